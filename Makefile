@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+NATIVE := setup.py pyproject.toml $(wildcard correlator_ext/*.pyx correlator_ext/src/*)
+
+.PHONY: install demo test lint bench clean
+
+install: .venv/.product
+
+demo: .venv/.product
+	$(BIN)/glintrx demo
+
+test: .venv/.test
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/cython-lint correlator_ext/*.pyx
+	$(BIN)/lint-imports
+
+bench: .venv/.product
+	$(BIN)/python tools/bench.py
+
+clean:
+	rm -rf .venv build *.egg-info correlator_ext/*.so
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "glintrx needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: $(NATIVE) | $(BIN)/pip
+	@echo "Installing glintrx into .venv ..."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.test .venv/.lint: .venv/.%: pyproject.toml | .venv/.product
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $@.txt
+	@touch $@

@@ -1,0 +1,5 @@
+"""The correlator engine: samples and oscillators in, sums out. See docs/engine.md."""
+
+from correlator_ext._engine import CHIP, CYCLE, GP2021_TIC_SAMPLES, MAX_SAMPLE, PERIOD, Engine, available_kernels
+
+__all__ = ["CHIP", "CYCLE", "GP2021_TIC_SAMPLES", "MAX_SAMPLE", "PERIOD", "Engine", "available_kernels"]

@@ -1,0 +1,328 @@
+# cython: boundscheck=False, wraparound=False
+"""The correlator engine as a Python class. Every argument is checked here; the C code trusts them."""
+
+import os
+from fractions import Fraction
+
+import numpy as np
+
+from libc.math cimport llrint
+from libc.stdint cimport int8_t, int64_t, uint8_t
+from libc.string cimport memcpy, memset
+
+
+cdef extern from "engine.h" nogil:
+    enum: PHASE_BITS, PHASE_MASK, SAMPLE_LIMIT, CODE_STEP_LIMIT, PERIOD_CHIPS, EPOCHS, TAP_LIMIT_CHIPS, CODE_MARGIN
+
+    ctypedef struct kernel:
+        const char *name
+
+    ctypedef struct counters:
+        int64_t sample, period, epoch, code_phase, carrier_cycles, carrier_phase, delay
+
+    ctypedef struct tic_latch:
+        counters at
+        int64_t tic
+
+    ctypedef struct dump_info:
+        pass
+
+    ctypedef struct channel:
+        int active, master, tap_count, integration
+        const uint8_t *code
+        int64_t *taps
+        int64_t code_periods, carrier_step, code_step, slew, carrier_advance, dumps
+        counters now
+        tic_latch latch
+
+    ctypedef struct engine:
+        const kernel *kernel
+        int channel_count, max_taps, history, is_complex
+        channel *channels
+        int64_t sample, tic_numerator, tic_denominator
+        double *live
+        double *latest
+        double *ring
+        dump_info *ring_info
+        int64_t *dump_counts
+
+    const kernel *usable_kernel(int index)
+    void engine_run(engine *e, const int8_t *samples, int64_t count)
+    void engine_settle(engine *e, int index)
+
+
+CHIP = CYCLE = 1 << PHASE_BITS
+PERIOD = PERIOD_CHIPS * CHIP
+MAX_SAMPLE = SAMPLE_LIMIT
+GP2021_TIC_SAMPLES = 571428
+
+COUNTERS = np.dtype([
+    (name, np.int64)
+    for name in ("sample", "period", "epoch", "code_phase", "carrier_cycles", "carrier_phase", "delay")
+])
+LATCH = np.dtype([("at", COUNTERS), ("tic", np.int64), ("carrier_advance", np.int64)])
+DUMP = np.dtype([("at", COUNTERS), ("latch", LATCH)])
+
+cdef int64_t MAX_DELAY = EPOCHS * PERIOD
+cdef int64_t MAX_STORED_SUMS = 1 << 26
+
+
+def available_kernels():
+    """Names of the kernels that this CPU can run, fastest first."""
+    names = []
+    while usable_kernel(len(names)):
+        names.append(usable_kernel(len(names)).name.decode())
+    return tuple(names)
+
+
+cdef void *address(array):
+    return <void *><size_t>array.ctypes.data
+
+
+cdef object read_only(array):
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+cdef object as_record(const void *source, dtype):
+    return np.frombuffer((<const char *>source)[:dtype.itemsize], dtype)[0]
+
+
+cdef int check_steps(double carrier_step, double code_step) except -1:
+    if not -<double>PHASE_MASK <= carrier_step <= <double>PHASE_MASK:
+        raise ValueError(f"a carrier step of {carrier_step} is not below one cycle a sample")
+    if not 1 <= code_step <= <double>CODE_STEP_LIMIT:
+        raise ValueError(f"a code step of {code_step} is not above 0 and at most 0.75 chip a sample")
+    return 0
+
+
+cdef class Engine:
+    """Correlator channels with the GP2021's integer oscillators and mixer levels; see docs/engine.md.
+
+    Phases, steps, taps and delays are counts: CYCLE to a carrier cycle, CHIP to a code chip. One engine is for one
+    thread at a time.
+    """
+
+    cdef engine e
+    cdef bint running
+    cdef list codes
+    cdef object memory, ring, ring_info
+    cdef int64_t[:, ::1] tap_table
+    cdef readonly str kernel
+    cdef readonly object live, latest, dump_counts
+
+    def __cinit__(self, int channels=12, *, int max_taps=4, bint complex_input=False, int history=64,
+                  tic_samples=GP2021_TIC_SAMPLES, kernel=None):
+        if min(channels, max_taps, history) < 1 or int(channels) * int(max_taps) * int(history) > MAX_STORED_SUMS:
+            raise ValueError(f"channels, max_taps and history must be positive, their product at most {MAX_STORED_SUMS}")
+        if not 1 <= tic_samples <= 2**32:
+            raise ValueError(f"a TIC every {tic_samples} samples is not between 1 and 2**32")
+        names = available_kernels()
+        self.kernel = kernel or os.environ.get("GLINTRX_KERNEL", "").strip().lower() or names[0]
+        if self.kernel not in names:
+            raise ValueError(f"This CPU has no kernel {self.kernel!r}: set GLINTRX_KERNEL to one of {', '.join(names)}.")
+
+        live = np.zeros((channels, max_taps), np.complex128)
+        latest = np.zeros_like(live)
+        counts = np.zeros(channels, np.int64)
+        states = np.zeros(channels * sizeof(channel) // 8, np.int64)
+        self.ring = np.zeros((channels, history, max_taps), np.complex128)
+        self.ring_info = np.zeros((channels, history, sizeof(dump_info) // 8), np.int64)
+        self.tap_table = np.zeros((channels, max_taps), np.int64)
+        self.memory = (live, latest, counts, states)
+        self.live, self.latest, self.dump_counts = read_only(live), read_only(latest), read_only(counts)
+        self.codes = [None] * channels
+
+        self.e.kernel = usable_kernel(names.index(self.kernel))
+        self.e.channel_count, self.e.max_taps, self.e.history = channels, max_taps, history
+        self.e.is_complex = complex_input
+        self.e.tic_numerator, self.e.tic_denominator = Fraction(tic_samples).limit_denominator(2**24).as_integer_ratio()
+        self.e.channels = <channel *>address(states)
+        self.e.live = <double *>address(live)
+        self.e.latest = <double *>address(latest)
+        self.e.ring = <double *>address(self.ring)
+        self.e.ring_info = <dump_info *>address(self.ring_info)
+        self.e.dump_counts = <int64_t *>address(counts)
+
+    @property
+    def channels(self):
+        return self.e.channel_count
+
+    @property
+    def sample(self):
+        """Samples correlated so far."""
+        return self.e.sample
+
+    cdef int check_idle(self) except -1:
+        if self.running:
+            raise RuntimeError("the engine is running in another thread")
+        return 0
+
+    cdef channel *slot(self, int index) except NULL:
+        self.check_idle()
+        if not 0 <= index < self.e.channel_count:
+            raise IndexError(f"there is no channel {index} among {self.e.channel_count}")
+        return &self.e.channels[index]
+
+    cdef channel *started(self, int index) except NULL:
+        cdef channel *c = self.slot(index)
+        if not c.active:
+            raise ValueError(f"channel {index} is not started")
+        return c
+
+    cdef list slaves_of(self, int master):
+        return [
+            index for index in range(self.e.channel_count)
+            if self.e.channels[index].active and self.e.channels[index].master == master
+        ]
+
+    cdef list checked_taps(self, taps):
+        offsets = [int(tap) for tap in taps]
+        if not 1 <= len(offsets) <= self.e.max_taps or max(map(abs, offsets)) > TAP_LIMIT_CHIPS * CHIP:
+            raise ValueError(f"a channel takes 1 to {self.e.max_taps} taps within {TAP_LIMIT_CHIPS} chips of prompt")
+        return offsets
+
+    def start(self, int index, code, taps, int64_t carrier_step, int64_t code_step, code_phase=0):
+        """Start a channel afresh. `code` is chips of +1, 0 or -1, a multiple of 1023 long; positive taps are late."""
+        code = np.asarray(code)
+        if code.ndim != 1 or code.size == 0 or code.size % PERIOD_CHIPS or not ((code == 0) | (abs(code) == 1)).all():
+            raise ValueError("a code is a multiple of 1023 chips of +1, 0 or -1")
+        if not 0 <= code_phase < code.size * CHIP:
+            raise ValueError(f"code phase {code_phase} lies outside the code")
+        check_steps(carrier_step, code_step)
+        offsets = self.checked_taps(taps)
+        table = (np.concatenate([code[code.size - CODE_MARGIN:], code, code[:CODE_MARGIN]]) + 1).astype(np.uint8)
+        period, phase = divmod(int(code_phase), PERIOD)
+
+        cdef channel *c = self.slot(index)
+        self.stop(index)
+        self.codes[index] = table
+        c.code = <const uint8_t *>address(table) + <int>CODE_MARGIN
+        c.code_periods = code.size // PERIOD_CHIPS
+        c.carrier_step, c.code_step = carrier_step, code_step
+        c.now.sample, c.now.period, c.now.code_phase = self.e.sample, period, phase
+        c.master, c.integration, c.latch.tic = -1, 1, -1
+        c.active = True
+        self.set_taps(index, offsets)
+
+    def lock(self, int index, int master, taps, int64_t delay, int64_t carrier_offset=0):
+        """Make a channel the slave of `master`: the same code and oscillators, its code `delay` counts later."""
+        offsets = self.checked_taps(taps)
+        cdef channel *leader = self.started(master)
+        cdef channel *c = self.slot(index)
+        if index == master or leader.master >= 0 or leader.slew or leader.now.code_phase < 0:
+            raise ValueError(f"channel {master} cannot lead: it is the slave itself, another slave, or slewing")
+        if not -MAX_DELAY <= delay <= MAX_DELAY:
+            raise ValueError(f"a delay of {delay} is more than {EPOCHS} periods")
+        periods, phase = divmod(int(leader.now.code_phase - delay), PERIOD)
+
+        self.stop(index)
+        memcpy(c, leader, sizeof(channel))
+        self.codes[index] = self.codes[master]
+        c.master, c.dumps, c.latch.tic = master, 0, -1
+        c.now.period += periods
+        c.now.epoch = (leader.now.epoch + periods) % EPOCHS
+        c.now.code_phase, c.now.delay = phase, delay
+        c.now.carrier_phase = (leader.now.carrier_phase + (carrier_offset & PHASE_MASK)) & PHASE_MASK
+        self.set_taps(index, offsets)
+
+    def stop(self, int index):
+        """Idle a channel, and any slaves of it, and clear their sums."""
+        cdef channel *c = self.slot(index)
+        for slave in self.slaves_of(index):
+            self.stop(slave)
+        memset(c, 0, sizeof(channel))
+        self.codes[index] = None
+        for array in self.memory[:3]:
+            array[index] = 0
+
+    def set_taps(self, int index, taps):
+        """Move, add or remove taps. Sums in progress carry on."""
+        offsets = self.checked_taps(taps)
+        cdef channel *c = self.started(index)
+        c.taps, c.tap_count = &self.tap_table[index, 0], len(offsets)
+        for k in range(c.tap_count):
+            c.taps[k] = offsets[k]
+
+    def set_delay(self, int index, int64_t delay):
+        """Move a slave's code at once. If that puts it back before its period's start, it waits as in a slew."""
+        cdef channel *c = self.started(index)
+        if c.master < 0 or not -MAX_DELAY <= delay <= MAX_DELAY:
+            raise ValueError(f"channel {index} is no slave, or {delay} is more than {EPOCHS} periods")
+        c.now.code_phase -= delay - c.now.delay
+        c.now.delay = delay
+        engine_settle(&self.e, index)
+
+    def slew(self, int index, int half_chips):
+        """Hold the code for 0 to 2047 half chips when this period ends; nothing is summed meanwhile."""
+        cdef channel *c = self.started(index)
+        if not 0 <= half_chips <= 2047:
+            raise ValueError(f"a slew of {half_chips} half chips is not 0 to 2047")
+        if c.master >= 0 or self.slaves_of(index):
+            raise ValueError(f"channel {index} is locked to another, and a slew would part them")
+        c.slew = <int64_t>half_chips << (PHASE_BITS - 1)
+
+    def load_epoch(self, int index, int epoch):
+        """Number the period in progress, 0 to 999: 20 times the chip's 20 ms count plus its 1 ms count."""
+        cdef channel *c = self.started(index)
+        if not 0 <= epoch < EPOCHS:
+            raise ValueError(f"epoch {epoch} is not 0 to {EPOCHS - 1}")
+        c.now.epoch = epoch
+
+    def set_integration(self, int index, int periods):
+        """Dump only when the epoch counter reaches a multiple of `periods`, which must divide 1000."""
+        cdef channel *c = self.started(index)
+        if periods < 1 or EPOCHS % periods:
+            raise ValueError(f"{periods} periods do not divide {EPOCHS}")
+        c.integration = periods
+
+    def steer(self, const double[::1] carrier_steps, const double[::1] code_steps):
+        """Set every channel's oscillator steps, rounded to whole counts. Slaves and idle channels ignore theirs."""
+        self.check_idle()
+        if carrier_steps.shape[0] != self.e.channel_count or code_steps.shape[0] != self.e.channel_count:
+            raise ValueError(f"steer takes {self.e.channel_count} steps for each oscillator")
+        cdef channel *c
+        cdef int index
+        for index in range(self.e.channel_count):
+            c = &self.e.channels[index]
+            if c.active and c.master < 0:
+                check_steps(carrier_steps[index], code_steps[index])
+                c.carrier_step, c.code_step = llrint(carrier_steps[index]), llrint(code_steps[index])
+
+    def run(self, const int8_t[::1] samples):
+        """Correlate a block in all channels. Complex input alternates I and Q; values are clipped to MAX_SAMPLE."""
+        self.check_idle()
+        if self.e.is_complex and samples.shape[0] % 2:
+            raise ValueError("complex input needs a Q for every I")
+        if samples.shape[0] == 0:
+            return
+        self.running = True
+        with nogil:
+            engine_run(&self.e, &samples[0], samples.shape[0] >> self.e.is_complex)
+        self.running = False
+
+    def counters(self, int index):
+        """A channel's counters now, as a COUNTERS record."""
+        return as_record(&self.started(index).now, COUNTERS)
+
+    def latch(self, int index):
+        """A channel's counters at the latest TIC, as a LATCH record."""
+        return as_record(&self.started(index).latch, LATCH)
+
+    cdef object history_of(self, ring, int index, int64_t first):
+        cdef int64_t count = self.started(index).dumps, depth = self.e.history
+        if not max(0, count - depth) <= first <= count:
+            raise IndexError(f"channel {index} holds dumps {max(0, count - depth)} to {count - 1}, not {first}")
+        cdef int64_t start = first % depth, end = start + count - first
+        if end <= depth:
+            return ring[index, start:end].copy()
+        return np.concatenate([ring[index, start:], ring[index, :end - depth]])
+
+    def sums(self, int index, int64_t first=0):
+        """Dumps from number `first` on, as [dump, tap] of I + jQ. Only the last `history` are kept."""
+        return self.history_of(self.ring, index, first)
+
+    def dump_counters(self, int index, int64_t first=0):
+        """For the same dumps, DUMP records: the counters as each ended, and the latch then in force."""
+        return self.history_of(self.ring_info, index, first).view(DUMP)[:, 0]

@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+WAVEFORM_MARGIN: int
+
+def add_ray(
+    out: NDArray[np.float32],
+    segment: int,
+    code: NDArray[np.float32],
+    period_samples: float,
+    bits: NDArray[np.int8],
+    amplitudes: NDArray[np.float64],
+    periods: NDArray[np.float64],
+    cycles: NDArray[np.float64],
+) -> None: ...
+def add_filtered(out: NDArray[np.float32], values: NDArray[np.float32], taps: NDArray[np.float32]) -> None: ...

@@ -1,0 +1,73 @@
+# cython: boundscheck=False, wraparound=False
+"""Checked entry points to the signal synthesiser's kernel."""
+
+from libc.math cimport isfinite
+from libc.stdint cimport int8_t, int64_t
+
+
+cdef extern from "synth.h" nogil:
+    enum: SYNTH_BLOCK
+
+    ctypedef struct waveform:
+        const float *values
+        int rows, columns
+        double period_samples
+
+    ctypedef struct ray:
+        double amplitude, periods, periods_per_sample, cycles, cycles_per_sample
+        const int8_t *bits
+
+    void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, const ray *r)
+    void synth_add_filtered(float *out, int64_t n, const float *values, const float *taps, int tap_count)
+
+
+WAVEFORM_MARGIN = SYNTH_BLOCK + 2
+
+
+def add_ray(
+    float[:, ::1] out,
+    Py_ssize_t segment,
+    const float[:, ::1] code,
+    double period_samples,
+    const int8_t[::1] bits,
+    const double[::1] amplitudes,
+    const double[::1] periods,
+    const double[::1] cycles,
+):
+    """Add one ray to `out`, which has one row for real samples and two for I and Q.
+
+    `periods` (code periods since bits[0] began) and `cycles` (carrier phase) are given every `segment` samples,
+    both ends included, and are linear in between; `amplitudes` has one value for each segment. Row r, column k of
+    `code` is the waveform k + r / (rows - 1) samples into a period, and runs WAVEFORM_MARGIN past its end.
+    """
+    cdef Py_ssize_t k, segments = amplitudes.shape[0]
+    if out.shape[0] not in (1, 2) or not 0 < segment <= out.shape[1] or out.shape[1] != segments * segment:
+        raise ValueError("out must have one or two rows of len(amplitudes) * segment samples")
+    if periods.shape[0] != segments + 1 or cycles.shape[0] != segments + 1:
+        raise ValueError("periods and cycles need one more value than amplitudes")
+    if code.shape[0] < 2 or not 0 < period_samples <= code.shape[1] - WAVEFORM_MARGIN:
+        raise ValueError("the waveform needs two rows or more, each WAVEFORM_MARGIN longer than a period")
+    for k in range(segments):
+        if not (0 <= periods[k] < periods[k + 1] < 20 * bits.shape[0] - 1 and isfinite(cycles[k + 1] - cycles[k])):
+            raise ValueError("periods must rise and stay within the data bits, and cycles must be finite")
+
+    cdef waveform table = waveform(&code[0, 0], code.shape[0], code.shape[1], period_samples)
+    cdef ray r
+    r.bits = &bits[0]
+    with nogil:
+        for k in range(segments):
+            r.amplitude = amplitudes[k]
+            r.periods = periods[k]
+            r.periods_per_sample = (periods[k + 1] - periods[k]) / segment
+            r.cycles = cycles[k]
+            r.cycles_per_sample = (cycles[k + 1] - cycles[k]) / segment
+            synth_add_ray(&out[0, k * segment], &out[1, k * segment] if out.shape[0] == 2 else NULL,
+                          segment, &table, &r)
+
+
+def add_filtered(float[::1] out, const float[::1] values, const float[::1] taps):
+    """Add np.correlate(values, taps, "valid") to `out`."""
+    if taps.shape[0] < 1 or out.shape[0] < 1 or values.shape[0] != out.shape[0] + taps.shape[0] - 1:
+        raise ValueError("values must be len(taps) - 1 longer than out")
+    with nogil:
+        synth_add_filtered(&out[0], out.shape[0], &values[0], &taps[0], taps.shape[0])

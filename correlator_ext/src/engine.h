@@ -1,0 +1,72 @@
+/* Channels, dumps, slew and the TIC latch. The caller owns all memory and checks all arguments. */
+#ifndef GLINTRX_ENGINE_H
+#define GLINTRX_ENGINE_H
+
+#include "kernel.h"
+
+#define PERIOD_CHIPS 1023
+#define PERIOD_PHASE ((int64_t)PERIOD_CHIPS << PHASE_BITS)
+#define EPOCHS 1000
+
+/* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after. */
+#define TAP_LIMIT_CHIPS 512
+#define CODE_MARGIN (TAP_LIMIT_CHIPS + 2 + KERNEL_SLACK)
+
+/* The structs below that hold only int64_t are read from Python as NumPy records. */
+typedef struct {
+    int64_t sample;         /* the next sample to be correlated */
+    int64_t period;         /* code periods completed */
+    int64_t epoch;          /* 0 to 999 */
+    int64_t code_phase;     /* within the period; negative during a slew */
+    int64_t carrier_cycles;
+    int64_t carrier_phase;
+    int64_t delay;          /* a slave's code behind its master's */
+} counters;
+
+typedef struct {
+    counters at;
+    int64_t tic;             /* -1 before the first */
+    int64_t carrier_advance; /* since the TIC before, or since the channel began */
+} tic_latch;
+
+typedef struct {
+    counters at;
+    tic_latch latch;
+} dump_info;
+
+typedef struct {
+    int active;
+    int master;         /* -1 unless a slave */
+    const uint8_t *code; /* chip 0 of the table */
+    int64_t code_periods;
+    int tap_count;
+    int64_t *taps;      /* offsets in code phase, positive late */
+    int64_t carrier_step, code_step;
+    int64_t slew;       /* taken off the code phase when the period ends */
+    int integration;    /* periods to a dump */
+    int64_t carrier_advance;
+    int64_t dumps;
+    counters now;
+    tic_latch latch;
+} channel;
+
+typedef struct {
+    const kernel *kernel;
+    int channel_count, max_taps, history, is_complex;
+    channel *channels;
+    int64_t sample;
+    /* TIC k falls on sample floor(k * tic_numerator / tic_denominator). */
+    int64_t tic, tic_sample, tic_remainder, tic_numerator, tic_denominator;
+    /* Sums are whole numbers, held as pairs of doubles so that NumPy sees complex values without a copy. */
+    double *live, *latest; /* [channel][tap][2] */
+    double *ring;          /* [channel][history][tap][2] */
+    dump_info *ring_info;  /* [channel][history] */
+    int64_t *dump_counts;  /* [channel] */
+} engine;
+
+void engine_run(engine *e, const int8_t *samples, int64_t count);
+
+/* End every period that the channel's code phase has passed. */
+void engine_settle(engine *e, int index);
+
+#endif

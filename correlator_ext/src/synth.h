@@ -1,0 +1,30 @@
+/* The signal synthesiser's inner loops. Floating point, and sharing nothing with the correlator. */
+#ifndef GLINTRX_SYNTH_H
+#define GLINTRX_SYNTH_H
+
+#include <stdint.h>
+
+/* Samples over which a ray's code delay is held; a waveform row runs this far past the end of its period. */
+#define SYNTH_BLOCK 256
+
+/* One period of a band-limited code: row r, column k is its value (k + r / (rows - 1)) samples in. */
+typedef struct {
+    const float *values;
+    int rows, columns;
+    double period_samples;
+} waveform;
+
+typedef struct {
+    double amplitude;
+    double periods, periods_per_sample; /* code periods since the first data bit began */
+    double cycles, cycles_per_sample;
+    const int8_t *bits;
+} ray;
+
+/* Add a ray to n samples. out_q is NULL for real samples. */
+void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, const ray *r);
+
+/* out[k] += sum over t of taps[t] * in[k + t] */
+void synth_add_filtered(float *out, int64_t n, const float *in, const float *taps, int tap_count);
+
+#endif

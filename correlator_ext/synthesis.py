@@ -1,0 +1,5 @@
+"""The signal synthesiser's kernel, for the simulator. Not public API."""
+
+from correlator_ext._synth import WAVEFORM_MARGIN, add_filtered, add_ray
+
+__all__ = ["WAVEFORM_MARGIN", "add_filtered", "add_ray"]

@@ -1,0 +1,33 @@
+"""Builds the C extensions. Everything else is declared in pyproject.toml."""
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SOURCE = "correlator_ext/src"
+
+
+def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
+    # No -march flag: each kernel names its own instruction set and is chosen at run time.
+    return Extension(
+        f"correlator_ext.{name}",
+        [f"correlator_ext/{name}.pyx", *(f"{SOURCE}/{source}.c" for source in sources)],
+        depends=[f"{SOURCE}/{header}.h" for header in headers],
+        include_dirs=[SOURCE],
+        extra_compile_args=["-O3", "-std=c11", "-ffp-contract=off"],
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [
+            extension(
+                "_engine",
+                ["engine", "kernel_choice", "kernel_portable", "kernel_avx2", "kernel_avx512"],
+                ["engine", "kernel", "kernel_simd"],
+            ),
+            extension("_synth", ["synth"], ["synth"]),
+        ],
+        build_dir="build",
+        language_level=3,
+    )
+)
