@@ -13,7 +13,7 @@ def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
         [f"correlator_ext/{name}.pyx", *(f"{SOURCE}/{source}.c" for source in sources)],
         depends=[f"{SOURCE}/{header}.h" for header in headers],
         include_dirs=[SOURCE],
-        extra_compile_args=["-O3", "-std=c11", "-ffp-contract=off"],
+        extra_compile_args=["-O3", "-g0", "-std=c11", "-ffp-contract=off"],
     )
 
 

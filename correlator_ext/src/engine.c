@@ -1,30 +1,6 @@
 #include "engine.h"
 
-#include <stddef.h>
 #include <string.h>
-
-typedef struct {
-    _Alignas(64) int8_t i[KERNEL_SAMPLES + KERNEL_SLACK];
-    _Alignas(64) int8_t q[KERNEL_SAMPLES + KERNEL_SLACK];
-} planes;
-
-static int8_t clamp(int8_t value)
-{
-    return value > SAMPLE_LIMIT ? SAMPLE_LIMIT : value < -SAMPLE_LIMIT ? -SAMPLE_LIMIT : value;
-}
-
-static void take_samples(const int8_t *restrict samples, int n, int is_complex, planes *restrict input)
-{
-    if (is_complex) {
-        for (int k = 0; k < n; k++) {
-            input->i[k] = clamp(samples[2 * k]);
-            input->q[k] = clamp(samples[2 * k + 1]);
-        }
-    } else {
-        for (int k = 0; k < n; k++)
-            input->i[k] = clamp(samples[k]);
-    }
-}
 
 static void dump(engine *e, int index)
 {
@@ -51,22 +27,23 @@ void engine_settle(engine *e, int index)
     }
 }
 
-/* Correlate n samples that lie within one code period, neighbouring taps together where the kernel allows. */
+/* Correlate n samples that lie within one code period. Taps listed from late to early share the most work. */
 static void accumulate(engine *e, int index, const int8_t *in_i, const int8_t *in_q, int n)
 {
     const channel *c = &e->channels[index];
-    const int64_t eighth_mask = (1 << EIGHTH_BITS) - 1;
-    const int64_t segment = (c->now.period % c->code_periods + c->code_periods) % c->code_periods;
+    const uint8_t *code = c->code;
+    if (c->code_periods > 1)
+        code += (c->now.period % c->code_periods + c->code_periods) % c->code_periods * PERIOD_CHIPS;
     double *live = e->live + 2 * (size_t)index * e->max_taps;
 
     for (int first = 0; first < c->tap_count;) {
-        const int64_t rest = c->taps[first] & eighth_mask, phase = c->now.code_phase - rest;
-        const uint8_t *chip = c->code + segment * PERIOD_CHIPS + (phase >> PHASE_BITS);
-        tap_group group = {.count = 0, .phase = (uint32_t)(phase & PHASE_MASK), .step = (uint32_t)c->code_step};
-        for (int t = first; t < c->tap_count && group.count < KERNEL_TAPS && (c->taps[t] & eighth_mask) == rest; t++) {
-            const int64_t eighths_ahead = -(c->taps[t] >> EIGHTH_BITS);
-            group.chips[group.count] = chip + (eighths_ahead >> 3);
-            group.eighths[group.count++] = (uint8_t)(eighths_ahead & 7);
+        const int64_t phase = c->now.code_phase - c->taps[first];
+        tap_group group = {code + (phase >> PHASE_BITS), (uint32_t)(phase & PHASE_MASK), (uint32_t)c->code_step, 1, {0}};
+        for (; group.count < KERNEL_TAPS && first + group.count < c->tap_count; group.count++) {
+            const int64_t ahead = c->taps[first] - c->taps[first + group.count];
+            if (ahead & ~((int64_t)7 << EIGHTH_BITS))
+                break;
+            group.eighths[group.count] = (uint8_t)(ahead >> EIGHTH_BITS);
         }
         int32_t sums[2 * KERNEL_TAPS];
         e->kernel->correlate(in_i, in_q, n, &group, sums);
@@ -99,18 +76,12 @@ static void run_channel(engine *e, int index, const planes *wiped, int n)
     }
 }
 
-static void wipe(const engine *e, const channel *c, const planes *input, int n, planes *wiped)
-{
-    e->kernel->wipe(input->i, e->is_complex ? input->q : NULL, n, (uint32_t)c->now.carrier_phase,
-                    (uint32_t)c->carrier_step, wiped->i, wiped->q);
-}
-
 /* A master and its slaves. The wipe-off is repeated only for a slave whose carrier is offset. */
-static void run_family(engine *e, int master, const planes *input, int n, planes *wiped)
+static void run_family(engine *e, int master, const planes *input, sample_kind kind, int n, planes *wiped)
 {
     const channel *leader = &e->channels[master];
     int64_t wiped_phase = leader->now.carrier_phase;
-    wipe(e, leader, input, n, wiped);
+    e->kernel->wipe(input, kind, n, (uint32_t)wiped_phase, (uint32_t)leader->carrier_step, wiped);
     run_channel(e, master, wiped, n);
     for (int index = 0; index < e->channel_count; index++) {
         channel *slave = &e->channels[index];
@@ -120,7 +91,7 @@ static void run_family(engine *e, int master, const planes *input, int n, planes
         slave->code_step = leader->code_step;
         if (slave->now.carrier_phase != wiped_phase) {
             wiped_phase = slave->now.carrier_phase;
-            wipe(e, slave, input, n, wiped);
+            e->kernel->wipe(input, kind, n, (uint32_t)wiped_phase, (uint32_t)leader->carrier_step, wiped);
         }
         run_channel(e, index, wiped, n);
     }
@@ -150,10 +121,10 @@ void engine_run(engine *e, const int8_t *samples, int64_t count)
         int64_t n = count < KERNEL_SAMPLES ? count : KERNEL_SAMPLES;
         if (n > e->tic_sample - e->sample)
             n = e->tic_sample - e->sample;
-        take_samples(samples, (int)n, e->is_complex, &input);
+        const sample_kind kind = e->kernel->prepare(samples, (int)n, e->is_complex, &input);
         for (int index = 0; index < e->channel_count; index++)
             if (e->channels[index].active && e->channels[index].master < 0)
-                run_family(e, index, &input, (int)n, &wiped);
+                run_family(e, index, &input, kind, (int)n, &wiped);
         samples += e->is_complex ? 2 * n : n;
         e->sample += n;
         count -= n;

@@ -2,6 +2,7 @@
 #ifndef GLINTRX_KERNEL_H
 #define GLINTRX_KERNEL_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 /* One carrier cycle, and one code chip, is 2^27 counts, as on the GP2021. */
@@ -13,7 +14,7 @@
 #define SAMPLE_LIMIT 31
 #define KERNEL_SAMPLES 4096
 
-/* 16 samples must stay within a window of 16 chips, with room for the taps' offsets. */
+/* 16 samples must stay within a window of 16 chips, wherever in a chip they start. */
 #define CODE_STEP_LIMIT (3u << (PHASE_BITS - 2))
 
 /* A kernel may touch this many bytes past the last sample or chip that it needs. */
@@ -24,24 +25,61 @@
 #define KERNELS_X86 1
 #endif
 
-/* Taps whose offsets differ by whole eighths of a chip. At sample k, tap t uses the chip
- * chips[t][(phase + k * step + (eighths[t] << EIGHTH_BITS)) >> PHASE_BITS], which is stored as its value + 1. */
 typedef struct {
-    int count;
+    _Alignas(64) int8_t i[KERNEL_SAMPLES + KERNEL_SLACK];
+    _Alignas(64) int8_t q[KERNEL_SAMPLES + KERNEL_SLACK];
+} planes;
+
+/* Real samples of +-1 and +-3 alone are TWO_BIT, and have a quicker wipe-off: their q plane holds
+ * 4 where the sample is negative, plus 8 where its magnitude is 3. */
+typedef enum { REAL, COMPLEX, TWO_BIT } sample_kind;
+
+/* Taps that are whole eighths of a chip, and less than one chip, ahead of the first. At sample k, tap t uses
+ * chips[(phase + k * step + (eighths[t] << EIGHTH_BITS)) >> PHASE_BITS], which is stored as its value + 1. */
+typedef struct {
+    const uint8_t *chips;
     uint32_t phase; /* below one chip */
     uint32_t step;
-    const uint8_t *chips[KERNEL_TAPS];
-    uint8_t eighths[KERNEL_TAPS]; /* 0 to 7 */
+    int count;
+    uint8_t eighths[KERNEL_TAPS]; /* 0 for the first, then 0 to 7 */
 } tap_group;
 
 typedef struct {
     const char *name;
-    /* Multiply by the eight-phase oscillator. in_q is NULL for real samples. */
-    void (*wipe)(const int8_t *in_i, const int8_t *in_q, int n, uint32_t phase, uint32_t step,
-                 int8_t *out_i, int8_t *out_q);
+    sample_kind (*prepare)(const int8_t *samples, int n, int is_complex, planes *input);
+    /* Multiply by the eight-phase oscillator. */
+    void (*wipe)(const planes *input, sample_kind kind, int n, uint32_t phase, uint32_t step, planes *wiped);
     /* Multiply by each tap's code; sums receives I and Q for each tap. */
     void (*correlate)(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums);
 } kernel;
+
+static inline int8_t clip_sample(int8_t value)
+{
+    const int8_t capped = value < SAMPLE_LIMIT ? value : SAMPLE_LIMIT;
+    return capped > -SAMPLE_LIMIT ? capped : -SAMPLE_LIMIT;
+}
+
+/* The body of every kernel's prepare(), which the compiler vectorises for that kernel's instruction set. */
+__attribute__((always_inline)) static inline sample_kind
+split_samples(const int8_t *restrict samples, int n, int is_complex, planes *restrict input)
+{
+    if (is_complex) {
+        for (ptrdiff_t k = 0; k < n; k++) {
+            input->i[k] = clip_sample(samples[2 * k]);
+            input->q[k] = clip_sample(samples[2 * k + 1]);
+        }
+        return COMPLEX;
+    }
+    uint8_t other_levels = 0;
+    for (ptrdiff_t k = 0; k < n; k++) {
+        const int8_t value = samples[k];
+        const uint8_t raised = (uint8_t)(value + 3); /* 0, 2, 4, 6 */
+        other_levels |= raised & 0xF9;
+        input->i[k] = clip_sample(value);
+        input->q[k] = (int8_t)((value < 0 ? 4 : 0) | (value == 3 || value == -3 ? 8 : 0));
+    }
+    return other_levels ? REAL : TWO_BIT;
+}
 
 extern const kernel kernel_portable;
 #ifdef KERNELS_X86

@@ -9,15 +9,17 @@
 #define V(operation) _mm256_##operation
 
 typedef __m256i vector;
-typedef __m256i lane_flags; /* negative where set, positive elsewhere */
+typedef __m256i lane_flags; /* negative where set; negate_where also needs the others positive */
 
 INLINE vector load(const void *from) { return _mm256_loadu_si256(from); }
 INLINE void store(void *to, vector v) { _mm256_storeu_si256(to, v); }
 INLINE vector both(vector a, vector b) { return _mm256_and_si256(a, b); }
+INLINE vector differ(vector a, vector b) { return _mm256_xor_si256(a, b); }
+INLINE lane_flags exceeds(vector a, vector b) { return _mm256_cmpgt_epi8(a, b); }
 INLINE lane_flags top_bit(vector v) { return _mm256_or_si256(v, _mm256_set1_epi8(1)); }
 INLINE vector choose(lane_flags flags, vector set, vector clear) { return _mm256_blendv_epi8(clear, set, flags); }
 INLINE vector negate_where(lane_flags flags, vector v) { return _mm256_sign_epi8(v, flags); }
-INLINE vector same_window(const uint8_t *chips) { return _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)chips)); }
+INLINE vector same_window(const void *chips) { return _mm256_broadcastsi128_si256(_mm_loadu_si128(chips)); }
 
 INLINE vector own_windows(const uint8_t *chips, const uint32_t *starts)
 {
@@ -40,5 +42,5 @@ INLINE int32_t total(vector v)
 
 #include "kernel_simd.h"
 
-const kernel kernel_avx2 = {"avx2", wipe, correlate};
+const kernel kernel_avx2 = {"avx2", prepare, wipe, correlate};
 #endif

@@ -15,10 +15,12 @@ typedef __mmask64 lane_flags;
 INLINE vector load(const void *from) { return _mm512_loadu_si512(from); }
 INLINE void store(void *to, vector v) { _mm512_storeu_si512(to, v); }
 INLINE vector both(vector a, vector b) { return _mm512_and_si512(a, b); }
+INLINE vector differ(vector a, vector b) { return _mm512_xor_si512(a, b); }
+INLINE lane_flags exceeds(vector a, vector b) { return _mm512_cmpgt_epi8_mask(a, b); }
 INLINE lane_flags top_bit(vector v) { return _mm512_movepi8_mask(v); }
 INLINE vector choose(lane_flags flags, vector set, vector clear) { return _mm512_mask_blend_epi8(flags, clear, set); }
 INLINE vector negate_where(lane_flags flags, vector v) { return _mm512_mask_sub_epi8(v, flags, _mm512_setzero_si512(), v); }
-INLINE vector same_window(const uint8_t *chips) { return _mm512_broadcast_i32x4(_mm_loadu_si128((const void *)chips)); }
+INLINE vector same_window(const void *chips) { return _mm512_broadcast_i32x4(_mm_loadu_si128(chips)); }
 INLINE int32_t total(vector v) { return _mm512_reduce_add_epi32(v); }
 
 INLINE vector own_windows(const uint8_t *chips, const uint32_t *starts)
@@ -40,5 +42,5 @@ INLINE vector top_bytes(vector a, vector b, vector c, vector d)
 
 #include "kernel_simd.h"
 
-const kernel kernel_avx512 = {"avx512", wipe, correlate};
+const kernel kernel_avx512 = {"avx512", prepare, wipe, correlate};
 #endif

@@ -1,7 +1,5 @@
 #include "kernel.h"
 
-#include <stddef.h>
-
 const kernel *usable_kernel(int index)
 {
     const kernel *usable[3];

@@ -4,14 +4,18 @@
 static const int8_t LEVEL_I[8] = {-1, 1, 2, 2, 1, -1, -2, -2};
 static const int8_t LEVEL_Q[8] = {2, 2, 1, -1, -2, -2, -1, 1};
 
-static void wipe(const int8_t *in_i, const int8_t *in_q, int n, uint32_t phase, uint32_t step,
-                 int8_t *out_i, int8_t *out_q)
+static sample_kind prepare(const int8_t *samples, int n, int is_complex, planes *input)
+{
+    return split_samples(samples, n, is_complex, input);
+}
+
+static void wipe(const planes *input, sample_kind kind, int n, uint32_t phase, uint32_t step, planes *wiped)
 {
     for (int k = 0; k < n; k++, phase += step) {
         const unsigned sector = (phase >> EIGHTH_BITS) & 7;
-        const int i = in_i[k], q = in_q ? in_q[k] : 0;
-        out_i[k] = (int8_t)(i * LEVEL_I[sector] - q * LEVEL_Q[sector]);
-        out_q[k] = (int8_t)(i * LEVEL_Q[sector] + q * LEVEL_I[sector]);
+        const int i = input->i[k], q = kind == COMPLEX ? input->q[k] : 0;
+        wiped->i[k] = (int8_t)(i * LEVEL_I[sector] - q * LEVEL_Q[sector]);
+        wiped->q[k] = (int8_t)(i * LEVEL_Q[sector] + q * LEVEL_I[sector]);
     }
 }
 
@@ -21,7 +25,7 @@ static void correlate(const int8_t *in_i, const int8_t *in_q, int n, const tap_g
         uint64_t phase = taps->phase + ((uint64_t)taps->eighths[t] << EIGHTH_BITS);
         int32_t sum_i = 0, sum_q = 0;
         for (int k = 0; k < n; k++, phase += taps->step) {
-            const int chip = taps->chips[t][phase >> PHASE_BITS] - 1;
+            const int chip = taps->chips[phase >> PHASE_BITS] - 1;
             sum_i += chip * in_i[k];
             sum_q += chip * in_q[k];
         }
@@ -30,4 +34,4 @@ static void correlate(const int8_t *in_i, const int8_t *in_q, int n, const tap_g
     }
 }
 
-const kernel kernel_portable = {"portable", wipe, correlate};
+const kernel kernel_portable = {"portable", prepare, wipe, correlate};

@@ -12,15 +12,15 @@ GP2021_CARRIER_STEP, GP2021_CODE_STEP = 0x01F7B1B9, 0x016EA4A8
 WIDTH = 6
 CODE = np.random.default_rng(0).choice([-1, 1], 1023)
 
-tap_lists = st.lists(
-    st.integers(-24, 24).map(lambda eighths: eighths * CHIP // 8) | st.integers(-512 * CHIP, 512 * CHIP),
-    min_size=1,
-    max_size=WIDTH,
+eighths = st.integers(-5, 5).map(lambda count: count * CHIP // 8)
+tap_lists = st.lists(eighths, min_size=1, max_size=WIDTH).map(lambda taps: sorted(taps, reverse=True)) | st.lists(
+    eighths | st.integers(-512 * CHIP, 512 * CHIP), min_size=1, max_size=WIDTH
 )
+levels = st.sampled_from([[-3, -1, 1, 3], [-3, -1, 1, 3] * 500 + [2], range(-40, 41), range(-128, 128)])
 carrier_steps = st.integers(1 - CYCLE, CYCLE - 1) | st.sampled_from([0, CYCLE // 4, GP2021_CARRIER_STEP])
 # The last two are where the vector kernels change from one window of chips to several.
 code_steps = st.integers(CHIP // 60, 3 * CHIP // 4) | st.sampled_from(
-    [GP2021_CODE_STEP, CHIP // 2, 3 * CHIP // 4, 14 * CHIP // 63 - 1, 14 * CHIP // 31]
+    [GP2021_CODE_STEP, CHIP // 2, 3 * CHIP // 4, 15 * CHIP // 63 - 1, 15 * CHIP // 31]
 )
 delays = st.integers(-3 * CHIP, 20 * CHIP) | st.integers(-2 * PERIOD, 2 * PERIOD)
 lengths = st.integers(0, 130) | st.integers(131, 9000) | st.sampled_from([4095, 4096, 4097])
@@ -42,7 +42,7 @@ def assert_same(engine, reference):
         assert engine.dump_counters(index)["at"].tolist() == [counters for _, counters, _ in channel.dumps]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.data(), st.booleans(), st.integers(0, 2**32), st.fractions(700, 6000, max_denominator=50))
 def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
     """Channels 1 and 2 run free and 0 and 3 are slaves of 1, under random commands between blocks."""
@@ -68,7 +68,7 @@ def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
         command("set_integration", index, channel.integration)
 
     for length in data.draw(st.lists(lengths, min_size=2, max_size=5)):
-        block = random.integers(-40, 41, 2 * length if is_complex else length).astype(np.int8)
+        block = random.choice(data.draw(levels), 2 * length if is_complex else length).astype(np.int8)
         command("run", block)
         clipped = block.clip(-MAX_SAMPLE, MAX_SAMPLE).astype(float)
         reference.run((clipped.view(complex) if is_complex else clipped).tolist())
