@@ -1,0 +1,38 @@
+"""What a file's first bytes say about its format."""
+
+import numpy as np
+
+_OTHER_FILES = {
+    b"\x1f\x8b\x08": "It is compressed with gzip: unpack it, or pipe it in with zcat.",
+    b"PK\x03\x04": "It is a zip archive: unpack it.",
+    b"RIFF": "It is a WAV file: its samples are usually ci16 or cu8.",
+}
+
+
+def not_samples(head: bytes) -> str | None:
+    """Why these bytes are no raw signal, if that is plain."""
+    for magic, reason in _OTHER_FILES.items():
+        if head.startswith(magic):
+            return reason
+    counts = np.bincount(np.frombuffer(head, np.uint8), minlength=256)
+    if counts[32:127].sum() + counts[[9, 10, 13]].sum() == len(head) and counts[10]:
+        return "It is a text file."
+    return None
+
+
+def likely_formats(head: bytes) -> tuple[tuple[str, ...], str]:
+    """The formats that fit the statistics of noise-like samples, and the evidence in words."""
+    head = head[: len(head) - len(head) % 8]
+    unsigned, signed = np.frombuffer(head, np.uint8), np.frombuffer(head, np.int8).astype(np.float32)
+    with np.errstate(invalid="ignore"):
+        floats = np.abs(np.frombuffer(head, "<f4"))
+        exponents = unsigned[3::4][floats > 0] & 0x7F
+    if len(exponents) and np.mean((exponents > 45) & (exponents < 77)) > 0.99 and exponents.std() < 2:
+        return ("cf32",), "Its bytes read as floating-point numbers"
+    if signed[1::2].std() < 0.5 * signed[::2].std():
+        return ("ci16",), "Every second byte is small, as in 16-bit samples"
+    if abs(unsigned.mean() - 127.5) < 10 and unsigned.std() < 50:
+        return ("cu8",), "Its bytes centre on 127, as an RTL-SDR's do"
+    if signed.std() < 50:
+        return ("ci8", "ri8"), "Its bytes centre on 0, as signed 8-bit samples do"
+    return ("gp2015",), "Its bytes take all values, as packed 2-bit samples do"

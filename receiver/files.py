@@ -1,0 +1,121 @@
+"""Reading users' text files, and writing without losing anything."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+from receiver.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+LARGEST_TEXT_BYTES = 128 << 20
+
+
+class _BoundedSink(io.BytesIO):
+    def __init__(self, limit: int) -> None:
+        super().__init__()
+        self._limit = limit
+
+    def write(self, data: object) -> int:
+        if self.tell() > self._limit:
+            raise OverflowError
+        return super().write(data)  # type: ignore[arg-type]
+
+
+def _unpack(data: bytes, limit: int) -> bytes:
+    """At most a little over `limit` bytes of gzip or Unix compress data; anything else is returned as it is."""
+    if data.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    if data.startswith(b"\x1f\x9d"):
+        import ncompress
+
+        sink = _BoundedSink(limit)
+        try:
+            ncompress.decompress(io.BytesIO(data), sink)
+        except OverflowError:
+            return sink.getvalue()
+        return sink.getvalue()
+    return data
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A whole file, unpacked if it is .gz or .Z, and refused if it is empty or larger than `limit`."""
+    try:
+        with Path(path).open("rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > limit
+            data = b"" if too_large else stream.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    try:
+        data = _unpack(data, limit)
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise InputError(f"Cannot unpack {path}: it is damaged or cut short ({error}).") from error
+    if too_large or len(data) > limit:
+        raise InputError(f"{path} is larger than {limit >> 20} MiB, the limit for this kind of file.")
+    if not data:
+        raise InputError(f"{path} is empty.")
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = data[:64]
+    if len(head) > 1 and not any(head[1::2]):
+        return "utf-16-le"
+    if len(head) > 1 and not any(head[::2]):
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def read_text(path: PathLike, limit: int = LARGEST_TEXT_BYTES) -> str:
+    """Text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    data = read_bytes(path, limit)
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from error
+    return Path(path)
+
+
+def refuse_existing(path: PathLike) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already and is not overwritten: move it, or choose another output.")
+
+
+def create(path: PathLike) -> BinaryIO:
+    """Open a new file for writing. An existing one is never overwritten."""
+    refuse_existing(path)
+    try:
+        return Path(path).open("xb")
+    except OSError as error:
+        raise InputError(f"Cannot create {path}: {error.strerror}.") from error
+
+
+def create_text(path: PathLike, text: str) -> None:
+    with create(path) as stream:
+        stream.write(text.encode())
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Rewrite a file of our own, so that a reader sees the old text or the new and never a part."""
+    draft = path.with_name(f".{path.name}.new")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)

@@ -1,0 +1,127 @@
+"""Direct and reflected rays through concentric shells.
+
+Within a shell n r is taken as a power k of r. A ray keeps a = n r cos(elevation), and with w = sqrt(n²r² - a²)
+it crosses the shell in a phase path of Δw / k while covering Δatan(w / a) / k at the Earth's centre.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.arrays import Floats
+from receiver.geometry.atmosphere import TOP_M, Atmosphere
+from receiver.geometry.specular import sphere_geometry
+
+GPS_ORBIT_RADIUS_M = 26_560e3
+
+# Nearer the horizon than this, ducts and diffraction take over.
+LOWEST_GRAZING_DEG = 1.0
+_TABLE_GRAZING_RAD = np.radians(np.geomspace(LOWEST_GRAZING_DEG + 3, 93, 56) - 3)
+_SHELL_TOPS_M = np.geomspace(300, TOP_M + 2000, 220) - 300
+
+
+@dataclass(frozen=True)
+class Rays:
+    """A refracted reflection, by the satellite's geometric elevation at the antenna."""
+
+    elevation_deg: Floats
+    bending_deg: Floats  # how much higher the direct signal appears
+    grazing_deg: Floats  # of the bent ray on the water
+    arc_m: Floats  # along the surface, from beneath the antenna to the specular point
+    excess_path_m: Floats
+    added_path_m: Floats  # over the vacuum's excess path
+
+
+class _Shells:
+    def __init__(self, radii_m: Floats, indices: Floats) -> None:
+        self.reach_m = radii_m * indices
+        powers = np.diff(np.log(self.reach_m / self.reach_m[0])) / np.diff(np.log(radii_m / radii_m[0]))
+        self._weights = 1 / np.where(np.abs(powers) < 1e-6, 1e-6, powers)
+
+    def cross(self, impact_m: Floats) -> tuple[Floats, Floats]:
+        """Angle and phase path through all the shells, or from the ray's lowest point if that lies within them."""
+        impact = impact_m[:, None]
+        rise = np.sqrt(np.maximum((self.reach_m - impact) * (self.reach_m + impact), 0))
+        return np.diff(np.arctan2(rise, impact)) @ self._weights, np.diff(rise) @ self._weights
+
+
+def _shells(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float) -> tuple[_Shells, _Shells]:
+    """Those beneath the antenna, and those above it."""
+    levels = np.unique(np.round(np.r_[surface_m + _SHELL_TOPS_M, atmosphere.heights_m], 1))
+
+    def between(low_m: float, high_m: float) -> _Shells:
+        heights_m = np.r_[low_m, levels[(levels > low_m + 0.1) & (levels < high_m - 0.1)], high_m]
+        return _Shells(radius_m + heights_m, 1 + 1e-6 * atmosphere.refractivity_at(heights_m))
+
+    return between(surface_m, antenna_m), between(antenna_m, GPS_ORBIT_RADIUS_M - radius_m)
+
+
+def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Floats) -> tuple[Floats, Floats]:
+    """Apparent elevation and phase path of the ray that covers an angle at the centre, by the secant method."""
+    antenna_m = above.reach_m[0]
+
+    def shoot(elevation: Floats) -> tuple[Floats, Floats]:
+        impact_m = antenna_m * np.cos(elevation)
+        angle, path_m = above.cross(impact_m)
+        if (dips := elevation < 0).any():
+            dip_angle, dip_path_m = below.cross(impact_m)
+            angle, path_m = angle + 2 * dips * dip_angle, path_m + 2 * dips * dip_path_m
+        # Fermat's principle: what the shot misses by changes the path only through this first-order term.
+        return angle - separation, path_m - impact_m * (angle - separation)
+
+    horizon = -np.arccos(min(1.0, below.reach_m[0] / antenna_m))
+    elevation, slope = np.maximum(guess, horizon), -np.ones_like(guess)
+    miss, path_m = shoot(elevation)
+    for _ in range(30):
+        if np.abs(miss).max() < 1e-9:
+            break
+        step = np.maximum(elevation - miss / slope, (elevation + horizon) / 2) - elevation
+        elevation, earlier = elevation + step, miss
+        miss, path_m = shoot(elevation)
+        moved = np.abs(step) > 1e-11
+        slope = np.where(moved, np.minimum((miss - earlier) / np.where(moved, step, 1), -0.05), slope)
+    return elevation, path_m
+
+
+def _trace(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float) -> Rays:
+    below, above = _shells(atmosphere, radius_m, antenna_m, surface_m)
+    impact_m = below.reach_m[0] * np.cos(_TABLE_GRAZING_RAD)
+    escapes = impact_m < min(below.reach_m.min(), above.reach_m.min()) - 50  # no duct holds it, or nearly does
+    impact_m = impact_m[escapes]
+    (arc, lower_m), (upper_angle, upper_m) = below.cross(impact_m), above.cross(impact_m)
+    separation = 2 * arc + upper_angle
+    apparent, direct_m = _direct_ray(below, above, separation, np.arccos(impact_m / above.reach_m[0]) - 2 * arc)
+    excess_m = 2 * lower_m + upper_m - direct_m
+
+    water, antenna, orbit = radius_m + surface_m, radius_m + antenna_m, GPS_ORBIT_RADIUS_M
+    vacuum_arc = sphere_geometry(water, antenna - water, orbit - water, separation)[2]
+    vacuum_m = _chord_m(water, antenna, vacuum_arc) + _chord_m(water, orbit, separation - vacuum_arc)
+    vacuum_m -= _chord_m(antenna, orbit, separation)
+    elevation = np.arctan2(orbit * np.cos(separation) - antenna, orbit * np.sin(separation))
+    angles_deg = np.degrees([elevation, apparent - elevation, _TABLE_GRAZING_RAD[escapes]])
+    return Rays(angles_deg[0], angles_deg[1], angles_deg[2], arc * water, excess_m, excess_m - vacuum_m)
+
+
+def _chord_m(radius_m: float, other_radius_m: float, angle: Floats) -> Floats:
+    return np.sqrt((radius_m - other_radius_m) ** 2 + 4 * radius_m * other_radius_m * np.sin(angle / 2) ** 2)
+
+
+class RefractionTable:
+    """Rays traced once for an antenna and a surface, and splined in elevation. Beneath the lowest, it holds."""
+
+    def __init__(self, atmosphere: Atmosphere, radius_m: float, antenna_height_m: float, surface_height_m: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        rays = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m)
+        columns = [rays.bending_deg, rays.grazing_deg, rays.arc_m, rays.excess_path_m, rays.added_path_m]
+        self.lowest_elevation_deg = float(rays.elevation_deg[0])
+        self._spline = CubicSpline(rays.elevation_deg, np.stack(columns), axis=1)
+
+    def at(self, elevation_deg: ArrayLike) -> Rays:
+        elevation = np.asarray(elevation_deg, float)
+        return Rays(elevation, *self._spline(np.maximum(elevation, self.lowest_elevation_deg)))
+
+
+refraction_table = lru_cache(maxsize=64)(RefractionTable)

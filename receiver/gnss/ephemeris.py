@@ -1,0 +1,115 @@
+"""Broadcast orbits and clocks (IS-GPS-200, 20.3.3.3.3 and table 20-IV)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.arrays import Floats
+from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S, length, turn_with_earth
+from receiver.gnss.gpstime import WEEK_S
+from receiver.gnss.signals import PRNS, SPEED_OF_LIGHT_M_S
+
+GRAVITY_M3_S2 = 3.986005e14
+_RELATIVITY_S_PER_ROOT_M = -4.442807633e-10
+_TYPICAL_TRAVEL_S = 0.075
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    """The specification's parameters under its own names, in metres, radians and seconds.
+
+    An almanac is an ephemeris whose finer terms are zero.
+    """
+
+    prn: int
+    toe_gps_s: float
+    toc_gps_s: float
+    sqrt_a: float
+    e: float
+    i0: float
+    omega0: float
+    omega: float
+    m0: float
+    omega_dot: float
+    delta_n: float = 0.0
+    idot: float = 0.0
+    cuc: float = 0.0
+    cus: float = 0.0
+    crc: float = 0.0
+    crs: float = 0.0
+    cic: float = 0.0
+    cis: float = 0.0
+    af0: float = 0.0
+    af1: float = 0.0
+    af2: float = 0.0
+    tgd: float = 0.0
+    iode: int = 0
+    iodc: int = 0
+    health: int = 0
+
+    @cached_property
+    def elements(self) -> Floats:
+        return np.array(astuple(self)[1:-3], float)
+
+    def is_plausible(self) -> bool:
+        """Whether this could be a GPS satellite at all; good parity does not ensure it."""
+        return (
+            self.prn in PRNS
+            and bool(np.isfinite(self.elements).all())
+            and 4900 < self.sqrt_a < 5500
+            and 0 <= self.e < 0.05
+            and math.radians(45) < self.i0 < math.radians(70)
+            and 0 < self.toe_gps_s < 1e10
+            and abs(self.toc_gps_s - self.toe_gps_s) < WEEK_S / 2
+            and max(map(abs, (self.omega0, self.omega, self.m0))) < 7
+            and max(map(abs, (self.omega_dot, self.delta_n, self.idot, self.af1, self.af2))) < 1e-7
+            and max(map(abs, (self.cuc, self.cus, self.cic, self.cis, self.af0, self.tgd))) < 2e-3
+            and max(abs(self.crc), abs(self.crs)) <= 1024
+        )
+
+
+def _elements(orbits: Ephemeris | Sequence[Ephemeris]) -> Floats:
+    return orbits.elements if isinstance(orbits, Ephemeris) else np.array([orbit.elements for orbit in orbits]).T
+
+
+def satellite_state(orbits: Ephemeris | Sequence[Ephemeris], gps_s: ArrayLike) -> tuple[Floats, Floats]:
+    """ECEF position, and how far the L1 clock is ahead in seconds: one satellite at any times, or several at one each."""
+    elements = _elements(orbits)
+    toe, toc, sqrt_a, e, i0, omega0, omega, m0, omega_dot, delta_n, idot = elements[:11]
+    cuc, cus, crc, crs, cic, cis, af0, af1, af2, tgd = elements[11:]
+    age = np.asarray(gps_s, float) - toe
+    mean_anomaly = m0 + (math.sqrt(GRAVITY_M3_S2) / sqrt_a**3 + delta_n) * age
+    anomaly = mean_anomaly + e * np.sin(mean_anomaly)
+    for _ in range(2):  # Newton's method, from an error below e squared
+        anomaly -= (anomaly - e * np.sin(anomaly) - mean_anomaly) / (1 - e * np.cos(anomaly))
+    sine, cosine = np.sin(anomaly), np.cos(anomaly)
+
+    latitude = np.arctan2(np.sqrt(1 - e * e) * sine, cosine - e) + omega
+    sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
+    latitude += cus * sin2 + cuc * cos2
+    radius = sqrt_a**2 * (1 - e * cosine) + crs * sin2 + crc * cos2
+    inclination = i0 + idot * age + cis * sin2 + cic * cos2
+    node = omega0 + (omega_dot - EARTH_ROTATION_RAD_S) * age - EARTH_ROTATION_RAD_S * (toe % WEEK_S)
+    along, across = radius * np.cos(latitude), radius * np.sin(latitude)
+    level, sin_node, cos_node = across * np.cos(inclination), np.sin(node), np.cos(node)
+    position = [along * cos_node - level * sin_node, along * sin_node + level * cos_node, across * np.sin(inclination)]
+
+    clock_age = age + (toe - toc)
+    clock_s = af0 + (af1 + af2 * clock_age) * clock_age + _RELATIVITY_S_PER_ROOT_M * e * sqrt_a * sine - tgd
+    return np.stack(position, axis=-1), clock_s
+
+
+def seen_from(
+    orbits: Ephemeris | Sequence[Ephemeris], antenna_ecef_m: Floats, gps_s: ArrayLike
+) -> tuple[Floats, Floats]:
+    """As satellite_state, for a signal that arrives at `gps_s`: where it left from, in the frame of its arrival."""
+    travel_s: float | Floats = _TYPICAL_TRAVEL_S
+    for _ in range(2):  # the second round leaves 0.05 microseconds of travel time, or 0.04 mm of range
+        position, clock_s = satellite_state(orbits, np.asarray(gps_s) - travel_s)
+        position = turn_with_earth(position, travel_s)
+        travel_s = length(position - antenna_ecef_m) / SPEED_OF_LIGHT_M_S
+    return position, clock_s

@@ -1,0 +1,46 @@
+"""Finding subframes in a stream of data bits of unknown polarity."""
+
+from dataclasses import dataclass
+
+from receiver.gnss.lnav import PREAMBLE, SUBFRAME_BITS, WORD_BITS, checked_words, start_tow_s
+
+_HEADER_BITS = 2 * WORD_BITS
+# Every subframe ends in two zeros, so ten bits are known at the start of the next.
+_OPENINGS = (PREAMBLE, PREAMBLE ^ 0x3FF)
+_KEPT = (1 << SUBFRAME_BITS + 2) - 1
+
+
+@dataclass(frozen=True)
+class Header:
+    """The first two words of a subframe have just ended. Data imitate this about once in 2e7 bits."""
+
+    tow_s: int
+    bits_ago = _HEADER_BITS
+
+
+@dataclass(frozen=True)
+class Subframe:
+    """A whole subframe with good parity has just ended."""
+
+    tow_s: int
+    data: int
+    bits_ago = SUBFRAME_BITS
+
+
+class FrameFinder:
+    """Looks at every bit position, so lost bits and changes of polarity cost only the subframe they fall in."""
+
+    def __init__(self) -> None:
+        self._bits = 0
+
+    def add(self, bit: bool) -> Header | Subframe | None:
+        bits = self._bits = (self._bits << 1 | bit) & _KEPT
+        if bits >> SUBFRAME_BITS - 8 in _OPENINGS:
+            data = checked_words(bits, 10)
+            if data is not None and (tow_s := start_tow_s(data)) is not None:
+                return Subframe(tow_s, data)
+        if bits >> _HEADER_BITS - 8 & 0x3FF in _OPENINGS and bits & 3 in (0, 3):
+            data = checked_words(bits, 2)
+            if data is not None and (tow_s := start_tow_s(data << 8 * 24)) is not None:
+                return Header(tow_s)
+        return None

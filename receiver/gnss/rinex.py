@@ -1,0 +1,145 @@
+"""GPS ephemerides from RINEX 2, 3 and 4 navigation files. Other constellations' records are passed over."""
+
+import logging
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+from receiver.errors import InputError
+from receiver.files import PathLike, read_text
+from receiver.gnss.delays import Ionosphere
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.gpstime import from_calendar, nearest_with_tow
+from receiver.gnss.navigation import Navigation
+
+log = logging.getLogger(__name__)
+
+# A record's numbers in order; a dash marks one that is not kept.
+RECORD_FIELDS = (
+    *("af0", "af1", "af2"),
+    *("iode", "crs", "delta_n", "m0"),
+    *("cuc", "e", "cus", "sqrt_a"),
+    *("toe", "cic", "omega0", "cis"),
+    *("i0", "crc", "omega", "omega_dot"),
+    *("idot", "-", "-", "-"),
+    *("-", "health", "tgd", "iodc"),
+)
+_RECORD_LINES = 7  # the eighth holds nothing that is needed
+_WIDTH = 19
+_EPOCH = re.compile(r"[A-Z]?\s?(\d\d?)\s+(\d{1,4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d\d?(?:\.\d)?)")
+_NUMBER = re.compile(r"[-+]?\d*\.\d+[DE][-+]\d\d")
+
+Lines = list[tuple[int, str]]
+
+
+def _number(text: str) -> float:
+    return float(text.replace("D", "E")) if text.strip() else 0.0
+
+
+def _numbers(line: str, first: int, count: int) -> list[float]:
+    """Fixed columns, in which a blank is zero; unless a line has all its numbers, wherever they stand."""
+    found = _NUMBER.findall(line)
+    if len(found) == count:
+        return [_number(text) for text in found]
+    if (len(line) - first) % _WIDTH:
+        raise ValueError("its columns are out of line")
+    return [_number(line[first + k * _WIDTH :][:_WIDTH]) for k in range(count)]
+
+
+def _ephemeris(lines: list[str], indent: int) -> Ephemeris:
+    epoch = _EPOCH.match(lines[0].lstrip())
+    if not epoch:
+        raise ValueError("it does not start with a satellite and a date")
+    prn, year, month, day, hour, minute = map(int, epoch.groups()[:6])
+    year += 0 if year > 99 else 1900 if year >= 80 else 2000
+    toc_s = from_calendar(datetime(year, month, day, hour, minute)) + float(epoch[7])
+    numbers = _numbers(lines[0].lstrip()[epoch.end() :], 0, 3)
+    for line in lines[1:_RECORD_LINES]:
+        numbers += _numbers(line, indent, 4)
+    values = dict(zip(RECORD_FIELDS, numbers, strict=True))
+    counts = {name: int(values.pop(name)) for name in ("iode", "iodc", "health")}
+    del values["-"]
+    # The week field is skipped because writers disagree on whether it rolls over.
+    return Ephemeris(prn, nearest_with_tow(values.pop("toe"), toc_s), toc_s, **values, **counts)  # type: ignore[arg-type]
+
+
+def _records(body: Lines) -> Iterator[tuple[str, Lines]]:
+    """Each record with its RINEX 4 label, which is empty in earlier versions."""
+    label, record = "", Lines()
+    for number, line in body:
+        if line.startswith(">") or line[0].isalpha() or _EPOCH.match(line.lstrip()):
+            if record:
+                yield label, record
+            record = []
+        if line.startswith(">"):
+            label = line
+        else:
+            record.append((number, line))
+    if record:
+        yield label, record
+
+
+def _header_ionosphere(header: Lines) -> Ionosphere | None:
+    terms = {}
+    for _, line in header:
+        for name, marks in (("alpha", ("ION ALPHA", "GPSA ")), ("beta", ("ION BETA", "GPSB "))):
+            if line.endswith(marks[0]) or line.startswith(marks[1]):
+                terms[name] = tuple(_number(text) for text in _NUMBER.findall(line))
+    return Ionosphere(**terms) if [len(values) for values in terms.values()] == [4, 4] else None
+
+
+def _version(name: str, first_line: str) -> int:
+    match = re.match(r"\s*(\d)(?:\.\d*)?\s+(\S).*RINEX VERSION", first_line)
+    if not match:
+        raise InputError(f"{name} is not a RINEX file: its first line is not RINEX VERSION / TYPE.")
+    if match[2] != "N":
+        kind = {"O": "an observation file", "G": "a GLONASS navigation file"}.get(match[2], f"of type {match[2]}")
+        raise InputError(f"{name} is {kind}; --nav takes a GPS or mixed navigation file, such as brdc0010.22n.")
+    if match[1] not in "234":
+        raise InputError(f"{name} is RINEX {match[1]}; versions 2, 3 and 4 can be read.")
+    return int(match[1])
+
+
+def parse_navigation(text: str, name: str) -> Navigation:
+    lines = [(number, line.rstrip()) for number, line in enumerate(text.upper().split("\n"), 1) if line.strip()]
+    version = _version(name, lines[0][1] if lines else "")
+    end = next((k for k, (_, line) in enumerate(lines) if "END OF HEADER" in line), None)
+    if end is None:
+        raise InputError(f"{name} is cut short: it has no END OF HEADER.")
+
+    navigation = Navigation(ionosphere=_header_ionosphere(lines[:end]))
+    records = list(_records(lines[end + 1 :]))
+    for label, record in records:
+        first, texts = record[0][0], [line for _, line in record]
+        if re.match(r"> ION G\d\d LNAV", label):
+            terms = tuple(_number(text) for line in texts for text in _NUMBER.findall(line))
+            navigation.ionosphere = Ionosphere(terms[:4], terms[4:8]) if len(terms) >= 8 else navigation.ionosphere
+        if (version > 2 and texts[0][0] != "G") or (label and not re.match(r"> EPH G.. LNAV", label)):
+            continue
+        if len(texts) <= _RECORD_LINES and record is records[-1][1]:
+            log.warning("%s is cut short in the record at line %d, which is left out.", name, first)
+            continue
+        try:
+            if len(texts) != _RECORD_LINES + 1:
+                raise ValueError(f"it has {len(texts)} lines, not {_RECORD_LINES + 1}")
+            ephemeris = _ephemeris(texts, 3 if version == 2 else 4)
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{name}, line {first}: the record cannot be read: {error}.") from error
+        if ephemeris.is_plausible():
+            navigation.add(ephemeris)
+        else:
+            log.warning("%s, line %d: no GPS satellite has this orbit; it is left out.", name, first)
+    if not navigation.ephemerides:
+        raise InputError(f"{name} holds no GPS ephemeris.")
+    return navigation
+
+
+def read_navigation(*paths: PathLike) -> Navigation:
+    """The ephemerides and ionosphere of one or more files, plain, .gz or .Z."""
+    merged = Navigation()
+    for path in paths:
+        part = parse_navigation(read_text(path), str(path))
+        merged.ionosphere = merged.ionosphere or part.ionosphere
+        for prn, orbits in part.ephemerides.items():
+            merged.ephemerides.setdefault(prn, []).extend(orbits)
+    return merged

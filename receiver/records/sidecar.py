@@ -1,0 +1,87 @@
+"""The JSON file beside a record, with what the OpenGPS format cannot hold."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from receiver import __version__
+from receiver.errors import InputError
+from receiver.files import read_text
+from receiver.geometry import ReflectionModel, Surface
+from receiver.geometry.atmosphere import parse_atmosphere
+from receiver.gnss.coordinates import Position
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.gpstime import WEEK_S, week_and_tow
+
+FORMAT_VERSION = 1
+_LARGEST_BYTES = 4 << 20
+
+BlockRange = tuple[int, int]  # pairs from the first up to, and without, the second
+
+
+@dataclass
+class Sidecar:
+    prn: int
+    first_block_gps_s: float  # when the master's first sum ended
+    model: ReflectionModel  # the one that fed the slave's delay
+    position_given: bool  # false if the antenna's position is the receiver's own fix
+    ephemerides: list[Ephemeris]
+    settings: dict[str, Any] = field(default_factory=dict)
+    unsure_phase: list[BlockRange] = field(default_factory=list)
+    gaps: list[BlockRange] = field(default_factory=list)
+    ended: str | None = None  # why; None while the record is being written, or after a crash
+
+    def to_json(self) -> str:
+        week, tow_s = week_and_tow(self.first_block_gps_s)
+        document = {
+            "format": "opengps-v2",
+            "format_version": FORMAT_VERSION,
+            "software": f"glintrx {__version__}",
+            "prn": self.prn,
+            "first_block": {"gps_week": week, "tow_s": round(tow_s, 6)},
+            "position": asdict(self.model.antenna),
+            "position_given": self.position_given,
+            "surface_height_m": self.model.surface_height_m,
+            "surface": str(self.model.surface),
+            "atmosphere": self.model.atmosphere.name if self.model.atmosphere else "none",
+            "settings": self.settings,
+            "unsure_phase": self.unsure_phase,
+            "gaps": self.gaps,
+            "ended": self.ended,
+            "ephemerides": [asdict(orbit) for orbit in self.ephemerides],
+        }
+        return json.dumps(document, indent=1) + "\n"
+
+
+def sidecar_path(record: Path) -> Path:
+    return record.with_name(record.name.removesuffix(".gz")).with_suffix(".json")
+
+
+def _from_document(document: dict[str, Any]) -> Sidecar:
+    model = ReflectionModel(
+        Position(**document["position"]),
+        document["surface_height_m"],
+        Surface(document["surface"]),
+        parse_atmosphere(document["atmosphere"]),
+    )
+    first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
+    orbits = [Ephemeris(**orbit) for orbit in document["ephemerides"]]
+    if not (math.isfinite(first_s) and orbits and all(o.is_plausible() and o.prn == document["prn"] for o in orbits)):
+        raise ValueError("its time or its ephemeris is impossible")
+    unsure, gaps = ([(int(first), int(end)) for first, end in document[key]] for key in ("unsure_phase", "gaps"))
+    given = bool(document["position_given"])
+    return Sidecar(document["prn"], first_s, model, given, orbits, dict(document["settings"]), unsure, gaps, document["ended"])
+
+
+def read_sidecar(path: Path) -> Sidecar:
+    text = read_text(path, _LARGEST_BYTES)
+    try:
+        document = json.loads(text)
+        if (version := document["format_version"]) <= FORMAT_VERSION:
+            return _from_document(document)
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{path} is damaged: {cause}. Move it away and give the site options instead.") from error
+    raise InputError(f"{path} has format version {version}, and needs a newer glintrx than {__version__}.")

@@ -1,0 +1,80 @@
+"""A front end's filter, noise and quantiser."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered
+from frontends.formats import SampleSpec, pack_gp2015
+from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, ca_code
+
+Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
+
+_FILTER_SPAN_S = 5.5e-6
+_WAVEFORM_ROWS = 17
+_FINE_POINTS = 1 << 16
+_LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
+_LARGE_SIGMAS = 1.036  # where a normal distribution leaves that share outside
+_STORED_RMS = {"i1": 16, "u1": 16, "<i2": 1000, "<f4": 0.05}
+
+
+class FrontEnd:
+    """Its noise has unit variance on each component before the filter."""
+
+    def __init__(self, spec: SampleSpec, bandwidth_hz: float, seed: int) -> None:
+        self._spec = spec
+        self._random = np.random.Generator(np.random.SFC64(seed))
+        self._lags = np.arange(-(reach := round(_FILTER_SPAN_S * spec.rate_hz / 2)), reach + 1)
+        width = min(bandwidth_hz / spec.rate_hz, 0.9 if spec.format.is_complex else 0.42)
+        self._low_pass = np.sinc(width * self._lags) * np.hamming(len(self._lags))
+        self._low_pass /= self._low_pass.sum()
+        self._band_pass = self._low_pass * np.exp(-2j * np.pi * spec.sampled_if_hz / spec.rate_hz * self._lags)
+        self._white_tail = self._random.standard_normal((spec.values_per_sample, 2 * reach), np.float32)
+        self._level = 0.0
+
+    def amplitude(self, cn0_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.sqrt(cn0_hz * (2 if self._spec.format.is_complex else 4) / self._spec.rate_hz)
+
+    def waveform(self, prn: int, period_samples: float) -> Planes:
+        """A code as the filter leaves it, from its Fourier series, in the layout that add_ray reads."""
+        lines = np.arange(min(int(period_samples / 2), _FINE_POINTS // 2))
+        chips = np.fft.fft(ca_code(prn))[lines % CODE_CHIPS] / CODE_CHIPS
+        shape = np.sinc(lines / CODE_CHIPS) * np.exp(-1j * np.pi * lines / CODE_CHIPS)
+        response = np.cos(2 * np.pi * np.outer(lines / (PERIOD_S * self._spec.rate_hz), self._lags)) @ self._low_pass
+        fine = np.fft.irfft(chips * shape * response, _FINE_POINTS, norm="forward")
+        places = np.linspace(0, 1, _WAVEFORM_ROWS)[:, None] + np.arange(math.ceil(period_samples) + WAVEFORM_MARGIN)
+        points = places / period_samples * _FINE_POINTS % _FINE_POINTS
+        return np.interp(points, np.arange(_FINE_POINTS + 1), np.r_[fine, fine[0]]).astype(np.float32)
+
+    def noise(self, samples: int) -> Planes:
+        rows, kept = self._white_tail.shape
+        white = np.empty((rows, kept + samples), np.float32)
+        white[:, :kept] = self._white_tail
+        for row in white:
+            self._random.standard_normal(dtype=np.float32, out=row[kept:])
+        self._white_tail = white[:, samples:]
+        real, imaginary = (part.astype(np.float32) for part in (self._band_pass.real, self._band_pass.imag))
+        if rows == 1:
+            terms = [(0, 0, 2 * real)]
+        else:
+            terms = [(0, 0, real), (1, 1, real), (0, 1, -imaginary), (1, 0, imaginary)]
+        planes = np.zeros((rows, samples), np.float32)
+        for target, source, taps in terms:
+            if taps.any():
+                add_filtered(planes[target], white[source], taps)
+        return planes
+
+    def quantise(self, planes: Planes) -> bytes:
+        """As the format stores them. For gp2015 an AGC holds the share of large samples; otherwise gain is fixed."""
+        self._level = self._level or float(planes.std())
+        stored = self._spec.format
+        if stored.name == "gp2015":
+            large = np.abs(planes[0]) > _LARGE_SIGMAS * self._level
+            self._level *= 1 + np.count_nonzero(large) / len(large) - _LARGE_SHARE
+            return pack_gp2015(planes[0] < 0, large)
+        values = planes.T * (_STORED_RMS[stored.dtype] / self._level)
+        if stored.dtype != "<f4":
+            limits = np.iinfo(stored.dtype)
+            values = np.rint(values + (127.5 if limits.min == 0 else 0)).clip(limits.min, limits.max)
+        return values.astype(stored.dtype).tobytes()

@@ -1,0 +1,47 @@
+"""The delay and strength of each ray that reaches the antenna."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.arrays import Floats
+from receiver.gnss.coordinates import length
+from receiver.gnss.delays import troposphere_delay_m
+from receiver.gnss.ephemeris import Ephemeris, seen_from
+from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
+from receiver.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Ray:
+    """Delays are the time of arrival minus the satellite clock's time of sending."""
+
+    code_delay_s: Floats
+    carrier_delay_s: Floats
+    cn0_hz: Floats
+
+
+def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
+    """The direct ray and the reflected one, at these seconds from the start; either is left out if it is absent."""
+    antenna, gps_s = scenario.antenna, scenario.start_gps_s + seconds
+    position, clock_s = seen_from(orbit, antenna.ecef_m, gps_s)
+    elevation_deg, azimuth_deg = antenna.look_at(position)
+    visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
+    if not visible.any():
+        return
+    path_m = length(position - antenna.ecef_m)
+    if scenario.atmosphere:
+        path_m += troposphere_delay_m(antenna.height_m, elevation_deg)
+    plasma_m = scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s) if scenario.ionosphere else 0
+    code_s, carrier_s = ((path_m + sign * plasma_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
+    cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
+    cn0_hz = visible * 10 ** (np.asarray(cn0_dbhz, float) / 10)
+    yield Ray(code_s, carrier_s, cn0_hz)
+
+    on_water = scenario.water.contains(elevation_deg, azimuth_deg)
+    if scenario.model and on_water.any():
+        excess_s = scenario.model.excess_path_m(position) / SPEED_OF_LIGHT_M_S
+        half_turn_s = 0.5 / L1.frequency_hz  # a grazing reflection reverses the field
+        strength_hz = cn0_hz * (on_water & (excess_s > 0)) * scenario.reflection_amplitude**2
+        yield Ray(code_s + excess_s, carrier_s + excess_s + half_turn_s, strength_hz)

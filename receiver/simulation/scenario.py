@@ -1,0 +1,63 @@
+"""What the simulator is to show."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from frontends import SampleSpec
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
+from receiver.gnss.coordinates import Position
+from receiver.gnss.delays import Ionosphere
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.nominal import nominal_constellation
+from receiver.simulation.message import as_broadcast
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A fixed antenna, the sky above it, and perhaps water beneath it.
+
+    cn0_dbhz          of a direct signal before the filter and the quantiser: a number, or f(prn, seconds)
+    orbits            one for each satellite; the nominal constellation if None
+    prns              which to simulate; if None, all that are above the horizon at the time
+    surface_height_m  None for no water
+    water             the directions that reflect
+    clock_error_ppm   how fast the crystal runs; it drives both the tuner and the sampler
+    """
+
+    start_gps_s: int
+    duration_s: float
+    antenna: Position
+    surface_height_m: float | None = None
+    surface: Surface = Surface.ELLIPSOID
+    water: Mask = field(default_factory=lambda: Mask((0, 90)))
+    reflection_amplitude: float = 0.4
+    atmosphere: Atmosphere | None = field(default_factory=Atmosphere.standard)
+    ionosphere: Ionosphere | None = None
+    orbits: Sequence[Ephemeris] | None = None
+    prns: Sequence[int] | None = None
+    cn0_dbhz: float | Callable[[int, Floats], ArrayLike] = 46.0
+    samples: SampleSpec = field(default_factory=lambda: SampleSpec.of("gp2015"))
+    bandwidth_hz: float = 2.2e6
+    clock_error_ppm: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not (0 < self.duration_s <= 86_400 and abs(self.clock_error_ppm) <= 200 and self.bandwidth_hz >= 1e6):
+            raise InputError("A scenario lasts up to a day, with a clock within 200 ppm and a band of 1 MHz or more.")
+
+    @cached_property
+    def constellation(self) -> list[Ephemeris]:
+        """The true orbits, which are exactly those broadcast."""
+        orbits = nominal_constellation(self.start_gps_s + self.duration_s / 2) if self.orbits is None else self.orbits
+        return [as_broadcast(orbit) for orbit in orbits]
+
+    @cached_property
+    def model(self) -> ReflectionModel | None:
+        if self.surface_height_m is None:
+            return None
+        return ReflectionModel(self.antenna, self.surface_height_m, self.surface, self.atmosphere)

@@ -1,0 +1,78 @@
+"""From a scenario to the bytes that a front end would deliver."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from correlator_ext.synthesis import add_ray
+from receiver.arrays import Bytes, Floats
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.lnav import SUBFRAME_S
+from receiver.gnss.signals import L1, PERIOD_S
+from receiver.simulation.front_end import FrontEnd, Planes
+from receiver.simulation.message import subframe_bits, subframe_data
+from receiver.simulation.rays import rays_from
+from receiver.simulation.scenario import Scenario
+
+_SEGMENT = 1 << 15  # samples over which delays are linear
+_CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
+_BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
+
+
+@dataclass(frozen=True)
+class _Track:
+    """One ray over a batch, in the terms of add_ray."""
+
+    waveform: Planes
+    bits: Bytes
+    amplitudes: Floats
+    periods: Floats
+    cycles: Floats
+
+
+def _bits(orbit: Ephemeris, scenario: Scenario, first_gps_s: int, last_gps_s: float) -> Bytes:
+    starts = range(first_gps_s, math.ceil(last_gps_s) + 1, SUBFRAME_S)
+    data = (subframe_data(orbit, start, scenario.constellation, scenario.ionosphere) for start in starts)
+    return np.concatenate([subframe_bits(subframe) for subframe in data])
+
+
+def simulate(scenario: Scenario) -> Iterator[bytes]:
+    """The scenario's samples, in pieces, in its format. The same scenario gives the same bytes."""
+    spec = scenario.samples
+    true_rate_hz = spec.rate_hz * (1 + 1e-6 * scenario.clock_error_ppm)
+    period_samples = true_rate_hz * PERIOD_S
+    front_end = FrontEnd(spec, scenario.bandwidth_hz, scenario.seed)
+    waveform = cache(lambda prn: front_end.waveform(prn, period_samples))
+
+    def tracks(samples: Floats) -> Iterator[_Track]:
+        seconds = samples / true_rate_hz
+        first_gps_s = (scenario.start_gps_s + int(seconds[0]) - 1) // SUBFRAME_S * SUBFRAME_S
+        # The tuner runs off the same crystal as the sampler, so it counts L1 cycles in samples.
+        untuned = spec.sampled_if_hz * samples / spec.rate_hz
+        tuner_lead_s = 1e-6 * scenario.clock_error_ppm * seconds
+        for orbit in scenario.constellation:
+            rays = list(rays_from(orbit, scenario, seconds))
+            if not rays:
+                continue
+            bits = _bits(orbit, scenario, first_gps_s, scenario.start_gps_s + seconds[-1])
+            for ray in rays:
+                periods = (scenario.start_gps_s - first_gps_s + seconds - ray.code_delay_s) / PERIOD_S
+                cycles = untuned - spec.sense * L1.frequency_hz * (ray.carrier_delay_s + tuner_lead_s)
+                amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
+                yield _Track(waveform(orbit.prn), bits, amplitudes, periods, cycles)
+
+    total = round(scenario.duration_s * true_rate_hz) // 4 * 4
+    chunk = _CHUNK_SEGMENTS * _SEGMENT
+    for start in range(0, total, _BATCH_SEGMENTS * _SEGMENT):
+        segments = min(_BATCH_SEGMENTS, math.ceil((total - start) / chunk) * _CHUNK_SEGMENTS)
+        batch = list(tracks(start + _SEGMENT * np.arange(segments + 1.0)))
+        for first in range(0, segments, _CHUNK_SEGMENTS):
+            inner, edges = slice(first, first + _CHUNK_SEGMENTS), slice(first, first + _CHUNK_SEGMENTS + 1)
+            planes = front_end.noise(chunk)
+            for track in batch:
+                shape = track.waveform, period_samples, track.bits
+                add_ray(planes, _SEGMENT, *shape, track.amplitudes[inner], track.periods[edges], track.cycles[edges])
+            yield front_end.quantise(planes[:, : total - start - first * _SEGMENT])

@@ -1,0 +1,39 @@
+"""Between hertz and the engine's counts."""
+
+from fractions import Fraction
+from typing import TypeVar
+
+from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD, Engine
+from frontends.formats import GP2015_RATE_HZ, SampleSpec
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.gnss.signals import CHIP_RATE_HZ, L1
+
+Hertz = TypeVar("Hertz", float, Floats)
+
+
+def tic_samples(spec: SampleSpec) -> Fraction:
+    """The GP2021's TIC period, 99.9999 ms, at this sample rate."""
+    return Fraction(GP2021_TIC_SAMPLES * (spec.rate_hz / GP2015_RATE_HZ)).limit_denominator(1 << 20)
+
+
+def new_engine(spec: SampleSpec, channels: int, taps: int, history: int) -> Engine:
+    try:
+        return Engine(channels, max_taps=taps, complex_input=spec.format.is_complex, history=history, tic_samples=tic_samples(spec))
+    except ValueError as error:  # GLINTRX_KERNEL
+        raise InputError(str(error)) from error
+
+
+def carrier_step(spec: SampleSpec, doppler_hz: Hertz) -> Hertz:
+    return doppler_hz * (spec.sense * CYCLE / spec.rate_hz) + spec.sampled_if_hz * CYCLE / spec.rate_hz
+
+
+def code_step(spec: SampleSpec, doppler_hz: Hertz) -> Hertz:
+    """For the code that goes with a carrier at this Doppler."""
+    return doppler_hz * (CHIP / L1.cycles_per_chip / spec.rate_hz) + CHIP_RATE_HZ * CHIP / spec.rate_hz
+
+
+def starting_counts(spec: SampleSpec, doppler_hz: float, code_start_sample: float) -> tuple[int, int, int]:
+    """Carrier step, code step and code phase now, for a code period that starts so many samples from now."""
+    step = code_step(spec, doppler_hz)
+    return round(carrier_step(spec, doppler_hz)), round(step), round(-code_start_sample * step) % PERIOD

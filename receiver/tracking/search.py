@@ -1,0 +1,112 @@
+"""The first stage of acquisition: every code phase at once, by FFT, for each Doppler step."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frontends import SampleSpec
+from receiver.arrays import Bytes
+from receiver.gnss.signals import CODE_CHIPS, L1, PERIOD_S, ca_code
+
+POINTS = 2048  # to a code period
+BLOCK_S = 2 * PERIOD_S  # summed coherently; the blocks' powers are then added
+DOPPLER_STEP_HZ = 250.0
+CANDIDATES = 3
+
+_STEPS_PER_LINE = 4  # the code's spectral lines are 1 kHz apart
+_BATCH_BLOCKS = 8
+
+
+@dataclass(frozen=True)
+class Candidate:
+    prn: int
+    doppler_hz: float
+    code_start_sample: float
+
+
+@cache
+def _transform(shape: tuple[int, ...], direction: str) -> Any:
+    import pyfftw
+
+    # An estimated plan is the same on every run, and so are its rounding errors.
+    buffers = (pyfftw.empty_aligned(shape, "complex64") for _ in range(2))
+    return pyfftw.FFTW(*buffers, direction=direction, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
+
+
+@cache
+def _matched_filter(prn: int) -> NDArray[np.complex64]:
+    lines = np.fft.fftfreq(POINTS, 1 / POINTS).astype(int)
+    spectrum = np.fft.fft(ca_code(prn))[lines % CODE_CHIPS] * np.sinc(lines / CODE_CHIPS)
+    return (spectrum.conj() * np.exp(1j * np.pi * lines / CODE_CHIPS) / POINTS).astype(np.complex64)
+
+
+def _tone(cycles_per_sample: float, count: int) -> NDArray[np.complex64]:
+    """As the product of two short tables, which is far quicker than an exponential for each sample."""
+    coarse, fine = (np.exp(2j * np.pi * cycles_per_sample * n) for n in (np.arange(0, count, 512), np.arange(512)))
+    return np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()[:count]
+
+
+class Search:
+    """The start of `samples`, ready to be searched for any satellite near `centre_hz`."""
+
+    def __init__(self, samples: Bytes, spec: SampleSpec, centre_hz: float, batches: int = 1) -> None:
+        self._spec, self._centre_hz = spec, centre_hz
+        self._samples_per_point = spec.rate_hz * PERIOD_S / POINTS / (1 + centre_hz / L1.frequency_hz)
+        points = _BATCH_BLOCKS * 2 * POINTS
+        self._spectra = [self._spectrum(self._baseband(samples, k * points, points)) for k in range(batches)]
+        self.span_s = batches * _BATCH_BLOCKS * BLOCK_S
+
+    def _baseband(self, samples: Bytes, first_point: int, points: int) -> NDArray[np.complex64]:
+        """Upright, at zero frequency, and averaged down to POINTS a period."""
+        spec, width = self._spec, self._spec.values_per_sample
+        edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * self._samples_per_point + 0.5, 0)
+        first, end = int(edges[0]), int(edges[-1]) + 1
+        values = samples[first * width : end * width].astype(np.float32)
+        mixed = _tone(-(spec.sampled_if_hz + spec.sense * self._centre_hz) / spec.rate_hz, end - first)
+        mixed *= values.view(np.complex64) if spec.format.is_complex else values
+        whole = edges.astype(np.intp)
+        overshoot = (whole + 1 - edges).astype(np.float32)
+        baseband = np.diff(np.cumsum(mixed).take(whole - first) - overshoot * mixed.take(whole - first))
+        return baseband.conj() if spec.inverted else baseband
+
+    @staticmethod
+    def _spectrum(baseband: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """[Doppler step within a line, block, line]. A block's odd bins are its even bins 500 Hz further up."""
+        forward = _transform((2, _BATCH_BLOCKS, 2 * POINTS), "FFTW_FORWARD")
+        forward.input_array[0] = baseband.reshape(_BATCH_BLOCKS, -1)
+        forward.input_array[1] = forward.input_array[0] * _tone(-DOPPLER_STEP_HZ * PERIOD_S / POINTS, 2 * POINTS)
+        forward.execute()
+        return np.concatenate([forward.output_array[..., 0::2], forward.output_array[..., 1::2]])
+
+    def power(self, prn: int, low_hz: float, high_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+        """The Dopplers searched, and the power at [Doppler, code phase]."""
+        first, last = (round((edge_hz - self._centre_hz) / DOPPLER_STEP_HZ) for edge_hz in (low_hz, high_hz))
+        backward = _transform((_BATCH_BLOCKS, POINTS), "FFTW_BACKWARD")
+        parts = backward.output_array.view(np.float32)
+        squares = np.zeros((last - first + 1, 2 * POINTS), np.float32)
+        for line in range(first // _STEPS_PER_LINE, last // _STEPS_PER_LINE + 1):
+            shifted = np.roll(_matched_filter(prn), line)
+            for step in range(max(first, line * _STEPS_PER_LINE), min(last + 1, (line + 1) * _STEPS_PER_LINE)):
+                for spectra in self._spectra:
+                    np.multiply(spectra[step % _STEPS_PER_LINE], shifted, out=backward.input_array)
+                    backward.execute()
+                    squares[step - first] += np.einsum("bk,bk->k", parts, parts)
+        return self._centre_hz + DOPPLER_STEP_HZ * np.arange(first, last + 1), squares[:, 0::2] + squares[:, 1::2]
+
+    def candidates(self, prn: int, low_hz: float, high_hz: float) -> list[Candidate]:
+        """The highest separate peaks, best first. No threshold is applied: confirmation decides."""
+        dopplers_hz, power = self.power(prn, low_hz, high_hz)
+        found = []
+        for _ in range(CANDIDATES):
+            step, point = divmod(int(power.argmax()), POINTS)
+            found.append(Candidate(prn, float(dopplers_hz[step]), point * self._samples_per_point))
+            power[:, np.arange(point - 2, point + 3) % POINTS] = 0
+        return found
+
+
+def batches_that_fit(seconds: float) -> int:
+    return math.floor(seconds / (_BATCH_BLOCKS * BLOCK_S))

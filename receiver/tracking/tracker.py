@@ -1,0 +1,152 @@
+"""The engine and the loops, joined: direct channels from pull-in to data bits."""
+
+import logging
+
+import numpy as np
+
+from correlator_ext import CHIP
+from frontends import SampleSpec
+from receiver.arrays import Bytes, Complexes
+from receiver.gnss.signals import PERIOD_S, PERIODS_PER_BIT, ca_code
+from receiver.tracking.channel import Channel, State
+from receiver.tracking.confirmation import Detection
+from receiver.tracking.loops import PROMPT, RECORDED_EARLY, TAPS_CHIPS, Loops
+from receiver.tracking.oscillators import carrier_step, code_step, new_engine, starting_counts
+from receiver.tracking.pull_in import KEPT_PERIODS
+from receiver.tracking.quality import LOCKED, StrengthMeter, phase_lock
+
+log = logging.getLogger(__name__)
+
+STEP_S = 0.01  # between updates of the loops
+REVIEW_STEPS = 20  # between looks at lock, data bits and everything slower
+REVIEW_S = STEP_S * REVIEW_STEPS
+
+ALL_TAPS = [round(chips * CHIP) for chips in TAPS_CHIPS]
+LOOP_TAPS = ALL_TAPS[:RECORDED_EARLY]
+
+_FLL_STEPS = 12
+_MOST_DOUBTS = 5
+_SILENT_PERIODS = 40_000  # without a subframe header, the bit edge or the lock is false
+_BIT_SYNC_PERIODS = 10_000
+
+
+class Tracker:
+    """Call step() with each `step_samples` samples, and review() after every REVIEW_STEPS of them."""
+
+    def __init__(self, spec: SampleSpec, channels: int) -> None:
+        self.spec = spec
+        self.step_samples = round(STEP_S * spec.rate_hz)
+        self.engine = new_engine(spec, channels, len(ALL_TAPS), KEPT_PERIODS)
+        self.loops = Loops(channels, STEP_S, spec.sense)
+        self.channels: dict[int, Channel] = {}  # by PRN
+        self._pulling_in: list[Channel] = []
+        self._meter = StrengthMeter(channels, STEP_S)
+        self._prompts = np.zeros((REVIEW_STEPS, channels), complex)
+        self._steps = 0
+        self._live_before = self.engine.live.copy()
+        self._dumps_before = self.engine.dump_counts.copy()
+
+    def start(self, index: int, detection: Detection) -> Channel:
+        """Track a satellite whose code start is counted from the next sample."""
+        counts = starting_counts(self.spec, detection.doppler_hz, detection.code_start_sample)
+        self.engine.start(index, ca_code(detection.prn), LOOP_TAPS, *counts)
+        self.loops.start(index, detection.doppler_hz)
+        channel = Channel(index, detection.prn, detection.cn0_dbhz, locked_doppler_hz=detection.doppler_hz)
+        self.channels[channel.prn] = channel
+        self._pulling_in.append(channel)
+        return channel
+
+    def stop(self, channel: Channel) -> None:
+        self.engine.stop(channel.index)
+        del self.channels[channel.prn]
+        if channel.pull_in:
+            self._pulling_in.remove(channel)
+
+    def _sums_without_bits(self) -> Complexes:
+        """What each tap gathered in this step. A bit may end within it, so each side is turned by its own bit."""
+        live = self.engine.live
+        ended = (self.engine.dump_counts != self._dumps_before)[:, None]
+        old_bit, new_bit = np.where(ended, self.engine.latest, live), live * ended
+        sums = (old_bit - self._live_before) * np.sign(old_bit.real[:, PROMPT, None])
+        sums += new_bit * np.sign(new_bit.real[:, PROMPT, None])
+        self._live_before[:], self._dumps_before[:] = live, self.engine.dump_counts
+        return sums
+
+    def step(self, samples: Bytes) -> None:
+        self.engine.run(samples)
+        sums = self._sums_without_bits()
+        for channel in self._pulling_in:
+            sums[channel.index] = self._pull_in(channel)
+        carrier_hz, code_hz = self.loops.update(sums)
+        self.engine.steer(carrier_step(self.spec, carrier_hz), code_step(self.spec, code_hz))
+        self._prompts[self._steps] = sums[:, PROMPT]
+        self._steps += 1
+
+    def _pull_in(self, channel: Channel) -> Complexes:
+        assert channel.pull_in
+        sums, error_hz = channel.pull_in.add(self.engine.sums(channel.index, channel.pull_in.dumps_read))
+        if channel.state is State.FREQUENCY_PULL_IN:
+            self.loops.pull_frequency(channel.index, error_hz)
+            if channel.pull_in.steps == _FLL_STEPS:
+                self.loops.lock_phase(channel.index)
+                channel.state = State.BIT_SYNC
+        return sums
+
+    def review(self) -> list[Channel]:
+        """Judge lock and read the data bits. Returns the channels that have failed, for the caller to stop."""
+        whole = self._steps == REVIEW_STEPS
+        self._steps = 0
+        locks = (phase_lock(self._prompts) > LOCKED).tolist()
+        if whole:
+            self._meter.update(self._prompts)
+        for channel in self.channels.values():
+            if channel.pull_in and channel.pull_in.steps <= REVIEW_STEPS:
+                self._meter.reset(channel.index)  # this review was mostly frequency pull-in
+                continue
+            if whole:
+                self._judge(channel, locks[channel.index])
+            if not channel.pull_in:
+                self._read_bits(channel)
+            elif channel.locked:
+                self._synchronise(channel)
+        return [channel for channel in self.channels.values() if self._has_failed(channel)]
+
+    def _judge(self, channel: Channel, locked: bool) -> None:
+        channel.locked = locked
+        channel.doubts = max(0, channel.doubts - 1) if locked else channel.doubts + 1
+        channel.locked_reviews = channel.locked_reviews + 1 if locked else 0
+        if locked:
+            channel.cn0_dbhz = self._meter.cn0_dbhz(channel.index)
+            if not channel.doubts:
+                channel.locked_doppler_hz = float(self.loops.doppler_hz[channel.index])
+        elif channel.unsure_since is None and not channel.pull_in:
+            channel.unsure_since = channel.bit_end - round(REVIEW_S / PERIOD_S)
+
+    @staticmethod
+    def _has_failed(channel: Channel) -> bool:
+        if channel.pull_in:
+            return channel.doubts >= _MOST_DOUBTS or channel.pull_in.dumps_read > _BIT_SYNC_PERIODS
+        return channel.doubts >= _MOST_DOUBTS or channel.bit_end - channel.time_checked > _SILENT_PERIODS
+
+    def _synchronise(self, channel: Channel) -> None:
+        assert channel.pull_in
+        dumps = channel.pull_in.dumps_read
+        sync = channel.pull_in.synchronise(self.engine.dump_counters(channel.index, max(1, dumps - KEPT_PERIODS)))
+        if not sync:
+            return
+        period = int(self.engine.counters(channel.index)["period"])
+        self.engine.load_epoch(channel.index, period - sync.end_period)
+        self.engine.set_integration(channel.index, PERIODS_PER_BIT)
+        self._pulling_in.remove(channel)
+        channel.state, channel.pull_in = State.TRACKING, None
+        channel.dumps_read, channel.partial_sum = dumps, sync.partial_sum
+        channel.bit_end = sync.end_period - len(sync.bits) * PERIODS_PER_BIT
+        for bit in sync.bits:
+            channel.add_bit(bit)
+        log.debug("PRN %d is locked at %.0f dB-Hz.", channel.prn, channel.cn0_dbhz)
+
+    def _read_bits(self, channel: Channel) -> None:
+        for in_phase in self.engine.sums(channel.index, channel.dumps_read)[:, PROMPT].real.tolist():
+            channel.add_bit(in_phase + channel.partial_sum > 0)
+            channel.dumps_read += 1
+            channel.partial_sum = 0.0
