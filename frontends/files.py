@@ -59,7 +59,9 @@ class SampleFile:
         self._block_bytes = block_bytes
         with ExitStack() as opened:
             try:
-                self._stream: BinaryIO = sys.stdin.buffer if str(path) == "-" else opened.enter_context(Path(path).open("rb"))
+                self._stream: BinaryIO = (
+                    sys.stdin.buffer if str(path) == "-" else opened.enter_context(Path(path).open("rb"))
+                )
                 if self._stream.isatty():
                     raise SampleError(f"{self.name} is a terminal: pipe samples in, or name a file.")
                 status = os.fstat(self._stream.fileno())

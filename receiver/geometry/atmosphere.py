@@ -56,7 +56,9 @@ class Atmosphere:
         thinning = np.r_[0, np.cumsum(_GRAVITY_OVER_GAS_K_M * np.diff(heights_m) * 2 / (kelvin[1:] + kelvin[:-1]))]
         pressure_hpa = 1013.25 * np.exp(np.interp(0, heights_m, thinning) - thinning)
         vapour_hpa = 0.6 * saturation_hpa(288.15) * np.exp(-heights_m / _VAPOUR_SCALE_M)
-        return cls("standard", tuple(heights_m.tolist()), tuple(refractivity(pressure_hpa, kelvin, vapour_hpa).tolist()))
+        return cls(
+            "standard", tuple(heights_m.tolist()), tuple(refractivity(pressure_hpa, kelvin, vapour_hpa).tolist())
+        )
 
     def refractivity_at(self, heights_m: Floats) -> Floats:
         levels, logs = np.array(self.heights_m), np.log(self.refractivities)

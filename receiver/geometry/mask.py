@@ -22,7 +22,9 @@ class Mask:
             raise InputError(f"--elevation {low:g}:{high:g} is not LOW:HIGH within 0 to 90 degrees.")
         first, last = self.azimuth_deg
         if not (max(abs(first), abs(last)) <= 720 and 0 < abs(last - first) <= 360):
-            raise InputError(f"--azimuth {first:g}:{last:g} is not FROM:TO, clockwise over more than 0 and at most 360 degrees.")
+            raise InputError(
+                f"--azimuth {first:g}:{last:g} is not FROM:TO, clockwise over more than 0 and at most 360 degrees."
+            )
 
     @property
     def azimuth_width_deg(self) -> float:

@@ -111,7 +111,9 @@ def _chord_m(radius_m: float, other_radius_m: float, angle: Floats) -> Floats:
 class RefractionTable:
     """Rays traced once for an antenna and a surface, and splined in elevation. Beneath the lowest, it holds."""
 
-    def __init__(self, atmosphere: Atmosphere, radius_m: float, antenna_height_m: float, surface_height_m: float) -> None:
+    def __init__(
+        self, atmosphere: Atmosphere, radius_m: float, antenna_height_m: float, surface_height_m: float
+    ) -> None:
         from scipy.interpolate import CubicSpline
 
         rays = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m)

@@ -51,7 +51,9 @@ def sphere_geometry(
     The angle that the two legs cover falls with the grazing angle and is convex in it, so Newton's method from
     below cannot overshoot.
     """
-    radius, low, high, separation = np.broadcast_arrays(radius_m, antenna_height_m, transmitter_height_m, separation_rad)
+    radius, low, high, separation = np.broadcast_arrays(
+        radius_m, antenna_height_m, transmitter_height_m, separation_rad
+    )
     above = (low > 0) & (high > 0)
     low, high = np.where(above, low, 1.0), np.where(above, high, 1.0)
     nearer, farther = radius + np.minimum(low, high), radius + np.maximum(low, high)
@@ -142,7 +144,9 @@ def on_ellipsoid(
         north_m = (stiff_east * pull_north - coupling * pull_east) * scale
         if not np.any(np.hypot(east_m, north_m) > 1e-4):
             break
-        normal = _unit(normal + (east_m / east_radius_m)[..., None] * east + (north_m / north_radius_m)[..., None] * north)
+        normal = _unit(
+            normal + (east_m / east_radius_m)[..., None] * east + (north_m / north_radius_m)[..., None] * north
+        )
     return exists, point, normal
 
 

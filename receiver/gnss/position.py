@@ -88,7 +88,11 @@ def _fit(ranges: Ranges, used: Flags, near: Position | None) -> Fix | None:
             pseudoranges_m, sigmas_m, start = *_corrected(ranges, near), near.ecef_m
         else:
             beneath = satellites.mean(axis=0)
-            pseudoranges_m, sigmas_m, start = ranges.pseudoranges_m, np.ones(len(used)), beneath * SEMI_MINOR_M / length(beneath)
+            pseudoranges_m, sigmas_m, start = (
+                ranges.pseudoranges_m,
+                np.ones(len(used)),
+                beneath * SEMI_MINOR_M / length(beneath),
+            )
         solution = _least_squares(satellites, pseudoranges_m[used], sigmas_m[used], start)
         if not solution:
             return None

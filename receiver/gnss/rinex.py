@@ -21,7 +21,7 @@ RECORD_FIELDS = (
     *("cuc", "e", "cus", "sqrt_a"),
     *("toe", "cic", "omega0", "cis"),
     *("i0", "crc", "omega", "omega_dot"),
-    *("idot", "-", "-", "-"),
+    *("idot", "-", "week", "-"),
     *("-", "health", "tgd", "iodc"),
 )
 _RECORD_LINES = 7  # the eighth holds nothing that is needed
@@ -58,7 +58,7 @@ def _ephemeris(lines: list[str], indent: int) -> Ephemeris:
         numbers += _numbers(line, indent, 4)
     values = dict(zip(RECORD_FIELDS, numbers, strict=True))
     counts = {name: int(values.pop(name)) for name in ("iode", "iodc", "health")}
-    del values["-"]
+    del values["-"], values["week"]
     # The week field is skipped because writers disagree on whether it rolls over.
     return Ephemeris(prn, nearest_with_tow(values.pop("toe"), toc_s), toc_s, **values, **counts)  # type: ignore[arg-type]
 

@@ -24,7 +24,10 @@ HEADER = np.dtype(_HEADER_FIELDS, align=True)
 BLOCK = np.dtype(_BLOCK_FIELDS, align=True)
 
 # By the header's size, since version numbers were given both as 0 and 1 and as 1 and 2.
-_LAYOUTS = {header.itemsize: (header, block) for header, block in ((HEADER, BLOCK), (np.dtype(_HEADER_FIELDS), np.dtype(_BLOCK_FIELDS)))}
+_LAYOUTS = {
+    header.itemsize: (header, block)
+    for header, block in ((HEADER, BLOCK), (np.dtype(_HEADER_FIELDS), np.dtype(_BLOCK_FIELDS)))
+}
 _NAME = re.compile(r"rfl-\d+-\d+-(\d+)\b", re.IGNORECASE)
 
 

@@ -68,7 +68,9 @@ def read_record(path: PathLike) -> Record:
     if sidecar and abs(nearest_with_tow(contents.tow_s, sidecar.first_block_gps_s) - sidecar.first_block_gps_s) > 2:
         raise InputError(f"{beside} belongs to another record: its time is not that of {path.name}.")
     prn = sidecar.prn if sidecar else opengps.prn_in_name(path.name)
-    return Record(path, opengps.VERSION, prn, contents.gps_week, contents.tow_s, contents.master, contents.slave, sidecar)
+    return Record(
+        path, opengps.VERSION, prn, contents.gps_week, contents.tow_s, contents.master, contents.slave, sidecar
+    )
 
 
 def find_records(paths: Iterable[PathLike]) -> list[Path]:

@@ -33,9 +33,9 @@ class Sidecar:
     gaps: list[BlockRange] = field(default_factory=list)
     ended: str | None = None  # why; None while the record is being written, or after a crash
 
-    def to_json(self) -> str:
+    def to_document(self) -> dict[str, Any]:
         week, tow_s = week_and_tow(self.first_block_gps_s)
-        document = {
+        return {
             "format": "opengps-v2",
             "format_version": FORMAT_VERSION,
             "software": f"glintrx {__version__}",
@@ -52,7 +52,9 @@ class Sidecar:
             "ended": self.ended,
             "ephemerides": [asdict(orbit) for orbit in self.ephemerides],
         }
-        return json.dumps(document, indent=1) + "\n"
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_document(), indent=1) + "\n"
 
 
 def sidecar_path(record: Path) -> Path:
@@ -72,7 +74,9 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         raise ValueError("its time or its ephemeris is impossible")
     unsure, gaps = ([(int(first), int(end)) for first, end in document[key]] for key in ("unsure_phase", "gaps"))
     given = bool(document["position_given"])
-    return Sidecar(document["prn"], first_s, model, given, orbits, dict(document["settings"]), unsure, gaps, document["ended"])
+    return Sidecar(
+        document["prn"], first_s, model, given, orbits, dict(document["settings"]), unsure, gaps, document["ended"]
+    )
 
 
 def read_sidecar(path: Path) -> Sidecar:

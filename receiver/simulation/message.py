@@ -66,7 +66,9 @@ def _ionosphere_page(ionosphere: Ionosphere | None, gps_s: int) -> int:
     return page
 
 
-def subframe_data(orbit: Ephemeris, start_gps_s: int, constellation: Sequence[Ephemeris], ionosphere: Ionosphere | None) -> int:
+def subframe_data(
+    orbit: Ephemeris, start_gps_s: int, constellation: Sequence[Ephemeris], ionosphere: Ionosphere | None
+) -> int:
     """The 240 data bits of the subframe that starts at this multiple of 6 s."""
     week, tow_s = divmod(start_gps_s, WEEK_S)
     frame, number = tow_s // 30, tow_s // lnav.SUBFRAME_S % 5 + 1

@@ -86,7 +86,9 @@ class Broadcast:
             self._check_era()
             if self.week_source == "guess":
                 day = f"{to_calendar(gps_s):%Y-%m-%d}"
-                log.warning("Taking the date as %s (week %d). If the signal is 19.6 years older, give --date.", day, week)
+                log.warning(
+                    "Taking the date as %s (week %d). If the signal is 19.6 years older, give --date.", day, week
+                )
 
     def _check_era(self) -> None:
         if self.week_source != "guess" or self.near_gps_s is None or not self.heard.utc:

@@ -51,7 +51,9 @@ def _dwell(samples: Bytes, spec: SampleSpec, candidate: Candidate) -> tuple[Comp
     """1 ms sums as [period, tap], and the noise power of one."""
     taps = [round(chips * CHIP) for chips in (*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS)]
     engine = new_engine(spec, 1, len(taps), round(DWELL_S / PERIOD_S) + 2)
-    engine.start(0, ca_code(candidate.prn), taps, *starting_counts(spec, candidate.doppler_hz, candidate.code_start_sample))
+    engine.start(
+        0, ca_code(candidate.prn), taps, *starting_counts(spec, candidate.doppler_hz, candidate.code_start_sample)
+    )
     engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
     sums = engine.sums(0, 1)
     sums = sums.conj() if spec.inverted else sums

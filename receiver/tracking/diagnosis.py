@@ -29,7 +29,9 @@ def _alternatives(spec: SampleSpec, formats: tuple[str, ...]) -> Iterator[tuple[
             if_hz = spec.if_hz if spec.format.is_complex == name.startswith("c") else rate_hz / 4 * guessed_if
             changes = {"--format": name != spec.format.name, "--rate": factor != 1, "--if": if_hz != spec.if_hz}
             values = name, f"{rate_hz:.10g}", f"{if_hz:.10g}"
-            options = [f"{flag} {value}" for (flag, changed), value in zip(changes.items(), values, strict=True) if changed]
+            options = [
+                f"{flag} {value}" for (flag, changed), value in zip(changes.items(), values, strict=True) if changed
+            ]
             if spec.if_hz == GP2015_IF_HZ and name == "ri8":
                 options = ["--format ri8", f"--rate {values[1]}", f"--if {values[2]}", "--invert"]
             try:

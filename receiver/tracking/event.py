@@ -65,7 +65,9 @@ class Event:
         master.time_jump = None
 
         self._engine.set_taps(master.index, ALL_TAPS)
-        self._engine.lock(slave_index, master.index, [ALL_TAPS[tap] for tap in _RECORDED_TAPS], self._feed.delay(orbit, gps_s))
+        self._engine.lock(
+            slave_index, master.index, [ALL_TAPS[tap] for tap in _RECORDED_TAPS], self._feed.delay(orbit, gps_s)
+        )
         # A slave trails its master, so it may still be summing a bit that the master has finished.
         slave_bit, master_bit = (self._bit_number(index) for index in (slave_index, master.index))
         self._next_master = int(self._engine.dump_counts[master.index]) + _SKIPPED_DUMPS

@@ -100,7 +100,9 @@ class Navigator:
         channels, observations, orbits, sent_ms = zip(*usable, strict=True)
         # Ranges are taken against a round time near the truth; the solution says how far that is ahead.
         round_ms = sorted(sent_ms)[len(sent_ms) // 2] + _TYPICAL_TRAVEL_MS
-        travel_s = np.array([(round_ms - ms) * PERIOD_S - each.smoothed_s for ms, each in zip(sent_ms, observations, strict=True)])
+        travel_s = np.array(
+            [(round_ms - ms) * PERIOD_S - each.smoothed_s for ms, each in zip(sent_ms, observations, strict=True)]
+        )
         clock_s = satellite_state(orbits, round_ms / 1000 - travel_s)[1]
         satellites_ecef_m, clock_s = satellite_state(orbits, round_ms / 1000 - travel_s - clock_s)
         air = self._settings.atmosphere is not None
@@ -126,7 +128,9 @@ class Navigator:
             self.rejected.add(prn)
             log.warning("PRN %d disagrees with the other satellites and is left out while it does.", prn)
         self._set_clock(Clock(sample, round_ms, -ahead_m / SPEED_OF_LIGHT_M_S, self._tracker.spec.rate_hz))
-        unchecked_ms = min(each.period - channel.time_checked for channel, each in zip(channels, observations, strict=True))
+        unchecked_ms = min(
+            each.period - channel.time_checked for channel, each in zip(channels, observations, strict=True)
+        )
         self._checked_sample = sample - round(unchecked_ms * PERIOD_S * self._tracker.spec.rate_hz)
 
     def _set_clock(self, solved: Clock) -> None:
@@ -138,7 +142,9 @@ class Navigator:
             rate_hz = solved.nominal_rate_hz
             gap = Gap(round(self._checked_sample / rate_hz, 3), round(solved.sample / rate_hz, 3), round(-ahead_s, 6))
             self.gaps.append(gap)
-            log.warning("%.6f s of samples are missing between %.1f and %.1f s.", gap.length_s, gap.after_s, gap.before_s)
+            log.warning(
+                "%.6f s of samples are missing between %.1f and %.1f s.", gap.length_s, gap.after_s, gap.before_s
+            )
         self.clock = self.clock.corrected(solved.sample, ahead_s)
 
     def _count_fix(self, fix: Fix) -> None:
@@ -148,8 +154,12 @@ class Navigator:
         self.mean_position = mean = Position.from_ecef(self._fix_sum_m / self.fixes)
         if self.first_fix_s is None:
             self.first_fix_s = round(self._tracker.engine.sample / self._tracker.spec.rate_hz, 3)
-            log.info("First fix after %.1f s: %.6f,%.6f,%.1f", self.first_fix_s, mean.lat_deg, mean.lon_deg, mean.height_m)
+            log.info(
+                "First fix after %.1f s: %.6f,%.6f,%.1f", self.first_fix_s, mean.lat_deg, mean.lon_deg, mean.height_m
+            )
         given = self._settings.position
         if given and not self._doubted_position and (apart_m := length(given.ecef_m - mean.ecef_m)) > _POSITION_DOUBT_M:
             self._doubted_position = True
-            log.warning("--position is %.0f m from the receiver's own fix: check the order and signs of LAT,LON,H.", apart_m)
+            log.warning(
+                "--position is %.0f m from the receiver's own fix: check the order and signs of LAT,LON,H.", apart_m
+            )

@@ -19,7 +19,13 @@ def tic_samples(spec: SampleSpec) -> Fraction:
 
 def new_engine(spec: SampleSpec, channels: int, taps: int, history: int) -> Engine:
     try:
-        return Engine(channels, max_taps=taps, complex_input=spec.format.is_complex, history=history, tic_samples=tic_samples(spec))
+        return Engine(
+            channels,
+            max_taps=taps,
+            complex_input=spec.format.is_complex,
+            history=history,
+            tic_samples=tic_samples(spec),
+        )
     except ValueError as error:  # GLINTRX_KERNEL
         raise InputError(str(error)) from error
 

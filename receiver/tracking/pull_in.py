@@ -39,7 +39,9 @@ def find_bit_edge(phasors: Complexes) -> int | None:
     Each of the 20 choices is scored by the amplitude of its bits, so a run of equal bits favours none.
     """
     running = np.r_[0, np.cumsum(phasors)]
-    cuts = np.arange(PERIODS_PER_BIT)[:, None] + np.arange(-PERIODS_PER_BIT, len(running) + PERIODS_PER_BIT, PERIODS_PER_BIT)
+    cuts = np.arange(PERIODS_PER_BIT)[:, None] + np.arange(
+        -PERIODS_PER_BIT, len(running) + PERIODS_PER_BIT, PERIODS_PER_BIT
+    )
     scores = abs(np.diff(running[cuts.clip(0, len(phasors))])).sum(axis=1)
     second, best = np.sort(scores)[-2:]
     amplitude = best / len(phasors)
@@ -72,7 +74,9 @@ class PullIn:
         phasors = self._prompts[-len(counters) :]
         at = counters["at"][-len(phasors) :]
         # Undo the loops' steering, so that the bits from before phase lock can be read too.
-        cycles = (at["carrier_cycles"] - at["carrier_cycles"][-1]) + (at["carrier_phase"] - at["carrier_phase"][-1]) / CYCLE
+        cycles = (at["carrier_cycles"] - at["carrier_cycles"][-1]) + (
+            at["carrier_phase"] - at["carrier_phase"][-1]
+        ) / CYCLE
         samples, settled = at["sample"] - at["sample"][-1], len(at) * 2 // 3
         phasors = phasors * np.exp(2j * np.pi * (cycles - samples * cycles[settled] / samples[settled]))
         edge = find_bit_edge(phasors)

@@ -162,7 +162,11 @@ class Receiver:
 
         def worth(channel: Channel) -> tuple[bool, bool, float]:
             seen = self._sky.get(channel.prn)
-            return channel.prn in self._wanted(), channel.prn in self._navigator.trusted, seen.elevation_deg if seen else 0
+            return (
+                channel.prn in self._wanted(),
+                channel.prn in self._navigator.trusted,
+                seen.elevation_deg if seen else 0,
+            )
 
         least = min((each for prn, each in channels.items() if prn not in self._events), key=worth)
         self._drop(least, "")
@@ -182,12 +186,19 @@ class Receiver:
             "mode": str(settings.mode),
             "elevation_deg": list(settings.mask.elevation_deg),
             "azimuth_deg": list(settings.mask.azimuth_deg),
-            "samples": {"format": spec.format.name, "rate_hz": spec.rate_hz, "if_hz": spec.if_hz, "inverted": spec.inverted},
+            "samples": {
+                "format": spec.format.name,
+                "rate_hz": spec.rate_hz,
+                "if_hz": spec.if_hz,
+                "inverted": spec.inverted,
+            },
             "week_source": self._navigator.broadcast.week_source,
         }
         given = settings.position is not None
         self._events[master.prn] = Event(self._tracker, master, index, model, orbit, now_s, self._folder, given, noted)
-        log.info("Recording the reflection of PRN %d, at %.1f degrees.", master.prn, self._sky[master.prn].elevation_deg)
+        log.info(
+            "Recording the reflection of PRN %d, at %.1f degrees.", master.prn, self._sky[master.prn].elevation_deg
+        )
 
     def _end(self, event: Event, reason: str) -> None:
         assert self._navigator.clock
@@ -236,12 +247,16 @@ class Receiver:
         now_s, clock = navigator.now_gps_s() or navigator.broadcast.near_gps_s, navigator.clock
         return Summary(
             signal_seconds=round(self._seconds, 6),
-            gps_week=week_and_tow(now_s - self._seconds - sum(gap.length_s for gap in navigator.gaps))[0] if now_s else None,
+            gps_week=week_and_tow(now_s - self._seconds - sum(gap.length_s for gap in navigator.gaps))[0]
+            if now_s
+            else None,
             week_source=navigator.broadcast.week_source,
             first_fix_s=navigator.first_fix_s,
             position=navigator.mean_position,
             fixes=navigator.fixes,
-            crystal_error_ppm=round(1e6 * clock.crystal_error, 2) if clock and clock.crystal_error is not None else None,
+            crystal_error_ppm=round(1e6 * clock.crystal_error, 2)
+            if clock and clock.crystal_error is not None
+            else None,
             prns=tuple(sorted(self._locked_prns)),
             gaps=tuple(navigator.gaps),
             records=tuple(sorted(self._records)),

@@ -54,7 +54,9 @@ class SearchPlan:
         self, now_s: float, tracked: Collection[int], sky: Mapping[int, Sighting], wanted: Collection[int], room: bool
     ) -> Request | None:
         """`wanted` satellites may take another's channel; the rest are sought only if there is `room`."""
-        self._lost = {p: lost for p, lost in self._lost.items() if p not in tracked and now_s - lost.since_s < _LAST_RETRY_S}
+        self._lost = {
+            p: lost for p, lost in self._lost.items() if p not in tracked and now_s - lost.since_s < _LAST_RETRY_S
+        }
         absent = [prn for prn in PRNS if prn not in tracked and (room or prn in wanted)]
         expected_hz = {}
         for prn in absent:
@@ -72,10 +74,17 @@ class SearchPlan:
             return Request({prn: (hz - _AIDED_REACH_HZ, hz + _AIDED_REACH_HZ) for prn, hz in expected_hz.items()}, True)
         return self._blind_request(now_s, absent, sky, len(tracked))
 
-    def _blind_request(self, now_s: float, absent: list[int], sky: Mapping[int, Sighting], tracked: int) -> Request | None:
+    def _blind_request(
+        self, now_s: float, absent: list[int], sky: Mapping[int, Sighting], tracked: int
+    ) -> Request | None:
         # With nothing tracked the crystal may have moved, so predictions are not relied on.
-        unknown = [prn for prn in absent if prn not in sky or (not tracked and sky[prn].elevation_deg > _LOWEST_ELEVATION_DEG)]
-        if not unknown or now_s - self._last_blind_s < (_EAGER_EVERY_S if tracked < _ENOUGH else _LEISURELY_EVERY_S) - 1e-3:
+        unknown = [
+            prn for prn in absent if prn not in sky or (not tracked and sky[prn].elevation_deg > _LOWEST_ELEVATION_DEG)
+        ]
+        if (
+            not unknown
+            or now_s - self._last_blind_s < (_EAGER_EVERY_S if tracked < _ENOUGH else _LEISURELY_EVERY_S) - 1e-3
+        ):
             return None
         prn = min(unknown, key=self._tried_s.__getitem__)
         self._last_blind_s = self._tried_s[prn] = now_s

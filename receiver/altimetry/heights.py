@@ -1,0 +1,118 @@
+"""A height for each record, and for all of them together."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from receiver.altimetry.event import Site, load_event
+from receiver.altimetry.phase import SEARCH_M, RefusedError, fit_phase
+from receiver.errors import InputError
+from receiver.files import PathLike
+from receiver.gnss.gpstime import WEEK_S, utc_text
+from receiver.gnss.signals import BIT_S
+from receiver.records.record import Record, find_records, read_record
+
+log = logging.getLogger(__name__)
+
+_WIDEST_SEARCH_M = 2000
+
+
+@dataclass(frozen=True)
+class EventHeight:
+    """`reason` says why an event is not accepted, and is None if it is. `time_utc` is its middle."""
+
+    record: Path
+    prn: int | None
+    accepted: bool
+    reason: str | None
+    time_utc: str | None = None
+    duration_s: float = 0.0
+    elevation_deg: tuple[float, float] | None = None  # at the start and at the end
+    surface_height_m: float | None = None
+    sigma_m: float | None = None
+    reflector_height_m: float | None = None
+    amplitude: float | None = None
+    coherence: float | None = None
+
+
+@dataclass(frozen=True)
+class Heights:
+    """The accepted events' weighted mean; None if there are none."""
+
+    events: tuple[EventHeight, ...]
+    surface_height_m: float | None
+    sigma_m: float | None
+
+
+def event_height(record: Record, site: Site, search_m: float = SEARCH_M) -> EventHeight:
+    result = EventHeight(
+        record.path,
+        record.prn,
+        False,
+        "the record has no usable blocks",
+        utc_text(record.gps_week * WEEK_S + record.tow_s),
+    )
+    if not (event := load_event(record, site)):
+        return result
+    first_deg, last_deg = event.elevation_deg()[[0, -1]].round(3).tolist()
+    duration_s = round(len(event.gps_s) * BIT_S, 2)
+    result = replace(
+        result, time_utc=utc_text(event.gps_s.mean()), duration_s=duration_s, elevation_deg=(first_deg, last_deg)
+    )
+    try:
+        fit = fit_phase(event, search_m)
+    except RefusedError as refusal:
+        return replace(result, reason=str(refusal))
+    return replace(
+        result,
+        accepted=True,
+        reason=None,
+        surface_height_m=fit.surface_height_m,
+        sigma_m=fit.sigma_m,
+        reflector_height_m=event.model.antenna.height_m - fit.surface_height_m,
+        amplitude=float(fit.amplitude),
+        coherence=fit.coherence,
+    )
+
+
+def combine(events: Sequence[EventHeight]) -> Heights:
+    """Where the events scatter more than their uncertainties allow, the mean's uncertainty grows to match."""
+    accepted = np.array([(each.surface_height_m, each.sigma_m) for each in events if each.accepted], float)
+    if not len(accepted):
+        return Heights(tuple(events), None, None)
+    heights_m, weights = accepted[:, 0], np.maximum(accepted[:, 1], 1e-6) ** -2
+    mean_m = float(np.average(heights_m, weights=weights))
+    scatter = float(weights @ (heights_m - mean_m) ** 2) / max(len(accepted) - 1, 1)
+    return Heights(tuple(events), mean_m, math.sqrt(max(scatter, 1) / weights.sum()))
+
+
+def retrieve_heights(records: Iterable[PathLike], site: Site | None = None, search_m: float = SEARCH_M) -> Heights:
+    """Carrier-phase heights from record files, or folders of them.
+
+    A record that cannot be used is listed with the reason. InputError is raised if none can, or if one is missing.
+    """
+    if not 0 < search_m <= _WIDEST_SEARCH_M:
+        raise InputError(f"--search {search_m:g} is not above 0 and at most {_WIDEST_SEARCH_M} m.")
+    site, events, errors, own_fix = site or Site(), [], [], False
+    for path in find_records(records):
+        try:
+            record = read_record(path)
+            events.append(event_height(record, site, search_m))
+            own_fix |= bool(record.sidecar and not record.sidecar.position_given and not site.position)
+        except InputError as error:
+            if not path.exists():
+                raise
+            errors.append(error)
+            events.append(EventHeight(path, None, False, str(error)))
+    if errors and len(errors) == len(events):
+        raise errors[0]
+    if own_fix:
+        log.warning(
+            "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
+            "The reflector height is not affected. Give a surveyed --position."
+        )
+    return combine(events)

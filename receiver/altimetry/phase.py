@@ -1,0 +1,146 @@
+"""Carrier-phase altimetry (Helm 2008, 3.12), by a coherent fit instead of by unwrapping.
+
+The phase of a reflection is 2 pi excess path / wavelength plus an unknown constant. The height that is found is
+the one that leaves the phase without a trend, and no cycle slip can disturb it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.altimetry.event import Event
+from receiver.altimetry.height_search import strongest_peak
+from receiver.altimetry.interferogram import Interferogram
+from receiver.arrays import Complexes, Floats
+from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
+from receiver.gnss.signals import BIT_S, L1
+
+SEARCH_M = 30.0
+SHORTEST_S = 5.0
+FEWEST_FRINGES = 3.0  # with fewer, the reflection cannot be told from the direct signal's leak
+LEAST_COHERENCE = 0.5
+
+_WAVENUMBER_RAD_M = 2 * math.pi / L1.wavelength_m
+_SEGMENTS = 24
+_PROBE_M = 0.5
+
+
+class RefusedError(Exception):
+    """The event gives no height; the message is the reason."""
+
+
+@dataclass(frozen=True)
+class PhaseFit:
+    surface_height_m: float
+    sigma_m: float
+    amplitude: float  # of the reflection in the slave, over the direct signal in the master
+    coherence: float  # 1 if the phase keeps to the model throughout
+    phasor: Complexes  # the interferogram without the direct signal's leak
+    residual: Complexes  # the same, turned back by the fitted phase
+    weights: Floats
+    excess_path_m: Floats
+    rate_rad_m: Floats  # of the phase with the surface's height
+
+
+def _in_segments(values: Floats | Complexes, count: int = _SEGMENTS) -> Complexes:
+    return np.add.reduceat(values, np.linspace(0, len(values), count, endpoint=False).astype(int))  # type: ignore[return-value]
+
+
+def _fringes(path_m: Floats) -> float:
+    return float(np.ptp(path_m)) / L1.wavelength_m
+
+
+def _first_height_m(event: Event, signal: Interferogram, path_m: Floats, rate_rad_m: Floats, search_m: float) -> float:
+    model = event.model
+    lowest_reflector_m = max(model.reflector_height_m * FEWEST_FRINGES / _fringes(path_m), 2 * _PROBE_M)
+    stopped = signal.weights * signal.without_leak(signal.ratio) * np.exp(-1j * _WAVENUMBER_RAD_M * path_m)
+    peak = strongest_peak(stopped, rate_rad_m, model.reflector_height_m - lowest_reflector_m, search_m)
+    if peak.power < peak.needed:
+        found_db, needed_db = (10 * math.log10(max(power, 1)) for power in (peak.power, peak.needed))
+        raise RefusedError(
+            f"no coherent reflection: the best is {found_db:.0f} dB over the noise, and {needed_db:.0f} are needed"
+        )
+    cell_m = 2 * math.pi / float(np.ptp(rate_rad_m))
+    if abs(peak.offset_m) > search_m + cell_m / 4:
+        raise RefusedError(
+            f"the reflection's fringes are those of a surface {peak.offset_m:+.0f} m from the first guess: "
+            "it comes from a slope, or --surface-height is wrong"
+        )
+    return model.surface_height_m + peak.offset_m
+
+
+def _fit_at(signal: Interferogram, phase_rad: Floats, spread_rad_m: Floats) -> tuple[complex, float, Complexes]:
+    """One Gauss-Newton step, with the leak fitted alongside: amplitude, height correction, and the leak-free ratio."""
+    fringe = np.exp(1j * phase_rad)
+    columns = signal.without_leak(np.stack([fringe, fringe * spread_rad_m, signal.ratio], axis=1))
+    normal = (columns[:, :2].conj().T * signal.weights) @ columns
+    amplitude, slope = np.linalg.lstsq(normal[:, :2], normal[:, 2], rcond=None)[0]
+    unexplained = columns[:, 2] - columns[:, :2] @ [amplitude, slope]
+    return amplitude, float((slope / amplitude).imag), unexplained + fringe * (amplitude + slope * spread_rad_m)
+
+
+def _sigma_m(phase_error: Floats, weights: Floats, spread_rad_m: Floats) -> float:
+    """The larger of two estimates: one for white noise, and one from segments, which sees slower errors too."""
+    pulls = weights * spread_rad_m * phase_error
+    white = np.sum(pulls**2)
+    slow = np.sum(_in_segments(pulls).real ** 2) * _SEGMENTS / (_SEGMENTS - 3)
+    return math.sqrt(max(white, slow)) / float(np.sum(weights * spread_rad_m**2))
+
+
+def _coherence(weighted: Complexes) -> float:
+    """The power of the segments added in phase, over their power if each were turned into line, less the noise."""
+    segments = _in_segments(weighted)
+    noise = np.sum(abs(np.diff(weighted)) ** 2) / 2 / _SEGMENTS
+    aligned = np.sum(np.sqrt(np.maximum(abs(segments) ** 2 - noise, 0)))
+    return min(1.0, float(abs(segments.sum()) / max(aligned, 1e-30)) ** 2)
+
+
+def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
+    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
+    if (seconds := len(event.gps_s) * BIT_S) < SHORTEST_S:
+        raise RefusedError(f"too short: {seconds:.1f} s, and {SHORTEST_S:.0f} are needed")
+    height_m = event.model.surface_height_m
+    path_m = event.excess_path_m(height_m)
+    if not path_m.all():
+        raise RefusedError("the satellite is below the horizon here: check --position, --nav and the PRN")
+    if (fringes := _fringes(path_m)) < FEWEST_FRINGES:
+        raise RefusedError(
+            f"the elevation changes too little: {fringes:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
+        )
+    rate_rad_m = _WAVENUMBER_RAD_M * (path_m - event.excess_path_m(height_m - _PROBE_M)) / _PROBE_M
+    signal = Interferogram.of(event.master, event.slave, fringes)
+    if not signal.weights.any():
+        raise RefusedError("the record holds no signal")
+    spread_rad_m = rate_rad_m - np.average(rate_rad_m, weights=signal.weights)
+
+    height_m = _first_height_m(event, signal, path_m, rate_rad_m, search_m)
+    path_m, correction_m = event.excess_path_m(height_m), 0.0
+    for _ in range(3):
+        amplitude, step_m, phasor = _fit_at(
+            signal, _WAVENUMBER_RAD_M * path_m + spread_rad_m * correction_m, spread_rad_m
+        )
+        correction_m += step_m
+    height_m += correction_m
+    path_m = path_m + rate_rad_m / _WAVENUMBER_RAD_M * correction_m
+    residual = phasor * np.exp(-1j * _WAVENUMBER_RAD_M * path_m)
+    residual *= np.exp(-1j * np.angle(np.sum(signal.weights * residual)))
+
+    coherence = _coherence(signal.weights * residual)
+    if coherence < LEAST_COHERENCE or height_m > event.model.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
+        raise RefusedError(
+            f"the phase does not keep to a level surface (coherence {coherence:.2f}): a slope, or rough water"
+        )
+    sigma_m = _sigma_m(residual.imag / abs(amplitude), signal.weights, spread_rad_m)
+    return PhaseFit(height_m, sigma_m, abs(amplitude), coherence, phasor, residual, signal.weights, path_m, rate_rad_m)
+
+
+def height_profile(event: Event, fit: PhaseFit, seconds: float = 1.0) -> tuple[Floats, Floats]:
+    """GPS times and surface heights along the ground track, from the phase of sums this long."""
+    count = max(1, round(len(event.gps_s) * BIT_S / seconds))
+    sizes = _in_segments(np.ones(len(event.gps_s)), count).real
+    since_s, rate_rad_m = (
+        _in_segments(values, count).real / sizes for values in (event.gps_s - event.gps_s[0], fit.rate_rad_m)
+    )
+    phase_rad = np.angle(_in_segments(fit.weights * fit.residual, count))
+    return event.gps_s[0] + since_s, fit.surface_height_m + phase_rad / rate_rad_m

@@ -1,0 +1,1 @@
+"""The glintrx command: one thin module for each subcommand."""

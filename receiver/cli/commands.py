@@ -1,0 +1,45 @@
+"""The subcommands and their arguments. Nothing heavy is imported here, so that --help is quick."""
+
+from dataclasses import dataclass
+
+from receiver.station.options import SAMPLE_OPTIONS, SITE_OPTIONS
+
+
+@dataclass(frozen=True)
+class Command:
+    """Its code is run(inputs, options) in the module of the same name."""
+
+    help: str
+    example: str
+    options: tuple[str, ...] = ()
+    inputs: tuple[str, str, str] | None = None  # metavar, help, and "1" or "+" for how many
+    required: tuple[str, ...] = ()
+
+
+_SAMPLES = ("FILE", "a recording of raw samples, or - for standard input", "1")
+
+COMMANDS = {
+    "demo": Command("Simulate a lake, receive it, and report its level", "demo", ("out",)),
+    "acquire": Command(
+        "List the satellites in a recording",
+        "acquire field.bin --format cu8 --rate 2.048e6",
+        (*SAMPLE_OPTIONS, "signal"),
+        _SAMPLES,
+    ),
+    "replay": Command(
+        "Run the receiver on a recording, and record the reflections",
+        "replay lake.bin --format gp2015 --position 47.61,11.32,1672 --surface-height 840 --out records",
+        ("out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", "mode", "channels", "slaves"),
+        _SAMPLES,
+        required=("out",),
+    ),
+    "inspect": Command(
+        "Show what a record holds", "inspect records/rfl-2190-591865-25.dat", (), ("RECORD", "an OpenGPS file", "1")
+    ),
+    "height": Command(
+        "Find the surface height from records",
+        "height records",
+        ("method", "search", *SITE_OPTIONS),
+        ("RECORD", "OpenGPS files, or folders of them", "+"),
+    ),
+}

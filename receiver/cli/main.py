@@ -1,0 +1,115 @@
+"""Reading the command line, and turning errors into messages and exit codes."""
+
+import argparse
+import importlib
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from receiver import __version__
+from receiver.cli.commands import COMMANDS
+from receiver.errors import InputError
+from receiver.station.options import OPTIONS, Option
+from receiver.station.station_file import read_station
+
+BAD_INPUT, FAILURE = 2, 1
+_COMMON_OPTIONS = ("json", "quiet")
+
+
+def _add_option(parser: argparse.ArgumentParser, option: Option) -> None:
+    if option.is_switch:
+        action: Any = argparse.BooleanOptionalAction
+        parser.add_argument(f"--{option.name}", dest=option.name, help=option.help, action=action)
+    else:
+        action = "append" if option.repeats else "store"
+        parser.add_argument(
+            f"--{option.name}", dest=option.name, help=option.help, action=action, metavar=option.metavar
+        )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "glintrx",
+        description="A software GPS receiver that measures water level from reflected signals.",
+        epilog="To begin: glintrx demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"glintrx {__version__}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, command in COMMANDS.items():
+        sub = subparsers.add_parser(
+            name,
+            help=command.help,
+            description=f"{command.help}.",
+            epilog=f"example:\n  glintrx {command.example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        if command.inputs:
+            metavar, text, count = command.inputs
+            sub.add_argument("inputs", metavar=metavar, help=text, nargs=1 if count == "1" else "+")
+        for option in (*command.options, *_COMMON_OPTIONS):
+            _add_option(sub, OPTIONS[option])
+        sub.add_argument("--station", metavar="FILE", help="a TOML file of options; the command line wins")
+    return parser
+
+
+def _join_negative_values(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the value in --azimuth -90:30 for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _options(parsed: dict[str, Any]) -> dict[str, Any]:
+    command = COMMANDS[parsed["command"]]
+    station = read_station(parsed["station"]) if parsed["station"] is not None else {}
+    options = {}
+    for name in (*command.options, *_COMMON_OPTIONS):
+        given = parsed[name]
+        if given is not None:
+            options[name] = OPTIONS[name].value(given, f"--{name}") if isinstance(given, str) else given
+        elif name in station:
+            options[name] = station[name]
+        elif name in command.required:
+            raise InputError(f"{parsed['command']} needs --{name} {OPTIONS[name].metavar}.")
+    return options
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"glintrx: {message}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parsed = vars(_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments)))
+    # Our matrices are small, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from frontends import SampleError
+    from receiver.cli.terminal import logging_to_stderr
+
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
+    try:
+        options = _options(parsed)
+        with logging_to_stderr(options.get("quiet", False)):
+            importlib.import_module(f"receiver.cli.{parsed['command']}").run(parsed.get("inputs", []), options)
+        sys.stdout.flush()
+    except (InputError, SampleError) as error:
+        return _fail(str(error), BAD_INPUT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+    except OSError as error:
+        return _fail(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}.", FAILURE)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. What was written so far is complete and can be read.", FAILURE)
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
+    return 0

@@ -1,0 +1,79 @@
+"""Results go to standard output; progress and logs to standard error."""
+
+import dataclasses
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+Progress = Callable[[str, float | None], None]
+
+
+class _Handler(logging.Handler):
+    """Looks standard error up each time, because a progress bar stands in for it while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def logging_to_stderr(quiet: bool) -> Iterator[None]:
+    handler, loggers = _Handler(), [logging.getLogger(name) for name in ("receiver", "frontends")]
+    for logger in loggers:
+        logger.setLevel(logging.WARNING if quiet else logging.INFO)
+        logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+
+
+@contextmanager
+def progress_bars(options: Mapping[str, Any]) -> Iterator[Progress]:
+    """A function of a stage's name and its share done, None if unknown. Bars are drawn only on a terminal."""
+    if options.get("quiet") or not sys.stderr.isatty():
+        yield lambda stage, share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
+    with Bars(console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4) as bars:
+        tasks: dict[str, Any] = {}
+
+        def show(stage: str, share: float | None) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage, total=None if share is None else 1)
+            bars.update(tasks[stage], completed=share)
+
+        yield show
+        for task in tasks.values():
+            bars.update(task, total=1, completed=1)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path):
+        return str(value)
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+
+def print_json(result: Any) -> None:
+    """Of dictionaries, dataclasses and paths."""
+    print(json.dumps(result, indent=2, default=_plain, allow_nan=False))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [columns, *rows]
+    widths = [max(len(line[k]) for line in lines) for k in range(len(columns))]
+    for line in lines:
+        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def print_fields(fields: Iterable[tuple[str, object]]) -> None:
+    fields = list(fields)
+    width = max(len(label) for label, _ in fields)
+    for label, value in fields:
+        print(f"{label:{width}}  {value}")

@@ -1,0 +1,1 @@
+"""Plots and HTML reports. Matplotlib is imported only when one is drawn."""

@@ -1,0 +1,81 @@
+"""The panels that reports are made of."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from receiver.altimetry.event import Event
+from receiver.altimetry.phase import PhaseFit, height_profile
+from receiver.geometry import Mask
+from receiver.gnss.signals import L1
+from receiver.reports.page import new_figure
+from receiver.tracking.receiver import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WATER, DIRECT, ACCENT = "#1f77b4", "#8895a1", "#d9541e"
+_SHOWN_FRINGES = 8
+
+
+def sky_axes(axes: Any, mask: Mask) -> None:
+    """Turn polar axes into a sky plot, whose points are (azimuth in radians, elevation in degrees)."""
+    axes.set(theta_zero_location="N", theta_direction=-1, rlim=(90, 0), rticks=[30, 60], rlabel_position=20)
+    axes.set_thetagrids([0, 90, 180, 270], ["N", "E", "S", "W"])
+    azimuths = np.radians(mask.azimuth_deg[0] + np.linspace(0, mask.azimuth_width_deg, 100))
+    axes.fill_between(azimuths, *mask.elevation_deg, color=WATER, alpha=0.15, linewidth=0)
+
+
+def tracking_figure(history: Sequence[Status], mask: Mask) -> "Figure":
+    figure = new_figure(10.5, 4.2)
+    grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.7])
+    sky, strength = figure.add_subplot(grid[0], polar=True), figure.add_subplot(grid[1])
+    sky_axes(sky, mask)
+    sky.set_title("Sky")
+    for prn in sorted({each.prn for status in history for each in status.satellites}):
+        seen = [(status.signal_seconds, each) for status in history for each in status.satellites if each.prn == prn]
+        recorded = any(each.recording for _, each in seen)
+        style: dict[str, Any] = (
+            {"label": f"PRN {prn}"} if recorded else {"color": DIRECT, "linewidth": 0.7, "zorder": 1}
+        )
+        (line,) = strength.plot([seconds for seconds, _ in seen], [each.cn0_dbhz for _, each in seen], **style)
+        last = seen[-1][1]
+        if last.elevation_deg is not None and last.azimuth_deg is not None:
+            place = np.radians(last.azimuth_deg), last.elevation_deg
+            sky.plot(*place, "o", color=line.get_color(), markersize=15, clip_on=False)
+            sky.text(*place, str(prn), color="white", fontsize=8, ha="center", va="center")
+    strength.set(title="C/N0", xlabel="Signal time (s)", ylabel="dB-Hz")
+    strength.grid(alpha=0.3)
+    if strength.get_legend_handles_labels()[0]:
+        strength.legend(ncols=4, fontsize=8, loc="lower right")
+    return figure
+
+
+def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None) -> "Figure":
+    figure = new_figure(10.5, 5.2)
+    panels = figure.subplot_mosaic([["phasor", "iq", "iq", "iq"], ["phase", "phase", "profile", "profile"]])
+    seconds = event.gps_s - event.gps_s[0]
+    cycles = (fit.excess_path_m - fit.excess_path_m[0]) / L1.wavelength_m
+    shown = np.maximum.accumulate(abs(cycles)) < _SHOWN_FRINGES
+
+    panels["phasor"].plot(fit.phasor.real, fit.phasor.imag, ".", color=WATER, markersize=1.5, alpha=0.5)
+    panels["phasor"].set(title="I/Q phasor", xlabel="I", ylabel="Q", aspect="equal")
+    panels["iq"].plot(seconds[shown], fit.phasor.real[shown], color=WATER, linewidth=0.8, label="I")
+    panels["iq"].plot(seconds[shown], fit.phasor.imag[shown], color=ACCENT, linewidth=0.8, label="Q")
+    panels["iq"].set(title="Reflected over direct signal, 50 Hz", xlabel="Time (s)")
+    panels["iq"].legend(loc="upper right", ncols=2, fontsize=8)
+    panels["phase"].plot(seconds, cycles + np.angle(fit.residual) / (2 * np.pi), color=WATER)
+    panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
+
+    gps_s, heights_m = height_profile(event, fit)
+    panels["profile"].plot(gps_s - event.gps_s[0], heights_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
+    if true_height_m is not None:
+        panels["profile"].axhline(true_height_m, color=ACCENT, linestyle="--", label="True")
+    panels["profile"].set(title="Height profile, 1 s means", xlabel="Time (s)", ylabel="Surface height (m)")
+    panels["profile"].ticklabel_format(useOffset=False)
+    panels["profile"].margins(y=0.3)
+    panels["profile"].legend(loc="upper right", ncols=2, fontsize=8)
+    for axes in panels.values():
+        axes.grid(alpha=0.3)
+    return figure

@@ -1,0 +1,64 @@
+"""Every option, once: the command line and the station file are both read from this table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from receiver.errors import InputError
+from receiver.station import values
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    metavar: str
+    help: str
+    parse: Callable[[str], Any] = str
+    is_path: bool = False  # and so, in a station file, relative to that file
+    repeats: bool = False
+
+    @property
+    def is_switch(self) -> bool:
+        return self.parse is values.switch
+
+    def value(self, text: str, where: str) -> Any:
+        try:
+            return self.parse(text)
+        except ValueError as error:
+            raise InputError(
+                f"{where} takes {error}{f' ({self.metavar})' * bool(self.metavar)}, not {text!r}."
+            ) from error
+
+
+OPTIONS = {
+    option.name: option
+    for option in (
+        Option("format", "NAME", "gp2015, ri8, ci8, cu8, ci16 or cf32"),
+        Option("rate", "HZ", "samples a second, such as 4e6 (gp2015: 40e6/7)", values.hertz),
+        Option("if", "HZ", "where the signal lies in the samples (complex: 0; gp2015: 1405396.825)", values.hertz),
+        Option("invert", "", "the spectrum is mirrored (gp2015: yes)", values.switch),
+        Option("block-size", "BYTES", "how much to read at a time; it changes no result", values.integer),
+        Option("signal", "NAME", "l1ca", values.choice("l1ca")),
+        Option("position", "LAT,LON,H", "of the antenna: degrees, and metres above the ellipsoid", values.numbers(3)),
+        Option("surface-height", "M", "a first guess of the water's height above the ellipsoid", values.number),
+        Option("elevation", "LOW:HIGH", "the reflection mask, in degrees (default 5:30)", values.numbers(2)),
+        Option("azimuth", "FROM:TO", "the same, clockwise; it may cross north (default all)", values.numbers(2)),
+        Option("nav", "FILE", "a RINEX navigation file; may be repeated", is_path=True, repeats=True),
+        Option(
+            "surface", "SHAPE", "plane, sphere or ellipsoid (default)", values.choice("plane", "sphere", "ellipsoid")
+        ),
+        Option("atmosphere", "MODEL", "none, standard (default) or exponential:N0,SCALE_M"),
+        Option("date", "DAY", "of the signal, within nine years; settles the GPS week", values.day),
+        Option("mode", "MODE", "multi (default) or navigation", values.choice("multi", "navigation")),
+        Option("channels", "N", "correlator channels (default 12)", values.integer),
+        Option("slaves", "N", "how many of them may follow reflections (default 4)", values.integer),
+        Option("method", "NAME", "phase", values.choice("phase")),
+        Option("search", "M", "how far from the first guess the surface may be (default 30)", values.number),
+        Option("out", "DIR", "the folder to write to; nothing in it is overwritten", is_path=True),
+        Option("json", "", "print the result as one JSON object", values.switch),
+        Option("quiet", "", "print no progress, only warnings and errors", values.switch),
+    )
+}
+
+SAMPLE_OPTIONS = ("format", "rate", "if", "invert", "block-size")
+SITE_OPTIONS = ("position", "surface-height", "elevation", "azimuth", "nav", "surface", "atmosphere")

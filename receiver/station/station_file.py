@@ -1,0 +1,64 @@
+"""Options from a TOML file."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from receiver.errors import InputError
+from receiver.files import PathLike, read_text
+from receiver.station.options import OPTIONS, Option
+
+FORMAT_VERSION = 1
+_LARGEST_BYTES = 1 << 20
+
+
+def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Headings such as [site] are for the reader; only the keys count."""
+    for key, value in table.items():
+        if isinstance(value, dict) and key.lower() not in OPTIONS:
+            yield from _entries(value)
+        else:
+            yield key, value
+
+
+def _value(option: Option, value: Any, path: Path, key: str) -> Any:
+    items = value if isinstance(value, list) else [value]
+    if not option.is_path:
+        return option.value(",".join(map(str, items)), f"{path}: {key}")
+    if not all(isinstance(item, str) and item.isprintable() for item in items) or (
+        len(items) != 1 and not option.repeats
+    ):
+        raise InputError(f"{path}: {key} takes a path in quotes; with backslashes in it, in single quotes.")
+    paths = [str(path.parent / Path(item).expanduser()) for item in items]
+    return paths if option.repeats else paths[0]
+
+
+def read_station(path: PathLike) -> dict[str, Any]:
+    """Values by option name. A key is an option's name, in any case and with - or _."""
+    path = Path(path)
+    text = read_text(path, _LARGEST_BYTES)
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = f" The line is: {text.split(chr(10))[int(number[1]) - 1].strip()[:80]}" if number else ""
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Text needs quotes, as in elevation = "5:30".{line}'
+        ) from error
+    settings: dict[str, Any] = {}
+    for key, value in _entries(table):
+        name = key.strip().lower().replace("_", "-")
+        if name == "version":
+            if value != FORMAT_VERSION:
+                raise InputError(f"{path} has version {value!r}; this glintrx reads version {FORMAT_VERSION}.")
+        elif name not in OPTIONS:
+            close = difflib.get_close_matches(name, OPTIONS, 1)
+            raise InputError(f"{path}: there is no option {key!r}." + (f" Did you mean {close[0]}?" if close else ""))
+        elif name in settings:
+            raise InputError(f"{path} sets {name} twice.")
+        else:
+            settings[name] = _value(OPTIONS[name], value, path, key)
+    return settings

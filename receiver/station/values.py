@@ -1,0 +1,77 @@
+"""Turning an option's text into its value. Each function raises ValueError with what it expects."""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import date, datetime
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_DATE_FORMS = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%j")
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError("a number, with a decimal point")
+    return value
+
+
+def integer(text: str) -> int:
+    if not re.fullmatch(r"\s*[-+]?[0-9]{1,18}(\.0*)?\s*", text):
+        raise ValueError("a whole number")
+    return int(text.partition(".")[0])
+
+
+def hertz(text: str) -> float:
+    """4e6, 4M, 2.048 MHz, or the fraction 40e6/7."""
+    top, _, bottom = text.partition("/")
+    match = re.fullmatch(r"(.*?)\s*([kmg]?)(?:hz|sps)?\s*", top, re.IGNORECASE | re.DOTALL)
+    try:
+        return number(match[1] if match else "") * _PREFIXES[match[2].lower() if match else ""] / number(bottom or "1")
+    except (ValueError, ZeroDivisionError, KeyError):
+        raise ValueError("a frequency in Hz, such as 4e6 or 2.048M") from None
+
+
+def numbers(count: int) -> Callable[[str], tuple[float, ...]]:
+    """So many numbers, parted by commas, colons, semicolons or spaces."""
+
+    def parse(text: str) -> tuple[float, ...]:
+        parts = re.split(r"\s*[,:;]\s*|\s+", text.strip())
+        try:
+            if len(parts) == count:
+                return tuple(number(part) for part in parts)
+        except ValueError:
+            pass
+        raise ValueError(f"{count} numbers, with decimal points")
+
+    return parse
+
+
+def choice(*names: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text.strip().lower() not in names:
+            raise ValueError(f"one of {', '.join(names)}")
+        return text.strip().lower()
+
+    return parse
+
+
+def switch(text: str) -> bool:
+    return choice("true", "false", "yes", "no", "on", "off", "1", "0")(text) in ("true", "yes", "on", "1")
+
+
+def day(text: str) -> date:
+    """Any spelling in which day and month cannot be confused. A time of day is ignored."""
+    plain = re.sub(r"[\s/.,]+", "-", re.sub(r"[T ]\d\d?:.*", "", text.strip()))
+    forms = (*_DATE_FORMS, "%d-%m-%Y") if re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", text.strip()) else _DATE_FORMS
+    for form in forms:
+        try:
+            found = datetime.strptime(plain, form).date()
+        except ValueError:
+            continue
+        if 1980 <= found.year <= 2200:
+            return found
+    raise ValueError("a date since 1980, year first, such as 2022-01-31")
