@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := setup.py pyproject.toml $(wildcard correlator_ext/*.pyx correlator_ext/src/*)
+NATIVE := setup.py pyproject.toml $(wildcard */*.pyx correlator_ext/src/*)
 
 .PHONY: install demo test lint bench clean
 
@@ -16,14 +16,14 @@ lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/cython-lint correlator_ext/*.pyx
+	$(BIN)/cython-lint */*.pyx
 	$(BIN)/lint-imports
 
 bench: .venv/.product
 	$(BIN)/python tools/bench.py
 
 clean:
-	rm -rf .venv build *.egg-info correlator_ext/*.so
+	rm -rf .venv build *.egg-info */*.so
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "glintrx needs Python 3.11 or later: try make PYTHON=python3.11")'

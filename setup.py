@@ -25,6 +25,7 @@ setup(
                 ["engine", "kernel_choice", "kernel_portable", "kernel_avx2", "kernel_avx512"],
                 ["engine", "kernel", "kernel_simd"],
             ),
+            Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=["-O3", "-g0"]),
             extension("_synth", ["synth"], ["synth"]),
         ],
         build_dir="build",

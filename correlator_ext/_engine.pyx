@@ -28,7 +28,7 @@ cdef extern from "engine.h" nogil:
         pass
 
     ctypedef struct channel:
-        int active, master, tap_count, integration
+        int active, master, tap_count, integration, prompt
         const uint8_t *code
         int64_t *taps
         int64_t code_periods, carrier_step, code_step, slew, carrier_advance, dumps
@@ -41,13 +41,15 @@ cdef extern from "engine.h" nogil:
         channel *channels
         int64_t sample, tic_numerator, tic_denominator
         double *live
-        double *latest
+        double *collected
+        double *fresh
         double *ring
         dump_info *ring_info
         int64_t *dump_counts
 
     const kernel *usable_kernel(int index)
     void engine_run(engine *e, const int8_t *samples, int64_t count)
+    void engine_collect(engine *e, double *out)
     void engine_settle(engine *e, int index)
 
 
@@ -107,10 +109,10 @@ cdef class Engine:
     cdef engine e
     cdef bint running
     cdef list codes
-    cdef object memory, ring, ring_info
+    cdef object channel_sums, states, ring, ring_info
     cdef int64_t[:, ::1] tap_table
     cdef readonly str kernel
-    cdef readonly object live, latest, dump_counts
+    cdef readonly object live, dump_counts
 
     def __cinit__(self, int channels=12, *, int max_taps=4, bint complex_input=False, int history=64,
                   tic_samples=GP2021_TIC_SAMPLES, kernel=None):
@@ -123,15 +125,14 @@ cdef class Engine:
         if self.kernel not in names:
             raise ValueError(f"This CPU has no kernel {self.kernel!r}: set GLINTRX_KERNEL to one of {', '.join(names)}.")
 
-        live = np.zeros((channels, max_taps), np.complex128)
-        latest = np.zeros_like(live)
+        live, collected, fresh = np.zeros((3, channels, max_taps), np.complex128)
         counts = np.zeros(channels, np.int64)
         states = np.zeros(channels * sizeof(channel) // 8, np.int64)
         self.ring = np.zeros((channels, history, max_taps), np.complex128)
         self.ring_info = np.zeros((channels, history, sizeof(dump_info) // 8), np.int64)
         self.tap_table = np.zeros((channels, max_taps), np.int64)
-        self.memory = (live, latest, counts, states)
-        self.live, self.latest, self.dump_counts = read_only(live), read_only(latest), read_only(counts)
+        self.channel_sums, self.states = (live, collected, fresh, counts), states
+        self.live, self.dump_counts = read_only(live), read_only(counts)
         self.codes = [None] * channels
 
         self.e.kernel = usable_kernel(names.index(self.kernel))
@@ -140,7 +141,8 @@ cdef class Engine:
         self.e.tic_numerator, self.e.tic_denominator = Fraction(tic_samples).limit_denominator(2**24).as_integer_ratio()
         self.e.channels = <channel *>address(states)
         self.e.live = <double *>address(live)
-        self.e.latest = <double *>address(latest)
+        self.e.collected = <double *>address(collected)
+        self.e.fresh = <double *>address(fresh)
         self.e.ring = <double *>address(self.ring)
         self.e.ring_info = <dump_info *>address(self.ring_info)
         self.e.dump_counts = <int64_t *>address(counts)
@@ -234,7 +236,7 @@ cdef class Engine:
             self.stop(slave)
         memset(c, 0, sizeof(channel))
         self.codes[index] = None
-        for array in self.memory[:3]:
+        for array in self.channel_sums:
             array[index] = 0
 
     def set_taps(self, int index, taps):
@@ -244,6 +246,7 @@ cdef class Engine:
         c.taps, c.tap_count = &self.tap_table[index, 0], len(offsets)
         for k in range(c.tap_count):
             c.taps[k] = offsets[k]
+        c.prompt = offsets.index(min(offsets, key=abs))
 
     def set_delay(self, int index, int64_t delay):
         """Move a slave's code at once. If that puts it back before its period's start, it waits as in a slew."""
@@ -277,7 +280,7 @@ cdef class Engine:
             raise ValueError(f"{periods} periods do not divide {EPOCHS}")
         c.integration = periods
 
-    def steer(self, const double[::1] carrier_steps, const double[::1] code_steps):
+    def steer(self, const double[::1] carrier_steps not None, const double[::1] code_steps not None):
         """Set every channel's oscillator steps, rounded to whole counts. Slaves and idle channels ignore theirs."""
         self.check_idle()
         if carrier_steps.shape[0] != self.e.channel_count or code_steps.shape[0] != self.e.channel_count:
@@ -290,7 +293,7 @@ cdef class Engine:
                 check_steps(carrier_steps[index], code_steps[index])
                 c.carrier_step, c.code_step = llrint(carrier_steps[index]), llrint(code_steps[index])
 
-    def run(self, const int8_t[::1] samples):
+    def run(self, const int8_t[::1] samples not None):
         """Correlate a block in all channels. Complex input alternates I and Q; values are clipped to MAX_SAMPLE."""
         self.check_idle()
         if self.e.is_complex and samples.shape[0] % 2:
@@ -301,6 +304,17 @@ cdef class Engine:
         with nogil:
             engine_run(&self.e, &samples[0], samples.shape[0] >> self.e.is_complex)
         self.running = False
+
+    def collect(self, double complex[:, ::1] out not None):
+        """Fill [channel, tap] with the sums since the last call, up to the present sample, without data bits.
+
+        The part from each dump is turned by the sign of that dump's prompt I so far. A loop that is stepped on these
+        has no delay, whenever the channels' bits begin.
+        """
+        self.check_idle()
+        if out.shape[0] != self.e.channel_count or out.shape[1] != self.e.max_taps:
+            raise ValueError(f"collect fills {self.e.channel_count} channels by {self.e.max_taps} taps")
+        engine_collect(&self.e, <double *>&out[0, 0])
 
     def counters(self, int index):
         """A channel's counters now, as a COUNTERS record."""

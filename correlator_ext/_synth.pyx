@@ -25,14 +25,14 @@ WAVEFORM_MARGIN = SYNTH_BLOCK + 2
 
 
 def add_ray(
-    float[:, ::1] out,
+    float[:, ::1] out not None,
     Py_ssize_t segment,
-    const float[:, ::1] code,
+    const float[:, ::1] code not None,
     double period_samples,
-    const int8_t[::1] bits,
-    const double[::1] amplitudes,
-    const double[::1] periods,
-    const double[::1] cycles,
+    const int8_t[::1] bits not None,
+    const double[::1] amplitudes not None,
+    const double[::1] periods not None,
+    const double[::1] cycles not None,
 ):
     """Add one ray to `out`, which has one row for real samples and two for I and Q.
 
@@ -65,7 +65,7 @@ def add_ray(
                           segment, &table, &r)
 
 
-def add_filtered(float[::1] out, const float[::1] values, const float[::1] taps):
+def add_filtered(float[::1] out not None, const float[::1] values not None, const float[::1] taps not None):
     """Add np.correlate(values, taps, "valid") to `out`."""
     if taps.shape[0] < 1 or out.shape[0] < 1 or values.shape[0] != out.shape[0] + taps.shape[0] - 1:
         raise ValueError("values must be len(taps) - 1 longer than out")

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from frontends._unpack import look_up_fours
+
 GP2015_RATE_HZ = 40e6 / 7
 GP2015_IF_HZ = GP2015_RATE_HZ - (175.42e6 - 140e6 - 280e6 / 9)
 
@@ -19,7 +21,9 @@ _MIRROR_CLEARANCE_HZ = 250e3
 
 _GP2015_LEVELS = np.array([1, 3, -1, -3], np.int8)
 _GP2015_SHIFTS = np.array([6, 4, 2, 0], np.uint8)
-_GP2015_BYTES = _GP2015_LEVELS[np.arange(256)[:, None] >> _GP2015_SHIFTS & 3].copy().view(np.uint32)[:, 0]
+_GP2015_BYTES = _GP2015_LEVELS[np.arange(256)[:, None] >> _GP2015_SHIFTS & 3].tobytes()
+# Each of a byte's bits moved to twice its place, so that two bytes can be interleaved.
+_SPREAD_BITS = np.array([int(f"{value:b}", 4) for value in range(256)], np.uint16)
 
 
 class SampleError(ValueError):
@@ -40,10 +44,9 @@ class SampleFormat:
 
     def decode(self, data: bytes) -> NDArray[Any]:
         """Stored values in time order, I before Q. `data` is whole words."""
-        words = np.frombuffer(data, self.dtype)
         if self.samples_per_word == 1:
-            return words
-        return _GP2015_BYTES.take(words, mode="wrap").view(np.int8)
+            return np.frombuffer(data, self.dtype)
+        return np.frombuffer(look_up_fours(data, _GP2015_BYTES), np.int8)
 
 
 FORMATS = {
@@ -61,9 +64,8 @@ FORMATS = {
 
 def pack_gp2015(negative: NDArray[np.bool_], large: NDArray[np.bool_]) -> bytes:
     """SIGN and MAG bits as gp2015 bytes: four samples to a byte, the first in the top bits."""
-    bits = np.empty((len(negative), 2), np.bool_)
-    bits[:, 0], bits[:, 1] = negative, large
-    return np.packbits(bits).tobytes()
+    words = _SPREAD_BITS.take(np.packbits(negative)) << 1 | _SPREAD_BITS.take(np.packbits(large))
+    return words.astype(">u2").tobytes()[: (len(negative) + 3) // 4]
 
 
 @dataclass(frozen=True)

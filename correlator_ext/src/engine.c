@@ -2,14 +2,35 @@
 
 #include <string.h>
 
+/* Pass on what is new in the dump in progress, turned by the sign of its prompt I so far. */
+static void gather(engine *e, int index)
+{
+    const size_t width = 2 * (size_t)e->max_taps, first = index * width;
+    const double sign = e->live[first + 2 * (size_t)e->channels[index].prompt] < 0 ? -1 : 1;
+    for (size_t k = first; k < first + width; k++) {
+        e->fresh[k] += sign * (e->live[k] - e->collected[k]);
+        e->collected[k] = e->live[k];
+    }
+}
+
+void engine_collect(engine *e, double *out)
+{
+    const size_t bytes = 2 * (size_t)e->max_taps * e->channel_count * sizeof *out;
+    for (int index = 0; index < e->channel_count; index++)
+        gather(e, index);
+    memcpy(out, e->fresh, bytes);
+    memset(e->fresh, 0, bytes);
+}
+
 static void dump(engine *e, int index)
 {
     channel *c = &e->channels[index];
     const size_t width = 2 * (size_t)e->max_taps, slot = (size_t)index * e->history + c->dumps % e->history;
     double *live = e->live + index * width;
-    memcpy(e->latest + index * width, live, width * sizeof *live);
+    gather(e, index);
     memcpy(e->ring + slot * width, live, width * sizeof *live);
     memset(live, 0, width * sizeof *live);
+    memset(e->collected + index * width, 0, width * sizeof *live);
     e->ring_info[slot] = (dump_info){c->now, c->latch};
     e->dump_counts[index] = ++c->dumps;
 }

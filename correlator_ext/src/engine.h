@@ -40,6 +40,7 @@ typedef struct {
     const uint8_t *code; /* chip 0 of the table */
     int64_t code_periods;
     int tap_count;
+    int prompt;         /* the tap nearest to offset 0 */
     int64_t *taps;      /* offsets in code phase, positive late */
     int64_t carrier_step, code_step;
     int64_t slew;       /* taken off the code phase when the period ends */
@@ -58,13 +59,18 @@ typedef struct {
     /* TIC k falls on sample floor(k * tic_numerator / tic_denominator). */
     int64_t tic, tic_sample, tic_remainder, tic_numerator, tic_denominator;
     /* Sums are whole numbers, held as pairs of doubles so that NumPy sees complex values without a copy. */
-    double *live, *latest; /* [channel][tap][2] */
+    double *live;          /* [channel][tap][2] */
+    double *collected;     /* [channel][tap][2]: the part of live that engine_collect has passed on */
+    double *fresh;         /* [channel][tap][2]: what it will pass on next */
     double *ring;          /* [channel][history][tap][2] */
     dump_info *ring_info;  /* [channel][history] */
     int64_t *dump_counts;  /* [channel] */
 } engine;
 
 void engine_run(engine *e, const int8_t *samples, int64_t count);
+
+/* Move each channel's sums since the last call into out, [channel][tap][2], with the data bits taken off. */
+void engine_collect(engine *e, double *out);
 
 /* End every period that the channel's code phase has passed. */
 void engine_settle(engine *e, int index);

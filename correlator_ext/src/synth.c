@@ -7,7 +7,7 @@
 
 /* Wider vectors where the loader can choose them. No fused multiply-add, so every clone rounds alike. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define CLONES __attribute__((target_clones("avx2", "default")))
+#define CLONES __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
 #define CLONES
 #endif
@@ -61,7 +61,7 @@ void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, 
 
 CLONES void synth_add_filtered(float *out, int64_t n, const float *in, const float *taps, int tap_count)
 {
-    enum { WIDTH = 32 }; /* outputs that stay in registers across the taps */
+    enum { WIDTH = 64 }; /* outputs that stay in registers across the taps */
     int64_t k = 0;
     for (; k + WIDTH <= n; k += WIDTH) {
         float sums[WIDTH] = {0};

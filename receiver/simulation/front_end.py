@@ -1,6 +1,8 @@
 """A front end's filter, noise and quantiser."""
 
 import math
+from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +14,18 @@ from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, ca_code
 Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
 
 _FILTER_SPAN_S = 5.5e-6
-_WAVEFORM_ROWS = 17
+_WAVEFORM_ROWS = 9  # interpolating between them is good to 0.3 % at the edge of the band
 _FINE_POINTS = 1 << 16
 _LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
 _LARGE_SIGMAS = 1.036  # where a normal distribution leaves that share outside
 _STORED_RMS = {"i1": 16, "u1": 16, "<i2": 1000, "<f4": 0.05}
+
+
+@cache
+def _normal_quantiles() -> Planes:
+    """Drawing from these is several times quicker than NumPy's generator. The tails end at 4.3 sigma."""
+    normal, count = NormalDist(), 1 << 16
+    return np.array([normal.inv_cdf((k + 0.5) / count) for k in range(count)], np.float32)
 
 
 class FrontEnd:
@@ -24,13 +33,13 @@ class FrontEnd:
 
     def __init__(self, spec: SampleSpec, bandwidth_hz: float, seed: int) -> None:
         self._spec = spec
-        self._random = np.random.Generator(np.random.SFC64(seed))
+        self._random = np.random.SFC64(seed)
         self._lags = np.arange(-(reach := round(_FILTER_SPAN_S * spec.rate_hz / 2)), reach + 1)
         width = min(bandwidth_hz / spec.rate_hz, 0.9 if spec.format.is_complex else 0.42)
         self._low_pass = np.sinc(width * self._lags) * np.hamming(len(self._lags))
         self._low_pass /= self._low_pass.sum()
         self._band_pass = self._low_pass * np.exp(-2j * np.pi * spec.sampled_if_hz / spec.rate_hz * self._lags)
-        self._white_tail = self._random.standard_normal((spec.values_per_sample, 2 * reach), np.float32)
+        self._white_tail = self._white(2 * reach)
         self._level = 0.0
 
     def amplitude(self, cn0_hz: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -47,13 +56,14 @@ class FrontEnd:
         points = places / period_samples * _FINE_POINTS % _FINE_POINTS
         return np.interp(points, np.arange(_FINE_POINTS + 1), np.r_[fine, fine[0]]).astype(np.float32)
 
+    def _white(self, samples: int) -> Planes:
+        rows = self._spec.values_per_sample
+        draws = self._random.random_raw(math.ceil(rows * samples / 4)).view(np.uint16)[: rows * samples]
+        return _normal_quantiles().take(draws, mode="wrap").reshape(rows, samples)
+
     def noise(self, samples: int) -> Planes:
-        rows, kept = self._white_tail.shape
-        white = np.empty((rows, kept + samples), np.float32)
-        white[:, :kept] = self._white_tail
-        for row in white:
-            self._random.standard_normal(dtype=np.float32, out=row[kept:])
-        self._white_tail = white[:, samples:]
+        white = np.concatenate([self._white_tail, self._white(samples)], axis=1)
+        rows, self._white_tail = len(white), white[:, samples:]
         real, imaginary = (part.astype(np.float32) for part in (self._band_pass.real, self._band_pass.imag))
         if rows == 1:
             terms = [(0, 0, 2 * real)]

@@ -109,8 +109,9 @@ class Event:
         blocks["ip"], blocks["qp"] = sums[..., 0].real, sums[..., 0].imag
         blocks["id"], blocks["qd"] = sums[..., 1].real, sums[..., 1].imag
         blocks["cod_offset"][:, 0] = (slave_dumps["at"]["delay"] // _CODE_UNIT).astype(np.int16)
-        self._units.fill(blocks[:, 0], slave_dumps["latch"])
-        self._units.fill(blocks[:, 1], dumps["latch"])
+        latches = np.empty((count, 2), dumps["latch"].dtype)
+        latches[:, 0], latches[:, 1] = slave_dumps["latch"], dumps["latch"]
+        self._units.fill(blocks, latches)
         return blocks
 
     def _block_at(self, period: int) -> int:

@@ -53,7 +53,8 @@ def second_order_gains(bandwidth_hz: float, step_s: float) -> Gains:
 
 def code_error_chips(sums: Complexes) -> Floats:
     """Normalised early minus late envelope; positive when the signal is early, and 0 without signal."""
-    early, late = np.abs(sums[:, EARLY]), np.abs(sums[:, LATE])
+    amplitudes = np.abs(sums)
+    early, late = amplitudes[:, EARLY], amplitudes[:, LATE]
     return (1 - TAPS_CHIPS[LATE]) * (early - late) / (early + late + 1e-9)
 
 
@@ -81,7 +82,7 @@ class Loops:
     def update(self, sums: Complexes) -> tuple[Floats, Floats]:
         """From a step's sums without their data bits, the Doppler for each carrier and each code over the next."""
         prompt = sums[:, PROMPT]
-        error_cycles = np.arctan2(prompt.imag, prompt.real + 0.0) * self._phase_locking  # + 0.0: atan2(0, -0.0) is pi
+        error_cycles = np.arctan2(prompt.imag, prompt.real) * self._phase_locking
         self.doppler_hz += self._integral * error_cycles
         carrier_hz = self.doppler_hz + self._proportional * error_cycles
         return carrier_hz, carrier_hz + self._code_gain * code_error_chips(sums)

@@ -67,7 +67,8 @@ class PullIn:
         first, second = (complex(half.sum()) for half in np.array_split(plain[:, PROMPT], 2))
         turn = cmath.phase((first * self._last_half.conjugate()) ** 2 + (second * first.conjugate()) ** 2) / 2
         self._last_half = second
-        return plain.sum(axis=0), turn / (math.pi * len(sums) * PERIOD_S)
+        # Adding zero clears a negative zero, whose phase would be half a turn.
+        return plain.sum(axis=0) + 0.0, turn / (math.pi * len(sums) * PERIOD_S)
 
     def synchronise(self, counters: Records) -> BitSync | None:
         """Given the engine's counters at the latest dumps, the bits since the start if their edges are now clear."""

@@ -41,10 +41,8 @@ class Tracker:
         self.channels: dict[int, Channel] = {}  # by PRN
         self._pulling_in: list[Channel] = []
         self._meter = StrengthMeter(channels, STEP_S)
-        self._prompts = np.zeros((REVIEW_STEPS, channels), complex)
+        self._sums = np.zeros((REVIEW_STEPS, channels, len(ALL_TAPS)), complex)
         self._steps = 0
-        self._live_before = self.engine.live.copy()
-        self._dumps_before = self.engine.dump_counts.copy()
 
     def start(self, index: int, detection: Detection) -> Channel:
         """Track a satellite whose code start is counted from the next sample."""
@@ -62,24 +60,14 @@ class Tracker:
         if channel.pull_in:
             self._pulling_in.remove(channel)
 
-    def _sums_without_bits(self) -> Complexes:
-        """What each tap gathered in this step. A bit may end within it, so each side is turned by its own bit."""
-        live = self.engine.live
-        ended = (self.engine.dump_counts != self._dumps_before)[:, None]
-        old_bit, new_bit = np.where(ended, self.engine.latest, live), live * ended
-        sums = (old_bit - self._live_before) * np.sign(old_bit.real[:, PROMPT, None])
-        sums += new_bit * np.sign(new_bit.real[:, PROMPT, None])
-        self._live_before[:], self._dumps_before[:] = live, self.engine.dump_counts
-        return sums
-
     def step(self, samples: Bytes) -> None:
         self.engine.run(samples)
-        sums = self._sums_without_bits()
+        sums = self._sums[self._steps]
+        self.engine.collect(sums)
         for channel in self._pulling_in:
             sums[channel.index] = self._pull_in(channel)
         carrier_hz, code_hz = self.loops.update(sums)
         self.engine.steer(carrier_step(self.spec, carrier_hz), code_step(self.spec, code_hz))
-        self._prompts[self._steps] = sums[:, PROMPT]
         self._steps += 1
 
     def _pull_in(self, channel: Channel) -> Complexes:
@@ -96,9 +84,10 @@ class Tracker:
         """Judge lock and read the data bits. Returns the channels that have failed, for the caller to stop."""
         whole = self._steps == REVIEW_STEPS
         self._steps = 0
-        locks = (phase_lock(self._prompts) > LOCKED).tolist()
+        prompts = self._sums[..., PROMPT]
+        locks = (phase_lock(prompts) > LOCKED).tolist()
         if whole:
-            self._meter.update(self._prompts)
+            self._meter.update(prompts)
         for channel in self.channels.values():
             if channel.pull_in and channel.pull_in.steps <= REVIEW_STEPS:
                 self._meter.reset(channel.index)  # this review was mostly frequency pull-in

@@ -32,8 +32,6 @@ def assert_same(engine, reference):
         assert engine.live[index].tolist() == channel.sums
         assert engine.sums(index).tolist() == [sums for sums, _, _ in channel.dumps]
         assert engine.dump_counts[index] == len(channel.dumps)
-        if channel.dumps:
-            assert engine.latest[index].tolist() == channel.dumps[-1][0]
         latches = [*engine.dump_counters(index)["latch"], engine.latch(index)]
         assert [latch.item() if latch["tic"] >= 0 else None for latch in latches] == [
             *(latch for _, _, latch in channel.dumps),
@@ -144,7 +142,20 @@ def test_any_number_of_channels_and_taps():
     engine.start(99, CODE, [k * CHIP // 10 for k in range(-20, 21)], 0, CHIP // 10)
     engine.run(np.repeat(CODE, 10).astype(np.int8))
     triangle = np.maximum(0, 1 - abs(np.arange(-20, 21) / 10))
-    assert (engine.live[99] + engine.latest[99]).imag / (2 * 10230) == pytest.approx(triangle, abs=0.12)
+    assert (engine.live[99] + engine.sums(99).sum(axis=0)).imag / (2 * 10230) == pytest.approx(triangle, abs=0.12)
+
+
+def test_collect_takes_the_data_bits_off():
+    engine, bits = Engine(1, max_taps=2), [1, -1, -1, 1, -1]
+    engine.start(0, CODE, [CHIP, 0], 0, CHIP // 2)
+    engine.set_integration(0, 2)
+    plain = np.tile(np.repeat(CODE, 2), 10)
+    samples, sums = (plain * np.repeat(bits, 4092)).astype(np.int8), np.zeros((1, 2), complex)
+    for first in range(0, 20_000, 2500):  # steps that straddle the bit edges
+        engine.run(samples[first : first + 2500])
+        engine.collect(sums)
+        assert sums[0, 1] == 2500 * (1 - 2j)
+        assert sums[0, 0] == (plain * np.roll(plain, 2))[first : first + 2500].sum() * (1 - 2j)
 
 
 def test_stopping_a_master_stops_its_slaves():
@@ -188,6 +199,7 @@ def test_overwritten_dumps_are_refused():
         lambda e: e.steer(np.full(12, np.nan), np.ones(12)),
         lambda e: e.steer(np.ones(11), np.ones(11)),
         lambda e: e.run(np.zeros(3, np.int8)),
+        lambda e: e.collect(np.zeros((12, 3), complex)),
         lambda e: Engine(0),
         lambda e: Engine(2**20, history=2**20),
         lambda e: Engine(tic_samples=0),
