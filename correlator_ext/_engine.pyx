@@ -30,6 +30,7 @@ cdef extern from "engine.h" nogil:
     ctypedef struct channel:
         int active, master, tap_count, integration, prompt
         const uint8_t *code
+        const uint8_t *edges
         int64_t *taps
         int64_t code_periods, carrier_step, code_step, slew, carrier_advance, dumps
         counters now
@@ -48,6 +49,7 @@ cdef extern from "engine.h" nogil:
         int64_t *dump_counts
 
     const kernel *usable_kernel(int index)
+    int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges)
     void engine_run(engine *e, const int8_t *samples, int64_t count)
     void engine_collect(engine *e, double *out)
     void engine_settle(engine *e, int index)
@@ -117,13 +119,13 @@ cdef class Engine:
     def __cinit__(self, int channels=12, *, int max_taps=4, bint complex_input=False, int history=64,
                   tic_samples=GP2021_TIC_SAMPLES, kernel=None):
         if min(channels, max_taps, history) < 1 or int(channels) * int(max_taps) * int(history) > MAX_STORED_SUMS:
-            raise ValueError(f"channels, max_taps and history must be positive, their product at most {MAX_STORED_SUMS}")
+            raise ValueError("channels, max_taps and history must be positive, their product at most 2**26")
         if not 1 <= tic_samples <= 2**32:
             raise ValueError(f"a TIC every {tic_samples} samples is not between 1 and 2**32")
         names = available_kernels()
         self.kernel = kernel or os.environ.get("GLINTRX_KERNEL", "").strip().lower() or names[0]
         if self.kernel not in names:
-            raise ValueError(f"This CPU has no kernel {self.kernel!r}: set GLINTRX_KERNEL to one of {', '.join(names)}.")
+            raise ValueError(f"This CPU has no kernel {self.kernel!r}: GLINTRX_KERNEL can be {', '.join(names)}.")
 
         live, collected, fresh = np.zeros((3, channels, max_taps), np.complex128)
         counts = np.zeros(channels, np.int64)
@@ -194,12 +196,15 @@ cdef class Engine:
             raise ValueError(f"code phase {code_phase} lies outside the code")
         check_steps(carrier_step, code_step)
         offsets = self.checked_taps(taps)
-        table = (np.concatenate([code[code.size - CODE_MARGIN:], code, code[:CODE_MARGIN]]) + 1).astype(np.uint8)
+        table = np.pad((code + 1).astype(np.uint8), CODE_MARGIN, "wrap")
+        edges = np.zeros_like(table)
         period, phase = divmod(int(code_phase), PERIOD)
 
         cdef channel *c = self.slot(index)
         self.stop(index)
-        self.codes[index] = table
+        self.codes[index] = table, edges
+        if engine_make_edges(<uint8_t *>address(table), table.size, <uint8_t *>address(edges)):
+            c.edges = <const uint8_t *>address(edges) + <int>CODE_MARGIN
         c.code = <const uint8_t *>address(table) + <int>CODE_MARGIN
         c.code_periods = code.size // PERIOD_CHIPS
         c.carrier_step, c.code_step = carrier_step, code_step

@@ -6,7 +6,7 @@ WAVEFORM_MARGIN: int
 def add_ray(
     out: NDArray[np.float32],
     segment: int,
-    code: NDArray[np.float32],
+    code: NDArray[np.int8],
     period_samples: float,
     bits: NDArray[np.int8],
     amplitudes: NDArray[np.float64],
@@ -14,3 +14,4 @@ def add_ray(
     cycles: NDArray[np.float64],
 ) -> None: ...
 def add_filtered(out: NDArray[np.float32], values: NDArray[np.float32], taps: NDArray[np.float32]) -> None: ...
+def look_up(out: NDArray[np.float32], draws: NDArray[np.uint16], table: NDArray[np.float32]) -> None: ...

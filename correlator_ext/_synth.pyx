@@ -2,14 +2,14 @@
 """Checked entry points to the signal synthesiser's kernel."""
 
 from libc.math cimport isfinite
-from libc.stdint cimport int8_t, int64_t
+from libc.stdint cimport int8_t, int64_t, uint16_t
 
 
 cdef extern from "synth.h" nogil:
     enum: SYNTH_BLOCK
 
     ctypedef struct waveform:
-        const float *values
+        const int8_t *values
         int rows, columns
         double period_samples
 
@@ -27,7 +27,7 @@ WAVEFORM_MARGIN = SYNTH_BLOCK + 2
 def add_ray(
     float[:, ::1] out not None,
     Py_ssize_t segment,
-    const float[:, ::1] code not None,
+    const int8_t[:, ::1] code not None,
     double period_samples,
     const int8_t[::1] bits not None,
     const double[::1] amplitudes not None,
@@ -71,3 +71,13 @@ def add_filtered(float[::1] out not None, const float[::1] values not None, cons
         raise ValueError("values must be len(taps) - 1 longer than out")
     with nogil:
         synth_add_filtered(&out[0], out.shape[0], &values[0], &taps[0], taps.shape[0])
+
+
+def look_up(float[::1] out not None, const uint16_t[::1] draws not None, const float[::1] table not None):
+    """out = table[draws % len(table)], for a table whose length is a power of two."""
+    cdef Py_ssize_t k, mask = table.shape[0] - 1
+    if mask < 0 or mask & (mask + 1) or draws.shape[0] < out.shape[0]:
+        raise ValueError("the table's length must be a power of two, and there must be a draw for each value")
+    with nogil:
+        for k in range(out.shape[0]):
+            out[k] = table[draws[k] & mask]

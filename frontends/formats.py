@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -116,7 +117,7 @@ class SampleSpec:
         """+1 if Doppler raises the sampled frequency, -1 if it lowers it."""
         return -1 if self.inverted else 1
 
-    @property
+    @cached_property
     def sampled_if_hz(self) -> float:
         """The IF after aliasing, within half the rate of zero."""
         return math.remainder(self.if_hz, self.rate_hz)

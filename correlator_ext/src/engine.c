@@ -2,6 +2,16 @@
 
 #include <string.h>
 
+int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges)
+{
+    for (int64_t k = 0; k + 1 < count; k++) {
+        if (chips[k] == 1)
+            return 0;
+        edges[k] = chip_edge(chips[k] - 1, chips[k + 1] - 1);
+    }
+    return 1;
+}
+
 /* Pass on what is new in the dump in progress, turned by the sign of its prompt I so far. */
 static void gather(engine *e, int index)
 {
@@ -43,23 +53,25 @@ void engine_settle(engine *e, int index)
         c->slew = 0;
         c->now.period++;
         c->now.epoch = (c->now.epoch + 1) % EPOCHS;
-        if (c->now.epoch % c->integration == 0)
+        if ((int)c->now.epoch % c->integration == 0)
             dump(e, index);
     }
 }
 
-/* Correlate n samples that lie within one code period. Taps listed from late to early share the most work. */
-static void accumulate(engine *e, int index, const int8_t *in_i, const int8_t *in_q, int n)
+/* Correlate n samples that belong to one dump. Taps listed from late to early share the most work. */
+static void accumulate(engine *e, int index, sample_kind kind, const int8_t *in_i, const int8_t *in_q, int n)
 {
     const channel *c = &e->channels[index];
-    const uint8_t *code = c->code;
+    int64_t segment = 0;
     if (c->code_periods > 1)
-        code += (c->now.period % c->code_periods + c->code_periods) % c->code_periods * PERIOD_CHIPS;
+        segment = (c->now.period % c->code_periods + c->code_periods) % c->code_periods * PERIOD_CHIPS;
     double *live = e->live + 2 * (size_t)index * e->max_taps;
 
     for (int first = 0; first < c->tap_count;) {
         const int64_t phase = c->now.code_phase - c->taps[first];
-        tap_group group = {code + (phase >> PHASE_BITS), (uint32_t)(phase & PHASE_MASK), (uint32_t)c->code_step, 1, {0}};
+        const int64_t chip = segment + (phase >> PHASE_BITS);
+        tap_group group = {c->code + chip, kind == TWO_BIT && c->edges ? c->edges + chip : NULL,
+                           (uint32_t)(phase & PHASE_MASK), (uint32_t)c->code_step, 1, {0}};
         for (; group.count < KERNEL_TAPS && first + group.count < c->tap_count; group.count++) {
             const int64_t ahead = c->taps[first] - c->taps[first + group.count];
             if (ahead & ~((int64_t)7 << EIGHTH_BITS))
@@ -74,17 +86,18 @@ static void accumulate(engine *e, int index, const int8_t *in_i, const int8_t *i
     }
 }
 
-static void run_channel(engine *e, int index, const planes *wiped, int n)
+static void run_channel(engine *e, int index, sample_kind kind, const planes *wiped, int n)
 {
     channel *c = &e->channels[index];
     for (int done = 0; done < n;) {
         const int slewing = c->now.code_phase < 0;
-        const int64_t distance = (slewing ? 0 : PERIOD_PHASE) - c->now.code_phase;
+        const int periods = c->slew ? 1 : c->integration - (int)c->now.epoch % c->integration;
+        const int64_t distance = (slewing ? 0 : periods * PERIOD_PHASE) - c->now.code_phase;
         int span = n - done;
         if (span * c->code_step > distance)
             span = (int)((distance + c->code_step - 1) / c->code_step);
         if (!slewing)
-            accumulate(e, index, wiped->i + done, wiped->q + done, span);
+            accumulate(e, index, kind, wiped->i + done, wiped->q + done, span);
 
         const int64_t advance = span * c->carrier_step, carrier = c->now.carrier_phase + advance;
         c->carrier_advance += advance;
@@ -103,7 +116,7 @@ static void run_family(engine *e, int master, const planes *input, sample_kind k
     const channel *leader = &e->channels[master];
     int64_t wiped_phase = leader->now.carrier_phase;
     e->kernel->wipe(input, kind, n, (uint32_t)wiped_phase, (uint32_t)leader->carrier_step, wiped);
-    run_channel(e, master, wiped, n);
+    run_channel(e, master, kind, wiped, n);
     for (int index = 0; index < e->channel_count; index++) {
         channel *slave = &e->channels[index];
         if (!slave->active || slave->master != master)
@@ -114,7 +127,7 @@ static void run_family(engine *e, int master, const planes *input, sample_kind k
             wiped_phase = slave->now.carrier_phase;
             e->kernel->wipe(input, kind, n, (uint32_t)wiped_phase, (uint32_t)leader->carrier_step, wiped);
         }
-        run_channel(e, index, wiped, n);
+        run_channel(e, index, kind, wiped, n);
     }
 }
 

@@ -8,9 +8,10 @@
 #define PERIOD_PHASE ((int64_t)PERIOD_CHIPS << PHASE_BITS)
 #define EPOCHS 1000
 
-/* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after. */
+/* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after,
+ * so that a kernel can run on past the end of the code. */
 #define TAP_LIMIT_CHIPS 512
-#define CODE_MARGIN (TAP_LIMIT_CHIPS + 2 + KERNEL_SLACK)
+#define CODE_MARGIN (TAP_LIMIT_CHIPS + 2 + KERNEL_SAMPLES + KERNEL_SLACK)
 
 /* The structs below that hold only int64_t are read from Python as NumPy records. */
 typedef struct {
@@ -37,7 +38,7 @@ typedef struct {
 typedef struct {
     int active;
     int master;         /* -1 unless a slave */
-    const uint8_t *code; /* chip 0 of the table */
+    const uint8_t *code, *edges; /* chip 0 of the two tables of a tap_group; edges may be NULL */
     int64_t code_periods;
     int tap_count;
     int prompt;         /* the tap nearest to offset 0 */
@@ -66,6 +67,9 @@ typedef struct {
     dump_info *ring_info;  /* [channel][history] */
     int64_t *dump_counts;  /* [channel] */
 } engine;
+
+/* Fill edges from a table of chips stored as value + 1. Returns 0 if a chip is zero, which edges cannot hold. */
+int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges);
 
 void engine_run(engine *e, const int8_t *samples, int64_t count);
 

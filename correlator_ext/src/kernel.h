@@ -38,6 +38,7 @@ typedef enum { REAL, COMPLEX, TWO_BIT } sample_kind;
  * chips[(phase + k * step + (eighths[t] << EIGHTH_BITS)) >> PHASE_BITS], which is stored as its value + 1. */
 typedef struct {
     const uint8_t *chips;
+    const uint8_t *edges; /* the same chips as chip_edge() gives them; NULL unless all are +-1 and samples TWO_BIT */
     uint32_t phase; /* below one chip */
     uint32_t step;
     int count;
@@ -52,6 +53,12 @@ typedef struct {
     /* Multiply by each tap's code; sums receives I and Q for each tap. */
     void (*correlate)(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums);
 } kernel;
+
+/* A byte whose top bit is set if the chip is negative, and follows the next chip once 8 or more is added. */
+static inline uint8_t chip_edge(int chip, int next_chip)
+{
+    return (uint8_t)((chip < 0 ? 0x80 : 0) + (chip == next_chip ? 0 : 0x78));
+}
 
 static inline int8_t clip_sample(int8_t value)
 {

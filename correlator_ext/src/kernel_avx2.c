@@ -21,6 +21,11 @@ INLINE vector choose(lane_flags flags, vector set, vector clear) { return _mm256
 INLINE vector negate_where(lane_flags flags, vector v) { return _mm256_sign_epi8(v, flags); }
 INLINE vector same_window(const void *chips) { return _mm256_broadcastsi128_si256(_mm_loadu_si128(chips)); }
 
+INLINE vector add_where_negative(vector test, vector sum, vector v)
+{
+    return _mm256_add_epi8(sum, both(exceeds(_mm256_setzero_si256(), test), v));
+}
+
 INLINE vector own_windows(const uint8_t *chips, const uint32_t *starts)
 {
     return _mm256_blend_epi32(same_window(chips), same_window(chips + starts[1]), 0xF0);

@@ -23,6 +23,11 @@ INLINE vector negate_where(lane_flags flags, vector v) { return _mm512_mask_sub_
 INLINE vector same_window(const void *chips) { return _mm512_broadcast_i32x4(_mm_loadu_si128(chips)); }
 INLINE int32_t total(vector v) { return _mm512_reduce_add_epi32(v); }
 
+INLINE vector add_where_negative(vector test, vector sum, vector v)
+{
+    return _mm512_mask_add_epi8(sum, top_bit(test), sum, v);
+}
+
 INLINE vector own_windows(const uint8_t *chips, const uint32_t *starts)
 {
     vector windows = same_window(chips);

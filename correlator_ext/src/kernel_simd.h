@@ -4,7 +4,10 @@
  * Oscillators stay exact because they run in 32-bit lanes: four vectors hold the phases of samples
  * 4k, 4k+1, 4k+2 and 4k+3, and top_bytes() gathers their leading bytes back into sample order. */
 
+typedef uint8_t bytes __attribute__((vector_size(LANES)));
 typedef uint16_t words __attribute__((vector_size(LANES)));
+
+#define EACH_TAP _Pragma("GCC unroll 5")
 
 /* 64 set bytes, then 64 clear ones: a load at 64 - n keeps the first n lanes. */
 static const int64_t KEEP[16] = {-1, -1, -1, -1, -1, -1, -1, -1};
@@ -89,79 +92,158 @@ TARGET static void wipe(const planes *input, sample_kind kind, int n, uint32_t p
         wipe_bytes(input, n, phase, step, wiped, 0);
 }
 
-typedef struct {
-    vector offsets[4];               /* each sample's code phase, from the start of its window of chips */
-    vector last_eighth[KERNEL_TAPS]; /* beyond it a tap has reached the chip after the first tap's */
-    words i[KERNEL_TAPS], q[KERNEL_TAPS];
-    words bias_i, bias_q; /* what storing chips as value + 1 adds to every tap */
-    uint32_t window_starts[LANES / 16];
-} lane_sums;
-
-INLINE void add_vector(lane_sums *lanes, vector i, vector q, const uint8_t *code, uint64_t phase,
-                       const int count, const int one_window)
-{
-    const vector fraction = V(set1_epi32)((int32_t)(phase & PHASE_MASK)), ones = V(set1_epi8)(1);
-    const vector top = top_bytes(V(add_epi32)(lanes->offsets[0], fraction), V(add_epi32)(lanes->offsets[1], fraction),
-                                 V(add_epi32)(lanes->offsets[2], fraction), V(add_epi32)(lanes->offsets[3], fraction));
-    const vector index = both(V(srli_epi16)(top, 3), V(set1_epi8)(15)), eighth = both(top, V(set1_epi8)(7));
-    code += phase >> PHASE_BITS;
-    const vector window = one_window ? same_window(code) : own_windows(code, lanes->window_starts);
-    const vector next_window = one_window ? same_window(code + 1) : own_windows(code + 1, lanes->window_starts);
-    const vector chip = V(shuffle_epi8)(window, index), next_chip = V(shuffle_epi8)(next_window, index);
-
-    lanes->bias_i += (words)V(maddubs_epi16)(ones, i);
-    lanes->bias_q += (words)V(maddubs_epi16)(ones, q);
-    for (int t = 0; t < count; t++) {
-        const vector chips = t ? choose(exceeds(eighth, lanes->last_eighth[t]), next_chip, chip) : chip;
-        lanes->i[t] += (words)V(maddubs_epi16)(chips, i);
-        lanes->q[t] += (words)V(maddubs_epi16)(chips, q);
-    }
-}
-
 /* A byte shuffle reaches 16 chips. At high sample rates one such window serves a whole vector;
  * otherwise every 16 samples get their own. */
-INLINE void correlate_lanes(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums,
-                            const int count, const int one_window)
+typedef struct {
+    vector offsets[4]; /* each sample's code phase, from the start of its window */
+    uint32_t window_starts[LANES / 16];
+    int one_window;
+    uint64_t phase, advance;
+} code_oscillator;
+
+INLINE code_oscillator start_code(const tap_group *taps, const int one_window)
 {
+    code_oscillator o = {.one_window = one_window, .phase = taps->phase, .advance = (uint64_t)taps->step * LANES};
     const vector step = V(set1_epi32)((int32_t)taps->step);
-    const words zero = {0};
-    lane_sums lanes;
     for (int j = 0; j < 4; j++) {
         const vector number = sample_numbers(j), within = one_window ? number : both(number, V(set1_epi32)(15));
         const vector window_phase = V(mullo_epi32)(V(sub_epi32)(number, within), step);
-        lanes.offsets[j] = V(add_epi32)(V(mullo_epi32)(within, step), both(window_phase, V(set1_epi32)(PHASE_MASK)));
+        o.offsets[j] = V(add_epi32)(V(mullo_epi32)(within, step), both(window_phase, V(set1_epi32)(PHASE_MASK)));
     }
     for (int w = 0; w < LANES / 16; w++)
-        lanes.window_starts[w] = (uint32_t)(((uint64_t)taps->step * 16 * w) >> PHASE_BITS);
-    for (int t = 0; t < count; t++) {
-        lanes.last_eighth[t] = V(set1_epi8)((char)(7 - taps->eighths[t]));
-        lanes.i[t] = lanes.q[t] = zero;
-    }
-    lanes.bias_i = lanes.bias_q = zero;
+        o.window_starts[w] = (uint32_t)(((uint64_t)taps->step * 16 * w) >> PHASE_BITS);
+    return o;
+}
 
-    uint64_t phase = taps->phase;
-    ptrdiff_t k = 0;
-    for (; k <= n - LANES; k += LANES, phase += (uint64_t)taps->step * LANES)
-        add_vector(&lanes, load(in_i + k), load(in_q + k), taps->chips, phase, count, one_window);
-    if (k < n) {
-        const vector keep = load((const int8_t *)KEEP + 64 - (n - k));
-        add_vector(&lanes, both(load(in_i + k), keep), both(load(in_q + k), keep), taps->chips, phase, count, one_window);
-    }
+/* For each sample, 8 times its chip's place in the window, plus the eighth of that chip. */
+INLINE vector code_places(const code_oscillator *o)
+{
+    const vector fraction = V(set1_epi32)((int32_t)(o->phase & PHASE_MASK));
+    return top_bytes(V(add_epi32)(o->offsets[0], fraction), V(add_epi32)(o->offsets[1], fraction),
+                     V(add_epi32)(o->offsets[2], fraction), V(add_epi32)(o->offsets[3], fraction));
+}
 
-    /* The biased sums may have wrapped; their differences cannot. */
-    for (int t = 0; t < count; t++) {
-        sums[2 * t] = total(V(madd_epi16)((vector)(lanes.i[t] - lanes.bias_i), V(set1_epi16)(1)));
-        sums[2 * t + 1] = total(V(madd_epi16)((vector)(lanes.q[t] - lanes.bias_q), V(set1_epi16)(1)));
+INLINE vector look_up(const code_oscillator *o, const uint8_t *table, vector places)
+{
+    table += o->phase >> PHASE_BITS;
+    const vector window = o->one_window ? same_window(table) : own_windows(table, o->window_starts);
+    return V(shuffle_epi8)(window, both(V(srli_epi16)(places, 3), V(set1_epi8)(15)));
+}
+
+INLINE vector first_lanes(const int8_t *from, ptrdiff_t count)
+{
+    return both(load(from), load((const int8_t *)KEEP + 64 - count));
+}
+
+INLINE words pair_sums(vector unsigned_bytes, vector signed_bytes)
+{
+    return (words)V(maddubs_epi16)(unsigned_bytes, signed_bytes);
+}
+
+INLINE int32_t word_total(words sums) { return total(V(madd_epi16)((vector)sums, V(set1_epi16)(1))); }
+
+/* One for every tap, and last the sum of the samples themselves. */
+typedef struct {
+    words i[KERNEL_TAPS + 1], q[KERNEL_TAPS + 1];
+} word_sums;
+
+typedef struct {
+    vector i[KERNEL_TAPS], q[KERNEL_TAPS];
+    bytes all_i, all_q;
+} byte_sums;
+
+INLINE void add_products(word_sums *sums, vector i, vector q, code_oscillator *code, const tap_group *taps,
+                         const int count)
+{
+    const vector places = code_places(code), eighth = both(places, V(set1_epi8)(7));
+    const vector chip = look_up(code, taps->chips, places), next_chip = look_up(code, taps->chips + 1, places);
+    code->phase += code->advance;
+    EACH_TAP
+    for (int t = 0; t <= count; t++) {
+        vector chips = t < count ? chip : V(set1_epi8)(1);
+        if (t > 0 && t < count)
+            chips = choose(exceeds(eighth, V(set1_epi8)((char)(7 - taps->eighths[t]))), next_chip, chip);
+        sums->i[t] += pair_sums(chips, i);
+        sums->q[t] += pair_sums(chips, q);
     }
 }
 
-INLINE void correlate_taps(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums,
+/* Any code and any samples. Storing chips as value + 1 adds the samples' own sum to every tap. The sums
+ * may wrap with that, but not once it is taken off again. */
+INLINE void correlate_words(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *result,
+                            const int count, const int one_window)
+{
+    code_oscillator code = start_code(taps, one_window);
+    word_sums sums = {{{0}}, {{0}}};
+    ptrdiff_t k = 0;
+    for (; k <= n - LANES; k += LANES)
+        add_products(&sums, load(in_i + k), load(in_q + k), &code, taps, count);
+    if (k < n)
+        add_products(&sums, first_lanes(in_i + k, n - k), first_lanes(in_q + k, n - k), &code, taps, count);
+    EACH_TAP
+    for (int t = 0; t < count; t++) {
+        result[2 * t] = word_total(sums.i[t] - sums.i[count]);
+        result[2 * t + 1] = word_total(sums.q[t] - sums.q[count]);
+    }
+}
+
+INLINE void add_negatives(byte_sums *sums, vector i, vector q, code_oscillator *code, const tap_group *taps,
+                          const int count)
+{
+    const vector places = code_places(code);
+    const vector edge = V(add_epi8)(look_up(code, taps->edges, places), both(places, V(set1_epi8)(7)));
+    code->phase += code->advance;
+    EACH_TAP
+    for (int t = 0; t < count; t++) {
+        const vector tap_edge = t ? V(add_epi8)(edge, V(set1_epi8)((char)taps->eighths[t])) : edge;
+        sums->i[t] = add_where_negative(tap_edge, sums->i[t], i);
+        sums->q[t] = add_where_negative(tap_edge, sums->q[t], q);
+    }
+    sums->all_i += (bytes)i;
+    sums->all_q += (bytes)q;
+}
+
+/* A code of +-1 and 2-bit samples: the sum of all samples, less twice those under a negative chip.
+ * Products are at most 6, so a byte holds 21 of them. */
+INLINE void correlate_bytes(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *result,
+                            const int count, const int one_window)
+{
+    code_oscillator code = start_code(taps, one_window);
+    word_sums sums = {{{0}}, {{0}}};
+    for (ptrdiff_t k = 0; k < n;) {
+        const ptrdiff_t end = n - k > 21 * LANES ? k + 21 * LANES : n;
+        byte_sums part = {{{0}}, {{0}}, {0}, {0}};
+        for (; k <= end - LANES; k += LANES)
+            add_negatives(&part, load(in_i + k), load(in_q + k), &code, taps, count);
+        if (k < end)
+            add_negatives(&part, first_lanes(in_i + k, end - k), first_lanes(in_q + k, end - k), &code, taps, count);
+        k = end;
+        EACH_TAP
+        for (int t = 0; t <= count; t++) {
+            sums.i[t] += pair_sums(V(set1_epi8)(1), t < count ? part.i[t] : (vector)part.all_i);
+            sums.q[t] += pair_sums(V(set1_epi8)(1), t < count ? part.q[t] : (vector)part.all_q);
+        }
+    }
+    EACH_TAP
+    for (int t = 0; t < count; t++) {
+        result[2 * t] = word_total(sums.i[count] - 2 * sums.i[t]);
+        result[2 * t + 1] = word_total(sums.q[count] - 2 * sums.q[t]);
+    }
+}
+
+INLINE void correlate_taps(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *shared, int32_t *sums,
                            const int count)
 {
-    if ((uint64_t)taps->step * (LANES - 1) < (15ull << PHASE_BITS))
-        correlate_lanes(in_i, in_q, n, taps, sums, count, 1);
+    const tap_group taps = *shared;
+    const int one_window = (uint64_t)taps.step * (LANES - 1) < (15ull << PHASE_BITS);
+    if (taps.edges && one_window)
+        correlate_bytes(in_i, in_q, n, &taps, sums, count, 1);
+    else if (taps.edges)
+        correlate_bytes(in_i, in_q, n, &taps, sums, count, 0);
+    else if (one_window)
+        correlate_words(in_i, in_q, n, &taps, sums, count, 1);
     else
-        correlate_lanes(in_i, in_q, n, taps, sums, count, 0);
+        correlate_words(in_i, in_q, n, &taps, sums, count, 0);
 }
 
 /* A constant tap count lets the compiler keep the sums in registers. */

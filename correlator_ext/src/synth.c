@@ -4,33 +4,45 @@
 
 #define TURN 6.283185307179586
 #define PERIODS_PER_BIT 20
+#define BLEND 128 /* steps between two rows of a waveform */
+
+/* The carrier over a block, from its turn in one sample. That is left as its turn in the whole block. */
+static void fill_carrier(float *restrict cosine, float *restrict sine, double *re, double *im)
+{
+    cosine[0] = 1, sine[0] = 0;
+    for (int count = 1; count < SYNTH_BLOCK; count *= 2) {
+        for (int k = 0; k < count; k++) {
+            cosine[count + k] = cosine[k] * (float)*re - sine[k] * (float)*im;
+            sine[count + k] = cosine[k] * (float)*im + sine[k] * (float)*re;
+        }
+        const double squared = *re * *re - *im * *im;
+        *im *= 2 * *re;
+        *re = squared;
+    }
+}
 
 /* Wider vectors where the loader can choose them. No fused multiply-add, so every clone rounds alike. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define CLONES __attribute__((target_clones("avx512f", "avx2", "default")))
+#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12
+#define CLONES __attribute__((target_clones("arch=x86-64-v4", "avx2", "default")))
+#elif defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6
+#define CLONES __attribute__((target_clones("avx2", "default")))
 #else
 #define CLONES
 #endif
 
-CLONES static void add_block(float *restrict out, int n, const float *before, const float *after, float between,
+CLONES static void add_block(float *restrict out, int n, const int8_t *before, const int8_t *after, int between,
                              const float *cosine, const float *sine, float with_cosine, float with_sine)
 {
     for (int k = 0; k < n; k++)
-        out[k] += (before[k] + between * (after[k] - before[k])) * (with_cosine * cosine[k] + with_sine * sine[k]);
+        out[k] += (int16_t)(before[k] * (BLEND - between) + after[k] * between) *
+                  (with_cosine * cosine[k] + with_sine * sine[k]);
 }
 
 void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, const ray *r)
 {
-    float cosine[SYNTH_BLOCK], sine[SYNTH_BLOCK];
-    const double step_re = cos(TURN * r->cycles_per_sample), step_im = sin(TURN * r->cycles_per_sample);
-    double block_re = 1, block_im = 0;
-    for (int k = 0; k < SYNTH_BLOCK; k++) {
-        cosine[k] = (float)block_re;
-        sine[k] = (float)block_im;
-        const double re = block_re * step_re - block_im * step_im;
-        block_im = block_re * step_im + block_im * step_re;
-        block_re = re;
-    }
+    _Alignas(64) float cosine[SYNTH_BLOCK], sine[SYNTH_BLOCK];
+    double block_re = cos(TURN * r->cycles_per_sample), block_im = sin(TURN * r->cycles_per_sample);
+    fill_carrier(cosine, sine, &block_re, &block_im);
 
     /* Period by period, so that a data bit changes on its own sample. */
     for (int64_t done = 0; done < n;) {
@@ -38,7 +50,7 @@ void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, 
         const double left = ceil((whole + 1 - periods) / r->periods_per_sample);
         const int64_t first = done, end = left < n - done ? done + (int64_t)left : n;
         const double angle = TURN * fmod(r->cycles + done * r->cycles_per_sample, 1.0);
-        const double amplitude = r->amplitude * r->bits[(int64_t)whole / PERIODS_PER_BIT];
+        const double amplitude = r->amplitude / BLEND * r->bits[(int64_t)whole / PERIODS_PER_BIT];
         double re = amplitude * cos(angle), im = amplitude * sin(angle);
 
         while (done < end) {
@@ -46,8 +58,9 @@ void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, 
             const double place = (periods - whole + (done - first) * r->periods_per_sample) * code->period_samples;
             const int column = (int)place;
             const double row = (place - column) * (code->rows - 1);
-            const float *before = code->values + (int64_t)row * code->columns + column;
-            const float *after = before + code->columns, between = (float)(row - (int)row);
+            const int8_t *before = code->values + (int64_t)row * code->columns + column;
+            const int8_t *after = before + code->columns;
+            const int between = (int)((row - (int)row) * BLEND + 0.5);
             add_block(out_i + done, span, before, after, between, cosine, sine, (float)re, (float)-im);
             if (out_q)
                 add_block(out_q + done, span, before, after, between, cosine, sine, (float)im, (float)re);

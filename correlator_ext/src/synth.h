@@ -5,11 +5,11 @@
 #include <stdint.h>
 
 /* Samples over which a ray's code delay is held; a waveform row runs this far past the end of its period. */
-#define SYNTH_BLOCK 256
+#define SYNTH_BLOCK 1024
 
 /* One period of a band-limited code: row r, column k is its value (k + r / (rows - 1)) samples in. */
 typedef struct {
-    const float *values;
+    const int8_t *values; /* bytes, so that ten satellites' tables stay in the cache */
     int rows, columns;
     double period_samples;
 } waveform;

@@ -1,0 +1,145 @@
+"""Measures speed and memory, and fails if a target is missed: `make bench`.
+
+Times are CPU seconds on one core, the best of a few runs, because a shared machine only ever adds to them.
+"""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from correlator_ext import CHIP, Engine, available_kernels
+from receiver.geometry import Mask
+from receiver.gnss.signals import ca_code
+from receiver.simulation import simulate
+from receiver.simulation.rinex import navigation_text
+from receiver.station.demo import SCENARIO, STATION
+from receiver.tracking.tracker import LOOP_TAPS
+
+RUNS = 3
+SHORT_S, LONG_S = 30, 300
+GLINTRX = str(Path(sys.executable).with_name("glintrx"))
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: float
+    unit: str
+    at_least: float = 0
+    at_most: float = float("inf")
+
+    def report(self) -> bool:
+        met = self.at_least <= self.value <= self.at_most
+        target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
+        verdict = f"{target}: {'met' if met else 'MISSED'}" if target != "at most inf" else ""
+        print(f"{self.name:58}{self.value:9.3g} {self.unit:12}{verdict}", flush=True)
+        return met
+
+
+def cpu_seconds(job: Callable[[], object]) -> float:
+    def once() -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    return min(once() for _ in range(RUNS))
+
+
+def run_command(*arguments: object, kernel: str = "") -> tuple[float, float, dict]:
+    """CPU seconds, peak megabytes, and the result."""
+    command = [GLINTRX, *map(str, arguments), "--json", "--quiet"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"GLINTRX_KERNEL": kernel}) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return usage.ru_utime + usage.ru_stime, megabytes, json.loads(output)
+
+
+def kernels() -> list[Figure]:
+    samples = np.random.default_rng(0).choice(np.array([-3, -1, 1, 3], np.int8), 57_143)
+    figures = []
+    for name in available_kernels():
+        engine = Engine(kernel=name)
+        for index in range(12):
+            engine.start(index, ca_code(index + 1), LOOP_TAPS, 0x01F7B1B9, 0x016EA4A8, 80 * index * CHIP)
+            engine.set_integration(index, 20)
+        seconds = cpu_seconds(lambda engine=engine: [engine.run(samples) for _ in range(100)])
+        figures.append(Figure(f"Engine alone, 12 channels of 3 taps, {name}", 1 / seconds, "x real time"))
+    return figures
+
+
+def simulator() -> list[Figure]:
+    scenario = replace(SCENARIO, duration_s=30, water=Mask((0, 90)))
+    seconds = cpu_seconds(lambda: sum(map(len, simulate(scenario))))
+    return [Figure("Simulator, 10 satellites with reflections", scenario.duration_s / seconds, "x real time", 5)]
+
+
+def receiver() -> list[Figure]:
+    """The demonstration's ten satellites and a warm start: 8 direct channels and 4 slaves from the fourth second."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, scenario = Path(name), replace(SCENARIO, duration_s=LONG_S)
+        (folder / "station.toml").write_text(STATION.replace("# nav", "nav"))
+        (folder / "orbits.rnx").write_text(navigation_text(scenario.constellation, scenario.ionosphere))
+        with (folder / f"{LONG_S}.bin").open("w+b") as stream:
+            stream.writelines(simulate(scenario))
+            stream.seek(0)
+            (folder / f"{SHORT_S}.bin").write_bytes(stream.read(int(SHORT_S * scenario.samples.rate_hz / 4)))
+
+        def best(seconds: int, kernel: str) -> tuple[float, float, dict]:
+            common = "replay", folder / f"{seconds}.bin", "--station", folder / "station.toml", "--out"
+            runs = [run_command(*common, tempfile.mkdtemp(dir=folder), kernel=kernel) for _ in range(RUNS)]
+            return min(runs, key=lambda run: run[0])
+
+        figures = []
+        for kernel in available_kernels()[:-1] or available_kernels():
+            (short_s, short_mb, _), (long_s, long_mb, summary) = best(SHORT_S, kernel), best(LONG_S, kernel)
+            if len(summary["records"]) < 4:
+                sys.exit("The replay did not keep four slaves busy.")
+            target = 20 if kernel == available_kernels()[0] else 0
+            figures += [
+                Figure(f"Replay of {LONG_S} s, start-up included, {kernel}", LONG_S / long_s, "x real time", target),
+                Figure("  steady tracking and recording", (LONG_S - SHORT_S) / (long_s - short_s), "x real time"),
+                Figure(f"  peak memory after {SHORT_S} s", short_mb, "MB", at_most=200),
+                Figure(f"  peak memory after {LONG_S} s", long_mb, "MB", at_most=200),
+            ]
+        return figures
+
+
+def demo() -> list[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.monotonic()
+        run_command("demo", "--out", folder)
+        return [Figure("glintrx demo, wall time", time.monotonic() - start, "s", at_most=60)]
+
+
+BENCHMARKS = {job.__name__: job for job in (kernels, simulator, receiver, demo)}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of {', '.join(BENCHMARKS)} (default all)")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    print(f"{platform.machine()}, Python {platform.python_version()}, kernels {', '.join(available_kernels())}")
+    met = [figure.report() for name in names for figure in BENCHMARKS[name]()]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
