@@ -1,8 +1,12 @@
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -19,3 +23,20 @@ def shared_data():
             pytest.fail(reason)
         pytest.skip(reason)
     return SHARED / "data"
+
+
+@pytest.fixture
+def glintrx(capsys):
+    """Runs the command in this process. With --json, `result` is the parsed output."""
+    from receiver.cli.main import main
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        result = json.loads(out) if "--json" in arguments and status == 0 else None
+        return SimpleNamespace(status=status, out=out, err=err, result=result)
+
+    return run

@@ -19,6 +19,7 @@ class Peak:
     offset_m: float  # from the height at which the fringes were stopped
     power: float  # over the noise
     needed: float
+    rival: float  # the next peak's power over this one's
 
 
 def _periodogram(values: Complexes, rate_rad_m: Floats, reach_m: float) -> tuple[Floats, Floats]:
@@ -29,7 +30,7 @@ def _periodogram(values: Complexes, rate_rad_m: Floats, reach_m: float) -> tuple
     size = 1 << (_OVERSAMPLING * len(binned)).bit_length()
     offsets_m = np.fft.fftshift(np.fft.fftfreq(size, bin_rad_m / (2 * np.pi)))
     within = abs(offsets_m) <= reach_m
-    return offsets_m[within], abs(np.fft.fftshift(np.fft.fft(binned, size))[within]) ** 2
+    return offsets_m[within], np.abs(np.fft.fftshift(np.fft.fft(binned, size))[within]) ** 2
 
 
 def strongest_peak(stopped: Complexes, rate_rad_m: Floats, highest_offset_m: float, search_m: float) -> Peak:
@@ -39,10 +40,12 @@ def strongest_peak(stopped: Complexes, rate_rad_m: Floats, highest_offset_m: flo
     """
     cell_m = 2 * math.pi / float(np.ptp(rate_rad_m))
     offsets_m, power = _periodogram(stopped, rate_rad_m, max(_WIDEST_M, 2 * search_m, _NOISE_CELLS * cell_m))
-    best = int(np.argmax(power * (offsets_m <= highest_offset_m)))
+    possible = power * (offsets_m <= highest_offset_m)
+    best = int(possible.argmax())
+    rival = np.max(possible * (abs(offsets_m - offsets_m[best]) > 2 * cell_m)) / max(possible[best], 1e-30)
     nearby = abs(offsets_m - offsets_m[best]) < _NOISE_CELLS / 4 * cell_m
     # The median of an exponential distribution is ln 2 of its mean. The noise may be coloured, so look near too.
     noise = max(np.median(power), np.median(power[nearby]), 1e-30) / math.log(2)
     cells = float(np.ptp(offsets_m)) / cell_m
     needed = 1.5 * math.log(cells / FALSE_ALARM_RATE)  # with room for the error of that noise estimate
-    return Peak(float(offsets_m[best]), float(power[best] / noise), needed)
+    return Peak(float(offsets_m[best]), float(power[best] / noise), needed, float(rival))

@@ -30,7 +30,7 @@ class Interferogram:
         weights = np.minimum(power / max(float(np.percentile(power, 60)), 1.0), 1)
         terms = int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
         slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(master)), terms - 1)
-        return cls(slave * master.conj() / np.maximum(power, 1), weights, slow)
+        return cls(slave * master.conj() / np.maximum(power, 1), weights, np.asarray(slow, float))
 
     def without_leak(self, values: Complexes) -> Complexes:
         """`values`, as [block] or [block, column], less their weighted fit by the slow terms."""

@@ -23,6 +23,8 @@ LEAST_COHERENCE = 0.5
 
 _WAVENUMBER_RAD_M = 2 * math.pi / L1.wavelength_m
 _SEGMENTS = 24
+_HARMONICS = 4  # the fringe itself, and the overtones that it has at short delays
+_STRONGEST_RIVAL = 0.5
 _PROBE_M = 0.5
 
 
@@ -44,7 +46,7 @@ class PhaseFit:
 
 
 def _in_segments(values: Floats | Complexes, count: int = _SEGMENTS) -> Complexes:
-    return np.add.reduceat(values, np.linspace(0, len(values), count, endpoint=False).astype(int))  # type: ignore[return-value]
+    return np.add.reduceat(values, np.linspace(0, len(values), count, endpoint=False).astype(int))
 
 
 def _fringes(path_m: Floats) -> float:
@@ -67,25 +69,38 @@ def _first_height_m(event: Event, signal: Interferogram, path_m: Floats, rate_ra
             f"the reflection's fringes are those of a surface {peak.offset_m:+.0f} m from the first guess: "
             "it comes from a slope, or --surface-height is wrong"
         )
+    if peak.rival > _STRONGEST_RIVAL:
+        raise RefusedError("several heights fit about as well, so this is no calm and level surface")
     return model.surface_height_m + peak.offset_m
 
 
-def _fit_at(signal: Interferogram, phase_rad: Floats, spread_rad_m: Floats) -> tuple[complex, float, Complexes]:
-    """One Gauss-Newton step, with the leak fitted alongside: amplitude, height correction, and the leak-free ratio."""
-    fringe = np.exp(1j * phase_rad)
-    columns = signal.without_leak(np.stack([fringe, fringe * spread_rad_m, signal.ratio], axis=1))
-    normal = (columns[:, :2].conj().T * signal.weights) @ columns
-    amplitude, slope = np.linalg.lstsq(normal[:, :2], normal[:, 2], rcond=None)[0]
-    unexplained = columns[:, 2] - columns[:, :2] @ [amplitude, slope]
-    return amplitude, float((slope / amplitude).imag), unexplained + fringe * (amplitude + slope * spread_rad_m)
+@dataclass(frozen=True)
+class _Step:
+    amplitudes: Complexes  # of the fringe and its overtones
+    correction_m: float
+    pulls_m: Floats  # what each block's misfit adds to the height
+    phasor: Complexes  # the ratio without leak and overtones
 
 
-def _sigma_m(phase_error: Floats, weights: Floats, spread_rad_m: Floats) -> float:
+def _fit_at(signal: Interferogram, phase_rad: Floats, spread_rad_m: Floats, amplitudes: Complexes) -> _Step:
+    """One Gauss-Newton step, from the amplitudes of the step before."""
+    waves = np.cumprod(np.repeat(np.exp(1j * phase_rad)[:, None], _HARMONICS, axis=1), axis=1)
+    turning = spread_rad_m * (waves @ (np.arange(1, _HARMONICS + 1) * amplitudes / amplitudes[0]))
+    columns = signal.without_leak(np.column_stack([turning, waves, signal.ratio]))
+    weighted = columns[:, :-1].conj().T * signal.weights
+    normal = weighted @ columns
+    inverse = np.linalg.pinv(normal[:, :-1], hermitian=True)
+    slope, amplitude, *_ = solution = inverse @ normal[:, -1]
+    misfit = columns[:, -1] - columns[:, :-1] @ solution
+    pulls_m = (inverse[0] @ weighted * misfit / amplitude).imag
+    phasor = misfit + waves[:, 0] * (amplitude + slope * spread_rad_m)
+    return _Step(solution[1:], float((slope / amplitude).imag), pulls_m, phasor)
+
+
+def _sigma_m(pulls_m: Floats) -> float:
     """The larger of two estimates: one for white noise, and one from segments, which sees slower errors too."""
-    pulls = weights * spread_rad_m * phase_error
-    white = np.sum(pulls**2)
-    slow = np.sum(_in_segments(pulls).real ** 2) * _SEGMENTS / (_SEGMENTS - 3)
-    return math.sqrt(max(white, slow)) / float(np.sum(weights * spread_rad_m**2))
+    slow = np.sum(_in_segments(pulls_m).real ** 2) * _SEGMENTS / (_SEGMENTS - 3)
+    return math.sqrt(max(np.sum(pulls_m**2), slow))
 
 
 def _coherence(weighted: Complexes) -> float:
@@ -116,14 +131,13 @@ def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
 
     height_m = _first_height_m(event, signal, path_m, rate_rad_m, search_m)
     path_m, correction_m = event.excess_path_m(height_m), 0.0
+    amplitudes = np.eye(_HARMONICS, dtype=complex)[0]
     for _ in range(3):
-        amplitude, step_m, phasor = _fit_at(
-            signal, _WAVENUMBER_RAD_M * path_m + spread_rad_m * correction_m, spread_rad_m
-        )
-        correction_m += step_m
+        step = _fit_at(signal, _WAVENUMBER_RAD_M * path_m + spread_rad_m * correction_m, spread_rad_m, amplitudes)
+        amplitudes, correction_m = step.amplitudes, correction_m + step.correction_m
     height_m += correction_m
     path_m = path_m + rate_rad_m / _WAVENUMBER_RAD_M * correction_m
-    residual = phasor * np.exp(-1j * _WAVENUMBER_RAD_M * path_m)
+    residual = step.phasor * np.exp(-1j * _WAVENUMBER_RAD_M * path_m)
     residual *= np.exp(-1j * np.angle(np.sum(signal.weights * residual)))
 
     coherence = _coherence(signal.weights * residual)
@@ -131,8 +145,8 @@ def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
         raise RefusedError(
             f"the phase does not keep to a level surface (coherence {coherence:.2f}): a slope, or rough water"
         )
-    sigma_m = _sigma_m(residual.imag / abs(amplitude), signal.weights, spread_rad_m)
-    return PhaseFit(height_m, sigma_m, abs(amplitude), coherence, phasor, residual, signal.weights, path_m, rate_rad_m)
+    sigma_m, amplitude = _sigma_m(step.pulls_m), abs(amplitudes[0])
+    return PhaseFit(height_m, sigma_m, amplitude, coherence, step.phasor, residual, signal.weights, path_m, rate_rad_m)
 
 
 def height_profile(event: Event, fit: PhaseFit, seconds: float = 1.0) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ class Atmosphere:
     def standard(cls) -> Self:
         """1013.25 hPa, 15 degrees Celsius and 60 % humidity at height 0."""
         heights_m = np.r_[np.arange(-1e3, 11e3, 250), np.arange(11e3, 86e3, 1e3)]
-        kelvin = np.interp(heights_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN)
+        kelvin = np.asarray(np.interp(heights_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN))
         thinning = np.r_[0, np.cumsum(_GRAVITY_OVER_GAS_K_M * np.diff(heights_m) * 2 / (kelvin[1:] + kelvin[:-1]))]
         pressure_hpa = 1013.25 * np.exp(np.interp(0, heights_m, thinning) - thinning)
         vapour_hpa = 0.6 * saturation_hpa(288.15) * np.exp(-heights_m / _VAPOUR_SCALE_M)

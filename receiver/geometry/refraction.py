@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from receiver.arrays import Floats
 from receiver.geometry.atmosphere import TOP_M, Atmosphere
 from receiver.geometry.specular import sphere_geometry
+from receiver.geometry.spline import Spline
 
 GPS_ORBIT_RADIUS_M = 26_560e3
 
@@ -114,12 +115,10 @@ class RefractionTable:
     def __init__(
         self, atmosphere: Atmosphere, radius_m: float, antenna_height_m: float, surface_height_m: float
     ) -> None:
-        from scipy.interpolate import CubicSpline
-
         rays = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m)
         columns = [rays.bending_deg, rays.grazing_deg, rays.arc_m, rays.excess_path_m, rays.added_path_m]
         self.lowest_elevation_deg = float(rays.elevation_deg[0])
-        self._spline = CubicSpline(rays.elevation_deg, np.stack(columns), axis=1)
+        self._spline = Spline(rays.elevation_deg, np.stack(columns))
 
     def at(self, elevation_deg: ArrayLike) -> Rays:
         elevation = np.asarray(elevation_deg, float)

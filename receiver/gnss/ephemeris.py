@@ -77,7 +77,7 @@ def _elements(orbits: Ephemeris | Sequence[Ephemeris]) -> Floats:
 
 
 def satellite_state(orbits: Ephemeris | Sequence[Ephemeris], gps_s: ArrayLike) -> tuple[Floats, Floats]:
-    """ECEF position, and how far the L1 clock is ahead in seconds: one satellite at any times, or several at one each."""
+    """ECEF position, and how many seconds the L1 clock leads: one satellite at any times, or several at one each."""
     elements = _elements(orbits)
     toe, toc, sqrt_a, e, i0, omega0, omega, m0, omega_dot, delta_n, idot = elements[:11]
     cuc, cus, crc, crs, cic, cis, af0, af1, af2, tgd = elements[11:]

@@ -37,7 +37,7 @@ def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequenc
     page.heading("Tracking")
     page.figure(
         tracking_figure(history, settings.mask),
-        "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones only serve the position.",
+        "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones serve the position.",
     )
     for result in heights.events:
         if result.accepted and (event := load_event(read_record(result.record), Site())):

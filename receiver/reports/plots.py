@@ -64,18 +64,21 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     panels["iq"].plot(seconds[shown], fit.phasor.real[shown], color=WATER, linewidth=0.8, label="I")
     panels["iq"].plot(seconds[shown], fit.phasor.imag[shown], color=ACCENT, linewidth=0.8, label="Q")
     panels["iq"].set(title="Reflected over direct signal, 50 Hz", xlabel="Time (s)")
+    panels["iq"].margins(y=0.2)
     panels["iq"].legend(loc="upper right", ncols=2, fontsize=8)
     panels["phase"].plot(seconds, cycles + np.angle(fit.residual) / (2 * np.pi), color=WATER)
     panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
 
     gps_s, heights_m = height_profile(event, fit)
     panels["profile"].plot(gps_s - event.gps_s[0], heights_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
+    low_m, high_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m
+    panels["profile"].axhspan(low_m, high_m, color=WATER, alpha=0.12, linewidth=0, label="Sigma of the level")
     if true_height_m is not None:
         panels["profile"].axhline(true_height_m, color=ACCENT, linestyle="--", label="True")
     panels["profile"].set(title="Height profile, 1 s means", xlabel="Time (s)", ylabel="Surface height (m)")
     panels["profile"].ticklabel_format(useOffset=False)
     panels["profile"].margins(y=0.3)
-    panels["profile"].legend(loc="upper right", ncols=2, fontsize=8)
+    panels["profile"].legend(loc="upper right", ncols=3, fontsize=8)
     for axes in panels.values():
         axes.grid(alpha=0.3)
     return figure

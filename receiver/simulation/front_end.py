@@ -7,15 +7,17 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered
+from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up
 from frontends.formats import SampleSpec, pack_gp2015
+from receiver.arrays import Bytes, Floats
 from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, ca_code
 
 Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
 
 _FILTER_SPAN_S = 5.5e-6
 _WAVEFORM_ROWS = 9  # interpolating between them is good to 0.3 % at the edge of the band
-_FINE_POINTS = 1 << 16
+_WAVEFORM_UNIT = 80  # the byte for a whole chip, leaving room for the filter's overshoot
+_FINE_POINTS = 1 << 17
 _LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
 _LARGE_SIGMAS = 1.036  # where a normal distribution leaves that share outside
 _STORED_RMS = {"i1": 16, "u1": 16, "<i2": 1000, "<f4": 0.05}
@@ -23,8 +25,9 @@ _STORED_RMS = {"i1": 16, "u1": 16, "<i2": 1000, "<f4": 0.05}
 
 @cache
 def _normal_quantiles() -> Planes:
-    """Drawing from these is several times quicker than NumPy's generator. The tails end at 4.3 sigma."""
-    normal, count = NormalDist(), 1 << 16
+    """Drawing from these is several times quicker than NumPy's generator. The tails end at 3.7 sigma,
+    and the filter then mixes several draws into each sample."""
+    normal, count = NormalDist(), 1 << 12
     return np.array([normal.inv_cdf((k + 0.5) / count) for k in range(count)], np.float32)
 
 
@@ -39,13 +42,14 @@ class FrontEnd:
         self._low_pass = np.sinc(width * self._lags) * np.hamming(len(self._lags))
         self._low_pass /= self._low_pass.sum()
         self._band_pass = self._low_pass * np.exp(-2j * np.pi * spec.sampled_if_hz / spec.rate_hz * self._lags)
-        self._white_tail = self._white(2 * reach)
+        self._white_tail = self._white(np.empty((spec.values_per_sample, 0), np.float32), 2 * reach)
         self._level = 0.0
 
-    def amplitude(self, cn0_hz: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.sqrt(cn0_hz * (2 if self._spec.format.is_complex else 4) / self._spec.rate_hz)
+    def amplitude(self, cn0_hz: Floats) -> Floats:
+        """What a waveform is multiplied by."""
+        return np.sqrt(cn0_hz * (2 if self._spec.format.is_complex else 4) / self._spec.rate_hz) / _WAVEFORM_UNIT
 
-    def waveform(self, prn: int, period_samples: float) -> Planes:
+    def waveform(self, prn: int, period_samples: float) -> Bytes:
         """A code as the filter leaves it, from its Fourier series, in the layout that add_ray reads."""
         lines = np.arange(min(int(period_samples / 2), _FINE_POINTS // 2))
         chips = np.fft.fft(ca_code(prn))[lines % CODE_CHIPS] / CODE_CHIPS
@@ -53,22 +57,21 @@ class FrontEnd:
         response = np.cos(2 * np.pi * np.outer(lines / (PERIOD_S * self._spec.rate_hz), self._lags)) @ self._low_pass
         fine = np.fft.irfft(chips * shape * response, _FINE_POINTS, norm="forward")
         places = np.linspace(0, 1, _WAVEFORM_ROWS)[:, None] + np.arange(math.ceil(period_samples) + WAVEFORM_MARGIN)
-        points = places / period_samples * _FINE_POINTS % _FINE_POINTS
-        return np.interp(points, np.arange(_FINE_POINTS + 1), np.r_[fine, fine[0]]).astype(np.float32)
+        points = places / period_samples * _FINE_POINTS
+        return np.rint(_WAVEFORM_UNIT * fine[np.rint(points).astype(int) % _FINE_POINTS]).astype(np.int8)
 
-    def _white(self, samples: int) -> Planes:
-        rows = self._spec.values_per_sample
-        draws = self._random.random_raw(math.ceil(rows * samples / 4)).view(np.uint16)[: rows * samples]
-        return _normal_quantiles().take(draws, mode="wrap").reshape(rows, samples)
+    def _white(self, before: Planes, samples: int) -> Planes:
+        white = np.empty((len(before), before.shape[1] + samples), np.float32)
+        white[:, : before.shape[1]] = before
+        for row in white[:, before.shape[1] :]:
+            look_up(row, self._random.random_raw(samples // 4 + 1).view(np.uint16), _normal_quantiles())
+        return white
 
     def noise(self, samples: int) -> Planes:
-        white = np.concatenate([self._white_tail, self._white(samples)], axis=1)
+        white = self._white(self._white_tail, samples)
         rows, self._white_tail = len(white), white[:, samples:]
         real, imaginary = (part.astype(np.float32) for part in (self._band_pass.real, self._band_pass.imag))
-        if rows == 1:
-            terms = [(0, 0, 2 * real)]
-        else:
-            terms = [(0, 0, real), (1, 1, real), (0, 1, -imaginary), (1, 0, imaginary)]
+        terms = [(0, 0, 2 * real)] if rows == 1 else [(0, 0, real), (1, 1, real), (0, 1, -imaginary), (1, 0, imaginary)]
         planes = np.zeros((rows, samples), np.float32)
         for target, source, taps in terms:
             if taps.any():
@@ -80,7 +83,7 @@ class FrontEnd:
         self._level = self._level or float(planes.std())
         stored = self._spec.format
         if stored.name == "gp2015":
-            large = np.abs(planes[0]) > _LARGE_SIGMAS * self._level
+            large = np.abs(planes[0]) > np.float32(_LARGE_SIGMAS * self._level)
             self._level *= 1 + np.count_nonzero(large) / len(large) - _LARGE_SHARE
             return pack_gp2015(planes[0] < 0, large)
         values = planes.T * (_STORED_RMS[stored.dtype] / self._level)

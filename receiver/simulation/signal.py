@@ -12,12 +12,12 @@ from receiver.arrays import Bytes, Floats
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.lnav import SUBFRAME_S
 from receiver.gnss.signals import L1, PERIOD_S
-from receiver.simulation.front_end import FrontEnd, Planes
+from receiver.simulation.front_end import FrontEnd
 from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
 
-_SEGMENT = 1 << 15  # samples over which delays are linear
+_SEGMENT = 1 << 16  # samples over which delays are linear
 _CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
 _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
 
@@ -26,7 +26,7 @@ _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
 class _Track:
     """One ray over a batch, in the terms of add_ray."""
 
-    waveform: Planes
+    waveform: Bytes
     bits: Bytes
     amplitudes: Floats
     periods: Floats

@@ -52,7 +52,7 @@ def read_station(path: PathLike) -> dict[str, Any]:
     for key, value in _entries(table):
         name = key.strip().lower().replace("_", "-")
         if name == "version":
-            if value != FORMAT_VERSION:
+            if str(value) != str(FORMAT_VERSION):
                 raise InputError(f"{path} has version {value!r}; this glintrx reads version {FORMAT_VERSION}.")
         elif name not in OPTIONS:
             close = difflib.get_close_matches(name, OPTIONS, 1)

@@ -1,12 +1,13 @@
 """The first look at a recording: which satellites it holds, or which setting is probably wrong."""
 
+import contextlib
+import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
-from frontends import SampleError, SampleFile, SampleSpec
+from frontends import FORMATS, SampleError, SampleFile, SampleSpec
 from frontends.files import sample_blocks
-from frontends.formats import GP2015_IF_HZ
 from frontends.guessing import likely_formats, not_samples
 from frontends.stream import SampleStream
 from receiver.errors import InputError
@@ -16,43 +17,43 @@ from receiver.tracking.confirmation import DWELL_S, Detection
 log = logging.getLogger(__name__)
 
 _TRIAL_S = 0.05
+_CLEARLY_STRONGER = 1.5
 
 
-def _alternatives(spec: SampleSpec, formats: tuple[str, ...]) -> Iterator[tuple[SampleSpec, str]]:
-    """Other readings worth a try, each with the options that ask for it."""
-    for name in formats:
-        if name == "gp2015" and spec != (plain := SampleSpec.of(name)):
-            yield plain, "--format gp2015, without --rate or --if"
-        guessed_if = name == "ri8" and spec.format.is_complex
-        for factor in (1, 2, 0.5):
-            rate_hz = factor * spec.rate_hz
-            if_hz = spec.if_hz if spec.format.is_complex == name.startswith("c") else rate_hz / 4 * guessed_if
-            changes = {"--format": name != spec.format.name, "--rate": factor != 1, "--if": if_hz != spec.if_hz}
-            values = name, f"{rate_hz:.10g}", f"{if_hz:.10g}"
-            options = [
-                f"{flag} {value}" for (flag, changed), value in zip(changes.items(), values, strict=True) if changed
-            ]
-            if spec.if_hz == GP2015_IF_HZ and name == "ri8":
-                options = ["--format ri8", f"--rate {values[1]}", f"--if {values[2]}", "--invert"]
-            try:
-                if options:
-                    yield SampleSpec.of(name, rate_hz, if_hz, spec.inverted), " ".join(options)
-            except SampleError:
-                continue
+def _alternatives(spec: SampleSpec, formats: tuple[str, ...]) -> Iterator[SampleSpec]:
+    """Other readings worth a try. Real samples whose IF is unknown most often have it at a quarter of the rate."""
+    for name, factor in itertools.product(formats, (1, 2, 0.5)):
+        rate_hz, is_complex = factor * spec.rate_hz, FORMATS[name].is_complex
+        if_hz = spec.if_hz if is_complex == spec.format.is_complex else 0 if is_complex else rate_hz / 4
+        with contextlib.suppress(SampleError):
+            yield SampleSpec.of(name) if name == "gp2015" else SampleSpec.of(name, rate_hz, if_hz, spec.inverted)
 
 
-def _refuse_if_misdeclared(source: SampleFile) -> None:
-    spec = source.spec
-    formats, evidence = likely_formats(source.head)
-    nothing = f"No satellites in {source.name} read as {spec}."
-    for other, options in _alternatives(spec, formats):
-        head = source.head[: len(source.head) // 8 * 8]
+def _options(spec: SampleSpec) -> str:
+    if spec.format.name == "gp2015":
+        return "--format gp2015, without --rate or --if"
+    place = f" --if {spec.if_hz:.10g}" if spec.if_hz else ""
+    return f"--format {spec.format.name} --rate {spec.rate_hz:.10g}{place}{' --invert' * spec.inverted}"
+
+
+def _strength(found: list[Detection]) -> float:
+    return sum(10 ** (each.cn0_dbhz / 10) for each in found)
+
+
+def _refuse_if_misdeclared(source: SampleFile, found: list[Detection]) -> None:
+    """Some wrong formats, such as signed for unsigned, still show the strongest satellites."""
+    spec, head = source.spec, source.head[: len(source.head) // 8 * 8]
+    formats, evidence = likely_formats(head)
+    if found and spec.format.name in formats:
+        return
+    poor = f"{'Only weakened' if found else 'No'} satellites in {source.name} read as {spec}."
+    for other in dict.fromkeys(each for each in _alternatives(spec, formats) if each != spec):
         samples = SampleStream(sample_blocks([head], other), other).peek(round(_TRIAL_S * other.rate_hz))
-        if found := cold_search(samples, other):
-            raise InputError(f"{nothing} Read as {other} it has {len(found)}: try {options}.")
+        if _strength(better := cold_search(samples, other)) > _CLEARLY_STRONGER * _strength(found):
+            raise InputError(f"{poor} Read as {other} it has {len(better)}: try {_options(other)}.")
     # Bytes of all values are also what clipped 8-bit samples look like, so that alone proves nothing.
-    if spec.format.name not in formats and formats != ("gp2015",):
-        raise InputError(f"{nothing} {evidence}: try --format {' or '.join(formats)}.")
+    if not found and spec.format.name not in formats and formats != ("gp2015",):
+        raise InputError(f"{poor} {evidence}: try --format {' or '.join(formats)}.")
 
 
 def first_search(source: SampleFile, stream: SampleStream) -> tuple[SampleSpec, list[Detection]]:
@@ -72,8 +73,8 @@ def first_search(source: SampleFile, stream: SampleStream) -> tuple[SampleSpec, 
         log.warning("Every byte at the start of %s is %d: the front end gave no signal.", source.name, source.head[0])
         return spec, []
     found = cold_search(samples, spec)
+    _refuse_if_misdeclared(source, found)
     if not found:
-        _refuse_if_misdeclared(source)
         log.info("No satellites near the nominal frequency; searching for a crystal error.")
         found = crystal_search(samples, spec)
     if found and is_mirrored(samples, spec, found):

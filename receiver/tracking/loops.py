@@ -5,8 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.signals import L1
+from receiver.tracking.oscillators import carrier_step, code_step
 
 PLL_BANDWIDTH_HZ = 25.0
 DLL_BANDWIDTH_HZ = 2.0
@@ -51,38 +53,52 @@ def second_order_gains(bandwidth_hz: float, step_s: float) -> Gains:
     return _design(lambda gain: (gain, gain**2 / 2), bandwidth_hz, step_s)
 
 
-def code_error_chips(sums: Complexes) -> Floats:
-    """Normalised early minus late envelope; positive when the signal is early, and 0 without signal."""
-    amplitudes = np.abs(sums)
-    early, late = amplitudes[:, EARLY], amplitudes[:, LATE]
-    return (1 - TAPS_CHIPS[LATE]) * (early - late) / (early + late + 1e-9)
-
-
 class Loops:
-    """A Costas PLL, an FLL for pull-in, and a first-order DLL that the carrier aids. All speak of physical Doppler."""
+    """A Costas PLL, an FLL for pull-in, and a first-order DLL that the carrier aids.
 
-    def __init__(self, channels: int, step_s: float, sense: int) -> None:
-        self.doppler_hz = np.zeros(channels)
+    With the phase error p, the code's imbalance b = (E - L) / (E + L), and the integrated Doppler d:
+
+        d += integral * p        carrier = d + proportional * p        code = carrier + code_gain * b
+
+    All of that is linear, and so are the oscillators' steps, so one matrix product does it for every channel.
+    """
+
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec) -> None:
+        self._state = np.zeros((4, channels))
+        self.doppler_hz, self._phase_rad, self._imbalance, constant = self._state
+        constant[:] = 1
         self._phase_locking = np.zeros(channels)
-        self._sense = sense
-        self._proportional, self._integral = (gain / step_s for gain in second_order_gains(PLL_BANDWIDTH_HZ, step_s))
-        self._code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * L1.cycles_per_chip
-        self._frequency_gain = first_order_gain(FLL_BANDWIDTH_HZ, step_s)
+        self._frequency_gain = spec.sense * first_order_gain(FLL_BANDWIDTH_HZ, step_s)
+
+        proportional, integral = (
+            np.array(second_order_gains(PLL_BANDWIDTH_HZ, step_s)) * spec.sense / (2 * np.pi * step_s)
+        )
+        chips_per_imbalance = 1 - TAPS_CHIPS[LATE]
+        code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * chips_per_imbalance * L1.cycles_per_chip
+        doppler_hz = np.array([1, integral, 0, 0])
+        carrier_hz = doppler_hz + np.array([0, proportional, 0, 0])
+        code_hz = carrier_hz + np.array([0, 0, code_gain, 0])
+        self._filter = np.array([doppler_hz, carrier_hz, code_hz])
+        for row, step in zip(self._filter[1:], (carrier_step, code_step), strict=True):
+            row[:3] *= (step(spec, 1e6) - step(spec, 0)) / 1e6
+            row[3] = step(spec, 0)
 
     def start(self, index: int, doppler_hz: float) -> None:
         self.doppler_hz[index] = doppler_hz
         self._phase_locking[index] = 0
 
     def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
-        self.doppler_hz[index] += self._frequency_gain * self._sense * sampled_error_hz
+        self.doppler_hz[index] += self._frequency_gain * sampled_error_hz
 
     def lock_phase(self, index: int) -> None:
-        self._phase_locking[index] = self._sense / (2 * np.pi)
+        self._phase_locking[index] = 1
 
     def update(self, sums: Complexes) -> tuple[Floats, Floats]:
-        """From a step's sums without their data bits, the Doppler for each carrier and each code over the next."""
-        prompt = sums[:, PROMPT]
-        error_cycles = np.arctan2(prompt.imag, prompt.real) * self._phase_locking
-        self.doppler_hz += self._integral * error_cycles
-        carrier_hz = self.doppler_hz + self._proportional * error_cycles
-        return carrier_hz, carrier_hz + self._code_gain * code_error_chips(sums)
+        """From a step's sums without their data bits, the carrier and code steps for the next. Zeros give no error."""
+        prompt, amplitudes = sums[:, PROMPT], np.abs(sums)
+        early, late = amplitudes[:, EARLY], amplitudes[:, LATE]
+        np.multiply(np.arctan2(prompt.imag, prompt.real), self._phase_locking, out=self._phase_rad)
+        np.divide(early - late, early + late + 1e-9, out=self._imbalance)
+        result = self._filter.dot(self._state)
+        self.doppler_hz[:] = result[0]
+        return result[1], result[2]

@@ -1,15 +1,11 @@
 """Between hertz and the engine's counts."""
 
 from fractions import Fraction
-from typing import TypeVar
 
 from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD, Engine
 from frontends.formats import GP2015_RATE_HZ, SampleSpec
-from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss.signals import CHIP_RATE_HZ, L1
-
-Hertz = TypeVar("Hertz", float, Floats)
 
 
 def tic_samples(spec: SampleSpec) -> Fraction:
@@ -30,11 +26,11 @@ def new_engine(spec: SampleSpec, channels: int, taps: int, history: int) -> Engi
         raise InputError(str(error)) from error
 
 
-def carrier_step(spec: SampleSpec, doppler_hz: Hertz) -> Hertz:
+def carrier_step(spec: SampleSpec, doppler_hz: float) -> float:
     return doppler_hz * (spec.sense * CYCLE / spec.rate_hz) + spec.sampled_if_hz * CYCLE / spec.rate_hz
 
 
-def code_step(spec: SampleSpec, doppler_hz: Hertz) -> Hertz:
+def code_step(spec: SampleSpec, doppler_hz: float) -> float:
     """For the code that goes with a carrier at this Doppler."""
     return doppler_hz * (CHIP / L1.cycles_per_chip / spec.rate_hz) + CHIP_RATE_HZ * CHIP / spec.rate_hz
 

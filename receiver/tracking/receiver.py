@@ -78,7 +78,7 @@ class Receiver:
     def run(
         self, stream: SampleStream, found: Iterable[Detection] = (), watch: Callable[[Status], None] | None = None
     ) -> Summary:
-        """To the end of the stream. `found` are satellites at its first sample; `watch` is called five times a second."""
+        """To the end of the stream. `found` are satellites at its first sample; `watch` is called at each review."""
         self._admit(found)
         ending = "receiver stopped"
         try:
@@ -237,9 +237,16 @@ class Receiver:
         satellites = []
         for prn, channel in sorted(self._tracker.channels.items()):
             seen = self._sky.get(prn)
-            angles = (seen.elevation_deg, seen.azimuth_deg) if seen else (None, None)
-            signal = channel.state.value, channel.cn0_dbhz, channel.locked_doppler_hz
-            satellites.append(SatelliteStatus(prn, *signal, *angles, prn in self._events))
+            status = SatelliteStatus(
+                prn=prn,
+                state=channel.state.value,
+                cn0_dbhz=channel.cn0_dbhz,
+                doppler_hz=channel.locked_doppler_hz,
+                elevation_deg=seen.elevation_deg if seen else None,
+                azimuth_deg=seen.azimuth_deg if seen else None,
+                recording=prn in self._events,
+            )
+            satellites.append(status)
         return Status(self._seconds, tuple(satellites))
 
     def _summary(self) -> Summary:

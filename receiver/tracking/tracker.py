@@ -11,7 +11,7 @@ from receiver.gnss.signals import PERIOD_S, PERIODS_PER_BIT, ca_code
 from receiver.tracking.channel import Channel, State
 from receiver.tracking.confirmation import Detection
 from receiver.tracking.loops import PROMPT, RECORDED_EARLY, TAPS_CHIPS, Loops
-from receiver.tracking.oscillators import carrier_step, code_step, new_engine, starting_counts
+from receiver.tracking.oscillators import new_engine, starting_counts
 from receiver.tracking.pull_in import KEPT_PERIODS
 from receiver.tracking.quality import LOCKED, StrengthMeter, phase_lock
 
@@ -37,7 +37,7 @@ class Tracker:
         self.spec = spec
         self.step_samples = round(STEP_S * spec.rate_hz)
         self.engine = new_engine(spec, channels, len(ALL_TAPS), KEPT_PERIODS)
-        self.loops = Loops(channels, STEP_S, spec.sense)
+        self.loops = Loops(channels, STEP_S, spec)
         self.channels: dict[int, Channel] = {}  # by PRN
         self._pulling_in: list[Channel] = []
         self._meter = StrengthMeter(channels, STEP_S)
@@ -66,8 +66,7 @@ class Tracker:
         self.engine.collect(sums)
         for channel in self._pulling_in:
             sums[channel.index] = self._pull_in(channel)
-        carrier_hz, code_hz = self.loops.update(sums)
-        self.engine.steer(carrier_step(self.spec, carrier_hz), code_step(self.spec, code_hz))
+        self.engine.steer(*self.loops.update(sums))
         self._steps += 1
 
     def _pull_in(self, channel: Channel) -> Complexes:

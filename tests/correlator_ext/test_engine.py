@@ -16,7 +16,7 @@ eighths = st.integers(-5, 5).map(lambda count: count * CHIP // 8)
 tap_lists = st.lists(eighths, min_size=1, max_size=WIDTH).map(lambda taps: sorted(taps, reverse=True)) | st.lists(
     eighths | st.integers(-512 * CHIP, 512 * CHIP), min_size=1, max_size=WIDTH
 )
-levels = st.sampled_from([[-3, -1, 1, 3], [-3, -1, 1, 3] * 500 + [2], range(-40, 41), range(-128, 128)])
+levels = st.sampled_from([[-3, -1, 1, 3], [3], [-3, -1, 1, 3] * 500 + [2], range(-40, 41), range(-128, 128)])
 carrier_steps = st.integers(1 - CYCLE, CYCLE - 1) | st.sampled_from([0, CYCLE // 4, GP2021_CARRIER_STEP])
 # The last two are where the vector kernels change from one window of chips to several.
 code_steps = st.integers(CHIP // 60, 3 * CHIP // 4) | st.sampled_from(
@@ -40,8 +40,10 @@ def assert_same(engine, reference):
         assert engine.dump_counters(index)["at"].tolist() == [counters for _, counters, _ in channel.dumps]
 
 
-@settings(max_examples=80)
-@given(st.data(), st.booleans(), st.integers(0, 2**32), st.fractions(700, 6000, max_denominator=50))
+@settings(max_examples=120)
+@given(
+    st.data(), st.sampled_from([False, False, True]), st.integers(0, 2**32), st.fractions(700, 6000, max_denominator=50)
+)
 def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
     """Channels 1 and 2 run free and 0 and 3 are slaves of 1, under random commands between blocks."""
     random = np.random.default_rng(seed)
@@ -56,7 +58,9 @@ def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
             getattr(engine, name)(*arguments)
 
     for index in (1, 2):
-        code = random.integers(-1, 2, 1023 * data.draw(st.integers(1, 3)))
+        code = random.choice(
+            data.draw(st.sampled_from([[-1, 1], [-1, 1], [-1, 0, 1]])), 1023 * data.draw(st.integers(1, 3))
+        )
         start = (data.draw(carrier_steps), data.draw(code_steps), int(random.integers(len(code) * CHIP)))
         taps = data.draw(tap_lists)
         command("start", index, code, taps, *start)
@@ -99,6 +103,15 @@ def test_full_scale_input_does_not_overflow(kernel):
     engine.start(0, np.ones(1023), [0], 0, CHIP // 1000)
     engine.run(np.tile(np.array([127, 127], np.int8), 100_000))
     assert engine.live[0, 0] == 100_000 * MAX_SAMPLE * (1 + 1j) * (-1 + 2j)
+
+
+@pytest.mark.parametrize("kernel", available_kernels())
+@pytest.mark.parametrize("level", [-3, 3])
+def test_full_scale_two_bit_input_does_not_overflow(kernel, level):
+    engine = Engine(1, kernel=kernel)
+    engine.start(0, -np.ones(1023), [0], 0, CHIP // 1000)
+    engine.run(np.full(100_000, level, np.int8))
+    assert engine.live[0, 0] == -100_000 * level * (-1 + 2j)
 
 
 @pytest.mark.parametrize("block", [1, 63, 5714, 10_007])

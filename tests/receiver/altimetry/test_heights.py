@@ -1,0 +1,75 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from receiver.altimetry import EventHeight, Site, retrieve_heights
+from receiver.altimetry.heights import combine
+from receiver.errors import InputError
+from receiver.gnss import Position
+from tests.events import event_of, write_record
+from tests.scenes import ANTENNA, LAKE, navigation_of
+
+EVENT, TRUE_M = event_of(60)
+SITE = Site(position=ANTENNA, surface_height_m=845, navigation=navigation_of(LAKE))
+
+
+def accepted(height_m, sigma_m):
+    return EventHeight(Path(), 1, True, None, surface_height_m=height_m, sigma_m=sigma_m)
+
+
+def test_the_combination_is_weighted_and_owns_up_to_scatter():
+    agreeing = combine([accepted(10.0, 0.3), accepted(10.1, 0.4), EventHeight(Path(), 2, False, "no")])
+    assert (agreeing.surface_height_m, agreeing.sigma_m) == pytest.approx((10.036, 0.24))
+    assert combine([accepted(10, 0.01), accepted(11, 0.01)]).sigma_m == pytest.approx(0.5)
+    assert (combine([]).surface_height_m, combine([]).sigma_m) == (None, None)
+
+
+def test_a_record_needs_no_options(tmp_path):
+    (event,) = retrieve_heights([write_record(tmp_path, EVENT)]).events
+    assert (event.surface_height_m, event.reflector_height_m) == pytest.approx((TRUE_M, 820), abs=0.04)
+    assert (event.prn, event.duration_s, event.time_utc) == (12, 60, "2024-07-09T10:00:41Z")
+
+
+def test_options_override_the_json_file(tmp_path):
+    path = write_record(tmp_path, EVENT)
+    plain_m = retrieve_heights([path]).surface_height_m
+    raised = Site(position=Position(ANTENNA.lat_deg, ANTENNA.lon_deg, ANTENNA.height_m + 1))
+    assert retrieve_heights([path], raised).surface_height_m == pytest.approx(plain_m + 1, abs=0.002)
+    assert retrieve_heights([path], Site(atmosphere=None)).surface_height_m > plain_m + 3
+
+
+@pytest.mark.parametrize("week_offset", [0, -2048])
+def test_without_the_json_file_the_site_options_serve(tmp_path, week_offset):
+    path = write_record(tmp_path, EVENT)
+    expected_m = retrieve_heights([path]).surface_height_m
+    path.with_suffix(".json").unlink()
+    data = bytearray(path.read_bytes())
+    data[4:6] = (2322 + week_offset).to_bytes(2, "little")
+    path.write_bytes(data)
+    assert retrieve_heights([path], SITE).surface_height_m == pytest.approx(expected_m, abs=0.002)
+    with pytest.raises(InputError, match="needs --surface-height, --nav"):
+        retrieve_heights([path], Site(position=ANTENNA))
+
+
+@pytest.mark.parametrize("mark", ["gaps", "unsure_phase"])
+def test_blocks_after_a_possible_gap_are_not_used(tmp_path, mark):
+    jumped = replace(EVENT, slave=EVENT.slave * np.where(np.arange(3000) < 2200, 1, 1j))
+    (event,) = retrieve_heights([write_record(tmp_path, jumped, **{mark: [(2000, 3000)]})]).events
+    assert (event.duration_s, event.surface_height_m) == (40, pytest.approx(TRUE_M, abs=0.08))
+
+
+def test_one_bad_file_is_listed_and_the_rest_are_used(tmp_path):
+    good = write_record(tmp_path, EVENT)
+    (tmp_path / "rfl-1-2-3.dat").write_bytes(b"rubbish and more")
+    heights = retrieve_heights([tmp_path, good, good.with_suffix(".json")])
+    assert [event.accepted for event in heights.events] == [False, True]
+    assert "not an OpenGPS" in heights.events[0].reason
+    with pytest.raises(InputError, match="No such file"):
+        retrieve_heights([good, tmp_path / "absent.dat"])
+
+
+def test_a_height_that_rests_on_the_receiver_s_own_fix_says_so(tmp_path, caplog):
+    retrieve_heights([write_record(tmp_path, EVENT, position_given=False)])
+    assert "surveyed --position" in caplog.text

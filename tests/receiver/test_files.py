@@ -1,0 +1,42 @@
+import gzip
+
+import ncompress
+import pytest
+
+from receiver.errors import InputError
+from receiver.files import create_text, read_text
+
+TEXT = "Königsstuhl 118 m\nsecond line\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, ncompress.compress])
+def test_text_however_it_was_saved(tmp_path, encoding, line_end, pack):
+    (tmp_path / "a").write_bytes(pack(TEXT.replace("\n", line_end).encode(encoding)))
+    assert read_text(tmp_path / "a") == TEXT
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"", "is empty"),
+        (b"ab\0\1\2cd", "not a text file"),
+        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (b"x" * (2 << 20), "larger than 1 MiB"),
+        (gzip.compress(b"x" * (9 << 20)), "larger than 1 MiB"),
+        (ncompress.compress(b"x" * (9 << 20)), "larger than 1 MiB"),
+    ],
+    ids=range(6),
+)
+def test_what_is_no_text_is_refused(tmp_path, data, message):
+    (tmp_path / "a").write_bytes(data)
+    with pytest.raises(InputError, match=message):
+        read_text(tmp_path / "a", 1 << 20)
+
+
+def test_nothing_is_overwritten(tmp_path):
+    create_text(tmp_path / "a", "first")
+    with pytest.raises(InputError, match="exists already"):
+        create_text(tmp_path / "a", "second")
+    assert (tmp_path / "a").read_text() == "first"
