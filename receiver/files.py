@@ -42,6 +42,14 @@ def _unpack(data: bytes, limit: int) -> bytes:
     return data
 
 
+def first_bytes(path: PathLike, count: int) -> bytes:
+    try:
+        with Path(path).open("rb") as stream:
+            return stream.read(count)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """A whole file, unpacked if it is .gz or .Z, and refused if it is empty or larger than `limit`."""
     try:
@@ -111,7 +119,7 @@ def create(path: PathLike) -> BinaryIO:
 
 def create_text(path: PathLike, text: str) -> None:
     with create(path) as stream:
-        stream.write(text.encode())
+        stream.write(text.encode(errors="replace"))
 
 
 def replace_text(path: Path, text: str) -> None:

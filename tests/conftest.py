@@ -14,15 +14,14 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def unavailable(reason):
+    """Skip; but in CI nothing may be missing."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
-    """The reference data beside the checkout. Without it a test skips, but in CI it fails."""
-    if not (SHARED / "data").is_dir():
-        reason = "needs the reference data in ../shared/data"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return SHARED / "data"
+    return SHARED / "data" if (SHARED / "data").is_dir() else unavailable("needs the reference data in ../shared/data")
 
 
 @pytest.fixture
@@ -40,3 +39,10 @@ def glintrx(capsys):
         return SimpleNamespace(status=status, out=out, err=err, result=result)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def egm96():
+    from receiver.geometry import Geoid
+
+    return Geoid.egm96() or unavailable("needs the system's EGM96 grid (Debian: proj-data)")

@@ -20,7 +20,9 @@ def event_of(seconds, reflector_m=820.0, guess_error_m=5.0, amplitude=0.4, cn0_d
     """The event, and the true surface height. `extra_path_m` is a function of the seconds elapsed."""
     random, count, true_m = np.random.default_rng(seed), round(50 * seconds), ANTENNA.height_m - reflector_m
     gps_s = LAKE.start_gps_s + 0.02 * np.arange(count)
-    event = make_event(ORBIT, ReflectionModel(ANTENNA, true_m + guess_error_m), gps_s, *np.zeros((2, count)))
+    event = make_event(
+        ORBIT.prn, ORBIT.position_m, ReflectionModel(ANTENNA, true_m + guess_error_m), gps_s, *np.zeros((2, count))
+    )
     path_m = event.excess_path_m(true_m) + (extra_path_m(gps_s - gps_s[0]) if extra_path_m else 0)
     reflected = amplitude * np.exp(2j * np.pi * (path_m / WAVELENGTH_M + random.random()))
     overlap = np.maximum(1 - path_m / CHIP_M, 0)

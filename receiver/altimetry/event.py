@@ -1,5 +1,7 @@
 """A record joined with its geometry."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -7,13 +9,18 @@ import numpy as np
 
 from receiver.arrays import Complexes, Floats
 from receiver.errors import InputError
-from receiver.geometry import Atmosphere, ReflectionModel, Surface
+from receiver.geometry import Atmosphere, ChapmanLayer, ReflectionModel, Surface
+from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position, length
-from receiver.gnss.ephemeris import Ephemeris, seen_from
+from receiver.gnss.ephemeris import light_time
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
 from receiver.gnss.navigation import Navigation
-from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
+from receiver.gnss.signals import BIT_S, SPEED_OF_LIGHT_M_S
 from receiver.records.record import Record, prompt_sums
+
+log = logging.getLogger(__name__)
+
+Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
 
 # The excess path is modelled this often, and is linear in between to well under a micrometre for each metre of height.
 _NODE_S = 2.0
@@ -27,7 +34,8 @@ class Site:
     surface_height_m: float | None = None
     navigation: Navigation | None = None
     surface: Surface | None = None
-    atmosphere: Atmosphere | Literal["recorded"] | None = "recorded"
+    atmosphere: Weather | Literal["recorded"] | None = "recorded"
+    ionosphere: ChapmanLayer | Literal["recorded"] | None = "recorded"
 
 
 @dataclass(frozen=True)
@@ -50,39 +58,55 @@ class Event:
         return np.interp(self.gps_s, self.node_gps_s, self.model.antenna.look_at(self.satellite_ecef_m)[0])
 
 
-def make_event(orbit: Ephemeris, model: ReflectionModel, gps_s: Floats, master: Complexes, slave: Complexes) -> Event:
+def make_event(
+    prn: int, orbit: Orbit, model: ReflectionModel, gps_s: Floats, master: Complexes, slave: Complexes
+) -> Event:
     """`gps_s` may be spaced by exactly 20 ms: the stretch that Doppler gives the data bits is added here."""
     node_gps_s = np.arange(gps_s[0] - _NODE_S, gps_s[-1] + 2 * _NODE_S, _NODE_S)
-    satellite_ecef_m = seen_from(orbit, model.antenna.ecef_m, node_gps_s)[0]
+    satellite_ecef_m = light_time(orbit, model.antenna.ecef_m, node_gps_s)
     travel_s = np.interp(gps_s, node_gps_s, length(satellite_ecef_m - model.antenna.ecef_m)) / SPEED_OF_LIGHT_M_S
-    return Event(orbit.prn, gps_s + (travel_s - travel_s[0]), master, slave, model, node_gps_s, satellite_ecef_m)
+    return Event(prn, gps_s + (travel_s - travel_s[0]), master, slave, model, node_gps_s, satellite_ecef_m)
 
 
-def _model(record: Record, site: Site) -> ReflectionModel:
-    if record.sidecar:
-        given = {"antenna": site.position, "surface_height_m": site.surface_height_m, "surface": site.surface}
-        changes = {name: value for name, value in given.items() if value is not None}
-        air = {} if site.atmosphere == "recorded" else {"atmosphere": site.atmosphere}
-        return replace(record.sidecar.model, **changes, **air)  # type: ignore[arg-type]
+def _check_complete(record: Record, site: Site) -> None:
     needs = {"--position": site.position, "--surface-height": site.surface_height_m, "--nav": site.navigation}
-    if site.position is None or site.surface_height_m is None or site.navigation is None:
-        missing = ", ".join(flag for flag, value in needs.items() if value is None)
+    if not record.sidecar and (missing := ", ".join(flag for flag, value in needs.items() if value is None)):
         raise InputError(f"{record.path} has no JSON file beside it, so it needs {missing}.")
-    atmosphere = Atmosphere.standard() if site.atmosphere == "recorded" else site.atmosphere
-    return ReflectionModel(site.position, site.surface_height_m, site.surface or Surface.ELLIPSOID, atmosphere)
 
 
-def _orbit(record: Record, site: Site, gps_s: float) -> tuple[Ephemeris, float]:
-    """The ephemeris, and what must be added to the record's times if its week is of another era."""
-    if record.prn is None:
-        raise InputError(f"{record.path} does not say which satellite it is of: name it rfl-WEEK-TOW-PRN.dat.")
-    if site.navigation:
-        for eras in (0, 1, -1, 2, -2):
-            if orbit := site.navigation.ephemeris(record.prn, gps_s + eras * ERA_WEEKS * WEEK_S):
-                return orbit, eras * ERA_WEEKS * WEEK_S
-    if record.sidecar:
-        return min(record.sidecar.ephemerides, key=lambda orbit: abs(orbit.toe_gps_s - gps_s)), 0
-    raise InputError(f"--nav has no ephemeris of PRN {record.prn} near {utc_text(gps_s)}, the time of {record.path}.")
+def _model(record: Record, site: Site, gps_s: float) -> ReflectionModel:
+    recorded = record.sidecar.model if record.sidecar else None
+    antenna = site.position or (recorded and recorded.antenna)
+    surface_m = recorded.surface_height_m if recorded and site.surface_height_m is None else site.surface_height_m
+    assert antenna and surface_m is not None
+    weather = site.atmosphere
+    if isinstance(weather, str):
+        weather = recorded.atmosphere if recorded else Atmosphere.standard()
+    air = weather.at(antenna, gps_s) if weather else None
+    if air and not isinstance(site.ionosphere, str):
+        air = replace(air, ionosphere=(site.ionosphere,) if site.ionosphere else ())
+    return ReflectionModel(
+        antenna, surface_m, site.surface or (recorded.surface if recorded else Surface.ELLIPSOID), air
+    )
+
+
+def _orbit(record: Record, prn: int, site: Site, gps_s: Floats) -> tuple[Orbit, float]:
+    """The best orbit, and what must be added to the record's times if its week is of another era."""
+    middle_s, name = float(gps_s.mean()), f"G{prn:02}"
+    if navigation := site.navigation:
+        for shift_s in ERA_WEEKS * WEEK_S * np.array([0, 1, -1, 2, -2]):
+            precise = navigation.precise.get(name)
+            if precise and precise.at(np.r_[gps_s[0] - 5, gps_s[::500], gps_s[-1] + 5] + shift_s)[1].all():
+                return precise.position_m, shift_s
+            if orbit := navigation.ephemeris(prn, middle_s + shift_s):
+                return orbit.position_m, shift_s
+    if not record.sidecar:
+        raise InputError(
+            f"--nav has no ephemeris or precise orbit of PRN {prn} for {utc_text(middle_s)}, the time of {record.path}."
+        )
+    if navigation:
+        log.warning("--nav does not cover %s, so the ephemeris in its JSON file is used.", record.path.name)
+    return min(record.sidecar.ephemerides, key=lambda orbit: abs(orbit.toe_gps_s - middle_s)).position_m, 0
 
 
 def _trusted_blocks(record: Record) -> int:
@@ -96,11 +120,12 @@ def _trusted_blocks(record: Record) -> int:
 
 def load_event(record: Record, site: Site) -> Event | None:
     """None if the record has no usable blocks."""
-    model, count = _model(record, site), _trusted_blocks(record)
-    if not count:
+    _check_complete(record, site)
+    if record.prn is None:
+        raise InputError(f"{record.path} does not say which satellite it is of: name it rfl-WEEK-TOW-PRN.dat.")
+    if not (count := _trusted_blocks(record)):
         return None
-    gps_s = record.block_ends_gps_s()[:count] - 0.01
-    orbit, shift_s = _orbit(record, site, gps_s[count // 2])
-    return make_event(
-        orbit, model, gps_s + shift_s, prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
-    )
+    gps_s = record.block_ends_gps_s()[:count] - BIT_S / 2
+    orbit, shift_s = _orbit(record, record.prn, site, gps_s)
+    sums = prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
+    return make_event(record.prn, orbit, _model(record, site, gps_s[count // 2] + shift_s), gps_s + shift_s, *sums)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from receiver.station.options import SAMPLE_OPTIONS, SITE_OPTIONS
+from receiver.station.options import MODEL_OPTIONS, SAMPLE_OPTIONS, SITE_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -41,5 +41,17 @@ COMMANDS = {
         "height records",
         ("method", "search", *SITE_OPTIONS),
         ("RECORD", "OpenGPS files, or folders of them", "+"),
+    ),
+    "specular": Command(
+        "Find where one signal reflects",
+        "specular --receiver 6378237,0,0 --transmitter 15e6,21.9e6,0",
+        ("receiver", "transmitter", "surface-height", "excess-path", *MODEL_OPTIONS, "date"),
+        required=("receiver", "transmitter"),
+    ),
+    "plan": Command(
+        "Predict a site's reflections, and suggest its mask",
+        "plan --position 47.61,11.32,1672 --surface-height 847 --dem N47E011.hgt --out site",
+        (*SITE_OPTIONS, "date", "days", "systems", "dem", "radius", "water", "tide", "roughness", "name", "out"),
+        required=("position",),
     ),
 }

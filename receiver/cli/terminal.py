@@ -12,6 +12,10 @@ from typing import Any
 Progress = Callable[[str, float | None], None]
 
 
+def warn(message: str) -> None:
+    logging.getLogger(__name__).warning("%s", message)
+
+
 class _Handler(logging.Handler):
     """Looks standard error up each time, because a progress bar stands in for it while it is shown."""
 

@@ -1,8 +1,46 @@
-"""Where a signal reflects, and how much further it travels."""
+"""Where a signal reflects, how much further it travels, and what the ground and the air do to it."""
 
-from receiver.geometry.atmosphere import Atmosphere
+from receiver.geometry.atmosphere import Atmosphere, ChapmanLayer
+from receiver.geometry.facets import FacetFinder, Facets
+from receiver.geometry.fresnel import (
+    MATERIALS,
+    Material,
+    circular_coefficients,
+    fraunhofer_limit_deg,
+    fresnel_zone,
+    rayleigh_limit_deg,
+)
+from receiver.geometry.geoid import Geoid
+from receiver.geometry.inverse import first_guess, reflection_from_path
 from receiver.geometry.mask import Mask
 from receiver.geometry.model import ReflectionModel
+from receiver.geometry.slope import Slope
 from receiver.geometry.specular import Reflection, Surface, specular_reflection
+from receiver.geometry.terrain import Terrain
+from receiver.geometry.weather import read_weather
+from receiver.geometry.wind_up import wind_up_m
 
-__all__ = ["Atmosphere", "Mask", "Reflection", "ReflectionModel", "Surface", "specular_reflection"]
+__all__ = [
+    "MATERIALS",
+    "Atmosphere",
+    "ChapmanLayer",
+    "FacetFinder",
+    "Facets",
+    "Geoid",
+    "Mask",
+    "Material",
+    "Reflection",
+    "ReflectionModel",
+    "Slope",
+    "Surface",
+    "Terrain",
+    "circular_coefficients",
+    "first_guess",
+    "fraunhofer_limit_deg",
+    "fresnel_zone",
+    "rayleigh_limit_deg",
+    "read_weather",
+    "reflection_from_path",
+    "specular_reflection",
+    "wind_up_m",
+]

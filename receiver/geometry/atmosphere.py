@@ -1,7 +1,8 @@
 """Refractivity against height."""
 
-from dataclasses import dataclass
-from functools import cache
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -9,13 +10,17 @@ from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
 from receiver.errors import InputError
+from receiver.gnss.coordinates import Position
+from receiver.gnss.signals import L1
 
 TOP_M = 100e3
+SEA_LEVEL_HPA = 1013.25
+GRAVITY_OVER_GAS_K_M = 0.0341632
 
 # The temperature of the 1976 US Standard Atmosphere, linear between these heights.
 _STANDARD_HEIGHTS_M = (-1e3, 11e3, 20e3, 32e3, 47e3, 51e3, 71e3, 85e3)
 _STANDARD_KELVIN = (294.65, 216.65, 216.65, 228.65, 270.65, 270.65, 214.65, 186.65)
-_GRAVITY_OVER_GAS_K_M = 0.0341632
+_LOW_SCALE_M, _HIGH_SCALE_M = 7500.0, 6800.0
 _VAPOUR_SCALE_M = 2000.0
 
 
@@ -31,13 +36,53 @@ def saturation_hpa(kelvin: ArrayLike) -> Floats:
     return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
 
 
+def geometric_height_m(geopotential_m: Floats) -> Floats:
+    return geopotential_m / (1 - np.minimum(geopotential_m, 1e6) / 6_356_766)
+
+
+@dataclass(frozen=True)
+class ChapmanLayer:
+    """Electron density in proportion to exp((1 - z - exp(-z)) / 2), with z = (height - peak) / scale."""
+
+    vertical_tecu: float
+    peak_m: float = 300e3
+    scale_m: float = 60e3
+
+    def __post_init__(self) -> None:
+        if not (
+            0 <= self.vertical_tecu <= 300 and 2e3 <= self.scale_m <= min(self.peak_m / 4, 2e5) and self.peak_m <= 1e6
+        ):
+            raise InputError(
+                "A Chapman layer has 0 to 300 TECU, a peak up to 1e6 m, and a scale from 2000 m to a quarter of that."
+            )
+
+    def levels_m(self) -> Floats:
+        return self.peak_m + self.scale_m * np.arange(-3.9, 24, 0.1)
+
+    def refractivity_at(self, heights_m: Floats, frequency_hz: float) -> Floats:
+        """Of the phase, and so negative."""
+        z = np.maximum((heights_m - self.peak_m) / self.scale_m, -10)
+        peak_m3 = 1e16 * self.vertical_tecu / (self.scale_m * math.sqrt(2 * math.pi * math.e))
+        return -40.3e6 / frequency_hz**2 * peak_m3 * np.exp((1 - z - np.exp(-z)) / 2) * (z < 23.8)
+
+
 @dataclass(frozen=True)
 class Atmosphere:
-    """Refractivity at rising heights; it changes exponentially between them and beyond them."""
+    """Refractivity at rising heights above the ellipsoid. It changes exponentially between them and beyond them."""
 
     name: str
     heights_m: tuple[float, ...]
     refractivities: tuple[float, ...]
+    ionosphere: tuple[ChapmanLayer, ...] = ()
+
+    def __post_init__(self) -> None:
+        heights_m, values = np.array(self.heights_m, float), np.array(self.refractivities, float)
+        if not (
+            2 <= len(heights_m) == len(values)
+            and np.all(np.diff(heights_m) > 0)
+            and np.all((values > 0) & (values < 1e3))
+        ):
+            raise InputError(f"The atmosphere {self.name} needs rising heights, with refractivities from 0 to 1000.")
 
     @classmethod
     def exponential(cls, surface_refractivity: float, scale_m: float) -> Self:
@@ -48,36 +93,76 @@ class Atmosphere:
         return cls(name, (0.0, scale_m), (surface_refractivity, surface_refractivity / np.e))
 
     @classmethod
-    @cache
-    def standard(cls) -> Self:
-        """1013.25 hPa, 15 degrees Celsius and 60 % humidity at height 0."""
+    @lru_cache(maxsize=16)
+    def standard(
+        cls,
+        pressure_hpa: float = SEA_LEVEL_HPA,
+        celsius: float = 15.0,
+        humidity_percent: float = 60.0,
+        height_m: float = 0.0,
+    ) -> Self:
+        """The standard atmosphere's lapse rates, through the weather at one height."""
+        if not (
+            200 <= pressure_hpa <= 1100
+            and -90 <= celsius <= 60
+            and 0 <= humidity_percent <= 100
+            and -1e3 <= height_m <= 1e4
+        ):
+            raise InputError(
+                "--atmosphere standard:HPA,CELSIUS,PERCENT takes 200 to 1100 hPa, -90 to 60 C and 0 to 100 %, "
+                "below 10 km."
+            )
         heights_m = np.r_[np.arange(-1e3, 11e3, 250), np.arange(11e3, 86e3, 1e3)]
-        kelvin = np.asarray(np.interp(heights_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN))
-        thinning = np.r_[0, np.cumsum(_GRAVITY_OVER_GAS_K_M * np.diff(heights_m) * 2 / (kelvin[1:] + kelvin[:-1]))]
-        pressure_hpa = 1013.25 * np.exp(np.interp(0, heights_m, thinning) - thinning)
-        vapour_hpa = 0.6 * saturation_hpa(288.15) * np.exp(-heights_m / _VAPOUR_SCALE_M)
-        return cls(
-            "standard", tuple(heights_m.tolist()), tuple(refractivity(pressure_hpa, kelvin, vapour_hpa).tolist())
+        warmer = celsius + 273.15 - np.interp(height_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN)
+        kelvin = np.asarray(np.interp(heights_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN) + warmer * (heights_m < 20e3))
+        thinning = np.r_[0, np.cumsum(GRAVITY_OVER_GAS_K_M * np.diff(heights_m) * 2 / (kelvin[1:] + kelvin[:-1]))]
+        pressures_hpa = pressure_hpa * np.exp(np.interp(height_m, heights_m, thinning) - thinning)
+        vapour_hpa = (
+            humidity_percent / 100 * saturation_hpa(celsius + 273.15) * np.exp((height_m - heights_m) / _VAPOUR_SCALE_M)
         )
+        values = refractivity(pressures_hpa, kelvin, vapour_hpa).clip(max=900)
+        weather = (pressure_hpa, celsius, humidity_percent, height_m)
+        name = (
+            "standard"
+            if weather == (SEA_LEVEL_HPA, 15, 60, 0)
+            else "standard:" + ",".join(f"{each:g}" for each in weather)
+        )
+        return cls(name, tuple(heights_m.tolist()), tuple(values.tolist()))
 
-    def refractivity_at(self, heights_m: Floats) -> Floats:
+    @classmethod
+    def measured(cls, name: str, heights_m: Floats, refractivities: Floats) -> Self:
+        """Levels in any order, with NaN where one is incomplete. Beyond them the usual scale heights take over."""
+        whole = np.isfinite(heights_m) & ~np.isnan(refractivities) & (heights_m < TOP_M - 2e3)
+        heights_m, values = heights_m[whole], refractivities[whole]
+        # A sonde reports every few metres. One level in each metre low down, and each 2 % of height, is plenty.
+        first = np.unique(
+            np.rint(50 * np.arcsinh((heights_m - heights_m.min(initial=np.inf)) / 50)), return_index=True
+        )[1]
+        heights_m, values = heights_m[first], values[first]
+        if len(values) < 2 or not (
+            values.min() > 0 and heights_m[0] > -1e3 and 50 < values[0] * np.exp(heights_m[0] / 8e3) < 700
+        ):
+            raise InputError(
+                f"{name} is no atmosphere: it needs two whole levels or more, heights in metres, "
+                "and a refractivity near 300 at sea level."
+            )
+        ends = values[0] * math.exp(1e3 / _LOW_SCALE_M), values[-1] * math.exp(-1e3 / _HIGH_SCALE_M)
+        levels_m = np.r_[heights_m[0] - 1e3, heights_m, heights_m[-1] + 1e3]
+        return cls(name, tuple(levels_m.tolist()), tuple(np.r_[ends[0], values, ends[1]].tolist()))
+
+    def at(self, antenna: Position, gps_s: float) -> Self:
+        return self
+
+    def raised(self, by_m: float) -> Self:
+        return replace(self, heights_m=tuple(height_m + by_m for height_m in self.heights_m))
+
+    def levels_m(self) -> Floats:
+        """Where the profile bends."""
+        return np.concatenate([self.heights_m, *(layer.levels_m() for layer in self.ionosphere)])
+
+    def refractivity_at(self, heights_m: Floats, frequency_hz: float = L1.frequency_hz) -> Floats:
         levels, logs = np.array(self.heights_m), np.log(self.refractivities)
         below = np.clip(np.searchsorted(levels, heights_m) - 1, 0, len(levels) - 2)
         slope = (np.diff(logs) / np.diff(levels))[below]
-        return np.exp(logs[below] + slope * (np.minimum(heights_m, TOP_M) - levels[below])) * (heights_m < TOP_M)
-
-
-def parse_atmosphere(text: str) -> Atmosphere | None:
-    """The value of --atmosphere; None is a vacuum."""
-    kind, _, arguments = text.strip().lower().partition(":")
-    if kind == "none" and not arguments:
-        return None
-    if kind == "standard" and not arguments:
-        return Atmosphere.standard()
-    try:
-        numbers = [float(number) for number in arguments.split(",")]
-    except ValueError:
-        numbers = []
-    if kind == "exponential" and len(numbers) == 2:
-        return Atmosphere.exponential(*numbers)
-    raise InputError(f"--atmosphere takes none, standard or exponential:N0,SCALE_M, not {text!r}.")
+        neutral = np.exp(logs[below] + slope * (np.minimum(heights_m, TOP_M) - levels[below])) * (heights_m < TOP_M)
+        return neutral + sum(layer.refractivity_at(heights_m, frequency_hz) for layer in self.ionosphere)

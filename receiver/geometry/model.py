@@ -1,6 +1,5 @@
 """The one excess-path model behind the open-loop delay, the heights and the simulator."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -10,9 +9,10 @@ from numpy.typing import ArrayLike
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.geometry.atmosphere import Atmosphere
-from receiver.geometry.refraction import refraction_table
-from receiver.geometry.specular import Surface, specular_reflection
-from receiver.gnss.coordinates import Position, radii_of_curvature_m
+from receiver.geometry.refraction import Rays, refraction_table
+from receiver.geometry.specular import Reflection, Surface, specular_reflection
+from receiver.gnss.coordinates import Position, dot, length, local_axes, radii_of_curvature_m, to_ecef, to_geodetic
+from receiver.gnss.signals import L1
 
 LEAST_REFLECTOR_HEIGHT_M = 0.1
 _LOWEST_SURFACE_M = -1e3
@@ -26,6 +26,7 @@ class ReflectionModel:
     surface_height_m: float
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Atmosphere | None = field(default_factory=Atmosphere.standard)
+    frequency_hz: float = L1.frequency_hz  # matters only with an ionosphere
 
     def __post_init__(self) -> None:
         if not _LOWEST_SURFACE_M <= self.surface_height_m <= self.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
@@ -41,12 +42,46 @@ class ReflectionModel:
     def with_surface_at(self, surface_height_m: float) -> Self:
         return replace(self, surface_height_m=surface_height_m)
 
+    def rays(self, vacuum_grazing_deg: Floats, transmitter_ecef_m: ArrayLike) -> Rays:
+        """What the atmosphere does, between its effects with the Earth's curvature along the meridian and across it."""
+        assert self.atmosphere
+        antenna, heights_m = self.antenna, (self.antenna.height_m, self.surface_height_m)
+        meridian, across = (
+            np.array(
+                refraction_table(self.atmosphere, float(radius_m), *heights_m, self.frequency_hz).at_grazing(
+                    vacuum_grazing_deg
+                )
+            )
+            for radius_m in radii_of_curvature_m(antenna.lat_deg)
+        )
+        eastness = np.sin(np.radians(antenna.look_at(np.asarray(transmitter_ecef_m))[1])) ** 2
+        return Rays(*(meridian + eastness * (across - meridian)))
+
     def excess_path_m(self, transmitter_ecef_m: ArrayLike) -> Floats:
         """How much longer the reflected phase path is than the direct one; 0 where there is no reflection."""
-        transmitter = np.asarray(transmitter_ecef_m, float)
-        vacuum = specular_reflection(self.antenna.ecef_m, transmitter, self.surface_height_m, self.surface)
+        vacuum = specular_reflection(self.antenna.ecef_m, transmitter_ecef_m, self.surface_height_m, self.surface)
         if not self.atmosphere:
             return vacuum.excess_path_m
-        radius_m = math.sqrt(math.prod(map(float, radii_of_curvature_m(self.antenna.lat_deg))))
-        table = refraction_table(self.atmosphere, radius_m, self.antenna.height_m, self.surface_height_m)
-        return vacuum.excess_path_m + vacuum.exists * table.at(self.antenna.look_at(transmitter)[0]).added_path_m
+        return vacuum.excess_path_m + vacuum.exists * self.rays(vacuum.grazing_deg, transmitter_ecef_m).added_path_m
+
+    def reflection(self, transmitter_ecef_m: ArrayLike, tide_m: ArrayLike = 0.0) -> Reflection:
+        """With the specular point and the grazing angle of the bent ray. `tide_m` raises the surface, for each."""
+        antenna, heights_m = self.antenna, self.surface_height_m + np.asarray(tide_m, float)
+        vacuum = specular_reflection(antenna.ecef_m, transmitter_ecef_m, heights_m, self.surface)
+        if not self.atmosphere:
+            return vacuum
+        rays = self.rays(vacuum.grazing_deg, transmitter_ecef_m)
+        # What refraction changes is in proportion to the reflector height, over the range of a tide.
+        scale = (antenna.height_m - heights_m) / self.reflector_height_m
+        points = np.where(vacuum.exists[..., None], vacuum.point_ecef_m, antenna.ecef_m)
+        lat_deg, lon_deg, old_m = to_geodetic(points)
+        up = antenna.axes[2] if self.surface == Surface.PLANE else local_axes(lat_deg, lon_deg)[2]
+        back = antenna.ecef_m - points
+        back -= dot(back, up)[..., None] * up
+        points = points + back * (scale * rays.nearer_m / np.maximum(length(back), 1e-9))[..., None]
+        if self.surface != Surface.PLANE:
+            points = to_ecef(*to_geodetic(points)[:2], old_m)
+        grazing_deg = vacuum.grazing_deg + rays.grazing_deg - rays.vacuum_grazing_deg
+        return Reflection(vacuum.exists, points, vacuum.excess_path_m + scale * rays.added_path_m, grazing_deg).only(
+            vacuum.exists
+        )

@@ -4,16 +4,17 @@ Within a shell n r is taken as a power k of r. A ray keeps a = n r cos(elevation
 it crosses the shell in a phase path of Δw / k while covering Δatan(w / a) / k at the Earth's centre.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
 from receiver.geometry.atmosphere import TOP_M, Atmosphere
-from receiver.geometry.specular import sphere_geometry
+from receiver.geometry.sphere import sphere_geometry
 from receiver.geometry.spline import Spline
+from receiver.gnss.signals import L1
 
 GPS_ORBIT_RADIUS_M = 26_560e3
 
@@ -23,14 +24,15 @@ _TABLE_GRAZING_RAD = np.radians(np.geomspace(LOWEST_GRAZING_DEG + 3, 93, 56) - 3
 _SHELL_TOPS_M = np.geomspace(300, TOP_M + 2000, 220) - 300
 
 
-@dataclass(frozen=True)
-class Rays:
-    """A refracted reflection, by the satellite's geometric elevation at the antenna."""
+class Rays(NamedTuple):
+    """A refracted reflection, beside the same one in a vacuum."""
 
-    elevation_deg: Floats
+    elevation_deg: Floats  # geometric, at the antenna
+    vacuum_grazing_deg: Floats
     bending_deg: Floats  # how much higher the direct signal appears
     grazing_deg: Floats  # of the bent ray on the water
     arc_m: Floats  # along the surface, from beneath the antenna to the specular point
+    nearer_m: Floats  # how much shorter that is than in a vacuum
     excess_path_m: Floats
     added_path_m: Floats  # over the vacuum's excess path
 
@@ -48,13 +50,15 @@ class _Shells:
         return np.diff(np.arctan2(rise, impact)) @ self._weights, np.diff(rise) @ self._weights
 
 
-def _shells(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float) -> tuple[_Shells, _Shells]:
+def _shells(
+    atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float, frequency_hz: float
+) -> tuple[_Shells, _Shells]:
     """Those beneath the antenna, and those above it."""
-    levels = np.unique(np.round(np.r_[surface_m + _SHELL_TOPS_M, atmosphere.heights_m], 1))
+    levels = np.unique(np.round(np.r_[surface_m + _SHELL_TOPS_M, atmosphere.levels_m()], 1))
 
     def between(low_m: float, high_m: float) -> _Shells:
         heights_m = np.r_[low_m, levels[(levels > low_m + 0.1) & (levels < high_m - 0.1)], high_m]
-        return _Shells(radius_m + heights_m, 1 + 1e-6 * atmosphere.refractivity_at(heights_m))
+        return _Shells(radius_m + heights_m, 1 + 1e-6 * atmosphere.refractivity_at(heights_m, frequency_hz))
 
     return between(surface_m, antenna_m), between(antenna_m, GPS_ORBIT_RADIUS_M - radius_m)
 
@@ -86,8 +90,8 @@ def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Float
     return elevation, path_m
 
 
-def _trace(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float) -> Rays:
-    below, above = _shells(atmosphere, radius_m, antenna_m, surface_m)
+def _trace(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float, frequency_hz: float) -> Rays:
+    below, above = _shells(atmosphere, radius_m, antenna_m, surface_m, frequency_hz)
     impact_m = below.reach_m[0] * np.cos(_TABLE_GRAZING_RAD)
     escapes = impact_m < min(below.reach_m.min(), above.reach_m.min()) - 50  # no duct holds it, or nearly does
     impact_m = impact_m[escapes]
@@ -97,12 +101,15 @@ def _trace(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m:
     excess_m = 2 * lower_m + upper_m - direct_m
 
     water, antenna, orbit = radius_m + surface_m, radius_m + antenna_m, GPS_ORBIT_RADIUS_M
-    vacuum_arc = sphere_geometry(water, antenna - water, orbit - water, separation)[2]
+    visible, vacuum_grazing, vacuum_arc = sphere_geometry(water, antenna - water, orbit - water, separation)
     vacuum_m = _chord_m(water, antenna, vacuum_arc) + _chord_m(water, orbit, separation - vacuum_arc)
     vacuum_m -= _chord_m(antenna, orbit, separation)
     elevation = np.arctan2(orbit * np.cos(separation) - antenna, orbit * np.sin(separation))
-    angles_deg = np.degrees([elevation, apparent - elevation, _TABLE_GRAZING_RAD[escapes]])
-    return Rays(angles_deg[0], angles_deg[1], angles_deg[2], arc * water, excess_m, excess_m - vacuum_m)
+    angles_deg = np.degrees([elevation, vacuum_grazing, apparent - elevation, _TABLE_GRAZING_RAD[escapes]])
+    columns = np.vstack([angles_deg, arc * water, (vacuum_arc - arc) * water, excess_m, excess_m - vacuum_m])
+    # Near a duct several rays reach the same satellite. Only those above the last such fold are kept.
+    unfolded = np.r_[np.diff(elevation) > 0, True] & visible
+    return Rays(*columns[:, np.logical_and.accumulate(unfolded[::-1])[::-1]])
 
 
 def _chord_m(radius_m: float, other_radius_m: float, angle: Floats) -> Floats:
@@ -110,19 +117,27 @@ def _chord_m(radius_m: float, other_radius_m: float, angle: Floats) -> Floats:
 
 
 class RefractionTable:
-    """Rays traced once for an antenna and a surface, and splined in elevation. Beneath the lowest, it holds."""
+    """Rays traced once for an antenna and a surface, and splined. Beneath the lowest ray its values hold."""
 
     def __init__(
-        self, atmosphere: Atmosphere, radius_m: float, antenna_height_m: float, surface_height_m: float
+        self,
+        atmosphere: Atmosphere,
+        radius_m: float,
+        antenna_height_m: float,
+        surface_height_m: float,
+        frequency_hz: float = L1.frequency_hz,
     ) -> None:
-        rays = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m)
-        columns = [rays.bending_deg, rays.grazing_deg, rays.arc_m, rays.excess_path_m, rays.added_path_m]
-        self.lowest_elevation_deg = float(rays.elevation_deg[0])
-        self._spline = Spline(rays.elevation_deg, np.stack(columns))
+        self._rays = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m, frequency_hz)
+        self._by_grazing = Spline(self._rays.vacuum_grazing_deg, np.stack(self._rays))
 
-    def at(self, elevation_deg: ArrayLike) -> Rays:
-        elevation = np.asarray(elevation_deg, float)
-        return Rays(elevation, *self._spline(np.maximum(elevation, self.lowest_elevation_deg)))
+    def at_elevation(self, elevation_deg: ArrayLike) -> Rays:
+        """For a transmitter in a GPS orbit."""
+        knots = self._rays.elevation_deg
+        return Rays(*Spline(knots, np.stack(self._rays))(np.maximum(elevation_deg, knots[0])))
+
+    def at_grazing(self, vacuum_grazing_deg: Floats) -> Rays:
+        """By this angle, what refraction changes hardly depends on the transmitter's distance."""
+        return Rays(*self._by_grazing(np.maximum(vacuum_grazing_deg, self._rays.vacuum_grazing_deg[0])))
 
 
 refraction_table = lru_cache(maxsize=64)(RefractionTable)

@@ -21,8 +21,8 @@ class Spline:
         self._knots = knots
         self._terms = np.stack([np.diff(bends) / (3 * widths), bends[:, :-1], linear, values[:, :-1]])
 
-    def __call__(self, places: Floats, rows: slice = slice(None)) -> Floats:
+    def __call__(self, places: Floats) -> Floats:
         piece = np.clip(np.searchsorted(self._knots, places) - 1, 0, len(self._knots) - 2)
         offset = places - self._knots[piece]
-        cubic, square, linear, constant = self._terms[:, rows].take(piece, axis=-1)
+        cubic, square, linear, constant = self._terms.take(piece, axis=-1)
         return ((cubic * offset + square) * offset + linear) * offset + constant

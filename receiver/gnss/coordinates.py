@@ -27,6 +27,11 @@ def length(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
 
 
+def unit(vectors: Floats) -> Floats:
+    """Zero stays zero."""
+    return vectors / (length(vectors)[..., None] + 1e-30)
+
+
 def radii_of_curvature_m(lat_deg: ArrayLike) -> tuple[Floats, Floats]:
     """Along the meridian, and across it."""
     squeeze = 1 - ECCENTRICITY_SQUARED * np.sin(np.radians(lat_deg)) ** 2
@@ -70,6 +75,12 @@ def local_axes(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
     return np.moveaxis(np.array(rows), 1, -1)
 
 
+def direction(elevation_deg: ArrayLike, azimuth_deg: ArrayLike) -> Floats:
+    """Unit vectors in east, north and up."""
+    up, around = np.broadcast_arrays(np.radians(elevation_deg), np.radians(azimuth_deg))
+    return np.stack([np.cos(up) * np.sin(around), np.cos(up) * np.cos(around), np.sin(up)], axis=-1)
+
+
 def turn_with_earth(ecef_m: Floats, seconds: ArrayLike) -> Floats:
     """Where a point fixed in space lies in the Earth's frame so many seconds later."""
     angle = EARTH_ROTATION_RAD_S * np.asarray(seconds)
@@ -106,6 +117,10 @@ class Position:
     @cached_property
     def axes(self) -> Floats:
         return local_axes(self.lat_deg, self.lon_deg)
+
+    def towards(self, elevation_deg: ArrayLike, azimuth_deg: ArrayLike, distance_m: float) -> Floats:
+        """The ECEF points that look_at would see in these directions."""
+        return self.ecef_m + distance_m * direction(elevation_deg, azimuth_deg) @ self.axes
 
     def look_at(self, target_ecef_m: Floats) -> tuple[Floats, Floats]:
         """Geometric elevation, and azimuth clockwise from north in [0, 360), in degrees."""

@@ -1,7 +1,7 @@
 """Broadcast orbits and clocks (IS-GPS-200, 20.3.3.3.3 and table 20-IV)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
 
@@ -55,6 +55,9 @@ class Ephemeris:
     def elements(self) -> Floats:
         return np.array(astuple(self)[1:-3], float)
 
+    def position_m(self, gps_s: Floats) -> Floats:
+        return satellite_state(self, gps_s)[0]
+
     def is_plausible(self) -> bool:
         """Whether this could be a GPS satellite at all; good parity does not ensure it."""
         return (
@@ -103,13 +106,14 @@ def satellite_state(orbits: Ephemeris | Sequence[Ephemeris], gps_s: ArrayLike) -
     return np.stack(position, axis=-1), clock_s
 
 
-def seen_from(
-    orbits: Ephemeris | Sequence[Ephemeris], antenna_ecef_m: Floats, gps_s: ArrayLike
-) -> tuple[Floats, Floats]:
-    """As satellite_state, for a signal that arrives at `gps_s`: where it left from, in the frame of its arrival."""
+def light_time(position_at: Callable[[Floats], Floats], antenna_ecef_m: Floats, gps_s: ArrayLike) -> Floats:
+    """For a signal that arrives at `gps_s`: where it left from, in the frame of its arrival."""
     travel_s: float | Floats = _TYPICAL_TRAVEL_S
     for _ in range(2):  # the second round leaves 0.05 microseconds of travel time, or 0.04 mm of range
-        position, clock_s = satellite_state(orbits, np.asarray(gps_s) - travel_s)
-        position = turn_with_earth(position, travel_s)
+        position = turn_with_earth(position_at(np.asarray(gps_s) - travel_s), travel_s)
         travel_s = length(position - antenna_ecef_m) / SPEED_OF_LIGHT_M_S
-    return position, clock_s
+    return position
+
+
+def seen_from(orbits: Ephemeris | Sequence[Ephemeris], antenna_ecef_m: Floats, gps_s: ArrayLike) -> Floats:
+    return light_time(lambda sent_gps_s: satellite_state(orbits, sent_gps_s)[0], antenna_ecef_m, gps_s)

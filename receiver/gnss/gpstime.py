@@ -1,7 +1,7 @@
 """GPS time. A `gps_s` is seconds since 1980-01-06; as a float it is good to 0.2 microseconds, or 1 mm of orbit."""
 
 from bisect import bisect_right
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
 WEEK_S = 604_800
 ERA_WEEKS = 1024
@@ -34,13 +34,16 @@ def leap_seconds(gps_s: float) -> int:
     return bisect_right(_LEAPS_GPS_S, gps_s)
 
 
-def to_utc(gps_s: float) -> datetime:
-    return to_calendar(gps_s - leap_seconds(gps_s)).replace(tzinfo=UTC)
+def from_utc(moment: date) -> float:
+    """A date's midnight, or a date and time, in UTC."""
+    label_s = from_calendar(moment)
+    return label_s + leap_seconds(label_s + leap_seconds(label_s) + 1)
 
 
 def utc_text(gps_s: float) -> str:
     """ISO 8601, to the nearest second."""
-    return to_utc(round(gps_s)).strftime("%Y-%m-%dT%H:%M:%SZ")
+    whole_s = round(float(gps_s))
+    return to_calendar(whole_s - leap_seconds(whole_s)).isoformat() + "Z"
 
 
 def week_and_tow(gps_s: float) -> tuple[int, float]:

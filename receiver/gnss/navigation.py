@@ -1,13 +1,19 @@
 """Everything known of the constellation, from files or from the air."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from receiver.arrays import Flags, Floats
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.ephemeris import Ephemeris, satellite_state
+from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S
+from receiver.gnss.precise import PreciseOrbit
 
 # An ephemeris is fitted to two hours either side of its reference time, and is good to metres a little beyond.
 FIT_S = 2.5 * 3600
 _ROUGH_S = 30 * 86_400
+_ERA_S = ERA_WEEKS * WEEK_S
 
 
 @dataclass(frozen=True)
@@ -26,26 +32,73 @@ class UtcParameters:
 
 @dataclass
 class Navigation:
+    """Ephemerides and almanacs are GPS only, by PRN. Precise orbits are of any system, by name, such as G05 or E11."""
+
     ephemerides: dict[int, list[Ephemeris]] = field(default_factory=dict)
     almanacs: dict[int, Ephemeris] = field(default_factory=dict)
+    precise: dict[str, PreciseOrbit] = field(default_factory=dict)
     ionosphere: Ionosphere | None = None
     utc: UtcParameters | None = None
 
     def add(self, ephemeris: Ephemeris) -> None:
         self.ephemerides.setdefault(ephemeris.prn, []).append(ephemeris)
 
+    def merge(self, other: "Navigation") -> None:
+        self.ionosphere = self.ionosphere or other.ionosphere
+        self.almanacs |= other.almanacs
+        for prn, orbits in other.ephemerides.items():
+            self.ephemerides.setdefault(prn, []).extend(orbits)
+        for name, orbit in other.precise.items():
+            self.precise[name] = self.precise[name].joined(orbit) if name in self.precise else orbit
+
     def ephemeris(self, prn: int, gps_s: float, within_s: float = FIT_S) -> Ephemeris | None:
         """The one whose reference time is nearest, healthy or not."""
         nearest = min(self.ephemerides.get(prn, ()), key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
         return nearest if nearest and abs(nearest.toe_gps_s - gps_s) <= within_s else None
 
-    def rough_orbit(self, prn: int, gps_s: float) -> Ephemeris | None:
+    def _almanac(self, prn: int, gps_s: float) -> Ephemeris | None:
+        """Moved to the nearest era, since an almanac's file gives its week modulo 1024."""
+        if not (almanac := self.almanacs.get(prn)):
+            return None
+        reference_s = almanac.toe_gps_s + _ERA_S * round((gps_s - almanac.toe_gps_s) / _ERA_S)
+        return (
+            almanac
+            if reference_s == almanac.toe_gps_s
+            else replace(almanac, toe_gps_s=reference_s, toc_gps_s=reference_s)
+        )
+
+    def rough_orbit(self, prn: int, gps_s: float, within_s: float = _ROUGH_S) -> Ephemeris | None:
         """Good enough to say where a satellite is in the sky."""
-        almanac = self.almanacs.get(prn)
-        recent_almanac = almanac if almanac and abs(almanac.toe_gps_s - gps_s) < _ROUGH_S else None
-        return self.ephemeris(prn, gps_s) or recent_almanac or self.ephemeris(prn, gps_s, _ROUGH_S)
+        known = filter(None, (self.ephemeris(prn, gps_s, within_s), self._almanac(prn, gps_s)))
+        nearest = min(known, key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
+        return nearest if nearest and abs(nearest.toe_gps_s - gps_s) <= within_s else None
 
     def span_gps_s(self) -> tuple[float, float] | None:
         """The times that the ephemerides cover."""
         times = [orbit.toe_gps_s for orbits in self.ephemerides.values() for orbit in orbits]
         return (min(times) - FIT_S, max(times) + FIT_S) if times else None
+
+    def satellites(self) -> list[str]:
+        return sorted({*self.precise, *(f"G{prn:02}" for prn in (*self.ephemerides, *self.almanacs))})
+
+    def positions(self, satellite: str, gps_s: Floats, within_s: float = FIT_S) -> tuple[Floats, Flags]:
+        """ECEF positions at a series of times, and where they are known; elsewhere they are zero.
+
+        A precise orbit comes first. Otherwise each hour takes its nearest ephemeris or almanac, if that is healthy
+        and no more than `within_s` away.
+        """
+        positions, known = np.zeros((len(gps_s), 3)), np.zeros(len(gps_s), bool)
+        if satellite in self.precise:
+            positions, known = self.precise[satellite].at(gps_s)
+        if not satellite.startswith("G"):
+            return positions, known
+        hours = np.rint(gps_s / 3600)
+        chosen: dict[Ephemeris, list[float]] = {}
+        for hour in np.unique(hours[~known]).tolist():
+            orbit = self.rough_orbit(int(satellite[1:]), 3600 * hour, within_s)
+            if orbit and not orbit.health:
+                chosen.setdefault(orbit, []).append(hour)
+        for orbit, its_hours in chosen.items():
+            served = ~known & np.isin(hours, its_hours)
+            positions[served], known[served] = satellite_state(orbit, gps_s[served])[0], True
+        return positions, known

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from receiver.errors import InputError
-from receiver.files import PathLike, read_text
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import from_calendar, nearest_with_tow
@@ -94,7 +93,7 @@ def _version(name: str, first_line: str) -> int:
         raise InputError(f"{name} is not a RINEX file: its first line is not RINEX VERSION / TYPE.")
     if match[2] != "N":
         kind = {"O": "an observation file", "G": "a GLONASS navigation file"}.get(match[2], f"of type {match[2]}")
-        raise InputError(f"{name} is {kind}; --nav takes a GPS or mixed navigation file, such as brdc0010.22n.")
+        raise InputError(f"{name} is {kind}; --nav takes a GPS or mixed navigation file, such as brdc0010.22n, or SP3.")
     if match[1] not in "234":
         raise InputError(f"{name} is RINEX {match[1]}; versions 2, 3 and 4 can be read.")
     return int(match[1])
@@ -132,14 +131,3 @@ def parse_navigation(text: str, name: str) -> Navigation:
     if not navigation.ephemerides:
         raise InputError(f"{name} holds no GPS ephemeris.")
     return navigation
-
-
-def read_navigation(*paths: PathLike) -> Navigation:
-    """The ephemerides and ionosphere of one or more files, plain, .gz or .Z."""
-    merged = Navigation()
-    for path in paths:
-        part = parse_navigation(read_text(path), str(path))
-        merged.ionosphere = merged.ionosphere or part.ionosphere
-        for prn, orbits in part.ephemerides.items():
-            merged.ephemerides.setdefault(prn, []).extend(orbits)
-    return merged

@@ -15,7 +15,7 @@ def _channel(blocks: Records) -> dict[str, Any]:
 
 
 def describe(record: Record) -> dict[str, Any]:
-    """`blocks` counts masters and slaves; `metadata` is from the JSON file, without the ephemerides."""
+    """`blocks` counts masters and slaves; `metadata` is from the JSON file, without its long tables."""
     pairs = len(record.master)
     metadata = record.sidecar.to_document() if record.sidecar else None
     return {
@@ -31,5 +31,7 @@ def describe(record: Record) -> dict[str, Any]:
         "master": _channel(record.master) if pairs else None,
         "slave": _channel(record.slave) if pairs else None,
         "delay_chips": (record.slave["cod_offset"][[0, -1]] / CODE_UNITS_PER_CHIP).round(4).tolist() if pairs else None,
-        "metadata": {key: value for key, value in metadata.items() if key != "ephemerides"} if metadata else None,
+        "metadata": {key: value for key, value in metadata.items() if key not in ("ephemerides", "profile")}
+        if metadata
+        else None,
     }

@@ -9,8 +9,7 @@ from typing import Any
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import read_text
-from receiver.geometry import ReflectionModel, Surface
-from receiver.geometry.atmosphere import parse_atmosphere
+from receiver.geometry import Atmosphere, ChapmanLayer, ReflectionModel, Surface
 from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
@@ -19,6 +18,21 @@ FORMAT_VERSION = 1
 _LARGEST_BYTES = 4 << 20
 
 BlockRange = tuple[int, int]  # pairs from the first up to, and without, the second
+
+
+def _profile(atmosphere: Atmosphere) -> dict[str, Any]:
+    """In full, so that a record needs neither the weather file nor this release's standard atmosphere."""
+    layers = [asdict(layer) for layer in atmosphere.ionosphere]
+    return {"heights_m": atmosphere.heights_m, "refractivities": atmosphere.refractivities, "ionosphere": layers}
+
+
+def _atmosphere(name: str, profile: dict[str, Any] | None) -> Atmosphere | None:
+    if profile is None:
+        if name != "none":
+            raise ValueError(f"it has no profile of the atmosphere {name}")
+        return None
+    heights_m, values = (tuple(map(float, profile[key])) for key in ("heights_m", "refractivities"))
+    return Atmosphere(str(name), heights_m, values, tuple(ChapmanLayer(**layer) for layer in profile["ionosphere"]))
 
 
 @dataclass
@@ -51,10 +65,12 @@ class Sidecar:
             "gaps": self.gaps,
             "ended": self.ended,
             "ephemerides": [asdict(orbit) for orbit in self.ephemerides],
+            "profile": _profile(self.model.atmosphere) if self.model.atmosphere else None,
         }
 
     def to_json(self) -> str:
-        return json.dumps(self.to_document(), indent=1) + "\n"
+        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_document().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def sidecar_path(record: Path) -> Path:
@@ -66,7 +82,7 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         Position(**document["position"]),
         document["surface_height_m"],
         Surface(document["surface"]),
-        parse_atmosphere(document["atmosphere"]),
+        _atmosphere(document["atmosphere"], document["profile"]),
     )
     first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
     orbits = [Ephemeris(**orbit) for orbit in document["ephemerides"]]

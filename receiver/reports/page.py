@@ -19,6 +19,7 @@ img { max-width: 100%; height: auto } figure { margin: 1rem 0 } figcaption, foot
 th, td { padding: .25rem .8rem; text-align: right; border-bottom: 1px solid #e4e9ee; white-space: nowrap }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem; margin: 1.2rem 0 }
 .figures div { background: #eef4f9; border-radius: .5rem; padding: .6rem 1.1rem }
+pre { background: #f4f6f8; padding: .6rem 1rem; overflow-x: auto } h1 { overflow-wrap: anywhere }
 .figures b { display: block; font-size: 1.5rem } footer { margin-top: 3rem }
 """
 
@@ -40,6 +41,9 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
+    def code(self, text: str) -> None:
+        self._parts.append(f"<pre>{escape(text)}</pre>")
+
     def key_figures(self, figures: Iterable[tuple[str, str]]) -> None:
         boxes = "".join(f"<div>{escape(label)}<b>{escape(value)}</b></div>" for label, value in figures)
         self._parts.append(f'<div class="figures">{boxes}</div>')
@@ -53,7 +57,7 @@ class Page:
 
     def figure(self, figure: "Figure", caption: str) -> None:
         picture = io.BytesIO()
-        figure.savefig(picture, format="png", metadata={"Software": None})
+        figure.savefig(picture, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
         source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
         text = escape(caption)
         self._parts.append(f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>')

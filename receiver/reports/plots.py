@@ -19,12 +19,13 @@ WATER, DIRECT, ACCENT = "#1f77b4", "#8895a1", "#d9541e"
 _SHOWN_FRINGES = 8
 
 
-def sky_axes(axes: Any, mask: Mask) -> None:
+def sky_axes(axes: Any, mask: Mask | None) -> None:
     """Turn polar axes into a sky plot, whose points are (azimuth in radians, elevation in degrees)."""
     axes.set(theta_zero_location="N", theta_direction=-1, rlim=(90, 0), rticks=[30, 60], rlabel_position=20)
     axes.set_thetagrids([0, 90, 180, 270], ["N", "E", "S", "W"])
-    azimuths = np.radians(mask.azimuth_deg[0] + np.linspace(0, mask.azimuth_width_deg, 100))
-    axes.fill_between(azimuths, *mask.elevation_deg, color=WATER, alpha=0.15, linewidth=0)
+    if mask:
+        azimuths = np.radians(mask.azimuth_deg[0] + np.linspace(0, mask.azimuth_width_deg, 100))
+        axes.fill_between(azimuths, *mask.elevation_deg, color=WATER, alpha=0.15, linewidth=0)
 
 
 def tracking_figure(history: Sequence[Status], mask: Mask) -> "Figure":

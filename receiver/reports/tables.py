@@ -1,6 +1,8 @@
 """Results as rows of text, for the terminal and for reports alike."""
 
 from receiver.altimetry import Heights
+from receiver.planning import Plan
+from receiver.planning.summary import event_rows
 
 HEIGHT_COLUMNS = ("PRN", "Time (UTC)", "Length", "Elevation", "Surface (m)", "Sigma (m)")
 
@@ -17,3 +19,34 @@ def height_rows(heights: Heights) -> list[list[str]]:
 
 def refusals(heights: Heights) -> list[str]:
     return [f"{event.record.name}: {event.reason}" for event in heights.events if not event.accepted]
+
+
+PLAN_COLUMNS = (
+    "Sat",
+    "Start (UTC)",
+    "Minutes",
+    "Usable",
+    "Elevation",
+    "Azimuth",
+    "Fringe (Hz)",
+    "Distance (m)",
+    "Main fault",
+)
+
+
+def plan_rows(plan: Plan) -> list[list[str]]:
+    return [
+        [
+            row["satellite"],
+            row["start_utc"][:16].replace("T", " "),
+            *(f"{row[key] / 60:.0f}" for key in ("duration_s", "usable_s")),
+            *(
+                f"{row[f'start_{angle}_deg']:.0f} to {row[f'end_{angle}_deg']:.0f}"
+                for angle in ("elevation", "azimuth")
+            ),
+            f"{row['reflection_doppler_hz']:.3f}",
+            "" if row["nearest_m"] is None else f"{row['nearest_m']:.0f} to {row['furthest_m']:.0f}",
+            row["main_fault"] or "",
+        ]
+        for row in event_rows(plan)
+    ]

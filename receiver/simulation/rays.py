@@ -8,7 +8,7 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.gnss.coordinates import length
 from receiver.gnss.delays import troposphere_delay_m
-from receiver.gnss.ephemeris import Ephemeris, seen_from
+from receiver.gnss.ephemeris import Ephemeris, satellite_state, seen_from
 from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
 from receiver.simulation.scenario import Scenario
 
@@ -25,12 +25,13 @@ class Ray:
 def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
     """The direct ray and the reflected one, at these seconds from the start; either is left out if it is absent."""
     antenna, gps_s = scenario.antenna, scenario.start_gps_s + seconds
-    position, clock_s = seen_from(orbit, antenna.ecef_m, gps_s)
+    position = seen_from(orbit, antenna.ecef_m, gps_s)
     elevation_deg, azimuth_deg = antenna.look_at(position)
     visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
     if not visible.any():
         return
     path_m = length(position - antenna.ecef_m)
+    clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1]
     if scenario.atmosphere:
         path_m += troposphere_delay_m(antenna.height_m, elevation_deg)
     plasma_m = scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s) if scenario.ionosphere else 0

@@ -15,6 +15,7 @@ class Option:
     help: str
     parse: Callable[[str], Any] = str
     is_path: bool = False  # and so, in a station file, relative to that file
+    may_be_path: bool = False
     repeats: bool = False
 
     @property
@@ -43,12 +44,32 @@ OPTIONS = {
         Option("surface-height", "M", "a first guess of the water's height above the ellipsoid", values.number),
         Option("elevation", "LOW:HIGH", "the reflection mask, in degrees (default 5:30)", values.numbers(2)),
         Option("azimuth", "FROM:TO", "the same, clockwise; it may cross north (default all)", values.numbers(2)),
-        Option("nav", "FILE", "a RINEX navigation file; may be repeated", is_path=True, repeats=True),
+        Option(
+            "nav", "FILE", "orbits: RINEX, SP3, YUMA or SEM, or a folder; may be repeated", is_path=True, repeats=True
+        ),
         Option(
             "surface", "SHAPE", "plane, sphere or ellipsoid (default)", values.choice("plane", "sphere", "ellipsoid")
         ),
-        Option("atmosphere", "MODEL", "none, standard (default) or exponential:N0,SCALE_M"),
-        Option("date", "DAY", "of the signal, within nine years; settles the GPS week", values.day),
+        Option(
+            "atmosphere",
+            "MODEL",
+            "none, standard (default), standard:HPA,C,PERCENT, exponential:N0,SCALE_M or a file",
+            may_be_path=True,
+        ),
+        Option("ionosphere", "MODEL", "for the excess path: none (default) or chapman:TECU"),
+        Option("geoid", "FILE|M", "a grid, or its height at the site (default: the system's EGM96)", may_be_path=True),
+        Option("date", "DAY", "replay: the signal's, within nine years; plan: the first day", values.day),
+        Option("days", "N", "how many to plan, up to 31 (default 1)", values.number),
+        Option("name", "TEXT", "of the site"),
+        Option("systems", "LETTERS", "G, R, E, C, J, I, S (default: all that the orbits hold)", values.letters),
+        Option("dem", "FILE", "terrain: GeoTIFF or SRTM .hgt; may be repeated", is_path=True, repeats=True),
+        Option("radius", "M", "how far the terrain is followed (default 30000)", values.number),
+        Option("water", "FILE", "the water's outline, in GeoJSON", is_path=True),
+        Option("tide", "FILE", "CSV of time and level", is_path=True),
+        Option("roughness", "M", "RMS height of the waves, which limits the usable elevation", values.number),
+        Option("receiver", "X,Y,Z", "Earth-centred, in metres", values.numbers(3)),
+        Option("transmitter", "X,Y,Z", "the same", values.numbers(3)),
+        Option("excess-path", "M", "an observed path, for which to find the surface", values.number),
         Option("mode", "MODE", "multi (default) or navigation", values.choice("multi", "navigation")),
         Option("channels", "N", "correlator channels (default 12)", values.integer),
         Option("slaves", "N", "how many of them may follow reflections (default 4)", values.integer),
@@ -61,4 +82,5 @@ OPTIONS = {
 }
 
 SAMPLE_OPTIONS = ("format", "rate", "if", "invert", "block-size")
-SITE_OPTIONS = ("position", "surface-height", "elevation", "azimuth", "nav", "surface", "atmosphere")
+MODEL_OPTIONS = ("surface", "atmosphere", "ionosphere", "geoid")
+SITE_OPTIONS = ("position", "surface-height", "elevation", "azimuth", "nav", *MODEL_OPTIONS)

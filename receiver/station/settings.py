@@ -1,6 +1,7 @@
 """From options, by name, to the objects that the library takes."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 from frontends import SampleFile, SampleSpec
@@ -8,9 +9,13 @@ from frontends.files import DEFAULT_BLOCK_BYTES
 from frontends.guessing import likely_formats
 from receiver.altimetry import Site
 from receiver.errors import InputError
-from receiver.geometry import Mask, Surface
-from receiver.geometry.atmosphere import parse_atmosphere
+from receiver.geometry import Geoid, Mask, Surface
+from receiver.geometry.single import receiver_position
+from receiver.geometry.weather import Weather, WithIonosphere, parse_ionosphere, read_weather
 from receiver.gnss import Position, read_navigation
+from receiver.gnss.gpstime import from_utc
+from receiver.planning import PlanSettings, read_outline, read_tide
+from receiver.station import values
 from receiver.tracking import Mode, ReceiverSettings
 
 Options = Mapping[str, Any]
@@ -27,20 +32,40 @@ def open_samples(path: str, options: Options) -> SampleFile:
     return SampleFile(path, spec, options.get("block-size", DEFAULT_BLOCK_BYTES))
 
 
+def _geoid(options: Options) -> Geoid | None:
+    if (text := options.get("geoid")) is None:
+        return None
+    try:
+        height_m = values.number(text)
+    except ValueError:
+        return Geoid.open(text)
+    return Geoid.constant(height_m)
+
+
+def _weather(options: Options) -> Weather | None:
+    weather = read_weather(options.get("atmosphere", "standard"), _geoid(options))
+    layer = parse_ionosphere(options.get("ionosphere", "none"))
+    return WithIonosphere(weather, layer) if weather and layer else weather
+
+
 def _site_fields(options: Options) -> dict[str, Any]:
     """Only those that are given, so that each class's own defaults hold."""
     makers: dict[str, tuple[str, Any]] = {
         "position": ("position", lambda numbers: Position(*numbers)),
         "surface-height": ("surface_height_m", float),
         "surface": ("surface", Surface),
-        "atmosphere": ("atmosphere", parse_atmosphere),
         "nav": ("navigation", lambda paths: read_navigation(*paths)),
     }
     return {field: make(options[name]) for name, (field, make) in makers.items() if name in options}
 
 
 def site(options: Options) -> Site:
-    return Site(**_site_fields(options))
+    fields = _site_fields(options)
+    if "atmosphere" in options:
+        fields["atmosphere"] = _weather(options)
+    if "ionosphere" in options:
+        fields["ionosphere"] = parse_ionosphere(options["ionosphere"])
+    return Site(**fields)
 
 
 def mask(options: Options) -> Mask:
@@ -49,6 +74,34 @@ def mask(options: Options) -> Mask:
 
 def receiver_settings(options: Options) -> ReceiverSettings:
     plain = {name: options[name] for name in ("channels", "slaves", "date") if name in options}
+    mode = Mode(options.get("mode", Mode.MULTI))
     return ReceiverSettings(
-        mode=Mode(options.get("mode", Mode.MULTI)), mask=mask(options), **plain, **_site_fields(options)
+        mode=mode, mask=mask(options), atmosphere=_weather(options), **plain, **_site_fields(options)
     )
+
+
+def plan_settings(options: Options) -> PlanSettings:
+    fields = {"dem": "dems", "radius": "radius_m", "roughness": "roughness_m"}
+    given = {
+        fields.get(name, name): options[name]
+        for name in (*fields, "name", "date", "days", "systems")
+        if name in options
+    }
+    given |= {
+        name: read(options[name]) for name, read in (("water", read_outline), ("tide", read_tide)) if name in options
+    }
+    return PlanSettings(
+        mask=mask(options), atmosphere=_weather(options), geoid=_geoid(options), **given, **_site_fields(options)
+    )
+
+
+def specular_arguments(options: Options) -> dict[str, Any]:
+    """For describe_reflection. An ERA5 file gives its time nearest to --date, or else to today."""
+    receiver, weather = receiver_position(options["receiver"]), _weather(options)
+    return {
+        "receiver": receiver,
+        "transmitter_ecef_m": options["transmitter"],
+        "atmosphere": weather.at(receiver, from_utc(options.get("date") or date.today())) if weather else None,
+        "excess_path_m": options.get("excess-path"),
+        **_site_fields(options),
+    }

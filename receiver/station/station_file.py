@@ -1,6 +1,7 @@
 """Options from a TOML file."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -26,6 +27,8 @@ def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _value(option: Option, value: Any, path: Path, key: str) -> Any:
     items = value if isinstance(value, list) else [value]
+    if option.may_be_path and isinstance(value, str) and os.path.lexists(path.parent / value):
+        return str(path.parent / value)
     if not option.is_path:
         return option.value(",".join(map(str, items)), f"{path}: {key}")
     if not all(isinstance(item, str) and item.isprintable() for item in items) or (

@@ -59,6 +59,10 @@ def choice(*names: str) -> Callable[[str], str]:
     return parse
 
 
+def letters(text: str) -> str:
+    return re.sub(r"[\s,;+]", "", text.upper())
+
+
 def switch(text: str) -> bool:
     return choice("true", "false", "yes", "no", "on", "off", "1", "0")(text) in ("true", "yes", "on", "1")
 

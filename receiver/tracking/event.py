@@ -37,7 +37,7 @@ class DelayFeed:
     def delay(self, orbit: Ephemeris, gps_s: float) -> int:
         if not self._times_s[0] <= gps_s <= self._times_s[-1]:
             self._times_s = np.floor(gps_s) + _FORECAST_S
-            excess_m = self._model.excess_path_m(seen_from(orbit, self._model.antenna.ecef_m, self._times_s)[0])
+            excess_m = self._model.excess_path_m(seen_from(orbit, self._model.antenna.ecef_m, self._times_s))
             self._units = excess_m / CHIP_M * opengps.CODE_UNITS_PER_CHIP
         return round(float(np.interp(gps_s, self._times_s, self._units))) * _CODE_UNIT
 

@@ -33,6 +33,8 @@ def replay(
     spec, found = first_search(source, stream)
     if settings.mode == Mode.MULTI and not settings.records_reflections:
         log.warning("Without --surface-height no reflections are recorded.")
+    if settings.navigation and not settings.navigation.ephemerides:
+        log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
     summary = Receiver(spec, settings, folder).run(stream, found, watch)
     if not summary.prns and not found:
         raise InputError(_NOTHING % (source.name, spec))

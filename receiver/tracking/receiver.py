@@ -178,7 +178,7 @@ class Receiver:
 
     def _begin(self, master: Channel, antenna: Position, now_s: float) -> None:
         settings, spec = self._settings, self._tracker.spec
-        orbit, model = self._navigator.broadcast.ephemeris(master.prn, now_s), settings.model_at(antenna)
+        orbit, model = self._navigator.broadcast.ephemeris(master.prn, now_s), settings.model_at(antenna, now_s)
         index = self._free_index(by_force=True)
         if not orbit or index is None or master.prn not in self._tracker.channels:
             return

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
+from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position
 from receiver.gnss.navigation import Navigation
 
@@ -38,7 +39,7 @@ class ReceiverSettings:
     mask: Mask = field(default_factory=Mask)
     navigation: Navigation | None = None
     surface: Surface = Surface.ELLIPSOID
-    atmosphere: Atmosphere | None = field(default_factory=Atmosphere.standard)
+    atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
     date: datetime.date | None = None
     today: datetime.date = field(default_factory=datetime.date.today)
 
@@ -52,12 +53,17 @@ class ReceiverSettings:
                 f"and {_FEWEST_DIRECT} channels must stay direct."
             )
         if self.position and self.surface_height_m is not None:
-            self.model_at(self.position)
+            ReflectionModel(self.position, self.surface_height_m)  # refuses a surface above the antenna
 
     @property
     def records_reflections(self) -> bool:
         return self.mode == Mode.MULTI and self.surface_height_m is not None
 
-    def model_at(self, antenna: Position) -> ReflectionModel:
+    def model_at(self, antenna: Position, gps_s: float) -> ReflectionModel:
         assert self.surface_height_m is not None
-        return ReflectionModel(antenna, self.surface_height_m, self.surface, self.atmosphere)
+        return ReflectionModel(
+            antenna,
+            self.surface_height_m,
+            self.surface,
+            self.atmosphere.at(antenna, gps_s) if self.atmosphere else None,
+        )

@@ -7,8 +7,9 @@ import pytest
 from receiver.altimetry import EventHeight, Site, retrieve_heights
 from receiver.altimetry.heights import combine
 from receiver.errors import InputError
-from receiver.gnss import Position
-from tests.events import event_of, write_record
+from receiver.gnss import Navigation, Position
+from receiver.gnss.precise import PreciseOrbit
+from tests.events import ORBIT, event_of, write_record
 from tests.scenes import ANTENNA, LAKE, navigation_of
 
 EVENT, TRUE_M = event_of(60)
@@ -73,3 +74,14 @@ def test_one_bad_file_is_listed_and_the_rest_are_used(tmp_path):
 def test_a_height_that_rests_on_the_receiver_s_own_fix_says_so(tmp_path, caplog):
     retrieve_heights([write_record(tmp_path, EVENT, position_given=False)])
     assert "surveyed --position" in caplog.text
+
+
+def test_a_precise_orbit_serves_too(tmp_path):
+    path = write_record(tmp_path, EVENT)
+    expected_m = retrieve_heights([path]).surface_height_m
+    path.with_suffix(".json").unlink()
+    times = LAKE.start_gps_s + 900.0 * np.arange(-8, 9)
+    precise = Navigation(precise={"G12": PreciseOrbit(times, ORBIT.position_m(times))})
+    assert retrieve_heights([path], replace(SITE, navigation=precise)).surface_height_m == pytest.approx(
+        expected_m, abs=0.002
+    )

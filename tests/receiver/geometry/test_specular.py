@@ -4,26 +4,26 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 
 from receiver.geometry import Surface, specular_reflection
+from receiver.geometry.ellipsoid import on_ellipsoid
+from receiver.geometry.sphere import normal_on_sphere
 from receiver.gnss import Position, read_navigation
-from receiver.gnss.coordinates import length, local_axes, to_geodetic
+from receiver.gnss.coordinates import length, local_axes, to_ecef, to_geodetic, unit
 from receiver.gnss.ephemeris import seen_from
 from tests.scenes import ANTENNA
 
 
 def towards(antenna, elevation_deg, azimuth_deg, distance_m=2.2e7):
-    e, a = np.radians(elevation_deg), np.radians(azimuth_deg)
-    return (
-        antenna.ecef_m + distance_m * np.array([np.cos(e) * np.sin(a), np.cos(e) * np.cos(a), np.sin(e)]) @ antenna.axes
-    )
+    return antenna.towards(elevation_deg, azimuth_deg, distance_m)
 
 
 def test_the_plane_agrees_with_gps_sdr_sim(shared_data):
     truth = json.loads((shared_data / "lake/truth.json").read_text())
     navigation, gps_s = read_navigation(shared_data / "lake/brdc0010.22n"), truth["gps_week"] * 604_800 + truth["tow_s"]
     for prn, expected in truth["satellites"].items():
-        satellite = seen_from(navigation.ephemeris(int(prn), gps_s), ANTENNA.ecef_m, gps_s)[0]
+        satellite = seen_from(navigation.ephemeris(int(prn), gps_s), ANTENNA.ecef_m, gps_s)
         found = specular_reflection(ANTENNA.ecef_m, satellite, 847.63, Surface.PLANE)
         # The model leaves out how far the satellite moves, in an inertial frame, during the extra travel time.
         spin_m_s = np.cross([0, 0, 7.292115e-5], ANTENNA.ecef_m) @ (satellite - ANTENNA.ecef_m)
@@ -70,3 +70,36 @@ def test_no_reflection_is_none_and_never_nan(surface):
     assert found.exists.tolist() == [False, False, False, True, False]
     assert np.count_nonzero(found.excess_path_m) == 1
     assert np.isfinite(found.point_ecef_m).all()
+
+
+def test_with_equal_axes_the_ellipsoid_is_the_sphere():
+    random = np.random.default_rng(0)
+    up, sideways = unit(random.standard_normal((2, 5000, 3)))
+    antennas = up * (6371e3 + 10 ** random.uniform(0, 6.2, (5000, 1)))
+    satellites = unit(up + 2 * sideways) * 26_560e3
+    exists, points, _ = on_ellipsoid(antennas, satellites, np.zeros(1), 6371e3, 6371e3)
+    on_sphere, normals = normal_on_sphere(antennas, satellites, np.array(6371e3))
+    assert 2000 < exists.sum() < 4500
+    assert np.array_equal(exists, on_sphere)
+    assert length(points - 6371e3 * normals)[exists].max() < 1e-3
+
+
+def test_a_moving_antenna(shared_data):
+    """A research flight with the precise orbits of its day, against a general-purpose minimiser."""
+    track = np.loadtxt(shared_data / "airborne/R_TXYZ_KM.gz")
+    gps_s, antennas = track[:, 0] * 604_800 + track[:, 1], 1e3 * track[:, 2:]
+    navigation = read_navigation(shared_data / "airborne/igs16915.sp3.gz")
+    skies = (navigation.positions(name, gps_s)[0] for name in navigation.satellites())
+    found, satellites = next(
+        (each, sky) for sky in skies if (each := specular_reflection(antennas, sky, 45)).grazing_deg.min() > 15
+    )
+    for k in (0, len(track) // 2, -1):
+        start = np.array(to_geodetic(antennas[k])[:2])
+        ends = np.array([antennas[k], satellites[k]])
+
+        def excess_m(offset, start=start, ends=ends):
+            return length(ends - to_ecef(*(start + 1e-2 * offset), 45)).sum() - length(ends[1] - ends[0])
+
+        assert found.excess_path_m[k] == pytest.approx(
+            minimize(excess_m, [1, 1], method="Nelder-Mead", tol=1e-7).fun, abs=1e-5
+        )

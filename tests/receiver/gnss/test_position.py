@@ -14,7 +14,7 @@ CLOCK_M = 123_456.0
 
 
 def ranges_at(antenna, count=None):
-    positions = seen_from(LAKE.constellation, antenna.ecef_m, LAKE.start_gps_s)[0]
+    positions = seen_from(LAKE.constellation, antenna.ecef_m, LAKE.start_gps_s)
     positions = positions[antenna.look_at(positions)[0] > 5][:count]
     distances_m = length(positions - antenna.ecef_m)
     sending = turn_with_earth(positions, -distances_m / 299_792_458)

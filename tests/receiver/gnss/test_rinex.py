@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.errors import InputError
+from receiver.files import read_text
 from receiver.gnss import Position, read_navigation
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import seen_from
+from receiver.gnss.ephemeris import satellite_state, seen_from
 from receiver.gnss.rinex import parse_navigation
 from receiver.simulation.rinex import navigation_text
 from tests.scenes import LAKE
@@ -91,7 +92,7 @@ def test_damage_gives_an_error_or_plausible_orbits(edits):
     ],
 )
 def test_real_files(shared_data, name, count):
-    navigation = read_navigation(shared_data / "orbits" / name)
+    navigation = parse_navigation(read_text(shared_data / "orbits" / name), name)
     assert len(orbits_in(navigation)) == count
     assert 1e-9 < navigation.ionosphere.alpha[0] < 2e-8
 
@@ -101,7 +102,8 @@ def test_ranges_and_angles_agree_with_gps_sdr_sim(shared_data):
     navigation, antenna = read_navigation(shared_data / "lake/brdc0010.22n"), Position(47.61, 11.32, 1672)
     gps_s = truth["gps_week"] * 604_800 + truth["tow_s"]
     for prn, expected in truth["satellites"].items():
-        position, clock_s = seen_from(navigation.ephemeris(int(prn), gps_s), antenna.ecef_m, gps_s)
+        orbit = navigation.ephemeris(int(prn), gps_s)
+        position, clock_s = seen_from(orbit, antenna.ecef_m, gps_s), satellite_state(orbit, gps_s - 0.075)[1]
         pseudorange_m = np.linalg.norm(position - antenna.ecef_m) - 299_792_458 * clock_s
         assert pseudorange_m == pytest.approx(expected["pseudorange_m"], abs=1e-3)
         assert antenna.look_at(position) == pytest.approx((expected["el_deg"], expected["az_deg"]), abs=1e-5)

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 from frontends import SampleSpec
-from receiver.altimetry import retrieve_heights
+from receiver.altimetry import Site, retrieve_heights
 from receiver.errors import InputError
-from receiver.geometry import Mask
-from receiver.gnss import Position, read_navigation
+from receiver.geometry import Atmosphere, ChapmanLayer, Mask, read_weather
+from receiver.geometry.weather import WithIonosphere
+from receiver.gnss import Position
 from receiver.gnss.coordinates import length
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import seen_from
 from receiver.gnss.gpstime import WEEK_S, from_calendar
+from receiver.gnss.rinex import parse_navigation
 from receiver.records import read_record
 from receiver.records.record import prompt_sums
 from receiver.simulation import simulate
@@ -23,7 +25,7 @@ from tests.scenes import ANTENNA, DRY, LAKE, direct_ray, navigation_of, receive,
 
 
 def elevation_deg(scenario, prn, seconds):
-    satellite = seen_from(scenario.constellation[prn - 1], ANTENNA.ecef_m, scenario.start_gps_s + seconds)[0]
+    satellite = seen_from(scenario.constellation[prn - 1], ANTENNA.ecef_m, scenario.start_gps_s + seconds)
     return float(ANTENNA.look_at(satellite)[0])
 
 
@@ -139,11 +141,11 @@ def test_awkward_places(antenna, tmp_path):
 
 def test_a_healthy_ephemeris_that_is_wrong_is_rejected(shared_data, tmp_path, caplog):
     """The file's G01 for 06:00 is thousands of kilometres off. The sky is simulated with PRN 1 where it should be."""
-    navigation = read_navigation(shared_data / "orbits/brdc1820.10n")
+    navigation = parse_navigation((shared_data / "orbits/brdc1820.10n").read_text(), "unchecked")
     start_gps_s = int(from_calendar(datetime(2010, 7, 1, 5, 59, 59)))
     true_orbit = replace(navigation.ephemeris(1, start_gps_s - 7200), health=0)
     orbits = [true_orbit, *(navigation.ephemeris(prn, start_gps_s) for prn in range(2, 33))]
-    beneath = Position.from_ecef(seen_from(true_orbit, ANTENNA.ecef_m, start_gps_s)[0] * 0.25)
+    beneath = Position.from_ecef(seen_from(true_orbit, ANTENNA.ecef_m, start_gps_s) * 0.25)
     scenario = replace(DRY, start_gps_s=start_gps_s, duration_s=8, orbits=orbits, antenna=replace(beneath, height_m=50))
     summary = receive(scenario, ReceiverSettings(navigation=navigation), tmp_path)
     assert "PRN 1 disagrees" in caplog.text
@@ -188,3 +190,14 @@ def test_an_error_in_mid_run_leaves_whole_records(tmp_path):
 def test_impossible_settings(changes, message):
     with pytest.raises(InputError, match=message):
         warm(LAKE, **changes)
+
+
+def test_a_measured_atmosphere_goes_into_the_record_and_the_height(tmp_path):
+    (tmp_path / "sonde.csv").write_text("ellipsoidal height,N\n800,345\n1700,270\n10000,95\n")
+    weather = WithIonosphere(read_weather(str(tmp_path / "sonde.csv")), ChapmanLayer(30))
+    scenario = replace(LAKE, atmosphere=weather.at(ANTENNA, LAKE.start_gps_s), duration_s=20)
+    summary = receive(scenario, warm(scenario, atmosphere=weather), tmp_path)
+    (tmp_path / "sonde.csv").unlink()
+    assert read_record(summary.records[0]).sidecar.model.atmosphere == scenario.atmosphere
+    assert_level(summary, scenario, 3)
+    assert abs(retrieve_heights(summary.records, Site(atmosphere=Atmosphere.standard())).surface_height_m - 850) > 0.4

@@ -1,0 +1,25 @@
+"""glintrx plan"""
+
+from receiver.cli.terminal import print_json, print_table, warn
+from receiver.planning import make_plan
+from receiver.planning.summary import mask_lines, summarise
+from receiver.reports.tables import PLAN_COLUMNS, plan_rows
+from receiver.station.plan_files import refuse_existing_plan, write_plan
+from receiver.station.settings import Options, plan_settings
+
+
+def run(inputs: list[str], options: Options) -> None:
+    if folder := options.get("out"):
+        refuse_existing_plan(folder)
+    plan = make_plan(plan_settings(options))
+    for note in plan.notes:
+        warn(note)
+    files = write_plan(plan, folder) if folder else []
+    if options.get("json"):
+        print_json(summarise(plan) | {"files": files})
+        return
+    print_table(PLAN_COLUMNS, plan_rows(plan))
+    print(f"\n{sum(bool(event.usable_s) for event in plan.events)} of {len(plan.events)} events are usable.")
+    if lines := mask_lines(plan):
+        print("Suggested mask, for the station file:", *lines, sep="\n")
+    print(f"Report: {files[0]}" if files else "Add --out DIR for a report, KML, GeoJSON and CSV.")

@@ -1,0 +1,89 @@
+"""How large a reflection is, how strong, and how rough a surface it survives."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.arrays import Complexes, Floats
+from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
+
+_VACUUM_PERMITTIVITY_F_M = 8.8541878e-12
+
+
+@dataclass(frozen=True)
+class Material:
+    """Typical L-band values. The conductivity includes the loss in the water molecules themselves."""
+
+    relative_permittivity: float
+    conductivity_s_m: float
+
+    def permittivity(self, wavelength_m: float = L1.wavelength_m) -> complex:
+        """For fields that vary as exp(+j omega t)."""
+        omega = 2 * math.pi * SPEED_OF_LIGHT_M_S / wavelength_m
+        return complex(self.relative_permittivity, -self.conductivity_s_m / (omega * _VACUUM_PERMITTIVITY_F_M))
+
+
+MATERIALS = {
+    "sea water": Material(72, 5.0),
+    "fresh water": Material(80, 0.65),
+    "ice": Material(3.17, 5e-5),
+    "dry soil": Material(4, 0.01),
+    "wet soil": Material(20, 0.25),
+}
+
+
+def linear_coefficients(
+    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1.wavelength_m
+) -> tuple[Complexes, Complexes]:
+    """Fresnel's coefficients for horizontal and vertical polarisation. Both tend to -1 at grazing incidence."""
+    permittivity, angle = material.permittivity(wavelength_m), np.radians(grazing_deg)
+    sine, root = np.sin(angle), np.sqrt(permittivity - np.cos(angle) ** 2)
+    return (sine - root) / (sine + root), (permittivity * sine - root) / (permittivity * sine + root)
+
+
+def circular_coefficients(
+    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1.wavelength_m
+) -> tuple[Complexes, Complexes]:
+    """What a right-handed wave keeps, (Rv + Rh) / 2, and what turns left-handed, (Rv - Rh) / 2.
+
+    The two are equal at Brewster's angle, about 6 degrees for water.
+    """
+    horizontal, vertical = linear_coefficients(grazing_deg, material, wavelength_m)
+    return (vertical + horizontal) / 2, (vertical - horizontal) / 2
+
+
+@dataclass(frozen=True)
+class FresnelZone:
+    """An ellipse whose long axis points at the satellite."""
+
+    along_m: Floats  # half axes
+    across_m: Floats
+    beyond_m: Floats  # how far its centre lies past the specular point
+
+
+def fresnel_zone(
+    reflector_height_m: ArrayLike, grazing_deg: ArrayLike, wavelength_m: ArrayLike = L1.wavelength_m, number: int = 1
+) -> FresnelZone:
+    """Where the path is up to `number` half wavelengths longer than the specular one, for a distant transmitter."""
+    angle, longer_m = np.radians(grazing_deg), number * np.asarray(wavelength_m) / 2
+    sine = np.sin(angle)
+    across_m = np.sqrt(2 * longer_m * np.asarray(reflector_height_m) / sine + (longer_m / sine) ** 2)
+    return FresnelZone(across_m / sine, across_m, longer_m * np.cos(angle) / sine**2)
+
+
+def _limit_deg(sine_times_roughness_m: float, roughness_m: float) -> float:
+    return (
+        90.0 if roughness_m <= sine_times_roughness_m else math.degrees(math.asin(sine_times_roughness_m / roughness_m))
+    )
+
+
+def rayleigh_limit_deg(roughness_m: float, wavelength_m: float = L1.wavelength_m) -> float:
+    """Highest elevation at which this RMS height still reflects coherently: asin(wavelength / 8 sigma)."""
+    return _limit_deg(wavelength_m / 8, roughness_m)
+
+
+def fraunhofer_limit_deg(roughness_m: float, wavelength_m: float = L1.wavelength_m) -> float:
+    """The stricter limit, below which the phase can be followed: asin(wavelength / 32 sigma)."""
+    return _limit_deg(wavelength_m / 32, roughness_m)

@@ -1,0 +1,126 @@
+"""The geoid's height above the ellipsoid."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.files import PathLike, first_bytes
+from receiver.geometry.grids import bilinear
+from receiver.gnss.coordinates import Position
+from receiver.netcdf import floats, is_netcdf, open_netcdf, variable
+
+log = logging.getLogger(__name__)
+
+_EGM96_NAMES = ("us_nga_egm96_15.tif", "egm96_15.gtx")
+_SYSTEM_FOLDERS = ("/usr/share/proj", "/usr/local/share/proj", "/opt/homebrew/share/proj")
+_LARGEST_M = 150.0
+_MOST_NODES = 50_000_000
+
+Lookup = Callable[[Floats, Floats], Floats]
+
+
+def _proj_grid(path: Path) -> Lookup:
+    import pyproj
+
+    # PROJ parts grid names at spaces and commas, so it is shown the file under a plain name. It opens it lazily.
+    folder = tempfile.TemporaryDirectory()
+    link = Path(folder.name, "geoid.tif" if first_bytes(path, 2) in (b"II", b"MM") else "geoid.gtx")
+    link.symlink_to(path.resolve())
+    try:
+        shift = pyproj.Transformer.from_pipeline(f'+proj=vgridshift +grids="{link}" +multiplier=1')
+    except pyproj.exceptions.ProjError as error:
+        folder.cleanup()
+        raise InputError(f"{path} is not a geoid grid in GTX, GeoTIFF or netCDF.") from error
+    return lambda lat, lon, _keep=folder: np.asarray(shift.transform(lon, lat, np.zeros_like(lat))[2])  # type: ignore[misc]
+
+
+def _gmt_arrays(dataset: Any, path: Path) -> tuple[Floats, Floats, Floats]:
+    """Latitudes, longitudes, and values by the two."""
+    values = variable(dataset, ("z", "geoid", "band1"))
+    if values is None:
+        values = next((each for each in dataset.variables.values() if each.ndim == 2), None)
+    if values is None or values.size > _MOST_NODES:
+        raise InputError(f"{path} holds no grid, or one of over {_MOST_NODES:,} nodes: cut out your region.")
+    if values.ndim == 2:
+        rows, columns = (floats(dataset[name][:]) for name in values.dimensions)
+        transposed = values.dimensions[0].lower() in ("x", "lon", "longitude")
+        return (columns, rows, floats(values[:]).T) if transposed else (rows, columns, floats(values[:]))
+    # GMT 3 and 4 store one long row, from the north-west.
+    width, height = (int(count) for count in dataset["dimension"][:])
+    inset = floats(dataset["spacing"][:]) / 2 * getattr(values, "node_offset", 0)
+    (west, east), (south, north) = (
+        floats(dataset[name][:]) + np.array([edge, -edge])
+        for name, edge in zip(("x_range", "y_range"), inset, strict=True)
+    )
+    return np.linspace(north, south, height), np.linspace(west, east, width), floats(values[:]).reshape(height, width)
+
+
+def _gmt_grid(path: Path) -> Lookup:
+    with open_netcdf(path) as dataset:
+        lats, lons, values = _gmt_arrays(dataset, path)
+    if min(values.shape) < 2 or not (np.abs(lats).max() <= 90 and np.abs(lons).max() <= 360 and lons[1] > lons[0]):
+        raise InputError(f"{path} is not a grid in degrees of latitude and longitude.")
+    if abs(2 * lons[-1] - lons[-2] - lons[0] - 360) < 1e-6:  # global, without its first column repeated
+        lons, values = np.r_[lons, lons[0] + 360], np.c_[values, values[:, 0]]
+    if lats[0] > lats[-1]:
+        lats, values = lats[::-1], values[::-1]
+
+    def place(wanted: Floats, axis: Floats) -> Floats:
+        return np.interp(wanted, axis, np.arange(len(axis)), left=-1, right=-1)
+
+    return lambda lat, lon: bilinear(values, place(lat, lats), place((lon - lons[0]) % 360 + lons[0], lons))
+
+
+@dataclass(frozen=True)
+class Geoid:
+    name: str
+    _lookup: Lookup
+
+    @classmethod
+    def open(cls, path: PathLike) -> Self:
+        """A GTX or GeoTIFF grid, through PROJ, or a GMT netCDF grid."""
+        return cls(Path(path).name, _gmt_grid(Path(path)) if is_netcdf(path) else _proj_grid(Path(path)))
+
+    @classmethod
+    def constant(cls, height_m: float) -> Self:
+        return cls(f"{height_m:g} m", lambda lat, _: np.full_like(lat, height_m))
+
+    @classmethod
+    def egm96(cls) -> Self | None:
+        """The system's, if it has one: Debian's proj-data, for example."""
+        import pyproj.datadir
+
+        own = [*pyproj.datadir.get_data_dir().split(os.pathsep), pyproj.datadir.get_user_data_dir()]  # type: ignore[attr-defined]
+        folders = [*os.environ.get("PROJ_DATA", "").split(os.pathsep), *own, *_SYSTEM_FOLDERS]
+        paths = (Path(folder, name) for folder in folders if folder for name in _EGM96_NAMES)
+        return next((cls.open(path) for path in paths if path.is_file()), None)
+
+    def height_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
+        """Add it to a height above sea level to get one above the ellipsoid."""
+        lat, lon = np.broadcast_arrays(np.asarray(lat_deg, float), np.asarray(lon_deg, float))
+        heights_m = self._lookup(lat.ravel(), (lon.ravel() + 180) % 360 - 180)
+        if (missing := ~(np.abs(heights_m) <= _LARGEST_M)).any():
+            place = f"{lat.ravel()[missing][0]:.4f},{lon.ravel()[missing][0]:.4f}"
+            raise InputError(
+                f"The geoid {self.name} has no height within {_LARGEST_M:.0f} m of the ellipsoid at {place}."
+            )
+        return heights_m.reshape(lat.shape)
+
+
+def sea_level_m(geoid: Geoid | None, place: Position) -> float:
+    """For a weather profile, which can do without a geoid: 50 m of height is 0.7 % of refractivity."""
+    if geoid := geoid or Geoid.egm96():
+        return float(geoid.height_m(place.lat_deg, place.lon_deg))
+    log.warning(
+        "There is no EGM96 grid on this system, so the profile's heights are taken as ellipsoidal: give --geoid."
+    )
+    return 0.0

@@ -1,0 +1,86 @@
+"""Orbit files of any kind, told apart by their contents."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from receiver.errors import InputError
+from receiver.files import PathLike, read_text
+from receiver.gnss import almanac_files, sp3
+from receiver.gnss.coordinates import length
+from receiver.gnss.ephemeris import Ephemeris, satellite_state
+from receiver.gnss.gpstime import to_calendar
+from receiver.gnss.navigation import Navigation
+from receiver.gnss.rinex import parse_navigation
+
+log = logging.getLogger(__name__)
+
+MOST_FILES = 1000
+_SNIFF_CHARACTERS = 2000
+_NEIGHBOUR_S = 8 * 3600
+_DISAGREEMENT_M = 50e3  # more than a manoeuvre does in that time
+
+
+def _parser(text: str) -> Callable[[str, str], Navigation] | None:
+    head = text[:_SNIFF_CHARACTERS]
+    if "RINEX VERSION" in head.upper():
+        return parse_navigation
+    if sp3.SIGNATURE.match(head):
+        return sp3.parse_sp3
+    if almanac_files.YUMA_SIGNATURE.search(head):
+        return almanac_files.parse_yuma
+    return almanac_files.parse_sem if almanac_files.SEM_SIGNATURE.match(head) else None
+
+
+def _read_file(path: Path) -> Navigation:
+    text = read_text(path)
+    if not (parse := _parser(text)):
+        raise InputError(f"{path} is no orbit file: it is not RINEX navigation, SP3, YUMA or SEM.")
+    return parse(text, str(path))
+
+
+def _read_folder(folder: Path) -> Navigation:
+    paths = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    if len(paths) > MOST_FILES:
+        raise InputError(f"{folder} holds {len(paths)} files, and at most {MOST_FILES} are read: name those needed.")
+    merged = Navigation()
+    for path in paths:
+        try:
+            merged.merge(_read_file(path))
+        except InputError as error:
+            log.warning("%s It is passed over.", error)
+    if not merged.satellites():
+        raise InputError(f"There are no orbit files in {folder}.")
+    return merged
+
+
+def _without_strays(orbits: list[Ephemeris]) -> list[Ephemeris]:
+    """Leave out an ephemeris that is far from two neighbours in time which agree with each other."""
+    orbits = sorted({orbit.toe_gps_s: orbit for orbit in orbits}.values(), key=lambda orbit: orbit.toe_gps_s)
+    if len(orbits) < 3:
+        return orbits
+    times = np.array([orbit.toe_gps_s for orbit in orbits])
+    trios = np.clip(np.arange(len(orbits)) - 1, 0, len(orbits) - 3)[:, None] + np.arange(3)
+    pairs = trios[trios != np.arange(len(orbits))[:, None]].reshape(-1, 2)
+    own = satellite_state(orbits, times)[0]
+    first, second = (satellite_state([orbits[k] for k in column], times)[0] for column in pairs.T)
+    stray = (length(own - first) > _DISAGREEMENT_M) & (length(first - second) < _DISAGREEMENT_M / 10)
+    stray &= np.abs(times[pairs] - times[:, None]).max(axis=1) <= _NEIGHBOUR_S
+    for orbit in (orbit for orbit, out in zip(orbits, stray, strict=True) if out):
+        log.warning(
+            "The ephemeris of PRN %d for %s contradicts its neighbours and is left out.",
+            orbit.prn,
+            to_calendar(orbit.toe_gps_s),
+        )
+    return [orbit for orbit, out in zip(orbits, stray, strict=True) if not out]
+
+
+def read_navigation(*paths: PathLike) -> Navigation:
+    """RINEX 2 to 4 navigation, SP3 a to d, YUMA and SEM; plain, .gz or .Z; files, or folders of them."""
+    merged = Navigation()
+    for path in map(Path, paths):
+        merged.merge(_read_folder(path) if path.is_dir() else _read_file(path))
+    merged.ephemerides = {prn: _without_strays(orbits) for prn, orbits in merged.ephemerides.items()}
+    return merged

@@ -1,0 +1,67 @@
+"""Precise orbits from SP3 files, versions a to d."""
+
+import logging
+import math
+import re
+from datetime import datetime
+
+import numpy as np
+
+from receiver.errors import InputError
+from receiver.gnss.gpstime import from_calendar, from_utc, to_calendar
+from receiver.gnss.navigation import Navigation
+from receiver.gnss.precise import NODES, PreciseOrbit
+
+log = logging.getLogger(__name__)
+
+SIGNATURE = re.compile(r"\s*#[A-D ][PV ]\s*\d{4}\s", re.IGNORECASE)
+
+_POSITION = re.compile(r"P([A-Z ]?)\s?(\d\d?)" + r"\s*(-?\d*\.\d{6})" * 3)
+_EPOCH = re.compile(r"\*\s+(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d*\.\d*)")
+_SECONDS_BEHIND_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "CCC": 0, "BDT": 14, "TAI": -19}
+_HOURS_AHEAD_OF_UTC = {"UTC": 0, "GLO": 3}
+_RADII_M = (6.4e6, 6e7)
+
+
+def _epoch_gps_s(line: str, system: str) -> float:
+    if not (match := _EPOCH.match(line)):
+        raise ValueError("it is no date")
+    label_s = from_calendar(datetime(*map(int, match.groups()[:5]))) + float(match[6])  # type: ignore[arg-type]
+    if system in _HOURS_AHEAD_OF_UTC:
+        return from_utc(to_calendar(label_s - 3600 * _HOURS_AHEAD_OF_UTC[system]))
+    return label_s + _SECONDS_BEHIND_GPS[system]
+
+
+def _position(line: str) -> tuple[str, list[float]]:
+    if not (match := _POSITION.match(line)):
+        raise ValueError("it is no satellite and position")
+    ecef_m = [1e3 * float(text) for text in match.groups()[2:]]
+    if any(ecef_m) and not _RADII_M[0] < math.hypot(*ecef_m) < _RADII_M[1]:
+        raise ValueError("no satellite is there")
+    return f"{match[1].strip() or 'G'}{int(match[2]):02}", ecef_m
+
+
+def parse_sp3(text: str, name: str) -> Navigation:
+    lines = [line.strip() for line in text.upper().rstrip().split("\n")]
+    system = next((words[3] for line in lines if line.startswith("%C") and len(words := line.split()) > 3), "GPS")
+    if system not in _SECONDS_BEHIND_GPS | _HOURS_AHEAD_OF_UTC:
+        raise InputError(f"{name} is on the time scale {system!r}, which SP3 does not define.")
+    if "EOF" not in lines:
+        log.warning("%s is cut short: it has no EOF line.", name)
+        lines.pop()
+    tables: dict[str, dict[float, list[float]]] = {}
+    gps_s = None
+    for number, line in enumerate(lines, 1):
+        try:
+            if line.startswith("*"):
+                gps_s = _epoch_gps_s(line, system)
+            elif line.startswith("P") and gps_s is not None:
+                satellite, ecef_m = _position(line)
+                if any(ecef_m) and not satellite.startswith("L"):  # zeros mark a missing position, L a low orbiter
+                    tables.setdefault(satellite, {})[gps_s] = ecef_m
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{name}, line {number} cannot be read: {error}.") from error
+    if max(map(len, tables.values()), default=0) < NODES:
+        raise InputError(f"{name} has under {NODES} epochs of any navigation satellite, too few to interpolate.")
+    rows = {satellite: sorted(table.items()) for satellite, table in tables.items()}
+    return Navigation(precise={key: PreciseOrbit(*map(np.array, zip(*row, strict=True))) for key, row in rows.items()})

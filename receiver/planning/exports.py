@@ -1,0 +1,144 @@
+"""A plan as CSV, GeoJSON and KML."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from receiver import __version__
+from receiver.arrays import Floats
+from receiver.gnss.coordinates import to_geodetic
+from receiver.gnss.gpstime import utc_text
+from receiver.planning.plan import Plan
+from receiver.planning.summary import FORMAT_VERSION, Row
+from receiver.planning.survey import Verdict
+
+COLOURS = {
+    Verdict.USABLE: "#1f77b4",
+    Verdict.TOO_ROUGH: "#17becf",
+    Verdict.REFLECTED_RAY_SHADOWED: "#d62728",
+    Verdict.INCIDENT_RAY_SHADOWED: "#9467bd",
+    Verdict.ON_LAND: "#c9a66b",
+    Verdict.BEYOND_THE_DEM: "#c7c7c7",
+    Verdict.DIRECT_RAY_SHADOWED: "#3d3d3d",
+    Verdict.NO_REFLECTION: "#ffffff",
+}
+_RIM_RAD = np.linspace(0, 2 * np.pi, 25)  # anticlockwise, as GeoJSON wants
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*columns, "format_version"], restval=FORMAT_VERSION, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+@dataclass(frozen=True)
+class _Shape:
+    kind: str  # "track" or "fresnel zone"
+    lon_lat: list[list[float]]
+    verdict: Verdict
+    properties: Row
+
+
+def _lon_lat(plan: Plan, ecef_m: Floats) -> list[list[float]]:
+    """Longitudes run on past 180 rather than jump."""
+    lat_deg, lon_deg, _ = to_geodetic(ecef_m)
+    home_deg = (plan.settings.position.lon_deg + 180) % 360 - 180
+    return np.column_stack([(lon_deg - home_deg + 180) % 360 + home_deg - 180, lat_deg]).round(7).tolist()
+
+
+def _shapes(plan: Plan) -> Iterator[_Shape]:
+    for number, event in enumerate(plan.events, 1):
+        whose = {"event": number, "satellite": event.satellite}
+        for verdict, part in event.stretches():
+            times = {"start_utc": utc_text(event.gps_s[part][0]), "end_utc": utc_text(event.gps_s[part][-1])}
+            yield _Shape(
+                "track", _lon_lat(plan, event.footprints.reflection.point_ecef_m[part]), verdict, whose | times
+            )
+        chosen = event.sample_zones()
+        for index, rim in zip(chosen, event.footprints.rim_ecef_m(_RIM_RAD, chosen), strict=True):
+            moment = {
+                "time_utc": utc_text(event.gps_s[index]),
+                "elevation_deg": round(float(event.elevation_deg[index]), 2),
+            }
+            ring = _lon_lat(plan, rim[:-1])
+            yield _Shape("fresnel zone", [*ring, ring[0]], Verdict.USABLE, whose | moment)
+
+
+def geojson_text(plan: Plan) -> str:
+    def feature(kind: str, coordinates: Any, properties: Row) -> Row:
+        return {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates}, "properties": properties}
+
+    antenna = _lon_lat(plan, plan.settings.position.ecef_m[None])[0]
+    features = [feature("Point", antenna, {"kind": "antenna", "name": plan.settings.name})]
+    for shape in _shapes(plan):
+        properties = {
+            "kind": shape.kind,
+            "verdict": shape.verdict.text,
+            "stroke": COLOURS[shape.verdict],
+        } | shape.properties
+        kind, coordinates = ("LineString", shape.lon_lat) if shape.kind == "track" else ("Polygon", [shape.lon_lat])
+        features.append(feature(kind, coordinates, properties))
+    about = {"format_version": FORMAT_VERSION, "software": f"glintrx {__version__}", "notes": plan.notes}
+    return json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False) + "\n"
+
+
+def _add(parent: ElementTree.Element, path: str, text: str | None = None) -> ElementTree.Element:
+    for tag in path.split("/"):
+        parent = ElementTree.SubElement(parent, tag)
+    parent.text = text and _NOT_XML.sub("\ufffd", text)
+    return parent
+
+
+def _kml_coordinates(lon_lat: Iterable[Sequence[float]]) -> str:
+    return " ".join(f"{(lon + 180) % 360 - 180:.7f},{lat:.7f}" for lon, lat in lon_lat)
+
+
+def kml_text(plan: Plan) -> str:
+    """Google Earth shows a description as HTML, so the user's text goes only into names, which it does not."""
+    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(root, "Document")
+    _add(document, "name", plan.settings.name)
+    nominal = " The constellation is nominal: times and PRNs are not real." * (plan.settings.navigation is None)
+    _add(document, "description", f"Planned by glintrx {__version__}, format version {FORMAT_VERSION}.{nominal}")
+    for verdict, colour in COLOURS.items():
+        style, blue_green_red = _add(document, "Style"), colour[5:] + colour[3:5] + colour[1:3]
+        style.set("id", verdict.name.lower())
+        line = _add(style, "LineStyle")
+        _add(line, "color", f"ff{blue_green_red}")
+        _add(line, "width", "2")
+        _add(style, "PolyStyle/color", f"66{blue_green_red}")
+    antenna = _add(document, "Placemark")
+    _add(antenna, "name", plan.settings.name)
+    _add(antenna, "Point/coordinates", _kml_coordinates(_lon_lat(plan, plan.settings.position.ecef_m[None])))
+
+    folders: dict[str, ElementTree.Element] = {}
+    for shape in _shapes(plan):
+        title = f"Tracks: {shape.verdict.text}" if shape.kind == "track" else "Fresnel zones"
+        if title not in folders:
+            folders[title] = _add(document, "Folder")
+            _add(folders[title], "name", title)
+        mark, facts = _add(folders[title], "Placemark"), shape.properties
+        _add(mark, "name", f"{facts['satellite']} {facts.get('start_utc') or facts['time_utc']}")
+        span = _add(mark, "TimeSpan")
+        for tag, key in (("begin", "start_utc"), ("end", "end_utc")):
+            _add(span, tag, facts.get(key) or facts["time_utc"])
+        _add(mark, "styleUrl", f"#{shape.verdict.name.lower()}")
+        geometry = _add(mark, "LineString" if shape.kind == "track" else "Polygon")
+        _add(geometry, "tessellate", "1")
+        _add(
+            geometry,
+            "coordinates" if shape.kind == "track" else "outerBoundaryIs/LinearRing/coordinates",
+            _kml_coordinates(shape.lon_lat),
+        )
+    ElementTree.indent(root, " ")
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"

@@ -1,0 +1,61 @@
+"""What the planner is told."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from receiver.errors import InputError
+from receiver.files import PathLike
+from receiver.geometry import Atmosphere, Geoid, Mask, Surface
+from receiver.geometry.terrain import RADIUS_M
+from receiver.geometry.weather import Weather
+from receiver.gnss import Navigation, Position
+from receiver.planning.outline import Outline
+from receiver.planning.tide import Tide
+
+MOST_DAYS = 31
+SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
+_HIGHEST_ANTENNA_M = 20e3
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanSettings:
+    """
+    surface_height_m  of the water, at mean tide; if None, sea level from the geoid
+    date              the first day, in UTC; if None, that of the orbits, or else `today`
+    navigation        if None, the nominal constellation
+    systems           letters of the constellations to use
+    dems, geoid       terrain files, and what their heights are above; if None, the system's EGM96
+    water             if None, wherever the DEM is at the water's height; without a DEM, everywhere
+    roughness_m       RMS height of the waves; elevations above its Rayleigh limit are not usable
+    """
+
+    position: Position
+    surface_height_m: float | None = None
+    name: str = "Site"
+    date: datetime.date | None = None
+    days: float = 1.0
+    today: datetime.date = field(default_factory=lambda: datetime.datetime.now(datetime.UTC).date())
+    mask: Mask = field(default_factory=Mask)
+    navigation: Navigation | None = None
+    systems: str = "".join(SYSTEMS)
+    surface: Surface = Surface.ELLIPSOID
+    atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
+    dems: Sequence[PathLike] = ()
+    geoid: Geoid | None = None
+    radius_m: float = RADIUS_M
+    water: Outline | None = None
+    tide: Tide | None = None
+    roughness_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0.01 <= self.days <= MOST_DAYS:
+            raise InputError(f"--days {self.days:g} is outside 0.01 to {MOST_DAYS}.")
+        if not 100 <= self.radius_m <= 200e3:
+            raise InputError(f"--radius {self.radius_m:g} is outside 100 to 200000 m.")
+        if not 0 <= self.roughness_m <= 10:
+            raise InputError(f"--roughness {self.roughness_m:g} is outside 0 to 10 m.")
+        if self.position.height_m > _HIGHEST_ANTENNA_M:
+            raise InputError(f"A plan is for a fixed antenna, up to {_HIGHEST_ANTENNA_M:.0f} m high.")
+        if not self.systems or not set(self.systems) <= set(SYSTEMS):
+            raise InputError(f"--systems takes letters from {', '.join(f'{k} ({v})' for k, v in SYSTEMS.items())}.")

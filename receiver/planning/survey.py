@@ -1,0 +1,157 @@
+"""For any direction of the sky: where its reflection falls, and whether it can be used."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.arrays import Flags, Floats, Integers
+from receiver.geometry import (
+    Reflection,
+    ReflectionModel,
+    Terrain,
+    fresnel_zone,
+    rayleigh_limit_deg,
+    specular_reflection,
+)
+from receiver.geometry.fresnel import FresnelZone
+from receiver.geometry.terrain import STANDARD_RAY_CURVATURE
+from receiver.gnss.coordinates import dot, length, local_axes, to_geodetic, unit
+from receiver.planning.outline import Outline
+
+# A DEM within this of the water's height is water.
+LEVEL_TOLERANCE_M = 4.0
+_SKYLINE_DEG = np.arange(0, 360.1, 0.25)
+
+
+class Verdict(IntEnum):
+    """Where several faults apply, the last in this list is given."""
+
+    USABLE = 0
+    TOO_ROUGH = 1
+    REFLECTED_RAY_SHADOWED = 2
+    INCIDENT_RAY_SHADOWED = 3
+    ON_LAND = 4  # any part of the first Fresnel zone
+    BEYOND_THE_DEM = 5
+    DIRECT_RAY_SHADOWED = 6
+    NO_REFLECTION = 7
+
+    @property
+    def text(self) -> str:
+        return self.name.lower().replace("_", " ").replace("dem", "DEM")
+
+
+@dataclass(frozen=True)
+class Footprints:
+    reflection: Reflection
+    zone: FresnelZone
+    along: Floats  # ECEF unit vectors of the zone's axes
+    across: Floats
+
+    def rim_ecef_m(self, angles_rad: Floats, index: slice | list[int] = slice(None)) -> Floats:
+        """Points on each first Fresnel zone's edge, as [footprint, angle, 3]."""
+        zone = self.zone
+        along_m = zone.beyond_m[index, None] + zone.along_m[index, None] * np.cos(angles_rad)
+        across_m = zone.across_m[index, None] * np.sin(angles_rad)
+        offsets = along_m[..., None] * self.along[index, None] + across_m[..., None] * self.across[index, None]
+        return self.reflection.point_ecef_m[index, None] + offsets
+
+
+def _spread(flags: Flags, nodes: int) -> Flags:
+    for _ in range(nodes):
+        wide = np.pad(flags, 1, "edge")
+        flags = flags | wide[:-2, 1:-1] | wide[2:, 1:-1] | wide[1:-1, :-2] | wide[1:-1, 2:]
+    return flags
+
+
+def water_on(terrain: Terrain, surface_height_m: float, outline: Outline | None) -> Flags:
+    """Which of the terrain's nodes are water."""
+    covered = ~np.isnan(terrain.up_m)
+    if outline:
+        wet = np.zeros_like(covered)
+        wet[covered] = outline.contains(*to_geodetic(terrain.points_ecef_m())[:2])
+        return wet
+    above_m = terrain.height_m - surface_height_m
+    # DEMs are noisy over water. Low specks and pits within it are water too, but a lone wet cell is not.
+    filled = ~_spread(~_spread(np.abs(above_m) <= LEVEL_TOLERANCE_M, 2), 2) & (above_m <= 3 * LEVEL_TOLERANCE_M)
+    return _spread(~_spread(~filled, 1), 1) & filled
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`terrain` has its water, the nodes marked `wet`, already levelled."""
+
+    model: ReflectionModel
+    terrain: Terrain | None = None
+    wet: Flags | None = None
+    outline: Outline | None = None
+    roughness_m: float = 0.0
+
+    @property
+    def ray_curvature(self) -> float:
+        return STANDARD_RAY_CURVATURE if self.model.atmosphere else 0.0
+
+    @cached_property
+    def skyline(self) -> tuple[Floats, Floats] | None:
+        """Azimuths, and the apparent elevation of the ground."""
+        return (_SKYLINE_DEG, self.terrain.horizon_deg(_SKYLINE_DEG, self.ray_curvature)) if self.terrain else None
+
+    def footprints(self, transmitters: Floats, wavelength_m: ArrayLike, tide_m: ArrayLike = 0.0) -> Footprints:
+        antenna = self.model.antenna.ecef_m
+        reflection = self.model.reflection(transmitters, tide_m)
+        points = np.where(reflection.exists[:, None], reflection.point_ecef_m, antenna)
+        up = local_axes(*to_geodetic(points)[:2])[2]
+        along = unit(transmitters - points - dot(transmitters - points, up)[:, None] * up)
+        grazing_deg = np.where(reflection.exists, reflection.grazing_deg, 90)
+        # The height over the tangent plane there, which the Earth's curvature makes less than the reflector height.
+        zone = fresnel_zone(length(antenna - points) * np.sin(np.radians(grazing_deg)), grazing_deg, wavelength_m)
+        return Footprints(reflection, zone, along, np.cross(up, along))
+
+    def _water_faults(self, footprints: Footprints) -> dict[Verdict, Flags]:
+        centres = footprints.reflection.point_ecef_m[:, None]
+        points = np.concatenate([centres, footprints.rim_ecef_m(np.arange(4) * np.pi / 2)], axis=1)
+        if self.outline:
+            return {Verdict.ON_LAND: np.any(~self.outline.contains(*to_geodetic(points)[:2]), axis=1)}
+        if not self.terrain or self.wet is None:
+            return {}
+        wetness = self.terrain.sample(
+            np.where(np.isnan(self.terrain.up_m), np.nan, self.wet), self.terrain.local(points)
+        )
+        return {
+            Verdict.ON_LAND: np.any(wetness < 0.5, axis=1),
+            Verdict.BEYOND_THE_DEM: np.any(np.isnan(wetness), axis=1),
+        }
+
+    def verdicts(self, transmitters: Floats, footprints: Footprints, wavelength_m: float) -> Integers:
+        reflection, model = footprints.reflection, self.model
+        faults = self._water_faults(footprints)
+        faults[Verdict.NO_REFLECTION] = ~reflection.exists
+        faults[Verdict.TOO_ROUGH] = reflection.grazing_deg > rayleigh_limit_deg(self.roughness_m, wavelength_m)
+        if self.terrain and self.skyline:
+            elevation_deg, azimuth_deg = model.antenna.look_at(transmitters)
+            if model.atmosphere:
+                level = specular_reflection(model.antenna.ecef_m, transmitters, model.surface_height_m)
+                elevation_deg = elevation_deg + model.rays(level.grazing_deg, transmitters).bending_deg
+            faults[Verdict.DIRECT_RAY_SHADOWED] = elevation_deg < np.interp(azimuth_deg, *self.skyline)
+            # Rays are followed only where it can still matter.
+            open_ = ~np.logical_or.reduce(
+                [flags for verdict, flags in faults.items() if verdict > Verdict.INCIDENT_RAY_SHADOWED]
+            )
+            faults |= self._shadows(self.terrain, footprints, open_)
+        verdicts = np.zeros(len(transmitters), np.int64)
+        for verdict in sorted(faults):
+            verdicts[faults[verdict]] = verdict
+        return verdicts
+
+    def _shadows(self, terrain: Terrain, footprints: Footprints, chosen: Flags) -> dict[Verdict, Flags]:
+        points = terrain.local(footprints.reflection.point_ecef_m[chosen])
+        points[:, 2] = np.fmax(points[:, 2], terrain.sample(terrain.up_m, points))  # at low tide, not beneath the DEM
+        along, across = footprints.along[chosen], footprints.across[chosen]
+        grazing = np.radians(footprints.reflection.grazing_deg[chosen])[:, None]
+        skyward = (np.cos(grazing) * along + np.sin(grazing) * np.cross(along, across)) @ terrain.antenna.axes.T
+        incident, reflected = np.zeros((2, len(chosen)), bool)
+        incident[chosen] = terrain.hides_sky(points, skyward, self.ray_curvature)
+        reflected[chosen] = terrain.hides_antenna(points, self.ray_curvature)
+        return {Verdict.INCIDENT_RAY_SHADOWED: incident, Verdict.REFLECTED_RAY_SHADOWED: reflected}

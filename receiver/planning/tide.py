@@ -1,0 +1,65 @@
+"""A series of water levels, from a gauge or a prediction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.files import PathLike, read_text
+from receiver.gnss.gpstime import from_utc, utc_text
+from receiver.tables import Column, read_columns
+
+_LARGEST_BYTES = 64 << 20
+_LONGEST_GAP_S = 3 * 3600
+_NAMES = {
+    "time": ("time", "date time", "datetime", "timestamp", "utc"),
+    "date": ("date", "day"),
+    "level": ("level", "water level", "sea level", "height", "surface height", "tide", "prediction", "stage", "value"),
+}
+_UNITS_M = {"cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+
+
+@dataclass(frozen=True)
+class Tide:
+    name: str
+    gps_s: Floats
+    level_m: Floats  # about its mean, so that the gauge's datum does not matter
+
+    def check_covers(self, first_gps_s: float, last_gps_s: float) -> None:
+        within = self.gps_s[(self.gps_s > first_gps_s) & (self.gps_s < last_gps_s)]
+        if np.diff(np.r_[first_gps_s, within, last_gps_s]).max() > _LONGEST_GAP_S:
+            raise InputError(
+                f"{self.name} runs from {utc_text(self.gps_s[0])} to {utc_text(self.gps_s[-1])}, and leaves over "
+                f"{_LONGEST_GAP_S // 3600} hours of the plan from {utc_text(first_gps_s)} without a level."
+            )
+
+    def at(self, gps_s: Floats) -> Floats:
+        return np.interp(gps_s, self.gps_s, self.level_m)
+
+
+def _time_column(columns: dict[str, Column]) -> Column:
+    """Date and time may stand in one column or in two."""
+    date, time = columns.get("date"), columns.get("time")
+    if not (date and time) or any(len(text) > 14 for _, text in time.cells):
+        return time or columns["date"]
+    cells = [(line, f"{day} {clock}") for (line, day), (_, clock) in zip(date.cells, time.cells, strict=True)]
+    return Column(date.source, f"{date.heading} and {time.heading}", time.unit, cells)
+
+
+def read_tide(path: PathLike) -> Tide:
+    """CSV with a time in UTC and a level, in metres unless its heading says cm, mm or ft."""
+    columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES)
+    if "level" not in columns:
+        raise InputError(
+            f"{path} needs a header that names a time and a level, such as time,level_m, and rows beneath it."
+        )
+    level, time = columns["level"], _time_column(columns)
+    if {"lst", "ldt", "local"} & set(time.unit.split()):
+        raise InputError(f"{path} is in local time ({time.heading}): save it in UTC.")
+    level_m = level.numbers() * next((_UNITS_M[word] for word in level.unit.split() if word in _UNITS_M), 1)
+    gps_s, present = np.array([from_utc(moment) for moment in time.times()]), ~np.isnan(level_m)
+    if present.sum() < 2:
+        raise InputError(f"{path} holds fewer than two levels.")
+    gps_s, first = np.unique(gps_s[present], return_index=True)
+    return Tide(str(path), gps_s, level_m[present][first] - level_m[present][first].mean())

@@ -1,0 +1,56 @@
+"""A site plan as a page."""
+
+from receiver.gnss.gpstime import utc_text
+from receiver.planning import Plan
+from receiver.planning.summary import mask_lines
+from receiver.reports import plan_plots
+from receiver.reports.page import Page
+from receiver.reports.tables import PLAN_COLUMNS, plan_rows
+
+
+def plan_report(plan: Plan) -> str:
+    antenna, model = plan.settings.position, plan.survey.model
+    usable = [event for event in plan.events if event.usable_s]
+    first, last = (utc_text(gps_s)[:16].replace("T", " ") for gps_s in (plan.first_gps_s, plan.last_gps_s))
+    page = Page(plan.settings.name)
+    page.paragraph(
+        f"Reflections for an antenna at {antenna.lat_deg:.5f}, {antenna.lon_deg:.5f} and {antenna.height_m:.1f} m "
+        "above "
+        f"the ellipsoid, from {first} to {last} UTC."
+    )
+    page.key_figures(
+        [
+            ("Above the water", f"{model.reflector_height_m:.1f} m"),
+            ("Usable events", f"{len(usable)} of {len(plan.events)}"),
+            ("Usable hours a day", f"{sum(event.usable_s for event in usable) / 3600 / plan.settings.days:.1f}"),
+        ]
+    )
+    for note in plan.notes:
+        page.paragraph(note)
+    if lines := mask_lines(plan):
+        page.paragraph("The suggested mask, for the station file:")
+        page.code("\n".join(lines))
+
+    page.heading("Sky")
+    page.figure(
+        plan_plots.sky_figure(plan),
+        "A direction is usable if its whole first Fresnel zone is on the water and all three rays are clear. "
+        "The suggested mask is shaded on the left and outlined on the right.",
+    )
+    page.heading("Map")
+    page.figure(
+        plan_plots.map_figure(plan),
+        "Tracks of the specular point at the water's level, with three Fresnel zones on each usable one. "
+        "Darker water is hidden from the antenna.",
+    )
+    page.heading("Timeline")
+    page.figure(plan_plots.timeline_figure(plan), "Each satellite's passes through the mask.")
+    page.heading("Doppler")
+    page.figure(
+        plan_plots.doppler_figure(plan),
+        "The size of a reflection's Doppler relative to the direct signal. "
+        "Land that reflects at the water's rate can disturb a height.",
+    )
+    page.heading("Events")
+    page.table(PLAN_COLUMNS, plan_rows(plan))
+    return page.html()
