@@ -20,7 +20,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from correlator_ext import CHIP, Engine, available_kernels
-from receiver.geometry import Mask
+from receiver.altimetry.event import make_event
+from receiver.geometry import Mask, ReflectionModel, specular_reflection
+from receiver.geometry.refraction import refraction_table
+from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to_geodetic, unit
 from receiver.gnss.signals import ca_code
 from receiver.simulation import simulate
 from receiver.simulation.rinex import navigation_text
@@ -120,6 +123,50 @@ def receiver() -> list[Figure]:
         return figures
 
 
+def geometry() -> list[Figure]:
+    random, count = np.random.default_rng(0), 500_000
+    lat_deg, lon_deg = np.degrees(np.arcsin(random.uniform(-1, 1, count))), random.uniform(-180, 180, count)
+    receivers, axes = to_ecef(lat_deg, lon_deg, 500e3), local_axes(lat_deg, lon_deg)
+    bearings = direction(random.uniform(5, 90, count), random.uniform(0, 360, count))
+    transmitters = np.einsum("pa,apx->px", bearings, axes) * random.normal(26_578e3, 2e5, (count, 1))
+    seconds = cpu_seconds(lambda: specular_reflection(receivers, transmitters))
+
+    # A point that is off by d leaves the two legs' bisector off the normal by at least d sin²(grazing) / range.
+    found = specular_reflection(receivers, transmitters)
+    legs = receivers - found.point_ecef_m
+    bisectors = unit(legs) + unit(transmitters - found.point_ecef_m)
+    tilts = length(np.cross(bisectors, local_axes(*to_geodetic(found.point_ecef_m)[:2])[2]))
+    worst_m = np.max(tilts * length(legs) / np.sin(np.radians(found.grazing_deg)) ** 2)
+
+    orbit, gps_s = SCENARIO.constellation[11], SCENARIO.start_gps_s + 0.02 * np.arange(25 * 60 * 50)
+
+    def event() -> None:
+        refraction_table.cache_clear()
+        model, sums = ReflectionModel(SCENARIO.antenna, 850), np.zeros(len(gps_s), complex)
+        make_event(orbit.prn, orbit.position_m, model, gps_s, sums, sums).excess_path_m(850)
+
+    return [
+        Figure("500,000 specular points from 500 km", seconds, "s", at_most=2),
+        Figure("  worst error, at most", 1e3 * worst_m, "mm", at_most=1),
+        Figure("A refracted event of 25 minutes at 50 Hz, rays included", 1e3 * cpu_seconds(event), "ms", at_most=50),
+    ]
+
+
+def plan() -> list[Figure]:
+    """On a made-up SRTM tile of mountainous islands, so that it needs no outside data."""
+    waves = np.fft.rfft2(np.random.default_rng(0).standard_normal((1201, 1201)))
+    waves /= (np.hypot(np.fft.fftfreq(1201)[:, None], np.fft.rfftfreq(1201)) + 0.004) ** 2.2
+    relief = np.fft.irfft2(waves, (1201, 1201))
+    heights_m = np.maximum(400 * relief / relief.std(), 0).round()
+    row, column = 500 + np.array(np.unravel_index(heights_m[500:700, 500:700].argmax(), (200, 200)))
+    position = f"{62 - row / 1200},{column / 1200 + 5},{heights_m[row, column] + 10}"
+    with tempfile.TemporaryDirectory() as folder:
+        heights_m.astype(">i2").tofile(tile := Path(folder, "N61E005.hgt"))
+        options = "--position", position, "--dem", tile, "--geoid", 0, "--date", "2024-07-09", "--elevation", "3:30"
+        seconds = min(run_command("plan", *options, "--out", tempfile.mkdtemp(dir=folder))[0] for _ in range(RUNS))
+    return [Figure("A day's plan with a DEM, all files written", seconds, "s", at_most=10)]
+
+
 def demo() -> list[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         start = time.monotonic()
@@ -127,7 +174,7 @@ def demo() -> list[Figure]:
         return [Figure("glintrx demo, wall time", time.monotonic() - start, "s", at_most=60)]
 
 
-BENCHMARKS = {job.__name__: job for job in (kernels, simulator, receiver, demo)}
+BENCHMARKS = {job.__name__: job for job in (kernels, simulator, receiver, geometry, plan, demo)}
 
 
 def main() -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver.arrays import Complexes, Floats
 from receiver.errors import InputError
-from receiver.geometry import Atmosphere, ChapmanLayer, ReflectionModel, Surface
+from receiver.geometry import Atmosphere, ChapmanLayer, Mask, ReflectionModel, Surface
 from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position, length
 from receiver.gnss.ephemeris import light_time
@@ -33,6 +33,7 @@ class Site:
     position: Position | None = None
     surface_height_m: float | None = None
     navigation: Navigation | None = None
+    mask: Mask | None = None  # only the longest stretch inside it is used
     surface: Surface | None = None
     atmosphere: Weather | Literal["recorded"] | None = "recorded"
     ionosphere: ChapmanLayer | Literal["recorded"] | None = "recorded"
@@ -53,6 +54,14 @@ class Event:
     def excess_path_m(self, surface_height_m: float) -> Floats:
         at_nodes = self.model.with_surface_at(surface_height_m).excess_path_m(self.satellite_ecef_m)
         return np.interp(self.gps_s, self.node_gps_s, at_nodes)
+
+    def inside(self, mask: Mask) -> "Event | None":
+        nodes = mask.contains(*self.model.antenna.look_at(self.satellite_ecef_m))
+        edges = np.flatnonzero(np.diff(np.r_[False, np.interp(self.gps_s, self.node_gps_s, nodes) >= 0.5, False]))
+        if not len(edges):
+            return None
+        part = slice(*max(edges.reshape(-1, 2), key=np.ptp))
+        return replace(self, gps_s=self.gps_s[part], master=self.master[part], slave=self.slave[part])
 
     def elevation_deg(self) -> Floats:
         return np.interp(self.gps_s, self.node_gps_s, self.model.antenna.look_at(self.satellite_ecef_m)[0])

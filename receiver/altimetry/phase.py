@@ -71,6 +71,8 @@ def _first_height_m(event: Event, signal: Interferogram, path_m: Floats, rate_ra
         )
     if peak.rival > _STRONGEST_RIVAL:
         raise RefusedError("several heights fit about as well, so this is no calm and level surface")
+    if model.reflector_height_m - peak.offset_m < lowest_reflector_m + cell_m / 16:
+        raise RefusedError("the elevation changes too little: the reflection has fewer fringes than are needed")
     return model.surface_height_m + peak.offset_m
 
 
@@ -119,18 +121,24 @@ def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     path_m = event.excess_path_m(height_m)
     if not path_m.all():
         raise RefusedError("the satellite is below the horizon here: check --position, --nav and the PRN")
-    if (fringes := _fringes(path_m)) < FEWEST_FRINGES:
-        raise RefusedError(
-            f"the elevation changes too little: {fringes:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
-        )
+    fringes = _fringes(path_m)
+    too_few = RefusedError(
+        f"the elevation changes too little: {fringes:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
+    )
+    if fringes * (1 + search_m / event.model.reflector_height_m) < FEWEST_FRINGES:
+        raise too_few
     rate_rad_m = _WAVENUMBER_RAD_M * (path_m - event.excess_path_m(height_m - _PROBE_M)) / _PROBE_M
     signal = Interferogram.of(event.master, event.slave, fringes)
     if not signal.weights.any():
         raise RefusedError("the record holds no signal")
     spread_rad_m = rate_rad_m - np.average(rate_rad_m, weights=signal.weights)
 
-    height_m = _first_height_m(event, signal, path_m, rate_rad_m, search_m)
+    try:
+        height_m = _first_height_m(event, signal, path_m, rate_rad_m, search_m)
+    except RefusedError as refusal:
+        raise (refusal if fringes >= FEWEST_FRINGES else too_few) from None
     path_m, correction_m = event.excess_path_m(height_m), 0.0
+    signal = Interferogram.of(event.master, event.slave, _fringes(path_m))
     amplitudes = np.eye(_HARMONICS, dtype=complex)[0]
     for _ in range(3):
         step = _fit_at(signal, _WAVENUMBER_RAD_M * path_m + spread_rad_m * correction_m, spread_rad_m, amplitudes)

@@ -88,28 +88,33 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    parsed = vars(_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments)))
-    # Our matrices are small, and idle BLAS threads spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def _run(parsed: dict[str, Any]) -> int:
     from frontends import SampleError
     from receiver.cli.terminal import logging_to_stderr
 
-    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
     try:
         options = _options(parsed)
         with logging_to_stderr(options.get("quiet", False)):
             importlib.import_module(f"receiver.cli.{parsed['command']}").run(parsed.get("inputs", []), options)
-        sys.stdout.flush()
     except (InputError, SampleError) as error:
         return _fail(str(error), BAD_INPUT)
+    sys.stdout.flush()
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parsed = vars(_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments)))
+    # Our matrices are small, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
+    try:
+        return _run(parsed)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except OSError as error:
         return _fail(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}.", FAILURE)
     except KeyboardInterrupt:
-        return _fail("Interrupted. What was written so far is complete and can be read.", FAILURE)
+        return _fail("Interrupted. Any records were closed, and can be read.", FAILURE)
     finally:
         signal.signal(signal.SIGTERM, earlier_handler)
-    return 0

@@ -14,7 +14,7 @@ def _print_summary(summary: Summary) -> None:
             ("GPS week", f"{summary.gps_week} (from: {summary.week_source})" if summary.week_source else "unknown"),
             ("First fix", f"after {summary.first_fix_s:.1f} s" if summary.first_fix_s else "none"),
             *([("Position", f"{place.lat_deg:.7f},{place.lon_deg:.7f},{place.height_m:.2f}")] if place else []),
-            *(("Gap", f"{gap.length_s} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps),
+            *(("Gap", f"{gap.length_s or '?'} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps),
             *(("Record", path) for path in summary.records),
         ]
     )

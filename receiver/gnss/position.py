@@ -13,6 +13,7 @@ from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
 # A residual of this many of its own standard deviations marks a bad satellite.
 _BAD_SIGMAS = 5.0
 _WORST_SIGMA_M = 200.0
+_DOUBT_M = 25.0
 _SETTLED_M = 1.0  # a step this short leaves an error of under a millimetre
 _NEAR_M = 30.0  # nearer than this to where they were computed, delays and weights stand
 
@@ -129,3 +130,16 @@ def solve_clock(ranges: Ranges, antenna: Position, within_m: float) -> tuple[flo
     clocks_m = _corrected(ranges, antenna)[0] - length(_lines_of_sight(ranges.satellites_ecef_m, antenna.ecef_m))
     clock_m = float(np.median(clocks_m))
     return clock_m, np.abs(clocks_m - clock_m) < within_m
+
+
+def position_doubt(given: Position, fixed: Position) -> str | None:
+    """A warning, if a given position is further from the receiver's settled fix than that can be wrong."""
+    east_m, north_m, up_m = given.axes @ (fixed.ecef_m - given.ecef_m)
+    if (across_m := float(np.hypot(east_m, north_m))) > _DOUBT_M:
+        return f"--position is {across_m:.0f} m to the side of the receiver's own fix: check LAT,LON and their signs."
+    if abs(up_m) > _DOUBT_M:
+        return (
+            f"The height in --position is {-up_m:+.0f} m from the receiver's own fix. "
+            "It must be above the ellipsoid, not the sea."
+        )
+    return None

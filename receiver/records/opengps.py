@@ -28,7 +28,7 @@ _LAYOUTS = {
     header.itemsize: (header, block)
     for header, block in ((HEADER, BLOCK), (np.dtype(_HEADER_FIELDS), np.dtype(_BLOCK_FIELDS)))
 }
-_NAME = re.compile(r"rfl-\d+-\d+-(\d+)\b", re.IGNORECASE)
+_NAME = re.compile(r"rfl-(\d+)-(\d+)-(\d+)\b", re.IGNORECASE)
 
 
 def file_name(week: int, tow_s: int, prn: int) -> str:
@@ -37,7 +37,12 @@ def file_name(week: int, tow_s: int, prn: int) -> str:
 
 def prn_in_name(name: str) -> int | None:
     match = _NAME.search(name)
-    return int(match[1]) if match and int(match[1]) in PRNS else None
+    return int(match[3]) if match and int(match[3]) in PRNS else None
+
+
+def time_in_name(name: str) -> int | None:
+    match = _NAME.search(name)
+    return int(match[1]) * WEEK_S + int(match[2]) if match else None
 
 
 def header_bytes(week: int, tow_s: int) -> bytes:

@@ -58,8 +58,13 @@ class Record:
         return start_s + (np.median(offsets_s) if len(offsets_s) else 0) + elapsed_s
 
 
+def _record_path(path: Path) -> Path:
+    """A record's JSON file stands for the record."""
+    return path.with_name(path.name.replace(".json", ".dat")) if ".json" in path.suffixes else path
+
+
 def read_record(path: PathLike) -> Record:
-    path = Path(path)
+    path = _record_path(Path(path))
     contents = opengps.parse(read_bytes(path, LARGEST_RECORD_BYTES), str(path))
     if contents.spare_bytes:
         log.warning("%s is cut short: its last %d bytes are no whole pair of blocks.", path, contents.spare_bytes)
@@ -74,10 +79,10 @@ def read_record(path: PathLike) -> Record:
 
 
 def find_records(paths: Iterable[PathLike]) -> list[Path]:
-    """The files named and the records in the folders named, each once. A record's JSON file stands for the record."""
+    """The files named and the records in the folders named, each once."""
     found = {}
     for path in map(Path, paths):
-        members = [path.with_suffix(".dat") if path.suffix == ".json" else path]
+        members = [_record_path(path)]
         if path.is_dir():
             members = sorted(each for each in path.rglob("*") if each.name.lower().endswith((".dat", ".dat.gz")))
             members = [each for each in members if opengps.prn_in_name(each.name)]
@@ -85,6 +90,16 @@ def find_records(paths: Iterable[PathLike]) -> list[Path]:
                 raise InputError(f"There are no records (rfl-WEEK-TOW-PRN.dat) in {path}.")
         found.update({member.resolve(): member for member in members})
     return list(found.values())
+
+
+def record_overlapping(folder: Path, first_gps_s: float, last_gps_s: float) -> Path | None:
+    """A record in the folder that covers any of this time, judged by its name and size."""
+    for path in sorted(folder.glob("rfl-*.dat")):
+        if (start_s := opengps.time_in_name(path.name)) is not None:
+            end_s = start_s + 1 + BIT_S * path.stat().st_size / (2 * opengps.BLOCK.itemsize)
+            if start_s < last_gps_s and end_s > first_gps_s:
+                return path
+    return None
 
 
 class RecordWriter:

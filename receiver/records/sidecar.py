@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,7 @@ class Sidecar:
     settings: dict[str, Any] = field(default_factory=dict)
     unsure_phase: list[BlockRange] = field(default_factory=list)
     gaps: list[BlockRange] = field(default_factory=list)
+    own_fix: Position | None = None  # the mean of the receiver's fixes when the event ended, once that had settled
     ended: str | None = None  # why; None while the record is being written, or after a crash
 
     def to_document(self) -> dict[str, Any]:
@@ -57,6 +58,7 @@ class Sidecar:
             "first_block": {"gps_week": week, "tow_s": round(tow_s, 6)},
             "position": asdict(self.model.antenna),
             "position_given": self.position_given,
+            "own_fix": asdict(self.own_fix) if self.own_fix else None,
             "surface_height_m": self.model.surface_height_m,
             "surface": str(self.model.surface),
             "atmosphere": self.model.atmosphere.name if self.model.atmosphere else "none",
@@ -74,14 +76,17 @@ class Sidecar:
 
 
 def sidecar_path(record: Path) -> Path:
-    return record.with_name(record.name.removesuffix(".gz")).with_suffix(".json")
+    """Packed or not, whichever there is."""
+    plain = record.with_name(record.name.removesuffix(".gz")).with_suffix(".json")
+    packed = plain.with_name(plain.name + ".gz")
+    return packed if packed.exists() and not plain.exists() else plain
 
 
 def _from_document(document: dict[str, Any]) -> Sidecar:
     model = ReflectionModel(
         Position(**document["position"]),
         document["surface_height_m"],
-        Surface(document["surface"]),
+        Surface(document["surface"].strip().lower()),
         _atmosphere(document["atmosphere"], document["profile"]),
     )
     first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
@@ -89,9 +94,18 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
     if not (math.isfinite(first_s) and orbits and all(o.is_plausible() and o.prn == document["prn"] for o in orbits)):
         raise ValueError("its time or its ephemeris is impossible")
     unsure, gaps = ([(int(first), int(end)) for first, end in document[key]] for key in ("unsure_phase", "gaps"))
-    given = bool(document["position_given"])
+    json.dumps(document, allow_nan=False)
     return Sidecar(
-        document["prn"], first_s, model, given, orbits, dict(document["settings"]), unsure, gaps, document["ended"]
+        prn=int(document["prn"]),
+        first_block_gps_s=first_s,
+        model=model,
+        position_given=bool(document["position_given"]),
+        ephemerides=[replace(orbit, prn=int(orbit.prn)) for orbit in orbits],
+        settings=dict(document["settings"]),
+        unsure_phase=unsure,
+        gaps=gaps,
+        own_fix=Position(**document["own_fix"]) if document["own_fix"] else None,
+        ended=document["ended"],
     )
 
 

@@ -10,8 +10,7 @@ from receiver.reports.page import Page
 from receiver.reports.plots import event_figure, tracking_figure
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
 from receiver.simulation import Scenario
-from receiver.tracking import ReceiverSettings
-from receiver.tracking.receiver import Status
+from receiver.tracking import ReceiverSettings, Status
 
 
 def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequence[Status], heights: Heights) -> str:

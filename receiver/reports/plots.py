@@ -10,7 +10,7 @@ from receiver.altimetry.phase import PhaseFit, height_profile
 from receiver.geometry import Mask
 from receiver.gnss.signals import L1
 from receiver.reports.page import new_figure
-from receiver.tracking.receiver import Status
+from receiver.tracking import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,8 +18,7 @@ from receiver.simulation import Scenario, simulate
 from receiver.simulation.rinex import navigation_text
 from receiver.station.settings import open_samples, receiver_settings
 from receiver.station.station_file import FORMAT_VERSION, read_station
-from receiver.tracking import Summary, replay
-from receiver.tracking.receiver import Status
+from receiver.tracking import Status, Summary, replay
 
 _START = datetime(2024, 7, 9, 10, 0, 27)  # just before a frame, so that the orbits are read in 21 s
 

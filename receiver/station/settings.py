@@ -6,7 +6,7 @@ from typing import Any
 
 from frontends import SampleFile, SampleSpec
 from frontends.files import DEFAULT_BLOCK_BYTES
-from frontends.guessing import likely_formats
+from frontends.guessing import likely_formats, not_samples
 from receiver.altimetry import Site
 from receiver.errors import InputError
 from receiver.geometry import Geoid, Mask, Surface
@@ -25,6 +25,8 @@ def open_samples(path: str, options: Options) -> SampleFile:
     if "format" not in options:
         with SampleFile(path, SampleSpec.of("gp2015")) as source:
             formats, evidence = likely_formats(source.head)
+        if reason := not_samples(source.head):
+            raise InputError(f"{source.name} does not hold raw samples. {reason}")
         raise InputError(
             f"{source.name} does not say how its samples are stored. {evidence}: try --format {' or '.join(formats)}."
         )
@@ -61,6 +63,8 @@ def _site_fields(options: Options) -> dict[str, Any]:
 
 def site(options: Options) -> Site:
     fields = _site_fields(options)
+    if "elevation" in options or "azimuth" in options:
+        fields["mask"] = mask({"elevation": (0, 90), **options})
     if "atmosphere" in options:
         fields["atmosphere"] = _weather(options)
     if "ionosphere" in options:

@@ -14,6 +14,12 @@ from receiver.station.options import OPTIONS, Option
 
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 1 << 20
+_ADVICE = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    r'".*\\': "Put a path with backslashes in single quotes.",
+    r"=\s*-?\d+,\d+\s*(#|$)": "Use a decimal point.",
+    r"=\s*[^\s\"'\[]": 'Text needs quotes, as in elevation = "5:30".',
+}
 
 
 def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -47,9 +53,10 @@ def read_station(path: PathLike) -> dict[str, Any]:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         number = re.search(r"line (\d+)", str(error))
-        line = f" The line is: {text.split(chr(10))[int(number[1]) - 1].strip()[:80]}" if number else ""
+        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
+        advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, line)), "")
         raise InputError(
-            f'{path} is not valid TOML: {error}. Text needs quotes, as in elevation = "5:30".{line}'
+            f"{path} is not valid TOML: {error}. {advice}{f' The line is: {line}' * bool(line)}"
         ) from error
     settings: dict[str, Any] = {}
     for key, value in _entries(table):

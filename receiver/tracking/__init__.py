@@ -2,7 +2,7 @@
 
 from receiver.tracking.confirmation import Detection
 from receiver.tracking.offline import acquire, replay
-from receiver.tracking.receiver import Status, Summary
+from receiver.tracking.results import Status, Summary
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 __all__ = ["Detection", "Mode", "ReceiverSettings", "Status", "Summary", "acquire", "replay"]

@@ -1,12 +1,13 @@
 """Finding satellites: a search, then confirmation, then a check that none is the echo of a stronger one."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss.signals import L1, PRNS
+from receiver.gnss.signals import L1, PERIOD_S, PRNS
 from receiver.tracking.confirmation import DWELL_S, Detection, confirm, dwell_energy
 from receiver.tracking.search import Candidate, Search, batches_that_fit
 
@@ -15,6 +16,7 @@ COLD_REACH_HZ = 10e3  # the satellites' 5 kHz, and a crystal within 3 ppm
 CRYSTAL_REACH_PPM = 100
 
 _AIDED_BATCHES = 4
+_DRIFT_STEP_S, _LEAST_DRIFT = 0.09, 6e-6  # half a chip in that time
 # Below these, what ten strong satellites leak into another's code can pass for a signal.
 _COLD_FLOOR_DBHZ, _AIDED_FLOOR_DBHZ = 31.0, 26.0
 # One satellite shows in another's code at least 19 dB down, at its own Doppler plus any multiple of 1 kHz.
@@ -85,3 +87,22 @@ def is_mirrored(samples: Bytes, spec: SampleSpec, found: Iterable[Detection]) ->
         gain += dwell_energy(samples, mirrored, Candidate(each.prn, -each.doppler_hz, start)) - declared
         variance += 2 * declared * min(abs(parting_chips), 2)
     return gain > 3 * math.sqrt(variance) + 1
+
+
+def code_drift(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> float | None:
+    """How much faster the codes run than their carriers say, as a ratio less one; None if too little to matter.
+
+    A wrong rate does this, or a wrong IF. The drift must be steady and the same for two satellites.
+    """
+    if _seconds(samples, spec) < DWELL_S - 1e-3 or len(found) < 2:
+        return None
+    period, step = PERIOD_S * spec.rate_hz, round(_DRIFT_STEP_S * spec.rate_hz)
+    centre_hz = found[0].doppler_hz
+    searches = [Search(samples[k * step * spec.values_per_sample :], spec, centre_hz) for k in range(3)]
+    drifts = []
+    for each in found[:2]:
+        starts = [s.candidates(each.prn, each.doppler_hz, each.doppler_hz)[0].code_start_sample for s in searches]
+        expected = step * (1 + each.doppler_hz / L1.frequency_hz)
+        drifts += [-math.remainder(later - start + expected, period) / step for start, later in pairwise(starts)]
+    mean = sum(drifts) / len(drifts)
+    return mean if abs(mean) > _LEAST_DRIFT and max(drifts) - min(drifts) < 2 * _LEAST_DRIFT + abs(mean) / 4 else None

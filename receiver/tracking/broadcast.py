@@ -1,11 +1,13 @@
 """What the satellites' messages and the user's files say: the week, the orbits, the ionosphere."""
 
 import logging
+from collections.abc import Sequence
 
 from receiver.gnss import lnav
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.frames import Subframe
 from receiver.gnss.gpstime import (
+    ERA_WEEKS,
     WEEK_S,
     from_calendar,
     latest_week,
@@ -19,6 +21,8 @@ from receiver.tracking.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)
 
+_YEAR_S = 53 * WEEK_S
+
 
 class Broadcast:
     """`near_gps_s` is a moment within minutes of now, once the week is known."""
@@ -28,7 +32,7 @@ class Broadcast:
         self._files = settings.navigation or Navigation()
         self._subframes: dict[int, dict[int, int]] = {}  # the latest 1, 2 and 3 of each PRN
         self._pages: dict[int, int] = {}
-        self._warned_of_files = False
+        self._week_heard = False
         self.heard = Navigation(ionosphere=self._files.ionosphere)
         self.near_gps_s: float | None = None
         self.week_source: str | None = None  # "orbits", "date", "leap seconds" or "guess"
@@ -49,46 +53,56 @@ class Broadcast:
             if first_s <= span[1] < first_s + WEEK_S:
                 self._set_time(first_s, "orbits")
 
-    def add(self, prn: int, subframe: Subframe) -> None:
-        number = lnav.HEADER["subframe_id"].read(subframe.data)
-        if number == 1:
-            self._read_week(subframe)
-        if number <= 3:
-            held = self._subframes.setdefault(prn, {})
-            held[number] = subframe.data
-            self._decode_ephemeris(prn)
-            return
-        page_id = lnav.PAGE["page_id"].read(subframe.data)
-        self._pages[page_id] = subframe.data
+    def add(self, subframes: Sequence[tuple[int, Subframe]]) -> None:
+        """Those that have just ended, with their PRNs."""
+        numbers = [lnav.HEADER["subframe_id"].read(subframe.data) for _, subframe in subframes]
+        self._read_week([subframe for (_, subframe), number in zip(subframes, numbers, strict=True) if number == 1])
+        for (prn, subframe), number in zip(subframes, numbers, strict=True):
+            if number <= 3:
+                self._subframes.setdefault(prn, {})[number] = subframe.data
+                self._decode_ephemeris(prn)
+            else:
+                self._read_page(subframe.data)
+
+    def _read_page(self, data: int) -> None:
+        page_id = lnav.PAGE["page_id"].read(data)
+        self._pages[page_id] = data
         if page_id == lnav.IONOSPHERE_PAGE_ID:
-            self.heard.ionosphere, self.heard.utc = lnav.decode_ionosphere_and_utc(subframe.data)
+            self.heard.ionosphere, self.heard.utc = lnav.decode_ionosphere_and_utc(data)
             self._check_era()
         self._decode_almanac(page_id)
 
-    def _read_week(self, subframe: Subframe) -> None:
-        short_week = lnav.EPHEMERIS[1]["short_week"].read(subframe.data)
-        if self.near_gps_s is not None and self.week_source != "orbits":
-            return
+    def _full_week(self, short_week: int) -> tuple[int, str]:
         span, date = self._files.span_gps_s(), self._settings.date
         if date:
-            week, source = nearest_week(short_week, from_calendar(date)), "date"
-        elif span:
-            week, source = nearest_week(short_week, sum(span) / 2), "orbits"
-        else:
-            week, source = latest_week(short_week, self._settings.today), "guess"
-        gps_s = week * WEEK_S + subframe.tow_s
-        if span and not span[0] <= gps_s <= span[1] and not self._warned_of_files:
-            self._warned_of_files = True
+            return nearest_week(short_week, from_calendar(date)), "date"
+        if span and abs((week := nearest_week(short_week, sum(span) / 2)) * WEEK_S - sum(span) / 2) < _YEAR_S:
+            return week, "orbits"
+        return latest_week(short_week, self._settings.today), "guess"
+
+    def _read_week(self, subframes: list[Subframe]) -> None:
+        """It takes two satellites to overturn a week that the signal has told before."""
+        if not subframes:
+            return
+        tow_s, votes = subframes[-1].tow_s, [lnav.EPHEMERIS[1]["short_week"].read(each.data) for each in subframes]
+        short_week = max(votes, key=votes.count)
+        known = (
+            self.near_gps_s is not None and nearest_with_tow(tow_s, self.near_gps_s) // WEEK_S % ERA_WEEKS == short_week
+        )
+        if known or (self._week_heard and votes.count(short_week) < 2):
+            self._week_heard = True
+            return
+        week, source = self._full_week(short_week)
+        self._week_heard = True
+        self._set_time(week * WEEK_S + tow_s, source)
+        self._check_era()
+        assert self.near_gps_s is not None
+        day = f"{to_calendar(self.near_gps_s):%Y-%m-%d}"
+        if self.week_source == "guess":
+            log.warning("Taking the date as %s (week %d). If the signal is 19.6 years older, give --date.", day, week)
+        if (span := self._files.span_gps_s()) and not span[0] <= self.near_gps_s <= span[1]:
             covered = " to ".join(f"{to_calendar(edge_s):%Y-%m-%d %H:%M}" for edge_s in span)
-            log.warning("--nav covers %s, but the signal is of %s.", covered, f"{to_calendar(gps_s):%Y-%m-%d %H:%M}")
-        if self.near_gps_s is None or abs(gps_s - self.near_gps_s) > WEEK_S / 2:
-            self._set_time(gps_s, source)
-            self._check_era()
-            if self.week_source == "guess":
-                day = f"{to_calendar(gps_s):%Y-%m-%d}"
-                log.warning(
-                    "Taking the date as %s (week %d). If the signal is 19.6 years older, give --date.", day, week
-                )
+            log.warning("--nav covers %s, but the signal is of %s, so the orbits are read from it.", covered, day)
 
     def _check_era(self) -> None:
         if self.week_source != "guess" or self.near_gps_s is None or not self.heard.utc:

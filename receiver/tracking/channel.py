@@ -45,7 +45,8 @@ class Channel:
     tow_offset_ms: int | None = None  # period + this is the time of week at the satellite
     time_confirmed: bool = False
     time_checked: int = 0  # the message last agreed with the offset here
-    time_jump: int | None = None  # samples were lost some time after this
+    broken_since: int | None = None  # samples may have been lost after this, and the channel must start again
+    misfit_solves: int = 0  # in a row
 
     def add_bit(self, bit: bool) -> None:
         self.bits.append(bit)
@@ -55,15 +56,15 @@ class Channel:
             return
         began = self.bit_end - found.bits_ago * PERIODS_PER_BIT
         offset_ms = (1000 * found.tow_s - began) % WEEK_MS
+        if self.time_confirmed and offset_ms != self.tow_offset_ms:
+            if self.unsure_since is None or self.unsure_since > self.time_checked:
+                self.unsure_since = self.time_checked
+            if isinstance(found, Subframe):
+                self.broken_since = self.time_checked
+            return
+        self.tow_offset_ms, self.time_checked = offset_ms, self.bit_end
         if isinstance(found, Subframe):
             self.subframes.append(found)
-            if self.time_confirmed and offset_ms != self.tow_offset_ms:
-                self.time_jump = self.time_checked
-                self.locked_reviews = 0
-            self.tow_offset_ms, self.time_confirmed = offset_ms, True
-        elif not self.time_confirmed:
-            self.tow_offset_ms = offset_ms
-        if offset_ms == self.tow_offset_ms:
-            self.time_checked = self.bit_end
-            if self.locked and self.unsure_since is not None and began > self.unsure_since:
-                self.unsure_since = None
+            self.time_confirmed = True
+        if self.locked and self.unsure_since is not None and began > self.unsure_since:
+            self.unsure_since = None

@@ -11,7 +11,7 @@ from frontends.files import sample_blocks
 from frontends.guessing import likely_formats, not_samples
 from frontends.stream import SampleStream
 from receiver.errors import InputError
-from receiver.tracking.acquisition import SHORTEST_S, cold_search, crystal_search, is_mirrored
+from receiver.tracking.acquisition import SHORTEST_S, code_drift, cold_search, crystal_search, is_mirrored
 from receiver.tracking.confirmation import DWELL_S, Detection
 
 log = logging.getLogger(__name__)
@@ -85,4 +85,10 @@ def first_search(source: SampleFile, stream: SampleStream) -> tuple[SampleSpec, 
             "--invert" if spec.inverted else "--no-invert",
         )
         found = cold_search(samples, spec, -found[0].doppler_hz)
+    if drift := code_drift(samples, spec, found):
+        raise InputError(
+            f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers and "
+            "cannot be "
+            f"tracked. Give --rate and --if with all their digits: the rate is nearer {spec.rate_hz / (1 + drift):.0f}."
+        )
     return spec, found

@@ -1,7 +1,6 @@
 """One reflection being followed: a slave channel, its open-loop delay, and its record."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -43,30 +42,22 @@ class DelayFeed:
 
 
 class Event:
-    def __init__(
-        self,
-        tracker: Tracker,
-        master: Channel,
-        slave_index: int,
-        model: ReflectionModel,
-        orbit: Ephemeris,
-        gps_s: float,
-        folder: Path,
-        position_given: bool,
-        settings: dict[str, Any],
-    ) -> None:
-        self.master, self.slave_index = master, slave_index
+    """It begins at the sidecar's time, with its model and its ephemeris."""
+
+    def __init__(self, tracker: Tracker, master: Channel, slave_index: int, sidecar: Sidecar, folder: Path) -> None:
+        self.master, self.slave_index, self.sidecar = master, slave_index, sidecar
         self._engine, self._folder = tracker.engine, folder
-        self._units, self._feed = Gp2021Units(tracker.spec), DelayFeed(model)
-        self._sidecar = Sidecar(master.prn, gps_s, model, position_given, [orbit], settings)
+        self._units, self._feed = Gp2021Units(tracker.spec), DelayFeed(sidecar.model)
         self._writer: RecordWriter | None = None
         self._first_period = 0  # where the first recorded sum ended
         self._was_unsure = False
-        master.time_jump = None
 
         self._engine.set_taps(master.index, ALL_TAPS)
         self._engine.lock(
-            slave_index, master.index, [ALL_TAPS[tap] for tap in _RECORDED_TAPS], self._feed.delay(orbit, gps_s)
+            slave_index,
+            master.index,
+            [ALL_TAPS[tap] for tap in _RECORDED_TAPS],
+            self._feed.delay(sidecar.ephemerides[0], sidecar.first_block_gps_s),
         )
         # A slave trails its master, so it may still be summing a bit that the master has finished.
         slave_bit, master_bit = (self._bit_number(index) for index in (slave_index, master.index))
@@ -83,8 +74,8 @@ class Event:
 
     def steer(self, orbit: Ephemeris, gps_s: float) -> None:
         """Once a review: set the delay for the middle of the next."""
-        if orbit is not self._sidecar.ephemerides[-1] and orbit.toe_gps_s != self._sidecar.ephemerides[-1].toe_gps_s:
-            self._sidecar.ephemerides.append(orbit)
+        if orbit is not self.sidecar.ephemerides[-1] and orbit.toe_gps_s != self.sidecar.ephemerides[-1].toe_gps_s:
+            self.sidecar.ephemerides.append(orbit)
         self._engine.set_delay(self.slave_index, self._feed.delay(orbit, gps_s + REVIEW_S / 2))
 
     def _new_blocks(self, clock: Clock) -> Records | None:
@@ -100,7 +91,7 @@ class Event:
         ends_gps_s = clock.gps_s(dumps["at"]["sample"])
         self._next_slave, self._next_master = self._next_slave + count, self._next_master + count
         if not self._writer:
-            self._sidecar.first_block_gps_s = float(ends_gps_s[0])
+            self.sidecar.first_block_gps_s = float(ends_gps_s[0])
             self._first_period = int(dumps["at"]["period"][0])
 
         blocks = np.zeros((count, 2), opengps.BLOCK)
@@ -115,17 +106,18 @@ class Event:
         return blocks
 
     def _block_at(self, period: int) -> int:
-        return max(0, (period - self._first_period) // PERIODS_PER_BIT)
+        return max(0, min((period - self._first_period) // PERIODS_PER_BIT, self._writer.pairs if self._writer else 0))
 
     def write(self, clock: Clock) -> None:
         """Append the sums made since the last call, and mark those in doubt."""
         blocks = self._new_blocks(clock)
         if blocks is not None:
-            self._writer = self._writer or RecordWriter(self._folder, self._sidecar)
+            self._writer = self._writer or RecordWriter(self._folder, self.sidecar)
             self._writer.append(blocks)
-        unsure_since, marks = self.master.unsure_since, self._sidecar.unsure_phase
+        unsure_since, marks = self.master.unsure_since, self.sidecar.unsure_phase
         if self._writer and (unsure_since is not None or self._was_unsure):
-            first = marks.pop()[0] if self._was_unsure else self._block_at(unsure_since or 0)
+            firsts = [marks.pop()[0]] if self._was_unsure else []
+            first = min(firsts + ([] if unsure_since is None else [self._block_at(unsure_since)]))
             marks.append((first, self._writer.pairs))
             self._was_unsure = unsure_since is not None
             self._writer.save_sidecar()
@@ -137,6 +129,6 @@ class Event:
             self._engine.stop(self.slave_index)
             self._engine.set_taps(self.master.index, LOOP_TAPS)
             if self._writer:
-                if self.master.time_jump is not None:
-                    self._sidecar.gaps.append((self._block_at(self.master.time_jump), self._writer.pairs))
+                if self.master.broken_since is not None:
+                    self.sidecar.gaps.append((self._block_at(self.master.broken_since), self._writer.pairs))
                 self._writer.close(reason)

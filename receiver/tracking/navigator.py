@@ -2,18 +2,18 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from receiver.gnss.coordinates import Position, length
+from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris, satellite_state
-from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.position import Fix, Ranges, solve_clock, solve_position
+from receiver.gnss.position import Fix, Ranges, position_doubt, solve_clock, solve_position
 from receiver.gnss.signals import PERIOD_S, SPEED_OF_LIGHT_M_S
 from receiver.tracking.broadcast import Broadcast
 from receiver.tracking.channel import WEEK_MS, Channel
 from receiver.tracking.clock import Clock
+from receiver.tracking.gaps import GapFinder, Reading
 from receiver.tracking.settings import ReceiverSettings
 from receiver.tracking.smoothing import Observation, Smoother
 from receiver.tracking.tracker import Tracker
@@ -22,17 +22,14 @@ log = logging.getLogger(__name__)
 
 _TYPICAL_TRAVEL_MS = 75
 _TRAVEL_SPREAD_MS = 25
-_POSITION_DOUBT_M = 100.0
+_SETTLED_FIXES = 15
+# A channel that misfits for this many solutions is on a reflection or a false code. A wrong orbit is renewed sooner.
+_MOST_MISFITS = 40
 _CLOCK_AGREEMENT_M = 1000.0
 
 
-@dataclass(frozen=True)
-class Gap:
-    """Samples were lost between two moments, given in seconds of signal received."""
-
-    after_s: float
-    before_s: float
-    length_s: float
+def _agree(tow_ms: int, other_ms: int) -> bool:
+    return abs(math.remainder(tow_ms - other_ms, WEEK_MS)) < 2 * _TRAVEL_SPREAD_MS
 
 
 class Navigator:
@@ -41,44 +38,53 @@ class Navigator:
         self._smoother = Smoother(tracker)
         self._fix_sum_m = np.zeros(3)
         self._last_fix: Fix | None = None
-        self._checked_sample = 0  # up to which the messages had vouched for the clock
-        self._doubted_position = False
+        self._solved_with: set[Channel] = set()
+        self._rejected: set[int] = set()
         self.broadcast = Broadcast(settings)
         self.clock: Clock | None = None
         self.fixes = 0
         self.first_fix_s: float | None = None
         self.mean_position: Position | None = None
         self.trusted: set[int] = set()  # the PRNs that agreed in the latest solution
-        self.rejected: set[int] = set()
-        self.gaps: list[Gap] = []
+        self.gap_finder = GapFinder()
 
     @property
     def antenna(self) -> Position | None:
         return self._settings.position or self.mean_position
 
     def now_gps_s(self) -> float | None:
-        return self.clock.seconds_since(0, self._tracker.engine.sample) if self.clock else None
+        return float(self.clock.gps_s(self._tracker.engine.sample)) if self.clock else None
+
+    @property
+    def settled_position(self) -> Position | None:
+        return self.mean_position if self.fixes >= _SETTLED_FIXES else None
+
+    def misfits(self) -> list[Channel]:
+        return [each for each in self._tracker.channels.values() if each.misfit_solves >= _MOST_MISFITS]
 
     def listen(self) -> None:
         """Once a review: take in the messages and the ranges."""
         self._smoother.update()
         timed = [channel for channel in self._tracker.channels.values() if channel.tow_offset_ms is not None]
+        tows_ms = [(channel.bit_end + (channel.tow_offset_ms or 0)) % WEEK_MS for channel in timed]
+        # A header alone can be chance, and one satellite can be wrong, so the time is that which most of them tell.
+        leader = max(tows_ms, key=lambda tow_ms: sum(_agree(tow_ms, other) for other in tows_ms), default=0)
+        agreeing = [channel for channel, tow_ms in zip(timed, tows_ms, strict=True) if _agree(tow_ms, leader)]
+        for channel in agreeing:
+            channel.time_confirmed |= len(agreeing) > 1
+        if any(channel.time_confirmed for channel in agreeing):
+            self.broadcast.note_time(leader / 1000)
+        subframes = [(channel.prn, subframe) for channel in agreeing for subframe in channel.subframes]
         for channel in timed:
-            # A header alone can be chance, but not two that tell the same time.
-            channel.time_confirmed = channel.time_confirmed or any(
-                abs(math.remainder(self._tow_ms(channel) - self._tow_ms(other), WEEK_MS)) < 2 * _TRAVEL_SPREAD_MS
-                for other in timed
-                if other is not channel
-            )
-        if leader := next((channel for channel in timed if channel.time_confirmed), None):
-            self.broadcast.note_time(self._tow_ms(leader) / 1000)
-        for channel in timed:
-            while channel.subframes:
-                self.broadcast.add(channel.prn, channel.subframes.pop(0))
+            channel.subframes.clear()
+        if subframes:
+            self.broadcast.add(subframes)
 
-    @staticmethod
-    def _tow_ms(channel: Channel) -> int:
-        return (channel.bit_end + (channel.tow_offset_ms or 0)) % WEEK_MS
+    def _reading(self, channel: Channel, observation: Observation) -> Reading:
+        signal_s = self._tracker.engine.sample / self._tracker.spec.rate_hz
+        tow_s = (observation.period + (channel.tow_offset_ms or 0)) % WEEK_MS / 1000 + observation.smoothed_s
+        checked_s = signal_s - (observation.period + 1 - channel.time_checked) * PERIOD_S
+        return Reading(signal_s, tow_s, channel.locked_doppler_hz, checked_s)
 
     def _usable(self, near_gps_s: float) -> list[tuple[Channel, Observation, Ephemeris, int]]:
         """With each, the whole milliseconds of its time of transmission."""
@@ -94,6 +100,8 @@ class Navigator:
     def solve(self) -> None:
         """Position and clock; or with too few satellites, the clock alone if the position is known."""
         near_gps_s, sample = self.broadcast.near_gps_s, self._tracker.engine.sample
+        seen = self._smoother.observations
+        self.gap_finder.note({each.prn: self._reading(each, seen[each]) for each in seen if each.time_confirmed})
         self.trusted = set()
         if near_gps_s is None or not (usable := self._usable(near_gps_s)):
             return
@@ -114,38 +122,31 @@ class Navigator:
             troposphere=air,
             ionosphere=self.broadcast.heard.ionosphere if air else None,
         )
+        ahead_m, agree = 0.0, np.zeros(len(channels), bool)
         if fix := solve_position(ranges, self._last_fix.position if self._last_fix else None):
             ahead_m, agree = fix.clock_m, fix.used
             self._count_fix(fix)
         elif self.antenna:
             ahead_m, agree = solve_clock(ranges, self.antenna, _CLOCK_AGREEMENT_M)
-            if agree.sum() <= len(agree) / 2:
-                return
-        else:
-            return
-        self.trusted = {channel.prn for channel, used in zip(channels, agree, strict=True) if used}
-        for prn in sorted({channel.prn for channel in channels} - self.trusted - self.rejected):
-            self.rejected.add(prn)
-            log.warning("PRN %d disagrees with the other satellites and is left out while it does.", prn)
-        self._set_clock(Clock(sample, round_ms, -ahead_m / SPEED_OF_LIGHT_M_S, self._tracker.spec.rate_hz))
-        unchecked_ms = min(
-            each.period - channel.time_checked for channel, each in zip(channels, observations, strict=True)
-        )
-        self._checked_sample = sample - round(unchecked_ms * PERIOD_S * self._tracker.spec.rate_hz)
-
-    def _set_clock(self, solved: Clock) -> None:
-        ahead_s = self.clock.seconds_since(solved.whole_ms, solved.sample) - solved.fraction_s if self.clock else 0
-        if not self.clock or abs(ahead_s) > WEEK_S / 2:  # a corrected week is no gap
-            self.clock = solved
-            return
-        if self.clock.is_jump(solved.sample, ahead_s):
-            rate_hz = solved.nominal_rate_hz
-            gap = Gap(round(self._checked_sample / rate_hz, 3), round(solved.sample / rate_hz, 3), round(-ahead_s, 6))
-            self.gaps.append(gap)
-            log.warning(
-                "%.6f s of samples are missing between %.1f and %.1f s.", gap.length_s, gap.after_s, gap.before_s
+            agree &= agree.sum() > len(agree) / 2
+        for channel, used in zip(channels, agree, strict=True):
+            channel.misfit_solves = 0 if used or len(channels) < 5 or not self.clock else channel.misfit_solves + 1
+            if channel.misfit_solves == 3 and agree.any() and channel.prn not in self._rejected:
+                self._rejected.add(channel.prn)
+                log.warning("PRN %d disagrees with the other satellites and is left out while it does.", channel.prn)
+        if agree.any():
+            used_channels = {channel for channel, used in zip(channels, agree, strict=True) if used}
+            self.trusted = {channel.prn for channel in used_channels}
+            self._set_clock(
+                Clock(sample, round_ms, -ahead_m / SPEED_OF_LIGHT_M_S, self._tracker.spec.rate_hz), used_channels
             )
-        self.clock = self.clock.corrected(solved.sample, ahead_s)
+
+    def _set_clock(self, solved: Clock, channels: set[Channel]) -> None:
+        """The crystal's rate is learnt only while a channel has run on unbroken, for then no sample was lost."""
+        crystal_error = self.clock.crystal_error if self.clock else None
+        if self.clock and channels & self._solved_with:
+            crystal_error = solved.crystal_error_since(self.clock)
+        self.clock, self._solved_with = replace(solved, crystal_error=crystal_error), channels
 
     def _count_fix(self, fix: Fix) -> None:
         self._last_fix = fix
@@ -157,9 +158,9 @@ class Navigator:
             log.info(
                 "First fix after %.1f s: %.6f,%.6f,%.1f", self.first_fix_s, mean.lat_deg, mean.lon_deg, mean.height_m
             )
-        given = self._settings.position
-        if given and not self._doubted_position and (apart_m := length(given.ecef_m - mean.ecef_m)) > _POSITION_DOUBT_M:
-            self._doubted_position = True
-            log.warning(
-                "--position is %.0f m from the receiver's own fix: check the order and signs of LAT,LON,H.", apart_m
-            )
+        if (
+            self.fixes == _SETTLED_FIXES
+            and self._settings.position
+            and (doubt := position_doubt(self._settings.position, mean))
+        ):
+            log.warning("%s", doubt)

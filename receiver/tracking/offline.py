@@ -9,7 +9,8 @@ from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.tracking.confirmation import Detection
 from receiver.tracking.diagnosis import first_search
-from receiver.tracking.receiver import Receiver, Status, Summary
+from receiver.tracking.receiver import Receiver
+from receiver.tracking.results import Status, Summary
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ def replay(
         log.warning("Without --surface-height no reflections are recorded.")
     if settings.navigation and not settings.navigation.ephemerides:
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
-    summary = Receiver(spec, settings, folder).run(stream, found, watch)
+    summary = Receiver(spec, settings, folder, source.duration_s).run(stream, found, watch)
     if not summary.prns and not found:
         raise InputError(_NOTHING % (source.name, spec))
     if not summary.fixes:

@@ -26,7 +26,7 @@ class StrengthMeter:
 
     def __init__(self, channels: int, step_s: float) -> None:
         self._step_s = step_s
-        self._power, self._variance, self._reviews = np.zeros((3, channels))
+        self._power, self.variance, self._reviews = np.zeros((3, channels))
 
     def reset(self, index: int) -> None:
         self._reviews[index] = 0
@@ -38,8 +38,8 @@ class StrengthMeter:
         self._reviews += 1
         weight = 1 / np.minimum(self._reviews, _AVERAGED_REVIEWS)
         self._power += weight * ((in_phase**2).sum(axis=0) / len(in_phase) - self._power)
-        self._variance += weight * ((bends**2).sum(axis=0) / (6 * len(bends)) - self._variance)
+        self.variance += weight * ((bends**2).sum(axis=0) / (6 * len(bends)) - self.variance)
 
     def cn0_dbhz(self, index: int) -> float:
-        snr = (self._power[index] - self._variance[index]) / (2 * self._variance[index] + 1e-9)
+        snr = (self._power[index] - self.variance[index]) / (2 * self.variance[index] + 1e-9)
         return 10 * math.log10(max(snr / self._step_s, 1))

@@ -50,7 +50,7 @@ class ReceiverSettings:
         if self.records_reflections and not 1 <= self.slaves <= most_slaves:
             raise InputError(
                 f"--slaves {self.slaves} does not fit --channels {self.channels}: each slave needs a master, "
-                f"and {_FEWEST_DIRECT} channels must stay direct."
+                f"and {_FEWEST_DIRECT} channels must stay direct. To record nothing, give --mode navigation."
             )
         if self.position and self.surface_height_m is not None:
             ReflectionModel(self.position, self.surface_height_m)  # refuses a surface above the antenna

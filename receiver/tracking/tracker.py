@@ -10,6 +10,7 @@ from receiver.arrays import Bytes, Complexes
 from receiver.gnss.signals import PERIOD_S, PERIODS_PER_BIT, ca_code
 from receiver.tracking.channel import Channel, State
 from receiver.tracking.confirmation import Detection
+from receiver.tracking.jolts import LAG_STEPS, find_jolt
 from receiver.tracking.loops import PROMPT, RECORDED_EARLY, TAPS_CHIPS, Loops
 from receiver.tracking.oscillators import new_engine, starting_counts
 from receiver.tracking.pull_in import KEPT_PERIODS
@@ -26,6 +27,7 @@ LOOP_TAPS = ALL_TAPS[:RECORDED_EARLY]
 
 _FLL_STEPS = 12
 _MOST_DOUBTS = 5
+_STEADY_REVIEWS = 2
 _SILENT_PERIODS = 40_000  # without a subframe header, the bit edge or the lock is false
 _BIT_SYNC_PERIODS = 10_000
 
@@ -42,6 +44,8 @@ class Tracker:
         self._pulling_in: list[Channel] = []
         self._meter = StrengthMeter(channels, STEP_S)
         self._sums = np.zeros((REVIEW_STEPS, channels, len(ALL_TAPS)), complex)
+        self._earlier_prompts = np.zeros((LAG_STEPS, channels), complex)
+        self.jolt_s: tuple[float, float] | None = None  # between which the signal broke, if it did in this review
         self._steps = 0
 
     def start(self, index: int, detection: Detection) -> Channel:
@@ -81,9 +85,10 @@ class Tracker:
 
     def review(self) -> list[Channel]:
         """Judge lock and read the data bits. Returns the channels that have failed, for the caller to stop."""
-        whole = self._steps == REVIEW_STEPS
+        whole, prompts = self._steps == REVIEW_STEPS, self._sums[: self._steps, :, PROMPT]
         self._steps = 0
-        prompts = self._sums[..., PROMPT]
+        if self._is_broken(prompts):
+            return list(self.channels.values())
         locks = (phase_lock(prompts) > LOCKED).tolist()
         if whole:
             self._meter.update(prompts)
@@ -99,6 +104,22 @@ class Tracker:
                 self._synchronise(channel)
         return [channel for channel in self.channels.values() if self._has_failed(channel)]
 
+    def _is_broken(self, prompts: Complexes) -> bool:
+        """After a break no bit edge or code phase can be trusted: a channel may even be left on a reflection."""
+        steady = [each.index for each in self.channels.values() if each.locked_reviews >= _STEADY_REVIEWS]
+        prompts = np.concatenate([self._earlier_prompts, prompts])
+        self._earlier_prompts, self.jolt_s = prompts[-LAG_STEPS:], None
+        if (step := find_jolt(prompts[:, steady], self._meter.variance[steady])) is None:
+            return False
+        steps_ago = len(prompts) - step + LAG_STEPS
+        after_s = (self.engine.sample - steps_ago * self.step_samples) / self.spec.rate_hz
+        self.jolt_s = after_s, after_s + (LAG_STEPS + 1) * STEP_S
+        for channel in self.channels.values():
+            channel.broken_since = int(self.engine.counters(channel.index)["period"]) - round(
+                steps_ago * STEP_S / PERIOD_S
+            )
+        return True
+
     def _judge(self, channel: Channel, locked: bool) -> None:
         channel.locked = locked
         channel.doubts = max(0, channel.doubts - 1) if locked else channel.doubts + 1
@@ -112,6 +133,8 @@ class Tracker:
 
     @staticmethod
     def _has_failed(channel: Channel) -> bool:
+        if channel.broken_since is not None:
+            return True
         if channel.pull_in:
             return channel.doubts >= _MOST_DOUBTS or channel.pull_in.dumps_read > _BIT_SYNC_PERIODS
         return channel.doubts >= _MOST_DOUBTS or channel.bit_end - channel.time_checked > _SILENT_PERIODS

@@ -7,6 +7,7 @@ import pytest
 from receiver.altimetry import EventHeight, Site, retrieve_heights
 from receiver.altimetry.heights import combine
 from receiver.errors import InputError
+from receiver.geometry import Mask
 from receiver.gnss import Navigation, Position
 from receiver.gnss.precise import PreciseOrbit
 from tests.events import ORBIT, event_of, write_record
@@ -85,3 +86,25 @@ def test_a_precise_orbit_serves_too(tmp_path):
     assert retrieve_heights([path], replace(SITE, navigation=precise)).surface_height_m == pytest.approx(
         expected_m, abs=0.002
     )
+
+
+def test_a_mask_trims_and_refuses(tmp_path):
+    path = write_record(tmp_path, EVENT)
+    (half,) = retrieve_heights([path], Site(mask=Mask((0, float(EVENT.elevation_deg()[1500]))))).events
+    assert (half.duration_s, half.accepted) == (pytest.approx(30, abs=1.1), True)
+    assert retrieve_heights([path], Site(mask=Mask((0, 90), (10, 20)))).events[0].reason.startswith("outside")
+
+
+def test_a_copy_is_not_counted_twice(tmp_path):
+    (tmp_path / "copy").mkdir()
+    once = retrieve_heights([write_record(tmp_path, EVENT)])
+    write_record(tmp_path / "copy", EVENT)
+    twice = retrieve_heights([tmp_path])
+    assert (twice.sigma_m, twice.events[1].reason[:15]) == (once.sigma_m, "the same signal")
+
+
+def test_events_that_disagree_are_pointed_out(caplog):
+    combine([accepted(10, 0.01), accepted(10.02, 0.01)])
+    assert caplog.text == ""
+    combine([accepted(10, 0.01), accepted(11, 0.01)])
+    assert "differ by up to 1.00 m" in caplog.text

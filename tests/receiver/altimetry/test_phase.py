@@ -88,3 +88,14 @@ def test_the_profile_shows_a_swell():
     swell = np.cos((gps_s - event.gps_s[0]) * np.pi / 10)
     assert np.polyfit(swell, heights_m, 1) == pytest.approx([0.01, true_m], abs=0.004)
     assert np.corrcoef(swell, heights_m)[0, 1] > 0.95
+
+
+def test_an_event_that_ends_just_past_the_top_of_its_pass():
+    event, true_m = event_of(9000, 118)
+    assert 0 < event.elevation_deg().max() - event.elevation_deg()[-1] < 3
+    assert fit_phase(event).surface_height_m == pytest.approx(true_m, abs=0.002)
+
+
+def test_a_guess_close_beneath_a_low_antenna():
+    event, true_m = event_of(600, 10, 7)
+    assert fit_phase(event).surface_height_m == pytest.approx(true_m, abs=0.02)

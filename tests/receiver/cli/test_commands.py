@@ -183,3 +183,18 @@ def test_every_command_s_help_has_an_example(glintrx, name):
 def test_help_imports_nothing_heavy():
     program = "import sys, receiver.cli.main; print(sorted({'numpy', 'rich', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.strip() == b"[]"
+
+
+@pytest.mark.parametrize("rate", ["5.714e6", "5.7144e6"])
+def test_a_rounded_rate_is_named(glintrx, site, rate):
+    run = glintrx("acquire", site / "lake.bin", "--format", "gp2015", "--rate", rate)
+    assert_refused(run, "with all their digits")
+    assert int(re.findall(r"nearer (\d+)", run.err)[0]) == pytest.approx(40e6 / 7, abs=25)
+
+
+def test_a_second_run_into_the_same_folder_leaves_nothing(glintrx, site, tmp_path):
+    replay = ["replay", site / "lake.bin", "--station", site / "station.toml", "--out", tmp_path]
+    glintrx(*replay, "--elevation", "20:25")
+    before = sorted(tmp_path.iterdir())
+    assert_refused(glintrx(*replay, "--elevation", "5:15"), "of the same time")
+    assert sorted(tmp_path.iterdir()) == before != []

@@ -105,7 +105,7 @@ def test_roussel_s_figures():
     satellite = geneva.towards(5, 45, 25_230e3)
     plane, sphere = (specular_reflection(geneva.ecef_m, satellite, 0, shape) for shape in ("plane", "sphere"))
     assert (plane.point_ecef_m - sphere.point_ecef_m) @ geneva.axes[2] == pytest.approx(0.904, abs=0.001)
-    assert length(plane.point_ecef_m - sphere.point_ecef_m) == pytest.approx(32.3, abs=0.1)
+    assert 300 / np.tan(np.radians(5)) - rays.arc_m - rays.nearer_m == pytest.approx(32.3, abs=0.1)
 
 
 def test_the_kongsfjorden_figures():

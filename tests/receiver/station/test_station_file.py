@@ -45,6 +45,8 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ('position = "47,6;11,3;1672"', "decimal points"),
         ('date = "01/02/2024"', "year first"),
         ("rate = 1\n[a]\nRate = 2", "sets rate twice"),
+        ("surface-height = 845,5", "Use a decimal point"),
+        ("format = \u201cci8\u201d", "straight quotes"),
         ("version = 2", "reads version 1"),
         ('nav = "C:\\new.rnx"', "single quotes"),
     ],

@@ -1,17 +1,22 @@
 """Signals that fade, stop or lose samples."""
 
 import gc
+import itertools
 import tracemalloc
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
 
 from frontends import SampleSpec
 from receiver.altimetry import retrieve_heights
+from receiver.geometry import Mask
 from receiver.gnss.coordinates import length
 from receiver.records import read_record
+from receiver.simulation import signal as signal_module
 from receiver.simulation import simulate
+from receiver.tracking import ReceiverSettings
 from tests.scenes import ANTENNA, DRY, LAKE, receive, warm
 
 BYTES_PER_S = 40e6 / 7 / 4
@@ -34,18 +39,94 @@ def assert_no_wrong_height(summary):
     assert all(abs(event.surface_height_m - 850) < 4 * event.sigma_m for event in accepted)
 
 
-@pytest.mark.parametrize("lost_s", [0.0005, 0.02, 3.0])
-def test_lost_samples_are_reported_and_time_is_recovered(signal, tmp_path, lost_s):
-    cut = round(14.3 * BYTES_PER_S)
-    summary = receive(LONG, warm(LONG), tmp_path, pieces(signal[:cut] + signal[cut + round(lost_s * BYTES_PER_S) :]))
+def without(signal, at_s, lost_s):
+    cut = round(at_s * BYTES_PER_S)
+    return signal[:cut] + signal[cut + round(lost_s * BYTES_PER_S) :]
+
+
+@pytest.mark.parametrize("lost_s", [0.0005, 0.001, 0.016, 0.02, 3.0])
+def test_lost_samples_are_located_and_time_is_recovered(signal, tmp_path, lost_s):
+    summary = receive(LONG, warm(LONG), tmp_path, pieces(without(signal, 14.3, lost_s)))
     (gap,) = summary.gaps
     assert gap.length_s == pytest.approx(lost_s, abs=2e-6)
-    assert gap.after_s < 14.3 < gap.before_s < 27
+    assert 14.25 < gap.after_s <= 14.3 <= gap.before_s < 14.35
+    assert summary.crystal_error_ppm == pytest.approx(0, abs=0.05)
     for record in map(read_record, summary.records):
-        across = round((LONG.start_gps_s + 14.3 - record.sidecar.first_block_gps_s) / 0.02)
-        marks = record.sidecar.gaps + record.sidecar.unsure_phase
-        assert not 0 < across < len(record.master) or any(first <= across < end for first, end in marks)
+        across = (LONG.start_gps_s + 14.3 - record.sidecar.first_block_gps_s) / 0.02
+        assert across < 0 or record.sidecar.gaps[0][0] <= across < len(record.master) < across + 11
     assert_no_wrong_height(summary)
+
+
+def test_four_lost_samples_leave_no_channel_on_a_reflection(signal, tmp_path):
+    summary = receive(LONG, warm(LONG), tmp_path, pieces(without(signal, 14.3, 1 / BYTES_PER_S)))
+    assert length(summary.position.ecef_m - ANTENNA.ecef_m) < 6
+    assert len(summary.records) == 8
+    assert_no_wrong_height(summary)
+
+
+def test_a_loss_just_before_the_end_is_reported_without_its_length(signal, tmp_path):
+    summary = receive(LONG, warm(LONG), tmp_path, pieces(without(signal, 32, 0.02)))
+    assert [(round(gap.before_s), gap.length_s) for gap in summary.gaps] == [(32, None)]
+    assert_no_wrong_height(summary)
+
+
+def test_a_loss_before_the_first_fix_is_measured_too(signal, tmp_path):
+    summary = receive(LONG, ReceiverSettings(), tmp_path, pieces(without(signal, 9, 3)))
+    assert [gap.length_s for gap in summary.gaps] == [pytest.approx(3, abs=2e-6)]
+
+
+def test_with_too_few_satellites_for_a_jolt_the_message_shows_the_loss(tmp_path):
+    scenario = replace(LONG, prns=[9, 12])
+    summary = receive(scenario, warm(scenario), tmp_path, pieces(without(b"".join(simulate(scenario)), 14.3, 0.02)))
+    (gap,) = summary.gaps
+    assert gap.after_s < 14.3 < gap.before_s
+    assert gap.length_s == pytest.approx(0.02, abs=2e-6)
+    assert [bool(read_record(path).sidecar.gaps) for path in summary.records] == [True, True, False, False]
+
+
+def test_a_phase_step_of_the_crystal_is_no_gap(tmp_path):
+    scenario = replace(LAKE, samples=SampleSpec.of("cf32", 2.048e6), duration_s=9)
+    values = np.frombuffer(b"".join(simulate(scenario)), np.complex64).copy()
+    values[12_345_678:] *= np.exp(1j)
+    summary = receive(scenario, warm(scenario), tmp_path, pieces(values.tobytes()))
+    assert (summary.gaps, len(summary.records)) == ((), 4)
+
+
+def test_a_master_that_was_caught_on_its_reflection_starts_again(tmp_path, monkeypatch):
+    rays_from = signal_module.rays_from
+
+    def with_a_blockage(orbit, scenario, seconds):
+        for k, ray in enumerate(rays_from(orbit, scenario, seconds)):
+            yield replace(ray, cn0_hz=ray.cn0_hz * ~((orbit.prn == 9) & (k == 0) & (abs(seconds - 6) < 2)))
+
+    monkeypatch.setattr(signal_module, "rays_from", with_a_blockage)
+    scenario, history = replace(LAKE, samples=SampleSpec.of("cu8", 2.048e6), duration_s=62), []
+    receive(scenario, warm(scenario, mask=Mask((10, 25))), tmp_path, watch=history.append)
+    caught, freed = (next(each for each in history[k].satellites if each.prn == 9) for k in (150, -1))
+    assert (caught.cn0_dbhz < 39, caught.recording) == (True, False)
+    assert (freed.cn0_dbhz > 42, freed.recording) == (True, True)
+
+
+@pytest.mark.parametrize("field", ["short_week", "next_tow_s"])
+def test_one_satellite_s_wrong_time_disturbs_no_other(tmp_path, monkeypatch, field):
+    subframe_data = signal_module.subframe_data
+
+    def lying(orbit, start_gps_s, *rest):
+        wrong_s = {"short_week": 64 * 604_800, "next_tow_s": 2 * 86_400 * (start_gps_s == LAKE.start_gps_s + 7)}[field]
+        return subframe_data(orbit, start_gps_s + wrong_s * (orbit.prn == 13), *rest)
+
+    monkeypatch.setattr(signal_module, "subframe_data", lying)
+    summary = receive(LAKE, warm(LAKE), tmp_path)
+    assert (summary.gps_week, summary.gaps, summary.fixes) == (2322, (), 13)
+    assert [read_record(path).sidecar.ended for path in summary.records] == ["end of signal"] * 4
+
+
+def test_recordings_five_days_apart_joined_into_one(tmp_path):
+    first = replace(DRY, samples=SampleSpec.of("cu8", 2.048e6), duration_s=8)
+    second = replace(first, start_gps_s=first.start_gps_s + 5 * 86_400 - 1200, duration_s=21)
+    settings = ReceiverSettings(date=date(2024, 7, 9), position=ANTENNA, surface_height_m=850)
+    summary = receive(first, settings, tmp_path, itertools.chain(simulate(first), simulate(second)))
+    assert {read_record(path).gps_week for path in summary.records} == {2323}
 
 
 @pytest.mark.parametrize("stuck", [0x00, 0xA7])

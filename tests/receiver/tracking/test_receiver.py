@@ -21,6 +21,7 @@ from receiver.records import read_record
 from receiver.records.record import prompt_sums
 from receiver.simulation import simulate
 from receiver.tracking import Mode, ReceiverSettings
+from receiver.tracking.sky import predict_sky, rank_reflections
 from tests.scenes import ANTENNA, DRY, LAKE, direct_ray, navigation_of, receive, warm
 
 
@@ -201,3 +202,33 @@ def test_a_measured_atmosphere_goes_into_the_record_and_the_height(tmp_path):
     assert read_record(summary.records[0]).sidecar.model.atmosphere == scenario.atmosphere
     assert_level(summary, scenario, 3)
     assert abs(retrieve_heights(summary.records, Site(atmosphere=Atmosphere.standard())).surface_height_m - 850) > 0.4
+
+
+def test_a_slave_never_takes_its_own_master_s_channel(tmp_path):
+    """With the whole sky in the mask, the lowest satellite ranks among the best."""
+    scenario = replace(LAKE, duration_s=4)
+    sky = predict_sky(scenario.constellation, ANTENNA, scenario.start_gps_s + 2)
+    summary = receive(scenario, warm(scenario, mask=Mask((5, 90))), tmp_path)
+    assert {read_record(path).prn for path in summary.records} == set(rank_reflections(sky, Mask((5, 90)), ())[:4])
+
+
+def test_a_fix_beneath_the_water_postpones_recording(tmp_path, caplog):
+    scenario = replace(DRY, duration_s=4)
+    summary = receive(scenario, warm(scenario, position=None, surface_height_m=1750), tmp_path)
+    assert (summary.records, summary.fixes > 0) == ((), True)
+    assert "not above --surface-height" in caplog.text
+
+
+def test_a_height_above_the_sea_for_one_above_the_ellipsoid_is_noticed(tmp_path, caplog):
+    scenario = replace(LAKE, duration_s=18)
+    summary = receive(
+        scenario, warm(scenario, position=replace(ANTENNA, height_m=1625), surface_height_m=800), tmp_path
+    )
+    retrieve_heights(summary.records)
+    assert caplog.text.count("It must be above the ellipsoid") == 2
+
+
+def test_orbits_of_another_decade_do_not_settle_the_era(tmp_path):
+    old = navigation_of(replace(LAKE, start_gps_s=LAKE.start_gps_s - 700 * WEEK_S))
+    summary = receive(replace(DRY, duration_s=8), warm(DRY, navigation=old), tmp_path)
+    assert (summary.gps_week, summary.week_source) == (2322, "guess")

@@ -1,0 +1,86 @@
+"""How many samples were lost: from each satellite's own clock before and after, with no need of orbits or a fix."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+from receiver.gnss.gpstime import WEEK_S
+from receiver.gnss.signals import L1
+
+log = logging.getLogger(__name__)
+
+_MEMORY_S = 1800.0
+_WITNESS_S = 20.0  # how long one satellite's word waits for another's
+_SAME_S = 20e-6
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples were lost between two moments, given in seconds of signal received.
+
+    `length_s` is None if the signal ended before the time could be read again.
+    """
+
+    after_s: float
+    before_s: float
+    length_s: float | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """At `signal_s` a satellite's clock read `tow_s`. Its message had last vouched for that at `checked_s`."""
+
+    signal_s: float
+    tow_s: float
+    doppler_hz: float
+    checked_s: float
+
+
+def _slip_s(old: Reading, new: Reading) -> float | None:
+    """How far the satellite's clock has outrun the sample count, if that is more than Doppler can explain."""
+    elapsed_s, rate = new.signal_s - old.signal_s, 1 + (old.doppler_hz + new.doppler_hz) / 2 / L1.frequency_hz
+    slip_s = math.remainder(new.tow_s - old.tow_s - elapsed_s * rate, WEEK_S) / rate
+    # The ranges' noise, a tuner that misses its frequency, and a crystal that wanders.
+    return slip_s if abs(slip_s) > 1e-6 + 3e-7 * elapsed_s + 2e-8 * elapsed_s**2 else None
+
+
+class GapFinder:
+    def __init__(self) -> None:
+        self._readings: dict[int, Reading] = {}
+        self._slips: dict[int, tuple[float, Reading, Reading]] = {}
+        self._jolts: list[tuple[float, float]] = []  # since the time was last read
+        self._found: list[Gap] = []
+
+    def note_jolt(self, after_s: float, before_s: float) -> None:
+        self._jolts = [*self._jolts[:1], (after_s, before_s)]
+
+    def note(self, readings: dict[int, Reading]) -> None:
+        """Those of one moment, by PRN."""
+        for prn, new in readings.items():
+            old = self._readings.get(prn)
+            if old and new.signal_s - old.signal_s < _MEMORY_S and (slip_s := _slip_s(old, new)) is not None:
+                self._slips[prn] = slip_s, old, new
+        self._readings |= readings
+        now_s = next(iter(readings.values())).signal_s if readings else math.inf
+        for slip_s, _, _ in self._slips.values():
+            alike = [each for each in self._slips.values() if abs(each[0] - slip_s) < _SAME_S * (1 + abs(slip_s))]
+            if len(alike) >= min(2, len(self._readings)):
+                self._report(alike)
+                self._readings, self._slips = dict(readings), {}
+                break
+        if readings:
+            self._slips = {prn: each for prn, each in self._slips.items() if now_s - each[2].signal_s < _WITNESS_S}
+            self._jolts = self._jolts if self._slips else []
+
+    def _report(self, slips: list[tuple[float, Reading, Reading]]) -> None:
+        after_s, before_s = min(old.checked_s for _, old, _ in slips), min(new.signal_s for _, _, new in slips)
+        if self._jolts:
+            after_s, before_s = self._jolts[0][0], self._jolts[-1][1]
+        length_s = sorted(slip_s for slip_s, _, _ in slips)[len(slips) // 2]
+        self._found.append(Gap(round(after_s, 3), round(before_s, 3), round(length_s, 6)))
+        log.warning("%.6f s of samples are missing between %.2f and %.2f s.", length_s, after_s, before_s)
+
+    def gaps(self) -> list[Gap]:
+        """With a break whose length is not yet known."""
+        pending = [Gap(round(self._jolts[0][0], 3), round(self._jolts[-1][1], 3), None)] if self._jolts else []
+        return [*self._found, *pending]
