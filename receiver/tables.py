@@ -39,13 +39,18 @@ class Column:
 
     def numbers(self) -> Floats:
         """NaN where a value is missing. A comma is a decimal comma, unless the column has points too."""
-        has_points = any("." in text for _, text in self.cells)
+        grouped = any(re.search(r"\d\.\d{3},\d", text) for _, text in self.cells)  # as in 1.013,25
+        has_points = not grouped and any("." in text for _, text in self.cells)
         commas = [cell for cell in self.cells if "," in cell[1]]
-        if commas and not has_points and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for _, text in commas):
+        if (
+            commas
+            and not (has_points or grouped)
+            and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for _, text in commas)
+        ):
             raise self._error(commas[0], "may have a decimal comma or a thousands comma: save it with decimal points")
         values = []
         for cell in self.cells:
-            text = re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell[1].lower())
+            text = re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell[1].lower().replace(".", "") if grouped else cell[1].lower())
             text = re.sub(r",(?=\d{3}(\D|$))", "", text) if has_points else text.replace(",", ".")
             if text not in _MISSING and not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
                 raise self._error(cell, "is not a number")

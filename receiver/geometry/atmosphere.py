@@ -140,10 +140,10 @@ class Atmosphere:
         )[1]
         heights_m, values = heights_m[first], values[first]
         if len(values) < 2 or not (
-            values.min() > 0 and heights_m[0] > -1e3 and 50 < values[0] * np.exp(heights_m[0] / 8e3) < 700
+            values.min() > 0 and -1e3 < heights_m[0] < 6e3 and 50 < values[0] * np.exp(heights_m[0] / 8e3) < 700
         ):
             raise InputError(
-                f"{name} is no atmosphere: it needs two whole levels or more, heights in metres, "
+                f"{name} is no atmosphere: it needs two whole levels or more, from below 6 km, heights in metres, "
                 "and a refractivity near 300 at sea level."
             )
         ends = values[0] * math.exp(1e3 / _LOW_SCALE_M), values[-1] * math.exp(-1e3 / _HIGH_SCALE_M)

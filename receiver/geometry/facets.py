@@ -50,14 +50,13 @@ class FacetFinder:
         seen = terrain.viewshed(centres + np.array([0, 0, terrain.cell_m / 5]))  # generously: what is found is checked
         # Close to the antenna, directions change too fast within a cell for its corners to bound them.
         margins = _MARGIN + (terrain.cell_m / np.maximum(length(centres[seen]), 1)) ** 2
-        self._low = (directions[:, seen].min(axis=0) - margins[:, None]).T.copy()
-        self._high = (directions[:, seen].max(axis=0) + margins[:, None]).T.copy()
+        self._low = (directions[:, seen].min(axis=0) - margins[:, None]).T.astype(np.float32, order="C")
+        self._high = (directions[:, seen].max(axis=0) + margins[:, None]).T.astype(np.float32, order="C")
         self._centres = centres[seen, :2]
 
     def _cells_towards(self, direction: Floats) -> Integers:
-        cells = np.flatnonzero((self._low[2] <= direction[2]) & (direction[2] <= self._high[2]))
-        across = direction[:2, None]
-        return cells[((self._low[:2, cells] <= across) & (across <= self._high[:2, cells])).all(axis=0)]
+        point = direction.astype(np.float32)[:, None]
+        return np.flatnonzero(((self._low <= point) & (point <= self._high)).all(axis=0))
 
     def find(
         self, transmitters_ecef_m: Floats, velocities_m_s: Floats, wavelength_m: float | Floats = L1.wavelength_m

@@ -21,7 +21,7 @@ from receiver.planning.survey import LEVEL_TOLERANCE_M, Survey, water_on
 
 _DAY_S = 86_400
 _STEP_S = 60.0
-_MOST_FACET_EPOCHS = 400
+_MOST_FACET_EPOCHS = 200
 
 
 @dataclass(frozen=True)

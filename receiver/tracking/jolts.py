@@ -27,8 +27,10 @@ def find_jolt(prompts: Complexes, noise: Floats) -> int | None:
 
     # Squared, since a data bit may have been misread at the break.
     turns = (prompts[LAG_STEPS:] * prompts[:-LAG_STEPS].conj() / (before * after)) ** 2
-    own_rad = np.abs(np.angle(turns * turns.sum(axis=1, keepdims=True).conj())) / 2
-    turned = (own_rad > _TURN_RAD) & (own_rad**2 > _SIGMAS**2 * noise * (before**-2 + after**-2))
+    variance = (noise + 1e-9) * (before**-2 + after**-2)
+    shared = np.sum(turns / variance, axis=1, keepdims=True)
+    own_rad = np.abs(np.angle(turns * shared.conj())) / 2
+    turned = (own_rad > _TURN_RAD) & (own_rad**2 > _SIGMAS**2 * (variance + variance.min(axis=1, keepdims=True)))
 
     broken = (faded.sum(axis=1) >= max(_FEWEST, _FADED_SHARE * channels)) | (
         turned.sum(axis=1) >= max(_FEWEST, _TURNED_SHARE * channels)

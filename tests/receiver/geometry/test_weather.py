@@ -61,6 +61,7 @@ def test_bad_atmospheres(text):
     "text",
     [
         CSV,
+        "h;p;t;rh\n0;1.013,25;15;60\n1500;845,6;5,25;50,5\n9000;308;-43,5;\n",
         "Sonde 12\n\nHeight (km);P (Pa);T (K);Relative humidity "
         "(%)\n9;30800;229,65;NaN\n1,5;84560;278,4;50,5\n0;101325;288,15;60\n",
         "z\tRH\ttemp\tpres\n0\t0.6\t15\t1013.25\n1500\t0.505\t5.25\t845.6\n3000\t-9999\t-9999\t700\n9000\t\t-43.5\t308\n",
@@ -96,6 +97,7 @@ def test_a_wyoming_listing(tmp_path):
         ("a,b\n1,2\n", "no header with height"),
         ("height,pressure\n0,1000\n", "needs a column refractivity"),
         ("height,pressure,temperature\n0,1000,3\n", "no dew point or humidity"),
+        ("height,N\n9000,104\n12000,70\n", "from below 6 km"),
         ("height,N\n0,1.0003\n1000,1.0002\n", "refractivity near 300"),
         (CSV.replace("845.6", "high"), "line 3: 'high' under pressure_hpa is not a number"),
     ],
