@@ -18,7 +18,7 @@ cdef extern from "engine.h" nogil:
         const char *name
 
     ctypedef struct counters:
-        int64_t sample, period, epoch, code_phase, carrier_cycles, carrier_phase, delay
+        int64_t sample, period, epoch, code_phase, carrier_cycles, carrier_phase, delay, lead
 
     ctypedef struct tic_latch:
         counters at
@@ -28,11 +28,11 @@ cdef extern from "engine.h" nogil:
         pass
 
     ctypedef struct channel:
-        int active, master, tap_count, integration, prompt
+        int active, master, input, tap_count, integration, prompt
         const uint8_t *code
         const uint8_t *edges
         int64_t *taps
-        int64_t code_periods, carrier_step, code_step, slew, carrier_advance, dumps
+        int64_t code_periods, carrier_step, code_step, extra_step, slew, carrier_advance, dumps
         counters now
         tic_latch latch
 
@@ -50,7 +50,7 @@ cdef extern from "engine.h" nogil:
 
     const kernel *usable_kernel(int index)
     int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges)
-    void engine_run(engine *e, const int8_t *samples, int64_t count)
+    void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count)
     void engine_collect(engine *e, double *out)
     void engine_settle(engine *e, int index)
 
@@ -62,7 +62,7 @@ GP2021_TIC_SAMPLES = 571428
 
 COUNTERS = np.dtype([
     (name, np.int64)
-    for name in ("sample", "period", "epoch", "code_phase", "carrier_cycles", "carrier_phase", "delay")
+    for name in ("sample", "period", "epoch", "code_phase", "carrier_cycles", "carrier_phase", "delay", "lead")
 ])
 LATCH = np.dtype([("at", COUNTERS), ("tic", np.int64), ("carrier_advance", np.int64)])
 DUMP = np.dtype([("at", COUNTERS), ("latch", LATCH)])
@@ -99,6 +99,19 @@ cdef int check_steps(double carrier_step, double code_step) except -1:
     if not 1 <= code_step <= <double>CODE_STEP_LIMIT:
         raise ValueError(f"a code step of {code_step} is not above 0 and at most 0.75 chip a sample")
     return 0
+
+
+cdef int64_t slew_counts(int half_chips) except -1:
+    if not 0 <= half_chips <= 2047:
+        raise ValueError(f"a slew of {half_chips} half chips is not 0 to 2047")
+    return <int64_t>half_chips << (PHASE_BITS - 1)
+
+
+cdef object checked_code(code):
+    code = np.asarray(code)
+    if code.ndim != 1 or code.size == 0 or code.size % PERIOD_CHIPS or not ((code == 0) | (abs(code) == 1)).all():
+        raise ValueError("a code is a multiple of 1023 chips of +1, 0 or -1")
+    return code
 
 
 cdef class Engine:
@@ -187,31 +200,60 @@ cdef class Engine:
             raise ValueError(f"a channel takes 1 to {self.e.max_taps} taps within {TAP_LIMIT_CHIPS} chips of prompt")
         return offsets
 
-    def start(self, int index, code, taps, int64_t carrier_step, int64_t code_step, code_phase=0):
-        """Start a channel afresh. `code` is chips of +1, 0 or -1, a multiple of 1023 long; positive taps are late."""
-        code = np.asarray(code)
-        if code.ndim != 1 or code.size == 0 or code.size % PERIOD_CHIPS or not ((code == 0) | (abs(code) == 1)).all():
-            raise ValueError("a code is a multiple of 1023 chips of +1, 0 or -1")
-        if not 0 <= code_phase < code.size * CHIP:
-            raise ValueError(f"code phase {code_phase} lies outside the code")
-        check_steps(carrier_step, code_step)
-        offsets = self.checked_taps(taps)
+    cdef int load_code(self, int index, code) except -1:
+        cdef channel *c = self.slot(index)
         table = np.pad((code + 1).astype(np.uint8), CODE_MARGIN, "wrap")
         edges = np.zeros_like(table)
-        period, phase = divmod(int(code_phase), PERIOD)
-
-        cdef channel *c = self.slot(index)
-        self.stop(index)
         self.codes[index] = table, edges
+        c.edges = NULL
         if engine_make_edges(<uint8_t *>address(table), table.size, <uint8_t *>address(edges)):
             c.edges = <const uint8_t *>address(edges) + <int>CODE_MARGIN
         c.code = <const uint8_t *>address(table) + <int>CODE_MARGIN
         c.code_periods = code.size // PERIOD_CHIPS
+        return 0
+
+    def start(self, int index, code, taps, int64_t carrier_step, int64_t code_step, code_phase=0, *,
+              int64_t carrier_phase=0, int slew=0):
+        """Start a channel afresh. `code` is chips of +1, 0 or -1, a multiple of 1023 long; positive taps are late.
+
+        `slew` half chips are taken off the code phase; while that is before its period's start, nothing is summed.
+        """
+        code = checked_code(code)
+        if not 0 <= code_phase < code.size * CHIP:
+            raise ValueError(f"code phase {code_phase} lies outside the code")
+        check_steps(carrier_step, code_step)
+        offsets = self.checked_taps(taps)
+        period, phase = divmod(int(code_phase), PERIOD)
+        phase -= slew_counts(slew)
+
+        cdef channel *c = self.slot(index)
+        self.stop(index)
+        self.load_code(index, code)
         c.carrier_step, c.code_step = carrier_step, code_step
         c.now.sample, c.now.period, c.now.code_phase = self.e.sample, period, phase
+        c.now.carrier_phase = carrier_phase & PHASE_MASK
         c.master, c.integration, c.latch.tic = -1, 1, -1
         c.active = True
         self.set_taps(index, offsets)
+
+    def set_code(self, int index, code):
+        """Change one channel's code. Its oscillators and its sums in progress carry on."""
+        self.started(index)
+        self.load_code(index, checked_code(code))
+
+    def set_input(self, int index, int number):
+        """0 for the first array given to run(), 1 for the second. A new slave has its master's."""
+        cdef channel *c = self.started(index)
+        if number not in (0, 1):
+            raise ValueError(f"there is no input {number}: they are 0 and 1")
+        c.input = number
+
+    def set_extra_step(self, int index, int64_t step):
+        """Run a slave's carrier this much faster than its master's. Its `lead` counter adds up what it gains."""
+        cdef channel *c = self.started(index)
+        if c.master < 0 or not -CYCLE < step < CYCLE:
+            raise ValueError(f"channel {index} is no slave, or a step of {step} is not below one cycle a sample")
+        c.extra_step = step
 
     def lock(self, int index, int master, taps, int64_t delay, int64_t carrier_offset=0):
         """Make a channel the slave of `master`: the same code and oscillators, its code `delay` counts later."""
@@ -265,11 +307,10 @@ cdef class Engine:
     def slew(self, int index, int half_chips):
         """Hold the code for 0 to 2047 half chips when this period ends; nothing is summed meanwhile."""
         cdef channel *c = self.started(index)
-        if not 0 <= half_chips <= 2047:
-            raise ValueError(f"a slew of {half_chips} half chips is not 0 to 2047")
+        cdef int64_t counts = slew_counts(half_chips)
         if c.master >= 0 or self.slaves_of(index):
             raise ValueError(f"channel {index} is locked to another, and a slew would part them")
-        c.slew = <int64_t>half_chips << (PHASE_BITS - 1)
+        c.slew = counts
 
     def load_epoch(self, int index, int epoch):
         """Number the period in progress, 0 to 999: 20 times the chip's 20 ms count plus its 1 ms count."""
@@ -298,16 +339,25 @@ cdef class Engine:
                 check_steps(carrier_steps[index], code_steps[index])
                 c.carrier_step, c.code_step = llrint(carrier_steps[index]), llrint(code_steps[index])
 
-    def run(self, const int8_t[::1] samples not None):
+    def run(self, const int8_t[::1] samples not None, const int8_t[::1] second=None):
         """Correlate a block in all channels. Complex input alternates I and Q; values are clipped to MAX_SAMPLE."""
         self.check_idle()
         if self.e.is_complex and samples.shape[0] % 2:
             raise ValueError("complex input needs a Q for every I")
+        if second is not None and second.shape[0] != samples.shape[0]:
+            raise ValueError("the second input must be as long as the first")
+        cdef int index
+        for index in range(self.e.channel_count):
+            if second is None and self.e.channels[index].input:
+                raise ValueError(f"channel {index} is on the second input, which is not given")
         if samples.shape[0] == 0:
             return
+        cdef const int8_t *other = NULL
+        if second is not None:
+            other = &second[0]
         self.running = True
         with nogil:
-            engine_run(&self.e, &samples[0], samples.shape[0] >> self.e.is_complex)
+            engine_run(&self.e, &samples[0], other, samples.shape[0] >> self.e.is_complex)
         self.running = False
 
     def collect(self, double complex[:, ::1] out not None):

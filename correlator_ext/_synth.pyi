@@ -13,5 +13,14 @@ def add_ray(
     periods: NDArray[np.float64],
     cycles: NDArray[np.float64],
 ) -> None: ...
+def add_chips(
+    out: NDArray[np.float32],
+    chips: NDArray[np.int8],
+    amplitude: float,
+    first_chip: float,
+    last_chip: float,
+    first_cycle: float,
+    last_cycle: float,
+) -> None: ...
 def add_filtered(out: NDArray[np.float32], values: NDArray[np.float32], taps: NDArray[np.float32]) -> None: ...
 def look_up(out: NDArray[np.float32], draws: NDArray[np.uint16], table: NDArray[np.float32]) -> None: ...

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False
 """Checked entry points to the signal synthesiser's kernel."""
 
-from libc.math cimport isfinite
+from libc.math cimport M_PI, cos, fmod, isfinite, sin
 from libc.stdint cimport int8_t, int64_t, uint16_t
 
 
@@ -63,6 +63,32 @@ def add_ray(
             r.cycles_per_sample = (cycles[k + 1] - cycles[k]) / segment
             synth_add_ray(&out[0, k * segment], &out[1, k * segment] if out.shape[0] == 2 else NULL,
                           segment, &table, &r)
+
+
+def add_chips(float[:, ::1] out not None, const int8_t[::1] chips not None, double amplitude,
+              double first_chip, double last_chip, double first_cycle, double last_cycle):
+    """Add square chips on a carrier to `out`, each sample being their mean over its own length.
+
+    The place in `chips` and the carrier's phase are linear, from the first sample to the one after the last.
+    """
+    cdef Py_ssize_t k, chip, n = out.shape[1]
+    if out.shape[0] not in (1, 2) or n < 1 or not isfinite(last_cycle - first_cycle):
+        raise ValueError("out must have one or two rows of samples, and the cycles must be finite")
+    cdef double step = (last_chip - first_chip) / n, turn = 2 * M_PI * (last_cycle - first_cycle) / n
+    if not (0 < step <= 1 <= first_chip and last_chip < chips.shape[0] - 1):
+        raise ValueError("a sample must last at most a chip, and one spare chip is needed at each end")
+    cdef double angle = 2 * M_PI * fmod(first_cycle, 1), turn_re = cos(turn), turn_im = sin(turn)
+    cdef double re = amplitude * cos(angle), im = amplitude * sin(angle), place, share, value, per_chip = 1 / step
+    with nogil:
+        for k in range(n):
+            place = first_chip + (k - 0.5) * step
+            chip = <Py_ssize_t>place
+            share = min((chip + 1 - place) * per_chip, 1.0)
+            value = chips[chip + 1] + share * (chips[chip] - chips[chip + 1])
+            out[0, k] += <float>(value * re)
+            if out.shape[0] == 2:
+                out[1, k] += <float>(value * im)
+            re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
 
 
 def add_filtered(float[::1] out not None, const float[::1] values not None, const float[::1] taps not None):

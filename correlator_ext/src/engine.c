@@ -103,6 +103,7 @@ static void run_channel(engine *e, int index, sample_kind kind, const planes *wi
         c->carrier_advance += advance;
         c->now.carrier_cycles += carrier >> PHASE_BITS;
         c->now.carrier_phase = carrier & PHASE_MASK;
+        c->now.lead += span * c->extra_step;
         c->now.code_phase += span * c->code_step;
         c->now.sample += span;
         done += span;
@@ -110,24 +111,25 @@ static void run_channel(engine *e, int index, sample_kind kind, const planes *wi
     }
 }
 
-/* A master and its slaves. The wipe-off is repeated only for a slave whose carrier is offset. */
-static void run_family(engine *e, int master, const planes *input, sample_kind kind, int n, planes *wiped)
+/* A master and its slaves. The wipe-off is repeated only where the carrier or the input differs from the last. */
+static void run_family(engine *e, int master, const planes *inputs, const sample_kind *kinds, int n, planes *wiped)
 {
     const channel *leader = &e->channels[master];
-    int64_t wiped_phase = leader->now.carrier_phase;
-    e->kernel->wipe(input, kind, n, (uint32_t)wiped_phase, (uint32_t)leader->carrier_step, wiped);
-    run_channel(e, master, kind, wiped, n);
+    int input = leader->input;
+    int64_t phase = leader->now.carrier_phase, step = leader->carrier_step;
+    e->kernel->wipe(&inputs[input], kinds[input], n, (uint32_t)phase, (uint32_t)step, wiped);
+    run_channel(e, master, kinds[input], wiped, n);
     for (int index = 0; index < e->channel_count; index++) {
         channel *slave = &e->channels[index];
         if (!slave->active || slave->master != master)
             continue;
-        slave->carrier_step = leader->carrier_step;
+        slave->carrier_step = leader->carrier_step + slave->extra_step;
         slave->code_step = leader->code_step;
-        if (slave->now.carrier_phase != wiped_phase) {
-            wiped_phase = slave->now.carrier_phase;
-            e->kernel->wipe(input, kind, n, (uint32_t)wiped_phase, (uint32_t)leader->carrier_step, wiped);
+        if (slave->input != input || slave->now.carrier_phase != phase || slave->carrier_step != step) {
+            input = slave->input, phase = slave->now.carrier_phase, step = slave->carrier_step;
+            e->kernel->wipe(&inputs[input], kinds[input], n, (uint32_t)phase, (uint32_t)step, wiped);
         }
-        run_channel(e, index, kind, wiped, n);
+        run_channel(e, index, kinds[input], wiped, n);
     }
 }
 
@@ -146,21 +148,23 @@ static void latch_tic(engine *e)
     e->tic_remainder %= e->tic_denominator;
 }
 
-void engine_run(engine *e, const int8_t *samples, int64_t count)
+void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count)
 {
-    planes input = {{0}, {0}}, wiped = {{0}, {0}};
-    while (count > 0) {
+    planes inputs[INPUTS] = {{{0}, {0}}}, wiped = {{0}, {0}};
+    sample_kind kinds[INPUTS] = {REAL, REAL};
+    for (int64_t done = 0; done < count;) {
         if (e->sample == e->tic_sample)
             latch_tic(e);
-        int64_t n = count < KERNEL_SAMPLES ? count : KERNEL_SAMPLES;
+        int64_t n = count - done < KERNEL_SAMPLES ? count - done : KERNEL_SAMPLES;
         if (n > e->tic_sample - e->sample)
             n = e->tic_sample - e->sample;
-        const sample_kind kind = e->kernel->prepare(samples, (int)n, e->is_complex, &input);
+        kinds[0] = e->kernel->prepare(first + (done << e->is_complex), (int)n, e->is_complex, &inputs[0]);
+        if (second)
+            kinds[1] = e->kernel->prepare(second + (done << e->is_complex), (int)n, e->is_complex, &inputs[1]);
         for (int index = 0; index < e->channel_count; index++)
             if (e->channels[index].active && e->channels[index].master < 0)
-                run_family(e, index, &input, kind, (int)n, &wiped);
-        samples += e->is_complex ? 2 * n : n;
+                run_family(e, index, inputs, kinds, (int)n, &wiped);
         e->sample += n;
-        count -= n;
+        done += n;
     }
 }

@@ -7,6 +7,7 @@
 #define PERIOD_CHIPS 1023
 #define PERIOD_PHASE ((int64_t)PERIOD_CHIPS << PHASE_BITS)
 #define EPOCHS 1000
+#define INPUTS 2
 
 /* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after,
  * so that a kernel can run on past the end of the code. */
@@ -22,6 +23,7 @@ typedef struct {
     int64_t carrier_cycles;
     int64_t carrier_phase;
     int64_t delay;          /* a slave's code behind its master's */
+    int64_t lead;           /* what a slave's carrier has gained on its master's through extra_step */
 } counters;
 
 typedef struct {
@@ -38,12 +40,14 @@ typedef struct {
 typedef struct {
     int active;
     int master;         /* -1 unless a slave */
+    int input;
     const uint8_t *code, *edges; /* chip 0 of the two tables of a tap_group; edges may be NULL */
     int64_t code_periods;
     int tap_count;
     int prompt;         /* the tap nearest to offset 0 */
     int64_t *taps;      /* offsets in code phase, positive late */
     int64_t carrier_step, code_step;
+    int64_t extra_step; /* a slave's carrier step less its master's */
     int64_t slew;       /* taken off the code phase when the period ends */
     int integration;    /* periods to a dump */
     int64_t carrier_advance;
@@ -71,7 +75,8 @@ typedef struct {
 /* Fill edges from a table of chips stored as value + 1. Returns 0 if a chip is zero, which edges cannot hold. */
 int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges);
 
-void engine_run(engine *e, const int8_t *samples, int64_t count);
+/* `second` may be NULL if no channel is on input 1. */
+void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count);
 
 /* Move each channel's sums since the last call into out, [channel][tap][2], with the data bits taken off. */
 void engine_collect(engine *e, double *out);

@@ -1,5 +1,6 @@
 """The signals' frequencies and ranging codes (IS-GPS-200, 3.3)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -32,6 +33,14 @@ class Carrier:
 
 L1 = Carrier(1575.42e6)
 L2 = Carrier(1227.60e6)
+CARRIERS = {"l1ca": L1, "l2c": L2}  # by the signal's name
+
+
+@dataclass(frozen=True)
+class Signal:
+    carrier: Carrier
+    code: Callable[[int], Bytes]  # from a PRN, the chips of one period at 1.023 MHz
+
 
 _G2_DELAYS = (
     *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
@@ -57,3 +66,6 @@ def ca_code(prn: int) -> Bytes:
     chips = (2 * bits - 1).astype(np.int8)
     chips.flags.writeable = False
     return chips
+
+
+L1_CA = Signal(L1, ca_code)

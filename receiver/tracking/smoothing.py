@@ -41,7 +41,7 @@ class Smoother:
 
     def _observe(self, channel: Channel) -> Observation:
         spec = self._tracker.spec
-        sample, period, _, code_phase, cycles, carrier_phase, _ = self._tracker.engine.counters(channel.index).item()
+        sample, period, _, code_phase, cycles, carrier_phase, *_ = self._tracker.engine.counters(channel.index).item()
         elapsed_s, code_s = sample / spec.rate_hz, code_phase / PERIOD * PERIOD_S
         doppler_s = spec.sense * (cycles + carrier_phase / CYCLE - spec.sampled_if_hz * elapsed_s) / L1.frequency_hz
         return Observation(period, code_s, (period * PERIOD_S - elapsed_s) + code_s - doppler_s)

@@ -18,7 +18,7 @@ class Channel:
         self.latch = None
 
     def counters(self, sample):
-        return (sample, self.period, self.epoch, self.phase, self.cycles, self.carrier, self.delay)
+        return (sample, self.period, self.epoch, self.phase, self.cycles, self.carrier, self.delay, 0)
 
     def correlate(self, value):
         if self.phase < 0:

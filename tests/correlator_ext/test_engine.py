@@ -230,3 +230,28 @@ def test_bad_arguments_are_refused(call):
 def test_the_environment_chooses_the_kernel(monkeypatch):
     monkeypatch.setenv("GLINTRX_KERNEL", "portable")
     assert Engine().kernel == "portable"
+
+
+@pytest.mark.parametrize("kernel", available_kernels())
+def test_a_steered_slave_on_the_second_input_equals_a_free_channel(kernel):
+    random, taps, steps = np.random.default_rng(0), [CHIP // 4, 0], (33_010_105, 24_028_328)
+    code = random.choice([-1, 0, 1], 2046)
+    first, second = random.choice(np.int8([-3, -1, 1, 3]), 30_001), random.integers(-40, 40, 30_001, np.int8)
+    both, alone = Engine(3, kernel=kernel), Engine(2, kernel="portable")
+    both.start(0, code, taps, *steps, 5 * CHIP)
+    for index in (1, 2):
+        both.lock(index, 0, taps, 2 * CHIP)
+    both.set_input(1, 1)
+    both.set_extra_step(1, -777)
+    with pytest.raises(ValueError, match="second input"):
+        both.run(first)
+    both.run(first, second)
+    alone.start(0, code, taps, steps[0] - 777, steps[1], 3 * CHIP)
+    alone.start(1, code, taps, *steps, 3 * CHIP)
+    alone.set_input(0, 1)
+    alone.run(first, second)
+    single = Engine(1)
+    single.start(0, code, taps, steps[0] - 777, steps[1], 3 * CHIP)
+    single.run(second)
+    assert (both.sums(1) == single.sums(0)).all() and (both.sums(1) == alone.sums(0)).all()
+    assert (both.sums(2) == alone.sums(1)).all() and both.counters(1)["lead"] == -777 * 30_001

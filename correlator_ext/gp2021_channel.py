@@ -1,0 +1,163 @@
+"""One of the GP2021's channels: its registers and flags, over a channel of the engine."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correlator_ext._engine import CHIP, CYCLE, PERIOD, Engine
+
+_GPS, _PRESET, _CODE_OFF, _SECOND_INPUT, _PRELOAD = 1 << 15, 1 << 12, 1 << 11, 1 << 10, 0x3FF
+_HALF_CHIP = CHIP // 2
+_TAPS = (_HALF_CHIP, 0, -_HALF_CHIP)  # late, prompt, early
+_EARLY, _LATE, _DITHER = range(3)
+_DITHER_PERIODS = 20
+
+
+def _continued(bits: list[int], stages: tuple[int, ...]) -> NDArray[np.int8]:
+    while len(bits) < 1023:
+        bits.append(sum(bits[-stage] for stage in stages) % 2)
+    return np.array(bits, np.int8)
+
+
+@lru_cache(64)
+def preloaded_code(preload: int) -> NDArray[np.int8]:
+    """The chips for a G2 preload, whose bit k is G2's output at chip k + 1."""
+    g2 = _continued([preload >> k & 1 for k in range(10)], (2, 3, 6, 8, 9, 10))
+    chips = (2 * (_continued([1] * 10, (3, 10)) ^ np.roll(g2, 1)) - 1).astype(np.int8)
+    chips.flags.writeable = False
+    return chips
+
+
+def _code(control: int) -> NDArray[np.int8]:
+    return np.ones(1023, np.int8) if control & _CODE_OFF else preloaded_code(control & _PRELOAD)
+
+
+def _epoch_word(epoch: int) -> int:
+    return epoch // 20 << 8 | epoch % 20
+
+
+class ChipChannel:
+    """`steps` is its column of the carrier and code steps that the chip passes to the engine."""
+
+    def __init__(self, engine: Engine, index: int, steps: NDArray[np.float64]) -> None:
+        self._engine, self._index, self._steps = engine, index, steps
+        self._control = self._next_control = _GPS  # SATCNTL in force, and as written
+        self._increments = [0, 0]  # carrier and code, as written
+        self._high = [0, 0]
+        self._slew = self._preset_phase = self._epoch = 0
+        self._preset = self._armed = False
+        self._dumps = self._cycles_at_tic = 0
+        self._sums = [0, 0, 0, 0]
+        self._measured = dict.fromkeys(range(1, 7), 0)  # by offset in the control block
+        self._measurement_unread = False
+        self.running = self.new_data = self.missed = self.was_early = self.missed_measurement = False
+
+    def _apply_increments(self) -> tuple[int, int]:
+        """The engine takes no code step of 0; one count a sample is a chip in 23 s."""
+        self._steps[:] = steps = self._increments[0], max(self._increments[1], 1)
+        return steps
+
+    def _start(self, code_phase: int = 0, carrier_phase: int = 0) -> None:
+        engine, index, control = self._engine, self._index, self._next_control
+        steps = self._apply_increments()
+        engine.start(index, _code(control), _TAPS, *steps, code_phase, carrier_phase=carrier_phase, slew=self._slew)
+        engine.set_input(index, int(bool(control & _SECOND_INPUT)))
+        engine.load_epoch(index, self._epoch)
+        self._control, self.running = control, True
+        self._slew = self._epoch = self._dumps = self._cycles_at_tic = 0
+
+    def enable(self, on: bool) -> None:
+        if on and not self.running:
+            self._start()
+        elif self.running and not on:
+            self._engine.stop(self._index)
+            self.running = self._measurement_unread = self.missed_measurement = False
+            self.reset_flags()
+
+    def reset_flags(self) -> None:
+        self.new_data = self.missed = self.was_early = False
+
+    def write_control(self, value: int) -> None:
+        if not value & _GPS and value:
+            raise ValueError(f"SATCNTL {value:#06x} has bit 15 clear, and GLONASS is not emulated")
+        self._next_control, self._preset, self._armed = value & ~_PRESET, bool(value & _PRESET), False
+
+    def write_high(self, oscillator: int, value: int) -> None:
+        self._high[oscillator] = value
+
+    def write_low(self, oscillator: int, value: int, shared_high: int | None) -> None:
+        high = self._high[oscillator] if shared_high is None else shared_high
+        self._high[oscillator] = high & (0x3FF, 0x1FF)[oscillator]
+        self._increments[oscillator] = self._high[oscillator] << 16 | value
+        if not self._preset:
+            self._apply_increments()
+
+    def write_epoch(self, value: int) -> None:
+        twenties, ones = value >> 8 & 0x3F, value & 0x1F
+        if twenties > 49 or ones > 19:
+            raise ValueError(f"EPOCH_COUNT_LOAD {value:#06x} is beyond 49 in bits 13 to 8, or 19 in bits 4 to 0")
+        if self.running and not self._preset:
+            self._engine.load_epoch(self._index, 20 * twenties + ones)
+        else:
+            self._epoch, self._armed = 20 * twenties + ones, self._preset
+
+    def write_slew(self, value: int) -> None:
+        if self.running and not self._preset:
+            self._engine.slew(self._index, value & 0x7FF)
+        else:
+            self._slew = value & 0x7FF
+
+    def write_preset_phase(self, value: int) -> None:
+        self._preset_phase = (value & 0xFF) * (_HALF_CHIP >> 8)
+
+    def read_control(self, offset: int) -> int:
+        if offset in self._measured:
+            self._measurement_unread &= offset != 1
+            return self._measured[offset]
+        if not self.running:
+            return 0
+        now = self._engine.counters(self._index)
+        return _epoch_word(int(now["epoch"])) if offset else max(0, -(int(now["code_phase"]) // _HALF_CHIP))
+
+    def read_sum(self, offset: int) -> int:
+        self.new_data &= offset != 3
+        return self._sums[offset] & 0xFFFF
+
+    def samples_to_change(self) -> int | None:
+        """Until the dump at which a new SATCNTL takes over, if one is waiting."""
+        if not self.running or self._preset or self._next_control == self._control:
+            return None
+        return -((int(self._engine.counters(self._index)["code_phase"]) - PERIOD) // int(self._steps[1]))
+
+    def take_dumps(self) -> None:
+        engine, index = self._engine, self._index
+        if not self.running or engine.dump_counts[index] == self._dumps:
+            return
+        for late, prompt, early in engine.sums(index, self._dumps).tolist():
+            mode = self._control >> 13 & 3
+            self.was_early = mode == _DITHER and self._dumps // _DITHER_PERIODS % 2 == 0
+            track = (
+                early if mode == _EARLY or self.was_early else late if mode in (_LATE, _DITHER) else (early - late) / 2
+            )
+            self._sums = [int(part) for part in (track.real, track.imag, prompt.real, prompt.imag)]
+            self.missed, self.new_data = self.missed or self.new_data, True
+            self._dumps += 1
+        if not self._preset and self._next_control != self._control:
+            self._control = self._next_control
+            engine.set_code(index, _code(self._control))
+            engine.set_input(index, int(bool(self._control & _SECOND_INPUT)))
+
+    def tic(self) -> None:
+        if not self.running:
+            return
+        now = self._engine.counters(self._index)
+        code, cycles, carrier = max(int(now["code_phase"]), 0), int(now["carrier_cycles"]), int(now["carrier_phase"])
+        high, low = divmod(cycles - self._cycles_at_tic, 1 << 16)
+        half_chips, fraction = divmod(code // (_HALF_CHIP >> 10), 1024)
+        words = half_chips, low, carrier // (CYCLE >> 10), _epoch_word(int(now["epoch"])), fraction, high & 0xF
+        self._measured, self._cycles_at_tic = dict(enumerate(words, 1)), cycles
+        self.missed_measurement, self._measurement_unread = self.missed_measurement or self._measurement_unread, True
+        if self._armed:
+            self._preset = self._armed = False
+            self._start(self._preset_phase, carrier)
