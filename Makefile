@@ -16,7 +16,7 @@ lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/cython-lint */*.pyx
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint */*.pyx
 	$(BIN)/lint-imports
 
 bench: .venv/.product
