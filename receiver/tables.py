@@ -139,6 +139,18 @@ def read_columns(text: str, source: str, names: Mapping[str, Collection[str]], f
     return {}
 
 
+def time_column(columns: Mapping[str, Column]) -> Column:
+    """Date and time may stand in one column or in two."""
+    date, time = columns.get("date"), columns.get("time")
+    found = time or columns["date"]
+    if {"lst", "ldt", "local"} & set(found.unit.split()):
+        raise InputError(f"{found.source} is in local time ({found.heading}): save it in UTC.")
+    if not (date and time) or any(len(text) > 14 for _, text in time.cells):
+        return found
+    cells = [(line, f"{day} {clock}") for (line, day), (_, clock) in zip(date.cells, time.cells, strict=True)]
+    return Column(date.source, f"{date.heading} and {time.heading}", time.unit, cells)
+
+
 def _rows(
     lines: list[str], first: int, separator: str, headings: list[str], source: str
 ) -> list[tuple[int, list[str]]]:

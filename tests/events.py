@@ -8,8 +8,8 @@ from receiver.altimetry.event import make_event
 from receiver.geometry import ReflectionModel
 from receiver.gnss.gpstime import WEEK_S
 from receiver.records import opengps
-from receiver.records.record import RecordWriter
 from receiver.records.sidecar import Sidecar
+from receiver.records.writing import OpenGpsWriter
 from tests.scenes import ANTENNA, LAKE
 
 WAVELENGTH_M, CHIP_M = 0.190293672798, 293.052256
@@ -38,8 +38,9 @@ def write_record(folder, event, **notes):
     blocks, ends_s = np.zeros((len(event.gps_s), 2), opengps.BLOCK), event.gps_s + 0.01
     sums = np.stack([event.slave, event.master], axis=1)
     blocks["ch"], blocks["cod_offset"], blocks["tow"] = (9, 3), (2000, 0), (ends_s % WEEK_S).astype(int)[:, None]
+    blocks["tic_count"] = (np.arange(len(blocks))[:, None] + 2) // 5
     blocks["ip"], blocks["qp"] = sums.real.round(), sums.imag.round()
-    writer = RecordWriter(folder, replace(Sidecar(event.prn, ends_s[0], event.model, True, [ORBIT]), **notes))
+    writer = OpenGpsWriter(folder, replace(Sidecar(event.prn, ends_s[0], event.model, True, [ORBIT]), **notes))
     writer.append(blocks)
     writer.close("end of signal")
     return writer.path

@@ -25,8 +25,8 @@ from receiver.geometry import Mask, ReflectionModel, specular_reflection
 from receiver.geometry.refraction import refraction_table
 from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to_geodetic, unit
 from receiver.gnss.signals import ca_code
+from receiver.records.rinex import navigation_text
 from receiver.simulation import simulate
-from receiver.simulation.rinex import navigation_text
 from receiver.station.demo import SCENARIO, STATION
 from receiver.tracking.tracker import LOOP_TAPS
 

@@ -10,13 +10,14 @@ import numpy as np
 from receiver.arrays import Complexes, Floats
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, ChapmanLayer, Mask, ReflectionModel, Surface
+from receiver.geometry.platform import NO_LEVER, Lever, slave_path_m
 from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position, length
 from receiver.gnss.ephemeris import light_time
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
 from receiver.gnss.navigation import Navigation
-from receiver.gnss.signals import BIT_S, SPEED_OF_LIGHT_M_S
-from receiver.records.record import Record, prompt_sums
+from receiver.gnss.signals import BIT_S, CARRIERS, CHIP_M, SPEED_OF_LIGHT_M_S
+from receiver.records.record import Arms, Record, prompt_sums
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class Site:
     surface: Surface | None = None
     atmosphere: Weather | Literal["recorded"] | None = "recorded"
     ionosphere: ChapmanLayer | Literal["recorded"] | None = "recorded"
+    lever_m: Lever | None = None
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,14 @@ class Event:
     model: ReflectionModel
     node_gps_s: Floats
     satellite_ecef_m: Floats
+    lever_m: Lever = NO_LEVER
+
+    @property
+    def wavenumber_rad_m(self) -> float:
+        return 2 * np.pi * self.model.frequency_hz / SPEED_OF_LIGHT_M_S
 
     def excess_path_m(self, surface_height_m: float) -> Floats:
-        at_nodes = self.model.with_surface_at(surface_height_m).excess_path_m(self.satellite_ecef_m)
+        at_nodes = slave_path_m(self.model.with_surface_at(surface_height_m), self.satellite_ecef_m, self.lever_m)
         return np.interp(self.gps_s, self.node_gps_s, at_nodes)
 
     def inside(self, mask: Mask) -> "Event | None":
@@ -94,9 +101,8 @@ def _model(record: Record, site: Site, gps_s: float) -> ReflectionModel:
     air = weather.at(antenna, gps_s) if weather else None
     if air and not isinstance(site.ionosphere, str):
         air = replace(air, ionosphere=(site.ionosphere,) if site.ionosphere else ())
-    return ReflectionModel(
-        antenna, surface_m, site.surface or (recorded.surface if recorded else Surface.ELLIPSOID), air
-    )
+    surface = site.surface or (recorded.surface if recorded else Surface.ELLIPSOID)
+    return ReflectionModel(antenna, surface_m, surface, air, CARRIERS[record.signal].frequency_hz)
 
 
 def _orbit(record: Record, prn: int, site: Site, gps_s: Floats) -> tuple[Orbit, float]:
@@ -127,6 +133,13 @@ def _trusted_blocks(record: Record) -> int:
     return max(0, min([count, *open_doubts, *(first for first, _ in record.sidecar.gaps)]))
 
 
+def _on_nearest_arm(event: Event, arms: Arms) -> Event:
+    """The one arm that stays nearest to the modelled reflection."""
+    count, modelled_chips = len(event.gps_s), event.excess_path_m(event.model.surface_height_m) / CHIP_M
+    nearest = abs(arms.delays_chips[:count] - modelled_chips[:, None]).mean(axis=0).argmin()
+    return replace(event, slave=arms.sums[:count, nearest])
+
+
 def load_event(record: Record, site: Site) -> Event | None:
     """None if the record has no usable blocks."""
     _check_complete(record, site)
@@ -137,4 +150,6 @@ def load_event(record: Record, site: Site) -> Event | None:
     gps_s = record.block_ends_gps_s()[:count] - BIT_S / 2
     orbit, shift_s = _orbit(record, record.prn, site, gps_s)
     sums = prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
-    return make_event(record.prn, orbit, _model(record, site, gps_s[count // 2] + shift_s), gps_s + shift_s, *sums)
+    event = make_event(record.prn, orbit, _model(record, site, gps_s[count // 2] + shift_s), gps_s + shift_s, *sums)
+    event = replace(event, lever_m=site.lever_m or (record.sidecar.lever_m if record.sidecar else NO_LEVER))
+    return _on_nearest_arm(event, record.arms) if record.format == "opengps-v1" else event

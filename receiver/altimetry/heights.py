@@ -16,7 +16,8 @@ from receiver.gnss.coordinates import Position, length
 from receiver.gnss.gpstime import WEEK_S, utc_text
 from receiver.gnss.position import position_doubt
 from receiver.gnss.signals import BIT_S
-from receiver.records.record import Record, find_records, read_record
+from receiver.records import Record, read_record
+from receiver.records.names import find_records
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class EventHeight:
     reflector_height_m: float | None = None
     amplitude: float | None = None
     coherence: float | None = None
+    signal: str | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,10 @@ def event_height(record: Record, site: Site, search_m: float = SEARCH_M) -> Even
         False,
         "the record has no usable blocks",
         utc_text(record.gps_week * WEEK_S + record.tow_s),
+        signal=record.signal,
     )
+    if record.sidecar and record.sidecar.moving:
+        return replace(result, reason="the antenna was moving, and heights need a fixed one")
     if not (event := load_event(record, site)):
         return result
     if site.mask and not (event := event.inside(site.mask)):
@@ -132,7 +137,7 @@ def retrieve_heights(records: Iterable[PathLike], site: Site | None = None, sear
     if not 0 < search_m <= _WIDEST_SEARCH_M:
         raise InputError(f"--search {search_m:g} is not above 0 and at most {_WIDEST_SEARCH_M} m.")
     site, events, errors, doubts = site or Site(), list[EventHeight](), [], dict[str, str]()
-    seen: dict[int | None, list[tuple[float, float, Position | None, Path]]] = {}
+    seen: dict[tuple[int | None, str], list[tuple[float, float, Position | None, Path]]] = {}
     for path in find_records(records):
         try:
             record = read_record(path)
@@ -143,7 +148,7 @@ def retrieve_heights(records: Iterable[PathLike], site: Site | None = None, sear
             errors.append(error)
             events.append(EventHeight(path, None, False, str(error)))
             continue
-        if event.accepted and (twin := _twin(record, seen.setdefault(record.prn, []))):
+        if event.accepted and (twin := _twin(record, seen.setdefault((record.prn, record.signal), []))):
             event = replace(
                 event, accepted=False, reason=f"the same signal as {twin}", surface_height_m=None, sigma_m=None
             )

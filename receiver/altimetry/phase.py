@@ -14,14 +14,13 @@ from receiver.altimetry.height_search import strongest_peak
 from receiver.altimetry.interferogram import Interferogram
 from receiver.arrays import Complexes, Floats
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
-from receiver.gnss.signals import BIT_S, L1
+from receiver.gnss.signals import BIT_S
 
 SEARCH_M = 30.0
 SHORTEST_S = 5.0
 FEWEST_FRINGES = 3.0  # with fewer, the reflection cannot be told from the direct signal's leak
 LEAST_COHERENCE = 0.5
 
-_WAVENUMBER_RAD_M = 2 * math.pi / L1.wavelength_m
 _SEGMENTS = 24
 _HARMONICS = 4  # the fringe itself, and the overtones that it has at short delays
 _STRONGEST_RIVAL = 0.5
@@ -49,14 +48,14 @@ def _in_segments(values: Floats | Complexes, count: int = _SEGMENTS) -> Complexe
     return np.add.reduceat(values, np.linspace(0, len(values), count, endpoint=False).astype(int))
 
 
-def _fringes(path_m: Floats) -> float:
-    return float(np.ptp(path_m)) / L1.wavelength_m
+def _fringes(event: Event, path_m: Floats) -> float:
+    return float(np.ptp(path_m)) * event.wavenumber_rad_m / (2 * math.pi)
 
 
 def _first_height_m(event: Event, signal: Interferogram, path_m: Floats, rate_rad_m: Floats, search_m: float) -> float:
     model = event.model
-    lowest_reflector_m = max(model.reflector_height_m * FEWEST_FRINGES / _fringes(path_m), 2 * _PROBE_M)
-    stopped = signal.weights * signal.without_leak(signal.ratio) * np.exp(-1j * _WAVENUMBER_RAD_M * path_m)
+    lowest_reflector_m = max(model.reflector_height_m * FEWEST_FRINGES / _fringes(event, path_m), 2 * _PROBE_M)
+    stopped = signal.weights * signal.without_leak(signal.ratio) * np.exp(-1j * event.wavenumber_rad_m * path_m)
     peak = strongest_peak(stopped, rate_rad_m, model.reflector_height_m - lowest_reflector_m, search_m)
     if peak.power < peak.needed:
         found_db, needed_db = (10 * math.log10(max(power, 1)) for power in (peak.power, peak.needed))
@@ -121,13 +120,13 @@ def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     path_m = event.excess_path_m(height_m)
     if not path_m.all():
         raise RefusedError("the satellite is below the horizon here: check --position, --nav and the PRN")
-    fringes = _fringes(path_m)
+    fringes = _fringes(event, path_m)
     too_few = RefusedError(
         f"the elevation changes too little: {fringes:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
     )
     if fringes * (1 + search_m / event.model.reflector_height_m) < FEWEST_FRINGES:
         raise too_few
-    rate_rad_m = _WAVENUMBER_RAD_M * (path_m - event.excess_path_m(height_m - _PROBE_M)) / _PROBE_M
+    rate_rad_m = event.wavenumber_rad_m * (path_m - event.excess_path_m(height_m - _PROBE_M)) / _PROBE_M
     signal = Interferogram.of(event.master, event.slave, fringes)
     if not signal.weights.any():
         raise RefusedError("the record holds no signal")
@@ -138,14 +137,14 @@ def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     except RefusedError as refusal:
         raise (refusal if fringes >= FEWEST_FRINGES else too_few) from None
     path_m, correction_m = event.excess_path_m(height_m), 0.0
-    signal = Interferogram.of(event.master, event.slave, _fringes(path_m))
+    signal = Interferogram.of(event.master, event.slave, _fringes(event, path_m))
     amplitudes = np.eye(_HARMONICS, dtype=complex)[0]
     for _ in range(3):
-        step = _fit_at(signal, _WAVENUMBER_RAD_M * path_m + spread_rad_m * correction_m, spread_rad_m, amplitudes)
+        step = _fit_at(signal, event.wavenumber_rad_m * path_m + spread_rad_m * correction_m, spread_rad_m, amplitudes)
         amplitudes, correction_m = step.amplitudes, correction_m + step.correction_m
     height_m += correction_m
-    path_m = path_m + rate_rad_m / _WAVENUMBER_RAD_M * correction_m
-    residual = step.phasor * np.exp(-1j * _WAVENUMBER_RAD_M * path_m)
+    path_m = path_m + rate_rad_m / event.wavenumber_rad_m * correction_m
+    residual = step.phasor * np.exp(-1j * event.wavenumber_rad_m * path_m)
     residual *= np.exp(-1j * np.angle(np.sum(signal.weights * residual)))
 
     coherence = _coherence(signal.weights * residual)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from receiver.station.options import MODEL_OPTIONS, SAMPLE_OPTIONS, SITE_OPTIONS
+from receiver.station.options import MODEL_OPTIONS, RECEIVER_OPTIONS, SAMPLE_OPTIONS, SITE_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -29,18 +29,21 @@ COMMANDS = {
     "replay": Command(
         "Run the receiver on a recording, and record the reflections",
         "replay lake.bin --format gp2015 --position 47.61,11.32,1672 --surface-height 840 --out records",
-        ("out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", "mode", "channels", "slaves"),
+        ("out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", *RECEIVER_OPTIONS),
         _SAMPLES,
         required=("out",),
     ),
     "inspect": Command(
-        "Show what a record holds", "inspect records/rfl-2190-591865-25.dat", (), ("RECORD", "an OpenGPS file", "1")
+        "Show what a record holds",
+        "inspect records/rfl-2190-591865-25.dat --plot event.png",
+        ("export", "plot"),
+        ("RECORD", "an OpenGPS or GORS file", "1"),
     ),
     "height": Command(
         "Find the surface height from records",
         "height records",
-        ("method", "search", *SITE_OPTIONS),
-        ("RECORD", "OpenGPS files, or folders of them", "+"),
+        ("method", "search", "lever", *SITE_OPTIONS),
+        ("RECORD", "OpenGPS or GORS files, or folders of them", "+"),
     ),
     "specular": Command(
         "Find where one signal reflects",

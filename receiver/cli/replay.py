@@ -1,7 +1,9 @@
 """glintrx replay"""
 
+from contextlib import ExitStack
+
 from receiver.cli.terminal import print_fields, print_json, progress_bars
-from receiver.station.settings import Options, open_samples, receiver_settings
+from receiver.station.settings import Options, more_samples, open_samples, receiver_settings
 from receiver.tracking import Summary, replay
 
 
@@ -16,18 +18,20 @@ def _print_summary(summary: Summary) -> None:
             *([("Position", f"{place.lat_deg:.7f},{place.lon_deg:.7f},{place.height_m:.2f}")] if place else []),
             *(("Gap", f"{gap.length_s or '?'} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps),
             *(("Record", path) for path in summary.records),
+            *(("File", path) for path in summary.files),
         ]
     )
 
 
 def run(inputs: list[str], options: Options) -> None:
     settings = receiver_settings(options)
-    with open_samples(inputs[0], options) as source, progress_bars(options) as show:
+    with open_samples(inputs[0], options) as source, ExitStack() as opened, progress_bars(options) as show:
         total_s = source.duration_s
         summary = replay(
             source,
             options["out"],
             settings,
             lambda status: show("Receiving", total_s and status.signal_seconds / total_s),
+            **more_samples(options, opened),
         )
     (print_json if options.get("json") else _print_summary)(summary)

@@ -14,6 +14,7 @@ from receiver.geometry.geoid import Geoid
 from receiver.geometry.inverse import first_guess, reflection_from_path
 from receiver.geometry.mask import Mask
 from receiver.geometry.model import ReflectionModel
+from receiver.geometry.platform import Trajectory, read_trajectory
 from receiver.geometry.slope import Slope
 from receiver.geometry.specular import Reflection, Surface, specular_reflection
 from receiver.geometry.terrain import Terrain
@@ -34,11 +35,13 @@ __all__ = [
     "Slope",
     "Surface",
     "Terrain",
+    "Trajectory",
     "circular_coefficients",
     "first_guess",
     "fraunhofer_limit_deg",
     "fresnel_zone",
     "rayleigh_limit_deg",
+    "read_trajectory",
     "read_weather",
     "reflection_from_path",
     "specular_reflection",

@@ -32,15 +32,18 @@ class FrameFinder:
 
     def __init__(self) -> None:
         self._bits = 0
+        self.inverted = False  # the polarity of the latest find
 
     def add(self, bit: bool) -> Header | Subframe | None:
         bits = self._bits = (self._bits << 1 | bit) & _KEPT
         if bits >> SUBFRAME_BITS - 8 in _OPENINGS:
             data = checked_words(bits, 10)
             if data is not None and (tow_s := start_tow_s(data)) is not None:
+                self.inverted = bool(bits >> SUBFRAME_BITS & 1)
                 return Subframe(tow_s, data)
         if bits >> _HEADER_BITS - 8 & 0x3FF in _OPENINGS and bits & 3 in (0, 3):
             data = checked_words(bits, 2)
             if data is not None and (tow_s := start_tow_s(data << 8 * 24)) is not None:
+                self.inverted = bool(bits >> _HEADER_BITS & 1)
                 return Header(tow_s)
         return None

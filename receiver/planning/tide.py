@@ -8,7 +8,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 from receiver.gnss.gpstime import from_utc, utc_text
-from receiver.tables import Column, read_columns
+from receiver.tables import read_columns, time_column
 
 _LARGEST_BYTES = 64 << 20
 _LONGEST_GAP_S = 3 * 3600
@@ -38,15 +38,6 @@ class Tide:
         return np.interp(gps_s, self.gps_s, self.level_m)
 
 
-def _time_column(columns: dict[str, Column]) -> Column:
-    """Date and time may stand in one column or in two."""
-    date, time = columns.get("date"), columns.get("time")
-    if not (date and time) or any(len(text) > 14 for _, text in time.cells):
-        return time or columns["date"]
-    cells = [(line, f"{day} {clock}") for (line, day), (_, clock) in zip(date.cells, time.cells, strict=True)]
-    return Column(date.source, f"{date.heading} and {time.heading}", time.unit, cells)
-
-
 def read_tide(path: PathLike) -> Tide:
     """CSV with a time in UTC and a level, in metres unless its heading says cm, mm or ft."""
     columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES)
@@ -54,9 +45,7 @@ def read_tide(path: PathLike) -> Tide:
         raise InputError(
             f"{path} needs a header that names a time and a level, such as time,level_m, and rows beneath it."
         )
-    level, time = columns["level"], _time_column(columns)
-    if {"lst", "ldt", "local"} & set(time.unit.split()):
-        raise InputError(f"{path} is in local time ({time.heading}): save it in UTC.")
+    level, time = columns["level"], time_column(columns)
     level_m = level.numbers() * next((_UNITS_M[word] for word in level.unit.split() if word in _UNITS_M), 1)
     gps_s, present = np.array([from_utc(moment) for moment in time.times()]), ~np.isnan(level_m)
     if present.sum() < 2:

@@ -1,17 +1,31 @@
 """What a record holds, in brief."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from receiver.arrays import Records
 from receiver.gnss.gpstime import WEEK_S, utc_text
-from receiver.records.opengps import CODE_UNITS_PER_CHIP
 from receiver.records.record import Record, prompt_sums
+from receiver.records.waveforms import delay_waveform
 
 
 def _channel(blocks: Records) -> dict[str, Any]:
     return {"channel": int(blocks["ch"][0]), "mean_amplitude": round(float(np.mean(abs(prompt_sums(blocks)))), 1)}
+
+
+def _waveform(record: Record) -> dict[str, Any] | None:
+    if record.arms.sums.shape[1] < 3 or not (waveform := delay_waveform(record.arms)):
+        return None
+    peak = dict(zip(("peak_delay_chips", "peak_amplitude"), np.round(waveform.peak(), 3).tolist(), strict=True))
+    return peak | {name: values.round(3).tolist() for name, values in asdict(waveform).items()}
+
+
+def _delays_chips(record: Record) -> list[float]:
+    """Of the slave, or of the middle of a waveform, at the start and at the end."""
+    delays = record.arms.delays_chips[[0, -1]]
+    return (delays[:, -1] if record.format == "opengps-v2" else delays[:, [0, -1]].mean(axis=1)).round(4).tolist()
 
 
 def describe(record: Record) -> dict[str, Any]:
@@ -20,17 +34,21 @@ def describe(record: Record) -> dict[str, Any]:
     metadata = record.sidecar.to_document() if record.sidecar else None
     return {
         "record": str(record.path),
+        "format": record.format,
+        "signal": record.signal,
         "version": record.version,
         "prn": record.prn,
         "gps_week": record.gps_week,
         "tow_s": record.tow_s,
         "start_utc": utc_text(record.gps_week * WEEK_S + record.tow_s),
-        "blocks": 2 * pairs,
+        "blocks": record.blocks,
         "pairs": pairs,
+        "blank_pairs": int(np.sum(~record.whole)),
         "duration_s": round(record.duration_s, 2),
         "master": _channel(record.master) if pairs else None,
         "slave": _channel(record.slave) if pairs else None,
-        "delay_chips": (record.slave["cod_offset"][[0, -1]] / CODE_UNITS_PER_CHIP).round(4).tolist() if pairs else None,
+        "delay_chips": _delays_chips(record) if pairs else None,
+        "waveform": _waveform(record),
         "metadata": {key: value for key, value in metadata.items() if key not in ("ephemerides", "profile")}
         if metadata
         else None,

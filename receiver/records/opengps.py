@@ -1,88 +1,111 @@
-"""The bytes of an OpenGPS version 2 file. The fields are those of Helm (2008), appendix D; see docs/records.md."""
+"""The bytes of OpenGPS versions 1 and 2. The fields are those of Helm (2008), appendix D; see docs/records.md."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from receiver.arrays import Records
 from receiver.errors import InputError
 from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import PRNS
 
-VERSION = 2
 CODE_UNITS_PER_CHIP = 2048
+CARRIER_UNITS_PER_CYCLE = 1024
+TIC_S = 0.0999999
+V1_CHANNELS = 12
 
-_HEADER_FIELDS = [("data_version", "<i2"), ("header_size", "<i2"), ("gps_week", "<i2"), ("time_of_week", "<i4")]
-_BLOCK_FIELDS = [
-    ("ch", "<i2"),
-    *((name, "<i4") for name in ("tow", "tic_count", "ip", "id", "qp", "qd", "car_phs_res_fix")),
-    *((name, "<u2") for name in ("car_cyc_l", "car_cyc_h", "car_dco_phs", "cod_phs", "cod_dco_phs")),
-    ("cod_offset", "<i2"),
-]
-HEADER = np.dtype(_HEADER_FIELDS, align=True)
-BLOCK = np.dtype(_BLOCK_FIELDS, align=True)
+_SUMS = [(name, "<i4") for name in ("ip", "id", "qp", "qd")]
+_COUNTERS = [(name, "<u2") for name in ("car_cyc_l", "car_cyc_h", "car_dco_phs", "cod_phs", "cod_dco_phs")]
+_HEADER = [("data_version", "<i2"), ("header_size", "<i2"), ("gps_week", "<i2"), ("time_of_week", "<i4")]
+_BLOCK = [("ch", "<i2"), ("tow", "<i4"), ("tic_count", "<i4"), *_SUMS, ("car_phs_res_fix", "<i4"), *_COUNTERS]
+_BLOCK += [("cod_offset", "<i2")]
+_V1_BLOCK = [("ch", "<i2"), ("tic_count", "<i4"), *_SUMS, *_COUNTERS]
 
-# By the header's size, since version numbers were given both as 0 and 1 and as 1 and 2.
-_LAYOUTS = {
-    header.itemsize: (header, block)
-    for header, block in ((HEADER, BLOCK), (np.dtype(_HEADER_FIELDS), np.dtype(_BLOCK_FIELDS)))
-}
-_NAME = re.compile(r"rfl-(\d+)-(\d+)-(\d+)\b", re.IGNORECASE)
+HEADER = np.dtype(_HEADER, align=True)
+BLOCK = np.dtype(_BLOCK, align=True)
+V1_BLOCK = np.dtype(_V1_BLOCK, align=True)
+V1_HEADER = np.dtype(
+    [
+        *((name, "<i2") for name in ("header_version", "header_size", "data_size", "gps_week")),
+        *(("time_of_week", "<i4"), ("tic_start", "<i4"), ("prn", "<i2"), ("dither_mode", "<i2")),
+        *((name, "<i2", V1_CHANNELS) for name in ("cod_phs_ofs", "car_phs_ofs")),
+        *(("lead_ch", "<i2"), ("early_late", "<i2")),
+    ]
+)
 
-
-def file_name(week: int, tow_s: int, prn: int) -> str:
-    return f"rfl-{week}-{tow_s}-{prn}.dat"
-
-
-def prn_in_name(name: str) -> int | None:
-    match = _NAME.search(name)
-    return int(match[3]) if match and int(match[3]) in PRNS else None
-
-
-def time_in_name(name: str) -> int | None:
-    match = _NAME.search(name)
-    return int(match[1]) * WEEK_S + int(match[2]) if match else None
+# By size, since the versions were numbered both 0 and 1, and 1 and 2.
+_HEADERS = {each.itemsize: each for each in (HEADER, np.dtype(_HEADER), V1_HEADER)}
+_V1_BLOCKS = {each.itemsize: each for each in (V1_BLOCK, np.dtype(_V1_BLOCK))}
 
 
-def header_bytes(week: int, tow_s: int) -> bytes:
-    header = np.zeros((), HEADER)  # field by field, so that the padding stays zero
-    for name, value in zip(HEADER.names or (), (VERSION, HEADER.itemsize, week, tow_s), strict=True):
+def _packed(layout: np.dtype[np.void], **fields: Any) -> bytes:
+    header = np.zeros((), layout)  # field by field, so that the padding stays zero
+    for name, value in fields.items():
         header[name] = value
     return header.tobytes()
 
 
+def header_bytes(week: int, tow_s: int) -> bytes:
+    return _packed(HEADER, data_version=2, header_size=HEADER.itemsize, gps_week=week, time_of_week=tow_s)
+
+
+def v1_header_bytes(week: int, tow_s: int, tic: int, prn: int, offsets: Sequence[int]) -> bytes:
+    """`tic` is the one nearest to that second. The master is channel 0, and the second arms are early."""
+    sizes = {"header_version": 1, "header_size": V1_HEADER.itemsize, "data_size": V1_BLOCK.itemsize}
+    wrapped = np.array(offsets).astype(np.int16)
+    return _packed(V1_HEADER, **sizes, gps_week=week, time_of_week=tow_s, tic_start=tic, prn=prn, cod_phs_ofs=wrapped)
+
+
 @dataclass(frozen=True)
 class Contents:
-    gps_week: int
-    tow_s: int
-    master: Records
-    slave: Records
-    spare_bytes: int  # after the last whole pair
+    """The blocks are as they lie in the file."""
+
+    version: int
+    header: np.void
+    blocks: Records
+    spare_bytes: int  # after the last whole block
+
+    def offset_of(self, block: int) -> int:
+        return self.header.dtype.itemsize + block * self.blocks.dtype.itemsize
+
+
+def _layout(data: bytes, name: str) -> tuple[np.dtype[np.void], np.dtype[np.void]]:
+    version, size, block_size = (int.from_bytes(data[first : first + 2], "little") for first in (0, 2, 4))
+    if version > 2 or size not in _HEADERS:
+        raise InputError(
+            f"{name} is not an OpenGPS record: byte 0 gives version {version} and byte 2 a header of {size} bytes, "
+            "where 1 and 72, or 2 and 12, are expected."
+        )
+    if len(data) < size:
+        raise InputError(f"{name} is cut short: it ends at byte {len(data)}, inside its {size}-byte header.")
+    if size != V1_HEADER.itemsize:
+        return _HEADERS[size], np.dtype(_BLOCK, align=size == HEADER.itemsize)
+    if block_size not in _V1_BLOCKS:
+        raise InputError(f"{name} is damaged at byte 4: blocks have 36 or 32 bytes, not {block_size}.")
+    return V1_HEADER, _V1_BLOCKS[block_size]
 
 
 def parse(data: bytes, name: str) -> Contents:
-    version, size = (int.from_bytes(data[first : first + 2], "little") for first in (0, 2))
-    if version not in (1, VERSION) or size not in _LAYOUTS:
-        raise InputError(
-            f"{name} is not an OpenGPS version 2 record: byte 0 gives version {version} and byte 2 a header of "
-            f"{size} bytes, where 2 and 12 are expected."
-        )
-    header_type, block_type = _LAYOUTS[size]
-    if len(data) < size:
-        raise InputError(f"{name} is cut short: it ends at byte {len(data)}, inside its {size}-byte header.")
+    header_type, block_type = _layout(data, name)
     header = np.frombuffer(data, header_type, 1)[0]
     week, tow_s = int(header["gps_week"]), int(header["time_of_week"])
     if week < 0 or not 0 <= tow_s < WEEK_S:
-        raise InputError(f"{name} is damaged at byte 4: week {week}, second {tow_s} is no GPS time.")
+        place = 6 if header_type is V1_HEADER else 4
+        raise InputError(f"{name} is damaged at byte {place}: week {week}, second {tow_s} is no GPS time.")
+    count, spare_bytes = divmod(len(data) - header_type.itemsize, block_type.itemsize)
+    blocks = np.frombuffer(data, block_type, count, header_type.itemsize)
+    contents = Contents(1 if header_type is V1_HEADER else 2, header, blocks, spare_bytes)
 
-    pairs, spare_bytes = divmod(len(data) - size, 2 * block_type.itemsize)
-    blocks = np.frombuffer(data, block_type, 2 * pairs, size).reshape(pairs, 2)
-    wrong = (blocks["tow"] < 0) | (blocks["tow"] >= WEEK_S) | (blocks["ch"] < 0) | (blocks["ch"] != blocks["ch"][:1])
+    channels = blocks["ch"]
+    if contents.version == 1:
+        if not 0 <= header["lead_ch"] < V1_CHANNELS:
+            raise InputError(f"{name} is damaged at byte 68: there is no channel {header['lead_ch']}.")
+        wrong = (channels < 0) | (channels >= V1_CHANNELS)
+    else:
+        pair = [*channels[:1], *channels[channels != channels[:1]][:1]]
+        wrong = (blocks["tow"] < 0) | (blocks["tow"] >= WEEK_S) | (channels < 0) | ~np.isin(channels, pair)
     if wrong.any():
-        offset = size + int(wrong.argmax()) * block_type.itemsize
+        offset = contents.offset_of(int(wrong.argmax()))
         raise InputError(f"{name} is damaged at byte {offset}: the block there has an impossible channel or time.")
-    # Only a slave has a code offset. We write it first, and so does the thesis.
-    delayed = np.count_nonzero(blocks["cod_offset"], axis=0)
-    slave = int(delayed[1] > delayed[0])
-    return Contents(week, tow_s, blocks[:, 1 - slave], blocks[:, slave], spare_bytes)
+    return contents

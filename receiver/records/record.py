@@ -1,40 +1,56 @@
-"""A reflection event on disk: an OpenGPS file and, if it is there, its JSON file."""
+"""A reflection event as it is read, whichever format it was stored in."""
 
-import logging
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from receiver.arrays import Complexes, Floats, Records
-from receiver.errors import InputError
-from receiver.files import PathLike, create, create_text, read_bytes, refuse_existing, replace_text
-from receiver.gnss.gpstime import WEEK_S, nearest_with_tow, week_and_tow
+from receiver.arrays import Complexes, Flags, Floats, Records
 from receiver.gnss.signals import BIT_S
-from receiver.records import opengps
-from receiver.records.sidecar import Sidecar, read_sidecar, sidecar_path
-
-log = logging.getLogger(__name__)
-
-LARGEST_RECORD_BYTES = 256 << 20  # 17 hours, more than any satellite stays up
+from receiver.records.opengps import CARRIER_UNITS_PER_CYCLE
+from receiver.records.sidecar import Sidecar
 
 
 def prompt_sums(blocks: Records) -> Complexes:
-    return blocks["ip"] + 1j * blocks["qp"]
+    """As the master's oscillator would have left them: any carrier offset is taken out."""
+    cycles = blocks["car_phs_res_fix"] % CARRIER_UNITS_PER_CYCLE / CARRIER_UNITS_PER_CYCLE
+    return (blocks["ip"] + 1j * blocks["qp"]) * np.exp(2j * np.pi * cycles)
+
+
+@dataclass(frozen=True)
+class Arms:
+    """Every slave arm at the stored rate, from the earliest to the latest, with the master's prompt beside them.
+
+    The sums are as stored: times exp(2 pi j carrier_offset_cycles) they are relative to the master's oscillator.
+    """
+
+    step_s: float
+    master: Complexes  # [sum]
+    sums: Complexes  # [sum, arm]
+    delays_chips: Floats  # [sum, arm]
+    carrier_offset_cycles: Floats  # [sum]
 
 
 @dataclass(frozen=True)
 class Record:
-    """`master` and `slave` are NumPy records with the format's fields, one for each 20 ms."""
+    """`master` and `slave` are NumPy records with the fields of OpenGPS version 2, one for each 20 ms.
+
+    Where `whole` is false the file lacks a block, and the row is zero. Of version 1, `slave` is the middle one.
+    """
 
     path: Path
+    format: str  # opengps-v1, opengps-v2 or gors
     version: int
-    prn: int | None  # None if neither the name nor a JSON file tells
+    signal: str  # l1ca or l2c
+    prn: int | None  # None if neither the file, its name nor a JSON file tells
     gps_week: int
     tow_s: int
+    first_block_gps_s: float
+    blocks: int  # in the file
     master: Records
     slave: Records
+    whole: Flags
+    arms: Arms
     sidecar: Sidecar | None
 
     @property
@@ -42,90 +58,5 @@ class Record:
         return len(self.master) * BIT_S
 
     def block_ends_gps_s(self) -> Floats:
-        """When each sum ended, apart from the few parts in a million by which Doppler stretches a data bit.
-
-        Without a JSON file this comes from where `tow` steps, and is good to 10 ms.
-        """
-        elapsed_s = BIT_S * np.arange(len(self.master))
-        if self.sidecar:
-            return self.sidecar.first_block_gps_s + elapsed_s
-        start_s = self.gps_week * WEEK_S + self.tow_s
-        whole_s = (self.master["tow"] - self.tow_s + WEEK_S // 2) % WEEK_S - WEEK_S // 2
-        steps = np.flatnonzero(np.diff(whole_s)) + 1
-        offsets_s = whole_s[steps] + BIT_S / 2 - elapsed_s[steps] if len(steps) else whole_s + 0.5 - elapsed_s
-        if len(steps) and np.ptp(offsets_s) > 0.2:
-            raise InputError(f"{self.path} has blocks missing or doubled: its seconds do not hold 50 pairs each.")
-        return start_s + (np.median(offsets_s) if len(offsets_s) else 0) + elapsed_s
-
-
-def _record_path(path: Path) -> Path:
-    """A record's JSON file stands for the record."""
-    return path.with_name(path.name.replace(".json", ".dat")) if ".json" in path.suffixes else path
-
-
-def read_record(path: PathLike) -> Record:
-    path = _record_path(Path(path))
-    contents = opengps.parse(read_bytes(path, LARGEST_RECORD_BYTES), str(path))
-    if contents.spare_bytes:
-        log.warning("%s is cut short: its last %d bytes are no whole pair of blocks.", path, contents.spare_bytes)
-    beside = sidecar_path(path)
-    sidecar = read_sidecar(beside) if beside.exists() else None
-    if sidecar and abs(nearest_with_tow(contents.tow_s, sidecar.first_block_gps_s) - sidecar.first_block_gps_s) > 2:
-        raise InputError(f"{beside} belongs to another record: its time is not that of {path.name}.")
-    prn = sidecar.prn if sidecar else opengps.prn_in_name(path.name)
-    return Record(
-        path, opengps.VERSION, prn, contents.gps_week, contents.tow_s, contents.master, contents.slave, sidecar
-    )
-
-
-def find_records(paths: Iterable[PathLike]) -> list[Path]:
-    """The files named and the records in the folders named, each once."""
-    found = {}
-    for path in map(Path, paths):
-        members = [_record_path(path)]
-        if path.is_dir():
-            members = sorted(each for each in path.rglob("*") if each.name.lower().endswith((".dat", ".dat.gz")))
-            members = [each for each in members if opengps.prn_in_name(each.name)]
-            if not members:
-                raise InputError(f"There are no records (rfl-WEEK-TOW-PRN.dat) in {path}.")
-        found.update({member.resolve(): member for member in members})
-    return list(found.values())
-
-
-def record_overlapping(folder: Path, first_gps_s: float, last_gps_s: float) -> Path | None:
-    """A record in the folder that covers any of this time, judged by its name and size."""
-    for path in sorted(folder.glob("rfl-*.dat")):
-        if (start_s := opengps.time_in_name(path.name)) is not None:
-            end_s = start_s + 1 + BIT_S * path.stat().st_size / (2 * opengps.BLOCK.itemsize)
-            if start_s < last_gps_s and end_s > first_gps_s:
-                return path
-    return None
-
-
-class RecordWriter:
-    """Writes a record as it is made. Whenever it stops, what is on disk can be read."""
-
-    def __init__(self, folder: Path, sidecar: Sidecar) -> None:
-        week, tow_s = week_and_tow(sidecar.first_block_gps_s)
-        self.path = folder / opengps.file_name(week, int(tow_s), sidecar.prn)
-        self.sidecar = sidecar
-        self.pairs = 0
-        refuse_existing(sidecar_path(self.path))
-        self._stream = create(self.path)
-        self._stream.write(opengps.header_bytes(week, int(tow_s)))
-        self._stream.flush()
-        create_text(sidecar_path(self.path), sidecar.to_json())
-
-    def append(self, pairs: Records) -> None:
-        """Blocks as [pair, 2], the slave's first."""
-        self._stream.write(pairs.tobytes())
-        self._stream.flush()
-        self.pairs += len(pairs)
-
-    def save_sidecar(self) -> None:
-        replace_text(sidecar_path(self.path), self.sidecar.to_json())
-
-    def close(self, reason: str) -> None:
-        self._stream.close()
-        self.sidecar.ended = reason
-        self.save_sidecar()
+        """When each sum ended, apart from the few parts in a million by which Doppler stretches a data bit."""
+        return self.first_block_gps_s + BIT_S * np.arange(len(self.master))

@@ -1,24 +1,79 @@
-"""A scenario's orbits as a RINEX 3 navigation file, for a warm start."""
+"""RINEX 3.04 text: GPS navigation, and L1 C/A observations."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
 
 from receiver import __version__
+from receiver.gnss.coordinates import Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import to_calendar, week_and_tow
+from receiver.gnss.gpstime import leap_seconds, to_calendar, week_and_tow
 from receiver.gnss.rinex import RECORD_FIELDS
 
 
-def navigation_text(orbits: Iterable[Ephemeris], ionosphere: Ionosphere | None = None) -> str:
-    header = [
-        (f"{3.04:9.2f}{'':11}{'N: GNSS NAV DATA':20}G: GPS", "RINEX VERSION / TYPE"),
+@dataclass(frozen=True)
+class Observables:
+    prn: int
+    pseudorange_m: float
+    phase_cycles: float
+    doppler_hz: float
+    cn0_dbhz: float
+    slipped: bool  # since the epoch before, or new
+    half_cycle_unknown: bool
+
+
+def _opening(kind: str) -> list[tuple[str, str]]:
+    """It has no date of making, so that a replay always gives the same file."""
+    return [
+        (f"{3.04:9.2f}{'':11}{kind:20}G: GPS", "RINEX VERSION / TYPE"),
         (f"glintrx {__version__}", "PGM / RUN BY / DATE"),
     ]
+
+
+def _header_lines(header: Iterable[tuple[str, str]]) -> list[str]:
+    return [f"{text:60}{label}" for text, label in [*header, ("", "END OF HEADER")]]
+
+
+def observation_header(position: Position, first_gps_s: int, moving: bool) -> str:
+    first = to_calendar(first_gps_s)
+    header = [
+        *_opening("OBSERVATION DATA"),
+        ("C1C IS SMOOTHED BY THE CARRIER OVER UP TO 100 S", "COMMENT"),
+        ("UNKNOWN", "MARKER NAME"),
+        ("NON_PHYSICAL" if moving else "NON_GEODETIC", "MARKER TYPE"),
+        ("", "OBSERVER / AGENCY"),
+        (f"{'':20}{'GLINTRX':20}{__version__}", "REC # / TYPE / VERS"),
+        ("", "ANT # / TYPE"),
+        ("".join(f"{each:14.4f}" for each in position.ecef_m), "APPROX POSITION XYZ"),
+        (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
+        ("G    4 C1C L1C D1C S1C", "SYS / # / OBS TYPES"),
+        ("DBHZ", "SIGNAL STRENGTH UNIT"),
+        (f"{1:10.3f}", "INTERVAL"),
+        ("".join(f"{each:6}" for each in first.timetuple()[:5]) + f"{first.second:13.7f}     GPS", "TIME OF FIRST OBS"),
+        ("G L1C", "SYS / PHASE SHIFT"),
+        (f"{leap_seconds(first_gps_s):6}", "LEAP SECONDS"),
+    ]
+    return "\n".join(_header_lines(header)) + "\n"
+
+
+def epoch_text(gps_s: int, satellites: Sequence[Observables]) -> str:
+    moment = to_calendar(gps_s)
+    lines = [f"> {moment:%Y %m %d %H %M}{moment.second:11.7f}  0{len(satellites):3}"]
+    for each in satellites:
+        lock, strength = each.slipped + 2 * each.half_cycle_unknown or " ", min(max(int(each.cn0_dbhz / 6), 1), 9)
+        lines.append(
+            f"G{each.prn:02}{each.pseudorange_m:14.3f} {strength}{each.phase_cycles:14.3f}{lock}{strength}"
+            f"{each.doppler_hz:14.3f} {strength}{each.cn0_dbhz:14.3f}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def navigation_text(orbits: Iterable[Ephemeris], ionosphere: Ionosphere | None = None) -> str:
+    header = _opening("N: GNSS NAV DATA")
     if ionosphere:
         for label, terms in (("GPSA", ionosphere.alpha), ("GPSB", ionosphere.beta)):
             header.append((f"{label} " + "".join(f"{term:12.4E}" for term in terms), "IONOSPHERIC CORR"))
-    lines = [f"{text:60}{label}" for text, label in [*header, ("", "END OF HEADER")]]
+    lines = _header_lines(header)
     for orbit in orbits:
         week, toe = week_and_tow(orbit.toe_gps_s)
         values = asdict(orbit) | {"toe": toe, "week": week, "-": 0}

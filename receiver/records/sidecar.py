@@ -1,4 +1,4 @@
-"""The JSON file beside a record, with what the OpenGPS format cannot hold."""
+"""The JSON file beside a record, with what the record's format cannot hold."""
 
 import json
 import math
@@ -10,14 +10,16 @@ from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import read_text
 from receiver.geometry import Atmosphere, ChapmanLayer, ReflectionModel, Surface
+from receiver.geometry.platform import NO_LEVER, Lever
 from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
+from receiver.gnss.signals import CARRIERS
 
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 4 << 20
 
-BlockRange = tuple[int, int]  # pairs from the first up to, and without, the second
+BlockRange = tuple[int, int]  # 20 ms sums from the first up to, and without, the second
 
 
 def _profile(atmosphere: Atmosphere) -> dict[str, Any]:
@@ -38,7 +40,7 @@ def _atmosphere(name: str, profile: dict[str, Any] | None) -> Atmosphere | None:
 @dataclass
 class Sidecar:
     prn: int
-    first_block_gps_s: float  # when the master's first sum ended
+    first_block_gps_s: float  # when the master's first 20 ms ended
     model: ReflectionModel  # the one that fed the slave's delay
     position_given: bool  # false if the antenna's position is the receiver's own fix
     ephemerides: list[Ephemeris]
@@ -47,17 +49,24 @@ class Sidecar:
     gaps: list[BlockRange] = field(default_factory=list)
     own_fix: Position | None = None  # the mean of the receiver's fixes when the event ended, once that had settled
     ended: str | None = None  # why; None while the record is being written, or after a crash
+    format: str = "opengps-v2"
+    signal: str = "l1ca"
+    lever_m: Lever = NO_LEVER  # from the master's antenna to the slave's
+    moving: bool = False  # if so, the model's antenna is where it was at the start
 
     def to_document(self) -> dict[str, Any]:
         week, tow_s = week_and_tow(self.first_block_gps_s)
         return {
-            "format": "opengps-v2",
+            "format": self.format,
             "format_version": FORMAT_VERSION,
             "software": f"glintrx {__version__}",
             "prn": self.prn,
+            "signal": self.signal,
             "first_block": {"gps_week": week, "tow_s": round(tow_s, 6)},
             "position": asdict(self.model.antenna),
             "position_given": self.position_given,
+            "lever_m": list(self.lever_m),
+            "moving": self.moving,
             "own_fix": asdict(self.own_fix) if self.own_fix else None,
             "surface_height_m": self.model.surface_height_m,
             "surface": str(self.model.surface),
@@ -88,12 +97,14 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         document["surface_height_m"],
         Surface(document["surface"].strip().lower()),
         _atmosphere(document["atmosphere"], document["profile"]),
+        CARRIERS[document["signal"]].frequency_hz,
     )
     first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
     orbits = [Ephemeris(**orbit) for orbit in document["ephemerides"]]
     if not (math.isfinite(first_s) and orbits and all(o.is_plausible() and o.prn == document["prn"] for o in orbits)):
         raise ValueError("its time or its ephemeris is impossible")
     unsure, gaps = ([(int(first), int(end)) for first, end in document[key]] for key in ("unsure_phase", "gaps"))
+    east_m, north_m, up_m = map(float, document["lever_m"])
     json.dumps(document, allow_nan=False)
     return Sidecar(
         prn=int(document["prn"]),
@@ -106,6 +117,10 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         gaps=gaps,
         own_fix=Position(**document["own_fix"]) if document["own_fix"] else None,
         ended=document["ended"],
+        format=str(document["format"]),
+        signal=document["signal"],
+        lever_m=(east_m, north_m, up_m),
+        moving=bool(document["moving"]),
     )
 
 

@@ -1,6 +1,7 @@
 """A front end's filter, noise and quantiser."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from statistics import NormalDist
 
@@ -16,7 +17,7 @@ Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row
 
 _FILTER_SPAN_S = 5.5e-6
 _WAVEFORM_ROWS = 9  # interpolating between them is good to 0.3 % at the edge of the band
-_WAVEFORM_UNIT = 80  # the byte for a whole chip, leaving room for the filter's overshoot
+WAVEFORM_UNIT = 80  # the byte for a whole chip, leaving room for the filter's overshoot
 _FINE_POINTS = 1 << 17
 _LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
 _LARGE_SIGMAS = 1.036  # where a normal distribution leaves that share outside
@@ -44,10 +45,11 @@ class FrontEnd:
         self._band_pass = self._low_pass * np.exp(-2j * np.pi * spec.sampled_if_hz / spec.rate_hz * self._lags)
         self._white_tail = self._white(np.empty((spec.values_per_sample, 0), np.float32), 2 * reach)
         self._level = 0.0
+        self.delay_samples = reach
 
     def amplitude(self, cn0_hz: Floats) -> Floats:
         """What a waveform is multiplied by."""
-        return np.sqrt(cn0_hz * (2 if self._spec.format.is_complex else 4) / self._spec.rate_hz) / _WAVEFORM_UNIT
+        return np.sqrt(cn0_hz * (2 if self._spec.format.is_complex else 4) / self._spec.rate_hz) / WAVEFORM_UNIT
 
     def waveform(self, prn: int, period_samples: float) -> Bytes:
         """A code as the filter leaves it, from its Fourier series, in the layout that add_ray reads."""
@@ -58,7 +60,7 @@ class FrontEnd:
         fine = np.fft.irfft(chips * shape * response, _FINE_POINTS, norm="forward")
         places = np.linspace(0, 1, _WAVEFORM_ROWS)[:, None] + np.arange(math.ceil(period_samples) + WAVEFORM_MARGIN)
         points = places / period_samples * _FINE_POINTS
-        return np.rint(_WAVEFORM_UNIT * fine[np.rint(points).astype(int) % _FINE_POINTS]).astype(np.int8)
+        return np.rint(WAVEFORM_UNIT * fine[np.rint(points).astype(int) % _FINE_POINTS]).astype(np.int8)
 
     def _white(self, before: Planes, samples: int) -> Planes:
         white = np.empty((len(before), before.shape[1] + samples), np.float32)
@@ -67,8 +69,12 @@ class FrontEnd:
             look_up(row, self._random.random_raw(samples // 4 + 1).view(np.uint16), _normal_quantiles())
         return white
 
-    def noise(self, samples: int) -> Planes:
+    def noise(self, samples: int, add_unfiltered: Callable[[Planes], None] | None = None) -> Planes:
+        """What `add_unfiltered` adds to the noise goes through the filter with it, and is `delay_samples` late."""
         white = self._white(self._white_tail, samples)
+        if add_unfiltered:
+            add_unfiltered(signal := np.zeros((len(white), samples), np.float32))
+            white[:, -samples:] += signal
         rows, self._white_tail = len(white), white[:, samples:]
         real, imaginary = (part.astype(np.float32) for part in (self._band_pass.real, self._band_pass.imag))
         terms = [(0, 0, 2 * real)] if rows == 1 else [(0, 0, real), (1, 1, real), (0, 1, -imaginary), (1, 0, imaginary)]

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.arrays import Floats
+from receiver.geometry.platform import excess_path_from
 from receiver.gnss.coordinates import length
 from receiver.gnss.delays import troposphere_delay_m
 from receiver.gnss.ephemeris import Ephemeris, satellite_state, seen_from
 from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
 from receiver.simulation.scenario import Scenario
+from receiver.simulation.sea import sea_field
 
 
 @dataclass(frozen=True)
@@ -25,24 +27,31 @@ class Ray:
 def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
     """The direct ray and the reflected one, at these seconds from the start; either is left out if it is absent."""
     antenna, gps_s = scenario.antenna, scenario.start_gps_s + seconds
-    position = seen_from(orbit, antenna.ecef_m, gps_s)
+    place = scenario.trajectory.at(gps_s) if scenario.trajectory else antenna.ecef_m
+    place = place + np.array(scenario.lever_m) @ antenna.axes
+    position = seen_from(orbit, place, gps_s)
     elevation_deg, azimuth_deg = antenna.look_at(position)
     visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
     if not visible.any():
         return
-    path_m = length(position - antenna.ecef_m)
+    path_m = length(position - place)
     clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1]
     if scenario.atmosphere:
         path_m += troposphere_delay_m(antenna.height_m, elevation_deg)
-    plasma_m = scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s) if scenario.ionosphere else 0
+    plasma_m = np.zeros(len(seconds))
+    if scenario.ionosphere:
+        plasma_m += scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s)
+        plasma_m *= (L1.frequency_hz / scenario.frequency_hz) ** 2
     code_s, carrier_s = ((path_m + sign * plasma_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
     cn0_hz = visible * 10 ** (np.asarray(cn0_dbhz, float) / 10)
-    yield Ray(code_s, carrier_s, cn0_hz)
+    yield Ray(code_s, carrier_s, cn0_hz * scenario.direct_amplitude**2)
 
     on_water = scenario.water.contains(elevation_deg, azimuth_deg)
     if scenario.model and on_water.any():
-        excess_s = scenario.model.excess_path_m(position) / SPEED_OF_LIGHT_M_S
-        half_turn_s = 0.5 / L1.frequency_hz  # a grazing reflection reverses the field
-        strength_hz = cn0_hz * (on_water & (excess_s > 0)) * scenario.reflection_amplitude**2
-        yield Ray(code_s + excess_s, carrier_s + excess_s + half_turn_s, strength_hz)
+        tide_m = scenario.tide_m(seconds) if scenario.tide_m else 0.0
+        excess_s = excess_path_from(scenario.model, place, position, tide_m) / SPEED_OF_LIGHT_M_S
+        field = sea_field(scenario, orbit, seconds, elevation_deg)
+        turns = 0.5 + np.unwrap(np.angle(field)) / (2 * np.pi)  # a grazing reflection reverses the field
+        strength_hz = cn0_hz * (on_water & (excess_s > 0)) * abs(scenario.reflection_amplitude * field) ** 2
+        yield Ray(code_s + excess_s, carrier_s + excess_s + turns / scenario.frequency_hz, strength_hz)

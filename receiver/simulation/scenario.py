@@ -10,16 +10,18 @@ from frontends import SampleSpec
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
+from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
 from receiver.gnss.coordinates import Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.nominal import nominal_constellation
+from receiver.gnss.signals import CARRIERS
 from receiver.simulation.message import as_broadcast
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A fixed antenna, the sky above it, and perhaps water beneath it.
+    """An antenna, the sky above it, and perhaps water beneath it.
 
     cn0_dbhz          of a direct signal before the filter and the quantiser: a number, or f(prn, seconds)
     orbits            one for each satellite; the nominal constellation if None
@@ -27,6 +29,12 @@ class Scenario:
     surface_height_m  None for no water
     water             the directions that reflect
     clock_error_ppm   how fast the crystal runs; it drives both the tuner and the sampler
+    signal            l1ca or l2c
+    lever_m           the samples are those of a second antenna, so far east, north and up of the first
+    direct_amplitude  that antenna's gain towards the satellites, if it looks at the horizon
+    trajectory        where the first antenna is; `antenna` then serves only for directions and the atmosphere
+    tide_m            the water above surface_height_m, as f(seconds)
+    roughness_m       the waves' RMS height
     """
 
     start_gps_s: int
@@ -45,10 +53,23 @@ class Scenario:
     bandwidth_hz: float = 2.2e6
     clock_error_ppm: float = 0.0
     seed: int = 0
+    signal: str = "l1ca"
+    lever_m: Lever = NO_LEVER
+    direct_amplitude: float = 1.0
+    trajectory: Trajectory | None = None
+    tide_m: Callable[[Floats], ArrayLike] | None = None
+    roughness_m: float = 0.0
+    wave_period_s: float = 4.0
 
     def __post_init__(self) -> None:
         if not (0 < self.duration_s <= 86_400 and abs(self.clock_error_ppm) <= 200 and self.bandwidth_hz >= 1e6):
             raise InputError("A scenario lasts up to a day, with a clock within 200 ppm and a band of 1 MHz or more.")
+        if self.signal not in CARRIERS or not (self.roughness_m >= 0 and self.wave_period_s >= 0.5):
+            raise InputError("A scenario's signal is l1ca or l2c, and its waves have a period of 0.5 s or more.")
+
+    @property
+    def frequency_hz(self) -> float:
+        return CARRIERS[self.signal].frequency_hz
 
     @cached_property
     def constellation(self) -> list[Ephemeris]:
@@ -60,4 +81,4 @@ class Scenario:
     def model(self) -> ReflectionModel | None:
         if self.surface_height_m is None:
             return None
-        return ReflectionModel(self.antenna, self.surface_height_m, self.surface, self.atmosphere)
+        return ReflectionModel(self.antenna, self.surface_height_m, self.surface, self.atmosphere, self.frequency_hz)

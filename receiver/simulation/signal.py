@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from correlator_ext.synthesis import add_ray
+from correlator_ext.synthesis import add_chips, add_ray
 from receiver.arrays import Bytes, Floats
 from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.l2c import cl_code, cm_code
 from receiver.gnss.lnav import SUBFRAME_S
-from receiver.gnss.signals import L1, PERIOD_S
-from receiver.simulation.front_end import FrontEnd
+from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, PERIODS_PER_BIT
+from receiver.simulation.front_end import WAVEFORM_UNIT, FrontEnd, Planes
 from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
@@ -26,7 +27,7 @@ _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
 class _Track:
     """One ray over a batch, in the terms of add_ray."""
 
-    waveform: Bytes
+    prn: int
     bits: Bytes
     amplitudes: Floats
     periods: Floats
@@ -37,6 +38,22 @@ def _bits(orbit: Ephemeris, scenario: Scenario, first_gps_s: int, last_gps_s: fl
     starts = range(first_gps_s, math.ceil(last_gps_s) + 1, SUBFRAME_S)
     data = (subframe_data(orbit, start, scenario.constellation, scenario.ionosphere) for start in starts)
     return np.concatenate([subframe_bits(subframe) for subframe in data])
+
+
+def _add_l2c(batch: list[_Track], first: int, planes: Planes) -> None:
+    """CM carries the same bits as L1 does, in place of CNAV."""
+    for part in range(_CHUNK_SEGMENTS):
+        k, segment = first + part, np.zeros((len(planes), _SEGMENT), np.float32)
+        for track in batch:
+            start, end = int(track.periods[k]) - 1, int(track.periods[k + 1]) + 2
+            periods = np.arange(start, end)
+            cm, cl = (
+                code(track.prn).reshape(-1, CODE_CHIPS).take(periods, 0, mode="wrap") for code in (cm_code, cl_code)
+            )
+            chips = cm * track.bits[periods // PERIODS_PER_BIT, None] + cl
+            places = (track.periods[k : k + 2] - start) * CODE_CHIPS
+            add_chips(segment, chips.ravel(), WAVEFORM_UNIT * track.amplitudes[k], *places, *track.cycles[k : k + 2])
+        planes[:, part * _SEGMENT : (part + 1) * _SEGMENT] = segment
 
 
 def simulate(scenario: Scenario) -> Iterator[bytes]:
@@ -50,7 +67,7 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
     def tracks(samples: Floats) -> Iterator[_Track]:
         seconds = samples / true_rate_hz
         first_gps_s = (scenario.start_gps_s + int(seconds[0]) - 1) // SUBFRAME_S * SUBFRAME_S
-        # The tuner runs off the same crystal as the sampler, so it counts L1 cycles in samples.
+        # The tuner runs off the same crystal as the sampler, so it counts the carrier's cycles in samples.
         untuned = spec.sampled_if_hz * samples / spec.rate_hz
         tuner_lead_s = 1e-6 * scenario.clock_error_ppm * seconds
         for orbit in scenario.constellation:
@@ -60,19 +77,20 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
             bits = _bits(orbit, scenario, first_gps_s, scenario.start_gps_s + seconds[-1])
             for ray in rays:
                 periods = (scenario.start_gps_s - first_gps_s + seconds - ray.code_delay_s) / PERIOD_S
-                cycles = untuned - spec.sense * L1.frequency_hz * (ray.carrier_delay_s + tuner_lead_s)
+                cycles = untuned - spec.sense * scenario.frequency_hz * (ray.carrier_delay_s + tuner_lead_s)
                 amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
-                yield _Track(waveform(orbit.prn), bits, amplitudes, periods, cycles)
+                yield _Track(orbit.prn, bits, amplitudes, periods, cycles)
 
+    is_l2c = scenario.signal == "l2c"
     total = round(scenario.duration_s * true_rate_hz) // 4 * 4
     chunk = _CHUNK_SEGMENTS * _SEGMENT
     for start in range(0, total, _BATCH_SEGMENTS * _SEGMENT):
         segments = min(_BATCH_SEGMENTS, math.ceil((total - start) / chunk) * _CHUNK_SEGMENTS)
-        batch = list(tracks(start + _SEGMENT * np.arange(segments + 1.0)))
+        batch = list(tracks(start + is_l2c * front_end.delay_samples + _SEGMENT * np.arange(segments + 1.0)))
         for first in range(0, segments, _CHUNK_SEGMENTS):
             inner, edges = slice(first, first + _CHUNK_SEGMENTS), slice(first, first + _CHUNK_SEGMENTS + 1)
-            planes = front_end.noise(chunk)
-            for track in batch:
-                shape = track.waveform, period_samples, track.bits
+            planes = front_end.noise(chunk, partial(_add_l2c, batch, first) if is_l2c else None)
+            for track in () if is_l2c else batch:
+                shape = waveform(track.prn), period_samples, track.bits
                 add_ray(planes, _SEGMENT, *shape, track.amplitudes[inner], track.periods[edges], track.cycles[edges])
             yield front_end.quantise(planes[:, : total - start - first * _SEGMENT])

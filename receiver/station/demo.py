@@ -13,9 +13,9 @@ from receiver.geometry import Mask
 from receiver.gnss import Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.gpstime import from_calendar
+from receiver.records.rinex import navigation_text
 from receiver.reports.demo_report import demo_report
 from receiver.simulation import Scenario, simulate
-from receiver.simulation.rinex import navigation_text
 from receiver.station.settings import open_samples, receiver_settings
 from receiver.station.station_file import FORMAT_VERSION, read_station
 from receiver.tracking import Status, Summary, replay

@@ -1,6 +1,7 @@
 """From options, by name, to the objects that the library takes."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from datetime import date
 from typing import Any
 
@@ -9,7 +10,7 @@ from frontends.files import DEFAULT_BLOCK_BYTES
 from frontends.guessing import likely_formats, not_samples
 from receiver.altimetry import Site
 from receiver.errors import InputError
-from receiver.geometry import Geoid, Mask, Surface
+from receiver.geometry import Geoid, Mask, Surface, read_trajectory
 from receiver.geometry.single import receiver_position
 from receiver.geometry.weather import Weather, WithIonosphere, parse_ionosphere, read_weather
 from receiver.gnss import Position, read_navigation
@@ -56,6 +57,7 @@ def _site_fields(options: Options) -> dict[str, Any]:
         "position": ("position", lambda numbers: Position(*numbers)),
         "surface-height": ("surface_height_m", float),
         "surface": ("surface", Surface),
+        "lever": ("lever_m", tuple),
         "nav": ("navigation", lambda paths: read_navigation(*paths)),
     }
     return {field: make(options[name]) for name, (field, make) in makers.items() if name in options}
@@ -76,21 +78,45 @@ def mask(options: Options) -> Mask:
     return Mask(**{f"{name}_deg": options[name] for name in ("elevation", "azimuth") if name in options})
 
 
+def _given(options: Options, same: tuple[str, ...], renamed: Mapping[str, str]) -> dict[str, Any]:
+    return {renamed.get(name, name): options[name] for name in (*same, *renamed) if name in options}
+
+
 def receiver_settings(options: Options) -> ReceiverSettings:
-    plain = {name: options[name] for name in ("channels", "slaves", "date") if name in options}
+    """A satellite that is asked for by --prn is recorded at any elevation, unless --elevation says otherwise."""
+    renamed = {
+        "prn": "prns",
+        "offset": "offset_chips",
+        "tap-spacing": "tap_spacing_chips",
+        "steer-doppler": "steer_doppler",
+    }
+    given = _given(options, ("channels", "slaves", "date", "taps", "v2", "moving", "rinex", "nmea"), renamed)
     mode = Mode(options.get("mode", Mode.MULTI))
+    if mode == Mode.MULTI and options.get("rinex"):
+        given.setdefault("channels", 16)  # so that the slaves displace no satellite
     return ReceiverSettings(
-        mode=mode, mask=mask(options), atmosphere=_weather(options), **plain, **_site_fields(options)
+        mode=mode,
+        mask=mask({"elevation": (0, 90), **options} if "prn" in options else options),
+        atmosphere=_weather(options),
+        trajectory=read_trajectory(options["trajectory"]) if "trajectory" in options else None,
+        **given,
+        **_site_fields(options),
     )
 
 
-def plan_settings(options: Options) -> PlanSettings:
-    fields = {"dem": "dems", "radius": "radius_m", "roughness": "roughness_m"}
-    given = {
-        fields.get(name, name): options[name]
-        for name in (*fields, "name", "date", "days", "systems")
+def more_samples(options: Options, opened: ExitStack) -> dict[str, SampleFile]:
+    """The further inputs of replay(), by keyword."""
+    on_l2 = {**options, "if": options["l2-if"]} if "l2-if" in options else options
+    return {
+        name.replace("-", "_"): opened.enter_context(open_samples(options[name], its_options))
+        for name, its_options in (("second", options), ("l2", on_l2), ("l2-second", on_l2))
         if name in options
     }
+
+
+def plan_settings(options: Options) -> PlanSettings:
+    renamed = {"dem": "dems", "radius": "radius_m", "roughness": "roughness_m"}
+    given = _given(options, ("name", "date", "days", "systems"), renamed)
     given |= {
         name: read(options[name]) for name, read in (("water", read_outline), ("tide", read_tide)) if name in options
     }

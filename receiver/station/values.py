@@ -25,6 +25,11 @@ def integer(text: str) -> int:
     return int(text.partition(".")[0])
 
 
+def prns(text: str) -> tuple[int, ...]:
+    """5,25 or G05 G25."""
+    return tuple(integer(part.removeprefix("G")) for part in re.split(r"\s*[,;]\s*|\s+", text.strip().upper()))
+
+
 def hertz(text: str) -> float:
     """4e6, 4M, 2.048 MHz, or the fraction 40e6/7."""
     top, _, bottom = text.partition("/")

@@ -21,6 +21,11 @@ class Clock:
         rate_hz = self.nominal_rate_hz * (1 + (self.crystal_error or 0))
         return self.whole_ms / 1000 + (self.fraction_s + np.subtract(samples, self.sample) / rate_hz)
 
+    def seconds_since(self, gps_ms: int, sample: int) -> float:
+        """Exact, where a difference of two gps_s would not be."""
+        rate_hz = self.nominal_rate_hz * (1 + (self.crystal_error or 0))
+        return (self.whole_ms - gps_ms) / 1000 + self.fraction_s + (sample - self.sample) / rate_hz
+
     def crystal_error_since(self, earlier: "Clock") -> float:
         """If no sample was lost in between."""
         elapsed_s = (self.whole_ms - earlier.whole_ms) / 1000 + (self.fraction_s - earlier.fraction_s)

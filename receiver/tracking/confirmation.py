@@ -9,8 +9,8 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss.signals import CHIP_RATE_HZ, PERIOD_S, ca_code
-from receiver.tracking.oscillators import new_engine, starting_counts
+from receiver.gnss.signals import CHIP_RATE_HZ, L1_CA, PERIOD_S, Signal
+from receiver.tracking.oscillators import code_step, new_engine, starting_counts
 from receiver.tracking.search import CANDIDATES, Candidate
 
 DWELL_S = 0.2
@@ -32,6 +32,7 @@ class Detection:
     doppler_hz: float
     code_start_sample: float
     cn0_dbhz: float
+    cl_segment: int | None = None  # L2C only: which of CL's 75 parts begins there
 
 
 @cache
@@ -47,13 +48,12 @@ def power_threshold(sums: int, probability: float) -> float:
     return high
 
 
-def _dwell(samples: Bytes, spec: SampleSpec, candidate: Candidate) -> tuple[Complexes, float]:
+def _dwell(samples: Bytes, spec: SampleSpec, candidate: Candidate, signal: Signal = L1_CA) -> tuple[Complexes, float]:
     """1 ms sums as [period, tap], and the noise power of one."""
     taps = [round(chips * CHIP) for chips in (*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS)]
     engine = new_engine(spec, 1, len(taps), round(DWELL_S / PERIOD_S) + 2)
-    engine.start(
-        0, ca_code(candidate.prn), taps, *starting_counts(spec, candidate.doppler_hz, candidate.code_start_sample)
-    )
+    code, place = signal.code(candidate.prn), (candidate.doppler_hz, candidate.code_start_sample)
+    engine.start(0, code, taps, *starting_counts(spec, *place, signal.carrier, len(code) * CHIP))
     engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
     sums = engine.sums(0, 1)
     sums = sums.conj() if spec.inverted else sums
@@ -89,9 +89,11 @@ def _lateness_chips(amplitudes: Floats, peak: int) -> float:
     return float(np.interp(place, np.arange(len(_TAPS_CHIPS)), _TAPS_CHIPS))
 
 
-def confirm(samples: Bytes, spec: SampleSpec, candidate: Candidate, searched_s: float) -> Detection | None:
+def confirm(
+    samples: Bytes, spec: SampleSpec, candidate: Candidate, searched_s: float, signal: Signal = L1_CA
+) -> Detection | None:
     """The test leaves out the first `searched_s`, which chose the candidate, so that its false-alarm rate is known."""
-    sums, noise = _dwell(samples, spec, candidate)
+    sums, noise = _dwell(samples, spec, candidate, signal)
     fresh = _longer_sums(sums[math.ceil(searched_s / PERIOD_S) :], _OFFSETS_HZ)
     tested = _power(fresh)
     noise_margin = 1 + 4 / math.sqrt(len(sums) * len(_NOISE_TAPS_CHIPS))  # the noise is itself an estimate
@@ -104,7 +106,8 @@ def confirm(samples: Bytes, spec: SampleSpec, candidate: Candidate, searched_s: 
     final = _longer_sums(sums, np.array([offset_hz]))[:, 0]
     snr = np.maximum(_power(final) / (len(final) * _SUM_PERIODS * noise) - 1, 1e-3)
     late_s = _lateness_chips(np.sqrt(snr), peak) / CHIP_RATE_HZ
-    start = (candidate.code_start_sample + late_s * spec.rate_hz) % (spec.rate_hz * PERIOD_S)
+    period = len(signal.code(candidate.prn)) * CHIP / code_step(spec, candidate.doppler_hz, signal.carrier)
+    start = (candidate.code_start_sample + late_s * spec.rate_hz) % period
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
     cn0_dbhz = round(10 * math.log10(snr.max() / _SUM_S), 1)
     return Detection(candidate.prn, round(float(candidate.doppler_hz + offset_hz), 1), round(start, 2), cn0_dbhz)

@@ -10,6 +10,7 @@ from frontends import FORMATS, SampleError, SampleFile, SampleSpec
 from frontends.files import sample_blocks
 from frontends.guessing import likely_formats, not_samples
 from frontends.stream import SampleStream
+from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.tracking.acquisition import SHORTEST_S, code_drift, cold_search, crystal_search, is_mirrored
 from receiver.tracking.confirmation import DWELL_S, Detection
@@ -56,20 +57,29 @@ def _refuse_if_misdeclared(source: SampleFile, found: list[Detection]) -> None:
         raise InputError(f"{poor} {evidence}: try --format {' or '.join(formats)}.")
 
 
-def first_search(source: SampleFile, stream: SampleStream) -> tuple[SampleSpec, list[Detection]]:
-    """The satellites at the start, and the settings with a wrong `inverted` put right."""
+def _is_flat(source: SampleFile) -> bool:
+    return source.head.count(source.head[:1]) == len(source.head)
+
+
+def first_samples(source: SampleFile, stream: SampleStream, shortest_s: float) -> Bytes:
+    """Enough for a search, without consuming them."""
     spec = source.spec
     samples = stream.peek(round(DWELL_S * spec.rate_hz))
     seconds = len(samples) / spec.values_per_sample / spec.rate_hz
-    flat = source.head.count(source.head[:1]) == len(source.head)
-    if not flat and (reason := not_samples(source.head)):
+    if not _is_flat(source) and (reason := not_samples(source.head)):
         raise InputError(f"{source.name} does not hold raw samples. {reason}")
-    if seconds < SHORTEST_S:
+    if seconds < shortest_s:
         raise InputError(
             f"{source.name} is too short: read as {spec} it holds {1e3 * seconds:.1f} ms, "
-            f"and a search needs {1e3 * SHORTEST_S:.0f} ms."
+            f"and a search needs {1e3 * shortest_s:.0f} ms."
         )
-    if flat:
+    return samples
+
+
+def first_search(source: SampleFile, stream: SampleStream) -> tuple[SampleSpec, list[Detection]]:
+    """The satellites at the start, and the settings with a wrong `inverted` put right."""
+    spec, samples = source.spec, first_samples(source, stream, SHORTEST_S)
+    if _is_flat(source):
         log.warning("Every byte at the start of %s is %d: the front end gave no signal.", source.name, source.head[0])
         return spec, []
     found = cold_search(samples, spec)

@@ -1,124 +1,155 @@
-"""One reflection being followed: a slave channel, its open-loop delay, and its record."""
+"""One reflection being followed: what the modes share in locking slaves, reading their sums and marking doubts."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from correlator_ext import CHIP
-from receiver.arrays import Records
-from receiver.geometry import ReflectionModel
-from receiver.gnss.ephemeris import Ephemeris, seen_from
-from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import CHIP_M, PERIODS_PER_BIT
-from receiver.records import opengps
-from receiver.records.record import RecordWriter
+from correlator_ext import CHIP, CYCLE, Engine
+from frontends import SampleSpec
+from receiver.arrays import Complexes, Floats, Records
+from receiver.geometry.platform import Trajectory
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.signals import CARRIERS, CHIP_M, PERIODS_PER_BIT
+from receiver.records.opengps import CODE_UNITS_PER_CHIP
 from receiver.records.sidecar import Sidecar
+from receiver.records.writing import Writer
 from receiver.tracking.channel import Channel
 from receiver.tracking.clock import Clock
-from receiver.tracking.gp2021_units import Gp2021Units
-from receiver.tracking.loops import PROMPT, RECORDED_EARLY
-from receiver.tracking.tracker import ALL_TAPS, LOOP_TAPS, REVIEW_S, Tracker
+from receiver.tracking.delay_feed import DelayFeed
+from receiver.tracking.settings import ReceiverSettings
+from receiver.tracking.tracker import REVIEW_S
 
-_CODE_UNIT = CHIP // opengps.CODE_UNITS_PER_CHIP
-_RECORDED_TAPS = [PROMPT, RECORDED_EARLY]
-_FORECAST_S = np.arange(0, 61.0, 4)
-# The first sums are partial, and the slave's counters mean nothing before its first TIC.
-_SKIPPED_DUMPS = 6
+CODE_UNIT = CHIP // CODE_UNITS_PER_CHIP
+# The first sums are partial, and a slave's counters mean nothing before its first TIC.
+_SKIPPED_BITS = 7
 
 
-class DelayFeed:
-    """The model's delay in whole units of the record's code offset, forecast a minute at a time."""
+@dataclass(frozen=True)
+class Seat:
+    """Where in an engine an event is correlated."""
 
-    def __init__(self, model: ReflectionModel) -> None:
-        self._model = model
-        self._times_s = self._units = np.array([-np.inf])
-
-    def delay(self, orbit: Ephemeris, gps_s: float) -> int:
-        if not self._times_s[0] <= gps_s <= self._times_s[-1]:
-            self._times_s = np.floor(gps_s) + _FORECAST_S
-            excess_m = self._model.excess_path_m(seen_from(orbit, self._model.antenna.ecef_m, self._times_s))
-            self._units = excess_m / CHIP_M * opengps.CODE_UNITS_PER_CHIP
-        return round(float(np.interp(gps_s, self._times_s, self._units))) * _CODE_UNIT
+    engine: Engine
+    spec: SampleSpec
+    master_index: int
+    slave_indexes: Sequence[int]
+    second_antenna: bool
+    guide: Channel  # the satellite's L1 channel, which knows the data bits and any doubts about them
+    period_lead: int = 0  # the master's count of periods, less the guide's
 
 
-class Event:
+@dataclass(frozen=True)
+class Dumps:
+    """Of one channel. A longer path increases the sums' phase."""
+
+    sums: Complexes  # [dump, tap]
+    counters: Records
+    offset_cycles: Floats  # of path that the oscillator had followed, at mid-sum
+
+
+class Event(ABC):
     """It begins at the sidecar's time, with its model and its ephemeris."""
 
-    def __init__(self, tracker: Tracker, master: Channel, slave_index: int, sidecar: Sidecar, folder: Path) -> None:
-        self.master, self.slave_index, self.sidecar = master, slave_index, sidecar
-        self._engine, self._folder = tracker.engine, folder
-        self._units, self._feed = Gp2021Units(tracker.spec), DelayFeed(sidecar.model)
-        self._writer: RecordWriter | None = None
-        self._first_period = 0  # where the first recorded sum ended
+    _sum_periods = PERIODS_PER_BIT
+
+    def __init__(
+        self, seat: Seat, sidecar: Sidecar, settings: ReceiverSettings, folder: Path, trajectory: Trajectory | None
+    ) -> None:
+        self.seat, self.sidecar = seat, sidecar
+        self._engine, self._settings, self._folder = seat.engine, settings, folder
+        self._feed = DelayFeed(sidecar)
+        self._writer: Writer | None = None
         self._was_unsure = False
+        self._next_dumps: dict[int, int] = {}  # by channel
+        self._followers: dict[int, int] = {}  # the slaves that follow the reflection, and their offsets from it
+        self._followed_cycles = 0.0
+        period = self._period(seat.master_index)
+        self._first_edge = period - (period - seat.period_lead - seat.guide.bit_end) % PERIODS_PER_BIT
+        self._first_edge += _SKIPPED_BITS * PERIODS_PER_BIT
+        self._feed.renew(sidecar.ephemerides[0], sidecar.first_block_gps_s, trajectory)
+        self._lock(self._delay(sidecar.first_block_gps_s))
 
-        self._engine.set_taps(master.index, ALL_TAPS)
-        self._engine.lock(
-            slave_index,
-            master.index,
-            [ALL_TAPS[tap] for tap in _RECORDED_TAPS],
-            self._feed.delay(sidecar.ephemerides[0], sidecar.first_block_gps_s),
-        )
-        # A slave trails its master, so it may still be summing a bit that the master has finished.
-        slave_bit, master_bit = (self._bit_number(index) for index in (slave_index, master.index))
-        self._next_master = int(self._engine.dump_counts[master.index]) + _SKIPPED_DUMPS
-        self._next_slave = _SKIPPED_DUMPS + master_bit - slave_bit
+    @abstractmethod
+    def _lock(self, delay: int) -> None:
+        """Set up the channels, with _read() or _follow() for each."""
 
-    def _bit_number(self, index: int) -> int:
-        return (int(self._engine.counters(index)["period"]) - self.master.bit_end) // PERIODS_PER_BIT
+    @abstractmethod
+    def _append(self, dumps: list[Dumps], clock: Clock) -> None:
+        """Write whole data bits, of the channels in the order in which they were set up."""
+
+    def _release(self) -> None:
+        for index in self.seat.slave_indexes:
+            self._engine.stop(index)
 
     @property
     def path(self) -> Path | None:
-        """None until the first blocks are written."""
+        """None until the first sums are written."""
         return self._writer.path if self._writer else None
 
-    def steer(self, orbit: Ephemeris, gps_s: float) -> None:
-        """Once a review: set the delay for the middle of the next."""
+    def _period(self, index: int) -> int:
+        return int(self._engine.counters(index)["period"])
+
+    def _read(self, index: int) -> None:
+        """A slave trails its master, so it may still be in a sum that the master has finished."""
+        self._engine.set_integration(index, self._sum_periods)
+        ahead = -((self._period(index) - self._first_edge) // self._sum_periods)
+        self._next_dumps[index] = int(self._engine.dump_counts[index]) + ahead
+
+    def _follow(self, index: int, taps: Sequence[int], delay: int, offset: int = 0) -> None:
+        self._engine.lock(index, self.seat.master_index, taps, delay + offset)
+        self._engine.set_input(index, int(self.seat.second_antenna))
+        self._followers[index] = offset
+        self._read(index)
+
+    def _delay_chips(self, gps_s: float) -> float:
+        return self._feed.path_m(gps_s) / CHIP_M
+
+    def _delay(self, gps_s: float) -> int:
+        """In whole units of a record's code offset."""
+        return round(self._delay_chips(gps_s) * CODE_UNITS_PER_CHIP) * CODE_UNIT
+
+    def steer(self, orbit: Ephemeris, gps_s: float, trajectory: Trajectory | None) -> None:
+        """Once a review, for the next."""
         if orbit is not self.sidecar.ephemerides[-1] and orbit.toe_gps_s != self.sidecar.ephemerides[-1].toe_gps_s:
             self.sidecar.ephemerides.append(orbit)
-        self._engine.set_delay(self.slave_index, self._feed.delay(orbit, gps_s + REVIEW_S / 2))
+        self._feed.renew(orbit, gps_s, trajectory)
+        delay = self._delay(gps_s + REVIEW_S / 2)
+        for index, offset in self._followers.items():
+            self._engine.set_delay(index, delay + offset)
+        if self._settings.steers_doppler:
+            self._steer_carrier(self._feed.path_m(gps_s + REVIEW_S) - self._feed.path_m(gps_s))
 
-    def _new_blocks(self, clock: Clock) -> Records | None:
-        engine, counts = self._engine, self._engine.dump_counts
-        sources = ((self.slave_index, self._next_slave), (self.master.index, self._next_master))
-        count = min(int(counts[index]) - first for index, first in sources)
-        if count <= 0:
-            return None
-        slave_sums, master_sums = (engine.sums(index, first)[:count] for index, first in sources)
-        sums = np.stack([slave_sums[:, : len(_RECORDED_TAPS)], master_sums[:, _RECORDED_TAPS]], axis=1)
-        sums = sums if self._units.inverted else sums.conj()  # a longer path must increase the phase
-        slave_dumps, dumps = (engine.dump_counters(index, first)[:count] for index, first in sources)
-        ends_gps_s = clock.gps_s(dumps["at"]["sample"])
-        self._next_slave, self._next_master = self._next_slave + count, self._next_master + count
-        if not self._writer:
-            self.sidecar.first_block_gps_s = float(ends_gps_s[0])
-            self._first_period = int(dumps["at"]["period"][0])
+    def _steer_carrier(self, growth_m: float) -> None:
+        """What one review's step loses to rounding, the next makes up."""
+        self._followed_cycles += growth_m / CARRIERS[self.sidecar.signal].wavelength_m
+        spec = self.seat.spec
+        for index in self._followers:
+            missing = -spec.sense * self._followed_cycles * CYCLE - int(self._engine.counters(index)["lead"])
+            self._engine.set_extra_step(index, round(missing / (REVIEW_S * spec.rate_hz)))
 
-        blocks = np.zeros((count, 2), opengps.BLOCK)
-        blocks["ch"] = self.slave_index, self.master.index
-        blocks["tow"] = (ends_gps_s % WEEK_S).astype(int)[:, None]
-        blocks["ip"], blocks["qp"] = sums[..., 0].real, sums[..., 0].imag
-        blocks["id"], blocks["qd"] = sums[..., 1].real, sums[..., 1].imag
-        blocks["cod_offset"][:, 0] = (slave_dumps["at"]["delay"] // _CODE_UNIT).astype(np.int16)
-        latches = np.empty((count, 2), dumps["latch"].dtype)
-        latches[:, 0], latches[:, 1] = slave_dumps["latch"], dumps["latch"]
-        self._units.fill(blocks, latches)
-        return blocks
+    def _dumps(self, index: int, count: int) -> Dumps:
+        first, spec = self._next_dumps[index], self.seat.spec
+        self._next_dumps[index] += count
+        sums, counters = self._engine.sums(index, first), self._engine.dump_counters(index, first - 1)[: count + 1]
+        lead = counters["at"]["lead"]
+        cycles = (lead[1:] + lead[:-1]) * (-spec.sense / 2 / CYCLE)
+        return Dumps(sums[:count] if spec.inverted else sums[:count].conj(), counters[1:], cycles)
 
-    def _block_at(self, period: int) -> int:
-        return max(0, min((period - self._first_period) // PERIODS_PER_BIT, self._writer.pairs if self._writer else 0))
+    def _block_at(self, guide_period: int) -> int:
+        bits = (guide_period + self.seat.period_lead - self._first_edge) // PERIODS_PER_BIT - 1
+        return max(0, min(bits, self._writer.rows if self._writer else 0))
 
     def write(self, clock: Clock) -> None:
         """Append the sums made since the last call, and mark those in doubt."""
-        blocks = self._new_blocks(clock)
-        if blocks is not None:
-            self._writer = self._writer or RecordWriter(self._folder, self.sidecar)
-            self._writer.append(blocks)
-        unsure_since, marks = self.master.unsure_since, self.sidecar.unsure_phase
+        count = min(int(self._engine.dump_counts[index]) - first for index, first in self._next_dumps.items())
+        count -= count % (PERIODS_PER_BIT // self._sum_periods)
+        if count > 0:
+            self._append([self._dumps(index, count) for index in self._next_dumps], clock)
+        unsure_since, marks = self.seat.guide.unsure_since, self.sidecar.unsure_phase
         if self._writer and (unsure_since is not None or self._was_unsure):
             firsts = [marks.pop()[0]] if self._was_unsure else []
             first = min(firsts + ([] if unsure_since is None else [self._block_at(unsure_since)]))
-            marks.append((first, self._writer.pairs))
+            marks.append((first, self._writer.rows))
             self._was_unsure = unsure_since is not None
             self._writer.save_sidecar()
 
@@ -126,9 +157,8 @@ class Event:
         try:
             self.write(clock)
         finally:
-            self._engine.stop(self.slave_index)
-            self._engine.set_taps(self.master.index, LOOP_TAPS)
+            self._release()
             if self._writer:
-                if self.master.broken_since is not None:
-                    self.sidecar.gaps.append((self._block_at(self.master.broken_since), self._writer.pairs))
+                if (broken_since := self.seat.guide.broken_since) is not None:
+                    self.sidecar.gaps.append((self._block_at(broken_since), self._writer.rows))
                 self._writer.close(reason)

@@ -7,7 +7,7 @@ import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1, Carrier
 from receiver.tracking.oscillators import carrier_step, code_step
 
 PLL_BANDWIDTH_HZ = 25.0
@@ -63,7 +63,7 @@ class Loops:
     All of that is linear, and so are the oscillators' steps, so one matrix product does it for every channel.
     """
 
-    def __init__(self, channels: int, step_s: float, spec: SampleSpec) -> None:
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec, carrier: Carrier = L1) -> None:
         self._state = np.zeros((4, channels))
         self.doppler_hz, self._phase_rad, self._imbalance, constant = self._state
         constant[:] = 1
@@ -74,14 +74,14 @@ class Loops:
             np.array(second_order_gains(PLL_BANDWIDTH_HZ, step_s)) * spec.sense / (2 * np.pi * step_s)
         )
         chips_per_imbalance = 1 - TAPS_CHIPS[LATE]
-        code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * chips_per_imbalance * L1.cycles_per_chip
+        code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * chips_per_imbalance * carrier.cycles_per_chip
         doppler_hz = np.array([1, integral, 0, 0])
         carrier_hz = doppler_hz + np.array([0, proportional, 0, 0])
         code_hz = carrier_hz + np.array([0, 0, code_gain, 0])
         self._filter = np.array([doppler_hz, carrier_hz, code_hz])
-        for row, step in zip(self._filter[1:], (carrier_step, code_step), strict=True):
-            row[:3] *= (step(spec, 1e6) - step(spec, 0)) / 1e6
-            row[3] = step(spec, 0)
+        nominal, raised = (np.array([carrier_step(spec, hz), code_step(spec, hz, carrier)]) for hz in (0, 1e6))
+        self._filter[1:, :3] *= (raised - nominal)[:, None] / 1e6
+        self._filter[1:, 3] = nominal
 
     def start(self, index: int, doppler_hz: float) -> None:
         self.doppler_hz[index] = doppler_hz

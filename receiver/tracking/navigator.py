@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from receiver.geometry.platform import Trajectory
 from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris, satellite_state
 from receiver.gnss.position import Fix, Ranges, position_doubt, solve_clock, solve_position
@@ -26,6 +27,7 @@ _SETTLED_FIXES = 15
 # A channel that misfits for this many solutions is on a reflection or a false code. A wrong orbit is renewed sooner.
 _MOST_MISFITS = 40
 _CLOCK_AGREEMENT_M = 1000.0
+_CRYSTAL_MEMORY_S = 5.0
 
 
 def _agree(tow_ms: int, other_ms: int) -> bool:
@@ -38,6 +40,8 @@ class Navigator:
         self._smoother = Smoother(tracker)
         self._fix_sum_m = np.zeros(3)
         self._last_fix: Fix | None = None
+        self._last_fix_gps_s = self._crystal_known_s = 0.0
+        self.own_trajectory: Trajectory | None = None  # through the last two fixes
         self._solved_with: set[Channel] = set()
         self._rejected: set[int] = set()
         self.broadcast = Broadcast(settings)
@@ -50,14 +54,33 @@ class Navigator:
 
     @property
     def antenna(self) -> Position | None:
-        return self._settings.position or self.mean_position
+        if not self._settings.is_moving:
+            return self._settings.position or self.mean_position
+        path, now_s = self.trajectory, self.now_gps_s()
+        return Position.from_ecef(path.at(now_s)) if path and now_s else self.latest_position
+
+    @property
+    def trajectory(self) -> Trajectory | None:
+        """The user's while it lasts, and otherwise the receiver's own. None for a fixed antenna."""
+        if not self._settings.is_moving:
+            return None
+        given, now_s = self._settings.trajectory, self.now_gps_s()
+        return given if given and now_s and given.covers(now_s) else self.own_trajectory
+
+    @property
+    def latest_position(self) -> Position | None:
+        return self._last_fix.position if self._last_fix else None
+
+    @property
+    def observations(self) -> dict[Channel, Observation]:
+        return self._smoother.observations
 
     def now_gps_s(self) -> float | None:
         return float(self.clock.gps_s(self._tracker.engine.sample)) if self.clock else None
 
     @property
     def settled_position(self) -> Position | None:
-        return self.mean_position if self.fixes >= _SETTLED_FIXES else None
+        return self.mean_position if self.fixes >= _SETTLED_FIXES and not self._settings.is_moving else None
 
     def misfits(self) -> list[Channel]:
         return [each for each in self._tracker.channels.values() if each.misfit_solves >= _MOST_MISFITS]
@@ -123,9 +146,9 @@ class Navigator:
             ionosphere=self.broadcast.heard.ionosphere if air else None,
         )
         ahead_m, agree = 0.0, np.zeros(len(channels), bool)
-        if fix := solve_position(ranges, self._last_fix.position if self._last_fix else None):
+        if fix := solve_position(ranges, self.latest_position):
             ahead_m, agree = fix.clock_m, fix.used
-            self._count_fix(fix)
+            self._count_fix(fix, round_ms / 1000 - ahead_m / SPEED_OF_LIGHT_M_S)
         elif self.antenna:
             ahead_m, agree = solve_clock(ranges, self.antenna, _CLOCK_AGREEMENT_M)
             agree &= agree.sum() > len(agree) / 2
@@ -145,11 +168,17 @@ class Navigator:
         """The crystal's rate is learnt only while a channel has run on unbroken, for then no sample was lost."""
         crystal_error = self.clock.crystal_error if self.clock else None
         if self.clock and channels & self._solved_with:
-            crystal_error = solved.crystal_error_since(self.clock)
+            span_s = (solved.sample - self.clock.sample) / solved.nominal_rate_hz
+            self._crystal_known_s = min(self._crystal_known_s, _CRYSTAL_MEMORY_S) + span_s
+            change = solved.crystal_error_since(self.clock) - (crystal_error or 0)
+            crystal_error = (crystal_error or 0) + change * span_s / self._crystal_known_s
         self.clock, self._solved_with = replace(solved, crystal_error=crystal_error), channels
 
-    def _count_fix(self, fix: Fix) -> None:
-        self._last_fix = fix
+    def _count_fix(self, fix: Fix, gps_s: float) -> None:
+        if self._last_fix and gps_s > self._last_fix_gps_s:
+            places = np.array([self._last_fix.position.ecef_m, fix.position.ecef_m])
+            self.own_trajectory = Trajectory(np.array([self._last_fix_gps_s, gps_s]), places)
+        self._last_fix, self._last_fix_gps_s = fix, gps_s
         self.fixes += 1
         self._fix_sum_m += fix.position.ecef_m
         self.mean_position = mean = Position.from_ecef(self._fix_sum_m / self.fixes)

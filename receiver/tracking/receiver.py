@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterable
 
 from frontends import SampleSpec
 from frontends.stream import SampleStream
-from receiver.files import PathLike
+from receiver.files import PathLike, make_folder
 from receiver.gnss.gpstime import week_and_tow
 from receiver.gnss.signals import PRNS
 from receiver.tracking.acquisition import find_satellites
 from receiver.tracking.channel import Channel
 from receiver.tracking.confirmation import DWELL_S, Detection
+from receiver.tracking.inputs import MoreInputs
+from receiver.tracking.l2_band import L2Band
+from receiver.tracking.logbook import Logbook
 from receiver.tracking.navigator import Navigator
 from receiver.tracking.recorder import Recorder
 from receiver.tracking.results import SatelliteStatus, Status, Summary
 from receiver.tracking.search_plan import SearchPlan
-from receiver.tracking.settings import ReceiverSettings
+from receiver.tracking.settings import Mode, ReceiverSettings
 from receiver.tracking.sky import Sighting, predict_sky, rank_reflections
 from receiver.tracking.tracker import REVIEW_STEPS, Tracker
 
@@ -29,15 +32,26 @@ class Receiver:
     """Runs once, over one stream, whose length is `duration_s` if that is known. Records go to `folder`."""
 
     def __init__(
-        self, spec: SampleSpec, settings: ReceiverSettings, folder: PathLike, duration_s: float | None = None
+        self,
+        spec: SampleSpec,
+        settings: ReceiverSettings,
+        folder: PathLike,
+        duration_s: float | None = None,
+        more: MoreInputs | None = None,
     ) -> None:
-        self._settings = settings
-        self._tracker = Tracker(spec, settings.channels)
+        self._settings, self._more, folder = settings, more, make_folder(folder)
+        self._tracker = Tracker(spec, settings.channels + settings.spare_channels, settings.taps)
         self._navigator = Navigator(self._tracker, settings)
         self._plan = SearchPlan()
         self._sky: dict[int, Sighting] = {}
         self._in_mask: list[int] = []  # best first
-        self._recorder = Recorder(self._tracker, self._navigator, settings, folder, duration_s)
+        self._recorder = Recorder(
+            self._tracker, self._navigator, settings, folder, duration_s, bool(more and more.second)
+        )
+        self._logbook = Logbook(self._tracker, self._navigator, settings, folder)
+        self._l2 = None
+        if more and more.l2_spec:
+            self._l2 = L2Band(more.l2_spec, bool(more.l2_second), settings, self._tracker, self._recorder)
         self._locked_prns: set[int] = set()
         self._spare_samples = 0
 
@@ -58,7 +72,8 @@ class Receiver:
             self._drop_failed()
             ending = "end of signal"
         finally:
-            self._recorder.end_all(ending)
+            self._recorder.end(None, ending)
+            self._logbook.close()
         return self._summary()
 
     @property
@@ -72,7 +87,14 @@ class Receiver:
             if len(samples) < tracker.step_samples * width:
                 self._spare_samples = len(samples) // width
                 return False
-            tracker.step(samples)
+            if not self._more:
+                tracker.step(samples)
+                continue
+            if not (parts := self._more.take(tracker.step_samples, width)):
+                return False
+            tracker.step(samples, parts[0])
+            if self._l2 and parts[1] is not None:
+                self._l2.tracker.step(parts[1], parts[2])
         return True
 
     def _drop_failed(self) -> None:
@@ -93,12 +115,15 @@ class Receiver:
         near_before_s = navigator.broadcast.near_gps_s
         navigator.listen()
         if near_before_s and abs((navigator.broadcast.near_gps_s or 0) - near_before_s) > 86_400:
-            self._recorder.end_all("week corrected")
+            self._recorder.end(None, "week corrected")
             navigator.clock = None
         if reviews % _SOLVE_REVIEWS == 0 or not navigator.clock:
             navigator.solve()
             self._schedule()
+        if self._l2 and self._more and self._more.l2:
+            self._l2.review(self._more.l2)
         self._recorder.keep_up(write=reviews % _WRITE_REVIEWS == 0)
+        self._logbook.keep_up(self._sky)
 
     def _schedule(self) -> None:
         navigator, channels = self._navigator, self._tracker.channels
@@ -109,21 +134,23 @@ class Receiver:
         self._plan.learn({prn: each.locked_doppler_hz for prn, each in channels.items() if each.locked}, self._sky)
         if not (antenna and now_s and self._settings.records_reflections):
             return
-        events = self._recorder.events
-        self._in_mask = rank_reflections(self._sky, self._settings.mask, events)
+        events, settings = self._recorder.events, self._settings
+        self._in_mask = [
+            prn for prn in rank_reflections(self._sky, settings.mask, events) if prn in (settings.prns or PRNS)
+        ]
         for prn in [prn for prn in events if prn not in self._in_mask]:
             self._recorder.end(prn, "left the mask")
         for prn in self._in_mask:
             master = channels.get(prn)
             if not master or prn in events or prn not in navigator.trusted or master.unsure_since is not None:
                 continue
-            if len(events) < self._settings.slaves and (antenna := self._recorder.antenna()):
-                self._recorder.begin(master, self._take_channel(sparing=prn), antenna, now_s)
+            if len(events) < settings.most_events and self._recorder.antenna():
+                self._recorder.begin(master, self._take_channel(prn) if settings.mode == Mode.MULTI else None, now_s)
                 log.info("Recording the reflection of PRN %d, at %.1f degrees.", prn, self._sky[prn].elevation_deg)
 
     def _idle_channel(self) -> int | None:
         busy = {each.index for each in self._tracker.channels.values()}
-        busy |= {each.slave_index for each in self._recorder.events.values()}
+        busy |= {events[0].seat.slave_indexes[0] for events in self._recorder.events.values()}
         return next((index for index in range(self._settings.channels) if index not in busy), None)
 
     def _take_channel(self, sparing: int) -> int:
@@ -143,11 +170,10 @@ class Receiver:
 
     def _wanted(self) -> list[int]:
         """The satellites in the mask that have a slave or are next in line for one, best first."""
-        return self._in_mask[: self._settings.slaves]
+        return self._in_mask[: self._settings.most_events]
 
     def _drop(self, channel: Channel, reason: str) -> None:
-        if channel.prn in self._recorder.events:
-            self._recorder.end(channel.prn, reason)
+        self._recorder.end(channel.prn, reason)
         self._tracker.stop(channel)
 
     def _admit(self, found: Iterable[Detection]) -> None:
@@ -158,7 +184,7 @@ class Receiver:
 
     def _search(self, stream: SampleStream) -> None:
         channels, spec = self._tracker.channels, self._tracker.spec
-        room = len(channels) + len(self._recorder.events) < self._settings.channels
+        room = self._idle_channel() is not None
         if request := self._plan.next_request(self._seconds, channels, self._sky, self._wanted(), room):
             tracked = [(each.locked_doppler_hz, each.cn0_dbhz) for each in channels.values()]
             samples = stream.peek(round(DWELL_S * spec.rate_hz))
@@ -196,4 +222,5 @@ class Receiver:
             prns=tuple(sorted(self._locked_prns)),
             gaps=tuple(gaps),
             records=tuple(sorted(self._recorder.records)),
+            files=tuple(sorted(self._logbook.files.values())),
         )

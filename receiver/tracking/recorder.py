@@ -1,21 +1,23 @@
 """The events under way: beginning them, feeding them, and closing their records."""
 
 import logging
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from receiver.errors import InputError
-from receiver.files import PathLike, make_folder
-from receiver.geometry import ReflectionModel
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
+from receiver.geometry.platform import NO_LEVER
 from receiver.gnss.coordinates import Position
-from receiver.records.record import record_overlapping
+from receiver.records.names import record_overlapping
 from receiver.records.sidecar import Sidecar
 from receiver.tracking.channel import Channel
-from receiver.tracking.event import Event
+from receiver.tracking.event import Event, Seat
+from receiver.tracking.gors_event import GorsEvent
 from receiver.tracking.navigator import Navigator
-from receiver.tracking.settings import ReceiverSettings
+from receiver.tracking.opengps_events import MonoEvent, PairEvent
+from receiver.tracking.settings import Mode, ReceiverSettings
 from receiver.tracking.tracker import Tracker
 
 log = logging.getLogger(__name__)
@@ -29,13 +31,15 @@ class Recorder:
         tracker: Tracker,
         navigator: Navigator,
         settings: ReceiverSettings,
-        folder: PathLike,
+        folder: Path,
         duration_s: float | None,
+        second_antenna: bool,
     ) -> None:
         self._tracker, self._navigator, self._settings = tracker, navigator, settings
-        self._folder, self._duration_s = make_folder(folder), duration_s
+        self._folder, self._duration_s = folder, duration_s
+        self._second_antenna = second_antenna
         self._begun = self._warned_of_height = False
-        self.events: dict[int, Event] = {}  # by PRN
+        self.events: dict[int, list[Event]] = {}  # by PRN; L1 comes first
         self.records: list[Path] = []
 
     def antenna(self) -> Position | None:
@@ -52,8 +56,8 @@ class Recorder:
             )
         return None
 
-    def _notes(self) -> dict[str, Any]:
-        spec, mask = self._tracker.spec, self._settings.mask
+    def _notes(self, seat: Seat) -> dict[str, Any]:
+        spec, mask = seat.spec, self._settings.mask
         return {
             "mode": str(self._settings.mode),
             "elevation_deg": list(mask.elevation_deg),
@@ -64,10 +68,13 @@ class Recorder:
                 "if_hz": spec.if_hz,
                 "inverted": spec.inverted,
             },
+            "second_antenna": seat.second_antenna,
+            "steer_doppler": self._settings.steers_doppler,
             "week_source": self._navigator.broadcast.week_source,
         }
 
-    def begin(self, master: Channel, slave_index: int, antenna: Position, now_s: float) -> None:
+    def begin(self, master: Channel, slave_index: int | None, now_s: float) -> None:
+        """`slave_index` is the channel that multi mode has taken for it."""
         if not self._begun:
             left_s = (self._duration_s or 0) - self._tracker.engine.sample / self._tracker.spec.rate_hz
             if earlier := record_overlapping(self._folder, now_s, now_s + max(left_s, 2)):
@@ -75,37 +82,59 @@ class Recorder:
                     f"{earlier} exists already and is not overwritten. It is of the same time: choose another --out."
                 )
             self._begun = True
-        orbit = self._navigator.broadcast.ephemeris(master.prn, now_s)
-        assert orbit  # or the satellite would not be trusted
-        given = self._settings.position is not None
-        sidecar = Sidecar(master.prn, now_s, self._settings.model_at(antenna, now_s), given, [orbit], self._notes())
-        self.events[master.prn] = Event(self._tracker, master, slave_index, sidecar, self._folder)
+        tracker, settings = self._tracker, self._settings
+        slaves = settings.spare_for(master.index) if slave_index is None else [slave_index]
+        seat = Seat(tracker.engine, tracker.spec, master.index, slaves, self._second_antenna, master)
+        if settings.mode != Mode.GORS:
+            self._add(MonoEvent if settings.mode == Mode.MONO else PairEvent, seat)
+            return
+        self._add(GorsEvent, replace(seat, slave_indexes=slaves[:2]))
+        if settings.v2:
+            self._add(PairEvent, replace(seat, slave_indexes=slaves[2:]))
+
+    def begin_l2(self, seat: Seat) -> None:
+        self._add(GorsEvent, seat, "l2c")
+
+    def _add(self, kind: type[Event], seat: Seat, signal: str = "l1ca") -> None:
+        navigator, settings, prn = self._navigator, self._settings, seat.guide.prn
+        antenna, now_s = self.antenna(), navigator.now_gps_s()
+        if not (antenna and now_s and (orbit := navigator.broadcast.ephemeris(prn, now_s))):
+            return
+        given = settings.position is not None or navigator.trajectory is settings.trajectory is not None
+        sidecar = Sidecar(prn, now_s, settings.model_at(antenna, now_s, signal), given, [orbit], self._notes(seat))
+        sidecar.signal, sidecar.moving = signal, settings.is_moving
+        sidecar.lever_m = settings.lever_m if seat.second_antenna else NO_LEVER
+        event = kind(seat, sidecar, settings, self._folder, navigator.trajectory)
+        self.events.setdefault(prn, []).append(event)
 
     def keep_up(self, write: bool) -> None:
         """Once a review."""
         navigator = self._navigator
         if navigator.clock and (now_s := navigator.now_gps_s()):
-            for prn, event in self.events.items():
-                if orbit := navigator.broadcast.ephemeris(prn, now_s):
-                    event.steer(orbit, now_s)
-                if write:
-                    event.write(navigator.clock)
+            trajectory = navigator.trajectory
+            for prn, events in self.events.items():
+                orbit = navigator.broadcast.ephemeris(prn, now_s)
+                for event in events:
+                    event.steer(orbit or event.sidecar.ephemerides[-1], now_s, trajectory)
+                    if write:
+                        event.write(navigator.clock)
 
-    def _latest(self, model: ReflectionModel) -> ReflectionModel:
-        return replace(model, antenna=self.antenna() or model.antenna)
-
-    def end(self, prn: int, reason: str) -> None:
+    def _close(self, prn: int, event: Event, reason: str) -> None:
         assert self._navigator.clock
-        event = self.events.pop(prn)
-        event.sidecar.model, event.sidecar.own_fix = self._latest(event.sidecar.model), self._navigator.settled_position
+        self.events[prn].remove(event)
+        if not self.events[prn]:
+            del self.events[prn]
+        sidecar = event.sidecar
+        if not sidecar.moving:
+            sidecar.model = replace(sidecar.model, antenna=self.antenna() or sidecar.model.antenna)
+        sidecar.own_fix = self._navigator.settled_position
         event.end(self._navigator.clock, reason)
         if event.path:
             self.records.append(event.path)
 
-    def end_all(self, reason: str) -> None:
-        """Every record is closed even if one of them fails."""
-        if self.events:
-            try:
-                self.end(next(iter(self.events)), reason)
-            finally:
-                self.end_all(reason)
+    def end(self, prn: int | None, reason: str, signal: str | None = None) -> None:
+        """Those of one satellite or of all, on one signal or on both. Every record is closed even if one fails."""
+        with ExitStack() as closing:
+            for event in [each for events in self.events.values() for each in events]:
+                if prn in (None, event.sidecar.prn) and signal in (None, event.sidecar.signal):
+                    closing.callback(self._close, event.sidecar.prn, event, reason)

@@ -38,3 +38,4 @@ class Summary:
     prns: tuple[int, ...]
     gaps: tuple[Gap, ...]
     records: tuple[Path, ...]
+    files: tuple[Path, ...]  # RINEX and NMEA

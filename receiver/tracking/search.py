@@ -29,7 +29,7 @@ class Candidate:
 
 
 @cache
-def _transform(shape: tuple[int, ...], direction: str) -> Any:
+def transform(shape: tuple[int, ...], direction: str) -> Any:
     import pyfftw
 
     # An estimated plan is the same on every run, and so are its rounding errors.
@@ -50,6 +50,22 @@ def _tone(cycles_per_sample: float, count: int) -> NDArray[np.complex64]:
     return np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()[:count]
 
 
+def baseband(
+    samples: Bytes, spec: SampleSpec, centre_hz: float, samples_per_point: float, first_point: int, points: int
+) -> NDArray[np.complex64]:
+    """Upright, at zero frequency, and averaged down to these points."""
+    width = spec.values_per_sample
+    edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * samples_per_point + 0.5, 0)
+    first, end = int(edges[0]), int(edges[-1]) + 1
+    values = samples[first * width : end * width].astype(np.float32)
+    mixed = _tone(-(spec.sampled_if_hz + spec.sense * centre_hz) / spec.rate_hz, end - first)
+    mixed *= values.view(np.complex64) if spec.format.is_complex else values
+    whole = edges.astype(np.intp)
+    overshoot = (whole + 1 - edges).astype(np.float32)
+    averaged = np.diff(np.cumsum(mixed).take(whole - first) - overshoot * mixed.take(whole - first))
+    return averaged.conj() if spec.inverted else averaged
+
+
 class Search:
     """The start of `samples`, ready to be searched for any satellite near `centre_hz`."""
 
@@ -57,26 +73,16 @@ class Search:
         self._spec, self._centre_hz = spec, centre_hz
         self._samples_per_point = spec.rate_hz * PERIOD_S / POINTS / (1 + centre_hz / L1.frequency_hz)
         points = _BATCH_BLOCKS * 2 * POINTS
-        self._spectra = [self._spectrum(self._baseband(samples, k * points, points)) for k in range(batches)]
+        parts = (
+            baseband(samples, spec, centre_hz, self._samples_per_point, k * points, points) for k in range(batches)
+        )
+        self._spectra = [self._spectrum(part) for part in parts]
         self.span_s = batches * _BATCH_BLOCKS * BLOCK_S
-
-    def _baseband(self, samples: Bytes, first_point: int, points: int) -> NDArray[np.complex64]:
-        """Upright, at zero frequency, and averaged down to POINTS a period."""
-        spec, width = self._spec, self._spec.values_per_sample
-        edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * self._samples_per_point + 0.5, 0)
-        first, end = int(edges[0]), int(edges[-1]) + 1
-        values = samples[first * width : end * width].astype(np.float32)
-        mixed = _tone(-(spec.sampled_if_hz + spec.sense * self._centre_hz) / spec.rate_hz, end - first)
-        mixed *= values.view(np.complex64) if spec.format.is_complex else values
-        whole = edges.astype(np.intp)
-        overshoot = (whole + 1 - edges).astype(np.float32)
-        baseband = np.diff(np.cumsum(mixed).take(whole - first) - overshoot * mixed.take(whole - first))
-        return baseband.conj() if spec.inverted else baseband
 
     @staticmethod
     def _spectrum(baseband: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """[Doppler step within a line, block, line]. A block's odd bins are its even bins 500 Hz further up."""
-        forward = _transform((2, _BATCH_BLOCKS, 2 * POINTS), "FFTW_FORWARD")
+        forward = transform((2, _BATCH_BLOCKS, 2 * POINTS), "FFTW_FORWARD")
         forward.input_array[0] = baseband.reshape(_BATCH_BLOCKS, -1)
         forward.input_array[1] = forward.input_array[0] * _tone(-DOPPLER_STEP_HZ * PERIOD_S / POINTS, 2 * POINTS)
         forward.execute()
@@ -85,7 +91,7 @@ class Search:
     def power(self, prn: int, low_hz: float, high_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
         """The Dopplers searched, and the power at [Doppler, code phase]."""
         first, last = (round((edge_hz - self._centre_hz) / DOPPLER_STEP_HZ) for edge_hz in (low_hz, high_hz))
-        backward = _transform((_BATCH_BLOCKS, POINTS), "FFTW_BACKWARD")
+        backward = transform((_BATCH_BLOCKS, POINTS), "FFTW_BACKWARD")
         parts = backward.output_array.view(np.float32)
         squares = np.zeros((last - first + 1, 2 * POINTS), np.float32)
         for line in range(first // _STEPS_PER_LINE, last // _STEPS_PER_LINE + 1):

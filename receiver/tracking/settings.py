@@ -1,39 +1,55 @@
 """What the receiver is told."""
 
 import datetime
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
+from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
 from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position
 from receiver.gnss.navigation import Navigation
+from receiver.gnss.signals import CARRIERS, PRNS
 
 MOST_CHANNELS = 64
+MOST_TAPS = 65
 _FEWEST_DIRECT = 4
+_CHIP_SLAVES, _MONO_SLAVES = 4, 11
+_WIDEST_CHIPS = 500
+_LONGEST_LEVER_M = 100
 
 
 class Mode(StrEnum):
     NAVIGATION = "navigation"
+    MONO = "mono"
     MULTI = "multi"
+    GORS = "gors"
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings:
     """
-    slaves            at most this many channels follow reflections; while they do not, they track direct signals
+    slaves            at most this many reflections at once; if None, 4 in multi mode and all in GORS mode
+    prns              only their reflections are recorded
     position          of the antenna; if None, the mean of the receiver's own fixes
     surface_height_m  a first guess; if None, no reflections are recorded
     navigation        orbits for a warm start
     atmosphere        None switches off the ionosphere too
     date              of the signal, to within nine years: it settles the week's era
     today             only for guessing that era when nothing else tells
+    offset_chips      mono mode: the middle of the arms, or f(signal seconds), asked five times a second; None follows
+                      the model
+    lever_m           from the master's antenna to the slaves'
+    moving            the antenna follows `trajectory`, and where there is none, the receiver's own fixes
+    steer_doppler     whether slaves follow the path's Doppler too; if None, when moving
     """
 
     mode: Mode = Mode.MULTI
     channels: int = 12
-    slaves: int = 4
+    slaves: int | None = None
+    prns: Collection[int] | None = None
     position: Position | None = None
     surface_height_m: float | None = None
     mask: Mask = field(default_factory=Mask)
@@ -42,28 +58,100 @@ class ReceiverSettings:
     atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
     date: datetime.date | None = None
     today: datetime.date = field(default_factory=datetime.date.today)
+    offset_chips: float | Callable[[float], float | None] | None = None
+    taps: int = 1
+    tap_spacing_chips: float = 0.125
+    v2: bool = False
+    lever_m: Lever = NO_LEVER
+    moving: bool = False
+    trajectory: Trajectory | None = None
+    steer_doppler: bool | None = None
+    rinex: bool = False
+    nmea: bool = False
 
     def __post_init__(self) -> None:
-        if not _FEWEST_DIRECT <= self.channels <= MOST_CHANNELS:
-            raise InputError(f"--channels {self.channels} is outside {_FEWEST_DIRECT} to {MOST_CHANNELS}.")
-        most_slaves = min(self.channels // 2, self.channels - _FEWEST_DIRECT)
-        if self.records_reflections and not 1 <= self.slaves <= most_slaves:
-            raise InputError(
-                f"--slaves {self.slaves} does not fit --channels {self.channels}: each slave needs a master, "
-                f"and {_FEWEST_DIRECT} channels must stay direct. To record nothing, give --mode navigation."
-            )
+        self._check_channels()
+        self._check_modes()
+        if not set(self.prns or ()) <= set(PRNS):
+            raise InputError("--prn is a GPS satellite, 1 to 32.")
+        if not all(abs(each) <= _LONGEST_LEVER_M for each in self.lever_m):
+            raise InputError(f"--lever is east, north and up, each within {_LONGEST_LEVER_M} m.")
+        if self.position and self.is_moving:
+            raise InputError("--position is for a fixed antenna: leave it out with --moving or --trajectory.")
         if self.position and self.surface_height_m is not None:
             ReflectionModel(self.position, self.surface_height_m)  # refuses a surface above the antenna
+        if not callable(self.offset_chips):
+            self.offset_at(0)
+
+    def _check_channels(self) -> None:
+        if not _FEWEST_DIRECT <= self.channels <= MOST_CHANNELS:
+            raise InputError(f"--channels {self.channels} is outside {_FEWEST_DIRECT} to {MOST_CHANNELS}.")
+        room = min(self.channels // 2, self.channels - _FEWEST_DIRECT) if self.mode == Mode.MULTI else self.channels
+        if self.records_reflections and not 1 <= self.most_events <= room:
+            raise InputError(
+                f"--slaves {self.most_events} does not fit --channels {self.channels}: each slave needs a master, "
+                f"and {_FEWEST_DIRECT} channels must stay direct. To record nothing, give --mode navigation."
+            )
+        if not (1 <= self.taps <= MOST_TAPS and 0.001 <= self.tap_spacing_chips <= _WIDEST_CHIPS / self.taps):
+            raise InputError(
+                f"--taps is 1 to {MOST_TAPS}, and --tap-spacing from 0.001 chip to {_WIDEST_CHIPS} chips for them all."
+            )
+
+    def _check_modes(self) -> None:
+        needs = (
+            ("--offset", self.offset_chips is not None, Mode.MONO),
+            ("--taps", self.taps > 1, Mode.GORS),
+            ("--v2", self.v2, Mode.GORS),
+        )
+        for flag, given, mode in needs:
+            if given and self.mode != mode:
+                raise InputError(f"{flag} needs --mode {mode}.")
+        if self.mode == Mode.MONO and (self.steers_doppler or len(self.prns or ()) > 1):
+            raise InputError("Mono mode takes one --prn, and its file cannot hold --steer-doppler, which moving needs.")
+        if self.mode in (Mode.MONO, Mode.GORS) and self.surface_height_m is None:
+            raise InputError(f"--mode {self.mode} needs --surface-height, a first guess of the water's height.")
+
+    def offset_at(self, signal_seconds: float) -> float | None:
+        chips = self.offset_chips(signal_seconds) if callable(self.offset_chips) else self.offset_chips
+        if chips is not None and not abs(chips) <= _WIDEST_CHIPS:
+            raise InputError(f"--offset {chips:g} is not within {_WIDEST_CHIPS} chips of the direct signal.")
+        return chips
 
     @property
     def records_reflections(self) -> bool:
-        return self.mode == Mode.MULTI and self.surface_height_m is not None
+        return self.mode != Mode.NAVIGATION and self.surface_height_m is not None
 
-    def model_at(self, antenna: Position, gps_s: float) -> ReflectionModel:
+    @property
+    def is_moving(self) -> bool:
+        return self.moving or self.trajectory is not None
+
+    @property
+    def steers_doppler(self) -> bool:
+        return self.is_moving if self.steer_doppler is None else self.steer_doppler
+
+    @property
+    def most_events(self) -> int:
+        if self.mode == Mode.MONO:
+            return 1
+        return (self.channels if self.mode == Mode.GORS else _CHIP_SLAVES) if self.slaves is None else self.slaves
+
+    @property
+    def spare_channels(self) -> int:
+        """Slaves beyond `channels`. Multi mode has none: it shares them with the direct signals, as the chip does."""
+        return self.spare_for(self.channels - 1).stop - self.channels
+
+    def spare_for(self, master_index: int) -> range:
+        if self.mode != Mode.GORS:
+            return range(self.channels, self.channels + _MONO_SLAVES * (self.mode == Mode.MONO))
+        first = self.channels + master_index * (count := 2 + self.v2)
+        return range(first, first + count)
+
+    def model_at(self, antenna: Position, gps_s: float, signal: str) -> ReflectionModel:
         assert self.surface_height_m is not None
         return ReflectionModel(
             antenna,
             self.surface_height_m,
             self.surface,
             self.atmosphere.at(antenna, gps_s) if self.atmosphere else None,
+            CARRIERS[signal].frequency_hz,
         )

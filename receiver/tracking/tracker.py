@@ -26,7 +26,7 @@ ALL_TAPS = [round(chips * CHIP) for chips in TAPS_CHIPS]
 LOOP_TAPS = ALL_TAPS[:RECORDED_EARLY]
 
 _FLL_STEPS = 12
-_MOST_DOUBTS = 5
+MOST_DOUBTS = 5
 _STEADY_REVIEWS = 2
 _SILENT_PERIODS = 40_000  # without a subframe header, the bit edge or the lock is false
 _BIT_SYNC_PERIODS = 10_000
@@ -35,15 +35,15 @@ _BIT_SYNC_PERIODS = 10_000
 class Tracker:
     """Call step() with each `step_samples` samples, and review() after every REVIEW_STEPS of them."""
 
-    def __init__(self, spec: SampleSpec, channels: int) -> None:
-        self.spec = spec
+    def __init__(self, spec: SampleSpec, channels: int, taps: int = 1) -> None:
+        self.spec, taps = spec, max(taps, len(ALL_TAPS))
         self.step_samples = round(STEP_S * spec.rate_hz)
-        self.engine = new_engine(spec, channels, len(ALL_TAPS), KEPT_PERIODS)
+        self.engine = new_engine(spec, channels, taps, KEPT_PERIODS)
         self.loops = Loops(channels, STEP_S, spec)
         self.channels: dict[int, Channel] = {}  # by PRN
         self._pulling_in: list[Channel] = []
         self._meter = StrengthMeter(channels, STEP_S)
-        self._sums = np.zeros((REVIEW_STEPS, channels, len(ALL_TAPS)), complex)
+        self._sums = np.zeros((REVIEW_STEPS, channels, taps), complex)
         self._earlier_prompts = np.zeros((LAG_STEPS, channels), complex)
         self.jolt_s: tuple[float, float] | None = None  # between which the signal broke, if it did in this review
         self._steps = 0
@@ -64,8 +64,8 @@ class Tracker:
         if channel.pull_in:
             self._pulling_in.remove(channel)
 
-    def step(self, samples: Bytes) -> None:
-        self.engine.run(samples)
+    def step(self, samples: Bytes, second: Bytes | None = None) -> None:
+        self.engine.run(samples, second)
         sums = self._sums[self._steps]
         self.engine.collect(sums)
         for channel in self._pulling_in:
@@ -136,8 +136,8 @@ class Tracker:
         if channel.broken_since is not None:
             return True
         if channel.pull_in:
-            return channel.doubts >= _MOST_DOUBTS or channel.pull_in.dumps_read > _BIT_SYNC_PERIODS
-        return channel.doubts >= _MOST_DOUBTS or channel.bit_end - channel.time_checked > _SILENT_PERIODS
+            return channel.doubts >= MOST_DOUBTS or channel.pull_in.dumps_read > _BIT_SYNC_PERIODS
+        return channel.doubts >= MOST_DOUBTS or channel.bit_end - channel.time_checked > _SILENT_PERIODS
 
     def _synchronise(self, channel: Channel) -> None:
         assert channel.pull_in

@@ -12,7 +12,7 @@ import pytest
 
 from frontends import SampleSpec
 from receiver.cli.commands import COMMANDS
-from receiver.simulation.rinex import navigation_text
+from receiver.records.rinex import navigation_text
 from tests.scenes import DRY, LAKE, write
 
 GLINTRX = str(Path(sys.executable).with_name("glintrx"))

@@ -14,7 +14,7 @@ from receiver.gnss import read_navigation
 from receiver.gnss.coordinates import length
 from receiver.gnss.gpstime import WEEK_S, from_calendar, to_calendar
 from receiver.gnss.precise import PreciseOrbit
-from receiver.simulation.rinex import navigation_text
+from receiver.records.rinex import navigation_text
 from tests.scenes import LAKE
 
 ORBIT = replace(LAKE.constellation[4], af0=0)

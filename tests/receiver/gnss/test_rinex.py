@@ -11,7 +11,7 @@ from receiver.gnss import Position, read_navigation
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import satellite_state, seen_from
 from receiver.gnss.rinex import parse_navigation
-from receiver.simulation.rinex import navigation_text
+from receiver.records.rinex import navigation_text
 from tests.scenes import LAKE
 
 ORBITS = LAKE.constellation[:3]

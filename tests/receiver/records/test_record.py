@@ -7,20 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.errors import InputError
-from receiver.records import opengps, read_record
+from receiver.records import read_record
 from receiver.records.record import prompt_sums
 from tests.events import ORBIT, event_of, write_record
 
 EVENT = event_of(3)[0]
-# The thesis's structs, as the struct module lays them out: with gcc's padding, and without.
-ALIGNED, PACKED = ("<hhhxxi", "<hxxiiiiiiiHHHHHh"), ("<hhhi", "<hiiiiiiiHHHHHh")
-SLAVE = (9, 1000, 7, 11, 12, 13, 14, 0, 9468, 2, 1023, 2045, 17, 2806)
-MASTER = (3, 1000, 7, -21, -22, -23, -24, 0, 9468, 2, 1023, 2, 5, 0)
-
-
-def file_of(layout, blocks, version=2):
-    header = struct.pack(layout[0], version, struct.calcsize(layout[0]), 1273, 1000)
-    return header + b"".join(struct.pack(layout[1], *block) for block in blocks)
+ALIGNED = ("<hhhxxi", "<hxxiiiiiiiHHHHHh")
 
 
 def test_what_is_written_has_the_thesis_s_layout(tmp_path):
@@ -42,52 +34,11 @@ def test_a_record_and_its_json_file_come_back(tmp_path):
     assert read_record(record.path).block_ends_gps_s() == pytest.approx(EVENT.gps_s + 0.01, abs=0.0101)
 
 
-@pytest.mark.parametrize("layout", [ALIGNED, PACKED])
-@pytest.mark.parametrize("pair", [(SLAVE, MASTER), (MASTER, SLAVE)])
-@pytest.mark.parametrize("version", [1, 2])
-def test_either_layout_either_order_and_either_numbering(layout, pair, version):
-    contents = opengps.parse(file_of(layout, pair * 3, version), "a")
-    assert (contents.slave.tolist(), contents.master.tolist()) == ([SLAVE] * 3, [MASTER] * 3)
-
-
 def test_a_cut_record_gives_its_whole_pairs(tmp_path, caplog):
     path = write_record(tmp_path, EVENT)
     path.write_bytes(path.read_bytes()[:-50])
     assert len(read_record(path).master) == 149
     assert "last 38 bytes" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("data", "message"),
-    [
-        (b"<html>a page</html>", "not an OpenGPS version 2 record: byte 0"),
-        (file_of(ALIGNED, [])[:9], "ends at byte 9"),
-        (file_of(ALIGNED, [SLAVE, MASTER, SLAVE]) + b"\xff" * 44, "damaged at byte 144"),
-    ],
-    ids=range(3),
-)
-def test_damage_is_located(data, message):
-    with pytest.raises(InputError, match=message):
-        opengps.parse(data, "a")
-
-
-@given(st.integers(0, 187), st.integers(0, 60), st.binary(max_size=8))
-def test_any_damage_gives_an_error_or_pairs(place, length, new):
-    data = file_of(ALIGNED, [SLAVE, MASTER] * 2)
-    try:
-        contents = opengps.parse(data[:place] + new + data[place + length :], "a")
-        assert len(contents.master) == len(contents.slave) <= 2
-    except InputError as error:
-        assert "byte" in str(error)
-
-
-def test_missing_blocks_are_noticed(tmp_path):
-    path = write_record(tmp_path, event_of(6)[0])
-    path.with_suffix(".json").unlink()
-    data = path.read_bytes()
-    path.write_bytes(data[: 12 + 88 * 120] + data[12 + 88 * 140 :])
-    with pytest.raises(InputError, match="blocks missing"):
-        read_record(path).block_ends_gps_s()
 
 
 json_values = st.sampled_from([None, "x", [], {}, [[1]], [{}], -1, 1e300, float("nan"), True, {"a": 1}])

@@ -2,14 +2,18 @@
 
 import json
 import shutil
+import subprocess
+from pathlib import Path
 
 import numpy as np
+import pynmea2
 import pytest
 
 from correlator_ext import available_kernels
 from receiver.gnss import Position
 from receiver.records import read_record
 from receiver.records.record import prompt_sums
+from tests.conftest import unavailable
 from tests.scenes import ANTENNA
 
 SITE = "--position 47.61,11.32,1672 --surface-height 840 --elevation 10:25 --surface plane --atmosphere none"
@@ -51,6 +55,57 @@ def test_four_events_give_the_level(lake, glintrx, tmp_path):
         sidecar.unlink()
     bare = glintrx("height", tmp_path, *site, "--json").result
     assert bare["surface_height_m"] == pytest.approx(heights["surface_height_m"], abs=0.002)
+
+
+def replay_lake(lake, glintrx, folder, *more):
+    site = [*SITE.split(), "--nav", lake / "brdc0010.22n", "--out", folder]
+    return glintrx("replay", lake / "gp2015_2bit.bin", "--format", "gp2015", *site, *more, "--json").result
+
+
+def test_all_three_formats_give_one_height(lake, glintrx, tmp_path):
+    (mono,) = replay_lake(lake, glintrx, tmp_path / "mono", "--mode", "mono", "--prn", 25)["records"]
+    shown = glintrx("inspect", mono, "--plot", tmp_path / "mono.png", "--json").result
+    assert (shown["version"], shown["prn"], shown["blocks"]) == (1, 25, 12 * shown["pairs"])
+    assert shown["waveform"]["peak_delay_chips"] == pytest.approx(1.37, abs=0.03)
+    assert shown["waveform"]["peak_amplitude"] == pytest.approx(0.4, abs=0.02)
+    delays = np.array(shown["waveform"]["delay_chips"])
+    assert len(delays) == 22 and np.diff(delays).min() > 0.08 and np.diff(delays).max() < 0.101
+    assert (tmp_path / "mono.png").read_bytes().startswith(b"\x89PNG")
+
+    records = replay_lake(lake, glintrx, tmp_path / "gors", "--mode", "gors", "--v2")["records"]
+    assert len(records) == 8
+    gors, v2 = (next(each for each in records if each.endswith(end)) for end in ("-25-l1ca.nc", "-25.dat"))
+    assert (prompt_sums(read_record(gors).slave) == prompt_sums(read_record(v2).slave)).all()
+    assert (prompt_sums(read_record(gors).master) == prompt_sums(read_record(v2).master)).all()
+    heights = [glintrx("height", each, "--json").result for each in (mono, v2, gors)]
+    for each in heights:
+        assert abs(each["surface_height_m"] - heights[1]["surface_height_m"]) < each["sigma_m"] < 0.1
+
+    for sidecar in tmp_path.glob("*/*.json"):
+        sidecar.unlink()
+    for record, with_json in zip((mono, v2, gors), heights, strict=True):
+        bare = glintrx("height", record, *SITE.split(), "--nav", lake / "brdc0010.22n", "--json").result
+        assert bare["surface_height_m"] == pytest.approx(with_json["surface_height_m"], abs=0.005)
+    print([(each["surface_height_m"], each["sigma_m"]) for each in heights], shown["waveform"])
+
+
+def test_other_programs_read_our_rinex_and_nmea(lake, glintrx, tmp_path):
+    if not shutil.which("rnx2rtkp"):
+        unavailable("needs RTKLIB's rnx2rtkp (Debian: rtklib)")
+    navigation, nmea, observations = replay_lake(lake, glintrx, tmp_path, "--rinex", "--nmea")["files"]
+    solved = subprocess.run(["rnx2rtkp", "-p", "0", "-e", observations, navigation], capture_output=True, text=True)
+    places = np.loadtxt(solved.stdout.splitlines(), comments="%", usecols=(2, 3, 4))
+    errors_m = np.linalg.norm(places - ANTENNA.ecef_m, axis=1)
+    print("RTKLIB", len(places), np.linalg.norm(places.mean(axis=0) - ANTENNA.ecef_m), errors_m.max())
+    assert len(places) > 40 and np.linalg.norm(places.mean(axis=0) - ANTENNA.ecef_m) < 3 and errors_m[5:].max() < 3
+
+    parsed = [pynmea2.parse(line, check=True) for line in Path(nmea).read_text().splitlines()]
+    assert {each.sentence_type for each in parsed} == {"GGA", "RMC", "GSA", "GSV", "ZDA"}
+    fix, motion = ([each for each in parsed if each.sentence_type == kind][-1] for kind in ("GGA", "RMC"))
+    place = Position(fix.latitude, fix.longitude, fix.altitude + float(fix.geo_sep))
+    assert np.linalg.norm(place.ecef_m - ANTENNA.ecef_m) < 3 and motion.spd_over_grnd < 1
+    assert f"{motion.datetime:%Y-%m-%d %H:%M}" == "2022-01-01 20:24"
+    assert max(map(len, Path(nmea).read_bytes().splitlines(keepends=True))) <= 82
 
 
 def test_replays_are_byte_identical(lake, glintrx, tmp_path, monkeypatch):

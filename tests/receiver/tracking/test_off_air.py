@@ -2,12 +2,16 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from frontends import SampleFile, SampleSpec
 from frontends.stream import SampleStream
+from receiver.tracking import Detection
 from receiver.tracking.channel import State
 from receiver.tracking.diagnosis import first_search
+from receiver.tracking.l2_search import cl_phase
+from receiver.tracking.l2_tracker import L2Tracker
 from receiver.tracking.tracker import REVIEW_STEPS, Tracker
 
 FORMATS = {
@@ -61,3 +65,31 @@ def test_tracking_reads_the_listed_bits(shared_data):
             str(int(bit != channel.bits[0]) ^ int(expected["bits_up_to_polarity"][0])) for bit in channel.bits
         )
         assert bits == expected["bits_up_to_polarity"]
+
+
+def test_l2c_is_found_and_its_pilot_tracked(shared_data, glintrx):
+    name, options = "pocketsdr_L2_4MHz_iq_i8.bin", "--format ci8 --rate 4e6 --invert --signal l2c --json"
+    path, expected = shared_data / "recordings" / name, listed(shared_data, name)["satellites"]
+    found = {each["prn"]: Detection(**each) for each in glintrx("acquire", path, *options.split()).result["satellites"]}
+    # The list leaves out weak ones. That they are real shows in their CL segments, which tell the time.
+    unlisted = [found.pop(prn) for prn in set(found) - {each["prn"] for each in expected}]
+    assert all(each.cn0_dbhz < 36 and each.cl_segment in (71, 72) for each in unlisted)
+    assert sorted(found) == [each["prn"] for each in expected]
+    with SampleFile(path, SampleSpec.of("ci8", 4e6, inverted=True)) as source:
+        stream, tracker = SampleStream(source, source.spec), L2Tracker(source.spec, len(found))
+        for index, each in enumerate(found.values()):
+            tracker.start(index, each.prn, each.doppler_hz, cl_phase(source.spec, each))
+        for step in range(1, 51):
+            tracker.step(stream.take(40_000))
+            assert step % REVIEW_STEPS or not tracker.review()
+    for index, each in enumerate(expected):
+        ours, sums = found[each["prn"]], tracker.engine.sums(index, 10)[:, 1]
+        assert (ours.cl_segment, ours.cn0_dbhz) == (
+            each["cl_segment_at_code_start"],
+            pytest.approx(each["cn0_dbhz"], abs=2),
+        )
+        assert (ours.doppler_hz, ours.code_start_sample) == pytest.approx(
+            (each["doppler_hz"], each["code_start_sample"]), abs=1
+        )
+        assert tracker.pilots[ours.prn].locked_reviews == 2
+        assert abs(sums.real.mean()) > 5 * np.std(sums)  # steady, for a pilot has no data bits

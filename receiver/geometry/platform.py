@@ -1,0 +1,104 @@
+"""Antennas that move, and a second antenna beside the first."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.files import PathLike, read_text
+from receiver.geometry.model import ReflectionModel
+from receiver.geometry.specular import specular_reflection
+from receiver.gnss.coordinates import Position, length, to_ecef, to_geodetic
+from receiver.gnss.gpstime import from_utc
+from receiver.tables import read_columns, time_column
+
+Lever = tuple[float, float, float]  # east, north and up, in metres
+NO_LEVER: Lever = (0.0, 0.0, 0.0)
+
+_LARGEST_BYTES = 64 << 20
+_FASTEST_M_S = 1000.0
+_NAMES = {
+    "time": ("time", "date time", "datetime", "timestamp", "utc"),
+    "date": ("date", "day"),
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "long", "longitude"),
+    "height": ("height", "h", "ellipsoidal height"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Two or more places in order of time, joined by a cubic spline. Beyond its ends it goes straight on."""
+
+    gps_s: Floats
+    ecef_m: Floats
+
+    def __post_init__(self) -> None:
+        if self.ecef_m.shape != (len(self.gps_s), 3) or len(self.gps_s) < 2 or not (np.diff(self.gps_s) > 0).all():
+            raise InputError("A trajectory needs two or more rising times, and X, Y and Z for each.")
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(self.gps_s, self.ecef_m)
+
+    def covers(self, gps_s: float) -> bool:
+        return bool(self.gps_s[0] <= gps_s <= self.gps_s[-1])
+
+    def at(self, gps_s: ArrayLike) -> Floats:
+        within_s = np.clip(np.asarray(gps_s, float), self.gps_s[0], self.gps_s[-1])
+        return self._spline(within_s) + self._spline(within_s, 1) * np.asarray(gps_s - within_s)[..., None]
+
+
+def read_trajectory(path: PathLike) -> Trajectory:
+    """CSV with a time in UTC, latitude and longitude in degrees, and metres above the ellipsoid."""
+    columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES, fewest=4)
+    if not {"lat", "lon", "height"} <= set(columns):
+        raise InputError(f"{path} needs a header such as time_utc,lat_deg,lon_deg,height_m, and rows beneath it.")
+    if {"ft", "feet", "km"} & set(columns["height"].unit.split()):
+        raise InputError(f"{path} has {columns['height'].heading}: give heights in metres above the ellipsoid.")
+    places = np.array([columns[name].numbers() for name in ("lat", "lon", "height")])
+    present = ~np.isnan(places).any(axis=0)
+    times_s = np.array([from_utc(moment) for moment in time_column(columns).times()])
+    gps_s, first = np.unique(times_s[present], return_index=True)
+    lat_deg, lon_deg, height_m = places[:, present][:, first]
+    if len(gps_s) < 2 or (abs(lat_deg) > 90).any() or (abs(lon_deg) > 360).any() or (abs(height_m) > 1e5).any():
+        raise InputError(f"{path} needs two or more places, in degrees, and within 100 km of the ellipsoid.")
+    ecef_m = to_ecef(lat_deg, lon_deg, height_m)
+    if (too_fast := length(np.diff(ecef_m, axis=0)) > _FASTEST_M_S * np.diff(gps_s)).any():
+        line = np.array([number for number, _ in columns["lat"].cells])[present][first][too_fast.argmax() + 1]
+        raise InputError(f"{path}, line {line}: the antenna would move at over {_FASTEST_M_S:.0f} m/s.")
+    return Trajectory(gps_s, ecef_m)
+
+
+def excess_path_from(
+    model: ReflectionModel, antenna_ecef_m: Floats, satellite_ecef_m: Floats, tide_m: ArrayLike = 0.0
+) -> Floats:
+    """At one place, or at one for each moment. Then the atmosphere's part is the model's, scaled by the height."""
+    if antenna_ecef_m.ndim == 1:
+        if not np.array_equal(antenna_ecef_m, model.antenna.ecef_m):
+            model = replace(model, antenna=Position.from_ecef(antenna_ecef_m))
+        if np.any(tide_m):
+            return model.reflection(satellite_ecef_m, tide_m).excess_path_m
+        return model.excess_path_m(satellite_ecef_m)
+    surface_m = model.surface_height_m + np.asarray(tide_m, float)
+    vacuum = specular_reflection(antenna_ecef_m, satellite_ecef_m, surface_m, model.surface)
+    if not model.atmosphere:
+        return vacuum.excess_path_m
+    scale = vacuum.exists * (to_geodetic(antenna_ecef_m)[2] - surface_m) / model.reflector_height_m
+    return vacuum.excess_path_m + scale * model.rays(vacuum.grazing_deg, satellite_ecef_m).added_path_m
+
+
+def slave_path_m(
+    model: ReflectionModel, satellite_ecef_m: Floats, lever_m: Lever, master_ecef_m: Floats | None = None
+) -> Floats:
+    """How much longer the reflected path to the slave's antenna is than the direct one to the master's; 0 if none."""
+    master = model.antenna.ecef_m if master_ecef_m is None else master_ecef_m
+    slave = master + np.array(lever_m) @ model.antenna.axes
+    excess_m = excess_path_from(model, slave, satellite_ecef_m)
+    return excess_m + (excess_m > 0) * (length(satellite_ecef_m - slave) - length(satellite_ecef_m - master))

@@ -1,0 +1,176 @@
+"""GORS records: 5 ms sums in one netCDF file, and 100 ms sums without data bits in another. See docs/records.md."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from receiver import __version__
+from receiver.arrays import Complexes, Floats, Records
+from receiver.errors import InputError
+from receiver.files import refuse_existing
+from receiver.gnss.gpstime import WEEK_S, utc_text, week_and_tow
+from receiver.gnss.signals import BIT_S, CARRIERS, PRNS
+from receiver.records import names
+from receiver.records.names import GORS_SUM_S
+from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, read_dataset
+from receiver.records.opengps import BLOCK, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
+from receiver.records.record import Arms, Record
+from receiver.records.sidecar import Sidecar
+from receiver.records.writing import Writer
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+SUMS_PER_BIT = 4
+_SLOW_SUMS = 20
+
+
+def time_variable(start_gps_s: int) -> Variable:
+    since = utc_text(start_gps_s).replace("T", " ").rstrip("Z")
+    meaning = {"standard_name": "time", "long_name": "middle of the sum", "axis": "T", "calendar": "standard"}
+    return Variable("f8", meaning | {"units": f"seconds since {since}"})
+
+
+def quantity(long_name: str, units: str = "1", dtype: str = "f8", axis: str | None = None) -> Variable:
+    return Variable(dtype, {"long_name": long_name, "units": units}, axis)
+
+
+def sum_variables(name: str, what: str, dtype: str, axis: str | None = None) -> dict[str, Variable]:
+    parts = {"i": "in-phase", "q": "quadrature"}
+    return {f"{name}_{key}": quantity(f"{part} sum of {what}", "1", dtype, axis) for key, part in parts.items()}
+
+
+def sum_columns(**sums: Complexes) -> dict[str, Floats]:
+    return {f"{name}_{key}": part for name, each in sums.items() for key, part in (("i", each.real), ("q", each.imag))}
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Whole data bits of 5 ms sums."""
+
+    gps_s: Floats  # their middles
+    master: Complexes
+    slave: Complexes
+    waveform: Complexes  # [sum, tap]
+    delay_chips: Floats
+    carrier_offset_cycles: Floats
+    elevation_deg: Floats
+    azimuth_deg: Floats  # without jumps
+
+
+class GorsWriter(Writer):
+    """`taps_chips` are the waveform's offsets from the slave's delay; there may be none."""
+
+    def __init__(self, folder: Path, sidecar: Sidecar, taps_chips: Floats) -> None:
+        stem = f"{names.stem('gors', sidecar.first_block_gps_s, sidecar.prn)}-{sidecar.signal}"
+        refuse_existing(slow_path := folder / (stem + names.SLOW_SUFFIX))
+        super().__init__(folder / f"{stem}.nc", sidecar)
+        self._start_gps_s = int(sidecar.first_block_gps_s)
+        self._waiting: dict[str, Floats] = {}
+        week, tow_s = week_and_tow(self._start_gps_s)
+        attributes = {
+            "Conventions": "CF-1.8",
+            "title": f"Correlator sums of GPS PRN {sidecar.prn} and its reflection",
+            "source": f"glintrx {__version__}",
+            "format_version": FORMAT_VERSION,
+            "prn": sidecar.prn,
+            "signal": sidecar.signal,
+            "carrier_frequency_hz": CARRIERS[sidecar.signal].frequency_hz,
+            "gps_week": week,
+            "tow_s": int(tow_s),
+        }
+        steering = {
+            "delay": quantity("delay of the slave's code behind the master's, in chips"),
+            "carrier_offset": quantity("cycles of growing path that the slave's oscillator has followed"),
+        }
+
+        def prompts(dtype: str) -> dict[str, Variable]:
+            both = sum_variables("master", "the master", dtype) | sum_variables("slave", "the slave", dtype)
+            return {"time": time_variable(self._start_gps_s)} | both | steering
+
+        waveform = {}
+        if len(taps_chips):
+            axis = Variable(
+                "f8", {"long_name": "offset from the slave's delay, in chips", "units": "1"}, None, taps_chips
+            )
+            waveform = {"tap": axis} | sum_variables("waveform", "each tap", "i4", "tap")
+        sky = {name: quantity(f"the satellite's {name}", "degree") for name in ("elevation", "azimuth")}
+        self._fast = GrowingFile(self.path, prompts("i4") | waveform, attributes | {"format_name": "gors"})
+        self._slow = GrowingFile(slow_path, prompts("f8") | sky, attributes | {"format_name": "gors-10hz"})
+
+    def append(self, sums: Sums) -> None:
+        shared = {
+            "time": sums.gps_s - self._start_gps_s,
+            "delay": sums.delay_chips,
+            "carrier_offset": sums.carrier_offset_cycles,
+        }
+        self._fast.append(shared | sum_columns(master=sums.master, slave=sums.slave, waveform=sums.waveform))
+        self.rows += len(sums.gps_s) // SUMS_PER_BIT
+
+        bits = np.repeat(np.where(sums.master.real.reshape(-1, SUMS_PER_BIT).sum(axis=1) < 0, -1, 1), SUMS_PER_BIT)
+        scale = bits * _SLOW_SUMS  # since the columns are averaged
+        fresh = shared | sum_columns(master=scale * sums.master, slave=scale * sums.slave)
+        fresh |= {"elevation": sums.elevation_deg, "azimuth": sums.azimuth_deg}
+        columns = {name: np.r_[self._waiting.get(name, ()), values] for name, values in fresh.items()}
+        ready = len(columns["time"]) // _SLOW_SUMS * _SLOW_SUMS
+        self._waiting = {name: values[ready:] for name, values in columns.items()}
+        means = {name: values[:ready].reshape(-1, _SLOW_SUMS).mean(axis=1) for name, values in columns.items()}
+        self._slow.append(means | {"azimuth": means["azimuth"] % 360})
+
+    def close(self, reason: str) -> None:
+        self._fast.close()
+        self._slow.close()
+        super().close(reason)
+
+
+def _by_bit(values: Any) -> Any:
+    return values[: len(values) // SUMS_PER_BIT * SUMS_PER_BIT].reshape(-1, SUMS_PER_BIT).sum(axis=1)
+
+
+def _blocks(sums: Complexes, channel: int, ends_gps_s: Floats) -> Records:
+    blocks, whole = np.zeros(len(ends_gps_s), BLOCK), _by_bit(sums)
+    blocks["ch"], blocks["tow"], blocks["ip"], blocks["qp"] = channel, ends_gps_s % WEEK_S, whole.real, whole.imag
+    return blocks
+
+
+def _record(dataset: Dataset, path: Path) -> Record:
+    values = {name: each.astype(float) for name, each in dataset.variables.items()}
+    prn, week, tow_s = (int(dataset.attributes[name]) for name in ("prn", "gps_week", "tow_s"))
+    if prn not in PRNS or dataset.attributes["signal"] not in CARRIERS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
+        raise ValueError("its satellite, signal or time is impossible")
+    for name, each in values.items():
+        if not (sound := abs(each) < 1 << 31).all():
+            raise ValueError(f"{name} is impossible in row {np.argwhere(~sound)[0, 0]}")
+    master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
+    sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
+    arms = Arms(GORS_SUM_S, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"])
+
+    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BIT_S - GORS_SUM_S / 2
+    ends_gps_s = first_s + BIT_S * np.arange(len(master) // SUMS_PER_BIT)
+    masters, slaves = _blocks(master, 0, ends_gps_s), _blocks(slave, 1, ends_gps_s)
+    for field, name, units in (
+        ("cod_offset", "delay", CODE_UNITS_PER_CHIP),
+        ("car_phs_res_fix", "carrier_offset", CARRIER_UNITS_PER_CYCLE),
+    ):
+        slaves[field] = np.rint(_by_bit(values[name]) * (units / SUMS_PER_BIT)).astype(int).astype(BLOCK[field])
+    identity = "gors", FORMAT_VERSION, dataset.attributes["signal"], prn, week, tow_s
+    return Record(path, *identity, first_s, 2 * len(master), masters, slaves, np.ones(len(masters), bool), arms, None)
+
+
+def parse_gors(data: bytes, path: Path) -> Record:
+    dataset = read_dataset(data, str(path))
+    if str(dataset.attributes.get("format_name")) != "gors":
+        raise InputError(f"{path} is netCDF but no 200 Hz GORS record: its header, from byte 8, does not say so.")
+    if dataset.lost_rows:
+        log.warning("%s is cut short at byte %d: %d sums are lost.", path, len(data), dataset.lost_rows)
+    try:
+        if (version := int(dataset.attributes["format_version"])) <= FORMAT_VERSION:
+            with np.errstate(invalid="ignore"):
+                return _record(dataset, path)
+    except (ValueError, TypeError, LookupError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged after byte 8: {cause}.") from error
+    raise InputError(f"{path} has format version {version} after byte 8, and needs a newer glintrx than {__version__}.")

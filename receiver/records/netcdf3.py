@@ -1,0 +1,112 @@
+"""Classic netCDF files that grow row by row. SciPy lays out the header; rows are appended, and only then counted."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.errors import InputError
+from receiver.files import create
+
+_COUNT = slice(4, 8)  # the header's number of rows
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Four or eight bytes a value. Its first dimension is time, unless it has `fixed` values: then it is an axis."""
+
+    dtype: str
+    attributes: Mapping[str, str]
+    axis: str | None = None
+    fixed: NDArray[Any] | None = field(default=None, compare=False)
+
+
+def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> tuple[bytes, np.dtype[np.void]]:
+    from scipy.io import netcdf_file
+
+    axes = {name: len(each.fixed) for name, each in variables.items() if each.fixed is not None}
+    buffer, fields = io.BytesIO(), []
+    with netcdf_file(buffer, "w", version=2) as dataset:
+        for name, value in attributes.items():
+            setattr(dataset, name, np.float64(value) if isinstance(value, float) else value)
+        for name, size in {"time": None, **axes}.items():
+            dataset.createDimension(name, size)
+        for name, each in variables.items():
+            inner = (each.axis,) if each.axis else ()
+            created = dataset.createVariable(name, each.dtype, (name,) if name in axes else ("time", *inner))
+            for key, text in each.attributes.items():
+                setattr(created, key, text)
+            if name in axes:
+                created[:] = each.fixed
+            else:
+                created[0] = 0  # SciPy sizes a row by the first
+                fields.append((name, f">{each.dtype}", tuple(axes[axis] for axis in inner)))
+        dataset.flush()
+        row = np.dtype(fields)
+        header = bytearray(buffer.getvalue()[: -row.itemsize])
+    header[_COUNT] = bytes(4)
+    return bytes(header), row
+
+
+class GrowingFile:
+    def __init__(self, path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> None:
+        header, self._row = _header(variables, attributes)
+        self._stream, self._count = create(path), 0
+        self._stream.write(header)
+        self._stream.flush()
+
+    def append(self, columns: Mapping[str, NDArray[Any]]) -> None:
+        rows = np.zeros(len(columns["time"]), self._row)
+        for name in self._row.names or ():
+            rows[name] = columns[name]
+        self._count += len(rows)
+        self._stream.write(rows.tobytes())
+        self._stream.seek(_COUNT.start)  # which flushes the rows
+        self._stream.write(self._count.to_bytes(4, "big"))
+        self._stream.seek(0, io.SEEK_END)
+
+    def close(self) -> None:
+        self._stream.close()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    attributes: dict[str, Any]
+    variables: dict[str, NDArray[Any]]
+    lost_rows: int  # counted in the header, but cut off
+
+
+def _load(stream: io.BytesIO, rows: int) -> Any:
+    from scipy.io import netcdf_file
+
+    stream.seek(_COUNT.start)
+    stream.write(rows.to_bytes(4, "big"))
+    stream.seek(0)
+    dataset = netcdf_file(stream, mmap=False)
+    dataset.fp = io.BytesIO()  # so that the stream outlives it
+    return dataset
+
+
+def read_dataset(data: bytes, name: str) -> Dataset:
+    """Nothing is allocated that the file does not hold."""
+    if data[:4] not in (b"CDF\1", b"CDF\2"):
+        raise InputError(f"{name} is not classic netCDF at byte 0. If it was saved again, do: nccopy -k classic.")
+    stream, counted = io.BytesIO(data), int.from_bytes(data[_COUNT], "big")
+    try:
+        with np.errstate(all="ignore"):
+            sizes = [(each.isrec, each.data) for each in _load(stream, 0).variables.values()]
+            room = len(data) - stream.tell() - sum(values.nbytes for grows, values in sizes if not grows)
+            row_bytes = sum(values.itemsize * int(np.prod(values.shape[1:])) for grows, values in sizes if grows)
+            rows = min(counted, room // row_bytes)
+            dataset = _load(stream, rows)
+    except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, SyntaxError) as error:
+        raise InputError(f"{name} is damaged in its header, before byte {min(stream.tell(), len(data))}.") from error
+    attributes = {
+        key: value.decode(errors="replace") if isinstance(value, bytes) else value
+        for key, value in dataset._attributes.items()
+    }
+    return Dataset(attributes, {key: each.data for key, each in dataset.variables.items()}, counted - rows)

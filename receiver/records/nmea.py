@@ -1,0 +1,85 @@
+"""NMEA 0183 sentences for a fix."""
+
+import math
+import operator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from receiver.gnss.coordinates import Position, direction
+from receiver.gnss.gpstime import leap_seconds, to_calendar
+
+_KNOT_M_S = 1852 / 3600
+_LISTED = 12  # satellites that GSA has room for
+
+
+@dataclass(frozen=True)
+class Seen:
+    prn: int
+    elevation_deg: float
+    azimuth_deg: float
+    cn0_dbhz: float | None  # None if it is not tracked
+
+
+@dataclass(frozen=True)
+class Report:
+    gps_s: float
+    position: Position
+    geoid_m: float
+    east_north_m_s: tuple[float, float] | None
+    sky: Sequence[Seen]
+    used: Collection[int]
+
+
+def _sentence(*fields: object) -> str:
+    body = ",".join(map(str, fields))
+    return f"${body}*{reduce(operator.xor, body.encode()):02X}\r\n"
+
+
+def _angle(degrees: float, digits: int, sides: str) -> str:
+    whole, minutes = divmod(round(abs(degrees) * 60e5), 60_00000)
+    return f"{whole:0{digits}}{minutes / 1e5:08.5f},{sides[degrees < 0]}"
+
+
+def _dilutions(used: Sequence[Seen]) -> list[str]:
+    """Of position, horizontally and vertically."""
+    if len(used) < 4:
+        return [""] * 3
+    lines = direction([each.elevation_deg for each in used], [each.azimuth_deg for each in used])
+    design = np.column_stack([lines, np.ones(len(used))])
+    east, north, up, _ = np.diag(np.linalg.pinv(design.T @ design))
+    return [f"{min(math.sqrt(each), 99.9):.1f}" for each in (east + north + up, east + north, up)]
+
+
+def _in_view(sky: Sequence[Seen]) -> Iterator[str]:
+    for first in range(0, len(sky), 4):
+        cells = (
+            f"{each.prn:02},{max(round(each.elevation_deg), 0):02},{round(each.azimuth_deg) % 360:03},"
+            + ("" if each.cn0_dbhz is None else f"{round(each.cn0_dbhz):02}")
+            for each in sky[first : first + 4]
+        )
+        yield _sentence("GPGSV", math.ceil(len(sky) / 4), first // 4 + 1, f"{len(sky):02}", *cells)
+
+
+def sentences(report: Report) -> str:
+    """GGA, RMC, GSA, GSV and ZDA."""
+    seconds, hundredths = divmod(round(100 * report.gps_s), 100)
+    utc, place = to_calendar(seconds - leap_seconds(seconds)), report.position
+    clock, where = f"{utc:%H%M%S}.{hundredths:02}", f"{_angle(place.lat_deg, 2, 'NS')},{_angle(place.lon_deg, 3, 'EW')}"
+    used = [each for each in report.sky if each.prn in report.used]
+    dilutions, motion = _dilutions(used), ","
+    if velocity := report.east_north_m_s:
+        motion = f"{math.hypot(*velocity) / _KNOT_M_S:.2f},{round(math.degrees(math.atan2(*velocity)), 1) % 360:.1f}"
+    heights = f"{place.height_m - report.geoid_m:.2f},M,{report.geoid_m:.2f},M"
+    prns = ([f"{each.prn:02}" for each in used] + [""] * _LISTED)[:_LISTED]
+    return "".join(
+        [
+            _sentence("GPGGA", clock, where, 1, f"{len(report.used):02}", dilutions[1], heights, "", ""),
+            _sentence("GPRMC", clock, "A", where, motion, f"{utc:%d%m%y}", "", "", "A"),
+            _sentence("GPGSA", "A", 3, *prns, *dilutions),
+            *_in_view(report.sky),
+            _sentence("GPZDA", clock, f"{utc:%d,%m,%Y}", "00", "00"),
+        ]
+    )

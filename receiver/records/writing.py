@@ -1,0 +1,46 @@
+"""Writing records as they are made. Whenever that stops, what is on disk can be read."""
+
+from pathlib import Path
+
+from receiver.arrays import Records
+from receiver.files import create, create_text, refuse_existing, replace_text
+from receiver.gnss.gpstime import week_and_tow
+from receiver.records import names, opengps
+from receiver.records.sidecar import Sidecar, sidecar_path
+
+
+class Writer:
+    """The JSON file's part. `rows` counts the 20 ms sums written for each channel."""
+
+    def __init__(self, path: Path, sidecar: Sidecar) -> None:
+        self.path, self.sidecar, self.rows = path, sidecar, 0
+        refuse_existing(path)
+        create_text(sidecar_path(path), sidecar.to_json())
+
+    def save_sidecar(self) -> None:
+        replace_text(sidecar_path(self.path), self.sidecar.to_json())
+
+    def close(self, reason: str) -> None:
+        self.sidecar.ended = reason
+        self.save_sidecar()
+
+
+class OpenGpsWriter(Writer):
+    """Version 2, unless it is given another header."""
+
+    def __init__(self, folder: Path, sidecar: Sidecar, header: bytes | None = None) -> None:
+        super().__init__(folder / f"{names.stem('rfl', sidecar.first_block_gps_s, sidecar.prn)}.dat", sidecar)
+        week, tow_s = week_and_tow(sidecar.first_block_gps_s)
+        self._stream = create(self.path)
+        self._stream.write(header or opengps.header_bytes(week, int(tow_s)))
+        self._stream.flush()
+
+    def append(self, blocks: Records) -> None:
+        """As [row, channel]."""
+        self._stream.write(blocks.tobytes())
+        self._stream.flush()
+        self.rows += len(blocks)
+
+    def close(self, reason: str) -> None:
+        self._stream.close()
+        super().close(reason)

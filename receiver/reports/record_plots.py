@@ -1,0 +1,73 @@
+"""A picture of one record."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from receiver.errors import InputError
+from receiver.files import PathLike, create
+from receiver.gnss.gpstime import utc_text
+from receiver.gnss.signals import BIT_S
+from receiver.records import Record, delay_doppler_map, delay_waveform
+from receiver.records.record import prompt_sums
+from receiver.reports.page import new_figure
+from receiver.reports.plots import ACCENT, DIRECT, WATER
+
+_MOST_POINTS = 3000
+_DELAY = "Delay behind the direct signal (chips)"
+_RANGE_DB = 35
+
+
+def _draw_sums(axes: Any, record: Record) -> None:
+    rows = np.flatnonzero(record.whole)[:_MOST_POINTS]
+    master, slave = prompt_sums(record.master[rows]), prompt_sums(record.slave[rows])
+    bits = np.where(master.real < 0, -1, 1)
+    for values, label, colour in (
+        (master.real, "Master I", DIRECT),
+        (slave.real, "Slave I", WATER),
+        (slave.imag, "Slave Q", ACCENT),
+    ):
+        axes.plot(BIT_S * rows, bits * values, label=label, color=colour, linewidth=0.6)
+    axes.set(title="The first 20 ms sums, without data bits", xlabel="Seconds", ylabel="Sum")
+    axes.legend(loc="lower right", ncols=3)
+
+
+def _draw_waveform(axes: Any, record: Record) -> None:
+    if waveform := delay_waveform(record.arms):
+        axes.plot(waveform.delay_chips, waveform.amplitude, "o-", color=DIRECT, label="All")
+        axes.plot(
+            waveform.delay_chips, waveform.reflected, ".-", color=WATER, label="Turning against the direct signal"
+        )
+        delay_chips, amplitude = waveform.peak()
+        axes.axvline(delay_chips, color=ACCENT, linewidth=0.8, label=f"{amplitude:.2f} at {delay_chips:.2f} chips")
+        axes.legend()
+    axes.set(title="Waveform", xlabel=_DELAY, ylabel="Amplitude over the master's", ylim=(0, None))
+
+
+def _draw_map(axes: Any, record: Record) -> None:
+    if found := delay_doppler_map(record.arms):
+        power_db = 10 * np.log10(np.maximum(found.power, 1e-12))
+        limits = {"vmin": power_db.max() - _RANGE_DB, "vmax": power_db.max()}
+        mesh = axes.pcolormesh(found.delay_chips, found.doppler_hz, power_db, shading="nearest", **limits)
+        axes.figure.colorbar(mesh, label="dB against the master")
+        axes.set_yscale("symlog", linthresh=2)
+    axes.set(title="Delay-Doppler map", xlabel=_DELAY, ylabel="Doppler against the slave (Hz)")
+
+
+def plot_record(record: Record, path: PathLike) -> None:
+    """Its sums; and if it has more than two arms, its waveform and its delay-Doppler map."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"--plot {path} must end in .png, .svg or .pdf.")
+    has_waveform = record.arms.sums.shape[1] > 2
+    figure = new_figure(11, 7.5 if has_waveform else 4)
+    figure.suptitle(
+        f"PRN {record.prn or 'unknown'}, {record.signal.upper()}, {utc_text(int(record.first_block_gps_s))}"
+    )
+    panels = figure.subplot_mosaic("wm;ss" if has_waveform else "s")
+    for key, draw in (("s", _draw_sums), ("w", _draw_waveform), ("m", _draw_map)):
+        if key in panels:
+            draw(panels[key], record)
+    with create(path) as stream:
+        figure.savefig(stream, format=kind)

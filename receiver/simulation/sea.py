@@ -1,0 +1,24 @@
+"""What waves do to a reflection."""
+
+import numpy as np
+
+from receiver.arrays import Complexes, Floats
+from receiver.gnss.ephemeris import Ephemeris, seen_from
+from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
+from receiver.simulation.scenario import Scenario
+
+_SCATTERERS = 64
+
+
+def sea_field(scenario: Scenario, orbit: Ephemeris, seconds: Floats, elevation_deg: Floats) -> Complexes:
+    """Relative to calm water. The coherent part is that of normally distributed heights; the rest of the power comes
+    from scatterers with random phases, whose Dopplers spread as the waves' up-and-down speeds do."""
+    if not scenario.roughness_m:
+        return np.ones(len(seconds), complex)
+    antenna, scale = scenario.antenna, 4 * np.pi * scenario.roughness_m * scenario.frequency_hz / SPEED_OF_LIGHT_M_S
+    coherent = np.exp(-((scale * np.sin(np.radians(elevation_deg))) ** 2) / 2)
+    first_deg = antenna.look_at(seen_from(orbit, antenna.ecef_m, scenario.start_gps_s))[0]
+    spread_hz = max(1.0, scale * float(np.sin(np.radians(first_deg)))) / scenario.wave_period_s
+    random = np.random.default_rng([scenario.seed, orbit.prn])
+    cycles = np.outer(seconds, spread_hz * random.standard_normal(_SCATTERERS)) + random.random(_SCATTERERS)
+    return coherent + np.sqrt((1 - coherent**2) / _SCATTERERS) * np.exp(2j * np.pi * cycles).sum(axis=1)
