@@ -103,8 +103,8 @@ def receiver() -> list[Figure]:
             stream.seek(0)
             (folder / f"{SHORT_S}.bin").write_bytes(stream.read(int(SHORT_S * scenario.samples.rate_hz / 4)))
 
-        def best(seconds: int, kernel: str) -> tuple[float, float, dict]:
-            common = "replay", folder / f"{seconds}.bin", "--station", folder / "station.toml", "--out"
+        def best(seconds: int, kernel: str, *flags: str) -> tuple[float, float, dict]:
+            common = "replay", folder / f"{seconds}.bin", "--station", folder / "station.toml", *flags, "--out"
             runs = [run_command(*common, tempfile.mkdtemp(dir=folder), kernel=kernel) for _ in range(RUNS)]
             return min(runs, key=lambda run: run[0])
 
@@ -120,6 +120,14 @@ def receiver() -> list[Figure]:
                 Figure(f"  peak memory after {SHORT_S} s", short_mb, "MB", at_most=200),
                 Figure(f"  peak memory after {LONG_S} s", long_mb, "MB", at_most=200),
             ]
+        for label, flags in (
+            ("mono mode", ["--mode=mono"]),
+            ("GORS mode, all 10", ["--mode=gors", "--elevation=0:90"]),
+        ):
+            seconds = best(SHORT_S, "", *flags)[0]
+            figures.append(
+                Figure(f"Replay of {SHORT_S} s, start-up included, {label}", SHORT_S / seconds, "x real time")
+            )
         return figures
 
 
