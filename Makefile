@@ -32,6 +32,7 @@ $(BIN)/pip:
 .venv/.product: $(NATIVE) | $(BIN)/pip
 	@echo "Installing glintrx into .venv ..."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@$(BIN)/python -m compileall -q correlator_ext frontends receiver
 	@touch $@
 
 .venv/.test .venv/.lint: .venv/.%: pyproject.toml | .venv/.product

@@ -1,6 +1,7 @@
 """Reading the command line, and turning errors into messages and exit codes."""
 
 import argparse
+import gc
 import importlib
 import os
 import re
@@ -106,6 +107,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parsed = vars(_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments)))
     # Our matrices are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the default spends a tenth of a short command looking through freshly imported modules
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
     try:
         return _run(parsed)

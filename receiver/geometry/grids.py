@@ -9,6 +9,8 @@ Grid = NDArray[np.floating]
 
 # Catmull and Rom's weights for four neighbours, by powers of the fraction. They reproduce a quadratic exactly.
 _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_DERIVATIVE = np.diag([1.0, 2, 3], 1)
+_WITH_DERIVATIVES = np.hstack([_CUBIC, _DERIVATIVE @ _CUBIC, _DERIVATIVE @ _DERIVATIVE @ _CUBIC])
 
 
 def bilinear(values: Grid, rows: Floats, columns: Floats) -> Floats:
@@ -25,13 +27,7 @@ def bilinear(values: Grid, rows: Floats, columns: Floats) -> Floats:
 
 def _cubic_weights(fraction: Floats) -> Floats:
     """[point, derivative, neighbour]"""
-    one, zero = np.ones_like(fraction), np.zeros_like(fraction)
-    powers = [
-        [one, fraction, fraction**2, fraction**3],
-        [zero, one, 2 * fraction, 3 * fraction**2],
-        [zero, zero, 2 * one, 6 * fraction],
-    ]
-    return np.array(powers).transpose(2, 0, 1) @ _CUBIC
+    return (np.vander(fraction, 4, increasing=True) @ _WITH_DERIVATIVES).reshape(-1, 3, 4)
 
 
 def bicubic(values: Grid, rows: Floats, columns: Floats) -> Floats:
@@ -40,6 +36,6 @@ def bicubic(values: Grid, rows: Floats, columns: Floats) -> Floats:
         np.clip(np.floor(place), 1, size - 3).astype(np.intp)
         for place, size in zip((rows, columns), values.shape, strict=True)
     )
-    around = np.arange(-1, 3)
-    patches = values[(row[:, None] + around)[:, :, None], (column[:, None] + around)[:, None, :]]
+    around, width = np.arange(-1, 3), values.shape[1]
+    patches = values.take((row * width + column)[:, None, None] + (around[:, None] * width + around))
     return _cubic_weights(rows - row) @ patches @ _cubic_weights(columns - column).transpose(0, 2, 1)

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 from xml.etree import ElementTree
 
@@ -35,9 +36,9 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def csv_text(columns: Sequence[str], rows: Iterable[Row]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*columns, "format_version"], restval=FORMAT_VERSION, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    writer, cells = csv.writer(text, lineterminator="\n"), itemgetter(*columns)
+    writer.writerow([*columns, "format_version"])
+    writer.writerows((*cells(row), FORMAT_VERSION) for row in rows)
     return text.getvalue()
 
 

@@ -110,8 +110,9 @@ def facet_rows(plan: Plan) -> Iterator[Row]:
         table = _rounded(
             [(land.elevation_deg[facets.epoch], 4), *place, (facets.excess_path_m, 3), (facets.doppler_hz, 5)]
         )
-        for epoch, values in zip(facets.epoch, table, strict=True):
-            yield dict(zip(FACET_COLUMNS, (land.satellites[epoch], utc_text(land.gps_s[epoch]), *values), strict=True))
+        times = [utc_text(gps_s) for gps_s in land.gps_s]
+        for epoch, values in zip(facets.epoch.tolist(), table, strict=True):
+            yield dict(zip(FACET_COLUMNS, (land.satellites[epoch], times[epoch], *values), strict=True))
 
 
 def mask_lines(plan: Plan) -> list[str]:

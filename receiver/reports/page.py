@@ -24,10 +24,10 @@ pre { background: #f4f6f8; padding: .6rem 1rem; overflow-x: auto } h1 { overflow
 """
 
 
-def new_figure(width_in: float, height_in: float) -> "Figure":
+def new_figure(width_in: float, height_in: float, fitted: bool = True) -> "Figure":
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained")
+    return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained" if fitted else None)
 
 
 class Page:

@@ -20,6 +20,14 @@ _WATER = "#cfe5f5"
 _SHADOW_PIXELS = 200
 
 
+def _figure(width_in: float, height_in: float, top_in: float = 0.1, below_in: float = 0.8) -> "Figure":
+    """With fixed margins, for fitting them would draw it twice."""
+    figure = new_figure(width_in, height_in, fitted=False)
+    edges = {"left": 0.75 / width_in, "right": 1 - 0.2 / width_in}
+    figure.subplots_adjust(**edges, bottom=below_in / height_in, top=1 - top_in / height_in)
+    return figure
+
+
 def _title(verdict: Verdict) -> str:
     return verdict.text[0].upper() + verdict.text[1:]
 
@@ -41,13 +49,13 @@ def _draw_events(axes: Any, plan: Plan, points: Callable[[PlannedEvent], Floats]
 def _legend(figure: "Figure", axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
+        figure.legend(handles, labels, loc="lower center", ncols=5, fontsize=8, frameon=False)
 
 
 def sky_figure(plan: Plan) -> "Figure":
     from matplotlib.colors import ListedColormap
 
-    figure, sky = new_figure(10.5, 5.0), plan.sky
+    figure, sky = _figure(10.5, 5.0, 0.6, 1.0), plan.sky
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.35])
     polar, flat = figure.add_subplot(grid[0], polar=True), figure.add_subplot(grid[1])
     _draw_events(polar, plan, lambda e: np.column_stack([np.unwrap(np.radians(e.azimuth_deg)), e.elevation_deg]), 1.2)
@@ -110,7 +118,7 @@ def _draw_ground(axes: Any, plan: Plan, east_m: Floats, north_m: Floats, unit_m:
 def map_figure(plan: Plan) -> "Figure":
     from matplotlib.collections import PolyCollection
 
-    antenna, figure = plan.settings.position, new_figure(9, 8.6)
+    antenna, figure = plan.settings.position, _figure(9, 8.6, below_in=1.0)
     axes = figure.add_subplot()
 
     def flat_m(ecef_m: Floats) -> Floats:
@@ -150,7 +158,7 @@ def map_figure(plan: Plan) -> "Figure":
 
 def timeline_figure(plan: Plan) -> "Figure":
     satellites = sorted({event.satellite for event in plan.events})
-    figure = new_figure(10.5, 1.6 + 0.13 * len(satellites))
+    figure = _figure(10.5, 1.6 + 0.13 * len(satellites), below_in=1.0)
     axes, length_s = figure.add_subplot(), plan.last_gps_s - plan.first_gps_s
     unit_s, unit = (3600, "Hours") if length_s <= 2 * 86_400 else (86_400, "Days")
 
@@ -170,7 +178,7 @@ def timeline_figure(plan: Plan) -> "Figure":
 
 
 def doppler_figure(plan: Plan) -> "Figure":
-    figure = new_figure(10.5, 3.8)
+    figure = _figure(10.5, 3.8)
     axes = figure.add_subplot()
     for event in plan.events:
         usable = np.where(event.verdicts == Verdict.USABLE, abs(event.reflection_doppler_hz), np.nan)
