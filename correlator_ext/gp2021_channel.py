@@ -65,7 +65,9 @@ class ChipChannel:
         engine.set_input(index, int(bool(control & _SECOND_INPUT)))
         engine.load_epoch(index, self._epoch)
         self._control, self.running = control, True
-        self._slew = self._epoch = self._dumps = self._cycles_at_tic = 0
+        self._dumps = self._cycles_at_tic = 0
+        if not self._preset:  # or they are still wanted at the TIC
+            self._slew = self._epoch = 0
 
     def enable(self, on: bool) -> None:
         if on and not self.running:

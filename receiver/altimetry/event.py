@@ -38,7 +38,7 @@ class Site:
     surface: Surface | None = None
     atmosphere: Weather | Literal["recorded"] | None = "recorded"
     ionosphere: ChapmanLayer | Literal["recorded"] | None = "recorded"
-    lever_m: Lever | None = None
+    lever_m: Lever | None = None  # not for records that are known to be of one antenna
 
 
 @dataclass(frozen=True)
@@ -151,5 +151,6 @@ def load_event(record: Record, site: Site) -> Event | None:
     orbit, shift_s = _orbit(record, record.prn, site, gps_s)
     sums = prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
     event = make_event(record.prn, orbit, _model(record, site, gps_s[count // 2] + shift_s), gps_s + shift_s, *sums)
-    event = replace(event, lever_m=site.lever_m or (record.sidecar.lever_m if record.sidecar else NO_LEVER))
+    if record.second_antenna is not False:
+        event = replace(event, lever_m=site.lever_m or record.lever_m)
     return _on_nearest_arm(event, record.arms) if record.format == "opengps-v1" else event

@@ -63,7 +63,7 @@ def event_height(record: Record, site: Site, search_m: float = SEARCH_M) -> Even
         utc_text(record.gps_week * WEEK_S + record.tow_s),
         signal=record.signal,
     )
-    if record.sidecar and record.sidecar.moving:
+    if record.moving:
         return replace(result, reason="the antenna was moving, and heights need a fixed one")
     if not (event := load_event(record, site)):
         return result

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 SUMS_PER_BIT = 4
 _SLOW_SUMS = 20
+_TIME_DOUBT_S = 2e-4
+_LARGEST = 1 << 28
 
 
 def time_variable(start_gps_s: int) -> Variable:
@@ -81,6 +83,9 @@ class GorsWriter(Writer):
             "carrier_frequency_hz": CARRIERS[sidecar.signal].frequency_hz,
             "gps_week": week,
             "tow_s": int(tow_s),
+            "moving": int(sidecar.moving),
+            "second_antenna": int(sidecar.second_antenna),
+            "lever_m": np.array(sidecar.lever_m, float),
         }
         steering = {
             "delay": quantity("delay of the slave's code behind the master's, in chips"),
@@ -136,14 +141,27 @@ def _blocks(sums: Complexes, channel: int, ends_gps_s: Floats) -> Records:
     return blocks
 
 
-def _record(dataset: Dataset, path: Path) -> Record:
+def _sound_rows(dataset: Dataset, path: Path) -> dict[str, Floats]:
+    """The variables up to the first row that is impossible, or not 5 ms after the one before."""
     values = {name: each.astype(float) for name, each in dataset.variables.items()}
+    axes = {"tap": values.pop("tap")} if "tap" in values else {}
+    if not all((abs(each) < _LARGEST).all() for each in axes.values()):
+        raise ValueError("its taps are impossible")
+    sound = abs(np.diff(values["time"], prepend=values["time"][:1] - GORS_SUM_S) - GORS_SUM_S) < _TIME_DOUBT_S
+    for each in values.values():
+        sound &= (abs(each) < _LARGEST).all(axis=tuple(range(1, each.ndim)))
+    rows = len(sound) if sound.all() else int(sound.argmin())
+    if rows < len(sound):
+        offset = dataset.first_row_byte + rows * dataset.row_bytes
+        log.warning("%s is damaged or lacks rows at byte %d: only the %d sums before are read.", path, offset, rows)
+    return axes | {name: each[:rows] for name, each in values.items()}
+
+
+def _record(dataset: Dataset, path: Path) -> Record:
+    values, facts = _sound_rows(dataset, path), dataset.attributes
     prn, week, tow_s = (int(dataset.attributes[name]) for name in ("prn", "gps_week", "tow_s"))
     if prn not in PRNS or dataset.attributes["signal"] not in CARRIERS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
         raise ValueError("its satellite, signal or time is impossible")
-    for name, each in values.items():
-        if not (sound := abs(each) < 1 << 31).all():
-            raise ValueError(f"{name} is impossible in row {np.argwhere(~sound)[0, 0]}")
     master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
     sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
     arms = Arms(GORS_SUM_S, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"])
@@ -157,7 +175,10 @@ def _record(dataset: Dataset, path: Path) -> Record:
     ):
         slaves[field] = np.rint(_by_bit(values[name]) * (units / SUMS_PER_BIT)).astype(int).astype(BLOCK[field])
     identity = "gors", FORMAT_VERSION, dataset.attributes["signal"], prn, week, tow_s
-    return Record(path, *identity, first_s, 2 * len(master), masters, slaves, np.ones(len(masters), bool), arms, None)
+    east_m, north_m, up_m = map(float, facts["lever_m"])
+    antennas = bool(facts["moving"]), bool(facts["second_antenna"]), (east_m, north_m, up_m)
+    contents = 2 * len(master), masters, slaves, np.ones(len(masters), bool), arms
+    return Record(path, *identity, first_s, *contents, None, *antennas)
 
 
 def parse_gors(data: bytes, path: Path) -> Record:
@@ -172,5 +193,5 @@ def parse_gors(data: bytes, path: Path) -> Record:
                 return _record(dataset, path)
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is damaged after byte 8: {cause}.") from error
+        raise InputError(f"{path} is damaged in its header, before byte {dataset.first_row_byte}: {cause}.") from error
     raise InputError(f"{path} has format version {version} after byte 8, and needs a newer glintrx than {__version__}.")

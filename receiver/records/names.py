@@ -29,8 +29,9 @@ def prn_in_name(name: str) -> int | None:
 def record_path(path: Path) -> Path:
     """A record's JSON file, and its 10 Hz file, stand for the record."""
     suffix = ".nc" if path.name.startswith("gors-") else ".dat"
-    name = path.name.replace(SLOW_SUFFIX, ".nc")
-    return path.with_name(name.replace(".json", suffix) if ".json" in path.suffixes else name) if name else path
+    if SLOW_SUFFIX in path.name and (fast := path.with_name(path.name.replace(SLOW_SUFFIX, suffix))).exists():
+        return fast
+    return path.with_name(path.name.replace(".json", suffix)) if ".json" in path.suffixes else path
 
 
 def _records_among(paths: Iterable[Path]) -> list[Path]:

@@ -78,6 +78,8 @@ class Dataset:
     attributes: dict[str, Any]
     variables: dict[str, NDArray[Any]]
     lost_rows: int  # counted in the header, but cut off
+    first_row_byte: int
+    row_bytes: int
 
 
 def _load(stream: io.BytesIO, rows: int) -> Any:
@@ -109,4 +111,5 @@ def read_dataset(data: bytes, name: str) -> Dataset:
         key: value.decode(errors="replace") if isinstance(value, bytes) else value
         for key, value in dataset._attributes.items()
     }
-    return Dataset(attributes, {key: each.data for key, each in dataset.variables.items()}, counted - rows)
+    variables = {key: each.data for key, each in dataset.variables.items()}
+    return Dataset(attributes, variables, counted - rows, len(data) - room, row_bytes)

@@ -119,4 +119,5 @@ def read_record(path: PathLike) -> Record:
     sidecar = read_sidecar(beside)
     if abs(nearest_with_tow(record.tow_s, sidecar.first_block_gps_s) - sidecar.first_block_gps_s) > 2:
         raise InputError(f"{beside} belongs to another record: its time is not that of {path.name}.")
+    record = replace(record, moving=sidecar.moving, second_antenna=sidecar.second_antenna, lever_m=sidecar.lever_m)
     return replace(record, prn=sidecar.prn, first_block_gps_s=sidecar.first_block_gps_s, sidecar=sidecar)

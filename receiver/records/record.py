@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.arrays import Complexes, Flags, Floats, Records
+from receiver.geometry.platform import NO_LEVER, Lever
 from receiver.gnss.signals import BIT_S
 from receiver.records.opengps import CARRIER_UNITS_PER_CYCLE
 from receiver.records.sidecar import Sidecar
@@ -52,6 +53,9 @@ class Record:
     whole: Flags
     arms: Arms
     sidecar: Sidecar | None
+    moving: bool = False
+    second_antenna: bool | None = None  # None if nothing tells
+    lever_m: Lever = NO_LEVER
 
     @property
     def duration_s(self) -> float:

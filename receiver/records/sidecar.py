@@ -54,6 +54,10 @@ class Sidecar:
     lever_m: Lever = NO_LEVER  # from the master's antenna to the slave's
     moving: bool = False  # if so, the model's antenna is where it was at the start
 
+    @property
+    def second_antenna(self) -> bool:
+        return bool(self.settings.get("second_antenna"))
+
     def to_document(self) -> dict[str, Any]:
         week, tow_s = week_and_tow(self.first_block_gps_s)
         return {

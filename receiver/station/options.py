@@ -76,7 +76,7 @@ OPTIONS = {
             "multi (default), mono, gors or navigation",
             values.choice("multi", "mono", "gors", "navigation"),
         ),
-        Option("channels", "N", "correlator channels (default 12; multi with --rinex: 16)", values.integer),
+        Option("channels", "N", "correlator channels (default 12; 16 for gors, or multi with --rinex)", values.integer),
         Option("slaves", "N", "reflections to follow at once (default: multi 4, gors all)", values.integer),
         Option("prn", "N[,N...]", "record only these satellites", values.prns),
         Option("offset", "CHIPS", "mono: the middle of the arms (default: the modelled reflection)", values.number),

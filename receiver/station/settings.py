@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from datetime import date
 from typing import Any
 
-from frontends import SampleFile, SampleSpec
+from frontends import SampleError, SampleFile, SampleSpec
 from frontends.files import DEFAULT_BLOCK_BYTES
 from frontends.guessing import likely_formats, not_samples
 from receiver.altimetry import Site
@@ -92,8 +92,8 @@ def receiver_settings(options: Options) -> ReceiverSettings:
     }
     given = _given(options, ("channels", "slaves", "date", "taps", "v2", "moving", "rinex", "nmea"), renamed)
     mode = Mode(options.get("mode", Mode.MULTI))
-    if mode == Mode.MULTI and options.get("rinex"):
-        given.setdefault("channels", 16)  # so that the slaves displace no satellite
+    if mode == Mode.GORS or (mode == Mode.MULTI and options.get("rinex")):
+        given.setdefault("channels", 16)  # so that no satellite is left out
     return ReceiverSettings(
         mode=mode,
         mask=mask({"elevation": (0, 90), **options} if "prn" in options else options),
@@ -107,6 +107,11 @@ def receiver_settings(options: Options) -> ReceiverSettings:
 def more_samples(options: Options, opened: ExitStack) -> dict[str, SampleFile]:
     """The further inputs of replay(), by keyword."""
     on_l2 = {**options, "if": options["l2-if"]} if "l2-if" in options else options
+    if "l2" in options and "l2-if" in options:
+        try:
+            SampleSpec.of(options["format"], options.get("rate"), options["l2-if"])
+        except SampleError as error:
+            raise InputError(str(error).replace("--if", "--l2-if")) from error
     return {
         name.replace("-", "_"): opened.enter_context(open_samples(options[name], its_options))
         for name, its_options in (("second", options), ("l2", on_l2), ("l2-second", on_l2))

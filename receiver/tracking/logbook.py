@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from receiver.files import create, create_text, replace_text
+from receiver.files import create, create_text, refuse_existing, replace_text
 from receiver.geometry import Geoid
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import week_and_tow
@@ -37,7 +37,7 @@ def _travel_s(channel: Channel, seen: Observation, clock: Clock, sample: int) ->
 
 
 class Logbook:
-    """The files are named by the time of the first line in any of them."""
+    """The files are named by the second in which the time was first known."""
 
     def __init__(self, tracker: Tracker, navigator: Navigator, settings: ReceiverSettings, folder: Path) -> None:
         self._tracker, self._navigator, self._settings, self._folder = tracker, navigator, settings, folder
@@ -45,20 +45,29 @@ class Logbook:
         self._before: tuple[int, dict[Channel, Observation]] = 0, {}
         self._arcs: dict[Channel, _Arc] = {}
         self._orbits: dict[Ephemeris, None] = {}
+        self._stem = ""
         self._fixes = self._last_epoch = 0
         self._geoid = Geoid.egm96() if settings.nmea else None
         self.files: dict[str, Path] = {}  # by suffix
 
-    def _write(self, suffix: str, gps_s: float, text: str) -> None:
+    def _choose_name(self, gps_s: float) -> None:
+        """Before any record is begun, so that a refusal leaves nothing behind."""
+        week, tow_s = week_and_tow(gps_s)
+        self._stem = f"glintrx-{week}-{int(tow_s)}"
+        for suffix in (".obs", ".nav") * self._settings.rinex + (".nmea",) * self._settings.nmea:
+            refuse_existing(self._folder / (self._stem + suffix))
+
+    def _write(self, suffix: str, text: str) -> None:
         if suffix not in self._streams:
-            week, tow_s = week_and_tow(gps_s)
-            path = next(iter(self.files.values()), self._folder / f"glintrx-{week}-{int(tow_s)}").with_suffix(suffix)
+            path = self._folder / (self._stem + suffix)
             self._streams[suffix], self.files[suffix] = create(path), path
         self._streams[suffix].write(text.encode())
         self._streams[suffix].flush()
 
     def keep_up(self, sky: dict[int, Sighting]) -> None:
         """Once a review."""
+        if not self._stem and (now_s := self._navigator.now_gps_s()):
+            self._choose_name(now_s)
         if self._settings.rinex:
             self._observe()
         if self._settings.nmea and self._navigator.fixes > self._fixes:
@@ -77,13 +86,13 @@ class Logbook:
         ]
         geoid_m = float(self._geoid.height_m(place.lat_deg, place.lon_deg)) if self._geoid else 0.0
         motion = None if velocity is None else (velocity[0], velocity[1])
-        self._write(".nmea", now_s, nmea.sentences(nmea.Report(now_s, place, geoid_m, motion, seen, navigator.trusted)))
+        self._write(".nmea", nmea.sentences(nmea.Report(now_s, place, geoid_m, motion, seen, navigator.trusted)))
 
     def _observe(self) -> None:
         """Epochs are whole seconds of GPS time, interpolated between the reviews either side."""
         navigator, now = self._navigator, (self._tracker.engine.sample, self._navigator.observations)
         before, self._before, clock = self._before, now, navigator.clock
-        if not (clock and clock.crystal_error is not None and navigator.antenna):
+        if not (clock and clock.crystal_error is not None and navigator.clock_is_current and navigator.antenna):
             return
         second = math.floor(float(clock.gps_s(now[0])))
         if second == self._last_epoch or clock.seconds_since(1000 * second, before[0]) > 1e-3:
@@ -97,8 +106,8 @@ class Logbook:
         if not found:
             return
         if ".obs" not in self._streams:
-            self._write(".obs", second, rinex.observation_header(navigator.antenna, second, self._settings.is_moving))
-        self._write(".obs", second, rinex.epoch_text(second, found))
+            self._write(".obs", rinex.observation_header(navigator.antenna, second, self._settings.is_moving))
+        self._write(".obs", rinex.epoch_text(second, found))
         self._note_orbits([orbit for each in timed if (orbit := navigator.broadcast.ephemeris(each.prn, second))])
 
     def _observables(

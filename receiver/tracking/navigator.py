@@ -9,6 +9,7 @@ import numpy as np
 from receiver.geometry.platform import Trajectory
 from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris, satellite_state
+from receiver.gnss.gpstime import utc_text
 from receiver.gnss.position import Fix, Ranges, position_doubt, solve_clock, solve_position
 from receiver.gnss.signals import PERIOD_S, SPEED_OF_LIGHT_M_S
 from receiver.tracking.broadcast import Broadcast
@@ -43,6 +44,7 @@ class Navigator:
         self._last_fix_gps_s = self._crystal_known_s = 0.0
         self.own_trajectory: Trajectory | None = None  # through the last two fixes
         self._solved_with: set[Channel] = set()
+        self._left_trajectory = False
         self._rejected: set[int] = set()
         self.broadcast = Broadcast(settings)
         self.clock: Clock | None = None
@@ -65,7 +67,16 @@ class Navigator:
         if not self._settings.is_moving:
             return None
         given, now_s = self._settings.trajectory, self.now_gps_s()
+        if given and now_s and not given.covers(now_s) and not self._left_trajectory:
+            self._left_trajectory = True
+            times = map(utc_text, (given.gps_s[0], given.gps_s[-1], now_s))
+            log.warning("--trajectory runs from %s to %s, so at %s the receiver's own fixes are followed.", *times)
         return given if given and now_s and given.covers(now_s) else self.own_trajectory
+
+    @property
+    def clock_is_current(self) -> bool:
+        """False from a break in the signal until the next solution."""
+        return not self._solved_with.isdisjoint(self._tracker.channels.values())
 
     @property
     def latest_position(self) -> Position | None:

@@ -54,6 +54,7 @@ class Receiver:
             self._l2 = L2Band(more.l2_spec, bool(more.l2_second), settings, self._tracker, self._recorder)
         self._locked_prns: set[int] = set()
         self._spare_samples = 0
+        self._warned = False
 
     def run(
         self, stream: SampleStream, found: Iterable[Detection] = (), watch: Callable[[Status], None] | None = None
@@ -147,14 +148,17 @@ class Receiver:
             if len(events) < settings.most_events and self._recorder.antenna():
                 self._recorder.begin(master, self._take_channel(prn) if settings.mode == Mode.MULTI else None, now_s)
                 log.info("Recording the reflection of PRN %d, at %.1f degrees.", prn, self._sky[prn].elevation_deg)
+        if settings.mode == Mode.GORS and len(self._in_mask) > len(events) == settings.channels and not self._warned:
+            self._warned = True
+            log.warning("The mask holds %d satellites: raise --channels to record them all.", len(self._in_mask))
 
     def _idle_channel(self) -> int | None:
         busy = {each.index for each in self._tracker.channels.values()}
         busy |= {events[0].seat.slave_indexes[0] for events in self._recorder.events.values()}
         return next((index for index in range(self._settings.channels) if index not in busy), None)
 
-    def _take_channel(self, sparing: int) -> int:
-        """An idle one; failing that, the one of the direct satellite that matters least."""
+    def _take_channel(self, sparing: int) -> int | None:
+        """An idle one; failing that, the one of the direct satellite that matters least, unless all are recording."""
         if (idle := self._idle_channel()) is not None:
             return idle
         wanted = self._wanted()
@@ -164,7 +168,9 @@ class Receiver:
             return -rank, channel.prn in self._navigator.trusted, seen.elevation_deg if seen else 0
 
         kept = {sparing, *self._recorder.events}
-        least = min((each for prn, each in self._tracker.channels.items() if prn not in kept), key=worth)
+        least = min((each for prn, each in self._tracker.channels.items() if prn not in kept), key=worth, default=None)
+        if not least:
+            return None
         self._tracker.stop(least)
         return least.index
 

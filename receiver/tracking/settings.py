@@ -7,6 +7,7 @@ from enum import StrEnum
 
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
+from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
 from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position
@@ -80,6 +81,8 @@ class ReceiverSettings:
             raise InputError("--position is for a fixed antenna: leave it out with --moving or --trajectory.")
         if self.position and self.surface_height_m is not None:
             ReflectionModel(self.position, self.surface_height_m)  # refuses a surface above the antenna
+            if self.position.height_m + self.lever_m[2] < self.surface_height_m + LEAST_REFLECTOR_HEIGHT_M:
+                raise InputError("--lever puts the second antenna under the water.")
         if not callable(self.offset_chips):
             self.offset_at(0)
 

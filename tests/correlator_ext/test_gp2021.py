@@ -221,3 +221,11 @@ def test_a_satellite_of_the_lake_is_acquired_and_tracked(shared_data):
     edge = np.bincount(np.flatnonzero(np.diff(locked.real > 0)) % 20).argmax() + 1
     finder, bits = FrameFinder(), np.add.reduceat(locked.real, np.arange(edge, len(locked), 20)) > 0
     assert any(finder.add(bool(bit)) for bit in bits)  # a subframe's header, with good parity
+
+
+def test_a_preset_written_before_the_channel_is_released_is_kept():
+    chip = started()
+    for address, word in ((0, 0xB3F6), (0x84, 100), (7, 0x0A05), (RESET, 3)):
+        chip.write(address, word)
+    chip.run(noise(TIC))
+    assert (chip.read(0), chip.read(7)) == (100, 0x0A05)

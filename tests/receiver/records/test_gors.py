@@ -109,3 +109,12 @@ def test_exports_hold_the_sums(tmp_path, kind):
     for name, message in (("a.csv", "exists already"), ("a.xls", "must end in")):
         with pytest.raises(InputError, match=message):
             export_record(record, tmp_path / name)
+
+
+@pytest.mark.parametrize("filler", [b"", bytes(10 * 112)])
+def test_reading_stops_where_rows_are_missing_or_blank(tmp_path, caplog, filler):
+    path = written(tmp_path)[0].path
+    data = path.read_bytes()
+    place = len(data) - 300 * 112
+    path.write_bytes(data[:place] + filler + data[place + 10 * 112 :])
+    assert len(read_record(path).arms.master) == 100 and f"at byte {place}:" in caplog.text

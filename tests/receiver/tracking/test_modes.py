@@ -99,6 +99,8 @@ def test_slaves_follow_a_climbing_aircraft(tmp_path, told):
         errors, amplitude = phase_error_cycles(record, scene)
         assert abs(errors).max() < 0.02 and amplitude == pytest.approx(0.4, abs=0.03)
     assert all("moving" in each.reason for each in retrieve_heights([tmp_path]).events)
+    summary.records[0].with_suffix(".json").unlink()
+    assert read_record(summary.records[0]).moving
 
 
 def test_rinex_phase_is_the_true_range_and_whole_cycles(tmp_path):
@@ -146,3 +148,31 @@ def test_inputs_that_do_not_go_together_are_refused(tmp_path, glintrx):
     ):
         run = glintrx(*common, *flags)
         assert run.status == 2 and message in run.err
+
+
+def test_gors_mode_with_too_few_channels_says_so(tmp_path, caplog):
+    scene = replace(SCENE, duration_s=12)
+    summary = receive(scene, warm(scene, mode=Mode.GORS, mask=Mask((0, 90)), channels=6), tmp_path)
+    assert len(summary.records) == 6 and "raise --channels" in caplog.text
+    heights = [retrieve_heights([tmp_path], Site(lever_m=lever)).surface_height_m for lever in (None, (0, 0, -1))]
+    assert heights[0] == heights[1] == pytest.approx(850, abs=0.3)  # one antenna has no lever
+
+
+def test_rinex_has_no_epoch_between_a_gap_and_the_next_solution(tmp_path):
+    scene = replace(SCENE, duration_s=18, surface_height_m=None)
+    data = b"".join(simulate(scene))
+    pieces = [data[2_500_000:30_000_000], data[32_500_000:]]
+    summary = receive(scene, warm(scene, rinex=True, nmea=True), tmp_path, pieces)
+    rows = [line for line in summary.files[2].read_text().split("END OF HEADER")[1].splitlines() if line[:3] == "G18"]
+    ranges_m = np.array([float(row[3:17]) for row in rows])
+    assert len(summary.gaps) == 1 and np.ptp(ranges_m) < 15e3 and [row[33] for row in rows].count("1") == 2
+    before = sorted(tmp_path.iterdir())
+    with pytest.raises(InputError, match="exists already"):
+        receive(scene, warm(LAKE, mode=Mode.GORS, rinex=True), tmp_path, pieces)
+    assert sorted(tmp_path.iterdir()) == before
+
+
+def test_a_trajectory_of_another_time_gets_a_warning(tmp_path, caplog):
+    path = Trajectory(SCENE.start_gps_s + np.array([3600.0, 3700]), np.tile(ANTENNA.ecef_m, (2, 1)))
+    receive(replace(SCENE, duration_s=5), warm(SCENE, position=None, trajectory=path), tmp_path)
+    assert caplog.text.count("--trajectory runs from") == 1
