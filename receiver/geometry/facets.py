@@ -42,17 +42,22 @@ class FacetFinder:
         def corners(grid: Floats) -> Floats:
             return np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]])
 
-        centres = corners(nodes).mean(axis=0)
+        centres = (nodes[:-1, :-1] + nodes[:-1, 1:] + nodes[1:, :-1] + nodes[1:, 1:]) / 4
         usable = corners(facing).max(axis=0) > 0  # false too where a corner is NaN
         if skipped is not None:
             usable &= corners(skipped.astype(float)).max(axis=0) == 0
-        directions, centres = corners(sky)[:, usable], centres[usable]
-        seen = terrain.viewshed(centres + np.array([0, 0, terrain.cell_m / 5]))  # generously: what is found is checked
+        # Generously, for what is found is checked.
+        usable[usable] = terrain.viewshed(centres[usable] + np.array([0, 0, terrain.cell_m / 5]))
+        rows, columns = np.nonzero(usable)
+        directions, centres = (
+            sky[np.add.outer([0, 0, 1, 1], rows), np.add.outer([0, 1, 0, 1], columns)],
+            centres[usable],
+        )
         # Close to the antenna, directions change too fast within a cell for its corners to bound them.
-        margins = _MARGIN + (terrain.cell_m / np.maximum(length(centres[seen]), 1)) ** 2
-        self._low = (directions[:, seen].min(axis=0) - margins[:, None]).T.astype(np.float32, order="C")
-        self._high = (directions[:, seen].max(axis=0) + margins[:, None]).T.astype(np.float32, order="C")
-        self._centres = centres[seen, :2]
+        margins = _MARGIN + (terrain.cell_m / np.maximum(length(centres), 1)) ** 2
+        self._low = (directions.min(axis=0) - margins[:, None]).T.astype(np.float32, order="C")
+        self._high = (directions.max(axis=0) + margins[:, None]).T.astype(np.float32, order="C")
+        self._centres = centres[:, :2]
 
     def _cells_towards(self, direction: Floats) -> Integers:
         point = direction.astype(np.float32)[:, None]

@@ -13,16 +13,23 @@ _DERIVATIVE = np.diag([1.0, 2, 3], 1)
 _WITH_DERIVATIVES = np.hstack([_CUBIC, _DERIVATIVE @ _CUBIC, _DERIVATIVE @ _DERIVATIVE @ _CUBIC])
 
 
+def _between(first: Grid, second: Grid, share: Floats) -> Floats:
+    result = (second - first) * share
+    result += first
+    return result
+
+
 def bilinear(values: Grid, rows: Floats, columns: Floats) -> Floats:
     """NaN outside the grid."""
     height, width = values.shape
-    inside = (rows >= 0) & (rows <= height - 1) & (columns >= 0) & (columns <= width - 1)
-    rows, columns = np.where(inside, rows, 0), np.where(inside, columns, 0)
-    row, column = np.minimum(rows.astype(np.intp), height - 2), np.minimum(columns.astype(np.intp), width - 2)
-    down, right, corner, flat = rows - row, columns - column, row * width + column, values.ravel()
-    upper = flat.take(corner) * (1 - right) + flat.take(corner + 1) * right
-    lower = flat.take(corner + width) * (1 - right) + flat.take(corner + width + 1) * right
-    return np.where(inside, upper + (lower - upper) * down, np.nan)
+    down, right = np.fmin(np.fmax(rows, 0), height - 1), np.fmin(np.fmax(columns, 0), width - 1)
+    inside = (down == rows) & (right == columns)
+    row, column = np.minimum(np.floor(down), height - 2), np.minimum(np.floor(right), width - 2)
+    corner, flat = (row * width + column).astype(np.intp), values.ravel()
+    down -= row
+    right -= column
+    upper, lower = (_between(flat[first:].take(corner), flat[first + 1 :].take(corner), right) for first in (0, width))
+    return np.where(inside, _between(upper, lower, down), np.nan)
 
 
 def _cubic_weights(fraction: Floats) -> Floats:

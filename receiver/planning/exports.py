@@ -50,28 +50,27 @@ class _Shape:
     properties: Row
 
 
-def _lon_lat(plan: Plan, ecef_m: Floats) -> list[list[float]]:
+def _lon_lat(plan: Plan, ecef_m: Floats) -> list[Any]:
     """Longitudes run on past 180 rather than jump."""
     lat_deg, lon_deg, _ = to_geodetic(ecef_m)
     home_deg = (plan.settings.position.lon_deg + 180) % 360 - 180
-    return np.column_stack([(lon_deg - home_deg + 180) % 360 + home_deg - 180, lat_deg]).round(7).tolist()
+    return np.stack([(lon_deg - home_deg + 180) % 360 + home_deg - 180, lat_deg], axis=-1).round(7).tolist()
 
 
 def _shapes(plan: Plan) -> Iterator[_Shape]:
     for number, event in enumerate(plan.events, 1):
         whose = {"event": number, "satellite": event.satellite}
+        track = _lon_lat(plan, event.footprints.reflection.point_ecef_m)
         for verdict, part in event.stretches():
             times = {"start_utc": utc_text(event.gps_s[part][0]), "end_utc": utc_text(event.gps_s[part][-1])}
-            yield _Shape(
-                "track", _lon_lat(plan, event.footprints.reflection.point_ecef_m[part]), verdict, whose | times
-            )
+            yield _Shape("track", track[part], verdict, whose | times)
         chosen = event.sample_zones()
-        for index, rim in zip(chosen, event.footprints.rim_ecef_m(_RIM_RAD, chosen), strict=True):
+        rims = _lon_lat(plan, event.footprints.rim_ecef_m(_RIM_RAD[:-1], chosen))
+        for index, ring in zip(chosen, rims, strict=True):
             moment = {
                 "time_utc": utc_text(event.gps_s[index]),
                 "elevation_deg": round(float(event.elevation_deg[index]), 2),
             }
-            ring = _lon_lat(plan, rim[:-1])
             yield _Shape("fresnel zone", [*ring, ring[0]], Verdict.USABLE, whose | moment)
 
 

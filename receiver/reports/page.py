@@ -57,7 +57,7 @@ class Page:
 
     def figure(self, figure: "Figure", caption: str) -> None:
         picture = io.BytesIO()
-        figure.savefig(picture, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+        figure.savefig(picture, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 1})
         source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
         text = escape(caption)
         self._parts.append(f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>')

@@ -1,4 +1,4 @@
-"""The receiver: it shares out the channels, and keeps time, searches and records going beside the tracking."""
+"""The receiver: it keeps time, searches, scheduling and records going beside the tracking."""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -7,7 +7,6 @@ from frontends import SampleSpec
 from frontends.stream import SampleStream
 from receiver.files import PathLike, make_folder
 from receiver.gnss.gpstime import week_and_tow
-from receiver.gnss.signals import PRNS
 from receiver.tracking.acquisition import find_satellites
 from receiver.tracking.channel import Channel
 from receiver.tracking.confirmation import DWELL_S, Detection
@@ -17,9 +16,9 @@ from receiver.tracking.logbook import Logbook
 from receiver.tracking.navigator import Navigator
 from receiver.tracking.recorder import Recorder
 from receiver.tracking.results import SatelliteStatus, Status, Summary
+from receiver.tracking.scheduler import Scheduler
 from receiver.tracking.search_plan import SearchPlan
-from receiver.tracking.settings import Mode, ReceiverSettings
-from receiver.tracking.sky import Sighting, predict_sky, rank_reflections
+from receiver.tracking.settings import ReceiverSettings
 from receiver.tracking.tracker import REVIEW_STEPS, Tracker
 
 log = logging.getLogger(__name__)
@@ -43,24 +42,22 @@ class Receiver:
         self._tracker = Tracker(spec, settings.channels + settings.spare_channels, settings.taps)
         self._navigator = Navigator(self._tracker, settings)
         self._plan = SearchPlan()
-        self._sky: dict[int, Sighting] = {}
-        self._in_mask: list[int] = []  # best first
         self._recorder = Recorder(
             self._tracker, self._navigator, settings, folder, duration_s, bool(more and more.second)
         )
+        self._scheduler = Scheduler(self._tracker, self._navigator, self._recorder, settings)
         self._logbook = Logbook(self._tracker, self._navigator, settings, folder)
         self._l2 = None
         if more and more.l2_spec:
             self._l2 = L2Band(more.l2_spec, bool(more.l2_second), settings, self._tracker, self._recorder)
         self._locked_prns: set[int] = set()
         self._spare_samples = 0
-        self._warned = False
 
     def run(
         self, stream: SampleStream, found: Iterable[Detection] = (), watch: Callable[[Status], None] | None = None
     ) -> Summary:
         """To the end of the stream. `found` are satellites at its first sample; `watch` is called at each review."""
-        self._admit(found)
+        self._scheduler.admit(found)
         ending = "receiver stopped"
         try:
             reviews = 0
@@ -120,86 +117,32 @@ class Receiver:
             navigator.clock = None
         if reviews % _SOLVE_REVIEWS == 0 or not navigator.clock:
             navigator.solve()
-            self._schedule()
+            self._scheduler.schedule()
+            dopplers_hz = {prn: each.locked_doppler_hz for prn, each in self._tracker.channels.items() if each.locked}
+            self._plan.learn(dopplers_hz, self._scheduler.sky)
         if self._l2 and self._more and self._more.l2:
             self._l2.review(self._more.l2)
         self._recorder.keep_up(write=reviews % _WRITE_REVIEWS == 0)
-        self._logbook.keep_up(self._sky)
-
-    def _schedule(self) -> None:
-        navigator, channels = self._navigator, self._tracker.channels
-        antenna, now_s = navigator.antenna, navigator.now_gps_s()
-        if antenna and now_s:
-            orbits = [orbit for prn in PRNS if (orbit := navigator.broadcast.rough_orbit(prn, now_s))]
-            self._sky = predict_sky([orbit for orbit in orbits if not orbit.health], antenna, now_s)
-        self._plan.learn({prn: each.locked_doppler_hz for prn, each in channels.items() if each.locked}, self._sky)
-        if not (antenna and now_s and self._settings.records_reflections):
-            return
-        events, settings = self._recorder.events, self._settings
-        self._in_mask = [
-            prn for prn in rank_reflections(self._sky, settings.mask, events) if prn in (settings.prns or PRNS)
-        ]
-        for prn in [prn for prn in events if prn not in self._in_mask]:
-            self._recorder.end(prn, "left the mask")
-        for prn in self._in_mask:
-            master = channels.get(prn)
-            if not master or prn in events or prn not in navigator.trusted or master.unsure_since is not None:
-                continue
-            if len(events) < settings.most_events and self._recorder.antenna():
-                self._recorder.begin(master, self._take_channel(prn) if settings.mode == Mode.MULTI else None, now_s)
-                log.info("Recording the reflection of PRN %d, at %.1f degrees.", prn, self._sky[prn].elevation_deg)
-        if settings.mode == Mode.GORS and len(self._in_mask) > len(events) == settings.channels and not self._warned:
-            self._warned = True
-            log.warning("The mask holds %d satellites: raise --channels to record them all.", len(self._in_mask))
-
-    def _idle_channel(self) -> int | None:
-        busy = {each.index for each in self._tracker.channels.values()}
-        busy |= {events[0].seat.slave_indexes[0] for events in self._recorder.events.values()}
-        return next((index for index in range(self._settings.channels) if index not in busy), None)
-
-    def _take_channel(self, sparing: int) -> int | None:
-        """An idle one; failing that, the one of the direct satellite that matters least, unless all are recording."""
-        if (idle := self._idle_channel()) is not None:
-            return idle
-        wanted = self._wanted()
-
-        def worth(channel: Channel) -> tuple[int, bool, float]:
-            seen, rank = self._sky.get(channel.prn), wanted.index(channel.prn) if channel.prn in wanted else len(wanted)
-            return -rank, channel.prn in self._navigator.trusted, seen.elevation_deg if seen else 0
-
-        kept = {sparing, *self._recorder.events}
-        least = min((each for prn, each in self._tracker.channels.items() if prn not in kept), key=worth, default=None)
-        if not least:
-            return None
-        self._tracker.stop(least)
-        return least.index
-
-    def _wanted(self) -> list[int]:
-        """The satellites in the mask that have a slave or are next in line for one, best first."""
-        return self._in_mask[: self._settings.most_events]
+        self._logbook.keep_up(self._scheduler.sky)
 
     def _drop(self, channel: Channel, reason: str) -> None:
         self._recorder.end(channel.prn, reason)
         self._tracker.stop(channel)
 
-    def _admit(self, found: Iterable[Detection]) -> None:
-        for detection in found:
-            index = self._take_channel(detection.prn) if detection.prn in self._wanted() else self._idle_channel()
-            if index is not None:
-                self._tracker.start(index, detection)
-
     def _search(self, stream: SampleStream) -> None:
         channels, spec = self._tracker.channels, self._tracker.spec
-        room = self._idle_channel() is not None
-        if request := self._plan.next_request(self._seconds, channels, self._sky, self._wanted(), room):
+        room = self._scheduler.idle_channel() is not None
+        if request := self._plan.next_request(
+            self._seconds, channels, self._scheduler.sky, self._scheduler.wanted(), room
+        ):
             tracked = [(each.locked_doppler_hz, each.cn0_dbhz) for each in channels.values()]
             samples = stream.peek(round(DWELL_S * spec.rate_hz))
-            self._admit(find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked))
+            self._scheduler.admit(find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked))
 
     def status(self) -> Status:
         satellites = []
         for prn, channel in sorted(self._tracker.channels.items()):
-            seen = self._sky.get(prn)
+            seen = self._scheduler.sky.get(prn)
             status = SatelliteStatus(
                 prn=prn,
                 state=channel.state.value,
