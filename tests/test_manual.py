@@ -30,7 +30,7 @@ def test_station_examples_are_read(text, tmp_path):
 
 
 def test_every_option_is_in_the_manual():
-    mentioned = set(re.findall(r"--([a-z-]+)", "".join(page.read_text() for page in PAGES)))
+    mentioned = set(re.findall(r"--([a-z0-9-]+)", "".join(page.read_text() for page in PAGES)))
     assert set(OPTIONS) <= mentioned
 
 
