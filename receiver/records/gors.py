@@ -115,7 +115,7 @@ class GorsWriter(Writer):
         self._fast.append(shared | sum_columns(master=sums.master, slave=sums.slave, waveform=sums.waveform))
         self.rows += len(sums.gps_s) // SUMS_PER_BIT
 
-        bits = np.repeat(np.where(sums.master.real.reshape(-1, SUMS_PER_BIT).sum(axis=1) < 0, -1, 1), SUMS_PER_BIT)
+        bits = np.repeat(np.where(_by_bit(sums.master.real) < 0, -1, 1), SUMS_PER_BIT)
         scale = bits * _SLOW_SUMS  # since the columns are averaged
         fresh = shared | sum_columns(master=scale * sums.master, slave=scale * sums.slave)
         fresh |= {"elevation": sums.elevation_deg, "azimuth": sums.azimuth_deg}
@@ -159,8 +159,8 @@ def _sound_rows(dataset: Dataset, path: Path) -> dict[str, Floats]:
 
 def _record(dataset: Dataset, path: Path) -> Record:
     values, facts = _sound_rows(dataset, path), dataset.attributes
-    prn, week, tow_s = (int(dataset.attributes[name]) for name in ("prn", "gps_week", "tow_s"))
-    if prn not in PRNS or dataset.attributes["signal"] not in CARRIERS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
+    prn, week, tow_s = (int(facts[name]) for name in ("prn", "gps_week", "tow_s"))
+    if prn not in PRNS or facts["signal"] not in CARRIERS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
         raise ValueError("its satellite, signal or time is impossible")
     master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
     sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
@@ -174,11 +174,26 @@ def _record(dataset: Dataset, path: Path) -> Record:
         ("car_phs_res_fix", "carrier_offset", CARRIER_UNITS_PER_CYCLE),
     ):
         slaves[field] = np.rint(_by_bit(values[name]) * (units / SUMS_PER_BIT)).astype(int).astype(BLOCK[field])
-    identity = "gors", FORMAT_VERSION, dataset.attributes["signal"], prn, week, tow_s
     east_m, north_m, up_m = map(float, facts["lever_m"])
-    antennas = bool(facts["moving"]), bool(facts["second_antenna"]), (east_m, north_m, up_m)
-    contents = 2 * len(master), masters, slaves, np.ones(len(masters), bool), arms
-    return Record(path, *identity, first_s, *contents, None, *antennas)
+    return Record(
+        path=path,
+        format="gors",
+        version=FORMAT_VERSION,
+        signal=facts["signal"],
+        prn=prn,
+        gps_week=week,
+        tow_s=tow_s,
+        first_block_gps_s=first_s,
+        blocks=2 * len(master),
+        master=masters,
+        slave=slaves,
+        whole=np.ones(len(masters), bool),
+        arms=arms,
+        sidecar=None,
+        moving=bool(facts["moving"]),
+        second_antenna=bool(facts["second_antenna"]),
+        lever_m=(east_m, north_m, up_m),
+    )
 
 
 def parse_gors(data: bytes, path: Path) -> Record:

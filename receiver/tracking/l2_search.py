@@ -1,5 +1,7 @@
 """Finding L2C without help from L1: CM by FFT, then which of its 75 periods CL is in."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -59,9 +61,7 @@ def search_l2c(samples: Bytes, spec: SampleSpec) -> list[Detection]:
     for prn in PRNS:
         each = confirm(samples, spec, _strongest(spectrum, prn, spec), _SEARCHED_S, L2_CM)
         if each and each.cn0_dbhz >= _FLOOR_DBHZ:
-            found.append(
-                Detection(prn, each.doppler_hz, each.code_start_sample, each.cn0_dbhz, _cl_segment(samples, spec, each))
-            )
+            found.append(replace(each, cl_segment=_cl_segment(samples, spec, each)))
     return found
 
 

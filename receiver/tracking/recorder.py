@@ -119,12 +119,12 @@ class Recorder:
                     if write:
                         event.write(navigator.clock)
 
-    def _close(self, prn: int, event: Event, reason: str) -> None:
+    def _close(self, event: Event, reason: str) -> None:
         assert self._navigator.clock
+        sidecar, prn = event.sidecar, event.sidecar.prn
         self.events[prn].remove(event)
         if not self.events[prn]:
             del self.events[prn]
-        sidecar = event.sidecar
         if not sidecar.moving:
             sidecar.model = replace(sidecar.model, antenna=self.antenna() or sidecar.model.antenna)
         sidecar.own_fix = self._navigator.settled_position
@@ -137,4 +137,4 @@ class Recorder:
         with ExitStack() as closing:
             for event in [each for events in self.events.values() for each in events]:
                 if prn in (None, event.sidecar.prn) and signal in (None, event.sidecar.signal):
-                    closing.callback(self._close, event.sidecar.prn, event, reason)
+                    closing.callback(self._close, event, reason)
