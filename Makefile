@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := setup.py pyproject.toml $(wildcard */*.pyx correlator_ext/src/*)
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint bench accuracy clean
 
 install: .venv/.product
 
@@ -20,7 +20,10 @@ lint: .venv/.lint
 	$(BIN)/lint-imports
 
 bench: .venv/.product
-	$(BIN)/python tools/bench.py
+	$(BIN)/python -m tools.bench
+
+accuracy: .venv/.product
+	$(BIN)/python -m tools.accuracy
 
 clean:
 	rm -rf .venv build *.egg-info */*.so

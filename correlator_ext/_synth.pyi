@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,9 +11,9 @@ def add_ray(
     code: NDArray[np.int8],
     period_samples: float,
     bits: NDArray[np.int8],
-    amplitudes: NDArray[np.float64],
-    periods: NDArray[np.float64],
-    cycles: NDArray[np.float64],
+    amplitudes: NDArray[np.floating[Any]],
+    periods: NDArray[np.floating[Any]],
+    cycles: NDArray[np.floating[Any]],
 ) -> None: ...
 def add_chips(
     out: NDArray[np.float32],

@@ -3,7 +3,6 @@
 Times are CPU seconds on one core, the best of a few runs, because a shared machine only ever adds to them.
 """
 
-import argparse
 import json
 import os
 import platform
@@ -12,7 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -20,6 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from correlator_ext import CHIP, Engine, available_kernels
+from receiver.altimetry import retrieve_heights
 from receiver.altimetry.event import make_event
 from receiver.geometry import Mask, ReflectionModel, specular_reflection
 from receiver.geometry.refraction import refraction_table
@@ -27,28 +27,15 @@ from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to
 from receiver.gnss.signals import ca_code
 from receiver.records.rinex import navigation_text
 from receiver.simulation import simulate
+from receiver.simulation.sums import simulate_event, write_event
 from receiver.station.demo import SCENARIO, STATION
 from receiver.tracking.tracker import LOOP_TAPS
+from tools.experiments import scenario_at
+from tools.figures import Figure, run
 
 RUNS = 3
 SHORT_S, LONG_S = 30, 300
 GLINTRX = str(Path(sys.executable).with_name("glintrx"))
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    value: float
-    unit: str
-    at_least: float = 0
-    at_most: float = float("inf")
-
-    def report(self) -> bool:
-        met = self.at_least <= self.value <= self.at_most
-        target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
-        verdict = f"{target}: {'met' if met else 'MISSED'}" if target != "at most inf" else ""
-        print(f"{self.name:58}{self.value:9.3g} {self.unit:12}{verdict}", flush=True)
-        return met
 
 
 def cpu_seconds(job: Callable[[], object]) -> float:
@@ -182,19 +169,18 @@ def demo() -> list[Figure]:
         return [Figure("glintrx demo, wall time", time.monotonic() - start, "s", at_most=60)]
 
 
-BENCHMARKS = {job.__name__: job for job in (kernels, simulator, receiver, geometry, plan, demo)}
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of {', '.join(BENCHMARKS)} (default all)")
-    names = parser.parse_args().names or list(BENCHMARKS)
-    if unknown := set(names) - set(BENCHMARKS):
-        parser.error(f"there is no benchmark {unknown.pop()}")
-    print(f"{platform.machine()}, Python {platform.python_version()}, kernels {', '.join(available_kernels())}")
-    met = [figure.report() for name in names for figure in BENCHMARKS[name]()]
-    return 0 if all(met) else 1
+def altimetry() -> list[Figure]:
+    figures = []
+    for site in ("Walchensee", "Merzbacher"):
+        scenario, prn = scenario_at(site, 1500)
+        with tempfile.TemporaryDirectory() as folder:
+            event = simulate_event(scenario, prn, scenario.surface_height_m + 10)
+            path = write_event(Path(folder), event, scenario.constellation[prn - 1])
+            seconds = cpu_seconds(lambda path=path: (refraction_table.cache_clear(), retrieve_heights([path])))
+        figures.append(Figure(f"A 25-minute event from its file to its height, {site}", seconds, "s", at_most=0.5))
+    return figures
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    print(f"{platform.machine()}, Python {platform.python_version()}, kernels {', '.join(available_kernels())}")
+    sys.exit(run((kernels, simulator, receiver, geometry, altimetry, plan, demo), __doc__))

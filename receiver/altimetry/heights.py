@@ -1,162 +1,76 @@
 """A height for each record, and for all of them together."""
 
 import logging
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from receiver.altimetry.event import Site, load_event
-from receiver.altimetry.phase import SEARCH_M, RefusedError, fit_phase
+from receiver.altimetry.companions import broken_passes, second_chances, withdrawn, without_copies
+from receiver.altimetry.measurement import Job, Outcome, measure
+from receiver.altimetry.phase import fit_phase
+from receiver.altimetry.results import Heights, combine
+from receiver.altimetry.retrieval import SEARCH_M
+from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike
-from receiver.gnss.coordinates import Position, length
-from receiver.gnss.gpstime import WEEK_S, utc_text
-from receiver.gnss.position import position_doubt
-from receiver.gnss.signals import BIT_S
-from receiver.records import Record, read_record
 from receiver.records.names import find_records
 
 log = logging.getLogger(__name__)
 
-_WIDEST_SEARCH_M = 2000
-_WORST_SCATTER = 4
-_SAME_ANTENNA_M = 25
+Task = tuple[tuple[Path, ...], Job]
+Runner = Callable[[Sequence[Task]], Iterable[Outcome]]  # in the tasks' order
 
 
-@dataclass(frozen=True)
-class EventHeight:
-    """`reason` says why an event is not accepted, and is None if it is. `time_utc` is its middle."""
-
-    record: Path
-    prn: int | None
-    accepted: bool
-    reason: str | None
-    time_utc: str | None = None
-    duration_s: float = 0.0
-    elevation_deg: tuple[float, float] | None = None  # at the start and at the end
-    surface_height_m: float | None = None
-    sigma_m: float | None = None
-    reflector_height_m: float | None = None
-    amplitude: float | None = None
-    coherence: float | None = None
-    signal: str | None = None
+def one_by_one(tasks: Sequence[Task]) -> Iterable[Outcome]:
+    return (measure(*task) for task in tasks)
 
 
-@dataclass(frozen=True)
-class Heights:
-    """The accepted events' weighted mean; None if there are none."""
-
-    events: tuple[EventHeight, ...]
-    surface_height_m: float | None
-    sigma_m: float | None
-
-
-def event_height(record: Record, site: Site, search_m: float = SEARCH_M) -> EventHeight:
-    result = EventHeight(
-        record.path,
-        record.prn,
-        False,
-        "the record has no usable blocks",
-        utc_text(record.gps_week * WEEK_S + record.tow_s),
-        signal=record.signal,
-    )
-    if record.moving:
-        return replace(result, reason="the antenna was moving, and heights need a fixed one")
-    if not (event := load_event(record, site)):
-        return result
-    if site.mask and not (event := event.inside(site.mask)):
-        return replace(result, reason="outside --elevation and --azimuth")
-    first_deg, last_deg = event.elevation_deg()[[0, -1]].round(3).tolist()
-    duration_s = round(len(event.gps_s) * BIT_S, 2)
-    result = replace(
-        result, time_utc=utc_text(event.gps_s.mean()), duration_s=duration_s, elevation_deg=(first_deg, last_deg)
-    )
-    try:
-        fit = fit_phase(event, search_m)
-    except RefusedError as refusal:
-        return replace(result, reason=str(refusal))
-    return replace(
-        result,
-        accepted=True,
-        reason=None,
-        surface_height_m=fit.surface_height_m,
-        sigma_m=fit.sigma_m,
-        reflector_height_m=event.model.antenna.height_m - fit.surface_height_m,
-        amplitude=float(fit.amplitude),
-        coherence=fit.coherence,
-    )
+def narrowed_job(job: Job, narrowed: tuple[float, float, float] | None) -> Job:
+    if not narrowed:
+        return job
+    guess_m, search_m, false_alarm_rate = narrowed
+    fit = partial(fit_phase, false_alarm_rate=false_alarm_rate)
+    return replace(job, site=replace(job.site, surface_height_m=guess_m), method="phase", search_m=search_m, fit=fit)
 
 
-def combine(events: Sequence[EventHeight]) -> Heights:
-    """Where the events scatter more than their uncertainties allow, the mean's uncertainty grows to match."""
-    accepted = np.array([(each.surface_height_m, each.sigma_m) for each in events if each.accepted], float)
-    if not len(accepted):
-        return Heights(tuple(events), None, None)
-    heights_m, weights = accepted[:, 0], np.maximum(accepted[:, 1], 1e-6) ** -2
-    mean_m = float(np.average(heights_m, weights=weights))
-    scatter = float(weights @ (heights_m - mean_m) ** 2) / max(len(accepted) - 1, 1)
-    if scatter > _WORST_SCATTER**2:
-        log.warning(
-            "The events differ by up to %.2f m, far beyond their uncertainties, so their mean says little. "
-            "The water may have moved between them, or --surface, --atmosphere or --position may be wrong.",
-            np.ptp(heights_m),
-        )
-    return Heights(tuple(events), mean_m, math.sqrt(max(scatter, 1) / weights.sum()))
+def _with_passes_joined(outcomes: list[Outcome], job: Job, run: Runner) -> None:
+    runs = list(broken_passes(outcomes))
+    tasks = [(tuple(outcomes[place].paths[0] for place in places), job) for places in runs]
+    for places, whole in zip(runs, run(tasks), strict=True):
+        sigmas_m = [outcomes[place].result.sigma_m for place in places if outcomes[place].result.accepted]
+        if whole.result.accepted and all((whole.result.sigma_m or 0) <= (each or 0) for each in sigmas_m):
+            for place in places[1:]:
+                outcomes[place] = withdrawn(outcomes[place], f"joined to {whole.result.record.name}", whole.result)
+            outcomes[places[0]] = whole
 
 
-def _twin(record: Record, seen: list[tuple[float, float, Position | None, Path]]) -> Path | None:
-    """An earlier record of this satellite at the same time and place. If there is none, this one joins `seen`."""
-    start_s, antenna = record.gps_week * WEEK_S + record.tow_s, record.sidecar.model.antenna if record.sidecar else None
-    for first_s, last_s, place, path in seen:
-        apart_m = length(place.ecef_m - antenna.ecef_m) if place and antenna else 0
-        if min(last_s, start_s + record.duration_s) - max(first_s, start_s) > 2 and apart_m < _SAME_ANTENNA_M:
-            return path
-    seen.append((start_s, start_s + record.duration_s, antenna, record.path))
-    return None
+def _with_weak_peaks_confirmed(outcomes: list[Outcome], job: Job, run: Runner) -> None:
+    chances = list(second_chances(outcomes))
+    tasks = [(outcomes[place].paths, narrowed_job(job, narrowed)) for place, narrowed in chances]
+    for (place, narrowed), again in zip(chances, run(tasks), strict=True):
+        if again.result.accepted:
+            outcomes[place] = replace(again, narrowed=narrowed)
 
 
-def _position_doubt(record: Record, site: Site) -> str | None:
-    if not (sidecar := record.sidecar):
-        return None
-    if not (sidecar.position_given or site.position):
-        return (
-            "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
-            "The reflector height is not affected. Give a surveyed --position."
-        )
-    return position_doubt(site.position or sidecar.model.antenna, sidecar.own_fix) if sidecar.own_fix else None
+def measure_all(records: Iterable[PathLike], job: Job, run: Runner = one_by_one) -> list[Outcome]:
+    """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
+    outcomes = without_copies(list(run([((path,), job) for path in find_records(records)])))
+    if outcomes and all(each.unreadable for each in outcomes):
+        raise InputError(outcomes[0].result.reason)
+    if job.method in (None, "phase"):
+        _with_passes_joined(outcomes, job, run)
+        _with_weak_peaks_confirmed(outcomes, job, run)
+    for doubt in {each.doubt[:20]: each.doubt for each in reversed(outcomes) if each.doubt}.values():
+        log.warning("%s", doubt)
+    return outcomes
 
 
-def retrieve_heights(records: Iterable[PathLike], site: Site | None = None, search_m: float = SEARCH_M) -> Heights:
-    """Carrier-phase heights from record files, or folders of them.
+def retrieve_heights(
+    records: Iterable[PathLike], site: Site | None = None, search_m: float = SEARCH_M, method: str | None = None
+) -> Heights:
+    """From record files, or folders of them. Without a `method`, each event gets the best that its data allow.
 
     A record that cannot be used is listed with the reason. InputError is raised if none can, or if one is missing.
     """
-    if not 0 < search_m <= _WIDEST_SEARCH_M:
-        raise InputError(f"--search {search_m:g} is not above 0 and at most {_WIDEST_SEARCH_M} m.")
-    site, events, errors, doubts = site or Site(), list[EventHeight](), [], dict[str, str]()
-    seen: dict[tuple[int | None, str], list[tuple[float, float, Position | None, Path]]] = {}
-    for path in find_records(records):
-        try:
-            record = read_record(path)
-            event = event_height(record, site, search_m)
-        except InputError as error:
-            if not path.exists():
-                raise
-            errors.append(error)
-            events.append(EventHeight(path, None, False, str(error)))
-            continue
-        if event.accepted and (twin := _twin(record, seen.setdefault((record.prn, record.signal), []))):
-            event = replace(
-                event, accepted=False, reason=f"the same signal as {twin}", surface_height_m=None, sigma_m=None
-            )
-        if event.accepted and (doubt := _position_doubt(record, site)):
-            doubts.setdefault(doubt[:20], doubt)
-        events.append(event)
-    if errors and len(errors) == len(events):
-        raise errors[0]
-    for doubt in doubts.values():
-        log.warning("%s", doubt)
-    return combine(events)
+    return combine([each.result for each in measure_all(records, Job(site or Site(), method, search_m))])

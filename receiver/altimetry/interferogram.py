@@ -1,14 +1,21 @@
 """The reflection's phasor, relative to the direct signal's."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from receiver.arrays import Complexes, Floats
+from receiver.gnss.signals import code_correlation
 
 _FRINGES_PER_TERM = 4
 _MOST_TERMS = 9
+_HIGHEST_OVERLAP = 0.999
+
+
+def leak_terms(fringes: float) -> int:
+    return int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
 
 
 @dataclass(frozen=True)
@@ -23,18 +30,67 @@ class Interferogram:
     ratio: Complexes
     weights: Floats  # 1 at the master's usual power, less in a fade
     slow_terms: Floats  # [block, term], in which the leak is fitted
+    master_noise: float  # the variance of a sum over its power
+    is_real: bool = False
 
     @classmethod
     def of(cls, master: Complexes, slave: Complexes, fringes: float) -> Self:
         power = master.real**2 + master.imag**2
-        weights = np.minimum(power / max(float(np.percentile(power, 60)), 1.0), 1)
-        terms = int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
-        slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(master)), terms - 1)
-        return cls(slave * master.conj() / np.maximum(power, 1), weights, np.asarray(slow, float))
+        present = power > 0
+        usual = max(float(np.percentile(power[present][::7], 60)) if present.any() else 0, 1.0)
+        slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(master)), leak_terms(fringes) - 1)
+        bends = np.diff(np.sqrt(power), 2)[present[2:] & present[1:-1] & present[:-2]]  # six times half the variance
+        noise = float(bends @ bends) / (3 * usual * max(len(bends), 1))
+        ratio = slave * master.conj() / np.maximum(power, 1)
+        return cls(ratio, np.minimum(power / usual, 1), np.asarray(slow, float), noise)
+
+    @classmethod
+    def of_amplitude(cls, master: Complexes, fringes: float) -> Self:
+        """The master's amplitude alone, |1 + r q|. As r nears 1 this keeps its fringes, while the ratio loses them."""
+        size = abs(master)
+        both = cls.of(master, master, fringes)
+        return cls(
+            size / max(size.sum() / max(np.count_nonzero(size), 1), 1) + 0j,
+            1.0 * (size > 0),
+            both.slow_terms,
+            both.master_noise,
+            True,
+        )
+
+    @cached_property
+    def _slow_fit(self) -> Floats:
+        weighted = self.slow_terms.T * self.weights
+        return np.linalg.pinv(weighted @ self.slow_terms, hermitian=True) @ weighted
 
     def without_leak(self, values: Complexes) -> Complexes:
         """`values`, as [block] or [block, column], less their weighted fit by the slow terms."""
-        weighted = self.slow_terms.T * self.weights
-        inverse = np.linalg.pinv(weighted @ self.slow_terms, hermitian=True)
         parts = np.ascontiguousarray(values).reshape(len(values), -1).view(np.float64)
-        return (parts - self.slow_terms @ (inverse @ (weighted @ parts))).view(np.complex128).reshape(values.shape)
+        return (parts - self.slow_terms @ (self._slow_fit @ parts)).view(np.complex128).reshape(values.shape)
+
+    @cached_property
+    def turning(self) -> Complexes:
+        """The ratio without the leak."""
+        return self.without_leak(self.ratio) * (self.weights > 0)
+
+    @cached_property
+    def overlap(self) -> Floats:
+        """r as measured. It is the ratio's mean over a fringe, whatever the front end's filter makes of the code."""
+        return (self.slow_terms @ (self._slow_fit @ self.ratio.real)).clip(0, _HIGHEST_OVERLAP)
+
+    def powers(self, delay_chips: Floats) -> tuple[float, float]:
+        """Of all that turns, and of the thermal noise in that. Master and slave share noise by the code's triangle."""
+        weights = self.weights / max(float(self.weights.sum()), 1e-30)
+        unshared = 1 + self.overlap**2 - 2 * self.overlap * code_correlation(delay_chips)
+        return float(weights @ abs(self.turning) ** 2), self.master_noise * float(weights @ unshared)
+
+
+def decouple(master: Complexes, slave: Complexes, overlap: Floats) -> Complexes:
+    """The reflected phasor over the direct one, from sums that each hold both (Semmling 2012, 2.3.7).
+
+    The thesis solves for the reflected phasor alone, as if the PLL sat on the direct signal. Solving for both
+    removes the PLL's error and the data bits too, and stays finite as the overlap nears 1.
+    """
+    direct, reflected = master - overlap * slave, slave - overlap * master
+    power = direct.real**2 + direct.imag**2
+    usual = float(np.median(power[power > 0])) if power.any() else 1.0
+    return reflected * direct.conj() / np.maximum(power, usual / 4)

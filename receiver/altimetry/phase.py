@@ -4,75 +4,81 @@ The phase of a reflection is 2 pi excess path / wavelength plus an unknown const
 the one that leaves the phase without a trend, and no cycle slip can disturb it.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.altimetry.event import Event
-from receiver.altimetry.height_search import strongest_peak
+from receiver.altimetry.coherence import local_state, phase_coherence
+from receiver.altimetry.event import PROBE_M, Event, Fringes
+from receiver.altimetry.height_search import Peak, Search
 from receiver.altimetry.interferogram import Interferogram
+from receiver.altimetry.retrieval import (
+    FALSE_ALARM_RATE,
+    FEWEST_FRINGES,
+    SEARCH_M,
+    Fault,
+    RefusedError,
+    Retrieval,
+    check_near_guess,
+    checked_fringes,
+    decibels,
+    no_peak,
+    sigma_from_pulls,
+    too_few_fringes,
+    trend_influence,
+)
 from receiver.arrays import Complexes, Floats
-from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
-from receiver.gnss.signals import BIT_S
 
-SEARCH_M = 30.0
-SHORTEST_S = 5.0
-FEWEST_FRINGES = 3.0  # with fewer, the reflection cannot be told from the direct signal's leak
 LEAST_COHERENCE = 0.5
+# Where the slave holds far more than thermal noise there is a reflection, and only its height is in doubt.
+ROUGH_FALSE_ALARM_RATE = 3e-3
 
-_SEGMENTS = 24
-_HARMONICS = 4  # the fringe itself, and the overtones that it has at short delays
+# The fringe itself, and the overtones that it has at short delays.
+_ORDERS, _REAL_ORDERS = np.array([1, 2, 3, 4]), np.array([1, -1, 2, -2, 3, -3])
+
 _STRONGEST_RIVAL = 0.5
-_PROBE_M = 0.5
+_SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise
 
 
-class RefusedError(Exception):
-    """The event gives no height; the message is the reason."""
+class NoPeakError(RefusedError):
+    """With the best that there was, which simultaneous events may yet confirm."""
+
+    def __init__(self, peak: Peak) -> None:
+        super().__init__(str(no_peak(peak.power, peak.needed)), Fault.NO_PEAK)
+        self.evidence = peak.evidence
 
 
-@dataclass(frozen=True)
-class PhaseFit:
-    surface_height_m: float
-    sigma_m: float
+@dataclass(frozen=True, kw_only=True)
+class PhaseFit(Retrieval):
     amplitude: float  # of the reflection in the slave, over the direct signal in the master
     coherence: float  # 1 if the phase keeps to the model throughout
     phasor: Complexes  # the interferogram without the direct signal's leak
     residual: Complexes  # the same, turned back by the fitted phase
     weights: Floats
-    excess_path_m: Floats
-    rate_rad_m: Floats  # of the phase with the surface's height
+    fringes: Fringes
+    shows_waves: bool  # an amplitude has a phase only over whole fringes
 
 
-def _in_segments(values: Floats | Complexes, count: int = _SEGMENTS) -> Complexes:
-    return np.add.reduceat(values, np.linspace(0, len(values), count, endpoint=False).astype(int))
-
-
-def _fringes(event: Event, path_m: Floats) -> float:
-    return float(np.ptp(path_m)) * event.wavenumber_rad_m / (2 * math.pi)
-
-
-def _first_height_m(event: Event, signal: Interferogram, path_m: Floats, rate_rad_m: Floats, search_m: float) -> float:
-    model = event.model
-    lowest_reflector_m = max(model.reflector_height_m * FEWEST_FRINGES / _fringes(event, path_m), 2 * _PROBE_M)
-    stopped = signal.weights * signal.without_leak(signal.ratio) * np.exp(-1j * event.wavenumber_rad_m * path_m)
-    peak = strongest_peak(stopped, rate_rad_m, model.reflector_height_m - lowest_reflector_m, search_m)
+def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: float, false_alarm_rate: float) -> Peak:
+    reflector_m = event.antenna_height_m - guess.surface_height_m
+    highest_m = min(guess.resolution_m * (guess.count - FEWEST_FRINGES), reflector_m - 2 * PROBE_M)
+    total, thermal = event.powers
+    if total > 2 * thermal and not signal.is_real:
+        false_alarm_rate = max(false_alarm_rate, ROUGH_FALSE_ALARM_RATE)
+    stopped = signal.turning * guess.wave.conj()
+    heights_m = guess.surface_height_m, reflector_m, highest_m, search_m
+    peak = Search(stopped, signal.weights, guess.rate_rad_m, *heights_m, false_alarm_rate).strongest()
+    if not peak:
+        raise RefusedError("too short: the signal is there for only a part of the record")
     if peak.power < peak.needed:
-        found_db, needed_db = (10 * math.log10(max(power, 1)) for power in (peak.power, peak.needed))
-        raise RefusedError(
-            f"no coherent reflection: the best is {found_db:.0f} dB over the noise, and {needed_db:.0f} are needed"
-        )
-    cell_m = 2 * math.pi / float(np.ptp(rate_rad_m))
-    if abs(peak.offset_m) > search_m + cell_m / 4:
-        raise RefusedError(
-            f"the reflection's fringes are those of a surface {peak.offset_m:+.0f} m from the first guess: "
-            "it comes from a slope, or --surface-height is wrong"
-        )
+        raise NoPeakError(peak)
+    check_near_guess(event, guess.surface_height_m + peak.offset_m, search_m + peak.cell_m / 3)
     if peak.rival > _STRONGEST_RIVAL:
-        raise RefusedError("several heights fit about as well, so this is no calm and level surface")
-    if model.reflector_height_m - peak.offset_m < lowest_reflector_m + cell_m / 16:
+        raise RefusedError("several heights fit about as well, so this is no calm and level surface", Fault.PHASE)
+    if peak.offset_m > highest_m - peak.cell_m / 16:
         raise RefusedError("the elevation changes too little: the reflection has fewer fringes than are needed")
-    return model.surface_height_m + peak.offset_m
+    return peak
 
 
 @dataclass(frozen=True)
@@ -83,85 +89,93 @@ class _Step:
     phasor: Complexes  # the ratio without leak and overtones
 
 
-def _fit_at(signal: Interferogram, phase_rad: Floats, spread_rad_m: Floats, amplitudes: Complexes) -> _Step:
-    """One Gauss-Newton step, from the amplitudes of the step before."""
-    waves = np.cumprod(np.repeat(np.exp(1j * phase_rad)[:, None], _HARMONICS, axis=1), axis=1)
-    turning = spread_rad_m * (waves @ (np.arange(1, _HARMONICS + 1) * amplitudes / amplitudes[0]))
-    columns = signal.without_leak(np.column_stack([turning, waves, signal.ratio]))
-    weighted = columns[:, :-1].conj().T * signal.weights
-    normal = weighted @ columns
-    inverse = np.linalg.pinv(normal[:, :-1], hermitian=True)
-    slope, amplitude, *_ = solution = inverse @ normal[:, -1]
-    misfit = columns[:, -1] - columns[:, :-1] @ solution
+def _fit_at(signal: Interferogram, fringes: Fringes, shape: Floats, weights: Floats, amplitudes: Complexes) -> _Step:
+    """One Gauss-Newton step, from the amplitudes of the step before. `shape` is how the amplitude varies."""
+    spread_rad_m = fringes.rate_rad_m - np.average(fringes.rate_rad_m, weights=weights * shape**2)
+    orders = (_REAL_ORDERS if signal.is_real else _ORDERS)[: len(amplitudes)]
+    terms, power = np.empty((len(shape), len(orders) + 1), complex), shape + 0j
+    for column, order in enumerate(orders, 1):
+        power = power * fringes.wave if order > 0 else power
+        terms[:, column] = power if order > 0 else power.conj()
+    terms[:, 0] = spread_rad_m * (terms[:, 1:] @ (orders * amplitudes / amplitudes[0]))
+    columns = signal.without_leak(terms)
+    weighted = columns.conj().T * weights
+    inverse = np.linalg.pinv(weighted @ columns, hermitian=True)
+    slope, amplitude, *_ = solution = inverse @ (weighted @ signal.turning)
+    misfit = signal.turning - columns @ solution
     pulls_m = (inverse[0] @ weighted * misfit / amplitude).imag
-    phasor = misfit + waves[:, 0] * (amplitude + slope * spread_rad_m)
+    phasor = misfit + terms[:, 1] * (amplitude + slope * spread_rad_m)
     return _Step(solution[1:], float((slope / amplitude).imag), pulls_m, phasor)
 
 
-def _sigma_m(pulls_m: Floats) -> float:
-    """The larger of two estimates: one for white noise, and one from segments, which sees slower errors too."""
-    slow = np.sum(_in_segments(pulls_m).real ** 2) * _SEGMENTS / (_SEGMENTS - 3)
-    return math.sqrt(max(np.sum(pulls_m**2), slow))
-
-
-def _coherence(weighted: Complexes) -> float:
-    """The power of the segments added in phase, over their power if each were turned into line, less the noise."""
-    segments = _in_segments(weighted)
-    noise = np.sum(abs(np.diff(weighted)) ** 2) / 2 / _SEGMENTS
-    aligned = np.sum(np.sqrt(np.maximum(abs(segments) ** 2 - noise, 0)))
-    return min(1.0, float(abs(segments.sum()) / max(aligned, 1e-30)) ** 2)
-
-
-def fit_phase(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
-    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
-    if (seconds := len(event.gps_s) * BIT_S) < SHORTEST_S:
-        raise RefusedError(f"too short: {seconds:.1f} s, and {SHORTEST_S:.0f} are needed")
-    height_m = event.model.surface_height_m
-    path_m = event.excess_path_m(height_m)
-    if not path_m.all():
-        raise RefusedError("the satellite is below the horizon here: check --position, --nav and the PRN")
-    fringes = _fringes(event, path_m)
-    too_few = RefusedError(
-        f"the elevation changes too little: {fringes:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
+def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
+    shape, weights, is_strong = peak.window, signal.weights, peak.power > _SHOWS_ITS_SHAPE
+    orders = len(_REAL_ORDERS) if signal.is_real else len(_ORDERS) if is_strong and signal.overlap.max() > 0.02 else 1
+    amplitudes = np.eye(orders, dtype=complex)[0]
+    amplitudes[1:2] = signal.is_real
+    for number in range(4):
+        step = _fit_at(signal, fringes, shape, weights, amplitudes)
+        amplitudes, limit_m = step.amplitudes, peak.cell_m / 4
+        fringes = fringes.at(fringes.surface_height_m + float(np.clip(step.correction_m, -limit_m, limit_m)))
+        residual = step.phasor * fringes.wave.conj()
+        if number == 0 and is_strong:
+            measured, noise = local_state(residual, signal.weights, fringes.count)
+            if measured.any():
+                shape, weights = measured / measured.max(), signal.weights * noise.min() / noise
+        elif number and abs(step.correction_m) < peak.cell_m / 100:
+            break
+    residual *= np.exp(-1j * np.angle(np.sum(weights * shape * residual)))
+    importance = weights * shape**2
+    amplitude = float(abs(amplitudes[0]) * np.average(shape, weights=importance))
+    coherence = phase_coherence(residual, weights * shape, importance, peak.power)
+    coherent_power = float(abs(amplitudes[0]) ** 2 * np.average(shape**2, weights=signal.weights))
+    figures: dict[str, float | None] = {
+        "amplitude": amplitude,
+        "coherence": coherence,
+        "coherent_share": coherent_power / max(event.powers[0] - event.powers[1], coherent_power),
+        "peak_to_noise_db": decibels(peak.power),
+    }
+    return PhaseFit(
+        fringes.surface_height_m,
+        sigma_from_pulls(step.pulls_m, importance),
+        trend_influence(importance, fringes.rate_rad_m),
+        figures,
+        amplitude=amplitude,
+        coherence=coherence,
+        phasor=step.phasor,
+        residual=residual,
+        weights=signal.weights,
+        fringes=fringes,
+        shows_waves=not signal.is_real,
     )
-    if fringes * (1 + search_m / event.model.reflector_height_m) < FEWEST_FRINGES:
-        raise too_few
-    rate_rad_m = event.wavenumber_rad_m * (path_m - event.excess_path_m(height_m - _PROBE_M)) / _PROBE_M
-    signal = Interferogram.of(event.master, event.slave, fringes)
-    if not signal.weights.any():
-        raise RefusedError("the record holds no signal")
-    spread_rad_m = rate_rad_m - np.average(rate_rad_m, weights=signal.weights)
 
+
+def _fit(
+    event: Event, signal_for: Callable[[float], Interferogram], search_m: float, false_alarm_rate: float
+) -> PhaseFit:
+    guess = checked_fringes(event, search_m)
     try:
-        height_m = _first_height_m(event, signal, path_m, rate_rad_m, search_m)
+        peak = _find_peak(event, signal_for(guess.count), guess, search_m, false_alarm_rate)
     except RefusedError as refusal:
-        raise (refusal if fringes >= FEWEST_FRINGES else too_few) from None
-    path_m, correction_m = event.excess_path_m(height_m), 0.0
-    signal = Interferogram.of(event.master, event.slave, _fringes(event, path_m))
-    amplitudes = np.eye(_HARMONICS, dtype=complex)[0]
-    for _ in range(3):
-        step = _fit_at(signal, event.wavenumber_rad_m * path_m + spread_rad_m * correction_m, spread_rad_m, amplitudes)
-        amplitudes, correction_m = step.amplitudes, correction_m + step.correction_m
-    height_m += correction_m
-    path_m = path_m + rate_rad_m / event.wavenumber_rad_m * correction_m
-    residual = step.phasor * np.exp(-1j * event.wavenumber_rad_m * path_m)
-    residual *= np.exp(-1j * np.angle(np.sum(signal.weights * residual)))
-
-    coherence = _coherence(signal.weights * residual)
-    if coherence < LEAST_COHERENCE or height_m > event.model.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
+        raise (refusal if guess.count >= FEWEST_FRINGES else too_few_fringes(guess)) from None
+    fringes = event.fringes(guess.surface_height_m + peak.offset_m)
+    fit = _refine(event, signal_for(fringes.count), peak, fringes)
+    if fit.fringes.count < FEWEST_FRINGES or (fit.coherence < LEAST_COHERENCE and guess.count < FEWEST_FRINGES):
+        raise too_few_fringes(min(guess, fit.fringes, key=lambda each: each.count))
+    if fit.coherence < LEAST_COHERENCE:
         raise RefusedError(
-            f"the phase does not keep to a level surface (coherence {coherence:.2f}): a slope, or rough water"
+            f"the phase does not keep to a level surface (coherence {fit.coherence:.2f}): a slope, or rough water",
+            Fault.PHASE,
         )
-    sigma_m, amplitude = _sigma_m(step.pulls_m), abs(amplitudes[0])
-    return PhaseFit(height_m, sigma_m, amplitude, coherence, step.phasor, residual, signal.weights, path_m, rate_rad_m)
+    check_near_guess(event, fit.surface_height_m, search_m + peak.cell_m)
+    return fit
 
 
-def height_profile(event: Event, fit: PhaseFit, seconds: float = 1.0) -> tuple[Floats, Floats]:
-    """GPS times and surface heights along the ground track, from the phase of sums this long."""
-    count = max(1, round(len(event.gps_s) * BIT_S / seconds))
-    sizes = _in_segments(np.ones(len(event.gps_s)), count).real
-    since_s, rate_rad_m = (
-        _in_segments(values, count).real / sizes for values in (event.gps_s - event.gps_s[0], fit.rate_rad_m)
-    )
-    phase_rad = np.angle(_in_segments(fit.weights * fit.residual, count))
-    return event.gps_s[0] + since_s, fit.surface_height_m + phase_rad / rate_rad_m
+def fit_phase(event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE) -> PhaseFit:
+    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
+    return _fit(event, event.interferogram, search_m, false_alarm_rate)
+
+
+def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
+    """The same fit to the fringes in the master's amplitude, which are there at delays under a chip."""
+    return _fit(event, lambda fringes: Interferogram.of_amplitude(event.master, fringes), search_m, FALSE_ALARM_RATE)

@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
-from receiver.station.options import MODEL_OPTIONS, RECEIVER_OPTIONS, SAMPLE_OPTIONS, SITE_OPTIONS
+from receiver.station.options import (
+    HEIGHT_OPTIONS,
+    MODEL_OPTIONS,
+    RECEIVER_OPTIONS,
+    RECORD_OPTIONS,
+    SAMPLE_OPTIONS,
+    SITE_OPTIONS,
+)
 
 
 @dataclass(frozen=True)
@@ -12,11 +19,13 @@ class Command:
     help: str
     example: str
     options: tuple[str, ...] = ()
-    inputs: tuple[str, str, str] | None = None  # metavar, help, and "1" or "+" for how many
+    inputs: tuple[str, str, str] | None = None  # metavar, help, and "1", "+" or "*" for how many
     required: tuple[str, ...] = ()
+    own: tuple[str, ...] = ()  # not taken from a station file, where they are meant for the receiver
 
 
 _SAMPLES = ("FILE", "a recording of raw samples, or - for standard input", "1")
+_RECORDS = ("RECORD", "OpenGPS or GORS files, or folders of them")
 
 COMMANDS = {
     "demo": Command("Simulate a lake, receive it, and report its level", "demo", ("out",)),
@@ -42,8 +51,16 @@ COMMANDS = {
     "height": Command(
         "Find the surface height from records",
         "height records",
-        ("method", "search", "lever", *SITE_OPTIONS),
-        ("RECORD", "OpenGPS or GORS files, or folders of them", "+"),
+        (*HEIGHT_OPTIONS, "tide", "config", "out"),
+        (*_RECORDS, "*"),
+        own=("out",),
+    ),
+    "map": Command(
+        "Map the reflected power against elevation and Doppler",
+        "map records --dem N78E011.hgt --out maps",
+        (*RECORD_OPTIONS, "arm", "bin", "dem", "radius", "out"),
+        (*_RECORDS, "+"),
+        own=("out",),
     ),
     "specular": Command(
         "Find where one signal reflects",

@@ -1,10 +1,18 @@
 """glintrx height"""
 
-from receiver.altimetry import Heights, retrieve_heights
-from receiver.altimetry.phase import SEARCH_M
-from receiver.cli.terminal import print_json, print_table
+from pathlib import Path
+from typing import Any
+
+from receiver.altimetry import Heights
+from receiver.altimetry.heights import measure_all
+from receiver.altimetry.open2005 import read_open2005
+from receiver.altimetry.results import combine
+from receiver.cli.terminal import print_json, print_table, warn
+from receiver.errors import InputError
+from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
-from receiver.station.settings import Options, site
+from receiver.station.height_files import HEIGHT_FILES, write_heights, write_open2005_data
+from receiver.station.settings import Options, height_job
 
 
 def print_heights(heights: Heights) -> None:
@@ -16,5 +24,32 @@ def print_heights(heights: Heights) -> None:
 
 
 def run(inputs: list[str], options: Options) -> None:
-    heights = retrieve_heights(inputs, site(options), options.get("search", SEARCH_M))
-    (print_json if options.get("json") else print_heights)(heights)
+    job, config = height_job(options), read_open2005(options["config"]) if "config" in options else None
+    records: list[Any] = inputs or ([path] if config and (path := config.file("DATA_FILE")) else [])
+    if not records:
+        raise InputError("height needs a RECORD, or a --config that has a DATA_FILE.")
+    if config:
+        if job.method not in (None, "unwrap"):
+            raise InputError("--config runs --method unwrap, and no other.")
+        job = config.job(job)
+    for name in HEIGHT_FILES if "out" in options else ():
+        refuse_existing(Path(options["out"], name))
+
+    outcomes = measure_all(records, job)
+    heights = combine([each.result for each in outcomes])
+    more: dict[str, Any] = {"files": []}
+    if config:
+        more |= {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
+        for key, why in config.not_honoured.items():
+            warn(f"{key} is not honoured: {why.rstrip('.')}{'.' * (not why.endswith('?'))}")
+        more["files"] += write_open2005_data(config, outcomes, job, options.get("out", "."))
+    if "out" in options:
+        more["files"] += write_heights(heights, outcomes, job, options["out"])
+    if options.get("json"):
+        print_json(vars(heights) | more)
+        return
+    print_heights(heights)
+    for height_m in more.get("frequency_heights_m", ()):
+        print(f"From the fringes' frequency: {height_m:.3f} m")
+    if more["files"]:
+        print(f"{len(more['files'])} files are in {more['files'][0].parent}")

@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         if command.inputs:
             metavar, text, count = command.inputs
-            sub.add_argument("inputs", metavar=metavar, help=text, nargs=1 if count == "1" else "+")
+            sub.add_argument("inputs", metavar=metavar, help=text, nargs=1 if count == "1" else count)
         for option in (*command.options, *_COMMON_OPTIONS):
             _add_option(sub, OPTIONS[option])
         sub.add_argument("--station", metavar="FILE", help="a TOML file of options; the command line wins")
@@ -77,7 +77,7 @@ def _options(parsed: dict[str, Any]) -> dict[str, Any]:
         given = parsed[name]
         if given is not None:
             options[name] = OPTIONS[name].value(given, f"--{name}") if isinstance(given, str) else given
-        elif name in station:
+        elif name in station and name not in command.own:
             options[name] = station[name]
         elif name in command.required:
             raise InputError(f"{parsed['command']} needs --{name} {OPTIONS[name].metavar}.")

@@ -15,7 +15,7 @@ from receiver.gnss.coordinates import Position, dot, length, local_axes, radii_o
 from receiver.gnss.signals import L1
 
 LEAST_REFLECTOR_HEIGHT_M = 0.1
-_LOWEST_SURFACE_M = -1e3
+LOWEST_SURFACE_M = -1e3
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class ReflectionModel:
     frequency_hz: float = L1.frequency_hz  # matters only with an ionosphere
 
     def __post_init__(self) -> None:
-        if not _LOWEST_SURFACE_M <= self.surface_height_m <= self.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
+        if not LOWEST_SURFACE_M <= self.surface_height_m <= self.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
             raise InputError(
-                f"--surface-height {self.surface_height_m:g} is not between {_LOWEST_SURFACE_M:.0f} m and the antenna, "
+                f"--surface-height {self.surface_height_m:g} is not between {LOWEST_SURFACE_M:.0f} m and the antenna, "
                 f"at {self.antenna.height_m:.1f} m. Both are heights above the WGS-84 ellipsoid."
             )
 

@@ -21,6 +21,7 @@ NO_LEVER: Lever = (0.0, 0.0, 0.0)
 
 _LARGEST_BYTES = 64 << 20
 _FASTEST_M_S = 1000.0
+_STEP_M = 100.0
 _NAMES = {
     "time": ("time", "date time", "datetime", "timestamp", "utc"),
     "date": ("date", "day"),
@@ -79,7 +80,7 @@ def read_trajectory(path: PathLike) -> Trajectory:
 def excess_path_from(
     model: ReflectionModel, antenna_ecef_m: Floats, satellite_ecef_m: Floats, tide_m: ArrayLike = 0.0
 ) -> Floats:
-    """At one place, or at one for each moment. Then the atmosphere's part is the model's, scaled by the height."""
+    """At one place, or at one for each moment. Then the atmosphere's part is interpolated in height."""
     if antenna_ecef_m.ndim == 1:
         if not np.array_equal(antenna_ecef_m, model.antenna.ecef_m):
             model = replace(model, antenna=Position.from_ecef(antenna_ecef_m))
@@ -90,8 +91,17 @@ def excess_path_from(
     vacuum = specular_reflection(antenna_ecef_m, satellite_ecef_m, surface_m, model.surface)
     if not model.atmosphere:
         return vacuum.excess_path_m
-    scale = vacuum.exists * (to_geodetic(antenna_ecef_m)[2] - surface_m) / model.reflector_height_m
-    return vacuum.excess_path_m + scale * model.rays(vacuum.grazing_deg, satellite_ecef_m).added_path_m
+    # The air thins upwards, so the added path for each metre of height changes a little with that height.
+    above_m, higher = (
+        to_geodetic(antenna_ecef_m)[2] - surface_m,
+        replace(model, antenna=replace(model.antenna, height_m=model.antenna.height_m + _STEP_M)),
+    )
+    low, high = (
+        each.rays(vacuum.grazing_deg, satellite_ecef_m).added_path_m / each.reflector_height_m
+        for each in (model, higher)
+    )
+    per_m = low + (high - low) * (above_m - model.reflector_height_m) / _STEP_M
+    return vacuum.excess_path_m + vacuum.exists * above_m * per_m
 
 
 def slave_path_m(

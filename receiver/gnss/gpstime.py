@@ -46,6 +46,11 @@ def utc_text(gps_s: float) -> str:
     return to_calendar(whole_s - leap_seconds(whole_s)).isoformat() + "Z"
 
 
+def from_utc_text(text: str) -> float:
+    """The inverse of utc_text."""
+    return from_utc(datetime.fromisoformat(text.removesuffix("Z")))
+
+
 def week_and_tow(gps_s: float) -> tuple[int, float]:
     week, tow_s = divmod(gps_s, WEEK_S)
     return int(week), tow_s

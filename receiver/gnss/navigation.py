@@ -87,7 +87,8 @@ class Navigation:
         A precise orbit comes first. Otherwise each hour takes its nearest ephemeris or almanac, if that is healthy
         and no more than `within_s` away.
         """
-        positions, known = np.zeros((len(gps_s), 3)), np.zeros(len(gps_s), bool)
+        positions: Floats = np.zeros((len(gps_s), 3))
+        known = np.zeros(len(gps_s), bool)
         if satellite in self.precise:
             positions, known = self.precise[satellite].at(gps_s)
         if not satellite.startswith("G"):

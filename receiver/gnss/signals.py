@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from receiver.arrays import Bytes
+from receiver.arrays import Bytes, Floats
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 CHIP_RATE_HZ = 1.023e6
@@ -69,3 +69,18 @@ def ca_code(prn: int) -> Bytes:
 
 
 L1_CA = Signal(L1, ca_code)
+
+
+@cache
+def _filtered_triangle(bandwidth_hz: float) -> tuple[Floats, Floats]:
+    lags_chips, cycles_chip = np.linspace(0, 4, 1601), (np.arange(400) + 0.5) / 400 * bandwidth_hz / 2 / CHIP_RATE_HZ
+    taper = np.minimum(1, 5 * (1 - np.arange(400) / 400))  # no filter has a sharp edge
+    values = np.cos(2 * np.pi * np.outer(lags_chips, cycles_chip)) @ (taper * np.sinc(cycles_chip) ** 2)
+    return lags_chips, values / values[0]
+
+
+def code_correlation(lag_chips: Floats, bandwidth_hz: float | None = None) -> Floats:
+    """A triangle, rounded by a front end of this two-sided bandwidth, and 1 at its top."""
+    if bandwidth_hz is None:
+        return np.maximum(1 - abs(lag_chips), 0)
+    return np.interp(abs(lag_chips), *_filtered_triangle(1.1 * bandwidth_hz), right=0)

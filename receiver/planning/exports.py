@@ -1,12 +1,9 @@
 """A plan as CSV, GeoJSON and KML."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 from xml.etree import ElementTree
 
@@ -32,14 +29,6 @@ COLOURS = {
 }
 _RIM_RAD = np.linspace(0, 2 * np.pi, 25)  # anticlockwise, as GeoJSON wants
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def csv_text(columns: Sequence[str], rows: Iterable[Row]) -> str:
-    text = io.StringIO()
-    writer, cells = csv.writer(text, lineterminator="\n"), itemgetter(*columns)
-    writer.writerow([*columns, "format_version"])
-    writer.writerows((*cells(row), FORMAT_VERSION) for row in rows)
-    return text.getvalue()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.geometry import FacetFinder, Facets, Geoid, Mask, ReflectionModel, Terrain
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
+from receiver.geometry.shore import LEVEL_TOLERANCE_M
 from receiver.gnss import Navigation
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, from_utc, latest_week, to_calendar, utc_text, week_and_tow
 from receiver.gnss.navigation import FIT_S
@@ -17,7 +18,7 @@ from receiver.gnss.nominal import nominal_constellation
 from receiver.planning.schedule import OLDEST_ORBIT_S, PlannedEvent, events_of, wavelength_m
 from receiver.planning.settings import PlanSettings
 from receiver.planning.suggestion import SkyMap, map_sky, suggest_mask
-from receiver.planning.survey import LEVEL_TOLERANCE_M, Survey, water_on
+from receiver.planning.survey import Survey, water_on
 
 _DAY_S = 86_400
 _STEP_S = 60.0

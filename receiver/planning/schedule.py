@@ -9,12 +9,12 @@ import numpy as np
 
 from receiver.arrays import Flags, Floats, Integers
 from receiver.geometry import Mask
+from receiver.geometry.tide import Tide
 from receiver.gnss import Navigation, Position
 from receiver.gnss.coordinates import dot, length, to_geodetic
 from receiver.gnss.ephemeris import light_time, satellite_state
 from receiver.gnss.signals import L1, Carrier
 from receiver.planning.survey import Footprints, Survey, Verdict
-from receiver.planning.tide import Tide
 
 OLDEST_ORBIT_S = 366 * 86_400.0
 _SEARCH_STEP_S = 30.0

@@ -8,10 +8,10 @@ from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Atmosphere, Geoid, Mask, Surface
 from receiver.geometry.terrain import RADIUS_M
+from receiver.geometry.tide import Tide
 from receiver.geometry.weather import Weather
 from receiver.gnss import Navigation, Position
 from receiver.planning.outline import Outline
-from receiver.planning.tide import Tide
 
 MOST_DAYS = 31
 SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}

@@ -17,12 +17,11 @@ from receiver.geometry import (
     specular_reflection,
 )
 from receiver.geometry.fresnel import FresnelZone
+from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import STANDARD_RAY_CURVATURE
 from receiver.gnss.coordinates import dot, length, local_axes, to_geodetic, unit
 from receiver.planning.outline import Outline
 
-# A DEM within this of the water's height is water.
-LEVEL_TOLERANCE_M = 4.0
 _SKYLINE_DEG = np.arange(0, 360.1, 0.25)
 
 
@@ -59,13 +58,6 @@ class Footprints:
         return self.reflection.point_ecef_m[index, None] + offsets
 
 
-def _spread(flags: Flags, nodes: int) -> Flags:
-    for _ in range(nodes):
-        wide = np.pad(flags, 1, "edge")
-        flags = flags | wide[:-2, 1:-1] | wide[2:, 1:-1] | wide[1:-1, :-2] | wide[1:-1, 2:]
-    return flags
-
-
 def water_on(terrain: Terrain, surface_height_m: float, outline: Outline | None) -> Flags:
     """Which of the terrain's nodes are water."""
     covered = ~np.isnan(terrain.up_m)
@@ -73,10 +65,7 @@ def water_on(terrain: Terrain, surface_height_m: float, outline: Outline | None)
         wet = np.zeros_like(covered)
         wet[covered] = outline.contains(*to_geodetic(terrain.points_ecef_m())[:2])
         return wet
-    above_m = terrain.height_m - surface_height_m
-    # DEMs are noisy over water. Low specks and pits within it are water too, but a lone wet cell is not.
-    filled = ~_spread(~_spread(np.abs(above_m) <= LEVEL_TOLERANCE_M, 2), 2) & (above_m <= 3 * LEVEL_TOLERANCE_M)
-    return _spread(~_spread(~filled, 1), 1) & filled
+    return water_near(terrain, surface_height_m)
 
 
 @dataclass(frozen=True)

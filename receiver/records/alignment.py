@@ -8,12 +8,20 @@ from receiver.records.opengps import BLOCK, Contents
 
 _ROWS_PER_TIC = 5
 _HALF_CHIPS = 2046
+_BYTES = f"V{BLOCK.itemsize}"
 _SPARE_ROWS = 3000  # beyond four for each that is there
 
 
 def _without_doubles(blocks: Records, places: Integers) -> Integers:
-    key = np.stack([blocks[name][places] for name in ("tic_count", "ip", "qp", "id", "qd")], axis=1)
-    return places[np.sort(np.unique(key.view(f"V{key.strides[0]}")[:, 0], return_index=True)[1])]
+    """Blocks that repeat another of their TIC. Sums without noise all look alike, and are left alone."""
+    columns = [blocks[name][places].astype(np.int64) for name in ("tic_count", "ip", "qp", "id", "qd")]
+    digest = (columns[0] << 32) + (columns[1] + 65_599 * columns[2] + 8191 * columns[3] + 131 * columns[4]) % (1 << 32)
+    _, which, counts = np.unique(digest, return_inverse=True, return_counts=True)
+    kept = counts[which] == 1
+    alike = np.flatnonzero(~kept)
+    key = np.stack([column[alike] for column in columns], axis=1)
+    kept[alike[np.unique(key.view(f"V{5 * key.itemsize}")[:, 0], return_index=True)[1]]] = True
+    return places if len(places) > 100 and kept.mean() < 0.45 else places[kept]
 
 
 def _rows(blocks: Records, tics: Integers) -> tuple[Integers, Flags]:
@@ -56,7 +64,7 @@ def align(contents: Contents, channels: list[int], name: str) -> tuple[Records, 
     places = [_without_doubles(contents.blocks, np.flatnonzero(contents.blocks["ch"] == each)) for each in channels]
     if not all(map(len, places)):
         return np.zeros((0, len(channels)), BLOCK), np.zeros(0, bool)
-    columns = [(contents.blocks[each], _tics(contents, each, name)) for each in places]
+    columns = [(contents.blocks.take(each), _tics(contents, each, name)) for each in places]
     placed = [_rows(*column) for column in columns]
     # Channels are matched at a TIC, for the first blocks may be missing too. Failing that, by their first blocks.
     is_short = any(tics[0] == tics[-1] for _, tics in columns)
@@ -68,9 +76,13 @@ def align(contents: Contents, channels: list[int], name: str) -> tuple[Records, 
     filled = np.zeros(table.shape, bool)
     for column, ((blocks, _), (rows, sure)) in enumerate(zip(columns, placed, strict=True)):
         keep = sure & (rows >= first) & (rows < end)
-        filled[rows[keep] - first, column] = True
-        for field in blocks.dtype.names or ():
-            table[field][rows[keep] - first, column] = blocks[field][keep]
+        sources = np.flatnonzero(keep)
+        targets = rows[sources] - first
+        filled[targets, column] = True
+        if blocks.dtype == BLOCK:  # as bytes, which is many times quicker
+            table.view(_BYTES)[targets, column] = blocks.view(_BYTES)[sources]
+        for field in () if blocks.dtype == BLOCK else blocks.dtype.names or ():
+            table[field][targets, column] = blocks[field][sources]
     whole = filled.sum(axis=1) == len(channels)
     table[~whole] = 0
     table["ch"] = channels

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Records
-from receiver.gnss.gpstime import WEEK_S, utc_text
+from receiver.gnss.gpstime import utc_text
 from receiver.records.record import Record, prompt_sums
 from receiver.records.waveforms import delay_waveform
 
@@ -40,7 +40,7 @@ def describe(record: Record) -> dict[str, Any]:
         "prn": record.prn,
         "gps_week": record.gps_week,
         "tow_s": record.tow_s,
-        "start_utc": utc_text(record.gps_week * WEEK_S + record.tow_s),
+        "start_utc": utc_text(record.start_gps_s),
         "blocks": record.blocks,
         "pairs": pairs,
         "blank_pairs": int(np.sum(~record.whole)),

@@ -11,8 +11,8 @@ from receiver.errors import InputError
 from receiver.files import PathLike, create
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.signals import BIT_S
-from receiver.records.gors import quantity, sum_columns, sum_variables, time_variable
-from receiver.records.netcdf3 import GrowingFile, Variable
+from receiver.records.gors import sum_columns, sum_variables
+from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 from receiver.records.record import Record, prompt_sums
 
 FORMAT_VERSION = 1
@@ -49,11 +49,7 @@ def _write_netcdf(path: Path, columns: dict[str, Floats], facts: dict[str, Any],
         "arm_delay": quantity("delay behind the master's code, in chips", axis="arm"),
         **sum_variables("arm", "each slave arm", "i4", "arm"),
     }
-    file = GrowingFile(path, variables, {"Conventions": "CF-1.8", **facts})
-    try:
-        file.append(columns)
-    finally:
-        file.close()
+    write_netcdf(path, facts["format_name"], FORMAT_VERSION, variables, facts, columns)
 
 
 def _write_matlab(path: Path, columns: dict[str, Floats], facts: dict[str, Any], record: Record) -> None:

@@ -11,11 +11,11 @@ from receiver import __version__
 from receiver.arrays import Complexes, Floats, Records
 from receiver.errors import InputError
 from receiver.files import refuse_existing
-from receiver.gnss.gpstime import WEEK_S, utc_text, week_and_tow
+from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.signals import BIT_S, CARRIERS, PRNS
 from receiver.records import names
 from receiver.records.names import GORS_SUM_S
-from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, read_dataset
+from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, quantity, read_dataset, time_variable
 from receiver.records.opengps import BLOCK, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
 from receiver.records.record import Arms, Record
 from receiver.records.sidecar import Sidecar
@@ -28,16 +28,6 @@ SUMS_PER_BIT = 4
 _SLOW_SUMS = 20
 _TIME_DOUBT_S = 2e-4
 _LARGEST = 1 << 28
-
-
-def time_variable(start_gps_s: int) -> Variable:
-    since = utc_text(start_gps_s).replace("T", " ").rstrip("Z")
-    meaning = {"standard_name": "time", "long_name": "middle of the sum", "axis": "T", "calendar": "standard"}
-    return Variable("f8", meaning | {"units": f"seconds since {since}"})
-
-
-def quantity(long_name: str, units: str = "1", dtype: str = "f8", axis: str | None = None) -> Variable:
-    return Variable(dtype, {"long_name": long_name, "units": units}, axis)
 
 
 def sum_variables(name: str, what: str, dtype: str, axis: str | None = None) -> dict[str, Variable]:
@@ -141,13 +131,13 @@ def _blocks(sums: Complexes, channel: int, ends_gps_s: Floats) -> Records:
     return blocks
 
 
-def _sound_rows(dataset: Dataset, path: Path) -> dict[str, Floats]:
-    """The variables up to the first row that is impossible, or not 5 ms after the one before."""
+def _sound_rows(dataset: Dataset, step_s: float, path: Path) -> dict[str, Floats]:
+    """The variables up to the first row that is impossible, or not a step after the one before."""
     values = {name: each.astype(float) for name, each in dataset.variables.items()}
     axes = {"tap": values.pop("tap")} if "tap" in values else {}
     if not all((abs(each) < _LARGEST).all() for each in axes.values()):
         raise ValueError("its taps are impossible")
-    sound = abs(np.diff(values["time"], prepend=values["time"][:1] - GORS_SUM_S) - GORS_SUM_S) < _TIME_DOUBT_S
+    sound = abs(np.diff(values["time"], prepend=values["time"][:1] - step_s) - step_s) < _TIME_DOUBT_S
     for each in values.values():
         sound &= (abs(each) < _LARGEST).all(axis=tuple(range(1, each.ndim)))
     rows = len(sound) if sound.all() else int(sound.argmin())
@@ -157,23 +147,29 @@ def _sound_rows(dataset: Dataset, path: Path) -> dict[str, Floats]:
     return axes | {name: each[:rows] for name, each in values.items()}
 
 
-def _record(dataset: Dataset, path: Path) -> Record:
-    values, facts = _sound_rows(dataset, path), dataset.attributes
+def _record(dataset: Dataset, each: int, path: Path) -> Record:
+    """A row holds `each` sums of 5 ms. It is shared out evenly among them."""
+    values, facts = _sound_rows(dataset, each * GORS_SUM_S, path), dataset.attributes
     prn, week, tow_s = (int(facts[name]) for name in ("prn", "gps_week", "tow_s"))
     if prn not in PRNS or facts["signal"] not in CARRIERS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
         raise ValueError("its satellite, signal or time is impossible")
     master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
     sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
-    arms = Arms(GORS_SUM_S, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"])
+    arms = Arms(
+        each * GORS_SUM_S, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"]
+    )
+    rows, master, slave = len(master), np.repeat(master / each, each), np.repeat(slave / each, each)
 
-    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BIT_S - GORS_SUM_S / 2
+    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BIT_S - arms.step_s / 2
     ends_gps_s = first_s + BIT_S * np.arange(len(master) // SUMS_PER_BIT)
     masters, slaves = _blocks(master, 0, ends_gps_s), _blocks(slave, 1, ends_gps_s)
     for field, name, units in (
         ("cod_offset", "delay", CODE_UNITS_PER_CHIP),
         ("car_phs_res_fix", "carrier_offset", CARRIER_UNITS_PER_CYCLE),
     ):
-        slaves[field] = np.rint(_by_bit(values[name]) * (units / SUMS_PER_BIT)).astype(int).astype(BLOCK[field])
+        slaves[field] = (
+            np.rint(_by_bit(np.repeat(values[name], each)) * (units / SUMS_PER_BIT)).astype(int).astype(BLOCK[field])
+        )
     east_m, north_m, up_m = map(float, facts["lever_m"])
     return Record(
         path=path,
@@ -184,7 +180,7 @@ def _record(dataset: Dataset, path: Path) -> Record:
         gps_week=week,
         tow_s=tow_s,
         first_block_gps_s=first_s,
-        blocks=2 * len(master),
+        blocks=2 * rows,
         master=masters,
         slave=slaves,
         whole=np.ones(len(masters), bool),
@@ -198,14 +194,14 @@ def _record(dataset: Dataset, path: Path) -> Record:
 
 def parse_gors(data: bytes, path: Path) -> Record:
     dataset = read_dataset(data, str(path))
-    if str(dataset.attributes.get("format_name")) != "gors":
-        raise InputError(f"{path} is netCDF but no 200 Hz GORS record: its header, from byte 8, does not say so.")
+    if not (each := {"gors": 1, "gors-10hz": _SLOW_SUMS}.get(str(dataset.attributes.get("format_name")))):
+        raise InputError(f"{path} is netCDF but no GORS record: its header, from byte 8, does not say so.")
     if dataset.lost_rows:
         log.warning("%s is cut short at byte %d: %d sums are lost.", path, len(data), dataset.lost_rows)
     try:
         if (version := int(dataset.attributes["format_version"])) <= FORMAT_VERSION:
             with np.errstate(invalid="ignore"):
-                return _record(dataset, path)
+                return _record(dataset, each, path)
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged in its header, before byte {dataset.first_row_byte}: {cause}.") from error

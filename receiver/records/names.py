@@ -27,7 +27,7 @@ def prn_in_name(name: str) -> int | None:
 
 
 def record_path(path: Path) -> Path:
-    """A record's JSON file, and its 10 Hz file, stand for the record."""
+    """A record's JSON file, and its 10 Hz file unless that is alone, stand for the record."""
     suffix = ".nc" if path.name.startswith("gors-") else ".dat"
     if SLOW_SUFFIX in path.name and (fast := path.with_name(path.name.replace(SLOW_SUFFIX, suffix))).exists():
         return fast
@@ -37,12 +37,12 @@ def record_path(path: Path) -> Path:
 def _records_among(paths: Iterable[Path]) -> list[Path]:
     endings = (".dat", ".dat.gz", ".nc", ".nc.gz")
     named = (each for each in paths if each.name.lower().endswith(endings) and prn_in_name(each.name))
-    return sorted(each for each in named if SLOW_SUFFIX not in each.name and _is_ours(each.name.lower()))
+    return sorted(each for each in named if _is_ours(each.name.lower()) and record_path(each) == each)
 
 
 def _is_ours(name: str) -> bool:
     """An export of an OpenGPS record may be netCDF too."""
-    return ".nc" not in name or re.search(r"gors-[\d-]+(l1ca|l2c)\.nc", name) is not None
+    return ".nc" not in name or re.search(r"gors-[\d-]+(l1ca|l2c)(-10hz)?\.nc", name) is not None
 
 
 def find_records(paths: Iterable[PathLike]) -> list[Path]:
@@ -59,7 +59,7 @@ def find_records(paths: Iterable[PathLike]) -> list[Path]:
 def _duration_s(path: Path) -> float:
     head = first_bytes(path, 8)
     if head.startswith(b"CDF"):
-        return int.from_bytes(head[4:], "big") * GORS_SUM_S
+        return int.from_bytes(head[4:], "big") * (0.1 if SLOW_SUFFIX in path.name else GORS_SUM_S)
     is_v1 = head[2:3] == bytes([opengps.V1_HEADER.itemsize])
     row_bytes = opengps.V1_CHANNELS * opengps.V1_BLOCK.itemsize if is_v1 else 2 * opengps.BLOCK.itemsize
     return BIT_S * path.stat().st_size / row_bytes

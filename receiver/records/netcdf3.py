@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import create
+from receiver.gnss.gpstime import utc_text
 
 _COUNT = slice(4, 8)  # the header's number of rows
 
@@ -23,6 +26,16 @@ class Variable:
     attributes: Mapping[str, str]
     axis: str | None = None
     fixed: NDArray[Any] | None = field(default=None, compare=False)
+
+
+def time_variable(start_gps_s: int, long_name: str = "middle of the sum") -> Variable:
+    since = utc_text(start_gps_s).replace("T", " ").rstrip("Z")
+    meaning = {"standard_name": "time", "long_name": long_name, "axis": "T", "calendar": "standard"}
+    return Variable("f8", meaning | {"units": f"seconds since {since}"})
+
+
+def quantity(long_name: str, units: str = "1", dtype: str = "f8", axis: str | None = None) -> Variable:
+    return Variable(dtype, {"long_name": long_name, "units": units}, axis)
 
 
 def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> tuple[bytes, np.dtype[np.void]]:
@@ -71,6 +84,20 @@ class GrowingFile:
 
     def close(self) -> None:
         self._stream.close()
+
+
+def write_netcdf(
+    path: Path,
+    kind: str,
+    version: int,
+    variables: Mapping[str, Variable],
+    attributes: Mapping[str, Any],
+    columns: Mapping[str, NDArray[Any]],
+) -> None:
+    """A whole file at once."""
+    head = {"Conventions": "CF-1.8", "format_name": kind, "format_version": version, "source": f"glintrx {__version__}"}
+    with closing(GrowingFile(path, variables, head | dict(attributes))) as file:
+        file.append(columns)
 
 
 @dataclass(frozen=True)

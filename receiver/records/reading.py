@@ -61,7 +61,9 @@ def _arms(contents: Contents, table: Records, delays_chips: Floats) -> Arms:
         delays_chips = np.hstack([delays_chips, delays_chips + (0.5 if late else -0.5)])
     order = np.argsort(delays_chips.sum(axis=0), kind="stable")
     cycles = slaves["car_phs_res_fix"][:, 0] / CARRIER_UNITS_PER_CYCLE
-    return Arms(BIT_S, master["ip"] + 1j * master["qp"], sums[:, order], delays_chips[:, order], cycles)
+    prompts = slaves["ch"][:1].ravel().tolist()
+    channels = tuple(prompts[arm] if arm < len(prompts) else None for arm in order)
+    return Arms(BIT_S, master["ip"] + 1j * master["qp"], sums[:, order], delays_chips[:, order], cycles, channels)
 
 
 def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from receiver.arrays import Complexes, Flags, Floats, Records
 from receiver.geometry.platform import NO_LEVER, Lever
+from receiver.gnss.gpstime import WEEK_S
 from receiver.gnss.signals import BIT_S
 from receiver.records.opengps import CARRIER_UNITS_PER_CYCLE
 from receiver.records.sidecar import Sidecar
@@ -30,6 +31,12 @@ class Arms:
     sums: Complexes  # [sum, arm]
     delays_chips: Floats  # [sum, arm]
     carrier_offset_cycles: Floats  # [sum]
+    channels: tuple[int | None, ...] = ()  # of OpenGPS records: whose prompt each arm is
+
+    def after(self, seconds: float) -> "Arms":
+        rows = slice(round(seconds / self.step_s), None)
+        kept = self.master[rows], self.sums[rows], self.delays_chips[rows], self.carrier_offset_cycles[rows]
+        return Arms(self.step_s, *kept, self.channels)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,11 @@ class Record:
     @property
     def duration_s(self) -> float:
         return len(self.master) * BIT_S
+
+    @property
+    def start_gps_s(self) -> int:
+        """As the header has it."""
+        return self.gps_week * WEEK_S + self.tow_s
 
     def block_ends_gps_s(self) -> Floats:
         """When each sum ended, apart from the few parts in a million by which Doppler stretches a data bit."""

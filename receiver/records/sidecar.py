@@ -15,6 +15,7 @@ from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.signals import CARRIERS
+from receiver.records.names import SLOW_SUFFIX
 
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 4 << 20
@@ -90,7 +91,7 @@ class Sidecar:
 
 def sidecar_path(record: Path) -> Path:
     """Packed or not, whichever there is."""
-    plain = record.with_name(record.name.removesuffix(".gz")).with_suffix(".json")
+    plain = record.with_name(record.name.removesuffix(".gz").replace(SLOW_SUFFIX, ".nc")).with_suffix(".json")
     packed = plain.with_name(plain.name + ".gz")
     return packed if packed.exists() and not plain.exists() else plain
 

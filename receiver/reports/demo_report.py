@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from receiver.altimetry import Heights, Site
-from receiver.altimetry.event import load_event
+from receiver.altimetry.loading import load_event
 from receiver.altimetry.phase import fit_phase
 from receiver.records import read_record
 from receiver.reports.page import Page

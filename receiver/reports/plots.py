@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from receiver.altimetry.event import Event
-from receiver.altimetry.phase import PhaseFit, height_profile
+from receiver.altimetry.phase import PhaseFit
+from receiver.altimetry.profile import height_profile, smoothed_misfit_rad
 from receiver.geometry import Mask
-from receiver.gnss.signals import L1
 from receiver.reports.page import new_figure
 from receiver.tracking import Status
 
@@ -57,7 +57,7 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     figure = new_figure(10.5, 5.2)
     panels = figure.subplot_mosaic([["phasor", "iq", "iq", "iq"], ["phase", "phase", "profile", "profile"]])
     seconds = event.gps_s - event.gps_s[0]
-    cycles = (fit.excess_path_m - fit.excess_path_m[0]) / L1.wavelength_m
+    cycles = (fit.fringes.phase_rad - fit.fringes.phase_rad[0]) / (2 * np.pi)
     shown = np.maximum.accumulate(abs(cycles)) < _SHOWN_FRINGES
 
     panels["phasor"].plot(fit.phasor.real, fit.phasor.imag, ".", color=WATER, markersize=1.5, alpha=0.5)
@@ -70,7 +70,8 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     panels["phase"].plot(seconds, cycles + np.angle(fit.residual) / (2 * np.pi), color=WATER)
     panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
 
-    gps_s, heights_m = height_profile(event, fit)
+    profile = height_profile(event, smoothed_misfit_rad(fit.residual, 0.2), fit.fringes)
+    gps_s, heights_m = profile.gps_s, profile.surface_height_m
     panels["profile"].plot(gps_s - event.gps_s[0], heights_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
     low_m, high_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m
     panels["profile"].axhspan(low_m, high_m, color=WATER, alpha=0.12, linewidth=0, label="Sigma of the level")

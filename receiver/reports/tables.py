@@ -4,13 +4,15 @@ from receiver.altimetry import Heights
 from receiver.planning import Plan
 from receiver.planning.summary import event_rows
 
-HEIGHT_COLUMNS = ("PRN", "Time (UTC)", "Length", "Elevation", "Surface (m)", "Sigma (m)")
+HEIGHT_COLUMNS = ("PRN", "Time (UTC)", "Length", "Elevation", "Method", "Surface (m)", "Sigma (m)", "Model (m)")
 
 
 def height_rows(heights: Heights) -> list[list[str]]:
     rows = []
     for event in heights.events:
-        result = [f"{event.surface_height_m:.3f}", f"{event.sigma_m:.3f}"] if event.accepted else ["refused", ""]
+        numbers = event.surface_height_m, event.sigma_m, event.model_sigma_m
+        result = [event.method or ("joined" if event.joined_to else "refused")]
+        result += ["" if number is None else f"{number:.3f}" for number in numbers]
         elevation = "{:.1f} to {:.1f}".format(*event.elevation_deg) if event.elevation_deg else ""
         time = (event.time_utc or "").replace("T", " ").removesuffix("Z")
         rows.append([str(event.prn or ""), time, f"{event.duration_s:.0f} s", elevation, *result])

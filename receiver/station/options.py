@@ -31,6 +31,8 @@ class Option:
             ) from error
 
 
+_METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency", "code")
+
 OPTIONS = {
     option.name: option
     for option in (
@@ -89,13 +91,24 @@ OPTIONS = {
         Option("l2-second", "FILE", "the second antenna's samples on L2", is_path=True),
         Option("lever", "E,N,U", "metres from the first antenna to the second", values.numbers(3)),
         Option("moving", "", "the antenna moves: follow the receiver's own fixes", values.switch),
-        Option("trajectory", "FILE", "the same, from a CSV of time, latitude, longitude and height", is_path=True),
+        Option("trajectory", "FILE", "a moving antenna's CSV of time, latitude, longitude and height", is_path=True),
         Option("steer-doppler", "", "slaves follow the reflection's Doppler (default: when moving)", values.switch),
         Option("rinex", "", "write RINEX 3 observation and navigation files", values.switch),
         Option("nmea", "", "write NMEA sentences to a file", values.switch),
         Option("export", "FILE", "save the sums as .csv, .nc or .mat", is_path=True),
         Option("plot", "FILE", "save a picture as .png, .svg or .pdf", is_path=True),
-        Option("method", "NAME", "phase", values.choice("phase")),
+        Option(
+            "method", "NAME", f"{', '.join(_METHODS)} (default: the best that the data allow)", values.choice(*_METHODS)
+        ),
+        Option("config", "FILE", "run Helm's chain as this open2005 configuration says", is_path=True),
+        Option(
+            "slope", "E,N", "how the water rises eastwards and northwards, in metres a kilometre", values.numbers(2)
+        ),
+        Option(
+            "antenna-tilt", "DEG,AZIMUTH", "from the zenith, and which way: corrects the wind-up", values.numbers(2)
+        ),
+        Option("arm", "NAME", "whose prompt sums to map: master (default) or slave", values.choice("master", "slave")),
+        Option("bin", "DEG", "the elevation of the day-by-Doppler view (default: the commonest)", values.number),
         Option("search", "M", "how far from the first guess the surface may be (default 30)", values.number),
         Option("out", "DIR", "the folder to write to; nothing in it is overwritten", is_path=True),
         Option("json", "", "print the result as one JSON object", values.switch),
@@ -106,6 +119,8 @@ OPTIONS = {
 SAMPLE_OPTIONS = ("format", "rate", "if", "invert", "block-size")
 MODEL_OPTIONS = ("surface", "atmosphere", "ionosphere", "geoid")
 SITE_OPTIONS = ("position", "surface-height", "elevation", "azimuth", "nav", *MODEL_OPTIONS)
+RECORD_OPTIONS = (*SITE_OPTIONS, "lever", "trajectory")
+HEIGHT_OPTIONS = ("method", "search", *RECORD_OPTIONS, "slope", "antenna-tilt")
 RECEIVER_OPTIONS = (
     *("mode", "channels", "slaves", "prn", "offset", "taps", "tap-spacing", "v2", "l2", "l2-if", "second", "l2-second"),
     *("lever", "moving", "trajectory", "steer-doppler", "rinex", "nmea"),

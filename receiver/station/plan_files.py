@@ -3,18 +3,19 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from receiver.csv_output import csv_text
 from receiver.files import PathLike, create_text, make_folder, refuse_existing
 from receiver.planning import Plan, summary
-from receiver.planning.exports import csv_text, geojson_text, kml_text
+from receiver.planning.exports import geojson_text, kml_text
 from receiver.reports.plan_report import plan_report
 
 _WRITERS: dict[str, Callable[[Plan], str]] = {
     "plan.html": plan_report,
     "plan.kml": kml_text,
     "plan.geojson": geojson_text,
-    "events.csv": lambda plan: csv_text(summary.EVENT_COLUMNS, summary.event_rows(plan)),
-    "tracks.csv": lambda plan: csv_text(summary.TRACK_COLUMNS, summary.track_rows(plan)),
-    "facets.csv": lambda plan: csv_text(summary.FACET_COLUMNS, summary.facet_rows(plan)),
+    "events.csv": lambda plan: csv_text(summary.EVENT_COLUMNS, summary.event_rows(plan), summary.FORMAT_VERSION),
+    "tracks.csv": lambda plan: csv_text(summary.TRACK_COLUMNS, summary.track_rows(plan), summary.FORMAT_VERSION),
+    "facets.csv": lambda plan: csv_text(summary.FACET_COLUMNS, summary.facet_rows(plan), summary.FORMAT_VERSION),
 }
 
 

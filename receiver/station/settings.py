@@ -9,6 +9,7 @@ from frontends import SampleError, SampleFile, SampleSpec
 from frontends.files import DEFAULT_BLOCK_BYTES
 from frontends.guessing import likely_formats, not_samples
 from receiver.altimetry import Site
+from receiver.altimetry.measurement import Job
 from receiver.errors import InputError
 from receiver.geometry import Geoid, Mask, Surface, read_trajectory
 from receiver.geometry.single import receiver_position
@@ -71,7 +72,14 @@ def site(options: Options) -> Site:
         fields["atmosphere"] = _weather(options)
     if "ionosphere" in options:
         fields["ionosphere"] = parse_ionosphere(options["ionosphere"])
-    return Site(**fields)
+    makers: dict[str, Any] = {"trajectory": read_trajectory, "tide": read_tide}
+    fields |= {name: make(options[name]) for name, make in makers.items() if name in options}
+    fields |= _given(options, (), {"slope": "slope_m_km", "antenna-tilt": "antenna_tilt_deg"})
+    return Site(geoid=_geoid(options), **fields)
+
+
+def height_job(options: Options) -> Job:
+    return Job(site(options), **_given(options, ("method",), {"search": "search_m"}))
 
 
 def mask(options: Options) -> Mask:

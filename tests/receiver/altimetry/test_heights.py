@@ -1,11 +1,14 @@
+import csv
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
 
 from receiver.altimetry import EventHeight, Site, retrieve_heights
-from receiver.altimetry.heights import combine
+from receiver.altimetry.exports import write_events_csv
+from receiver.altimetry.results import combine
 from receiver.errors import InputError
 from receiver.geometry import Mask
 from receiver.gnss import Navigation, Position
@@ -108,3 +111,52 @@ def test_events_that_disagree_are_pointed_out(caplog):
     assert caplog.text == ""
     combine([accepted(10, 0.01), accepted(11, 0.01)])
     assert "differ by up to 1.00 m" in caplog.text
+
+
+def test_pieces_of_one_pass_are_joined_across_the_gap(tmp_path):
+    for blocks in (slice(0, 600), slice(2400, 3000)):
+        write_record(tmp_path, EVENT.part(blocks))
+    alone = retrieve_heights([min(tmp_path.glob("*.dat"))])
+    whole, piece = retrieve_heights([tmp_path]).events
+    assert (whole.duration_s, piece.joined_to, piece.accepted) == (60, whole.record, False)
+    assert whole.sigma_m < alone.sigma_m / 8 and whole.surface_height_m == pytest.approx(TRUE_M, abs=0.05)
+
+
+def test_weak_events_at_one_time_confirm_each_other(tmp_path):
+    for prn in (12, 9, 18, 8):
+        write_record(tmp_path, event_of(60, 1200, amplitude=0.0030, seed=prn, orbit=LAKE.constellation[prn - 1])[0])
+    assert not any(retrieve_heights([path]).events[0].accepted for path in tmp_path.glob("*.dat"))
+    together = retrieve_heights([tmp_path])
+    assert sum(event.accepted for event in together.events) >= 3
+    assert together.surface_height_m == pytest.approx(472, abs=3 * together.sigma_m)
+
+
+def test_a_strong_event_lends_no_height_to_one_without_a_reflection(tmp_path):
+    write_record(tmp_path, EVENT)
+    for prn in (9, 18, 8):
+        write_record(tmp_path, event_of(60, amplitude=0, seed=prn, orbit=LAKE.constellation[prn - 1])[0])
+    assert [event.prn for event in retrieve_heights([tmp_path]).events if event.accepted] == [12]
+
+
+def test_the_files_of_height_out(glintrx, tmp_path):
+    (folder := tmp_path / "=<b>").mkdir()
+    write_record(folder, EVENT)
+    write_record(folder, event_of(20, amplitude=0, orbit=LAKE.constellation[8])[0])
+    (tmp_path / "station.toml").write_text('out = "the receiver\'s"')
+    assert glintrx("height", folder, "--station", tmp_path / "station.toml", "--json").result["files"] == []
+    result = glintrx("height", folder, "--json", "--out", tmp_path / "out").result
+    table, dataset, page, profile, _, refused_page = map(Path, result["files"])
+    good, bad = csv.DictReader(table.open())
+    assert float(good["surface_height_m"]) == result["surface_height_m"] and bad["reason"].startswith("no coherent")
+    assert float(good["model_sigma_m"]) > float(good["budget_refractivity_m"]) > 0.01
+    with xarray.open_dataset(dataset) as opened:
+        assert opened.surface_height_m.values == pytest.approx([np.nan, result["surface_height_m"]], nan_ok=True)
+    assert page.read_text().count("<img") == 3 and "Refused: no coherent" in refused_page.read_text()
+    rows = list(csv.DictReader(profile.open()))
+    assert len(rows) == 60 and float(rows[0]["distance_m"]) == pytest.approx(820 / np.tan(np.radians(10.7)), rel=0.02)
+    assert "exists already" in glintrx("height", folder, "--out", tmp_path / "out").err
+
+
+def test_a_name_is_no_formula_in_the_table(tmp_path):
+    write_events_csv(tmp_path / "events.csv", (EventHeight(Path("=cmd|x"), None, False, "@no"),))
+    assert (tmp_path / "events.csv").read_text().splitlines()[1].startswith("'=cmd|x,,False,'@no")

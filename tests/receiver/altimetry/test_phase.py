@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from receiver.altimetry.phase import RefusedError, fit_phase, height_profile
+from receiver.altimetry.phase import fit_amplitude, fit_phase
+from receiver.altimetry.profile import height_profile, smoothed_misfit_rad
+from receiver.altimetry.retrieval import RefusedError
 from tests.events import event_of
 
 
@@ -30,7 +32,7 @@ def test_sigma_reaches_the_cramer_rao_bound():
     event, _ = event_of(60)
     fit = fit_phase(event)
     phase_rad = np.sqrt((1 + 0.4**2) / (2 * 0.02 * 10**4.5)) / 0.4
-    assert fit.sigma_m == pytest.approx(phase_rad / np.sqrt(3000 * fit.rate_rad_m.var()), rel=0.3)
+    assert fit.sigma_m == pytest.approx(phase_rad / np.sqrt(3000 * fit.fringes.rate_rad_m.var()), rel=0.3)
     assert (fit.amplitude, fit.coherence) == pytest.approx((0.4, 1), abs=0.01)
 
 
@@ -84,7 +86,8 @@ def test_the_profile_shows_a_swell():
         200, extra_path_m=lambda seconds: -0.02 * np.sin(np.radians(11.2)) * np.cos(seconds * np.pi / 10)
     )
     fit = fit_phase(event)
-    gps_s, heights_m = height_profile(event, fit)
+    profile = height_profile(event, smoothed_misfit_rad(fit.residual, 0.2), fit.fringes)
+    gps_s, heights_m = profile.gps_s, profile.surface_height_m
     swell = np.cos((gps_s - event.gps_s[0]) * np.pi / 10)
     assert np.polyfit(swell, heights_m, 1) == pytest.approx([0.01, true_m], abs=0.004)
     assert np.corrcoef(swell, heights_m)[0, 1] > 0.95
@@ -99,3 +102,18 @@ def test_an_event_that_ends_just_past_the_top_of_its_pass():
 def test_a_guess_close_beneath_a_low_antenna():
     event, true_m = event_of(600, 10, 7)
     assert fit_phase(event).surface_height_m == pytest.approx(true_m, abs=0.02)
+
+
+def test_water_in_only_a_part_of_the_footprint():
+    """Too weak to be found over the whole event, and weighted where it is."""
+    event, true_m = event_of(600, amplitude=lambda seconds: 0.0028 * (seconds > 480), seed=3)
+    fit = fit_phase(event)
+    assert fit.surface_height_m == pytest.approx(true_m, abs=3 * fit.sigma_m)
+    assert not fit.influence_m_rad[: 50 * 290].any()
+
+
+def test_the_master_s_amplitude_serves_a_low_antenna():
+    event, true_m = event_of(600, 8, 2, cn0_dbhz=38)
+    plain, amplitude = fit_phase(event), fit_amplitude(event)
+    assert amplitude.surface_height_m == pytest.approx(true_m, abs=0.005)
+    assert amplitude.sigma_m < plain.sigma_m / 2

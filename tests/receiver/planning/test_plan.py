@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from receiver.errors import InputError
 from receiver.geometry import Geoid, Mask
+from receiver.geometry.tide import Tide
 from receiver.gnss import Position, read_navigation
 from receiver.gnss.coordinates import length, to_geodetic
 from receiver.gnss.ephemeris import seen_from
 from receiver.gnss.nominal import nominal_constellation
 from receiver.planning import PlanSettings, Verdict, make_plan, read_outline
 from receiver.planning.suggestion import SkyMap, suggest_mask
-from receiver.planning.tide import Tide
 from tests.ground import write_dem
 from tests.scenes import ANTENNA
 

@@ -21,7 +21,7 @@ def test_what_is_written_has_the_thesis_s_layout(tmp_path):
     assert (path.name, len(data)) == ("rfl-2322-208829-12.dat", 12 + 44 * 300)
     assert struct.unpack_from(ALIGNED[0], data) == (2, 12, 2322, 208829)
     ch, tow, _, ip, _, qp, *_, cod_offset = struct.unpack_from(ALIGNED[1], data, 12)
-    assert (ch, tow, cod_offset) == (9, 208829, 2000)
+    assert (ch, tow, cod_offset) == (9, 208829, 2104)
     assert ip + 1j * qp == pytest.approx(EVENT.slave[0], abs=1)
 
 

@@ -77,6 +77,22 @@ def test_all_three_formats_give_one_height(lake, glintrx, tmp_path):
     gors, v2 = (next(each for each in records if each.endswith(end)) for end in ("-25-l1ca.nc", "-25.dat"))
     assert (prompt_sums(read_record(gors).slave) == prompt_sums(read_record(v2).slave)).all()
     assert (prompt_sums(read_record(gors).master) == prompt_sums(read_record(v2).master)).all()
+    for method, within_m in (
+        ("code", 10),
+        ("frequency", 0.3),
+        ("spectral", 0.15),
+        ("tracking", 0.15),
+        ("unwrap", 0.15),
+    ):
+        found_m = glintrx("height", mono, "--method", method, "--json").result["surface_height_m"]
+        assert found_m == pytest.approx(847.63, abs=within_m)
+    (tmp_path / "slow").mkdir()
+    for end in ("-10hz.nc", ".json"):
+        shutil.copy(gors.replace(".nc", end), tmp_path / "slow")
+    assert glintrx("height", tmp_path / "slow", "--json").result["surface_height_m"] == pytest.approx(847.63, abs=0.06)
+    (water,) = glintrx("map", tmp_path / "slow", "--arm", "slave", "--json").result["maps"][0]["lines"]
+    assert (water["source"], water["doppler_hz"]) == ("water", pytest.approx(0.966, abs=0.02))
+
     heights = [glintrx("height", each, "--json").result for each in (mono, v2, gors)]
     for each in heights:
         assert abs(each["surface_height_m"] - heights[1]["surface_height_m"]) < each["sigma_m"] < 0.1

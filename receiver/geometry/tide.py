@@ -31,7 +31,7 @@ class Tide:
         if np.diff(np.r_[first_gps_s, within, last_gps_s]).max() > _LONGEST_GAP_S:
             raise InputError(
                 f"{self.name} runs from {utc_text(self.gps_s[0])} to {utc_text(self.gps_s[-1])}, and leaves over "
-                f"{_LONGEST_GAP_S // 3600} hours of the plan from {utc_text(first_gps_s)} without a level."
+                f"{_LONGEST_GAP_S // 3600} hours from {utc_text(first_gps_s)} without a level."
             )
 
     def at(self, gps_s: Floats) -> Floats:

@@ -1,0 +1,84 @@
+"""Heights, profiles and maps as CSV and netCDF."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from receiver.altimetry.budget import Budget
+from receiver.altimetry.maps import DopplerMap
+from receiver.altimetry.profile import Profile
+from receiver.altimetry.results import EventHeight, Heights
+from receiver.csv_output import csv_text
+from receiver.files import create_text
+from receiver.gnss.gpstime import from_utc_text, utc_text
+from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
+
+FORMAT_VERSION = 1
+_UNITS = {"_m": "m", "_s": "s", "_db": "dB", "_deg": "degree", "_m_hz": "m s", "_hz": "Hz"}
+_TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to")
+
+
+def event_row(event: EventHeight) -> dict[str, Any]:
+    """Flat, with the budget's shares and the two elevations in columns of their own."""
+    row = {each.name: getattr(event, each.name) for each in fields(event)}
+    budget, elevations = row.pop("budget"), row.pop("elevation_deg") or (None, None)
+    row |= dict(zip(("start_elevation_deg", "end_elevation_deg"), elevations, strict=True))
+    row |= {f"budget_{each.name}": getattr(budget, each.name, None) for each in fields(Budget)}
+    return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
+
+
+def write_events_csv(path: Path, events: tuple[EventHeight, ...]) -> None:
+    rows = [event_row(event) for event in events]
+    create_text(path, csv_text(list(event_row(EventHeight(path, None, False, None))), rows, FORMAT_VERSION, _TEXTS))
+
+
+def described(name: str, axis: str | None = None) -> Variable:
+    """By the unit in its name."""
+    suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
+    return quantity(name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "1"), axis=axis)
+
+
+def write_series(path: Path, kind: str, gps_s: Any, columns: Mapping[str, Any], **more: Any) -> None:
+    """Columns along time. `more` are global attributes, or else Variables that replace the usual description."""
+    start_gps_s = int(gps_s[0]) if len(gps_s) else 0
+    special = {name: value for name, value in more.items() if isinstance(value, Variable)}
+    variables = {"time": time_variable(start_gps_s, "time")} | {name: described(name) for name in columns} | special
+    attributes = {name: value for name, value in more.items() if name not in special}
+    values = {name: np.array(column, float) for name, column in columns.items()}
+    write_netcdf(path, kind, FORMAT_VERSION, variables, attributes, {"time": np.asarray(gps_s) - start_gps_s} | values)
+
+
+def write_heights_netcdf(path: Path, heights: Heights) -> None:
+    """The numbers of every event that has a time, in order of time."""
+    rows = sorted((event_row(event) for event in heights.events if event.time_utc), key=lambda row: row["time_utc"])
+    columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ["prn"]) if name not in _TEXTS}
+    columns["is_l2c"] = [row["signal"] == "l2c" for row in rows]
+    totals = {f"mean_{name}": value for name, value in vars(heights).items() if isinstance(value, float)}
+    write_series(path, "glintrx-heights", [from_utc_text(row["time_utc"]) for row in rows], columns, **totals)
+
+
+def write_profile(stem: Path, profile: Profile) -> list[Path]:
+    columns, paths = asdict(profile), [stem.with_name(f"{stem.name}-profile.{kind}") for kind in ("csv", "nc")]
+    gps_s = columns.pop("gps_s")
+    rows = [
+        {"time_utc": utc_text(moment)} | {name: round(float(values[place]), 7) for name, values in columns.items()}
+        for place, moment in enumerate(gps_s)
+    ]
+    create_text(paths[0], csv_text(["time_utc", *columns], rows, FORMAT_VERSION))
+    write_series(paths[1], "glintrx-profile", gps_s, columns)
+    return paths
+
+
+def write_map(path: Path, found: DopplerMap) -> None:
+    columns = {name: getattr(found, name) for name in ("elevation_deg", "water_doppler_hz", "i_db", "q_db")}
+    axis = Variable("f8", {"long_name": "Doppler against the direct signal", "units": "Hz"}, None, found.doppler_hz)
+    densities = {
+        name: quantity(f"power density of {name[0].upper()} over the direct power", "dB/Hz", axis="doppler")
+        for name in ("i_db", "q_db")
+    }
+    write_series(
+        path, "glintrx-map", found.gps_s, columns, doppler=axis, **densities, prn=found.prn, signal=found.signal
+    )

@@ -1,0 +1,180 @@
+"""Power against Doppler and elevation, from prompt sums at 10 Hz (the Kongsfjorden paper, sections 2 and 3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from receiver.altimetry.event import Event
+from receiver.altimetry.retrieval import RefusedError
+from receiver.altimetry.wavelet import Scalogram, scalogram
+from receiver.altimetry.waves import mean_spectrum
+from receiver.arrays import Complexes, Floats
+from receiver.geometry import FacetFinder
+from receiver.gnss.gpstime import utc_text
+from receiver.gnss.signals import BIT_S
+
+STEP_S = 0.1
+WINDOW_S = 60.0
+_SUMS = round(STEP_S / BIT_S)
+_SHORTEST_S = 10.0
+_FACET_STEP_S = 10.0
+_LINE_DB = 14.0  # over the noise
+_MOST_LINES = 8
+_LOWEST_LINE_BINS = 3
+
+
+@dataclass(frozen=True)
+class Line:
+    """A ridge of the map. `source` is water, facet, an overtone of the water, or unknown."""
+
+    doppler_hz: float
+    power_db: float
+    elevation_deg: float  # where it is strongest
+    source: str
+
+
+@dataclass(frozen=True)
+class DopplerMap:
+    """Densities are in dB over the direct signal's power, in a hertz. Doppler has no sign, since I and Q are real."""
+
+    record: Path
+    prn: int
+    signal: str
+    time_utc: str
+    doppler_hz: Floats
+    gps_s: Floats  # the middle of each window
+    elevation_deg: Floats
+    i_db: Floats  # [window, Doppler]
+    q_db: Floats
+    water_doppler_hz: Floats  # modelled, for each window
+    facet_elevation_deg: Floats  # of each modelled reflection off the terrain
+    facet_doppler_hz: Floats
+    facet_distance_m: Floats
+    lines: tuple[Line, ...]
+    wavelet: Scalogram
+
+    def summary(self) -> dict[str, object]:
+        head = {name: getattr(self, name) for name in ("record", "prn", "signal", "time_utc", "lines")}
+        ranges = {name: getattr(self, name) for name in ("elevation_deg", "water_doppler_hz")}
+        return head | {name: [float(values.min()), float(values.max())] for name, values in ranges.items()}
+
+    def spectra_db(self) -> tuple[Floats, Floats]:
+        """Of I and of Q, over the whole event."""
+        return mean_db(self.i_db), mean_db(self.q_db)
+
+
+def _db(power: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(power, 1e-12))
+
+
+def mean_db(rows_db: Floats) -> Floats:
+    return _db(np.mean(10 ** (rows_db / 10), axis=0))
+
+
+def prompt_series(event: Event, of_slave: bool = False) -> Complexes:
+    """At 10 Hz, without data bits, and over the master's mean amplitude. What is blank is filled with the mean."""
+    present = event.master != 0
+    if not present.any():
+        raise RefusedError("the record holds no signal")
+    sums = (event.slave if of_slave else event.master) * np.sign(event.master.real) / abs(event.master[present]).mean()
+    sums[~present] = sums[present].mean()
+    return sums[: len(sums) // _SUMS * _SUMS].reshape(-1, _SUMS).mean(axis=1)
+
+
+def _facets(event: Event, finder: FacetFinder | None) -> tuple[Floats, Floats, Floats]:
+    if not finder:
+        return np.zeros(0), np.zeros(0), np.zeros(0)
+    step_s = event.node_gps_s[1] - event.node_gps_s[0]
+    nodes = slice(1, -1, max(1, round(_FACET_STEP_S / step_s)))
+    velocities = np.gradient(event.satellite_ecef_m, step_s, axis=0)
+    found = finder.find(event.satellite_ecef_m[nodes], velocities[nodes], 2 * np.pi / event.wavenumber_rad_m)
+    distance_m = np.linalg.norm(found.point_ecef_m - event.model.antenna.ecef_m, axis=-1)
+    return event.directions_deg[0][nodes][found.epoch], abs(found.doppler_hz), distance_m
+
+
+def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, facets: Sequence[Floats]) -> list[Line]:
+    """The strongest cells, each with its ridge struck out before the next is sought."""
+    left, lines, width_hz = i_db - np.median(i_db, axis=1, keepdims=True), list[Line](), 2.5 * hz[1]
+    left[:, :_LOWEST_LINE_BINS] = -np.inf
+    left[:, 1:-1][(i_db[:, 1:-1] < i_db[:, :-2]) | (i_db[:, 1:-1] < i_db[:, 2:])] = -np.inf
+    reach_deg = max(float(np.ptp(elevation_deg)) / len(elevation_deg), 0.1)
+    while len(lines) < _MOST_LINES and left.max() > _LINE_DB:
+        row, column = np.unravel_index(left.argmax(), left.shape)
+        order = max(1, round(hz[column] / max(water_hz[row], 1e-9)))
+        on_water = order <= 4 and abs(hz[column] - order * water_hz[row]) < width_hz + 0.05 * water_hz[row]
+        strong = i_db[:, column] > i_db[row, column] - 6
+        beside = (abs(facets[0] - elevation_deg[strong, None]) < reach_deg).any(axis=0)
+        on_facet = (beside & (abs(facets[1] - hz[column]) < 2 * width_hz)).any()
+        source = "water" if on_water and order == 1 else "facet" if on_facet else "overtone" if on_water else "unknown"
+        lines.append(Line(float(hz[column]), float(i_db[row, column]), float(elevation_deg[row]), source))
+        ridge_hz = hz[column] * water_hz / max(water_hz[row], 1e-9)
+        left[abs(hz - ridge_hz[:, None]) < 2 * width_hz] = -np.inf
+    return lines
+
+
+def doppler_map(event: Event, record: Path, signal: str, finder: FacetFinder | None, of_slave: bool) -> DopplerMap:
+    """Windows last a minute and overlap by half. A shorter event is one window."""
+    if event.duration_s < _SHORTEST_S:
+        raise RefusedError(f"too short: {event.duration_s:.1f} s, and {_SHORTEST_S:.0f} are needed")
+    series, length = prompt_series(event, of_slave), round(WINDOW_S / STEP_S)
+    used = min(length, len(series))
+    starts = np.arange(0, len(series) - used + 1, used // 2)
+    spectra = [
+        [mean_spectrum(part[start : start + used], used, STEP_S, length)[1] for start in starts]
+        for part in (series.real, series.imag)
+    ]
+    hz, (i_db, q_db) = np.fft.rfftfreq(length, STEP_S), _db(np.array(spectra))
+    firsts, lasts, cycles = _SUMS * starts, _SUMS * (starts + used) - 1, event.fringes().phase_rad / (2 * np.pi)
+    middles, water_hz = (firsts + lasts) // 2, abs(cycles[lasts] - cycles[firsts]) / (BIT_S * (lasts - firsts))
+    elevation_deg, facets = event.elevation_deg()[middles], _facets(event, finder)
+    lines = tuple(_lines(hz, elevation_deg, i_db, water_hz, facets))
+    head = record, event.prn, signal, utc_text(event.gps_s.mean())
+    return DopplerMap(
+        *head,
+        hz,
+        event.gps_s[middles],
+        elevation_deg,
+        i_db,
+        q_db,
+        water_hz,
+        *facets,
+        lines,
+        scalogram(series.real, STEP_S),
+    )
+
+
+@dataclass(frozen=True)
+class DayMap:
+    """One satellite's rising or setting passes, in one degree of elevation."""
+
+    prn: int
+    signal: str
+    rising: bool
+    elevation_deg: float
+    gps_s: Floats
+    doppler_hz: Floats
+    i_db: Floats  # [pass, Doppler]
+    q_db: Floats
+
+
+def day_maps(maps: Sequence[DopplerMap], elevation_deg: float | None = None) -> list[DayMap]:
+    """By default at the whole degree that most windows lie in."""
+    if not maps:
+        return []
+    if elevation_deg is None:
+        degrees, counts = np.unique(np.rint(np.concatenate([each.elevation_deg for each in maps])), return_counts=True)
+        elevation_deg = float(degrees[counts.argmax()])
+    groups: dict[tuple[int, str, bool], list[tuple[float, Floats, Floats]]] = {}
+    for each in maps:
+        if len(each.gps_s) > 1 and (rows := abs(each.elevation_deg - elevation_deg) <= 0.5).any():
+            row = float(each.gps_s[rows].mean()), mean_db(each.i_db[rows]), mean_db(each.q_db[rows])
+            groups.setdefault((each.prn, each.signal, bool(each.elevation_deg[-1] > each.elevation_deg[0])), []).append(
+                row
+            )
+    days = []
+    for key, passes in sorted(groups.items()):
+        gps_s, i_db, q_db = map(np.array, zip(*sorted(passes, key=lambda row: row[0]), strict=True))
+        days.append(DayMap(*key, elevation_deg, gps_s, maps[0].doppler_hz, i_db, q_db))
+    return days

@@ -1,0 +1,61 @@
+"""What a user can tell the retrievals about the place."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.geometry import ChapmanLayer, Geoid, Mask, Surface, Trajectory
+from receiver.geometry.platform import Lever
+from receiver.geometry.tide import Tide
+from receiver.geometry.weather import Weather
+from receiver.gnss.coordinates import Position, to_geodetic
+from receiver.gnss.navigation import Navigation
+
+_STEEPEST_M_KM = 20
+_TIDE_MARGIN_S = 5400  # half the longest gap that a tide may have
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """What is given here overrides a record's JSON file, and the rest is taken from it."""
+
+    position: Position | None = None
+    surface_height_m: float | None = None
+    navigation: Navigation | None = None
+    mask: Mask | None = None  # only the longest stretch inside it is used
+    surface: Surface | None = None
+    atmosphere: Weather | Literal["recorded"] | None = "recorded"
+    ionosphere: ChapmanLayer | Literal["recorded"] | None = "recorded"
+    lever_m: Lever | None = None  # not for records that are known to be of one antenna
+    trajectory: Trajectory | None = None  # of the master's antenna; it replaces `position`
+    geoid: Geoid | None = None  # the water follows it
+    slope_m_km: tuple[float, float] | None = None  # the water rises by so much more, eastwards and northwards
+    reference: Position | None = None  # where on that surface heights are stated; beneath the antenna if None
+    tide: Tide | None = None  # how the water moves during an event
+    antenna_tilt_deg: tuple[float, float] | None = None  # from the zenith, and towards which azimuth: for the wind-up
+
+    def __post_init__(self) -> None:
+        if self.slope_m_km and not math.hypot(*self.slope_m_km) <= _STEEPEST_M_KM:
+            raise InputError(f"--slope is in metres a kilometre, and at most {_STEEPEST_M_KM}.")
+        if self.antenna_tilt_deg and not 0 <= self.antenna_tilt_deg[0] <= 90:
+            raise InputError("--antenna-tilt is 0 to 90 degrees from the zenith, and then the azimuth that it faces.")
+
+    @property
+    def is_level(self) -> bool:
+        return not (self.geoid or self.slope_m_km or self.tide)
+
+    def rise_m(self, antenna: Position, points_ecef_m: Floats, gps_s: Floats) -> Floats:
+        """The water at these places and times, above that at the reference place in the middle of those times."""
+        origin, rise_m = self.reference or antenna, np.zeros(len(gps_s))
+        if geoid := self.geoid:
+            rise_m += geoid.height_m(*to_geodetic(points_ecef_m)[:2]) - geoid.height_m(origin.lat_deg, origin.lon_deg)
+        if self.slope_m_km:
+            rise_m += (points_ecef_m - origin.ecef_m) @ origin.axes[:2].T @ self.slope_m_km / 1000
+        if self.tide:
+            self.tide.check_covers(gps_s[0] - _TIDE_MARGIN_S, gps_s[-1] + _TIDE_MARGIN_S)
+            rise_m += self.tide.at(gps_s) - self.tide.at(gps_s.mean(keepdims=True))
+        return rise_m

@@ -1,0 +1,147 @@
+"""One event's page, with the panels of Helm's figures 5.54 and 5.56."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from receiver.altimetry import EventHeight
+from receiver.altimetry.event import Event
+from receiver.altimetry.filters import without_data_bits
+from receiver.altimetry.maps import STEP_S, prompt_series
+from receiver.altimetry.measurement import phase_misfit, waves_of
+from receiver.altimetry.profile import Profile
+from receiver.altimetry.retrieval import Retrieval, in_segments
+from receiver.altimetry.unwrap import UnwrapFit
+from receiver.altimetry.wavelet import scalogram
+from receiver.altimetry.waves import BAND_HZ
+from receiver.arrays import Floats
+from receiver.reports.map_plots import wavelet_figure
+from receiver.reports.page import Page, new_figure
+from receiver.reports.plots import ACCENT, DIRECT, WATER
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN_FRINGES = 8
+_MOST_POINTS = 1500
+_TIME = "Time (s)"
+
+
+def _means(values: Floats) -> Floats:
+    count = min(_MOST_POINTS, max(len(values) // 10, 1))
+    return in_segments(values, count).real / in_segments(np.ones(len(values)), count).real
+
+
+def _line(axes: Any, x: Floats, y: Floats, title: str, xlabel: str, ylabel: str) -> None:
+    axes.plot(x, y, color=WATER, linewidth=0.8)
+    axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    axes.ticklabel_format(useOffset=False)
+
+
+def _grids(figure: "Figure") -> "Figure":
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    return figure
+
+
+def _signal_figure(event: Event) -> "Figure":
+    figure, fringes = new_figure(10.5, 7), event.fringes()
+    panels = figure.subplot_mosaic("sss;pqq;aeh")
+    seconds, phasor = event.gps_s - event.gps_s[0], event.interferogram(fringes.count).turning
+    slave, every = without_data_bits(event.master, event.slave), slice(None, None, len(seconds) // 8000 + 1)
+    shown = np.maximum.accumulate(abs(fringes.phase_rad - fringes.phase_rad[0])) < 2 * np.pi * _SHOWN_FRINGES
+    for axes, part, values in ((panels["s"], every, slave), (panels["q"], shown, phasor)):
+        axes.plot(seconds[part], values.real[part], color=WATER, linewidth=0.5, label="I")
+        axes.plot(seconds[part], values.imag[part], color=ACCENT, linewidth=0.5, label="Q", alpha=0.8)
+        axes.margins(x=0, y=0.2)
+        axes.legend(loc="upper right", ncols=2, fontsize=8)
+    panels["s"].set(title="The slave's sums, without data bits", xlabel=_TIME)
+    panels["q"].set(title="The first fringes, without the direct signal", xlabel=_TIME)
+    panels["p"].plot(phasor.real[every], phasor.imag[every], ".", color=WATER, markersize=1, alpha=0.4)
+    panels["p"].set(title="Phasor", xlabel="I", ylabel="Q")
+    panels["p"].set_aspect("equal", "datalim")
+    _line(panels["a"], _means(seconds), _means(np.abs(phasor)), "Amplitude", _TIME, "Over the master's")
+    panels["a"].set_ylim(bottom=0)
+    _line(panels["e"], seconds[every], event.elevation_deg()[every], "Elevation", _TIME, "Degrees")
+    fringe_hz = np.gradient(fringes.phase_rad, seconds) / (2 * np.pi)
+    _line(panels["h"], _means(seconds), _means(fringe_hz), "Modelled fringe rate", _TIME, "Hz")
+    return _grids(figure)
+
+
+def _height_figure(event: Event, fit: Retrieval, profile: Profile) -> "Figure":
+    found = phase_misfit(fit, 0.2)
+    assert found
+    (misfit_rad, fringes), figure = found, new_figure(10.5, 7)
+    panels = figure.subplot_mosaic("dmc;hhh;txw")
+    seconds, path_m = _means(event.gps_s - event.gps_s[0]), (fringes.phase_rad + misfit_rad) / event.wavenumber_rad_m
+    _line(panels["d"], seconds, _means(path_m), "Excess path", _TIME, "m")
+    _line(
+        panels["m"], seconds, 1e3 * _means(misfit_rad) / event.wavenumber_rad_m, "Measured less modelled", _TIME, "mm"
+    )
+    if isinstance(fit, UnwrapFit):
+        _line(panels["c"], seconds, _means(fit.slips), "Cycle slips repaired", _TIME, "Cycles")
+    else:
+        _line(
+            panels["c"], seconds, _means(fit.influence_m_rad * len(misfit_rad)), "Weight on the height", _TIME, "m/rad"
+        )
+    _line(
+        panels["h"], profile.distance_m, profile.surface_height_m, "Height along the ground track", "Distance (m)", "m"
+    )
+    panels["h"].axhline(fit.surface_height_m, color=ACCENT, linestyle="--", linewidth=1)
+    _line(panels["t"], profile.lon_deg, profile.lat_deg, "Ground track", "Longitude", "Latitude")
+    panels["t"].locator_params(nbins=3)
+    panels["t"].plot(profile.lon_deg[0], profile.lat_deg[0], "o", color=ACCENT)
+    rise_m = event.rise_path_m(event.site, fit.surface_height_m) * event.wavenumber_rad_m
+    _line(
+        panels["x"],
+        seconds,
+        _means(100 * event.at_blocks(rise_m) / fringes.rate_rad_m),
+        "Geoid, slope and tide",
+        _TIME,
+        "cm",
+    )
+    if waves := waves_of(event, fit):
+        band = (waves.frequency_hz > 0) & (waves.frequency_hz <= BAND_HZ[1])
+        panels["w"].loglog(waves.frequency_hz[band], np.maximum(waves.density_m2_hz[band], 1e-12), color=WATER)
+    else:
+        panels["w"].text(0.5, 0.5, "No phase to follow", ha="center", color=DIRECT)
+    panels["w"].set(title="Spectrum of the heights", xlabel="Hz", ylabel="m²/Hz")
+    return _grids(figure)
+
+
+def _figures(result: EventHeight) -> list[tuple[str, str]]:
+    shown = (
+        ("Surface height", "{:.3f} m", result.surface_height_m),
+        ("Statistical error", "{:.4f} m", result.sigma_m),
+        ("Model's error", "{:.3f} m", result.model_sigma_m),
+        ("Method", "{}", result.method),
+        ("Reflected power", "{:.1f} dB", result.reflected_power_db),
+        ("Coherence", "{:.2f}", result.coherence),
+        ("Wave height", "{:.2f} m", result.wave_height_m),
+        ("Wave period", "{:.1f} s", result.wave_period_s),
+    )
+    return [(label, form.format(value)) for label, form, value in shown if value is not None]
+
+
+def event_report(result: EventHeight, event: Event, fit: Retrieval | None, profile: Profile | None) -> str:
+    page = Page(f"PRN {result.prn}, {(result.signal or '').upper()}, {result.time_utc}")
+    page.paragraph(f"{result.record.name}: {result.duration_s:.0f} s." + ("" if fit else f" Refused: {result.reason}."))
+    page.key_figures(_figures(result))
+    page.heading("The signal")
+    page.figure(_signal_figure(event), "The phasor turns once for each wavelength of excess path.")
+    if fit and profile:
+        page.heading("The height")
+        caption = (
+            "The dashed line is the level that leaves the profile without a trend. The dot is where the track begins."
+        )
+        page.figure(_height_figure(event, fit, profile), caption)
+    if result.budget:
+        page.heading("The model's error")
+        shares = [
+            (name[:-2].replace("_", " ").capitalize(), f"{value:.4f}") for name, value in vars(result.budget).items()
+        ]
+        page.table(("Source", "Sigma (m)"), shares)
+    page.heading("Wavelet view")
+    view = scalogram(prompt_series(event, of_slave=True).real, STEP_S)
+    page.figure(wavelet_figure(view), "The slave's in-phase sums. Each reflector draws a line at its Doppler.")
+    return page.html()
