@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := setup.py pyproject.toml $(wildcard */*.pyx correlator_ext/src/*)
+NATIVE := setup.py pyproject.toml $(wildcard */*.pyx */src/*)
 
 .PHONY: install demo test lint bench accuracy clean
 

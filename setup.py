@@ -4,6 +4,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 SOURCE = "correlator_ext/src"
+FLAGS = ["-O3", "-g0", "-std=c11", "-ffp-contract=off", "-fno-trapping-math"]
 
 
 def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
@@ -13,7 +14,7 @@ def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
         [f"correlator_ext/{name}.pyx", *(f"{SOURCE}/{source}.c" for source in sources)],
         depends=[f"{SOURCE}/{header}.h" for header in headers],
         include_dirs=[SOURCE],
-        extra_compile_args=["-O3", "-g0", "-std=c11", "-ffp-contract=off"],
+        extra_compile_args=FLAGS,
     )
 
 
@@ -25,7 +26,14 @@ setup(
                 ["engine", "kernel_choice", "kernel_portable", "kernel_avx2", "kernel_avx512"],
                 ["engine", "kernel", "kernel_simd"],
             ),
-            Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=["-O3", "-g0"]),
+            Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=FLAGS),
+            Extension(
+                "frontends._condition",
+                ["frontends/_condition.pyx", "frontends/src/condition.c"],
+                depends=["frontends/src/condition.h"],
+                include_dirs=["frontends/src"],
+                extra_compile_args=FLAGS,
+            ),
             extension("_synth", ["synth"], ["synth"]),
         ],
         build_dir="build",

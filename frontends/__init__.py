@@ -1,6 +1,22 @@
 """Sample sources and formats. A source yields blocks of int8 that are ready for the engine."""
 
+from frontends.description import SourceOptions
+from frontends.errors import DeviceError, SampleError
 from frontends.files import SampleFile
-from frontends.formats import FORMATS, SampleError, SampleSpec
+from frontends.formats import FORMATS
+from frontends.opening import open_source
+from frontends.saving import save_samples
+from frontends.source import Source
+from frontends.spec import SampleSpec
 
-__all__ = ["FORMATS", "SampleError", "SampleFile", "SampleSpec"]
+__all__ = [
+    "FORMATS",
+    "DeviceError",
+    "SampleError",
+    "SampleFile",
+    "SampleSpec",
+    "Source",
+    "SourceOptions",
+    "open_source",
+    "save_samples",
+]

@@ -1,29 +1,130 @@
-"""From stored values to the engine's small integers."""
+"""From stored bytes to the engine's small integers."""
 
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from frontends._condition import TURN_PERIOD, decimated, levelled
+from frontends.formats import FORMATS
+from frontends.spec import SampleSpec
+
+log = logging.getLogger(__name__)
+
 # Conditioning works on frames counted from the start of the stream, so the size of a read changes nothing.
 FRAME_SAMPLES = 1 << 16
 
-# The engine takes -31 to 31. At this level rounding and clipping together cost 0.01 dB.
-_TARGET_RMS = 8.0
-_LIMIT = 31
-_LARGEST_FLOAT = 1e15
+# The engine's mixer has eight phases. At zero IF it would rest on one of them for a satellite without Doppler, and be
+# up to 22 degrees wrong. This share of the rate is far from every multiple of an eighth, so all are visited evenly.
+_ENGINE_IF = 0.191
+# A band this wide holds all but 0.1 dB of the code.
+_DECIMATED_RATE_HZ = 10e6
+_ENGINE_LIMIT = 31
 
 
-def condition(values: NDArray[Any], values_per_sample: int) -> NDArray[np.int8]:
-    """One frame with its DC offset removed and its level set. NaN, infinity and a constant become zeros."""
-    if values.dtype == np.int8 and values_per_sample == 1 and (values.min(), values.max()) == (-3, 3):
-        return values  # already 2-bit, for which the engine has a quicker path
-    frame = values.astype(np.float32)
-    if values.dtype.kind == "f":
-        with np.errstate(invalid="ignore"):
-            frame[~(np.abs(frame) < _LARGEST_FLOAT)] = 0
-    samples = frame.view(np.complex64) if values_per_sample == 2 else frame
-    samples -= samples.mean()
-    rms = float(np.sqrt(np.square(frame).mean(dtype=np.float64)))
-    frame *= np.float32(_TARGET_RMS / rms if rms > 1 / _LARGEST_FLOAT else 0)
-    return np.rint(frame, out=frame).clip(-_LIMIT, _LIMIT, out=frame).astype(np.int8)
+@dataclass(frozen=True)
+class Missing:
+    """Stands in a stream where its source knows that samples were lost. `seconds` is None if it cannot count them."""
+
+    seconds: float | None = None
+
+
+def _steps(spec: SampleSpec, target_hz: float) -> int:
+    """The shift nearest to the target that repeats within the tables."""
+    return round((target_hz - spec.sampled_if_hz) / spec.rate_hz * TURN_PERIOD)
+
+
+def _turn(steps: int) -> NDArray[np.float32]:
+    """Rounded, so that no library's last bit matters."""
+    phase_rad = 2 * np.pi / TURN_PERIOD * (steps * np.arange(TURN_PERIOD) % TURN_PERIOD)
+    return (np.rint(4096 * np.array([np.cos(phase_rad), np.sin(phase_rad)])) / 4096).astype(np.float32)
+
+
+class Conditioner:
+    """Removes DC and sets the level. If `retuned`, it also decimates high rates and moves complex samples off zero IF.
+
+    `spec` is that of its output. NaN, infinity and a constant become zeros.
+    """
+
+    def __init__(self, stored: SampleSpec, retuned: bool) -> None:
+        self._stored, self._carry, self.spec = stored, np.zeros(2, np.float32), stored
+        self._factor = int(stored.rate_hz / _DECIMATED_RATE_HZ) if retuned else 1
+        if self._factor * stored.values_per_sample < 4:  # then the engine is quicker than the filter
+            self._factor = 1
+        first = last = 0
+        if self._factor > 1:
+            first = _steps(stored, 0)
+            left_hz = stored.sampled_if_hz + first * stored.rate_hz / TURN_PERIOD
+            self.spec = SampleSpec(FORMATS["ci8"], stored.rate_hz / self._factor, left_hz, stored.inverted, stored)
+        if retuned and self.spec.format.is_complex:
+            rate_hz, last = self.spec.rate_hz, _steps(self.spec, _ENGINE_IF * self.spec.rate_hz)
+            if_hz = self.spec.sampled_if_hz + last * rate_hz / TURN_PERIOD
+            self.spec = SampleSpec(FORMATS["ci8"], rate_hz, if_hz, stored.inverted, stored)
+        self._turns, self._is_changed = (_turn(first), _turn(last)), self.spec is not stored
+
+    def _frame(self, values: NDArray[Any]) -> NDArray[np.int8]:
+        width, is_float = self._stored.values_per_sample, values.dtype.kind == "f"
+        if values.dtype == np.int8 and width == 1 == self._factor and (values.min(), values.max()) == (-3, 3):
+            return values  # already 2-bit, for which the engine has a quicker path
+        if values.dtype.kind == "u" and values.itemsize == 4:  # a float cannot hold the offset and the signal
+            values = values.astype(np.int64) - (1 << 31)
+        with np.errstate(over="ignore", invalid="ignore"):
+            frame = values.astype(np.float32)
+        if self._factor > 1:
+            frame, width = decimated(frame, width, is_float, self._turns[0], self._factor, self._carry), 2
+        return levelled(frame, width, is_float, self._turns[1]) if len(frame) else np.empty(0, np.int8)
+
+    def blocks(self, pieces: Iterable[bytes | Missing]) -> Iterator[NDArray[np.int8] | Missing]:
+        """From bytes that arrive in pieces of any size."""
+        stored = self._stored.format
+        levels = stored.packing.levels if stored.packing else ()
+        is_ready = bool(levels) and max(map(abs, levels)) <= _ENGINE_LIMIT and not self._is_changed
+        size = FRAME_SAMPLES * self._factor * self._stored.values_per_sample
+        unit = stored.word_bytes * (
+            1 if is_ready else math.ceil(FRAME_SAMPLES * self._factor / stored.samples_per_word)
+        )
+        waiting, values = bytearray(), np.empty(0, np.int8)
+
+        def drained(to_the_end: bool) -> Iterator[NDArray[np.int8]]:
+            nonlocal values
+            while count := min(unit, len(waiting) - len(waiting) % stored.word_bytes) * (
+                to_the_end or len(waiting) >= unit
+            ):
+                count = len(waiting) - len(waiting) % unit if is_ready else count
+                fresh = stored.decode(bytes(memoryview(waiting)[:count]))
+                del waiting[:count]
+                values = np.concatenate([values, fresh]) if len(values) else fresh
+                while len(values) >= (1 if is_ready else size):
+                    block, values = (values, values[:0]) if is_ready else (self._frame(values[:size]), values[size:])
+                    yield block
+            if to_the_end and len(values):
+                block, values = self._frame(values), values[:0]
+                yield block
+
+        for piece in pieces:
+            if isinstance(piece, Missing):
+                yield from drained(True)
+                waiting.clear()
+                yield piece
+            elif is_ready and unit == 1:
+                yield stored.decode(piece)
+            else:
+                waiting += piece
+                yield from drained(False)
+        yield from drained(True)
+        if waiting:
+            log.warning(
+                "The samples end %d bytes into a %d-byte %s sample: the file is cut short or in another format.",
+                len(waiting),
+                stored.word_bytes,
+                stored.name,
+            )
+
+
+def sample_blocks(pieces: Iterable[bytes | Missing], spec: SampleSpec) -> Iterator[NDArray[np.int8]]:
+    """At the stored rate and IF, and without the marks of what is missing."""
+    return (block for block in Conditioner(spec, False).blocks(pieces) if not isinstance(block, Missing))

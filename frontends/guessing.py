@@ -3,9 +3,9 @@
 import numpy as np
 
 _OTHER_FILES = {
-    b"\x1f\x8b\x08": "It is compressed with gzip: unpack it, or pipe it in with zcat.",
+    b"\xfd7zXZ": "It is compressed with xz: unpack it, or pipe it in with xzcat.",
     b"PK\x03\x04": "It is a zip archive: unpack it.",
-    b"RIFF": "It is a WAV file: its samples are usually ci16 or cu8.",
+    b"RIFF": "It is a WAV file, whose header is read only if it is named as a file.",
 }
 
 

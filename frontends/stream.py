@@ -2,20 +2,42 @@
 
 from collections import deque
 from collections.abc import Iterable
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.formats import SampleSpec
+from frontends.conditioning import Conditioner, Missing
+from frontends.spec import SampleSpec
 
 
 class SampleStream:
-    """Holds only what has been looked at and not yet taken."""
+    """Holds only what has been looked at and not yet taken.
 
-    def __init__(self, blocks: Iterable[NDArray[np.int8]], spec: SampleSpec) -> None:
-        self._blocks = iter(blocks)
-        self._width = spec.values_per_sample
+    `breaks` has, for each loss that the source announced, how many samples came before it. It is the reader's to empty.
+    """
+
+    def __init__(self, blocks: Iterable[NDArray[np.int8] | Missing], spec: SampleSpec) -> None:
+        self.spec, self._blocks = spec, iter(blocks)
+        self._width, self._arrived = spec.values_per_sample, 0
         self._waiting: deque[NDArray[np.int8]] = deque()
+        self.breaks: deque[tuple[int, Missing]] = deque(maxlen=1000)
+
+    @classmethod
+    def retuned(cls, pieces: Iterable[bytes | Missing], stored: SampleSpec) -> Self:
+        """At the rate and IF that suit the engine."""
+        conditioner = Conditioner(stored, True)
+        return cls(conditioner.blocks(pieces), conditioner.spec)
+
+    def _next_block(self) -> NDArray[np.int8] | None:
+        if self._waiting:
+            return self._waiting.popleft()
+        for block in self._blocks:
+            if not isinstance(block, Missing):
+                self._arrived += len(block)
+                return block
+            self.breaks.append((self._arrived // self._width, block))
+        return None
 
     def peek(self, samples: int) -> NDArray[np.int8]:
         """The next samples, without consuming them. Fewer come only at the end of the stream."""
@@ -26,7 +48,7 @@ class SampleStream:
     def take(self, samples: int) -> NDArray[np.int8]:
         """They are copied only if they span blocks."""
         parts, wanted = [], samples * self._width
-        while wanted and (block := self._waiting.popleft() if self._waiting else next(self._blocks, None)) is not None:
+        while wanted and (block := self._next_block()) is not None:
             if len(block) > wanted:
                 self._waiting.appendleft(block[wanted:])
                 block = block[:wanted]

@@ -1,6 +1,7 @@
 """Reading users' text files, and writing without losing anything."""
 
 import codecs
+import errno
 import gzip
 import io
 import os
@@ -13,6 +14,7 @@ from receiver.errors import InputError
 PathLike = str | os.PathLike[str]
 
 LARGEST_TEXT_BYTES = 128 << 20
+DRAFT_SUFFIX = ".new"
 
 
 class _BoundedSink(io.BytesIO):
@@ -117,13 +119,48 @@ def create(path: PathLike) -> BinaryIO:
         raise InputError(f"Cannot create {path}: {error.strerror}.") from error
 
 
-def create_text(path: PathLike, text: str) -> None:
-    with create(path) as stream:
-        stream.write(text.encode(errors="replace"))
+def sync(path: Path) -> None:
+    """Have a file, or a folder's list of names, written to the disk itself."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def replace_bytes(path: Path, data: bytes) -> None:
+    """Write a file of our own, so that after any crash it is the old one or the new, and never a part."""
+    draft = path.with_name(f".{path.name}{DRAFT_SUFFIX}")
+    try:
+        draft.write_bytes(data)
+        sync(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def replace_text(path: Path, text: str) -> None:
-    """Rewrite a file of our own, so that a reader sees the old text or the new and never a part."""
-    draft = path.with_name(f".{path.name}.new")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    replace_bytes(path, text.encode(errors="replace"))
+
+
+def create_whole(path: PathLike, data: bytes) -> None:
+    """A new file, which has all of this from the moment that it has its name."""
+    refuse_existing(path)
+    try:
+        replace_bytes(Path(path), data)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+            raise
+        raise InputError(f"Cannot create {path}: {error.strerror}.") from error
+
+
+def create_growing(path: Path, header: bytes) -> BinaryIO:
+    """Open after its header."""
+    create_whole(path, header)
+    stream = path.open("r+b")
+    stream.seek(0, os.SEEK_END)
+    return stream
+
+
+def create_text(path: PathLike, text: str) -> None:
+    create_whole(path, text.encode(errors="replace"))

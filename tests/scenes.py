@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from frontends.files import sample_blocks
+from frontends.conditioning import sample_blocks
 from frontends.stream import SampleStream
 from receiver.geometry import Mask
 from receiver.gnss import Position
@@ -16,6 +16,7 @@ from receiver.simulation.rays import rays_from
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.acquisition import cold_search
 from receiver.tracking.receiver import Receiver
+from receiver.tracking.storage import Storage
 
 ANTENNA = Position(47.61, 11.32, 1672.0)
 START_GPS_S = int(from_calendar(datetime(2024, 7, 9, 10, 0, 29)))  # a frame begins after 1 s
@@ -46,9 +47,10 @@ def first_samples(scenario, seconds=0.2):
 
 def receive(scenario, settings, folder, pieces=None, watch=None):
     spec = scenario.samples
-    stream = stream_of(simulate(scenario) if pieces is None else pieces, spec)
+    stream = SampleStream.retuned(simulate(scenario) if pieces is None else pieces, spec)
+    spec = stream.spec
     found = cold_search(stream.peek(round(0.2 * spec.rate_hz)), spec)
-    return Receiver(spec, settings, folder).run(stream, found, watch)
+    return Receiver(spec, settings, Storage(folder)).run(stream, found, watch)
 
 
 def direct_ray(scenario, prn, seconds):

@@ -1,6 +1,6 @@
 """The reflection's phasor, relative to the direct signal's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -56,6 +56,10 @@ class Interferogram:
             both.master_noise,
             True,
         )
+
+    def imaginary_part(self) -> Self:
+        """Half the signal, but nothing that the DLL does."""
+        return replace(self, ratio=self.ratio.imag.astype(complex), is_real=True)
 
     @cached_property
     def _slow_fit(self) -> Floats:

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-
-import numpy as np
 
 from receiver.altimetry.code_delay import fit_code
 from receiver.altimetry.event import Event
@@ -49,7 +46,5 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
         with suppress(RefusedError):
             other = fit_amplitude(event, search_m)
             if other.sigma_m < fit.sigma_m / 2 and abs(other.surface_height_m - fit.surface_height_m) < 6 * fit.sigma_m:
-                residual = fit.phasor * other.fringes.wave.conj()  # the profile and the waves still need a phase
-                residual *= np.exp(-1j * np.angle(residual.sum()))
-                return "amplitude", replace(other, residual=residual, shows_waves=True)
+                return "amplitude", fit.with_height_of(other)
     return "phase", fit

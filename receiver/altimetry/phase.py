@@ -5,7 +5,7 @@ the one that leaves the phase without a trend, and no cycle slip can disturb it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from receiver.altimetry.retrieval import (
     trend_influence,
 )
 from receiver.arrays import Complexes, Floats
+from receiver.gnss.signals import CHIP_M
 
 LEAST_COHERENCE = 0.5
 # Where the slave holds far more than thermal noise there is a reflection, and only its height is in doubt.
@@ -38,6 +39,7 @@ ROUGH_FALSE_ALARM_RATE = 3e-3
 _ORDERS, _REAL_ORDERS = np.array([1, 2, 3, 4]), np.array([1, -1, 2, -2, 3, -3])
 
 _STRONGEST_RIVAL = 0.5
+_DLL_REACH_CHIPS = 1.3
 _SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise
 
 
@@ -58,6 +60,13 @@ class PhaseFit(Retrieval):
     weights: Floats
     fringes: Fringes
     shows_waves: bool  # an amplitude has a phase only over whole fringes
+
+    def with_height_of(self, better: "PhaseFit") -> "PhaseFit":
+        """This one's phase is kept, for the profile and the waves."""
+        residual = self.residual * (self.fringes.wave * better.fringes.wave.conj())
+        residual *= np.exp(-1j * np.angle(residual @ self.weights))
+        found = {name: getattr(better, name) for name in ("surface_height_m", "sigma_m", "influence_m_rad", "fringes")}
+        return replace(self, **found, residual=residual)
 
 
 def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: float, false_alarm_rate: float) -> Peak:
@@ -106,6 +115,15 @@ def _fit_at(signal: Interferogram, fringes: Fringes, shape: Floats, weights: Flo
     pulls_m = (inverse[0] @ weighted * misfit / amplitude).imag
     phasor = misfit + terms[:, 1] * (amplitude + slope * spread_rad_m)
     return _Step(solution[1:], float((slope / amplitude).imag), pulls_m, phasor)
+
+
+def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
+    """The DLL swings with a reflection within about a chip, and so does the leak. That swing is real, so it shows as a
+    mirror image of the fringe, and its phase lags. As it changes with the delay, it tilts the phase a little."""
+    mirror = abs(np.average(fit.phasor * fit.fringes.wave, weights=fit.weights)) / fit.amplitude
+    delays_chips = fit.fringes.phase_rad / (event.wavenumber_rad_m * CHIP_M)
+    tilt_m = mirror * min(1, np.ptp(delays_chips) / min(delays_chips.mean(), 0.1)) / np.ptp(fit.fringes.rate_rad_m)
+    return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)
 
 
 def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
@@ -159,7 +177,10 @@ def _fit(
     except RefusedError as refusal:
         raise (refusal if guess.count >= FEWEST_FRINGES else too_few_fringes(guess)) from None
     fringes = event.fringes(guess.surface_height_m + peak.offset_m)
-    fit = _refine(event, signal_for(fringes.count), peak, fringes)
+    fit = _refine(event, signal := signal_for(fringes.count), peak, fringes)
+    if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
+        clean = _refine(event, signal.imaginary_part(), peak, fit.fringes)
+        fit = fit.with_height_of(clean)
     if fit.fringes.count < FEWEST_FRINGES or (fit.coherence < LEAST_COHERENCE and guess.count < FEWEST_FRINGES):
         raise too_few_fringes(min(guess, fit.fringes, key=lambda each: each.count))
     if fit.coherence < LEAST_COHERENCE:

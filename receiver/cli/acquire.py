@@ -1,13 +1,23 @@
 """glintrx acquire"""
 
 from receiver.cli.terminal import print_json, print_table
-from receiver.station.settings import Options, open_samples
+from receiver.reports.page import picture_kind
+from receiver.reports.search_plots import plot_search
+from receiver.station.options import Options
+from receiver.station.sources import open_samples
 from receiver.tracking import acquire
 
 
 def run(inputs: list[str], options: Options) -> None:
-    with open_samples(inputs[0], options) as source:
-        found = acquire(source, options.get("signal", "l1ca"))
+    if "plot" in options:
+        picture_kind(options["plot"])
+    with open_samples(inputs, options) as source:
+        found = []
+        try:
+            found = acquire(source, options.get("signal", "l1ca"))
+        finally:  # the picture is most needed when a setting is wrong
+            if "plot" in options:
+                plot_search(source, found, options["plot"])
     if options.get("json"):
         print_json({"satellites": found})
     elif found:

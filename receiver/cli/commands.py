@@ -24,7 +24,7 @@ class Command:
     own: tuple[str, ...] = ()  # not taken from a station file, where they are meant for the receiver
 
 
-_SAMPLES = ("FILE", "a recording of raw samples, or - for standard input", "1")
+_SAMPLES = ("SOURCE", "a recording or its parts, a radio's URL, or - for standard input", "+")
 _RECORDS = ("RECORD", "OpenGPS or GORS files, or folders of them")
 
 COMMANDS = {
@@ -32,8 +32,18 @@ COMMANDS = {
     "acquire": Command(
         "List the satellites in a recording",
         "acquire field.bin --format cu8 --rate 2.048e6",
-        (*SAMPLE_OPTIONS, "signal"),
+        (*SAMPLE_OPTIONS, "signal", "plot"),
         _SAMPLES,
+        own=("plot",),
+    ),
+    "devices": Command("List the front ends that are plugged in", "devices"),
+    "record": Command(
+        "Save raw samples, with what is needed to replay them",
+        "record rtlsdr: --bias-tee --duration 60 --out field",
+        ("out", *SAMPLE_OPTIONS, "signal"),
+        _SAMPLES,
+        required=("out",),
+        own=("out",),
     ),
     "replay": Command(
         "Run the receiver on a recording, and record the reflections",

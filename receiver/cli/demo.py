@@ -6,7 +6,7 @@ from pathlib import Path
 from receiver.cli.height import print_heights
 from receiver.cli.terminal import print_json, progress_bars
 from receiver.station.demo import run_demo
-from receiver.station.settings import Options
+from receiver.station.options import Options
 
 
 def _unused_folder() -> Path:

@@ -12,7 +12,8 @@ from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
 from receiver.station.height_files import HEIGHT_FILES, write_heights, write_open2005_data
-from receiver.station.settings import Options, height_job
+from receiver.station.options import Options
+from receiver.station.settings import height_job
 
 
 def print_heights(heights: Heights) -> None:

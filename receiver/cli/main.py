@@ -115,7 +115,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except OSError as error:
-        return _fail(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}.", FAILURE)
+        message = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
+        return _fail(f"{message.rstrip('.')}.", FAILURE)
     except KeyboardInterrupt:
         return _fail("Interrupted. Any records were closed, and can be read.", FAILURE)
     finally:

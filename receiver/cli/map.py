@@ -5,7 +5,8 @@ from receiver.cli.terminal import print_json, print_table
 from receiver.geometry.terrain import RADIUS_M
 from receiver.reports.map_report import LINE_COLUMNS, line_rows
 from receiver.station.height_files import write_maps
-from receiver.station.settings import Options, site
+from receiver.station.options import Options
+from receiver.station.settings import site
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -3,7 +3,9 @@
 from contextlib import ExitStack
 
 from receiver.cli.terminal import print_fields, print_json, progress_bars
-from receiver.station.settings import Options, more_samples, open_samples, receiver_settings
+from receiver.station.options import Options
+from receiver.station.settings import receiver_settings
+from receiver.station.sources import more_samples, open_samples
 from receiver.tracking import Summary, replay
 
 
@@ -25,13 +27,13 @@ def _print_summary(summary: Summary) -> None:
 
 def run(inputs: list[str], options: Options) -> None:
     settings = receiver_settings(options)
-    with open_samples(inputs[0], options) as source, ExitStack() as opened, progress_bars(options) as show:
+    with open_samples(inputs, options) as source, ExitStack() as opened, progress_bars(options) as show:
         total_s = source.duration_s
         summary = replay(
             source,
             options["out"],
             settings,
             lambda status: show("Receiving", total_s and status.signal_seconds / total_s),
-            **more_samples(options, opened),
+            **more_samples(source, options, opened),
         )
     (print_json if options.get("json") else _print_summary)(summary)

@@ -4,7 +4,8 @@ from dataclasses import asdict
 
 from receiver.cli.terminal import print_fields, print_json
 from receiver.geometry.single import describe_reflection
-from receiver.station.settings import Options, specular_arguments
+from receiver.station.options import Options
+from receiver.station.settings import specular_arguments
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from receiver import __version__
 from receiver.errors import InputError
-from receiver.files import create
+from receiver.files import create_growing
 from receiver.gnss.gpstime import utc_text
 
 _COUNT = slice(4, 8)  # the header's number of rows
@@ -68,9 +68,7 @@ def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) ->
 class GrowingFile:
     def __init__(self, path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> None:
         header, self._row = _header(variables, attributes)
-        self._stream, self._count = create(path), 0
-        self._stream.write(header)
-        self._stream.flush()
+        self._stream, self._count = create_growing(path, header), 0
 
     def append(self, columns: Mapping[str, NDArray[Any]]) -> None:
         rows = np.zeros(len(columns["time"]), self._row)

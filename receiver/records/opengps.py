@@ -93,6 +93,9 @@ def parse(data: bytes, name: str) -> Contents:
     if week < 0 or not 0 <= tow_s < WEEK_S:
         place = 6 if header_type is V1_HEADER else 4
         raise InputError(f"{name} is damaged at byte {place}: week {week}, second {tow_s} is no GPS time.")
+    # After a power cut, some file systems leave zeros where the last writes should be.
+    zeros = len(data) - max(len(data.rstrip(b"\0")), header_type.itemsize)
+    data = data[: len(data) - zeros] if zeros >= 2 * block_type.itemsize else data
     count, spare_bytes = divmod(len(data) - header_type.itemsize, block_type.itemsize)
     blocks = np.frombuffer(data, block_type, count, header_type.itemsize)
     contents = Contents(1 if header_type is V1_HEADER else 2, header, blocks, spare_bytes)

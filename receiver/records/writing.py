@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from receiver.arrays import Records
-from receiver.files import create, create_text, refuse_existing, replace_text
+from receiver.files import create_growing, create_text, refuse_existing, replace_text
 from receiver.gnss.gpstime import week_and_tow
 from receiver.records import names, opengps
 from receiver.records.sidecar import Sidecar, sidecar_path
@@ -31,9 +31,11 @@ class OpenGpsWriter(Writer):
     def __init__(self, folder: Path, sidecar: Sidecar, header: bytes | None = None) -> None:
         super().__init__(folder / f"{names.stem('rfl', sidecar.first_block_gps_s, sidecar.prn)}.dat", sidecar)
         week, tow_s = week_and_tow(sidecar.first_block_gps_s)
-        self._stream = create(self.path)
-        self._stream.write(header or opengps.header_bytes(week, int(tow_s)))
-        self._stream.flush()
+        try:
+            self._stream = create_growing(self.path, header or opengps.header_bytes(week, int(tow_s)))
+        except OSError:
+            sidecar_path(self.path).unlink()
+            raise
 
     def append(self, blocks: Records) -> None:
         """As [row, channel]."""

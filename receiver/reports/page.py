@@ -4,9 +4,12 @@ import base64
 import io
 from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from receiver import __version__
+from receiver.errors import InputError
+from receiver.files import PathLike, create_whole, refuse_existing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +31,18 @@ def new_figure(width_in: float, height_in: float, fitted: bool = True) -> "Figur
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained" if fitted else None)
+
+
+def picture_kind(path: PathLike) -> str:
+    if (kind := Path(path).suffix.lower().lstrip(".")) not in ("png", "svg", "pdf"):
+        raise InputError(f"--plot {path} must end in .png, .svg or .pdf.")
+    refuse_existing(path)
+    return kind
+
+
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    figure.savefig(picture := io.BytesIO(), format=picture_kind(path))
+    create_whole(path, picture.getvalue())
 
 
 class Page:

@@ -1,17 +1,15 @@
 """A picture of one record."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from receiver.errors import InputError
-from receiver.files import PathLike, create
+from receiver.files import PathLike
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.signals import BIT_S
 from receiver.records import Record, delay_doppler_map, delay_waveform
 from receiver.records.record import prompt_sums
-from receiver.reports.page import new_figure
+from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, DIRECT, WATER
 
 _MOST_POINTS = 3000
@@ -57,9 +55,6 @@ def _draw_map(axes: Any, record: Record) -> None:
 
 def plot_record(record: Record, path: PathLike) -> None:
     """Its sums; and if it has more than two arms, its waveform and its delay-Doppler map."""
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"--plot {path} must end in .png, .svg or .pdf.")
     has_waveform = record.arms.sums.shape[1] > 2
     figure = new_figure(11, 7.5 if has_waveform else 4)
     figure.suptitle(
@@ -69,5 +64,4 @@ def plot_record(record: Record, path: PathLike) -> None:
     for key, draw in (("s", _draw_sums), ("w", _draw_waveform), ("m", _draw_map)):
         if key in panels:
             draw(panels[key], record)
-    with create(path) as stream:
-        figure.savefig(stream, format=kind)
+    save_figure(figure, path)

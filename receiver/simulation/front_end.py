@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up
-from frontends.formats import SampleSpec, pack_gp2015
+from frontends import SampleSpec
+from frontends.formats import pack_gp2015
 from receiver.arrays import Bytes, Floats
 from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, ca_code
 
@@ -21,7 +22,7 @@ WAVEFORM_UNIT = 80  # the byte for a whole chip, leaving room for the filter's o
 _FINE_POINTS = 1 << 17
 _LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
 _LARGE_SIGMAS = 1.036  # where a normal distribution leaves that share outside
-_STORED_RMS = {"i1": 16, "u1": 16, "<i2": 1000, "<f4": 0.05}
+_INTEGER_RMS, _FLOAT_RMS = {1: 16, 2: 1000, 4: 1e6}, 0.05
 
 
 @cache
@@ -92,8 +93,10 @@ class FrontEnd:
             large = np.abs(planes[0]) > np.float32(_LARGE_SIGMAS * self._level)
             self._level *= 1 + np.count_nonzero(large) / len(large) - _LARGE_SHARE
             return pack_gp2015(planes[0] < 0, large)
-        values = planes.T * (_STORED_RMS[stored.dtype] / self._level)
-        if stored.dtype != "<f4":
-            limits = np.iinfo(stored.dtype)
-            values = np.rint(values + (127.5 if limits.min == 0 else 0)).clip(limits.min, limits.max)
+        kind = np.dtype(stored.dtype)
+        values = planes.T * ((_FLOAT_RMS if kind.kind == "f" else _INTEGER_RMS[kind.itemsize]) / self._level)
+        if kind.kind != "f":
+            limits = np.iinfo(kind)
+            values = values.astype(float) if kind.itemsize == 4 else values
+            values = np.rint(values + (limits.min + limits.max) / 2 * (limits.min == 0)).clip(limits.min, limits.max)
         return values.astype(stored.dtype).tobytes()

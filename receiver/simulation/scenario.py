@@ -64,6 +64,8 @@ class Scenario:
     def __post_init__(self) -> None:
         if not (0 < self.duration_s <= 86_400 and abs(self.clock_error_ppm) <= 200 and self.bandwidth_hz >= 1e6):
             raise InputError("A scenario lasts up to a day, with a clock within 200 ppm and a band of 1 MHz or more.")
+        if self.samples.format.packing and self.samples.format.name != "gp2015":
+            raise InputError(f"The simulator writes gp2015 or a SigMF type, not {self.samples.format.name}.")
         if self.signal not in CARRIERS or not (self.roughness_m >= 0 and self.wave_period_s >= 0.5):
             raise InputError("A scenario's signal is l1ca or l2c, and its waves have a period of 0.5 s or more.")
 

@@ -66,7 +66,7 @@ def correlate(
     def sums_at(chips: Floats) -> Complexes:
         rays = zip(phasors, (echo.excess_path_m / CHIP_M for echo in echoes), strict=True)
         reflected = (phasor[:, None] * code_correlation(chips - late[:, None], bandwidth_hz) for phasor, late in rays)
-        return sum(reflected, code_correlation(chips, bandwidth_hz) + 0j)
+        return np.sum([code_correlation(chips, bandwidth_hz), *reflected], axis=0, dtype=complex)
 
     sums = sums_at(delays + (_dll_error_chips(sums_at, count)[:, None] if bandwidth_hz else 0))
     # A replica is sampled unfiltered, and its aliases let in noise as if the front end had no filter.

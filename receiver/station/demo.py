@@ -16,7 +16,8 @@ from receiver.gnss.gpstime import from_calendar
 from receiver.records.rinex import navigation_text
 from receiver.reports.demo_report import demo_report
 from receiver.simulation import Scenario, simulate
-from receiver.station.settings import open_samples, receiver_settings
+from receiver.station.settings import receiver_settings
+from receiver.station.sources import open_samples
 from receiver.station.station_file import FORMAT_VERSION, read_station
 from receiver.tracking import Status, Summary, replay
 

@@ -1,11 +1,18 @@
 """Every option, once: the command line and the station file are both read from this table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from receiver.errors import InputError
 from receiver.station import values
+
+Options = Mapping[str, Any]  # by name, and only those that are given
+
+
+def given(options: Options, same: tuple[str, ...], renamed: Mapping[str, str]) -> dict[str, Any]:
+    """As keyword arguments."""
+    return {renamed.get(name, name): options[name] for name in (*same, *renamed) if name in options}
 
 
 @dataclass(frozen=True)
@@ -36,11 +43,21 @@ _METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency",
 OPTIONS = {
     option.name: option
     for option in (
-        Option("format", "NAME", "gp2015, ri8, ci8, cu8, ci16 or cf32"),
+        Option(
+            "format", "NAME", "gp2015, a SigMF type such as ri8, ci8, cu8, ci16 or cf32, or another of the manual's"
+        ),
         Option("rate", "HZ", "samples a second, such as 4e6 (gp2015: 40e6/7)", values.hertz),
         Option("if", "HZ", "where the signal lies in the samples (complex: 0; gp2015: 1405396.825)", values.hertz),
         Option("invert", "", "the spectrum is mirrored (gp2015: yes)", values.switch),
         Option("block-size", "BYTES", "how much to read at a time; it changes no result", values.integer),
+        Option("stream", "NAME", "which of several, by name or from 1 (default: the first with the signal)"),
+        Option("start", "S", "skip so many seconds", values.number),
+        Option("duration", "S", "stop after so many seconds", values.number),
+        Option("gain", "DB", "of a radio, or auto (default)"),
+        Option("ppm", "PPM", "a correction of its crystal; none is needed", values.number),
+        Option("bias-tee", "", "power the antenna through the radio", values.switch),
+        Option("buffer", "S", "how much of a radio's signal may wait (default 6)", values.number),
+        Option("nmea-in", "PORT", "take the date and a first position from an NMEA receiver on this serial port"),
         Option("signal", "NAME", "l1ca (default) or l2c", values.choice("l1ca", "l2c")),
         Option("position", "LAT,LON,H", "of the antenna: degrees, and metres above the ellipsoid", values.numbers(3)),
         Option("surface-height", "M", "a first guess of the water's height above the ellipsoid", values.number),
@@ -87,7 +104,12 @@ OPTIONS = {
         Option("v2", "", "gors: write OpenGPS version 2 files as well", values.switch),
         Option("l2", "FILE", "gors: the same antenna's samples on L2", is_path=True),
         Option("l2-if", "HZ", "where L2 lies in them (default: as --if)", values.hertz),
-        Option("second", "FILE", "the samples of a second antenna, for the slaves", is_path=True),
+        Option(
+            "second",
+            "FILE",
+            "a second antenna's samples, for the slaves; #2 is the source's own stream 2",
+            is_path=True,
+        ),
         Option("l2-second", "FILE", "the second antenna's samples on L2", is_path=True),
         Option("lever", "E,N,U", "metres from the first antenna to the second", values.numbers(3)),
         Option("moving", "", "the antenna moves: follow the receiver's own fixes", values.switch),
@@ -116,12 +138,25 @@ OPTIONS = {
     )
 }
 
-SAMPLE_OPTIONS = ("format", "rate", "if", "invert", "block-size")
+SAMPLE_OPTIONS = (
+    "format",
+    "rate",
+    "if",
+    "invert",
+    "stream",
+    "start",
+    "duration",
+    "block-size",
+    "gain",
+    "ppm",
+    "bias-tee",
+    "buffer",
+)
 MODEL_OPTIONS = ("surface", "atmosphere", "ionosphere", "geoid")
 SITE_OPTIONS = ("position", "surface-height", "elevation", "azimuth", "nav", *MODEL_OPTIONS)
 RECORD_OPTIONS = (*SITE_OPTIONS, "lever", "trajectory")
 HEIGHT_OPTIONS = ("method", "search", *RECORD_OPTIONS, "slope", "antenna-tilt")
 RECEIVER_OPTIONS = (
     *("mode", "channels", "slaves", "prn", "offset", "taps", "tap-spacing", "v2", "l2", "l2-if", "second", "l2-second"),
-    *("lever", "moving", "trajectory", "steer-doppler", "rinex", "nmea"),
+    *("lever", "moving", "trajectory", "steer-doppler", "rinex", "nmea", "nmea-in"),
 )

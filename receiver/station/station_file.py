@@ -41,7 +41,7 @@ def _value(option: Option, value: Any, path: Path, key: str) -> Any:
         len(items) != 1 and not option.repeats
     ):
         raise InputError(f"{path}: {key} takes a path in quotes; with backslashes in it, in single quotes.")
-    paths = [str(path.parent / Path(item).expanduser()) for item in items]
+    paths = [item if item.startswith("#") else str(path.parent / Path(item).expanduser()) for item in items]
     return paths if option.repeats else paths[0]
 
 

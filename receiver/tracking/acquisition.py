@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 from frontends import SampleSpec
@@ -13,7 +12,8 @@ from receiver.tracking.search import Candidate, Search, batches_that_fit
 
 SHORTEST_S = 0.035
 COLD_REACH_HZ = 10e3  # the satellites' 5 kHz, and a crystal within 3 ppm
-CRYSTAL_REACH_PPM = 100
+# Windows side by side, ever further out, to 100 ppm.
+CRYSTAL_CENTRES_HZ = (0.0, *(side * ring * 2 * COLD_REACH_HZ for ring in range(1, 9) for side in (-1, 1)))
 
 _AIDED_BATCHES = 4
 _DRIFT_STEP_S, _LEAST_DRIFT = 0.09, 6e-6  # half a chip in that time
@@ -66,18 +66,20 @@ def cold_search(samples: Bytes, spec: SampleSpec, centre_hz: float = 0.0) -> lis
     return find_satellites(samples, spec, dict.fromkeys(PRNS, (centre_hz - COLD_REACH_HZ, centre_hz + COLD_REACH_HZ)))
 
 
-def crystal_search(samples: Bytes, spec: SampleSpec) -> list[Detection]:
-    """Cold searches ever further out. Each needs to meet only one satellite, and the last is centred on it."""
-    for ring in range(1, round(1e-6 * CRYSTAL_REACH_PPM * L1.frequency_hz / (2 * COLD_REACH_HZ)) + 1):
-        for side in (-1, 1):
-            if found := cold_search(samples, spec, side * ring * 2 * COLD_REACH_HZ):
-                return cold_search(samples, spec, found[0].doppler_hz)
+def crystal_search(samples: Bytes, spec: SampleSpec, likely_hz: float = 0.0) -> list[Detection]:
+    """Cold searches ever further from the likeliest. Each needs to meet only one satellite, and the last is centred on
+    it."""
+    for centre_hz in sorted(
+        CRYSTAL_CENTRES_HZ[1:], key=lambda hz: abs(abs(hz) - abs(likely_hz)) + (hz * likely_hz < 0)
+    ):
+        if found := cold_search(samples, spec, centre_hz):
+            return cold_search(samples, spec, found[0].doppler_hz)
     return []
 
 
 def is_mirrored(samples: Bytes, spec: SampleSpec, found: Iterable[Detection]) -> bool:
     """Whether the codes drift against their carriers, as they do when `spec.inverted` is wrong."""
-    mirrored, seconds = replace(spec, inverted=not spec.inverted), _seconds(samples, spec)
+    mirrored, seconds = spec.mirrored(), _seconds(samples, spec)
     gain = variance = 0.0
     for each in found:
         declared = dwell_energy(samples, spec, Candidate(each.prn, each.doppler_hz, each.code_start_sample))

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from correlator_ext import CHIP, CYCLE, Engine
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats, Records
@@ -17,6 +19,8 @@ from receiver.records.writing import Writer
 from receiver.tracking.channel import Channel
 from receiver.tracking.clock import Clock
 from receiver.tracking.delay_feed import DelayFeed
+from receiver.tracking.loops import PROMPT
+from receiver.tracking.results import Trace
 from receiver.tracking.settings import ReceiverSettings
 from receiver.tracking.tracker import REVIEW_S
 
@@ -63,6 +67,8 @@ class Event(ABC):
         self._next_dumps: dict[int, int] = {}  # by channel
         self._followers: dict[int, int] = {}  # the slaves that follow the reflection, and their offsets from it
         self._followed_cycles = 0.0
+        self._taps: dict[int, Sequence[int]] = {}
+        self._latest: dict[int, Dumps] = {}
         period = self._period(seat.master_index)
         self._first_edge = period - (period - seat.period_lead - seat.guide.bit_end) % PERIODS_PER_BIT
         self._first_edge += _SKIPPED_BITS * PERIODS_PER_BIT
@@ -98,7 +104,7 @@ class Event(ABC):
     def _follow(self, index: int, taps: Sequence[int], delay: int, offset: int = 0) -> None:
         self._engine.lock(index, self.seat.master_index, taps, delay + offset)
         self._engine.set_input(index, int(self.seat.second_antenna))
-        self._followers[index] = offset
+        self._followers[index], self._taps[index] = offset, taps
         self._read(index)
 
     def _delay_chips(self, gps_s: float) -> float:
@@ -144,7 +150,8 @@ class Event(ABC):
         count = min(int(self._engine.dump_counts[index]) - first for index, first in self._next_dumps.items())
         count -= count % (PERIODS_PER_BIT // self._sum_periods)
         if count > 0:
-            self._append([self._dumps(index, count) for index in self._next_dumps], clock)
+            self._latest = {index: self._dumps(index, count) for index in self._next_dumps}
+            self._append(list(self._latest.values()), clock)
         unsure_since, marks = self.seat.guide.unsure_since, self.sidecar.unsure_phase
         if self._writer and (unsure_since is not None or self._was_unsure):
             firsts = [marks.pop()[0]] if self._was_unsure else []
@@ -152,6 +159,20 @@ class Event(ABC):
             marks.append((first, self._writer.rows))
             self._was_unsure = unsure_since is not None
             self._writer.save_sidecar()
+
+    def trace(self) -> Trace | None:
+        if not self._latest:
+            return None
+        master = self._latest[self.seat.master_index].sums[:, PROMPT]
+        size, slaves = max(float(abs(master).mean()), 1.0), {index: self._latest[index] for index in self._taps}
+        delays = np.concatenate(
+            [np.add(self._taps[index], each.counters["at"]["delay"][-1]) for index, each in slaves.items()]
+        )
+        sums = np.hstack([each.sums[:, : len(self._taps[index])] for index, each in slaves.items()])
+        amplitudes, order = abs(sums).mean(axis=0) / size, np.argsort(delays)
+        turn = np.exp(2j * np.pi * next(iter(slaves.values())).offset_cycles) * np.sign(master.real) / size
+        phasor = sums[:, 0 if len(slaves) < 3 else amplitudes.argmax()] * turn
+        return Trace(self.sidecar.prn, self.sidecar.signal, phasor, delays[order] / CHIP, amplitudes[order])
 
     def end(self, clock: Clock, reason: str) -> None:
         try:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from receiver.gnss.gpstime import WEEK_S
@@ -12,6 +13,7 @@ log = logging.getLogger(__name__)
 _MEMORY_S = 1800.0
 _WITNESS_S = 20.0  # how long one satellite's word waits for another's
 _SAME_S = 20e-6
+_MOST_GAPS = 1000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,25 @@ class GapFinder:
         self._readings: dict[int, Reading] = {}
         self._slips: dict[int, tuple[float, Reading, Reading]] = {}
         self._jolts: list[tuple[float, float]] = []  # since the time was last read
-        self._found: list[Gap] = []
+        self._announced: list[float | None] = []  # since then too: the lengths that the source gave
+        self._found: deque[Gap] = deque(maxlen=_MOST_GAPS)
+        self.count = 0  # with those that are no longer kept
+
+    def note_loss(self, seconds: float | None) -> None:
+        """One that the source has announced. It is listed even if the satellites cannot measure it."""
+        self._announced.append(seconds)
+
+    def _pending(self) -> Gap:
+        length_s = (
+            round(math.fsum(filter(None, self._announced)), 6)
+            if self._announced and None not in self._announced
+            else None
+        )
+        return Gap(round(self._jolts[0][0], 3), round(self._jolts[-1][1], 3), length_s)
+
+    def _add(self, gap: Gap) -> None:
+        self._found.append(gap)
+        self._announced, self.count = [], self.count + 1
 
     def note_jolt(self, after_s: float, before_s: float) -> None:
         self._jolts = [*self._jolts[:1], (after_s, before_s)]
@@ -70,6 +90,8 @@ class GapFinder:
                 break
         if readings:
             self._slips = {prn: each for prn, each in self._slips.items() if now_s - each[2].signal_s < _WITNESS_S}
+            if not self._slips and self._jolts and self._announced:
+                self._add(self._pending())
             self._jolts = self._jolts if self._slips else []
 
     def _report(self, slips: list[tuple[float, Reading, Reading]]) -> None:
@@ -77,10 +99,9 @@ class GapFinder:
         if self._jolts:
             after_s, before_s = self._jolts[0][0], self._jolts[-1][1]
         length_s = sorted(slip_s for slip_s, _, _ in slips)[len(slips) // 2]
-        self._found.append(Gap(round(after_s, 3), round(before_s, 3), round(length_s, 6)))
+        self._add(Gap(round(after_s, 3), round(before_s, 3), round(length_s, 6)))
         log.warning("%.6f s of samples are missing between %.2f and %.2f s.", length_s, after_s, before_s)
 
     def gaps(self) -> list[Gap]:
         """With a break whose length is not yet known."""
-        pending = [Gap(round(self._jolts[0][0], 3), round(self._jolts[-1][1], 3), None)] if self._jolts else []
-        return [*self._found, *pending]
+        return [*self._found, *([self._pending()] if self._jolts else [])]

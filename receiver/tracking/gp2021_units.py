@@ -3,7 +3,7 @@
 import numpy as np
 
 from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD
-from frontends.formats import GP2015_IF_HZ, GP2015_RATE_HZ, SampleSpec
+from frontends.spec import GP2015_IF_HZ, GP2015_RATE_HZ, SampleSpec
 from receiver.arrays import Integers, Records
 from receiver.gnss.signals import CHIP_RATE_HZ
 from receiver.tracking.oscillators import tic_samples

@@ -14,7 +14,7 @@ from receiver.tracking.confirmation import Detection, confirm
 from receiver.tracking.oscillators import code_step, new_engine, starting_counts
 from receiver.tracking.search import POINTS, Candidate, baseband, transform
 
-SHORTEST_S = 0.1
+SHORTEST_S = 0.07
 REACH_HZ = 7800.0  # the satellites' 3.9 kHz, and a crystal within 3 ppm
 
 _CM_POINTS = PERIODS_PER_BIT * POINTS

@@ -1,10 +1,13 @@
 """What other GNSS programs read: RINEX observations and orbits, and NMEA."""
 
 import math
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from receiver.errors import InputError
 from receiver.files import create, create_text, refuse_existing, replace_text
 from receiver.geometry import Geoid
 from receiver.gnss.ephemeris import Ephemeris
@@ -17,6 +20,7 @@ from receiver.tracking.navigator import Navigator
 from receiver.tracking.settings import ReceiverSettings
 from receiver.tracking.sky import Sighting
 from receiver.tracking.smoothing import Observation
+from receiver.tracking.storage import Storage
 from receiver.tracking.tracker import Tracker
 
 
@@ -37,21 +41,31 @@ def _travel_s(channel: Channel, seen: Observation, clock: Clock, sample: int) ->
 
 
 class Logbook:
-    """The files are named by the second in which the time was first known."""
+    """The files are named by the second in which the time was first known, or in which their folder became the one."""
 
-    def __init__(self, tracker: Tracker, navigator: Navigator, settings: ReceiverSettings, folder: Path) -> None:
-        self._tracker, self._navigator, self._settings, self._folder = tracker, navigator, settings, folder
+    def __init__(
+        self,
+        tracker: Tracker,
+        navigator: Navigator,
+        settings: ReceiverSettings,
+        storage: Storage,
+        tell: Callable[[str], None] | None,
+    ) -> None:
+        self._tracker, self._navigator, self._settings, self._storage = tracker, navigator, settings, storage
+        self._tell, self._folder = tell, storage.folder
         self._streams: dict[str, BinaryIO] = {}
         self._before: tuple[int, dict[Channel, Observation]] = 0, {}
         self._arcs: dict[Channel, _Arc] = {}
         self._orbits: dict[Ephemeris, None] = {}
         self._stem = ""
         self._fixes = self._last_epoch = 0
-        self._geoid = Geoid.egm96() if settings.nmea else None
+        self._geoid = Geoid.egm96() if settings.nmea or tell else None
         self.files: dict[str, Path] = {}  # by suffix
 
     def _choose_name(self, gps_s: float) -> None:
         """Before any record is begun, so that a refusal leaves nothing behind."""
+        self.close()
+        self._streams, self._orbits, self.files, self._folder = {}, {}, {}, self._storage.folder_for(gps_s)
         week, tow_s = week_and_tow(gps_s)
         self._stem = f"glintrx-{week}-{int(tow_s)}"
         for suffix in (".obs", ".nav") * self._settings.rinex + (".nmea",) * self._settings.nmea:
@@ -66,15 +80,25 @@ class Logbook:
 
     def keep_up(self, sky: dict[int, Sighting]) -> None:
         """Once a review."""
-        if not self._stem and (now_s := self._navigator.now_gps_s()):
-            self._choose_name(now_s)
-        if self._settings.rinex:
-            self._observe()
-        if self._settings.nmea and self._navigator.fixes > self._fixes:
-            self._fixes = self._navigator.fixes
-            self._report(sky)
+        try:
+            keeps_files = (self._settings.rinex or self._settings.nmea) and not self._storage.is_full
+            now_s = self._navigator.now_gps_s() if keeps_files else None
+            if now_s and (not self._stem or self._storage.folder_for(now_s) != self._folder):
+                self._choose_name(now_s)
+            if self._settings.rinex and keeps_files:
+                self._observe()
+            if (self._settings.nmea or self._tell) and self._navigator.fixes > self._fixes:
+                self._fixes = self._navigator.fixes
+                sentences = self._report(sky)
+                if self._tell:
+                    self._tell(sentences)
+                if self._settings.nmea and keeps_files:
+                    self._write(".nmea", sentences)
+        except (OSError, InputError) as error:
+            self._stem = ""  # so that new files follow the cut ones
+            self._storage.failed(error)
 
-    def _report(self, sky: dict[int, Sighting]) -> None:
+    def _report(self, sky: dict[int, Sighting]) -> str:
         navigator, channels = self._navigator, self._tracker.channels
         place, now_s, path = navigator.latest_position, navigator.now_gps_s(), navigator.own_trajectory
         assert place and now_s
@@ -86,7 +110,7 @@ class Logbook:
         ]
         geoid_m = float(self._geoid.height_m(place.lat_deg, place.lon_deg)) if self._geoid else 0.0
         motion = None if velocity is None else (velocity[0], velocity[1])
-        self._write(".nmea", nmea.sentences(nmea.Report(now_s, place, geoid_m, motion, seen, navigator.trusted)))
+        return nmea.sentences(nmea.Report(now_s, place, geoid_m, motion, seen, navigator.trusted))
 
     def _observe(self) -> None:
         """Epochs are whole seconds of GPS time, interpolated between the reviews either side."""
@@ -143,7 +167,11 @@ class Logbook:
         return rinex.navigation_text(self._orbits, self._navigator.broadcast.heard.ionosphere)
 
     def close(self) -> None:
-        for stream in self._streams.values():
-            stream.close()
-        if ".nav" in self.files:  # the ionosphere may have come since
-            replace_text(self.files[".nav"], self._navigation_text())
+        try:
+            with ExitStack() as closing:
+                for stream in self._streams.values():
+                    closing.callback(stream.close)
+            if ".nav" in self.files:  # the ionosphere may have come since
+                replace_text(self.files[".nav"], self._navigation_text())
+        except OSError as error:
+            self._storage.failed(error)

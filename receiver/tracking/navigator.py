@@ -57,7 +57,7 @@ class Navigator:
     @property
     def antenna(self) -> Position | None:
         if not self._settings.is_moving:
-            return self._settings.position or self.mean_position
+            return self._settings.position or self.mean_position or self._settings.rough_position
         path, now_s = self.trajectory, self.now_gps_s()
         return Position.from_ecef(path.at(now_s)) if path and now_s else self.latest_position
 

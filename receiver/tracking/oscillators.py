@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD, Engine
-from frontends.formats import GP2015_RATE_HZ, SampleSpec
+from frontends.spec import GP2015_RATE_HZ, SampleSpec
 from receiver.errors import InputError
 from receiver.gnss.signals import CHIP_RATE_HZ, L1, Carrier
 

@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
 
 from frontends import SampleSpec
 from frontends.stream import SampleStream
-from receiver.files import PathLike, make_folder
+from receiver.geometry import Mask
 from receiver.gnss.gpstime import week_and_tow
 from receiver.tracking.acquisition import find_satellites
 from receiver.tracking.channel import Channel
@@ -15,38 +17,37 @@ from receiver.tracking.l2_band import L2Band
 from receiver.tracking.logbook import Logbook
 from receiver.tracking.navigator import Navigator
 from receiver.tracking.recorder import Recorder
-from receiver.tracking.results import SatelliteStatus, Status, Summary
+from receiver.tracking.results import Knowledge, SatelliteStatus, Status, Summary, Trace
 from receiver.tracking.scheduler import Scheduler
 from receiver.tracking.search_plan import SearchPlan
 from receiver.tracking.settings import ReceiverSettings
+from receiver.tracking.storage import Storage
 from receiver.tracking.tracker import REVIEW_STEPS, Tracker
 
 log = logging.getLogger(__name__)
 
 _SOLVE_REVIEWS = 5
-_WRITE_REVIEWS = 4
+_SPARING_REVIEWS = 10
 
 
 class Receiver:
-    """Runs once, over one stream, whose length is `duration_s` if that is known. Records go to `folder`."""
+    """Runs once, over one stream. `tell` is given the NMEA sentences of each fix."""
 
     def __init__(
         self,
         spec: SampleSpec,
         settings: ReceiverSettings,
-        folder: PathLike,
-        duration_s: float | None = None,
+        storage: Storage,
         more: MoreInputs | None = None,
+        tell: Callable[[str], None] | None = None,
     ) -> None:
-        self._settings, self._more, folder = settings, more, make_folder(folder)
+        self._storage, self._more = storage, more
         self._tracker = Tracker(spec, settings.channels + settings.spare_channels, settings.taps)
         self._navigator = Navigator(self._tracker, settings)
-        self._plan = SearchPlan()
-        self._recorder = Recorder(
-            self._tracker, self._navigator, settings, folder, duration_s, bool(more and more.second)
-        )
+        self._plan = SearchPlan(settings.crystal_hz)
+        self._recorder = Recorder(self._tracker, self._navigator, settings, storage, bool(more and more.second))
         self._scheduler = Scheduler(self._tracker, self._navigator, self._recorder, settings)
-        self._logbook = Logbook(self._tracker, self._navigator, settings, folder)
+        self._logbook = Logbook(self._tracker, self._navigator, settings, storage, tell)
         self._l2 = None
         if more and more.l2_spec:
             self._l2 = L2Band(more.l2_spec, bool(more.l2_second), settings, self._tracker, self._recorder)
@@ -54,25 +55,35 @@ class Receiver:
         self._spare_samples = 0
 
     def run(
-        self, stream: SampleStream, found: Iterable[Detection] = (), watch: Callable[[Status], None] | None = None
+        self,
+        stream: SampleStream,
+        found: Iterable[Detection] = (),
+        watch: Callable[[Status], None] | None = None,
+        is_behind: Callable[[], bool] = bool,
     ) -> Summary:
-        """To the end of the stream. `found` are satellites at its first sample; `watch` is called at each review."""
+        """To the end of the stream. `found` are satellites at its first sample; `watch` is called at each review.
+
+        While the source is behind, searches are few.
+        """
         self._scheduler.admit(found)
         ending = "receiver stopped"
         try:
             reviews = 0
             while self._track(stream):
                 reviews += 1
+                self._note_losses(stream)
                 self._review(reviews)
-                self._search(stream)
+                if reviews % _SPARING_REVIEWS == 0 or not is_behind():
+                    self._search(stream)
                 if watch:
                     watch(self.status())
+            self._note_losses(stream)
             self._drop_failed()
             ending = "end of signal"
         finally:
             self._recorder.end(None, ending)
             self._logbook.close()
-        return self._summary()
+        return self.summary()
 
     @property
     def _seconds(self) -> float:
@@ -94,6 +105,12 @@ class Receiver:
             if self._l2 and parts[1] is not None:
                 self._l2.tracker.step(parts[1], parts[2])
         return True
+
+    def _note_losses(self, stream: SampleStream) -> None:
+        while stream.breaks and stream.breaks[0][0] < self._tracker.engine.sample:
+            sample, missing = stream.breaks.popleft()
+            self._navigator.gap_finder.note_loss(missing.seconds)
+            self._tracker.lost_at = sample if self._tracker.lost_at is None else self._tracker.lost_at
 
     def _drop_failed(self) -> None:
         failed = self._tracker.review()
@@ -122,7 +139,7 @@ class Receiver:
             self._plan.learn(dopplers_hz, self._scheduler.sky)
         if self._l2 and self._more and self._more.l2:
             self._l2.review(self._more.l2)
-        self._recorder.keep_up(write=reviews % _WRITE_REVIEWS == 0)
+        self._recorder.keep_up(write=reviews % self._storage.write_reviews == 0)
         self._logbook.keep_up(self._scheduler.sky)
 
     def _drop(self, channel: Channel, reason: str) -> None:
@@ -138,6 +155,25 @@ class Receiver:
             tracked = [(each.locked_doppler_hz, each.cn0_dbhz) for each in channels.values()]
             samples = stream.peek(round(DWELL_S * spec.rate_hz))
             self._scheduler.admit(find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked))
+
+    def change_mask(self, mask: Mask) -> None:
+        self._recorder.settings = self._scheduler.settings = replace(self._scheduler.settings, mask=mask)
+
+    def flush(self) -> None:
+        """Write the sums that are waiting, while no samples come."""
+        if self._navigator.clock:
+            self._recorder.write()
+
+    def traces(self) -> list[Trace]:
+        return [trace for events in self._recorder.events.values() for each in events if (trace := each.trace())]
+
+    def open_records(self) -> list[Path]:
+        return [each.path for events in self._recorder.events.values() for each in events if each.path]
+
+    def knowledge(self) -> Knowledge:
+        navigator, crystal_hz = self._navigator, self._plan.crystal_hz
+        crystal_hz = self._plan.typical_hz if crystal_hz is None else crystal_hz
+        return Knowledge(navigator.now_gps_s(), navigator.broadcast.heard, navigator.settled_position, crystal_hz)
 
     def status(self) -> Status:
         satellites = []
@@ -155,7 +191,7 @@ class Receiver:
             satellites.append(status)
         return Status(self._seconds, tuple(satellites))
 
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
         navigator = self._navigator
         now_s, gaps = navigator.now_gps_s() or navigator.broadcast.near_gps_s, navigator.gap_finder.gaps()
         elapsed_s = self._seconds + sum(gap.length_s or 0 for gap in gaps)
@@ -170,6 +206,6 @@ class Receiver:
             crystal_error_ppm=None if crystal_error is None else round(1e6 * crystal_error, 2),
             prns=tuple(sorted(self._locked_prns)),
             gaps=tuple(gaps),
-            records=tuple(sorted(self._recorder.records)),
+            records=tuple(sorted(self._storage.records)),
             files=tuple(sorted(self._logbook.files.values())),
         )

@@ -3,14 +3,12 @@
 import logging
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from receiver.errors import InputError
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
 from receiver.geometry.platform import NO_LEVER
 from receiver.gnss.coordinates import Position
-from receiver.records.names import record_overlapping
 from receiver.records.sidecar import Sidecar
 from receiver.tracking.channel import Channel
 from receiver.tracking.event import Event, Seat
@@ -18,33 +16,24 @@ from receiver.tracking.gors_event import GorsEvent
 from receiver.tracking.navigator import Navigator
 from receiver.tracking.opengps_events import MonoEvent, PairEvent
 from receiver.tracking.settings import Mode, ReceiverSettings
+from receiver.tracking.storage import Storage
 from receiver.tracking.tracker import Tracker
 
 log = logging.getLogger(__name__)
 
 
 class Recorder:
-    """`duration_s` is the stream's length, if that is known."""
-
     def __init__(
-        self,
-        tracker: Tracker,
-        navigator: Navigator,
-        settings: ReceiverSettings,
-        folder: Path,
-        duration_s: float | None,
-        second_antenna: bool,
+        self, tracker: Tracker, navigator: Navigator, settings: ReceiverSettings, storage: Storage, second_antenna: bool
     ) -> None:
-        self._tracker, self._navigator, self._settings = tracker, navigator, settings
-        self._folder, self._duration_s = folder, duration_s
+        self._tracker, self._navigator, self.settings, self._storage = tracker, navigator, settings, storage
         self._second_antenna = second_antenna
-        self._begun = self._warned_of_height = False
+        self._warned_of_height = False
         self.events: dict[int, list[Event]] = {}  # by PRN; L1 comes first
-        self.records: list[Path] = []
 
     def antenna(self) -> Position | None:
         """None while it is unknown, or while the receiver's own fix puts it under the water."""
-        antenna, surface_m = self._navigator.antenna, self._settings.surface_height_m
+        antenna, surface_m = self._navigator.antenna, self.settings.surface_height_m
         if not antenna or surface_m is None or antenna.height_m - surface_m >= LEAST_REFLECTOR_HEIGHT_M:
             return antenna
         if not self._warned_of_height:
@@ -57,9 +46,9 @@ class Recorder:
         return None
 
     def _notes(self, seat: Seat) -> dict[str, Any]:
-        spec, mask = seat.spec, self._settings.mask
+        spec, mask = seat.spec.stored or seat.spec, self.settings.mask
         return {
-            "mode": str(self._settings.mode),
+            "mode": str(self.settings.mode),
             "elevation_deg": list(mask.elevation_deg),
             "azimuth_deg": list(mask.azimuth_deg),
             "samples": {
@@ -69,20 +58,18 @@ class Recorder:
                 "inverted": spec.inverted,
             },
             "second_antenna": seat.second_antenna,
-            "steer_doppler": self._settings.steers_doppler,
+            "steer_doppler": self.settings.steers_doppler,
             "week_source": self._navigator.broadcast.week_source,
         }
 
-    def begin(self, master: Channel, slave_index: int | None, now_s: float) -> None:
+    def may_begin(self, now_s: float) -> bool:
+        return bool(self.antenna()) and self._storage.admits(
+            now_s, self._tracker.engine.sample / self._tracker.spec.rate_hz
+        )
+
+    def begin(self, master: Channel, slave_index: int | None) -> None:
         """`slave_index` is the channel that multi mode has taken for it."""
-        if not self._begun:
-            left_s = (self._duration_s or 0) - self._tracker.engine.sample / self._tracker.spec.rate_hz
-            if earlier := record_overlapping(self._folder, now_s, now_s + max(left_s, 2)):
-                raise InputError(
-                    f"{earlier} exists already and is not overwritten. It is of the same time: choose another --out."
-                )
-            self._begun = True
-        tracker, settings = self._tracker, self._settings
+        tracker, settings = self._tracker, self.settings
         slaves = settings.spare_for(master.index) if slave_index is None else [slave_index]
         seat = Seat(tracker.engine, tracker.spec, master.index, slaves, self._second_antenna, master)
         if settings.mode != Mode.GORS:
@@ -96,7 +83,7 @@ class Recorder:
         self._add(GorsEvent, seat, "l2c")
 
     def _add(self, kind: type[Event], seat: Seat, signal: str = "l1ca") -> None:
-        navigator, settings, prn = self._navigator, self._settings, seat.guide.prn
+        navigator, settings, prn = self._navigator, self.settings, seat.guide.prn
         antenna, now_s = self.antenna(), navigator.now_gps_s()
         if not (antenna and now_s and (orbit := navigator.broadcast.ephemeris(prn, now_s))):
             return
@@ -104,7 +91,7 @@ class Recorder:
         sidecar = Sidecar(prn, now_s, settings.model_at(antenna, now_s, signal), given, [orbit], self._notes(seat))
         sidecar.signal, sidecar.moving = signal, settings.is_moving
         sidecar.lever_m = settings.lever_m if seat.second_antenna else NO_LEVER
-        event = kind(seat, sidecar, settings, self._folder, navigator.trajectory)
+        event = kind(seat, sidecar, settings, self._storage.folder_for(now_s), navigator.trajectory)
         self.events.setdefault(prn, []).append(event)
 
     def keep_up(self, write: bool) -> None:
@@ -116,8 +103,19 @@ class Recorder:
                 orbit = navigator.broadcast.ephemeris(prn, now_s)
                 for event in events:
                     event.steer(orbit or event.sidecar.ephemerides[-1], now_s, trajectory)
-                    if write:
-                        event.write(navigator.clock)
+        if write:
+            self.write()
+
+    def write(self) -> None:
+        """All sums so far."""
+        try:
+            for event in [each for events in self.events.values() for each in events]:
+                assert self._navigator.clock
+                event.write(self._navigator.clock)
+        except (OSError, InputError) as error:
+            self._storage.failed(error)
+        if self._storage.is_full:
+            self.end(None, "disk full")
 
     def _close(self, event: Event, reason: str) -> None:
         assert self._navigator.clock
@@ -128,9 +126,13 @@ class Recorder:
         if not sidecar.moving:
             sidecar.model = replace(sidecar.model, antenna=self.antenna() or sidecar.model.antenna)
         sidecar.own_fix = self._navigator.settled_position
-        event.end(self._navigator.clock, reason)
-        if event.path:
-            self.records.append(event.path)
+        try:
+            event.end(self._navigator.clock, reason)
+        except (OSError, InputError) as error:
+            self._storage.failed(error)
+        finally:
+            if event.path:
+                self._storage.closed(event.path)
 
     def end(self, prn: int | None, reason: str, signal: str | None = None) -> None:
         """Those of one satellite or of all, on one signal or on both. Every record is closed even if one fails."""

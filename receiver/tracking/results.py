@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import Position
+from receiver.gnss.navigation import Navigation
 from receiver.tracking.gaps import Gap
 
 
@@ -39,3 +41,24 @@ class Summary:
     gaps: tuple[Gap, ...]
     records: tuple[Path, ...]
     files: tuple[Path, ...]  # RINEX and NMEA
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The latest sums of one reflection, over its master's."""
+
+    prn: int
+    signal: str
+    phasor: Complexes
+    delay_chips: Floats  # of each arm
+    amplitude: Floats
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What makes the next start a warm one."""
+
+    gps_s: float | None
+    navigation: Navigation
+    position: Position | None
+    crystal_hz: float

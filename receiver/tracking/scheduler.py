@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 class Scheduler:
     def __init__(self, tracker: Tracker, navigator: Navigator, recorder: Recorder, settings: ReceiverSettings) -> None:
-        self._tracker, self._navigator, self._recorder, self._settings = tracker, navigator, recorder, settings
+        self._tracker, self._navigator, self._recorder, self.settings = tracker, navigator, recorder, settings
         self._in_mask: list[int] = []  # best first
         self._warned = False
         self.sky: dict[int, Sighting] = {}
@@ -29,9 +29,9 @@ class Scheduler:
         if antenna and now_s:
             orbits = [orbit for prn in PRNS if (orbit := navigator.broadcast.rough_orbit(prn, now_s))]
             self.sky = predict_sky([orbit for orbit in orbits if not orbit.health], antenna, now_s)
-        if not (antenna and now_s and self._settings.records_reflections):
+        if not (antenna and now_s and self.settings.records_reflections):
             return
-        events, settings = self._recorder.events, self._settings
+        events, settings = self._recorder.events, self.settings
         self._in_mask = [
             prn for prn in rank_reflections(self.sky, settings.mask, events) if prn in (settings.prns or PRNS)
         ]
@@ -41,8 +41,8 @@ class Scheduler:
             master = channels.get(prn)
             if not master or prn in events or prn not in navigator.trusted or master.unsure_since is not None:
                 continue
-            if len(events) < settings.most_events and self._recorder.antenna():
-                self._recorder.begin(master, self._take_channel(prn) if settings.mode == Mode.MULTI else None, now_s)
+            if len(events) < settings.most_events and self._recorder.may_begin(now_s):
+                self._recorder.begin(master, self._take_channel(prn) if settings.mode == Mode.MULTI else None)
                 log.info("Recording the reflection of PRN %d, at %.1f degrees.", prn, self.sky[prn].elevation_deg)
         if settings.mode == Mode.GORS and len(self._in_mask) > len(events) == settings.channels and not self._warned:
             self._warned = True
@@ -51,7 +51,7 @@ class Scheduler:
     def idle_channel(self) -> int | None:
         busy = {each.index for each in self._tracker.channels.values()}
         busy |= {events[0].seat.slave_indexes[0] for events in self._recorder.events.values()}
-        return next((index for index in range(self._settings.channels) if index not in busy), None)
+        return next((index for index in range(self.settings.channels) if index not in busy), None)
 
     def _take_channel(self, sparing: int) -> int | None:
         """An idle one; failing that, the one of the direct satellite that matters least, unless all are recording."""
@@ -72,7 +72,7 @@ class Scheduler:
 
     def wanted(self) -> list[int]:
         """The satellites in the mask that have a slave or are next in line for one, best first."""
-        return self._in_mask[: self._settings.most_events]
+        return self._in_mask[: self.settings.most_events]
 
     def admit(self, found: Iterable[Detection]) -> None:
         for detection in found:

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import cycle
 
 from receiver.gnss.signals import PRNS
-from receiver.tracking.acquisition import COLD_REACH_HZ
+from receiver.tracking.acquisition import COLD_REACH_HZ, CRYSTAL_CENTRES_HZ
 from receiver.tracking.sky import Sighting
 
 _AIDED_REACH_HZ = 250.0
@@ -18,6 +19,7 @@ _PREDICTED_EVERY_S, _WANTED_EVERY_S = 30.0, 5.0
 # One satellite of unknown whereabouts is tried this often: eagerly without enough for a fix, at leisure with it.
 _EAGER_EVERY_S, _LEISURELY_EVERY_S = 0.2, 4.0
 _ENOUGH = 5
+_SILENCE_S = 7.0
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,21 @@ class _Lost:
 
 
 class SearchPlan:
-    def __init__(self) -> None:
+    def __init__(self, typical_hz: float = 0.0) -> None:
         self.crystal_hz: float | None = None  # the Doppler that the crystal adds to every satellite
-        self._typical_hz = 0.0
+        self.typical_hz = typical_hz  # the middle of the Dopplers that were last tracked
         self._lost: dict[int, _Lost] = {}
         self._tried_s = dict.fromkeys(PRNS, 0.0)
-        self._last_blind_s = 0.0
+        self._last_blind_s = self._last_tracked_s = 0.0
+        self._sweep = cycle(CRYSTAL_CENTRES_HZ)
+        self._sweeps = cycle((False, True, True))
 
     def lose(self, prn: int, doppler_hz: float, now_s: float) -> None:
         self._lost[prn] = _Lost(doppler_hz, now_s, now_s)
 
     def learn(self, tracked_hz: Mapping[int, float], sky: Mapping[int, Sighting]) -> None:
         if tracked_hz:
-            self._typical_hz = (min(tracked_hz.values()) + max(tracked_hz.values())) / 2
+            self.typical_hz = (min(tracked_hz.values()) + max(tracked_hz.values())) / 2
         if offsets := sorted(hz - sky[prn].doppler_hz for prn, hz in tracked_hz.items() if prn in sky):
             self.crystal_hz = offsets[len(offsets) // 2]
 
@@ -57,6 +61,7 @@ class SearchPlan:
         self._lost = {
             p: lost for p, lost in self._lost.items() if p not in tracked and now_s - lost.since_s < _LAST_RETRY_S
         }
+        self._last_tracked_s = now_s if tracked else self._last_tracked_s
         absent = [prn for prn in PRNS if prn not in tracked and (room or prn in wanted)]
         expected_hz = {}
         for prn in absent:
@@ -90,4 +95,8 @@ class SearchPlan:
         self._last_blind_s = self._tried_s[prn] = now_s
         if self.crystal_hz is not None and tracked:
             return Request({prn: (self.crystal_hz - _SKY_REACH_HZ, self.crystal_hz + _SKY_REACH_HZ)}, False)
-        return Request({prn: (self._typical_hz - COLD_REACH_HZ, self._typical_hz + COLD_REACH_HZ)}, False)
+        # After a long silence the radio may be another, or warmer. So two tries in three are anywhere in a crystal's
+        # reach.
+        is_sweep = now_s - self._last_tracked_s > _SILENCE_S and next(self._sweeps)
+        centre_hz = next(self._sweep) if is_sweep else self.typical_hz
+        return Request({prn: (centre_hz - COLD_REACH_HZ, centre_hz + COLD_REACH_HZ)}, False)

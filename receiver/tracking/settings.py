@@ -45,6 +45,8 @@ class ReceiverSettings:
     lever_m           from the master's antenna to the slaves'
     moving            the antenna follows `trajectory`, and where there is none, the receiver's own fixes
     steer_doppler     whether slaves follow the path's Doppler too; if None, when moving
+    rough_position    serves until the first fix, if there is no `position`
+    crystal_hz        the Doppler that the crystal is expected to add, where the first search looks
     """
 
     mode: Mode = Mode.MULTI
@@ -69,6 +71,8 @@ class ReceiverSettings:
     steer_doppler: bool | None = None
     rinex: bool = False
     nmea: bool = False
+    rough_position: Position | None = None
+    crystal_hz: float = 0.0
 
     def __post_init__(self) -> None:
         self._check_channels()

@@ -1,6 +1,7 @@
 """The engine and the loops, joined: direct channels from pull-in to data bits."""
 
 import logging
+import math
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Tracker:
         self._sums = np.zeros((REVIEW_STEPS, channels, taps), complex)
         self._earlier_prompts = np.zeros((LAG_STEPS, channels), complex)
         self.jolt_s: tuple[float, float] | None = None  # between which the signal broke, if it did in this review
+        self.lost_at: int | None = None  # the source has told of a loss at this sample, in this review
         self._steps = 0
 
     def start(self, index: int, detection: Detection) -> Channel:
@@ -109,15 +111,18 @@ class Tracker:
         steady = [each.index for each in self.channels.values() if each.locked_reviews >= _STEADY_REVIEWS]
         prompts = np.concatenate([self._earlier_prompts, prompts])
         self._earlier_prompts, self.jolt_s = prompts[-LAG_STEPS:], None
-        if (step := find_jolt(prompts[:, steady], self._meter.variance[steady])) is None:
+        step, rate_hz = find_jolt(prompts[:, steady], self._meter.variance[steady]), self.spec.rate_hz
+        first, self.lost_at = self.lost_at, None
+        if first is not None:
+            self.jolt_s = first / rate_hz, first / rate_hz
+        elif step is not None:
+            first = self.engine.sample - (len(prompts) - step + LAG_STEPS) * self.step_samples
+            self.jolt_s = first / rate_hz, first / rate_hz + (LAG_STEPS + 1) * STEP_S
+        else:
             return False
-        steps_ago = len(prompts) - step + LAG_STEPS
-        after_s = (self.engine.sample - steps_ago * self.step_samples) / self.spec.rate_hz
-        self.jolt_s = after_s, after_s + (LAG_STEPS + 1) * STEP_S
+        periods_ago = math.ceil((self.engine.sample - first) / rate_hz / PERIOD_S - 0.01)
         for channel in self.channels.values():
-            channel.broken_since = int(self.engine.counters(channel.index)["period"]) - round(
-                steps_ago * STEP_S / PERIOD_S
-            )
+            channel.broken_since = int(self.engine.counters(channel.index)["period"]) - periods_ago
         return True
 
     def _judge(self, channel: Channel, locked: bool) -> None:

@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frontends import FORMATS, SampleError, SampleFile, SampleSpec
-from frontends.conditioning import FRAME_SAMPLES
-from frontends.files import sample_blocks
+from frontends.conditioning import FRAME_SAMPLES, sample_blocks
 from frontends.formats import pack_gp2015
 from frontends.guessing import likely_formats
 from frontends.stream import SampleStream

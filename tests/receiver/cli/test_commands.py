@@ -1,5 +1,5 @@
-import gzip
 import json
+import lzma
 import re
 import signal
 import subprocess
@@ -102,7 +102,7 @@ def test_records_grow_as_samples_arrive_and_sigterm_closes_them(site, tmp_path):
 def test_files_that_hold_no_signal(glintrx, site, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     head = (site / "lake.bin").read_bytes()[:400_000]
-    files = {"empty": b"", "cut": head[:9000], "packed": gzip.compress(head), "text": b"a line of text\n" * 30_000}
+    files = {"empty": b"", "cut": head[:9000], "packed": lzma.compress(head), "text": b"a line of text\n" * 30_000}
     for name, data in files.items():
         Path(name).write_bytes(data)
     messages = {
@@ -110,7 +110,7 @@ def test_files_that_hold_no_signal(glintrx, site, tmp_path, monkeypatch, command
         ".": "Is a directory",
         "empty": "empty is empty",
         "cut": "too short.*6.3 ms",
-        "packed": "compressed with gzip",
+        "packed": "compressed with xz",
         "text": "a text file",
     }
     for name, message in messages.items():

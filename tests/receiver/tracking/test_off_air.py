@@ -1,11 +1,12 @@
 """Real recordings, against values that were found by another method."""
 
 import json
+import math
 
 import numpy as np
 import pytest
 
-from frontends import SampleFile, SampleSpec
+from frontends import SampleFile, SampleSpec, SourceOptions, open_source
 from frontends.stream import SampleStream
 from receiver.tracking import Detection
 from receiver.tracking.channel import State
@@ -19,6 +20,7 @@ FORMATS = {
     "pocketsdr_L1_12MHz_real_i8.bin": "ri8",
     "ion_codc_bladerf/20170911_1118Z.dat": "ci16",
 }
+IFEN = "ion_ifen_dual_2bit/SX3_AltBOC_DualRF_Band{}_FE0_ANT{}_f1575420000.stream"
 
 
 def listed(shared_data, name):
@@ -93,3 +95,54 @@ def test_l2c_is_found_and_its_pilot_tracked(shared_data, glintrx):
         )
         assert tracker.pilots[ours.prn].locked_reviews == 2
         assert abs(sums.real.mean()) > 5 * np.std(sums)  # steady, for a pilot has no data bits
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "stream"),
+    [
+        ("ion_codc_bladerf/20170911_1118Z.sdrx", "ion_codc_bladerf/20170911_1118Z.dat", []),
+        ("ion_jrc_L1L2L5_1bit/150408_125245_UTC.xml", "ion_jrc_L1L2L5_1bit/150408_125245_UTC.dat", []),
+        ("ion_ifen_dual_2bit/SX3_AltBOC_DualRF.smfx", IFEN.format(1, 0), []),
+        ("ion_ifen_dual_2bit/SX3_AltBOC_DualRF.smfx", IFEN.format(3, 1), ["--stream", "ant1-e1l1"]),
+        (IFEN.format(3, 1), IFEN.format(3, 1), []),
+    ],
+)
+def test_ion_metadata_alone_gives_the_listed_satellites(shared_data, glintrx, name, data, stream):
+    run, entry = glintrx("acquire", shared_data / "recordings" / name, *stream, "--json"), listed(shared_data, data)
+    found, rate_hz = {each["prn"]: each for each in run.result["satellites"]}, entry["sample_rate_hz"]
+    assert "mirrored" not in run.err
+    for expected in (each for each in entry["satellites"] if each["cn0_dbhz"] >= 38):
+        ours = found[expected["prn"]]
+        assert ours["doppler_hz"] == pytest.approx(expected["doppler_hz"], abs=5)
+        apart = math.remainder(ours["code_start_sample"] - expected["code_start_sample"], rate_hz / 1000)
+        assert abs(apart) < max(1, 1e-7 * rate_hz)
+
+
+@pytest.mark.parametrize(("signal", "reference"), [("l1ca", "ref_1.dat"), ("l2c", "ref_2.dat")])
+def test_the_jrc_file_unpacks_as_the_standard_s_converter_does(shared_data, signal, reference):
+    folder = shared_data / "recordings/ion_jrc_L1L2L5_1bit"
+    with open_source(folder / "150408_125245_UTC.xml", SourceOptions(signal=signal)) as source:
+        assert np.concatenate(list(source)).tobytes() == (folder / reference).read_bytes()
+
+
+def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx):
+    path = shared_data / "recordings/ion_jrc_L1L2L5_1bit/150408_125245_UTC.xml"
+    found = glintrx("acquire", path, "--signal", "l2c", "--start", 0.025, "--json").result["satellites"]
+    assert {1, 7, 30} <= {each["prn"] for each in found}
+
+
+@pytest.mark.parametrize(
+    ("name", "declared", "advice"),
+    [
+        ("pocketsdr_L1_4MHz_iq_i8.bin", "ci8 --rate 2.4e6", "try --format ci8 --rate 4000000."),
+        ("pocketsdr_L1_4MHz_iq_i8.bin", "ci8 --rate 4e6 --if 7e5", "try --format ci8 --rate 4000000."),
+        ("pocketsdr_L1_12MHz_real_i8.bin", "ri8 --rate 10e6 --if 2e6", "try --format ri8 --rate 12000000 --if 3000000"),
+    ],
+)
+def test_any_wrong_rate_or_if_is_named_and_the_picture_still_drawn(
+    shared_data, glintrx, tmp_path, name, declared, advice
+):
+    run = glintrx(
+        "acquire", shared_data / "recordings" / name, "--format", *declared.split(), "--plot", tmp_path / "a.png"
+    )
+    assert (run.status, advice in run.err) == (2, True) and (tmp_path / "a.png").stat().st_size > 20_000

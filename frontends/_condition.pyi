@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+TURN_PERIOD: int
+
+def levelled(
+    values: NDArray[np.float32], width: int, may_be_wild: bool, turn: NDArray[np.float32]
+) -> NDArray[np.int8]: ...
+def decimated(
+    values: NDArray[np.float32],
+    width: int,
+    may_be_wild: bool,
+    turn: NDArray[np.float32],
+    factor: int,
+    carry: NDArray[np.float32],
+) -> NDArray[np.float32]: ...

@@ -1,0 +1,75 @@
+# cython: boundscheck=False, wraparound=False
+"""Conditioning's passes over the samples. Every argument is checked here; the C code trusts them."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int8_t
+
+
+cdef extern from "condition.h" nogil:
+    enum: TURN_SAMPLES
+    void clear_wild_values(float *values, ptrdiff_t count)
+    void moments(const float *values, ptrdiff_t count, int width, double *means, double *variance)
+    void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8_t *out)
+    void turn_and_quantise(const float *values, ptrdiff_t samples, const float *means, float gain,
+                           const float *cosines, const float *sines, int8_t *out)
+    void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
+                           const float *cosines, const float *sines, float *carry, float *out)
+
+
+TURN_PERIOD = TURN_SAMPLES
+# At this level rounding and clipping together cost 0.01 dB.
+cdef double TARGET_RMS = 8.0
+cdef Py_ssize_t LONGEST_FRAME = 1 << 17
+
+
+cdef float measure(float[::1] values, int width, bint may_be_wild, const float[:, ::1] turn, float *means) except -1:
+    """The gain that brings the values to the target, and their means."""
+    cdef double exact[2]
+    cdef double variance
+    if width not in (1, 2) or not values.shape[0] or values.shape[0] % width:
+        raise ValueError("a frame is one or more samples of one value or two")
+    if turn is not None and (turn.shape[0] != 2 or turn.shape[1] != TURN_SAMPLES):
+        raise ValueError(f"a turn is {TURN_SAMPLES} cosines and as many sines")
+    with nogil:
+        if may_be_wild:
+            clear_wild_values(&values[0], values.shape[0])
+        moments(&values[0], values.shape[0], width, exact, &variance)
+    means[0], means[1] = exact[0], exact[1]
+    return TARGET_RMS / sqrt(variance) if 1e-30 < variance < 1e32 else 0
+
+
+def levelled(float[::1] values not None, int width, bint may_be_wild, const float[:, ::1] turn not None):
+    """As int8, without their mean and at the engine's level. Complex ones are multiplied by the turn too."""
+    cdef float means[2]
+    cdef float gain = measure(values, width, may_be_wild, turn, means)
+    if values.shape[0] > LONGEST_FRAME:
+        raise ValueError(f"a frame has at most {LONGEST_FRAME} values")
+    if not gain:
+        return np.zeros(values.shape[0], np.int8)
+    result = np.empty(values.shape[0], np.int8)
+    cdef int8_t[::1] out = result
+    with nogil:
+        if width == 1:
+            quantise(&values[0], values.shape[0], means[0], gain, &out[0])
+        else:
+            turn_and_quantise(&values[0], values.shape[0] // 2, means, gain, &turn[0, 0], &turn[1, 0], &out[0])
+    return result
+
+
+def decimated(float[::1] values not None, int width, bint may_be_wild, const float[:, ::1] turn not None, int factor,
+              float[::1] carry not None):
+    """Without their mean, multiplied by the turn, and as complex samples at a fraction of the rate."""
+    cdef float means[2]
+    measure(values, width, may_be_wild, turn, means)
+    if factor < 2 or carry.shape[0] != 2:
+        raise ValueError("decimation is by two or more, and carries two values over")
+    cdef Py_ssize_t outputs = values.shape[0] // width // factor
+    result = np.empty(2 * outputs, np.float32)
+    cdef float[::1] out = result
+    if outputs:
+        with nogil:
+            turn_and_decimate(&values[0], outputs, width, factor, means, &turn[0, 0], &turn[1, 0], &carry[0], &out[0])
+    return result

@@ -1,0 +1,98 @@
+"""What a recording or a radio says of its streams."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from frontends.conditioning import Missing
+from frontends.errors import SampleError
+from frontends.formats import SampleFormat
+from frontends.spec import SampleSpec
+
+CARRIERS_HZ = {"l1ca": 1575.42e6, "l2c": 1227.6e6}
+
+
+@dataclass(frozen=True)
+class Part:
+    """A run of a file's bytes; "-" is standard input. With `blocks`, only each block's middle counts."""
+
+    path: Path
+    offset: int = 0
+    length: int | None = None
+    blocks: tuple[int, int, int] | None = None  # bytes of header, samples and footer
+    missing: Missing | None = None  # what was lost just before it
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One antenna on one band. The radio frequency `tuned_hz`, or else the signal, lies at `if_hz` in the samples."""
+
+    name: str
+    format: SampleFormat
+    rate_hz: float | None = None
+    tuned_hz: float | None = None
+    if_hz: float | None = None
+    inverted: bool | None = None
+    parts: tuple[Part, ...] = ()
+
+    def holds(self, signal: str) -> bool:
+        reach_hz = (self.rate_hz or 0) * (0.5 if self.format.is_complex else 1)
+        return not self.tuned_hz or not reach_hz or abs(CARRIERS_HZ[signal] - self.tuned_hz) < reach_hz
+
+    def if_of(self, signal: str) -> float | None:
+        if not self.tuned_hz:
+            return self.if_hz
+        return (self.if_hz or 0) + (-1 if self.inverted else 1) * (CARRIERS_HZ[signal] - self.tuned_hz)
+
+
+@dataclass(frozen=True)
+class Description:
+    streams: tuple[Stream, ...]
+    start: datetime | None = None  # by the recording computer's clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    """What the user says. It wins over what a file says of itself. Times are in seconds."""
+
+    format: str | None = None
+    rate_hz: float | None = None
+    if_hz: float | None = None
+    inverted: bool | None = None
+    signal: str = "l1ca"
+    stream: str | None = None  # a name, or a number from 1; by default the first that holds the signal
+    start_s: float = 0.0
+    duration_s: float | None = None
+    block_bytes: int = 1 << 16
+    radio: dict[str, str] = field(default_factory=dict)  # settings as in a URL, which wins over them
+
+    def __post_init__(self) -> None:
+        if self.signal not in CARRIERS_HZ:
+            raise SampleError(f"--signal is {' or '.join(CARRIERS_HZ)}, not {self.signal!r}.")
+        if not (0 <= self.start_s < 1e9 and (self.duration_s is None or 0 < self.duration_s < 1e9)):
+            raise SampleError("--start is 0 or more seconds, and --duration more than 0.")
+
+    def choose(self, streams: Sequence[Stream], source: str) -> Stream:
+        listing = ", ".join(f"{number} ({each.name})" for number, each in enumerate(streams, 1))
+        if self.stream is not None:
+            wanted = self.stream.strip().lower()
+            named = [each for number, each in enumerate(streams, 1) if wanted in (str(number), each.name.lower())]
+            if not named:
+                raise SampleError(f"{source} has no stream {self.stream!r}. It has {listing}.")
+            streams = named[:1]
+        if not (fitting := [each for each in streams if self.if_hz is not None or each.holds(self.signal)]):
+            tunings = ", ".join(dict.fromkeys(f"{(each.tuned_hz or 0) / 1e6:.7g}" for each in streams))
+            raise SampleError(
+                f"{source} is tuned to {tunings} MHz, and {self.signal} is at {CARRIERS_HZ[self.signal] / 1e6:g}. "
+                "Check --signal and --stream, or give --if."
+            )
+        return next((each for each in fitting if all(part.path.exists() for part in each.parts)), fitting[0])
+
+    def spec(self, stream: Stream) -> SampleSpec:
+        return SampleSpec.of(
+            self.format or stream.format,
+            stream.rate_hz if self.rate_hz is None else self.rate_hz,
+            stream.if_of(self.signal) if self.if_hz is None else self.if_hz,
+            stream.inverted if self.inverted is None else self.inverted,
+        )

@@ -1,0 +1,182 @@
+"""A radio as a source: a thread reads it into a ring, and marks what is lost."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from frontends.conditioning import Missing
+from frontends.description import SourceOptions
+from frontends.errors import DeviceError, SampleError
+from frontends.files import bytes_in, cut
+from frontends.radios.device import READ_TIMEOUT_S, Address, Device
+from frontends.radios.pipe import Pipe
+from frontends.radios.rtl import RtlSdr, RtlTcp
+from frontends.radios.serial_port import SerialSampler
+from frontends.radios.soapy import Soapy
+from frontends.radios.usb_samplers import open_usb
+from frontends.ring import Ring
+from frontends.source import Piece, Source
+
+log = logging.getLogger(__name__)
+
+DRIVERS: dict[str, Callable[[Address], Device]] = {
+    "rtlsdr": RtlSdr,
+    "rtl_tcp": RtlTcp,
+    "soapy": Soapy,
+    "usb": open_usb,
+    "serial": SerialSampler,
+    "-": Pipe,
+}
+
+_BUFFER_S, _LARGEST_BUFFER_BYTES = 6.0, 1 << 28
+_BATCH_S = 0.04  # the receiver is woken this often
+_STALL_S, _SILENCE_S = 1.0, 5.0
+_FIRST_WAIT_S, _LONGEST_WAIT_S, _STEADY_S = 0.5, 30.0, 10.0
+_BEHIND_S = 1.0
+
+
+def is_url(text: str) -> bool:
+    scheme, colon, _ = text.partition(":")
+    return bool(colon) and scheme.lower() in DRIVERS
+
+
+class LiveSource(Source):
+    """With `reconnect` it never gives up on its radio, and ends only when `stop` is set. `on_idle` is called a few
+    times a second, in the receiver's thread, while no samples come."""
+
+    def __init__(
+        self,
+        url: str,
+        options: SourceOptions,
+        reconnect: bool = False,
+        stop: threading.Event | None = None,
+        on_idle: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._address, self._reconnect, self._stop = Address(url, options), reconnect, stop or threading.Event()
+        self._wait_s, self._closed, self._on_idle = _FIRST_WAIT_S, threading.Event(), on_idle
+        self.problem: str | None = None  # why the radio is away, while it is
+        self.reconnections = 0
+        buffer_s = self._address.number("buffer", 0.1, 600, _BUFFER_S)
+        if not (device := self._connect(on_idle)):
+            raise InterruptedError("Stopped before the radio could be opened")
+        try:
+            # A radio that can be tuned has been, as the options ask, and knows best what came of it.
+            chosen = options.choose(device.streams, url)
+            self.options = replace(options, format=None, rate_hz=None, if_hz=None) if chosen.rate_hz else options
+            spec = self.options.spec(chosen)
+        except SampleError:
+            device.close()
+            raise
+        self._bytes_per_s = bytes_in(spec, 1000) / 1000
+        self.ring = Ring(min(bytes_in(spec, buffer_s), _LARGEST_BUFFER_BYTES), self._bytes_per_s)
+        count = None if options.duration_s is None else bytes_in(spec, options.duration_s)
+        name = "standard input" if url == "-" else url
+        super().__init__(name, spec, cut(self._from_ring(), bytes_in(spec, options.start_s), count))
+        self.streams, self.duration_s = device.streams, options.duration_s
+        self.start = None if url == "-" else datetime.now(UTC).replace(tzinfo=None)
+        self._thread = threading.Thread(target=self._serve, args=(device,), name="radio", daemon=True)
+        self._thread.start()
+        self._closing.callback(self._close)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._stop.is_set() or self._closed.is_set()
+
+    def _back_off(self, error: Exception, on_idle: Callable[[], None]) -> None:
+        if self.problem != (problem := str(error).rstrip(".")):
+            log.warning("%s. Trying again, and at least every %.0f s.", problem, _LONGEST_WAIT_S)
+        self.problem, until = problem, time.monotonic() + self._wait_s
+        while not self._is_over and time.monotonic() < until:
+            on_idle()
+            self._closed.wait(0.1)
+        self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+
+    def _connect(self, on_idle: Callable[[], None] = lambda: None) -> Device | None:
+        while not self._is_over:
+            try:
+                device = DRIVERS[self._address.scheme](self._address)
+            except DeviceError as error:
+                if not self._reconnect:
+                    raise
+                self._back_off(error, on_idle)
+            else:
+                self.problem = None
+                return device
+        return None
+
+    def _pump(self, device: Device) -> None:
+        """Only whole words go into the ring, so that nothing that is dropped can swap I and Q."""
+        word, batch, patience_s = self.spec.format.word_bytes, _BATCH_S * self._bytes_per_s, device.patience_s
+        waiting, began = bytearray(), time.monotonic()
+        heard, has_begun = began, False
+
+        def flush() -> None:
+            if count := len(waiting) - len(waiting) % word:
+                self.ring.put(bytes(memoryview(waiting)[:count]), None if patience_s == float("inf") else patience_s)
+                del waiting[:count]
+
+        try:
+            while not self._is_over:
+                piece = device.read()
+                silent_s = time.monotonic() - heard
+                if isinstance(piece, Missing) or (piece and has_begun and silent_s > _STALL_S and not patience_s):
+                    flush()
+                    waiting.clear()
+                    self.ring.put(piece if isinstance(piece, Missing) else Missing())
+                if isinstance(piece, bytes):
+                    waiting += piece
+                if len(waiting) >= batch or not piece:
+                    flush()
+                if piece:
+                    heard, has_begun = time.monotonic(), True
+                    self._wait_s = _FIRST_WAIT_S if heard - began > _STEADY_S else self._wait_s
+                elif silent_s > _SILENCE_S and patience_s != float("inf"):
+                    raise DeviceError(f"{self.name} has sent nothing for {_SILENCE_S:.0f} s")
+        finally:
+            flush()
+
+    def _serve(self, device: Device | None) -> None:
+        try:
+            while device:
+                try:
+                    self._pump(device)
+                    break
+                except DeviceError as error:
+                    if not self._reconnect:
+                        raise
+                    self.ring.put(Missing())
+                    failure = error
+                finally:
+                    with suppress(OSError):
+                        device.close()
+                self._back_off(failure, lambda: None)
+                if (device := self._connect()) and list(device.streams) != list(self.streams):
+                    device.close()
+                    raise DeviceError(f"{self.name} has come back with other settings")
+                self.reconnections += bool(device)
+                log.info("%s is back." if device else "%s is given up.", self.name)
+        except EOFError:
+            pass
+        except BaseException as error:  # noqa: BLE001 - it is raised again in the receiver's thread
+            self.ring.end(error)
+        self.ring.end()
+
+    def _from_ring(self) -> Iterator[Piece]:
+        while not self._stop.is_set() and (piece := self.ring.get(READ_TIMEOUT_S)) is not None:
+            if piece:
+                yield piece
+            else:
+                self._on_idle()
+
+    @property
+    def is_behind(self) -> bool:
+        return self._address.scheme != "-" and (self.ring.waiting_s > _BEHIND_S or self.ring.fill > 0.5)
+
+    def _close(self) -> None:
+        self._closed.set()
+        self.ring.end()
+        self._thread.join(5)

@@ -1,0 +1,95 @@
+"""What a driver is, and how it is told its settings."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+from urllib.parse import unquote
+
+from frontends.description import CARRIERS_HZ, SourceOptions, Stream
+from frontends.errors import SampleError
+from frontends.source import Piece
+
+READ_TIMEOUT_S = 0.25
+PERMISSION_ADVICE = "Install tools/99-glintrx.rules in /etc/udev/rules.d, join the group plugdev, and plug it in again."
+
+
+class Device(Protocol):
+    """Making one opens the radio, applies every setting and starts it. It raises DeviceError if that fails."""
+
+    patience_s: float  # how long its samples can wait without loss
+
+    @property
+    def streams(self) -> Sequence[Stream]: ...
+
+    def read(self) -> Piece:
+        """Any number of bytes, and none after about READ_TIMEOUT_S. DeviceError if the radio has gone."""
+
+    def close(self) -> None: ...
+
+
+class Address:
+    """SCHEME:TARGET?KEY=VALUE&KEY=VALUE. Commas may stand for ? and &."""
+
+    def __init__(self, url: str, options: SourceOptions) -> None:
+        self.url, self.options = url, options
+        scheme, _, rest = url.partition(":")
+        self.scheme = scheme.lower()
+        words = [unquote(word).strip() for word in re.split("[?&,]", rest.removeprefix("//")) if word.strip()]
+        self.target = words.pop(0) if words and "=" not in words[0] else ""
+        if bare := [word for word in words if "=" not in word]:
+            raise SampleError(f"{url} has {bare[0]!r} where KEY=VALUE is expected.")
+        self.given = {
+            key.strip().lower().replace("_", "-"): value.strip()
+            for key, _, value in (word.partition("=") for word in words)
+        }
+        self._values: Mapping[str, str] = options.radio | self.given
+
+    def allow(self, *keys: str) -> None:
+        if unknown := set(self.given) - {*keys, "buffer"}:
+            raise SampleError(
+                f"{self.url}: {self.scheme} has no setting {unknown.pop()!r}. It has {', '.join(keys)} and buffer."
+            )
+
+    def text(self, key: str) -> str | None:
+        return self._values.get(key)
+
+    def number(self, key: str, low: float, high: float, default: float) -> float:
+        if (text := self.text(key)) is None:
+            return default
+        try:
+            value = float(int(text, 16) if text.lower().startswith("0x") else text)
+        except (ValueError, OverflowError):
+            value = math.nan
+        if not low <= value <= high:
+            raise SampleError(f"{self.url}: {key} is a number from {low:g} to {high:g}, not {text!r}.")
+        return value
+
+    @property
+    def gain_db(self) -> float | None:
+        """None for automatic."""
+        return None if (self.text("gain") or "auto").lower() == "auto" else self.number("gain", -20, 120, 0)
+
+    @property
+    def bias_tee(self) -> bool:
+        words = {
+            "on": True,
+            "true": True,
+            "yes": True,
+            "1": True,
+            "off": False,
+            "false": False,
+            "no": False,
+            "0": False,
+        }
+        if (word := (self.text("bias-tee") or "off").lower()) not in words:
+            raise SampleError(f"{self.url}: bias-tee is on or off, not {word!r}.")
+        return words[word]
+
+    def rate_hz(self, default: float) -> float:
+        return self.number("rate", 1e6, 1e8, self.options.rate_hz or default)
+
+    @property
+    def tuned_hz(self) -> float:
+        """So that the signal lies at --if."""
+        return CARRIERS_HZ[self.options.signal] - (self.options.if_hz or 0)

@@ -1,0 +1,178 @@
+"""RTL-SDR sticks, through librtlsdr or over rtl_tcp."""
+
+import ctypes
+import ctypes.util
+import queue
+import socket
+import struct
+import threading
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from urllib.parse import urlsplit
+
+from frontends.conditioning import Missing
+from frontends.description import Stream
+from frontends.errors import DeviceError, SampleError
+from frontends.formats import FORMATS
+from frontends.radios.device import PERMISSION_ADVICE, READ_TIMEOUT_S, Address
+from frontends.source import Piece
+
+DEFAULT_PORT = 1234
+GREETING = struct.Struct(">4sII")  # RTL0, the tuner's type, and its number of gains
+COMMAND = struct.Struct(">Bi")
+FREQUENCY, RATE, GAIN_MODE, GAIN, PPM, BIAS_TEE = 1, 2, 3, 4, 5, 14
+
+_KEYS = ("rate", "gain", "ppm", "bias-tee")
+_CRYSTAL = 28_800_000 << 22
+_TRANSFER_BYTES, _TRANSFERS, _QUEUED = 1 << 17, 16, 64
+_ACCESS, _BUSY = -3, -6
+_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint32, ctypes.c_void_p)
+
+
+def true_rate_hz(asked_hz: int) -> float:
+    """The resampler's ratio is rounded."""
+    ratio = _CRYSTAL // asked_hz & 0x0FFFFFFC
+    return _CRYSTAL / (ratio | (ratio & 0x08000000) << 1)
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    stream: Stream
+    commands: dict[int, int]  # in the order in which they must be given
+
+
+def _tuning(address: Address) -> _Tuning:
+    rate_hz, gain_db, tuned_hz = round(address.rate_hz(2.048e6)), address.gain_db, round(address.tuned_hz)
+    if not 2e6 <= rate_hz <= 3.2e6:
+        raise SampleError(f"An RTL-SDR gives GPS at 2 to 3.2 MHz, and loses samples above 2.4: not at {rate_hz} Hz.")
+    commands = {PPM: round(address.number("ppm", -200, 200, 0)), RATE: rate_hz, FREQUENCY: tuned_hz}
+    commands |= {GAIN_MODE: 0} if gain_db is None else {GAIN_MODE: 1, GAIN: round(10 * gain_db)}
+    return _Tuning(
+        Stream("1", FORMATS["cu8"], true_rate_hz(rate_hz), tuned_hz), commands | {BIAS_TEE: address.bias_tee}
+    )
+
+
+class RtlTcp:
+    patience_s = 20.0  # the server keeps about 500 buffers
+
+    def __init__(self, address: Address) -> None:
+        address.allow(*_KEYS)
+        tuning, self._url = _tuning(address), address.url
+        self.streams = [tuning.stream]
+        try:
+            place = urlsplit(f"//{address.target}")
+            host, port = place.hostname or "localhost", place.port or DEFAULT_PORT
+            host.encode("idna")
+        except ValueError as error:
+            raise SampleError(f"{address.url} is not rtl_tcp://HOST:PORT.") from error
+        try:
+            self._socket = socket.create_connection((host, port), timeout=5)
+        except OSError as error:
+            raise DeviceError(
+                f"Cannot reach {host}, port {port}: {error.strerror or error}. Check that rtl_tcp runs there"
+            ) from error
+        try:
+            greeting = b""
+            while len(greeting) < GREETING.size and (more := self._socket.recv(GREETING.size - len(greeting))):
+                greeting += more
+            if not greeting.startswith(b"RTL0"):
+                raise OSError("it does not greet as rtl_tcp does")
+            self._socket.sendall(b"".join(COMMAND.pack(*each) for each in tuning.commands.items()))
+        except OSError as error:
+            self._socket.close()
+            raise DeviceError(f"{address.url} is of no use: {error.strerror or error}") from error
+        self._socket.settimeout(READ_TIMEOUT_S)
+
+    def read(self) -> Piece:
+        try:
+            if data := self._socket.recv(1 << 18):
+                return data
+        except TimeoutError:
+            return b""
+        except OSError as error:
+            raise DeviceError(f"The connection to {self._url} broke: {error.strerror}") from error
+        raise DeviceError(f"{self._url} closed the connection")
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+@cache
+def library() -> Any:
+    """Called directly, for pyrtlsdr cannot load the library that Linux distributions ship."""
+    try:
+        found = ctypes.CDLL(ctypes.util.find_library("rtlsdr") or "librtlsdr.so.0")
+    except OSError as error:
+        raise SampleError("rtlsdr: needs librtlsdr. On Debian: sudo apt install rtl-sdr.") from error
+    found.rtlsdr_get_device_name.restype = ctypes.c_char_p
+    return found
+
+
+class RtlSdr:
+    patience_s = 0.0
+
+    def __init__(self, address: Address) -> None:
+        address.allow(*_KEYS, "serial")
+        tuning, self._library, self._handle = _tuning(address), library(), ctypes.c_void_p()
+        self.streams = [tuning.stream]
+        if not (address.target or "0").isdecimal() or len(address.target) > 3:
+            raise SampleError(f"{address.url} is not rtlsdr:, rtlsdr:INDEX or rtlsdr:serial=NUMBER.")
+        serial, index = address.text("serial"), int(address.target or 0)
+        index = self._library.rtlsdr_get_index_by_serial(serial.encode()) if serial else index
+        if not 0 <= index < self._library.rtlsdr_get_device_count():
+            raise DeviceError(
+                f"There is no RTL-SDR for {address.url}. Check its cable; glintrx devices lists what there is"
+            )
+        if status := self._library.rtlsdr_open(ctypes.byref(self._handle), index):
+            advice = {
+                _ACCESS: PERMISSION_ADVICE,
+                _BUSY: "Another program has it, or the kernel's dvb_usb_rtl28xxu does.",
+            }
+            raise DeviceError(
+                f"Cannot open {address.url} (libusb error {status}). {advice.get(status, 'Plug it in again.')}"
+            )
+        names = {PPM: "freq_correction", RATE: "sample_rate", FREQUENCY: "center_freq"}
+        names |= {GAIN_MODE: "tuner_gain_mode", GAIN: "tuner_gain", BIAS_TEE: "bias_tee"}
+        for code, value in tuning.commands.items():
+            # A correction that is in force already, as 0 is at first, counts as an error.
+            if (code, value) != (PPM, 0) and getattr(self._library, f"rtlsdr_set_{names[code]}")(
+                self._handle, int(value)
+            ):
+                self._library.rtlsdr_close(self._handle)
+                raise DeviceError(f"{address.url} refuses {names[code]} {value}. Only R820T and E4000 tuners reach GPS")
+        self._library.rtlsdr_reset_buffer(self._handle)
+        self._queue: queue.Queue[Piece] = queue.Queue(_QUEUED)
+        self._lost_bytes = 0
+        self._thread = threading.Thread(target=self._stream, daemon=True)
+        self._thread.start()
+
+    def _arrive(self, buffer: int, count: int, _: object) -> None:
+        if self._queue.qsize() > _QUEUED - 2:
+            self._lost_bytes += count
+            return
+        if self._lost_bytes:
+            self._queue.put(Missing(self._lost_bytes / 2 / (self.streams[0].rate_hz or 1)))
+        self._lost_bytes = 0
+        self._queue.put(ctypes.string_at(buffer, count))
+
+    def _stream(self) -> None:
+        """Several transfers stay queued, since the stick has no memory to bridge a pause between two."""
+        self._library.rtlsdr_read_async(self._handle, _CALLBACK(self._arrive), None, _TRANSFERS, _TRANSFER_BYTES)
+
+    def read(self) -> Piece:
+        try:
+            return self._queue.get(timeout=READ_TIMEOUT_S)
+        except queue.Empty:
+            if self._thread.is_alive():
+                return b""
+            raise DeviceError("The RTL-SDR has been unplugged") from None
+
+    def close(self) -> None:
+        for _ in range(50):  # it can be cancelled only once it has begun
+            self._library.rtlsdr_cancel_async(self._handle)
+            self._thread.join(0.1)
+            if not self._thread.is_alive():
+                self._library.rtlsdr_set_bias_tee(self._handle, 0)
+                self._library.rtlsdr_close(self._handle)
+                return

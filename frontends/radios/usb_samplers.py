@@ -1,0 +1,134 @@
+"""A plain bulk sampler, the SiGe GN3S, and the Pocket SDR FE."""
+
+import re
+from contextlib import suppress
+
+from frontends.conditioning import Missing
+from frontends.description import CARRIERS_HZ, Stream
+from frontends.errors import DeviceError, SampleError
+from frontends.formats import FORMATS, format_named
+from frontends.pocket import raw_format
+from frontends.radios.device import Address, Device
+from frontends.radios.usb_bulk import BulkSampler
+from frontends.source import Piece
+from frontends.spec import IMPLIED
+
+GN3S_V2, GN3S_V3 = {(0x1781, 0x0B39), (0x16C0, 0x072F)}, {(0x1781, 0x0B3A), (0x1781, 0x0B3F)}
+POCKET = {(0x04B4, 0x1004), (0x04B4, 0x00F1)}
+_ENDPOINT = 0x86
+
+
+class PlainSampler(BulkSampler):
+    """One that streams as soon as it is read, such as a GP2015 behind an FX2."""
+
+    def __init__(self, address: Address, identity: tuple[int, int]) -> None:
+        address.allow("index", "interface", "alternate", "endpoint")
+        self.streams = [Stream("1", format_named(address.options.format or "gp2015"))]
+        rate_hz = address.options.spec(self.streams[0]).rate_hz
+        interface, alternate = (round(address.number(key, 0, 255, 0)) for key in ("interface", "alternate"))
+        endpoint = round(address.number("endpoint", 0x81, 0x8F, _ENDPOINT))
+        super().__init__(address, [identity], interface)
+        with self.guarded():
+            if alternate:
+                self.device.set_interface_altsetting(interface, alternate)
+        self.start(endpoint, rate_hz)
+
+
+class Gn3s(BulkSampler):
+    _TRANSFER, _AGC, _MODE, _STATUS, _FLAGS = 0x01, 0x08, 0x0F, 0x80, 0x90
+
+    def __init__(self, address: Address) -> None:
+        address.allow("index", "mode")
+        modes = {32: (16.368e6, 4.092e6), 36: (8.184e6, 0.0), 38: (5.456e6, 4.092e6), 42: (4.092e6, 0.0)}
+        if (mode := round(address.number("mode", 32, 142, 42))) % 100 not in modes:
+            raise SampleError(f"{address.url}: mode is 32, 36, 38 or 42, or 100 more for the wide filter.")
+        super().__init__(address, GN3S_V2 | GN3S_V3, 2)
+        self._is_v2 = self._unaligned = (self.device.idVendor, self.device.idProduct) in GN3S_V2
+        self._overran = False
+        rate_hz, if_hz = IMPLIED["gn3s-v2"][:2] if self._is_v2 else modes[mode % 100]
+        name = "gn3s-v2" if self._is_v2 else "gn3s-v3-real" if if_hz else "gn3s-v3-iq"
+        self.streams = [Stream("1", FORMATS[name], rate_hz, CARRIERS_HZ["l1ca"], if_hz, False)]
+        with self.guarded():
+            if not self._is_v2:
+                for step in ((self._AGC, 0), (self._MODE, 132), (self._TRANSFER, 0), (self._TRANSFER, 1)):
+                    self.command(*step)
+                self.ask(self._FLAGS, 5)
+                self.command(self._TRANSFER, 0)
+                self.command(self._MODE, mode)
+            self.command(self._TRANSFER, 1)
+        self.start(_ENDPOINT, rate_hz)
+
+    def read(self) -> Piece:
+        piece = super().read()
+        if isinstance(piece, bytes) and piece and self._unaligned:
+            piece, self._unaligned = piece[0 if piece[0] & 2 else 1 :], False  # bit 1 marks an I
+        try:
+            overran, earlier = bool(self.ask(self._STATUS, 1, 0, 1)[0]), self._overran
+        except OSError:
+            return piece  # the next read tells why
+        self._overran = overran
+        if overran and not earlier:
+            piece = Missing()
+        self._unaligned |= self._is_v2 and isinstance(piece, Missing)
+        return piece
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.command(self._TRANSFER, 0)
+        super().close()
+
+
+def _bits(word: int, high: int, low: int) -> int:
+    return word >> low & (1 << high - low + 1) - 1
+
+
+def _pocket_rate_hz(crystal_hz: float, registers: dict[int, int]) -> float:
+    def fraction(word: int) -> float:
+        return _bits(word, 27, 16) / max(4096 - _bits(word, 15, 4) + _bits(word, 27, 16), 1)
+
+    divided = fraction(registers[7]) if registers[10] & 8 else 1
+    multiplied = 1 if registers[7] & 4 else (2, 1 / 4, 1 / 2, 1, 4, 0, 0, 0)[_bits(registers[3], 31, 29)]
+    return crystal_hz * divided * multiplied * (fraction(registers[10]) if registers[7] & 8 else 1)
+
+
+class Pocket(BulkSampler):
+    """As its MAX2771s are set, by pocket_conf or from its EEPROM. All its channels share one clock."""
+
+    _STATUS, _READ, _START, _STOP = 0x40, 0x41, 0x44, 0x45
+
+    def __init__(self, address: Address) -> None:
+        address.allow("index")
+        super().__init__(address, POCKET, 0)
+        with self.guarded():
+            self.command(self._STOP)
+            status = self.ask(self._STATUS, 6)
+            if not (model := {1: ("RAW8", 2), 2: ("RAW8", 2), 3: ("RAW16", 4), 4: ("RAW32", 8)}.get(status[0] >> 4)):
+                raise DeviceError(f"{address.url} has firmware {status[0]:#04x}, which is no Pocket SDR FE's")
+            crystal_hz, streams = 1e3 * int.from_bytes(status[1:3], "big"), list[Stream]()
+            for channel in range(model[1]):
+                words = {
+                    k: int.from_bytes(self.ask(self._READ, 4, 256 * channel + k), "big") for k in (1, 3, 4, 5, 7, 10)
+                }
+                ratio = _bits(words[4], 27, 13) + (0 if words[3] & 8 else _bits(words[5], 27, 8) / (1 << 20))
+                rate_hz = streams[0].rate_hz if streams else _pocket_rate_hz(crystal_hz, words)
+                stored = raw_format(model[0], channel, bool(_bits(words[1], 27, 27)), _bits(words[1], 8, 6) // 2 + 1)
+                streams.append(
+                    Stream(f"ch{channel + 1}", stored, rate_hz, crystal_hz * ratio / max(_bits(words[4], 12, 3), 1))
+                )
+            self.streams = streams
+            self.command(self._START)
+        self.start(_ENDPOINT, streams[0].rate_hz or 0)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.command(self._STOP)
+        super().close()
+
+
+def open_usb(address: Address) -> Device:
+    target = address.target.lower()
+    if identity := re.fullmatch(r"(?:0x)?([0-9a-f]{4}):(?:0x)?([0-9a-f]{4})", target):
+        return PlainSampler(address, (int(identity[1], 16), int(identity[2], 16)))
+    if target not in ("gn3s", "pocket"):
+        raise SampleError(f"{address.url} is not usb:gn3s, usb:pocket or usb:VID:PID, such as usb:04b4:8613.")
+    return Gn3s(address) if target == "gn3s" else Pocket(address)

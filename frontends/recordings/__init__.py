@@ -1,0 +1,1 @@
+"""Recordings that describe themselves: in a header, in their name, or in a file beside them."""

@@ -1,0 +1,126 @@
+"""From the files that a user names to a SampleFile."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from frontends.description import Description, Part, SourceOptions, Stream
+from frontends.errors import SampleError
+from frontends.files import SampleFile, name_of, opened
+from frontends.formats import format_named
+from frontends.guessing import likely_formats, not_samples
+from frontends.recordings import headers, ion, sigmf_files, tags
+from frontends.spec import IMPLIED, SampleSpec
+
+log = logging.getLogger(__name__)
+
+_MOST_NEIGHBOURS = 20
+
+
+def _by_itself(path: Path, plain: Path) -> Description | None:
+    """`plain` is the path without .gz."""
+    suffix = plain.suffix.lower()
+    if suffix in (sigmf_files.META, sigmf_files.ARCHIVE):
+        return sigmf_files.sigmf(path)
+    if suffix in ion.SUFFIXES:
+        return ion.ion(path)
+    if suffix == ".tag":
+        data = plain.with_suffix("")
+        return tags.pocket_tag(data if data.exists() else data.with_name(f"{data.name}.gz"), path)
+    if not path.is_file():  # a pipe can be read only once
+        return None
+    with opened(path) as stream:
+        head = stream.read(headers.HEADER_BYTES)
+    if head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE":
+        return headers.wav(path, head)
+    if head.startswith(b"DRT0"):
+        return headers.cygnss(path, head)
+    return headers.sdriq(path, head) if suffix == ".sdriq" else None
+
+
+def _by_a_neighbour(path: Path, plain: Path) -> Description | None:
+    if (meta := plain.with_suffix(sigmf_files.META)).is_file():
+        return sigmf_files.sigmf(meta)
+    if (tag := plain.with_name(f"{plain.name}.tag")).is_file():
+        return tags.pocket_tag(path, tag)
+    if found := tags.gqrx(path):
+        return found
+    others = (each for suffix in ion.SUFFIXES for each in path.parent.glob(f"*{suffix}"))
+    own = [each for suffix in ion.SUFFIXES for each in (plain.with_suffix(suffix), Path(f"{plain}{suffix}"))]
+    for metadata in filter(Path.is_file, [*own, *islice(others, _MOST_NEIGHBOURS)]):
+        try:
+            described = ion.ion(metadata)
+        except SampleError:
+            if metadata in own and metadata.suffix != ".xml":
+                raise
+            continue
+        streams = [
+            replace(each, parts=tuple(part for part in each.parts if part.path.name == path.name))
+            for each in described.streams
+        ]
+        if streams := [each for each in streams if each.parts]:
+            return replace(described, streams=tuple(streams))
+    return None
+
+
+def describe(path: Path, options: SourceOptions) -> Description:
+    """A file beside it counts only if the options do not say enough."""
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    is_told = options.format and (options.rate_hz or format_named(options.format).name in IMPLIED)
+    if (
+        str(path) != "-"
+        and path.name
+        and (
+            found := _by_itself(path, plain)
+            or (None if is_told or not path.is_file() else _by_a_neighbour(path, plain))
+        )
+    ):
+        return found
+    if not options.format:
+        with SampleFile(path, SampleSpec.of("gp2015")) as source:
+            formats, evidence = likely_formats(source.head)
+        if reason := not_samples(source.head):
+            raise SampleError(f"{source.name} does not hold raw samples. {reason}")
+        raise SampleError(
+            f"{source.name} does not say how its samples are stored. {evidence}: try --format {' or '.join(formats)}."
+        )
+    stored, offset = format_named(options.format), 0
+    if stored.name == "gn3s-v2" and path.is_file():
+        with opened(path) as stream:
+            offset = 0 if (stream.read(1) or b"\2")[0] & 2 else 1  # bit 1 marks an I
+    return Description((Stream("1", stored, parts=(Part(path, offset),)),))
+
+
+def _in_order(paths: Sequence[Path]) -> list[Path]:
+    """A shell puts part10 before part2. Any other order is the user's own."""
+    if list(map(str, paths)) != sorted(map(str, paths)):
+        return list(paths)
+    return sorted(
+        paths, key=lambda path: [each.zfill(20) if each.isdigit() else each for each in re.split(r"(\d+)", str(path))]
+    )
+
+
+def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
+    """One file, or several that follow each other without a break."""
+    paths = _in_order(paths)
+    described = [describe(path, options) for path in paths]
+    streams = [options.choose(each.streams, name_of(path)) for path, each in zip(paths, described, strict=True)]
+    spec = options.spec(streams[0])
+    if spec.format != streams[0].format:
+        log.warning(
+            "%s says that it is %s, but is read as --format %s.", paths[0], streams[0].format.name, spec.format.name
+        )
+    for path, stream in zip(paths, streams, strict=True):
+        if (other := options.spec(stream)) != spec:
+            raise SampleError(f"{path} is {other} and {paths[0]} is {spec}, so they are not parts of one recording.")
+    parts = list(dict.fromkeys(part for stream in streams for part in stream.parts))
+    span = {"start_s": options.start_s, "duration_s": options.duration_s}
+    source = SampleFile(paths[0], spec, options.block_bytes, parts=parts, **span)  # type: ignore[arg-type]
+    source.start, source.streams = (
+        described[0].start,
+        [each for each in described[0].streams if each.parts == streams[0].parts],
+    )
+    return source

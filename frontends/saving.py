@@ -1,0 +1,89 @@
+"""Raw samples, saved as SigMF so that they replay without options."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from frontends.conditioning import Missing
+from frontends.description import CARRIERS_HZ, Stream
+from frontends.errors import SampleError
+from frontends.files import bytes_in
+from frontends.recordings.sigmf_files import DATA, META, metadata_text
+from frontends.source import Source
+
+_MOST_GAPS = 20_000  # the metadata must stay within its own limit
+
+
+@dataclass(frozen=True)
+class Saved:
+    metadata: Path
+    data: Path
+    seconds: float
+    gaps: int
+
+
+def saved_paths(name: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """In a folder, the recording is called samples."""
+    text = os.fspath(name)
+    stem = (
+        Path(text, "samples")
+        if text.endswith("/") or Path(text).is_dir()
+        else Path(text.removesuffix(META).removesuffix(DATA))
+    )
+    meta, data = (stem.with_name(stem.name + suffix) for suffix in (META, DATA))
+    for path in (meta, data):
+        if os.path.lexists(path):
+            raise SampleError(f"{path} exists already and is not overwritten: move it, or choose another --out.")
+    return meta, data
+
+
+def _streams(source: Source, signal: str) -> list[Stream]:
+    """The one in use comes first, as the user has described it."""
+    spec = source.spec
+    others = [
+        each
+        for each in source.streams
+        if each.rate_hz == spec.rate_hz and each.format.word_bytes == spec.format.word_bytes
+    ]
+    name = next((each.name for each in others if each.format == spec.format), "1")
+    used = Stream(name, spec.format, spec.rate_hz, CARRIERS_HZ[signal], spec.if_hz, spec.inverted)
+    if len(others) < 2:
+        return [used]
+    return [used if each.name == name else replace(each, parts=()) for each in others]
+
+
+def save_samples(
+    source: Source,
+    name: str | os.PathLike[str],
+    signal: str = "l1ca",
+    progress: Callable[[float], None] = lambda _: None,
+) -> Saved:
+    """Until the source ends, or Ctrl-C. The metadata is whole from the first byte on, whatever happens."""
+    (meta, data), streams, gaps = saved_paths(name), _streams(source, signal), list[tuple[int, Missing]]()
+    size, bytes_per_s = 0, bytes_in(source.spec, 1000) / 1000
+
+    def describe() -> None:
+        (draft := meta.with_name(f".{meta.name}.new")).write_text(
+            metadata_text(streams, source.start, gaps, source.name)
+        )
+        draft.replace(meta)
+
+    try:
+        meta.parent.mkdir(parents=True, exist_ok=True)
+        stream = data.open("xb")
+    except OSError as error:
+        raise SampleError(f"Cannot create {data}: {error.strerror}.") from error
+    with stream:
+        describe()
+        try:
+            for piece in source.pieces():
+                if isinstance(piece, bytes):
+                    size += stream.write(piece)
+                    progress(size / bytes_per_s)
+                elif size and len(gaps) < _MOST_GAPS:
+                    gaps.append((size, piece))
+                    describe()
+        except KeyboardInterrupt:
+            pass
+    return Saved(meta, data, round(size / bytes_per_s, 6), len(gaps))

@@ -1,0 +1,85 @@
+"""What recordings and radios have in common."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frontends.conditioning import Missing, sample_blocks
+from frontends.description import SourceOptions, Stream
+from frontends.errors import SampleError
+from frontends.spec import SampleSpec
+from frontends.stream import SampleStream
+
+HEAD_BYTES = 1 << 21
+
+Piece = bytes | Missing
+
+
+class Source:
+    """Samples that can be read once, in a `with`. Iterating gives blocks of int8 that are ready for the engine.
+
+    `head` is the first bytes. `duration_s` and `start` are None where they are not known.
+    """
+
+    def __init__(self, name: str, spec: SampleSpec, pieces: Iterator[Piece], closing: ExitStack | None = None) -> None:
+        self.name, self.spec, self._pieces, self._closing = name, spec, pieces, closing or ExitStack()
+        self.duration_s: float | None = None
+        self.start: datetime | None = None
+        self.streams: Sequence[Stream] = ()  # all that it has, if it says
+        self._readers: list[deque[Piece]] = [deque()]
+        self._head: bytes | None = None
+
+    def _pull(self) -> bool:
+        if (piece := next(self._pieces, None)) is not None:
+            for reader in self._readers:
+                reader.append(piece)
+        return piece is not None
+
+    @property
+    def head(self) -> bytes:
+        if self._head is None:
+            size, waiting = 0, self._readers[0]
+            for piece in waiting:
+                size += len(piece) if isinstance(piece, bytes) else 0
+            while size < HEAD_BYTES and self._pull():
+                size += len(waiting[-1]) if isinstance(waiting[-1], bytes) else 0
+            self._head = b"".join(piece for piece in waiting if isinstance(piece, bytes))[:HEAD_BYTES]
+        return self._head
+
+    def _read(self, waiting: deque[Piece]) -> Iterator[Piece]:
+        while waiting or self._pull():
+            yield waiting.popleft()
+
+    def pieces(self) -> Iterator[Piece]:
+        """The bytes as they are stored."""
+        return self._read(self._readers[0])
+
+    def retuned(self) -> SampleStream:
+        return SampleStream.retuned(self.pieces(), self.spec)
+
+    def beside(self, options: SourceOptions) -> "Source":
+        """Another stream among the same bytes. It must be asked for before any are read, and be read in step."""
+        if not self.streams:
+            raise SampleError(f"{self.name} has only one stream.")
+        stream = options.choose(self.streams, self.name)
+        self._readers.append(self._readers[0].copy())
+        return Source(f"{self.name}#{stream.name}", options.spec(stream), self._read(self._readers[-1]))
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether samples are piling up, so that all but tracking should wait."""
+        return False
+
+    def __iter__(self) -> Iterator[NDArray[np.int8]]:
+        return sample_blocks(self.pieces(), self.spec)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.close()

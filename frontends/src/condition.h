@@ -1,0 +1,26 @@
+#ifndef GLINTRX_CONDITION_H
+#define GLINTRX_CONDITION_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define QUANTISER_LIMIT 31
+#define LARGEST_VALUE 1e15f
+#define TURN_SAMPLES 1024 /* the period of the tables of cosines and sines */
+
+/* NaN, infinity and anything beyond LARGEST_VALUE become zero. */
+void clear_wild_values(float *values, ptrdiff_t count);
+
+/* Of each of `width` interleaved parts the mean, and of all the variance. `means` has room for two. */
+void moments(const float *values, ptrdiff_t count, int width, double *means, double *variance);
+
+void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8_t *out);
+
+void turn_and_quantise(const float *values, ptrdiff_t samples, const float *means, float gain, const float *cosines,
+                       const float *sines, int8_t *out);
+
+/* Through a triangle 2 * factor wide, centred on every factor'th sample, so without delay. `carry` is its state. */
+void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
+                       const float *cosines, const float *sines, float *carry, float *out);
+
+#endif

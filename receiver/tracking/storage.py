@@ -1,0 +1,41 @@
+"""Where the receiver's files go, and what becomes of a failure to write them."""
+
+from pathlib import Path
+
+from receiver.errors import InputError
+from receiver.files import PathLike, make_folder
+from receiver.records.names import record_overlapping
+
+
+class Storage:
+    """One folder, in which any failure ends the run. `duration_s` is the stream's length, if that is known."""
+
+    write_reviews = 4  # sums are written after so many
+
+    def __init__(self, folder: PathLike, duration_s: float | None = None) -> None:
+        self.folder, self._duration_s, self._begun = make_folder(folder), duration_s, False
+        self.records: list[Path] = []
+
+    def folder_for(self, gps_s: float) -> Path:
+        return self.folder
+
+    def admits(self, gps_s: float, signal_s: float) -> bool:
+        """Whether a record may begin now."""
+        left_s = max((self._duration_s or 0) - signal_s, 2)
+        if not self._begun and (earlier := record_overlapping(self.folder, gps_s, gps_s + left_s)):
+            raise InputError(
+                f"{earlier} exists already and is not overwritten. It is of the same time: choose another --out."
+            )
+        self._begun = True
+        return True
+
+    @property
+    def is_full(self) -> bool:
+        """If so, the records under way are closed."""
+        return False
+
+    def failed(self, error: OSError | InputError) -> None:
+        raise error
+
+    def closed(self, record: Path) -> None:
+        self.records.append(record)
