@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := setup.py pyproject.toml $(wildcard */*.pyx */src/*)
 
-.PHONY: install demo test lint bench accuracy clean
+.PHONY: install demo test lint bench soak accuracy clean
 
 install: .venv/.product
 
@@ -21,6 +21,9 @@ lint: .venv/.lint
 
 bench: .venv/.product
 	$(BIN)/python -m tools.bench
+
+soak: .venv/.product
+	$(BIN)/python -m tools.soak
 
 accuracy: .venv/.product
 	$(BIN)/python -m tools.accuracy

@@ -45,24 +45,21 @@ def is_url(text: str) -> bool:
 
 
 class LiveSource(Source):
-    """With `reconnect` it never gives up on its radio, and ends only when `stop` is set. `on_idle` is called a few
-    times a second, in the receiver's thread, while no samples come."""
+    """With `reconnect` it never gives up on its radio.
+
+    While no samples come, `on_idle` is called a few times a second in the receiver's thread, and may raise.
+    """
 
     def __init__(
-        self,
-        url: str,
-        options: SourceOptions,
-        reconnect: bool = False,
-        stop: threading.Event | None = None,
-        on_idle: Callable[[], None] = lambda: None,
+        self, url: str, options: SourceOptions, reconnect: bool = False, on_idle: Callable[[], None] = lambda: None
     ) -> None:
-        self._address, self._reconnect, self._stop = Address(url, options), reconnect, stop or threading.Event()
+        self._address, self._reconnect = Address(url, options), reconnect
         self._wait_s, self._closed, self._on_idle = _FIRST_WAIT_S, threading.Event(), on_idle
         self.problem: str | None = None  # why the radio is away, while it is
         self.reconnections = 0
         buffer_s = self._address.number("buffer", 0.1, 600, _BUFFER_S)
-        if not (device := self._connect(on_idle)):
-            raise InterruptedError("Stopped before the radio could be opened")
+        device = self._connect(on_idle)
+        assert device
         try:
             # A radio that can be tuned has been, as the options ask, and knows best what came of it.
             chosen = options.choose(device.streams, url)
@@ -82,21 +79,17 @@ class LiveSource(Source):
         self._thread.start()
         self._closing.callback(self._close)
 
-    @property
-    def _is_over(self) -> bool:
-        return self._stop.is_set() or self._closed.is_set()
-
     def _back_off(self, error: Exception, on_idle: Callable[[], None]) -> None:
         if self.problem != (problem := str(error).rstrip(".")):
             log.warning("%s. Trying again, and at least every %.0f s.", problem, _LONGEST_WAIT_S)
         self.problem, until = problem, time.monotonic() + self._wait_s
-        while not self._is_over and time.monotonic() < until:
+        while not self._closed.is_set() and time.monotonic() < until:
             on_idle()
             self._closed.wait(0.1)
         self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
 
     def _connect(self, on_idle: Callable[[], None] = lambda: None) -> Device | None:
-        while not self._is_over:
+        while not self._closed.is_set():
             try:
                 device = DRIVERS[self._address.scheme](self._address)
             except DeviceError as error:
@@ -120,7 +113,7 @@ class LiveSource(Source):
                 del waiting[:count]
 
         try:
-            while not self._is_over:
+            while not self._closed.is_set():
                 piece = device.read()
                 silent_s = time.monotonic() - heard
                 if isinstance(piece, Missing) or (piece and has_begun and silent_s > _STALL_S and not patience_s):
@@ -157,8 +150,9 @@ class LiveSource(Source):
                 if (device := self._connect()) and list(device.streams) != list(self.streams):
                     device.close()
                     raise DeviceError(f"{self.name} has come back with other settings")
-                self.reconnections += bool(device)
-                log.info("%s is back." if device else "%s is given up.", self.name)
+                if device:
+                    self.reconnections += 1
+                    log.info("%s is back.", self.name)
         except EOFError:
             pass
         except BaseException as error:  # noqa: BLE001 - it is raised again in the receiver's thread
@@ -166,7 +160,7 @@ class LiveSource(Source):
         self.ring.end()
 
     def _from_ring(self) -> Iterator[Piece]:
-        while not self._stop.is_set() and (piece := self.ring.get(READ_TIMEOUT_S)) is not None:
+        while (piece := self.ring.get(READ_TIMEOUT_S)) is not None:
             if piece:
                 yield piece
             else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from receiver.errors import InputError
 
-_EXTRAS = {"rasterio": "terrain", "netCDF4": "netcdf"}
+_EXTRAS = {"rasterio": "terrain", "netCDF4": "netcdf", "distributed": "cluster"}
 
 
 def need(library: str, purpose: str) -> Any:

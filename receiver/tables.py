@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TypeVar
@@ -17,6 +18,8 @@ from receiver.errors import InputError
 _HEADER_SEARCH_LINES = 60
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "///"}
 _MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -99999.0)
+_PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?", re.ASCII)
+_ISO_UTC = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?Z?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 _CLOCK = re.compile(
     r"[t\s,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:z|utc|gmt)?\s*([-+]\d\d(?::?\d\d)?)?$"
@@ -39,6 +42,9 @@ class Column:
 
     def numbers(self) -> Floats:
         """NaN where a value is missing. A comma is a decimal comma, unless the column has points too."""
+        if all(_PLAIN_NUMBER.fullmatch(text) for _, text in self.cells):
+            plain = np.array([float(text) for _, text in self.cells])
+            return np.where(np.isin(plain, list(_MISSING_NUMBERS)), math.nan, plain)
         grouped = any(re.search(r"\d\.\d{3},\d", text) for _, text in self.cells)  # as in 1.013,25
         has_points = not grouped and any("." in text for _, text in self.cells)
         commas = [cell for cell in self.cells if "," in cell[1]]
@@ -59,6 +65,9 @@ class Column:
 
     def times(self) -> list[datetime]:
         """In UTC, unless a cell gives its offset. Day and month must be told apart by their form or their values."""
+        if all(_ISO_UTC.fullmatch(text) for _, text in self.cells):
+            with suppress(ValueError):
+                return [datetime.fromisoformat(text.removesuffix("Z") + "Z") for _, text in self.cells]
         parts = [self._checked(cell, _date_and_clock) for cell in self.cells]
         slashed = [cell for cell in self.cells if re.match(r"\d\d?[-/]\d\d?[-/]\d{4}", cell[1])]
         day_first = any(date[0] > 12 for date, _ in parts if date[2] > 999)
@@ -98,10 +107,9 @@ def _date_and_clock(text: str) -> tuple[tuple[int, ...], str]:
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.split(r"(?<!\d{4}-\d\d-\d\d)\s+(?![(\[])|\s+(?!\d\d?:|[(\[])", line.strip())
-    return [
-        cell.strip().strip("\"'").strip()
-        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    ]
+    is_quoted = '"' in line
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if is_quoted else line.split(separator)
+    return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
 def _named(heading: str, names: Mapping[str, Collection[str]]) -> tuple[str, str] | None:

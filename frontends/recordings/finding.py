@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -124,3 +124,14 @@ def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
         [each for each in described[0].streams if each.parts == streams[0].parts],
     )
     return source
+
+
+def recordings_among(paths: Iterable[Path]) -> list[Path]:
+    """The files named, and those in the folders named that may hold samples."""
+    beside = (sigmf_files.META, *ion.SUFFIXES, ".tag", ".json", ".txt", ".md", ".toml", ".log", ".png", ".csv")
+    found: list[Path] = []
+    for path in paths:
+        members = sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else []
+        found += [each for each in members if each.suffix.lower() not in beside and each.name[0] != "."]
+        found += [] if path.is_dir() else [path]
+    return list(dict.fromkeys(found))

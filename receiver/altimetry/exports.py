@@ -17,7 +17,7 @@ from receiver.gnss.gpstime import from_utc_text, utc_text
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 
 FORMAT_VERSION = 1
-_UNITS = {"_m": "m", "_s": "s", "_db": "dB", "_deg": "degree", "_m_hz": "m s", "_hz": "Hz"}
+_UNITS = {"_m_h": "m h-1", "_m": "m", "_s": "s", "_db": "dB", "_deg": "degree", "_m_hz": "m s", "_hz": "Hz"}
 _TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to")
 
 
@@ -30,9 +30,12 @@ def event_row(event: EventHeight) -> dict[str, Any]:
     return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
 
 
+def events_csv(rows: list[dict[str, Any]]) -> str:
+    return csv_text(list(event_row(EventHeight(Path(), None, False, None))), rows, FORMAT_VERSION, _TEXTS)
+
+
 def write_events_csv(path: Path, events: tuple[EventHeight, ...]) -> None:
-    rows = [event_row(event) for event in events]
-    create_text(path, csv_text(list(event_row(EventHeight(path, None, False, None))), rows, FORMAT_VERSION, _TEXTS))
+    create_text(path, events_csv([event_row(event) for event in events]))
 
 
 def described(name: str, axis: str | None = None) -> Variable:

@@ -73,12 +73,9 @@ def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
         return Skipped(path, str(refusal))
 
 
-def gathered(results: Iterable[DopplerMap | Skipped]) -> Maps:
-    results = list(results)
-    skipped = tuple(each for each in results if isinstance(each, Skipped))
-    if results and sum(each.unreadable for each in skipped) == len(results):
+def check_any_readable(skipped: Sequence[Skipped], count: int) -> None:
+    if count and sum(each.unreadable for each in skipped) == count:
         raise InputError(skipped[0].reason)
-    return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped)
 
 
 def make_maps(
@@ -90,4 +87,6 @@ def make_maps(
 ) -> Maps:
     """Of the master's prompt, or the slave's. With DEMs, the land's reflections are modelled too."""
     job = MapJob(site or Site(), tuple(dems), radius_m, of_slave)
-    return gathered(map_record(path, job) for path in find_records(records))
+    results = [map_record(path, job) for path in find_records(records)]
+    check_any_readable(skipped := tuple(each for each in results if isinstance(each, Skipped)), len(results))
+    return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped)

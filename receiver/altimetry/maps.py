@@ -1,10 +1,12 @@
 """Power against Doppler and elevation, from prompt sums at 10 Hz (the Kongsfjorden paper, sections 2 and 3)."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.altimetry.event import Event
 from receiver.altimetry.retrieval import RefusedError
@@ -36,6 +38,19 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Pass:
+    """A satellite's way through one degree of elevation."""
+
+    prn: int
+    signal: str
+    rising: bool
+    elevation_deg: float
+    windows: int
+    gps_s: float
+    spectra_db: NDArray[np.float16]  # of I and of Q
+
+
+@dataclass(frozen=True)
 class DopplerMap:
     """Densities are in dB over the direct signal's power, in a hertz. Doppler has no sign, since I and Q are real."""
 
@@ -59,6 +74,25 @@ class DopplerMap:
         head = {name: getattr(self, name) for name in ("record", "prn", "signal", "time_utc", "lines")}
         ranges = {name: getattr(self, name) for name in ("elevation_deg", "water_doppler_hz")}
         return head | {name: [float(values.min()), float(values.max())] for name, values in ranges.items()}
+
+    def passes(self, elevation_deg: float | None = None) -> list[Pass]:
+        """Through that elevation, or through each whole degree."""
+        found, rising = [], bool(self.elevation_deg[-1] > self.elevation_deg[0])
+        for degree in np.unique(np.rint(self.elevation_deg)).tolist() if elevation_deg is None else [elevation_deg]:
+            if len(self.gps_s) > 1 and (rows := abs(self.elevation_deg - degree) <= 0.5).any():
+                spectra_db = np.array([mean_db(self.i_db[rows]), mean_db(self.q_db[rows])], np.float16)
+                found.append(
+                    Pass(
+                        self.prn,
+                        self.signal,
+                        rising,
+                        degree,
+                        int(rows.sum()),
+                        float(self.gps_s[rows].mean()),
+                        spectra_db,
+                    )
+                )
+        return found
 
     def spectra_db(self) -> tuple[Floats, Floats]:
         """Of I and of Q, over the whole event."""
@@ -159,22 +193,22 @@ class DayMap:
     q_db: Floats
 
 
-def day_maps(maps: Sequence[DopplerMap], elevation_deg: float | None = None) -> list[DayMap]:
-    """By default at the whole degree that most windows lie in."""
-    if not maps:
-        return []
-    if elevation_deg is None:
-        degrees, counts = np.unique(np.rint(np.concatenate([each.elevation_deg for each in maps])), return_counts=True)
-        elevation_deg = float(degrees[counts.argmax()])
-    groups: dict[tuple[int, str, bool], list[tuple[float, Floats, Floats]]] = {}
-    for each in maps:
-        if len(each.gps_s) > 1 and (rows := abs(each.elevation_deg - elevation_deg) <= 0.5).any():
-            row = float(each.gps_s[rows].mean()), mean_db(each.i_db[rows]), mean_db(each.q_db[rows])
-            groups.setdefault((each.prn, each.signal, bool(each.elevation_deg[-1] > each.elevation_deg[0])), []).append(
-                row
-            )
-    days = []
-    for key, passes in sorted(groups.items()):
-        gps_s, i_db, q_db = map(np.array, zip(*sorted(passes, key=lambda row: row[0]), strict=True))
-        days.append(DayMap(*key, elevation_deg, gps_s, maps[0].doppler_hz, i_db, q_db))
-    return days
+def day_maps(passes: Sequence[Pass]) -> list[DayMap]:
+    """At the elevation that most windows lie in."""
+    windows = Counter[float]()
+    for each in passes:
+        windows[each.elevation_deg] += each.windows
+    groups = defaultdict(list)
+    for each in sorted(passes, key=lambda each: each.gps_s):
+        if each.elevation_deg == windows.most_common(1)[0][0]:
+            groups[each.prn, each.signal, each.rising, each.elevation_deg].append(each)
+    hz = np.fft.rfftfreq(round(WINDOW_S / STEP_S), STEP_S)
+    return [
+        DayMap(
+            *key,
+            np.array([each.gps_s for each in its]),
+            hz,
+            *np.stack([each.spectra_db for each in its], 1, dtype=float),
+        )
+        for key, its in sorted(groups.items())
+    ]

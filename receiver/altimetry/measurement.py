@@ -14,6 +14,7 @@ from receiver.altimetry.height_search import Evidence
 from receiver.altimetry.loading import load_event
 from receiver.altimetry.methods import METHODS, best_fit
 from receiver.altimetry.phase import NoPeakError, PhaseFit
+from receiver.altimetry.readings import moments_of
 from receiver.altimetry.results import EventHeight
 from receiver.altimetry.retrieval import SEARCH_M, RefusedError, Retrieval, decibels
 from receiver.altimetry.site import Site
@@ -30,7 +31,6 @@ from receiver.records import Record, read_record
 _WIDEST_SEARCH_M = 2000
 _WAVE_SMOOTHING_S = 0.2
 _NOISIEST_WAVE_RAD = 0.8
-_MOMENTS = 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Job:
     search_m: float = SEARCH_M
     fit: Callable[[Event, float], Retrieval] | None = None
     adjust: Callable[[Record], Record] | None = None
+    reflector_m: float | None = None  # a first guess, which replaces the site's
 
     def __post_init__(self) -> None:
         if not 0 < self.search_m <= _WIDEST_SEARCH_M:
@@ -80,8 +81,11 @@ def read_records(paths: Sequence[Path], job: Job) -> list[Record]:
     return [job.adjust(record) if job.adjust else record for record in map(read_record, paths)]
 
 
-def event_of(records: Sequence[Record], site: Site) -> Event:
+def event_of(records: Sequence[Record], site: Site, reflector_m: float | None = None) -> Event:
     """Of one record, or of the pieces of one pass. Raises RefusedError."""
+    antenna = site.position or (records[0].sidecar.model.antenna if records[0].sidecar else None)
+    if reflector_m and antenna:
+        site = replace(site, surface_height_m=antenna.height_m - reflector_m)
     if records[0].moving and not site.trajectory:
         raise RefusedError("the antenna was moving: give its --trajectory, good to a centimetre")
     if not (pieces := [piece for record in records if (piece := load_event(record, site))]):
@@ -133,10 +137,7 @@ def _accepted(
     event: Event, method: str, fit: Retrieval, antenna_sigma_m: float
 ) -> tuple[dict[str, Any], tuple[float, ...]]:
     budget, waves = error_budget(event, fit, antenna_sigma_m), waves_of(event, fit)
-    shares, since_s, moments = fit.influence_m_rad * event.fringes().rate_rad_m, event.gps_s - event.gps_s.mean(), []
-    for order in range(1, _MOMENTS + 1):
-        moments.append(float(shares.sum()))
-        shares *= since_s / order
+    moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
     fields = {
         "accepted": True,
         "method": method,
@@ -159,7 +160,7 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         first, site = records[0], job.site
         result = EventHeight(first.path, first.prn, False, None, utc_text(first.start_gps_s), signal=first.signal)
         try:
-            event = event_of(records, site)
+            event = event_of(records, site, job.reflector_m)
         except RefusedError as refusal:
             return Outcome(replace(result, reason=str(refusal)), paths)
         first_deg, last_deg = event.elevation_deg()[[0, -1]].round(3).tolist()
@@ -175,7 +176,9 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
             method, fit = fit_event(event, job)
         except RefusedError as refusal:
             evidence = refusal.evidence if isinstance(refusal, NoPeakError) else None
-            return replace(outcome, result=replace(result, reason=str(refusal)), evidence=evidence)
+            share = 0.0 if evidence and result.reflected_power_db is not None else None  # it reflects, but is rough
+            result = replace(result, reason=str(refusal), coherent_share=share)
+            return replace(outcome, result=result, evidence=evidence)
     except InputError as error:
         if not paths[0].exists():
             raise

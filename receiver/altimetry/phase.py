@@ -120,7 +120,10 @@ def _fit_at(signal: Interferogram, fringes: Fringes, shape: Floats, weights: Flo
 def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
     """The DLL swings with a reflection within about a chip, and so does the leak. That swing is real, so it shows as a
     mirror image of the fringe, and its phase lags. As it changes with the delay, it tilts the phase a little."""
-    mirror = abs(np.average(fit.phasor * fit.fringes.wave, weights=fit.weights)) / fit.amplitude
+    misfit = (fit.residual - np.average(fit.residual, weights=fit.weights)) / fit.amplitude
+    mirror = abs(np.average(misfit * fit.fringes.wave**2, weights=fit.weights))
+    if mirror < 3 * np.linalg.norm(misfit * fit.weights) / fit.weights.sum():
+        return False
     delays_chips = fit.fringes.phase_rad / (event.wavenumber_rad_m * CHIP_M)
     tilt_m = mirror * min(1, np.ptp(delays_chips) / min(delays_chips.mean(), 0.1)) / np.ptp(fit.fringes.rate_rad_m)
     return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from receiver.station.options import (
+    CAMPAIGN_OPTIONS,
     HEIGHT_OPTIONS,
     MODEL_OPTIONS,
     RECEIVER_OPTIONS,
@@ -14,18 +15,20 @@ from receiver.station.options import (
 
 @dataclass(frozen=True)
 class Command:
-    """Its code is run(inputs, options) in the module of the same name."""
+    """Its code is run(inputs, options) in the module of the same name, and may return the exit status."""
 
     help: str
     example: str
     options: tuple[str, ...] = ()
-    inputs: tuple[str, str, str] | None = None  # metavar, help, and "1", "+" or "*" for how many
+    inputs: tuple[str, str, str] | None = None  # metavar, help, and "1", "?", "+" or "*" for how many
     required: tuple[str, ...] = ()
     own: tuple[str, ...] = ()  # not taken from a station file, where they are meant for the receiver
 
 
 _SAMPLES = ("SOURCE", "a recording or its parts, a radio's URL, or - for standard input", "+")
 _RECORDS = ("RECORD", "OpenGPS or GORS files, or folders of them")
+_FOLDER = ("DIR", "the daemon's folder (default: --out)", "?")
+_SCENARIO = ("SCENARIO", "a TOML file", "1")
 
 COMMANDS = {
     "demo": Command("Simulate a lake, receive it, and report its level", "demo", ("out",)),
@@ -48,9 +51,33 @@ COMMANDS = {
     "replay": Command(
         "Run the receiver on a recording, and record the reflections",
         "replay lake.bin --format gp2015 --position 47.61,11.32,1672 --surface-height 840 --out records",
-        ("out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", *RECEIVER_OPTIONS),
+        ("out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", *RECEIVER_OPTIONS, "each", *CAMPAIGN_OPTIONS),
         _SAMPLES,
         required=("out",),
+    ),
+    "init": Command(
+        "Write a station file to begin with",
+        "init station.toml --source rtlsdr: --position 47.61,11.32,1672 --surface-height 845",
+        ("source", "position", "surface-height", "elevation", "azimuth", "name", "out"),
+        ("FILE", "the file to write (default station.toml)", "?"),
+    ),
+    "run": Command(
+        "Run the receiver on a radio, as a daemon",
+        "run rtlsdr: --station station.toml --out /var/lib/glintrx",
+        (
+            *("source", "out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", *RECEIVER_OPTIONS, "name", "quota"),
+            *("delete-oldest", "http", "nmea-out", "alarm", "search", "slope", "antenna-tilt"),
+        ),
+        ("SOURCE", "a radio's URL, or - for standard input", "?"),
+        required=("out",),
+    ),
+    "status": Command("Show what a daemon is doing", "status /var/lib/glintrx", ("out",), _FOLDER),
+    "control": Command(
+        "Change a running daemon's mask or offset, or stop it",
+        "control /var/lib/glintrx --elevation 5:20",
+        ("out", "elevation", "azimuth", "offset", "follow", "stop"),
+        _FOLDER,
+        own=("elevation", "azimuth", "offset", "follow", "stop"),
     ),
     "inspect": Command(
         "Show what a record holds",
@@ -61,15 +88,58 @@ COMMANDS = {
     "height": Command(
         "Find the surface height from records",
         "height records",
-        (*HEIGHT_OPTIONS, "tide", "config", "out"),
+        (*HEIGHT_OPTIONS, "tide", "config", "out", *CAMPAIGN_OPTIONS),
         (*_RECORDS, "*"),
         own=("out",),
     ),
     "map": Command(
         "Map the reflected power against elevation and Doppler",
         "map records --dem N78E011.hgt --out maps",
-        (*RECORD_OPTIONS, "arm", "bin", "dem", "radius", "out"),
+        (*RECORD_OPTIONS, "arm", "bin", "dem", "radius", "out", *CAMPAIGN_OPTIONS),
         (*_RECORDS, "+"),
+        own=("out",),
+    ),
+    "level": Command(
+        "Make a water-level series from records, SNR files or RINEX",
+        "level sc02*.snr66.gz --position 48.5462,-123.0076,-15.05 --reflector-range 3:12 --out level.csv",
+        (*HEIGHT_OPTIONS, "reflector-range", "step", "max-gap", "datum", "gauge", "alarm", "out", *CAMPAIGN_OPTIONS),
+        ("FILE", "records, gnssrefl's SNR files or RINEX observations, or folders of them", "+"),
+        required=("out",),
+        own=("out",),
+    ),
+    "tides": Command(
+        "Find the tidal constituents of a level series",
+        "tides level.csv --plot tides.png",
+        ("position", "plot"),
+        ("CSV", "time and level", "1"),
+        own=("plot",),
+    ),
+    "simulate": Command(
+        "Make the signal of a scenario",
+        "simulate tools/scenarios/walchensee.toml --to rtl_tcp://127.0.0.1:1234",
+        ("to", "out", "speed", "truth"),
+        _SCENARIO,
+        own=("out",),
+    ),
+    "hil": Command(
+        "Play a scenario to a device under test, and judge it",
+        "hil tools/scenarios/faults.toml --out result",
+        ("device", "to", "speed", "out"),
+        _SCENARIO,
+        own=("out",),
+    ),
+    "bus": Command(
+        "Let outside firmware drive the emulated GP2021",
+        "bus lake.bin --format gp2015 --listen tcp://127.0.0.1:2021",
+        ("listen", *SAMPLE_OPTIONS),
+        _SAMPLES,
+        required=("listen",),
+    ),
+    "vectors": Command(
+        "Write golden vectors for a correlator in an FPGA",
+        "vectors --out vectors",
+        ("out",),
+        required=("out",),
         own=("out",),
     ),
     "specular": Command(

@@ -7,10 +7,11 @@ from receiver.altimetry import Heights
 from receiver.altimetry.heights import measure_all
 from receiver.altimetry.open2005 import read_open2005
 from receiver.altimetry.results import combine
-from receiver.cli.terminal import print_json, print_table, warn
+from receiver.cli.terminal import print_json, print_table, progress_bars, warn
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
+from receiver.station.campaigns import Drafts, campaign, measurer
 from receiver.station.height_files import HEIGHT_FILES, write_heights, write_open2005_data
 from receiver.station.options import Options
 from receiver.station.settings import height_job
@@ -36,16 +37,17 @@ def run(inputs: list[str], options: Options) -> None:
     for name in HEIGHT_FILES if "out" in options else ():
         refuse_existing(Path(options["out"], name))
 
-    outcomes = measure_all(records, job)
-    heights = combine([each.result for each in outcomes])
     more: dict[str, Any] = {"files": []}
+    with progress_bars(options) as show, campaign("height", options, show) as work:
+        outcomes = measure_all(records, job, measurer(work))
+        heights = combine([each.result for each in outcomes])
+        if "out" in options:
+            more["files"] += write_heights(heights, outcomes, job, Drafts(work, options["out"]))
     if config:
         more |= {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
         for key, why in config.not_honoured.items():
             warn(f"{key} is not honoured: {why.rstrip('.')}{'.' * (not why.endswith('?'))}")
-        more["files"] += write_open2005_data(config, outcomes, job, options.get("out", "."))
-    if "out" in options:
-        more["files"] += write_heights(heights, outcomes, job, options["out"])
+        more["files"][:0] = write_open2005_data(config, outcomes, job, options.get("out", "."))
     if options.get("json"):
         print_json(vars(heights) | more)
         return

@@ -8,6 +8,7 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from receiver import __version__
@@ -17,6 +18,7 @@ from receiver.station.options import OPTIONS, Option
 from receiver.station.station_file import read_station
 
 BAD_INPUT, FAILURE = 2, 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _COMMON_OPTIONS = ("json", "quiet")
 
 
@@ -94,19 +96,31 @@ def _run(parsed: dict[str, Any]) -> int:
     from receiver.cli.terminal import logging_to_stderr
 
     try:
-        options = _options(parsed)
+        options, inputs = _options(parsed), parsed.get("inputs") or []
+        options["reread"] = lambda: _options(parsed)
         with logging_to_stderr(options.get("quiet", False)):
-            importlib.import_module(f"receiver.cli.{parsed['command']}").run(parsed.get("inputs", []), options)
+            command = importlib.import_module(f"receiver.cli.{parsed['command']}")
+            status = command.run([inputs] if isinstance(inputs, str) else inputs, options)
     except (InputError, SampleError) as error:
         return _fail(str(error), BAD_INPUT)
     sys.stdout.flush()
-    return 0
+    return status or 0
+
+
+def keep_freed_memory() -> None:
+    """By default glibc returns each large array to the system, and the next one is faulted in anew."""
+    import ctypes
+
+    with suppress(OSError, AttributeError, TypeError):
+        for parameter, size in ((_M_TRIM_THRESHOLD, 16 << 20), (_M_MMAP_THRESHOLD, 8 << 20)):
+            ctypes.CDLL(None).mallopt(parameter, size)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parsed = vars(_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments)))
     # Our matrices are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     gc.set_threshold(50_000)  # the default spends a tenth of a short command looking through freshly imported modules
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
     try:

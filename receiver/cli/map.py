@@ -1,22 +1,31 @@
 """glintrx map"""
 
-from receiver.altimetry import make_maps
-from receiver.cli.terminal import print_json, print_table
+from receiver.altimetry.mapping import MapJob, Skipped, check_any_readable
+from receiver.cli.terminal import print_json, print_table, progress_bars
 from receiver.geometry.terrain import RADIUS_M
-from receiver.reports.map_report import LINE_COLUMNS, line_rows
-from receiver.station.height_files import write_maps
+from receiver.records.names import find_records
+from receiver.reports.map_report import LINE_COLUMNS
+from receiver.station.campaigns import campaign
+from receiver.station.map_files import Mapped, map_all
 from receiver.station.options import Options
 from receiver.station.settings import site
 
 
 def run(inputs: list[str], options: Options) -> None:
-    terrain = options.get("dem", ()), options.get("radius", RADIUS_M)
-    found = make_maps(inputs, site(options), *terrain, of_slave=options.get("arm") == "slave")
-    files = write_maps(found.maps, options.get("bin"), options["out"]) if "out" in options else []
+    job = MapJob(
+        site(options), tuple(options.get("dem", ())), options.get("radius", RADIUS_M), options.get("arm") == "slave"
+    )
+    with progress_bars(options) as show, campaign("map", options, show) as work:
+        results, files = map_all(find_records(inputs), job, options.get("bin"), options.get("out"), work)
+    maps, skipped = (
+        [each for each in results if isinstance(each, Mapped)],
+        [each for each in results if isinstance(each, Skipped)],
+    )
+    check_any_readable(skipped, len(results))
     if options.get("json"):
-        skipped = [{"record": each.record, "reason": each.reason} for each in found.skipped]
-        print_json({"maps": [each.summary() for each in found.maps], "skipped": skipped, "files": files})
+        reasons = [{"record": each.record, "reason": each.reason} for each in skipped]
+        print_json({"maps": [each.summary for each in maps], "skipped": reasons, "files": files})
         return
-    print_table(LINE_COLUMNS, (row for each in found.maps for row in line_rows(each)))
-    print("", *(f"{each.record.name}: {each.reason}" for each in found.skipped), sep="\n")
+    print_table(LINE_COLUMNS, (row for each in maps for row in each.rows))
+    print("", *(f"{each.record.name}: {each.reason}" for each in skipped), sep="\n")
     print(f"{len(files)} files are in {options['out']}" if "out" in options else "Add --out DIR for the pictures.")

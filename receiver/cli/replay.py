@@ -1,15 +1,14 @@
 """glintrx replay"""
 
-from contextlib import ExitStack
+from pathlib import Path
 
 from receiver.cli.terminal import print_fields, print_json, progress_bars
 from receiver.station.options import Options
-from receiver.station.settings import receiver_settings
-from receiver.station.sources import more_samples, open_samples
-from receiver.tracking import Summary, replay
+from receiver.station.replaying import replay_one
+from receiver.tracking import Summary
 
 
-def _print_summary(summary: Summary) -> None:
+def print_summary(summary: Summary) -> None:
     place = summary.position
     print_fields(
         [
@@ -25,15 +24,29 @@ def _print_summary(summary: Summary) -> None:
     )
 
 
-def run(inputs: list[str], options: Options) -> None:
-    settings = receiver_settings(options)
-    with open_samples(inputs, options) as source, ExitStack() as opened, progress_bars(options) as show:
-        total_s = source.duration_s
-        summary = replay(
-            source,
-            options["out"],
-            settings,
-            lambda status: show("Receiving", total_s and status.signal_seconds / total_s),
-            **more_samples(source, options, opened),
+def _run_each(inputs: list[str], options: Options) -> None:
+    from receiver.station.campaigns import campaign
+    from receiver.station.replays import replay_each
+
+    with progress_bars(options) as show, campaign("replay", options, show) as work:
+        results = replay_each(inputs, options, work)
+    if options.get("json"):
+        print_json({"recordings": results})
+        return
+    print_fields(
+        (
+            each.recording.name,
+            f"{each.summary.signal_seconds:.0f} s, {len(each.summary.records)} records"
+            if each.summary
+            else f"skipped: {each.reason}",
         )
-    (print_json if options.get("json") else _print_summary)(summary)
+        for each in results
+    )
+
+
+def run(inputs: list[str], options: Options) -> None:
+    if options.get("each") or any(each and Path(each).is_dir() for each in inputs):
+        return _run_each(inputs, options)
+    with progress_bars(options) as show:
+        summary = replay_one(inputs, options, options["out"], lambda share: show("Receiving", share))
+    return (print_json if options.get("json") else print_summary)(summary)

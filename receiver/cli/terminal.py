@@ -1,6 +1,7 @@
 """Results go to standard output; progress and logs to standard error."""
 
 import dataclasses
+import itertools
 import json
 import logging
 import sys
@@ -56,6 +57,11 @@ def progress_bars(options: Mapping[str, Any]) -> Iterator[Progress]:
         yield show
         for task in tasks.values():
             bars.update(task, total=1, completed=1)
+
+
+def unused_folder(name: str) -> Path:
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    return next(path for path in map(Path, names) if not path.exists())
 
 
 def _plain(value: Any) -> Any:

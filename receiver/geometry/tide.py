@@ -25,6 +25,7 @@ class Tide:
     name: str
     gps_s: Floats
     level_m: Floats  # about its mean, so that the gauge's datum does not matter
+    mean_m: float = 0.0
 
     def check_covers(self, first_gps_s: float, last_gps_s: float) -> None:
         within = self.gps_s[(self.gps_s > first_gps_s) & (self.gps_s < last_gps_s)]
@@ -51,4 +52,5 @@ def read_tide(path: PathLike) -> Tide:
     if present.sum() < 2:
         raise InputError(f"{path} holds fewer than two levels.")
     gps_s, first = np.unique(gps_s[present], return_index=True)
-    return Tide(str(path), gps_s, level_m[present][first] - level_m[present][first].mean())
+    mean_m = float((level_m := level_m[present][first]).mean())
+    return Tide(str(path), gps_s, level_m - mean_m, mean_m)

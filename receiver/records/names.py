@@ -45,11 +45,15 @@ def _is_ours(name: str) -> bool:
     return ".nc" not in name or re.search(r"gors-[\d-]+(l1ca|l2c)(-10hz)?\.nc", name) is not None
 
 
+def records_in(folder: Path) -> list[Path]:
+    return _records_among(folder.rglob("*"))
+
+
 def find_records(paths: Iterable[PathLike]) -> list[Path]:
     """The files named and the records in the folders named, each once."""
     found = {}
     for path in map(Path, paths):
-        members = _records_among(path.rglob("*")) if path.is_dir() else [record_path(path)]
+        members = records_in(path) if path.is_dir() else [record_path(path)]
         if not members:
             raise InputError(f"There are no records (rfl-WEEK-TOW-PRN.dat or gors-*.nc) in {path}.")
         found.update({member.resolve(): member for member in members})

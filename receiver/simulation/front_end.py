@@ -94,9 +94,10 @@ class FrontEnd:
             self._level *= 1 + np.count_nonzero(large) / len(large) - _LARGE_SHARE
             return pack_gp2015(planes[0] < 0, large)
         kind = np.dtype(stored.dtype)
-        values = planes.T * ((_FLOAT_RMS if kind.kind == "f" else _INTEGER_RMS[kind.itemsize]) / self._level)
+        values = planes * ((_FLOAT_RMS if kind.kind == "f" else _INTEGER_RMS[kind.itemsize]) / self._level)
         if kind.kind != "f":
             limits = np.iinfo(kind)
             values = values.astype(float) if kind.itemsize == 4 else values
-            values = np.rint(values + (limits.min + limits.max) / 2 * (limits.min == 0)).clip(limits.min, limits.max)
-        return values.astype(stored.dtype).tobytes()
+            values += (limits.min + limits.max) / 2 * (limits.min == 0)
+            np.rint(values, out=values).clip(limits.min, limits.max, out=values)
+        return np.stack(list(values.astype(kind)), axis=1, dtype=kind).tobytes()

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import lru_cache
 
 import numpy as np
 
 from receiver.arrays import Bytes
 from receiver.gnss import lnav
+from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import GRAVITY_M3_S2, Ephemeris
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, leap_seconds
@@ -17,6 +19,7 @@ _PAGE_IDS = {
     4: (57, 25, 26, 27, 28, 57, 29, 30, 31, 32, 57, 62, 52, 53, 54, 57, 55, 56, 58, 59, 57, 60, 61, 62, 63),
     5: (*range(1, 25), 51),
 }
+_ISSUE_S = 7200
 _FILLER = int("10" * 92, 2)  # words 3 to 10 of a page with nothing to say, after its ID
 
 
@@ -41,6 +44,31 @@ def as_broadcast(orbit: Ephemeris) -> Ephemeris:
     if not rounded:
         raise ValueError(f"The orbit of PRN {orbit.prn} cannot be broadcast.")
     return rounded
+
+
+@lru_cache(maxsize=64)
+def _reissued(orbit: Ephemeris, issues: int) -> Ephemeris:
+    later_s = issues * _ISSUE_S
+    motion = math.sqrt(GRAVITY_M3_S2) / orbit.sqrt_a**3 + orbit.delta_n
+    weeks_s = later_s - ((orbit.toe_gps_s + later_s) % WEEK_S - orbit.toe_gps_s % WEEK_S)
+    moved = replace(
+        orbit,
+        toe_gps_s=orbit.toe_gps_s + later_s,
+        toc_gps_s=orbit.toc_gps_s + later_s,
+        m0=math.remainder(orbit.m0 + motion * later_s, math.tau),
+        omega0=math.remainder(orbit.omega0 + orbit.omega_dot * later_s - EARTH_ROTATION_RAD_S * weeks_s, math.tau),
+        i0=orbit.i0 + orbit.idot * later_s,
+        af0=orbit.af0 + orbit.af1 * later_s,
+        iode=(orbit.iode + issues) % 256,
+        iodc=(orbit.iode + issues) % 256,
+    )
+    return as_broadcast(moved)
+
+
+def current_issue(orbit: Ephemeris, gps_s: float) -> Ephemeris:
+    """The same orbit, with a reference time that is less than two hours away."""
+    issues = math.trunc((gps_s // 30 * 30 - orbit.toe_gps_s) / _ISSUE_S)
+    return _reissued(orbit, issues) if 0 < abs(issues) < 24 else orbit
 
 
 def _almanac_page(orbit: Ephemeris) -> int:
@@ -74,7 +102,7 @@ def subframe_data(
     frame, number = tow_s // 30, tow_s // lnav.SUBFRAME_S % 5 + 1
     header = {"preamble": lnav.PREAMBLE, "next_tow_s": (tow_s + lnav.SUBFRAME_S) % WEEK_S, "subframe_id": number}
     if number <= 3:
-        return _pack(header, lnav.HEADER) | _ephemeris_subframes(orbit, week)[number]
+        return _pack(header, lnav.HEADER) | _ephemeris_subframes(current_issue(orbit, start_gps_s), week)[number]
     page_id = _PAGE_IDS[number][frame % 25]
     if page_id == lnav.IONOSPHERE_PAGE_ID:
         page = _ionosphere_page(ionosphere, start_gps_s)

@@ -36,6 +36,8 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
         return
     path_m = length(position - place)
     clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1]
+    if scenario.clock_step_s:
+        clock_s = clock_s - np.asarray(scenario.clock_step_s(seconds))
     if scenario.atmosphere:
         path_m += troposphere_delay_m(antenna.height_m, elevation_deg)
     plasma_m = np.zeros(len(seconds))

@@ -19,6 +19,14 @@ from receiver.gnss.signals import CARRIERS
 from receiver.simulation.message import as_broadcast
 
 
+@dataclass(frozen=True)
+class Tone:
+    start_s: float
+    end_s: float
+    offset_hz: float  # from the signal's carrier
+    power_db: float  # over the noise
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """An antenna, the sky above it, and perhaps water beneath it.
@@ -35,6 +43,8 @@ class Scenario:
     trajectory        where the first antenna is; `antenna` then serves only for directions and the atmosphere
     tide_m            the water above surface_height_m, as f(seconds)
     roughness_m       the waves' RMS height
+    clock_step_s      how far the crystal has jumped ahead, as f(seconds)
+    interference      carriers that are added ahead of the quantiser
     """
 
     start_gps_s: int
@@ -60,6 +70,8 @@ class Scenario:
     tide_m: Callable[[Floats], ArrayLike] | None = None
     roughness_m: float = 0.0
     wave_period_s: float = 4.0
+    clock_step_s: Callable[[Floats], ArrayLike] | None = None
+    interference: Sequence[Tone] = ()
 
     def __post_init__(self) -> None:
         if not (0 < self.duration_s <= 86_400 and abs(self.clock_error_ppm) <= 200 and self.bandwidth_hz >= 1e6):
@@ -75,7 +87,7 @@ class Scenario:
 
     @cached_property
     def constellation(self) -> list[Ephemeris]:
-        """The true orbits, which are exactly those broadcast."""
+        """The true orbits, which are exactly those broadcast within two hours of their reference time."""
         orbits = nominal_constellation(self.start_gps_s + self.duration_s / 2) if self.orbits is None else self.orbits
         return [as_broadcast(orbit) for orbit in orbits]
 

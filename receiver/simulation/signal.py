@@ -16,7 +16,7 @@ from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, PERIODS_PER_BIT
 from receiver.simulation.front_end import WAVEFORM_UNIT, FrontEnd, Planes
 from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from
-from receiver.simulation.scenario import Scenario
+from receiver.simulation.scenario import Scenario, Tone
 
 _SEGMENT = 1 << 16  # samples over which delays are linear
 _CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
@@ -56,6 +56,17 @@ def _add_l2c(batch: list[_Track], first: int, planes: Planes) -> None:
         planes[:, part * _SEGMENT : (part + 1) * _SEGMENT] = segment
 
 
+def _add_tone(planes: Planes, tone: Tone, first_sample: int, scenario: Scenario) -> None:
+    spec, count = scenario.samples, planes.shape[1]
+    first, end = (min(max(round(each * spec.rate_hz) - first_sample, 0), count) for each in (tone.start_s, tone.end_s))
+    if first < end:
+        cycles = (
+            (spec.sampled_if_hz + spec.sense * tone.offset_hz) / spec.rate_hz * (first_sample + np.arange(first, end))
+        )
+        amplitude = math.sqrt(2 * 10 ** (tone.power_db / 10)) * planes[0].std()
+        planes[:, first:end] += amplitude * np.cos(2 * np.pi * (cycles % 1 - np.arange(len(planes))[:, None] / 4))
+
+
 def simulate(scenario: Scenario) -> Iterator[bytes]:
     """The scenario's samples, in pieces, in its format. The same scenario gives the same bytes."""
     spec = scenario.samples
@@ -93,4 +104,6 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
             for track in () if is_l2c else batch:
                 shape = waveform(track.prn), period_samples, track.bits
                 add_ray(planes, _SEGMENT, *shape, track.amplitudes[inner], track.periods[edges], track.cycles[edges])
+            for tone in scenario.interference:
+                _add_tone(planes, tone, start + first * _SEGMENT, scenario)
             yield front_end.quantise(planes[:, : total - start - first * _SEGMENT])

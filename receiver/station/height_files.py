@@ -1,4 +1,4 @@
-"""What `height --out` and `map --out` write."""
+"""What `height --out` writes."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,28 +9,26 @@ from receiver import __version__
 from receiver.altimetry import Heights, exports
 from receiver.altimetry.event import Event
 from receiver.altimetry.heights import narrowed_job
-from receiver.altimetry.maps import DopplerMap, day_maps
 from receiver.altimetry.measurement import Job, Outcome, event_of, fit_event, phase_misfit, read_records
 from receiver.altimetry.open2005 import Open2005
 from receiver.altimetry.profile import height_profile, heights_along_m
 from receiver.altimetry.retrieval import SHORTEST_S, Retrieval
 from receiver.altimetry.unwrap import UnwrapFit
 from receiver.errors import InputError
-from receiver.files import PathLike, create, create_text, make_folder, refuse_existing
+from receiver.files import PathLike, create, create_text, make_folder
 from receiver.reports.event_report import event_report
-from receiver.reports.map_plots import shown_hz
-from receiver.reports.map_report import day_report, map_report
+from receiver.station.campaigns import Drafts
 
 HEIGHT_FILES = ("heights.csv", "heights.nc")
 
 
-def stems(folder: Path, records: Sequence[Path], kind: str) -> list[Path]:
+def stems(folder: Path, records: Sequence[Path], prefix: str) -> list[Path]:
     """One for each record, even where records from several folders share a name."""
     seen: dict[str, int] = {}
     found = []
     for name in (record.name.partition(".")[0] for record in records):
         seen[name] = seen.get(name, 0) + 1
-        found.append(folder / f"{kind}-{name}{f'-{seen[name]}' * (seen[name] > 1)}")
+        found.append(folder / f"{prefix}{name}{f'-{seen[name]}' * (seen[name] > 1)}")
     return found
 
 
@@ -41,29 +39,27 @@ def _again(outcome: Outcome, job: Job) -> tuple[Event, Retrieval | None]:
     return event, fit_event(event, job)[1] if outcome.result.accepted else None
 
 
-def write_event_files(outcome: Outcome, job: Job, stem: Path) -> list[Path]:
+def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> None:
     if not outcome.antenna or outcome.result.duration_s < SHORTEST_S:
-        return []
+        return
     event, fit = _again(outcome, job)
     if not event.master.any() or not event.fringes().phase_rad.all():
-        return []
+        return
     followed = phase_misfit(fit, 0.2) if fit else None
     profile = height_profile(event, *followed) if followed else None
-    create_text(page := stem.with_name(f"{stem.name}.html"), event_report(outcome.result, event, fit, profile))
-    return [page, *(exports.write_profile(stem, profile) if profile else [])]
+    create_text(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
+    if profile:
+        exports.write_profile(folder / name, profile)
 
 
-def write_heights(heights: Heights, outcomes: Sequence[Outcome], job: Job, folder: PathLike) -> list[Path]:
-    folder = make_folder(folder)
-    table, dataset = (folder / name for name in HEIGHT_FILES)
+def write_heights(heights: Heights, outcomes: Sequence[Outcome], job: Job, drafts: Drafts) -> list[Path]:
+    names = stems(Path(), [each.paths[0] for each in outcomes], "height-")
+    tasks = [(outcome, job, stem.name) for outcome, stem in zip(outcomes, names, strict=True)]
+    list(drafts.map("Reporting", _write_event_files, tasks, lambda outcome, _, name: f"{name} {outcome.result}"))
+    pages, (table, dataset) = drafts.publish(), (drafts.folder / name for name in HEIGHT_FILES)
     exports.write_events_csv(table, heights.events)
     exports.write_heights_netcdf(dataset, heights)
-    names = stems(folder, [each.paths[0] for each in outcomes], "height")
-    return [
-        table,
-        dataset,
-        *(path for pair in zip(outcomes, names, strict=True) for path in write_event_files(pair[0], job, pair[1])),
-    ]
+    return [table, dataset, *pages]
 
 
 def write_open2005_data(config: Open2005, outcomes: Sequence[Outcome], job: Job, folder: PathLike) -> Iterator[Path]:
@@ -98,18 +94,3 @@ def write_open2005_data(config: Open2005, outcomes: Sequence[Outcome], job: Job,
                 header = f"glintrx {__version__}, format_version {exports.FORMAT_VERSION}\n" + "\t".join(columns)
                 np.savetxt(stream, np.column_stack(list(columns.values())), "%.10g", "\t", header=header)
         yield path
-
-
-def write_maps(maps: Sequence[DopplerMap], elevation_deg: float | None, folder: PathLike) -> list[Path]:
-    folder, paths = make_folder(folder), []
-    names = stems(folder, [each.record for each in maps], "map")
-    for stem in names:
-        refuse_existing(stem.with_name(f"{stem.name}.html"))
-    for found, stem in zip(maps, names, strict=True):
-        paths += [stem.with_name(f"{stem.name}.{kind}") for kind in ("html", "nc")]
-        create_text(paths[-2], map_report(found))
-        exports.write_map(paths[-1], found)
-    if days := [each for each in day_maps(maps, elevation_deg) if len(each.gps_s) > 1]:
-        create_text(folder / "days.html", day_report(days, max(map(shown_hz, maps))))
-        paths.append(folder / "days.html")
-    return paths

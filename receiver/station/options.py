@@ -132,7 +132,33 @@ OPTIONS = {
         Option("arm", "NAME", "whose prompt sums to map: master (default) or slave", values.choice("master", "slave")),
         Option("bin", "DEG", "the elevation of the day-by-Doppler view (default: the commonest)", values.number),
         Option("search", "M", "how far from the first guess the surface may be (default 30)", values.number),
-        Option("out", "DIR", "the folder to write to; nothing in it is overwritten", is_path=True),
+        Option("source", "SOURCE", "for a station file: what run receives"),
+        Option("quota", "SIZE", "stop recording when the folder holds so much, such as 20G", values.size),
+        Option("delete-oldest", "", "when it is full, delete the oldest day's records instead", values.switch),
+        Option("http", "[HOST:]PORT", "of the status page, or off (default 127.0.0.1:8021)", values.endpoint_or_off),
+        Option("nmea-out", "WHERE", "send NMEA to serial:PORT, or serve it at tcp://HOST:PORT"),
+        Option("alarm", "M_PER_H", "raise an alarm when the level changes faster", values.positive),
+        Option("follow", "", "mono: let the arms follow the modelled reflection again", values.switch),
+        Option("stop", "", "close the records and end", values.switch),
+        Option("to", "WHERE", "a file, - for standard output, serial:PORT, or rtl_tcp://HOST:PORT to serve"),
+        Option("speed", "FACTOR", "1 is real time (the default, unless it is a file), and 0 unpaced", values.number),
+        Option("truth", "FILE", "where to write the truth (default: beside a file of samples)", is_path=True),
+        Option("device", "WHAT", "glintrx (default), a command, or serial:PORT of a receiver that answers in NMEA"),
+        Option("listen", "WHERE", "tcp://HOST:PORT or serial:PORT"),
+        Option("reflector-range", "LOW:HIGH", "how far beneath the antenna the water may be", values.numbers(2)),
+        Option("step", "S", "between the rows of the series (default 360)", values.positive),
+        Option("max-gap", "HOURS", "a longer time without data is left as a gap (default 3)", values.positive),
+        Option(
+            "datum",
+            "NAME",
+            "heights are above the ellipsoid (default) or the geoid",
+            values.choice("ellipsoid", "geoid"),
+        ),
+        Option("gauge", "CSV", "a gauge to compare with; it has no part in the result", is_path=True),
+        Option("each", "", "the files are recordings of their own, not parts of one", values.switch),
+        Option("jobs", "N", "how many files to work on at once (default: one for each core)", values.integer),
+        Option("cluster", "ADDRESS", "work on this Dask scheduler instead"),
+        Option("out", "DIR", "where to write; nothing is overwritten", is_path=True),
         Option("json", "", "print the result as one JSON object", values.switch),
         Option("quiet", "", "print no progress, only warnings and errors", values.switch),
     )
@@ -156,6 +182,7 @@ MODEL_OPTIONS = ("surface", "atmosphere", "ionosphere", "geoid")
 SITE_OPTIONS = ("position", "surface-height", "elevation", "azimuth", "nav", *MODEL_OPTIONS)
 RECORD_OPTIONS = (*SITE_OPTIONS, "lever", "trajectory")
 HEIGHT_OPTIONS = ("method", "search", *RECORD_OPTIONS, "slope", "antenna-tilt")
+CAMPAIGN_OPTIONS = ("jobs", "cluster")
 RECEIVER_OPTIONS = (
     *("mode", "channels", "slaves", "prn", "offset", "taps", "tap-spacing", "v2", "l2", "l2-if", "second", "l2-second"),
     *("lever", "moving", "trajectory", "steer-doppler", "rinex", "nmea", "nmea-in"),

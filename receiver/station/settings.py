@@ -67,8 +67,12 @@ def mask(options: Options) -> Mask:
     return Mask(**{f"{name}_deg": options[name] for name in ("elevation", "azimuth") if name in options})
 
 
-def receiver_settings(options: Options) -> ReceiverSettings:
+def receiver_mask(options: Options) -> Mask:
     """A satellite that is asked for by --prn is recorded at any elevation, unless --elevation says otherwise."""
+    return mask({"elevation": (0, 90), **options} if "prn" in options else options)
+
+
+def receiver_settings(options: Options) -> ReceiverSettings:
     renamed = {
         "prn": "prns",
         "offset": "offset_chips",
@@ -84,7 +88,7 @@ def receiver_settings(options: Options) -> ReceiverSettings:
         fields.setdefault("channels", 16)  # so that no satellite is left out
     return ReceiverSettings(
         mode=mode,
-        mask=mask({"elevation": (0, 90), **options} if "prn" in options else options),
+        mask=receiver_mask(options),
         atmosphere=_weather(options),
         trajectory=read_trajectory(options["trajectory"]) if "trajectory" in options else None,
         **fields,

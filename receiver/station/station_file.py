@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +22,11 @@ _ADVICE = {
 }
 
 
-def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _entries(table: dict[str, Any], known: Mapping[str, Option]) -> Iterator[tuple[str, Any]]:
     """Headings such as [site] are for the reader; only the keys count."""
     for key, value in table.items():
-        if isinstance(value, dict) and key.lower() not in OPTIONS:
-            yield from _entries(value)
+        if isinstance(value, dict) and key.lower() not in known:
+            yield from _entries(value, known)
         else:
             yield key, value
 
@@ -45,12 +45,10 @@ def _value(option: Option, value: Any, path: Path, key: str) -> Any:
     return paths if option.repeats else paths[0]
 
 
-def read_station(path: PathLike) -> dict[str, Any]:
-    """Values by option name. A key is an option's name, in any case and with - or _."""
-    path = Path(path)
+def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, _LARGEST_BYTES)
     try:
-        table = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
@@ -58,17 +56,25 @@ def read_station(path: PathLike) -> dict[str, Any]:
         raise InputError(
             f"{path} is not valid TOML: {error}. {advice}{f' The line is: {line}' * bool(line)}"
         ) from error
+
+
+def options_in(table: dict[str, Any], known: Mapping[str, Option], path: Path) -> dict[str, Any]:
+    """Values by option name. A key is an option's name, in any case and with - or _."""
     settings: dict[str, Any] = {}
-    for key, value in _entries(table):
+    for key, value in _entries(table, known):
         name = key.strip().lower().replace("_", "-")
         if name == "version":
             if str(value) != str(FORMAT_VERSION):
                 raise InputError(f"{path} has version {value!r}; this glintrx reads version {FORMAT_VERSION}.")
-        elif name not in OPTIONS:
-            close = difflib.get_close_matches(name, OPTIONS, 1)
+        elif name not in known:
+            close = difflib.get_close_matches(name, known, 1)
             raise InputError(f"{path}: there is no option {key!r}." + (f" Did you mean {close[0]}?" if close else ""))
         elif name in settings:
             raise InputError(f"{path} sets {name} twice.")
         else:
-            settings[name] = _value(OPTIONS[name], value, path, key)
+            settings[name] = _value(known[name], value, path, key)
     return settings
+
+
+def read_station(path: PathLike) -> dict[str, Any]:
+    return options_in(read_toml(Path(path)), OPTIONS, Path(path))

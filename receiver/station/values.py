@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import UTC, date, datetime
+
+from receiver.errors import InputError
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _DATE_FORMS = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%j")
@@ -84,3 +86,53 @@ def day(text: str) -> date:
         if 1980 <= found.year <= 2200:
             return found
     raise ValueError("a date since 1980, year first, such as 2022-01-31")
+
+
+def size(text: str) -> int:
+    """In bytes: 500M, 20 GB or 1.5GiB."""
+    match = re.fullmatch(r"\s*([0-9.e+]+)\s*([kmgt]?)(i?)b?\s*", text.lower())
+    try:
+        if (
+            match
+            and (count := number(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")) >= 1e5
+        ):
+            return round(count)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError("a size of 100k or more, such as 500M or 20G")
+
+
+def positive(text: str) -> float:
+    if not (value := number(text)) > 0:
+        raise ValueError("a number above 0")
+    return value
+
+
+def endpoint(text: str) -> tuple[str, int]:
+    """PORT, HOST:PORT or SCHEME://HOST:PORT. Without a host it is the loopback."""
+    match = re.fullmatch(r"(?:\w+://)?(?:\[([0-9a-fA-F:]+)\]:|([\w.-]*):)?([0-9]{1,5})/?", text.strip())
+    if not match or int(match[3]) > 65535:
+        raise ValueError("PORT or HOST:PORT")
+    return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
+def endpoint_or_off(text: str) -> tuple[str, int] | None:
+    return None if text.strip().lower() in ("off", "false", "none") else endpoint(text)
+
+
+def moment(text: str) -> datetime:
+    """A date and a time of day, in UTC unless it has an offset."""
+    try:
+        found = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
+        if 1981 <= found.year <= 2200:
+            return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
+    except ValueError:
+        pass
+    raise ValueError("a time since 1981, such as 2024-07-09T10:00:00Z")
+
+
+def checked_endpoint(text: str, flag: str) -> tuple[str, int]:
+    try:
+        return endpoint(text)
+    except ValueError as error:
+        raise InputError(f"{flag} takes {error} after its scheme, not {text!r}.") from error

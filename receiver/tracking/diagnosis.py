@@ -98,11 +98,9 @@ def _refuse_wrong_rate_or_if(source: Source, seen: tuple[float, float]) -> None:
             with contextlib.suppress(SampleError):
                 yield replace(spec, rate_hz=each_hz, if_hz=if_hz)
 
-    _refuse_if_better(source, readings(), [])
-    if (
-        not is_right
-        or abs(centre_hz - (spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz))) > 200e3
-    ):
+    declared_hz = spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)
+    if not is_right or abs(centre_hz - declared_hz) > 250e3:
+        _refuse_if_better(source, readings(), [])
         rate = "--rate is right" if is_right else f"--rate is near {rates_hz[0]:.10g}"
         raise InputError(
             f"No satellites in {source.name} read as {spec}, though something repeats as GPS does. "

@@ -160,10 +160,13 @@ class Event(ABC):
             self._was_unsure = unsure_since is not None
             self._writer.save_sidecar()
 
+    def _direct_sums(self) -> Complexes:
+        return self._latest[self.seat.master_index].sums[:, PROMPT]
+
     def trace(self) -> Trace | None:
         if not self._latest:
             return None
-        master = self._latest[self.seat.master_index].sums[:, PROMPT]
+        master = self._direct_sums()
         size, slaves = max(float(abs(master).mean()), 1.0), {index: self._latest[index] for index in self._taps}
         delays = np.concatenate(
             [np.add(self._taps[index], each.counters["at"]["delay"][-1]) for index, each in slaves.items()]

@@ -53,7 +53,12 @@ class GapFinder:
         self._jolts: list[tuple[float, float]] = []  # since the time was last read
         self._announced: list[float | None] = []  # since then too: the lengths that the source gave
         self._found: deque[Gap] = deque(maxlen=_MOST_GAPS)
-        self.count = 0  # with those that are no longer kept
+        self._count = 0
+
+    @property
+    def count(self) -> int:
+        """With those that are no longer kept."""
+        return self._count + bool(self._jolts)
 
     def note_loss(self, seconds: float | None) -> None:
         """One that the source has announced. It is listed even if the satellites cannot measure it."""
@@ -69,7 +74,7 @@ class GapFinder:
 
     def _add(self, gap: Gap) -> None:
         self._found.append(gap)
-        self._announced, self.count = [], self.count + 1
+        self._announced, self._count = [], self._count + 1
 
     def note_jolt(self, after_s: float, before_s: float) -> None:
         self._jolts = [*self._jolts[:1], (after_s, before_s)]

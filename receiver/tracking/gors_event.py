@@ -3,6 +3,7 @@
 import numpy as np
 
 from correlator_ext import CHIP
+from receiver.arrays import Complexes
 from receiver.gnss.signals import PERIOD_S
 from receiver.records.gors import SUMS_PER_BIT, GorsWriter, Sums
 from receiver.tracking.clock import Clock
@@ -23,6 +24,9 @@ class GorsEvent(Event):
         self._engine.lock(twin, self.seat.master_index, [0], 0)
         self._read(twin)
         self._follow(slave, [round(chips * CHIP) for chips in self._taps_chips[::-1]], delay)
+
+    def _direct_sums(self) -> Complexes:
+        return self._latest[self.seat.slave_indexes[0]].sums[:, 0]
 
     def _append(self, dumps: list[Dumps], clock: Clock) -> None:
         master, slave = dumps

@@ -164,6 +164,10 @@ class Receiver:
         if self._navigator.clock:
             self._recorder.write()
 
+    @property
+    def gap_count(self) -> int:
+        return self._navigator.gap_finder.count
+
     def traces(self) -> list[Trace]:
         return [trace for events in self._recorder.events.values() for each in events if (trace := each.trace())]
 

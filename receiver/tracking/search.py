@@ -1,8 +1,12 @@
 """The first stage of acquisition: every code phase at once, by FFT, for each Doppler step."""
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from typing import Any
 
 import numpy as np
@@ -28,10 +32,19 @@ class Candidate:
     code_start_sample: float
 
 
+def _fftw() -> Any:
+    """pyFFTW's compiled core alone. The package also loads SciPy and Dask, which cost a second and 60 MB."""
+    name, package = "pyfftw.pyfftw", find_spec("pyfftw")
+    spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
+    if name not in sys.modules and spec and spec.loader:
+        spec.loader.exec_module(module := module_from_spec(spec))
+        sys.modules[name] = module
+    return sys.modules.get(name) or import_module("pyfftw")
+
+
 @cache
 def transform(shape: tuple[int, ...], direction: str) -> Any:
-    import pyfftw
-
+    pyfftw = _fftw()
     # An estimated plan is the same on every run, and so are its rounding errors.
     buffers = (pyfftw.empty_aligned(shape, "complex64") for _ in range(2))
     return pyfftw.FFTW(*buffers, direction=direction, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))

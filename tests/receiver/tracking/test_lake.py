@@ -146,3 +146,14 @@ def test_a_crystal_30_ppm_off_is_found_and_tracked(lake, glintrx, tmp_path):
         {prn: each["doppler_hz"] - 47_262.6 for prn, each in truth.items()}, abs=5
     )
     assert glintrx("replay", *options, "--out", tmp_path).result["prns"] == sorted(map(int, truth))
+
+
+@pytest.mark.parametrize("cut_s", [0.0005, 0.02, 3])
+def test_a_piece_cut_out_is_one_gap(lake, glintrx, tmp_path, cut_s):
+    data, first, cut_bytes = (lake / "gp2015_2bit.bin").read_bytes(), 30_000_000, round(cut_s * 1e7 / 7)
+    (path := tmp_path / "cut.bin").write_bytes(data[:first] + data[first + cut_bytes :])
+    site = [*SITE.split(), "--nav", lake / "brdc0010.22n"]
+    (gap,) = glintrx("replay", path, "--format", "gp2015", "--out", tmp_path / "out", *site, "--json").result["gaps"]
+    assert gap["after_s"] <= 21 <= gap["before_s"]
+    assert gap["length_s"] == pytest.approx(cut_bytes * 7e-7, abs=2e-6)
+    assert glintrx("height", tmp_path / "out", "--json").result["surface_height_m"] == pytest.approx(847.63, abs=0.4)

@@ -1,0 +1,37 @@
+"""glintrx bus"""
+
+import sys
+from contextlib import closing, suppress
+
+from frontends.radios.serial_port import open_port
+from frontends.stream import SampleStream
+from receiver.cli.terminal import print_json
+from receiver.errors import InputError
+from receiver.records.nmea_reading import port_address
+from receiver.simulation.bus import Bus
+from receiver.simulation.sinks import listening
+from receiver.station.options import Options
+from receiver.station.sources import open_samples
+from receiver.station.values import checked_endpoint
+
+
+def run(inputs: list[str], options: Options) -> None:
+    where, count = options["listen"], 0
+    with open_samples(inputs, options) as source:
+        stored = source.spec.format
+        if stored.is_complex or not stored.packing or not set(stored.packing.levels or [0]) <= {-3, -1, 1, 3}:
+            raise InputError(f"A GP2021 takes real 2-bit samples, such as gp2015, and not {stored.name}.")
+        bus = Bus(SampleStream(source, source.spec))
+        if where.lower().startswith("serial:"):
+            with closing(open_port(port_address(where), 115_200)) as port:
+                print(f"Listening at {where}", file=sys.stderr, flush=True)
+                count = bus.serve(lambda: port.read(max(1, port.in_waiting)), port.write)
+        else:
+            with listening(checked_endpoint(where, "--listen")) as server:
+                print("Listening at tcp://{}:{}".format(*server.getsockname()), file=sys.stderr, flush=True)
+                with server.accept()[0] as link, suppress(ConnectionError):
+                    count = bus.serve(lambda: link.recv(1 << 16) or None, link.sendall)
+    if options.get("json"):
+        print_json({"transactions": count, "samples": bus.chip.sample})
+    else:
+        print(f"{count} transactions, and {bus.chip.sample} samples")

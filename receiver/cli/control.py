@@ -1,0 +1,23 @@
+"""glintrx control"""
+
+from receiver.cli.status import daemon_folder
+from receiver.cli.terminal import print_fields, print_json
+from receiver.errors import InputError
+from receiver.station.control import ask
+from receiver.station.options import Options, given
+
+
+def run(inputs: list[str], options: Options) -> None:
+    request = given(
+        options, ("stop",), {"elevation": "elevation_deg", "azimuth": "azimuth_deg", "offset": "offset_chips"}
+    )
+    if options.get("follow"):
+        request["offset_chips"] = None
+    if not request:
+        raise InputError("control needs --elevation, --azimuth, --offset, --follow or --stop.")
+    answer = ask(daemon_folder(inputs, options), request)
+    result = answer["mask"] | {"offset_chips": answer["offset_chips"], "stopping": bool(options.get("stop"))}
+    if options.get("json"):
+        print_json(result)
+    else:
+        print_fields((name, value) for name, value in result.items() if value not in (None, False))

@@ -1,0 +1,78 @@
+"""glintrx status"""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from receiver.cli.terminal import print_json
+from receiver.errors import InputError
+from receiver.station.control import Message, ask
+from receiver.station.options import Options
+
+
+def daemon_folder(inputs: list[str], options: Options) -> Path:
+    if not (folder := inputs[0] if inputs else options.get("out")):
+        raise InputError("Name the daemon's folder, or give the --station file that has it.")
+    return Path(folder)
+
+
+def _facts(status: Message) -> list[tuple[str, str]]:
+    level, place, source, disk = (status[name] for name in ("level", "position", "source", "disk"))
+    facts = [
+        ("Station", f"{status['name']}, {status['mode']} mode, {status['page'] or 'no page'}"),
+        ("Source", f"{source['name']}: {source['samples'] or 'absent'}, {status['signal_seconds']:.0f} s so far"),
+        ("Time", status["time_utc"] or "not yet known"),
+        ("Position", "{lat_deg:.6f},{lon_deg:.6f},{height_m:.1f}".format(**place) if place else "no fix yet"),
+        (
+            "Mask",
+            "elevation {:g}:{:g}, azimuth {:g}:{:g}".format(
+                *status["mask"]["elevation_deg"], *status["mask"]["azimuth_deg"]
+            ),
+        ),
+        ("Load", f"{status['load']:.0%} of a core, {status['memory_bytes'] / 1e6:.0f} MB, {status['gap_count']} gaps"),
+        ("Disk", f"{disk['used_bytes'] / 1e6:.0f} MB of records, {disk['free_bytes'] / 1e9:.1f} GB free"),
+    ]
+    if level:
+        height = f"{level['surface_height_m'][-1]:.3f} +/- {level['sigma_m'][-1]:.3f} m at {level['time_utc'][-1]}"
+        facts += [("Level", height), *[("ALARM", f"{level['rate_m_h']:+.2f} m an hour")] * level["alarm"]]
+    return facts + [("PROBLEM", each) for each in status["problems"]]
+
+
+def _view(status: Message) -> Any:
+    from rich.console import Group
+    from rich.table import Table
+    from rich.text import Text
+
+    facts, channels = (
+        Table.grid(padding=(0, 2)),
+        Table("PRN", "State", "Elevation", "Azimuth", "Doppler", "C/N0", box=None),
+    )
+    for label, text in _facts(status):
+        facts.add_row(label, Text(text), style="bold red" if label.isupper() else None)
+    for each in status["satellites"]:
+        numbers = (
+            "" if each[name] is None else f"{each[name]:.0f}" for name in ("elevation_deg", "azimuth_deg", "doppler_hz")
+        )
+        strength = f"{each['cn0_dbhz']:.0f} {'#' * round((each['cn0_dbhz'] - 24) / 2)}"
+        state = "recording" if each["recording"] else each["state"]
+        channels.add_row(str(each["prn"]), state, *numbers, strength, style="cyan" if each["recording"] else None)
+    return Group(facts, Text(), channels)
+
+
+def run(inputs: list[str], options: Options) -> None:
+    status = ask(folder := daemon_folder(inputs, options), {})
+    if options.get("json"):
+        print_json(status)
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    if not sys.stdout.isatty():
+        Console(width=120).print(_view(status))
+        return
+    with suppress(KeyboardInterrupt), Live(_view(status), auto_refresh=False) as live:
+        while True:
+            time.sleep(1)
+            live.update(_view(ask(folder, {})), refresh=True)

@@ -1,0 +1,40 @@
+"""glintrx tides"""
+
+from receiver.altimetry.gauge import find_tides
+from receiver.cli.terminal import print_json, print_table
+from receiver.geometry.tide import read_tide
+from receiver.gnss import Position
+from receiver.reports.level_plots import tides_figure
+from receiver.reports.page import picture_kind, save_figure
+from receiver.station.options import Options
+
+_COLUMNS = ("Name", "Period (h)", "Amplitude (m)", "+/-", "Phase (deg)", "+/-")
+_SHOWN = 15
+
+
+def run(inputs: list[str], options: Options) -> None:
+    if "plot" in options:
+        picture_kind(options["plot"])
+    series = read_tide(inputs[0])
+    tides = find_tides(series, *([Position(*options["position"]).lat_deg] if "position" in options else []))
+    if "plot" in options:
+        save_figure(tides_figure(series, tides), options["plot"])
+    if options.get("json"):
+        print_json(tides)
+        return
+    rows = [
+        [
+            each.name,
+            f"{each.period_h:.3f}",
+            f"{each.amplitude_m:.4f}",
+            f"{each.amplitude_sigma_m:.4f}",
+            f"{each.phase_deg:.1f}",
+            f"{each.phase_sigma_deg:.1f}",
+        ]
+        for each in tides.constituents
+    ]
+    print_table(_COLUMNS, rows[:_SHOWN])
+    print(
+        f"\n{len(rows)} constituents from {tides.days:.1f} days; --json lists all. Mean {tides.mean_m:.3f} m; "
+        f"{tides.residual_std_m:.3f} m RMS is left."
+    )

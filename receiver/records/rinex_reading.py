@@ -1,0 +1,133 @@
+"""The signal strengths in RINEX observation files, versions 2 to 4."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from receiver.errors import InputError
+from receiver.files import read_text
+from receiver.gnss.coordinates import Position
+from receiver.gnss.gpstime import from_calendar, from_utc
+from receiver.gnss.navigation import Navigation
+from receiver.records.strengths import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
+
+log = logging.getLogger(__name__)
+
+_FIELD, _VALUE = 16, 14
+_BEIDOU_LAG_S = 14.0
+_ORBIT_AGE_S = 6 * 3600.0
+
+Epoch = tuple[float, list[tuple[str, str]]]  # its time, and each satellite with its fields
+
+
+@dataclass
+class _Header:
+    is_old: bool
+    time_system: str = "GPS"
+    types: dict[str, list[str]] = field(default_factory=dict)  # by system; version 2 has one list, under ""
+    channels: dict[int, int] = field(default_factory=lambda: dict(GLONASS_CHANNELS))
+    _system: str = ""
+
+    def take(self, line: str) -> None:
+        label = line[60:].strip().upper()
+        if label in ("# / TYPES OF OBSERV", "SYS / # / OBS TYPES"):
+            if line[:6].strip():
+                self._system = line[0].strip().upper()
+                self.types[self._system] = []
+            self.types[self._system] += line[6:60].upper().split()
+        elif label == "GLONASS SLOT / FRQ #":
+            entries = (line[first : first + 7] for first in range(4, 60, 7))
+            self.channels |= {int(each[1:3]): int(each[3:]) for each in entries if each.strip()}
+        elif label == "TIME OF FIRST OBS":
+            self.time_system = line[48:51].strip().upper() or self.time_system
+
+    def gps_s(self, text: str) -> float:
+        *whole, seconds = text.split()
+        year, month, day, hour, minute = map(int, whole)
+        moment = datetime(year if year > 99 else 1980 + (year - 80) % 100, month, day, hour, minute) + timedelta(
+            0, float(seconds)
+        )
+        return (
+            from_utc(moment)
+            if self.time_system == "GLO"
+            else from_calendar(moment) + _BEIDOU_LAG_S * (self.time_system == "BDT")
+        )
+
+
+def _epochs(lines: Iterator[str], header: _Header) -> Iterator[Epoch]:
+    for line in filter(str.strip, lines):
+        when, flag, count = (
+            (line[:26], line[28], int(line[29:32])) if header.is_old else (line[1:29], line[31], int(line[32:35]))
+        )
+        if flag in "2345":
+            for note in islice(lines, count):
+                header.take(note)
+            continue
+        if header.is_old:
+            names = "".join(each[32:68].ljust(36) for each in (line, *islice(lines, max(count - 1, 0) // 12)))
+            per_satellite = -(-len(header.types[""]) // 5)
+            rows = [
+                (names[first : first + 3], "".join(each[:80].ljust(80) for each in islice(lines, per_satellite)))
+                for first in range(0, 3 * count, 3)
+            ]
+        else:
+            rows = [(each[:3], each[3:]) for each in islice(lines, count)]
+        if flag != "6":
+            yield header.gps_s(when), rows
+
+
+def _strengths(lines: Iterator[str], header: _Header, path: Path) -> dict[tuple[str, str], list[tuple[float, float]]]:
+    """What comes before a damaged place is kept."""
+    found = defaultdict(list)
+    try:
+        for gps_s, rows in _epochs(lines, header):
+            for name, fields in rows:
+                satellite = f"{name[0].strip().upper() or 'G'}{int(name[1:]):02}"
+                for place, kind in enumerate(header.types.get("" if header.is_old else satellite[0], ())):
+                    if kind[0] == "S" and len(text := fields[_FIELD * place :][:_VALUE].rstrip()) == _VALUE:
+                        pair = gps_s, float(text)
+                        found[satellite, kind[1:]].append(pair)
+    except (ValueError, IndexError, KeyError, OverflowError) as error:
+        if not found:
+            raise InputError(f"{path} is damaged at its first epoch.") from error
+        log.warning("%s is damaged; what comes before that is used.", path)
+    return found
+
+
+def _header(lines: Iterator[str], path: Path) -> _Header:
+    first = next(lines, "").upper()
+    if "COMPACT RINEX" in first:
+        raise InputError(f"{path} is compact RINEX: expand it with CRX2RNX first.")
+    try:
+        if "RINEX VERSION" not in first or first[20] != "O":
+            raise ValueError
+        header = _Header(float(first[:9]) < 3, {"R": "GLO", "C": "BDT"}.get(first[40], "GPS"))
+        while "END OF HEADER" not in (line := next(lines)).upper():
+            header.take(line)
+    except (ValueError, KeyError, StopIteration) as error:
+        raise InputError(f"{path} is no RINEX observation file, or its header is damaged.") from error
+    return header
+
+
+def read_rinex_strengths(path: Path, antenna: Position, navigation: Navigation) -> Iterator[Track]:
+    lines = iter(read_text(path, LARGEST_BYTES).splitlines())
+    strengths, count = _strengths(lines, header := _header(lines, path), path), 0
+    if not strengths:
+        raise InputError(f"{path} holds no signal strengths, such as S1 or S1C.")
+    for (satellite, kind), pairs in sorted(strengths.items()):
+        if not kind[:1].isdigit() or not (carrier_hz := frequency_hz(satellite, int(kind[0]), header.channels)):
+            continue
+        gps_s, strengths_db = np.array(pairs).T
+        places_m, is_known = navigation.positions(satellite, gps_s, _ORBIT_AGE_S)
+        if (used := is_known & (strengths_db > 0)).any():
+            rows = np.column_stack([gps_s[used], *antenna.look_at(places_m[used]), strengths_db[used]])
+            count += 1
+            yield Track(path, satellite, satellite[0] + kind, carrier_hz, rows)
+    if not count:
+        raise InputError(f"--nav has no orbits for the satellites and the time of {path}.")

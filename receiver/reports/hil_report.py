@@ -1,0 +1,52 @@
+"""The page of a test on the bench."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from receiver.reports.page import Page, new_figure
+from receiver.reports.plots import ACCENT, WATER
+from receiver.simulation.judging import Answers, Check, position_errors_m
+from receiver.simulation.script import Script
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _errors_figure(script: Script, answers: Answers) -> "Figure":
+    figure = new_figure(10.5, 5.5 if answers.heights else 3.2)
+    panels = figure.subplots(1 + bool(answers.heights), sharex=True, squeeze=False)[:, 0]
+    panels[0].plot(
+        [seconds for seconds, _ in answers.fixes], position_errors_m(answers, script.scenario.antenna), ".", color=WATER
+    )
+    panels[0].set(ylabel="Position error (m)", ylim=(0, None), xlim=(0, script.scenario.duration_s))
+    if answers.heights:
+        panels[1].errorbar(*np.transpose(answers.heights), fmt="o", color=WATER)
+        panels[1].set(ylabel="Height error (m)")
+    panels[-1].set(xlabel="Scenario time (s)")
+    for axes in panels:
+        axes.grid(alpha=0.3)
+        for fault in script.faults:
+            axes.axvspan(fault.start_s, fault.end_s, color=ACCENT, alpha=0.3)
+    for fault in script.faults:
+        panels[0].text(
+            fault.end_s,
+            0.98,
+            f" {fault.kind}",
+            transform=panels[0].get_xaxis_transform(),
+            va="top",
+            rotation=90,
+            size=8,
+        )
+    return figure
+
+
+def hil_report(script: Script, device: str, answers: Answers, checks: Sequence[Check]) -> str:
+    page = Page(f"{script.name}: {'passed' if all(each.passed for each in checks) else 'FAILED'}")
+    page.paragraph(f"{script.scenario.duration_s:g} s of {script.scenario.samples}, played to: {device}")
+    page.table(
+        ("Check", "Result", ""), ((each.name, "passed" if each.passed else "FAILED", each.text) for each in checks)
+    )
+    page.figure(_errors_figure(script, answers), "Errors against the truth. The scripted faults are shaded.")
+    return page.html()

@@ -1,0 +1,153 @@
+"""A scenario with faults in it, and its samples as a radio would deliver them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from frontends.conditioning import Missing
+from frontends.files import bytes_in
+from receiver import __version__
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.gnss.gpstime import utc_text, week_and_tow
+from receiver.simulation.judging import Limits
+from receiver.simulation.scenario import Scenario, Tone
+from receiver.simulation.signal import simulate
+
+FORMAT_VERSION = 1
+FAULT_KINDS = ("fade", "lost", "stuck", "clock-step", "interference", "unplug")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`db` is how deep a fade is, or how far interference is over the noise."""
+
+    kind: str
+    start_s: float
+    length_s: float = 0.0
+    db: float = 30.0
+    prns: tuple[int, ...] = ()  # those that fade; all if empty
+    offset_hz: float = 0.0
+    step_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kind == "clock-step" and not 0 < abs(self.step_s) <= 1e-3:
+            raise InputError("A clock-step needs a step, in seconds, of up to a millisecond either way.")
+        if self.start_s < 0 or (self.kind != "clock-step" and not self.length_s > 0) or abs(self.db) > 100:
+            raise InputError(f"A fault of kind {self.kind} needs `at` and `for` in seconds, and `db` within 100.")
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.length_s
+
+
+@dataclass(frozen=True)
+class Lapse(Missing):
+    """Samples that are not delivered."""
+
+    is_unplugged: bool = False
+
+
+@dataclass(frozen=True)
+class Script:
+    """If `warm`, our own daemon is given the orbits."""
+
+    name: str
+    scenario: Scenario
+    faults: tuple[Fault, ...] = ()
+    limits: Limits = field(default_factory=Limits)
+    warm: bool = False
+
+    def __post_init__(self) -> None:
+        cuts = self.of_kind("lost", "unplug", "stuck")
+        if any(each.end_s >= self.scenario.duration_s for each in self.faults):
+            raise InputError(f"A fault of {self.name} does not end before its duration does.")
+        if any(later.start_s < each.end_s for each, later in pairwise(cuts)):
+            raise InputError(f"In {self.name}, faults that lose samples overlap.")
+
+    def of_kind(self, *kinds: str) -> list[Fault]:
+        return sorted((each for each in self.faults if each.kind in kinds), key=lambda each: each.start_s)
+
+    @property
+    def delivered_s(self) -> float:
+        return self.scenario.duration_s - sum(each.length_s for each in self.of_kind("lost", "unplug"))
+
+    def _disturbed(self) -> Scenario:
+        scenario, fades, steps = self.scenario, self.of_kind("fade"), self.of_kind("clock-step")
+
+        def cn0_dbhz(prn: int, seconds: Floats) -> Floats:
+            usual = scenario.cn0_dbhz(prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
+            its = (each for each in fades if prn in (each.prns or [prn]))
+            return (
+                np.zeros(len(seconds))
+                + np.asarray(usual)
+                - sum(each.db * (seconds >= each.start_s) * (seconds < each.end_s) for each in its)
+            )
+
+        def stepped_s(seconds: Floats) -> Floats:
+            return np.sum([each.step_s * (seconds >= each.start_s) for each in steps], axis=0)
+
+        tones = [Tone(each.start_s, each.end_s, each.offset_hz, each.db) for each in self.of_kind("interference")]
+        return replace(scenario, cn0_dbhz=cn0_dbhz, clock_step_s=stepped_s if steps else None, interference=tones)
+
+    def pieces(self) -> Iterator[bytes | Lapse]:
+        spec, place = self.scenario.samples, 0
+        cuts = [
+            (bytes_in(spec, each.start_s), bytes_in(spec, each.end_s), each)
+            for each in self.of_kind("lost", "unplug", "stuck")
+        ]
+        for piece in simulate(self._disturbed()):
+            while piece:
+                first, end, fault = cuts[0] if cuts else (place + len(piece), 0, None)
+                part, piece = piece[: (count := (first if place < first else end) - place)], piece[count:]
+                if place < first:
+                    yield part
+                elif fault and fault.kind == "stuck":
+                    yield bytes(len(part))
+                elif fault and place == first:
+                    yield Lapse(fault.length_s, fault.kind == "unplug")
+                place += len(part)
+                cuts = cuts[bool(cuts) and place >= end :]
+
+    def true_height_m(self, seconds: float) -> float | None:
+        scenario = self.scenario
+        if scenario.surface_height_m is None or not scenario.tide_m:
+            return scenario.surface_height_m
+        return scenario.surface_height_m + float(np.ravel(scenario.tide_m(np.array([seconds])))[0])
+
+    def truth(self) -> dict[str, Any]:
+        scenario, spec = self.scenario, self.scenario.samples
+        week, tow_s = week_and_tow(scenario.start_gps_s)
+        start = np.array(float(scenario.start_gps_s))
+        seen = {orbit.prn: scenario.antenna.look_at(orbit.position_m(start)) for orbit in scenario.constellation}
+        times_s = (
+            np.linspace(0, scenario.duration_s, 2 + int(scenario.duration_s // 60)).tolist() if scenario.tide_m else []
+        )
+        return {
+            "format_version": FORMAT_VERSION,
+            "software": f"glintrx {__version__}",
+            "name": self.name,
+            "start_utc": utc_text(scenario.start_gps_s),
+            "gps_week": week,
+            "tow_s": tow_s,
+            "duration_s": scenario.duration_s,
+            "position": asdict(scenario.antenna),
+            "surface_height_m": scenario.surface_height_m,
+            "level": [{"seconds": each, "surface_height_m": self.true_height_m(each)} for each in times_s],
+            "samples": {
+                "format": spec.format.name,
+                "rate_hz": spec.rate_hz,
+                "if_hz": spec.if_hz,
+                "inverted": spec.inverted,
+            },
+            "crystal_error_ppm": scenario.clock_error_ppm,
+            "satellites": [
+                {"prn": prn, "elevation_deg": float(elevation), "azimuth_deg": float(azimuth)}
+                for prn, (elevation, azimuth) in seen.items()
+                if elevation > 0
+            ],
+            "faults": [asdict(each) for each in self.faults],
+        }

@@ -1,0 +1,84 @@
+"""Golden vectors: samples, and every bus transaction with its right answer, for checking a correlator in an FPGA."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from correlator_ext.gp2021_channel import preloaded_code
+from frontends.conditioning import sample_blocks
+from frontends.stream import SampleStream
+from receiver import __version__
+from receiver.files import PathLike, create_text, make_folder, refuse_existing
+from receiver.gnss import Position
+from receiver.gnss.signals import CODE_CHIPS, ca_code
+from receiver.simulation.bus import ENDED, READ, STEP, WRITE, Bus
+from receiver.simulation.scenario import Scenario
+from receiver.simulation.signal import simulate
+from receiver.tracking import Detection
+from receiver.tracking.acquisition import cold_search
+from receiver.tracking.oscillators import carrier_step, code_step
+
+FORMAT_VERSION = 1
+SCENARIO = Scenario(start_gps_s=1_404_554_429, duration_s=0.11, antenna=Position(47.61, 11.32, 1672.0), cn0_dbhz=50)
+_SUMS, _MEASURED, _ACCUMULATED, _RESET = 0x84, 0x81, 0x82, 0x7F
+_TIC_BIT = 1 << 13
+
+Request = tuple[bytes, int, int]
+
+
+def g2_load(prn: int) -> int:
+    """G1 begins with ten ones, so the first chips tell those of G2. Its next one follows from them."""
+    first = sum(int(chip < 0) << place for place, chip in enumerate(ca_code(prn)[1:10]))
+    return next(each for each in (first, first | 1 << 9) if np.array_equal(preloaded_code(each), ca_code(prn)))
+
+
+def _set_up(index: int, found: Detection) -> Iterator[Request]:
+    """Each of the tracking arm's four modes in turn, and a slew that brings the code to the satellite's."""
+    spec = SCENARIO.samples
+    yield WRITE, 8 * index, 0x8000 | index % 4 << 13 | g2_load(found.prn)
+    for address, step in ((3, carrier_step(spec, found.doppler_hz)), (5, code_step(spec, found.doppler_hz))):
+        for offset, word in enumerate(divmod(round(step), 1 << 16)):
+            yield WRITE, 8 * index + address + offset, word
+    yield WRITE, _SUMS + 4 * index, round(found.code_start_sample / spec.rate_hz * 2000 * CODE_CHIPS)
+
+
+def transactions(samples: np.ndarray) -> Iterator[tuple[Request, tuple[bytes, int, int]]]:
+    spec = SCENARIO.samples
+    bus, found = Bus(SampleStream([samples], spec)), sorted(cold_search(samples, spec), key=lambda each: each.prn)[:12]
+
+    def done(*requests: Request) -> list[tuple[Request, tuple[bytes, int, int]]]:
+        return [(request, bus.transact(*request)) for request in requests]
+
+    yield from done((WRITE, 0x7E, 1 << 5), *(each for pair in enumerate(found) for each in _set_up(*pair)))
+    yield from done((WRITE, _RESET, (2 << len(found)) - 1))
+    while (step := done((STEP, 0, 0)))[0][1][0] != ENDED:
+        yield from step + (flags := done((READ, _ACCUMULATED, 0), (READ, _MEASURED, 0)))
+        for index in range(len(found)):
+            if flags[0][1][2] >> index & 1:
+                yield from done(*((READ, _SUMS + 4 * index + offset, 0) for offset in range(4)))
+            if flags[1][1][2] & _TIC_BIT:
+                yield from done(*((READ, 8 * index + offset, 0) for offset in range(1, 8)))
+
+
+def write_vectors(folder: PathLike) -> list[Path]:
+    paths = [make_folder(folder) / name for name in ("samples.hex", "bus.txt")]
+    for path in paths:
+        refuse_existing(path)
+    samples = np.concatenate(list(sample_blocks(simulate(SCENARIO), SCENARIO.samples)))
+    head = f"// glintrx {__version__}, format_version {FORMAT_VERSION}\n"
+    codes = 2 * (samples < 0) + (abs(samples) == 3)
+    create_text(
+        paths[0],
+        f"{head}// A sample a line: SIGN in bit 1, MAG in bit 0\n" + "".join(f"{code}\n" for code in codes.tolist()),
+    )
+    lines = (
+        f"{request[0].decode()} {request[1]:02X} {answer[2]:04X} {answer[1]}\n"
+        for request, answer in transactions(samples)
+    )
+    create_text(
+        paths[1],
+        f"{head}// Operation, address, the word written or read or the samples run, ACCUM_INT after "
+        f"it\n{''.join(lines)}",
+    )
+    return paths

@@ -1,0 +1,136 @@
+"""A daemon's records on the disk: in a folder for each day, within a quota, and flushed as they grow."""
+
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from receiver.errors import InputError
+from receiver.files import DRAFT_SUFFIX, sync
+from receiver.gnss.gpstime import utc_text
+from receiver.records.names import SLOW_SUFFIX
+from receiver.station.folder import day_folders
+from receiver.tracking.storage import Storage
+
+log = logging.getLogger(__name__)
+
+_SYNC_S, _COUNT_S, _RETRY_S = 0.2, 30.0, 3.0
+_RESERVE_BYTES = 16 << 20  # so that what is open can still be closed
+_RECENT_RECORDS = 1000
+_OURS = ("rfl-", "gors-", "glintrx-")
+
+
+def _size(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_size
+    return 0
+
+
+class Archive(Storage):
+    """keep() must run in a thread of its own, for a slow disk can take seconds to flush."""
+
+    write_reviews = 2
+
+    def __init__(
+        self, folder: Path, quota_bytes: int | None, delete_oldest: bool, on_closed: Callable[[Path], None]
+    ) -> None:
+        super().__init__(folder)
+        self.quota_bytes, self._delete_oldest, self._on_closed = quota_bytes, delete_oldest, on_closed
+        self.growing: list[Path] = []  # the daemon keeps this up to date
+        self.used_bytes = self.free_bytes = 0
+        self._sizes: dict[Path, int] = {}  # of the files that were growing since they were last all counted
+        self._unflushed: list[Path] = []
+        self._no_room: str | None = None
+        self._failure: tuple[str, float] = "", -_RETRY_S
+        self._counted_s = -_COUNT_S
+        for draft in folder.glob(f"*/.*{DRAFT_SUFFIX}"):
+            draft.unlink()  # a crash left it, and the file that it was to replace is whole
+        self._check()
+
+    @property
+    def problem(self) -> str | None:
+        return self._no_room or (self._failure[0] if time.monotonic() < self._failure[1] + _RETRY_S else None)
+
+    @property
+    def is_full(self) -> bool:
+        return self.problem is not None
+
+    def folder_for(self, gps_s: float) -> Path:
+        if not (day := self.folder / utc_text(gps_s)[:10]).is_dir():
+            with suppress(OSError):  # then the first write fails, and says why
+                day.mkdir()
+                self._unflushed.append(self.folder)
+        return day
+
+    def admits(self, gps_s: float, signal_s: float) -> bool:
+        return not self.is_full
+
+    def failed(self, error: OSError | InputError) -> None:
+        problem = f"Cannot write to {self.folder}: {getattr(error, 'strerror', None) or error}".rstrip(".")
+        if problem != self._failure[0] or time.monotonic() > self._failure[1] + 20 * _RETRY_S:
+            log.warning("%s. Recording is tried again every few seconds.", problem)
+        self._failure = problem, time.monotonic()
+
+    def closed(self, record: Path) -> None:
+        self.records = [*self.records[-_RECENT_RECORDS:], record]
+        self._unflushed += [record, record.parent]
+        self._on_closed(record)
+
+    def _count(self) -> None:
+        sizes = {path: _size(path) for day in day_folders(self.folder) for path in day.iterdir()}
+        self._sizes = {
+            path: sizes[path] for path in self._sizes if path in sizes and time.time() - path.stat().st_mtime < 60
+        }
+        self.used_bytes, self._counted_s = sum(sizes.values()), time.monotonic()
+
+    def _make_room(self) -> bool:
+        """The heights stay, and so does the latest day."""
+        for day in day_folders(self.folder)[:-1]:
+            if old := [each for each in day.iterdir() if each.name.startswith(_OURS) and each not in self._sizes]:
+                log.warning("Deleting the records of %s, to make room.", day.name)
+                for path in old:
+                    path.unlink()
+                return True
+        return False
+
+    def _check(self) -> None:
+        if time.monotonic() > self._counted_s + (_RETRY_S if self._no_room else _COUNT_S):
+            self._count()
+        total_bytes, _, self.free_bytes = shutil.disk_usage(self.folder)
+        slack = 2 if self._no_room else 1  # so that it does not flicker at the limit
+        problem = None
+        if self.free_bytes < slack * min(_RESERVE_BYTES, total_bytes // 20):
+            problem = f"The disk of {self.folder} is full"
+        elif self.quota_bytes and self.used_bytes >= self.quota_bytes * (1.05 - 0.05 * slack):
+            problem = f"{self.folder} has reached its --quota"
+        if problem and self._delete_oldest and self._make_room():
+            self._count()
+            return
+        if problem != self._no_room:
+            log.warning(
+                "%s", f"{problem}: nothing is recorded until there is room." if problem else "There is room again."
+            )
+        self._no_room = problem
+
+    def _flush(self) -> None:
+        slow = [each.with_name(each.stem + SLOW_SUFFIX) for each in self.growing if each.suffix == ".nc"]
+        for path in [*self.growing, *slow]:
+            if (size := _size(path)) != (earlier := self._sizes.get(path, 0)):
+                self._sizes[path], self.used_bytes = size, self.used_bytes + size - earlier
+                self._unflushed += [path] if earlier else [path, path.parent]
+        while self._unflushed:
+            with suppress(FileNotFoundError):
+                sync(self._unflushed.pop())
+
+    def keep(self, done: threading.Event) -> None:
+        is_last = False
+        while not is_last:
+            is_last = done.wait(_SYNC_S)
+            try:
+                self._flush()
+                self._check()
+            except OSError as error:
+                self.failed(error)

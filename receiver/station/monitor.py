@@ -1,0 +1,175 @@
+"""A daemon's helper: serves the status page, metrics and NMEA. It hears lines of JSON, and ends when they do.
+
+It can only read: nothing leads from here back to the receiver.
+"""
+
+import asyncio
+import ipaddress
+import json
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+from importlib.resources import files
+from typing import Any
+
+import serial
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+_STALE_S = 15.0
+_MOST_LISTENERS, _LARGEST_BACKLOG_BYTES = 32, 1 << 16
+_PAGES = {
+    "/": ("index.html", "text/html"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/page.css": ("page.css", "text/css"),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def metrics(status: dict[str, Any]) -> Iterator[Metric]:
+    source, level = status["source"], status["level"] or {}
+    counters = {
+        "signal_seconds": ("Signal received", status["signal_seconds"]),
+        "fixes": ("Position solutions", status["fixes"]),
+        "gaps": ("Losses of samples", status["gap_count"]),
+        "dropped_seconds": ("Signal that overflowed the buffer", source["dropped_s"]),
+        "reconnections": ("Of the radio", source["reconnections"]),
+    }
+    gauges = {
+        "healthy": ("1 without problems", not status["problems"]),
+        "satellites": ("Being tracked", len(status["satellites"])),
+        "events": ("Being recorded", len(status["traces"])),
+        "load_ratio": ("Of one core", status["load"]),
+        "memory_bytes": ("Resident", status["memory_bytes"]),
+        "buffer_seconds": ("Signal that is waiting", source["waiting_s"]),
+        "disk_used_bytes": ("By the records", status["disk"]["used_bytes"]),
+        "disk_free_bytes": ("On their disk", status["disk"]["free_bytes"]),
+        "surface_height_meters": ("The latest level", level.get("surface_height_m", [None])[-1]),
+        "level_alarm": ("1 while the level changes faster than allowed", level.get("alarm", False)),
+    }
+    for kind, table in ((CounterMetricFamily, counters), (GaugeMetricFamily, gauges)):
+        yield from (
+            kind(f"glintrx_{name}", text, float(value)) for name, (text, value) in table.items() if value is not None
+        )
+    strengths = GaugeMetricFamily("glintrx_cn0_dbhz", "Signal strength", labels=["prn"])
+    for each in status["satellites"]:
+        strengths.add_metric([str(each["prn"])], each["cn0_dbhz"])
+    yield strengths
+
+
+class Monitor:
+    def __init__(self, port: list[Any] | None) -> None:
+        self._status: dict[str, Any] | None = None
+        self._heard_s, self._listeners = 0.0, set[asyncio.StreamWriter]()
+        self._port_settings, self._port, self._port_failed = port, None, False
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+
+    def collect(self) -> Iterator[Metric]:
+        return metrics(self._current()) if self._status else iter(())
+
+    def _current(self) -> dict[str, Any]:
+        if not self._status:
+            raise web.HTTPServiceUnavailable(text="The receiver is starting.")
+        is_stale = time.monotonic() - self._heard_s > _STALE_S
+        return self._status | ({"problems": ["The receiver does not answer"]} if is_stale else {})
+
+    async def respond(self, request: web.Request) -> web.Response:
+        if request.path in _PAGES:
+            name, kind = _PAGES[request.path]
+            return web.Response(text=(files("receiver.station") / "page" / name).read_text("utf-8"), content_type=kind)
+        if request.path == "/metrics":
+            return web.Response(body=generate_latest(self._registry), headers={"Content-Type": CONTENT_TYPE_LATEST})
+        if request.path == "/health":
+            problems = self._current()["problems"]
+            return web.json_response({"healthy": not problems, "problems": problems}, status=503 if problems else 200)
+        return web.json_response(self._current())
+
+    async def listen(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._listeners) < _MOST_LISTENERS:
+            self._listeners.add(writer)
+        else:
+            writer.transport.abort()
+
+    def _to_port(self, data: bytes) -> None:
+        assert self._port_settings
+        try:
+            port = self._port = self._port or serial.Serial(*self._port_settings, write_timeout=0)
+            if port.out_waiting < len(data):  # a slow line is given the next fix instead
+                with suppress(BlockingIOError):
+                    os.write(port.fileno(), data)
+            self._port_failed = False
+        except (OSError, ValueError) as error:
+            if not self._port_failed:
+                print(f"Warning: NMEA cannot be sent: {error}. It is tried again with each fix.", file=sys.stderr)
+            self._port, self._port_failed = None, True
+
+    def hear(self, news: dict[str, Any]) -> None:
+        if "status" in news:
+            self._status, self._heard_s = news["status"], time.monotonic()
+            return
+        for writer in list(self._listeners):
+            if writer.is_closing() or writer.transport.get_write_buffer_size() > _LARGEST_BACKLOG_BYTES:
+                writer.transport.abort()
+                self._listeners.remove(writer)
+            else:
+                writer.write(news["nmea"].encode())
+        if self._port_settings:
+            self._to_port(news["nmea"].encode())
+
+
+def _application(monitor: Monitor, is_local: bool) -> web.Application:
+    @web.middleware
+    async def guard(
+        request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        """A page from elsewhere could point its own name at the loopback."""
+        name = (
+            request.host.lower().rpartition(":")[0]
+            if request.host[-1:].isdigit() and ":" in request.host
+            else request.host
+        )
+        if is_local and name not in ("localhost", "[::1]") and not name.replace(".", "").isdigit():
+            raise web.HTTPForbidden(text="Ask for localhost, or give --http an address that others may use.")
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    application = web.Application(middlewares=[guard], client_max_size=1024)
+    application.add_routes(
+        [web.get(path, monitor.respond) for path in (*_PAGES, "/status.json", "/metrics", "/health")]
+    )
+    return application
+
+
+async def serve(setup: dict[str, Any]) -> None:
+    monitor, news = Monitor(setup.get("serial")), asyncio.StreamReader(1 << 24)
+    if "http" in setup:
+        page = socket.socket(fileno=setup["http"])
+        runner = web.AppRunner(
+            _application(monitor, ipaddress.ip_address(page.getsockname()[0]).is_loopback), access_log=None
+        )
+        await runner.setup()
+        await web.SockSite(runner, page).start()
+    if "nmea" in setup:
+        await asyncio.start_server(monitor.listen, sock=socket.socket(fileno=setup["nmea"]))
+    await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(news), sys.stdin)
+    while (line := await news.readline()).endswith(b"\n"):
+        monitor.hear(json.loads(line))
+    os._exit(0)  # without waiting for clients
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    for number in (signal.SIGINT, signal.SIGHUP):  # the terminal sends them to the daemon's whole group
+        signal.signal(number, signal.SIG_IGN)
+    asyncio.run(serve(json.loads(sys.argv[1])))

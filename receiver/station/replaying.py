@@ -1,0 +1,21 @@
+"""Replaying a recording as the options say."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+
+from receiver.files import PathLike
+from receiver.station.options import Options
+from receiver.station.settings import receiver_settings
+from receiver.station.sources import more_samples, open_samples
+from receiver.tracking import Summary, replay
+
+
+def replay_one(
+    names: Sequence[str], options: Options, folder: PathLike, progress: Callable[[float | None], None] = lambda _: None
+) -> Summary:
+    settings = receiver_settings(options)
+    with open_samples(names, options) as source, ExitStack() as opened:
+        total_s, more = source.duration_s, more_samples(source, options, opened)
+        return replay(
+            source, folder, settings, lambda status: progress(total_s and status.signal_seconds / total_s), **more
+        )

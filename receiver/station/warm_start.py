@@ -1,0 +1,86 @@
+"""What a daemon remembers for its next start: orbits, its position and its crystal's error."""
+
+import json
+import logging
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from receiver.errors import InputError
+from receiver.files import read_text, replace_text
+from receiver.gnss import Navigation, Position
+from receiver.gnss.delays import Ionosphere
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.gpstime import to_calendar
+from receiver.station.folder import own_folder
+from receiver.tracking import ReceiverSettings
+from receiver.tracking.results import Knowledge
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_FRESH_S = 4 * 3600
+_WIDEST_CRYSTAL_HZ = 200e3
+
+
+def _path(folder: Path) -> Path:
+    return own_folder(folder) / "state.json"
+
+
+def remember(folder: Path, knowledge: Knowledge, earlier: ReceiverSettings) -> None:
+    """What has not been learnt anew is carried over from the settings that the run began with."""
+    if knowledge.gps_s is None:
+        return
+    heard, known = knowledge.navigation, earlier.navigation or Navigation()
+    orbits = (heard.ephemeris(prn, knowledge.gps_s) or known.ephemeris(prn, knowledge.gps_s) for prn in range(1, 33))
+    position = knowledge.position or earlier.rough_position
+    document = {
+        "format_version": FORMAT_VERSION,
+        "gps_s": knowledge.gps_s,
+        "computer_time_s": time.time(),
+        "position": asdict(position) if position else None,
+        "crystal_hz": knowledge.crystal_hz,
+        "ionosphere": asdict(heard.ionosphere) if heard.ionosphere else None,
+        "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
+        "almanacs": [asdict(orbit) for orbit in (known.almanacs | heard.almanacs).values()],
+    }
+    replace_text(_path(folder), json.dumps(document))
+
+
+def _warmed(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSettings:
+    if (
+        document["format_version"] > FORMAT_VERSION
+        or not abs(crystal_hz := float(document["crystal_hz"])) < _WIDEST_CRYSTAL_HZ
+    ):
+        raise ValueError("it is of a newer glintrx, or its crystal is impossible")
+    saved = Navigation(almanacs={orbit.prn: orbit for orbit in (Ephemeris(**each) for each in document["almanacs"])})
+    if terms := document["ionosphere"]:
+        saved.ionosphere = Ionosphere(*(tuple(map(float, terms[key])) for key in ("alpha", "beta")))
+    # A clock that has gone backwards has been reset, and tells nothing. Then the satellites' week soon shows stale
+    # orbits.
+    if time.time() - document["computer_time_s"] < _FRESH_S:
+        for orbit in (Ephemeris(**each) for each in document["ephemerides"]):
+            if orbit.is_plausible():
+                saved.add(orbit)
+    if settings.navigation:
+        saved.merge(settings.navigation)
+    position = Position(**document["position"]) if document["position"] and not settings.is_moving else None
+    return replace(
+        settings,
+        navigation=saved,
+        crystal_hz=crystal_hz,
+        rough_position=settings.rough_position or position,
+        date=settings.date or to_calendar(document["gps_s"]).date(),
+    )
+
+
+def warmed(settings: ReceiverSettings, folder: Path) -> ReceiverSettings:
+    """What the user gives wins. A state that cannot be read costs only time."""
+    if not (path := _path(folder)).exists():
+        return settings
+    try:
+        return _warmed(settings, json.loads(read_text(path, 1 << 20)))
+    except (InputError, ValueError, TypeError, LookupError, OverflowError) as error:
+        log.warning("%s is of no use (%s), so this is a cold start.", path, error)
+        return settings

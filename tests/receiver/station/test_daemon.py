@@ -1,0 +1,209 @@
+import csv
+import errno
+import os
+import select
+import signal
+import socket
+import stat
+from dataclasses import replace
+from datetime import datetime
+
+import pynmea2
+import pytest
+
+from frontends.radios import rtl
+from frontends.stream import SampleStream
+from receiver.geometry import Mask
+from receiver.gnss.gpstime import from_utc
+from receiver.records import read_record
+from receiver.records.names import records_in
+from receiver.records.writing import OpenGpsWriter
+from receiver.simulation import simulate
+from receiver.simulation.script import Lapse, Script
+from receiver.station import archive
+from receiver.station.bench import daemon_command
+from receiver.station.station_file import read_station
+from receiver.tracking import receiver
+from receiver.tracking.storage import Storage
+from tests.receiver.station.conftest import BYTES_PER_S, feed
+from tests.scenes import warm
+from tools.soak import LAKE
+from tools.stations import lost_in_a_kill_s, radio, running
+
+
+def test_a_day_in_the_life(command, samples, glintrx, tmp_path):
+    folder, config, (master, slave) = tmp_path / "station", tmp_path / "station.toml", os.openpty()
+    config.write_text("elevation = [5, 30]")
+    command = [each for each in command if not each.startswith("--elevation")]
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(tmp_path / "notify"))
+        systemd.settimeout(60)
+        environment = os.environ | {"NOTIFY_SOCKET": str(tmp_path / "notify")}
+        with running(
+            [*command, f"--station={config}", f"--nmea-out=serial:{os.ttyname(slave)}"], folder, env=environment
+        ) as station:
+            assert b"WATCHDOG=1" in systemd.recv(999)
+            assert systemd.recv(999) == b"READY=1"
+            assert {each["prn"] for each in feed(station, samples, 0, 13)["traces"]} == {8, 9, 12, 18}
+
+            second = glintrx("run", "-", "--format", "gp2015", "--out", folder)
+            assert second.status
+            assert "Another glintrx run" in second.err
+            (control,) = folder.rglob("control")
+            assert stat.S_IMODE(control.stat().st_mode) == 0o600
+            assert glintrx("status", folder, "--json").result["fixes"] > 3
+            assert "recording" in glintrx("status", folder).out
+            assert "--mode mono" in glintrx("control", folder, "--offset", 1).err
+
+            config.write_text("elevation = [8, 20]")
+            station.process.send_signal(signal.SIGHUP)
+            station.until(lambda status: status["mask"]["elevation_deg"] == [8, 20])
+            assert glintrx("control", folder, "--elevation", "8:15", "--json").result["elevation_deg"] == [8, 15]
+            config.write_text("elevaton = [5, 20]")
+            station.process.send_signal(signal.SIGHUP)
+            feed(station, samples, 13, 16)
+            status = station.until(lambda status: len(status["events"]) == 3)
+            assert [each["prn"] for each in status["traces"]] == [12]
+            assert abs(status["level"]["surface_height_m"][-1] - 848) < 3 * status["level"]["sigma_m"][-1] < 0.6
+            assert select.select([master], [], [], 30)[0]
+            assert pynmea2.parse(os.read(master, 4096).decode().split()[0]).latitude == pytest.approx(47.61, abs=1e-3)
+
+            station.process.terminate()
+            assert station.process.wait(60) == 0
+    assert "elevation" in next(line for line in station.log.read_text().splitlines() if "elevaton" in line)
+    assert all(read_record(each).sidecar.ended for each in records_in(folder))
+    rows = list(csv.DictReader((folder / "2024-07-09" / "heights.csv").read_text().splitlines()))
+    assert sorted(int(row["prn"]) for row in rows) == [8, 9, 12, 18]
+    assert "No glintrx run answers" in glintrx("status", folder).err
+
+
+def test_an_unplugged_radio_gets_its_settings_again(samples, glintrx, tmp_path):
+    def pieces():
+        yield samples[: 5 * BYTES_PER_S]
+        yield Lapse(1, True)
+        yield samples[6 * BYTES_PER_S :]
+
+    with radio(pieces(), LAKE.samples) as server:
+        command = daemon_command(Script("", LAKE, warm=True), server.url, tmp_path)
+        with running([*command, "--bias-tee", "--mode=mono", "--prn=9"], tmp_path / "station") as station:
+            status = station.until(lambda status: status["gaps"] and status["gaps"][0]["length_s"])
+            assert (status["source"]["reconnections"], status["gaps"][0]["length_s"]) == (1, pytest.approx(1, abs=1e-5))
+            server.write(b"")
+            assert server.told[rtl.BIAS_TEE] == 1
+            assert glintrx("control", station.folder, "--offset", 1.5, "--json").result["offset_chips"] == 1.5
+            assert glintrx("control", station.folder, "--follow", "--stop", "--json").result["offset_chips"] is None
+            assert station.process.wait(60) == 0
+
+
+@pytest.mark.parametrize(("more", "at_s"), [([], 7.31), (["--mode=gors"], 8.87)])
+def test_a_kill_loses_under_a_second(command, samples, tmp_path, more, at_s):
+    assert lost_in_a_kill_s(command + more, tmp_path / "station", samples, BYTES_PER_S, LAKE.start_gps_s, at_s) < 1
+
+
+@pytest.fixture
+def run_on_file(command, samples, glintrx, tmp_path):
+    def run(*more, data=samples, without=()):
+        (path := tmp_path / "samples.bin").write_bytes(data)
+        flags = [each for each in command[command.index("-") + 1 :] if not each.startswith(("--http", *without))]
+        return glintrx("run", path, *flags, "--http=off", *more)
+
+    return run
+
+
+def test_the_crystal_the_orbits_and_the_place_are_remembered(run_on_file, monkeypatch):
+    scenario = replace(LAKE, clock_error_ppm=30, duration_s=9)
+    data = b"".join(simulate(scenario))
+    first = run_on_file("--duration=4", data=data, without=["--surface-height"]).result
+    assert first["crystal_error_ppm"] == pytest.approx(30, abs=0.1)
+    monkeypatch.setattr("receiver.tracking.diagnosis.crystal_search", None)
+    second = run_on_file(data=data, without=["--nav", "--position", "--date", "--surface-height"]).result
+    assert second["first_fix_s"] < 4
+    assert second["gps_week"] == first["gps_week"] == 2322
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", '{"format_version": 2, "crystal_hz": 0}'])
+def test_a_damaged_state_costs_only_the_warm_start(run_on_file, tmp_path, text):
+    (tmp_path / "station" / ".glintrx").mkdir(parents=True)
+    (tmp_path / "station" / ".glintrx" / "state.json").write_text(text)
+    run = run_on_file("--duration=0.5", without=["--surface-height"])
+    assert (run.status, "cold start" in run.err) == (0, True)
+
+
+@pytest.mark.parametrize("delete", [False, True])
+def test_the_quota_stops_recording_and_deletes_only_if_told_to(run_on_file, tmp_path, delete):
+    for day in ("2024-07-01", "2024-07-02"):
+        (tmp_path / "station" / day).mkdir(parents=True)
+    (old := tmp_path / "station" / "2024-07-01" / "rfl-2321-1000-5.dat").write_bytes(bytes(3_000_000))
+    (notes := old.with_name("notes.txt")).write_text("mine")
+    run = run_on_file("--quota=2M", "--duration=5", *["--delete-oldest"] * delete)
+    assert (old.exists(), bool(run.result["records"]), notes.exists()) == (not delete, delete, True)
+    assert ("Deleting" if delete else "--quota") in run.err
+
+
+def test_a_full_disk_is_reported_and_recovered_from(run_on_file, monkeypatch):
+    append, calls = OpenGpsWriter.append, []
+
+    def failing(self, blocks):
+        calls.append(self)
+        if 12 <= len(calls) < 16:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        append(self, blocks)
+
+    monkeypatch.setattr(OpenGpsWriter, "append", failing)
+    monkeypatch.setattr(archive, "_RETRY_S", 0.02)
+    run = run_on_file()
+    assert run.err.count("No space left") == 1
+    records = [read_record(each) for each in run.result["records"]]
+    assert len(records) > 4
+    assert {each.prn for each in records if any(each.block_ends_gps_s() > LAKE.start_gps_s + 15.5)} >= {8, 9, 12, 18}
+
+
+def test_a_reader_that_raises_ends_the_daemon_with_an_error(glintrx, tmp_path, monkeypatch, samples):
+    def broken():
+        yield samples[:BYTES_PER_S]
+        raise ZeroDivisionError
+
+    pieces = broken()
+    monkeypatch.setattr(rtl.RtlTcp, "read", lambda self: next(pieces))
+    with radio([bytes(100)], LAKE.samples) as server, pytest.raises(ZeroDivisionError):
+        glintrx("run", server.url, "--rate=2.048e6", "--out", tmp_path, "--http=off")
+
+
+def test_an_event_runs_through_a_leap_second_at_midnight(glintrx, tmp_path):
+    scenario = replace(
+        LAKE, water=Mask((10, 20)), start_gps_s=round(from_utc(datetime(2016, 12, 31, 23, 59, 48))), duration_s=17
+    )
+    (path := tmp_path / "samples").write_bytes(b"".join(simulate(scenario)))
+    command = daemon_command(Script("", scenario, warm=True), str(path), tmp_path)
+    result = glintrx(*command[command.index("run") :], "--http=off").result
+    records = [read_record(each) for each in result["records"]]
+    assert len(records) == len({each.prn for each in records}) > 0
+    assert all(each.whole.all() and each.block_ends_gps_s()[-1] > scenario.start_gps_s + 16.5 for each in records)
+    assert result["gaps"] == []
+    assert "010117" in next((tmp_path / "station" / "2017-01-01").glob("*.nmea")).read_text()
+
+
+def test_searches_yield_while_samples_are_waiting(samples, tmp_path, monkeypatch):
+    searches = []
+    monkeypatch.setattr(receiver, "find_satellites", lambda *_, **__: searches.append(1) or [])
+    for is_behind, count in ((lambda: False, 25), (lambda: True, 2)):
+        stream = SampleStream.retuned([samples[: 5 * BYTES_PER_S]], LAKE.samples)
+        receiver.Receiver(stream.spec, warm(LAKE), Storage(tmp_path)).run(stream, [], None, is_behind)
+        assert len(searches) == count
+        searches.clear()
+
+
+def test_init_writes_a_station_that_run_reads(glintrx, tmp_path):
+    path, name = tmp_path / "station.toml", 'Lake "Süd" \\ #1'
+    assert (
+        glintrx(
+            "init", path, "--source", tmp_path / "absent.bin", "--name", name, "--position", "-47.6,11.3,1672"
+        ).status
+        == 0
+    )
+    assert glintrx("init", path).status == 2
+    assert "absent.bin" in glintrx("run", "--station", path, "--http=off").err
+    lines = [line.removeprefix("# ") if " = " in line else line for line in path.read_text().splitlines()]
+    path.write_text("\n".join(lines))
+
+    assert (read_station(path)["name"], read_station(path)["alarm"]) == (name, 0.1)

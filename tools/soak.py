@@ -1,0 +1,176 @@
+"""The daemon's long runs: python -m tools.soak [kills] [paced] [hours[=N]]"""
+
+import csv
+import json
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from frontends import SampleSpec
+from receiver.cli.main import keep_freed_memory
+from receiver.geometry import Mask
+from receiver.gnss import Position
+from receiver.gnss.gpstime import from_calendar
+from receiver.gnss.nominal import nominal_constellation
+from receiver.records import read_record
+from receiver.records.names import records_in
+from receiver.simulation import Scenario, simulate
+from receiver.simulation.script import Fault, Script
+from receiver.station.bench import daemon_command
+from tools.stations import lost_in_a_kill_s, radio, running, wait_for
+
+Row = tuple[str, str, bool]
+
+WEEK_ENDS_GPS_S = int(from_calendar(datetime(2024, 7, 14)))
+LAKE = Scenario(
+    start_gps_s=int(from_calendar(datetime(2024, 7, 9, 10, 0, 29))),
+    duration_s=16,
+    antenna=Position(47.61, 11.32, 1672.0),
+    surface_height_m=848.0,
+    water=Mask((5, 30)),
+    samples=SampleSpec.of("cu8", 2.048e6),
+)
+_SHORTEST_EVENT_S = 60
+
+
+def kills(folder: Path, count: float = 50) -> Iterator[Row]:
+    samples, random, lost_s = b"".join(simulate(LAKE)), np.random.default_rng(0), []
+    for number in range(int(count)):
+        (place := folder / str(number)).mkdir()
+        command = (
+            daemon_command(Script("kills", LAKE, warm=True), "-", place) + [[], ["--v2"], ["--mode=gors"]][number % 3]
+        )
+        lost_s.append(
+            lost_in_a_kill_s(command, place / "station", samples, 4.096e6, LAKE.start_gps_s, random.uniform(7, 14))
+        )
+    yield f"Most lost in {count:g} kills, every record being read", f"{max(lost_s):.2f} s", max(lost_s) <= 1
+
+
+def paced(folder: Path, minutes: float = 10) -> Iterator[Row]:
+    script = Script("paced", replace(LAKE, duration_s=60 * minutes))
+    with (samples := folder / "samples").open("wb") as stream:
+        stream.writelines(script.pieces())
+    with samples.open("rb") as stream, radio(iter(lambda: stream.read(1 << 18), b""), LAKE.samples, 1) as server:
+        busy = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+        try:
+            with running(daemon_command(script, server.url, folder), folder / "station") as station:
+                page = urlsplit(station.until(bool)["page"])
+                with socket.create_connection((page.hostname, page.port)) as stalled:
+                    stalled.sendall(b"GET /page.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
+                    time.sleep(60 * minutes - 10)
+                    played, cpu_s, status = wait_for(lambda: server.played), station.cpu_s(), station.status()
+        finally:
+            busy.kill()
+    lost_s, load = played.dropped_s + status["source"]["dropped_s"], cpu_s / played.seconds
+    yield (
+        f"Lost in {minutes:g} minutes of real time",
+        f"{lost_s:g} s, {status['gap_count']} gaps",
+        not lost_s + status["gap_count"],
+    )
+    yield "Load, with a cold start and the helpers", f"{100 * load:.1f} % of a core", load < 0.1
+
+
+def _faults(duration_s: float) -> Iterator[Fault]:
+    kinds = [
+        Fault("lost", 0, 5e-4),
+        Fault("fade", 0, 20, 40),
+        Fault("unplug", 0, 8),
+        Fault("interference", 0, 5, 0, offset_hz=3e5),
+    ]
+    kinds += [Fault("lost", 0, 0.02), Fault("stuck", 0, 1), Fault("clock-step", 0, step_s=1e-4), Fault("lost", 0, 3)]
+    for number, start_s in enumerate(np.arange(300, duration_s - 120, 777.7)):
+        yield replace(kinds[number % len(kinds)], start_s=float(start_s))
+
+
+def _predicted(scenario: Scenario) -> Iterator[tuple[int, np.ndarray]]:
+    gps_s = scenario.start_gps_s + np.arange(60.0, scenario.duration_s)
+    for orbit in scenario.constellation:
+        inside = gps_s[scenario.water.contains(*scenario.antenna.look_at(orbit.position_m(gps_s)))]
+        runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
+        yield from ((orbit.prn, run) for run in runs if len(run) >= _SHORTEST_EVENT_S)
+
+
+def hours(folder: Path, count: float = 6) -> Iterator[Row]:
+    """With 24 satellites, and water on one side."""
+    seconds, orbits = 3600 * count, nominal_constellation(WEEK_ENDS_GPS_S)[:24]
+    scenario = replace(
+        LAKE,
+        start_gps_s=round(WEEK_ENDS_GPS_S - seconds / 2),
+        duration_s=seconds,
+        orbits=orbits,
+        water=Mask((8, 18), (30, 240)),
+        clock_error_ppm=20,
+    )
+    script, memory, began_s = Script("soak", scenario, tuple(_faults(seconds))), [], time.monotonic()
+    with (
+        radio(script.pieces(), LAKE.samples) as server,
+        running(daemon_command(script, server.url, folder), folder / "station") as station,
+    ):
+        while not server.played:
+            time.sleep(2)
+            if status := station.status():
+                memory.append((status["signal_seconds"], status["memory_bytes"]))
+        station.until(lambda status: status["signal_seconds"] > script.delivered_s - 2)
+        station.process.terminate()
+        yield "Exit status", str(station.process.wait(120)), not station.process.returncode
+    yield (
+        f"{count:g} hours with {len(script.faults)} faults",
+        f"{seconds / (time.monotonic() - began_s):.1f} times real time",
+        time.monotonic() - began_s < seconds,
+    )
+    sizes = np.array([size for at_s, size in memory if at_s > seconds / 20]) / 2**20
+    yield (
+        "Memory, after the first twentieth",
+        f"{sizes.min():.1f} to {sizes.max():.1f} MB",
+        sizes.max() < 1.1 * sizes.min(),
+    )
+    gaps, cuts = (
+        json.loads((folder / "station.out").read_text())["gaps"],
+        script.of_kind("lost", "unplug", "clock-step"),
+    )
+    yield "Gaps reported", f"{len(gaps)} of {len(cuts)}", len(gaps) == len(cuts)
+    spans = [(each.prn, *each.block_ends_gps_s()[[0, -1]]) for each in map(read_record, records_in(folder / "station"))]
+    shares = [
+        sum(np.count_nonzero((first <= run) & (run <= last)) for its, first, last in spans if its == prn) / len(run)
+        for prn, run in _predicted(scenario)
+    ]
+    yield (
+        "Predicted events recorded",
+        f"{np.count_nonzero(shares)} of {len(shares)}, the least to {100 * min(shares):.0f} %",
+        min(shares) > 0.5,
+    )
+    rows = [
+        row for path in folder.glob("station/*/heights.csv") for row in csv.DictReader(path.read_text().splitlines())
+    ]
+    errors_m = np.array([float(row["surface_height_m"]) - 848 for row in rows if row["accepted"] == "True"])
+    yield (
+        "Its own heights",
+        f"{len(errors_m)} of {len(rows)} records, median error {1000 * np.median(abs(errors_m)):.1f} mm",
+        np.median(abs(errors_m)) < 0.02,
+    )
+
+
+def main(names: list[str]) -> int:
+    keep_freed_memory()
+    parts, failures = {part.__name__: part for part in (kills, paced, hours)}, 0
+    for name, _, size in (each.partition("=") for each in names or parts):
+        with tempfile.TemporaryDirectory(prefix="glintrx-soak-") as folder:
+            for what, found, is_good in parts[name](Path(folder), *([float(size)] if size else [])):
+                print(f"{'ok  ' if is_good else 'MISS'}  {what}: {found}", flush=True)
+                failures += not is_good
+                if not is_good and (log := Path(folder, "station.log")).exists():
+                    print(*(line for line in log.read_text().splitlines() if "Recording the" not in line), sep="\n")
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
