@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := setup.py pyproject.toml $(wildcard */*.pyx */src/*)
 
-.PHONY: install demo test lint bench soak accuracy clean
+.PHONY: install demo test lint sanitize bench soak accuracy clean
 
 install: .venv/.product
 
@@ -18,6 +18,10 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint */*.pyx
 	$(BIN)/lint-imports
+
+# A second build, with AddressSanitizer and UBSan, in a copy of the source.
+sanitize: .venv/.test
+	$(BIN)/python -m tools.sanitize
 
 bench: .venv/.product
 	$(BIN)/python -m tools.bench

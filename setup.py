@@ -1,10 +1,20 @@
 """Builds the C extensions. Everything else is declared in pyproject.toml."""
 
+import os
+
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 SOURCE = "correlator_ext/src"
-FLAGS = ["-O3", "-g0", "-std=c11", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS = [
+    "-O3",
+    "-g0",
+    "-std=c11",
+    "-ffp-contract=off",
+    "-fno-trapping-math",
+    "-pthread",
+    *os.environ.get("GLINTRX_CFLAGS", "").split(),
+]
 
 
 def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
@@ -15,15 +25,17 @@ def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
         depends=[f"{SOURCE}/{header}.h" for header in headers],
         include_dirs=[SOURCE],
         extra_compile_args=FLAGS,
+        extra_link_args=["-pthread"],
     )
 
 
 setup(
+    options={"build_ext": {"parallel": True}},
     ext_modules=cythonize(
         [
             extension(
                 "_engine",
-                ["engine", "kernel_choice", "kernel_portable", "kernel_avx2", "kernel_avx512"],
+                ["engine", "kernel_choice", "kernel_portable", "kernel_avx2", "kernel_avx512", "kernel_neon"],
                 ["engine", "kernel", "kernel_simd"],
             ),
             Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=FLAGS),
@@ -31,12 +43,13 @@ setup(
                 "frontends._condition",
                 ["frontends/_condition.pyx", "frontends/src/condition.c"],
                 depends=["frontends/src/condition.h"],
-                include_dirs=["frontends/src"],
+                include_dirs=["frontends/src", SOURCE],
                 extra_compile_args=FLAGS,
             ),
-            extension("_synth", ["synth"], ["synth"]),
+            extension("_synth", ["synth"], ["synth", "clones"]),
+            extension("spectra", [], ["spectra", "clones"]),
         ],
         build_dir="build",
         language_level=3,
-    )
+    ),
 )

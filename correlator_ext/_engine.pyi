@@ -26,6 +26,7 @@ class Engine:
         history: int = 64,
         tic_samples: float | Fraction = ...,
         kernel: str | None = None,
+        threads: int | None = None,
     ) -> None: ...
     @property
     def channels(self) -> int: ...

@@ -13,6 +13,7 @@ from libc.string cimport memcpy, memset
 
 cdef extern from "engine.h" nogil:
     enum: PHASE_BITS, PHASE_MASK, SAMPLE_LIMIT, CODE_STEP_LIMIT, PERIOD_CHIPS, EPOCHS, TAP_LIMIT_CHIPS, CODE_MARGIN
+    enum: MOST_THREADS
 
     ctypedef struct kernel:
         const char *name
@@ -38,7 +39,7 @@ cdef extern from "engine.h" nogil:
 
     ctypedef struct engine:
         const kernel *kernel
-        int channel_count, max_taps, history, is_complex
+        int channel_count, max_taps, history, is_complex, threads
         channel *channels
         int64_t sample, tic_numerator, tic_denominator
         double *live
@@ -77,6 +78,14 @@ def available_kernels():
     while usable_kernel(len(names)):
         names.append(usable_kernel(len(names)).name.decode())
     return tuple(names)
+
+
+cdef int most_threads(given) except -1:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    text = str(os.environ.get("GLINTRX_THREADS", "").strip() or cores if given is None else given)
+    if not text.isdecimal() or not int(text):
+        raise ValueError(f"GLINTRX_THREADS is a number from 1 up, not {text!r}.")
+    return min(int(text), MOST_THREADS)
 
 
 cdef void *address(array):
@@ -130,7 +139,7 @@ cdef class Engine:
     cdef readonly object live, dump_counts
 
     def __cinit__(self, int channels=12, *, int max_taps=4, bint complex_input=False, int history=64,
-                  tic_samples=GP2021_TIC_SAMPLES, kernel=None):
+                  tic_samples=GP2021_TIC_SAMPLES, kernel=None, threads=None):
         if min(channels, max_taps, history) < 1 or int(channels) * int(max_taps) * int(history) > MAX_STORED_SUMS:
             raise ValueError("channels, max_taps and history must be positive, their product at most 2**26")
         if not 1 <= tic_samples <= 2**32:
@@ -152,7 +161,7 @@ cdef class Engine:
 
         self.e.kernel = usable_kernel(names.index(self.kernel))
         self.e.channel_count, self.e.max_taps, self.e.history = channels, max_taps, history
-        self.e.is_complex = complex_input
+        self.e.is_complex, self.e.threads = complex_input, most_threads(threads)
         self.e.tic_numerator, self.e.tic_denominator = Fraction(tic_samples).limit_denominator(2**24).as_integer_ratio()
         self.e.channels = <channel *>address(states)
         self.e.live = <double *>address(live)
@@ -202,7 +211,9 @@ cdef class Engine:
 
     cdef int load_code(self, int index, code) except -1:
         cdef channel *c = self.slot(index)
-        table = np.pad((code + 1).astype(np.uint8), CODE_MARGIN, "wrap")
+        laps = CODE_MARGIN // code.size + 1
+        table = np.tile((code + 1).astype(np.uint8), 2 * laps + 1)[laps * code.size - CODE_MARGIN:]
+        table = table[:code.size + 2 * CODE_MARGIN].copy()
         edges = np.zeros_like(table)
         self.codes[index] = table, edges
         c.edges = NULL

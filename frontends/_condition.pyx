@@ -5,7 +5,7 @@ import numpy as np
 
 from libc.math cimport sqrt
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int8_t
+from libc.stdint cimport int8_t, uint8_t
 
 
 cdef extern from "condition.h" nogil:
@@ -15,6 +15,10 @@ cdef extern from "condition.h" nogil:
     void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8_t *out)
     void turn_and_quantise(const float *values, ptrdiff_t samples, const float *means, float gain,
                            const float *cosines, const float *sines, int8_t *out)
+    void byte_moments(const uint8_t *values, ptrdiff_t samples, int is_unsigned, double *means, double *variance)
+    void turn_bytes(const uint8_t *values, ptrdiff_t samples, int is_unsigned, const float *means, float gain,
+                    const float *cosines, const float *sines, int8_t *out)
+    int is_two_bit(const int8_t *values, ptrdiff_t count)
     void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
                            const float *cosines, const float *sines, float *carry, float *out)
 
@@ -57,6 +61,29 @@ def levelled(float[::1] values not None, int width, bint may_be_wild, const floa
         else:
             turn_and_quantise(&values[0], values.shape[0] // 2, means, gain, &turn[0, 0], &turn[1, 0], &out[0])
     return result
+
+
+def levelled_bytes(const uint8_t[::1] values not None, bint is_unsigned, const float[:, ::1] turn not None):
+    """The same for complex 8-bit samples."""
+    cdef Py_ssize_t count = values.shape[0]
+    if not 0 < count <= LONGEST_FRAME or count % 2 or turn.shape[0] != 2 or turn.shape[1] != TURN_SAMPLES:
+        raise ValueError(f"a frame is 1 to {LONGEST_FRAME // 2} samples, and a turn {TURN_SAMPLES} cosines and sines")
+    cdef double exact[2]
+    cdef double variance
+    cdef float means[2]
+    cdef float gain
+    result = np.empty(count, np.int8)
+    cdef int8_t[::1] out = result
+    with nogil:
+        byte_moments(&values[0], count // 2, is_unsigned, exact, &variance)
+        means[0], means[1] = exact[0], exact[1]
+        gain = TARGET_RMS / sqrt(variance) if variance > 1e-9 else 0
+        turn_bytes(&values[0], count // 2, is_unsigned, means, gain, &turn[0, 0], &turn[1, 0], &out[0])
+    return result
+
+
+def spans_two_bits(const int8_t[::1] values not None):
+    return bool(values.shape[0] and is_two_bit(&values[0], values.shape[0]))
 
 
 def decimated(float[::1] values not None, int width, bint may_be_wild, const float[:, ::1] turn not None, int factor,

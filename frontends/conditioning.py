@@ -1,7 +1,6 @@
 """From stored bytes to the engine's small integers."""
 
 import logging
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends._condition import TURN_PERIOD, decimated, levelled
+from frontends._condition import TURN_PERIOD, decimated, levelled, levelled_bytes, spans_two_bits
 from frontends.formats import FORMATS
 from frontends.spec import SampleSpec
 
@@ -68,8 +67,10 @@ class Conditioner:
 
     def _frame(self, values: NDArray[Any]) -> NDArray[np.int8]:
         width, is_float = self._stored.values_per_sample, values.dtype.kind == "f"
-        if values.dtype == np.int8 and width == 1 == self._factor and (values.min(), values.max()) == (-3, 3):
+        if values.dtype == np.int8 and width == 1 == self._factor and spans_two_bits(values):
             return values  # already 2-bit, for which the engine has a quicker path
+        if values.itemsize == 1 == self._factor and width == 2:
+            return levelled_bytes(values.view(np.uint8), values.dtype.kind == "u", self._turns[1])
         if values.dtype.kind == "u" and values.itemsize == 4:  # a float cannot hold the offset and the signal
             values = values.astype(np.int64) - (1 << 31)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -84,38 +85,39 @@ class Conditioner:
         levels = stored.packing.levels if stored.packing else ()
         is_ready = bool(levels) and max(map(abs, levels)) <= _ENGINE_LIMIT and not self._is_changed
         size = FRAME_SAMPLES * self._factor * self._stored.values_per_sample
-        unit = stored.word_bytes * (
-            1 if is_ready else math.ceil(FRAME_SAMPLES * self._factor / stored.samples_per_word)
-        )
-        waiting, values = bytearray(), np.empty(0, np.int8)
+        word_bytes, waiting, values = stored.word_bytes, b"", np.empty(0, np.int8)
 
-        def drained(to_the_end: bool) -> Iterator[NDArray[np.int8]]:
+        def framed(fresh: NDArray[Any]) -> Iterator[NDArray[np.int8]]:
+            """Values are copied only where a frame spans two pieces."""
             nonlocal values
-            while count := min(unit, len(waiting) - len(waiting) % stored.word_bytes) * (
-                to_the_end or len(waiting) >= unit
-            ):
-                count = len(waiting) - len(waiting) % unit if is_ready else count
-                fresh = stored.decode(bytes(memoryview(waiting)[:count]))
-                del waiting[:count]
-                values = np.concatenate([values, fresh]) if len(values) else fresh
-                while len(values) >= (1 if is_ready else size):
-                    block, values = (values, values[:0]) if is_ready else (self._frame(values[:size]), values[size:])
-                    yield block
-            if to_the_end and len(values):
-                block, values = self._frame(values), values[:0]
-                yield block
+            if len(values):
+                values, fresh = np.concatenate([values, fresh[: size - len(values)]]), fresh[size - len(values) :]
+                if len(values) < size:
+                    return
+                yield self._frame(values)
+            whole = len(fresh) - len(fresh) % size
+            yield from (self._frame(fresh[first : first + size]) for first in range(0, whole, size))
+            values = fresh[whole:]
+
+        def rest() -> Iterator[NDArray[np.int8]]:
+            nonlocal values
+            if len(last := values):
+                values = values[:0]
+                yield self._frame(last)
 
         for piece in pieces:
             if isinstance(piece, Missing):
-                yield from drained(True)
-                waiting.clear()
+                yield from rest()
+                waiting = b""
                 yield piece
-            elif is_ready and unit == 1:
-                yield stored.decode(piece)
-            else:
-                waiting += piece
-                yield from drained(False)
-        yield from drained(True)
+                continue
+            data = waiting + piece
+            count = len(data) - len(data) % word_bytes
+            waiting = data[count:]
+            if count:
+                fresh = stored.decode(data[:count])
+                yield from [fresh] if is_ready else framed(fresh)
+        yield from rest()
         if waiting:
             log.warning(
                 "The samples end %d bytes into a %d-byte %s sample: the file is cut short or in another format.",

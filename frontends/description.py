@@ -64,7 +64,7 @@ class SourceOptions:
     stream: str | None = None  # a name, or a number from 1; by default the first that holds the signal
     start_s: float = 0.0
     duration_s: float | None = None
-    block_bytes: int = 1 << 16
+    block_bytes: int = 1 << 17
     radio: dict[str, str] = field(default_factory=dict)  # settings as in a URL, which wins over them
 
     def __post_init__(self) -> None:

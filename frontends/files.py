@@ -17,7 +17,7 @@ from frontends.errors import SampleError
 from frontends.source import Piece, Source
 from frontends.spec import SampleSpec
 
-DEFAULT_BLOCK_BYTES = 1 << 16
+DEFAULT_BLOCK_BYTES = 1 << 17
 LARGEST_BLOCK_BYTES = 1 << 24
 _GZIP = b"\x1f\x8b\x08"
 

@@ -134,7 +134,10 @@ class Campaign:
 
         if (count := min(count, self._jobs or loky.cpu_count())) > 1:
             pool = loky.ProcessPoolExecutor(
-                count, env={"OPENBLAS_NUM_THREADS": "1"}, initializer=_end_with, initargs=[os.getpid()]
+                count,
+                env={"OPENBLAS_NUM_THREADS": "1", "GLINTRX_THREADS": "1"},
+                initializer=_end_with,
+                initargs=[os.getpid()],
             )
             self._stack.callback(pool.shutdown, kill_workers=True)
             self._workers, self._submit = count, pool.submit

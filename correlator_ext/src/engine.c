@@ -1,5 +1,6 @@
 #include "engine.h"
 
+#include <pthread.h>
 #include <string.h>
 
 int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges)
@@ -133,11 +134,20 @@ static void run_family(engine *e, int master, const planes *inputs, const sample
     }
 }
 
-static void latch_tic(engine *e)
+/* A share of one run: the channels whose `share` is `number`. Shares touch no common state, so any split gives the
+ * same sums. */
+typedef struct {
+    engine e; /* a copy, for its clock */
+    const int8_t *first, *second;
+    int64_t count;
+    int number;
+} share;
+
+static void latch_tic(engine *e, int number)
 {
     for (int index = 0; index < e->channel_count; index++) {
         channel *c = &e->channels[index];
-        if (c->active) {
+        if (c->active && c->share == number) {
             c->latch = (tic_latch){c->now, e->tic, c->carrier_advance};
             c->carrier_advance = 0;
         }
@@ -148,23 +158,67 @@ static void latch_tic(engine *e)
     e->tic_remainder %= e->tic_denominator;
 }
 
-void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count)
+static void *run_share(void *argument)
 {
+    share *s = argument;
+    engine *e = &s->e;
     planes inputs[INPUTS] = {{{0}, {0}}}, wiped = {{0}, {0}};
     sample_kind kinds[INPUTS] = {REAL, REAL};
-    for (int64_t done = 0; done < count;) {
+    for (int64_t done = 0; done < s->count;) {
         if (e->sample == e->tic_sample)
-            latch_tic(e);
-        int64_t n = count - done < KERNEL_SAMPLES ? count - done : KERNEL_SAMPLES;
+            latch_tic(e, s->number);
+        int64_t n = s->count - done < KERNEL_SAMPLES ? s->count - done : KERNEL_SAMPLES;
         if (n > e->tic_sample - e->sample)
             n = e->tic_sample - e->sample;
-        kinds[0] = e->kernel->prepare(first + (done << e->is_complex), (int)n, e->is_complex, &inputs[0]);
-        if (second)
-            kinds[1] = e->kernel->prepare(second + (done << e->is_complex), (int)n, e->is_complex, &inputs[1]);
-        for (int index = 0; index < e->channel_count; index++)
-            if (e->channels[index].active && e->channels[index].master < 0)
+        kinds[0] = e->kernel->prepare(s->first + (done << e->is_complex), (int)n, e->is_complex, &inputs[0]);
+        if (s->second)
+            kinds[1] = e->kernel->prepare(s->second + (done << e->is_complex), (int)n, e->is_complex, &inputs[1]);
+        for (int index = 0; index < e->channel_count; index++) {
+            const channel *c = &e->channels[index];
+            if (c->active && c->master < 0 && c->share == s->number)
                 run_family(e, index, inputs, kinds, (int)n, &wiped);
+        }
         e->sample += n;
         done += n;
     }
+    return NULL;
+}
+
+/* Neighbours stay together, so that threads seldom write to one cache line. A slave goes with its master. */
+static int divide(engine *e, int64_t count)
+{
+    int masters = 0, active = 0;
+    for (int index = 0; index < e->channel_count; index++) {
+        active += e->channels[index].active;
+        masters += e->channels[index].active && e->channels[index].master < 0;
+    }
+    const int64_t worth = active * count / WORK_FOR_A_THREAD;
+    int shares = e->threads < masters ? e->threads : masters;
+    shares = worth < shares ? (int)worth : shares;
+    shares = shares < 1 ? 1 : shares;
+    for (int index = 0, place = 0; index < e->channel_count; index++)
+        if (e->channels[index].active && e->channels[index].master < 0)
+            e->channels[index].share = (int)((int64_t)place++ * shares / masters);
+    for (int index = 0; index < e->channel_count; index++)
+        if (e->channels[index].active && e->channels[index].master >= 0)
+            e->channels[index].share = e->channels[e->channels[index].master].share;
+    return shares;
+}
+
+void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count)
+{
+    share shares[MOST_THREADS];
+    pthread_t threads[MOST_THREADS];
+    int has_thread[MOST_THREADS];
+    const int parts = divide(e, count);
+    for (int k = 0; k < parts; k++) {
+        shares[k] = (share){*e, first, second, count, k};
+        has_thread[k] = k > 0 && pthread_create(&threads[k], NULL, run_share, &shares[k]) == 0;
+    }
+    for (int k = 0; k < parts; k++)
+        if (has_thread[k])
+            pthread_join(threads[k], NULL);
+        else
+            run_share(&shares[k]);
+    *e = shares[0].e;
 }

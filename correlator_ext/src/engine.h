@@ -9,6 +9,10 @@
 #define EPOCHS 1000
 #define INPUTS 2
 
+/* In channels times samples of one run: about a third of a millisecond, against some 50 us to start a thread. */
+#define WORK_FOR_A_THREAD 1000000
+#define MOST_THREADS 16
+
 /* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after,
  * so that a kernel can run on past the end of the code. */
 #define TAP_LIMIT_CHIPS 512
@@ -41,6 +45,7 @@ typedef struct {
     int active;
     int master;         /* -1 unless a slave */
     int input;
+    int share;          /* which thread has it in this run */
     const uint8_t *code, *edges; /* chip 0 of the two tables of a tap_group; edges may be NULL */
     int64_t code_periods;
     int tap_count;
@@ -58,7 +63,7 @@ typedef struct {
 
 typedef struct {
     const kernel *kernel;
-    int channel_count, max_taps, history, is_complex;
+    int channel_count, max_taps, history, is_complex, threads;
     channel *channels;
     int64_t sample;
     /* TIC k falls on sample floor(k * tic_numerator / tic_denominator). */

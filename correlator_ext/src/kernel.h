@@ -23,6 +23,8 @@
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #define KERNELS_X86 1
+#elif defined(__aarch64__) && defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define KERNELS_ARM 1
 #endif
 
 typedef struct {
@@ -92,6 +94,8 @@ extern const kernel kernel_portable;
 #ifdef KERNELS_X86
 extern const kernel kernel_avx2;
 extern const kernel kernel_avx512;
+#elif defined(KERNELS_ARM)
+extern const kernel kernel_neon;
 #endif
 
 /* The kernels that this CPU can run, fastest first; NULL past the last. */

@@ -38,8 +38,9 @@ INLINE vector top_bytes(vector a, vector b, vector c, vector d)
     return _mm256_or_si256(_mm256_srli_epi16(even, 8), both(odd, _mm256_set1_epi16((short)0xFF00)));
 }
 
-INLINE int32_t total(vector v)
+INLINE int32_t total_of_words(vector v)
 {
+    v = _mm256_madd_epi16(v, _mm256_set1_epi16(1));
     __m128i sum = _mm_add_epi32(_mm256_castsi256_si128(v), _mm256_extracti128_si256(v, 1));
     sum = _mm_add_epi32(sum, _mm_shuffle_epi32(sum, 0x4E));
     return _mm_cvtsi128_si32(_mm_add_epi32(sum, _mm_shuffle_epi32(sum, 0xB1)));

@@ -21,7 +21,7 @@ INLINE lane_flags top_bit(vector v) { return _mm512_movepi8_mask(v); }
 INLINE vector choose(lane_flags flags, vector set, vector clear) { return _mm512_mask_blend_epi8(flags, clear, set); }
 INLINE vector negate_where(lane_flags flags, vector v) { return _mm512_mask_sub_epi8(v, flags, _mm512_setzero_si512(), v); }
 INLINE vector same_window(const void *chips) { return _mm512_broadcast_i32x4(_mm_loadu_si128(chips)); }
-INLINE int32_t total(vector v) { return _mm512_reduce_add_epi32(v); }
+INLINE int32_t total_of_words(vector v) { return _mm512_reduce_add_epi32(_mm512_madd_epi16(v, _mm512_set1_epi16(1))); }
 
 INLINE vector add_where_negative(vector test, vector sum, vector v)
 {

@@ -140,7 +140,7 @@ INLINE words pair_sums(vector unsigned_bytes, vector signed_bytes)
     return (words)V(maddubs_epi16)(unsigned_bytes, signed_bytes);
 }
 
-INLINE int32_t word_total(words sums) { return total(V(madd_epi16)((vector)sums, V(set1_epi16)(1))); }
+INLINE int32_t word_total(words sums) { return total_of_words((vector)sums); }
 
 /* One for every tap, and last the sum of the samples themselves. */
 typedef struct {

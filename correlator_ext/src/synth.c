@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "clones.h"
+
 #define TURN 6.283185307179586
 #define PERIODS_PER_BIT 20
 #define BLEND 128 /* steps between two rows of a waveform */
@@ -20,15 +22,6 @@ static void fill_carrier(float *restrict cosine, float *restrict sine, double *r
         *re = squared;
     }
 }
-
-/* Wider vectors where the loader can choose them. No fused multiply-add, so every clone rounds alike. */
-#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12
-#define CLONES __attribute__((target_clones("arch=x86-64-v4", "avx2", "default")))
-#elif defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6
-#define CLONES __attribute__((target_clones("avx2", "default")))
-#else
-#define CLONES
-#endif
 
 CLONES static void add_block(float *restrict out, int n, const int8_t *before, const int8_t *after, int between,
                              const float *cosine, const float *sine, float with_cosine, float with_sine)

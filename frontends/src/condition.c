@@ -3,22 +3,19 @@
 #include "condition.h"
 
 #include <math.h>
+#include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
-#define ANY_CPU __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define ANY_CPU
-#endif
+#include "clones.h"
 
 #define LANES 32
 
-ANY_CPU void clear_wild_values(float *values, ptrdiff_t count)
+CLONES void clear_wild_values(float *values, ptrdiff_t count)
 {
     for (ptrdiff_t k = 0; k < count; k++)
         values[k] = fabsf(values[k]) < LARGEST_VALUE ? values[k] : 0.0f;
 }
 
-ANY_CPU void moments(const float *values, ptrdiff_t count, int width, double *means, double *variance)
+CLONES void moments(const float *values, ptrdiff_t count, int width, double *means, double *variance)
 {
     /* About the first sample, so that a large offset does not swamp the variance. */
     float origin[LANES], sums[LANES] = {0}, squares[LANES] = {0};
@@ -47,19 +44,20 @@ ANY_CPU void moments(const float *values, ptrdiff_t count, int width, double *me
     }
 }
 
-static inline int8_t rounded(float value)
+static inline int32_t rounded(float value)
 {
     const int32_t whole = (int32_t)(value + 4096.5f) - 4096; /* no value is over 362 RMS, since a frame is so short */
-    return (int8_t)(whole < -QUANTISER_LIMIT ? -QUANTISER_LIMIT : whole > QUANTISER_LIMIT ? QUANTISER_LIMIT : whole);
+    const int32_t capped = whole < QUANTISER_LIMIT ? whole : QUANTISER_LIMIT;
+    return capped > -QUANTISER_LIMIT ? capped : -QUANTISER_LIMIT;
 }
 
-ANY_CPU void quantise(const float *restrict values, ptrdiff_t count, float mean, float gain, int8_t *restrict out)
+CLONES void quantise(const float *restrict values, ptrdiff_t count, float mean, float gain, int8_t *restrict out)
 {
     for (ptrdiff_t k = 0; k < count; k++)
         out[k] = rounded((values[k] - mean) * gain);
 }
 
-ANY_CPU void turn_and_quantise(const float *restrict values, ptrdiff_t samples, const float *restrict means, float gain,
+CLONES void turn_and_quantise(const float *restrict values, ptrdiff_t samples, const float *restrict means, float gain,
                                const float *restrict cosines, const float *restrict sines, int8_t *restrict out)
 {
     const float mean_i = means[0], mean_q = means[1];
@@ -71,6 +69,72 @@ ANY_CPU void turn_and_quantise(const float *restrict values, ptrdiff_t samples, 
             out[2 * k + 1] = rounded(i * sines[k] + q * cosines[k]);
         }
     }
+}
+
+/* A sample is read and written as one word, so that no lanes need sorting. `flip` makes unsigned bytes signed. */
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+enum { I_SHIFT = 0, Q_SHIFT = 8 };
+#else
+enum { I_SHIFT = 8, Q_SHIFT = 0 };
+#endif
+
+static inline int32_t byte_of(const uint8_t *bytes, ptrdiff_t sample, int shift, uint32_t flip)
+{
+    uint16_t word;
+    memcpy(&word, bytes + 2 * sample, 2);
+    return (int32_t)((word ^ flip) >> shift << 24) >> 24;
+}
+
+CLONES void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, double *means, double *variance)
+{
+    const uint8_t raise = is_unsigned ? 0 : 0x80;
+    uint32_t sums[2] = {0, 0};
+    int64_t squares = 0;
+    for (ptrdiff_t first = 0; first < samples; first += TURN_SAMPLES, bytes += 2 * TURN_SAMPLES) {
+        const ptrdiff_t count = samples - first < TURN_SAMPLES ? samples - first : TURN_SAMPLES;
+        uint32_t all = 0, of_i = 0, part = 0;
+        for (ptrdiff_t k = 0; k < 2 * count; k++) {
+            const int16_t value = (uint8_t)(bytes[k] ^ raise);
+            all += (uint32_t)value, part += (uint32_t)(value * value);
+        }
+        for (ptrdiff_t k = 0; k < count; k++)
+            of_i += (uint32_t)(byte_of(bytes, k, I_SHIFT, is_unsigned ? 0x8080 : 0) + 128);
+        sums[0] += of_i, sums[1] += all - of_i, squares += part;
+    }
+    *variance = (double)squares / (2 * samples);
+    for (int part = 0; part < 2; part++) {
+        const double mean = (double)sums[part] / samples;
+        *variance -= mean * mean / 2;
+        means[part] = mean - 128;
+    }
+}
+
+CLONES void turn_bytes(const uint8_t *restrict bytes, ptrdiff_t samples, int is_unsigned, const float *restrict means,
+                       float gain, const float *restrict cosines, const float *restrict sines, int8_t *restrict out)
+{
+    const float mean_i = means[0], mean_q = means[1];
+    const uint32_t flip = is_unsigned ? 0x8080 : 0;
+    for (ptrdiff_t first = 0; first < samples; first += TURN_SAMPLES, bytes += 2 * TURN_SAMPLES, out += 2 * TURN_SAMPLES) {
+        const ptrdiff_t count = samples - first < TURN_SAMPLES ? samples - first : TURN_SAMPLES;
+        for (ptrdiff_t k = 0; k < count; k++) {
+            const float i = ((float)byte_of(bytes, k, I_SHIFT, flip) - mean_i) * gain;
+            const float q = ((float)byte_of(bytes, k, Q_SHIFT, flip) - mean_q) * gain;
+            const uint32_t turned_i = (uint32_t)rounded(i * cosines[k] - q * sines[k]) & 0xFF;
+            const uint32_t turned_q = (uint32_t)rounded(i * sines[k] + q * cosines[k]) & 0xFF;
+            const uint16_t word = (uint16_t)(turned_i << I_SHIFT | turned_q << Q_SHIFT);
+            memcpy(out + 2 * k, &word, 2);
+        }
+    }
+}
+
+CLONES int is_two_bit(const int8_t *values, ptrdiff_t count)
+{
+    int8_t least = 0, most = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        least = values[k] < least ? values[k] : least;
+        most = values[k] > most ? values[k] : most;
+    }
+    return least == -3 && most == 3;
 }
 
 void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,

@@ -19,6 +19,14 @@ void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8
 void turn_and_quantise(const float *values, ptrdiff_t samples, const float *means, float gain, const float *cosines,
                        const float *sines, int8_t *out);
 
+/* The same two for complex 8-bit samples, of which a frame has at most 2^16, without making floats of them first. */
+void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, double *means, double *variance);
+void turn_bytes(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, const float *means, float gain,
+                const float *cosines, const float *sines, int8_t *out);
+
+/* Whether the values range from -3 to 3. */
+int is_two_bit(const int8_t *values, ptrdiff_t count);
+
 /* Through a triangle 2 * factor wide, centred on every factor'th sample, so without delay. `carry` is its state. */
 void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
                        const float *cosines, const float *sines, float *carry, float *out);

@@ -13,8 +13,8 @@ from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
 from receiver.station.campaigns import Drafts, campaign, measurer
 from receiver.station.height_files import HEIGHT_FILES, write_heights, write_open2005_data
+from receiver.station.height_settings import height_job
 from receiver.station.options import Options
-from receiver.station.settings import height_job
 
 
 def print_heights(heights: Heights) -> None:

@@ -16,9 +16,9 @@ from receiver.geometry import Geoid
 from receiver.geometry.tide import read_tide
 from receiver.gnss.gpstime import utc_text
 from receiver.station.campaigns import campaign, measurer, stamp
+from receiver.station.height_settings import height_job
 from receiver.station.level_files import level_paths, write_level
 from receiver.station.options import Options, given
-from receiver.station.settings import height_job
 
 
 def _level(inputs: list[str], options: Options, job: Job, work: Campaign) -> Level:

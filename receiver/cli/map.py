@@ -6,9 +6,9 @@ from receiver.geometry.terrain import RADIUS_M
 from receiver.records.names import find_records
 from receiver.reports.map_report import LINE_COLUMNS
 from receiver.station.campaigns import campaign
+from receiver.station.height_settings import site
 from receiver.station.map_files import Mapped, map_all
 from receiver.station.options import Options
-from receiver.station.settings import site
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -6,7 +6,7 @@ from receiver.planning.summary import mask_lines, summarise
 from receiver.reports.tables import PLAN_COLUMNS, plan_rows
 from receiver.station.options import Options
 from receiver.station.plan_files import refuse_existing_plan, write_plan
-from receiver.station.settings import plan_settings
+from receiver.station.plan_settings import plan_settings
 
 
 def run(inputs: list[str], options: Options) -> None:

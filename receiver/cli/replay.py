@@ -1,5 +1,7 @@
 """glintrx replay"""
 
+import sys
+from functools import partial
 from pathlib import Path
 
 from receiver.cli.terminal import print_fields, print_json, progress_bars
@@ -48,5 +50,7 @@ def run(inputs: list[str], options: Options) -> None:
     if options.get("each") or any(each and Path(each).is_dir() for each in inputs):
         return _run_each(inputs, options)
     with progress_bars(options) as show:
-        summary = replay_one(inputs, options, options["out"], lambda share: show("Receiving", share))
+        summary = replay_one(
+            inputs, options, options["out"], partial(show, "Receiving") if sys.stderr.isatty() else None
+        )
     return (print_json if options.get("json") else print_summary)(summary)

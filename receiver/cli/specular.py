@@ -5,7 +5,7 @@ from dataclasses import asdict
 from receiver.cli.terminal import print_fields, print_json
 from receiver.geometry.single import describe_reflection
 from receiver.station.options import Options
-from receiver.station.settings import specular_arguments
+from receiver.station.site_settings import specular_arguments
 
 
 def run(inputs: list[str], options: Options) -> None:

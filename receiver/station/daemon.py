@@ -17,9 +17,10 @@ from receiver.station import snapshot
 from receiver.station.archive import Archive
 from receiver.station.control import Message, answering
 from receiver.station.folder import held
+from receiver.station.height_settings import height_job
 from receiver.station.helpers import Publisher, Summer
 from receiver.station.options import Options
-from receiver.station.settings import height_job, receiver_mask, receiver_settings
+from receiver.station.settings import receiver_mask, receiver_settings
 from receiver.station.sources import more_samples, source_options
 from receiver.station.systemd import notify
 from receiver.station.warm_start import remember, warmed

@@ -11,11 +11,13 @@ from receiver.tracking import Summary, replay
 
 
 def replay_one(
-    names: Sequence[str], options: Options, folder: PathLike, progress: Callable[[float | None], None] = lambda _: None
+    names: Sequence[str], options: Options, folder: PathLike, progress: Callable[[float | None], None] | None = None
 ) -> Summary:
     settings = receiver_settings(options)
     with open_samples(names, options) as source, ExitStack() as opened:
         total_s, more = source.duration_s, more_samples(source, options, opened)
+        if not (show := progress):
+            return replay(source, folder, settings, None, **more)
         return replay(
-            source, folder, settings, lambda status: progress(total_s and status.signal_seconds / total_s), **more
+            source, folder, settings, lambda status: show(total_s and status.signal_seconds / total_s), **more
         )

@@ -17,8 +17,8 @@ from receiver.gnss.gpstime import from_utc_text, utc_text
 from receiver.records.names import records_in
 from receiver.records.sidecar import read_sidecar, sidecar_path
 from receiver.station.folder import HEIGHTS_NAME, day_folders
+from receiver.station.height_settings import height_job
 from receiver.station.options import Options
-from receiver.station.settings import height_job
 
 _DAYS = 3
 _SHOWN_EVENTS, _SHOWN_S = 12, 48 * 3600

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss.signals import L1, PERIOD_S, PRNS
-from receiver.tracking.confirmation import DWELL_S, Detection, confirm, dwell_energy
+from receiver.tracking.confirmation import DWELL_S, Detection, confirm, dwell_energy, promising
 from receiver.tracking.search import Candidate, Search, batches_that_fit
 
 SHORTEST_S = 0.035
@@ -52,9 +52,9 @@ def find_satellites(
     centre_hz = (min(low for low, _ in windows.values()) + max(high for _, high in windows.values())) / 2
     search = Search(samples, spec, centre_hz, min(_AIDED_BATCHES if aided else 1, batches_that_fit(seconds / 2)))
     floor_dbhz = _AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ
-    found = []
-    for prn, window in windows.items():
-        detections = (confirm(samples, spec, peak, search.span_s) for peak in search.candidates(prn, *window))
+    found, peaks = [], [peak for prn, window in windows.items() for peak in search.candidates(prn, *window)]
+    for _, its in groupby(peaks if aided else promising(samples, spec, peaks, search.span_s), lambda peak: peak.prn):
+        detections = (confirm(samples, spec, peak, search.span_s) for peak in its)
         if detection := next((each for each in detections if each and each.cn0_dbhz >= floor_dbhz), None):
             found.append(detection)
     present = [*tracked, *((each.doppler_hz, each.cn0_dbhz) for each in found)]

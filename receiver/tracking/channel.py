@@ -1,10 +1,11 @@
 """What is known of one tracked satellite."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
-from receiver.gnss.frames import FrameFinder, Subframe
+from receiver.gnss.frames import FrameFinder, Header, Subframe
 from receiver.gnss.gpstime import WEEK_S
 from receiver.gnss.lnav import SUBFRAME_BITS
 from receiver.gnss.signals import PERIODS_PER_BIT
@@ -48,12 +49,14 @@ class Channel:
     broken_since: int | None = None  # samples may have been lost after this, and the channel must start again
     misfit_solves: int = 0  # in a row
 
-    def add_bit(self, bit: bool) -> None:
-        self.bits.append(bit)
-        self.bit_end += PERIODS_PER_BIT
-        found = self.frames.add(bit)
-        if not found:
-            return
+    def add_bits(self, bits: Sequence[bool]) -> None:
+        self.bits.extend(bits)
+        for found in map(self.frames.add, bits):
+            self.bit_end += PERIODS_PER_BIT
+            if found:
+                self._note(found)
+
+    def _note(self, found: Header | Subframe) -> None:
         began = self.bit_end - found.bits_ago * PERIODS_PER_BIT
         offset_ms = (1000 * found.tow_s - began) % WEEK_MS
         if self.time_confirmed and offset_ms != self.tow_offset_ms:

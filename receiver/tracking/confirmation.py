@@ -1,6 +1,7 @@
 """The second stage of acquisition: the engine dwells on a candidate, to confirm it and to measure it finely."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -21,6 +22,7 @@ _SUM_S = _SUM_PERIODS * PERIOD_S
 _OFFSETS_HZ = np.arange(-250, 251, 25.0)
 _TAPS_CHIPS = np.arange(7, -9, -1) / 8
 _NOISE_TAPS_CHIPS = (400, 250, -100, -300)
+_GLANCE_S, _GLANCE_TAPS_CHIPS, _GLANCE_RATE, _FEWEST_GLANCED = 0.066, (0.25, 0, -0.25), 2e-4, 24
 _BALANCE_TAPS = 2  # either side, for early minus late
 
 
@@ -111,6 +113,23 @@ def confirm(
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
     cn0_dbhz = round(10 * math.log10(snr.max() / _SUM_S), 1)
     return Detection(candidate.prn, round(float(candidate.doppler_hz + offset_hz), 1), round(start, 2), cn0_dbhz)
+
+
+def promising(samples: Bytes, spec: SampleSpec, candidates: Sequence[Candidate], searched_s: float) -> list[Candidate]:
+    """Those of many that deserve a dwell, after a glance at all at once. A signal of 31 dB-Hz nearly always passes."""
+    count, first = round(_GLANCE_S * spec.rate_hz) * spec.values_per_sample, math.ceil(searched_s / PERIOD_S)
+    if len(candidates) < _FEWEST_GLANCED or len(samples) < count:
+        return list(candidates)
+    periods, taps = round(_GLANCE_S / PERIOD_S) - 2, [round(chips * CHIP) for chips in _GLANCE_TAPS_CHIPS]
+    engine = new_engine(spec, len(candidates), len(taps), periods + 4)
+    for index, each in enumerate(candidates):
+        engine.start(index, L1_CA.code(each.prn), taps, *starting_counts(spec, each.doppler_hz, each.code_start_sample))
+    engine.run(samples[:count])
+    sums = np.hstack([engine.sums(index, 1)[first:periods] for index in range(len(candidates))])
+    longer, noise = _longer_sums(sums, _OFFSETS_HZ[::2]), np.median(_power(sums)) / len(sums)
+    best = _power(longer).max(axis=0).reshape(len(candidates), -1).max(axis=1)
+    least = power_threshold(len(longer), _GLANCE_RATE) * _SUM_PERIODS * noise
+    return [each for each, power in zip(candidates, best, strict=True) if power > least]
 
 
 def dwell_energy(samples: Bytes, spec: SampleSpec, candidate: Candidate) -> float:

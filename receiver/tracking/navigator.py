@@ -102,8 +102,12 @@ class Navigator:
         timed = [channel for channel in self._tracker.channels.values() if channel.tow_offset_ms is not None]
         tows_ms = [(channel.bit_end + (channel.tow_offset_ms or 0)) % WEEK_MS for channel in timed]
         # A header alone can be chance, and one satellite can be wrong, so the time is that which most of them tell.
-        leader = max(tows_ms, key=lambda tow_ms: sum(_agree(tow_ms, other) for other in tows_ms), default=0)
-        agreeing = [channel for channel, tow_ms in zip(timed, tows_ms, strict=True) if _agree(tow_ms, leader)]
+        leader, agreeing = 0, list[Channel]()
+        for tow_ms in tows_ms:
+            its = [channel for channel, other in zip(timed, tows_ms, strict=True) if _agree(tow_ms, other)]
+            leader, agreeing = (tow_ms, its) if len(its) > len(agreeing) else (leader, agreeing)
+            if len(agreeing) == len(timed):
+                break
         for channel in agreeing:
             channel.time_confirmed |= len(agreeing) > 1
         if any(channel.time_confirmed for channel in agreeing):

@@ -22,7 +22,7 @@ def new_engine(spec: SampleSpec, channels: int, taps: int, history: int) -> Engi
             history=history,
             tic_samples=tic_samples(spec),
         )
-    except ValueError as error:  # GLINTRX_KERNEL
+    except ValueError as error:  # GLINTRX_KERNEL or GLINTRX_THREADS
         raise InputError(str(error)) from error
 
 

@@ -12,17 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from correlator_ext.spectra import CODE_PHASES, SPARE_STEPS, correlation_power
 from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss.signals import CODE_CHIPS, L1, PERIOD_S, ca_code
 
-POINTS = 2048  # to a code period
+POINTS = CODE_PHASES  # to a code period
 BLOCK_S = 2 * PERIOD_S  # summed coherently; the blocks' powers are then added
 DOPPLER_STEP_HZ = 250.0
 CANDIDATES = 3
 
 _STEPS_PER_LINE = 4  # the code's spectral lines are 1 kHz apart
 _BATCH_BLOCKS = 8
+_REACH_STEPS = 1024  # either side of the centre, which is beyond any crystal's error
 
 
 @dataclass(frozen=True)
@@ -89,39 +91,37 @@ class Search:
         parts = (
             baseband(samples, spec, centre_hz, self._samples_per_point, k * points, points) for k in range(batches)
         )
-        self._spectra = [self._spectrum(part) for part in parts]
+        self._spectra = np.pad(
+            np.concatenate([self._spectrum(part) for part in parts]),
+            ((0, 0), (0, 0), (_REACH_STEPS, _REACH_STEPS + SPARE_STEPS + 1)),
+            "wrap",
+        )
         self.span_s = batches * _BATCH_BLOCKS * BLOCK_S
 
     @staticmethod
-    def _spectrum(baseband: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        """[Doppler step within a line, block, line]. A block's odd bins are its even bins 500 Hz further up."""
-        forward = transform((2, _BATCH_BLOCKS, 2 * POINTS), "FFTW_FORWARD")
-        forward.input_array[0] = baseband.reshape(_BATCH_BLOCKS, -1)
-        forward.input_array[1] = forward.input_array[0] * _tone(-DOPPLER_STEP_HZ * PERIOD_S / POINTS, 2 * POINTS)
+    def _spectrum(baseband: NDArray[np.complex64]) -> NDArray[np.float32]:
+        """[block, real or imaginary, frequency]. Padding with zeros gives a bin for each Doppler step."""
+        forward = transform((_BATCH_BLOCKS, _STEPS_PER_LINE * POINTS), "FFTW_FORWARD")
+        forward.input_array[:, : 2 * POINTS], forward.input_array[:, 2 * POINTS :] = (
+            baseband.reshape(_BATCH_BLOCKS, -1),
+            0,
+        )
         forward.execute()
-        return np.concatenate([forward.output_array[..., 0::2], forward.output_array[..., 1::2]])
+        return np.stack([forward.output_array.real, forward.output_array.imag], axis=1)
 
     def power(self, prn: int, low_hz: float, high_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
         """The Dopplers searched, and the power at [Doppler, code phase]."""
-        first, last = (round((edge_hz - self._centre_hz) / DOPPLER_STEP_HZ) for edge_hz in (low_hz, high_hz))
-        backward = transform((_BATCH_BLOCKS, POINTS), "FFTW_BACKWARD")
-        parts = backward.output_array.view(np.float32)
-        squares = np.zeros((last - first + 1, 2 * POINTS), np.float32)
-        for line in range(first // _STEPS_PER_LINE, last // _STEPS_PER_LINE + 1):
-            shifted = np.roll(_matched_filter(prn), line)
-            for step in range(max(first, line * _STEPS_PER_LINE), min(last + 1, (line + 1) * _STEPS_PER_LINE)):
-                for spectra in self._spectra:
-                    np.multiply(spectra[step % _STEPS_PER_LINE], shifted, out=backward.input_array)
-                    backward.execute()
-                    squares[step - first] += np.einsum("bk,bk->k", parts, parts)
-        return self._centre_hz + DOPPLER_STEP_HZ * np.arange(first, last + 1), squares[:, 0::2] + squares[:, 1::2]
+        steps = (round((edge_hz - self._centre_hz) / DOPPLER_STEP_HZ) for edge_hz in (low_hz, high_hz))
+        first, last = (min(max(step, -_REACH_STEPS), _REACH_STEPS) for step in steps)
+        power = correlation_power(self._spectra, _matched_filter(prn), first + _REACH_STEPS, last - first + 1)
+        return self._centre_hz + DOPPLER_STEP_HZ * np.arange(first, last + 1), power.T
 
     def candidates(self, prn: int, low_hz: float, high_hz: float) -> list[Candidate]:
         """The highest separate peaks, best first. No threshold is applied: confirmation decides."""
         dopplers_hz, power = self.power(prn, low_hz, high_hz)
         found = []
         for _ in range(CANDIDATES):
-            step, point = divmod(int(power.argmax()), POINTS)
+            point, step = divmod(int(power.T.argmax()), len(power))
             found.append(Candidate(prn, float(dopplers_hz[step]), point * self._samples_per_point))
             power[:, np.arange(point - 2, point + 3) % POINTS] = 0
         return found

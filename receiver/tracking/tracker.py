@@ -157,12 +157,11 @@ class Tracker:
         channel.state, channel.pull_in = State.TRACKING, None
         channel.dumps_read, channel.partial_sum = dumps, sync.partial_sum
         channel.bit_end = sync.end_period - len(sync.bits) * PERIODS_PER_BIT
-        for bit in sync.bits:
-            channel.add_bit(bit)
+        channel.add_bits(sync.bits)
         log.debug("PRN %d is locked at %.0f dB-Hz.", channel.prn, channel.cn0_dbhz)
 
     def _read_bits(self, channel: Channel) -> None:
-        for in_phase in self.engine.sums(channel.index, channel.dumps_read)[:, PROMPT].real.tolist():
-            channel.add_bit(in_phase + channel.partial_sum > 0)
-            channel.dumps_read += 1
-            channel.partial_sum = 0.0
+        if in_phase := self.engine.sums(channel.index, channel.dumps_read)[:, PROMPT].real.tolist():
+            in_phase[0] += channel.partial_sum
+            channel.dumps_read, channel.partial_sum = channel.dumps_read + len(in_phase), 0.0
+            channel.add_bits([each > 0 for each in in_phase])

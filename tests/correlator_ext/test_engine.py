@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from correlator_ext import CHIP, CYCLE, MAX_SAMPLE, PERIOD, Engine, available_kernels
+from receiver.gnss.signals import ca_code
 from tests.correlator_ext.reference import Master, Reference, Slave
 
 GP2021_CARRIER_STEP, GP2021_CODE_STEP = 0x01F7B1B9, 0x016EA4A8
@@ -255,3 +256,19 @@ def test_a_steered_slave_on_the_second_input_equals_a_free_channel(kernel):
     single.run(second)
     assert (both.sums(1) == single.sums(0)).all() and (both.sums(1) == alone.sums(0)).all()
     assert (both.sums(2) == alone.sums(1)).all() and both.counters(1)["lead"] == -777 * 30_001
+
+
+@pytest.mark.parametrize("complex_input", [False, True])
+def test_threads_change_nothing(complex_input):
+    samples, results = np.random.default_rng(0).integers(-31, 32, 400_000, np.int8), []
+    for threads in (1, 2, 5):
+        engine = Engine(48, complex_input=complex_input, tic_samples=70_001.5, history=100, threads=threads)
+        for index in range(32):
+            engine.start(index, ca_code(index + 1), [CHIP // 4, 0], 33_000_000 + 999 * index, 24_028_000, index * CHIP)
+        for index in range(32, 48):
+            engine.lock(index, 2 * (47 - index), [0], index * CHIP)
+        engine.run(samples, samples[::-1].copy())
+        results.append(
+            [engine.sample, *((engine.sums(k).tobytes(), engine.dump_counters(k).tobytes()) for k in range(48))]
+        )
+    assert results[0] == results[1] == results[2]

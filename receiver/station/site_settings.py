@@ -1,0 +1,56 @@
+"""From the options that describe a site to the objects that the library takes."""
+
+from datetime import date
+from typing import Any
+
+from receiver.geometry import Geoid, Mask, Surface
+from receiver.geometry.single import receiver_position
+from receiver.geometry.weather import Weather, WithIonosphere, parse_ionosphere, read_weather
+from receiver.gnss import Position, read_navigation
+from receiver.gnss.gpstime import from_utc
+from receiver.station import values
+from receiver.station.options import Options
+
+
+def geoid_of(options: Options) -> Geoid | None:
+    if (text := options.get("geoid")) is None:
+        return None
+    try:
+        height_m = values.number(text)
+    except ValueError:
+        return Geoid.open(text)
+    return Geoid.constant(height_m)
+
+
+def weather_of(options: Options) -> Weather | None:
+    weather = read_weather(options.get("atmosphere", "standard"), geoid_of(options))
+    layer = parse_ionosphere(options.get("ionosphere", "none"))
+    return WithIonosphere(weather, layer) if weather and layer else weather
+
+
+def site_fields_of(options: Options) -> dict[str, Any]:
+    """Only those that are given, so that each class's own defaults hold."""
+    makers: dict[str, tuple[str, Any]] = {
+        "position": ("position", lambda numbers: Position(*numbers)),
+        "surface-height": ("surface_height_m", float),
+        "surface": ("surface", Surface),
+        "lever": ("lever_m", tuple),
+        "nav": ("navigation", lambda paths: read_navigation(*paths)),
+    }
+    return {field: make(options[name]) for name, (field, make) in makers.items() if name in options}
+
+
+def mask(options: Options) -> Mask:
+    return Mask(**{f"{name}_deg": options[name] for name in ("elevation", "azimuth") if name in options})
+
+
+def specular_arguments(options: Options) -> dict[str, Any]:
+    """For describe_reflection. An ERA5 file gives its time nearest to --date, or else to today."""
+    receiver, weather = receiver_position(options["receiver"]), weather_of(options)
+    return {
+        "receiver": receiver,
+        "transmitter_ecef_m": options["transmitter"],
+        "atmosphere": weather.at(receiver, from_utc(options.get("date") or date.today())) if weather else None,
+        "excess_path_m": options.get("excess-path"),
+        **site_fields_of(options),
+    }
