@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := setup.py pyproject.toml $(wildcard */*.pyx */src/*)
 
-.PHONY: install demo test lint sanitize bench soak accuracy clean
+.PHONY: install demo test lint sanitize wheel packages bench soak accuracy clean
 
 install: .venv/.product
 
@@ -22,6 +22,12 @@ lint: .venv/.lint
 # A second build, with AddressSanitizer and UBSan, in a copy of the source.
 sanitize: .venv/.test
 	$(BIN)/python -m tools.sanitize
+
+wheel: .venv/.test
+	$(BIN)/python -m tools.packages wheel
+
+packages: .venv/.test
+	$(BIN)/python -m tools.packages
 
 bench: .venv/.product
 	$(BIN)/python -m tools.bench

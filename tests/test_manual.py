@@ -1,9 +1,12 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+from receiver.cli.commands import COMMANDS
 from receiver.station.options import OPTIONS
+from receiver.station.settings import receiver_settings
 from receiver.station.station_file import read_station
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -13,6 +16,41 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def blocks(language):
     pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
     return [pytest.param(block, id=page.name) for page in PAGES for block in pattern.findall(page.read_text())]
+
+
+def commands(language):
+    lines = (line for block in blocks(language) for line in block.values[0].splitlines())
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("glintrx ")]
+
+
+def test_the_demo_and_the_shell_examples_that_follow_it(glintrx, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tools").symlink_to(ROOT / "tools")
+    (tmp_path / "glintrx-demo").mkdir()
+    result = glintrx("demo", "--json").result
+    assert result["surface_height_m"] == pytest.approx(result["true_surface_height_m"], abs=0.03)
+    assert result["report"] == "glintrx-demo-2/report.html"
+    assert re.findall(r'(?:src|href)="(\w+)', Path(result["report"]).read_text()) == ["data"] * 5
+    assert "exists already" in glintrx("demo", "--out", "glintrx-demo-2").err
+
+    Path("glintrx-demo-2").replace("glintrx-demo")
+    for words in commands("sh"):
+        run = glintrx(*(each for word in words for each in (sorted(tmp_path.glob(word)) if "*" in word else [word])))
+        assert (run.status, words) == (0, words), run.err
+
+
+@pytest.mark.parametrize(
+    "words", commands("shell") + [shlex.split(each.example) for each in COMMANDS.values()], ids=" ".join
+)
+def test_the_other_examples_have_valid_options(words, glintrx, monkeypatch):
+    monkeypatch.setattr(f"receiver.cli.{words[0]}.run", lambda inputs, options: 0)
+    station = ROOT / "tools" / "stations" / "mountain.toml"
+    assert glintrx(*(station if word == "station.toml" else word for word in words)).status == 0
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tools/stations/*.toml")), ids=lambda path: path.name)
+def test_the_example_stations(path):
+    assert receiver_settings(read_station(path)).records_reflections
 
 
 @pytest.mark.parametrize("code", blocks("python"))

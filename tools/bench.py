@@ -1,16 +1,13 @@
-"""Measures speed and memory, and fails if a target is missed: `make bench`.
+"""Measures speed and memory, and fails if a target is missed: `make bench`."""
 
-Times are CPU seconds on one core, the best of a few runs, because a shared machine only ever adds to them.
-"""
-
-import json
+import csv
 import os
 import platform
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+import timeit
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,58 +16,79 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from correlator_ext import CHIP, Engine, available_kernels
+from frontends.conditioning import sample_blocks
 from receiver.altimetry import retrieve_heights
 from receiver.altimetry.event import make_event
+from receiver.altimetry.gauge import find_tides
+from receiver.campaign import Campaign
+from receiver.files import make_folder
 from receiver.geometry import Mask, ReflectionModel, specular_reflection
 from receiver.geometry.refraction import refraction_table
+from receiver.geometry.tide import read_tide
 from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to_geodetic, unit
+from receiver.gnss.gpstime import from_utc_text
 from receiver.gnss.signals import ca_code
 from receiver.records.rinex import navigation_text
 from receiver.simulation import simulate
 from receiver.simulation.sums import simulate_event, write_event
 from receiver.station.demo import SCENARIO, STATION
+from receiver.tracking.acquisition import cold_search
 from receiver.tracking.tracker import LOOP_TAPS
+from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn
 from tools.experiments import scenario_at
 from tools.figures import Figure, run
+from tools.peers import LAKE, gnss_sdr, pocketsdr
+from tools.timing import GLINTRX, Run, cpu_seconds, run_glintrx, run_program
 
-RUNS = 3
 SHORT_S, LONG_S = 30, 300
-GLINTRX = str(Path(sys.executable).with_name("glintrx"))
 
 
-def cpu_seconds(job: Callable[[], object]) -> float:
-    def once() -> float:
-        start = time.process_time()
-        job()
-        return time.process_time() - start
-
-    return min(once() for _ in range(RUNS))
-
-
-def run_command(*arguments: object, kernel: str = "") -> tuple[float, float, dict]:
-    """CPU seconds, peak megabytes, and the result."""
-    command = [GLINTRX, *map(str, arguments), "--json", "--quiet"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"GLINTRX_KERNEL": kernel}) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"{' '.join(command)} failed")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return usage.ru_utime + usage.ru_stime, megabytes, json.loads(output)
+def _engine_speed(
+    channels: int, rate_hz: float, clock: Callable[[], float] = time.process_time, **how: object
+) -> float:
+    """Times real time, on 2-bit samples in the receiver's steps of 10 ms."""
+    samples, engine = (
+        np.random.default_rng(0).choice(np.array([-3, -1, 1, 3], np.int8), round(rate_hz / 100)),
+        Engine(channels, **how),
+    )
+    for index in range(channels):
+        engine.start(
+            index, ca_code(index % 32 + 1), LOOP_TAPS, 0x01F7B1B9, round(1.023e6 / rate_hz * CHIP), index * CHIP
+        )
+        engine.set_integration(index, 20)
+    return 0.5 / min(timeit.repeat(lambda: engine.run(samples), timer=clock, repeat=7, number=50))
 
 
 def kernels() -> list[Figure]:
-    samples = np.random.default_rng(0).choice(np.array([-3, -1, 1, 3], np.int8), 57_143)
-    figures = []
-    for name in available_kernels():
-        engine = Engine(kernel=name)
-        for index in range(12):
-            engine.start(index, ca_code(index + 1), LOOP_TAPS, 0x01F7B1B9, 0x016EA4A8, 80 * index * CHIP)
-            engine.set_integration(index, 20)
-        seconds = cpu_seconds(lambda engine=engine: [engine.run(samples) for _ in range(100)])
-        figures.append(Figure(f"Engine alone, 12 channels of 3 taps, {name}", 1 / seconds, "x real time"))
-    return figures
+    return [
+        Figure(f"Engine alone, 12 channels of 3 taps, {name}", _engine_speed(12, 40e6 / 7, kernel=name), "x real time")
+        for name in available_kernels()
+    ]
+
+
+def scaling() -> Iterator[Figure]:
+    for channels, rate_hz in ((12, 40e6 / 7), (48, 40e6 / 7), (120, 40e6 / 7), (12, 20e6), (12, 400e6 / 7)):
+        for threads in (1, 2):
+            speed = _engine_speed(channels, rate_hz, time.perf_counter, threads=threads)
+            yield Figure(
+                f"Engine, {channels} channels at {rate_hz / 1e6:.1f} MHz, up to {threads} threads, wall time",
+                speed,
+                "x real time",
+            )
+
+
+def start_up() -> Iterator[Figure]:
+    spec = SCENARIO.samples
+    samples = np.concatenate(list(sample_blocks(simulate(replace(SCENARIO, duration_s=0.2)), spec)))
+    yield Figure(
+        "A cold search of 32 satellites, ten of them there",
+        cpu_seconds(lambda: cold_search(samples, spec)),
+        "s",
+        at_most=0.3,
+    )
+    yield Figure("glintrx --help", min(run_program(GLINTRX, "--help") for _ in range(5)).cpu_s, "s", at_most=0.2)
+    importing = min(run_program(sys.executable, "-c", "import receiver.cli.replay") for _ in range(5))
+    yield Figure("Python, NumPy and the receiver's imports", importing.cpu_s, "s")
 
 
 def simulator() -> list[Figure]:
@@ -90,22 +108,28 @@ def receiver() -> list[Figure]:
             stream.seek(0)
             (folder / f"{SHORT_S}.bin").write_bytes(stream.read(int(SHORT_S * scenario.samples.rate_hz / 4)))
 
-        def best(seconds: int, kernel: str, *flags: str) -> tuple[float, float, dict]:
-            common = "replay", folder / f"{seconds}.bin", "--station", folder / "station.toml", *flags, "--out"
-            runs = [run_command(*common, tempfile.mkdtemp(dir=folder), kernel=kernel) for _ in range(RUNS)]
-            return min(runs, key=lambda run: run[0])
+        def best(seconds: int, kernel: str, *flags: str) -> Run:
+            return run_glintrx(
+                "replay",
+                folder / f"{seconds}.bin",
+                "--station",
+                folder / "station.toml",
+                *flags,
+                "--out=out",
+                kernel=kernel,
+            )
 
         figures = []
         for kernel in available_kernels()[:-1] or available_kernels():
-            (short_s, short_mb, _), (long_s, long_mb, summary) = best(SHORT_S, kernel), best(LONG_S, kernel)
-            if len(summary["records"]) < 4:
+            (short_s, short_mb, *_), (long_s, long_mb, *_) = best(SHORT_S, kernel), (long := best(LONG_S, kernel))
+            if len(long.result["records"]) < 4:
                 sys.exit("The replay did not keep four slaves busy.")
             target = 20 if kernel == available_kernels()[0] else 0
             figures += [
                 Figure(f"Replay of {LONG_S} s, start-up included, {kernel}", LONG_S / long_s, "x real time", target),
                 Figure("  steady tracking and recording", (LONG_S - SHORT_S) / (long_s - short_s), "x real time"),
-                Figure(f"  peak memory after {SHORT_S} s", short_mb, "MB", at_most=200),
-                Figure(f"  peak memory after {LONG_S} s", long_mb, "MB", at_most=200),
+                Figure(f"  peak memory after {SHORT_S} s", short_mb, "MB", at_most=120),
+                Figure(f"  peak memory after {LONG_S} s", long_mb, "MB", at_most=120),
             ]
         for label, flags in (
             ("mono mode", ["--mode=mono"]),
@@ -158,15 +182,12 @@ def plan() -> list[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         heights_m.astype(">i2").tofile(tile := Path(folder, "N61E005.hgt"))
         options = "--position", position, "--dem", tile, "--geoid", 0, "--date", "2024-07-09", "--elevation", "3:30"
-        seconds = min(run_command("plan", *options, "--out", tempfile.mkdtemp(dir=folder))[0] for _ in range(RUNS))
+        seconds = run_glintrx("plan", *options, "--out=out").cpu_s
     return [Figure("A day's plan with a DEM, all files written", seconds, "s", at_most=10)]
 
 
 def demo() -> list[Figure]:
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.monotonic()
-        run_command("demo", "--out", folder)
-        return [Figure("glintrx demo, wall time", time.monotonic() - start, "s", at_most=60)]
+    return [Figure("glintrx demo, wall time", run_glintrx("demo", runs=1).wall_s, "s", at_most=60)]
 
 
 def altimetry() -> list[Figure]:
@@ -181,6 +202,54 @@ def altimetry() -> list[Figure]:
     return figures
 
 
+def levels() -> Iterator[Figure]:
+    """Friday Harbor needs the reference data."""
+    if (sc02 := LAKE.with_name("sc02")).is_dir():
+        site = (
+            "--position=48.54619772,-123.00760641,-15.05",
+            "--azimuth=60:220",
+            "--elevation=5:13",
+            "--reflector-range=3:12",
+        )
+        found = run_glintrx("level", sc02, *site, "--gauge", sc02 / "gauge.csv.gz", "--out=level.csv")
+        yield Figure("Five days of SNR at Friday Harbor, with the gauge and the plot", found.cpu_s, "s", at_most=10)
+        yield Figure("  standard deviation against the gauge", 100 * found.result["gauge"]["std_m"], "cm", at_most=2.85)
+
+
+def campaigns() -> Iterator[Figure]:
+    """A simulated winter at Godhavn, and its first tenth."""
+    bay, runs = Godhavn(), []
+    with tempfile.TemporaryDirectory() as name, Campaign() as work:
+        folders = [make_folder(Path(name, "records", each)) for each in ("first", "rest")]
+        tasks = [(folders[start_s >= START_GPS_S + 6 * 86400], prn, start_s) for prn, start_s in bay.passes(60)]
+        list(work.map("", bay.write, tasks, lambda *task: ""))
+        for folder in (folders[0], folders[0].parent):
+            runs.append(
+                found := run_glintrx("level", folder, "--out", table := Path(name, f"{folder.name}.csv"), runs=1)
+            )
+            yield Figure(f"The level from {found.result['events']} records of 8 minutes, wall time", found.wall_s, "s")
+            yield Figure("  peak memory of one process", found.megabytes, "MB", at_most=1.5 * runs[0].megabytes)
+        yield Figure("  time for ten times the files", runs[1].wall_s / runs[0].wall_s, "x", at_most=13)
+        series, rows = read_tide(table), list(csv.DictReader(Path(name, "records-events.csv").read_text().splitlines()))
+    yield Figure("  events used", 100 * found.result["accepted"] / found.result["events"], "%")
+    yield Figure(
+        "  RMS error", 100 * np.sqrt(np.mean((series.level_m + series.mean_m - bay.level_m(series.gps_s)) ** 2)), "cm"
+    )
+    sizes_m = {each.name: each.amplitude_m for each in find_tides(series, bay.antenna.lat_deg).constituents}
+    yield from (
+        Figure(f"  error of {each}", 100 * abs(sizes_m[each] - GODHAVN_TIDES[each][0]), "cm", at_most=2)
+        for each in ("M2", "S2", "K1")
+    )
+    last_open_s = max(from_utc_text(row["time_utc"]) for row in rows if float(row["coherent_share"] or 0) < 0.9)
+    yield Figure(
+        "  error of the freeze-up, by coherent_share",
+        abs(last_open_s - START_GPS_S - 86400 * bay.freeze_day) / 3600,
+        "h",
+        at_most=24,
+    )
+
+
 if __name__ == "__main__":
     print(f"{platform.machine()}, Python {platform.python_version()}, kernels {', '.join(available_kernels())}")
-    sys.exit(run((kernels, simulator, receiver, geometry, altimetry, plan, demo), __doc__))
+    speed = kernels, scaling, start_up, receiver, pocketsdr, gnss_sdr, simulator
+    sys.exit(run((*speed, geometry, altimetry, plan, levels, campaigns, demo), __doc__))

@@ -1,7 +1,7 @@
 """Measured figures beside their targets."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 
@@ -21,7 +21,7 @@ class Figure:
         return met
 
 
-def run(jobs: Sequence[Callable[[], list[Figure]]], description: str) -> int:
+def run(jobs: Sequence[Callable[[], Iterable[Figure]]], description: str) -> int:
     """Those named on the command line, or all. The result is the exit status."""
     by_name = {job.__name__: job for job in jobs}
     parser = argparse.ArgumentParser(description=description)

@@ -26,7 +26,7 @@ from receiver.records.names import records_in
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.script import Fault, Script
 from receiver.station.bench import daemon_command
-from tools.stations import lost_in_a_kill_s, radio, running, wait_for
+from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
 
 Row = tuple[str, str, bool]
 

@@ -10,7 +10,7 @@ from receiver.campaign import Campaign
 from receiver.station import campaigns
 from tests.scenes import LAKE, write
 from tools.campaigns import Godhavn
-from tools.stations import wait_for
+from tools.daemons import wait_for
 
 
 @pytest.fixture(scope="module")

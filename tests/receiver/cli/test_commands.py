@@ -33,17 +33,6 @@ def assert_refused(run, message):
     assert re.search(message, run.err), run.err
 
 
-def test_the_demo(glintrx, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "glintrx-demo").mkdir()
-    result = glintrx("demo", "--json").result
-    assert result["surface_height_m"] == pytest.approx(result["true_surface_height_m"], abs=0.03)
-    assert result["report"] == "glintrx-demo-2/report.html"
-    html = Path(result["report"]).read_text()
-    assert re.findall(r'(?:src|href)="(\w+)', html) == ["data"] * 5
-    assert_refused(glintrx("demo", "--out", "glintrx-demo-2"), "exists already")
-
-
 def test_replay_inspect_and_height(glintrx, site, tmp_path):
     replay = ["replay", site / "lake.bin", "--station", site / "station.toml", "--out", tmp_path]
     summary = glintrx(*replay, "--azimuth", "-90:100", "--json").result

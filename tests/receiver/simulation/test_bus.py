@@ -10,7 +10,7 @@ import pytest
 from frontends.formats import pack_gp2015
 from receiver.simulation.bus import FRAME
 from receiver.simulation.vectors import g2_load, write_vectors
-from tools.stations import GLINTRX
+from tools.daemons import GLINTRX
 
 
 @pytest.fixture(scope="module")

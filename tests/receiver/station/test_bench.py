@@ -20,7 +20,7 @@ from receiver.errors import InputError
 from receiver.station.scenario_file import read_scenario
 from receiver.tracking import acquire
 from tests.conftest import unavailable
-from tools.stations import GLINTRX
+from tools.daemons import GLINTRX
 
 EXAMPLES = Path(__file__).parents[3] / "tools" / "scenarios"
 SKY = 'name = "<b>&"\nstart = 2024-07-09T10:00:11Z\nposition = [47.61, 11.32, 1672]\nformat = "cu8"\nrate = 2.048e6\n'

@@ -27,8 +27,8 @@ from receiver.tracking import receiver
 from receiver.tracking.storage import Storage
 from tests.receiver.station.conftest import BYTES_PER_S, feed
 from tests.scenes import warm
+from tools.daemons import lost_in_a_kill_s, radio, running
 from tools.soak import LAKE
-from tools.stations import lost_in_a_kill_s, radio, running
 
 
 def test_a_day_in_the_life(command, samples, glintrx, tmp_path):

@@ -16,8 +16,8 @@ from receiver.station.bench import daemon_command
 from receiver.station.control import ask
 from tests.conftest import unavailable
 from tests.receiver.station.conftest import feed
+from tools.daemons import running, wait_for
 from tools.soak import LAKE
-from tools.stations import running, wait_for
 
 NAME = "Lake <img src=x>"
 
