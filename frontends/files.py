@@ -59,7 +59,8 @@ def _stored_bytes(part: Part) -> int | None:
 
 
 def _runs(stream: BufferedIOBase, count: int | None, block_bytes: int) -> Iterator[bytes]:
-    while count != 0 and (piece := stream.read(block_bytes if count is None else min(count, block_bytes))):
+    read = stream.read if stream.seekable() else stream.read1  # read() would wait on a pipe, deaf to a signal
+    while count != 0 and (piece := read(block_bytes if count is None else min(count, block_bytes))):
         count = None if count is None else count - len(piece)
         yield piece
 

@@ -16,6 +16,7 @@ from typing import Any, Self, TypeVar
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.extras import need
+from receiver.files import locked
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +95,7 @@ class _Journal:
 class Campaign:
     """With a `name`, results are kept until the `with` block ends without an error, for a later one of that name.
 
+    Results that are `unreadable` are not kept, for the cause may pass.
     Without `jobs`, all cores are used if the work proves long enough.
     """
 
@@ -119,6 +121,10 @@ class Campaign:
         if self._journal:
             self._journal.close(kind is None)
 
+    def hold(self, folder: Path) -> None:
+        """Keeps a second run of the same campaign out of its drafts."""
+        self._stack.enter_context(locked(folder, f"The same command is still running, and has {folder}."))
+
     def _join_cluster(self, address: str) -> None:
         try:
             client = need("distributed", "--cluster").Client(address, timeout=_CONNECT_S, set_as_default=False)
@@ -132,7 +138,8 @@ class Campaign:
     def _start_workers(self, count: int) -> None:
         import loky
 
-        if (count := min(count, self._jobs or loky.cpu_count())) > 1:
+        self._jobs = self._jobs or loky.cpu_count()
+        if (count := min(count, self._jobs)) > 1:
             pool = loky.ProcessPoolExecutor(
                 count,
                 env={"OPENBLAS_NUM_THREADS": "1", "GLINTRX_THREADS": "1"},
@@ -141,11 +148,9 @@ class Campaign:
             )
             self._stack.callback(pool.shutdown, kill_workers=True)
             self._workers, self._submit = count, pool.submit
-        else:
-            self._jobs = self._jobs or (1 if loky.cpu_count() == 1 else None)
 
     def _keep(self, key: str, result: _T) -> _T:
-        if self._journal:
+        if self._journal and not getattr(result, "unreadable", False):
             self._journal.put(key, result)
         return result
 

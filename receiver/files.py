@@ -6,6 +6,8 @@ import gzip
 import io
 import os
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -164,3 +166,19 @@ def create_growing(path: Path, header: bytes) -> BinaryIO:
 
 def create_text(path: PathLike, text: str) -> None:
     create_whole(path, text.encode(errors="replace"))
+
+
+@contextmanager
+def locked(folder: Path, refusal: str) -> Iterator[None]:
+    """By a lock that the system lets go of, however the process ends."""
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(refusal) from None
+        yield
+    finally:
+        os.close(descriptor)

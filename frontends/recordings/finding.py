@@ -18,6 +18,7 @@ from frontends.spec import IMPLIED, SampleSpec
 log = logging.getLogger(__name__)
 
 _MOST_NEIGHBOURS = 20
+_DESCRIBING = (sigmf_files.META, *ion.SUFFIXES, ".tag")
 
 
 def _by_itself(path: Path, plain: Path) -> Description | None:
@@ -126,9 +127,16 @@ def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
     return source
 
 
+def descriptions_of(path: Path) -> list[Path]:
+    """The files of its own name that may say how it is stored."""
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    names = (f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _DESCRIBING)
+    return [each for name in names if (each := path.parent / name).is_file()]
+
+
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
     """The files named, and those in the folders named that may hold samples."""
-    beside = (sigmf_files.META, *ion.SUFFIXES, ".tag", ".json", ".txt", ".md", ".toml", ".log", ".png", ".csv")
+    beside = (*_DESCRIBING, ".json", ".txt", ".md", ".toml", ".log", ".png", ".csv")
     found: list[Path] = []
     for path in paths:
         members = sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else []

@@ -129,12 +129,10 @@ CLONES void turn_bytes(const uint8_t *restrict bytes, ptrdiff_t samples, int is_
 
 CLONES int is_two_bit(const int8_t *values, ptrdiff_t count)
 {
-    int8_t least = 0, most = 0;
-    for (ptrdiff_t k = 0; k < count; k++) {
-        least = values[k] < least ? values[k] : least;
-        most = values[k] > most ? values[k] : most;
-    }
-    return least == -3 && most == 3;
+    uint8_t other_levels = 0;
+    for (ptrdiff_t k = 0; k < count; k++)
+        other_levels |= (uint8_t)(values[k] + 3) & 0xF9;
+    return !other_levels && memcmp(values, values + 1, (size_t)count - 1);
 }
 
 void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,

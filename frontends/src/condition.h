@@ -24,7 +24,7 @@ void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, doub
 void turn_bytes(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, const float *means, float gain,
                 const float *cosines, const float *sines, int8_t *out);
 
-/* Whether the values range from -3 to 3. */
+/* Whether one or more values are all +-1 or +-3, and not all alike. */
 int is_two_bit(const int8_t *values, ptrdiff_t count);
 
 /* Through a triangle 2 * factor wide, centred on every factor'th sample, so without delay. `carry` is its state. */

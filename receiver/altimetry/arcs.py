@@ -20,6 +20,8 @@ from receiver.records.strengths import Track
 
 FEWEST_FRINGES = 2.5
 FEWEST_SAMPLES = 16
+OUTSIDE = "the strongest fringes are outside --reflector-range"
+_OUTSIDE_CELLS = 2.5
 _LONGEST_HOLE_S = 300.0
 _LONGEST_ARC_S = 2400.0  # a tide smears the frequency of a longer one
 _SAMPLES_PER_FRINGE = 6  # at the greatest height; more are averaged
@@ -161,20 +163,19 @@ def arc_height(arc: Arc, antenna_height_m: float, lowest_m: float, highest_m: fl
             event,
             reason=f"the samples are too far apart: they reach down to {antenna_height_m - aliased_m:.0f} m",
         )
-    lowest_m, highest_m = (
-        max(lowest_m, aliased_m) - cell_m / 4,
-        min(highest_m + cell_m / 4, antenna_height_m - FEWEST_FRINGES * cell_m),
-    )
-    if highest_m - lowest_m < cell_m / 2:
+    # Water just outside the range must be seen there, or a side lobe of it would pass for water inside.
+    least_m = max(lowest_m - _OUTSIDE_CELLS * cell_m, aliased_m)
+    most_m = min(highest_m + _OUTSIDE_CELLS * cell_m, antenna_height_m - FEWEST_FRINGES * cell_m)
+    if min(most_m, highest_m + cell_m / 4) - max(least_m, lowest_m - cell_m / 4) < cell_m / 2:
         return replace(
             event, reason="the elevation changes too little: the reflection has fewer fringes than are needed"
         )
-    heights_m = np.arange(lowest_m, highest_m, cell_m / 8)
-    shares = _explained(arc, heights_m).clip(0, 1 - 1e-9)
-    if not 0 < (best := int(shares.argmax())) < len(shares) - 1:
-        return replace(event, reason="the strongest fringes are at an end of --reflector-range")
+    heights_m = np.arange(least_m, most_m, cell_m / 8)
+    best = int((shares := _explained(arc, heights_m).clip(0, 1 - 1e-9)).argmax())
     if (1 - shares[best]) ** ((count - 5) / 2) * (len(shares) / 2) > _FALSE_ALARM_RATE:
         return replace(event, reason="no coherent reflection")
+    if not (0 < best < len(shares) - 1 and lowest_m - cell_m / 4 < heights_m[best] < highest_m + cell_m / 4):
+        return replace(event, reason=OUTSIDE)
     before, peak, after = shares[best - 1 : best + 2].tolist()
     height_m = float(heights_m[best] + cell_m / 16 * (before - after) / min(before - 2 * peak + after, -1e-12))
     spread_rad_m, ratio = arc.rate_rad_m - arc.rate_rad_m.mean(), peak / (1 - peak)

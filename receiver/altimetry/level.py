@@ -50,6 +50,7 @@ class Level:
     alarms: tuple[Alarm, ...] = ()
     events: tuple[EventHeight, ...] = ()
     antenna: Position | None = None
+    mean_sigma_m: float | None = None  # what all rows share, beside their own sigmas
 
     def lowered(self, by_m: float) -> "Level":
         """Above another datum."""
@@ -113,7 +114,8 @@ def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings) -> Lev
     curve = fit_curve(readings)
     for place in np.array(places)[~curve.kept]:
         events[place] = replace(events[place], accepted=False, reason=OUTLIER)
-    return replace(series_of(curve, readings, settings), events=tuple(events))
+    shared_m = float(np.median([event.model_sigma_m or 0 for _, event in used]))
+    return replace(series_of(curve, readings, settings), events=tuple(events), mean_sigma_m=shared_m)
 
 
 def level_of_rows(rows: Iterable[Mapping[str, str]], settings: LevelSettings) -> Level:

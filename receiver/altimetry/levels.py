@@ -12,6 +12,7 @@ import numpy as np
 from receiver.altimetry.arcs import Paths, cut_arcs, masked
 from receiver.altimetry.heights import Runner, measure_all, one_by_one
 from receiver.altimetry.level import Level, LevelSettings, level_of_events
+from receiver.altimetry.mapping import Skipped
 from receiver.altimetry.measurement import Job
 from receiver.altimetry.results import EventHeight
 from receiver.altimetry.site import Site
@@ -31,7 +32,7 @@ _LOWEST_M, _HIGHEST_M = 0.3, 2000.0
 
 
 def _is_strengths(path: Path) -> bool:
-    return bool(SNR_NAME.search(path.name) or _RINEX_NAME.search(path.name))
+    return bool(re.search(r"\.snr\d*(\.gz)?$", path.name, re.IGNORECASE) or _RINEX_NAME.search(path.name))
 
 
 def strength_files(files: Iterable[PathLike]) -> list[Path]:
@@ -39,7 +40,9 @@ def strength_files(files: Iterable[PathLike]) -> list[Path]:
     found, others = [], []
     for path in map(Path, files):
         if path.is_dir():
-            members = [] if records_in(path) else sorted(filter(_is_strengths, path.rglob("*")))
+            members = [] if (records := records_in(path)) else sorted(filter(_is_strengths, path.rglob("*")))
+            if not (members or records):
+                raise InputError(f"{path} holds no records, no SNR files (ssssDDD0.YY.snr66) and no RINEX.")
         else:
             members = [path] if _is_strengths(path) or re.search(r"\.(snr\d*|rnx)\b", path.name, re.IGNORECASE) else []
         found += members
@@ -51,7 +54,7 @@ def strength_files(files: Iterable[PathLike]) -> list[Path]:
     return list({each.resolve(): each for each in found}.values())
 
 
-def read_tracks(path: Path, site: Site) -> list[Track] | str:
+def read_tracks(path: Path, site: Site) -> list[Track] | Skipped:
     """What lies inside the mask, or why the file cannot be used."""
     assert site.position
     try:
@@ -63,7 +66,7 @@ def read_tracks(path: Path, site: Site) -> list[Track] | str:
     except InputError as error:
         if not path.exists():
             raise
-        return str(error)
+        return Skipped(path, str(error), True)
 
 
 def _checked(reflector_range_m: tuple[float, float]) -> tuple[float, float]:
@@ -84,13 +87,13 @@ class Strengths:
             raise InputError("SNR and RINEX files need the antenna's --position, and --reflector-range LOW:HIGH.")
         _checked(self.reflector_range_m)
 
-    def level(self, files: Sequence[Path], read: Iterable[list[Track] | str], settings: LevelSettings) -> Level:
+    def level(self, files: Sequence[Path], read: Iterable[list[Track] | Skipped], settings: LevelSettings) -> Level:
         """`read` has what read_tracks gives for each file."""
         tracks, skipped, site = list[Track](), list[EventHeight](), self.site
         assert site.position and self.reflector_range_m
         for path, found in zip(files, read, strict=True):
-            if isinstance(found, str):
-                skipped.append(EventHeight(path, None, False, found))
+            if isinstance(found, Skipped):
+                skipped.append(EventHeight(path, None, False, found.reason))
             else:
                 tracks += found
         if len(skipped) == len(files):

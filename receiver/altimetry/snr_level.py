@@ -5,6 +5,7 @@ tide and all. What is left of their frequency corrects it. So does their phase, 
 it proves to be the same for all arcs of a signal.
 """
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,12 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.arcs import FEWEST_FRINGES, Arc, arc_height
+from receiver.altimetry.arcs import FEWEST_FRINGES, OUTSIDE, Arc, arc_height
 from receiver.altimetry.level import OUTLIER, Level, LevelSettings, no_level, series_of
 from receiver.altimetry.readings import Readings
+from receiver.altimetry.results import EventHeight
 from receiver.altimetry.smoothing import Curve, fit_curve
 from receiver.arrays import Floats
 from receiver.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _ROUNDS = 2
 _PIECE_S = 900.0
@@ -94,6 +98,40 @@ def _refined(arcs: Sequence[Arc], curve: Curve) -> Readings | None:
     return Readings.of(rows) if rows else None
 
 
+def _mean_from_frequencies(readings: Readings, curve: Curve) -> tuple[float, float]:
+    """The phases tell only changes. This is what the frequencies would add to the curve, and how well they know it.
+
+    Each signal gives its own answer, since they may differ by far more than their noise.
+    """
+    answers = []
+    for kind in (each for each in curve.scatter_m if not each.endswith("phase")):
+        if len((its := readings[curve.kept & (readings.kind == kind)]).kind):
+            misfits_m = its.value_m - curve.sums(its.nodes_gps_s, its.weights)[0]
+            answers.append((misfits_m.mean(), max(misfits_m.var(), np.mean(its.sigma_m**2)) / len(misfits_m)))
+    shifts_m, variances_m2 = np.array(answers or [(0, 1e-9)]).T
+    weights = 1 / (variances_m2 + (max(shifts_m.var(ddof=1) - variances_m2.mean(), 0) if len(answers) > 1 else 0))
+    return float(np.average(shifts_m, weights=weights)), float(weights.sum() ** -0.5)
+
+
+def _warn_of_settings(events: Sequence[EventHeight], level: Level, lowest_m: float, highest_m: float) -> None:
+    margin_m, outside = (highest_m - lowest_m) / 20, sum(each.reason == OUTSIDE for each in events)
+    if (
+        outside
+        and not lowest_m + margin_m
+        < level.surface_height_m.min()
+        <= level.surface_height_m.max()
+        < highest_m - margin_m
+    ):
+        log.warning("The water reaches an end of --reflector-range, where the series cannot be trusted: widen it.")
+    elif (refused := sum(not each.accepted for each in events)) > len(events) / 3:
+        log.warning(
+            "%d of %d arcs are refused, and others may be of land. Check that --azimuth and --elevation hold only "
+            "water, and that --reflector-range holds all of its levels.",
+            refused,
+            len(events),
+        )
+
+
 def level_of_arcs(
     arcs: Sequence[Arc], antenna_height_m: float, lowest_m: float, highest_m: float, settings: LevelSettings
 ) -> Level:
@@ -122,8 +160,15 @@ def level_of_arcs(
     for (place, _, event), is_kept in zip(used, curve.kept, strict=True):
         events[place] = event if is_kept else replace(event, accepted=False, reason=OUTLIER)
     starts_s, ends_s = readings[curve.kept].stretches(3600 * settings.max_gap_h).T
-    covered = [arc for arc in arcs if ((starts_s < arc.gps_s[-1]) & (arc.gps_s[0] < ends_s)).any()]
+    covered = [
+        arc
+        for arc, event in zip(arcs, events, strict=True)
+        if event.reason != OUTSIDE and ((starts_s < arc.gps_s[-1]) & (arc.gps_s[0] < ends_s)).any()
+    ]
     for _ in range(_ROUNDS):
         if better := _refined(covered, curve):
             readings, curve = better, fit_curve(better)
-    return replace(series_of(curve, readings, settings), events=tuple(events))
+    shift_m, mean_sigma_m = _mean_from_frequencies(readings, curve)
+    level = series_of(replace(curve, mean_m=curve.mean_m + shift_m), readings, settings)
+    _warn_of_settings(events, level, lowest_m, highest_m)
+    return replace(level, events=tuple(events), mean_sigma_m=mean_sigma_m)

@@ -1,15 +1,17 @@
 """The subcommands and their arguments. Nothing heavy is imported here, so that --help is quick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from receiver.station.options import (
     CAMPAIGN_OPTIONS,
     HEIGHT_OPTIONS,
     MODEL_OPTIONS,
+    OPTIONS,
     RECEIVER_OPTIONS,
     RECORD_OPTIONS,
     SAMPLE_OPTIONS,
     SITE_OPTIONS,
+    Option,
 )
 
 
@@ -23,6 +25,14 @@ class Command:
     inputs: tuple[str, str, str] | None = None  # metavar, help, and "1", "?", "+" or "*" for how many
     required: tuple[str, ...] = ()
     own: tuple[str, ...] = ()  # not taken from a station file, where they are meant for the receiver
+    out: tuple[str, str] | None = None  # metavar and help, where --out is no folder
+
+    def option(self, name: str) -> Option:
+        return (
+            replace(OPTIONS[name], metavar=self.out[0], help=self.out[1])
+            if name == "out" and self.out
+            else OPTIONS[name]
+        )
 
 
 _SAMPLES = ("SOURCE", "a recording or its parts, a radio's URL, or - for standard input", "+")
@@ -45,6 +55,7 @@ COMMANDS = {
         "record rtlsdr: --bias-tee --duration 60 --out field",
         ("out", *SAMPLE_OPTIONS, "signal"),
         _SAMPLES,
+        out=("NAME", "what the samples and their metadata are called"),
         required=("out",),
         own=("out",),
     ),
@@ -104,6 +115,7 @@ COMMANDS = {
         "level sc02*.snr66.gz --position 48.5462,-123.0076,-15.05 --reflector-range 3:12 --out level.csv",
         (*HEIGHT_OPTIONS, "reflector-range", "step", "max-gap", "datum", "gauge", "alarm", "out", *CAMPAIGN_OPTIONS),
         ("FILE", "records, gnssrefl's SNR files or RINEX observations, or folders of them", "+"),
+        out=("CSV", "the series; netCDF, the events and a picture go beside it"),
         required=("out",),
         own=("out",),
     ),
@@ -119,6 +131,7 @@ COMMANDS = {
         "simulate tools/scenarios/walchensee.toml --to rtl_tcp://127.0.0.1:1234",
         ("to", "out", "speed", "truth"),
         _SCENARIO,
+        out=("FILE", "the same as --to"),
         own=("out",),
     ),
     "hil": Command(

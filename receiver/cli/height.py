@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from receiver.altimetry import Heights
-from receiver.altimetry.heights import measure_all
+from receiver.altimetry.heights import measure_all, one_by_one
 from receiver.altimetry.open2005 import read_open2005
 from receiver.altimetry.results import combine
 from receiver.cli.terminal import print_json, print_table, progress_bars, warn
@@ -38,13 +38,14 @@ def run(inputs: list[str], options: Options) -> None:
         refuse_existing(Path(options["out"], name))
 
     more: dict[str, Any] = {"files": []}
-    with progress_bars(options) as show, campaign("height", options, show) as work:
-        outcomes = measure_all(records, job, measurer(work))
+    with progress_bars(options) as show, campaign("height", records, options, show) as work:
+        outcomes = measure_all(records, job, one_by_one if config else measurer(work))
+        if config:  # its fit has noted these on the way
+            more |= {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
         heights = combine([each.result for each in outcomes])
         if "out" in options:
             more["files"] += write_heights(heights, outcomes, job, Drafts(work, options["out"]))
     if config:
-        more |= {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
         for key, why in config.not_honoured.items():
             warn(f"{key} is not honoured: {why.rstrip('.')}{'.' * (not why.endswith('?'))}")
         more["files"][:0] = write_open2005_data(config, outcomes, job, options.get("out", "."))

@@ -34,7 +34,7 @@ def run(inputs: list[str], options: Options) -> None:
     gauge, geoid = read_tide(options["gauge"]) if "gauge" in options else None, None
     if datum == "geoid" and not (geoid := job.site.geoid or Geoid.egm96()):
         raise InputError("--datum geoid needs --geoid, since this system has no EGM96 grid.")
-    with progress_bars(options) as show, campaign("level", options, show) as work:
+    with progress_bars(options) as show, campaign("level", inputs, options, show) as work:
         level = _level(inputs, options, job, work)
         if geoid and level.antenna:
             level = level.lowered(float(geoid.height_m(level.antenna.lat_deg, level.antenna.lon_deg)))
@@ -60,7 +60,12 @@ def run(inputs: list[str], options: Options) -> None:
             "lowest_m": low_m,
             "highest_m": high_m,
         }
-        counts = {"median_sigma_m": sigma_m, "events": len(level.events), "accepted": accepted}
+        counts = {
+            "median_sigma_m": sigma_m,
+            "mean_sigma_m": level.mean_sigma_m,
+            "events": len(level.events),
+            "accepted": accepted,
+        }
         gaps = [{"start_utc": start, "end_utc": end} for start, end in level.gaps]
         print_json(head | counts | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths})
         return
@@ -69,6 +74,7 @@ def run(inputs: list[str], options: Options) -> None:
         [
             ("Series", f"{first} to {last}, {len(level.gps_s)} rows, {len(level.gaps)} gaps"),
             ("Level", f"{low_m:.3f} to {high_m:.3f} m above the {datum}, typically +/- {sigma_m:.3f} m"),
+            ("Its mean", f"+/- {level.mean_sigma_m:.3f} m, which all rows share"),
             ("Events", f"{accepted} of {len(level.events)} used"),
             *(("Refused", f"{count}: {reason}") for reason, count in reasons.most_common(4)),
             *(

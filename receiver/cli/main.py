@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar, text, count = command.inputs
             sub.add_argument("inputs", metavar=metavar, help=text, nargs=1 if count == "1" else count)
         for option in (*command.options, *_COMMON_OPTIONS):
-            _add_option(sub, OPTIONS[option])
+            _add_option(sub, command.option(option))
         sub.add_argument("--station", metavar="FILE", help="a TOML file of options; the command line wins")
     return parser
 
@@ -82,7 +82,7 @@ def _options(parsed: dict[str, Any]) -> dict[str, Any]:
         elif name in station and name not in command.own:
             options[name] = station[name]
         elif name in command.required:
-            raise InputError(f"{parsed['command']} needs --{name} {OPTIONS[name].metavar}.")
+            raise InputError(f"{parsed['command']} needs --{name} {command.option(name).metavar}.")
     return options
 
 
@@ -132,6 +132,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
         return _fail(f"{message.rstrip('.')}.", FAILURE)
     except KeyboardInterrupt:
-        return _fail("Interrupted. Any records were closed, and can be read.", FAILURE)
+        return _fail("Interrupted. Open records were closed. Work on many files goes on if you repeat it.", FAILURE)
     finally:
         signal.signal(signal.SIGTERM, earlier_handler)

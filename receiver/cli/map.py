@@ -15,7 +15,7 @@ def run(inputs: list[str], options: Options) -> None:
     job = MapJob(
         site(options), tuple(options.get("dem", ())), options.get("radius", RADIUS_M), options.get("arm") == "slave"
     )
-    with progress_bars(options) as show, campaign("map", options, show) as work:
+    with progress_bars(options) as show, campaign("map", inputs, options, show) as work:
         results, files = map_all(find_records(inputs), job, options.get("bin"), options.get("out"), work)
     maps, skipped = (
         [each for each in results if isinstance(each, Mapped)],

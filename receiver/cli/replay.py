@@ -30,7 +30,7 @@ def _run_each(inputs: list[str], options: Options) -> None:
     from receiver.station.campaigns import campaign
     from receiver.station.replays import replay_each
 
-    with progress_bars(options) as show, campaign("replay", options, show) as work:
+    with progress_bars(options) as show, campaign("replay", inputs, options, show) as work:
         results = replay_each(inputs, options, work)
     if options.get("json"):
         print_json({"recordings": results})

@@ -28,11 +28,15 @@ Epoch = tuple[float, list[tuple[str, str]]]  # its time, and each satellite with
 
 @dataclass
 class _Header:
-    is_old: bool
+    version: float
     time_system: str = "GPS"
     types: dict[str, list[str]] = field(default_factory=dict)  # by system; version 2 has one list, under ""
     channels: dict[int, int] = field(default_factory=lambda: dict(GLONASS_CHANNELS))
     _system: str = ""
+
+    @property
+    def is_old(self) -> bool:
+        return self.version < 3
 
     def take(self, line: str) -> None:
         label = line[60:].strip().upper()
@@ -107,7 +111,7 @@ def _header(lines: Iterator[str], path: Path) -> _Header:
     try:
         if "RINEX VERSION" not in first or first[20] != "O":
             raise ValueError
-        header = _Header(float(first[:9]) < 3, {"R": "GLO", "C": "BDT"}.get(first[40], "GPS"))
+        header = _Header(float(first[:9]), {"R": "GLO", "C": "BDT"}.get(first[40], "GPS"))
         while "END OF HEADER" not in (line := next(lines)).upper():
             header.take(line)
     except (ValueError, KeyError, StopIteration) as error:
@@ -120,8 +124,13 @@ def read_rinex_strengths(path: Path, antenna: Position, navigation: Navigation) 
     strengths, count = _strengths(lines, header := _header(lines, path), path), 0
     if not strengths:
         raise InputError(f"{path} holds no signal strengths, such as S1 or S1C.")
-    for (satellite, kind), pairs in sorted(strengths.items()):
-        if not kind[:1].isdigit() or not (carrier_hz := frequency_hz(satellite, int(kind[0]), header.channels)):
+    # Two codes on one carrier see the same fringes and share their errors, so only the fuller and stronger counts.
+    best_last = sorted(strengths.items(), key=lambda item: sum(strength_db for _, strength_db in item[1]))
+    for (satellite, band), (kind, pairs) in sorted(
+        {(name, kind[:1]): (kind, pairs) for (name, kind), pairs in best_last}.items()
+    ):
+        band = "2" if (satellite[0], band) == ("C", "1") and header.version < 3.04 else band
+        if not band.isdecimal() or not (carrier_hz := frequency_hz(satellite, int(band), header.channels)):
             continue
         gps_s, strengths_db = np.array(pairs).T
         places_m, is_known = navigation.positions(satellite, gps_s, _ORBIT_AGE_S)

@@ -1,6 +1,7 @@
 """A daemon's records on the disk: in a folder for each day, within a quota, and flushed as they grow."""
 
 import logging
+import re
 import shutil
 import threading
 import time
@@ -20,7 +21,9 @@ log = logging.getLogger(__name__)
 _SYNC_S, _COUNT_S, _RETRY_S = 0.2, 30.0, 3.0
 _RESERVE_BYTES = 16 << 20  # so that what is open can still be closed
 _RECENT_RECORDS = 1000
-_OURS = ("rfl-", "gors-", "glintrx-")
+_OURS = re.compile(
+    r"(rfl|gors)-\d+-\d+-\d+(-l1ca|-l2c)?(\.dat|\.json|-10hz\.nc|(?<=[ac])\.nc)|glintrx-\d+-\d+\.(obs|nav|nmea)"
+)
 
 
 def _size(path: Path) -> int:
@@ -42,6 +45,7 @@ class Archive(Storage):
         self.growing: list[Path] = []  # the daemon keeps this up to date
         self.used_bytes = self.free_bytes = 0
         self._sizes: dict[Path, int] = {}  # of the files that were growing since they were last all counted
+        self._days: dict[Path, tuple[int, int]] = {}  # when each last changed, and its bytes
         self._unflushed: list[Path] = []
         self._no_room: str | None = None
         self._failure: tuple[str, float] = "", -_RETRY_S
@@ -79,20 +83,33 @@ class Archive(Storage):
         self._unflushed += [record, record.parent]
         self._on_closed(record)
 
+    def _day_bytes(self, day: Path) -> int:
+        """A day is counted again only if a file has come or gone, or one of its files has lately grown."""
+        changed_ns = day.stat().st_mtime_ns
+        if self._days.get(day, (0, 0))[0] != changed_ns or any(path.parent == day for path in self._sizes):
+            self._days[day] = changed_ns, sum(map(_size, day.iterdir()))
+        return self._days[day][1]
+
     def _count(self) -> None:
-        sizes = {path: _size(path) for day in day_folders(self.folder) for path in day.iterdir()}
+        days = day_folders(self.folder)
+        for day in days[-2:]:  # their logs grow
+            self._days.pop(day, None)
+        self.used_bytes, self._counted_s = sum(map(self._day_bytes, days)), time.monotonic()
         self._sizes = {
-            path: sizes[path] for path in self._sizes if path in sizes and time.time() - path.stat().st_mtime < 60
+            path: _size(path) for path in self._sizes if path.exists() and time.time() - path.stat().st_mtime < 60
         }
-        self.used_bytes, self._counted_s = sum(sizes.values()), time.monotonic()
 
     def _make_room(self) -> bool:
         """The heights stay, and so does the latest day."""
         for day in day_folders(self.folder)[:-1]:
-            if old := [each for each in day.iterdir() if each.name.startswith(_OURS) and each not in self._sizes]:
+            if old := [
+                each
+                for each in day.iterdir()
+                if _OURS.fullmatch(each.name) and each.is_file() and each not in self._sizes
+            ]:
                 log.warning("Deleting the records of %s, to make room.", day.name)
                 for path in old:
-                    path.unlink()
+                    path.unlink(missing_ok=True)
                 return True
         return False
 
@@ -107,6 +124,7 @@ class Archive(Storage):
         elif self.quota_bytes and self.used_bytes >= self.quota_bytes * (1.05 - 0.05 * slack):
             problem = f"{self.folder} has reached its --quota"
         if problem and self._delete_oldest and self._make_room():
+            self._days.clear()
             self._count()
             return
         if problem != self._no_room:

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 import subprocess
 import sys
 import threading
@@ -186,6 +187,9 @@ class _Bench:
             f"{head}{mark}{Path(tail).absolute()}" if "." in tail and Path(tail).is_file() else head + mark + tail
             for head, mark, tail in (word.rpartition("=") for word in words)
         ]
+        if not (program := shutil.which(words[0])):
+            raise InputError(f"--device {words[0]} is no program that can be run.")
+        words[0] = str(Path(program).absolute())
         if any("{samples}" in word for word in words):
             with create(samples := self.folder / "samples.bin") as stream:
                 play_script(self.script, stream, 0, self.progress)

@@ -26,15 +26,18 @@ def stamp(*paths: Any) -> str:
             status = path.stat()
         except (OSError, ValueError):
             return str(path)
-        return str(path.absolute()), path.is_file() and (status.st_size, status.st_mtime_ns)
+        return str(path.absolute()), path.is_file() and (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
     return ascii([of(Path(each)) for each in paths])
 
 
 def campaign(
-    command: str, options: Options, progress: Callable[[str, float], None] = lambda stage, share: None
+    command: str,
+    inputs: Sequence[Any],
+    options: Options,
+    progress: Callable[[str, float], None] = lambda stage, share: None,
 ) -> Campaign:
-    """It resumes one with the same options, if the files that they name are unchanged."""
+    """It resumes one with the same inputs and options, if the files that they name are unchanged."""
     told = {name: value for name, value in sorted(options.items()) if name not in _NO_EFFECT}
     texts = [
         each
@@ -42,7 +45,15 @@ def campaign(
         if name != "out"
         for each in (value if isinstance(value, list) else [value])
     ]
-    whole = ascii([command, Path.cwd(), told, stamp(*(each for each in texts if isinstance(each, str | Path)))])
+    whole = ascii(
+        [
+            command,
+            list(map(str, inputs)),
+            Path.cwd(),
+            told,
+            stamp(*(each for each in texts if isinstance(each, str | Path))),
+        ]
+    )
     return Campaign(
         options.get("jobs"), options.get("cluster"), hashlib.sha256(whole.encode()).hexdigest()[:16], progress
     )
@@ -78,7 +89,8 @@ class Drafts:
         """function(its folder, *task) for each task."""
         folders = [self._root / hashlib.sha256(key(*task).encode(errors="replace")).hexdigest()[:16] for task in tasks]
         self._made += folders
-        birth = make_folder(self._root) / "begun"  # if someone has deleted the drafts, their results are void
+        self._work.hold(make_folder(self._root))
+        birth = self._root / "begun"  # if someone has deleted the drafts, their results are void
         if not birth.exists():
             birth.touch()
         whole = [(folder, *task) for folder, task in zip(folders, tasks, strict=True)]
@@ -87,7 +99,11 @@ class Drafts:
         )
 
     def publish(self) -> list[Path]:
-        drafts = [path for folder in self._made for path in sorted(folder.iterdir())]
+        drafts = [
+            path
+            for folder in self._made
+            for path in sorted(folder.iterdir(), key=lambda each: (each.suffix != ".html", each))
+        ]
         for draft in drafts:
             refuse_existing(self.folder / draft.name)
         paths = [draft.rename(self.folder / draft.name) for draft in drafts]

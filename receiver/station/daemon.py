@@ -83,6 +83,8 @@ class Daemon:
     def _publish(self) -> None:
         archive, status = self._archive, snapshot.of_receiver(self._receiver)
         source = snapshot.of_source(self._url, self._source)
+        if source["problem"]:
+            status["satellites"] = []
         if status["fixes"] > self._fixes:
             self._fixes, self._fixed_s = status["fixes"], status["signal_seconds"]
         has_no_fix = status["signal_seconds"] - self._fixed_s > _NO_FIX_S and not status["traces"]
@@ -139,7 +141,7 @@ class Daemon:
 
     def _idle(self) -> None:
         if self._receiver:
-            self._receiver.flush()
+            self._receiver.flush(is_over=isinstance(self._source, LiveSource) and bool(self._source.problem))
         self._tick()
 
     @contextmanager

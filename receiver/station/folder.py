@@ -1,14 +1,10 @@
 """A daemon's folder: who has it, and where its own files are. Nothing heavy is imported, for the sake of `status`."""
 
-import fcntl
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-from receiver.errors import InputError
-from receiver.files import make_folder
+from receiver.files import locked, make_folder
 
 HEIGHTS_NAME = "heights.csv"
 
@@ -22,17 +18,6 @@ def day_folders(folder: Path) -> list[Path]:
     return sorted(each for each in folder.iterdir() if re.fullmatch(r"\d{4}-\d\d-\d\d", each.name) and each.is_dir())
 
 
-@contextmanager
-def held(folder: Path) -> Iterator[None]:
-    """By a lock that the system lets go of, however the process ends."""
-    own = make_folder(own_folder(folder))
-    own.chmod(0o700)
-    descriptor = os.open(own, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another glintrx run has {folder}. To end it: glintrx control {folder} --stop") from None
-        yield
-    finally:
-        os.close(descriptor)
+def held(folder: Path) -> AbstractContextManager[None]:
+    (own := make_folder(own_folder(folder))).chmod(0o700)
+    return locked(own, f"Another glintrx run has {folder}. To end it: glintrx control {folder} --stop")

@@ -1,5 +1,6 @@
 """What `height --out` writes."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -24,12 +25,11 @@ HEIGHT_FILES = ("heights.csv", "heights.nc")
 
 def stems(folder: Path, records: Sequence[Path], prefix: str) -> list[Path]:
     """One for each record, even where records from several folders share a name."""
-    seen: dict[str, int] = {}
-    found = []
-    for name in (record.name.partition(".")[0] for record in records):
-        seen[name] = seen.get(name, 0) + 1
-        found.append(folder / f"{prefix}{name}{f'-{seen[name]}' * (seen[name] > 1)}")
-    return found
+    found: dict[str, Path] = {}
+    for stem in (record.name.partition(".")[0] or "unnamed" for record in records):
+        name = next(each for number in itertools.count(1) if (each := stem + f"-{number}" * (number > 1)) not in found)
+        found[name] = folder / f"{prefix}{name}"
+    return list(found.values())
 
 
 def _again(outcome: Outcome, job: Job) -> tuple[Event, Retrieval | None]:

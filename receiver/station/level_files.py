@@ -1,5 +1,6 @@
 """What `level` writes."""
 
+import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
@@ -29,8 +30,15 @@ def level_paths(table: PathLike) -> list[Path]:
 
 
 def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
+    """All four appear, or none."""
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
+        _write(level, drafts := [Path(folder, each.name) for each in paths], datum, gauge)
+        for draft, path in zip(drafts, level_paths(paths[0]), strict=True):
+            draft.rename(path)
+
+
+def _write(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
     table, dataset, events, picture = paths
-    make_folder(table.parent)
     columns = {name: getattr(level, name).round(4) for name in _COLUMNS}
     rows = (
         {"time_utc": utc_text(gps_s), "datum": datum} | dict(zip(columns, values, strict=True))
@@ -47,6 +55,15 @@ def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None)
         },
     )
     place = {f"antenna_{name}": float(value) for name, value in asdict(level.antenna).items()} if level.antenna else {}
-    exports.write_series(dataset, "glintrx-level", level.gps_s, columns, surface_height_m=height, datum=datum, **place)
+    exports.write_series(
+        dataset,
+        "glintrx-level",
+        level.gps_s,
+        columns,
+        surface_height_m=height,
+        datum=datum,
+        mean_sigma_m=level.mean_sigma_m or 0.0,
+        **place,
+    )
     exports.write_events_csv(events, level.events)
     save_figure(level_figure(level, f"the {datum}", gauge), picture)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from frontends import SampleError
-from frontends.recordings.finding import recordings_among
+from frontends.recordings.finding import descriptions_of, recordings_among
 from receiver.campaign import Campaign
 from receiver.errors import InputError
 from receiver.files import refuse_existing
@@ -23,6 +23,10 @@ class Replayed:
     recording: Path
     summary: Summary | None
     reason: str | None = None  # why it was skipped
+
+    @property
+    def unreadable(self) -> bool:
+        return self.summary is None
 
 
 def _replay_draft(draft: Path, recording: Path, final: Path, options: Options) -> Replayed:
@@ -47,7 +51,11 @@ def replay_each(names: Sequence[str], options: Options, work: Campaign) -> list[
     tasks = [(*pair, plain) for pair in zip(recordings, stems(drafts.folder, recordings, ""), strict=True)]
     for _, final, _ in tasks:
         refuse_existing(final)
-    results = list(drafts.map("Receiving", _replay_draft, tasks, lambda path, final, _: stamp(path) + final.name))
+    results = list(
+        drafts.map(
+            "Receiving", _replay_draft, tasks, lambda path, final, _: stamp(path, *descriptions_of(path)) + final.name
+        )
+    )
     drafts.publish()
     if not any(each.summary for each in results):
         raise InputError(f"No recording could be replayed. {recordings[0].name}: {results[0].reason}")

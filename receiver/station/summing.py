@@ -4,13 +4,14 @@ import csv
 import json
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from receiver.altimetry.exports import FORMAT_VERSION, event_row, events_csv
 from receiver.altimetry.heights import measure_all
 from receiver.altimetry.level import LevelSettings, level_of_rows
-from receiver.altimetry.results import EventHeight
+from receiver.altimetry.measurement import measure
 from receiver.errors import InputError
 from receiver.files import read_text, replace_text
 from receiver.gnss.gpstime import from_utc_text, utc_text
@@ -35,10 +36,11 @@ def _rows(day: Path, options: Options, growing: list[str], started_s: float) -> 
     done = {row["record"] for row in rows} | set(growing)
     if not (fresh := [each for each in records_in(day) if each.name not in done and not _is_open(each, started_s)]):
         return rows
+    job = height_job(options)
     try:
-        events = [each.result for each in measure_all(fresh, height_job(options))]
-    except InputError as error:
-        events = [EventHeight(path, None, False, str(error)) for path in fresh]
+        events = [each.result for each in measure_all(fresh, job)]
+    except InputError:  # none can be read, or one has gone
+        events = [measure((path,), job).result for path in fresh if path.exists()]
     new = [
         event_row(each) | {"record": each.record.name, "joined_to": each.joined_to and each.joined_to.name}
         for each in events
@@ -49,7 +51,9 @@ def _rows(day: Path, options: Options, growing: list[str], started_s: float) -> 
 
 
 def _is_open(record: Path, started_s: float) -> bool:
-    return record.stat().st_mtime > started_s - _QUIET_S and read_sidecar(sidecar_path(record)).ended is None
+    with suppress(OSError, InputError):
+        return record.stat().st_mtime > started_s - _QUIET_S and read_sidecar(sidecar_path(record)).ended is None
+    return True
 
 
 def _level(rows: list[dict[str, str]], alarm_m_h: float | None) -> dict[str, Any] | None:

@@ -105,7 +105,8 @@ class GapFinder:
             after_s, before_s = self._jolts[0][0], self._jolts[-1][1]
         length_s = sorted(slip_s for slip_s, _, _ in slips)[len(slips) // 2]
         self._add(Gap(round(after_s, 3), round(before_s, 3), round(length_s, 6)))
-        log.warning("%.6f s of samples are missing between %.2f and %.2f s.", length_s, after_s, before_s)
+        what = "%.6f s of samples are missing" if length_s > 0 else "The satellites' time goes back by %.6f s"
+        log.warning(f"{what} between %.2f and %.2f s.", abs(length_s), after_s, before_s)
 
     def gaps(self) -> list[Gap]:
         """With a break whose length is not yet known."""

@@ -159,9 +159,11 @@ class Receiver:
     def change_mask(self, mask: Mask) -> None:
         self._recorder.settings = self._scheduler.settings = replace(self._scheduler.settings, mask=mask)
 
-    def flush(self) -> None:
-        """Write the sums that are waiting, while no samples come."""
-        if self._navigator.clock:
+    def flush(self, is_over: bool = False) -> None:
+        """Write the sums that are waiting, while no samples come. If the radio has gone, events are over."""
+        if is_over:
+            self._recorder.end(None, "signal broken")
+        elif self._navigator.clock:
             self._recorder.write()
 
     @property

@@ -7,6 +7,7 @@ import pytest
 
 from correlator_ext import CHIP
 from frontends import SampleSpec
+from frontends.conditioning import sample_blocks
 from frontends.stream import SampleStream
 from receiver.gnss.signals import ca_code
 from receiver.simulation import simulate
@@ -81,3 +82,9 @@ def test_high_rates_are_decimated_without_delay(glintrx, tmp_path, spec):
     assert [each["prn"] for each in found] == scene.prns
     for each in found:
         assert (each["doppler_hz"], each["code_start_sample"]) == pytest.approx(true_start(scene, each["prn"]), abs=3)
+
+
+def test_quiet_8_bit_samples_are_not_taken_for_2_bit_ones():
+    values = np.rint(0.8 * np.random.default_rng(0).standard_normal(1 << 20)).astype(np.int8)
+    blocks = sample_blocks([values.tobytes()], SampleSpec.of("ri8", 6e6, 1.5e6))
+    assert [each.std() for each in blocks] == pytest.approx([8] * 16, abs=0.5)

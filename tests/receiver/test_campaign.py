@@ -1,13 +1,16 @@
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from receiver.campaign import Campaign
-from receiver.station import campaigns
+from receiver.errors import InputError
+from receiver.station import campaigns, map_files
+from receiver.station.height_files import stems
 from tests.scenes import LAKE, write
 from tools.campaigns import Godhavn
 from tools.daemons import wait_for
@@ -20,7 +23,8 @@ def records(tmp_path_factory):
     return folder
 
 
-def test_a_campaign_resumes_and_then_forgets(records, glintrx, monkeypatch):
+def test_a_campaign_resumes_and_then_forgets(records, glintrx, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     whole, measure, calls = glintrx("height", records, "--jobs=1", "--json").result, campaigns.measure, []
 
     def failing(*task):
@@ -33,13 +37,11 @@ def test_a_campaign_resumes_and_then_forgets(records, glintrx, monkeypatch):
     assert glintrx("height", records, "--jobs=1").status == 1
     os.utime(calls[0][0][0])
     assert glintrx("height", records, "--jobs=1", "--json").result == whole
-    assert len(calls) == len(whole["events"]) + 2
-    assert not list(Path(os.environ["XDG_CACHE_HOME"]).rglob("campaign-*"))
+    assert len(calls) == len(whole["events"]) + 3  # the one that was cut short, the changed one and the bad one
+    assert not list(tmp_path.rglob("campaign-*"))
 
 
 def test_files_appear_only_when_all_are_done(records, glintrx, tmp_path, monkeypatch):
-    from receiver.station import map_files
-
     chosen, calls = sorted(records.glob("*.dat"))[:3], []
     monkeypatch.setattr(map_files, "map_report", lambda found: calls.append(found) or "x" * (1 // (len(calls) != 2)))
     with pytest.raises(ZeroDivisionError):
@@ -113,3 +115,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(records, glintrx,
     glintrx("level", records, "--jobs=1", "--out", tmp_path / "serial.csv")
     for ending in (".csv", "-events.csv"):
         assert (tmp_path / f"cluster{ending}").read_text() == (tmp_path / f"serial{ending}").read_text()
+
+
+def test_names_that_collide_get_numbers():
+    paths = [Path("a/lake.bin"), Path("a/lake-2.bin"), Path("b/lake.bin")]
+    assert [each.name for each in stems(Path(), paths, "")] == ["lake", "lake-2", "lake-3"]
+
+
+def test_other_inputs_are_another_campaign_and_the_same_cannot_run_twice(tmp_path):
+    with ExitStack() as stack:
+        first, again, other = (
+            stack.enter_context(campaigns.campaign("map", [name], {"out": tmp_path})) for name in "aab"
+        )
+        for work in (first, other):
+            list(campaigns.Drafts(work, tmp_path).map("", Path.exists, [()], str))
+        with pytest.raises(InputError, match="still running"):
+            campaigns.Drafts(again, tmp_path).map("", Path.exists, [()], str)

@@ -180,3 +180,12 @@ def test_the_tides_of_a_year(shared_data):
 def test_too_short_for_tides(glintrx, tmp_path):
     (path := tmp_path / "level.csv").write_text("time,level\n2020-01-01 00:00,1\n2020-01-01 01:00,2")
     assert "26 hours" in glintrx("tides", path).err
+
+
+def test_water_that_leaves_the_range_is_warned_of_and_not_mistaken(tmp_path, caplog):
+    def reflector_m(seconds):
+        return 6 + 1.5 * np.sin(seconds * 1.405e-4)
+
+    found = water_level([write_snr(tmp_path, strengths(reflector_m, np.arange(0.0, 60_000, 20)))], SITE, (5.5, 9))
+    assert "widen it" in caplog.text
+    assert abs(100 - found.surface_height_m - reflector_m(found.gps_s - START_S)).max() < 0.3

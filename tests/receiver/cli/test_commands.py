@@ -94,9 +94,10 @@ def test_files_that_hold_no_signal(glintrx, site, tmp_path, monkeypatch, command
     files = {"empty": b"", "cut": head[:9000], "packed": lzma.compress(head), "text": b"a line of text\n" * 30_000}
     for name, data in files.items():
         Path(name).write_bytes(data)
+    Path("folder").mkdir()
     messages = {
         "absent": "Cannot read absent: No such file",
-        ".": "Is a directory",
+        "folder": "Is a directory|no recordings in folder",
         "empty": "empty is empty",
         "cut": "too short.*6.3 ms",
         "packed": "compressed with xz",

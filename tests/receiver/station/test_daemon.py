@@ -27,7 +27,7 @@ from receiver.tracking import receiver
 from receiver.tracking.storage import Storage
 from tests.receiver.station.conftest import BYTES_PER_S, feed
 from tests.scenes import warm
-from tools.daemons import lost_in_a_kill_s, radio, running
+from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
 from tools.soak import LAKE
 
 
@@ -134,7 +134,8 @@ def test_the_quota_stops_recording_and_deletes_only_if_told_to(run_on_file, tmp_
     for day in ("2024-07-01", "2024-07-02"):
         (tmp_path / "station" / day).mkdir(parents=True)
     (old := tmp_path / "station" / "2024-07-01" / "rfl-2321-1000-5.dat").write_bytes(bytes(3_000_000))
-    (notes := old.with_name("notes.txt")).write_text("mine")
+    (notes := old.with_suffix(".nc")).write_text("mine")
+    old.with_name("glintrx-demo").mkdir()
     run = run_on_file("--quota=2M", "--duration=5", *["--delete-oldest"] * delete)
     assert (old.exists(), bool(run.result["records"]), notes.exists()) == (not delete, delete, True)
     assert ("Deleting" if delete else "--quota") in run.err
@@ -207,3 +208,14 @@ def test_init_writes_a_station_that_run_reads(glintrx, tmp_path):
     path.write_text("\n".join(lines))
 
     assert (read_station(path)["name"], read_station(path)["alarm"]) == (name, 0.1)
+
+
+def test_events_end_when_the_radio_goes(samples, tmp_path):
+    with radio([samples[: 12 * BYTES_PER_S]], LAKE.samples) as server:
+        with running(
+            daemon_command(Script("", LAKE, warm=True), server.url, tmp_path), tmp_path / "station"
+        ) as station:
+            wait_for(lambda: server.played)
+            server.close()
+            status = station.until(lambda status: len(status["events"]) == 4)
+    assert (status["satellites"], status["traces"], len(status["problems"])) == ([], [], 1)
