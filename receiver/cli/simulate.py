@@ -3,8 +3,8 @@
 from receiver.cli.terminal import print_json, progress_bars
 from receiver.errors import InputError
 from receiver.files import refuse_existing
-from receiver.station.bench import is_stream, open_sink, play_script, write_truth
 from receiver.station.options import Options
+from receiver.station.playing import is_stream, open_sink, play_script, write_truth
 from receiver.station.scenario_file import read_scenario
 
 

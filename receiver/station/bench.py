@@ -1,4 +1,4 @@
-"""Playing a scenario: to a file or a port, and to a device under test."""
+"""Playing a scenario to a device under test, and reporting how it did."""
 
 import json
 import shlex
@@ -7,62 +7,30 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import takewhile
 from pathlib import Path
 
-from frontends.radios.serial_port import open_port
 from receiver.altimetry import retrieve_heights
 from receiver.errors import InputError
 from receiver.files import PathLike, create, create_text, create_whole, make_folder, refuse_existing
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_utc, from_utc_text, utc_text
-from receiver.records.nmea_reading import fixes_in, port_address, port_lines
+from receiver.records.nmea_reading import fixes_in, port_lines
 from receiver.records.rinex import navigation_text
 from receiver.reports.hil_report import hil_report
 from receiver.simulation.judging import Answers, Check, judge, junit_xml
 from receiver.simulation.message import current_issue
 from receiver.simulation.script import Script
-from receiver.simulation.sinks import Played, RtlTcpServer, Sink, play
-from receiver.station import values
-
-Progress = Callable[[float], None]
+from receiver.simulation.sinks import Played, RtlTcpServer, Sink
+from receiver.station.playing import Progress, open_sink, play_script, write_truth
 
 _GUESS_ERROR_M = 5.0
 _PATIENCE_S = 120.0  # for a device to end, after its samples have
 _RESULTS = ("report.html", "junit.xml", "truth.json", "device.log")
-
-
-@contextmanager
-def open_sink(where: str, script: Script) -> Iterator[Sink]:
-    if where == "-":
-        if sys.stdout.isatty():
-            raise InputError("Standard output is a terminal: pipe the samples somewhere, or give --to FILE.")
-        yield sys.stdout.buffer
-    elif where.lower().startswith("rtl_tcp:"):
-        with closing(RtlTcpServer(values.checked_endpoint(where, "--to"), script.scenario.samples)) as server:
-            print(f"Serving at {server.url}", file=sys.stderr, flush=True)
-            yield server
-    else:
-        with closing(open_port(port_address(where), 921_600)) if is_stream(where) else create(where) as stream:
-            yield stream
-
-
-def is_stream(where: str) -> bool:
-    return where == "-" or where.lower().startswith(("rtl_tcp:", "serial:"))
-
-
-def play_script(script: Script, sink: Sink, speed: float, progress: Progress = lambda _: None) -> Played:
-    if not 0 <= speed <= 1000:
-        raise InputError("--speed is 0 for unpaced, or a multiple of real time up to 1000.")
-    return play(script.pieces(), script.scenario.samples, sink, speed, progress)
-
-
-def write_truth(script: Script, path: PathLike) -> None:
-    create_text(path, json.dumps(script.truth(), indent=1) + "\n")
 
 
 def _fixes(lines: Iterable[bytes], script: Script) -> list[tuple[float, Position]]:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -28,6 +29,8 @@ CODE_UNIT = CHIP // CODE_UNITS_PER_CHIP
 # The first sums are partial, and a slave's counters mean nothing before its first TIC.
 _SKIPPED_BITS = 7
 
+_W = TypeVar("_W", bound=Writer)
+
 
 @dataclass(frozen=True)
 class Seat:
@@ -51,7 +54,7 @@ class Dumps:
     offset_cycles: Floats  # of path that the oscillator had followed, at mid-sum
 
 
-class Event(ABC):
+class Event(ABC, Generic[_W]):
     """It begins at the sidecar's time, with its model and its ephemeris."""
 
     _sum_periods = PERIODS_PER_BIT
@@ -62,7 +65,7 @@ class Event(ABC):
         self.seat, self.sidecar = seat, sidecar
         self._engine, self._settings, self._folder = seat.engine, settings, folder
         self._feed = DelayFeed(sidecar)
-        self._writer: Writer | None = None
+        self._writer: _W | None = None
         self._was_unsure = False
         self._next_dumps: dict[int, int] = {}  # by channel
         self._followers: dict[int, int] = {}  # the slaves that follow the reflection, and their offsets from it

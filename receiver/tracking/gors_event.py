@@ -10,11 +10,10 @@ from receiver.tracking.clock import Clock
 from receiver.tracking.event import Dumps, Event
 
 
-class GorsEvent(Event):
+class GorsEvent(Event[GorsWriter]):
     """The master sums over whole data bits, so its 5 ms sums come from a slave without delay."""
 
     _sum_periods = 5
-    _file: GorsWriter | None = None
 
     def _lock(self, delay: int) -> None:
         settings, (twin, slave) = self._settings, self.seat.slave_indexes
@@ -31,11 +30,11 @@ class GorsEvent(Event):
     def _append(self, dumps: list[Dumps], clock: Clock) -> None:
         master, slave = dumps
         ends_gps_s, taps = clock.gps_s(master.counters["at"]["sample"]), len(self._taps_chips)
-        if not self._file:
+        if not self._writer:
             self.sidecar.first_block_gps_s = float(ends_gps_s[SUMS_PER_BIT - 1])
             stored = self._taps_chips if taps > 1 else self._taps_chips[:0]
-            self._writer = self._file = GorsWriter(self._folder, self.sidecar, stored)
+            self._writer = GorsWriter(self._folder, self.sidecar, stored)
         gps_s, waveform = ends_gps_s - self._sum_periods * PERIOD_S / 2, slave.sums[:, :taps][:, ::-1]
         steering = slave.counters["at"]["delay"] / CHIP, slave.offset_cycles
         prompts = master.sums[:, 0], waveform[:, taps // 2]
-        self._file.append(Sums(gps_s, *prompts, waveform, *steering, *self._feed.directions_deg(gps_s)))
+        self._writer.append(Sums(gps_s, *prompts, waveform, *steering, *self._feed.directions_deg(gps_s)))

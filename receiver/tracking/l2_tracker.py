@@ -3,19 +3,17 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from correlator_ext import PERIOD
 from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss.l2c import CL_PERIOD_MS, L2_CL, cl_code
 from receiver.gnss.signals import L1, L2, PERIODS_PER_BIT
 from receiver.tracking.confirmation import confirm
-from receiver.tracking.loops import PROMPT, Loops
-from receiver.tracking.oscillators import carrier_step, code_step, new_engine
+from receiver.tracking.loops import PROMPT
+from receiver.tracking.oscillators import carrier_step, code_step
 from receiver.tracking.quality import LOCKED, phase_lock
 from receiver.tracking.search import Candidate
-from receiver.tracking.tracker import LOOP_TAPS, MOST_DOUBTS, REVIEW_STEPS, STEP_S
+from receiver.tracking.tracker import LOOP_TAPS, MOST_DOUBTS, Bank
 
 _CL_PHASE = CL_PERIOD_MS * PERIOD
 _KEPT_SUMS = 512
@@ -28,16 +26,10 @@ class Pilot:
     doubts: int = 0
 
 
-class L2Tracker:
-    """Stepped and reviewed like the Tracker, on an engine of its own."""
-
+class L2Tracker(Bank):
     def __init__(self, spec: SampleSpec, channels: int, taps: int = len(LOOP_TAPS)) -> None:
-        self.spec, taps = spec, max(taps, len(LOOP_TAPS))
-        self.engine = new_engine(spec, channels, taps, _KEPT_SUMS)
-        self.loops = Loops(channels, STEP_S, spec, L2)
+        super().__init__(spec, channels, max(taps, len(LOOP_TAPS)), _KEPT_SUMS, L2)
         self.pilots: dict[int, Pilot] = {}  # by PRN
-        self._sums = np.zeros((REVIEW_STEPS, channels, taps), complex)
-        self._steps = 0
 
     def start(self, index: int, prn: int, doppler_hz: float, cl_phase: int) -> None:
         """The Doppler must be good to a few hertz, as a confirmed one is."""
@@ -61,13 +53,6 @@ class L2Tracker:
 
     def stop(self, prn: int) -> None:
         self.engine.stop(self.pilots.pop(prn).index)
-
-    def step(self, samples: Bytes, second: Bytes | None = None) -> None:
-        self.engine.run(samples, second)
-        sums = self._sums[self._steps]
-        self.engine.collect(sums)
-        self.engine.steer(*self.loops.update(sums))
-        self._steps += 1
 
     def review(self) -> list[int]:
         """The PRNs that have failed, for the caller to stop."""

@@ -24,9 +24,8 @@ _MONO_CHIPS = np.r_[-0.5 + (np.arange(6) + 0.5) / 12, 0.5 + (np.arange(5) + 0.5)
 _MONO_OFFSETS = [round(chips * CHIP / CODE_UNIT) * CODE_UNIT for chips in _MONO_CHIPS]
 
 
-class _OpenGpsEvent(Event):
+class _OpenGpsEvent(Event[OpenGpsWriter]):
     _layout: np.dtype[np.void]
-    _file: OpenGpsWriter | None = None
 
     def _lock(self, delay: int) -> None:
         self._units = Gp2021Units(self.seat.spec)
@@ -55,10 +54,10 @@ class _OpenGpsEvent(Event):
         for column, each in enumerate(dumps):
             latches[:, column] = each.counters["latch"]
         self._units.fill(blocks, latches)
-        if not self._file:
+        if not self._writer:
             self.sidecar.first_block_gps_s = float(ends_gps_s[0])
-            self._writer = self._file = OpenGpsWriter(self._folder, self.sidecar, self._header(dumps, clock))
-        self._file.append(self._complete(blocks, dumps, ends_gps_s))
+            self._writer = OpenGpsWriter(self._folder, self.sidecar, self._header(dumps, clock))
+        self._writer.append(self._complete(blocks, dumps, ends_gps_s))
 
 
 class PairEvent(_OpenGpsEvent):

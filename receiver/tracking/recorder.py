@@ -29,7 +29,7 @@ class Recorder:
         self._tracker, self._navigator, self.settings, self._storage = tracker, navigator, settings, storage
         self._second_antenna = second_antenna
         self._warned_of_height = False
-        self.events: dict[int, list[Event]] = {}  # by PRN; L1 comes first
+        self.events: dict[int, list[Event[Any]]] = {}  # by PRN; L1 comes first
 
     def antenna(self) -> Position | None:
         """None while it is unknown, or while the receiver's own fix puts it under the water."""
@@ -82,7 +82,7 @@ class Recorder:
     def begin_l2(self, seat: Seat) -> None:
         self._add(GorsEvent, seat, "l2c")
 
-    def _add(self, kind: type[Event], seat: Seat, signal: str = "l1ca") -> None:
+    def _add(self, kind: type[Event[Any]], seat: Seat, signal: str = "l1ca") -> None:
         navigator, settings, prn = self._navigator, self.settings, seat.guide.prn
         antenna, now_s = self.antenna(), navigator.now_gps_s()
         if not (antenna and now_s and (orbit := navigator.broadcast.ephemeris(prn, now_s))):
@@ -117,7 +117,7 @@ class Recorder:
         if self._storage.is_full:
             self.end(None, "disk full")
 
-    def _close(self, event: Event, reason: str) -> None:
+    def _close(self, event: Event[Any], reason: str) -> None:
         assert self._navigator.clock
         sidecar, prn = event.sidecar, event.sidecar.prn
         self.events[prn].remove(event)

@@ -8,7 +8,7 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes
-from receiver.gnss.signals import PERIOD_S, PERIODS_PER_BIT, ca_code
+from receiver.gnss.signals import L1, PERIOD_S, PERIODS_PER_BIT, Carrier, ca_code
 from receiver.tracking.channel import Channel, State
 from receiver.tracking.confirmation import Detection
 from receiver.tracking.jolts import LAG_STEPS, find_jolt
@@ -33,22 +33,37 @@ _SILENT_PERIODS = 40_000  # without a subframe header, the bit edge or the lock 
 _BIT_SYNC_PERIODS = 10_000
 
 
-class Tracker:
-    """Call step() with each `step_samples` samples, and review() after every REVIEW_STEPS of them."""
+class Bank:
+    """An engine and its loops. Call step() with each 10 ms of samples, and review() after every REVIEW_STEPS of
+    them."""
 
+    def __init__(self, spec: SampleSpec, channels: int, taps: int, history: int, carrier: Carrier = L1) -> None:
+        self.spec, self.engine = spec, new_engine(spec, channels, taps, history)
+        self.loops = Loops(channels, STEP_S, spec, carrier)
+        self._sums, self._steps = np.zeros((REVIEW_STEPS, channels, taps), complex), 0
+
+    def step(self, samples: Bytes, second: Bytes | None = None) -> None:
+        self.engine.run(samples, second)
+        sums = self._sums[self._steps]
+        self.engine.collect(sums)
+        self._amend(sums)
+        self.engine.steer(*self.loops.update(sums))
+        self._steps += 1
+
+    def _amend(self, sums: Complexes) -> None:
+        """May change a step's sums before the loops see them."""
+
+
+class Tracker(Bank):
     def __init__(self, spec: SampleSpec, channels: int, taps: int = 1) -> None:
-        self.spec, taps = spec, max(taps, len(ALL_TAPS))
+        super().__init__(spec, channels, max(taps, len(ALL_TAPS)), KEPT_PERIODS)
         self.step_samples = round(STEP_S * spec.rate_hz)
-        self.engine = new_engine(spec, channels, taps, KEPT_PERIODS)
-        self.loops = Loops(channels, STEP_S, spec)
         self.channels: dict[int, Channel] = {}  # by PRN
         self._pulling_in: list[Channel] = []
         self._meter = StrengthMeter(channels, STEP_S)
-        self._sums = np.zeros((REVIEW_STEPS, channels, taps), complex)
         self._earlier_prompts = np.zeros((LAG_STEPS, channels), complex)
         self.jolt_s: tuple[float, float] | None = None  # between which the signal broke, if it did in this review
         self.lost_at: int | None = None  # the source has told of a loss at this sample, in this review
-        self._steps = 0
 
     def start(self, index: int, detection: Detection) -> Channel:
         """Track a satellite whose code start is counted from the next sample."""
@@ -66,14 +81,9 @@ class Tracker:
         if channel.pull_in:
             self._pulling_in.remove(channel)
 
-    def step(self, samples: Bytes, second: Bytes | None = None) -> None:
-        self.engine.run(samples, second)
-        sums = self._sums[self._steps]
-        self.engine.collect(sums)
+    def _amend(self, sums: Complexes) -> None:
         for channel in self._pulling_in:
             sums[channel.index] = self._pull_in(channel)
-        self.engine.steer(*self.loops.update(sums))
-        self._steps += 1
 
     def _pull_in(self, channel: Channel) -> Complexes:
         assert channel.pull_in

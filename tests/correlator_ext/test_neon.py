@@ -21,6 +21,8 @@ def test_neon_gives_the_portable_kernel_s_integers(tmp_path):
             "needs a compiler and an emulator for ARM (Debian: gcc-aarch64-linux-gnu, libc6-dev-arm64-cross, qemu-user)"
         )
     here = checksums(tmp_path / "here", "cc", "-O0", ["choice", "portable", "avx2", "avx512", "neon"])
-    there = checksums(tmp_path / "there", "aarch64-linux-gnu-gcc", "-O3", ["choice", "portable", "neon"], "qemu-aarch64")
+    there = checksums(
+        tmp_path / "there", "aarch64-linux-gnu-gcc", "-O3", ["choice", "portable", "neon"], "qemu-aarch64"
+    )
     assert list(there) == ["neon", "portable"]
     assert len({*here.values(), *there.values()}) == 1

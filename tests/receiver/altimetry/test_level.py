@@ -1,6 +1,7 @@
 """Level series from our own records."""
 
 import csv
+import math
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from receiver.altimetry.level import series_of
 from receiver.altimetry.readings import Readings
 from receiver.altimetry.smoothing import _inverse_band, fit_curve
 from receiver.gnss.gpstime import from_utc_text
+from receiver.station.summing import sum_up
 from tools.campaigns import START_GPS_S, Godhavn, Lake, Merzbacher
 
 
@@ -96,6 +98,9 @@ def test_the_merzbacher_outburst_is_followed(glintrx, tmp_path, egm96):
     with xarray.open_dataset(tmp_path / "out" / "level.nc") as dataset:
         assert f"{dataset.time.values[0].astype('datetime64[s]')}Z" == rows[0]["time_utc"]
         assert dataset.surface_height_m.values == pytest.approx(heights_m)
+    (tmp_path / "records").rename(tmp_path / "2008-11-20")
+    shown = sum_up(tmp_path, {"alarm": 0.1}, [], math.inf)["level"]
+    assert (shown["alarm"], shown["rate_m_h"]) == (True, pytest.approx(-0.29, abs=0.05))
     assert "exists" in glintrx("level", tmp_path / "records", "--out", tmp_path / "out" / "level.csv").err
 
 
