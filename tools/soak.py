@@ -47,7 +47,8 @@ def kills(folder: Path, count: float = 50) -> Iterator[Row]:
     for number in range(int(count)):
         (place := folder / str(number)).mkdir()
         command = (
-            daemon_command(Script("kills", LAKE, warm=True), "-", place) + [[], ["--v2"], ["--mode=gors"]][number % 3]
+            daemon_command(Script("kills", LAKE, warm=True), "-", place)
+            + [[], ["--mode=mono"], ["--mode=gors", "--v2"]][number % 3]
         )
         lost_s.append(
             lost_in_a_kill_s(command, place / "station", samples, 4.096e6, LAKE.start_gps_s, random.uniform(7, 14))
