@@ -21,5 +21,5 @@ def test_it_opens_whole(path, contents):
         "first_block_gps_s": record.first_block_gps_s,
         "surface_height_m": record.sidecar.model.surface_height_m,
         "sums": len(record.master),
-        "sha256": hashlib.sha256(record.master.tobytes() + record.slave.tobytes()).hexdigest(),
+        "sha256": hashlib.sha256(repr([record.master.tolist(), record.slave.tolist()]).encode()).hexdigest(),
     }
