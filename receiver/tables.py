@@ -164,7 +164,7 @@ def _rows(
 ) -> list[tuple[int, list[str]]]:
     rows = []
     for number, line in enumerate(lines[first:], first + 1):
-        if line.lstrip().startswith(("#", "%")) or not re.search(r"\d", line):
+        if line.lstrip().startswith(("#", "%")) or not (line[:1].isdecimal() or re.search(r"\d", line)):
             continue
         # Some programs space their header and put commas in their rows.
         cells = _cells(line, "," if separator == " " and ", " in line else separator)

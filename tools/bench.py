@@ -227,7 +227,7 @@ def campaigns() -> Iterator[Figure]:
             runs.append(
                 found := run_glintrx("level", folder, "--out", table := Path(name, f"{folder.name}.csv"), runs=1)
             )
-            yield Figure(f"The level from {found.result['events']} records of 8 minutes, wall time", found.wall_s, "s")
+            yield Figure(f"The level from {found.result['events']} records of 4 minutes, wall time", found.wall_s, "s")
             yield Figure("  peak memory of one process", found.megabytes, "MB", at_most=1.5 * runs[0].megabytes)
         yield Figure("  time for ten times the files", runs[1].wall_s / runs[0].wall_s, "x", at_most=13)
         series, rows = read_tide(table), list(csv.DictReader(Path(name, "records-events.csv").read_text().splitlines()))

@@ -85,7 +85,7 @@ class Godhavn(Lake):
 
     antenna: Position = _GODHAVN
     mean_m: float = 25.0
-    event_s: float = 480
+    event_s: float = 240
     freeze_day: float = 40
 
     def level_m(self, gps_s: np.ndarray) -> np.ndarray:

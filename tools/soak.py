@@ -101,7 +101,7 @@ def _predicted(scenario: Scenario) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def hours(folder: Path, count: float = 6) -> Iterator[Row]:
-    """With 24 satellites, and water on one side."""
+    """With 24 satellites, and water on one side. The buffer is small, or its filling would pass for growth."""
     seconds, orbits = 3600 * count, nominal_constellation(WEEK_ENDS_GPS_S)[:24]
     scenario = replace(
         LAKE,
@@ -114,7 +114,7 @@ def hours(folder: Path, count: float = 6) -> Iterator[Row]:
     script, memory, began_s = Script("soak", scenario, tuple(_faults(seconds))), [], time.monotonic()
     with (
         radio(script.pieces(), LAKE.samples) as server,
-        running(daemon_command(script, server.url, folder), folder / "station") as station,
+        running([*daemon_command(script, server.url, folder), "--buffer=1"], folder / "station") as station,
     ):
         while not server.played:
             time.sleep(2)
@@ -127,6 +127,10 @@ def hours(folder: Path, count: float = 6) -> Iterator[Row]:
         f"{count:g} hours with {len(script.faults)} faults",
         f"{seconds / (time.monotonic() - began_s):.1f} times real time",
         time.monotonic() - began_s < seconds,
+    )
+    print(
+        "      MB by the hour:",
+        *(f"{size / 2**20:.0f}" for size in {at_s // 3600: size for at_s, size in memory}.values()),
     )
     sizes = np.array([size for at_s, size in memory if at_s > seconds / 20]) / 2**20
     yield (

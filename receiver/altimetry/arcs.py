@@ -80,8 +80,10 @@ class Arc:
 
     def without_trend(self, columns: Complexes | Floats) -> Complexes:
         """The direct signal's strength is taken to be a parabola."""
-        places = (self.rate_rad_m - self.rate_rad_m.mean()) / np.ptp(self.rate_rad_m)
-        basis = np.linalg.qr(np.vander(places, 3))[0]
+        line = self.rate_rad_m - self.rate_rad_m.sum() / len(self.rate_rad_m)
+        line /= math.sqrt(line @ line)
+        bend = line**2 - 1 / len(line) - line * (line**2 @ line)
+        basis = np.array([np.full(len(line), len(line) ** -0.5), line, bend / math.sqrt(bend @ bend + 1e-30)]).T
         return columns - basis @ (basis.T @ columns)
 
     def moments(self, influence_m_rad: Floats) -> list[float]:
@@ -132,9 +134,12 @@ def cut_arcs(tracks: Iterable[Track], paths: Paths, lowest_m: float, highest_m: 
 
 
 def _explained(arc: Arc, heights_m: Floats) -> Floats:
-    """The share of the variance that the fringes of each height explain."""
+    """The share of the variance that the fringes of each of these evenly spaced heights explain."""
     signal = arc.without_trend(arc.amplitude)
-    waves = arc.without_trend(np.exp(1j * (arc.phase_rad[:, None] + arc.rate_rad_m[:, None] * heights_m)))
+    factors = np.empty((len(signal), len(heights_m)), complex)
+    factors[:, 0] = np.exp(1j * (arc.phase_rad + arc.rate_rad_m * heights_m[0]))
+    factors[:, 1:] = np.exp(1j * arc.rate_rad_m * (heights_m[1] - heights_m[0]))[:, None]
+    waves = arc.without_trend(factors.cumprod(axis=1))
     seen, power, skew = signal @ waves, (abs(waves) ** 2).sum(axis=0), (waves**2).sum(axis=0)
     return (
         2

@@ -52,7 +52,11 @@ class Fringes:
 
     @cached_property
     def wave(self) -> Complexes:
-        return np.exp(1j * self.phase_rad)
+        """Single precision within a cycle is ample, and several times quicker."""
+        cycles = self.phase_rad / (2 * np.pi)
+        angle_rad, wave = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32), np.empty(len(cycles), complex)
+        wave.real, wave.imag = np.cos(angle_rad), np.sin(angle_rad)
+        return wave
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """The reflection's phasor, relative to the direct signal's."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.signals import code_correlation
@@ -16,6 +17,11 @@ _HIGHEST_OVERLAP = 0.999
 
 def leak_terms(fringes: float) -> int:
     return int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
+
+
+@lru_cache(1)
+def _slow_terms(blocks: int, count: int) -> Floats:
+    return np.asarray(np.polynomial.legendre.legvander(np.linspace(-1, 1, blocks), count - 1), float)
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,10 @@ class Interferogram:
         power = master.real**2 + master.imag**2
         present = power > 0
         usual = max(float(np.percentile(power[present][::7], 60)) if present.any() else 0, 1.0)
-        slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(master)), leak_terms(fringes) - 1)
         bends = np.diff(np.sqrt(power), 2)[present[2:] & present[1:-1] & present[:-2]]  # six times half the variance
         noise = float(bends @ bends) / (3 * usual * max(len(bends), 1))
         ratio = slave * master.conj() / np.maximum(power, 1)
-        return cls(ratio, np.minimum(power / usual, 1), np.asarray(slow, float), noise)
+        return cls(ratio, np.minimum(power / usual, 1), _slow_terms(len(master), leak_terms(fringes)), noise)
 
     @classmethod
     def of_amplitude(cls, master: Complexes, fringes: float) -> Self:
@@ -59,17 +64,31 @@ class Interferogram:
 
     def imaginary_part(self) -> Self:
         """Half the signal, but nothing that the DLL does."""
-        return replace(self, ratio=self.ratio.imag.astype(complex), is_real=True)
+        part = replace(self, ratio=self.ratio.imag.astype(complex), is_real=True)
+        vars(part).update(_slow_fit=self._slow_fit, _single=self._single)
+        return part
 
     @cached_property
     def _slow_fit(self) -> Floats:
         weighted = self.slow_terms.T * self.weights
         return np.linalg.pinv(weighted @ self.slow_terms, hermitian=True) @ weighted
 
+    @cached_property
+    def _single(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        return self._slow_fit.astype(np.float32), self.slow_terms.astype(np.float32)
+
     def without_leak(self, values: Complexes) -> Complexes:
-        """`values`, as [block] or [block, column], less their weighted fit by the slow terms."""
-        parts = np.ascontiguousarray(values).reshape(len(values), -1).view(np.float64)
-        return (parts - self.slow_terms @ (self._slow_fit @ parts)).view(np.complex128).reshape(values.shape)
+        """`values` less their weighted fit by the slow terms."""
+        parts = np.ascontiguousarray(values).view(np.float64).reshape(-1, 2)
+        return (parts - self.slow_terms @ (self._slow_fit @ parts)).view(np.complex128).ravel()
+
+    def rows_without_leak(self, rows: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        fit, terms = self._single
+        leaks = np.concatenate([rows.real, rows.imag]) @ fit.T @ terms.T
+        rest = rows.copy()
+        rest.real -= leaks[: len(rows)]
+        rest.imag -= leaks[len(rows) :]
+        return rest
 
     @cached_property
     def turning(self) -> Complexes:

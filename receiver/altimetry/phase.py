@@ -12,7 +12,7 @@ import numpy as np
 from receiver.altimetry.coherence import local_state, phase_coherence
 from receiver.altimetry.event import PROBE_M, Event, Fringes
 from receiver.altimetry.height_search import Peak, Search
-from receiver.altimetry.interferogram import Interferogram
+from receiver.altimetry.interferogram import Interferogram, leak_terms
 from receiver.altimetry.retrieval import (
     FALSE_ALARM_RATE,
     FEWEST_FRINGES,
@@ -102,18 +102,20 @@ def _fit_at(signal: Interferogram, fringes: Fringes, shape: Floats, weights: Flo
     """One Gauss-Newton step, from the amplitudes of the step before. `shape` is how the amplitude varies."""
     spread_rad_m = fringes.rate_rad_m - np.average(fringes.rate_rad_m, weights=weights * shape**2)
     orders = (_REAL_ORDERS if signal.is_real else _ORDERS)[: len(amplitudes)]
-    terms, power = np.empty((len(shape), len(orders) + 1), complex), shape + 0j
-    for column, order in enumerate(orders, 1):
-        power = power * fringes.wave if order > 0 else power
-        terms[:, column] = power if order > 0 else power.conj()
-    terms[:, 0] = spread_rad_m * (terms[:, 1:] @ (orders * amplitudes / amplitudes[0]))
-    columns = signal.without_leak(terms)
-    weighted = columns.conj().T * weights
-    inverse = np.linalg.pinv(weighted @ columns, hermitian=True)
-    slope, amplitude, *_ = solution = inverse @ (weighted @ signal.turning)
-    misfit = signal.turning - columns @ solution
-    pulls_m = (inverse[0] @ weighted * misfit / amplitude).imag
-    phasor = misfit + terms[:, 1] * (amplitude + slope * spread_rad_m)
+    # Single precision is ample, since what is large and steady has been taken out of the signal already.
+    wave, turning = fringes.wave.astype(np.complex64), signal.turning.astype(np.complex64)
+    terms, power = np.empty((len(orders) + 1, len(shape)), np.complex64), shape.astype(np.complex64)
+    for row, order in enumerate(orders, 1):
+        power = power * wave if order > 0 else power
+        terms[row] = power if order > 0 else power.conj()
+    terms[0] = (orders * amplitudes / amplitudes[0]).astype(np.complex64) @ terms[1:] * spread_rad_m.astype(np.float32)
+    rows = signal.rows_without_leak(terms)
+    weighted = rows.conj() * weights.astype(np.float32)
+    inverse = np.linalg.pinv((weighted @ rows.T).astype(complex), hermitian=True)
+    slope, amplitude, *_ = solution = inverse @ (weighted @ turning)
+    misfit = turning - solution.astype(np.complex64) @ rows
+    pulls_m = ((inverse[0] / amplitude).astype(np.complex64) @ weighted * misfit).imag.astype(float)
+    phasor = misfit + terms[1] * (amplitude + slope * spread_rad_m)
     return _Step(solution[1:], float((slope / amplitude).imag), pulls_m, phasor)
 
 
@@ -202,4 +204,11 @@ def fit_phase(event: Event, search_m: float = SEARCH_M, false_alarm_rate: float 
 
 def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     """The same fit to the fringes in the master's amplitude, which are there at delays under a chip."""
-    return _fit(event, lambda fringes: Interferogram.of_amplitude(event.master, fringes), search_m, FALSE_ALARM_RATE)
+    made: dict[int, Interferogram] = {}
+
+    def signal_for(fringes: float) -> Interferogram:
+        if (terms := leak_terms(fringes)) not in made:
+            made[terms] = Interferogram.of_amplitude(event.master, fringes)
+        return made[terms]
+
+    return _fit(event, signal_for, search_m, FALSE_ALARM_RATE)

@@ -25,6 +25,7 @@ from receiver.errors import InputError
 log = logging.getLogger(__name__)
 
 _ROUNDS = 2
+_RIDGE = 1e-9 * np.eye(4)
 _PIECE_S = 900.0
 _LEAST_PEAK = 5.0  # over the noise, where the height is known already
 _LEAST_AGREEMENT, _FEWEST_PHASES = 0.5, 12
@@ -57,7 +58,7 @@ def _misfit(arc: Arc, curve: Curve) -> _Misfit | None:
     columns = arc.without_trend(
         np.column_stack([wave.real, wave.imag, spread_rad_m * wave.real, spread_rad_m * wave.imag, arc.amplitude])
     )
-    solution = np.linalg.lstsq(columns[:, :4], columns[:, 4], rcond=None)[0]
+    solution = np.linalg.solve((products := columns[:, :4].T @ columns)[:, :4] + _RIDGE, products[:, 4])
     noise = np.sum((columns[:, 4] - columns[:, :4] @ solution) ** 2) / (len(wave) - 7)
     amplitude, slope = solution[0::2] - 1j * solution[1::2]
     if not (peak := len(wave) * abs(amplitude) ** 2 / (4 * noise + 1e-30)) > _LEAST_PEAK:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +53,7 @@ class Ephemeris:
 
     @cached_property
     def elements(self) -> Floats:
-        return np.array(astuple(self)[1:-3], float)
+        return np.array([getattr(self, each.name) for each in fields(self)[1:-3]], float)
 
     def position_m(self, gps_s: Floats) -> Floats:
         return satellite_state(self, gps_s)[0]

@@ -1,6 +1,5 @@
 """Signal strengths of other receivers, and gnssrefl's SNR files."""
 
-import io
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -63,7 +62,7 @@ def _table(path: Path) -> Floats:
     text = whole if whole and len(last.split()) < len(whole.rpartition("\n")[2].split()) else text
     try:
         table = (
-            np.loadtxt(io.StringIO(text), comments=("%", "#"), ndmin=2)
+            np.loadtxt(text.replace("%", "#").splitlines(), ndmin=2)
             if re.search(r"(?m)^\s*\d", text)
             else np.empty((0, 0))
         )
