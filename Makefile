@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP_FLAGS ?= --quiet --disable-pip-version-check
 NATIVE := setup.py pyproject.toml $(wildcard */*.pyx */src/*)
 
 .PHONY: install demo test lint sanitize wheel packages bench soak accuracy clean
@@ -47,11 +48,11 @@ $(BIN)/pip:
 
 .venv/.product: $(NATIVE) | $(BIN)/pip
 	@echo "Installing glintrx into .venv ..."
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip install $(PIP_FLAGS) --editable .
 	@$(BIN)/python -m compileall -q correlator_ext frontends receiver
 	@touch $@
 
 .venv/.test .venv/.lint: .venv/.%: pyproject.toml | .venv/.product
 	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $@.txt
+	$(BIN)/pip install $(PIP_FLAGS) --requirement $@.txt
 	@touch $@
