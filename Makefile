@@ -11,7 +11,7 @@ demo: .venv/.product
 	$(BIN)/glintrx demo
 
 test: .venv/.test
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist loadfile -m "not slow"
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -33,7 +33,8 @@ packages: .venv/.test
 bench: .venv/.product
 	$(BIN)/python -m tools.bench
 
-soak: .venv/.product
+soak: .venv/.test
+	$(BIN)/pytest -n auto -m slow
 	$(BIN)/python -m tools.soak
 
 accuracy: .venv/.product

@@ -249,6 +249,7 @@ def soapy_run(tmp_path_factory):
     return in_environment(SOAPY_SDR_PLUGIN_PATH=built(tmp_path_factory, "g++", "soapy_module.cpp", "-lSoapySDR").parent)
 
 
+@pytest.mark.slow
 def test_two_channels_of_a_soapy_radio(glintrx, signals, site, tmp_path, soapy_run):
     (tmp_path / "ci8").write_bytes(signals["ci8"])
     url = f"soapy:driver=standin,samples={tmp_path}/ci8,log={tmp_path}/log,channels=2,rate=4.092e6"

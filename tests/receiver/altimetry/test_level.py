@@ -115,6 +115,7 @@ def test_a_short_godhavn_campaign_shows_the_tide_and_the_ice(tmp_path):
         assert (each.coherent_share > 0.8) == (from_utc_text(each.time_utc) - 90 > START_GPS_S + 0.6 * 86400)
 
 
+@pytest.mark.slow
 def test_a_low_antenna_over_a_tide_by_amplitude_alone(glintrx, tmp_path):
     pier = Godhavn(mean_m=688, event_s=1200, freeze_day=-1, elevation_deg=10)
     pier.record(tmp_path / "records", 0.35)

@@ -72,6 +72,7 @@ def test_the_default_on_a_rough_sea(roughness_m, scatter_m, fewest):
     assert len(errors_m) >= fewest and np.sqrt(np.mean(np.square(errors_m))) < scatter_m
 
 
+@pytest.mark.slow
 def test_two_sigma_holds_nineteen_errors_in_twenty():
     within = []
     for seed in range(200):
@@ -82,6 +83,7 @@ def test_two_sigma_holds_nineteen_errors_in_twenty():
     assert len(within) >= 195 and 0.9 <= np.mean(within) <= 0.99
 
 
+@pytest.mark.slow
 def test_of_200_events_without_a_reflection_none_is_accepted():
     for seed in range(200):
         with pytest.raises(RefusedError, match=r"no coherent reflection|changes too little"):
@@ -142,6 +144,7 @@ def test_the_code_is_not_fooled_by_a_slope_at_the_water_s_distance():
         METHODS["code"](event, 30)
 
 
+@pytest.mark.slow
 def test_the_shortcut_agrees_with_the_receiver_where_the_reflection_disturbs_the_loops(tmp_path):
     scenario, prn = scenario_at("Königsstuhl", 70, samples=SampleSpec.of("ci8", 3e6))
     paths = through_the_receiver(scenario, prn, tmp_path).values()

@@ -19,6 +19,7 @@ def test_long_events_from_a_poor_guess(reflector_m, seconds, guess_error_m):
 
 
 @pytest.mark.parametrize(("reflector_m", "seconds", "cn0_dbhz"), [(820, 30, 45), (820, 30, 32), (118, 120, 42)])
+@pytest.mark.slow
 def test_sigma_describes_the_errors(reflector_m, seconds, cn0_dbhz):
     errors = []
     for seed in range(100):

@@ -139,6 +139,7 @@ def test_a_receiver_that_answers_on_a_serial_port(scenario, glintrx, tmp_path):
     assert result["checks"][-1]["measured"] == pytest.approx(2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_gnss_sdr_finds_the_position_in_our_signal(glintrx, tmp_path, monkeypatch):
     if not shutil.which("gnss-sdr"):
         unavailable("needs gnss-sdr (Debian: gnss-sdr)")

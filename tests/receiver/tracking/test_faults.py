@@ -75,6 +75,7 @@ def test_a_loss_before_the_first_fix_is_measured_too(signal, tmp_path):
     assert [gap.length_s for gap in summary.gaps] == [pytest.approx(3, abs=2e-6)]
 
 
+@pytest.mark.slow
 def test_with_too_few_satellites_for_a_jolt_the_message_shows_the_loss(tmp_path):
     scenario = replace(LONG, prns=[9, 12])
     summary = receive(scenario, warm(scenario), tmp_path, pieces(without(b"".join(simulate(scenario)), 14.3, 0.02)))
@@ -92,6 +93,7 @@ def test_a_phase_step_of_the_crystal_is_no_gap(tmp_path):
     assert (summary.gaps, len(summary.records)) == ((), 4)
 
 
+@pytest.mark.slow
 def test_a_master_that_was_caught_on_its_reflection_starts_again(tmp_path, monkeypatch):
     rays_from = signal_module.rays_from
 
@@ -161,6 +163,7 @@ def test_after_a_short_fade_the_phase_is_flagged_until_polarity_is_known(tmp_pat
     assert records[12].sidecar.unsure_phase == []
 
 
+@pytest.mark.slow
 def test_lock_holds_as_a_signal_sinks_to_30_dbhz(tmp_path):
     scenario, history = replace(DRY, cn0_dbhz=lambda prn, seconds: np.maximum(44 - 2 * seconds, 30), duration_s=40), []
     summary = receive(scenario, warm(scenario), tmp_path, watch=history.append)
@@ -168,6 +171,7 @@ def test_lock_holds_as_a_signal_sinks_to_30_dbhz(tmp_path):
     assert summary.fixes >= 37
 
 
+@pytest.mark.slow
 def test_many_losses_leave_memory_flat_and_acquisition_working(tmp_path):
     blinking = lambda prn, seconds: np.where(seconds % 3 < 1.4, 46, -99)  # noqa: E731
     scenario = replace(DRY, cn0_dbhz=blinking, duration_s=31.3, samples=SampleSpec.of("cu8", 2.048e6))

@@ -69,6 +69,7 @@ def test_tracking_reads_the_listed_bits(shared_data):
         assert bits == expected["bits_up_to_polarity"]
 
 
+@pytest.mark.slow
 def test_l2c_is_found_and_its_pilot_tracked(shared_data, glintrx):
     name, options = "pocketsdr_L2_4MHz_iq_i8.bin", "--format ci8 --rate 4e6 --invert --signal l2c --json"
     path, expected = shared_data / "recordings" / name, listed(shared_data, name)["satellites"]
@@ -140,6 +141,7 @@ def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx, monkeypatch):
         ("pocketsdr_L1_12MHz_real_i8.bin", "ri8 --rate 10e6 --if 2e6", "try --format ri8 --rate 12000000 --if 3000000"),
     ],
 )
+@pytest.mark.slow
 def test_any_wrong_rate_or_if_is_named_and_the_picture_still_drawn(
     shared_data, glintrx, tmp_path, name, declared, advice
 ):
