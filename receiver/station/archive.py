@@ -19,6 +19,7 @@ from receiver.tracking.storage import Storage
 log = logging.getLogger(__name__)
 
 _SYNC_S, _COUNT_S, _RETRY_S = 0.2, 30.0, 3.0
+_WARN_AGAIN_S = 60.0
 _RESERVE_BYTES = 16 << 20  # so that what is open can still be closed
 _RECENT_RECORDS = 1000
 _OURS = re.compile(
@@ -74,7 +75,7 @@ class Archive(Storage):
 
     def failed(self, error: OSError | InputError) -> None:
         problem = f"Cannot write to {self.folder}: {getattr(error, 'strerror', None) or error}".rstrip(".")
-        if problem != self._failure[0] or time.monotonic() > self._failure[1] + 20 * _RETRY_S:
+        if problem != self._failure[0] or time.monotonic() > self._failure[1] + _WARN_AGAIN_S:
             log.warning("%s. Recording is tried again every few seconds.", problem)
         self._failure = problem, time.monotonic()
 
