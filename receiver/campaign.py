@@ -17,6 +17,7 @@ from receiver import __version__
 from receiver.errors import InputError
 from receiver.extras import need
 from receiver.files import locked
+from receiver.logs import logging_to
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +46,8 @@ def _remotely(version: str, folder: str, function: Callable[..., _T], arguments:
     if version != __version__ or not Path(folder).is_dir():
         raise InputError(f"Every worker needs glintrx {version}, and must see the same files in {folder}.")
     os.chdir(folder)
-    listener, loggers = _Listener(), [logging.getLogger(name) for name in ("receiver", "frontends")]
-    for logger in loggers:
-        logger.setLevel(logging.INFO)
-        logger.addHandler(listener)
-    try:
+    with logging_to(listener := _Listener(), logging.INFO):
         return function(*arguments), listener.said
-    finally:
-        for logger in loggers:
-            logger.removeHandler(listener)
 
 
 class _Journal:

@@ -21,6 +21,10 @@ _MOST_NEIGHBOURS = 20
 _DESCRIBING = (sigmf_files.META, *ion.SUFFIXES, ".tag")
 
 
+def _without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
 def _by_itself(path: Path, plain: Path) -> Description | None:
     """`plain` is the path without .gz."""
     suffix = plain.suffix.lower()
@@ -69,7 +73,7 @@ def _by_a_neighbour(path: Path, plain: Path) -> Description | None:
 
 def describe(path: Path, options: SourceOptions) -> Description:
     """A file beside it counts only if the options do not say enough."""
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    plain = _without_gz(path)
     is_told = options.format and (options.rate_hz or format_named(options.format).name in IMPLIED)
     if (
         str(path) != "-"
@@ -129,7 +133,7 @@ def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
 
 def descriptions_of(path: Path) -> list[Path]:
     """The files of its own name that may say how it is stored."""
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    plain = _without_gz(path)
     names = (f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _DESCRIBING)
     return [each for name in names if (each := path.parent / name).is_file()]
 

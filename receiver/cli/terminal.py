@@ -6,9 +6,11 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
+
+from receiver.logs import logging_to
 
 Progress = Callable[[str, float | None], None]
 
@@ -24,17 +26,8 @@ class _Handler(logging.Handler):
         print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
 
 
-@contextmanager
-def logging_to_stderr(quiet: bool) -> Iterator[None]:
-    handler, loggers = _Handler(), [logging.getLogger(name) for name in ("receiver", "frontends")]
-    for logger in loggers:
-        logger.setLevel(logging.WARNING if quiet else logging.INFO)
-        logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeHandler(handler)
+def logging_to_stderr(quiet: bool) -> AbstractContextManager[None]:
+    return logging_to(_Handler(), logging.WARNING if quiet else logging.INFO)
 
 
 @contextmanager
