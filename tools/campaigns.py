@@ -50,8 +50,8 @@ class Lake:
             chosen = np.array(sorted(found))[np.unique(np.linspace(0, len(found) - 1, self.events_a_day).astype(int))]
             yield from ((prn, start_s) for start_s, prn in chosen.tolist() if start_s < START_GPS_S + 86400 * days)
 
-    def write(self, folder: Path, prn: int, start_gps_s: int) -> Path:
-        scenario = Scenario(
+    def scenario(self, prn: int, start_gps_s: int) -> Scenario:
+        return Scenario(
             start_gps_s=start_gps_s,
             duration_s=self.event_s,
             antenna=self.antenna,
@@ -61,6 +61,9 @@ class Lake:
             roughness_m=self.roughness_m(start_gps_s),
             seed=start_gps_s + prn,
         )
+
+    def write(self, folder: Path, prn: int, start_gps_s: int) -> Path:
+        scenario = self.scenario(prn, start_gps_s)
         return write_event(folder, simulate_event(scenario, prn, self.mean_m - 1), scenario.constellation[0])
 
     def record(self, folder: Path, days: float) -> list[Path]:

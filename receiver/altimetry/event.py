@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from receiver.altimetry.interferogram import Interferogram, leak_terms
+from receiver.altimetry.interferogram import Interferogram, bin_means, leak_terms
 from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflection, wind_up_m
@@ -35,6 +35,11 @@ class Fringes:
     def at(self, surface_height_m: float) -> "Fringes":
         phase_rad = self.phase_rad + self.rate_rad_m * (surface_height_m - self.surface_height_m)
         return Fringes(surface_height_m, phase_rad, self.rate_rad_m)
+
+    def in_bins(self, size: int) -> "Fringes":
+        if size == 1:
+            return self
+        return Fringes(self.surface_height_m, bin_means(self.phase_rad, size), bin_means(self.rate_rad_m, size))
 
     @property
     def count(self) -> float:

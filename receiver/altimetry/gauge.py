@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.altimetry.level import Level
-from receiver.arrays import Floats
+from receiver.arrays import Floats, Integers
 from receiver.errors import InputError
 from receiver.geometry.tide import Tide
 from receiver.gnss.gpstime import leap_seconds, utc_text
@@ -14,6 +14,7 @@ _LONGEST_HOLE_S = 3700.0
 _SHORTEST_H = 26
 _MOST_SAMPLES = 5000
 _COARSEST_S = 3600.0
+_WEATHER_M = 0.05  # what any sea does beside its tide, so that no level counts as better than that
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,21 @@ class Tides:
     days: float
 
 
-def _thinned(series: Tide) -> tuple[Floats, Floats]:
+def _thinned(series: Tide, is_weighted: bool = False) -> tuple[Floats, Floats]:
     """In seconds of UTC. Readings are left out, not averaged, so that no amplitude shrinks."""
     step_s = min(float(np.ptp(series.gps_s)) / _MOST_SAMPLES, _COARSEST_S)
     utc_s = series.gps_s - [leap_seconds(each) for each in series.gps_s.tolist()]
     kept = np.unique(utc_s // step_s, return_index=True)[1]
+    if is_weighted and series.sigma_m is not None:
+        kept = kept[_by_precision(series.sigma_m[kept])]
     return utc_s[kept], series.level_m[kept]
+
+
+def _by_precision(sigma_m: Floats) -> Integers:
+    """UTide takes no weights, so these levels are kept: all of the best quarter, and fewer of the rest."""
+    variances_m2 = sigma_m**2 + _WEATHER_M**2
+    weights = np.minimum(np.percentile(variances_m2, 25) / variances_m2, 1)
+    return np.unique(np.cumsum(weights) // 1, return_index=True)[1]
 
 
 def find_tides(series: Tide, lat_deg: float = 45.0) -> Tides:
@@ -81,6 +91,7 @@ def find_tides(series: Tide, lat_deg: float = 45.0) -> Tides:
         raise InputError(
             f"Tides need {_SHORTEST_H} hours or more, with a level every 3 hours, and {series.name} has less."
         )
+    utc_s, level_m = _thinned(series, is_weighted=True)
     days = utc_s / 86400
     how = {"lat": lat_deg or 5.0, "epoch": "1980-01-06", "trend": False, "verbose": False}
     with np.errstate(all="ignore"):

@@ -1,8 +1,8 @@
 """The reflection's phasor, relative to the direct signal's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,13 @@ def leak_terms(fringes: float) -> int:
     return int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
 
 
-@lru_cache(1)
+def bin_means(values: NDArray[Any], size: int) -> NDArray[Any]:
+    """The last bin may be short."""
+    starts = np.arange(0, len(values), size)
+    return np.add.reduceat(values, starts) / np.minimum(size, len(values) - starts)
+
+
+@lru_cache(2)
 def _slow_terms(blocks: int, count: int) -> Floats:
     return np.asarray(np.polynomial.legendre.legvander(np.linspace(-1, 1, blocks), count - 1), float)
 
@@ -38,6 +44,7 @@ class Interferogram:
     slow_terms: Floats  # [block, term], in which the leak is fitted
     master_noise: float  # the variance of a sum over its power
     is_real: bool = False
+    _binned: dict[int, Self] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, master: Complexes, slave: Complexes, fringes: float) -> Self:
@@ -53,14 +60,16 @@ class Interferogram:
     def of_amplitude(cls, master: Complexes, fringes: float) -> Self:
         """The master's amplitude alone, |1 + r q|. As r nears 1 this keeps its fringes, while the ratio loses them."""
         size = abs(master)
-        both = cls.of(master, master, fringes)
-        return cls(
-            size / max(size.sum() / max(np.count_nonzero(size), 1), 1) + 0j,
-            1.0 * (size > 0),
-            both.slow_terms,
-            both.master_noise,
-            True,
-        )
+        usual = max(size.sum() / max(np.count_nonzero(size), 1), 1)
+        return cls(size / usual + 0j, 1.0 * (size > 0), _slow_terms(len(master), leak_terms(fringes)), 0.0, True)
+
+    def in_bins(self, size: int) -> Self:
+        if size > 1 and size not in self._binned:
+            weights = bin_means(self.weights, size)
+            ratio = bin_means(self.weights * self.ratio, size) / np.maximum(weights, 1e-30)
+            terms = _slow_terms(len(ratio), self.slow_terms.shape[1])
+            self._binned[size] = type(self)(ratio, weights, terms, self.master_noise / size, self.is_real)
+        return self._binned.get(size, self)
 
     def imaginary_part(self) -> Self:
         """Half the signal, but nothing that the DLL does."""

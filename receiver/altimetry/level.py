@@ -9,7 +9,7 @@ from receiver.altimetry.measurement import Outcome
 from receiver.altimetry.readings import Readings
 from receiver.altimetry.results import EventHeight
 from receiver.altimetry.smoothing import KNOT_S, Curve, fit_curve
-from receiver.arrays import Floats
+from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_utc_text, leap_seconds, utc_text
@@ -18,6 +18,8 @@ _BEYOND_S = 180.0  # a row may be so far from the first or last data
 _ALARM_SIGMAS = 4.0
 _MOST_ROWS = 5_000_000
 OUTLIER = "an outlier from the level that the other events give"
+UNCONFIRMED = "a weak peak that no other event bears out"
+_SURE_PEAK_DB = 14.5  # on rough water the fit accepts lower ones, of which a few are chance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +102,10 @@ def no_level(events: Iterable[EventHeight]) -> InputError:
     return InputError(f"None of the {len(reasons)} events gives a height. The usual reason: {usual.rstrip('.')}.")
 
 
+def _are_weak(peaks_db: Iterable[float | str | None]) -> Flags:
+    return np.array([float(each or _SURE_PEAK_DB) < _SURE_PEAK_DB for each in peaks_db])
+
+
 def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings) -> Level:
     events = [each.result for each in outcomes]
     if not (places := [place for place, each in enumerate(events) if each.accepted]):
@@ -111,14 +117,14 @@ def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings) -> Lev
             for each, event in used
         ]
     )
-    curve = fit_curve(readings)
-    for place in np.array(places)[~curve.kept]:
-        events[place] = replace(events[place], accepted=False, reason=OUTLIER)
+    curve = fit_curve(readings, _are_weak(event.peak_to_noise_db for _, event in used))
+    for place, is_credible in zip(np.array(places)[~curve.kept], curve.credible[~curve.kept], strict=True):
+        events[place] = replace(events[place], accepted=False, reason=OUTLIER if is_credible else UNCONFIRMED)
     shared_m = float(np.median([event.model_sigma_m or 0 for _, event in used]))
     return replace(series_of(curve, readings, settings), events=tuple(events), mean_sigma_m=shared_m)
 
 
-def level_of_rows(rows: Iterable[Mapping[str, str]], settings: LevelSettings) -> Level:
+def level_of_rows(rows: Sequence[Mapping[str, str]], settings: LevelSettings) -> Level:
     """From the accepted rows of a heights.csv."""
     found = []
     for row in rows:
@@ -133,4 +139,5 @@ def level_of_rows(rows: Iterable[Mapping[str, str]], settings: LevelSettings) ->
                 row["method"],
             )
         )
-    return series_of(fit_curve(readings := Readings.of(found)), readings, settings)
+    readings = Readings.of(found)
+    return series_of(fit_curve(readings, _are_weak(row.get("peak_to_noise_db") for row in rows)), readings, settings)

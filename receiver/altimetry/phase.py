@@ -38,6 +38,7 @@ ROUGH_FALSE_ALARM_RATE = 3e-3
 # The fringe itself, and the overtones that it has at short delays.
 _ORDERS, _REAL_ORDERS = np.array([1, 2, 3, 4]), np.array([1, -1, 2, -2, 3, -3])
 
+_WIDEST_BIN_RAD, _FEWEST_BINS = 0.3, 4000
 _STRONGEST_RIVAL = 0.5
 _DLL_REACH_CHIPS = 1.3
 _SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise
@@ -92,15 +93,18 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
 
 @dataclass(frozen=True)
 class _Step:
-    amplitudes: Complexes  # of the fringe and its overtones
+    amplitudes: Complexes  # of the fringe and its overtones, at the corrected height
     correction_m: float
     pulls_m: Floats  # what each block's misfit adds to the height
     phasor: Complexes  # the ratio without leak and overtones
 
 
-def _fit_at(signal: Interferogram, fringes: Fringes, shape: Floats, weights: Floats, amplitudes: Complexes) -> _Step:
+def _fit_at(
+    signal: Interferogram, fringes: Fringes, shape: Floats, weights: Floats, amplitudes: Complexes, limit_m: float
+) -> _Step:
     """One Gauss-Newton step, from the amplitudes of the step before. `shape` is how the amplitude varies."""
-    spread_rad_m = fringes.rate_rad_m - np.average(fringes.rate_rad_m, weights=weights * shape**2)
+    mean_rad_m = np.average(fringes.rate_rad_m, weights=weights * shape**2)
+    spread_rad_m = fringes.rate_rad_m - mean_rad_m
     orders = (_REAL_ORDERS if signal.is_real else _ORDERS)[: len(amplitudes)]
     # Single precision is ample, since what is large and steady has been taken out of the signal already.
     wave, turning = fringes.wave.astype(np.complex64), signal.turning.astype(np.complex64)
@@ -116,7 +120,8 @@ def _fit_at(signal: Interferogram, fringes: Fringes, shape: Floats, weights: Flo
     misfit = turning - solution.astype(np.complex64) @ rows
     pulls_m = ((inverse[0] / amplitude).astype(np.complex64) @ weighted * misfit).imag.astype(float)
     phasor = misfit + terms[1] * (amplitude + slope * spread_rad_m)
-    return _Step(solution[1:], float((slope / amplitude).imag), pulls_m, phasor)
+    correction_m = float(np.clip((slope / amplitude).imag, -limit_m, limit_m))
+    return _Step(solution[1:] * np.exp(-1j * orders * mean_rad_m * correction_m), correction_m, pulls_m, phasor)
 
 
 def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
@@ -135,11 +140,11 @@ def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -
     shape, weights, is_strong = peak.window, signal.weights, peak.power > _SHOWS_ITS_SHAPE
     orders = len(_REAL_ORDERS) if signal.is_real else len(_ORDERS) if is_strong and signal.overlap.max() > 0.02 else 1
     amplitudes = np.eye(orders, dtype=complex)[0]
-    amplitudes[1:2] = signal.is_real
+    if signal.is_real:  # the step depends on where the fringe stands against its mirror image
+        amplitudes[1] = np.exp(-2j * np.angle((weights * shape * signal.turning) @ fringes.wave.conj()))
     for number in range(4):
-        step = _fit_at(signal, fringes, shape, weights, amplitudes)
-        amplitudes, limit_m = step.amplitudes, peak.cell_m / 4
-        fringes = fringes.at(fringes.surface_height_m + float(np.clip(step.correction_m, -limit_m, limit_m)))
+        step = _fit_at(signal, fringes, shape, weights, amplitudes, peak.cell_m / 4)
+        amplitudes, fringes = step.amplitudes, fringes.at(fringes.surface_height_m + step.correction_m)
         residual = step.phasor * fringes.wave.conj()
         if number == 0 and is_strong:
             measured, noise = local_state(residual, signal.weights, fringes.count)
@@ -173,19 +178,44 @@ def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -
     )
 
 
+def _bin_size(guess: Fringes, search_m: float) -> int:
+    """Slow fringes are fitted to the means of so many blocks."""
+    step_rad = abs(np.diff(guess.phase_rad)).max() + 2 * max(search_m, 100) * abs(np.diff(guess.rate_rad_m)).max()
+    return max(1, min(int(_WIDEST_BIN_RAD / max(step_rad, 1e-9)), len(guess.phase_rad) // _FEWEST_BINS))
+
+
+def _for_each_block(fit: PhaseFit, size: int, signal: Interferogram, fringes: Fringes) -> PhaseFit:
+    """What a fit to bins took out is slow, so what it left of each block keeps its waves."""
+    if size == 1:
+        return fit
+    taken_out, influence = (
+        np.repeat(each, size)[: len(signal.ratio)]
+        for each in (signal.in_bins(size).ratio - fit.phasor, fit.influence_m_rad / size)
+    )
+    phasor = (signal.ratio - taken_out) * (signal.weights > 0)
+    residual = (
+        phasor * fringes.wave.conj() * np.exp(1j * np.angle((fit.residual * fit.fringes.wave) @ fit.phasor.conj()))
+    )
+    return replace(
+        fit, influence_m_rad=influence, phasor=phasor, residual=residual, weights=signal.weights, fringes=fringes
+    )
+
+
 def _fit(
     event: Event, signal_for: Callable[[float], Interferogram], search_m: float, false_alarm_rate: float
 ) -> PhaseFit:
     guess = checked_fringes(event, search_m)
+    size = _bin_size(guess, search_m)
     try:
-        peak = _find_peak(event, signal_for(guess.count), guess, search_m, false_alarm_rate)
+        peak = _find_peak(event, signal_for(guess.count).in_bins(size), guess.in_bins(size), search_m, false_alarm_rate)
     except RefusedError as refusal:
         raise (refusal if guess.count >= FEWEST_FRINGES else too_few_fringes(guess)) from None
     fringes = event.fringes(guess.surface_height_m + peak.offset_m)
-    fit = _refine(event, signal := signal_for(fringes.count), peak, fringes)
+    signal = signal_for(fringes.count)
+    fit = _refine(event, signal.in_bins(size), peak, fringes.in_bins(size))
     if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
-        clean = _refine(event, signal.imaginary_part(), peak, fit.fringes)
-        fit = fit.with_height_of(clean)
+        fit = fit.with_height_of(_refine(event, signal.in_bins(size).imaginary_part(), peak, fit.fringes))
+    fit = _for_each_block(fit, size, signal, fringes.at(fit.surface_height_m))
     if fit.fringes.count < FEWEST_FRINGES or (fit.coherence < LEAST_COHERENCE and guess.count < FEWEST_FRINGES):
         raise too_few_fringes(min(guess, fit.fringes, key=lambda each: each.count))
     if fit.coherence < LEAST_COHERENCE:

@@ -44,4 +44,8 @@ class Readings:
 
 def moments_of(since_s: Floats, shares: Floats) -> list[float]:
     """Of a reading that is the sum of these shares of the level, at these times since its middle."""
-    return [float(shares @ since_s**order / factorial) for order, factorial in enumerate((1, 1, 2, 6))]
+    squares_s2 = since_s * since_s
+    return [
+        float(each)
+        for each in (shares.sum(), shares @ since_s, shares @ squares_s2 / 2, shares * since_s @ squares_s2 / 6)
+    ]

@@ -1,9 +1,10 @@
 """A smooth curve through readings, each of which is a weighted sum of the curve's values.
 
-The curve is a cubic spline whose differences are taken to be random. Their order and size, and what each kind of
+The curve is a cubic spline whose differences are taken to be random. Their kind and size, and what each kind of
 reading scatters beyond its own sigma, are those that make the readings likeliest. So nothing is set by hand.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,14 @@ KNOT_S = 900.0
 _MARGIN_S = 2 * KNOT_S
 _APART_S = 2 * 86400  # beyond such a gap the curve begins anew
 _NARROWEST_BAND = 8
-_FIRST_SIGMAS_M = (1e3, 0.3, 0.05)  # of the curve, and of its first and second differences, where it begins
+# A difference is given by its polynomial's roots, which are the motions that it lets pass freely.
+_HALF_DAILY, _DAILY = np.exp(2j * np.pi * KNOT_S / 3600 / np.array([[12.42, -12.42], [24.4, -24.4]]))
+_KINDS_OF_DIFFERENCE = (1,), (1, 1), (1, *_HALF_DAILY), (*_HALF_DAILY, *_DAILY)
+_FIRST_SIGMAS_M = (1e3, 0.3, 0.05, 0.01)  # of the curve and of its plain differences, where it begins
 _USUAL_M, _USUAL_SPREAD = 0.005, 5.0  # of a log-normal prior on each variance, which matters with very few readings
 _ORDER_COST = 4.0  # so that a trend must stand out by two sigma before a few readings are taken to show one
 _OUTLIER_SIGMAS, _ROUNDS, _SHORTEST_RUN = 3.5, 8, 3
+_CHECKED_SIGMAS = 2.0
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
@@ -44,12 +49,13 @@ class _Spline:
         )
         return (self._firsts[part] + whole[:, :1]).ravel(), factors
 
-    def differences(self, order: int) -> tuple[Any, Floats, Floats]:
+    def differences(self, roots: Sequence[complex]) -> tuple[Any, Floats, Floats]:
         """A row for each coefficient, and its variance if that is known."""
-        places = np.arange(self.count)
+        places, order = np.arange(self.count), len(roots)
         orders = np.minimum(places - np.repeat(self._firsts[:-1], self._knots + 3), order)
-        stencils = np.array([np.r_[np.poly(np.ones(each)), np.zeros(self.width - each - 1)] for each in range(4)])
-        return places - orders, stencils[orders], np.array([*_FIRST_SIGMAS_M[:order], 0])[orders] ** 2
+        stencils = [*(np.atleast_1d(np.poly(np.ones(each))) for each in range(order)), np.poly(roots).real]
+        rows = np.array([np.pad(each, (0, self.width - len(each))) for each in stencils])
+        return places - orders, rows[orders], np.array([*_FIRST_SIGMAS_M[:order], 0])[orders] ** 2
 
     def matrices(self, firsts: Any, factors: Floats) -> tuple[Any, Any]:
         """The rows as a matrix, and their outer products as one of the lower band's entries."""
@@ -98,6 +104,7 @@ class Curve:
     coefficients_m: Floats
     covariance_m2: Floats
     kept: Flags  # for each reading
+    credible: Flags  # sure by itself, or within the others' reach
     scatter_m: dict[str, float]  # for each kind, beyond the readings' sigmas
 
     def sums(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -115,17 +122,17 @@ class Curve:
 class _Fit:
     """The differences are further readings, of value 0 and of a kind of their own."""
 
-    def __init__(self, readings: Readings, spline: _Spline, order: int) -> None:
+    def __init__(self, readings: Readings, spline: _Spline, roots: Sequence[complex]) -> None:
         self._spline, self._count, self.mean_m = spline, len(readings.value_m), float(np.median(readings.value_m))
-        self._order = order
-        *prior, known = spline.differences(order)
+        self._order = len(roots)
+        *prior, known = spline.differences(roots)
         rows = zip(spline.rows(readings.nodes_gps_s, readings.weights), prior, strict=True)
         self._design, self._squares = spline.matrices(*map(np.concatenate, rows))
         self._values = np.r_[readings.value_m - self.mean_m * readings.weights.sum(axis=1), np.zeros(spline.count)]
         self._known = np.r_[np.maximum(readings.sigma_m, 1e-4) ** 2, known]
         self.kinds, kinds = np.unique(readings.kind, return_inverse=True)
         self._kinds = np.r_[kinds, len(self.kinds) + (known > 0)]
-        self.logs = np.full(len(self.kinds) + 1, 2 * np.log(_USUAL_M * 4))
+        self.logs = 2 * np.log(4 * _USUAL_M / np.r_[np.ones(len(self.kinds)), 4 ** (self._order - 1)])
         self.kept = np.ones(self._count, bool)
 
     def _cost(self, logs: Floats) -> tuple[float, Floats]:
@@ -148,7 +155,10 @@ class _Fit:
         cost = (
             np.log(variances) @ is_used + 2 * np.log(factor[0]).sum() + weights @ self._misfits**2 + unusual @ unusual
         )
-        slopes = extra * weights * (1 - weights * (self._fitted + self._misfits**2))
+        # The leverages add up to the number of coefficients. Those of the differences would be lost in rounding.
+        leverages, are_differences = weights * self._fitted, self._kinds == len(logs) - 1
+        leverages[are_differences] = (self._spline.count - leverages[~are_differences].sum()) / are_differences.sum()
+        slopes = extra * weights * (1 - leverages - weights * self._misfits**2)
         return cost, np.bincount(self._kinds, slopes)[: len(logs)] + 2 * unusual / _USUAL_SPREAD
 
     def tune(self) -> float:
@@ -164,6 +174,11 @@ class _Fit:
         """How far each reading is from what the others predict, in sigmas."""
         misfits, variances, fitted = (each[: self._count] for each in (self._misfits, self._variances, self._fitted))
         return misfits / np.sqrt(np.maximum(variances + np.where(self.kept, -fitted, fitted), 1e-6 * variances))
+
+    def are_checked(self) -> Flags:
+        """Whether the others predict a reading about as well as it is measured."""
+        variances, fitted = self._variances[: self._count], self._fitted[: self._count]
+        return fitted * (1 + _CHECKED_SIGMAS**2 * self.kept) < _CHECKED_SIGMAS**2 * variances
 
 
 def _plausible(surprises: Floats, kept: Flags, readings: Readings) -> Flags:
@@ -183,20 +198,26 @@ def _plausible(surprises: Floats, kept: Flags, readings: Readings) -> Flags:
     return plausible
 
 
-def fit_curve(readings: Readings) -> Curve:
-    spline = _Spline(readings)
-    fits, kept = [_Fit(readings, spline, order) for order in (1, 2, 3)], np.ones(len(readings.value_m), bool)
+def fit_curve(readings: Readings, doubtful: Flags | None = None) -> Curve:
+    """A doubtful reading is kept only where others bear it out, unless there is nothing else."""
+    spline, everything = _Spline(readings), np.ones(len(readings.value_m), bool)
+    sure = everything if doubtful is None else ~doubtful
+    fits, kept = (
+        [_Fit(readings, spline, roots) for roots in _KINDS_OF_DIFFERENCE],
+        sure if sure.mean() > 0.5 else everything,
+    )
     for _ in range(2):  # outliers may have misled the first choice
         for each in fits:
             each.kept = kept
         fit = min(fits, key=_Fit.tune)
         for _ in range(_ROUNDS):
-            kept = _plausible(fit.surprises(), fit.kept, readings)
-            if np.array_equal(kept, fit.kept) or 2 * kept.sum() <= len(kept):
+            plausible = _plausible(fit.surprises(), fit.kept, readings)
+            kept = (plausible if plausible.mean() > 0.5 else fit.kept) & (sure | fit.are_checked())
+            if np.array_equal(kept, fit.kept) or not kept.any():
                 break
             fit.kept = kept
             fit.tune()
-        if (kept := fit.kept).all():
+        if (kept := fit.kept).all() and sure.all():
             break
     scatter_m = dict(zip(fit.kinds.tolist(), np.exp(fit.logs[:-1] / 2).tolist(), strict=True))
-    return Curve(spline, fit.mean_m, fit.coefficients_m, fit.covariance_m2, kept, scatter_m)
+    return Curve(spline, fit.mean_m, fit.coefficients_m, fit.covariance_m2, kept, sure | fit.are_checked(), scatter_m)

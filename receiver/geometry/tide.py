@@ -16,6 +16,7 @@ _NAMES = {
     "time": ("time", "date time", "datetime", "timestamp", "utc"),
     "date": ("date", "day"),
     "level": ("level", "water level", "sea level", "height", "surface height", "tide", "prediction", "stage", "value"),
+    "sigma": ("sigma m",),
 }
 _UNITS_M = {"cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 
@@ -26,6 +27,7 @@ class Tide:
     gps_s: Floats
     level_m: Floats  # about its mean, so that the gauge's datum does not matter
     mean_m: float = 0.0
+    sigma_m: Floats | None = None  # of our own series
 
     def check_covers(self, first_gps_s: float, last_gps_s: float) -> None:
         within = self.gps_s[(self.gps_s > first_gps_s) & (self.gps_s < last_gps_s)]
@@ -42,7 +44,7 @@ class Tide:
 def read_tide(path: PathLike) -> Tide:
     """CSV with a time in UTC and a level, in metres unless its heading says cm, mm or ft."""
     columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES)
-    if "level" not in columns:
+    if "level" not in columns or not {"time", "date"} & set(columns):
         raise InputError(
             f"{path} needs a header that names a time and a level, such as time,level_m, and rows beneath it."
         )
@@ -53,4 +55,5 @@ def read_tide(path: PathLike) -> Tide:
         raise InputError(f"{path} holds fewer than two levels.")
     gps_s, first = np.unique(gps_s[present], return_index=True)
     mean_m = float((level_m := level_m[present][first]).mean())
-    return Tide(str(path), gps_s, level_m - mean_m, mean_m)
+    sigma_m = np.nan_to_num(columns["sigma"].numbers()[present][first]) if "sigma" in columns else None
+    return Tide(str(path), gps_s, level_m - mean_m, mean_m, sigma_m)

@@ -16,6 +16,8 @@ def _without_doubles(blocks: Records, places: Integers) -> Integers:
     """Blocks that repeat another of their TIC. Sums without noise all look alike, and are left alone."""
     columns = [blocks[name][places].astype(np.int64) for name in ("tic_count", "ip", "qp", "id", "qd")]
     digest = (columns[0] << 32) + (columns[1] + 65_599 * columns[2] + 8191 * columns[3] + 131 * columns[4]) % (1 << 32)
+    if np.diff(np.sort(digest)).all():
+        return places
     _, which, counts = np.unique(digest, return_inverse=True, return_counts=True)
     kept = counts[which] == 1
     alike = np.flatnonzero(~kept)

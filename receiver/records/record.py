@@ -16,7 +16,8 @@ from receiver.records.sidecar import Sidecar
 def prompt_sums(blocks: Records) -> Complexes:
     """As the master's oscillator would have left them: any carrier offset is taken out."""
     cycles = blocks["car_phs_res_fix"] % CARRIER_UNITS_PER_CYCLE / CARRIER_UNITS_PER_CYCLE
-    return (blocks["ip"] + 1j * blocks["qp"]) * np.exp(2j * np.pi * cycles)
+    sums = blocks["ip"] + 1j * blocks["qp"]
+    return sums * np.exp(2j * np.pi * cycles) if cycles.any() else sums
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,17 @@ import pytest
 import xarray
 
 from receiver.altimetry import LevelSettings, water_level
+from receiver.altimetry.gauge import find_tides
 from receiver.altimetry.level import series_of
 from receiver.altimetry.readings import Readings
 from receiver.altimetry.smoothing import _inverse_band, fit_curve
-from receiver.gnss.gpstime import from_utc_text
+from receiver.geometry.tide import read_tide
+from receiver.gnss.gpstime import from_utc_text, utc_text
 from receiver.station.summing import sum_up
 from tools.campaigns import START_GPS_S, Godhavn, Lake, Merzbacher
 
 
-def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, **settings):
+def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, doubtful=None, **settings):
     """Events that see the level half an hour early or late, as rising and setting satellites do."""
     random, gps_s = np.random.default_rng(seed), START_GPS_S + 3600 * np.asarray(hours, float)
     lags_s = random.choice([-1800, 1800], len(gps_s))
@@ -31,7 +33,7 @@ def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, **settings):
             for at, lag, value in zip(gps_s, lags_s, values_m, strict=True)
         ]
     )
-    curve = fit_curve(readings)
+    curve = fit_curve(readings, doubtful)
     found = series_of(curve, readings, LevelSettings(**settings))
     return found, found.surface_height_m - level_m(found.gps_s), curve
 
@@ -127,3 +129,31 @@ def test_a_low_antenna_over_a_tide_by_amplitude_alone(glintrx, tmp_path):
     assert (
         np.std([float(row["surface_height_m"]) - pier.level_m(from_utc_text(row["time_utc"])) for row in rows]) < 0.03
     )
+
+
+def test_a_weak_peak_counts_only_where_others_bear_it_out():
+    hours = np.r_[0:24:0.5, 40, 60:84:0.5]
+    weak = np.isin(np.arange(len(hours)), [10, 48, 70])
+    found, errors_m, curve = series(lambda gps_s: np.sin(gps_s / 3000), hours, 0.1, spoil={48: 1}, doubtful=weak)
+    assert np.flatnonzero(~curve.kept).tolist() == np.flatnonzero(~curve.credible).tolist() == [48]
+    assert errors_m.std() < 0.3
+    assert len(found.gaps) == 1
+    assert series(Lake().level_m, [1], doubtful=np.array([True]))[2].kept.all()
+
+
+def test_a_noisy_tide_keeps_its_range():
+    found, errors_m, _ = series(Godhavn().level_m, np.r_[0:480:0.7], 0.3)
+    tide_m = Godhavn().level_m(found.gps_s) - Godhavn().mean_m
+    assert abs(errors_m @ tide_m / (tide_m @ tide_m)) < 0.04
+    assert errors_m.std() < 0.1
+
+
+def test_tides_go_by_the_precise_rows(tmp_path):
+    gps_s, random = START_GPS_S + np.arange(0, 30 * 86400, 1800), np.random.default_rng(0)
+    sigma_m = np.where(gps_s < START_GPS_S + 12 * 86400, 1, 0.01)
+    level_m = Godhavn().level_m(gps_s) + sigma_m * np.repeat(random.standard_normal(len(gps_s) // 6), 6)
+    rows = (f"{utc_text(at)},{level},{sigma}\n" for at, level, sigma in zip(gps_s, level_m, sigma_m, strict=True))
+    (path := tmp_path / "level.csv").write_text("time_utc,surface_height_m,sigma_m\n" + "".join(rows))
+    found = find_tides(read_tide(path), 69)
+    assert found.residual_std_m < 0.1
+    assert (found.constituents[0].name, found.constituents[0].amplitude_m) == ("M2", pytest.approx(0.6, abs=0.02))

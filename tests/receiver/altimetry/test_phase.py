@@ -6,7 +6,9 @@ import pytest
 from receiver.altimetry.phase import fit_amplitude, fit_phase
 from receiver.altimetry.profile import height_profile, smoothed_misfit_rad
 from receiver.altimetry.retrieval import RefusedError
+from receiver.simulation.sums import simulate_event
 from tests.events import event_of
+from tools.campaigns import Godhavn
 
 
 @pytest.mark.parametrize(
@@ -118,3 +120,25 @@ def test_the_master_s_amplitude_serves_a_low_antenna():
     plain, amplitude = fit_phase(event), fit_amplitude(event)
     assert amplitude.surface_height_m == pytest.approx(true_m, abs=0.005)
     assert amplitude.sigma_m < plain.sigma_m / 2
+
+
+def test_sigma_holds_where_the_reflection_swings_the_dll():
+    """At 0.6 chip the imaginary part is fitted alone, whose steps depend on the fringe's own phase."""
+    bay, errors = Godhavn(), []
+    for prn, start_gps_s in list(bay.passes(1))[:12]:
+        scenario = replace(bay.scenario(prn, start_gps_s), roughness_m=0, tide_m=None)
+        fit = fit_phase(simulate_event(scenario, prn, bay.mean_m - 1))
+        errors.append((fit.surface_height_m - bay.mean_m) / fit.sigma_m)
+    assert np.sqrt(np.mean(np.square(errors))) < 1.6
+
+
+def test_slow_fringes_give_the_same_in_bins_as_block_by_block(monkeypatch):
+    event, _ = event_of(900.06, 43, 5)
+    event.master[10_003:12_001] = 0
+    binned = fit_phase(event)
+    monkeypatch.setattr("receiver.altimetry.phase._FEWEST_BINS", 10**9)
+    plain = fit_phase(event)
+    assert binned.surface_height_m != plain.surface_height_m
+    assert binned.surface_height_m == pytest.approx(plain.surface_height_m, abs=plain.sigma_m / 3)
+    assert binned.influence_m_rad @ binned.fringes.rate_rad_m == pytest.approx(1, abs=1e-9)
+    assert np.sqrt(np.average(abs(binned.residual - plain.residual) ** 2, weights=plain.weights)) < plain.amplitude / 20
