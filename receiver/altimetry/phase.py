@@ -188,11 +188,9 @@ def _for_each_block(fit: PhaseFit, size: int, signal: Interferogram, fringes: Fr
     """What a fit to bins took out is slow, so what it left of each block keeps its waves."""
     if size == 1:
         return fit
-    taken_out, influence = (
-        np.repeat(each, size)[: len(signal.ratio)]
-        for each in (signal.in_bins(size).ratio - fit.phasor, fit.influence_m_rad / size)
-    )
-    phasor = (signal.ratio - taken_out) * (signal.weights > 0)
+    bins = np.arange(len(signal.ratio)) // size
+    influence = (fit.influence_m_rad / np.bincount(bins))[bins]
+    phasor = (signal.ratio - (signal.in_bins(size).ratio - fit.phasor)[bins]) * (signal.weights > 0)
     residual = (
         phasor * fringes.wave.conj() * np.exp(1j * np.angle((fit.residual * fit.fringes.wave) @ fit.phasor.conj()))
     )
