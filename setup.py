@@ -35,10 +35,18 @@ setup(
         [
             extension(
                 "_engine",
-                ["engine", "kernel_choice", "kernel_portable", "kernel_avx2", "kernel_avx512", "kernel_neon"],
-                ["engine", "kernel", "kernel_simd"],
+                [
+                    "engine",
+                    "workers",
+                    "kernel_choice",
+                    "kernel_portable",
+                    "kernel_avx2",
+                    "kernel_avx512",
+                    "kernel_neon",
+                ],
+                ["engine", "workers", "kernel", "kernel_simd"],
             ),
-            Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=FLAGS),
+            Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=[*FLAGS, "-funroll-loops"]),
             Extension(
                 "frontends._condition",
                 ["frontends/_condition.pyx", "frontends/src/condition.c"],

@@ -1,6 +1,5 @@
 #include "engine.h"
 
-#include <pthread.h>
 #include <string.h>
 
 int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges)
@@ -134,13 +133,12 @@ static void run_family(engine *e, int master, const planes *inputs, const sample
     }
 }
 
-/* A share of one run: the channels whose `share` is `number`. Shares touch no common state, so any split gives the
+/* A share of one run: the channels whose `share` is its number. Shares touch no common state, so any split gives the
  * same sums. */
 typedef struct {
     engine e; /* a copy, for its clock */
     const int8_t *first, *second;
     int64_t count;
-    int number;
 } share;
 
 static void latch_tic(engine *e, int number)
@@ -158,15 +156,15 @@ static void latch_tic(engine *e, int number)
     e->tic_remainder %= e->tic_denominator;
 }
 
-static void *run_share(void *argument)
+static void run_share(void *shares, int number)
 {
-    share *s = argument;
+    share *s = (share *)shares + number;
     engine *e = &s->e;
     planes inputs[INPUTS] = {{{0}, {0}}}, wiped = {{0}, {0}};
     sample_kind kinds[INPUTS] = {REAL, REAL};
     for (int64_t done = 0; done < s->count;) {
         if (e->sample == e->tic_sample)
-            latch_tic(e, s->number);
+            latch_tic(e, number);
         int64_t n = s->count - done < KERNEL_SAMPLES ? s->count - done : KERNEL_SAMPLES;
         if (n > e->tic_sample - e->sample)
             n = e->tic_sample - e->sample;
@@ -175,13 +173,12 @@ static void *run_share(void *argument)
             kinds[1] = e->kernel->prepare(s->second + (done << e->is_complex), (int)n, e->is_complex, &inputs[1]);
         for (int index = 0; index < e->channel_count; index++) {
             const channel *c = &e->channels[index];
-            if (c->active && c->master < 0 && c->share == s->number)
+            if (c->active && c->master < 0 && c->share == number)
                 run_family(e, index, inputs, kinds, (int)n, &wiped);
         }
         e->sample += n;
         done += n;
     }
-    return NULL;
 }
 
 /* Neighbours stay together, so that threads seldom write to one cache line. A slave goes with its master. */
@@ -208,17 +205,9 @@ static int divide(engine *e, int64_t count)
 void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count)
 {
     share shares[MOST_THREADS];
-    pthread_t threads[MOST_THREADS];
-    int has_thread[MOST_THREADS];
     const int parts = divide(e, count);
-    for (int k = 0; k < parts; k++) {
-        shares[k] = (share){*e, first, second, count, k};
-        has_thread[k] = k > 0 && pthread_create(&threads[k], NULL, run_share, &shares[k]) == 0;
-    }
     for (int k = 0; k < parts; k++)
-        if (has_thread[k])
-            pthread_join(threads[k], NULL);
-        else
-            run_share(&shares[k]);
+        shares[k] = (share){*e, first, second, count};
+    share_out(run_share, shares, parts, e->threads);
     *e = shares[0].e;
 }

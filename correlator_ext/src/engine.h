@@ -3,15 +3,15 @@
 #define GLINTRX_ENGINE_H
 
 #include "kernel.h"
+#include "workers.h"
 
 #define PERIOD_CHIPS 1023
 #define PERIOD_PHASE ((int64_t)PERIOD_CHIPS << PHASE_BITS)
 #define EPOCHS 1000
 #define INPUTS 2
 
-/* In channels times samples of one run: about a third of a millisecond, against some 50 us to start a thread. */
+/* In channels times samples of one run: about a third of a millisecond. */
 #define WORK_FOR_A_THREAD 1000000
-#define MOST_THREADS 16
 
 /* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after,
  * so that a kernel can run on past the end of the code. */

@@ -1,3 +1,5 @@
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -272,3 +274,21 @@ def test_threads_change_nothing(complex_input):
             [engine.sample, *((engine.sums(k).tobytes(), engine.dump_counters(k).tobytes()) for k in range(48))]
         )
     assert results[0] == results[1] == results[2]
+
+
+def _busy_sums(threads):
+    engine, samples = Engine(24, threads=threads), np.random.default_rng(0).integers(-31, 32, 150_000, np.int8)
+    for index in range(24):
+        engine.start(index, ca_code(index + 1), [0], 33_000_000, 24_028_000)
+    for _ in range(20):
+        engine.run(samples)
+    return engine.live.tobytes()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_engines_side_by_side_and_in_a_forked_child_share_the_threads():
+    alone = _busy_sums(1)
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(_busy_sums, [2, 3, 2])) == [alone] * 3
+    with multiprocessing.get_context("fork").Pool(1) as children:
+        assert children.apply_async(_busy_sums, [3]).get(60) == alone
