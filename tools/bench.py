@@ -43,38 +43,43 @@ from tools.timing import GLINTRX, Run, cpu_seconds, run_glintrx, run_program
 SHORT_S, LONG_S = 30, 300
 
 
-def _engine_speed(
-    channels: int, rate_hz: float, clock: Callable[[], float] = time.process_time, **how: object
-) -> float:
-    """Times real time, on 2-bit samples in the receiver's steps of 10 ms."""
-    samples, engine = (
-        np.random.default_rng(0).choice(np.array([-3, -1, 1, 3], np.int8), round(rate_hz / 100)),
-        Engine(channels, **how),
-    )
+def _engine_steps(channels: int, rate_hz: float, **how: object) -> Callable[[], None]:
+    """Half a second of 2-bit samples, in the receiver's steps of 10 ms."""
+    samples = np.random.default_rng(0).choice(np.array([-3, -1, 1, 3], np.int8), round(rate_hz / 100))
+    engine, code_step = Engine(channels, **how), round(1.023e6 / rate_hz * CHIP)
     for index in range(channels):
-        engine.start(
-            index, ca_code(index % 32 + 1), LOOP_TAPS, 0x01F7B1B9, round(1.023e6 / rate_hz * CHIP), index * CHIP
-        )
+        engine.start(index, ca_code(index % 32 + 1), LOOP_TAPS, 0x01F7B1B9, code_step, index * CHIP)
         engine.set_integration(index, 20)
-    return 0.5 / min(timeit.repeat(lambda: engine.run(samples), timer=clock, repeat=7, number=50))
+
+    def steps() -> None:
+        for _ in range(50):
+            engine.run(samples)
+
+    return steps
 
 
-def kernels() -> list[Figure]:
-    return [
-        Figure(f"Engine alone, 12 channels of 3 taps, {name}", _engine_speed(12, 40e6 / 7, kernel=name), "x real time")
-        for name in available_kernels()
-    ]
+def _speeds(jobs: dict[str, Callable[[], None]], clock: Callable[[], float]) -> Iterator[Figure]:
+    """The median of turns that alternate."""
+    times_s = [[timeit.timeit(job, timer=clock, number=1) for job in jobs.values()] for _ in range(11)]
+    for name, seconds in zip(jobs, np.median(times_s, axis=0), strict=True):
+        yield Figure(name, 0.5 / seconds, "x real time")
+
+
+def kernels() -> Iterator[Figure]:
+    title = "Engine alone, 12 channels of 3 taps"
+    jobs = {f"{title}, {name}": _engine_steps(12, 40e6 / 7, kernel=name) for name in available_kernels()}
+    return _speeds(jobs, time.process_time)
 
 
 def scaling() -> Iterator[Figure]:
-    for channels, rate_hz in ((12, 40e6 / 7), (48, 40e6 / 7), (120, 40e6 / 7), (12, 20e6), (12, 400e6 / 7)):
-        for threads in (1, 2):
-            speed = _engine_speed(channels, rate_hz, time.perf_counter, threads=threads)
-            yield Figure(
-                f"Engine, {channels} channels at {rate_hz / 1e6:.1f} MHz, up to {threads} threads, wall time",
-                speed,
-                "x real time",
-            )
+    jobs = {
+        f"Engine, {channels} channels at {rate_hz / 1e6:.1f} MHz, up to {threads} threads, wall time": _engine_steps(
+            channels, rate_hz, threads=threads
+        )
+        for channels, rate_hz in ((12, 40e6 / 7), (48, 40e6 / 7), (120, 40e6 / 7), (12, 20e6), (12, 400e6 / 7))
+        for threads in (1, 2)
+    }
+    return _speeds(jobs, time.perf_counter)
 
 
 def start_up() -> Iterator[Figure]:

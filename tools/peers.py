@@ -1,6 +1,7 @@
 """glintrx beside other receivers, on the same samples in the same run.
 
-gnss-sdr is used if it is installed, and PocketSDR if POCKET_TRK is the path of its pocket_trk.
+gnss-sdr is used if it is installed, and PocketSDR if POCKET_TRK is the path of its pocket_trk. Turns alternate and
+means are compared, because the best of a few would favour the shorter runs on a machine whose speed varies.
 """
 
 import os
@@ -10,7 +11,9 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -25,7 +28,7 @@ from receiver.station.demo import SCENARIO
 from tools.figures import Figure
 from tools.timing import RUNS, run_glintrx, run_program
 
-SHORT_S, LONG_S = 24, 72  # pocket_trk takes some 15 s to lock twelve
+SHORT_S, LONG_S = 24, 84  # pocket_trk takes some 15 s to lock twelve
 LAKE = Path(__file__).parents[2] / "shared" / "data" / "lake"
 _SITE = "--position", "47.61,11.32,1672", "--surface-height", 840, "--out", "out"
 _GNSS_SDR_FOR_GP2015 = """
@@ -62,31 +65,21 @@ def _unpacked(pieces: Iterator[bytes], spec: SampleSpec) -> Iterator[bytes]:
 
 
 def _pocket_s(path: Path, spec: SampleSpec, prns: list[int]) -> float:
-    """It paces a replay, and drops samples if it cannot keep up: so its locks are checked."""
-    layout = ("INT8X2", "-fo", 1575.42) if spec.format.is_complex else ("INT8", "-fo", 1575.42 - spec.if_hz / 1e6)
+    """It paces a replay, and drops samples if it cannot keep up: so its locks are checked.
+
+    With -ti of a second or more it would print its status without a pause, and that would count against it.
+    """
+    layout = ("CS8", "-fo", 1575.42) if spec.format.is_complex else ("INT8", "-fo", 1575.42 - spec.if_hz / 1e6)
     signals = "-sig", "L1CA", "-prn", ",".join(map(str, prns))
-    run = run_program(
-        os.environ["POCKET_TRK"],
-        *signals,
-        "-f",
-        spec.rate_hz / 1e6,
-        "-fmt",
-        *layout,
-        "-tscale",
-        3,
-        "-ti",
-        1000,
-        "-fd",
-        5000,
-        path,
-    )
-    if (locked := max(map(int, re.findall(r"LOCK: *(\d+)", run.output)), default=0)) < len(prns):
-        sys.exit(f"pocket_trk locked only {locked} satellites.")
+    pace = "-tscale", 3, "-ti", 0.5, "-fd", 5000
+    run = run_program(os.environ["POCKET_TRK"], *signals, "-f", spec.rate_hz / 1e6, "-fmt", *layout, *pace, path)
+    if (last := re.findall(r"LOCK: *(\d+)", run.output)[-3:]) != [str(len(prns))] * 3:
+        sys.exit(f"pocket_trk ended with {last} satellites locked.")
     return run.cpu_s
 
 
 def pocketsdr() -> Iterator[Figure]:
-    """Steady tracking is the difference between a long replay and a short one. Turns alternate, to share any noise."""
+    """Steady tracking is the difference between a long replay and a short one."""
     (scenario, prns), steady_s = _twelve_in_view(), LONG_S - SHORT_S
     for label, spec in (
         ("6 Msps, 2 bits", SampleSpec.of("gp2015", 6e6, 1.5e6, False)),
@@ -122,7 +115,7 @@ def pocketsdr() -> Iterator[Figure]:
                         times_s.setdefault((kernel, path), []).append(run.cpu_s)
                     if "POCKET_TRK" in os.environ:
                         times_s.setdefault(("pocket_trk", path), []).append(_pocket_s(path, spec, prns))
-        speeds = {who: steady_s / (min(times_s[who, long]) - min(times_s[who, short])) for who, _ in times_s}
+        speeds = {who: steady_s / (fmean(times_s[who, long]) - fmean(times_s[who, short])) for who, _ in times_s}
         yield from (
             Figure(f"Steady tracking of 12 channels, {label}, {who}", speed, "x real time")
             for who, speed in speeds.items()
@@ -149,7 +142,8 @@ def gnss_sdr() -> Iterator[Figure]:
             packed, orbits = Path(name, "packed"), Path(name, "orbits.rnx")
             packed.write_bytes(b"".join(simulate(replace(SCENARIO, duration_s=48))))
             orbits.write_text(navigation_text(SCENARIO.constellation, None))
-        ours = run_glintrx("replay", packed, "--format=gp2015", "--nav", orbits, "--elevation=10:25", *_SITE, runs=5)
+        replay = partial(run_glintrx, "replay", packed, "--format=gp2015", "--nav", orbits, "--elevation=10:25", *_SITE)
+        ours = replay()
         yield Figure("Warm replay of the 48 s lake signal, start-up included", ours.cpu_s, "s")
         yield Figure("  peak memory", ours.megabytes, "MB", at_most=120)
         if not shutil.which("gnss-sdr"):
@@ -161,8 +155,12 @@ def gnss_sdr() -> Iterator[Figure]:
             Path(__file__).with_name("scenarios").joinpath("gnss-sdr.conf").read_text() + _GNSS_SDR_FOR_GP2015 + told
         )
         command = "gnss-sdr", f"--config_file={config}", f"--signal_source={unpacked}", "--log_dir=."
-        theirs = min(run_program(*command, GR_CONF_DEFAULT_BUFFER_SIZE="1048576") for _ in range(2))
-    if "Position at" not in theirs.output:
-        sys.exit("gnss-sdr found no position.")
-    yield Figure("  gnss-sdr", theirs.cpu_s, "s")
-    yield Figure("  glintrx against gnss-sdr", theirs.cpu_s / ours.cpu_s, "x", 10)
+        ours_s, theirs_s = [], []
+        for _ in range(RUNS):
+            ours_s += [replay(runs=1).cpu_s for _ in range(RUNS)]
+            theirs_s.append((theirs := run_program(*command, GR_CONF_DEFAULT_BUFFER_SIZE="1048576")).cpu_s)
+            if "Position at" not in theirs.output:
+                sys.exit("gnss-sdr found no position.")
+    yield Figure("  in turns with gnss-sdr, mean", fmean(ours_s), "s")
+    yield Figure("  gnss-sdr, mean", fmean(theirs_s), "s")
+    yield Figure("  glintrx against gnss-sdr", fmean(theirs_s) / fmean(ours_s), "x", 10)
