@@ -7,7 +7,7 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -33,7 +33,8 @@ def _add_option(parser: argparse.ArgumentParser, option: Option) -> None:
         )
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(words: Collection[str]) -> argparse.ArgumentParser:
+    """Only the commands among these words get their options, for speed."""
     parser = argparse.ArgumentParser(
         "glintrx",
         description="A software GPS receiver that measures water level from reflected signals.",
@@ -51,6 +52,8 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
+        if name not in words:
+            continue
         if command.inputs:
             metavar, text, count = command.inputs
             sub.add_argument("inputs", metavar=metavar, help=text, nargs=1 if count == "1" else count)
@@ -117,7 +120,8 @@ def keep_freed_memory() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parsed = vars(_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments)))
+    words = _join_negative_values(sys.argv[1:] if arguments is None else arguments)
+    parsed = vars(_parser(words).parse_args(words))
     # Our matrices are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,7 +54,7 @@ class Ephemeris:
 
     @cached_property
     def elements(self) -> Floats:
-        return np.array([getattr(self, each.name) for each in fields(self)[1:-3]], float)
+        return np.array(_ELEMENTS_OF(self), float)
 
     def position_m(self, gps_s: Floats) -> Floats:
         return satellite_state(self, gps_s)[0]
@@ -62,7 +63,7 @@ class Ephemeris:
         """Whether this could be a GPS satellite at all; good parity does not ensure it."""
         return (
             self.prn in PRNS
-            and bool(np.isfinite(self.elements).all())
+            and all(map(math.isfinite, _ELEMENTS_OF(self)))
             and 4900 < self.sqrt_a < 5500
             and 0 <= self.e < 0.05
             and math.radians(45) < self.i0 < math.radians(70)
@@ -73,6 +74,9 @@ class Ephemeris:
             and max(map(abs, (self.cuc, self.cus, self.cic, self.cis, self.af0, self.tgd))) < 2e-3
             and max(abs(self.crc), abs(self.crs)) <= 1024
         )
+
+
+_ELEMENTS_OF = attrgetter(*(each.name for each in fields(Ephemeris)[1:-3]))
 
 
 def _elements(orbits: Ephemeris | Sequence[Ephemeris]) -> Floats:

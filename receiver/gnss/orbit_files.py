@@ -64,8 +64,8 @@ def _without_strays(orbits: list[Ephemeris]) -> list[Ephemeris]:
     times = np.array([orbit.toe_gps_s for orbit in orbits])
     trios = np.clip(np.arange(len(orbits)) - 1, 0, len(orbits) - 3)[:, None] + np.arange(3)
     pairs = trios[trios != np.arange(len(orbits))[:, None]].reshape(-1, 2)
-    own = satellite_state(orbits, times)[0]
-    first, second = (satellite_state([orbits[k] for k in column], times)[0] for column in pairs.T)
+    asked = np.r_[np.arange(len(orbits)), pairs.T.ravel()]
+    own, first, second = satellite_state([orbits[k] for k in asked], np.tile(times, 3))[0].reshape(3, -1, 3)
     stray = (length(own - first) > _DISAGREEMENT_M) & (length(first - second) < _DISAGREEMENT_M / 10)
     stray &= np.abs(times[pairs] - times[:, None]).max(axis=1) <= _NEIGHBOUR_S
     for orbit in (orbit for orbit, out in zip(orbits, stray, strict=True) if out):

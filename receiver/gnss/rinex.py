@@ -26,7 +26,7 @@ RECORD_FIELDS = (
 _RECORD_LINES = 7  # the eighth holds nothing that is needed
 _WIDTH = 19
 _EPOCH = re.compile(r"[A-Z]?\s?(\d\d?)\s+(\d{1,4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d\d?(?:\.\d)?)")
-_NUMBER = re.compile(r"[-+]?\d*\.\d+[DE][-+]\d\d")
+_NUMBER = re.compile(r"[-+]?\d*\.\d+[DE][-+]\d\d", re.ASCII)
 
 Lines = list[tuple[int, str]]
 
@@ -37,9 +37,8 @@ def _number(text: str) -> float:
 
 def _numbers(line: str, first: int, count: int) -> list[float]:
     """Fixed columns, in which a blank is zero; unless a line has all its numbers, wherever they stand."""
-    found = _NUMBER.findall(line)
-    if len(found) == count:
-        return [_number(text) for text in found]
+    if len(found := _NUMBER.findall(line.replace("D", "E"))) == count:
+        return list(map(float, found))
     if (len(line) - first) % _WIDTH:
         raise ValueError("its columns are out of line")
     return [_number(line[first + k * _WIDTH :][:_WIDTH]) for k in range(count)]

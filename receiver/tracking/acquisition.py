@@ -16,6 +16,7 @@ COLD_REACH_HZ = 10e3  # the satellites' 5 kHz, and a crystal within 3 ppm
 CRYSTAL_CENTRES_HZ = (0.0, *(side * ring * 2 * COLD_REACH_HZ for ring in range(1, 9) for side in (-1, 1)))
 
 _AIDED_BATCHES = 4
+_BEYOND_DOUBT = 10.0  # sigmas
 _DRIFT_STEP_S, _LEAST_DRIFT = 0.09, 6e-6  # half a chip in that time
 # Below these, what ten strong satellites leak into another's code can pass for a signal.
 _COLD_FLOOR_DBHZ, _AIDED_FLOOR_DBHZ = 31.0, 26.0
@@ -88,6 +89,8 @@ def is_mirrored(samples: Bytes, spec: SampleSpec, found: Iterable[Detection]) ->
         start = each.code_start_sample - each.doppler_hz / L1.frequency_hz * seconds * spec.rate_hz
         gain += dwell_energy(samples, mirrored, Candidate(each.prn, -each.doppler_hz, start)) - declared
         variance += 2 * declared * min(abs(parting_chips), 2)
+        if gain < -_BEYOND_DOUBT * (math.sqrt(variance) + 1):
+            break
     return gain > 3 * math.sqrt(variance) + 1
 
 

@@ -17,6 +17,7 @@ from receiver.gnss.gpstime import (
     week_from_leap_seconds,
 )
 from receiver.gnss.navigation import Navigation
+from receiver.gnss.signals import PRNS
 from receiver.tracking.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,8 @@ class Broadcast:
         self._subframes: dict[int, dict[int, int]] = {}  # the latest 1, 2 and 3 of each PRN
         self._pages: dict[int, int] = {}
         self._week_heard = False
+        self._rough_minute: float | None = None
+        self._rough_orbits: list[Ephemeris] = []
         self.heard = Navigation(ionosphere=self._files.ionosphere)
         self.near_gps_s: float | None = None
         self.week_source: str | None = None  # "orbits", "date", "leap seconds" or "guess"
@@ -41,8 +44,16 @@ class Broadcast:
         """What the satellite itself says comes before a file."""
         return self.heard.ephemeris(prn, gps_s) or self._files.ephemeris(prn, gps_s)
 
-    def rough_orbit(self, prn: int, gps_s: float) -> Ephemeris | None:
+    def _rough_orbit(self, prn: int, gps_s: float) -> Ephemeris | None:
         return self.ephemeris(prn, gps_s) or self.heard.rough_orbit(prn, gps_s) or self._files.rough_orbit(prn, gps_s)
+
+    def healthy_orbits(self, gps_s: float) -> list[Ephemeris]:
+        """Good enough to say where the satellites are in the sky. They are chosen anew each minute, and with each
+        message."""
+        if gps_s // 60 != self._rough_minute:
+            orbits = filter(None, (self._rough_orbit(prn, gps_s) for prn in PRNS))
+            self._rough_minute, self._rough_orbits = gps_s // 60, [orbit for orbit in orbits if not orbit.health]
+        return self._rough_orbits
 
     def note_time(self, tow_s: float) -> None:
         """A time of week is enough for the week, if the orbit files cover it just once."""
@@ -55,6 +66,7 @@ class Broadcast:
 
     def add(self, subframes: Sequence[tuple[int, Subframe]]) -> None:
         """Those that have just ended, with their PRNs."""
+        self._rough_minute = None
         numbers = [lnav.HEADER["subframe_id"].read(subframe.data) for _, subframe in subframes]
         self._read_week([subframe for (_, subframe), number in zip(subframes, numbers, strict=True) if number == 1])
         for (prn, subframe), number in zip(subframes, numbers, strict=True):

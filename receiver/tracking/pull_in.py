@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -19,11 +20,12 @@ KEPT_PERIODS = 2048
 
 def without_bit_change(sums: Complexes) -> Complexes:
     """A step's 1 ms sums as [period, tap], turned over after the likeliest bit change, with I positive."""
-    running = np.cumsum(sums[:, PROMPT])
-    totals = 2 * running - running[-1]
-    change = int(abs(totals).argmax())
-    signs = np.where(np.arange(len(sums)) <= change, 1, -1) * math.copysign(1, totals[change].real)
-    return sums * signs[:, None]
+    *_, total = running = list(accumulate(sums[:, PROMPT].tolist()))
+    totals = [2 * each - total for each in running]
+    change = totals.index(best := max(totals, key=abs))
+    plain = sums * math.copysign(1, best.real)
+    plain[change + 1 :] *= -1
+    return plain
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class PullIn:
         self.dumps_read += len(sums)
         self._prompts = np.concatenate([self._prompts[-KEPT_PERIODS:], sums[:, PROMPT]])
         plain = without_bit_change(sums)
-        first, second = (complex(half.sum()) for half in np.array_split(plain[:, PROMPT], 2))
+        prompts, middle = plain[:, PROMPT].tolist(), (len(sums) + 1) // 2
+        first, second = sum(prompts[:middle], 0j), sum(prompts[middle:], 0j)
         turn = cmath.phase((first * self._last_half.conjugate()) ** 2 + (second * first.conjugate()) ** 2) / 2
         self._last_half = second
         # Adding zero clears a negative zero, whose phase would be half a turn.

@@ -27,8 +27,7 @@ class Scheduler:
         navigator, channels = self._navigator, self._tracker.channels
         antenna, now_s = navigator.antenna, navigator.now_gps_s()
         if antenna and now_s:
-            orbits = [orbit for prn in PRNS if (orbit := navigator.broadcast.rough_orbit(prn, now_s))]
-            self.sky = predict_sky([orbit for orbit in orbits if not orbit.health], antenna, now_s)
+            self.sky = predict_sky(navigator.broadcast.healthy_orbits(now_s), antenna, now_s)
         if not (antenna and now_s and self.settings.records_reflections):
             return
         events, settings = self._recorder.events, self.settings

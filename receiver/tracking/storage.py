@@ -15,6 +15,8 @@ class Storage:
     def __init__(self, folder: PathLike, duration_s: float | None = None) -> None:
         self.folder, self._duration_s, self._begun = make_folder(folder), duration_s, False
         self.records: list[Path] = []
+        if duration_s:  # a file can be replayed again, so speed comes first
+            self.write_reviews = 8
 
     def folder_for(self, gps_s: float) -> Path:
         return self.folder
