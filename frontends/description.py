@@ -10,6 +10,7 @@ from frontends.errors import SampleError
 from frontends.formats import SampleFormat
 from frontends.spec import SampleSpec
 
+DEFAULT_BLOCK_BYTES = 1 << 17
 CARRIERS_HZ = {"l1ca": 1575.42e6, "l2c": 1227.6e6}
 
 
@@ -64,7 +65,7 @@ class SourceOptions:
     stream: str | None = None  # a name, or a number from 1; by default the first that holds the signal
     start_s: float = 0.0
     duration_s: float | None = None
-    block_bytes: int = 1 << 17
+    block_bytes: int = DEFAULT_BLOCK_BYTES
     radio: dict[str, str] = field(default_factory=dict)  # settings as in a URL, which wins over them
 
     def __post_init__(self) -> None:

@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import cast
 
 from frontends.conditioning import Missing
-from frontends.description import Part
+from frontends.description import DEFAULT_BLOCK_BYTES, Part
 from frontends.errors import SampleError
 from frontends.source import Piece, Source
 from frontends.spec import SampleSpec
 
-DEFAULT_BLOCK_BYTES = 1 << 17
 LARGEST_BLOCK_BYTES = 1 << 24
 _GZIP = b"\x1f\x8b\x08"
 

@@ -31,14 +31,7 @@ def narrowed_job(job: Job, narrowed: tuple[float, float, float] | None) -> Job:
         return job
     guess_m, search_m, false_alarm_rate = narrowed
     fit = partial(fit_phase, false_alarm_rate=false_alarm_rate)
-    return replace(
-        job,
-        site=replace(job.site, surface_height_m=guess_m),
-        method="phase",
-        search_m=search_m,
-        fit=fit,
-        reflector_m=None,
-    )
+    return replace(job, site=replace(job.site, surface_height_m=guess_m), method="phase", search_m=search_m, fit=fit)
 
 
 def _with_passes_joined(outcomes: list[Outcome], job: Job, run: Runner) -> None:

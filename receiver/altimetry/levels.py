@@ -3,8 +3,10 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +71,10 @@ def read_tracks(path: Path, site: Site) -> list[Track] | Skipped:
         return Skipped(path, str(error), True)
 
 
+_Reader = Callable[[Sequence[tuple[Path, Site]]], Iterable[list[Track] | Skipped]]
+_read_one_by_one: _Reader = partial(starmap, read_tracks)
+
+
 def _checked(reflector_range_m: tuple[float, float]) -> tuple[float, float]:
     if not _LOWEST_M <= reflector_range_m[0] < reflector_range_m[1] <= _HIGHEST_M:
         raise InputError(f"--reflector-range is LOW:HIGH, from {_LOWEST_M:g} to {_HIGHEST_M:g} m beneath the antenna.")
@@ -114,16 +120,17 @@ class Strengths:
         return replace(level, events=(*level.events, *skipped), antenna=site.position)
 
 
-def level_of_records(
+def _level_of_records(
     records: Iterable[PathLike],
     job: Job,
     reflector_range_m: tuple[float, float] | None,
     settings: LevelSettings,
-    run: Runner = one_by_one,
+    run: Runner,
 ) -> Level:
     if reflector_range_m:
         low_m, high_m = _checked(reflector_range_m)
-        job = replace(job, search_m=(high_m - low_m) / 2, reflector_m=(low_m + high_m) / 2)
+        site = replace(job.site, surface_height_m=None, reflector_height_m=(low_m + high_m) / 2)
+        job = replace(job, site=site, search_m=(high_m - low_m) / 2)
     outcomes = measure_all(records, job, run)
     for each in outcomes:
         if each.unreadable:
@@ -134,6 +141,20 @@ def level_of_records(
     return replace(level_of_events(outcomes, settings), antenna=places[0])
 
 
+def level_of_files(
+    files: Sequence[PathLike],
+    job: Job,
+    reflector_range_m: tuple[float, float] | None,
+    settings: LevelSettings,
+    run: Runner = one_by_one,
+    read: _Reader = _read_one_by_one,
+) -> Level:
+    """`run` and `read` say where records are measured, and where other files are read."""
+    if not (others := strength_files(files)):
+        return _level_of_records(files, job, reflector_range_m, settings, run)
+    return Strengths(job.site, reflector_range_m).level(others, read([(each, job.site) for each in others]), settings)
+
+
 def water_level(
     files: Iterable[PathLike],
     site: Site | None = None,
@@ -141,7 +162,4 @@ def water_level(
     settings: LevelSettings | None = None,
 ) -> Level:
     """From records, gnssrefl's SNR files or RINEX observations, or folders of them."""
-    files, site, settings = list(files), site or Site(), settings or LevelSettings()
-    if others := strength_files(files):
-        return Strengths(site, reflector_range_m).level(others, (read_tracks(each, site) for each in others), settings)
-    return level_of_records(files, Job(site), reflector_range_m, settings)
+    return level_of_files(list(files), Job(site or Site()), reflector_range_m, settings or LevelSettings())

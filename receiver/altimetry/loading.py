@@ -23,7 +23,8 @@ _NEAR_CHIPS, _OUT_OF_REACH_CHIPS = 0.4, 1.0
 
 def _check_complete(record: Record, site: Site) -> None:
     place = site.position or site.trajectory
-    needs = {"--position": place, "--surface-height": site.surface_height_m, "--nav": site.navigation}
+    guess_m = site.reflector_height_m or site.surface_height_m
+    needs = {"--position": place, "--surface-height": guess_m, "--nav": site.navigation}
     if not record.sidecar and (missing := ", ".join(flag for flag, value in needs.items() if value is None)):
         raise InputError(f"{record.path} has no JSON file beside it, so it needs {missing}.")
     if record.prn is None:
@@ -42,8 +43,13 @@ def _antenna(record: Record, site: Site, gps_s: Floats) -> Position:
 
 def _model(record: Record, site: Site, gps_s: Floats) -> ReflectionModel:
     recorded, antenna = record.sidecar.model if record.sidecar else None, _antenna(record, site, gps_s)
-    surface_m = recorded.surface_height_m if recorded and site.surface_height_m is None else site.surface_height_m
-    assert surface_m is not None
+    if site.surface_height_m is not None:
+        surface_m = site.surface_height_m
+    elif site.reflector_height_m:
+        surface_m = antenna.height_m - site.reflector_height_m
+    else:
+        assert recorded
+        surface_m = recorded.surface_height_m
     weather = site.atmosphere
     if isinstance(weather, str):
         weather = recorded.atmosphere if recorded else Atmosphere.standard()

@@ -42,7 +42,6 @@ class Job:
     search_m: float = SEARCH_M
     fit: Callable[[Event, float], Retrieval] | None = None
     adjust: Callable[[Record], Record] | None = None
-    reflector_m: float | None = None  # a first guess, which replaces the site's
 
     def __post_init__(self) -> None:
         if not 0 < self.search_m <= _WIDEST_SEARCH_M:
@@ -81,11 +80,8 @@ def read_records(paths: Sequence[Path], job: Job) -> list[Record]:
     return [job.adjust(record) if job.adjust else record for record in map(read_record, paths)]
 
 
-def event_of(records: Sequence[Record], site: Site, reflector_m: float | None = None) -> Event:
+def event_of(records: Sequence[Record], site: Site) -> Event:
     """Of one record, or of the pieces of one pass. Raises RefusedError."""
-    antenna = site.position or (records[0].sidecar.model.antenna if records[0].sidecar else None)
-    if reflector_m and antenna:
-        site = replace(site, surface_height_m=antenna.height_m - reflector_m)
     if records[0].moving and not site.trajectory:
         raise RefusedError("the antenna was moving: give its --trajectory, good to a centimetre")
     if not (pieces := [piece for record in records if (piece := load_event(record, site))]):
@@ -160,7 +156,7 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         first, site = records[0], job.site
         result = EventHeight(first.path, first.prn, False, None, utc_text(first.start_gps_s), signal=first.signal)
         try:
-            event = event_of(records, site, job.reflector_m)
+            event = event_of(records, site)
         except RefusedError as refusal:
             return Outcome(replace(result, reason=str(refusal)), paths)
         first_deg, last_deg = event.elevation_deg()[[0, -1]].round(3).tolist()

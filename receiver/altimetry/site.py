@@ -25,6 +25,7 @@ class Site:
 
     position: Position | None = None
     surface_height_m: float | None = None
+    reflector_height_m: float | None = None  # the first guess beneath the antenna, if there is none for the surface
     navigation: Navigation | None = None
     mask: Mask | None = None  # only the longest stretch inside it is used
     surface: Surface | None = None

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
 from receiver.altimetry.gauge import compare
 from receiver.altimetry.level import Level, LevelSettings
-from receiver.altimetry.levels import Strengths, level_of_records, read_tracks, strength_files
+from receiver.altimetry.levels import level_of_files, read_tracks
 from receiver.altimetry.measurement import Job
 from receiver.campaign import Campaign
 from receiver.cli.terminal import print_fields, print_json, progress_bars, warn
@@ -23,10 +24,8 @@ from receiver.station.options import Options, given
 
 def _level(inputs: list[str], options: Options, job: Job, work: Campaign) -> Level:
     settings = LevelSettings(**given(options, (), {"step": "step_s", "max-gap": "max_gap_h", "alarm": "alarm_m_h"}))
-    if not (files := strength_files(inputs)):
-        return level_of_records(inputs, job, options.get("reflector-range"), settings, measurer(work))
-    read = work.map("Reading", read_tracks, [(each, job.site) for each in files], lambda path, _: stamp(path))
-    return Strengths(job.site, options.get("reflector-range")).level(files, read, settings)
+    read = partial(work.map, "Reading", read_tracks, key=lambda path, _: stamp(path))
+    return level_of_files(inputs, job, options.get("reflector-range"), settings, measurer(work), read)
 
 
 def run(inputs: list[str], options: Options) -> None:

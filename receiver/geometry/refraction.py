@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
 from receiver.geometry.atmosphere import TOP_M, Atmosphere
@@ -127,17 +126,12 @@ class RefractionTable:
         surface_height_m: float,
         frequency_hz: float = L1.frequency_hz,
     ) -> None:
-        self._rays = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m, frequency_hz)
-        self._by_grazing = Spline(self._rays.vacuum_grazing_deg, np.stack(self._rays))
-
-    def at_elevation(self, elevation_deg: ArrayLike) -> Rays:
-        """For a transmitter in a GPS orbit."""
-        knots = self._rays.elevation_deg
-        return Rays(*Spline(knots, np.stack(self._rays))(np.maximum(elevation_deg, knots[0])))
+        self.traced = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m, frequency_hz)
+        self._by_grazing = Spline(self.traced.vacuum_grazing_deg, np.stack(self.traced))
 
     def at_grazing(self, vacuum_grazing_deg: Floats) -> Rays:
         """By this angle, what refraction changes hardly depends on the transmitter's distance."""
-        return Rays(*self._by_grazing(np.maximum(vacuum_grazing_deg, self._rays.vacuum_grazing_deg[0])))
+        return Rays(*self._by_grazing(np.maximum(vacuum_grazing_deg, self.traced.vacuum_grazing_deg[0])))
 
 
 refraction_table = lru_cache(maxsize=64)(RefractionTable)
