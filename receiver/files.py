@@ -89,6 +89,8 @@ def _encoding(data: bytes) -> str:
 def read_text(path: PathLike, limit: int = LARGEST_TEXT_BYTES) -> str:
     """Text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
     data = read_bytes(path, limit)
+    if data.startswith((b"PK\3\4", b"BZh9")):
+        raise InputError(f"{path} is a zip or bzip2 archive: unpack it first. Only .gz and .Z are read as they are.")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

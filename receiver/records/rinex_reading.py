@@ -1,8 +1,10 @@
 """The signal strengths in RINEX observation files, versions 2 to 4."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import islice
@@ -21,9 +23,11 @@ log = logging.getLogger(__name__)
 
 _FIELD, _VALUE = 16, 14
 _BEIDOU_LAG_S = 14.0
+_MOST_DAMAGED_LINES = 10_000
 _ORBIT_AGE_S = 6 * 3600.0
 
 Epoch = tuple[float, list[tuple[str, str]]]  # its time, and each satellite with its fields
+_Strengths = dict[tuple[str, str], list[tuple[float, float]]]  # by satellite and code: times and values
 
 
 @dataclass
@@ -32,7 +36,9 @@ class _Header:
     time_system: str = "GPS"
     types: dict[str, list[str]] = field(default_factory=dict)  # by system; version 2 has one list, under ""
     channels: dict[int, int] = field(default_factory=lambda: dict(GLONASS_CHANNELS))
+    factors: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type
     _system: str = ""
+    _scaled: tuple[str, int] = "", 1
 
     @property
     def is_old(self) -> bool:
@@ -46,8 +52,12 @@ class _Header:
                 self.types[self._system] = []
             self.types[self._system] += line[6:60].upper().split()
         elif label == "GLONASS SLOT / FRQ #":
-            entries = (line[first : first + 7] for first in range(4, 60, 7))
-            self.channels |= {int(each[1:3]): int(each[3:]) for each in entries if each.strip()}
+            self.channels |= {int(slot): int(number) for slot, number in re.findall(r"R ?(\d+) +([-+]?\d+)", line[:60])}
+        elif label == "SYS / SCALE FACTOR":
+            if line[0].strip():
+                self._scaled = line[0].upper(), max(int(line[1:6]), 1)
+            system, factor = self._scaled
+            self.factors |= {(system, kind): factor for kind in line[10:60].upper().split() or self.types[system]}
         elif label == "TIME OF FIRST OBS":
             self.time_system = line[48:51].strip().upper() or self.time_system
 
@@ -86,26 +96,35 @@ def _epochs(lines: Iterator[str], header: _Header) -> Iterator[Epoch]:
             yield header.gps_s(when), rows
 
 
-def _strengths(lines: Iterator[str], header: _Header, path: Path) -> dict[tuple[str, str], list[tuple[float, float]]]:
-    """What comes before a damaged place is kept."""
-    found = defaultdict(list)
-    try:
-        for gps_s, rows in _epochs(lines, header):
-            for name, fields in rows:
-                satellite = f"{name[0].strip().upper() or 'G'}{int(name[1:]):02}"
-                for place, kind in enumerate(header.types.get("" if header.is_old else satellite[0], ())):
-                    if kind[0] == "S" and len(text := fields[_FIELD * place :][:_VALUE].rstrip()) == _VALUE:
-                        pair = gps_s, float(text)
-                        found[satellite, kind[1:]].append(pair)
-    except (ValueError, IndexError, KeyError, OverflowError) as error:
-        if not found:
-            raise InputError(f"{path} is damaged at its first epoch.") from error
-        log.warning("%s is damaged; what comes before that is used.", path)
+def _read_on(lines: Iterator[str], header: _Header, found: _Strengths) -> None:
+    for gps_s, rows in _epochs(lines, header):
+        for name, fields in rows:
+            satellite = f"{name[0].strip().upper() or 'G'}{int(name[1:]):02}"
+            for place, kind in enumerate(header.types.get("" if header.is_old else satellite[0], ())):
+                if kind[0] == "S" and len(text := fields[_FIELD * place :][:_VALUE].rstrip()) == _VALUE:
+                    pair = gps_s, float(text) / header.factors.get((satellite[0], kind), 1)
+                    found[satellite, kind[1:]].append(pair)
+
+
+def _strengths(lines: Iterator[str], header: _Header, path: Path) -> _Strengths:
+    """After a damaged line, reading goes on from the next epoch."""
+    found: _Strengths = defaultdict(list)
+    for damaged in range(_MOST_DAMAGED_LINES):
+        with suppress(ValueError, IndexError, KeyError, OverflowError):
+            _read_on(lines, header, found)
+            if not damaged:
+                return found
+            break
+    if not found:
+        raise InputError(f"{path} is damaged: none of its epochs can be read.")
+    log.warning(
+        "%s is damaged; %s.", path, "what comes before that is used" if any(lines) else "those epochs are left out"
+    )
     return found
 
 
 def _header(lines: Iterator[str], path: Path) -> _Header:
-    first = next(lines, "").upper()
+    first = next(filter(str.strip, lines), "").upper()
     if "COMPACT RINEX" in first:
         raise InputError(f"{path} is compact RINEX: expand it with CRX2RNX first.")
     try:

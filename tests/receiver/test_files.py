@@ -22,6 +22,7 @@ def test_text_however_it_was_saved(tmp_path, encoding, line_end, pack):
     [
         (b"", "is empty"),
         (b"ab\0\1\2cd", "not a text file"),
+        (b"PK\3\4\24\0", "zip or bzip2"),
         (gzip.compress(TEXT.encode())[:-9], "cut short"),
         (b"x" * (2 << 20), "larger than 1 MiB"),
         (gzip.compress(b"x" * (9 << 20)), "larger than 1 MiB"),

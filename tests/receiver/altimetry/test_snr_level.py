@@ -189,3 +189,16 @@ def test_water_that_leaves_the_range_is_warned_of_and_not_mistaken(tmp_path, cap
     found = water_level([write_snr(tmp_path, strengths(reflector_m, np.arange(0.0, 60_000, 20)))], SITE, (5.5, 9))
     assert "widen it" in caplog.text
     assert abs(100 - found.surface_height_m - reflector_m(found.gps_s - START_S)).max() < 0.3
+
+
+@pytest.mark.parametrize("version", [2.11, 3.04])
+def test_a_damaged_epoch_costs_only_itself(tmp_path, version, caplog):
+    rows = np.array([[prn, 10, 100, seconds, 0, 0, 40, 0] for seconds in (0.0, 30.0, 60.0) for prn in range(1, 15)])
+    scale = f"{'G   10   1 S1C':60}SYS / SCALE FACTOR\n{'':60}END OF" if version > 3 else f"{'':60}END OF"
+    (path := tmp_path / "rivr.obs").write_text(
+        rinex(rows, version).replace(" 30.0000000", " ##.#######").replace(f"{'':60}END OF", scale)
+    )
+    tracks = list(read_rinex_strengths(path, ANTENNA, Navigation({each.prn: [each] for each in ORBITS})))
+    assert [np.diff(each.rows[:, 0]).tolist() for each in tracks] == [[60]] * 14
+    assert {each.rows[0, 3] for each in tracks} == {4 if version > 3 else 40}
+    assert "those epochs are left out" in caplog.text
