@@ -100,8 +100,7 @@ def format_named(text: str) -> SampleFormat:
         named = ", ".join(name for name, entry in FORMATS.items() if entry.packing)
         raise SampleError(
             f"Unknown sample format {text!r}: --format takes a SigMF type such as ri8, ci8, cu8, ci16 or cf32; "
-            f"{named}; "
-            f"or {_PACKED_FORM}."
+            f"{named}; or {_PACKED_FORM}."
         )
     return FORMATS[name]
 

@@ -68,7 +68,7 @@ class LiveSource(Source):
         except SampleError:
             device.close()
             raise
-        self._bytes_per_s = bytes_in(spec, 1000) / 1000
+        self._bytes_per_s = spec.bytes_per_s
         self.ring = Ring(min(bytes_in(spec, buffer_s), _LARGEST_BUFFER_BYTES), self._bytes_per_s)
         count = None if options.duration_s is None else bytes_in(spec, options.duration_s)
         name = "standard input" if url == "-" else url

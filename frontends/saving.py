@@ -8,7 +8,6 @@ from pathlib import Path
 from frontends.conditioning import Missing
 from frontends.description import CARRIERS_HZ, Stream
 from frontends.errors import SampleError
-from frontends.files import bytes_in
 from frontends.recordings.sigmf_files import DATA, META, metadata_text
 from frontends.source import Source
 
@@ -61,7 +60,7 @@ def save_samples(
 ) -> Saved:
     """Until the source ends, or Ctrl-C. The metadata is whole from the first byte on, whatever happens."""
     (meta, data), streams, gaps = saved_paths(name), _streams(source, signal), list[tuple[int, Missing]]()
-    size, bytes_per_s = 0, bytes_in(source.spec, 1000) / 1000
+    size, bytes_per_s = 0, source.spec.bytes_per_s
 
     def describe() -> None:
         (draft := meta.with_name(f".{meta.name}.new")).write_text(

@@ -73,6 +73,13 @@ class SampleSpec:
                 "own mirror image. Check --if, or give a complex --format."
             )
 
+    @property
+    def bytes_per_s(self) -> float:
+        return self.rate_hz * self.format.word_bytes / self.format.samples_per_word
+
+    def as_json(self) -> dict[str, object]:
+        return {"format": self.format.name, "rate_hz": self.rate_hz, "if_hz": self.if_hz, "inverted": self.inverted}
+
     def mirrored(self) -> Self:
         return replace(self, inverted=not self.inverted, stored=self.stored and self.stored.mirrored())
 

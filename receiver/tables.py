@@ -15,6 +15,8 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.errors import InputError
 
+TIME_NAMES = {"time": ("time", "date time", "datetime", "timestamp", "utc"), "date": ("date", "day")}
+
 _HEADER_SEARCH_LINES = 60
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "///"}
 _MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -99999.0)

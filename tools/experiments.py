@@ -48,7 +48,7 @@ def scenario_at(site: str, seconds: float, number: int = 0, **changes: object) -
     return Scenario(start_gps_s=start_gps_s, duration_s=seconds, **water | changes), prn
 
 
-def semmling_event(roughness_m: float, seed: int, guess_error_m: float = 10.0) -> Event:
+def semmling_event(roughness_m: float, seed: int) -> Event:
     """His section 4.1: 700 m above a plane at height 0, whose height is drawn anew for each sum; 5 to 15 degrees in
     25 minutes; no thermal noise. His sums came at 200 Hz, and these come at 50."""
     antenna, seconds = Position(69.27, -53.54, 700.0), BIT_S * np.arange(75_000)
@@ -56,7 +56,7 @@ def semmling_event(roughness_m: float, seed: int, guess_error_m: float = 10.0) -
     def orbit(gps_s: np.ndarray) -> np.ndarray:
         return antenna.towards(5 + (gps_s - START_GPS_S) / 150, 180.0, 25e6)
 
-    model, master = ReflectionModel(antenna, guess_error_m, Surface.PLANE, None), np.full(len(seconds), 30_000 + 0j)
+    model, master = ReflectionModel(antenna, 10.0, Surface.PLANE, None), np.full(len(seconds), 30_000 + 0j)
     event = make_event(1, orbit, model, START_GPS_S + seconds, master, master)
     heights_m = roughness_m * np.random.default_rng(seed).standard_normal(len(seconds))
     path_m = event.excess_path_m(0) - 2 * heights_m * np.sin(np.radians(event.elevation_deg()))

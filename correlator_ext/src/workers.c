@@ -28,14 +28,13 @@ static long long now_ns(void)
 }
 
 /* These two are entered and left with the lock held. */
-static void await_change(atomic_uint *counter, unsigned seen, pthread_cond_t *changed)
+static void watch(atomic_uint *counter)
 {
+    const unsigned seen = *counter;
     pthread_mutex_unlock(&pool.lock);
     for (const long long end_ns = now_ns() + WATCH_NS; *counter == seen && now_ns() < end_ns;)
         ;
     pthread_mutex_lock(&pool.lock);
-    while (*counter == seen)
-        pthread_cond_wait(changed, &pool.lock);
 }
 
 static void take_tasks(void)
@@ -54,11 +53,11 @@ static void *work(void *unused)
 {
     pthread_mutex_lock(&pool.lock);
     for (;;) {
-        if (pool.places > 0) {
-            pool.places--;
-            take_tasks();
-        }
-        await_change(&pool.jobs, pool.jobs, &pool.posted);
+        while (pool.places == 0)
+            pthread_cond_wait(&pool.posted, &pool.lock);
+        pool.places--;
+        take_tasks();
+        watch(&pool.jobs);
     }
     return unused;
 }
@@ -69,7 +68,7 @@ static void forget_workers(void)
     pthread_mutex_init(&pool.lock, NULL);
     pthread_cond_init(&pool.posted, NULL);
     pthread_cond_init(&pool.finished, NULL);
-    pool.workers = pool.busy = 0;
+    pool.workers = pool.busy = pool.places = 0;
 }
 
 static void prepare_for_forks(void) { pthread_atfork(NULL, NULL, forget_workers); }
@@ -99,11 +98,15 @@ static int run_on_workers(void (*task)(void *, int), void *argument, int count, 
         pool.busy = 1, pool.next = 0;
         pool.done = 0;
         pool.jobs++;
-        pthread_cond_broadcast(&pool.posted);
+        for (int k = 0; k < workers; k++)
+            pthread_cond_signal(&pool.posted);
         take_tasks();
+        pool.places = 0;
+        if (pool.done < (unsigned)count)
+            watch(&pool.done);
         while (pool.done < (unsigned)count)
-            await_change(&pool.done, pool.done, &pool.finished);
-        pool.busy = pool.places = 0;
+            pthread_cond_wait(&pool.finished, &pool.lock);
+        pool.busy = 0;
     }
     pthread_mutex_unlock(&pool.lock);
     return is_free;

@@ -14,6 +14,7 @@ from receiver.altimetry.results import EventHeight
 from receiver.altimetry.retrieval import decibels
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import Mask, ReflectionModel
+from receiver.gnss.ephemeris import TYPICAL_RANGE_M
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
 from receiver.records.strengths import Track
@@ -26,7 +27,6 @@ _LONGEST_HOLE_S = 300.0
 _LONGEST_ARC_S = 2400.0  # a tide smears the frequency of a longer one
 _SAMPLES_PER_FRINGE = 6  # at the greatest height; more are averaged
 _FALSE_ALARM_RATE = 1e-2
-_TRANSMITTER_M = 2.3e7
 _PROBE_M = 0.05
 
 
@@ -36,7 +36,7 @@ class Paths:
     def __init__(self, model: ReflectionModel) -> None:
         self.model, self._elevations_deg = model, np.r_[np.arange(0.5, 10, 0.02), np.arange(10, 90, 0.05)]
         angles, (east, north, up) = np.radians(self._elevations_deg)[:, None], model.antenna.axes
-        far_m = model.antenna.ecef_m + _TRANSMITTER_M * (
+        far_m = model.antenna.ecef_m + TYPICAL_RANGE_M * (
             np.cos(angles) * (east + north) / math.sqrt(2) + np.sin(angles) * up
         )
         self._paths_m = model.excess_path_m(far_m)

@@ -38,10 +38,10 @@ def write_events_csv(path: Path, events: tuple[EventHeight, ...]) -> None:
     create_text(path, events_csv([event_row(event) for event in events]))
 
 
-def described(name: str, axis: str | None = None) -> Variable:
+def described(name: str) -> Variable:
     """By the unit in its name."""
     suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
-    return quantity(name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "1"), axis=axis)
+    return quantity(name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "1"))
 
 
 def write_series(path: Path, kind: str, gps_s: Any, columns: Mapping[str, Any], **more: Any) -> None:

@@ -13,7 +13,7 @@ from receiver.gnss.gpstime import leap_seconds, utc_text
 _LONGEST_HOLE_S = 3700.0
 _SHORTEST_H = 26
 _MOST_SAMPLES = 5000
-_COARSEST_S = 3600.0
+_COARSEST_S, _SPARSEST_S = 3600.0, 7200.0
 _WEATHER_M = 0.05  # what any sea does beside its tide, so that no level counts as better than that
 
 
@@ -65,37 +65,37 @@ class Tides:
     days: float
 
 
-def _thinned(series: Tide, is_weighted: bool = False) -> tuple[Floats, Floats]:
-    """In seconds of UTC. Readings are left out, not averaged, so that no amplitude shrinks."""
+def _thinned(series: Tide) -> tuple[Floats, Floats, Floats]:
+    """Seconds of UTC, levels and sigmas. Readings are left out, not averaged, so that no amplitude shrinks."""
     step_s = min(float(np.ptp(series.gps_s)) / _MOST_SAMPLES, _COARSEST_S)
     utc_s = series.gps_s - [leap_seconds(each) for each in series.gps_s.tolist()]
     kept = np.unique(utc_s // step_s, return_index=True)[1]
-    if is_weighted and series.sigma_m is not None:
-        kept = kept[_by_precision(series.sigma_m[kept])]
-    return utc_s[kept], series.level_m[kept]
+    return utc_s[kept], series.level_m[kept], np.zeros(len(kept)) if series.sigma_m is None else series.sigma_m[kept]
 
 
-def _by_precision(sigma_m: Floats) -> Integers:
-    """UTide takes no weights, so these levels are kept: all of the best quarter, and fewer of the rest."""
+def _by_precision(utc_s: Floats, sigma_m: Floats) -> Integers:
+    """UTide takes no weights, so these levels are kept: all of the best quarter, and fewer of the rest, but
+    enough to follow a tide."""
     variances_m2 = sigma_m**2 + _WEATHER_M**2
     weights = np.minimum(np.percentile(variances_m2, 25) / variances_m2, 1)
-    return np.unique(np.cumsum(weights) // 1, return_index=True)[1]
+    return np.union1d(
+        *(np.unique(each, return_index=True)[1] for each in (np.cumsum(weights) // 1, utc_s // _SPARSEST_S))
+    )
 
 
 def find_tides(series: Tide, lat_deg: float = 45.0) -> Tides:
     """By UTide: all constituents that the series is long enough to tell apart, with nodal corrections."""
     import utide
 
-    utc_s, level_m = _thinned(series)
+    utc_s, level_m, sigma_m = _thinned(series)
     if np.ptp(utc_s) < 3600 * _SHORTEST_H or len(utc_s) < _SHORTEST_H or np.median(np.diff(utc_s)) > 3 * 3600:
         raise InputError(
             f"Tides need {_SHORTEST_H} hours or more, with a level every 3 hours, and {series.name} has less."
         )
-    utc_s, level_m = _thinned(series, is_weighted=True)
-    days = utc_s / 86400
+    days, used = utc_s / 86400, _by_precision(utc_s, sigma_m)
     how = {"lat": lat_deg or 5.0, "epoch": "1980-01-06", "trend": False, "verbose": False}
     with np.errstate(all="ignore"):
-        found = utide.solve(days, level_m, **how)
+        found = utide.solve(days[used], level_m[used], **how)
         left_m = level_m - utide.reconstruct(days, found, epoch=how["epoch"], verbose=False, min_SNR=0).h
     columns = 1 / found.aux.frq, found.A, found.A_ci / 1.96, found.g, (found.g_ci / 1.96).clip(max=180)
     rows = zip(map(str, found.name), *(np.nan_to_num(each).tolist() for each in columns), strict=True)
@@ -109,7 +109,7 @@ def find_tides(series: Tide, lat_deg: float = 45.0) -> Tides:
 
 def tide_spectrum(series: Tide) -> tuple[Floats, Floats]:
     """Cycles a day, and the amplitude that a tide there would have. Gaps count as the mean level."""
-    utc_s, level_m = _thinned(series)
+    utc_s, level_m, _ = _thinned(series)
     step_s = max(float(np.median(np.diff(utc_s))), float(np.ptp(utc_s)) / 1e6)
     grid_s = np.arange(utc_s[0], utc_s[-1], step_s)
     window = np.hanning(len(grid_s)) * (utc_s[np.searchsorted(utc_s, grid_s)] - grid_s <= 2 * step_s)

@@ -14,7 +14,7 @@ from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_utc_text, leap_seconds, utc_text
 
-_BEYOND_S = 180.0  # a row may be so far from the first or last data
+BEYOND_S = 180.0  # a row may be so far from the first or last data
 _ALARM_SIGMAS = 4.0
 _MOST_ROWS = 5_000_000
 OUTLIER = "an outlier from the level that the other events give"
@@ -68,7 +68,7 @@ def _row_times(stretches: Floats, step_s: float) -> Floats:
     if np.ptp(stretches, axis=1).sum() / step_s > _MOST_ROWS:
         raise InputError(f"The series would have over {_MOST_ROWS} rows: give a longer --step.")
     parts = []
-    for first_s, last_s in stretches + np.array([-_BEYOND_S, _BEYOND_S]):
+    for first_s, last_s in stretches + np.array([-BEYOND_S, BEYOND_S]):
         utc_s = (
             np.arange(np.ceil((first_s - leap_seconds(first_s)) / step_s), (last_s - leap_seconds(last_s)) / step_s)
             * step_s

@@ -66,7 +66,7 @@ class DopplerMap:
     water_doppler_hz: Floats  # modelled, for each window
     facet_elevation_deg: Floats  # of each modelled reflection off the terrain
     facet_doppler_hz: Floats
-    facet_distance_m: Floats
+    facet_distance_m: Floats  # from the antenna
     lines: tuple[Line, ...]
     wavelet: Scalogram
 

@@ -29,7 +29,6 @@ from receiver.gnss.signals import BIT_S
 from receiver.records import Record, read_record
 
 _WIDEST_SEARCH_M = 2000
-_WAVE_SMOOTHING_S = 0.2
 _NOISIEST_WAVE_RAD = 0.8
 
 
@@ -100,17 +99,17 @@ def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
     return job.method, (job.fit or METHODS[job.method])(event, job.search_m)
 
 
-def phase_misfit(fit: Retrieval, seconds: float) -> tuple[Floats, Fringes] | None:
+def phase_misfit(fit: Retrieval) -> tuple[Floats, Fringes] | None:
     """For each block, if the method follows the phase: what is left of it, and the fringes that were taken out."""
     if isinstance(fit, PhaseFit):
-        seconds = seconds if fit.shows_waves else len(fit.residual) * BIT_S / fit.fringes.count
+        seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BIT_S / fit.fringes.count
         return profile.smoothed_misfit_rad(fit.weights * fit.residual, seconds), fit.fringes
     return (fit.misfit_rad, fit.fringes) if isinstance(fit, UnwrapFit) else None
 
 
 def waves_of(event: Event, fit: Retrieval) -> Waves | None:
     """None unless the phase can be followed from moment to moment."""
-    if not (found := phase_misfit(fit, _WAVE_SMOOTHING_S)):
+    if not (found := phase_misfit(fit)):
         return None
     misfit_rad, fringes = found
     if isinstance(fit, PhaseFit) and (not fit.shows_waves or np.std(misfit_rad) > _NOISIEST_WAVE_RAD):

@@ -12,6 +12,8 @@ from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import length, to_ecef, to_geodetic
 from receiver.gnss.signals import BIT_S
 
+SMOOTHING_S = 0.2  # short against any wave's period
+
 _CYCLE = 2 * math.pi
 _NEIGHBOURS = 20
 

@@ -24,7 +24,7 @@ _FIRST_SIGMAS_M = (1e3, 0.3, 0.05, 0.01)  # of the curve and of its plain differ
 _USUAL_M, _USUAL_SPREAD = 0.005, 5.0  # of a log-normal prior on each variance, which matters with very few readings
 _ORDER_COST = 4.0  # so that a trend must stand out by two sigma before a few readings are taken to show one
 _OUTLIER_SIGMAS, _ROUNDS, _SHORTEST_RUN = 3.5, 8, 3
-_CHECKED_SIGMAS = 2.0
+_CHECKED_SIGMAS, _NEAR_S, _NEAR_M = 2.0, 4 * 3600, 1.0
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
@@ -198,13 +198,23 @@ def _plausible(surprises: Floats, kept: Flags, readings: Readings) -> Flags:
     return plausible
 
 
+def _in_company(readings: Readings) -> Flags:
+    """Those of three in a row that are near each other in time and in level, as false ones seldom are."""
+    order = np.argsort(middles_s := readings.nodes_gps_s.mean(axis=1), kind="stable")
+    is_near = (np.diff(middles_s[order]) < _NEAR_S) & (abs(np.diff(readings.value_m[order])) < _NEAR_M)
+    is_middle, found = np.r_[False, is_near] & np.r_[is_near, False], np.empty(len(order), bool)
+    found[order] = is_middle | np.roll(is_middle, 1) | np.roll(is_middle, -1)
+    return found
+
+
 def fit_curve(readings: Readings, doubtful: Flags | None = None) -> Curve:
     """A doubtful reading is kept only where others bear it out, unless there is nothing else."""
     spline, everything = _Spline(readings), np.ones(len(readings.value_m), bool)
-    sure = everything if doubtful is None else ~doubtful
+    sure = everything if doubtful is None else ~doubtful | _in_company(readings)
+    sure = sure if sure.any() else everything
     fits, kept = (
         [_Fit(readings, spline, roots) for roots in _KINDS_OF_DIFFERENCE],
-        sure if sure.mean() > 0.5 else everything,
+        sure,
     )
     for _ in range(2):  # outliers may have misled the first choice
         for each in fits:
@@ -212,7 +222,7 @@ def fit_curve(readings: Readings, doubtful: Flags | None = None) -> Curve:
         fit = min(fits, key=_Fit.tune)
         for _ in range(_ROUNDS):
             plausible = _plausible(fit.surprises(), fit.kept, readings)
-            kept = (plausible if plausible.mean() > 0.5 else fit.kept) & (sure | fit.are_checked())
+            kept = (plausible if plausible[sure].mean() > 0.5 else fit.kept) & (sure | fit.are_checked())
             if np.array_equal(kept, fit.kept) or not kept.any():
                 break
             fit.kept = kept

@@ -155,8 +155,8 @@ def level_of_arcs(
     cell_m = float(np.median([math.tau / np.ptp(arc.rate_rad_m) for _, arc, _ in used]))
     if 20 * len(used) < len(events) or min(curve.scatter_m.values()) > max(cell_m, (highest_m - lowest_m) / 8):
         raise InputError(
-            f"Of {len(events)} arcs {len(used)} show fringes, and they agree on no surface: check --azimuth, "
-            f"--elevation and --reflector-range."
+            f"Of {len(events)} arcs {len(used)} show fringes, and they agree on no surface: "
+            "check --azimuth, --elevation and --reflector-range."
         )
     for (place, _, event), is_kept in zip(used, curve.kept, strict=True):
         events[place] = event if is_kept else replace(event, accepted=False, reason=OUTLIER)

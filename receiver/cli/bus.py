@@ -9,7 +9,7 @@ from receiver.cli.terminal import print_json
 from receiver.errors import InputError
 from receiver.records.nmea_reading import port_address
 from receiver.simulation.bus import Bus
-from receiver.simulation.sinks import listening
+from receiver.sockets import listening
 from receiver.station.options import Options
 from receiver.station.sources import open_samples
 from receiver.station.values import checked_endpoint

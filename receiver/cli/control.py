@@ -20,4 +20,4 @@ def run(inputs: list[str], options: Options) -> None:
     if options.get("json"):
         print_json(result)
     else:
-        print_fields((name, value) for name, value in result.items() if value not in (None, False))
+        print_fields((name, value) for name, value in result.items() if value is not None and value is not False)

@@ -41,8 +41,8 @@ def run(inputs: list[str], options: Options) -> None:
         write_level(level, paths, datum, gauge)
     for alarm in level.alarms:
         warn(
-            f"ALARM: from {alarm.start_utc} to {alarm.end_utc} the level changes by up to {alarm.rate_m_h:+.2f} m an "
-            f"hour."
+            f"ALARM: from {alarm.start_utc} to {alarm.end_utc} "
+            f"the level changes by up to {alarm.rate_m_h:+.2f} m an hour."
         )
     first, last, accepted = (
         utc_text(level.gps_s[0]),

@@ -67,7 +67,7 @@ def _join_negative_values(arguments: Sequence[str]) -> list[str]:
     """argparse would take the value in --azimuth -90:30 for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+        if joined and re.fullmatch(r"--[a-z0-9-]+", joined[-1]) and re.match(r"-\.?\d", argument):
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)

@@ -8,9 +8,9 @@ from receiver.arrays import Flags, Floats, Integers
 from receiver.geometry.stationary import stationary_points
 from receiver.geometry.terrain import Terrain
 from receiver.gnss.coordinates import dot, length, unit
+from receiver.gnss.ephemeris import TYPICAL_RANGE_M
 from receiver.gnss.signals import L1
 
-_TYPICAL_RANGE_M = 23e6
 _MARGIN = 2e-4  # of direction, for satellites at other ranges
 _SAME_M = 0.5
 
@@ -37,7 +37,7 @@ class FacetFinder:
         normals = unit(np.stack([-east_slope, -north_slope, np.ones_like(east_slope)], axis=-1))
         towards = unit(-nodes)
         facing = dot(towards, normals)
-        sky = unit(nodes + _TYPICAL_RANGE_M * (2 * facing[..., None] * normals - towards))
+        sky = unit(nodes + TYPICAL_RANGE_M * (2 * facing[..., None] * normals - towards))
 
         def corners(grid: Floats) -> Floats:
             return np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]])

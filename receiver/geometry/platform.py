@@ -14,7 +14,7 @@ from receiver.geometry.model import ReflectionModel
 from receiver.geometry.specular import specular_reflection
 from receiver.gnss.coordinates import Position, length, to_ecef, to_geodetic
 from receiver.gnss.gpstime import from_utc
-from receiver.tables import read_columns, time_column
+from receiver.tables import TIME_NAMES, read_columns, time_column
 
 Lever = tuple[float, float, float]  # east, north and up, in metres
 NO_LEVER: Lever = (0.0, 0.0, 0.0)
@@ -23,8 +23,7 @@ _LARGEST_BYTES = 64 << 20
 _FASTEST_M_S = 1000.0
 _STEP_M = 100.0
 _NAMES = {
-    "time": ("time", "date time", "datetime", "timestamp", "utc"),
-    "date": ("date", "day"),
+    **TIME_NAMES,
     "lat": ("lat", "latitude"),
     "lon": ("lon", "long", "longitude"),
     "height": ("height", "h", "ellipsoidal height"),

@@ -8,13 +8,12 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 from receiver.gnss.gpstime import from_utc, utc_text
-from receiver.tables import read_columns, time_column
+from receiver.tables import TIME_NAMES, read_columns, time_column
 
 _LARGEST_BYTES = 64 << 20
 _LONGEST_GAP_S = 3 * 3600
 _NAMES = {
-    "time": ("time", "date time", "datetime", "timestamp", "utc"),
-    "date": ("date", "day"),
+    **TIME_NAMES,
     "level": ("level", "water level", "sea level", "height", "surface height", "tide", "prediction", "stage", "value"),
     "sigma": ("sigma m",),
 }

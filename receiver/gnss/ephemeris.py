@@ -16,7 +16,8 @@ from receiver.gnss.signals import PRNS, SPEED_OF_LIGHT_M_S
 
 GRAVITY_M3_S2 = 3.986005e14
 _RELATIVITY_S_PER_ROOT_M = -4.442807633e-10
-_TYPICAL_TRAVEL_S = 0.075
+TYPICAL_TRAVEL_S = 0.075
+TYPICAL_RANGE_M = 23e6
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def satellite_state(orbits: Ephemeris | Sequence[Ephemeris], gps_s: ArrayLike) -
 
 def light_time(position_at: Callable[[Floats], Floats], antenna_ecef_m: Floats, gps_s: ArrayLike) -> Floats:
     """For a signal that arrives at `gps_s`: where it left from, in the frame of its arrival."""
-    travel_s: float | Floats = _TYPICAL_TRAVEL_S
+    travel_s: float | Floats = TYPICAL_TRAVEL_S
     for _ in range(2):  # the second round leaves 0.05 microseconds of travel time, or 0.04 mm of range
         position = turn_with_earth(position_at(np.asarray(gps_s) - travel_s), travel_s)
         travel_s = length(position - antenna_ecef_m) / SPEED_OF_LIGHT_M_S

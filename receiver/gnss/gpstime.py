@@ -61,9 +61,9 @@ def nearest_with_tow(tow_s: float, near_gps_s: float) -> float:
     return tow_s + WEEK_S * round((near_gps_s - tow_s) / WEEK_S)
 
 
-def nearest_week(short_week: int, near_gps_s: float, modulus: int = ERA_WEEKS) -> int:
-    """The full week, from one broadcast modulo 1024 or 256."""
-    return short_week + modulus * round((near_gps_s / WEEK_S - short_week) / modulus)
+def nearest_week(short_week: int, near_gps_s: float) -> int:
+    """The full week, from one broadcast modulo 1024."""
+    return short_week + ERA_WEEKS * round((near_gps_s / WEEK_S - short_week) / ERA_WEEKS)
 
 
 def latest_week(short_week: int, today: date) -> int:

@@ -9,13 +9,13 @@ from receiver.gnss.gpstime import WEEK_S
 _PLANES, _SLOTS = 6, 5
 _SQRT_A = 5153.65
 _NODE_DRIFT_RAD_S = -8.0e-9
-_ISSUE_S = 7200
+ISSUE_S = 7200
 
 
 def nominal_constellation(gps_s: float) -> list[Ephemeris]:
     """PRN 1 to 30, evenly spaced in six planes at 55 degrees. The orbits run on unbroken whatever `gps_s` is."""
-    issue = round(gps_s / _ISSUE_S)
-    toe_s = float(issue * _ISSUE_S)
+    issue = round(gps_s / ISSUE_S)
+    toe_s = float(issue * ISSUE_S)
     node = _NODE_DRIFT_RAD_S * toe_s - EARTH_ROTATION_RAD_S * (toe_s - toe_s % WEEK_S)
     anomaly = math.sqrt(GRAVITY_M3_S2) / _SQRT_A**3 * toe_s
     orbits = []

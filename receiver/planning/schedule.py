@@ -12,7 +12,7 @@ from receiver.geometry import Mask
 from receiver.geometry.tide import Tide
 from receiver.gnss import Navigation, Position
 from receiver.gnss.coordinates import dot, length, to_geodetic
-from receiver.gnss.ephemeris import light_time, satellite_state
+from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, light_time, satellite_state
 from receiver.gnss.signals import L1, Carrier
 from receiver.planning.survey import Footprints, Survey, Verdict
 
@@ -145,7 +145,9 @@ def events_of(
     # Rates come from a second moment that lies inside the pass, and within the same hour's orbit.
     other_s = np.concatenate([piece + np.where(piece < piece.mean(), 0.5, -0.5) for piece in pieces])
     other_s = np.where(
-        np.rint((other_s - 0.075) / 3600) == np.rint((gps_s - 0.075) / 3600), other_s, 2 * gps_s - other_s
+        np.rint((other_s - TYPICAL_TRAVEL_S) / 3600) == np.rint((gps_s - TYPICAL_TRAVEL_S) / 3600),
+        other_s,
+        2 * gps_s - other_s,
     )
 
     def position_at(times: Floats) -> Floats:

@@ -17,12 +17,11 @@ from receiver.altimetry.waves import BAND_HZ
 from receiver.arrays import Floats
 from receiver.reports.map_plots import wavelet_figure
 from receiver.reports.page import Page, new_figure
-from receiver.reports.plots import ACCENT, DIRECT, WATER
+from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHOWN_FRINGES = 8
 _MOST_POINTS = 1500
 _TIME = "Time (s)"
 
@@ -49,7 +48,7 @@ def _signal_figure(event: Event) -> "Figure":
     panels = figure.subplot_mosaic("sss;pqq;aeh")
     seconds, phasor = event.gps_s - event.gps_s[0], event.interferogram(fringes.count).turning
     slave, every = without_data_bits(event.master, event.slave), slice(None, None, len(seconds) // 8000 + 1)
-    shown = np.maximum.accumulate(abs(fringes.phase_rad - fringes.phase_rad[0])) < 2 * np.pi * _SHOWN_FRINGES
+    shown = np.maximum.accumulate(abs(fringes.phase_rad - fringes.phase_rad[0])) < 2 * np.pi * SHOWN_FRINGES
     for axes, part, values in ((panels["s"], every, slave), (panels["q"], shown, phasor)):
         axes.plot(seconds[part], values.real[part], color=WATER, linewidth=0.5, label="I")
         axes.plot(seconds[part], values.imag[part], color=ACCENT, linewidth=0.5, label="Q", alpha=0.8)
@@ -69,7 +68,7 @@ def _signal_figure(event: Event) -> "Figure":
 
 
 def _height_figure(event: Event, fit: Retrieval, profile: Profile) -> "Figure":
-    found = phase_misfit(fit, 0.2)
+    found = phase_misfit(fit)
     assert found
     (misfit_rad, fringes), figure = found, new_figure(10.5, 7)
     panels = figure.subplot_mosaic("dmc;hhh;txw")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from receiver.altimetry.gauge import Tides, compare, gauge_at, tide_spectrum
-from receiver.altimetry.level import Level
+from receiver.altimetry.level import BEYOND_S, Level
 from receiver.geometry.tide import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
 from receiver.reports.page import new_figure
@@ -27,7 +27,7 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> "Figure":
 
     timed = [each for each in level.events if each.time_utc]
     dates = _dates([from_utc_text(each.time_utc or "") for each in timed])
-    breaks = np.searchsorted(level.gps_s, [from_utc_text(start) + 181 for start, _ in level.gaps]).clip(
+    breaks = np.searchsorted(level.gps_s, [from_utc_text(start) + BEYOND_S + 1 for start, _ in level.gaps]).clip(
         max=len(level.gps_s) - 1
     )
     times = _dates(np.insert(level.gps_s, breaks, level.gps_s[breaks]))

@@ -15,8 +15,7 @@ def plan_report(plan: Plan) -> str:
     page = Page(plan.settings.name)
     page.paragraph(
         f"Reflections for an antenna at {antenna.lat_deg:.5f}, {antenna.lon_deg:.5f} and {antenna.height_m:.1f} m "
-        "above "
-        f"the ellipsoid, from {first} to {last} UTC."
+        f"above the ellipsoid, from {first} to {last} UTC."
     )
     page.key_figures(
         [

@@ -7,7 +7,7 @@ import numpy as np
 
 from receiver.altimetry.event import Event
 from receiver.altimetry.phase import PhaseFit
-from receiver.altimetry.profile import height_profile, smoothed_misfit_rad
+from receiver.altimetry.profile import SMOOTHING_S, height_profile, smoothed_misfit_rad
 from receiver.geometry import Mask
 from receiver.reports.page import new_figure
 from receiver.tracking import Status
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WATER, DIRECT, ACCENT = "#1f77b4", "#8895a1", "#d9541e"
-_SHOWN_FRINGES = 8
+SHOWN_FRINGES = 8
 
 
 def sky_axes(axes: Any, mask: Mask | None) -> None:
@@ -58,7 +58,7 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     panels = figure.subplot_mosaic([["phasor", "iq", "iq", "iq"], ["phase", "phase", "profile", "profile"]])
     seconds = event.gps_s - event.gps_s[0]
     cycles = (fit.fringes.phase_rad - fit.fringes.phase_rad[0]) / (2 * np.pi)
-    shown = np.maximum.accumulate(abs(cycles)) < _SHOWN_FRINGES
+    shown = np.maximum.accumulate(abs(cycles)) < SHOWN_FRINGES
 
     panels["phasor"].plot(fit.phasor.real, fit.phasor.imag, ".", color=WATER, markersize=1.5, alpha=0.5)
     panels["phasor"].set(title="I/Q phasor", xlabel="I", ylabel="Q", aspect="equal")
@@ -70,7 +70,7 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     panels["phase"].plot(seconds, cycles + np.angle(fit.residual) / (2 * np.pi), color=WATER)
     panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
 
-    profile = height_profile(event, smoothed_misfit_rad(fit.residual, 0.2), fit.fringes)
+    profile = height_profile(event, smoothed_misfit_rad(fit.residual, SMOOTHING_S), fit.fringes)
     gps_s, heights_m = profile.gps_s, profile.surface_height_m
     panels["profile"].plot(gps_s - event.gps_s[0], heights_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
     low_m, high_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m

@@ -13,13 +13,13 @@ from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import GRAVITY_M3_S2, Ephemeris
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, leap_seconds
+from receiver.gnss.nominal import ISSUE_S
 
 # What pages 1 to 25 of subframes 4 and 5 hold: 1 to 32 are almanacs (IS-GPS-200, table 20-V).
 _PAGE_IDS = {
     4: (57, 25, 26, 27, 28, 57, 29, 30, 31, 32, 57, 62, 52, 53, 54, 57, 55, 56, 58, 59, 57, 60, 61, 62, 63),
     5: (*range(1, 25), 51),
 }
-_ISSUE_S = 7200
 _FILLER = int("10" * 92, 2)  # words 3 to 10 of a page with nothing to say, after its ID
 
 
@@ -48,7 +48,7 @@ def as_broadcast(orbit: Ephemeris) -> Ephemeris:
 
 @lru_cache(maxsize=64)
 def _reissued(orbit: Ephemeris, issues: int) -> Ephemeris:
-    later_s = issues * _ISSUE_S
+    later_s = issues * ISSUE_S
     motion = math.sqrt(GRAVITY_M3_S2) / orbit.sqrt_a**3 + orbit.delta_n
     weeks_s = later_s - ((orbit.toe_gps_s + later_s) % WEEK_S - orbit.toe_gps_s % WEEK_S)
     moved = replace(
@@ -67,7 +67,7 @@ def _reissued(orbit: Ephemeris, issues: int) -> Ephemeris:
 
 def current_issue(orbit: Ephemeris, gps_s: float) -> Ephemeris:
     """The same orbit, with a reference time that is less than two hours away."""
-    issues = math.trunc((gps_s // 30 * 30 - orbit.toe_gps_s) / _ISSUE_S)
+    issues = math.trunc((gps_s // 30 * 30 - orbit.toe_gps_s) / ISSUE_S)
     return _reissued(orbit, issues) if 0 < abs(issues) < 24 else orbit
 
 

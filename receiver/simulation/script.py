@@ -137,12 +137,7 @@ class Script:
             "position": asdict(scenario.antenna),
             "surface_height_m": scenario.surface_height_m,
             "level": [{"seconds": each, "surface_height_m": self.true_height_m(each)} for each in times_s],
-            "samples": {
-                "format": spec.format.name,
-                "rate_hz": spec.rate_hz,
-                "if_hz": spec.if_hz,
-                "inverted": spec.inverted,
-            },
+            "samples": spec.as_json(),
             "crystal_error_ppm": scenario.clock_error_ppm,
             "satellites": [
                 {"prn": prn, "elevation_deg": float(elevation), "azimuth_deg": float(azimuth)}

@@ -13,21 +13,13 @@ from frontends.conditioning import Missing
 from frontends.files import bytes_in
 from frontends.radios import rtl
 from receiver.errors import InputError
+from receiver.sockets import listening
 
 log = logging.getLogger(__name__)
 
 _PIECE_S = 0.02
 _LATEST_S = 3.0  # a radio has no more memory than this
 _R820T, _GAINS = 5, 29
-
-
-def listening(endpoint: tuple[str, int]) -> socket.socket:
-    try:
-        return socket.create_server(endpoint, family=socket.AF_INET6 if ":" in endpoint[0] else socket.AF_INET)
-    except (OSError, UnicodeError) as error:
-        raise OSError(
-            f"Cannot listen at {endpoint[0]}, port {endpoint[1]}: {getattr(error, 'strerror', error)}"
-        ) from error
 
 
 class Sink(Protocol):
@@ -106,7 +98,7 @@ def play(
     """At `speed` times real time; or with 0, as fast as the sink takes them."""
     size, bytes_per_s, server = (
         bytes_in(spec, _PIECE_S),
-        bytes_in(spec, 1000) / 1000,
+        spec.bytes_per_s,
         sink if isinstance(sink, RtlTcpServer) else None,
     )
     seconds = dropped_s = 0.0

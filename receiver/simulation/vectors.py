@@ -78,7 +78,7 @@ def write_vectors(folder: PathLike) -> list[Path]:
     )
     create_text(
         paths[1],
-        f"{head}// Operation, address, the word written or read or the samples run, ACCUM_INT after "
-        f"it\n{''.join(lines)}",
+        f"{head}// Operation, address, the word written or read or the samples run, ACCUM_INT after it\n"
+        + "".join(lines),
     )
     return paths

@@ -45,7 +45,7 @@ def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> N
     event, fit = _again(outcome, job)
     if not event.master.any() or not event.fringes().phase_rad.all():
         return
-    followed = phase_misfit(fit, 0.2) if fit else None
+    followed = phase_misfit(fit) if fit else None
     profile = height_profile(event, *followed) if followed else None
     create_text(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
     if profile:

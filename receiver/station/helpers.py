@@ -13,8 +13,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from receiver.records.nmea_reading import port_address
-from receiver.simulation.sinks import listening
+from receiver.records.nmea_reading import USUAL_BAUD, port_address
+from receiver.sockets import listening
 from receiver.station import values
 from receiver.station.control import Message
 from receiver.station.folder import day_folders
@@ -56,7 +56,7 @@ class Publisher:
             self._sockets["nmea"] = closing.enter_context(listening(values.checked_endpoint(target, "--nmea-out")))
         elif target:
             address = port_address(target)
-            self._setup["serial"] = [address.target, round(address.number("baud", 300, 1e7, 9600))]
+            self._setup["serial"] = [address.target, round(address.number("baud", 300, 1e7, USUAL_BAUD))]
         self._setup |= {name: each.fileno() for name, each in self._sockets.items()}
         self._news: queue.Queue[Message | None] = queue.Queue(50)
         self._process: subprocess.Popen[bytes] | None = None

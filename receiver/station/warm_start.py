@@ -13,6 +13,7 @@ from receiver.gnss import Navigation, Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import to_calendar
+from receiver.gnss.signals import PRNS
 from receiver.station.folder import own_folder
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.results import Knowledge
@@ -33,7 +34,7 @@ def remember(folder: Path, knowledge: Knowledge, earlier: ReceiverSettings) -> N
     if knowledge.gps_s is None:
         return
     heard, known = knowledge.navigation, earlier.navigation or Navigation()
-    orbits = (heard.ephemeris(prn, knowledge.gps_s) or known.ephemeris(prn, knowledge.gps_s) for prn in range(1, 33))
+    orbits = (heard.ephemeris(prn, knowledge.gps_s) or known.ephemeris(prn, knowledge.gps_s) for prn in PRNS)
     position = knowledge.position or earlier.rough_position
     document = {
         "format_version": FORMAT_VERSION,

@@ -139,10 +139,9 @@ def _checked(
         found = cold_search(samples, spec, -found[0].doppler_hz)
     if drift := code_drift(samples, spec, found):
         raise InputError(
-            f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers and cannot "
-            f"be "
-            f"tracked. Give --rate and --if with all their digits: the rate is nearer "
-            f"{source.spec.rate_hz / (1 + drift):.0f}."
+            f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers "
+            "and cannot be tracked. Give --rate and --if with all their digits: "
+            f"the rate is nearer {source.spec.rate_hz / (1 + drift):.0f}."
         )
     return spec, found
 

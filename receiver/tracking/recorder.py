@@ -51,12 +51,7 @@ class Recorder:
             "mode": str(self.settings.mode),
             "elevation_deg": list(mask.elevation_deg),
             "azimuth_deg": list(mask.azimuth_deg),
-            "samples": {
-                "format": spec.format.name,
-                "rate_hz": spec.rate_hz,
-                "if_hz": spec.if_hz,
-                "inverted": spec.inverted,
-            },
+            "samples": spec.as_json(),
             "second_antenna": seat.second_antenna,
             "steer_doppler": self.settings.steers_doppler,
             "week_source": self._navigator.broadcast.week_source,

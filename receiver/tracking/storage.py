@@ -10,13 +10,11 @@ from receiver.records.names import record_overlapping
 class Storage:
     """One folder, in which any failure ends the run. `duration_s` is the stream's length, if that is known."""
 
-    write_reviews = 4  # sums are written after so many
+    write_reviews = 4  # sums are written after so many: sooner than a subframe's header can lift a doubt about them
 
     def __init__(self, folder: PathLike, duration_s: float | None = None) -> None:
         self.folder, self._duration_s, self._begun = make_folder(folder), duration_s, False
         self.records: list[Path] = []
-        if duration_s:  # a file can be replayed again, so speed comes first
-            self.write_reviews = 8
 
     def folder_for(self, gps_s: float) -> Path:
         return self.folder

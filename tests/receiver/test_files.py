@@ -28,7 +28,7 @@ def test_text_however_it_was_saved(tmp_path, encoding, line_end, pack):
         (gzip.compress(b"x" * (9 << 20)), "larger than 1 MiB"),
         (ncompress.compress(b"x" * (9 << 20)), "larger than 1 MiB"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_no_text_is_refused(tmp_path, data, message):
     (tmp_path / "a").write_bytes(data)

@@ -2,6 +2,7 @@
 
 import csv
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,10 +13,10 @@ from receiver.altimetry.gauge import find_tides
 from receiver.altimetry.level import series_of
 from receiver.altimetry.readings import Readings
 from receiver.altimetry.smoothing import _inverse_band, fit_curve
-from receiver.geometry.tide import read_tide
+from receiver.geometry.tide import Tide, read_tide
 from receiver.gnss.gpstime import from_utc_text, utc_text
 from receiver.station.summing import sum_up
-from tools.campaigns import START_GPS_S, Godhavn, Lake, Merzbacher
+from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn, Lake, Merzbacher
 
 
 def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, doubtful=None, **settings):
@@ -148,12 +149,34 @@ def test_a_noisy_tide_keeps_its_range():
     assert errors_m.std() < 0.1
 
 
+def partly_poor(days, sigma_m, seed):
+    gps_s = START_GPS_S + np.arange(0, days * 86400, 360)
+    sigmas_m = np.where(gps_s > START_GPS_S + 0.3 * days * 86400, sigma_m, 0.01)
+    noise = np.repeat(np.random.default_rng(seed).standard_normal(len(gps_s) // 10), 10)
+    return Tide("level", gps_s, Godhavn().level_m(gps_s) + sigmas_m * noise, 0, sigmas_m)
+
+
 def test_tides_go_by_the_precise_rows(tmp_path):
-    gps_s, random = START_GPS_S + np.arange(0, 30 * 86400, 1800), np.random.default_rng(0)
-    sigma_m = np.where(gps_s < START_GPS_S + 12 * 86400, 1, 0.01)
-    level_m = Godhavn().level_m(gps_s) + sigma_m * np.repeat(random.standard_normal(len(gps_s) // 6), 6)
-    rows = (f"{utc_text(at)},{level},{sigma}\n" for at, level, sigma in zip(gps_s, level_m, sigma_m, strict=True))
+    tide = partly_poor(2, 0.5, 0)
+    rows = (
+        f"{utc_text(at)},{level},{sigma}\n"
+        for at, level, sigma in zip(tide.gps_s, tide.level_m, tide.sigma_m, strict=True)
+    )
     (path := tmp_path / "level.csv").write_text("time_utc,surface_height_m,sigma_m\n" + "".join(rows))
-    found = find_tides(read_tide(path), 69)
-    assert found.residual_std_m < 0.1
-    assert (found.constituents[0].name, found.constituents[0].amplitude_m) == ("M2", pytest.approx(0.6, abs=0.02))
+    assert read_tide(path).sigma_m == pytest.approx(tide.sigma_m)
+    assert 0.3 < find_tides(read_tide(path), 69).constituents[0].amplitude_m < 1.2  # M2 and S2 as one
+
+    def errors_m(tide):
+        found = {each.name: each.amplitude_m for each in find_tides(tide, 69).constituents}
+        return [found[name] - size_m for name, (size_m, _) in GODHAVN_TIDES.items()]
+
+    tides = [partly_poor(25, 0.5, seed) for seed in range(3)]
+    weighted, plain = ([errors_m(replace(each, **how)) for each in tides] for how in ({}, {"sigma_m": None}))
+    assert np.linalg.norm(weighted) < 0.8 * np.linalg.norm(plain)
+
+
+@pytest.mark.parametrize(
+    ("hours", "first_weak"), [(np.r_[0:96:0.5], 49), (np.r_[0:30:0.5, 60:80:0.5], 60), (np.r_[0:48:3], 0)]
+)
+def test_weak_peaks_bear_each_other_out(hours, first_weak):
+    assert series(lambda gps_s: 0.5 * np.sin(gps_s / 5000), hours, 0.03, doubtful=hours >= first_weak)[2].credible.all()
