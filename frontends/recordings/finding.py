@@ -1,6 +1,7 @@
 """From the files that a user names to a SampleFile."""
 
 import logging
+import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -108,9 +109,15 @@ def _in_order(paths: Sequence[Path]) -> list[Path]:
     )
 
 
+def _or_its_sigmf(path: Path) -> Path:
+    """A SigMF recording may be named without either ending."""
+    meta = f"{path}{sigmf_files.META}"
+    return Path(meta) if not os.path.lexists(path) and os.path.lexists(meta) else path
+
+
 def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
     """One file, or several that follow each other without a break."""
-    paths = _in_order(paths)
+    paths = [_or_its_sigmf(path) for path in _in_order(paths)]
     described = [describe(path, options) for path in paths]
     streams = [options.choose(each.streams, name_of(path)) for path, each in zip(paths, described, strict=True)]
     spec = options.spec(streams[0])

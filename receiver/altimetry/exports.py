@@ -83,5 +83,13 @@ def write_map(path: Path, found: DopplerMap) -> None:
         for name in ("i_db", "q_db")
     }
     write_series(
-        path, "glintrx-map", found.gps_s, columns, doppler=axis, **densities, prn=found.prn, signal=found.signal
+        path,
+        "glintrx-map",
+        found.gps_s,
+        columns,
+        doppler=axis,
+        **densities,
+        prn=found.prn,
+        signal=found.signal,
+        arm=found.arm,
     )

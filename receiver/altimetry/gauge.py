@@ -88,9 +88,12 @@ def find_tides(series: Tide, lat_deg: float = 45.0) -> Tides:
     import utide
 
     utc_s, level_m, sigma_m = _thinned(series)
-    if np.ptp(utc_s) < 3600 * _SHORTEST_H or len(utc_s) < _SHORTEST_H or np.median(np.diff(utc_s)) > 3 * 3600:
+    if (hours := np.ptp(utc_s) / 3600) < _SHORTEST_H:
+        raise InputError(f"Tides need {_SHORTEST_H} hours or more, and {series.name} covers {hours:.1f}.")
+    if len(utc_s) < _SHORTEST_H or np.median(np.diff(utc_s)) > 3 * 3600:
         raise InputError(
-            f"Tides need {_SHORTEST_H} hours or more, with a level every 3 hours, and {series.name} has less."
+            f"Tides need {_SHORTEST_H} levels or more, mostly within 3 hours of each other, "
+            f"and {series.name} has {len(utc_s)} in {hours:.0f} hours."
         )
     days, used = utc_s / 86400, _by_precision(utc_s, sigma_m)
     how = {"lat": lat_deg or 5.0, "epoch": "1980-01-06", "trend": False, "verbose": False}

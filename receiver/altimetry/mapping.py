@@ -36,7 +36,7 @@ class MapJob:
     site: Site
     dems: tuple[PathLike, ...] = ()
     radius_m: float = RADIUS_M
-    of_slave: bool = False
+    of_slave: bool | None = None
 
 
 _finders: dict[object, FacetFinder] = {}  # the last one, since a campaign has one site
@@ -83,9 +83,10 @@ def make_maps(
     site: Site | None = None,
     dems: Sequence[PathLike] = (),
     radius_m: float = RADIUS_M,
-    of_slave: bool = False,
+    of_slave: bool | None = None,
 ) -> Maps:
-    """Of the master's prompt, or the slave's. With DEMs, the land's reflections are modelled too."""
+    """Of the master's prompt, or the slave's; by default as the water's delay suggests. With DEMs, the land's
+    reflections are modelled too."""
     job = MapJob(site or Site(), tuple(dems), radius_m, of_slave)
     results = [map_record(path, job) for path in find_records(records)]
     check_any_readable(skipped := tuple(each for each in results if isinstance(each, Skipped)), len(results))

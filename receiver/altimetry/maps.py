@@ -15,7 +15,7 @@ from receiver.altimetry.waves import mean_spectrum
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import FacetFinder
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.signals import BIT_S
+from receiver.gnss.signals import BIT_S, CHIP_M
 
 STEP_S = 0.1
 WINDOW_S = 60.0
@@ -24,6 +24,7 @@ _SHORTEST_S = 10.0
 _FACET_STEP_S = 10.0
 _LINE_DB = 14.0  # over the noise
 _MOST_LINES = 8
+_MASTER_REACH_CHIPS = 0.9
 _LOWEST_LINE_BINS = 3
 
 
@@ -69,9 +70,10 @@ class DopplerMap:
     facet_distance_m: Floats  # from the antenna
     lines: tuple[Line, ...]
     wavelet: Scalogram
+    arm: str = "master"  # or slave
 
     def summary(self) -> dict[str, object]:
-        head = {name: getattr(self, name) for name in ("record", "prn", "signal", "time_utc", "lines")}
+        head = {name: getattr(self, name) for name in ("record", "prn", "signal", "time_utc", "arm", "lines")}
         ranges = {name: getattr(self, name) for name in ("elevation_deg", "water_doppler_hz")}
         return head | {name: [float(values.min()), float(values.max())] for name, values in ranges.items()}
 
@@ -148,10 +150,17 @@ def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, fa
     return lines
 
 
-def doppler_map(event: Event, record: Path, signal: str, finder: FacetFinder | None, of_slave: bool) -> DopplerMap:
-    """Windows last a minute and overlap by half. A shorter event is one window."""
+def doppler_map(
+    event: Event, record: Path, signal: str, finder: FacetFinder | None, of_slave: bool | None
+) -> DopplerMap:
+    """Windows last a minute and overlap by half. A shorter event is one window.
+
+    Unless told, it takes the master's sums, or the slave's if the water is never within the master's reach.
+    """
     if event.duration_s < _SHORTEST_S:
         raise RefusedError(f"too short: {event.duration_s:.1f} s, and {_SHORTEST_S:.0f} are needed")
+    if of_slave is None:
+        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * CHIP_M)
     series, length = prompt_series(event, of_slave), round(WINDOW_S / STEP_S)
     used = min(length, len(series))
     starts = np.arange(0, len(series) - used + 1, used // 2)
@@ -176,6 +185,7 @@ def doppler_map(event: Event, record: Path, signal: str, finder: FacetFinder | N
         *facets,
         lines,
         scalogram(series.real, STEP_S),
+        "slave" if of_slave else "master",
     )
 
 

@@ -23,6 +23,10 @@ def print_heights(heights: Heights) -> None:
     accepted = sum(event.accepted for event in heights.events)
     result = f"{heights.surface_height_m:.3f} +/- {heights.sigma_m:.3f} m" if accepted else "none"
     print(f"Surface height: {result}, from {accepted} of {len(heights.events)} events")
+    if heights.model_sigma_m:
+        print(
+            f"Model's error:  +/- {heights.model_sigma_m:.3f} m more, from the air, the orbits and the antenna's place"
+        )
 
 
 def run(inputs: list[str], options: Options) -> None:

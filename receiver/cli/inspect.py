@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from receiver.cli.terminal import print_fields, print_json
+from receiver.errors import InputError
 from receiver.records import export_record, read_record
 from receiver.records.description import describe
+from receiver.records.names import find_records
 from receiver.reports.record_plots import plot_record
 
 
@@ -18,7 +20,10 @@ def _flat(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, ob
 
 
 def run(inputs: list[str], options: Mapping[str, Any]) -> None:
-    record = read_record(inputs[0])
+    first, *others = find_records(inputs)
+    if others:
+        raise InputError(f"{inputs[0]} holds {1 + len(others)} records: name one, such as {first}.")
+    record = read_record(first)
     description = describe(record)
     if "export" in options:
         export_record(record, options["export"])

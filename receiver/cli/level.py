@@ -71,7 +71,7 @@ def run(inputs: list[str], options: Options) -> None:
     reasons = Counter(re.split(r"[:(]", each.reason or "")[0].strip() for each in level.events if not each.accepted)
     print_fields(
         [
-            ("Series", f"{first} to {last}, {len(level.gps_s)} rows, {len(level.gaps)} gaps"),
+            ("Series", f"{first} to {last}, rows: {len(level.gps_s)}, gaps: {len(level.gaps)}"),
             ("Level", f"{low_m:.3f} to {high_m:.3f} m above the {datum}, typically +/- {sigma_m:.3f} m"),
             ("Its mean", f"+/- {level.mean_sigma_m:.3f} m, which all rows share"),
             ("Events", f"{accepted} of {len(level.events)} used"),

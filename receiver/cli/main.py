@@ -136,6 +136,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
         return _fail(f"{message.rstrip('.')}.", FAILURE)
     except KeyboardInterrupt:
-        return _fail("Interrupted. Open records were closed. Work on many files goes on if you repeat it.", FAILURE)
+        resumes = "jobs" in COMMANDS[parsed["command"]].options
+        return _fail(
+            "Interrupted. Open files were closed." + " Work on many files goes on if you repeat it." * resumes, FAILURE
+        )
     finally:
         signal.signal(signal.SIGTERM, earlier_handler)

@@ -13,7 +13,10 @@ from receiver.station.options import Options
 
 def run(inputs: list[str], options: Options) -> None:
     job = MapJob(
-        site(options), tuple(options.get("dem", ())), options.get("radius", RADIUS_M), options.get("arm") == "slave"
+        site(options),
+        tuple(options.get("dem", ())),
+        options.get("radius", RADIUS_M),
+        options["arm"] == "slave" if "arm" in options else None,
     )
     with progress_bars(options) as show, campaign("map", inputs, options, show) as work:
         results, files = map_all(find_records(inputs), job, options.get("bin"), options.get("out"), work)

@@ -15,6 +15,8 @@ from receiver.station.options import Options
 def daemon_folder(inputs: list[str], options: Options) -> Path:
     if not (folder := inputs[0] if inputs else options.get("out")):
         raise InputError("Name the daemon's folder, or give the --station file that has it.")
+    if Path(folder).is_file():
+        raise InputError(f"{folder} is a file: name the daemon's folder, or give a station file with --station.")
     return Path(folder)
 
 

@@ -75,7 +75,7 @@ def _layout(data: bytes, name: str) -> tuple[np.dtype[np.void], np.dtype[np.void
     if version > 2 or size not in _HEADERS:
         raise InputError(
             f"{name} is not an OpenGPS record: byte 0 gives version {version} and byte 2 a header of {size} bytes, "
-            "where 1 and 72, or 2 and 12, are expected."
+            "where 1 and 72, or 2 and 12, are expected. If it holds samples, `glintrx replay` makes records of them."
         )
     if len(data) < size:
         raise InputError(f"{name} is cut short: it ends at byte {len(data)}, inside its {size}-byte header.")

@@ -38,6 +38,8 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> "Figure":
     top.plot(dates, singles_m, ".", color="0.6", markersize=3, label="Single events, as if the water stood still")
     top.fill_between(times, height_m - 2 * sigma_m, height_m + 2 * sigma_m, color=WATER, alpha=0.25, linewidth=0)
     top.plot(times, height_m, "-" if len(times) > 30 else ".-", color=WATER, linewidth=1, label="Level, with two sigma")
+    is_lone = np.isnan(np.r_[np.nan, height_m[:-1]]) & np.isnan(np.r_[height_m[1:], np.nan])
+    top.errorbar(times[is_lone], height_m[is_lone], 2 * sigma_m[is_lone], fmt=".", color=WATER, linewidth=1)
     for alarm in level.alarms:
         top.axvspan(*_dates([from_utc_text(alarm.start_utc), from_utc_text(alarm.end_utc)]), color="red", alpha=0.12)
     if gauge:

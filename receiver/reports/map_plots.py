@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DOPPLER = "Doppler (Hz)"
-_DAY_S = 86_400
+_PASS_S = 86_400 - 240  # from one day's to the next
 
 
 def _edges(centres: Floats, lone_width: float) -> Floats:
@@ -42,13 +42,17 @@ def map_figure(found: DopplerMap) -> "Figure":
     panels = figure.subplot_mosaic("iq;iq;ss")
     edges = _edges(found.elevation_deg, 0.4)
     _pair([panels["i"], panels["q"]], edges, found.doppler_hz, found.i_db, found.q_db, shown_hz(found))
-    panels["i"].plot(found.elevation_deg, found.water_doppler_hz, "_", color="cyan", markersize=4, label="Water")
+    size = max(4, 16 / len(found.elevation_deg))
+    panels["i"].plot(
+        found.elevation_deg, found.water_doppler_hz, "_", color="cyan", markersize=size, label="Water, modelled"
+    )
     if len(found.facet_doppler_hz):
         facets = found.facet_elevation_deg, found.facet_doppler_hz
-        panels["i"].plot(*facets, ".", color="lime", markersize=2, label="Land")
-    panels["i"].legend(loc="upper right", fontsize=8, title="Modelled", title_fontsize=8, facecolor="#bbb")
+        panels["i"].plot(*facets, ".", color="lime", markersize=2, label="Land, modelled")
+    panels["i"].legend(loc="upper right", fontsize=8, facecolor="#444", labelcolor="white")
     for name in "iq":
         panels[name].set(xlabel="Elevation (degrees)", xlim=(edges.min(), edges.max()))
+        panels[name].locator_params("x", nbins=5)
     for name, values, colour in zip("IQ", found.spectra_db(), (ACCENT, WATER), strict=True):
         panels["s"].plot(found.doppler_hz[1:], values[1:], color=colour, linewidth=0.9, label=name)
     panels["s"].set(title="The whole event", xlabel=_DOPPLER, ylabel="dB/Hz", xlim=(0, found.doppler_hz[-1]))
@@ -59,18 +63,22 @@ def map_figure(found: DopplerMap) -> "Figure":
 
 def day_figure(days: DayMap, top_hz: float) -> "Figure":
     """A day without a pass is blank."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    numbers = np.rint((days.gps_s - days.gps_s[0]) / (_DAY_S - 240)).astype(int)  # a pass comes 4 minutes earlier daily
+    numbers = np.rint((days.gps_s - days.gps_s[0]) / _PASS_S).astype(int)
     grids = np.full((2, numbers[-1] + 1, len(days.doppler_hz)), np.nan)
     grids[:, numbers] = days.i_db, days.q_db
-    edges = [to_calendar(days.gps_s[0] + (_DAY_S - 240) * (number - 0.5)) for number in range(numbers[-1] + 2)]
+    edges = np.arange(numbers[-1] + 2) - 0.5
+
+    def date_of(number: float, _: object) -> str:
+        return f"{to_calendar(days.gps_s[0] + _PASS_S * number):%Y-%m-%d}"
+
     figure = new_figure(10.5, 4)
     panels = list(figure.subplots(1, 2))
     _pair(panels, edges, days.doppler_hz, grids[0], grids[1], top_hz)
     for axes in panels:
-        axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=2, maxticks=6))  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=MaxNLocator(3, integer=True), major_formatter=FuncFormatter(date_of))
+        axes.set(xlabel="Day of the pass")
     return figure
 
 

@@ -20,9 +20,11 @@ def line_rows(found: DopplerMap) -> list[list[str]]:
 
 def map_report(found: DopplerMap) -> str:
     page = Page(f"PRN {found.prn}, {found.signal.upper()}, {found.time_utc}")
-    page.paragraph(f"{found.record.name}, in windows of a minute.")
+    page.paragraph(f"{found.record.name}: the {found.arm}'s sums, in windows of a minute.")
     caption = "The PLL keeps the master's Q near zero, so reflections show in I, and Q shows the noise."
-    page.figure(map_figure(found), caption)
+    page.figure(
+        map_figure(found), caption if found.arm == "master" else "In the slave a reflection shows in both I and Q."
+    )
     page.table(LINE_COLUMNS, line_rows(found))
     page.heading("Wavelet view")
     page.figure(wavelet_figure(found.wavelet), "Of I. Each reflector draws a line at its Doppler.")

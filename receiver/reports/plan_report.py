@@ -21,7 +21,10 @@ def plan_report(plan: Plan) -> str:
         [
             ("Above the water", f"{model.reflector_height_m:.1f} m"),
             ("Usable events", f"{len(usable)} of {len(plan.events)}"),
-            ("Usable hours a day", f"{sum(event.usable_s for event in usable) / 3600 / plan.settings.days:.1f}"),
+            (
+                "Usable satellite-hours a day",
+                f"{sum(event.usable_s for event in usable) / 3600 / plan.settings.days:.1f}",
+            ),
         ]
     )
     for note in plan.notes:

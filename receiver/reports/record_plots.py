@@ -27,7 +27,8 @@ def _draw_sums(axes: Any, record: Record) -> None:
         (slave.imag, "Slave Q", ACCENT),
     ):
         axes.plot(BIT_S * rows, bits * values, label=label, color=colour, linewidth=0.6)
-    axes.set(title="The first 20 ms sums, without data bits", xlabel="Seconds", ylabel="Sum")
+    axes.set(title="Sums of 20 ms, without data bits", xlabel="Seconds", ylabel="Sum")
+    axes.margins(y=0.2)
     axes.legend(loc="lower right", ncols=3)
 
 

@@ -1,9 +1,12 @@
 """What `map` writes. Of each map only a digest is kept, so that a campaign's memory stays small."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from receiver.altimetry.exports import write_map
 from receiver.altimetry.mapping import MapJob, Skipped, map_record
@@ -15,11 +18,16 @@ from receiver.reports.map_report import day_report, line_rows, map_report
 from receiver.station.campaigns import Drafts, record_stamp
 from receiver.station.height_files import stems
 
+log = logging.getLogger(__name__)
+
+_ANOTHER_DAY_S = 80_000
+
 
 @dataclass(frozen=True)
 class Mapped:
     summary: dict[str, object]
     rows: list[list[str]]
+    gps_s: float
     shown_hz: float
     passes: list[Pass]
 
@@ -30,7 +38,9 @@ def _map_one(folder: Path | None, record: Path, name: str, job: MapJob, bin_deg:
     if folder:
         create_text(folder / f"{name}.html", map_report(found))
         write_map(folder / f"{name}.nc", found)
-    return Mapped(found.summary(), line_rows(found), shown_hz(found), found.passes(bin_deg) if folder else [])
+    return Mapped(
+        found.summary(), line_rows(found), found.gps_s[0], shown_hz(found), found.passes(bin_deg) if folder else []
+    )
 
 
 def map_all(
@@ -52,4 +62,7 @@ def map_all(
     if days := [each for each in day_maps([one for each in maps for one in each.passes]) if len(each.gps_s) > 1]:
         paths.append(drafts.folder / "days.html")
         create_text(paths[-1], day_report(days, max(each.shown_hz for each in maps)))
+    elif bin_deg is not None or np.ptp([each.gps_s for each in maps] or [0]) > _ANOTHER_DAY_S:
+        where = "one elevation" if bin_deg is None else f"{bin_deg:g} degrees"
+        log.warning("There is no days.html: that takes two passes of a satellite through %s, of 90 s or longer.", where)
     return results, paths

@@ -129,7 +129,12 @@ OPTIONS = {
         Option(
             "antenna-tilt", "DEG,AZIMUTH", "from the zenith, and which way: corrects the wind-up", values.numbers(2)
         ),
-        Option("arm", "NAME", "whose prompt sums to map: master (default) or slave", values.choice("master", "slave")),
+        Option(
+            "arm",
+            "NAME",
+            "whose prompt sums to map: master or slave (default: by the delay)",
+            values.choice("master", "slave"),
+        ),
         Option("bin", "DEG", "the elevation of the day-by-Doppler view (default: the commonest)", values.number),
         Option("search", "M", "how far from the first guess the surface may be (default 30)", values.number),
         Option("source", "SOURCE", "for a station file: what run receives"),

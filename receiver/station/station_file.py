@@ -18,6 +18,7 @@ _ADVICE = {
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r'".*\\': "Put a path with backslashes in single quotes.",
     r"=\s*-?\d+,\d+\s*(#|$)": "Use a decimal point.",
+    r"=\s*(?i:true|false|yes|no|on|off)\s*(#|$)": "Write true or false, in lower case.",
     r"=\s*[^\s\"'\[]": 'Text needs quotes, as in elevation = "5:30".',
 }
 
@@ -53,6 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, line)), "")
+        advice = "The key is given twice." if "overwrite" in str(error) else advice
         raise InputError(
             f"{path} is not valid TOML: {error}. {advice}{f' The line is: {line}' * bool(line)}"
         ) from error

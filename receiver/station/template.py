@@ -42,7 +42,7 @@ def station_text(options: Options) -> str:
             value = value.replace("\x7f", "\\u007f")
             lines += [
                 "",
-                f"# {words[0].upper()}{words[1:]}",
+                f"# {name}: {words}",
                 f"{'' if name in options or name in _ALWAYS else '# '}{name} = {value}",
             ]
     return "\n".join(lines) + "\n"

@@ -99,12 +99,14 @@ def _refuse_wrong_rate_or_if(source: Source, seen: tuple[float, float]) -> None:
                 yield replace(spec, rate_hz=each_hz, if_hz=if_hz)
 
     declared_hz = spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)
-    if not is_right or abs(centre_hz - declared_hz) > 250e3:
+    is_off_centre = bool(abs(centre_hz - declared_hz) > 250e3)
+    if not is_right or is_off_centre:
         _refuse_if_better(source, readings(), [])
         rate = "--rate is right" if is_right else f"--rate is near {rates_hz[0]:.10g}"
+        where = f", and --if is near {round(centre_hz, -4):.0f}: find its exact value" * is_off_centre
         raise InputError(
             f"No satellites in {source.name} read as {spec}, though something repeats as GPS does. "
-            f"By that, {rate}, and --if is near {round(centre_hz, -4):.0f}: find its exact value."
+            f"By that, {rate}{where}."
         )
 
 

@@ -57,3 +57,11 @@ def test_a_wavelet_follows_a_chirp():
         0.2 + 0.001 * view.seconds[inner], rel=0.04
     )
     assert view.amplitude.max(axis=0)[inner] == pytest.approx(0.3, rel=0.1)
+
+
+def test_water_beyond_the_master_s_reach_is_mapped_in_the_slave(glintrx, tmp_path):
+    result = glintrx(
+        "map", write_record(tmp_path, event_of(40, 1200)[0]), "--json", "--bin=80", "--out", tmp_path / "maps"
+    )
+    assert (result.result["maps"][0]["arm"], result.result["maps"][0]["lines"][0]["source"]) == ("slave", "water")
+    assert "no days.html" in result.err

@@ -47,6 +47,8 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("rate = 1\n[a]\nRate = 2", "sets rate twice"),
         ("surface-height = 845,5", "Use a decimal point"),
         ("format = \u201cci8\u201d", "straight quotes"),
+        ("rinex = TRUE", "true or false, in lower case"),
+        ("rate = 1\nrate = 2", "given twice"),
         ("version = 2", "reads version 1"),
         ('nav = "C:\\new.rnx"', "single quotes"),
     ],
