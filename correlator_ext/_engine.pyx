@@ -204,7 +204,10 @@ cdef class Engine:
         ]
 
     cdef list checked_taps(self, taps):
+        taps = list(taps)
         offsets = [int(tap) for tap in taps]
+        if any(0 < abs(tap) < 1 for tap in taps):
+            raise ValueError("taps are in counts, CHIP to a chip")
         if not 1 <= len(offsets) <= self.e.max_taps or max(map(abs, offsets)) > TAP_LIMIT_CHIPS * CHIP:
             raise ValueError(f"a channel takes 1 to {self.e.max_taps} taps within {TAP_LIMIT_CHIPS} chips of prompt")
         return offsets

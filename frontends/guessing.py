@@ -15,7 +15,7 @@ def not_samples(head: bytes) -> str | None:
         if head.startswith(magic):
             return reason
     counts = np.bincount(np.frombuffer(head, np.uint8), minlength=256)
-    if counts[32:127].sum() + counts[[9, 10, 13]].sum() > 0.99 * len(head) and counts[10] and counts[32]:
+    if counts[32:127].sum() + counts[[9, 10, 13]].sum() > 0.99 * len(head) and counts[10]:
         return "It is a text file."
     return None
 

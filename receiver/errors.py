@@ -1,5 +1,13 @@
-"""The one exception for bad input."""
+"""The one exception for bad input, and a check of what Python callers pass."""
 
 
 class InputError(ValueError):
     """A file or a setting cannot be used. The message names the cause and, where there is one, the remedy."""
+
+
+def check_types(values: dict[str, object], **kinds: type) -> None:
+    """So that a tuple or a text is named where it is given, and not where it is first used. None passes."""
+    for name, kind in kinds.items():
+        if not isinstance(values[name], kind | None):
+            package = kind.__module__.rpartition(".")[0]
+            raise TypeError(f"{name} takes a {package}.{kind.__name__}, not a {type(values[name]).__name__}.")

@@ -6,7 +6,7 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -44,6 +44,11 @@ def _unpack(data: bytes, limit: int) -> bytes:
             return sink.getvalue()
         return sink.getvalue()
     return data
+
+
+def paths_of(given: PathLike | Iterable[PathLike]) -> list[Path]:
+    """A lone path is not taken letter by letter."""
+    return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
 
 
 def first_bytes(path: PathLike, count: int) -> bytes:

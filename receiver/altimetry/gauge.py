@@ -1,5 +1,6 @@
 """A level series against a gauge, and its tidal constituents."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from receiver.arrays import Floats, Integers
 from receiver.errors import InputError
 from receiver.geometry.tide import Tide
 from receiver.gnss.gpstime import leap_seconds, utc_text
+
+log = logging.getLogger(__name__)
 
 _LONGEST_HOLE_S = 3700.0
 _SHORTEST_H = 26
@@ -42,6 +45,8 @@ def compare(level: Level, gauge: Tide) -> Comparison:
         spans = (f"{utc_text(each.gps_s[0])} to {utc_text(each.gps_s[-1])}" for each in (gauge, level))
         raise InputError("{} runs from {}, and has no hourly readings from {}.".format(gauge.name, *spans))
     correlation = float(np.corrcoef(ours_m, theirs_m)[0, 1]) if ours_m.std() * theirs_m.std() > 1e-12 else None
+    if correlation and correlation > 0.9 and not 0.5 < (ratio := theirs_m.std() / ours_m.std()) < 2:
+        log.warning("%s moves %.3g times as far as the level: is its unit in its heading?", gauge.name, ratio)
     return Comparison(len(ours_m), float(np.std(ours_m - theirs_m)), float(np.mean(ours_m - theirs_m)), correlation)
 
 

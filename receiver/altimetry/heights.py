@@ -53,7 +53,7 @@ def _with_weak_peaks_confirmed(outcomes: list[Outcome], job: Job, run: Runner) -
             outcomes[place] = replace(again, narrowed=narrowed)
 
 
-def measure_all(records: Iterable[PathLike], job: Job, run: Runner = one_by_one) -> list[Outcome]:
+def measure_all(records: PathLike | Iterable[PathLike], job: Job, run: Runner = one_by_one) -> list[Outcome]:
     """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
     outcomes = without_copies(list(run([((path,), job) for path in find_records(records)])))
     if outcomes and all(each.unreadable for each in outcomes):
@@ -67,7 +67,10 @@ def measure_all(records: Iterable[PathLike], job: Job, run: Runner = one_by_one)
 
 
 def retrieve_heights(
-    records: Iterable[PathLike], site: Site | None = None, search_m: float = SEARCH_M, method: str | None = None
+    records: PathLike | Iterable[PathLike],
+    site: Site | None = None,
+    search_m: float = SEARCH_M,
+    method: str | None = None,
 ) -> Heights:
     """From record files, or folders of them. Without a `method`, each event gets the best that its data allow.
 

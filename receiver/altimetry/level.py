@@ -99,7 +99,10 @@ def series_of(curve: Curve, readings: Readings, settings: LevelSettings) -> Leve
 def no_level(events: Iterable[EventHeight]) -> InputError:
     reasons = [each.reason or "" for each in events]
     usual = max(reasons, key=lambda reason: sum(each[:20] == reason[:20] for each in reasons[:1000]), default="")
-    return InputError(f"None of the {len(reasons)} events gives a height. The usual reason: {usual.rstrip('.')}.")
+    advice = " Check --reflector-range, --elevation and --azimuth." * usual.startswith("no coherent")
+    return InputError(
+        f"None of the {len(reasons)} events gives a height. The usual reason: {usual.rstrip('.')}.{advice}"
+    )
 
 
 def _are_weak(peaks_db: Iterable[float | str | None]) -> Flags:

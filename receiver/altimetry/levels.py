@@ -20,7 +20,7 @@ from receiver.altimetry.results import EventHeight
 from receiver.altimetry.site import Site
 from receiver.altimetry.snr_level import level_of_arcs
 from receiver.errors import InputError
-from receiver.files import PathLike
+from receiver.files import PathLike, paths_of
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
 from receiver.records.names import records_in
 from receiver.records.rinex_reading import read_rinex_strengths
@@ -156,10 +156,10 @@ def level_of_files(
 
 
 def water_level(
-    files: Iterable[PathLike],
+    files: PathLike | Iterable[PathLike],
     site: Site | None = None,
     reflector_range_m: tuple[float, float] | None = None,
     settings: LevelSettings | None = None,
 ) -> Level:
     """From records, gnssrefl's SNR files or RINEX observations, or folders of them."""
-    return level_of_files(list(files), Job(site or Site()), reflector_range_m, settings or LevelSettings())
+    return level_of_files(paths_of(files), Job(site or Site()), reflector_range_m, settings or LevelSettings())

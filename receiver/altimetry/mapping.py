@@ -10,7 +10,7 @@ from receiver.altimetry.measurement import event_of
 from receiver.altimetry.retrieval import RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
-from receiver.files import PathLike
+from receiver.files import PathLike, paths_of
 from receiver.geometry import FacetFinder, Geoid, Terrain
 from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import RADIUS_M
@@ -79,15 +79,15 @@ def check_any_readable(skipped: Sequence[Skipped], count: int) -> None:
 
 
 def make_maps(
-    records: Iterable[PathLike],
+    records: PathLike | Iterable[PathLike],
     site: Site | None = None,
-    dems: Sequence[PathLike] = (),
+    dems: PathLike | Sequence[PathLike] = (),
     radius_m: float = RADIUS_M,
     of_slave: bool | None = None,
 ) -> Maps:
     """Of the master's prompt, or the slave's; by default as the water's delay suggests. With DEMs, the land's
     reflections are modelled too."""
-    job = MapJob(site or Site(), tuple(dems), radius_m, of_slave)
+    job = MapJob(site or Site(), tuple(paths_of(dems)), radius_m, of_slave)
     results = [map_record(path, job) for path in find_records(records)]
     check_any_readable(skipped := tuple(each for each in results if isinstance(each, Skipped)), len(results))
     return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.errors import InputError
+from receiver.errors import InputError, check_types
 from receiver.geometry import ChapmanLayer, Geoid, Mask, Surface, Trajectory
 from receiver.geometry.platform import Lever
 from receiver.geometry.tide import Tide
@@ -40,6 +40,7 @@ class Site:
     antenna_tilt_deg: tuple[float, float] | None = None  # from the zenith, and towards which azimuth: for the wind-up
 
     def __post_init__(self) -> None:
+        check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)
         if self.slope_m_km and not math.hypot(*self.slope_m_km) <= _STEEPEST_M_KM:
             raise InputError(f"--slope is in metres a kilometre, and at most {_STEEPEST_M_KM}.")
         if self.antenna_tilt_deg and not 0 <= self.antenna_tilt_deg[0] <= 90:

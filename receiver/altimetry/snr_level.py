@@ -124,7 +124,7 @@ def _warn_of_settings(events: Sequence[EventHeight], level: Level, lowest_m: flo
         < highest_m - margin_m
     ):
         log.warning("The water reaches an end of --reflector-range, where the series cannot be trusted: widen it.")
-    elif (refused := sum(not each.accepted for each in events)) > len(events) / 3:
+    if (refused := sum(not each.accepted for each in events)) > len(events) / 3:
         log.warning(
             "%d of %d arcs are refused, and others may be of land. Check that --azimuth and --elevation hold only "
             "water, and that --reflector-range holds all of its levels.",

@@ -79,7 +79,7 @@ COMMANDS = {
             *("source", "out", *SAMPLE_OPTIONS, *SITE_OPTIONS, "date", *RECEIVER_OPTIONS, "name", "quota"),
             *("delete-oldest", "http", "nmea-out", "alarm", "search", "slope", "antenna-tilt"),
         ),
-        ("SOURCE", "a radio's URL, or - for standard input", "?"),
+        ("SOURCE", "a radio's URL, - for standard input, or a recording to try a station with", "?"),
         required=("out",),
     ),
     "status": Command("Show what a daemon is doing", "status /var/lib/glintrx", ("out",), _FOLDER),
@@ -112,7 +112,8 @@ COMMANDS = {
     ),
     "level": Command(
         "Make a water-level series from records, SNR files or RINEX",
-        "level sc02*.snr66.gz --position 48.5462,-123.0076,-15.05 --reflector-range 3:12 --out level.csv",
+        "level sc02*.snr66.gz --position 48.5462,-123.0076,-15.05 --azimuth 60:220 --elevation 5:13 "
+        "--reflector-range 3:12 --out level.csv",
         (*HEIGHT_OPTIONS, "reflector-range", "step", "max-gap", "datum", "gauge", "alarm", "out", *CAMPAIGN_OPTIONS),
         ("FILE", "records, gnssrefl's SNR files or RINEX observations, or folders of them", "+"),
         out=("CSV", "the series; netCDF, the events and a picture go beside it"),

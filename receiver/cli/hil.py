@@ -2,9 +2,9 @@
 
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 
 from receiver.cli.terminal import print_fields, print_json, progress_bars, unused_folder
-from receiver.files import make_folder
 from receiver.station.bench import run_hil
 from receiver.station.options import Options, given
 from receiver.station.scenario_file import read_scenario
@@ -12,7 +12,7 @@ from receiver.station.scenario_file import read_scenario
 
 def run(inputs: list[str], options: Options) -> int:
     script = read_scenario(inputs[0])
-    folder, total_s = make_folder(options.get("out") or unused_folder("glintrx-hil")), script.scenario.duration_s
+    folder, total_s = Path(options.get("out") or unused_folder("glintrx-hil")), script.scenario.duration_s
     with progress_bars(options) as show:
         how = given(options, ("device", "to", "speed"), {})
         checks = run_hil(script, folder, **how, progress=lambda seconds: show("Playing", seconds / total_s))

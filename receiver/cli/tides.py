@@ -1,7 +1,7 @@
 """glintrx tides"""
 
 from receiver.altimetry.gauge import find_tides
-from receiver.cli.terminal import print_json, print_table
+from receiver.cli.terminal import print_json, print_table, warn
 from receiver.geometry.tide import read_tide
 from receiver.gnss import Position
 from receiver.reports.level_plots import tides_figure
@@ -10,6 +10,13 @@ from receiver.station.options import Options
 
 _COLUMNS = ("Name", "Period (h)", "Amplitude (m)", "+/-", "Phase (deg)", "+/-")
 _SHOWN = 15
+_NEIGHBOURS = {
+    "K1 from O1": 13.7,
+    "M2 from S2": 14.8,
+    "M2 from N2": 27.6,
+    "K1 from P1": 182.6,
+    "S2 from K2": 182.6,
+}  # days
 
 
 def run(inputs: list[str], options: Options) -> None:
@@ -17,6 +24,11 @@ def run(inputs: list[str], options: Options) -> None:
         picture_kind(options["plot"])
     series = read_tide(inputs[0])
     tides = find_tides(series, *([Position(*options["position"]).lat_deg] if "position" in options else []))
+    if lumped := [names for names, days in _NEIGHBOURS.items() if tides.days < days]:
+        warn(
+            f"{tides.days:.0f} days cannot tell {', '.join(lumped)}. "
+            "The first of each pair holds both, so it may be off by far more than its uncertainty."
+        )
     if "plot" in options:
         save_figure(tides_figure(series, tides), options["plot"])
     if options.get("json"):
@@ -35,6 +47,7 @@ def run(inputs: list[str], options: Options) -> None:
     ]
     print_table(_COLUMNS, rows[:_SHOWN])
     print(
-        f"\n{len(rows)} constituents from {tides.days:.1f} days; --json lists all. Mean {tides.mean_m:.3f} m; "
+        f"\nThe largest {len(rows[:_SHOWN])} of {len(rows)} constituents from {tides.days:.1f} days; --json lists "
+        f"all. Mean {tides.mean_m:.3f} m; "
         f"{tides.residual_std_m:.3f} m RMS is left."
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from receiver.errors import InputError
-from receiver.files import PathLike, first_bytes
+from receiver.files import PathLike, first_bytes, paths_of
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.signals import BIT_S, PRNS
 from receiver.records import opengps
@@ -49,10 +49,10 @@ def records_in(folder: Path) -> list[Path]:
     return _records_among(folder.rglob("*"))
 
 
-def find_records(paths: Iterable[PathLike]) -> list[Path]:
+def find_records(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     """The files named and the records in the folders named, each once."""
     found = {}
-    for path in map(Path, paths):
+    for path in paths_of(paths):
         members = records_in(path) if path.is_dir() else [record_path(path)]
         if not members:
             raise InputError(f"There are no records (rfl-WEEK-TOW-PRN.dat or gors-*.nc) in {path}.")

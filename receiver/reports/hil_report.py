@@ -48,5 +48,6 @@ def hil_report(script: Script, device: str, answers: Answers, checks: Sequence[C
     page.table(
         ("Check", "Result", ""), ((each.name, "passed" if each.passed else "FAILED", each.text) for each in checks)
     )
-    page.figure(_errors_figure(script, answers), "Errors against the truth. The scripted faults are shaded.")
+    if answers.fixes or answers.heights:
+        page.figure(_errors_figure(script, answers), "Errors against the truth. The scripted faults are shaded.")
     return page.html()

@@ -54,17 +54,14 @@ def judge(answers: Answers, limits: Limits, truth: Position, duration_s: float, 
         return [] if limit is None else [Check(name, measured is not None and measured <= limit, measured, limit, unit)]
 
     times_s, errors_m = [seconds for seconds, _ in answers.fixes], position_errors_m(answers, truth)
-    is_timely = all(-1 <= seconds <= duration_s + 1 for seconds in times_s)
+    untimely, note = [seconds for seconds in times_s if not -1 <= seconds <= duration_s + 1], ""
+    if untimely:
+        note = f"their time is not the scenario's: one is {untimely[0]:+.0f} s from its start"
+    elif not times_s:
+        note = "no GGA sentence has a fix and a good checksum"
     checks = [
         Check("ran", not answers.failure, None, None, "", answers.failure or "to the end"),
-        Check(
-            "fixes",
-            bool(times_s) and is_timely,
-            len(times_s),
-            None,
-            "",
-            "" if is_timely else "their time is not the scenario's",
-        ),
+        Check("fixes", bool(times_s) and not untimely, len(times_s), None, "", note),
         *at_most("samples dropped", dropped_s, 0, "s"),
         *at_most("first fix", min(times_s, default=None), limits.first_fix_s, "s"),
         *at_most("median position error", float(np.median(errors_m)) if errors_m else None, limits.position_m, "m"),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from frontends import SampleSpec
 from receiver.arrays import Floats
-from receiver.errors import InputError
+from receiver.errors import InputError, check_types
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
 from receiver.gnss.coordinates import Position
@@ -74,6 +74,9 @@ class Scenario:
     interference: Sequence[Tone] = ()
 
     def __post_init__(self) -> None:
+        check_types(vars(self), antenna=Position, water=Mask, atmosphere=Atmosphere, samples=SampleSpec)
+        if not (callable(self.cn0_dbhz) or self.cn0_dbhz >= 0):
+            raise InputError(f"cn0_dbhz is over the noise's density, such as 46, and not {self.cn0_dbhz:g}.")
         if not (0 < self.duration_s <= 86_400 and abs(self.clock_error_ppm) <= 200 and self.bandwidth_hz >= 1e6):
             raise InputError("A scenario lasts up to a day, with a clock within 200 ppm and a band of 1 MHz or more.")
         if self.samples.format.packing and self.samples.format.name != "gp2015":

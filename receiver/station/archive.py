@@ -71,7 +71,8 @@ class Archive(Storage):
         return day
 
     def admits(self, gps_s: float, signal_s: float) -> bool:
-        return not self.is_full
+        """A recording that is run twice is refused, as in a replay."""
+        return not self.is_full and (not self.duration_s or super().admits(gps_s, signal_s))
 
     def failed(self, error: OSError | InputError) -> None:
         problem = f"Cannot write to {self.folder}: {getattr(error, 'strerror', None) or error}".rstrip(".")

@@ -194,6 +194,7 @@ class Daemon:
             source: Source = LiveSource(url, replace(options, stream=stream or options.stream), True, self._idle)
         else:
             source = open_source(self._url, options)
+            self._archive.duration_s = source.duration_s
         self._source = closing.enter_context(source)
         others = more_samples(source, self._options, closing)
         samples, spec, found, more = first_look(

@@ -26,6 +26,8 @@ def open_sink(where: str, script: Script) -> Iterator[Sink]:
         with closing(RtlTcpServer(values.checked_endpoint(where, "--to"), script.scenario.samples)) as server:
             print(f"Serving at {server.url}", file=sys.stderr, flush=True)
             yield server
+    elif "://" in where and not is_stream(where):
+        raise InputError(f"--to is a file, -, serial:PORT or rtl_tcp://HOST:PORT, not {where}.")
     else:
         with closing(open_port(port_address(where), 921_600)) if is_stream(where) else create(where) as stream:
             yield stream

@@ -15,7 +15,7 @@ from receiver.files import PathLike
 from receiver.geometry import Mask, Surface, read_weather
 from receiver.gnss import Position, read_navigation
 from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import from_utc
+from receiver.gnss.gpstime import from_utc, utc_text
 from receiver.gnss.nominal import nominal_constellation
 from receiver.gnss.signals import PRNS
 from receiver.simulation import Scenario
@@ -71,7 +71,7 @@ def _orbits(keys: Mapping[str, Any], middle_gps_s: float, path: Path) -> list[Ep
         navigation = read_navigation(*keys["nav"])
         orbits = [orbit for prn in PRNS if (orbit := navigation.ephemeris(prn, middle_gps_s)) and not orbit.health]
     if not (orbits := [orbit for orbit in orbits if orbit.prn in keys.get("prn", PRNS)]):
-        raise InputError(f"{path}: its nav and prn leave no satellite at its start.")
+        raise InputError(f"{path}: its nav and prn leave no satellite for {utc_text(middle_gps_s)}.")
     return orbits
 
 
@@ -80,15 +80,14 @@ def _scenario(keys: Mapping[str, Any], path: Path) -> Scenario:
         raise InputError(f"{path} is no scenario: it lacks {', '.join(missing)}.")
     start_gps_s, antenna = round(from_utc(keys["start"])), Position(*keys["position"])
     weather, (amplitude_m, hours) = read_weather(keys.get("atmosphere", "standard")), keys.get("tide", (0, 1))
-    if not (
-        hours > 0
-        and 20 <= keys.get("cn0", 46) <= 65
-        and 0 <= keys.get("reflection", 0) <= 2
-        and keys.get("seed", 0) >= 0
-    ):
-        raise InputError(
-            f"{path}: cn0 is 20 to 65 dB-Hz and reflection 0 to 2; the tide's hours and the seed are positive."
-        )
+    for rule, holds in {
+        "the tide's hours are positive": hours > 0,
+        "cn0 is 20 to 65 dB-Hz": 20 <= keys.get("cn0", 46) <= 65,
+        "reflection is 0 to 2": 0 <= keys.get("reflection", 0) <= 2,
+        "the seed is not negative": keys.get("seed", 0) >= 0,
+    }.items():
+        if not holds:
+            raise InputError(f"{path}: {rule}.")
 
     def tide_m(seconds: Floats) -> Floats:
         return amplitude_m * np.sin(math.tau * seconds / (3600 * hours)) + keys.get("rise", 0) * seconds / 3600
@@ -121,6 +120,8 @@ def read_scenario(path: PathLike) -> Script:
     faults, limits = _lifted(document, "fault", "faults") or [], _lifted(document, "limits") or {}
     if not isinstance(limits, dict):
         raise InputError(f"{path}: limits are a table of their own, under [limits].")
+    if stray := [key for key in limits if key.lower().replace("_", "-") in set(_KEYS) - set(_LIMIT_KEYS)]:
+        raise InputError(f"{path}: {stray[0]} is no limit, so it must stand above [limits].")
     keys, renamed = (
         options_in(document, _KEYS, path),
         {"first-fix": "first_fix_s", "position": "position_m", "height": "height_m"},

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from frontends import SampleSpec, Source
 from frontends.stream import SampleStream
-from receiver.errors import InputError
+from receiver.errors import InputError, check_types
 from receiver.files import PathLike
 from receiver.gnss.signals import CARRIERS
 from receiver.tracking.confirmation import Detection
@@ -25,6 +25,7 @@ _NOTHING = "No satellites in %s read as %s. Check the antenna, its power (--bias
 
 def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
     """The satellites in the first 0.2 s, by PRN, on l1ca or l2c. Raises InputError if a setting is evidently wrong."""
+    check_types(locals(), source=Source)
     if signal not in CARRIERS:
         raise InputError(f"--signal is {' or '.join(CARRIERS)}, not {signal!r}.")
     stream = source.retuned()
@@ -67,6 +68,7 @@ def replay(
 
     `second` is the slaves' antenna; `l2` and `l2_second` are the two antennas on L2. All start on the same sample.
     """
+    check_types(locals(), source=Source, settings=ReceiverSettings)
     if source.start and not settings.date and not settings.navigation:
         settings = replace(settings, date=source.start.date())
     stream, spec, found, more = first_look(source, settings, [second, l2, l2_second])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from receiver.errors import InputError
+from receiver.errors import InputError, check_types
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
@@ -75,6 +75,7 @@ class ReceiverSettings:
     crystal_hz: float = 0.0
 
     def __post_init__(self) -> None:
+        check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)
         self._check_channels()
         self._check_modes()
         if not set(self.prns or ()) <= set(PRNS):

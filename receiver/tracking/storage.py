@@ -13,7 +13,7 @@ class Storage:
     write_reviews = 4  # sums are written after so many: sooner than a subframe's header can lift a doubt about them
 
     def __init__(self, folder: PathLike, duration_s: float | None = None) -> None:
-        self.folder, self._duration_s, self._begun = make_folder(folder), duration_s, False
+        self.folder, self.duration_s, self._begun = make_folder(folder), duration_s, False
         self.records: list[Path] = []
 
     def folder_for(self, gps_s: float) -> Path:
@@ -21,8 +21,8 @@ class Storage:
 
     def admits(self, gps_s: float, signal_s: float) -> bool:
         """Whether a record may begin now."""
-        left_s = max((self._duration_s or 0) - signal_s, 2)
-        if not self._begun and (earlier := record_overlapping(self.folder, gps_s, gps_s + left_s)):
+        left_s = max((self.duration_s or 0) - signal_s, 2)
+        if not self._begun and (earlier := record_overlapping(self.folder_for(gps_s), gps_s, gps_s + left_s)):
             raise InputError(
                 f"{earlier} exists already and is not overwritten. It is of the same time: choose another --out."
             )

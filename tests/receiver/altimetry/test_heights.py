@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray
 
-from receiver.altimetry import EventHeight, Site, retrieve_heights
+from receiver.altimetry import EventHeight, Site, retrieve_heights, water_level
 from receiver.altimetry.exports import write_events_csv
 from receiver.altimetry.results import combine
 from receiver.errors import InputError
@@ -160,3 +160,15 @@ def test_the_files_of_height_out(glintrx, tmp_path):
 def test_a_name_is_no_formula_in_the_table(tmp_path):
     write_events_csv(tmp_path / "events.csv", (EventHeight(Path("=cmd|x"), None, False, "@no"),))
     assert (tmp_path / "events.csv").read_text().splitlines()[1].startswith("'=cmd|x,,False,'@no")
+
+
+def test_a_lone_path_is_not_read_letter_by_letter(tmp_path):
+    event, true_m = event_of(30)
+    path = write_record(tmp_path, event)
+    assert retrieve_heights(str(tmp_path)).surface_height_m == pytest.approx(true_m, abs=0.1)
+    assert water_level(str(path)).surface_height_m == pytest.approx([true_m], abs=0.1)
+
+
+def test_a_wrong_type_is_named():
+    with pytest.raises(TypeError, match=r"position takes a receiver\.gnss\.Position, not a tuple"):
+        Site(position=(47.61, 11.32, 1672))
