@@ -89,11 +89,12 @@ static void accumulate(engine *e, int index, sample_kind kind, const int8_t *in_
 static void run_channel(engine *e, int index, sample_kind kind, const planes *wiped, int n)
 {
     channel *c = &e->channels[index];
+    const int longest = kind == TWO_BIT && c->edges ? KERNEL_SAMPLES : WORD_SAMPLES;
     for (int done = 0; done < n;) {
         const int slewing = c->now.code_phase < 0;
         const int periods = c->slew ? 1 : c->integration - (int)c->now.epoch % c->integration;
         const int64_t distance = (slewing ? 0 : periods * PERIOD_PHASE) - c->now.code_phase;
-        int span = n - done;
+        int span = n - done < longest ? n - done : longest;
         if (span * c->code_step > distance)
             span = (int)((distance + c->code_step - 1) / c->code_step);
         if (!slewing)
@@ -162,10 +163,11 @@ static void run_share(void *shares, int number)
     engine *e = &s->e;
     planes inputs[INPUTS] = {{{0}, {0}}}, wiped = {{0}, {0}};
     sample_kind kinds[INPUTS] = {REAL, REAL};
+    const int longest = e->is_complex || s->second ? WORD_SAMPLES : KERNEL_SAMPLES; /* the planes stay in the cache */
     for (int64_t done = 0; done < s->count;) {
         if (e->sample == e->tic_sample)
             latch_tic(e, number);
-        int64_t n = s->count - done < KERNEL_SAMPLES ? s->count - done : KERNEL_SAMPLES;
+        int64_t n = s->count - done < longest ? s->count - done : longest;
         if (n > e->tic_sample - e->sample)
             n = e->tic_sample - e->sample;
         kinds[0] = e->kernel->prepare(s->first + (done << e->is_complex), (int)n, e->is_complex, &inputs[0]);

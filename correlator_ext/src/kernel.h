@@ -12,7 +12,9 @@
 
 /* These two keep a wiped sample within a byte (3 * 31) and a lane's sum within 16 bits (2 * 93 * 4096 / 32). */
 #define SAMPLE_LIMIT 31
-#define KERNEL_SAMPLES 4096
+#define WORD_SAMPLES 4096
+/* With a tap_group's edges, products are at most 6, and longer calls cost less for each sample. */
+#define KERNEL_SAMPLES 8192
 
 /* 16 samples must stay within a window of 16 chips, wherever in a chip they start. */
 #define CODE_STEP_LIMIT (3u << (PHASE_BITS - 2))
@@ -52,7 +54,7 @@ typedef struct {
     sample_kind (*prepare)(const int8_t *samples, int n, int is_complex, planes *input);
     /* Multiply by the eight-phase oscillator. */
     void (*wipe)(const planes *input, sample_kind kind, int n, uint32_t phase, uint32_t step, planes *wiped);
-    /* Multiply by each tap's code; sums receives I and Q for each tap. */
+    /* Multiply by each tap's code; sums receives I and Q for each tap. Without edges, n is at most WORD_SAMPLES. */
     void (*correlate)(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums);
 } kernel;
 

@@ -25,7 +25,9 @@ INLINE int32_t total_of_words(vector v) { return _mm512_reduce_add_epi32(_mm512_
 
 INLINE vector add_where_negative(vector test, vector sum, vector v)
 {
-    return _mm512_mask_add_epi8(sum, top_bit(test), sum, v);
+    /* GCC surrounds the intrinsic with two needless moves, which are a quarter of the loop. */
+    __asm__("vpaddb %2, %0, %0%{%1%}" : "+v"(sum) : "Yk"(top_bit(test)), "v"(v));
+    return sum;
 }
 
 INLINE vector own_windows(const uint8_t *chips, const uint32_t *starts)

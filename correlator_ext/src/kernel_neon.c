@@ -55,10 +55,10 @@ INLINE vector top_bytes(vector a, vector b, vector c, vector d)
 
 #include "kernel_simd.h"
 
-/* With so few lanes, a 16-bit sum holds only half of KERNEL_SAMPLES. */
+/* With so few lanes, a 16-bit sum holds only half of WORD_SAMPLES. */
 static void correlate_in_halves(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums)
 {
-    const int half = KERNEL_SAMPLES / 2;
+    const int half = WORD_SAMPLES / 2;
     correlate(in_i, in_q, n < half ? n : half, taps, sums);
     if (n <= half)
         return;

@@ -1,6 +1,7 @@
 """Reading the command line, and turning errors into messages and exit codes."""
 
 import argparse
+import atexit
 import gc
 import importlib
 import os
@@ -126,6 +127,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
     gc.set_threshold(50_000)  # the default spends a tenth of a short command looking through freshly imported modules
+    atexit.register(gc.freeze)  # and as long again on the way out
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
     try:
         return _run(parsed)

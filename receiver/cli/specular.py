@@ -1,15 +1,30 @@
 """glintrx specular"""
 
 from dataclasses import asdict
+from datetime import date
+from typing import Any
 
 from receiver.cli.terminal import print_fields, print_json
-from receiver.geometry.single import describe_reflection
+from receiver.geometry.single import describe_reflection, receiver_position
+from receiver.gnss.gpstime import from_utc
 from receiver.station.options import Options
-from receiver.station.site_settings import specular_arguments
+from receiver.station.site_settings import site_fields_of, weather_of
+
+
+def _arguments(options: Options) -> dict[str, Any]:
+    """An ERA5 file gives its time nearest to --date, or else to today."""
+    receiver, weather = receiver_position(options["receiver"]), weather_of(options)
+    return {
+        "receiver": receiver,
+        "transmitter_ecef_m": options["transmitter"],
+        "atmosphere": weather.at(receiver, from_utc(options.get("date") or date.today())) if weather else None,
+        "excess_path_m": options.get("excess-path"),
+        **site_fields_of(options),
+    }
 
 
 def run(inputs: list[str], options: Options) -> None:
-    result = asdict(describe_reflection(**specular_arguments(options)))
+    result = asdict(describe_reflection(**_arguments(options)))
     if options.get("json"):
         print_json(result)
     elif result.pop("exists"):

@@ -60,6 +60,10 @@ class Ephemeris:
     def position_m(self, gps_s: Floats) -> Floats:
         return satellite_state(self, gps_s)[0]
 
+    def rough_clock_s(self, gps_s: float) -> float:
+        """Good to 0.1 microseconds, in which the satellite moves under a millimetre."""
+        return self.af0 + self.af1 * (gps_s - self.toc_gps_s)
+
     def is_plausible(self) -> bool:
         """Whether this could be a GPS satellite at all; good parity does not ensure it."""
         return (

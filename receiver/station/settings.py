@@ -1,7 +1,6 @@
 """From options to the receiver's settings."""
 
 from receiver.geometry import Mask, read_trajectory
-from receiver.records.nmea_reading import first_fix
 from receiver.station.options import Options, given
 from receiver.station.site_settings import mask, site_fields_of, weather_of
 from receiver.tracking import Mode, ReceiverSettings
@@ -21,6 +20,8 @@ def receiver_settings(options: Options) -> ReceiverSettings:
     }
     fields = given(options, ("channels", "slaves", "date", "taps", "v2", "moving", "rinex", "nmea"), renamed)
     if "nmea-in" in options:
+        from receiver.records.nmea_reading import first_fix
+
         fix = first_fix(options["nmea-in"])
         fields = {"date": fix.day, "rough_position": fix.position} | fields
     mode = Mode(options.get("mode", Mode.MULTI))

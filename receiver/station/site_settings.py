@@ -1,13 +1,10 @@
 """From the options that describe a site to the objects that the library takes."""
 
-from datetime import date
 from typing import Any
 
 from receiver.geometry import Geoid, Mask, Surface
-from receiver.geometry.single import receiver_position
 from receiver.geometry.weather import Weather, WithIonosphere, parse_ionosphere, read_weather
 from receiver.gnss import Position, read_navigation
-from receiver.gnss.gpstime import from_utc
 from receiver.station import values
 from receiver.station.options import Options
 
@@ -42,15 +39,3 @@ def site_fields_of(options: Options) -> dict[str, Any]:
 
 def mask(options: Options) -> Mask:
     return Mask(**{f"{name}_deg": options[name] for name in ("elevation", "azimuth") if name in options})
-
-
-def specular_arguments(options: Options) -> dict[str, Any]:
-    """For describe_reflection. An ERA5 file gives its time nearest to --date, or else to today."""
-    receiver, weather = receiver_position(options["receiver"]), weather_of(options)
-    return {
-        "receiver": receiver,
-        "transmitter_ecef_m": options["transmitter"],
-        "atmosphere": weather.at(receiver, from_utc(options.get("date") or date.today())) if weather else None,
-        "excess_path_m": options.get("excess-path"),
-        **site_fields_of(options),
-    }

@@ -149,7 +149,7 @@ class Navigator:
         travel_s = np.array(
             [(round_ms - ms) * PERIOD_S - each.smoothed_s for ms, each in zip(sent_ms, observations, strict=True)]
         )
-        clock_s = satellite_state(orbits, round_ms / 1000 - travel_s)[1]
+        clock_s = np.array([each.rough_clock_s(round_ms / 1000) for each in orbits])
         satellites_ecef_m, clock_s = satellite_state(orbits, round_ms / 1000 - travel_s - clock_s)
         air = self._settings.atmosphere is not None
         ranges = Ranges(

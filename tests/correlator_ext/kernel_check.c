@@ -19,7 +19,8 @@ static void run_case(const kernel *k, int number)
     static int8_t samples[2 * KERNEL_SAMPLES];
     static uint8_t chips[KERNEL_SAMPLES + KERNEL_SLACK + 1], edges[KERNEL_SAMPLES + KERNEL_SLACK];
     const int style = number % 4, is_extreme = number % 9 == 0, has_zeros = !is_extreme && !draw(3);
-    const int n = is_extreme ? KERNEL_SAMPLES : 1 + (int)draw(draw(2) ? 100 : KERNEL_SAMPLES);
+    const int longest = style < 2 && !has_zeros ? KERNEL_SAMPLES : WORD_SAMPLES;
+    const int n = is_extreme ? longest : 1 + (int)draw(draw(2) ? 100 : (uint32_t)longest);
     for (int s = 0; s < 2 * n; s++)
         samples[s] = (int8_t)(style < 2 ? (is_extreme ? 3 : 2 * (int)draw(4) - 3) : is_extreme ? 127 : (int)draw(256) - 128);
     for (size_t c = 0; c < sizeof chips; c++)

@@ -26,7 +26,7 @@ code_steps = st.integers(CHIP // 60, 3 * CHIP // 4) | st.sampled_from(
     [GP2021_CODE_STEP, CHIP // 2, 3 * CHIP // 4, 15 * CHIP // 63 - 1, 15 * CHIP // 31]
 )
 delays = st.integers(-3 * CHIP, 20 * CHIP) | st.integers(-2 * PERIOD, 2 * PERIOD)
-lengths = st.integers(0, 130) | st.integers(131, 9000) | st.sampled_from([4095, 4096, 4097])
+lengths = st.integers(0, 130) | st.integers(131, 9000) | st.sampled_from([4095, 4096, 4097, 8191, 8192, 8193])
 
 
 def assert_same(engine, reference):
@@ -292,3 +292,12 @@ def test_engines_side_by_side_and_in_a_forked_child_share_the_threads():
         assert list(pool.map(_busy_sums, [2, 3, 2])) == [alone] * 3
     with multiprocessing.get_context("fork").Pool(1) as children:
         assert children.apply_async(_busy_sums, [3]).get(60) == alone
+
+
+@pytest.mark.parametrize("kernel", available_kernels())
+@pytest.mark.parametrize(("level", "chips"), [(31, 1), (-31, -1), (3, 1), (-3, -1)])
+def test_the_largest_sums_do_not_wrap(kernel, level, chips):
+    engine = Engine(1, kernel=kernel)
+    engine.start(0, np.full(1023, chips), [0], 0, CHIP // 64)
+    engine.run(np.full(40_000, level, np.int8))
+    assert abs(engine.live[0, 0].imag) == 2 * abs(level) * 40_000

@@ -219,3 +219,9 @@ def test_events_end_when_the_radio_goes(samples, tmp_path):
             server.close()
             status = station.until(lambda status: len(status["events"]) == 4)
     assert (status["satellites"], status["traces"], len(status["problems"])) == ([], [], 1)
+
+
+def test_a_recording_is_not_run_twice_into_one_folder(run_on_file, tmp_path):
+    records = run_on_file("--duration=6").result["records"]
+    assert records and "is of the same time" in run_on_file("--duration=6").err
+    assert len(records_in(tmp_path / "station")) == len(records)
