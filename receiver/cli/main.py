@@ -1,7 +1,6 @@
 """Reading the command line, and turning errors into messages and exit codes."""
 
 import argparse
-import atexit
 import gc
 import importlib
 import os
@@ -95,7 +94,7 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _run(parsed: dict[str, Any]) -> int:
+def _run(parsed: dict[str, Any], owns_process: bool) -> int:
     from frontends import SampleError
     from receiver.cli.terminal import logging_to_stderr
 
@@ -104,6 +103,8 @@ def _run(parsed: dict[str, Any]) -> int:
         options["reread"] = lambda: _options(parsed)
         with logging_to_stderr(options.get("quiet", False)):
             command = importlib.import_module(f"receiver.cli.{parsed['command']}")
+            if owns_process:
+                gc.freeze()  # so that the modules are not collected one by one on the way out
             status = command.run([inputs] if isinstance(inputs, str) else inputs, options)
     except (InputError, SampleError) as error:
         return _fail(str(error), BAD_INPUT)
@@ -127,10 +128,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
     gc.set_threshold(50_000)  # the default spends a tenth of a short command looking through freshly imported modules
-    atexit.register(gc.freeze)  # and as long again on the way out
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that records are closed
     try:
-        return _run(parsed)
+        return _run(parsed, owns_process=arguments is None)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
