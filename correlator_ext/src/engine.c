@@ -210,6 +210,6 @@ void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t co
     const int parts = divide(e, count);
     for (int k = 0; k < parts; k++)
         shares[k] = (share){*e, first, second, count};
-    share_out(run_share, shares, parts, e->threads);
+    share_out(run_share, shares, parts);
     *e = shares[0].e;
 }

@@ -87,8 +87,9 @@ static void start_workers(int wanted)
 }
 
 /* 0 if another engine has the workers. */
-static int run_on_workers(void (*task)(void *, int), void *argument, int count, int workers)
+static int run_on_workers(void (*task)(void *, int), void *argument, int count)
 {
+    const int workers = count - 1;
     pthread_mutex_lock(&pool.lock);
     const int is_free = !pool.busy;
     if (is_free) {
@@ -112,9 +113,9 @@ static int run_on_workers(void (*task)(void *, int), void *argument, int count, 
     return is_free;
 }
 
-void share_out(void (*task)(void *, int), void *argument, int count, int threads)
+void share_out(void (*task)(void *, int), void *argument, int count)
 {
-    if (count < 2 || threads < 2 || !run_on_workers(task, argument, count, (count < threads ? count : threads) - 1))
+    if (count < 2 || !run_on_workers(task, argument, count))
         for (int number = 0; number < count; number++)
             task(argument, number);
 }

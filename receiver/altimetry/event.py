@@ -79,7 +79,7 @@ class Event:
     second_antenna: bool = False
     arms: Arms | None = None  # from the same first block
     _paths_m: dict[float, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
-    _signals: dict[int, Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def wavenumber_rad_m(self) -> float:
@@ -164,11 +164,15 @@ class Event:
         height_m = self.model.surface_height_m if surface_height_m is None else surface_height_m
         return Fringes(height_m, self.wavenumber_rad_m * self.excess_path_m(height_m), self._rate_rad_m)
 
-    def interferogram(self, fringes: float) -> Interferogram:
+    def interferogram(self, fringes: float, of_amplitude: bool = False) -> Interferogram:
         """With as many terms for the leak as so many fringes leave room for."""
-        if (terms := leak_terms(fringes)) not in self._signals:
-            self._signals[terms] = Interferogram.of(self.master, self.slave, fringes)
-        return self._signals[terms]
+        if (key := (leak_terms(fringes), of_amplitude)) not in self._signals:
+            self._signals[key] = (
+                Interferogram.of_amplitude(self.master, fringes)
+                if of_amplitude
+                else Interferogram.of(self.master, self.slave, fringes)
+            )
+        return self._signals[key]
 
     @cached_property
     def powers(self) -> tuple[float, float]:

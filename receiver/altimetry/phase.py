@@ -6,13 +6,14 @@ the one that leaves the phase without a trend, and no cycle slip can disturb it.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from receiver.altimetry.coherence import local_state, phase_coherence
 from receiver.altimetry.event import PROBE_M, Event, Fringes
 from receiver.altimetry.height_search import Peak, Search
-from receiver.altimetry.interferogram import Interferogram, leak_terms
+from receiver.altimetry.interferogram import Interferogram
 from receiver.altimetry.retrieval import (
     FALSE_ALARM_RATE,
     FEWEST_FRINGES,
@@ -232,11 +233,4 @@ def fit_phase(event: Event, search_m: float = SEARCH_M, false_alarm_rate: float 
 
 def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     """The same fit to the fringes in the master's amplitude, which are there at delays under a chip."""
-    made: dict[int, Interferogram] = {}
-
-    def signal_for(fringes: float) -> Interferogram:
-        if (terms := leak_terms(fringes)) not in made:
-            made[terms] = Interferogram.of_amplitude(event.master, fringes)
-        return made[terms]
-
-    return _fit(event, signal_for, search_m, FALSE_ALARM_RATE)
+    return _fit(event, partial(event.interferogram, of_amplitude=True), search_m, FALSE_ALARM_RATE)

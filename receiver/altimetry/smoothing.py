@@ -209,13 +209,10 @@ def _in_company(readings: Readings) -> Flags:
 
 def fit_curve(readings: Readings, doubtful: Flags | None = None) -> Curve:
     """A doubtful reading is kept only where others bear it out, unless there is nothing else."""
-    spline, everything = _Spline(readings), np.ones(len(readings.value_m), bool)
-    sure = everything if doubtful is None else ~doubtful | _in_company(readings)
-    sure = sure if sure.any() else everything
-    fits, kept = (
-        [_Fit(readings, spline, roots) for roots in _KINDS_OF_DIFFERENCE],
-        sure,
-    )
+    spline, sure = _Spline(readings), np.ones(len(readings.value_m), bool)
+    if doubtful is not None and (borne_out := ~doubtful | _in_company(readings)).any():
+        sure = borne_out
+    fits, kept = [_Fit(readings, spline, roots) for roots in _KINDS_OF_DIFFERENCE], sure
     for _ in range(2):  # outliers may have misled the first choice
         for each in fits:
             each.kept = kept

@@ -3,7 +3,6 @@
 import sys
 from contextlib import closing, suppress
 
-from frontends.guessing import not_samples
 from frontends.radios.serial_port import open_port
 from frontends.stream import SampleStream
 from receiver.cli.terminal import print_json
@@ -14,6 +13,7 @@ from receiver.sockets import listening
 from receiver.station.options import Options
 from receiver.station.sources import open_samples
 from receiver.station.values import checked_endpoint
+from receiver.tracking.diagnosis import refuse_other_files
 
 
 def run(inputs: list[str], options: Options) -> None:
@@ -22,8 +22,7 @@ def run(inputs: list[str], options: Options) -> None:
         stored = source.spec.format
         if stored.is_complex or not stored.packing or not set(stored.packing.levels or [0]) <= {-3, -1, 1, 3}:
             raise InputError(f"A GP2021 takes real 2-bit samples, such as gp2015, and not {stored.name}.")
-        if reason := not_samples(source.head):
-            raise InputError(f"{source.name} does not hold raw samples. {reason}")
+        refuse_other_files(source)
         bus = Bus(SampleStream(source, source.spec))
         if where.lower().startswith("serial:"):
             with closing(open_port(port_address(where), 115_200)) as port:

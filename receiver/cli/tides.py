@@ -47,7 +47,6 @@ def run(inputs: list[str], options: Options) -> None:
     ]
     print_table(_COLUMNS, rows[:_SHOWN])
     print(
-        f"\nThe largest {len(rows[:_SHOWN])} of {len(rows)} constituents from {tides.days:.1f} days; --json lists "
-        f"all. Mean {tides.mean_m:.3f} m; "
-        f"{tides.residual_std_m:.3f} m RMS is left."
+        f"\nThe largest {len(rows[:_SHOWN])} of {len(rows)} constituents from {tides.days:.1f} days; "
+        f"--json lists all. Mean {tides.mean_m:.3f} m; {tides.residual_std_m:.3f} m RMS is left."
     )

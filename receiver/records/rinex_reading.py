@@ -4,7 +4,6 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import islice
@@ -109,12 +108,15 @@ def _read_on(lines: Iterator[str], header: _Header, found: _Strengths) -> None:
 def _strengths(lines: Iterator[str], header: _Header, path: Path) -> _Strengths:
     """After a damaged line, reading goes on from the next epoch."""
     found: _Strengths = defaultdict(list)
-    for damaged in range(_MOST_DAMAGED_LINES):
-        with suppress(ValueError, IndexError, KeyError, OverflowError):
+    damaged = 0
+    while damaged < _MOST_DAMAGED_LINES:
+        try:
             _read_on(lines, header, found)
-            if not damaged:
-                return found
             break
+        except (ValueError, IndexError, KeyError, OverflowError):
+            damaged += 1
+    if not damaged:
+        return found
     if not found:
         raise InputError(f"{path} is damaged: none of its epochs can be read.")
     log.warning(

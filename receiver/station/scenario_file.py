@@ -23,7 +23,7 @@ from receiver.simulation.judging import Limits
 from receiver.simulation.script import FAULT_KINDS, Fault, Script
 from receiver.station import values
 from receiver.station.options import OPTIONS, Option, given
-from receiver.station.station_file import options_in, read_toml
+from receiver.station.station_file import option_name, options_in, read_toml
 
 _SHARED = ("name", "position", "surface-height", "surface", "atmosphere", "nav", "elevation", "azimuth", "roughness")
 _SHARED_TOO = ("format", "rate", "if", "invert", "ppm", "prn", "duration")
@@ -120,7 +120,7 @@ def read_scenario(path: PathLike) -> Script:
     faults, limits = _lifted(document, "fault", "faults") or [], _lifted(document, "limits") or {}
     if not isinstance(limits, dict):
         raise InputError(f"{path}: limits are a table of their own, under [limits].")
-    if stray := [key for key in limits if key.lower().replace("_", "-") in set(_KEYS) - set(_LIMIT_KEYS)]:
+    if stray := [key for key in limits if option_name(key) in set(_KEYS) - set(_LIMIT_KEYS)]:
         raise InputError(f"{path}: {stray[0]} is no limit, so it must stand above [limits].")
     keys, renamed = (
         options_in(document, _KEYS, path),

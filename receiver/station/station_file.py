@@ -60,11 +60,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
+def option_name(key: str) -> str:
+    """A key is an option's name, in any case and with - or _."""
+    return key.strip().lower().replace("_", "-")
+
+
 def options_in(table: dict[str, Any], known: Mapping[str, Option], path: Path) -> dict[str, Any]:
-    """Values by option name. A key is an option's name, in any case and with - or _."""
+    """Values by option name."""
     settings: dict[str, Any] = {}
     for key, value in _entries(table, known):
-        name = key.strip().lower().replace("_", "-")
+        name = option_name(key)
         if name == "version":
             if str(value) != str(FORMAT_VERSION):
                 raise InputError(f"{path} has version {value!r}; this glintrx reads version {FORMAT_VERSION}.")

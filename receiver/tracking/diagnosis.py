@@ -114,10 +114,15 @@ def _is_flat(source: Source) -> bool:
     return source.head.count(source.head[:1]) == len(source.head)
 
 
+def refuse_other_files(source: Source) -> None:
+    if reason := not_samples(source.head):
+        raise InputError(f"{source.name} does not hold raw samples. {reason}")
+
+
 def first_samples(source: Source, stream: SampleStream, shortest_s: float) -> Bytes:
     """Enough for a search, without consuming them."""
-    if not _is_flat(source) and (reason := not_samples(source.head)):
-        raise InputError(f"{source.name} does not hold raw samples. {reason}")
+    if not _is_flat(source):
+        refuse_other_files(source)
     spec = stream.spec
     samples = stream.peek(round(DWELL_S * spec.rate_hz))
     if (seconds := len(samples) / spec.values_per_sample / spec.rate_hz) < shortest_s:

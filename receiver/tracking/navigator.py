@@ -8,7 +8,7 @@ import numpy as np
 
 from receiver.geometry.platform import Trajectory
 from receiver.gnss.coordinates import Position
-from receiver.gnss.ephemeris import Ephemeris, satellite_state
+from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, Ephemeris, satellite_state
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.position import Fix, Ranges, position_doubt, solve_clock, solve_position
 from receiver.gnss.signals import PERIOD_S, SPEED_OF_LIGHT_M_S
@@ -22,7 +22,7 @@ from receiver.tracking.tracker import Tracker
 
 log = logging.getLogger(__name__)
 
-_TYPICAL_TRAVEL_MS = 75
+_TYPICAL_TRAVEL_MS = round(1000 * TYPICAL_TRAVEL_S)
 _TRAVEL_SPREAD_MS = 25
 _SETTLED_FIXES = 15
 # A channel that misfits for this many solutions is on a reflection or a false code. A wrong orbit is renewed sooner.
