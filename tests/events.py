@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from receiver.altimetry.event import make_event
+from receiver.altimetry.events.event import make_event
 from receiver.geometry import ReflectionModel
 from receiver.records import Arms
 from receiver.simulation.sums import Echo, correlate, write_event

@@ -14,9 +14,9 @@ from receiver.gnss.navigation import Navigation
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.rays import rays_from
 from receiver.tracking import ReceiverSettings
-from receiver.tracking.acquisition import cold_search
+from receiver.tracking.acquisition.detect import cold_search
 from receiver.tracking.receiver import Receiver
-from receiver.tracking.storage import Storage
+from receiver.tracking.recording.storage import Storage
 
 ANTENNA = Position(47.61, 11.32, 1672.0)
 START_GPS_S = int(from_calendar(datetime(2024, 7, 9, 10, 0, 29)))  # a frame begins after 1 s

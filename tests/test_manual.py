@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from receiver.cli.commands import COMMANDS
-from receiver.station.options import OPTIONS
-from receiver.station.settings import receiver_settings
-from receiver.station.station_file import read_station
+from receiver.config.options import OPTIONS
+from receiver.config.receiver import receiver_settings
+from receiver.config.station_file import read_station
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

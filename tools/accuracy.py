@@ -14,9 +14,9 @@ import numpy as np
 
 from frontends import SampleFile
 from receiver.altimetry import retrieve_heights
-from receiver.altimetry.event import Event
-from receiver.altimetry.methods import METHODS, best_fit
-from receiver.altimetry.retrieval import RefusedError, Retrieval
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.methods.base import RefusedError, Retrieval
+from receiver.altimetry.methods.selection import METHODS, best_fit
 from receiver.gnss import Navigation
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.sums import simulate_event, write_event

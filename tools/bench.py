@@ -18,9 +18,9 @@ import numpy as np
 from correlator_ext import CHIP, Engine, available_kernels
 from frontends.conditioning import sample_blocks
 from receiver.altimetry import retrieve_heights
-from receiver.altimetry.event import make_event
-from receiver.altimetry.gauge import find_tides
-from receiver.campaign import Campaign
+from receiver.altimetry.events.event import make_event
+from receiver.altimetry.series.gauge import find_tides
+from receiver.batch.demo import SCENARIO, STATION
 from receiver.files import make_folder
 from receiver.geometry import Mask, ReflectionModel, specular_reflection
 from receiver.geometry.refraction import refraction_table
@@ -28,12 +28,12 @@ from receiver.geometry.tide import read_tide
 from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to_geodetic, unit
 from receiver.gnss.gpstime import from_utc_text
 from receiver.gnss.signals import ca_code
+from receiver.parallel import Campaign
 from receiver.records.rinex import navigation_text
 from receiver.simulation import simulate
 from receiver.simulation.sums import simulate_event, write_event
-from receiver.station.demo import SCENARIO, STATION
-from receiver.tracking.acquisition import cold_search
-from receiver.tracking.tracker import LOOP_TAPS
+from receiver.tracking.acquisition.detect import cold_search
+from receiver.tracking.channels.tracker import LOOP_TAPS
 from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn
 from tools.experiments import scenario_at
 from tools.figures import Figure, run

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from receiver.altimetry.event import Event, make_event
+from receiver.altimetry.events.event import Event, make_event
 from receiver.geometry import ReflectionModel, Surface
 from receiver.gnss import Position
 from receiver.gnss.coordinates import length, unit

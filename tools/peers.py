@@ -20,11 +20,11 @@ import numpy as np
 from correlator_ext import available_kernels
 from frontends import SampleSpec
 from frontends.conditioning import sample_blocks
+from receiver.batch.demo import SCENARIO
 from receiver.geometry import Mask
 from receiver.gnss.nominal import nominal_constellation
 from receiver.records.rinex import navigation_text
 from receiver.simulation import Scenario, simulate
-from receiver.station.demo import SCENARIO
 from tools.figures import Figure
 from tools.timing import RUNS, run_glintrx, run_program
 

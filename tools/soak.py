@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from frontends import SampleSpec
+from receiver.bench.hil import daemon_command
 from receiver.cli.main import keep_freed_memory
 from receiver.geometry import Mask
 from receiver.gnss import Position
@@ -25,7 +26,6 @@ from receiver.records import read_record
 from receiver.records.names import records_in
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.script import Fault, Script
-from receiver.station.bench import daemon_command
 from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
 
 Row = tuple[str, str, bool]

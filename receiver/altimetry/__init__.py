@@ -1,12 +1,12 @@
 """From records to heights, maps and level series."""
 
-from receiver.altimetry.budget import Budget
-from receiver.altimetry.heights import retrieve_heights
-from receiver.altimetry.level import Alarm, Level, LevelSettings
-from receiver.altimetry.levels import water_level
-from receiver.altimetry.mapping import Maps, make_maps
-from receiver.altimetry.maps import DopplerMap
-from receiver.altimetry.results import EventHeight, Heights
+from receiver.altimetry.heights.error_budget import Budget
+from receiver.altimetry.heights.results import EventHeight, Heights
+from receiver.altimetry.heights.retrieve import retrieve_heights
+from receiver.altimetry.level_from_files import water_level
+from receiver.altimetry.maps.doppler_map import DopplerMap
+from receiver.altimetry.maps.from_records import Maps, make_maps
+from receiver.altimetry.series.level import Alarm, Level, LevelSettings
 from receiver.altimetry.site import Site
 
 __all__ = [

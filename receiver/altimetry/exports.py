@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.budget import Budget
-from receiver.altimetry.maps import DopplerMap
-from receiver.altimetry.profile import Profile
-from receiver.altimetry.results import EventHeight, Heights
+from receiver.altimetry.heights.error_budget import Budget
+from receiver.altimetry.heights.results import EventHeight, Heights
+from receiver.altimetry.maps.doppler_map import DopplerMap
+from receiver.altimetry.methods.profile import Profile
 from receiver.csv_output import csv_text
 from receiver.files import create_text
 from receiver.gnss.gpstime import from_utc_text, utc_text

@@ -1,10 +1,10 @@
 """glintrx acquire"""
 
 from receiver.cli.terminal import print_json, print_table
+from receiver.config.options import Options
+from receiver.config.sources import open_samples
 from receiver.reports.page import picture_kind
 from receiver.reports.search_plots import plot_search
-from receiver.station.options import Options
-from receiver.station.sources import open_samples
 from receiver.tracking import acquire
 
 

@@ -6,14 +6,14 @@ from contextlib import closing, suppress
 from frontends.radios.serial_port import open_port
 from frontends.stream import SampleStream
 from receiver.cli.terminal import print_json
+from receiver.config.options import Options
+from receiver.config.parsers import checked_endpoint
+from receiver.config.sources import open_samples
 from receiver.errors import InputError
 from receiver.records.nmea_reading import port_address
 from receiver.simulation.bus import Bus
 from receiver.sockets import listening
-from receiver.station.options import Options
-from receiver.station.sources import open_samples
-from receiver.station.values import checked_endpoint
-from receiver.tracking.diagnosis import refuse_other_files
+from receiver.tracking.acquisition.input_check import refuse_other_files
 
 
 def run(inputs: list[str], options: Options) -> None:

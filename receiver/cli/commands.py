@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from receiver.station.options import (
+from receiver.config.options import (
     CAMPAIGN_OPTIONS,
     HEIGHT_OPTIONS,
     MODEL_OPTIONS,

@@ -2,9 +2,9 @@
 
 from receiver.cli.status import daemon_folder
 from receiver.cli.terminal import print_fields, print_json
+from receiver.config.options import Options, given
 from receiver.errors import InputError
 from receiver.station.control import ask
-from receiver.station.options import Options, given
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -1,9 +1,9 @@
 """glintrx demo"""
 
+from receiver.batch.demo import run_demo
 from receiver.cli.height import print_heights
 from receiver.cli.terminal import print_json, progress_bars, unused_folder
-from receiver.station.demo import run_demo
-from receiver.station.options import Options
+from receiver.config.options import Options
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -2,7 +2,7 @@
 
 from frontends.radios.listing import list_front_ends
 from receiver.cli.terminal import print_fields, print_json, warn
-from receiver.station.options import Options
+from receiver.config.options import Options
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -4,17 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from receiver.altimetry import Heights
-from receiver.altimetry.heights import measure_all, one_by_one
-from receiver.altimetry.open2005 import read_open2005
-from receiver.altimetry.results import combine
+from receiver.altimetry.heights.open2005 import read_open2005
+from receiver.altimetry.heights.results import combine
+from receiver.altimetry.heights.retrieve import measure_all, one_by_one
+from receiver.batch.heights import HEIGHT_FILES, write_heights, write_open2005_data
+from receiver.batch.staged_output import Drafts, campaign, measurer
 from receiver.cli.terminal import print_json, print_table, progress_bars, warn
+from receiver.config.heights import height_job
+from receiver.config.options import Options
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
-from receiver.station.campaigns import Drafts, campaign, measurer
-from receiver.station.height_files import HEIGHT_FILES, write_heights, write_open2005_data
-from receiver.station.height_settings import height_job
-from receiver.station.options import Options
 
 
 def print_heights(heights: Heights) -> None:

@@ -4,10 +4,10 @@ import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from receiver.bench.hil import run_hil
 from receiver.cli.terminal import print_fields, print_json, progress_bars, unused_folder
-from receiver.station.bench import run_hil
-from receiver.station.options import Options, given
-from receiver.station.scenario_file import read_scenario
+from receiver.config.options import Options, given
+from receiver.config.scenario_file import read_scenario
 
 
 def run(inputs: list[str], options: Options) -> int:

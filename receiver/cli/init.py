@@ -1,10 +1,10 @@
 """glintrx init"""
 
 from receiver.cli.terminal import print_json
+from receiver.config.options import Options
+from receiver.config.receiver import receiver_settings
+from receiver.config.station_template import station_text
 from receiver.files import create_text
-from receiver.station.options import Options
-from receiver.station.settings import receiver_settings
-from receiver.station.template import station_text
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -6,20 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from receiver.altimetry.gauge import compare
-from receiver.altimetry.level import Level, LevelSettings
-from receiver.altimetry.levels import level_of_files, read_tracks
-from receiver.altimetry.measurement import Job
-from receiver.campaign import Campaign
+from receiver.altimetry.heights.one_event import Job
+from receiver.altimetry.level_from_files import level_of_files, read_tracks
+from receiver.altimetry.series.gauge import compare
+from receiver.altimetry.series.level import Level, LevelSettings
+from receiver.batch.level import level_paths, write_level
+from receiver.batch.staged_output import campaign, measurer, stamp
 from receiver.cli.terminal import print_fields, print_json, progress_bars, warn
+from receiver.config.heights import height_job
+from receiver.config.options import Options, given
 from receiver.errors import InputError
 from receiver.geometry import Geoid
 from receiver.geometry.tide import read_tide
 from receiver.gnss.gpstime import utc_text
-from receiver.station.campaigns import campaign, measurer, stamp
-from receiver.station.height_settings import height_job
-from receiver.station.level_files import level_paths, write_level
-from receiver.station.options import Options, given
+from receiver.parallel import Campaign
 
 
 def _level(inputs: list[str], options: Options, job: Job, work: Campaign) -> Level:

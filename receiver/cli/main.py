@@ -13,9 +13,9 @@ from typing import Any
 
 from receiver import __version__
 from receiver.cli.commands import COMMANDS
+from receiver.config.options import OPTIONS, Option
+from receiver.config.station_file import read_station
 from receiver.errors import InputError
-from receiver.station.options import OPTIONS, Option
-from receiver.station.station_file import read_station
 
 BAD_INPUT, FAILURE = 2, 1
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3

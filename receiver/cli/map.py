@@ -1,14 +1,14 @@
 """glintrx map"""
 
-from receiver.altimetry.mapping import MapJob, Skipped, check_any_readable
+from receiver.altimetry.maps.from_records import MapJob, Skipped, check_any_readable
+from receiver.batch.maps import Mapped, map_all
+from receiver.batch.staged_output import campaign
 from receiver.cli.terminal import print_json, print_table, progress_bars
+from receiver.config.heights import site
+from receiver.config.options import Options
 from receiver.geometry.terrain import RADIUS_M
 from receiver.records.names import find_records
 from receiver.reports.map_report import LINE_COLUMNS
-from receiver.station.campaigns import campaign
-from receiver.station.height_settings import site
-from receiver.station.map_files import Mapped, map_all
-from receiver.station.options import Options
 
 
 def run(inputs: list[str], options: Options) -> None:

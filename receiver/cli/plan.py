@@ -1,12 +1,12 @@
 """glintrx plan"""
 
+from receiver.batch.plan import refuse_existing_plan, write_plan
 from receiver.cli.terminal import print_json, print_table, warn
+from receiver.config.options import Options
+from receiver.config.plan import plan_settings
 from receiver.planning import make_plan
 from receiver.planning.summary import mask_lines, summarise
 from receiver.reports.tables import PLAN_COLUMNS, plan_rows
-from receiver.station.options import Options
-from receiver.station.plan_files import refuse_existing_plan, write_plan
-from receiver.station.plan_settings import plan_settings
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -3,8 +3,8 @@
 from frontends import save_samples
 from frontends.saving import saved_paths
 from receiver.cli.terminal import print_json, progress_bars
-from receiver.station.options import Options
-from receiver.station.sources import open_samples
+from receiver.config.options import Options
+from receiver.config.sources import open_samples
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -4,9 +4,9 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from receiver.batch.replay_one import replay_one
 from receiver.cli.terminal import print_fields, print_json, progress_bars
-from receiver.station.options import Options
-from receiver.station.replaying import replay_one
+from receiver.config.options import Options
 from receiver.tracking import Summary
 
 
@@ -27,8 +27,8 @@ def print_summary(summary: Summary) -> None:
 
 
 def _run_each(inputs: list[str], options: Options) -> None:
-    from receiver.station.campaigns import campaign
-    from receiver.station.replays import replay_each
+    from receiver.batch.replay_many import replay_each
+    from receiver.batch.staged_output import campaign
 
     with progress_bars(options) as show, campaign("replay", inputs, options, show) as work:
         results = replay_each(inputs, options, work)

@@ -2,9 +2,9 @@
 
 from receiver.cli.replay import print_summary
 from receiver.cli.terminal import print_json
+from receiver.config.options import Options
 from receiver.errors import InputError
 from receiver.station.daemon import Daemon
-from receiver.station.options import Options
 
 
 def run(inputs: list[str], options: Options) -> None:

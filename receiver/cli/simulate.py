@@ -1,11 +1,11 @@
 """glintrx simulate"""
 
+from receiver.bench.playback import is_stream, open_sink, play_script, write_truth
 from receiver.cli.terminal import print_json, progress_bars
+from receiver.config.options import Options
+from receiver.config.scenario_file import read_scenario
 from receiver.errors import InputError
 from receiver.files import refuse_existing
-from receiver.station.options import Options
-from receiver.station.playing import is_stream, open_sink, play_script, write_truth
-from receiver.station.scenario_file import read_scenario
 
 
 def run(inputs: list[str], options: Options) -> None:

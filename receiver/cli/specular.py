@@ -5,10 +5,10 @@ from datetime import date
 from typing import Any
 
 from receiver.cli.terminal import print_fields, print_json
+from receiver.config.options import Options
+from receiver.config.site import site_fields_of, weather_of
 from receiver.geometry.single import describe_reflection, receiver_position
 from receiver.gnss.gpstime import from_utc
-from receiver.station.options import Options
-from receiver.station.site_settings import site_fields_of, weather_of
 
 
 def _arguments(options: Options) -> dict[str, Any]:

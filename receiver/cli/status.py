@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from receiver.cli.terminal import print_json
+from receiver.config.options import Options
 from receiver.errors import InputError
 from receiver.station.control import Message, ask
-from receiver.station.options import Options
 
 
 def daemon_folder(inputs: list[str], options: Options) -> Path:

@@ -1,12 +1,12 @@
 """glintrx tides"""
 
-from receiver.altimetry.gauge import find_tides
+from receiver.altimetry.series.gauge import find_tides
 from receiver.cli.terminal import print_json, print_table, warn
+from receiver.config.options import Options
 from receiver.geometry.tide import read_tide
 from receiver.gnss import Position
 from receiver.reports.level_plots import tides_figure
 from receiver.reports.page import picture_kind, save_figure
-from receiver.station.options import Options
 
 _COLUMNS = ("Name", "Period (h)", "Amplitude (m)", "+/-", "Phase (deg)", "+/-")
 _SHOWN = 15

@@ -1,8 +1,8 @@
 """glintrx vectors"""
 
 from receiver.cli.terminal import print_json
+from receiver.config.options import Options
 from receiver.simulation.vectors import write_vectors
-from receiver.station.options import Options
 
 
 def run(inputs: list[str], options: Options) -> None:

@@ -16,7 +16,7 @@ from receiver.files import read_text
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_calendar, from_utc
 from receiver.gnss.navigation import Navigation
-from receiver.records.strengths import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
+from receiver.records.snr import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
 
 log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from receiver.altimetry import Heights, Site
-from receiver.altimetry.loading import load_event
-from receiver.altimetry.phase import fit_phase
+from receiver.altimetry.events.from_record import load_event
+from receiver.altimetry.methods.coherent_phase import fit_phase
 from receiver.records import read_record
 from receiver.reports.page import Page
 from receiver.reports.plots import event_figure, tracking_figure

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from receiver.altimetry import EventHeight
-from receiver.altimetry.event import Event
-from receiver.altimetry.filters import without_data_bits
-from receiver.altimetry.maps import STEP_S, prompt_series
-from receiver.altimetry.measurement import phase_misfit, waves_of
-from receiver.altimetry.profile import Profile
-from receiver.altimetry.retrieval import Retrieval, in_segments
-from receiver.altimetry.unwrap import UnwrapFit
-from receiver.altimetry.wavelet import scalogram
-from receiver.altimetry.waves import BAND_HZ
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.events.filters import without_data_bits
+from receiver.altimetry.heights.one_event import phase_misfit, waves_of
+from receiver.altimetry.heights.waves import BAND_HZ
+from receiver.altimetry.maps.doppler_map import STEP_S, prompt_series
+from receiver.altimetry.maps.wavelet import scalogram
+from receiver.altimetry.methods.base import Retrieval, in_segments
+from receiver.altimetry.methods.profile import Profile
+from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.arrays import Floats
 from receiver.reports.map_plots import wavelet_figure
 from receiver.reports.page import Page, new_figure

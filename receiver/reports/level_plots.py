@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from receiver.altimetry.gauge import Tides, compare, gauge_at, tide_spectrum
-from receiver.altimetry.level import BEYOND_S, Level
+from receiver.altimetry.series.gauge import Tides, compare, gauge_at, tide_spectrum
+from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.geometry.tide import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
 from receiver.reports.page import new_figure

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from receiver.altimetry.maps import DayMap, DopplerMap
-from receiver.altimetry.wavelet import Scalogram
+from receiver.altimetry.maps.doppler_map import DayMap, DopplerMap
+from receiver.altimetry.maps.wavelet import Scalogram
 from receiver.arrays import Floats
 from receiver.gnss.gpstime import to_calendar
 from receiver.reports.page import new_figure

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from receiver.altimetry.maps import DayMap, DopplerMap
+from receiver.altimetry.maps.doppler_map import DayMap, DopplerMap
 from receiver.reports.map_plots import day_figure, map_figure, wavelet_figure
 from receiver.reports.page import Page
 

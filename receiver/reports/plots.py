@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from receiver.altimetry.event import Event
-from receiver.altimetry.phase import PhaseFit
-from receiver.altimetry.profile import SMOOTHING_S, height_profile, smoothed_misfit_rad
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.methods.coherent_phase import PhaseFit
+from receiver.altimetry.methods.profile import SMOOTHING_S, height_profile, smoothed_misfit_rad
 from receiver.geometry import Mask
 from receiver.reports.page import new_figure
 from receiver.tracking import Status

@@ -11,9 +11,9 @@ from receiver.gnss.signals import PRNS
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection
-from receiver.tracking.diagnosis import head_samples
-from receiver.tracking.search import BLOCK_S, POINTS, Search
-from receiver.tracking.spectrum import power_spectrum
+from receiver.tracking.acquisition.fft_search import BLOCK_S, POINTS, Search
+from receiver.tracking.acquisition.input_check import head_samples
+from receiver.tracking.acquisition.spectrum import power_spectrum
 
 _REACH_HZ = 3000
 

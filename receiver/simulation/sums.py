@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.event import Event, make_event
+from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S
@@ -22,7 +22,7 @@ from receiver.records.writing import OpenGpsWriter
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
-from receiver.tracking.loops import DLL_BANDWIDTH_HZ, EARLY, LATE, TAPS_CHIPS
+from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ, EARLY, LATE, TAPS_CHIPS
 
 _AMPLITUDE = 30_000
 _NODE_S, _MOVING_NODE_S = 1.0, 0.1

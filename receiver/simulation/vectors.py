@@ -16,8 +16,8 @@ from receiver.simulation.bus import ENDED, READ, STEP, WRITE, Bus
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.signal import simulate
 from receiver.tracking import Detection
-from receiver.tracking.acquisition import cold_search
-from receiver.tracking.oscillators import carrier_step, code_step
+from receiver.tracking.acquisition.detect import cold_search
+from receiver.tracking.nco import carrier_step, code_step
 
 FORMAT_VERSION = 1
 SCENARIO = Scenario(start_gps_s=1_404_554_429, duration_s=0.11, antenna=Position(47.61, 11.32, 1672.0), cn0_dbhz=50)

@@ -1,1 +1,1 @@
-"""Settings, from the command line and from a station file."""
+"""The daemon, with its archive, status page and control socket. Begin at daemon.py."""

@@ -14,7 +14,7 @@ from receiver.files import DRAFT_SUFFIX, sync
 from receiver.gnss.gpstime import utc_text
 from receiver.records.names import SLOW_SUFFIX
 from receiver.station.folder import day_folders
-from receiver.tracking.storage import Storage
+from receiver.tracking.recording.storage import Storage
 
 log = logging.getLogger(__name__)
 

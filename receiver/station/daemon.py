@@ -12,21 +12,21 @@ from pathlib import Path
 from frontends import Source, open_source
 from frontends.live import LiveSource, is_url
 from receiver import __version__
+from receiver.config.heights import height_job
+from receiver.config.options import Options
+from receiver.config.receiver import receiver_mask, receiver_settings
+from receiver.config.sources import more_samples, source_options
 from receiver.errors import InputError
-from receiver.station import snapshot
+from receiver.station import status_json
 from receiver.station.archive import Archive
 from receiver.station.control import Message, answering
 from receiver.station.folder import held
-from receiver.station.height_settings import height_job
-from receiver.station.helpers import Publisher, Summer
-from receiver.station.options import Options
-from receiver.station.settings import receiver_mask, receiver_settings
-from receiver.station.sources import more_samples, source_options
 from receiver.station.systemd import notify
 from receiver.station.warm_start import remember, warmed
+from receiver.station.worker_clients import Publisher, Summer
 from receiver.tracking import Mode, Summary
-from receiver.tracking.offline import first_look
 from receiver.tracking.receiver import Receiver
+from receiver.tracking.run import first_look
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class Daemon:
         self._receiver: Receiver | None = None
         self._must_stop = self._must_reload = False
         self._published_s, self._next_save_s = 0.0, _FIRST_SAVE_S
-        self._fixes, self._fixed_s, self._load = 0, 0.0, snapshot.LoadMeter()
+        self._fixes, self._fixed_s, self._load = 0, 0.0, status_json.LoadMeter()
         self._status: Message = {}
 
     def _answer(self, request: Message) -> Message:
@@ -81,8 +81,8 @@ class Daemon:
             log.warning("%s The mask stays as it was.", error)
 
     def _publish(self) -> None:
-        archive, status = self._archive, snapshot.of_receiver(self._receiver)
-        source = snapshot.of_source(self._url, self._source)
+        archive, status = self._archive, status_json.of_receiver(self._receiver)
+        source = status_json.of_source(self._url, self._source)
         if source["problem"]:
             status["satellites"] = []
         if status["fixes"] > self._fixes:
@@ -95,7 +95,7 @@ class Daemon:
             has_no_fix and "There is no fix: check the antenna",
         )
         self._status = {
-            "format_version": snapshot.FORMAT_VERSION,
+            "format_version": status_json.FORMAT_VERSION,
             "software": f"glintrx {__version__}",
             "name": self._options.get("name", "glintrx"),
             "mode": str(self._settings.mode),
@@ -103,7 +103,7 @@ class Daemon:
             "problems": list(filter(None, problems)),
             "source": source,
             "load": self._load.read(),
-            "memory_bytes": snapshot.memory_bytes(),
+            "memory_bytes": status_json.memory_bytes(),
             "disk": {name: getattr(archive, name) for name in ("used_bytes", "free_bytes", "quota_bytes")},
             **status,
             **self._steering(),

@@ -16,7 +16,7 @@ from receiver.gnss.gpstime import to_calendar
 from receiver.gnss.signals import PRNS
 from receiver.station.folder import own_folder
 from receiver.tracking import ReceiverSettings
-from receiver.tracking.results import Knowledge
+from receiver.tracking.status import Knowledge
 
 log = logging.getLogger(__name__)
 

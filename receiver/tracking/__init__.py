@@ -1,8 +1,8 @@
 """Acquisition, tracking and the receiver."""
 
-from receiver.tracking.confirmation import Detection
-from receiver.tracking.offline import acquire, replay
-from receiver.tracking.results import Status, Summary
+from receiver.tracking.acquisition.verification import Detection
+from receiver.tracking.run import acquire, replay
 from receiver.tracking.settings import Mode, ReceiverSettings
+from receiver.tracking.status import Status, Summary
 
 __all__ = ["Detection", "Mode", "ReceiverSettings", "Status", "Summary", "acquire", "replay"]

@@ -9,20 +9,20 @@ from frontends import SampleSpec
 from frontends.stream import SampleStream
 from receiver.geometry import Mask
 from receiver.gnss.gpstime import week_and_tow
-from receiver.tracking.acquisition import find_satellites
-from receiver.tracking.channel import Channel
-from receiver.tracking.confirmation import DWELL_S, Detection
+from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.verification import DWELL_S, Detection
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import REVIEW_STEPS, Tracker
 from receiver.tracking.inputs import MoreInputs
-from receiver.tracking.l2_band import L2Band
-from receiver.tracking.logbook import Logbook
-from receiver.tracking.navigator import Navigator
-from receiver.tracking.recorder import Recorder
-from receiver.tracking.results import Knowledge, SatelliteStatus, Status, Summary, Trace
-from receiver.tracking.scheduler import Scheduler
-from receiver.tracking.search_plan import SearchPlan
+from receiver.tracking.navigation.navigator import Navigator
+from receiver.tracking.recording.recorder import Recorder
+from receiver.tracking.recording.rinex_nmea import Logbook
+from receiver.tracking.recording.storage import Storage
+from receiver.tracking.scheduling.handover import L2Band
+from receiver.tracking.scheduling.scheduler import Scheduler
+from receiver.tracking.scheduling.searches import SearchPlan
 from receiver.tracking.settings import ReceiverSettings
-from receiver.tracking.storage import Storage
-from receiver.tracking.tracker import REVIEW_STEPS, Tracker
+from receiver.tracking.status import Knowledge, SatelliteStatus, Status, Summary, Trace
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from frontends.conditioning import sample_blocks
 from frontends.stream import SampleStream
 from receiver.gnss.signals import ca_code
 from receiver.simulation import simulate
-from receiver.tracking.oscillators import new_engine, starting_counts
+from receiver.tracking.nco import new_engine, starting_counts
 from tests.scenes import DRY, true_start, write
 
 

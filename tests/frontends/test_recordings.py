@@ -19,7 +19,7 @@ from scipy.io import wavfile
 from frontends import FORMATS, SampleError, SampleSpec, SourceOptions, open_source
 from frontends.conditioning import Missing
 from receiver.simulation import simulate
-from receiver.tracking.acquisition import find_satellites
+from receiver.tracking.acquisition.detect import find_satellites
 from tests.scenes import DRY, true_start
 
 RATE_HZ, REAL_RATE_HZ, IF_HZ, L1_HZ = 2_600_000, 16_036_200, 3_872_200, 1_575_420_000

@@ -131,7 +131,8 @@ def test_a_folder_is_read_whole_and_other_files_are_passed_over(tmp_path, caplog
 
 def test_every_real_file_loads(shared_data, tmp_path):
     counts = {path.name: len(read_navigation(path).satellites()) for path in (shared_data / "orbits").iterdir()}
-    assert len(counts) == 12
+    assert len(counts) >= 13
+    assert counts["BRD400DLR_20230312_evening.rnx.gz"] == 32
     assert min(counts.values()) >= 21
     assert (counts["GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz"], counts["emr08874.sp3"], counts["yuma.txt"]) == (
         75,

@@ -1,8 +1,8 @@
 import pytest
 
+from receiver.bench.hil import daemon_command
 from receiver.simulation import simulate
 from receiver.simulation.script import Script
-from receiver.station.bench import daemon_command
 from tools.soak import LAKE
 
 BYTES_PER_S = 4_096_000

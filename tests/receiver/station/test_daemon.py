@@ -13,6 +13,8 @@ import pytest
 
 from frontends.radios import rtl
 from frontends.stream import SampleStream
+from receiver.bench.hil import daemon_command
+from receiver.config.station_file import read_station
 from receiver.geometry import Mask
 from receiver.gnss.gpstime import from_utc
 from receiver.records import read_record
@@ -21,10 +23,8 @@ from receiver.records.writing import OpenGpsWriter
 from receiver.simulation import simulate
 from receiver.simulation.script import Lapse, Script
 from receiver.station import archive
-from receiver.station.bench import daemon_command
-from receiver.station.station_file import read_station
 from receiver.tracking import receiver
-from receiver.tracking.storage import Storage
+from receiver.tracking.recording.storage import Storage
 from tests.receiver.station.conftest import BYTES_PER_S, feed
 from tests.scenes import warm
 from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
@@ -115,7 +115,7 @@ def test_the_crystal_the_orbits_and_the_place_are_remembered(run_on_file, monkey
     data = b"".join(simulate(scenario))
     first = run_on_file("--duration=4", data=data, without=["--surface-height"]).result
     assert first["crystal_error_ppm"] == pytest.approx(30, abs=0.1)
-    monkeypatch.setattr("receiver.tracking.diagnosis.crystal_search", None)
+    monkeypatch.setattr("receiver.tracking.acquisition.input_check.crystal_search", None)
     second = run_on_file(data=data, without=["--nav", "--position", "--date", "--surface-height"]).result
     assert second["first_fix_s"] < 4
     assert second["gps_week"] == first["gps_week"] == 2322

@@ -11,8 +11,8 @@ import pynmea2
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from receiver.bench.hil import daemon_command
 from receiver.simulation.script import Script
-from receiver.station.bench import daemon_command
 from receiver.station.control import ask
 from tests.conftest import unavailable
 from tests.receiver.station.conftest import feed

@@ -9,11 +9,11 @@ import pytest
 from frontends import SampleFile, SampleSpec, SourceOptions, open_source
 from frontends.stream import SampleStream
 from receiver.tracking import Detection
-from receiver.tracking.channel import State
-from receiver.tracking.diagnosis import first_search
-from receiver.tracking.l2_search import cl_phase
-from receiver.tracking.l2_tracker import L2Tracker
-from receiver.tracking.tracker import REVIEW_STEPS, Tracker
+from receiver.tracking.acquisition.input_check import first_search
+from receiver.tracking.acquisition.l2c_search import cl_phase
+from receiver.tracking.channels.channel import State
+from receiver.tracking.channels.pilot_tracker import L2Tracker
+from receiver.tracking.channels.tracker import REVIEW_STEPS, Tracker
 
 FORMATS = {
     "pocketsdr_L1_4MHz_iq_i8.bin": "ci8",
@@ -127,7 +127,7 @@ def test_the_jrc_file_unpacks_as_the_standard_s_converter_does(shared_data, sign
 
 
 def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx, monkeypatch):
-    monkeypatch.setattr("receiver.tracking.l2_search.PRNS", (1, 7, 30))  # each takes most of a second
+    monkeypatch.setattr("receiver.tracking.acquisition.l2c_search.PRNS", (1, 7, 30))  # each takes most of a second
     path = shared_data / "recordings/ion_jrc_L1L2L5_1bit/150408_125245_UTC.xml"
     found = glintrx("acquire", path, "--signal", "l2c", "--start", 0.025, "--json").result["satellites"]
     assert {1, 7, 30} <= {each["prn"] for each in found}

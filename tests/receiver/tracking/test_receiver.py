@@ -21,7 +21,7 @@ from receiver.records import read_record
 from receiver.records.record import prompt_sums
 from receiver.simulation import simulate
 from receiver.tracking import Mode, ReceiverSettings
-from receiver.tracking.sky import predict_sky, rank_reflections
+from receiver.tracking.navigation.visibility import predict_sky, rank_reflections
 from tests.scenes import ANTENNA, DRY, LAKE, direct_ray, navigation_of, receive, warm
 
 

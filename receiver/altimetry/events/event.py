@@ -1,0 +1,219 @@
+"""A reflection's sums, joined with their geometry."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from receiver.altimetry.events.interferogram import Interferogram, bin_means, leak_terms
+from receiver.altimetry.site import Site
+from receiver.arrays import Complexes, Flags, Floats
+from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflection, wind_up_m
+from receiver.geometry.platform import NO_LEVER, Lever, slave_path_m
+from receiver.gnss.coordinates import dot, length, local_axes, to_geodetic, unit
+from receiver.gnss.ephemeris import light_time
+from receiver.gnss.signals import BIT_S, CHIP_M, SPEED_OF_LIGHT_M_S
+from receiver.records.record import Arms
+
+Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
+
+# The excess path is modelled this often, and is linear in between to well under a micrometre for each metre of height.
+_NODE_S, _MOVING_NODE_S = 2.0, 0.1
+PROBE_M = 0.5
+_PLAIN_SITE = Site()
+
+
+@dataclass(frozen=True)
+class Fringes:
+    """The modelled reflection, for each block. Over tens of metres its phase is linear in the surface's height."""
+
+    surface_height_m: float
+    phase_rad: Floats
+    rate_rad_m: Floats
+
+    def at(self, surface_height_m: float) -> "Fringes":
+        phase_rad = self.phase_rad + self.rate_rad_m * (surface_height_m - self.surface_height_m)
+        return Fringes(surface_height_m, phase_rad, self.rate_rad_m)
+
+    def in_bins(self, size: int) -> "Fringes":
+        if size == 1:
+            return self
+        return Fringes(self.surface_height_m, bin_means(self.phase_rad, size), bin_means(self.rate_rad_m, size))
+
+    @property
+    def count(self) -> float:
+        return float(np.ptp(self.phase_rad)) / (2 * np.pi)
+
+    @property
+    def frequency_hz(self) -> float:
+        """The mean; positive while the path grows."""
+        return float(self.phase_rad[-1] - self.phase_rad[0]) / (2 * np.pi * BIT_S * len(self.phase_rad))
+
+    @property
+    def resolution_m(self) -> float:
+        """The change of height that makes one more fringe in the event."""
+        return 2 * np.pi / max(float(np.ptp(self.rate_rad_m)), 1e-9)
+
+    @cached_property
+    def wave(self) -> Complexes:
+        """Single precision within a cycle is ample, and several times quicker."""
+        cycles = self.phase_rad / (2 * np.pi)
+        angle_rad, wave = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32), np.empty(len(cycles), complex)
+        wave.real, wave.imag = np.cos(angle_rad), np.sin(angle_rad)
+        return wave
+
+
+@dataclass(frozen=True)
+class Event:
+    """Prompt sums every 20 ms, zero where there are none."""
+
+    prn: int
+    gps_s: Floats  # the middle of each sum
+    master: Complexes
+    slave: Complexes
+    model: ReflectionModel
+    orbit: Orbit
+    site: Site = _PLAIN_SITE  # for its trajectory and its corrections
+    lever_m: Lever = NO_LEVER
+    second_antenna: bool = False
+    arms: Arms | None = None  # from the same first block
+    _paths_m: dict[float, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def wavenumber_rad_m(self) -> float:
+        return 2 * np.pi * self.model.frequency_hz / SPEED_OF_LIGHT_M_S
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.gps_s) * BIT_S
+
+    @cached_property
+    def node_gps_s(self) -> Floats:
+        step_s = _MOVING_NODE_S if self.site.trajectory else _NODE_S
+        return self.gps_s[0] + step_s * np.arange(-1, (self.gps_s[-1] - self.gps_s[0]) / step_s + 2)
+
+    @cached_property
+    def antenna_ecef_m(self) -> Floats:
+        """One place, or one for each node."""
+        return self.site.trajectory.at(self.node_gps_s) if self.site.trajectory else self.model.antenna.ecef_m
+
+    @cached_property
+    def satellite_ecef_m(self) -> Floats:
+        return light_time(self.orbit, self.antenna_ecef_m, self.node_gps_s)
+
+    @cached_property
+    def antenna_height_m(self) -> float:
+        """The mean, if it moves."""
+        return (
+            float(to_geodetic(self.antenna_ecef_m)[2].mean()) if self.site.trajectory else self.model.antenna.height_m
+        )
+
+    @cached_property
+    def directions_deg(self) -> tuple[Floats, Floats]:
+        """The satellite's elevation and azimuth at the nodes."""
+        if not self.site.trajectory:
+            return self.model.antenna.look_at(self.satellite_ecef_m)
+        towards = unit(self.satellite_ecef_m - self.antenna_ecef_m)
+        east, north, up = (dot(axis, towards) for axis in local_axes(*to_geodetic(self.antenna_ecef_m)[:2]))
+        return np.degrees(np.arcsin(up)), np.degrees(np.arctan2(east, north)) % 360
+
+    def at_blocks(self, at_nodes: Floats | Flags) -> Floats:
+        return np.interp(self.gps_s, self.node_gps_s, at_nodes)
+
+    def elevation_deg(self) -> Floats:
+        return self.at_blocks(self.directions_deg[0])
+
+    def reflection(self, surface_height_m: float) -> Reflection:
+        """At the nodes. From a moving antenna its rays are straight."""
+        if self.site.trajectory:
+            return specular_reflection(self.antenna_ecef_m, self.satellite_ecef_m, surface_height_m, self.model.surface)
+        return self.model.with_surface_at(surface_height_m).reflection(self.satellite_ecef_m)
+
+    def rise_path_m(self, site: Site, surface_height_m: float) -> Floats:
+        """At the nodes: what the site's geoid, slope and tide add to the path."""
+        found, antenna = self.reflection(surface_height_m), self.model.antenna
+        points = np.where(found.exists[:, None], found.point_ecef_m, antenna.ecef_m)
+        return -2 * np.sin(np.radians(found.grazing_deg)) * site.rise_m(antenna, points, self.node_gps_s)
+
+    def node_path_m(self, surface_height_m: float) -> Floats:
+        """With the site's corrections; 0 where there is no reflection."""
+        if surface_height_m not in self._paths_m:
+            model, site = self.model.with_surface_at(surface_height_m), self.site
+            path_m = slave_path_m(model, self.satellite_ecef_m, self.lever_m, self.antenna_ecef_m)
+            added_m = np.zeros_like(path_m) if site.is_level else self.rise_path_m(site, surface_height_m)
+            if site.antenna_tilt_deg:
+                wavelength_m = 2 * np.pi / self.wavenumber_rad_m
+                wound_m = wind_up_m(*self.directions_deg, *site.antenna_tilt_deg, None, wavelength_m)
+                added_m += np.unwrap(wound_m, period=wavelength_m)
+            self._paths_m[surface_height_m] = path_m + added_m * (path_m != 0)
+        return self._paths_m[surface_height_m]
+
+    def excess_path_m(self, surface_height_m: float) -> Floats:
+        return self.at_blocks(self.node_path_m(surface_height_m))
+
+    @cached_property
+    def _rate_rad_m(self) -> Floats:
+        guess_m = self.model.surface_height_m
+        shorter_m = self.node_path_m(guess_m) - self.node_path_m(guess_m - PROBE_M)
+        return self.at_blocks(self.wavenumber_rad_m / PROBE_M * shorter_m)
+
+    def fringes(self, surface_height_m: float | None = None) -> Fringes:
+        """Traced for this height, or for the first guess."""
+        height_m = self.model.surface_height_m if surface_height_m is None else surface_height_m
+        return Fringes(height_m, self.wavenumber_rad_m * self.excess_path_m(height_m), self._rate_rad_m)
+
+    def interferogram(self, fringes: float, of_amplitude: bool = False) -> Interferogram:
+        """With as many terms for the leak as so many fringes leave room for."""
+        if (key := (leak_terms(fringes), of_amplitude)) not in self._signals:
+            self._signals[key] = (
+                Interferogram.of_amplitude(self.master, fringes)
+                if of_amplitude
+                else Interferogram.of(self.master, self.slave, fringes)
+            )
+        return self._signals[key]
+
+    @cached_property
+    def powers(self) -> tuple[float, float]:
+        """Of all that turns in the slave, and of the thermal noise in that, over the master's."""
+        guess = self.fringes()
+        return self.interferogram(guess.count).powers(guess.phase_rad / (self.wavenumber_rad_m * CHIP_M))
+
+    def part(self, blocks: slice) -> "Event":
+        arms = self.arms and self.arms.after(blocks.start * BIT_S)
+        return replace(self, gps_s=self.gps_s[blocks], master=self.master[blocks], slave=self.slave[blocks], arms=arms)
+
+    def inside(self, mask: Mask) -> slice | None:
+        return longest_run(self.at_blocks(mask.contains(*self.directions_deg)) >= 0.5)
+
+
+def longest_run(flags: Flags) -> slice | None:
+    edges = np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
+    return slice(*edges[np.diff(edges).argmax()].tolist()) if len(edges) else None
+
+
+def make_event(
+    prn: int,
+    orbit: Orbit,
+    model: ReflectionModel,
+    gps_s: Floats,
+    master: Complexes,
+    slave: Complexes,
+    site: Site = _PLAIN_SITE,
+) -> Event:
+    """`gps_s` may be spaced by exactly 20 ms: the stretch that Doppler gives the data bits is added here."""
+    even = Event(prn, gps_s, master, slave, model, orbit, site)
+    travel_s = even.at_blocks(length(even.satellite_ecef_m - even.antenna_ecef_m)) / SPEED_OF_LIGHT_M_S
+    return replace(even, gps_s=gps_s + (travel_s - travel_s[0]))
+
+
+def joined(pieces: list[Event]) -> Event:
+    """Pieces of one pass, in order and without overlap. The slave's phase against the master's survives any gap."""
+    columns: list[list[Floats | Complexes]] = [[pieces[0].gps_s, pieces[0].master, pieces[0].slave]]
+    for piece in pieces[1:]:
+        end_s = columns[-1][0][-1]
+        between_s = np.linspace(end_s, piece.gps_s[0], max(round((piece.gps_s[0] - end_s) / BIT_S), 1) + 1)[1:-1]
+        columns += [[between_s, *np.zeros((2, len(between_s)))], [piece.gps_s, piece.master, piece.slave]]
+    gps_s, master, slave = (np.concatenate(column) for column in zip(*columns, strict=True))
+    return replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None)

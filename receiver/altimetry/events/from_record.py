@@ -1,0 +1,123 @@
+"""Helm's level 0: any record, with the site, as an Event."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.altimetry.events.event import Event, Orbit, make_event
+from receiver.altimetry.events.filters import slave_lag
+from receiver.altimetry.site import Site
+from receiver.arrays import Complexes, Floats
+from receiver.errors import InputError
+from receiver.geometry import Atmosphere, ReflectionModel, Surface
+from receiver.gnss.coordinates import Position
+from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
+from receiver.gnss.signals import BIT_S, CARRIERS, CHIP_M
+from receiver.records.record import Arms, Record, prompt_sums
+
+log = logging.getLogger(__name__)
+
+_NEAR_CHIPS, _OUT_OF_REACH_CHIPS = 0.4, 1.0
+
+
+def _check_complete(record: Record, site: Site) -> None:
+    place = site.position or site.trajectory
+    guess_m = site.reflector_height_m or site.surface_height_m
+    needs = {"--position": place, "--surface-height": guess_m, "--nav": site.navigation}
+    if not record.sidecar and (missing := ", ".join(flag for flag, value in needs.items() if value is None)):
+        raise InputError(f"{record.path} has no JSON file beside it, so it needs {missing}.")
+    if record.prn is None:
+        raise InputError(f"{record.path} does not say which satellite it is of: name it rfl-WEEK-TOW-PRN.dat.")
+
+
+def _antenna(record: Record, site: Site, gps_s: Floats) -> Position:
+    if not (track := site.trajectory):
+        antenna = site.position or (record.sidecar and record.sidecar.model.antenna)
+        assert antenna
+        return antenna
+    if not (track.covers(gps_s[0] + 1) and track.covers(gps_s[-1] - 1)):
+        raise InputError(f"--trajectory does not cover {record.path}, {utc_text(gps_s[0])} to {utc_text(gps_s[-1])}.")
+    return Position.from_ecef(track.at(gps_s.mean()))
+
+
+def _model(record: Record, site: Site, gps_s: Floats) -> ReflectionModel:
+    recorded, antenna = record.sidecar.model if record.sidecar else None, _antenna(record, site, gps_s)
+    if site.surface_height_m is not None:
+        surface_m = site.surface_height_m
+    elif site.reflector_height_m:
+        surface_m = antenna.height_m - site.reflector_height_m
+    else:
+        assert recorded
+        surface_m = recorded.surface_height_m
+    weather = site.atmosphere
+    if isinstance(weather, str):
+        weather = recorded.atmosphere if recorded else Atmosphere.standard()
+    air = weather.at(antenna, gps_s[len(gps_s) // 2]) if weather else None
+    if air and not isinstance(site.ionosphere, str):
+        air = replace(air, ionosphere=(site.ionosphere,) if site.ionosphere else ())
+    surface = site.surface or (recorded.surface if recorded else Surface.ELLIPSOID)
+    return ReflectionModel(antenna, surface_m, surface, air, CARRIERS[record.signal].frequency_hz)
+
+
+def _orbit(record: Record, prn: int, site: Site, gps_s: Floats) -> tuple[Orbit, float]:
+    """The best orbit, and what must be added to the record's times if its week is of another era."""
+    middle_s, name = float(gps_s.mean()), f"G{prn:02}"
+    if navigation := site.navigation:
+        for shift_s in ERA_WEEKS * WEEK_S * np.array([0, 1, -1, 2, -2]):
+            precise = navigation.precise.get(name)
+            if precise and precise.at(np.r_[gps_s[0] - 5, gps_s[::500], gps_s[-1] + 5] + shift_s)[1].all():
+                return precise.position_m, shift_s
+            if orbit := navigation.ephemeris(prn, middle_s + shift_s):
+                return orbit.position_m, shift_s
+    if not record.sidecar:
+        raise InputError(
+            f"--nav has no ephemeris or precise orbit of PRN {prn} for {utc_text(middle_s)}, the time of {record.path}."
+        )
+    if navigation:
+        log.warning("--nav does not cover %s, so the ephemeris in its JSON file is used.", record.path.name)
+    return min(record.sidecar.ephemerides, key=lambda orbit: abs(orbit.toe_gps_s - middle_s)).position_m, 0
+
+
+def _trusted_blocks(record: Record) -> int:
+    """Those before a gap, and before a doubt about the phase that was never lifted: their time is not sure."""
+    count = len(record.master)
+    if not record.sidecar:
+        return count
+    open_doubts = [first for first, end in record.sidecar.unsure_phase if end >= count]
+    return max(0, min([count, *open_doubts, *(first for first, _ in record.sidecar.gaps)]))
+
+
+def nearest_slave(arms: Arms, delay_chips: Floats) -> Complexes:
+    """The arm that stays nearest to this delay; another only while it is far off, and zero while all are."""
+    distances = abs(arms.delays_chips[: len(delay_chips)] - delay_chips[:, None])
+    usual, rows = distances.mean(axis=0).argmin(), np.arange(len(delay_chips))
+    chosen = np.where(distances[:, usual] < _NEAR_CHIPS, usual, distances.argmin(axis=1))
+    return arms.sums[rows, chosen] * (distances[rows, chosen] < _OUT_OF_REACH_CHIPS)
+
+
+def load_event(record: Record, site: Site) -> Event | None:
+    """None if the record has no usable blocks."""
+    _check_complete(record, site)
+    if not (count := _trusted_blocks(record)):
+        return None
+    assert record.prn
+    gps_s = record.block_ends_gps_s()[:count] - BIT_S / 2
+    orbit, shift_s = _orbit(record, record.prn, site, gps_s)
+    sums = prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
+    event = make_event(record.prn, orbit, _model(record, site, gps_s + shift_s), gps_s + shift_s, *sums, site)
+    if record.second_antenna is not False:
+        lever_m = site.lever_m or record.lever_m
+        event = replace(event, lever_m=lever_m, second_antenna=bool(record.second_antenna or any(lever_m)))
+    event = replace(event, arms=record.arms)
+    if record.format == "opengps-v1":
+        slave = nearest_slave(record.arms, event.excess_path_m(event.model.surface_height_m) / CHIP_M)
+        event = replace(event, master=event.master * (slave != 0), slave=slave)
+    if not record.sidecar and (lag := slave_lag(event.master, event.slave)):
+        log.info(
+            "The slave's sums in %s are a block %s, which is put right.",
+            record.path.name,
+            "late" if lag > 0 else "early",
+        )
+        event = replace(event, slave=np.roll(event.slave, -lag))
+    return event

@@ -1,0 +1,73 @@
+"""What the model's own errors may add to a height (Semmling 2012, 4.3). Each share is one standard deviation."""
+
+import math
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.methods.base import Retrieval
+from receiver.arrays import Floats
+from receiver.geometry import ChapmanLayer, Surface, specular_reflection
+from receiver.geometry.specular import Reflection
+from receiver.gnss.coordinates import length
+
+SURVEYED_M, OWN_FIX_M = 0.02, 5.0
+_ORBIT_M = 2.0
+_USUAL_IONOSPHERE = ChapmanLayer(15)
+# Shares that are left after a correction.
+_IONOSPHERE_LEFT, _GEOID_LEFT = 0.3, 0.3
+_GEOID_SLOPE = 3e-5  # six arc seconds, usual outside high mountains
+_STRIDE = 8
+
+
+@dataclass(frozen=True)
+class Budget:
+    refractivity_m: float
+    antenna_height_m: float
+    orbit_m: float
+    ionosphere_m: float
+    geoid_slope_m: float
+
+    @property
+    def total_m(self) -> float:
+        return math.hypot(*astuple(self))
+
+
+def refractivity_doubt(atmosphere_name: str) -> float:
+    """As a share: 5 % for a guess, 2 % with the weather at the antenna, 1 % for a profile."""
+    kind, colon, _ = atmosphere_name.partition(":")
+    return {"standard": 0.02 if colon else 0.05, "exponential": 0.05}.get(kind, 0.01)
+
+
+def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget:
+    """Each error is a change of the path, and the retrieval's influence turns that into a height."""
+    model, nodes = event.model, np.unique(np.r_[: len(event.node_gps_s) : _STRIDE, len(event.node_gps_s) - 1])
+    satellite = event.satellite_ecef_m[nodes]
+    antenna = event.antenna_ecef_m[nodes] if event.site.trajectory else event.antenna_ecef_m
+
+    def as_height_m(path_m: Floats) -> float:
+        phase_rad = event.wavenumber_rad_m * np.interp(event.gps_s, event.node_gps_s[nodes], path_m)
+        return abs(float(fit.influence_m_rad @ phase_rad))
+
+    def vacuum(transmitter: Floats) -> Reflection:
+        return specular_reflection(antenna, transmitter, fit.surface_height_m, model.surface)
+
+    straight = vacuum(satellite)
+    orbit_m = as_height_m(vacuum(satellite + _ORBIT_M * model.antenna.axes[2]).excess_path_m - straight.excess_path_m)
+    refractivity_m = ionosphere_m = geoid_m = 0.0
+    if air := model.atmosphere:
+        # Traced for the first guess, which has been done already, and in proportion to the reflector height.
+        scale = (event.antenna_height_m - fit.surface_height_m) / model.reflector_height_m
+        added_m = model.rays(straight.grazing_deg, satellite).added_path_m
+        other = replace(model, atmosphere=replace(air, ionosphere=() if air.ionosphere else (_USUAL_IONOSPHERE,)))
+        ionosphere_m = scale * as_height_m(other.rays(straight.grazing_deg, satellite).added_path_m - added_m)
+        ionosphere_m *= _IONOSPHERE_LEFT if air.ionosphere else 1
+        refractivity_m = scale * refractivity_doubt(air.name) * as_height_m(added_m)
+    if model.surface != Surface.PLANE:
+        # The slope's direction is unknown, so each of two is tried. Along the ray it tilts the mirror.
+        offsets_m = (straight.point_ecef_m - model.antenna.ecef_m) @ model.antenna.axes[:2].T
+        paths_m = 2 * _GEOID_SLOPE / math.sqrt(2) * np.sin(np.radians(straight.grazing_deg)) * offsets_m.T
+        geoid_m = float(length(np.array([*map(as_height_m, paths_m), 0])))
+        geoid_m *= _GEOID_LEFT if event.site.geoid or event.site.slope_m_km else 1
+    return Budget(float(refractivity_m), antenna_sigma_m, orbit_m, float(ionosphere_m), geoid_m)

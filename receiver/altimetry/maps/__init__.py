@@ -1,0 +1,1 @@
+"""Reflected power against elevation and Doppler. Begin at doppler_map.py."""

@@ -1,0 +1,224 @@
+"""Power against Doppler and elevation, from prompt sums at 10 Hz (the Kongsfjorden paper, sections 2 and 3)."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.heights.waves import mean_spectrum
+from receiver.altimetry.maps.wavelet import Scalogram, scalogram
+from receiver.altimetry.methods.base import RefusedError
+from receiver.arrays import Complexes, Floats
+from receiver.geometry import FacetFinder
+from receiver.gnss.gpstime import utc_text
+from receiver.gnss.signals import BIT_S, CHIP_M
+
+STEP_S = 0.1
+WINDOW_S = 60.0
+_SUMS = round(STEP_S / BIT_S)
+_SHORTEST_S = 10.0
+_FACET_STEP_S = 10.0
+_LINE_DB = 14.0  # over the noise
+_MOST_LINES = 8
+_MASTER_REACH_CHIPS = 0.9
+_LOWEST_LINE_BINS = 3
+
+
+@dataclass(frozen=True)
+class Line:
+    """A ridge of the map. `source` is water, facet, an overtone of the water, or unknown."""
+
+    doppler_hz: float
+    power_db: float
+    elevation_deg: float  # where it is strongest
+    source: str
+
+
+@dataclass(frozen=True)
+class Pass:
+    """A satellite's way through one degree of elevation."""
+
+    prn: int
+    signal: str
+    rising: bool
+    elevation_deg: float
+    windows: int
+    gps_s: float
+    spectra_db: NDArray[np.float16]  # of I and of Q
+
+
+@dataclass(frozen=True)
+class DopplerMap:
+    """Densities are in dB over the direct signal's power, in a hertz. Doppler has no sign, since I and Q are real."""
+
+    record: Path
+    prn: int
+    signal: str
+    time_utc: str
+    doppler_hz: Floats
+    gps_s: Floats  # the middle of each window
+    elevation_deg: Floats
+    i_db: Floats  # [window, Doppler]
+    q_db: Floats
+    water_doppler_hz: Floats  # modelled, for each window
+    facet_elevation_deg: Floats  # of each modelled reflection off the terrain
+    facet_doppler_hz: Floats
+    facet_distance_m: Floats  # from the antenna
+    lines: tuple[Line, ...]
+    wavelet: Scalogram
+    arm: str = "master"  # or slave
+
+    def summary(self) -> dict[str, object]:
+        head = {name: getattr(self, name) for name in ("record", "prn", "signal", "time_utc", "arm", "lines")}
+        ranges = {name: getattr(self, name) for name in ("elevation_deg", "water_doppler_hz")}
+        return head | {name: [float(values.min()), float(values.max())] for name, values in ranges.items()}
+
+    def passes(self, elevation_deg: float | None = None) -> list[Pass]:
+        """Through that elevation, or through each whole degree."""
+        found, rising = [], bool(self.elevation_deg[-1] > self.elevation_deg[0])
+        for degree in np.unique(np.rint(self.elevation_deg)).tolist() if elevation_deg is None else [elevation_deg]:
+            if len(self.gps_s) > 1 and (rows := abs(self.elevation_deg - degree) <= 0.5).any():
+                spectra_db = np.array([mean_db(self.i_db[rows]), mean_db(self.q_db[rows])], np.float16)
+                found.append(
+                    Pass(
+                        self.prn,
+                        self.signal,
+                        rising,
+                        degree,
+                        int(rows.sum()),
+                        float(self.gps_s[rows].mean()),
+                        spectra_db,
+                    )
+                )
+        return found
+
+    def spectra_db(self) -> tuple[Floats, Floats]:
+        """Of I and of Q, over the whole event."""
+        return mean_db(self.i_db), mean_db(self.q_db)
+
+
+def _db(power: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(power, 1e-12))
+
+
+def mean_db(rows_db: Floats) -> Floats:
+    return _db(np.mean(10 ** (rows_db / 10), axis=0))
+
+
+def prompt_series(event: Event, of_slave: bool = False) -> Complexes:
+    """At 10 Hz, without data bits, and over the master's mean amplitude. What is blank is filled with the mean."""
+    present = event.master != 0
+    if not present.any():
+        raise RefusedError("the record holds no signal")
+    sums = (event.slave if of_slave else event.master) * np.sign(event.master.real) / abs(event.master[present]).mean()
+    sums[~present] = sums[present].mean()
+    return sums[: len(sums) // _SUMS * _SUMS].reshape(-1, _SUMS).mean(axis=1)
+
+
+def _facets(event: Event, finder: FacetFinder | None) -> tuple[Floats, Floats, Floats]:
+    if not finder:
+        return np.zeros(0), np.zeros(0), np.zeros(0)
+    step_s = event.node_gps_s[1] - event.node_gps_s[0]
+    nodes = slice(1, -1, max(1, round(_FACET_STEP_S / step_s)))
+    velocities = np.gradient(event.satellite_ecef_m, step_s, axis=0)
+    found = finder.find(event.satellite_ecef_m[nodes], velocities[nodes], 2 * np.pi / event.wavenumber_rad_m)
+    distance_m = np.linalg.norm(found.point_ecef_m - event.model.antenna.ecef_m, axis=-1)
+    return event.directions_deg[0][nodes][found.epoch], abs(found.doppler_hz), distance_m
+
+
+def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, facets: Sequence[Floats]) -> list[Line]:
+    """The strongest cells, each with its ridge struck out before the next is sought."""
+    left, lines, width_hz = i_db - np.median(i_db, axis=1, keepdims=True), list[Line](), 2.5 * hz[1]
+    left[:, :_LOWEST_LINE_BINS] = -np.inf
+    left[:, 1:-1][(i_db[:, 1:-1] < i_db[:, :-2]) | (i_db[:, 1:-1] < i_db[:, 2:])] = -np.inf
+    reach_deg = max(float(np.ptp(elevation_deg)) / len(elevation_deg), 0.1)
+    while len(lines) < _MOST_LINES and left.max() > _LINE_DB:
+        row, column = np.unravel_index(left.argmax(), left.shape)
+        order = max(1, round(hz[column] / max(water_hz[row], 1e-9)))
+        on_water = order <= 4 and abs(hz[column] - order * water_hz[row]) < width_hz + 0.05 * water_hz[row]
+        strong = i_db[:, column] > i_db[row, column] - 6
+        beside = (abs(facets[0] - elevation_deg[strong, None]) < reach_deg).any(axis=0)
+        on_facet = (beside & (abs(facets[1] - hz[column]) < 2 * width_hz)).any()
+        source = "water" if on_water and order == 1 else "facet" if on_facet else "overtone" if on_water else "unknown"
+        lines.append(Line(float(hz[column]), float(i_db[row, column]), float(elevation_deg[row]), source))
+        ridge_hz = hz[column] * water_hz / max(water_hz[row], 1e-9)
+        left[abs(hz - ridge_hz[:, None]) < 2 * width_hz] = -np.inf
+    return lines
+
+
+def doppler_map(
+    event: Event, record: Path, signal: str, finder: FacetFinder | None, of_slave: bool | None
+) -> DopplerMap:
+    """Windows last a minute and overlap by half. A shorter event is one window.
+
+    Unless told, it takes the master's sums, or the slave's if the water is never within the master's reach.
+    """
+    if event.duration_s < _SHORTEST_S:
+        raise RefusedError(f"too short: {event.duration_s:.1f} s, and {_SHORTEST_S:.0f} are needed")
+    if of_slave is None:
+        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * CHIP_M)
+    series, length = prompt_series(event, of_slave), round(WINDOW_S / STEP_S)
+    used = min(length, len(series))
+    starts = np.arange(0, len(series) - used + 1, used // 2)
+    spectra = [
+        [mean_spectrum(part[start : start + used], used, STEP_S, length)[1] for start in starts]
+        for part in (series.real, series.imag)
+    ]
+    hz, (i_db, q_db) = np.fft.rfftfreq(length, STEP_S), _db(np.array(spectra))
+    firsts, lasts, cycles = _SUMS * starts, _SUMS * (starts + used) - 1, event.fringes().phase_rad / (2 * np.pi)
+    middles, water_hz = (firsts + lasts) // 2, abs(cycles[lasts] - cycles[firsts]) / (BIT_S * (lasts - firsts))
+    elevation_deg, facets = event.elevation_deg()[middles], _facets(event, finder)
+    lines = tuple(_lines(hz, elevation_deg, i_db, water_hz, facets))
+    head = record, event.prn, signal, utc_text(event.gps_s.mean())
+    return DopplerMap(
+        *head,
+        hz,
+        event.gps_s[middles],
+        elevation_deg,
+        i_db,
+        q_db,
+        water_hz,
+        *facets,
+        lines,
+        scalogram(series.real, STEP_S),
+        "slave" if of_slave else "master",
+    )
+
+
+@dataclass(frozen=True)
+class DayMap:
+    """One satellite's rising or setting passes, in one degree of elevation."""
+
+    prn: int
+    signal: str
+    rising: bool
+    elevation_deg: float
+    gps_s: Floats
+    doppler_hz: Floats
+    i_db: Floats  # [pass, Doppler]
+    q_db: Floats
+
+
+def day_maps(passes: Sequence[Pass]) -> list[DayMap]:
+    """At the elevation that most windows lie in."""
+    windows = Counter[float]()
+    for each in passes:
+        windows[each.elevation_deg] += each.windows
+    groups = defaultdict(list)
+    for each in sorted(passes, key=lambda each: each.gps_s):
+        if each.elevation_deg == windows.most_common(1)[0][0]:
+            groups[each.prn, each.signal, each.rising, each.elevation_deg].append(each)
+    hz = np.fft.rfftfreq(round(WINDOW_S / STEP_S), STEP_S)
+    return [
+        DayMap(
+            *key,
+            np.array([each.gps_s for each in its]),
+            hz,
+            *np.stack([each.spectra_db for each in its], 1, dtype=float),
+        )
+        for key, its in sorted(groups.items())
+    ]

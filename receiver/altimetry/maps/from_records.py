@@ -1,0 +1,93 @@
+"""Elevation-Doppler maps of many records."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.heights.one_event import event_of
+from receiver.altimetry.maps.doppler_map import DopplerMap, doppler_map
+from receiver.altimetry.methods.base import RefusedError
+from receiver.altimetry.site import Site
+from receiver.errors import InputError
+from receiver.files import PathLike, paths_of
+from receiver.geometry import FacetFinder, Geoid, Terrain
+from receiver.geometry.shore import water_near
+from receiver.geometry.terrain import RADIUS_M
+from receiver.records import read_record
+from receiver.records.names import find_records
+
+
+@dataclass(frozen=True)
+class Skipped:
+    record: Path
+    reason: str
+    unreadable: bool = False
+
+
+@dataclass(frozen=True)
+class Maps:
+    maps: tuple[DopplerMap, ...]
+    skipped: tuple[Skipped, ...]
+
+
+@dataclass(frozen=True)
+class MapJob:
+    site: Site
+    dems: tuple[PathLike, ...] = ()
+    radius_m: float = RADIUS_M
+    of_slave: bool | None = None
+
+
+_finders: dict[object, FacetFinder] = {}  # the last one, since a campaign has one site
+
+
+def _finder(event: Event, job: MapJob) -> FacetFinder | None:
+    if not job.dems:
+        return None
+    if event.site.trajectory:
+        raise InputError("--dem needs a fixed antenna.")
+    antenna, surface_m = event.model.antenna, event.model.surface_height_m
+    stamps = [(path, path.exists() and path.stat().st_mtime_ns) for path in map(Path, job.dems)]
+    if (key := (*stamps, job.radius_m, antenna, surface_m, job.site.geoid and job.site.geoid.name)) not in _finders:
+        if not (geoid := job.site.geoid or Geoid.egm96()):
+            raise InputError("A DEM's heights are above sea level, and this system has no EGM96 grid: give --geoid.")
+        terrain = Terrain.open(job.dems, antenna, geoid, job.radius_m)
+        wet = water_near(terrain, surface_m)
+        _finders.clear()
+        _finders[key] = FacetFinder(terrain.levelled(wet, surface_m), wet)
+    return _finders[key]
+
+
+def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
+    try:
+        try:
+            record = read_record(path)
+            event = event_of([record], job.site)
+        except InputError as error:
+            if not path.exists():
+                raise
+            return Skipped(path, str(error), True)
+        return doppler_map(event, path, record.signal, _finder(event, job), job.of_slave)
+    except RefusedError as refusal:
+        return Skipped(path, str(refusal))
+
+
+def check_any_readable(skipped: Sequence[Skipped], count: int) -> None:
+    if count and sum(each.unreadable for each in skipped) == count:
+        raise InputError(skipped[0].reason)
+
+
+def make_maps(
+    records: PathLike | Iterable[PathLike],
+    site: Site | None = None,
+    dems: PathLike | Sequence[PathLike] = (),
+    radius_m: float = RADIUS_M,
+    of_slave: bool | None = None,
+) -> Maps:
+    """Of the master's prompt, or the slave's; by default as the water's delay suggests. With DEMs, the land's
+    reflections are modelled too."""
+    job = MapJob(site or Site(), tuple(paths_of(dems)), radius_m, of_slave)
+    results = [map_record(path, job) for path in find_records(records)]
+    check_any_readable(skipped := tuple(each for each in results if isinstance(each, Skipped)), len(results))
+    return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped)

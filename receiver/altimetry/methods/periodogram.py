@@ -1,0 +1,145 @@
+"""The power of an interferogram against surface height, under several guesses of where the surface is coherent."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.altimetry.methods.base import FALSE_ALARM_RATE, FEWEST_FRINGES, peak_place
+from receiver.arrays import Complexes, Floats
+
+_OVERSAMPLING = 8
+_NOISE_CELLS, _NEAR_CELLS = 64, 16  # on each side of a peak
+_WIDEST_M = 200.0
+_BEYOND_DOUBT, _NO_CHANCE, _CLEAR_LEAD = 3000.0, 20.0, 10.0  # powers over the noise
+_ROUGHNESSES_M = (0.06, 0.1, 0.16, 0.25, 0.4, 0.6)
+_FEWEST_BLOCKS = 250
+_FAINTEST = 0.02  # of a window's top
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Power over the noise, across the search."""
+
+    heights_m: Floats
+    powers: Floats
+    cell_m: float
+    guesses: float  # of where the surface is coherent, as a factor on the chances that noise had
+    trials: float  # all its chances
+
+
+@dataclass(frozen=True)
+class Peak:
+    offset_m: float  # from the height at which the fringes were stopped
+    power: float  # over the noise
+    needed: float
+    rival: float  # the next peak's power over this one's
+    cell_m: float
+    window: Floats  # the coherent amplitude that was assumed, for each block
+    evidence: Evidence
+
+
+def _windows(rate_rad_m: Floats) -> Iterator[Floats]:
+    """Rough water, which keeps exp(-(rate sigma)² / 2) of its amplitude; and water in only a part of the footprint."""
+    size = abs(rate_rad_m)
+    for roughness_m in _ROUGHNESSES_M:
+        window = np.exp((size.min() ** 2 - size**2) * roughness_m**2 / 2)
+        if window.min() < 0.4:
+            yield window * (window > _FAINTEST)
+    share = np.linspace(0, 1, len(size))
+    for width, starts in ((1 / 2, (0, 1 / 4, 1 / 2)), (1 / 5, np.arange(9) / 10)):
+        for start in starts:
+            yield 1.0 * ((share >= start) & (share <= start + width))
+
+
+def _noise(rest: Floats, cells_away: Floats) -> float:
+    """The periodogram's mean around a peak. The noise of a rough sea is coloured, so what is near may overrule."""
+    wide = rest[cells_away < _NOISE_CELLS]
+    highest = 6 * float(np.median(wide)) / math.log(2)  # of noise, all but one in 400: the rest are other reflections
+    near = float(np.minimum(rest[cells_away < _NEAR_CELLS], 3 * highest).mean())
+    return max(float(np.minimum(wide, highest).mean()), near / (1 + 1 / math.sqrt(2 * _NEAR_CELLS)), 1e-30)
+
+
+def _needed(trials: float, false_alarm_rate: float) -> float:
+    """The power over a noise level that is itself a mean of a few dozen cells."""
+    cells = 3 * _NEAR_CELLS
+    return cells * ((trials / false_alarm_rate) ** (1 / cells) - 1)
+
+
+@dataclass(frozen=True)
+class Search:
+    """`stopped` has the first guess's fringes taken out, and `rate_rad_m` is how its phase changes with height."""
+
+    stopped: Complexes
+    weights: Floats
+    rate_rad_m: Floats
+    guess_m: float
+    reflector_m: float
+    highest_offset_m: float
+    search_m: float
+    false_alarm_rate: float = FALSE_ALARM_RATE
+
+    def _under(self, window: Floats, share: float) -> Peak | None:
+        """The search is much wider than `search_m`, so that a sidelobe of something outside cannot pass for water."""
+        used = np.flatnonzero(window * self.weights)
+        if len(used) < min(_FEWEST_BLOCKS, len(window) // 2):
+            return None
+        weights, rate_rad_m = (window * self.weights)[used], self.rate_rad_m[used]
+        spread_rad_m = math.sqrt(np.cov(rate_rad_m, aweights=weights * window[used], ddof=0))
+        if spread_rad_m < 1e-6:
+            return None
+        cell_m = 2 * math.pi / (math.sqrt(12) * spread_rad_m)
+        reach_m = max(_WIDEST_M, 2 * self.search_m, _NOISE_CELLS * cell_m)
+
+        # Binned evenly in rate, the sum over blocks of exp(-j rate offset) is an FFT.
+        bin_rad_m = math.pi / (4 * reach_m)
+        bins, values = (
+            np.rint((rate_rad_m - rate_rad_m.min()) / bin_rad_m).astype(np.intp),
+            self.stopped[used] * weights,
+        )
+        binned = np.bincount(bins, values.real) + 1j * np.bincount(bins, values.imag)
+        size = 1 << (_OVERSAMPLING // 2 * len(binned)).bit_length()
+        places = np.arange(-(size // 8), size // 8 + 1)
+        offsets_m, step_m = places * (8 * reach_m / size), 8 * reach_m / size
+        power = abs(np.fft.fft(binned, size)[places]) ** 2
+        # A window needs fringes enough of its own.
+        highest_m = self.highest_offset_m if window.min() == 1 else self.reflector_m - 2 * FEWEST_FRINGES * cell_m
+        possible, inside = power * (offsets_m <= highest_m), abs(offsets_m) <= self.search_m + cell_m / 4
+        if window.min() < 1 and highest_m < -self.search_m:
+            return None
+
+        def peak(best: int, range_m: float, false_alarm_rate: float) -> Peak:
+            offset_m = offsets_m[0] + step_m * peak_place(power, best)
+            # The peak's own sidelobes are no noise, and they are high where a satellite lingers at the top of its pass.
+            wave = np.exp(1j * bin_rad_m * offset_m * np.arange(len(binned)))
+            shape = np.bincount(bins, weights * window[used])
+            rest = np.fft.fft(binned - wave * shape * (binned @ wave.conj() / shape.sum()), size)[places]
+            cells_away = abs(offsets_m - offset_m) / cell_m
+            noise, top = _noise(abs(rest) ** 2, cells_away), max(float(possible[best]), 1e-30)
+            trials = (1 + 2.2 * range_m * spread_rad_m) / share  # Rice's count of crossings, at a power near 15
+            # Another reflection is a rival. A sidelobe, as a gap makes, is one only if noise could swap them.
+            lobe = float(np.max(possible * inside * (cells_away > 0.8)))
+            other = float(np.max(abs(rest) ** 2 * (possible > 0) * (cells_away > 2)))
+            is_close = top - lobe < min(_CLEAR_LEAD * noise, top / 4)
+            rival = max(other * (other > _NO_CHANCE * noise), lobe * is_close) / top
+            curve = Evidence(self.guess_m + offsets_m[inside], possible[inside] / noise, cell_m, 1 / share, trials)
+            return Peak(offset_m, top / noise, _needed(trials, false_alarm_rate), rival, cell_m, window, curve)
+
+        if not inside[best := int(possible.argmax())]:
+            stranger = peak(best, 2 * reach_m, FALSE_ALARM_RATE)
+            if stranger.power > stranger.needed or not inside.any():
+                return stranger
+        return peak(int((possible * inside).argmax()), 2 * self.search_m, self.false_alarm_rate)
+
+    def strongest(self) -> Peak | None:
+        """Calm water all along gets half of the false alarms, and the other guesses share the rest."""
+        peaks = [flat] if (flat := self._under(np.ones(len(self.stopped)), 0.5)) else []
+        if not flat or flat.power < _BEYOND_DOUBT:
+            windows = list(_windows(self.rate_rad_m))
+            rough = len(windows) - 12
+            shares = [0.4 / max(rough, 1)] * rough + [0.1 / 12] * 12
+            peaks += filter(None, map(self._under, windows, shares))
+        if flat and flat.power > flat.needed:  # then others may only sharpen it
+            peaks = [peak for peak in peaks if abs(peak.offset_m - flat.offset_m) < peak.cell_m / 2]
+        return max(peaks, key=lambda peak: peak.power - peak.needed, default=None)

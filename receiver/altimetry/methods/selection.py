@@ -1,0 +1,50 @@
+"""The retrievals by name, and the choice among them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.methods.base import Fault, RefusedError, Retrieval
+from receiver.altimetry.methods.code_delay import fit_code
+from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
+from receiver.altimetry.methods.fringe_frequency import fit_frequency
+from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
+from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
+from receiver.gnss.signals import CHIP_M
+
+METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
+    "phase": fit_phase,
+    "amplitude": fit_amplitude,
+    "unwrap": fit_unwrapped,
+    "tracking": fit_tracking,
+    "spectral": fit_spectral,
+    "frequency": fit_frequency,
+    "code": fit_code,
+}
+
+_SHORT_DELAY_CHIPS = 0.25
+_GOOD_ENOUGH_M = 0.005
+
+
+def _delay_is_short(event: Event) -> bool:
+    delay_m = event.node_path_m(event.model.surface_height_m).mean()
+    return bool(delay_m < _SHORT_DELAY_CHIPS * CHIP_M) and not event.second_antenna
+
+
+def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
+    """The coherent fit, or at short delays that of the amplitude if it is better. In a swell, unwrapping; and where no
+    phase is left, the code. If none succeeds, the coherent fit's refusal is raised."""
+    try:
+        fit = fit_phase(event, search_m)
+    except RefusedError as refusal:
+        others = {Fault.PHASE: ["unwrap"], Fault.NO_PEAK: ["amplitude"] * _delay_is_short(event)}.get(refusal.fault, [])
+        for name in [*others, "code"]:
+            with suppress(RefusedError):
+                return name, METHODS[name](event, search_m)
+        raise
+    if fit.sigma_m > _GOOD_ENOUGH_M and _delay_is_short(event):
+        with suppress(RefusedError):
+            other = fit_amplitude(event, search_m)
+            if other.sigma_m < fit.sigma_m / 2 and abs(other.surface_height_m - fit.surface_height_m) < 6 * fit.sigma_m:
+                return "amplitude", fit.with_height_of(other)
+    return "phase", fit

@@ -1,0 +1,1 @@
+"""From many heights to a level over time, and its tides. Begin at level.py."""

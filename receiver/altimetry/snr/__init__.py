@@ -1,0 +1,1 @@
+"""GNSS-IR: a level from other receivers' SNR. Begin at arcs.py."""

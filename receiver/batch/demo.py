@@ -1,0 +1,87 @@
+"""The whole chain on a simulated mountain above a lake."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from receiver.altimetry import Heights, retrieve_heights
+from receiver.config.receiver import receiver_settings
+from receiver.config.sources import open_samples
+from receiver.config.station_file import FORMAT_VERSION, read_station
+from receiver.files import PathLike, create, create_text, make_folder, refuse_existing
+from receiver.geometry import Mask
+from receiver.gnss import Position
+from receiver.gnss.delays import Ionosphere
+from receiver.gnss.gpstime import from_calendar
+from receiver.records.rinex import navigation_text
+from receiver.reports.demo_report import demo_report
+from receiver.simulation import Scenario, simulate
+from receiver.tracking import Status, Summary, replay
+
+_START = datetime(2024, 7, 9, 10, 0, 27)  # just before a frame, so that the orbits are read in 21 s
+
+SCENARIO = Scenario(
+    start_gps_s=int(from_calendar(_START)),
+    duration_s=90,
+    antenna=Position(47.61, 11.32, 1672.0),
+    surface_height_m=851.273,
+    water=Mask((0, 40)),
+    ionosphere=Ionosphere((1.2e-8, 1.5e-8, -6e-8, -6e-8), (1e5, 1.3e5, -6.6e4, -3.3e5)),
+    cn0_dbhz=lambda prn, seconds: np.full(len(seconds), 44.0 + prn % 5),
+    clock_error_ppm=0.8,
+)
+
+STATION = f"""\
+# The demonstration's station. Any option can stand here; one on the command line wins.
+version = {FORMAT_VERSION}
+format = "gp2015"
+position = [{SCENARIO.antenna.lat_deg}, {SCENARIO.antenna.lon_deg}, {SCENARIO.antenna.height_m}]
+surface-height = 845  # a first guess
+elevation = "5:30"
+date = {_START.date()}
+# nav = "orbits.rnx"  # for a warm start
+"""
+
+
+@dataclass(frozen=True)
+class Demo:
+    true_surface_height_m: float
+    summary: Summary
+    heights: Heights
+    report: Path
+
+
+def run_demo(folder: PathLike, progress: Callable[[str, float], None] = lambda stage, share: None) -> Demo:
+    """Simulate, receive, retrieve and report, all into `folder`. `progress` hears how far each stage is."""
+    folder = make_folder(folder)
+    paths = [folder / name for name in ("signal.bin", "station.toml", "orbits.rnx", "records", "report.html")]
+    for path in paths:
+        refuse_existing(path)
+    signal, station, orbits, records, report = paths
+
+    create_text(station, STATION)
+    create_text(orbits, navigation_text(SCENARIO.constellation, SCENARIO.ionosphere))
+    with create(signal) as stream:
+        for piece in simulate(SCENARIO):
+            stream.write(piece)
+            progress("Simulating", 4 * stream.tell() / SCENARIO.samples.rate_hz / SCENARIO.duration_s)
+
+    history: list[Status] = []
+
+    def watch(status: Status) -> None:
+        history.append(status)
+        progress("Receiving", status.signal_seconds / SCENARIO.duration_s)
+
+    options = read_station(station)  # all that the receiver is told
+    settings = receiver_settings(options)
+    with open_samples(str(signal), options) as source:
+        summary = replay(source, records, settings, watch)
+    progress("Reporting", 0)
+    heights = retrieve_heights(summary.records)
+    create_text(report, demo_report(SCENARIO, settings, history, heights))
+    progress("Reporting", 1)
+    assert SCENARIO.surface_height_m is not None
+    return Demo(SCENARIO.surface_height_m, summary, heights, report)

@@ -1,0 +1,69 @@
+"""What `level` writes."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+from receiver.altimetry import exports
+from receiver.altimetry.series.level import Level
+from receiver.csv_output import csv_text
+from receiver.errors import InputError
+from receiver.files import PathLike, create_text, make_folder, refuse_existing
+from receiver.geometry.tide import Tide
+from receiver.gnss.gpstime import utc_text
+from receiver.records.netcdf3 import Variable
+from receiver.reports.level_plots import level_figure
+from receiver.reports.page import save_figure
+
+_COLUMNS = ("surface_height_m", "sigma_m", "rate_m_h")
+_STANDARD_NAMES = {"ellipsoid": "height_above_reference_ellipsoid", "geoid": "height_above_geopotential_datum"}
+
+
+def level_paths(table: PathLike) -> list[Path]:
+    """The series as CSV and netCDF, the events and the picture. None of them may exist."""
+    if (table := Path(table)).suffix.lower() != ".csv":
+        raise InputError(f"--out is a file such as level.csv, not {table}.")
+    paths = [table, *(table.with_name(table.stem + ending) for ending in (".nc", "-events.csv", ".png"))]
+    for path in paths:
+        refuse_existing(path)
+    return paths
+
+
+def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
+    """All four appear, or none."""
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
+        _write(level, drafts := [Path(folder, each.name) for each in paths], datum, gauge)
+        for draft, path in zip(drafts, level_paths(paths[0]), strict=True):
+            draft.rename(path)
+
+
+def _write(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
+    table, dataset, events, picture = paths
+    columns = {name: getattr(level, name).round(4) for name in _COLUMNS}
+    rows = (
+        {"time_utc": utc_text(gps_s), "datum": datum} | dict(zip(columns, values, strict=True))
+        for gps_s, *values in zip(level.gps_s, *columns.values(), strict=True)
+    )
+    create_text(table, csv_text(["time_utc", *columns, "datum"], rows, exports.FORMAT_VERSION))
+    height = Variable(
+        "f8",
+        {
+            "long_name": f"water surface above the {datum}",
+            "standard_name": _STANDARD_NAMES[datum],
+            "units": "m",
+            "ancillary_variables": "sigma_m",
+        },
+    )
+    place = {f"antenna_{name}": float(value) for name, value in asdict(level.antenna).items()} if level.antenna else {}
+    exports.write_series(
+        dataset,
+        "glintrx-level",
+        level.gps_s,
+        columns,
+        surface_height_m=height,
+        datum=datum,
+        mean_sigma_m=level.mean_sigma_m or 0.0,
+        **place,
+    )
+    exports.write_events_csv(events, level.events)
+    save_figure(level_figure(level, f"the {datum}", gauge), picture)

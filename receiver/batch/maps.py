@@ -1,0 +1,68 @@
+"""What `map` writes. Of each map only a digest is kept, so that a campaign's memory stays small."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from receiver.altimetry.exports import write_map
+from receiver.altimetry.maps.doppler_map import Pass, day_maps
+from receiver.altimetry.maps.from_records import MapJob, Skipped, map_record
+from receiver.batch.heights import stems
+from receiver.batch.staged_output import Drafts, record_stamp
+from receiver.files import PathLike, create_text, refuse_existing
+from receiver.parallel import Campaign
+from receiver.reports.map_plots import shown_hz
+from receiver.reports.map_report import day_report, line_rows, map_report
+
+log = logging.getLogger(__name__)
+
+_ANOTHER_DAY_S = 80_000
+
+
+@dataclass(frozen=True)
+class Mapped:
+    summary: dict[str, object]
+    rows: list[list[str]]
+    gps_s: float
+    shown_hz: float
+    passes: list[Pass]
+
+
+def _map_one(folder: Path | None, record: Path, name: str, job: MapJob, bin_deg: float | None) -> Mapped | Skipped:
+    if isinstance(found := map_record(record, job), Skipped):
+        return found
+    if folder:
+        create_text(folder / f"{name}.html", map_report(found))
+        write_map(folder / f"{name}.nc", found)
+    return Mapped(
+        found.summary(), line_rows(found), found.gps_s[0], shown_hz(found), found.passes(bin_deg) if folder else []
+    )
+
+
+def map_all(
+    records: Sequence[Path], job: MapJob, bin_deg: float | None, folder: PathLike | None, work: Campaign
+) -> tuple[list[Mapped | Skipped], list[Path]]:
+    def key(record: Path, name: str, *_: object) -> str:
+        return record_stamp(record) + name
+
+    tasks = [
+        (record, stem.name, job, bin_deg) for record, stem in zip(records, stems(Path(), records, "map-"), strict=True)
+    ]
+    if folder is None:
+        return list(work.map("Mapping", partial(_map_one, None), tasks, key)), []
+    for name in ("days", *(task[1] for task in tasks)):
+        refuse_existing(Path(folder, f"{name}.html"))
+    drafts = Drafts(work, folder)
+    results = list(drafts.map("Mapping", _map_one, tasks, key))
+    paths, maps = drafts.publish(), [each for each in results if isinstance(each, Mapped)]
+    if days := [each for each in day_maps([one for each in maps for one in each.passes]) if len(each.gps_s) > 1]:
+        paths.append(drafts.folder / "days.html")
+        create_text(paths[-1], day_report(days, max(each.shown_hz for each in maps)))
+    elif bin_deg is not None or np.ptp([each.gps_s for each in maps] or [0]) > _ANOTHER_DAY_S:
+        where = "one elevation" if bin_deg is None else f"{bin_deg:g} degrees"
+        log.warning("There is no days.html: that takes two passes of a satellite through %s, of 90 s or longer.", where)
+    return results, paths

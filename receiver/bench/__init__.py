@@ -1,0 +1,1 @@
+"""Playing scenarios to a device under test, and judging it. Begin at hil.py."""

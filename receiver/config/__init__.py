@@ -1,0 +1,1 @@
+"""From the command line and TOML files to typed settings. Begin at options.py."""

@@ -1,0 +1,87 @@
+"""Options from a TOML file."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from receiver.config.options import OPTIONS, Option
+from receiver.errors import InputError
+from receiver.files import PathLike, read_text
+
+FORMAT_VERSION = 1
+_LARGEST_BYTES = 1 << 20
+_ADVICE = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    r'".*\\': "Put a path with backslashes in single quotes.",
+    r"=\s*-?\d+,\d+\s*(#|$)": "Use a decimal point.",
+    r"=\s*(?i:true|false|yes|no|on|off)\s*(#|$)": "Write true or false, in lower case.",
+    r"=\s*[^\s\"'\[]": 'Text needs quotes, as in elevation = "5:30".',
+}
+
+
+def _entries(table: dict[str, Any], known: Mapping[str, Option]) -> Iterator[tuple[str, Any]]:
+    """Headings such as [site] are for the reader; only the keys count."""
+    for key, value in table.items():
+        if isinstance(value, dict) and key.lower() not in known:
+            yield from _entries(value, known)
+        else:
+            yield key, value
+
+
+def _value(option: Option, value: Any, path: Path, key: str) -> Any:
+    items = value if isinstance(value, list) else [value]
+    if option.may_be_path and isinstance(value, str) and os.path.lexists(path.parent / value):
+        return str(path.parent / value)
+    if not option.is_path:
+        return option.value(",".join(map(str, items)), f"{path}: {key}")
+    if not all(isinstance(item, str) and item.isprintable() for item in items) or (
+        len(items) != 1 and not option.repeats
+    ):
+        raise InputError(f"{path}: {key} takes a path in quotes; with backslashes in it, in single quotes.")
+    paths = [item if item.startswith("#") else str(path.parent / Path(item).expanduser()) for item in items]
+    return paths if option.repeats else paths[0]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, _LARGEST_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
+        advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, line)), "")
+        advice = "The key is given twice." if "overwrite" in str(error) else advice
+        raise InputError(
+            f"{path} is not valid TOML: {error}. {advice}{f' The line is: {line}' * bool(line)}"
+        ) from error
+
+
+def option_name(key: str) -> str:
+    """A key is an option's name, in any case and with - or _."""
+    return key.strip().lower().replace("_", "-")
+
+
+def options_in(table: dict[str, Any], known: Mapping[str, Option], path: Path) -> dict[str, Any]:
+    """Values by option name."""
+    settings: dict[str, Any] = {}
+    for key, value in _entries(table, known):
+        name = option_name(key)
+        if name == "version":
+            if str(value) != str(FORMAT_VERSION):
+                raise InputError(f"{path} has version {value!r}; this glintrx reads version {FORMAT_VERSION}.")
+        elif name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            raise InputError(f"{path}: there is no option {key!r}." + (f" Did you mean {close[0]}?" if close else ""))
+        elif name in settings:
+            raise InputError(f"{path} sets {name} twice.")
+        else:
+            settings[name] = _value(known[name], value, path, key)
+    return settings
+
+
+def read_station(path: PathLike) -> dict[str, Any]:
+    return options_in(read_toml(Path(path)), OPTIONS, Path(path))

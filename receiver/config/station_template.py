@@ -1,0 +1,48 @@
+"""The station file that `glintrx init` writes."""
+
+import json
+
+from receiver.config.options import OPTIONS, Options
+from receiver.config.station_file import FORMAT_VERSION
+
+_EXAMPLES = {
+    "What to receive": {"source": "rtlsdr:", "bias-tee": True, "gain": 40, "format": "gp2015", "rate": 2.048e6},
+    "The site. `glintrx plan` suggests a mask, and SIGHUP reloads it": {
+        "name": "Lake",
+        "position": (47.61, 11.32, 1672.0),
+        "surface-height": 845,
+        "elevation": (5, 30),
+        "azimuth": (120, 220),
+        "atmosphere": "standard",
+    },
+    "What to keep": {"out": "records", "mode": "multi", "rinex": True, "quota": "20G", "delete-oldest": True},
+    "Watching it": {"http": "127.0.0.1:8021", "nmea-out": "tcp://127.0.0.1:10110", "alarm": 0.1},
+}
+_ALWAYS = ("source", "out")
+_OWN_WORDS = {
+    "source": "a radio's URL, as `glintrx devices` lists them",
+    "surface-height": "a first guess of the water's height above the ellipsoid; nothing is recorded without it",
+}
+
+
+def station_text(options: Options) -> str:
+    """What is given is set. The rest stands as examples behind #."""
+    lines = [
+        "# A glintrx station, for: glintrx run --station THIS_FILE",
+        "# Any option may stand here. Paths are relative to this file.",
+    ]
+    lines.append(f"version = {FORMAT_VERSION}")
+    for heading, examples in _EXAMPLES.items():
+        lines += ["", f"## {heading}"]
+        for name, example in examples.items():
+            value, words = (
+                json.dumps(options.get(name, example), ensure_ascii=False),
+                _OWN_WORDS.get(name, OPTIONS[name].help),
+            )
+            value = value.replace("\x7f", "\\u007f")
+            lines += [
+                "",
+                f"# {name}: {words}",
+                f"{'' if name in options or name in _ALWAYS else '# '}{name} = {value}",
+            ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,88 @@
+"""A daemon's helper: gives heights to the records that lack them, and reports the level. It reads and writes JSON."""
+
+import csv
+import json
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from receiver.altimetry.exports import FORMAT_VERSION, event_row, events_csv
+from receiver.altimetry.heights.one_event import measure
+from receiver.altimetry.heights.retrieve import measure_all
+from receiver.altimetry.series.level import LevelSettings, level_of_rows
+from receiver.config.heights import height_job
+from receiver.config.options import Options
+from receiver.errors import InputError
+from receiver.files import read_text, replace_text
+from receiver.gnss.gpstime import from_utc_text, utc_text
+from receiver.records.names import records_in
+from receiver.records.sidecar import read_sidecar, sidecar_path
+from receiver.station.folder import HEIGHTS_NAME, day_folders
+
+_DAYS = 3
+_SHOWN_EVENTS, _SHOWN_S = 12, 48 * 3600
+_QUIET_S = 2.0
+
+
+def _rows(day: Path, options: Options, growing: list[str], started_s: float) -> list[dict[str, str]]:
+    """The day's table, brought up to date. A record that has begun since the list was made is still growing too."""
+    table = day / HEIGHTS_NAME
+    text = read_text(table) if table.exists() and table.stat().st_size else events_csv([])
+    rows = list(csv.DictReader(text.splitlines()))
+    if any(row.get("format_version") != str(FORMAT_VERSION) for row in rows):
+        raise InputError(f"{table} has been changed, or is of a newer glintrx: move it away.")
+    done = {row["record"] for row in rows} | set(growing)
+    if not (fresh := [each for each in records_in(day) if each.name not in done and not _is_open(each, started_s)]):
+        return rows
+    job = height_job(options)
+    try:
+        events = [each.result for each in measure_all(fresh, job)]
+    except InputError:  # none can be read, or one has gone
+        events = [measure((path,), job).result for path in fresh if path.exists()]
+    new = [
+        event_row(each) | {"record": each.record.name, "joined_to": each.joined_to and each.joined_to.name}
+        for each in events
+    ]
+    text = text.rstrip("\n") + "\n" + events_csv(new).partition("\n")[2]
+    replace_text(table, text)
+    return list(csv.DictReader(text.splitlines()))
+
+
+def _is_open(record: Path, started_s: float) -> bool:
+    with suppress(OSError, InputError):
+        return record.stat().st_mtime > started_s - _QUIET_S and read_sidecar(sidecar_path(record)).ended is None
+    return True
+
+
+def _level(rows: list[dict[str, str]], alarm_m_h: float | None) -> dict[str, Any] | None:
+    if not (good := [row for row in rows if row["accepted"] == "True"]):
+        return None
+    last_s = max(from_utc_text(row["time_utc"]) for row in good)
+    recent = [row for row in good if from_utc_text(row["time_utc"]) > last_s - _SHOWN_S]
+    series = level_of_rows(recent, LevelSettings(alarm_m_h=alarm_m_h))
+    return {
+        "time_utc": [utc_text(each) for each in series.gps_s],
+        "surface_height_m": series.surface_height_m.round(4).tolist(),
+        "sigma_m": series.sigma_m.round(4).tolist(),
+        "rate_m_h": round(float(series.rate_m_h[-1]), 4),
+        "alarm": bool(series.alarms) and from_utc_text(series.alarms[-1].end_utc) > series.gps_s[-1] - 3600,
+    }
+
+
+def sum_up(folder: Path, options: Options, growing: list[str], started_s: float) -> dict[str, Any]:
+    rows = [row for day in day_folders(folder)[-_DAYS:] for row in _rows(day, options, growing, started_s)]
+    numbers = ("prn", "duration_s", "surface_height_m", "sigma_m")
+    events = [
+        {name: row[name] or None for name in ("record", "time_utc", "reason")}
+        | {name: json.loads(row[name] or "null") for name in numbers}
+        for row in sorted(rows, key=lambda row: row["time_utc"])[-_SHOWN_EVENTS:]
+    ]
+    return {"events": events, "level": _level(rows, options.get("alarm"))}
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    request = json.load(sys.stdin)
+    print(json.dumps(sum_up(Path(sys.argv[1]), request["options"], request["growing"], request["time_s"])))

@@ -1,0 +1,1 @@
+"""From tracked channels to time, orbits and position. Begin at navigator.py."""

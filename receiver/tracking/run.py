@@ -1,0 +1,94 @@
+"""The receiver on a source, from its first sample to its last."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+from frontends import SampleSpec, Source
+from frontends.stream import SampleStream
+from receiver.errors import InputError, check_types
+from receiver.files import PathLike
+from receiver.gnss.signals import CARRIERS
+from receiver.tracking.acquisition.input_check import first_samples, first_search
+from receiver.tracking.acquisition.l2c_search import SHORTEST_S, search_l2c
+from receiver.tracking.acquisition.verification import Detection
+from receiver.tracking.inputs import MoreInputs, more_inputs
+from receiver.tracking.receiver import Receiver
+from receiver.tracking.recording.storage import Storage
+from receiver.tracking.settings import Mode, ReceiverSettings
+from receiver.tracking.status import Status, Summary
+
+log = logging.getLogger(__name__)
+
+_NOTHING = "No satellites in %s read as %s. Check the antenna, its power (--bias-tee) and --gain; then --rate and --if."
+
+
+def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
+    """The satellites in the first 0.2 s, by PRN, on l1ca or l2c. Raises InputError if a setting is evidently wrong."""
+    check_types(locals(), source=Source)
+    if signal not in CARRIERS:
+        raise InputError(f"--signal is {' or '.join(CARRIERS)}, not {signal!r}.")
+    stream = source.retuned()
+    if signal == "l2c":
+        found = search_l2c(first_samples(source, stream, SHORTEST_S), stream.spec)
+    else:
+        found = first_search(source, stream)[1]
+    if not found:
+        log.warning(_NOTHING, source.name, source.spec)
+    factor = round(source.spec.rate_hz / stream.spec.rate_hz)
+    in_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
+    return sorted(in_stored, key=lambda detection: detection.prn)
+
+
+def first_look(
+    source: Source, settings: ReceiverSettings, others: list[Source | None]
+) -> tuple[SampleStream, SampleSpec, list[Detection], MoreInputs | None]:
+    """What a Receiver is made from. `others` are the second antenna, and both on L2."""
+    stream = source.retuned()
+    more = more_inputs(source, stream.spec, others, settings)
+    spec, found = first_search(source, stream, settings.crystal_hz)
+    if more and more.l2_spec and spec.inverted != stream.spec.inverted:
+        more = replace(more, l2_spec=more.l2_spec.mirrored())
+    if settings.mode == Mode.MULTI and not settings.records_reflections:
+        log.warning("Without --surface-height no reflections are recorded.")
+    return stream, spec, found, more
+
+
+def replay(
+    source: Source,
+    folder: PathLike,
+    settings: ReceiverSettings,
+    watch: Callable[[Status], None] | None = None,
+    *,
+    second: Source | None = None,
+    l2: Source | None = None,
+    l2_second: Source | None = None,
+) -> Summary:
+    """Track the whole recording, and write a record of each reflection into `folder`.
+
+    `second` is the slaves' antenna; `l2` and `l2_second` are the two antennas on L2. All start on the same sample.
+    """
+    check_types(locals(), source=Source, settings=ReceiverSettings)
+    if source.start and not settings.date and not settings.navigation:
+        settings = replace(settings, date=source.start.date())
+    stream, spec, found, more = first_look(source, settings, [second, l2, l2_second])
+    if settings.navigation and not settings.navigation.ephemerides:
+        log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
+    receiver = Receiver(spec, settings, Storage(folder, source.duration_s), more)
+    summary = receiver.run(stream, found, watch, lambda: source.is_behind)
+    if not summary.prns and not found:
+        raise InputError(_NOTHING % (source.name, spec))
+    if not summary.fixes:
+        log.warning(
+            "%s ends after %.1f s without a fix. That takes four satellites, and up to 37 s, or 8 s with --nav.",
+            source.name,
+            summary.signal_seconds,
+        )
+    elif settings.records_reflections and not summary.records:
+        log.warning(
+            "No tracked satellite%s was inside --elevation and --azimuth, so there are no records.",
+            " of --prn" * bool(settings.prns),
+        )
+    elif l2 and not any("l2c" in path.name for path in summary.records):
+        log.warning("No L2C was found in %s. Check --l2-if, and that it starts on the same sample as L1.", l2.name)
+    return summary

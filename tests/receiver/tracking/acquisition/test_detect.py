@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import gamma
+
+from frontends import SampleSpec
+from receiver.simulation import simulate
+from receiver.tracking.acquisition import verification
+from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites
+from receiver.tracking.acquisition.fft_search import Candidate
+from tests.scenes import DRY, first_samples, stream_of, true_start
+
+PRNS = [8, 9, 12, 13, 17, 18]
+SPECS = [
+    SampleSpec.of("gp2015"),
+    SampleSpec.of("ri8", 16.368e6, 4.092e6),
+    SampleSpec.of("ri8", 40e6 / 7, 4_308_888.889),  # the GP2015's analogue IF, sampled below it
+    SampleSpec.of("cu8", 2.048e6),
+    SampleSpec.of("ci16", 2_500_000.1076, -48_750, inverted=True),
+    SampleSpec.of("cf32", 10e6, 2e6),
+]
+
+
+@pytest.mark.parametrize("spec", SPECS, ids=str)
+def test_a_cold_search_measures_doppler_code_phase_and_strength(spec):
+    scenario = replace(DRY, samples=spec, prns=PRNS, cn0_dbhz=39.0)
+    found = cold_search(first_samples(scenario), spec)
+    assert sorted(each.prn for each in found) == PRNS
+    for each in found:
+        doppler_hz, start = true_start(scenario, each.prn)
+        assert each.doppler_hz == pytest.approx(doppler_hz, abs=2)
+        assert each.code_start_sample == pytest.approx(start, abs=0.08 * spec.rate_hz / 1.023e6)
+        assert each.cn0_dbhz == pytest.approx(38, abs=1.5)
+
+
+def test_an_aided_search_reaches_31_dbhz():
+    scenario = replace(DRY, prns=PRNS, cn0_dbhz=32.0)  # the filter and the quantiser take 1 dB
+    windows = {prn: true_start(scenario, prn)[0] + np.array([-200, 300]) for prn in PRNS}
+    found = find_satellites(first_samples(scenario), scenario.samples, windows, aided=True)
+    assert sorted(each.prn for each in found) == PRNS
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_holds_no_satellite(seed):
+    scenario = replace(DRY, prns=[], seed=seed, samples=SPECS[seed])
+    assert cold_search(first_samples(scenario), scenario.samples) == []
+
+
+def test_the_stated_false_alarm_rate_is_an_upper_bound(monkeypatch):
+    """Raised until it can be counted. One confirmation is allowed a third of a satellite's rate."""
+    monkeypatch.setattr(verification, "FALSE_ALARM_RATE", 0.3)
+    scenario = replace(DRY, prns=[], samples=SPECS[3])
+    samples = first_samples(scenario, 0.06)
+    trials = [Candidate(prn, 700.0 * k, 130.0 * k) for prn in range(1, 33) for k in range(15)]
+    alarms = sum(verification.confirm(samples, scenario.samples, each, 0.016) is not None for each in trials)
+    assert alarms <= 0.1 * len(trials)
+
+
+@pytest.mark.parametrize("sums", [1, 4, 45])
+def test_the_threshold_is_the_gamma_distribution_s(sums):
+    assert verification.power_threshold(sums, 1e-9) == pytest.approx(gamma.isf(1e-9, sums), rel=1e-5)
+
+
+@pytest.mark.parametrize("cn0_dbhz", [55.0, 62.0])
+def test_a_very_strong_satellite_makes_no_false_one(cn0_dbhz):
+    scenario = replace(DRY, prns=[13], cn0_dbhz=cn0_dbhz)
+    (found,) = cold_search(first_samples(scenario), scenario.samples)
+    assert (found.prn, found.doppler_hz) == (13, pytest.approx(true_start(scenario, 13)[0], abs=2))
+
+
+@pytest.mark.parametrize("ppm", [-30, 100])
+def test_a_bad_crystal_is_found(ppm):
+    scenario = replace(DRY, prns=PRNS, samples=SPECS[3], clock_error_ppm=ppm)
+    found = crystal_search(first_samples(scenario), scenario.samples)
+    expected = {prn: (true_start(scenario, prn)[0] - 1575.42 * ppm) / (1 + 1e-6 * ppm) for prn in PRNS}
+    assert {each.prn: each.doppler_hz for each in found} == pytest.approx(expected, abs=3)
+
+
+@pytest.mark.parametrize(("rms", "offset"), [(1.5, 0), (45, 0), (10, 40)])
+def test_neither_gain_nor_dc_matters(rms, offset):
+    scenario = replace(DRY, prns=PRNS, duration_s=0.2, samples=SampleSpec.of("cf32", 4e6))
+    values = np.frombuffer(b"".join(simulate(scenario)), "<f4")
+    stored = np.rint(values * rms / values.std() + offset).clip(-128, 127).astype(np.int8)
+    spec = SampleSpec.of("ci8", 4e6)
+    assert sorted(each.prn for each in cold_search(stream_of([stored.tobytes()], spec).take(800_000), spec)) == PRNS
