@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
+from frontends.carriers import CARRIERS_HZ
 from frontends.conditioning import Missing
 from frontends.errors import SampleError
 from frontends.formats import SampleFormat
 from frontends.spec import SampleSpec
 
 DEFAULT_BLOCK_BYTES = 1 << 17
-CARRIERS_HZ = {"l1ca": 1575.42e6, "l2c": 1227.6e6}
 
 
 @dataclass(frozen=True)

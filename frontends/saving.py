@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from frontends.carriers import CARRIERS_HZ
 from frontends.conditioning import Missing
-from frontends.description import CARRIERS_HZ, Stream
+from frontends.description import Stream
 from frontends.errors import SampleError
 from frontends.recordings.sigmf_files import DATA, META, metadata_text
 from frontends.source import Source

@@ -27,7 +27,7 @@ from receiver.geometry.refraction import refraction_table
 from receiver.geometry.tide import read_tide
 from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to_geodetic, unit
 from receiver.gnss.gpstime import from_utc_text
-from receiver.gnss.signals import ca_code
+from receiver.gnss.signals.gps import ca_code
 from receiver.parallel import Campaign
 from receiver.records.rinex import navigation_text
 from receiver.simulation import simulate

@@ -12,7 +12,8 @@ from receiver.gnss import Position
 from receiver.gnss.coordinates import length, unit
 from receiver.gnss.gpstime import from_calendar
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import BIT_S, L1
+from receiver.gnss.signals import L1_CA
+from receiver.records.opengps import BLOCK_S
 from receiver.simulation import Scenario
 from receiver.simulation.sums import Echo, simulate_event
 
@@ -51,7 +52,7 @@ def scenario_at(site: str, seconds: float, number: int = 0, **changes: object) -
 def semmling_event(roughness_m: float, seed: int) -> Event:
     """His section 4.1: 700 m above a plane at height 0, whose height is drawn anew for each sum; 5 to 15 degrees in
     25 minutes; no thermal noise. His sums came at 200 Hz, and these come at 50."""
-    antenna, seconds = Position(69.27, -53.54, 700.0), BIT_S * np.arange(75_000)
+    antenna, seconds = Position(69.27, -53.54, 700.0), BLOCK_S * np.arange(75_000)
 
     def orbit(gps_s: np.ndarray) -> np.ndarray:
         return antenna.towards(5 + (gps_s - START_GPS_S) / 150, 180.0, 25e6)
@@ -60,7 +61,7 @@ def semmling_event(roughness_m: float, seed: int) -> Event:
     event = make_event(1, orbit, model, START_GPS_S + seconds, master, master)
     heights_m = roughness_m * np.random.default_rng(seed).standard_normal(len(seconds))
     path_m = event.excess_path_m(0) - 2 * heights_m * np.sin(np.radians(event.elevation_deg()))
-    return replace(event, slave=master * np.exp(2j * np.pi * path_m / L1.wavelength_m))
+    return replace(event, slave=master * np.exp(2j * np.pi * path_m / L1_CA.wavelength_m))
 
 
 def seeded_event(seed: int, amplitude: float = 0.4, longest_s: float = 240) -> tuple[Event, float]:
@@ -92,7 +93,7 @@ class Kongsfjorden:
     def _satellite_m(self) -> np.ndarray:
         """East, north and up, for each 20 ms."""
         scenario, prn = self.scenario
-        gps_s = scenario.start_gps_s + BIT_S * np.arange(round(scenario.duration_s / BIT_S))
+        gps_s = scenario.start_gps_s + BLOCK_S * np.arange(round(scenario.duration_s / BLOCK_S))
         return (scenario.constellation[prn - 1].position_m(gps_s) - self.antenna.ecef_m) @ self.antenna.axes.T
 
     @property

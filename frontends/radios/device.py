@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 from urllib.parse import unquote
 
-from frontends.description import CARRIERS_HZ, SourceOptions, Stream
+from frontends.carriers import CARRIERS_HZ
+from frontends.description import SourceOptions, Stream
 from frontends.errors import SampleError
 from frontends.source import Piece
 

@@ -3,8 +3,9 @@
 import re
 from contextlib import suppress
 
+from frontends.carriers import CARRIERS_HZ
 from frontends.conditioning import Missing
-from frontends.description import CARRIERS_HZ, Stream
+from frontends.description import Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS, format_named
 from frontends.pocket import raw_format

@@ -6,7 +6,8 @@ import zlib
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from frontends.description import CARRIERS_HZ, Description, Part, Stream
+from frontends.carriers import CARRIERS_HZ
+from frontends.description import Description, Part, Stream
 from frontends.errors import SampleError
 from frontends.formats import FORMATS, SampleFormat
 from frontends.packing import Packing, field

@@ -6,7 +6,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from frontends.description import CARRIERS_HZ, Description, Part, Stream
+from frontends.carriers import CARRIERS_HZ
+from frontends.description import Description, Part, Stream
 from frontends.errors import SampleError
 from frontends.formats import SampleFormat
 from frontends.packing import LARGEST_FRAME_BYTES, Packing

@@ -20,7 +20,7 @@ from receiver.gnss import Position, read_navigation
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import from_utc, utc_text
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.simulation import Scenario
 from receiver.simulation.judging import Limits
 from receiver.simulation.script import FAULT_KINDS, Fault, Script
@@ -69,8 +69,8 @@ def _orbits(keys: Mapping[str, Any], middle_gps_s: float, path: Path) -> list[Ep
         orbits = nominal_constellation(middle_gps_s)
     else:
         navigation = read_navigation(*keys["nav"])
-        orbits = [orbit for prn in PRNS if (orbit := navigation.ephemeris(prn, middle_gps_s)) and not orbit.health]
-    if not (orbits := [orbit for orbit in orbits if orbit.prn in keys.get("prn", PRNS)]):
+        orbits = [orbit for prn in GPS_PRNS if (orbit := navigation.ephemeris(prn, middle_gps_s)) and not orbit.health]
+    if not (orbits := [orbit for orbit in orbits if orbit.prn in keys.get("prn", GPS_PRNS)]):
         raise InputError(f"{path}: its nav and prn leave no satellite for {utc_text(middle_gps_s)}.")
     return orbits
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 TOP_M = 100e3
 SEA_LEVEL_HPA = 1013.25
@@ -160,7 +160,7 @@ class Atmosphere:
         """Where the profile bends."""
         return np.concatenate([self.heights_m, *(layer.levels_m() for layer in self.ionosphere)])
 
-    def refractivity_at(self, heights_m: Floats, frequency_hz: float = L1.frequency_hz) -> Floats:
+    def refractivity_at(self, heights_m: Floats, frequency_hz: float = L1_CA.carrier_hz) -> Floats:
         levels, logs = np.array(self.heights_m), np.log(self.refractivities)
         below = np.clip(np.searchsorted(levels, heights_m) - 1, 0, len(levels) - 2)
         slope = (np.diff(logs) / np.diff(levels))[below]

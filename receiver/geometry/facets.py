@@ -9,7 +9,7 @@ from receiver.geometry.stationary import stationary_points
 from receiver.geometry.terrain import Terrain
 from receiver.gnss.coordinates import dot, length, unit
 from receiver.gnss.ephemeris import TYPICAL_RANGE_M
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 _MARGIN = 2e-4  # of direction, for satellites at other ranges
 _SAME_M = 0.5
@@ -64,7 +64,7 @@ class FacetFinder:
         return np.flatnonzero(((self._low <= point) & (point <= self._high)).all(axis=0))
 
     def find(
-        self, transmitters_ecef_m: Floats, velocities_m_s: Floats, wavelength_m: float | Floats = L1.wavelength_m
+        self, transmitters_ecef_m: Floats, velocities_m_s: Floats, wavelength_m: float | Floats = L1_CA.wavelength_m
     ) -> Facets:
         terrain = self._terrain
         transmitters = terrain.local(transmitters_ecef_m)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
+from receiver.gnss.signals import L1_CA
 
 _VACUUM_PERMITTIVITY_F_M = 8.8541878e-12
 
@@ -19,7 +20,7 @@ class Material:
     relative_permittivity: float
     conductivity_s_m: float
 
-    def permittivity(self, wavelength_m: float = L1.wavelength_m) -> complex:
+    def permittivity(self, wavelength_m: float = L1_CA.wavelength_m) -> complex:
         """For fields that vary as exp(+j omega t)."""
         omega = 2 * math.pi * SPEED_OF_LIGHT_M_S / wavelength_m
         return complex(self.relative_permittivity, -self.conductivity_s_m / (omega * _VACUUM_PERMITTIVITY_F_M))
@@ -35,7 +36,7 @@ MATERIALS = {
 
 
 def linear_coefficients(
-    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1.wavelength_m
+    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1_CA.wavelength_m
 ) -> tuple[Complexes, Complexes]:
     """Fresnel's coefficients for horizontal and vertical polarisation. Both tend to -1 at grazing incidence."""
     permittivity, angle = material.permittivity(wavelength_m), np.radians(grazing_deg)
@@ -44,7 +45,7 @@ def linear_coefficients(
 
 
 def circular_coefficients(
-    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1.wavelength_m
+    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1_CA.wavelength_m
 ) -> tuple[Complexes, Complexes]:
     """What a right-handed wave keeps, (Rv + Rh) / 2, and what turns left-handed, (Rv - Rh) / 2.
 
@@ -64,7 +65,7 @@ class FresnelZone:
 
 
 def fresnel_zone(
-    reflector_height_m: ArrayLike, grazing_deg: ArrayLike, wavelength_m: ArrayLike = L1.wavelength_m, number: int = 1
+    reflector_height_m: ArrayLike, grazing_deg: ArrayLike, wavelength_m: ArrayLike = L1_CA.wavelength_m, number: int = 1
 ) -> FresnelZone:
     """Where the path is up to `number` half wavelengths longer than the specular one, for a distant transmitter."""
     angle, longer_m = np.radians(grazing_deg), number * np.asarray(wavelength_m) / 2
@@ -79,11 +80,11 @@ def _limit_deg(sine_times_roughness_m: float, roughness_m: float) -> float:
     )
 
 
-def rayleigh_limit_deg(roughness_m: float, wavelength_m: float = L1.wavelength_m) -> float:
+def rayleigh_limit_deg(roughness_m: float, wavelength_m: float = L1_CA.wavelength_m) -> float:
     """Highest elevation at which this RMS height still reflects coherently: asin(wavelength / 8 sigma)."""
     return _limit_deg(wavelength_m / 8, roughness_m)
 
 
-def fraunhofer_limit_deg(roughness_m: float, wavelength_m: float = L1.wavelength_m) -> float:
+def fraunhofer_limit_deg(roughness_m: float, wavelength_m: float = L1_CA.wavelength_m) -> float:
     """The stricter limit, below which the phase can be followed: asin(wavelength / 32 sigma)."""
     return _limit_deg(wavelength_m / 32, roughness_m)

@@ -12,7 +12,7 @@ from receiver.geometry.atmosphere import Atmosphere
 from receiver.geometry.refraction import Rays, refraction_table
 from receiver.geometry.specular import Reflection, Surface, specular_reflection
 from receiver.gnss.coordinates import Position, dot, length, local_axes, radii_of_curvature_m, to_ecef, to_geodetic
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 LEAST_REFLECTOR_HEIGHT_M = 0.1
 LOWEST_SURFACE_M = -1e3
@@ -26,7 +26,7 @@ class ReflectionModel:
     surface_height_m: float
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Atmosphere | None = field(default_factory=Atmosphere.standard)
-    frequency_hz: float = L1.frequency_hz  # matters only with an ionosphere
+    frequency_hz: float = L1_CA.carrier_hz  # matters only with an ionosphere
 
     def __post_init__(self) -> None:
         if not LOWEST_SURFACE_M <= self.surface_height_m <= self.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:

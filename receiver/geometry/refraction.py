@@ -13,7 +13,7 @@ from receiver.arrays import Floats
 from receiver.geometry.atmosphere import TOP_M, Atmosphere
 from receiver.geometry.sphere import sphere_geometry
 from receiver.geometry.spline import Spline
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 GPS_ORBIT_RADIUS_M = 26_560e3
 
@@ -124,7 +124,7 @@ class RefractionTable:
         radius_m: float,
         antenna_height_m: float,
         surface_height_m: float,
-        frequency_hz: float = L1.frequency_hz,
+        frequency_hz: float = L1_CA.carrier_hz,
     ) -> None:
         self.traced = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m, frequency_hz)
         self._by_grazing = Spline(self.traced.vacuum_grazing_deg, np.stack(self.traced))

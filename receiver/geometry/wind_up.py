@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from receiver.arrays import Floats
 from receiver.geometry.fresnel import Material, linear_coefficients
 from receiver.gnss.coordinates import direction
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 
 def wind_up_m(
@@ -15,7 +15,7 @@ def wind_up_m(
     tilt_deg: float,
     facing_deg: float,
     material: Material | None = None,
-    wavelength_m: float = L1.wavelength_m,
+    wavelength_m: float = L1_CA.wavelength_m,
 ) -> Floats:
     """What to add to the excess path, within half a wavelength, for a right-handed antenna of crossed dipoles.
 

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
-from receiver.gnss.coordinates import Position
-from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, Position
 
 
 @dataclass(frozen=True)

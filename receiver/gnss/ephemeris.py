@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
-from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S, length, turn_with_earth
+from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S, length, turn_with_earth
 from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import PRNS, SPEED_OF_LIGHT_M_S
+from receiver.gnss.satellite import GPS_PRNS, Satellite, System
 
 GRAVITY_M3_S2 = 3.986005e14
 _RELATIVITY_S_PER_ROOT_M = -4.442807633e-10
@@ -64,10 +64,14 @@ class Ephemeris:
         """Good to 0.1 microseconds, in which the satellite moves under a millimetre."""
         return self.af0 + self.af1 * (gps_s - self.toc_gps_s)
 
+    @cached_property
+    def satellite(self) -> Satellite:
+        return Satellite.of(System.GPS, self.prn)
+
     def is_plausible(self) -> bool:
         """Whether this could be a GPS satellite at all; good parity does not ensure it."""
         return (
-            self.prn in PRNS
+            self.prn in GPS_PRNS
             and all(map(math.isfinite, _ELEMENTS_OF(self)))
             and 4900 < self.sqrt_a < 5500
             and 0 <= self.e < 0.05

@@ -6,9 +6,8 @@ import numpy as np
 
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
-from receiver.gnss.coordinates import SEMI_MINOR_M, Position, length, turn_with_earth
+from receiver.gnss.coordinates import SEMI_MINOR_M, SPEED_OF_LIGHT_M_S, Position, length, turn_with_earth
 from receiver.gnss.delays import Ionosphere, troposphere_delay_m
-from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
 
 # A residual of this many of its own standard deviations marks a bad satellite.
 _BAD_SIGMAS = 5.0

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats, Integers
 from receiver.geometry import Mask
 from receiver.geometry.tide import Tide
 from receiver.gnss import Navigation, Position
-from receiver.gnss.coordinates import dot, length, to_geodetic
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, to_geodetic
 from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, light_time, satellite_state
-from receiver.gnss.signals import L1, Carrier
+from receiver.gnss.signals import L1_CA
 from receiver.planning.survey import Footprints, Survey, Verdict
 
 OLDEST_ORBIT_S = 366 * 86_400.0
 _SEARCH_STEP_S = 30.0
 _SIDEREAL_DAY_S = 86_164.1
-_GLONASS_L1 = Carrier(1602e6)  # the middle of its channels; every other system has a signal at L1
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class PlannedEvent:
 
 
 def wavelength_m(satellite: str) -> float:
-    return (_GLONASS_L1 if satellite.startswith("R") else L1).wavelength_m
+    return SPEED_OF_LIGHT_M_S / BANDS.get(f"{satellite[0]}1", L1_CA.carrier).frequency_hz
 
 
 def _passes(

@@ -7,7 +7,7 @@ import numpy as np
 from receiver.arrays import Floats, Integers
 from receiver.geometry import Mask
 from receiver.gnss.ephemeris import TYPICAL_RANGE_M
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 from receiver.planning.survey import Survey, Verdict
 
 _ELEVATION_STEP_DEG = 0.5
@@ -33,7 +33,7 @@ def map_sky(survey: Survey, mask: Mask) -> SkyMap:
     middles = [(edges[1:] + edges[:-1]) / 2 for edges in (elevation_edges, azimuth_edges)]
     elevation_deg, azimuth_deg = np.meshgrid(*middles, indexing="ij")
     transmitters = survey.model.antenna.towards(elevation_deg.ravel(), azimuth_deg.ravel(), TYPICAL_RANGE_M)
-    verdicts = survey.verdicts(transmitters, survey.footprints(transmitters, L1.wavelength_m), L1.wavelength_m)
+    verdicts = survey.verdicts(transmitters, survey.footprints(transmitters, L1_CA.wavelength_m), L1_CA.wavelength_m)
     return SkyMap(elevation_edges, azimuth_edges, verdicts.reshape(elevation_deg.shape))
 
 

@@ -10,9 +10,9 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, create
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import BIT_S
 from receiver.records.gors import sum_columns, sum_variables
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
+from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Record, prompt_sums
 
 FORMAT_VERSION = 1
@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 def _columns(record: Record, start_gps_s: int) -> dict[str, Floats]:
     arms = record.arms
-    first_s = record.first_block_gps_s - start_gps_s - BIT_S + arms.step_s / 2
+    first_s = record.first_block_gps_s - start_gps_s - BLOCK_S + arms.step_s / 2
     return {
         "time": first_s + arms.step_s * np.arange(len(arms.master)),
         **sum_columns(master=arms.master),

@@ -12,11 +12,12 @@ from receiver.arrays import Complexes, Floats, Records
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import BIT_S, CARRIERS, PRNS
+from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import SIGNALS
 from receiver.records import names
 from receiver.records.names import GORS_SUM_S
 from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, quantity, read_dataset, time_variable
-from receiver.records.opengps import BLOCK, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
+from receiver.records.opengps import BLOCK, BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
 from receiver.records.record import Arms, Record
 from receiver.records.sidecar import Sidecar
 from receiver.records.writing import Writer
@@ -70,7 +71,7 @@ class GorsWriter(Writer):
             "format_version": FORMAT_VERSION,
             "prn": sidecar.prn,
             "signal": sidecar.signal,
-            "carrier_frequency_hz": CARRIERS[sidecar.signal].frequency_hz,
+            "carrier_frequency_hz": SIGNALS[sidecar.signal].carrier_hz,
             "gps_week": week,
             "tow_s": int(tow_s),
             "moving": int(sidecar.moving),
@@ -151,7 +152,7 @@ def _record(dataset: Dataset, each: int, path: Path) -> Record:
     """A row holds `each` sums of 5 ms. It is shared out evenly among them."""
     values, facts = _sound_rows(dataset, each * GORS_SUM_S, path), dataset.attributes
     prn, week, tow_s = (int(facts[name]) for name in ("prn", "gps_week", "tow_s"))
-    if prn not in PRNS or facts["signal"] not in CARRIERS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
+    if prn not in GPS_PRNS or facts["signal"] not in SIGNALS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
         raise ValueError("its satellite, signal or time is impossible")
     master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
     sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
@@ -160,8 +161,8 @@ def _record(dataset: Dataset, each: int, path: Path) -> Record:
     )
     rows, master, slave = len(master), np.repeat(master / each, each), np.repeat(slave / each, each)
 
-    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BIT_S - arms.step_s / 2
-    ends_gps_s = first_s + BIT_S * np.arange(len(master) // SUMS_PER_BIT)
+    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BLOCK_S - arms.step_s / 2
+    ends_gps_s = first_s + BLOCK_S * np.arange(len(master) // SUMS_PER_BIT)
     masters, slaves = _blocks(master, 0, ends_gps_s), _blocks(slave, 1, ends_gps_s)
     for field, name, units in (
         ("cod_offset", "delay", CODE_UNITS_PER_CHIP),

@@ -7,8 +7,9 @@ from pathlib import Path
 from receiver.errors import InputError
 from receiver.files import PathLike, first_bytes, paths_of
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import BIT_S, PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.records import opengps
+from receiver.records.opengps import BLOCK_S
 
 SLOW_SUFFIX = "-10hz.nc"
 GORS_SUM_S = 0.005
@@ -23,7 +24,7 @@ def stem(kind: str, gps_s: float, prn: int) -> str:
 
 def prn_in_name(name: str) -> int | None:
     match = _NAME.search(name)
-    return int(match[3]) if match and int(match[3]) in PRNS else None
+    return int(match[3]) if match and int(match[3]) in GPS_PRNS else None
 
 
 def record_path(path: Path) -> Path:
@@ -66,7 +67,7 @@ def _duration_s(path: Path) -> float:
         return int.from_bytes(head[4:], "big") * (0.1 if SLOW_SUFFIX in path.name else GORS_SUM_S)
     is_v1 = head[2:3] == bytes([opengps.V1_HEADER.itemsize])
     row_bytes = opengps.V1_CHANNELS * opengps.V1_BLOCK.itemsize if is_v1 else 2 * opengps.BLOCK.itemsize
-    return BIT_S * path.stat().st_size / row_bytes
+    return BLOCK_S * path.stat().st_size / row_bytes
 
 
 def record_overlapping(folder: Path, first_gps_s: float, last_gps_s: float) -> Path | None:

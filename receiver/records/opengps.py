@@ -12,6 +12,7 @@ from receiver.gnss.gpstime import WEEK_S
 
 CODE_UNITS_PER_CHIP = 2048
 CARRIER_UNITS_PER_CYCLE = 1024
+BLOCK_S = 0.02  # each sum of a record, whatever its signal: one data bit of C/A
 TIC_S = 0.0999999
 V1_CHANNELS = 12
 

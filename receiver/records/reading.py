@@ -10,12 +10,13 @@ from receiver.arrays import Flags, Floats, Records
 from receiver.errors import InputError
 from receiver.files import PathLike, read_bytes
 from receiver.gnss.gpstime import WEEK_S, nearest_with_tow
-from receiver.gnss.signals import BIT_S, CODE_CHIPS, PRNS
+from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import L1_CA
 from receiver.records import opengps
 from receiver.records.alignment import align
 from receiver.records.gors import parse_gors
 from receiver.records.names import prn_in_name, record_path
-from receiver.records.opengps import CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP, Contents
+from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP, Contents
 from receiver.records.record import Arms, Record
 from receiver.records.sidecar import read_sidecar, sidecar_path
 
@@ -44,7 +45,7 @@ def _held(values: Floats, known: Flags) -> Floats:
 def _delays_chips(contents: Contents, table: Records, whole: Flags) -> Floats:
     """[row, slave]. They are in the code counters, which are compared where they were latched on the same TIC."""
     code = (1024.0 * table["cod_phs"] + table["cod_dco_phs"]) / CODE_UNITS_PER_CHIP
-    behind = (code[:, :1] - code[:, 1:] + CODE_CHIPS / 2) % CODE_CHIPS - CODE_CHIPS / 2
+    behind = (code[:, :1] - code[:, 1:] + L1_CA.code_chips / 2) % L1_CA.code_chips - L1_CA.code_chips / 2
     behind = _held(behind, whole & (table["tic_count"] == table["tic_count"][:, :1]).all(axis=1))
     if contents.version == 1:
         return behind
@@ -63,7 +64,7 @@ def _arms(contents: Contents, table: Records, delays_chips: Floats) -> Arms:
     cycles = slaves["car_phs_res_fix"][:, 0] / CARRIER_UNITS_PER_CYCLE
     prompts = slaves["ch"][:1].ravel().tolist()
     channels = tuple(prompts[arm] if arm < len(prompts) else None for arm in order)
-    return Arms(BIT_S, master["ip"] + 1j * master["qp"], sums[:, order], delays_chips[:, order], cycles, channels)
+    return Arms(BLOCK_S, master["ip"] + 1j * master["qp"], sums[:, order], delays_chips[:, order], cycles, channels)
 
 
 def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
@@ -77,7 +78,9 @@ def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
         counts, period, unit_s = master["tow"].astype(int) - contents.header["time_of_week"], WEEK_S, 1.0
     passed_s = ((counts[rows] + period // 2) % period - period // 2) * unit_s
     steps = np.flatnonzero((np.diff(passed_s) != 0) & (np.diff(rows) == 1)) + 1
-    offsets_s = (passed_s - BIT_S * rows)[steps] + BIT_S / 2 if len(steps) else passed_s + unit_s / 2 - BIT_S * rows
+    offsets_s = (
+        (passed_s - BLOCK_S * rows)[steps] + BLOCK_S / 2 if len(steps) else passed_s + unit_s / 2 - BLOCK_S * rows
+    )
     return float(np.median(offsets_s))
 
 
@@ -98,7 +101,7 @@ def parse_opengps(data: bytes, path: Path) -> Record:
         format=f"opengps-v{contents.version}",
         version=contents.version,
         signal="l1ca",
-        prn=int(header["prn"]) if contents.version == 1 and header["prn"] in PRNS else prn_in_name(path.name),
+        prn=int(header["prn"]) if contents.version == 1 and header["prn"] in GPS_PRNS else prn_in_name(path.name),
         gps_week=week,
         tow_s=tow_s,
         first_block_gps_s=week * WEEK_S + tow_s + _first_end_s(contents, table[:, 0], whole),

@@ -8,8 +8,9 @@ import numpy as np
 from receiver.arrays import Complexes, Flags, Floats, Records
 from receiver.geometry.platform import NO_LEVER, Lever
 from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import BIT_S
-from receiver.records.opengps import CARRIER_UNITS_PER_CYCLE
+from receiver.gnss.satellite import Satellite
+from receiver.gnss.signals import SIGNALS, Link
+from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE
 from receiver.records.sidecar import Sidecar
 
 
@@ -66,8 +67,16 @@ class Record:
     lever_m: Lever = NO_LEVER
 
     @property
+    def link(self) -> Link | None:
+        return None if self.prn is None else SIGNALS[self.signal].link(self.prn)
+
+    @property
+    def satellite(self) -> Satellite | None:
+        return self.link.satellite if self.link else None
+
+    @property
     def duration_s(self) -> float:
-        return len(self.master) * BIT_S
+        return len(self.master) * BLOCK_S
 
     @property
     def start_gps_s(self) -> int:
@@ -76,4 +85,4 @@ class Record:
 
     def block_ends_gps_s(self) -> Floats:
         """When each sum ended, apart from the few parts in a million by which Doppler stretches a data bit."""
-        return self.first_block_gps_s + BIT_S * np.arange(len(self.master))
+        return self.first_block_gps_s + BLOCK_S * np.arange(len(self.master))

@@ -14,7 +14,7 @@ from receiver.geometry.platform import NO_LEVER, Lever
 from receiver.gnss.coordinates import Position
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import CARRIERS
+from receiver.gnss.signals import SIGNALS, Link
 from receiver.records.names import SLOW_SUFFIX
 
 FORMAT_VERSION = 1
@@ -40,7 +40,7 @@ def _atmosphere(name: str, profile: dict[str, Any] | None) -> Atmosphere | None:
 
 @dataclass
 class Sidecar:
-    prn: int
+    link: Link
     first_block_gps_s: float  # when the master's first 20 ms ended
     model: ReflectionModel  # the one that fed the slave's delay
     position_given: bool  # false if the antenna's position is the receiver's own fix
@@ -51,9 +51,16 @@ class Sidecar:
     own_fix: Position | None = None  # the mean of the receiver's fixes when the event ended, once that had settled
     ended: str | None = None  # why; None while the record is being written, or after a crash
     format: str = "opengps-v2"
-    signal: str = "l1ca"
     lever_m: Lever = NO_LEVER  # from the master's antenna to the slave's
     moving: bool = False  # if so, the model's antenna is where it was at the start
+
+    @property
+    def prn(self) -> int:
+        return self.link.satellite.number
+
+    @property
+    def signal(self) -> str:
+        return self.link.signal.name
 
     @property
     def second_antenna(self) -> bool:
@@ -102,7 +109,7 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         document["surface_height_m"],
         Surface(document["surface"].strip().lower()),
         _atmosphere(document["atmosphere"], document["profile"]),
-        CARRIERS[document["signal"]].frequency_hz,
+        SIGNALS[document["signal"]].carrier_hz,
     )
     first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
     orbits = [Ephemeris(**orbit) for orbit in document["ephemerides"]]
@@ -112,7 +119,7 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
     east_m, north_m, up_m = map(float, document["lever_m"])
     json.dumps(document, allow_nan=False)
     return Sidecar(
-        prn=int(document["prn"]),
+        link=SIGNALS[document["signal"]].link(document["prn"]),
         first_block_gps_s=first_s,
         model=model,
         position_given=bool(document["position_given"]),
@@ -123,7 +130,6 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         own_fix=Position(**document["own_fix"]) if document["own_fix"] else None,
         ended=document["ended"],
         format=str(document["format"]),
-        signal=document["signal"],
         lever_m=(east_m, north_m, up_m),
         moving=bool(document["moving"]),
     )

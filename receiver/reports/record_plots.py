@@ -6,8 +6,8 @@ import numpy as np
 
 from receiver.files import PathLike
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.signals import BIT_S
 from receiver.records import Record, delay_doppler_map, delay_waveform
+from receiver.records.opengps import BLOCK_S
 from receiver.records.record import prompt_sums
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, DIRECT, WATER
@@ -26,7 +26,7 @@ def _draw_sums(axes: Any, record: Record) -> None:
         (slave.real, "Slave I", WATER),
         (slave.imag, "Slave Q", ACCENT),
     ):
-        axes.plot(BIT_S * rows, bits * values, label=label, color=colour, linewidth=0.6)
+        axes.plot(BLOCK_S * rows, bits * values, label=label, color=colour, linewidth=0.6)
     axes.set(title="Sums of 20 ms, without data bits", xlabel="Seconds", ylabel="Sum")
     axes.margins(y=0.2)
     axes.legend(loc="lower right", ncols=3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from frontends import Source
 from receiver.files import PathLike
-from receiver.gnss.signals import PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection
@@ -72,7 +72,7 @@ def plot_search(source: Source, found: Sequence[Detection], path: PathLike) -> N
     panels["c"].set(
         title=f"{len(found) or 'No'} satellites", xlabel="PRN", ylabel="C/N0 (dB-Hz)", xlim=(0, 33), ylim=(25, 56)
     )
-    panels["c"].set_xticks([each.prn for each in found] or PRNS[::4])
+    panels["c"].set_xticks([each.prn for each in found] or GPS_PRNS[::4])
     panels["c"].tick_params(axis="x", labelsize=7)
     if found and found[0].cl_segment is None:
         _draw_search(panels["p"], source, max(found, key=lambda each: each.cn0_dbhz))

@@ -12,7 +12,8 @@ from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up
 from frontends import SampleSpec
 from frontends.formats import pack_gp2015
 from receiver.arrays import Bytes, Floats
-from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, ca_code
+from receiver.gnss.signals import L1_CA
+from receiver.gnss.signals.gps import ca_code
 
 Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
 
@@ -55,9 +56,11 @@ class FrontEnd:
     def waveform(self, prn: int, period_samples: float) -> Bytes:
         """A code as the filter leaves it, from its Fourier series, in the layout that add_ray reads."""
         lines = np.arange(min(int(period_samples / 2), _FINE_POINTS // 2))
-        chips = np.fft.fft(ca_code(prn))[lines % CODE_CHIPS] / CODE_CHIPS
-        shape = np.sinc(lines / CODE_CHIPS) * np.exp(-1j * np.pi * lines / CODE_CHIPS)
-        response = np.cos(2 * np.pi * np.outer(lines / (PERIOD_S * self._spec.rate_hz), self._lags)) @ self._low_pass
+        chips = np.fft.fft(ca_code(prn))[lines % L1_CA.code_chips] / L1_CA.code_chips
+        shape = np.sinc(lines / L1_CA.code_chips) * np.exp(-1j * np.pi * lines / L1_CA.code_chips)
+        response = (
+            np.cos(2 * np.pi * np.outer(lines / (L1_CA.period_s * self._spec.rate_hz), self._lags)) @ self._low_pass
+        )
         fine = np.fft.irfft(chips * shape * response, _FINE_POINTS, norm="forward")
         places = np.linspace(0, 1, _WAVEFORM_ROWS)[:, None] + np.arange(math.ceil(period_samples) + WAVEFORM_MARGIN)
         points = places / period_samples * _FINE_POINTS

@@ -7,10 +7,10 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.geometry.platform import excess_path_from
-from receiver.gnss.coordinates import length
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, length
 from receiver.gnss.delays import troposphere_delay_m
 from receiver.gnss.ephemeris import Ephemeris, satellite_state, seen_from
-from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
+from receiver.gnss.signals import L1_CA
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
 
@@ -43,7 +43,7 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
     plasma_m = np.zeros(len(seconds))
     if scenario.ionosphere:
         plasma_m += scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s)
-        plasma_m *= (L1.frequency_hz / scenario.frequency_hz) ** 2
+        plasma_m *= (L1_CA.carrier_hz / scenario.frequency_hz) ** 2
     code_s, carrier_s = ((path_m + sign * plasma_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
     cn0_hz = visible * 10 ** (np.asarray(cn0_dbhz, float) / 10)

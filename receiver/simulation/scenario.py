@@ -15,7 +15,7 @@ from receiver.gnss.coordinates import Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import CARRIERS
+from receiver.gnss.signals import SIGNALS
 from receiver.simulation.message import as_broadcast
 
 
@@ -81,12 +81,12 @@ class Scenario:
             raise InputError("A scenario lasts up to a day, with a clock within 200 ppm and a band of 1 MHz or more.")
         if self.samples.format.packing and self.samples.format.name != "gp2015":
             raise InputError(f"The simulator writes gp2015 or a SigMF type, not {self.samples.format.name}.")
-        if self.signal not in CARRIERS or not (self.roughness_m >= 0 and self.wave_period_s >= 0.5):
+        if self.signal not in SIGNALS or not (self.roughness_m >= 0 and self.wave_period_s >= 0.5):
             raise InputError("A scenario's signal is l1ca or l2c, and its waves have a period of 0.5 s or more.")
 
     @property
     def frequency_hz(self) -> float:
-        return CARRIERS[self.signal].frequency_hz
+        return SIGNALS[self.signal].carrier_hz
 
     @cached_property
     def constellation(self) -> list[Ephemeris]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from receiver.arrays import Complexes, Floats
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris, seen_from
-from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
 from receiver.simulation.scenario import Scenario
 
 _FEWEST_SCATTERERS, _MOST_SCATTERERS = 64, 4096

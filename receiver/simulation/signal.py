@@ -10,9 +10,9 @@ import numpy as np
 from correlator_ext.synthesis import add_chips, add_ray
 from receiver.arrays import Bytes, Floats
 from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.l2c import cl_code, cm_code
 from receiver.gnss.lnav import SUBFRAME_S
-from receiver.gnss.signals import CODE_CHIPS, PERIOD_S, PERIODS_PER_BIT
+from receiver.gnss.signals import L1_CA
+from receiver.gnss.signals.gps import cl_code, cm_code
 from receiver.simulation.front_end import WAVEFORM_UNIT, FrontEnd, Planes
 from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from
@@ -48,10 +48,11 @@ def _add_l2c(batch: list[_Track], first: int, planes: Planes) -> None:
             start, end = int(track.periods[k]) - 1, int(track.periods[k + 1]) + 2
             periods = np.arange(start, end)
             cm, cl = (
-                code(track.prn).reshape(-1, CODE_CHIPS).take(periods, 0, mode="wrap") for code in (cm_code, cl_code)
+                code(track.prn).reshape(-1, L1_CA.code_chips).take(periods, 0, mode="wrap")
+                for code in (cm_code, cl_code)
             )
-            chips = cm * track.bits[periods // PERIODS_PER_BIT, None] + cl
-            places = (track.periods[k : k + 2] - start) * CODE_CHIPS
+            chips = cm * track.bits[periods // L1_CA.symbol_periods, None] + cl
+            places = (track.periods[k : k + 2] - start) * L1_CA.code_chips
             add_chips(segment, chips.ravel(), WAVEFORM_UNIT * track.amplitudes[k], *places, *track.cycles[k : k + 2])
         planes[:, part * _SEGMENT : (part + 1) * _SEGMENT] = segment
 
@@ -71,7 +72,7 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
     """The scenario's samples, in pieces, in its format. The same scenario gives the same bytes."""
     spec = scenario.samples
     true_rate_hz = spec.rate_hz * (1 + 1e-6 * scenario.clock_error_ppm)
-    period_samples = true_rate_hz * PERIOD_S
+    period_samples = true_rate_hz * L1_CA.period_s
     front_end = FrontEnd(spec, scenario.bandwidth_hz, scenario.seed)
     waveform = cache(lambda prn: front_end.waveform(prn, period_samples))
 
@@ -87,7 +88,7 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
                 continue
             bits = _bits(orbit, scenario, first_gps_s, scenario.start_gps_s + seconds[-1])
             for ray in rays:
-                periods = (scenario.start_gps_s - first_gps_s + seconds - ray.code_delay_s) / PERIOD_S
+                periods = (scenario.start_gps_s - first_gps_s + seconds - ray.code_delay_s) / L1_CA.period_s
                 cycles = untuned - spec.sense * scenario.frequency_hz * (ray.carrier_delay_s + tuner_lead_s)
                 amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
                 yield _Track(orbit.prn, bits, amplitudes, periods, cycles)

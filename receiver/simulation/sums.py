@@ -13,10 +13,12 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import BIT_S, CHIP_M, SPEED_OF_LIGHT_M_S, code_correlation
+from receiver.gnss.signals import L1_CA
 from receiver.records import opengps
+from receiver.records.opengps import BLOCK_S
 from receiver.records.sidecar import Sidecar
 from receiver.records.writing import OpenGpsWriter
 from receiver.simulation.rays import rays_from
@@ -43,7 +45,7 @@ def _dll_error_chips(sums_at: Callable[[Floats], Complexes], count: int) -> Floa
     trials = np.array([[0.0], [0.05]]) + np.array([TAPS_CHIPS[EARLY], TAPS_CHIPS[LATE]])
     sizes = abs(sums_at(np.broadcast_to(trials.ravel(), (count, 4))))
     first, second = (sizes[:, 0::2] - sizes[:, 1::2]).T
-    gain = 4 * DLL_BANDWIDTH_HZ * BIT_S
+    gain = 4 * DLL_BANDWIDTH_HZ * BLOCK_S
     return lfilter([gain], [1, gain - 1], (0.05 * first / np.minimum(first - second, -0.005)).clip(-0.25, 0.25))
 
 
@@ -64,18 +66,18 @@ def correlate(
     phasors = [echo.field * np.exp(2j * np.pi * echo.excess_path_m / wavelength_m) for echo in echoes]
 
     def sums_at(chips: Floats) -> Complexes:
-        rays = zip(phasors, (echo.excess_path_m / CHIP_M for echo in echoes), strict=True)
-        reflected = (phasor[:, None] * code_correlation(chips - late[:, None], bandwidth_hz) for phasor, late in rays)
-        return np.sum([code_correlation(chips, bandwidth_hz), *reflected], axis=0, dtype=complex)
+        rays = zip(phasors, (echo.excess_path_m / L1_CA.chip_m for echo in echoes), strict=True)
+        reflected = (phasor[:, None] * L1_CA.correlation(chips - late[:, None], bandwidth_hz) for phasor, late in rays)
+        return np.sum([L1_CA.correlation(chips, bandwidth_hz), *reflected], axis=0, dtype=complex)
 
     sums = sums_at(delays + (_dll_error_chips(sums_at, count)[:, None] if bandwidth_hz else 0))
     # A replica is sampled unfiltered, and its aliases let in noise as if the front end had no filter.
-    overlap = code_correlation(delays_chips)
+    overlap = L1_CA.correlation(delays_chips)
     noise = random.standard_normal((count, arms + 1, 2)).view(complex)[..., 0] / np.sqrt(
-        2 * BIT_S * 10 ** (cn0_dbhz / 10)
+        2 * BLOCK_S * 10 ** (cn0_dbhz / 10)
     )
     if arms > 1:  # arms share noise as they share signal
-        values, vectors = np.linalg.eigh(code_correlation(delays[0, 1:, None] - delays[0, 1:]))
+        values, vectors = np.linalg.eigh(L1_CA.correlation(delays[0, 1:, None] - delays[0, 1:]))
         noise[:, 1:] = noise[:, 1:] @ (vectors * np.sqrt(np.maximum(values, 0))).T
     noise[:, 1:] = overlap * noise[:, :1] + np.sqrt(1 - overlap**2) * noise[:, 1:]
     # The PLL holds the master on the real axis, and all carry the data bits.
@@ -88,7 +90,7 @@ def simulate_event(scenario: Scenario, prn: int, guess_m: float, more: Sequence[
     orbit = next(each for each in scenario.constellation if each.prn == prn)
     calm, seconds = (
         replace(scenario, roughness_m=0, orbits=[orbit]),
-        BIT_S * np.arange(round(scenario.duration_s / BIT_S)),
+        BLOCK_S * np.arange(round(scenario.duration_s / BLOCK_S)),
     )
     assert scenario.model and not callable(scenario.cn0_dbhz)
     model, empty = scenario.model.with_surface_at(guess_m), np.zeros(len(seconds), complex)
@@ -104,7 +106,7 @@ def simulate_event(scenario: Scenario, prn: int, guess_m: float, more: Sequence[
         size = np.interp(seconds, nodes_s, np.sqrt(ray.cn0_hz / np.maximum(direct.cn0_hz, 1e-9)))
         echoes.append(Echo(path_m, -size * sea_field(scenario, orbit, seconds, event.elevation_deg())))
     delays_chips, random = (
-        event.excess_path_m(guess_m)[:, None] / CHIP_M,
+        event.excess_path_m(guess_m)[:, None] / L1_CA.chip_m,
         np.random.default_rng([scenario.seed, prn, 1]),
     )
     wavelength_m = SPEED_OF_LIGHT_M_S / scenario.frequency_hz
@@ -114,14 +116,16 @@ def simulate_event(scenario: Scenario, prn: int, guess_m: float, more: Sequence[
 
 def write_event(folder: Path, event: Event, orbit: Ephemeris, **notes: Any) -> Path:
     """As an OpenGPS version 2 record, with `notes` for its JSON file."""
-    blocks, ends_s = np.zeros((len(event.gps_s), 2), opengps.BLOCK), event.gps_s + BIT_S / 2
+    blocks, ends_s = np.zeros((len(event.gps_s), 2), opengps.BLOCK), event.gps_s + BLOCK_S / 2
     sums = np.stack([event.slave, event.master], axis=1)
-    delays = event.excess_path_m(event.model.surface_height_m) / CHIP_M * opengps.CODE_UNITS_PER_CHIP
+    delays = event.excess_path_m(event.model.surface_height_m) / L1_CA.chip_m * opengps.CODE_UNITS_PER_CHIP
     blocks["ch"], blocks["tow"] = (9, 3), (ends_s % WEEK_S).astype(int)[:, None]
     blocks["cod_offset"][:, 0] = np.maximum(delays.round(), 1)
     blocks["tic_count"] = (np.arange(len(blocks))[:, None] + 2) // 5
     blocks["ip"], blocks["qp"] = sums.real.round(), sums.imag.round()
-    writer = OpenGpsWriter(folder, replace(Sidecar(event.prn, ends_s[0], event.model, True, [orbit]), **notes))
+    writer = OpenGpsWriter(
+        folder, replace(Sidecar(L1_CA.link(event.prn), ends_s[0], event.model, True, [orbit]), **notes)
+    )
     writer.append(blocks)
     writer.close("end of signal")
     return writer.path

@@ -11,7 +11,8 @@ from frontends.stream import SampleStream
 from receiver import __version__
 from receiver.files import PathLike, create_text, make_folder, refuse_existing
 from receiver.gnss import Position
-from receiver.gnss.signals import CODE_CHIPS, ca_code
+from receiver.gnss.signals import L1_CA
+from receiver.gnss.signals.gps import ca_code
 from receiver.simulation.bus import ENDED, READ, STEP, WRITE, Bus
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.signal import simulate
@@ -40,7 +41,7 @@ def _set_up(index: int, found: Detection) -> Iterator[Request]:
     for address, step in ((3, carrier_step(spec, found.doppler_hz)), (5, code_step(spec, found.doppler_hz))):
         for offset, word in enumerate(divmod(round(step), 1 << 16)):
             yield WRITE, 8 * index + address + offset, word
-    yield WRITE, _SUMS + 4 * index, round(found.code_start_sample / spec.rate_hz * 2000 * CODE_CHIPS)
+    yield WRITE, _SUMS + 4 * index, round(found.code_start_sample / spec.rate_hz * 2000 * L1_CA.code_chips)
 
 
 def transactions(samples: np.ndarray) -> Iterator[tuple[Request, tuple[bytes, int, int]]]:

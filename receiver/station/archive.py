@@ -36,7 +36,7 @@ def _size(path: Path) -> int:
 class Archive(Storage):
     """keep() must run in a thread of its own, for a slow disk can take seconds to flush."""
 
-    write_reviews = 2
+    write_checks = 2
 
     def __init__(
         self, folder: Path, quota_bytes: int | None, delete_oldest: bool, on_closed: Callable[[Path], None]

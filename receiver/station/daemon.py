@@ -26,7 +26,7 @@ from receiver.station.warm_start import remember, warmed
 from receiver.station.worker_clients import Publisher, Summer
 from receiver.tracking import Mode, Summary
 from receiver.tracking.receiver import Receiver
-from receiver.tracking.run import first_look
+from receiver.tracking.run import receive
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ class Daemon:
     def _save(self) -> None:
         if self._receiver:
             try:
-                remember(self._folder, self._receiver.knowledge(), self._settings)
+                remember(self._folder, self._receiver.warm_start(), self._settings)
             except OSError as error:
                 self._archive.failed(error)
 
@@ -192,17 +192,18 @@ class Daemon:
         url, _, stream = self._url.partition("#")
         if is_live:
             source: Source = LiveSource(url, replace(options, stream=stream or options.stream), True, self._idle)
+            source.start = None  # a field computer's clock may have been reset, so it does not date the signal
         else:
             source = open_source(self._url, options)
             self._archive.duration_s = source.duration_s
         self._source = closing.enter_context(source)
         others = more_samples(source, self._options, closing)
-        samples, spec, found, more = first_look(
-            source, self._settings, [others.get(each) for each in ("second", "l2", "l2_second")]
-        )
-        tell = (lambda text: self._publisher.send({"nmea": text})) if "nmea-out" in self._options else None
-        self._receiver = Receiver(spec, self._settings, self._archive, more, tell)
-        self._receiver.run(samples, found, lambda status: self._tick(status.signal_seconds), lambda: source.is_behind)
+        send_nmea = (lambda text: self._publisher.send({"nmea": text})) if "nmea-out" in self._options else None
+        self._receiver = receive(source, self._archive, self._settings, self._watch, send_nmea=send_nmea, **others)
+
+    def _watch(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._tick(receiver.signal_seconds)
 
     def run(self) -> Summary | None:
         """Until it is told to stop, or a source that can end does. None if the receiver never began."""

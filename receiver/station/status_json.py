@@ -46,7 +46,7 @@ def _trace(trace: Trace) -> dict[str, Any]:
         "delay_chips": trace.delay_chips,
         "amplitude": trace.amplitude,
     }
-    return {"prn": trace.prn, "signal": trace.signal} | {
+    return {"prn": trace.link.satellite.number, "satellite": trace.link.satellite, "signal": trace.link.signal.name} | {
         name: np.round(each, 3).tolist() for name, each in columns.items()
     }
 
@@ -68,7 +68,7 @@ def of_receiver(receiver: Receiver | None) -> dict[str, Any]:
         empty: dict[str, Any] = {name: [] for name in ("satellites", "traces", "gaps")}
         unknown = dict.fromkeys(("time_utc", "position", "first_fix_s", "crystal_error_ppm"))
         return empty | unknown | {"signal_seconds": 0.0, "fixes": 0, "gap_count": 0}
-    summary, now_s = receiver.summary(), receiver.knowledge().gps_s
+    summary, now_s = receiver.summary(), receiver.warm_start().gps_s
     return {
         "time_utc": utc_text(now_s) if now_s else None,
         "position": asdict(summary.position) if summary.position else None,

@@ -13,10 +13,10 @@ from receiver.gnss import Navigation, Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import to_calendar
-from receiver.gnss.signals import PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.station.folder import own_folder
 from receiver.tracking import ReceiverSettings
-from receiver.tracking.status import Knowledge
+from receiver.tracking.status import WarmStart
 
 log = logging.getLogger(__name__)
 
@@ -29,19 +29,19 @@ def _path(folder: Path) -> Path:
     return own_folder(folder) / "state.json"
 
 
-def remember(folder: Path, knowledge: Knowledge, earlier: ReceiverSettings) -> None:
+def remember(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> None:
     """What has not been learnt anew is carried over from the settings that the run began with."""
-    if knowledge.gps_s is None:
+    if start.gps_s is None:
         return
-    heard, known = knowledge.navigation, earlier.navigation or Navigation()
-    orbits = (heard.ephemeris(prn, knowledge.gps_s) or known.ephemeris(prn, knowledge.gps_s) for prn in PRNS)
-    position = knowledge.position or earlier.rough_position
+    heard, known = start.navigation, earlier.navigation or Navigation()
+    orbits = (heard.ephemeris(prn, start.gps_s) or known.ephemeris(prn, start.gps_s) for prn in GPS_PRNS)
+    position = start.position or earlier.rough_position
     document = {
         "format_version": FORMAT_VERSION,
-        "gps_s": knowledge.gps_s,
+        "gps_s": start.gps_s,
         "computer_time_s": time.time(),
         "position": asdict(position) if position else None,
-        "crystal_hz": knowledge.crystal_hz,
+        "crystal_hz": start.crystal_hz,
         "ionosphere": asdict(heard.ionosphere) if heard.ionosphere else None,
         "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
         "almanacs": [asdict(orbit) for orbit in (known.almanacs | heard.almanacs).values()],

@@ -5,7 +5,7 @@ from fractions import Fraction
 from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD, Engine
 from frontends.spec import GP2015_RATE_HZ, SampleSpec
 from receiver.errors import InputError
-from receiver.gnss.signals import CHIP_RATE_HZ, L1, Carrier
+from receiver.gnss.signals import L1_CA, Signal
 
 
 def tic_samples(spec: SampleSpec) -> Fraction:
@@ -30,13 +30,13 @@ def carrier_step(spec: SampleSpec, doppler_hz: float) -> float:
     return doppler_hz * (spec.sense * CYCLE / spec.rate_hz) + spec.sampled_if_hz * CYCLE / spec.rate_hz
 
 
-def code_step(spec: SampleSpec, doppler_hz: float, carrier: Carrier = L1) -> float:
+def code_step(spec: SampleSpec, doppler_hz: float, carrier: Signal = L1_CA) -> float:
     """For the code that goes with a carrier at this Doppler."""
-    return doppler_hz * (CHIP / carrier.cycles_per_chip / spec.rate_hz) + CHIP_RATE_HZ * CHIP / spec.rate_hz
+    return doppler_hz * (CHIP / carrier.cycles_per_chip / spec.rate_hz) + L1_CA.chip_rate_hz * CHIP / spec.rate_hz
 
 
 def starting_counts(
-    spec: SampleSpec, doppler_hz: float, code_start_sample: float, carrier: Carrier = L1, length: int = PERIOD
+    spec: SampleSpec, doppler_hz: float, code_start_sample: float, carrier: Signal = L1_CA, length: int = PERIOD
 ) -> tuple[int, int, int]:
     """Carrier step, code step and code phase now, for a code period that starts so many samples from now."""
     step = code_step(spec, doppler_hz, carrier)

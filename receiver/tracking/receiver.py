@@ -7,6 +7,7 @@ from pathlib import Path
 
 from frontends import SampleSpec
 from frontends.stream import SampleStream
+from receiver.files import make_folder
 from receiver.geometry import Mask
 from receiver.gnss.gpstime import week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
@@ -22,7 +23,7 @@ from receiver.tracking.scheduling.handover import L2Band
 from receiver.tracking.scheduling.scheduler import Scheduler
 from receiver.tracking.scheduling.searches import SearchPlan
 from receiver.tracking.settings import ReceiverSettings
-from receiver.tracking.status import Knowledge, SatelliteStatus, Status, Summary, Trace
+from receiver.tracking.status import SatelliteStatus, Status, Summary, Trace, WarmStart
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class Receiver:
         more: MoreInputs | None = None,
         tell: Callable[[str], None] | None = None,
     ) -> None:
+        make_folder(storage.folder)
         self._storage, self._more = storage, more
         self._tracker = Tracker(spec, settings.channels + settings.spare_channels, settings.taps)
         self._navigator = Navigator(self._tracker, settings)
@@ -53,6 +55,7 @@ class Receiver:
             self._l2 = L2Band(more.l2_spec, bool(more.l2_second), settings, self._tracker, self._recorder)
         self._locked_prns: set[int] = set()
         self._spare_samples = 0
+        self.found: list[Detection] = []
 
     def run(
         self,
@@ -86,7 +89,7 @@ class Receiver:
         return self.summary()
 
     @property
-    def _seconds(self) -> float:
+    def signal_seconds(self) -> float:
         return (self._tracker.engine.sample + self._spare_samples) / self._tracker.spec.rate_hz
 
     def _track(self, stream: SampleStream) -> bool:
@@ -119,8 +122,8 @@ class Receiver:
             log.warning("The signal breaks at %.2f s. Every satellite is acquired again.", jolt_s[1])
         for channel in [*failed, *(each for each in self._navigator.misfits() if each not in failed)]:
             if not jolt_s:
-                log.info("Lost PRN %d at %.1f s.", channel.prn, self._seconds)
-            self._plan.lose(channel.prn, channel.locked_doppler_hz, self._seconds)
+                log.info("Lost PRN %d at %.1f s.", channel.prn, self.signal_seconds)
+            self._plan.lose(channel.prn, channel.locked_doppler_hz, self.signal_seconds)
             self._drop(channel, "lock lost" if channel.broken_since is None else "signal broken")
 
     def _review(self, reviews: int) -> None:
@@ -139,7 +142,7 @@ class Receiver:
             self._plan.learn(dopplers_hz, self._scheduler.sky)
         if self._l2 and self._more and self._more.l2:
             self._l2.review(self._more.l2)
-        self._recorder.keep_up(write=reviews % self._storage.write_reviews == 0)
+        self._recorder.keep_up(write=reviews % self._storage.write_checks == 0)
         self._logbook.keep_up(self._scheduler.sky)
 
     def _drop(self, channel: Channel, reason: str) -> None:
@@ -150,7 +153,7 @@ class Receiver:
         channels, spec = self._tracker.channels, self._tracker.spec
         room = self._scheduler.idle_channel() is not None
         if request := self._plan.next_request(
-            self._seconds, channels, self._scheduler.sky, self._scheduler.wanted(), room
+            self.signal_seconds, channels, self._scheduler.sky, self._scheduler.wanted(), room
         ):
             tracked = [(each.locked_doppler_hz, each.cn0_dbhz) for each in channels.values()]
             samples = stream.peek(round(DWELL_S * spec.rate_hz))
@@ -176,10 +179,10 @@ class Receiver:
     def open_records(self) -> list[Path]:
         return [each.path for events in self._recorder.events.values() for each in events if each.path]
 
-    def knowledge(self) -> Knowledge:
+    def warm_start(self) -> WarmStart:
         navigator, crystal_hz = self._navigator, self._plan.crystal_hz
         crystal_hz = self._plan.typical_hz if crystal_hz is None else crystal_hz
-        return Knowledge(navigator.now_gps_s(), navigator.broadcast.heard, navigator.settled_position, crystal_hz)
+        return WarmStart(navigator.now_gps_s(), navigator.broadcast.heard, navigator.settled_position, crystal_hz)
 
     def status(self) -> Status:
         satellites = []
@@ -195,15 +198,15 @@ class Receiver:
                 recording=prn in self._recorder.events,
             )
             satellites.append(status)
-        return Status(self._seconds, tuple(satellites))
+        return Status(self.signal_seconds, tuple(satellites))
 
     def summary(self) -> Summary:
         navigator = self._navigator
         now_s, gaps = navigator.now_gps_s() or navigator.broadcast.near_gps_s, navigator.gap_finder.gaps()
-        elapsed_s = self._seconds + sum(gap.length_s or 0 for gap in gaps)
+        elapsed_s = self.signal_seconds + sum(gap.length_s or 0 for gap in gaps)
         crystal_error = navigator.clock.crystal_error if navigator.clock else None
         return Summary(
-            signal_seconds=round(self._seconds, 6),
+            signal_seconds=round(self.signal_seconds, 6),
             gps_week=week_and_tow(now_s - elapsed_s)[0] if now_s else None,
             week_source=navigator.broadcast.week_source,
             first_fix_s=navigator.first_fix_s,

@@ -4,15 +4,14 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 
-from frontends import SampleSpec, Source
-from frontends.stream import SampleStream
+from frontends import Source
 from receiver.errors import InputError, check_types
 from receiver.files import PathLike
-from receiver.gnss.signals import CARRIERS
+from receiver.gnss.signals import SIGNALS
 from receiver.tracking.acquisition.input_check import first_samples, first_search
 from receiver.tracking.acquisition.l2c_search import SHORTEST_S, search_l2c
 from receiver.tracking.acquisition.verification import Detection
-from receiver.tracking.inputs import MoreInputs, more_inputs
+from receiver.tracking.inputs import more_inputs
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.settings import Mode, ReceiverSettings
@@ -26,8 +25,8 @@ _NOTHING = "No satellites in %s read as %s. Check the antenna, its power (--bias
 def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
     """The satellites in the first 0.2 s, by PRN, on l1ca or l2c. Raises InputError if a setting is evidently wrong."""
     check_types(locals(), source=Source)
-    if signal not in CARRIERS:
-        raise InputError(f"--signal is {' or '.join(CARRIERS)}, not {signal!r}.")
+    if signal not in SIGNALS:
+        raise InputError(f"--signal is {' or '.join(SIGNALS)}, not {signal!r}.")
     stream = source.retuned()
     if signal == "l2c":
         found = search_l2c(first_samples(source, stream, SHORTEST_S), stream.spec)
@@ -40,18 +39,31 @@ def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
     return sorted(in_stored, key=lambda detection: detection.prn)
 
 
-def first_look(
-    source: Source, settings: ReceiverSettings, others: list[Source | None]
-) -> tuple[SampleStream, SampleSpec, list[Detection], MoreInputs | None]:
-    """What a Receiver is made from. `others` are the second antenna, and both on L2."""
+def receive(
+    source: Source,
+    storage: Storage,
+    settings: ReceiverSettings,
+    watch: Callable[[Receiver], None] | None = None,
+    *,
+    second: Source | None = None,
+    l2: Source | None = None,
+    l2_second: Source | None = None,
+    send_nmea: Callable[[str], None] | None = None,
+) -> Receiver:
+    """What both `replay` and the daemon run. `watch` is called five times a second, and may raise to stop it."""
+    if source.start and not settings.date and not settings.navigation:
+        settings = replace(settings, date=source.start.date())
     stream = source.retuned()
-    more = more_inputs(source, stream.spec, others, settings)
+    more = more_inputs(source, stream.spec, [second, l2, l2_second], settings)
     spec, found = first_search(source, stream, settings.crystal_hz)
     if more and more.l2_spec and spec.inverted != stream.spec.inverted:
         more = replace(more, l2_spec=more.l2_spec.mirrored())
     if settings.mode == Mode.MULTI and not settings.records_reflections:
         log.warning("Without --surface-height no reflections are recorded.")
-    return stream, spec, found, more
+    receiver = Receiver(spec, settings, storage, more, send_nmea)
+    receiver.found = found
+    receiver.run(stream, found, (lambda _: watch(receiver)) if watch else None, lambda: source.is_behind)
+    return receiver
 
 
 def replay(
@@ -69,13 +81,13 @@ def replay(
     `second` is the slaves' antenna; `l2` and `l2_second` are the two antennas on L2. All start on the same sample.
     """
     check_types(locals(), source=Source, settings=ReceiverSettings)
-    if source.start and not settings.date and not settings.navigation:
-        settings = replace(settings, date=source.start.date())
-    stream, spec, found, more = first_look(source, settings, [second, l2, l2_second])
     if settings.navigation and not settings.navigation.ephemerides:
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
-    receiver = Receiver(spec, settings, Storage(folder, source.duration_s), more)
-    summary = receiver.run(stream, found, watch, lambda: source.is_behind)
+    show = (lambda receiver: watch(receiver.status())) if watch else None
+    receiver = receive(
+        source, Storage(folder, source.duration_s), settings, show, second=second, l2=l2, l2_second=l2_second
+    )
+    summary, found, spec = receiver.summary(), receiver.found, source.spec
     if not summary.prns and not found:
         raise InputError(_NOTHING % (source.name, spec))
     if not summary.fixes:

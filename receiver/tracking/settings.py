@@ -12,7 +12,8 @@ from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
 from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position
 from receiver.gnss.navigation import Navigation
-from receiver.gnss.signals import CARRIERS, PRNS
+from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import SIGNALS
 
 MOST_CHANNELS = 64
 MOST_TAPS = 65
@@ -78,7 +79,7 @@ class ReceiverSettings:
         check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)
         self._check_channels()
         self._check_modes()
-        if not set(self.prns or ()) <= set(PRNS):
+        if not set(self.prns or ()) <= set(GPS_PRNS):
             raise InputError("--prn is a GPS satellite, 1 to 32.")
         if not all(abs(each) <= _LONGEST_LEVER_M for each in self.lever_m):
             raise InputError(f"--lever is east, north and up, each within {_LONGEST_LEVER_M} m.")
@@ -161,5 +162,5 @@ class ReceiverSettings:
             self.surface_height_m,
             self.surface,
             self.atmosphere.at(antenna, gps_s) if self.atmosphere else None,
-            CARRIERS[signal].frequency_hz,
+            SIGNALS[signal].carrier_hz,
         )

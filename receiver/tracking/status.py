@@ -6,6 +6,8 @@ from pathlib import Path
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import Position
 from receiver.gnss.navigation import Navigation
+from receiver.gnss.satellite import name_satellite
+from receiver.gnss.signals import L1_CA, Link
 from receiver.tracking.navigation.sample_gaps import Gap
 
 
@@ -18,6 +20,11 @@ class SatelliteStatus:
     elevation_deg: float | None
     azimuth_deg: float | None
     recording: bool
+    signal: str = L1_CA.name
+    satellite: str | None = None  # such as G05
+
+    def __post_init__(self) -> None:
+        name_satellite(self)
 
 
 @dataclass(frozen=True)
@@ -41,21 +48,21 @@ class Summary:
     gaps: tuple[Gap, ...]
     records: tuple[Path, ...]
     files: tuple[Path, ...]  # RINEX and NMEA
+    satellites: tuple[str, ...] = ()  # all that were locked, by name; `prns` has those of GPS
 
 
 @dataclass(frozen=True)
 class Trace:
     """The latest sums of one reflection, over its master's."""
 
-    prn: int
-    signal: str
+    link: Link
     phasor: Complexes
     delay_chips: Floats  # of each arm
     amplitude: Floats
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class WarmStart:
     """What makes the next start a warm one."""
 
     gps_s: float | None

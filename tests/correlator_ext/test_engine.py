@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from correlator_ext import CHIP, CYCLE, MAX_SAMPLE, PERIOD, Engine, available_kernels
-from receiver.gnss.signals import ca_code
+from receiver.gnss.signals.gps import ca_code
 from tests.correlator_ext.reference import Master, Reference, Slave
 
 GP2021_CARRIER_STEP, GP2021_CODE_STEP = 0x01F7B1B9, 0x016EA4A8

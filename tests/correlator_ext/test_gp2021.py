@@ -10,7 +10,7 @@ from correlator_ext.gp2021_channel import preloaded_code
 from frontends import SampleFile, SampleSpec
 from frontends.stream import SampleStream
 from receiver.gnss.frames import FrameFinder
-from receiver.gnss.signals import ca_code
+from receiver.gnss.signals.gps import ca_code
 
 PRELOADS = [
     int(word, 16)

@@ -9,7 +9,7 @@ from correlator_ext import CHIP
 from frontends import SampleSpec
 from frontends.conditioning import sample_blocks
 from frontends.stream import SampleStream
-from receiver.gnss.signals import ca_code
+from receiver.gnss.signals.gps import ca_code
 from receiver.simulation import simulate
 from receiver.tracking.nco import new_engine, starting_counts
 from tests.scenes import DRY, true_start, write

@@ -11,9 +11,10 @@ from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflection, wind_up_m
 from receiver.geometry.platform import NO_LEVER, Lever, slave_path_m
-from receiver.gnss.coordinates import dot, length, local_axes, to_geodetic, unit
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
 from receiver.gnss.ephemeris import light_time
-from receiver.gnss.signals import BIT_S, CHIP_M, SPEED_OF_LIGHT_M_S
+from receiver.gnss.signals import L1_CA
+from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Arms
 
 Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
@@ -48,7 +49,7 @@ class Fringes:
     @property
     def frequency_hz(self) -> float:
         """The mean; positive while the path grows."""
-        return float(self.phase_rad[-1] - self.phase_rad[0]) / (2 * np.pi * BIT_S * len(self.phase_rad))
+        return float(self.phase_rad[-1] - self.phase_rad[0]) / (2 * np.pi * BLOCK_S * len(self.phase_rad))
 
     @property
     def resolution_m(self) -> float:
@@ -87,7 +88,7 @@ class Event:
 
     @property
     def duration_s(self) -> float:
-        return len(self.gps_s) * BIT_S
+        return len(self.gps_s) * BLOCK_S
 
     @cached_property
     def node_gps_s(self) -> Floats:
@@ -178,10 +179,10 @@ class Event:
     def powers(self) -> tuple[float, float]:
         """Of all that turns in the slave, and of the thermal noise in that, over the master's."""
         guess = self.fringes()
-        return self.interferogram(guess.count).powers(guess.phase_rad / (self.wavenumber_rad_m * CHIP_M))
+        return self.interferogram(guess.count).powers(guess.phase_rad / (self.wavenumber_rad_m * L1_CA.chip_m))
 
     def part(self, blocks: slice) -> "Event":
-        arms = self.arms and self.arms.after(blocks.start * BIT_S)
+        arms = self.arms and self.arms.after(blocks.start * BLOCK_S)
         return replace(self, gps_s=self.gps_s[blocks], master=self.master[blocks], slave=self.slave[blocks], arms=arms)
 
     def inside(self, mask: Mask) -> slice | None:
@@ -213,7 +214,7 @@ def joined(pieces: list[Event]) -> Event:
     columns: list[list[Floats | Complexes]] = [[pieces[0].gps_s, pieces[0].master, pieces[0].slave]]
     for piece in pieces[1:]:
         end_s = columns[-1][0][-1]
-        between_s = np.linspace(end_s, piece.gps_s[0], max(round((piece.gps_s[0] - end_s) / BIT_S), 1) + 1)[1:-1]
+        between_s = np.linspace(end_s, piece.gps_s[0], max(round((piece.gps_s[0] - end_s) / BLOCK_S), 1) + 1)[1:-1]
         columns += [[between_s, *np.zeros((2, len(between_s)))], [piece.gps_s, piece.master, piece.slave]]
     gps_s, master, slave = (np.concatenate(column) for column in zip(*columns, strict=True))
     return replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None)

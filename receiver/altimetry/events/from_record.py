@@ -13,7 +13,8 @@ from receiver.errors import InputError
 from receiver.geometry import Atmosphere, ReflectionModel, Surface
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
-from receiver.gnss.signals import BIT_S, CARRIERS, CHIP_M
+from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Arms, Record, prompt_sums
 
 log = logging.getLogger(__name__)
@@ -57,7 +58,7 @@ def _model(record: Record, site: Site, gps_s: Floats) -> ReflectionModel:
     if air and not isinstance(site.ionosphere, str):
         air = replace(air, ionosphere=(site.ionosphere,) if site.ionosphere else ())
     surface = site.surface or (recorded.surface if recorded else Surface.ELLIPSOID)
-    return ReflectionModel(antenna, surface_m, surface, air, CARRIERS[record.signal].frequency_hz)
+    return ReflectionModel(antenna, surface_m, surface, air, SIGNALS[record.signal].carrier_hz)
 
 
 def _orbit(record: Record, prn: int, site: Site, gps_s: Floats) -> tuple[Orbit, float]:
@@ -102,7 +103,7 @@ def load_event(record: Record, site: Site) -> Event | None:
     if not (count := _trusted_blocks(record)):
         return None
     assert record.prn
-    gps_s = record.block_ends_gps_s()[:count] - BIT_S / 2
+    gps_s = record.block_ends_gps_s()[:count] - BLOCK_S / 2
     orbit, shift_s = _orbit(record, record.prn, site, gps_s)
     sums = prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
     event = make_event(record.prn, orbit, _model(record, site, gps_s + shift_s), gps_s + shift_s, *sums, site)
@@ -111,7 +112,7 @@ def load_event(record: Record, site: Site) -> Event | None:
         event = replace(event, lever_m=lever_m, second_antenna=bool(record.second_antenna or any(lever_m)))
     event = replace(event, arms=record.arms)
     if record.format == "opengps-v1":
-        slave = nearest_slave(record.arms, event.excess_path_m(event.model.surface_height_m) / CHIP_M)
+        slave = nearest_slave(record.arms, event.excess_path_m(event.model.surface_height_m) / L1_CA.chip_m)
         event = replace(event, master=event.master * (slave != 0), slave=slave)
     if not record.sidecar and (lag := slave_lag(event.master, event.slave)):
         log.info(

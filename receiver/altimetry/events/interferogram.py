@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import code_correlation
+from receiver.gnss.signals import L1_CA
 
 _FRINGES_PER_TERM = 4
 _MOST_TERMS = 9
@@ -112,7 +112,7 @@ class Interferogram:
     def powers(self, delay_chips: Floats) -> tuple[float, float]:
         """Of all that turns, and of the thermal noise in that. Master and slave share noise by the code's triangle."""
         weights = self.weights / max(float(self.weights.sum()), 1e-30)
-        unshared = 1 + self.overlap**2 - 2 * self.overlap * code_correlation(delay_chips)
+        unshared = 1 + self.overlap**2 - 2 * self.overlap * L1_CA.correlation(delay_chips)
         return float(weights @ abs(self.turning) ** 2), self.master_noise * float(weights @ unshared)
 
 

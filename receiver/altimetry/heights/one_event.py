@@ -25,8 +25,8 @@ from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.position import position_doubt
-from receiver.gnss.signals import BIT_S
 from receiver.records import Record, read_record
+from receiver.records.opengps import BLOCK_S
 
 _WIDEST_SEARCH_M = 2000
 _NOISIEST_WAVE_RAD = 0.8
@@ -102,7 +102,7 @@ def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
 def phase_misfit(fit: Retrieval) -> tuple[Floats, Fringes] | None:
     """For each block, if the method follows the phase: what is left of it, and the fringes that were taken out."""
     if isinstance(fit, PhaseFit):
-        seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BIT_S / fit.fringes.count
+        seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BLOCK_S / fit.fringes.count
         return profile.smoothed_misfit_rad(fit.weights * fit.residual, seconds), fit.fringes
     return (fit.misfit_rad, fit.fringes) if isinstance(fit, UnwrapFit) else None
 

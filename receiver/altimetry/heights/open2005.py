@@ -24,8 +24,8 @@ from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Geoid
 from receiver.gnss import Position, read_navigation
-from receiver.gnss.signals import BIT_S
 from receiver.records import Record
+from receiver.records.opengps import BLOCK_S
 
 _ONE_RAY = "one ray-traced excess path holds both bending and delay; --atmosphere chooses its profile"
 
@@ -113,7 +113,7 @@ class Open2005:
     def _span(self, event: Event) -> slice:
         first_s, last_s = (self.keys.get(f"TIME_SEC_{end}", -1) for end in ("MIN", "MAX"))
         used = (
-            slice(round(first_s / BIT_S), round(last_s / BIT_S) if last_s > 0 else None)
+            slice(round(first_s / BLOCK_S), round(last_s / BLOCK_S) if last_s > 0 else None)
             if first_s >= 0
             else slice(None)
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.altimetry.methods.base import peak_place
 from receiver.arrays import Floats
-from receiver.gnss.signals import BIT_S
+from receiver.records.opengps import BLOCK_S
 
 BAND_HZ = (0.04, 1.0)  # slower changes are the atmosphere's
 _WINDOW_S = 81.92
@@ -34,8 +34,8 @@ def mean_spectrum(values: Floats, length: int, step_s: float, padded: int | None
 
 def find_waves(heights_m: Floats) -> Waves:
     """From a height for each 20 ms."""
-    length = min(round(_WINDOW_S / BIT_S), 2 * len(heights_m) // (_FEWEST_WINDOWS + 1))
-    frequency_hz, density, count = mean_spectrum(heights_m, length, BIT_S)
+    length = min(round(_WINDOW_S / BLOCK_S), 2 * len(heights_m) // (_FEWEST_WINDOWS + 1))
+    frequency_hz, density, count = mean_spectrum(heights_m, length, BLOCK_S)
     band = (frequency_hz >= max(BAND_HZ[0], 2 * frequency_hz[1])) & (frequency_hz <= BAND_HZ[1])
     if band.sum() < 8:
         return Waves(frequency_hz, density, None, None)

@@ -15,11 +15,12 @@ from receiver.altimetry.methods.base import RefusedError
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import FacetFinder
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.signals import BIT_S, CHIP_M
+from receiver.gnss.signals import L1_CA
+from receiver.records.opengps import BLOCK_S
 
 STEP_S = 0.1
 WINDOW_S = 60.0
-_SUMS = round(STEP_S / BIT_S)
+_SUMS = round(STEP_S / BLOCK_S)
 _SHORTEST_S = 10.0
 _FACET_STEP_S = 10.0
 _LINE_DB = 14.0  # over the noise
@@ -160,7 +161,7 @@ def doppler_map(
     if event.duration_s < _SHORTEST_S:
         raise RefusedError(f"too short: {event.duration_s:.1f} s, and {_SHORTEST_S:.0f} are needed")
     if of_slave is None:
-        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * CHIP_M)
+        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * L1_CA.chip_m)
     series, length = prompt_series(event, of_slave), round(WINDOW_S / STEP_S)
     used = min(length, len(series))
     starts = np.arange(0, len(series) - used + 1, used // 2)
@@ -170,7 +171,7 @@ def doppler_map(
     ]
     hz, (i_db, q_db) = np.fft.rfftfreq(length, STEP_S), _db(np.array(spectra))
     firsts, lasts, cycles = _SUMS * starts, _SUMS * (starts + used) - 1, event.fringes().phase_rad / (2 * np.pi)
-    middles, water_hz = (firsts + lasts) // 2, abs(cycles[lasts] - cycles[firsts]) / (BIT_S * (lasts - firsts))
+    middles, water_hz = (firsts + lasts) // 2, abs(cycles[lasts] - cycles[firsts]) / (BLOCK_S * (lasts - firsts))
     elevation_deg, facets = event.elevation_deg()[middles], _facets(event, finder)
     lines = tuple(_lines(hz, elevation_deg, i_db, water_hz, facets))
     head = record, event.prn, signal, utc_text(event.gps_s.mean())

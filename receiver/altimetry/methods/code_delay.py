@@ -15,8 +15,9 @@ from receiver.altimetry.methods.base import (
     peak_place,
 )
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import BIT_S, CHIP_M, code_correlation
+from receiver.gnss.signals import L1_CA
 from receiver.records import Arms
+from receiver.records.opengps import BLOCK_S
 
 FEWEST_ARMS = 5
 _SEGMENTS, _LONGEST_SEGMENT_S = 12, 20.0
@@ -28,7 +29,7 @@ _BANDWIDTH_HZ = 2.2e6  # typical. The waveform is symmetrical, so another change
 
 def _by_block(arms: Arms, count: int) -> tuple[Complexes, Floats]:
     """Each arm over the master, relative to the master's oscillator, and its delay, for each 20 ms."""
-    each = round(BIT_S / arms.step_s)
+    each = round(BLOCK_S / arms.step_s)
     rows = slice(count * each)
     sums = arms.sums[rows] * np.exp(2j * np.pi * arms.carrier_offset_cycles[rows])[:, None]
     sums, master = sums.reshape(count, each, -1).sum(axis=1), arms.master[rows].reshape(count, each).sum(axis=1)
@@ -39,9 +40,9 @@ def _by_block(arms: Arms, count: int) -> tuple[Complexes, Floats]:
 
 def _templates(apart_chips: Floats, delay_chips: float, one_antenna: bool) -> Floats:
     """[trial, arm]. At short delays the PLL turns a part of the direct signal with the reflection, out of phase."""
-    shapes = code_correlation(apart_chips - _TRIALS_CHIPS[:, None], _BANDWIDTH_HZ)
+    shapes = L1_CA.correlation(apart_chips - _TRIALS_CHIPS[:, None], _BANDWIDTH_HZ)
     if one_antenna:
-        direct = code_correlation(apart_chips + delay_chips, _BANDWIDTH_HZ)
+        direct = L1_CA.correlation(apart_chips + delay_chips, _BANDWIDTH_HZ)
         shapes -= np.outer(shapes @ direct, direct) / max(float(direct @ direct), 1e-3)
     return shapes / np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-9)
 
@@ -52,8 +53,8 @@ def fit_code(event: Event, search_m: float = SEARCH_M) -> Retrieval:
         raise RefusedError("the record has no waveform: code altimetry needs --mode mono, or gors with --taps")
     guess, count = checked_fringes(event, None), len(event.gps_s)
     ratios, delays_chips = _by_block(arms, count)
-    modelled_chips = guess.phase_rad / (event.wavenumber_rad_m * CHIP_M)
-    chips_m = guess.rate_rad_m / (event.wavenumber_rad_m * CHIP_M)
+    modelled_chips = guess.phase_rad / (event.wavenumber_rad_m * L1_CA.chip_m)
+    chips_m = guess.rate_rad_m / (event.wavenumber_rad_m * L1_CA.chip_m)
     offsets_m = _TRIALS_CHIPS / abs(chips_m).max()
     scores, influence = [], np.zeros(count)
     for part in np.array_split(np.arange(count), max(_SEGMENTS, round(event.duration_s / _LONGEST_SEGMENT_S))):

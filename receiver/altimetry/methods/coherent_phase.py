@@ -30,7 +30,7 @@ from receiver.altimetry.methods.base import (
 from receiver.altimetry.methods.coherence import local_state, phase_coherence
 from receiver.altimetry.methods.periodogram import Peak, Search
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import CHIP_M
+from receiver.gnss.signals import L1_CA
 
 LEAST_COHERENCE = 0.5
 # Where the slave holds far more than thermal noise there is a reflection, and only its height is in doubt.
@@ -132,7 +132,7 @@ def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
     mirror = abs(np.average(misfit * fit.fringes.wave**2, weights=fit.weights))
     if mirror < 3 * np.linalg.norm(misfit * fit.weights) / fit.weights.sum():
         return False
-    delays_chips = fit.fringes.phase_rad / (event.wavenumber_rad_m * CHIP_M)
+    delays_chips = fit.fringes.phase_rad / (event.wavenumber_rad_m * L1_CA.chip_m)
     tilt_m = mirror * min(1, np.ptp(delays_chips) / min(delays_chips.mean(), 0.1)) / np.ptp(fit.fringes.rate_rad_m)
     return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)
 

@@ -10,7 +10,7 @@ from receiver.altimetry.events.filters import running_mean
 from receiver.altimetry.methods.base import in_segments, trend_influence
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import length, to_ecef, to_geodetic
-from receiver.gnss.signals import BIT_S
+from receiver.records.opengps import BLOCK_S
 
 SMOOTHING_S = 0.2  # short against any wave's period
 
@@ -75,7 +75,7 @@ def heights_along_m(misfit_rad: Floats, fringes: Fringes) -> Floats:
 
 
 def smoothed_misfit_rad(residual: Complexes, seconds: float) -> Floats:
-    blocks = max(1, round(seconds / BIT_S))
+    blocks = max(1, round(seconds / BLOCK_S))
     return np.angle(running_mean(residual.real, blocks) + 1j * running_mean(residual.imag, blocks))
 
 

@@ -29,7 +29,7 @@ from receiver.altimetry.methods.base import (
     trend_influence,
 )
 from receiver.arrays import Complexes, Flags, Floats
-from receiver.gnss.signals import BIT_S
+from receiver.records.opengps import BLOCK_S
 
 WORST_FIT_ERROR = 0.1
 _STATES = np.linspace(-1, 1, 13) / 7  # of the reflector height: 100 m each way at Godhavn
@@ -58,7 +58,7 @@ def interferometric_phasor(event: Event, fringes: Fringes) -> Complexes:
 def coherent_cycles(phasor: Complexes, fringe_hz: float) -> Flags:
     """The coherence filter (3.2.2), for each block: whether it lies in a cycle that takes the quadrants in order,
     and spends a quarter of its time in each, give or take a tenth. The phasor is averaged to 20 samples a cycle."""
-    count = max(1, min(round(len(phasor) * BIT_S * abs(fringe_hz) * _CYCLE_SAMPLES), len(phasor)))
+    count = max(1, min(round(len(phasor) * BLOCK_S * abs(fringe_hz) * _CYCLE_SAMPLES), len(phasor)))
     samples = in_segments(phasor if fringe_hz > 0 else phasor.conj(), count)
     quadrants = np.floor(np.angle(samples) / (np.pi / 2)).astype(int) % 4
     entries = np.flatnonzero(np.diff(quadrants)) + 1
@@ -94,7 +94,7 @@ def _spectral_peak(residual: Complexes, band: Callable[[Floats], Flags] | None =
     """Its frequency, and its power over the noise around it."""
     size = 1 << (2 * len(residual)).bit_length()
     power = np.fft.fftshift(abs(np.fft.fft(residual, size)) ** 2)
-    step_hz = 1 / (size * BIT_S)
+    step_hz = 1 / (size * BLOCK_S)
     best = int((power * band(step_hz * (np.arange(size) - size // 2)) if band else power).argmax())
     reach = _NOISE_CELLS * size // len(residual)
     noise = np.median(power[max(best - reach, 0) : best + reach]) / math.log(2)
@@ -160,9 +160,9 @@ def fit_tracking(event: Event, search_m: float = SEARCH_M) -> Retrieval:
     # A moving antenna's fringes are uneven, so the filter is given the phasor turning at a steady rate.
     # That is slowed where thermal noise alone would fail it, as at short delays.
     total, thermal = event.powers
-    quiet_hz = _QUIET_POWER * max(total - thermal, 0) / max(thermal, 1e-30) / (_CYCLE_SAMPLES * BIT_S)
+    quiet_hz = _QUIET_POWER * max(total - thermal, 0) / max(thermal, 1e-30) / (_CYCLE_SAMPLES * BLOCK_S)
     filter_hz = min(max(min(abs(centre.frequency_hz), quiet_hz), 18 / event.duration_s), _FASTEST_FILTER_HZ)
-    steady = phasor * np.exp(1j * (2 * np.pi * filter_hz * BIT_S * np.arange(len(phasor)) - centre.phase_rad))
+    steady = phasor * np.exp(1j * (2 * np.pi * filter_hz * BLOCK_S * np.arange(len(phasor)) - centre.phase_rad))
     coherent = coherent_cycles(steady, filter_hz)
     count = max(round(event.duration_s / _INTERVAL_S), 6)
     sizes = in_segments(np.ones(len(phasor)), count).real
@@ -174,7 +174,7 @@ def fit_tracking(event: Event, search_m: float = SEARCH_M) -> Retrieval:
         return np.diff(means(np.unwrap(residual_rad + centre.phase_rad - state.phase_rad)))
 
     # As in the filter, a running mean over a twentieth of a cycle comes first.
-    stopped, length = phasor * centre.wave.conj(), round(1 / (filter_hz * _CYCLE_SAMPLES * BIT_S))
+    stopped, length = phasor * centre.wave.conj(), round(1 / (filter_hz * _CYCLE_SAMPLES * BLOCK_S))
     residual_rad = np.angle(running_mean(stopped.real, length) + 1j * running_mean(stopped.imag, length))
     may_slip = abs(np.diff(np.unwrap(residual_rad), prepend=residual_rad[0])) > _RISKY_STEP_RAD
     sound = (means(1.0 * coherent) >= _COHERENT_SHARE) & (means(1.0 * may_slip) == 0)

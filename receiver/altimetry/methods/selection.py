@@ -10,7 +10,7 @@ from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
 from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
 from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
-from receiver.gnss.signals import CHIP_M
+from receiver.gnss.signals import L1_CA
 
 METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
     "phase": fit_phase,
@@ -28,7 +28,7 @@ _GOOD_ENOUGH_M = 0.005
 
 def _delay_is_short(event: Event) -> bool:
     delay_m = event.node_path_m(event.model.surface_height_m).mean()
-    return bool(delay_m < _SHORT_DELAY_CHIPS * CHIP_M) and not event.second_antenna
+    return bool(delay_m < _SHORT_DELAY_CHIPS * L1_CA.chip_m) and not event.second_antenna
 
 
 def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:

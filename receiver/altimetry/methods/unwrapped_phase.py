@@ -20,7 +20,8 @@ from receiver.altimetry.methods.base import (
 )
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
 from receiver.arrays import Complexes, Flags, Floats
-from receiver.gnss.signals import BIT_S, CHIP_M
+from receiver.gnss.signals import L1_CA
+from receiver.records.opengps import BLOCK_S
 
 Smoothing = tuple[Literal["mean", "median"], int]
 
@@ -82,10 +83,10 @@ def filtered(event: Event, chain: Chain) -> Complexes:
 
 def chosen_chain(event: Event, fringes: Fringes) -> Chain:
     """What Helm settled on, with each length fitted to the fringe's."""
-    period = 1 / (BIT_S * max(abs(fringes.frequency_hz), 1e-4))
+    period = 1 / (BLOCK_S * max(abs(fringes.frequency_hz), 1e-4))
     smoothing: Smoothing = ("mean", int(np.clip(period / 10, 1, 20)))
     chain = Chain(outlier_length=5 if period > 40 else 0, i_filter=smoothing, q_filter=smoothing, neighbour_cycles=0.5)
-    if (delay_chips := fringes.phase_rad.min() / event.wavenumber_rad_m / CHIP_M) > _NO_LEAK_CHIPS:
+    if (delay_chips := fringes.phase_rad.min() / event.wavenumber_rad_m / L1_CA.chip_m) > _NO_LEAK_CHIPS:
         return chain
     length = round(period * max(1, min(1500, len(event.gps_s) / 2) // period))
     if delay_chips > _NO_Q_CHIPS or event.second_antenna:
@@ -99,7 +100,7 @@ def chosen_chain(event: Event, fringes: Fringes) -> Chain:
 def _unfaded(event: Event, phasor: Complexes) -> Flags:
     size = abs(phasor) * (event.master != 0)
     faded = size < _FADE * filters.running_mean(size, 1500)
-    return filters.running_mean(1.0 * faded, round(2 * _FADE_MARGIN_S / BIT_S)) < 1e-9
+    return filters.running_mean(1.0 * faded, round(2 * _FADE_MARGIN_S / BLOCK_S)) < 1e-9
 
 
 def run_chain(
@@ -157,7 +158,7 @@ def fit_unwrapped(event: Event, search_m: float = SEARCH_M) -> UnwrapFit:
     chain = chosen_chain(event, model)
     phasor = event.interferogram(model.count).turning if event.site.trajectory else filtered(event, chain)
     used = longest_run(_unfaded(event, phasor)) or slice(0, 0)
-    if (used.stop - used.start) * BIT_S < max(min(_LEAST_SHARE * event.duration_s, 120), 10):
+    if (used.stop - used.start) * BLOCK_S < max(min(_LEAST_SHARE * event.duration_s, 120), 10):
         raise RefusedError("the reflection fades too often for its phase to be unwrapped", Fault.NO_PEAK)
     fit = run_chain(event, chain, phasor, model, used)
     check_near_guess(event, fit.surface_height_m, search_m)

@@ -14,9 +14,9 @@ from receiver.altimetry.methods.base import decibels
 from receiver.altimetry.time_moments import moments_of
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import Mask, ReflectionModel
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import TYPICAL_RANGE_M
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.signals import SPEED_OF_LIGHT_M_S
 from receiver.records.snr import Track
 
 FEWEST_FRINGES = 2.5

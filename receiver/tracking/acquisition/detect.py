@@ -6,7 +6,8 @@ from itertools import groupby, pairwise
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss.signals import L1, PERIOD_S, PRNS
+from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.acquisition.fft_search import Candidate, Search, batches_that_fit
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, confirm, dwell_energy, promising
 
@@ -64,7 +65,9 @@ def find_satellites(
 
 
 def cold_search(samples: Bytes, spec: SampleSpec, centre_hz: float = 0.0) -> list[Detection]:
-    return find_satellites(samples, spec, dict.fromkeys(PRNS, (centre_hz - COLD_REACH_HZ, centre_hz + COLD_REACH_HZ)))
+    return find_satellites(
+        samples, spec, dict.fromkeys(GPS_PRNS, (centre_hz - COLD_REACH_HZ, centre_hz + COLD_REACH_HZ))
+    )
 
 
 def crystal_search(samples: Bytes, spec: SampleSpec, likely_hz: float = 0.0) -> list[Detection]:
@@ -85,8 +88,8 @@ def is_mirrored(samples: Bytes, spec: SampleSpec, found: Iterable[Detection]) ->
     for each in found:
         declared = dwell_energy(samples, spec, Candidate(each.prn, each.doppler_hz, each.code_start_sample))
         # The two replicas part by this much at mid-dwell, where the detection placed the code.
-        parting_chips = each.doppler_hz / L1.cycles_per_chip * seconds
-        start = each.code_start_sample - each.doppler_hz / L1.frequency_hz * seconds * spec.rate_hz
+        parting_chips = each.doppler_hz / L1_CA.cycles_per_chip * seconds
+        start = each.code_start_sample - each.doppler_hz / L1_CA.carrier_hz * seconds * spec.rate_hz
         gain += dwell_energy(samples, mirrored, Candidate(each.prn, -each.doppler_hz, start)) - declared
         variance += 2 * declared * min(abs(parting_chips), 2)
         if gain < -_BEYOND_DOUBT * (math.sqrt(variance) + 1):
@@ -101,13 +104,13 @@ def code_drift(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> 
     """
     if _seconds(samples, spec) < DWELL_S - 1e-3 or len(found) < 2:
         return None
-    period, step = PERIOD_S * spec.rate_hz, round(_DRIFT_STEP_S * spec.rate_hz)
+    period, step = L1_CA.period_s * spec.rate_hz, round(_DRIFT_STEP_S * spec.rate_hz)
     centre_hz = found[0].doppler_hz
     searches = [Search(samples[k * step * spec.values_per_sample :], spec, centre_hz) for k in range(3)]
     drifts = []
     for each in found[:2]:
         starts = [s.candidates(each.prn, each.doppler_hz, each.doppler_hz)[0].code_start_sample for s in searches]
-        expected = step * (1 + each.doppler_hz / L1.frequency_hz)
+        expected = step * (1 + each.doppler_hz / L1_CA.carrier_hz)
         drifts += [-math.remainder(later - start + expected, period) / step for start, later in pairwise(starts)]
     mean = sum(drifts) / len(drifts)
     return mean if abs(mean) > _LEAST_DRIFT and max(drifts) - min(drifts) < 2 * _LEAST_DRIFT + abs(mean) / 4 else None

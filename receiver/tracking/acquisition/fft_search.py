@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from correlator_ext.spectra import CODE_PHASES, SPARE_STEPS, correlation_power
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss.signals import CODE_CHIPS, L1, PERIOD_S, ca_code
+from receiver.gnss.signals import L1_CA
+from receiver.gnss.signals.gps import ca_code
 
 POINTS = CODE_PHASES  # to a code period
-BLOCK_S = 2 * PERIOD_S  # summed coherently; the blocks' powers are then added
+BLOCK_S = 2 * L1_CA.period_s  # summed coherently; the blocks' powers are then added
 DOPPLER_STEP_HZ = 250.0
 CANDIDATES = 3
 
@@ -55,8 +56,8 @@ def transform(shape: tuple[int, ...], direction: str) -> Any:
 @cache
 def _matched_filter(prn: int) -> NDArray[np.complex64]:
     lines = np.fft.fftfreq(POINTS, 1 / POINTS).astype(int)
-    spectrum = np.fft.fft(ca_code(prn))[lines % CODE_CHIPS] * np.sinc(lines / CODE_CHIPS)
-    return (spectrum.conj() * np.exp(1j * np.pi * lines / CODE_CHIPS) / POINTS).astype(np.complex64)
+    spectrum = np.fft.fft(ca_code(prn))[lines % L1_CA.code_chips] * np.sinc(lines / L1_CA.code_chips)
+    return (spectrum.conj() * np.exp(1j * np.pi * lines / L1_CA.code_chips) / POINTS).astype(np.complex64)
 
 
 def _tone(cycles_per_sample: float, count: int) -> NDArray[np.complex64]:
@@ -86,7 +87,7 @@ class Search:
 
     def __init__(self, samples: Bytes, spec: SampleSpec, centre_hz: float, batches: int = 1) -> None:
         self._spec, self._centre_hz = spec, centre_hz
-        self._samples_per_point = spec.rate_hz * PERIOD_S / POINTS / (1 + centre_hz / L1.frequency_hz)
+        self._samples_per_point = spec.rate_hz * L1_CA.period_s / POINTS / (1 + centre_hz / L1_CA.carrier_hz)
         points = _BATCH_BLOCKS * 2 * POINTS
         parts = (
             baseband(samples, spec, centre_hz, self._samples_per_point, k * points, points) for k in range(batches)

@@ -13,7 +13,7 @@ from frontends.guessing import likely_formats, not_samples
 from frontends.stream import SampleStream
 from receiver.arrays import Bytes
 from receiver.errors import InputError
-from receiver.gnss.signals import CHIP_RATE_HZ, L1, PERIOD_S
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.acquisition.detect import SHORTEST_S, code_drift, cold_search, crystal_search, is_mirrored
 from receiver.tracking.acquisition.fft_search import Search
 from receiver.tracking.acquisition.spectrum import code_repetition
@@ -155,7 +155,7 @@ def _checked(
 
 def _moved(found: Detection, samples: int, spec: SampleSpec) -> Detection:
     """As it is seen from so many samples earlier."""
-    period = PERIOD_S * spec.rate_hz / (1 + found.doppler_hz / L1.frequency_hz)
+    period = L1_CA.period_s * spec.rate_hz / (1 + found.doppler_hz / L1_CA.carrier_hz)
     return replace(found, code_start_sample=round((found.code_start_sample + samples) % period, 2))
 
 
@@ -163,8 +163,8 @@ def _goes_on(expected: Detection, samples: Bytes, spec: SampleSpec) -> bool:
     seen = Search(samples, spec, expected.doppler_hz).candidates(
         expected.prn, expected.doppler_hz, expected.doppler_hz
     )[0]
-    apart = math.remainder(seen.code_start_sample - expected.code_start_sample, PERIOD_S * spec.rate_hz)
-    return abs(apart) < 1.5 * spec.rate_hz / CHIP_RATE_HZ
+    apart = math.remainder(seen.code_start_sample - expected.code_start_sample, L1_CA.period_s * spec.rate_hz)
+    return abs(apart) < 1.5 * spec.rate_hz / L1_CA.chip_rate_hz
 
 
 def first_search(source: Source, stream: SampleStream, crystal_hz: float = 0.0) -> tuple[SampleSpec, list[Detection]]:
@@ -188,6 +188,6 @@ def first_search(source: Source, stream: SampleStream, crystal_hz: float = 0.0) 
         if seen := code_repetition(head_samples(source, source.spec, 1), source.spec):
             _refuse_wrong_rate_or_if(source, seen)
         log.info("No satellites near the nominal frequency; searching for a crystal error.")
-        found = crystal_search(samples, spec, L1.frequency_hz * (1 - seen[0] / source.spec.rate_hz) if seen else 0)
+        found = crystal_search(samples, spec, L1_CA.carrier_hz * (1 - seen[0] / source.spec.rate_hz) if seen else 0)
     spec, found = _checked(source, samples, spec, found)
     return spec, [_moved(each, skipped, spec) for each in found] if skipped else found

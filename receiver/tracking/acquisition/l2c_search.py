@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from correlator_ext import CHIP, PERIOD
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss.l2c import CL_SEGMENTS, L2_CM, cl_code, cm_code
-from receiver.gnss.signals import BIT_S, L2, PERIODS_PER_BIT, PRNS
+from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import L1_CA, L2C
+from receiver.gnss.signals.gps import cl_code, cm_code
+from receiver.records.opengps import BLOCK_S
 from receiver.tracking.acquisition.fft_search import POINTS, Candidate, baseband, transform
 from receiver.tracking.acquisition.verification import Detection, confirm
 from receiver.tracking.nco import code_step, new_engine, starting_counts
@@ -17,8 +19,8 @@ from receiver.tracking.nco import code_step, new_engine, starting_counts
 SHORTEST_S = 0.07
 REACH_HZ = 7800.0  # the satellites' 3.9 kHz, and a crystal within 3 ppm
 
-_CM_POINTS = PERIODS_PER_BIT * POINTS
-_SEARCHED_S = 2 * BIT_S  # so that one whole symbol lies within, wherever it begins
+_CM_POINTS = L1_CA.symbol_periods * POINTS
+_SEARCHED_S = 2 * BLOCK_S  # so that one whole symbol lies within, wherever it begins
 _STEP_HZ = 1 / _SEARCHED_S
 _SEGMENT_SUMS = 4
 _FLOOR_DBHZ = 28.0
@@ -39,27 +41,27 @@ def _strongest(spectrum: NDArray[np.complex64], prn: int, spec: SampleSpec) -> C
         inverse.execute()
         size = abs(inverse.output_array[:_CM_POINTS])
         best = max(best, (float(size.max()), step, int(size.argmax())))
-    return Candidate(prn, best[1] * _STEP_HZ, (best[2] - 0.5) * spec.rate_hz * BIT_S / _CM_POINTS)
+    return Candidate(prn, best[1] * _STEP_HZ, (best[2] - 0.5) * spec.rate_hz * BLOCK_S / _CM_POINTS)
 
 
 def _cl_segment(samples: Bytes, spec: SampleSpec, found: Detection) -> int:
-    segments, first = cl_code(found.prn).reshape(CL_SEGMENTS, -1), int(found.code_start_sample) + 1
-    engine = new_engine(spec, CL_SEGMENTS, 1, _SEGMENT_SUMS + 1)
-    counts = starting_counts(spec, found.doppler_hz, found.code_start_sample - first, L2)
-    for index in range(CL_SEGMENTS):
+    segments, first = cl_code(found.prn).reshape(75, -1), int(found.code_start_sample) + 1
+    engine = new_engine(spec, 75, 1, _SEGMENT_SUMS + 1)
+    counts = starting_counts(spec, found.doppler_hz, found.code_start_sample - first, L2C)
+    for index in range(75):
         engine.start(index, segments.take(index + np.arange(_SEGMENT_SUMS), 0, mode="wrap").ravel(), [0], *counts)
-        engine.set_integration(index, PERIODS_PER_BIT)
-    count = round((_SEGMENT_SUMS + 0.1) * BIT_S * spec.rate_hz)
+        engine.set_integration(index, L1_CA.symbol_periods)
+    count = round((_SEGMENT_SUMS + 0.1) * BLOCK_S * spec.rate_hz)
     engine.run(samples[first * spec.values_per_sample :][: count * spec.values_per_sample])
-    return int(np.argmax([np.sum(abs(engine.sums(index)) ** 2) for index in range(CL_SEGMENTS)]))
+    return int(np.argmax([np.sum(abs(engine.sums(index)) ** 2) for index in range(75)]))
 
 
 def search_l2c(samples: Bytes, spec: SampleSpec) -> list[Detection]:
     """By PRN. `code_start_sample` is where CM's first whole period begins, and C/N0 is that of CM alone."""
-    points = baseband(samples, spec, 0.0, spec.rate_hz * BIT_S / _CM_POINTS, 0, 2 * _CM_POINTS)
+    points = baseband(samples, spec, 0.0, spec.rate_hz * BLOCK_S / _CM_POINTS, 0, 2 * _CM_POINTS)
     spectrum, found = np.tile(np.fft.fft(points).astype(np.complex64), 2), []
-    for prn in PRNS:
-        each = confirm(samples, spec, _strongest(spectrum, prn, spec), _SEARCHED_S, L2_CM)
+    for prn in GPS_PRNS:
+        each = confirm(samples, spec, _strongest(spectrum, prn, spec), _SEARCHED_S, L2C)
         if each and each.cn0_dbhz >= _FLOOR_DBHZ:
             found.append(replace(each, cl_segment=_cl_segment(samples, spec, each)))
     return found
@@ -68,7 +70,7 @@ def search_l2c(samples: Bytes, spec: SampleSpec) -> list[Detection]:
 def cl_phase(spec: SampleSpec, found: Detection) -> int:
     """The engine's code phase in CL at the first sample."""
     assert found.cl_segment is not None
-    counts = found.cl_segment * PERIODS_PER_BIT * PERIOD - found.code_start_sample * code_step(
-        spec, found.doppler_hz, L2
+    counts = found.cl_segment * L1_CA.symbol_periods * PERIOD - found.code_start_sample * code_step(
+        spec, found.doppler_hz, L2C
     )
     return round(counts) % (len(cl_code(found.prn)) * CHIP)

@@ -10,7 +10,7 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss.signals import CHIP_RATE_HZ, L1_CA, PERIOD_S, Signal
+from receiver.gnss.signals import L1_CA, Signal
 from receiver.tracking.acquisition.fft_search import CANDIDATES, Candidate
 from receiver.tracking.nco import code_step, new_engine, starting_counts
 
@@ -18,7 +18,7 @@ DWELL_S = 0.2
 FALSE_ALARM_RATE = 1e-6  # at most, for each satellite searched for in noise
 
 _SUM_PERIODS = 4
-_SUM_S = _SUM_PERIODS * PERIOD_S
+_SUM_S = _SUM_PERIODS * L1_CA.period_s
 _OFFSETS_HZ = np.arange(-250, 251, 25.0)
 _TAPS_CHIPS = np.arange(7, -9, -1) / 8
 _NOISE_TAPS_CHIPS = (400, 250, -100, -300)
@@ -53,9 +53,9 @@ def power_threshold(sums: int, probability: float) -> float:
 def _dwell(samples: Bytes, spec: SampleSpec, candidate: Candidate, signal: Signal = L1_CA) -> tuple[Complexes, float]:
     """1 ms sums as [period, tap], and the noise power of one."""
     taps = [round(chips * CHIP) for chips in (*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS)]
-    engine = new_engine(spec, 1, len(taps), round(DWELL_S / PERIOD_S) + 2)
-    code, place = signal.code(candidate.prn), (candidate.doppler_hz, candidate.code_start_sample)
-    engine.start(0, code, taps, *starting_counts(spec, *place, signal.carrier, len(code) * CHIP))
+    engine = new_engine(spec, 1, len(taps), round(DWELL_S / L1_CA.period_s) + 2)
+    code, place = signal.primary_code(candidate.prn), (candidate.doppler_hz, candidate.code_start_sample)
+    engine.start(0, code, taps, *starting_counts(spec, *place, signal, len(code) * CHIP))
     engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
     sums = engine.sums(0, 1)
     sums = sums.conj() if spec.inverted else sums
@@ -65,7 +65,7 @@ def _dwell(samples: Bytes, spec: SampleSpec, candidate: Candidate, signal: Signa
 def _longer_sums(sums: Complexes, offsets_hz: Floats) -> Complexes:
     """[longer sum, offset, tap]"""
     count = len(sums) // _SUM_PERIODS
-    turn = np.exp(-2j * np.pi * PERIOD_S * np.outer(offsets_hz, np.arange(_SUM_PERIODS)))
+    turn = np.exp(-2j * np.pi * L1_CA.period_s * np.outer(offsets_hz, np.arange(_SUM_PERIODS)))
     return turn @ sums[: count * _SUM_PERIODS].reshape(count, _SUM_PERIODS, -1)
 
 
@@ -96,7 +96,7 @@ def confirm(
 ) -> Detection | None:
     """The test leaves out the first `searched_s`, which chose the candidate, so that its false-alarm rate is known."""
     sums, noise = _dwell(samples, spec, candidate, signal)
-    fresh = _longer_sums(sums[math.ceil(searched_s / PERIOD_S) :], _OFFSETS_HZ)
+    fresh = _longer_sums(sums[math.ceil(searched_s / L1_CA.period_s) :], _OFFSETS_HZ)
     tested = _power(fresh)
     noise_margin = 1 + 4 / math.sqrt(len(sums) * len(_NOISE_TAPS_CHIPS))  # the noise is itself an estimate
     threshold = power_threshold(len(fresh), FALSE_ALARM_RATE / (CANDIDATES * tested.size)) * noise_margin
@@ -107,8 +107,8 @@ def confirm(
     offset_hz = _fine_offset_hz(sums[:, peak], _OFFSETS_HZ[coarse])
     final = _longer_sums(sums, np.array([offset_hz]))[:, 0]
     snr = np.maximum(_power(final) / (len(final) * _SUM_PERIODS * noise) - 1, 1e-3)
-    late_s = _lateness_chips(np.sqrt(snr), peak) / CHIP_RATE_HZ
-    period = len(signal.code(candidate.prn)) * CHIP / code_step(spec, candidate.doppler_hz, signal.carrier)
+    late_s = _lateness_chips(np.sqrt(snr), peak) / L1_CA.chip_rate_hz
+    period = len(signal.primary_code(candidate.prn)) * CHIP / code_step(spec, candidate.doppler_hz, signal)
     start = (candidate.code_start_sample + late_s * spec.rate_hz) % period
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
     cn0_dbhz = round(10 * math.log10(snr.max() / _SUM_S), 1)
@@ -117,13 +117,15 @@ def confirm(
 
 def promising(samples: Bytes, spec: SampleSpec, candidates: Sequence[Candidate], searched_s: float) -> list[Candidate]:
     """Those of many that deserve a dwell, after a glance at all at once. A signal of 31 dB-Hz nearly always passes."""
-    count, first = round(_GLANCE_S * spec.rate_hz) * spec.values_per_sample, math.ceil(searched_s / PERIOD_S)
+    count, first = round(_GLANCE_S * spec.rate_hz) * spec.values_per_sample, math.ceil(searched_s / L1_CA.period_s)
     if len(candidates) < _FEWEST_GLANCED or len(samples) < count:
         return list(candidates)
-    periods, taps = round(_GLANCE_S / PERIOD_S) - 2, [round(chips * CHIP) for chips in _GLANCE_TAPS_CHIPS]
+    periods, taps = round(_GLANCE_S / L1_CA.period_s) - 2, [round(chips * CHIP) for chips in _GLANCE_TAPS_CHIPS]
     engine = new_engine(spec, len(candidates), len(taps), periods + 4)
     for index, each in enumerate(candidates):
-        engine.start(index, L1_CA.code(each.prn), taps, *starting_counts(spec, each.doppler_hz, each.code_start_sample))
+        engine.start(
+            index, L1_CA.primary_code(each.prn), taps, *starting_counts(spec, each.doppler_hz, each.code_start_sample)
+        )
     engine.run(samples[:count])
     sums = np.hstack([engine.sums(index, 1)[first:periods] for index in range(len(candidates))])
     longer, noise = _longer_sums(sums, _OFFSETS_HZ[::2]), np.median(_power(sums)) / len(sums)

@@ -9,7 +9,7 @@ import numpy as np
 
 from correlator_ext import CYCLE
 from receiver.arrays import Complexes, Records
-from receiver.gnss.signals import PERIOD_S, PERIODS_PER_BIT
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.channels.loops import PROMPT
 
 # The best edge must be this much likelier (natural logarithm) than the next, and win by two bit changes or more.
@@ -41,8 +41,8 @@ def find_bit_edge(phasors: Complexes) -> int | None:
     Each of the 20 choices is scored by the amplitude of its bits, so a run of equal bits favours none.
     """
     running = np.r_[0, np.cumsum(phasors)]
-    cuts = np.arange(PERIODS_PER_BIT)[:, None] + np.arange(
-        -PERIODS_PER_BIT, len(running) + PERIODS_PER_BIT, PERIODS_PER_BIT
+    cuts = np.arange(L1_CA.symbol_periods)[:, None] + np.arange(
+        -L1_CA.symbol_periods, len(running) + L1_CA.symbol_periods, L1_CA.symbol_periods
     )
     scores = abs(np.diff(running[cuts.clip(0, len(phasors))])).sum(axis=1)
     second, best = np.sort(scores)[-2:]
@@ -71,7 +71,7 @@ class PullIn:
         turn = cmath.phase((first * self._last_half.conjugate()) ** 2 + (second * first.conjugate()) ** 2) / 2
         self._last_half = second
         # Adding zero clears a negative zero, whose phase would be half a turn.
-        return plain.sum(axis=0) + 0.0, turn / (math.pi * len(sums) * PERIOD_S)
+        return plain.sum(axis=0) + 0.0, turn / (math.pi * len(sums) * L1_CA.period_s)
 
     def synchronise(self, counters: Records) -> BitSync | None:
         """Given the engine's counters at the latest dumps, the bits since the start if their edges are now clear."""
@@ -86,8 +86,8 @@ class PullIn:
         edge = find_bit_edge(phasors)
         if edge is None:
             return None
-        count, spare = divmod(len(phasors) - edge, PERIODS_PER_BIT)
-        whole = phasors[edge : len(phasors) - spare].reshape(count, PERIODS_PER_BIT).sum(axis=1)
+        count, spare = divmod(len(phasors) - edge, L1_CA.symbol_periods)
+        whole = phasors[edge : len(phasors) - spare].reshape(count, L1_CA.symbol_periods).sum(axis=1)
         bits, reference = [], 1 + 0j
         for total in whole[::-1]:
             bits.append(bool((total * reference.conjugate()).real > 0))

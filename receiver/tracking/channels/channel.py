@@ -8,7 +8,7 @@ from enum import Enum
 from receiver.gnss.frames import FrameFinder, Header, Subframe
 from receiver.gnss.gpstime import WEEK_S
 from receiver.gnss.lnav import SUBFRAME_BITS
-from receiver.gnss.signals import PERIODS_PER_BIT
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.channels.bit_sync import PullIn
 
 WEEK_MS = 1000 * WEEK_S
@@ -52,12 +52,12 @@ class Channel:
     def add_bits(self, bits: Sequence[bool]) -> None:
         self.bits.extend(bits)
         for found in map(self.frames.add, bits):
-            self.bit_end += PERIODS_PER_BIT
+            self.bit_end += L1_CA.symbol_periods
             if found:
                 self._note(found)
 
     def _note(self, found: Header | Subframe) -> None:
-        began = self.bit_end - found.bits_ago * PERIODS_PER_BIT
+        began = self.bit_end - found.bits_ago * L1_CA.symbol_periods
         offset_ms = (1000 * found.tow_s - began) % WEEK_MS
         if self.time_confirmed and offset_ms != self.tow_offset_ms:
             if self.unsure_since is None or self.unsure_since > self.time_checked:

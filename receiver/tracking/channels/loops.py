@@ -7,7 +7,7 @@ import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import L1, Carrier
+from receiver.gnss.signals import L1_CA, Signal
 from receiver.tracking.nco import carrier_step, code_step
 
 PLL_BANDWIDTH_HZ = 25.0
@@ -63,7 +63,7 @@ class Loops:
     All of that is linear, and so are the oscillators' steps, so one matrix product does it for every channel.
     """
 
-    def __init__(self, channels: int, step_s: float, spec: SampleSpec, carrier: Carrier = L1) -> None:
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec, carrier: Signal = L1_CA) -> None:
         self._state = np.zeros((4, channels))
         self.doppler_hz, self._phase_rad, self._imbalance, constant = self._state
         constant[:] = 1

@@ -1,13 +1,13 @@
 """Tracking L2C on its CL code, which has no data bits. Time and orbits are L1's affair."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from correlator_ext import PERIOD
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss.l2c import CL_PERIOD_MS, L2_CL, cl_code
-from receiver.gnss.signals import L1, L2, PERIODS_PER_BIT
+from receiver.gnss.signals import L1_CA, L2C
+from receiver.gnss.signals.gps import cl_code
 from receiver.tracking.acquisition.fft_search import Candidate
 from receiver.tracking.acquisition.verification import confirm
 from receiver.tracking.channels.lock_detectors import LOCKED, phase_lock
@@ -15,7 +15,7 @@ from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.channels.tracker import LOOP_TAPS, MOST_DOUBTS, Bank
 from receiver.tracking.nco import carrier_step, code_step
 
-_CL_PHASE = CL_PERIOD_MS * PERIOD
+_CL_PHASE = 1500 * PERIOD
 _KEPT_SUMS = 512
 
 
@@ -28,25 +28,27 @@ class Pilot:
 
 class L2Tracker(Bank):
     def __init__(self, spec: SampleSpec, channels: int, taps: int = len(LOOP_TAPS)) -> None:
-        super().__init__(spec, channels, max(taps, len(LOOP_TAPS)), _KEPT_SUMS, L2)
+        super().__init__(spec, channels, max(taps, len(LOOP_TAPS)), _KEPT_SUMS, L2C)
         self.pilots: dict[int, Pilot] = {}  # by PRN
 
     def start(self, index: int, prn: int, doppler_hz: float, cl_phase: int) -> None:
         """The Doppler must be good to a few hertz, as a confirmed one is."""
-        steps = round(carrier_step(self.spec, doppler_hz)), round(code_step(self.spec, doppler_hz, L2))
+        steps = round(carrier_step(self.spec, doppler_hz)), round(code_step(self.spec, doppler_hz, L2C))
         self.engine.start(index, cl_code(prn), LOOP_TAPS, *steps, cl_phase)
-        self.engine.load_epoch(index, cl_phase // PERIOD % PERIODS_PER_BIT)
-        self.engine.set_integration(index, PERIODS_PER_BIT)
+        self.engine.load_epoch(index, cl_phase // PERIOD % L1_CA.symbol_periods)
+        self.engine.set_integration(index, L1_CA.symbol_periods)
         self.loops.start(index, doppler_hz)
         self.loops.lock_phase(index)
         self.pilots[prn] = Pilot(index)
 
     def hand_over(self, index: int, prn: int, l1_doppler_hz: float, tow_phase: int, coming: Bytes) -> bool:
         """Start from L1's Doppler and time of week, as a code phase, if the coming samples hold the satellite."""
-        doppler_hz = l1_doppler_hz * L2.frequency_hz / L1.frequency_hz
-        step = code_step(self.spec, doppler_hz, L2)
+        doppler_hz = l1_doppler_hz * L2C.carrier_hz / L1_CA.carrier_hz
+        step = code_step(self.spec, doppler_hz, L2C)
         start = -(tow_phase % _CL_PHASE) / step
-        if found := confirm(coming, self.spec, Candidate(prn, doppler_hz, start), 0, L2_CL):
+        if found := confirm(
+            coming, self.spec, Candidate(prn, doppler_hz, start), 0, replace(L2C, primary_code=cl_code)
+        ):
             lateness = math.remainder(found.code_start_sample - start, _CL_PHASE / step) * step
             self.start(index, prn, found.doppler_hz, (tow_phase - round(lateness)) % _CL_PHASE)
         return bool(found)

@@ -8,7 +8,8 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes
-from receiver.gnss.signals import L1, PERIOD_S, PERIODS_PER_BIT, Carrier, ca_code
+from receiver.gnss.signals import L1_CA, Signal
+from receiver.gnss.signals.gps import ca_code
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.channels.bit_sync import KEPT_PERIODS
 from receiver.tracking.channels.channel import Channel, State
@@ -37,7 +38,7 @@ class Bank:
     """An engine and its loops. Call step() with each 10 ms of samples, and review() after every REVIEW_STEPS of
     them."""
 
-    def __init__(self, spec: SampleSpec, channels: int, taps: int, history: int, carrier: Carrier = L1) -> None:
+    def __init__(self, spec: SampleSpec, channels: int, taps: int, history: int, carrier: Signal = L1_CA) -> None:
         self.spec, self.engine = spec, new_engine(spec, channels, taps, history)
         self.loops = Loops(channels, STEP_S, spec, carrier)
         self._sums, self._steps = np.zeros((REVIEW_STEPS, channels, taps), complex), 0
@@ -130,7 +131,7 @@ class Tracker(Bank):
             self.jolt_s = first / rate_hz, first / rate_hz + (LAG_STEPS + 1) * STEP_S
         else:
             return False
-        periods_ago = math.ceil((self.engine.sample - first) / rate_hz / PERIOD_S - 0.01)
+        periods_ago = math.ceil((self.engine.sample - first) / rate_hz / L1_CA.period_s - 0.01)
         for channel in self.channels.values():
             channel.broken_since = int(self.engine.counters(channel.index)["period"]) - periods_ago
         return True
@@ -144,7 +145,7 @@ class Tracker(Bank):
             if not channel.doubts:
                 channel.locked_doppler_hz = float(self.loops.doppler_hz[channel.index])
         elif channel.unsure_since is None and not channel.pull_in:
-            channel.unsure_since = channel.bit_end - round(REVIEW_S / PERIOD_S)
+            channel.unsure_since = channel.bit_end - round(REVIEW_S / L1_CA.period_s)
 
     @staticmethod
     def _has_failed(channel: Channel) -> bool:
@@ -162,11 +163,11 @@ class Tracker(Bank):
             return
         period = int(self.engine.counters(channel.index)["period"])
         self.engine.load_epoch(channel.index, period - sync.end_period)
-        self.engine.set_integration(channel.index, PERIODS_PER_BIT)
+        self.engine.set_integration(channel.index, L1_CA.symbol_periods)
         self._pulling_in.remove(channel)
         channel.state, channel.pull_in = State.TRACKING, None
         channel.dumps_read, channel.partial_sum = dumps, sync.partial_sum
-        channel.bit_end = sync.end_period - len(sync.bits) * PERIODS_PER_BIT
+        channel.bit_end = sync.end_period - len(sync.bits) * L1_CA.symbol_periods
         channel.add_bits(sync.bits)
         log.debug("PRN %d is locked at %.0f dB-Hz.", channel.prn, channel.cn0_dbhz)
 

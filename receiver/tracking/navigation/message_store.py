@@ -17,7 +17,7 @@ from receiver.gnss.gpstime import (
     week_from_leap_seconds,
 )
 from receiver.gnss.navigation import Navigation
-from receiver.gnss.signals import PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.tracking.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class Broadcast:
         """Good enough to say where the satellites are in the sky. They are chosen anew each minute, and with each
         message."""
         if gps_s // 60 != self._rough_minute:
-            orbits = filter(None, (self._rough_orbit(prn, gps_s) for prn in PRNS))
+            orbits = filter(None, (self._rough_orbit(prn, gps_s) for prn in GPS_PRNS))
             self._rough_minute, self._rough_orbits = gps_s // 60, [orbit for orbit in orbits if not orbit.health]
         return self._rough_orbits
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from receiver.geometry.platform import Trajectory
-from receiver.gnss.coordinates import Position
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, Position
 from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, Ephemeris, satellite_state
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.position import Fix, Ranges, position_doubt, solve_clock, solve_position
-from receiver.gnss.signals import PERIOD_S, SPEED_OF_LIGHT_M_S
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.channels.channel import WEEK_MS, Channel
 from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.navigation.clock import Clock
@@ -121,7 +121,7 @@ class Navigator:
     def _reading(self, channel: Channel, observation: Observation) -> Reading:
         signal_s = self._tracker.engine.sample / self._tracker.spec.rate_hz
         tow_s = (observation.period + (channel.tow_offset_ms or 0)) % WEEK_MS / 1000 + observation.smoothed_s
-        checked_s = signal_s - (observation.period + 1 - channel.time_checked) * PERIOD_S
+        checked_s = signal_s - (observation.period + 1 - channel.time_checked) * L1_CA.period_s
         return Reading(signal_s, tow_s, channel.locked_doppler_hz, checked_s)
 
     def _usable(self, near_gps_s: float) -> list[tuple[Channel, Observation, Ephemeris, int]]:
@@ -147,7 +147,7 @@ class Navigator:
         # Ranges are taken against a round time near the truth; the solution says how far that is ahead.
         round_ms = sorted(sent_ms)[len(sent_ms) // 2] + _TYPICAL_TRAVEL_MS
         travel_s = np.array(
-            [(round_ms - ms) * PERIOD_S - each.smoothed_s for ms, each in zip(sent_ms, observations, strict=True)]
+            [(round_ms - ms) * L1_CA.period_s - each.smoothed_s for ms, each in zip(sent_ms, observations, strict=True)]
         )
         clock_s = np.array([each.rough_clock_s(round_ms / 1000) for each in orbits])
         satellites_ecef_m, clock_s = satellite_state(orbits, round_ms / 1000 - travel_s - clock_s)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from correlator_ext import CYCLE, PERIOD
-from receiver.gnss.signals import L1, PERIOD_S
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.tracker import REVIEW_S, Tracker
 
@@ -42,9 +42,9 @@ class Smoother:
     def _observe(self, channel: Channel) -> Observation:
         spec = self._tracker.spec
         sample, period, _, code_phase, cycles, carrier_phase, *_ = self._tracker.engine.counters(channel.index).item()
-        elapsed_s, code_s = sample / spec.rate_hz, code_phase / PERIOD * PERIOD_S
-        doppler_s = spec.sense * (cycles + carrier_phase / CYCLE - spec.sampled_if_hz * elapsed_s) / L1.frequency_hz
-        return Observation(period, code_s, (period * PERIOD_S - elapsed_s) + code_s - doppler_s)
+        elapsed_s, code_s = sample / spec.rate_hz, code_phase / PERIOD * L1_CA.period_s
+        doppler_s = spec.sense * (cycles + carrier_phase / CYCLE - spec.sampled_if_hz * elapsed_s) / L1_CA.carrier_hz
+        return Observation(period, code_s, (period * L1_CA.period_s - elapsed_s) + code_s - doppler_s)
 
     def update(self) -> None:
         """Once a review. A channel that has slipped starts again."""

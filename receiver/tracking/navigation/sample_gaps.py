@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Reading:
 
 def _slip_s(old: Reading, new: Reading) -> float | None:
     """How far the satellite's clock has outrun the sample count, if that is more than Doppler can explain."""
-    elapsed_s, rate = new.signal_s - old.signal_s, 1 + (old.doppler_hz + new.doppler_hz) / 2 / L1.frequency_hz
+    elapsed_s, rate = new.signal_s - old.signal_s, 1 + (old.doppler_hz + new.doppler_hz) / 2 / L1_CA.carrier_hz
     slip_s = math.remainder(new.tow_s - old.tow_s - elapsed_s * rate, WEEK_S) / rate
     # The ranges' noise, a tuner that misses its frequency, and a crystal that wanders.
     return slip_s if abs(slip_s) > 1e-6 + 3e-7 * elapsed_s + 2e-8 * elapsed_s**2 else None

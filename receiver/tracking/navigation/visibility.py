@@ -8,7 +8,7 @@ import numpy as np
 from receiver.geometry import Mask
 from receiver.gnss.coordinates import Position, length
 from receiver.gnss.ephemeris import Ephemeris, satellite_state
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 _LOOK_AHEAD_S = 10.0
 
@@ -28,7 +28,7 @@ def predict_sky(orbits: Sequence[Ephemeris], antenna: Position, gps_s: float) ->
     positions = satellite_state(orbits, gps_s + np.array([[0], [_LOOK_AHEAD_S]]))[0]
     elevation_deg, azimuth_deg = antenna.look_at(positions)
     rate = np.diff(elevation_deg, axis=0)[0] / _LOOK_AHEAD_S
-    doppler_hz = -np.diff(length(positions - antenna.ecef_m), axis=0)[0] / _LOOK_AHEAD_S / L1.wavelength_m
+    doppler_hz = -np.diff(length(positions - antenna.ecef_m), axis=0)[0] / _LOOK_AHEAD_S / L1_CA.wavelength_m
     rows = np.stack([elevation_deg[0], azimuth_deg[0], rate, doppler_hz], axis=1).tolist()
     return {orbit.prn: Sighting(*row) for orbit, row in zip(orbits, rows, strict=True)}
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from correlator_ext import CHIP
 from receiver.arrays import Complexes
-from receiver.gnss.signals import PERIOD_S
+from receiver.gnss.signals import L1_CA
 from receiver.records.gors import SUMS_PER_BIT, GorsWriter, Sums
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.recording.reflection import Dumps, Event
@@ -34,7 +34,7 @@ class GorsEvent(Event[GorsWriter]):
             self.sidecar.first_block_gps_s = float(ends_gps_s[SUMS_PER_BIT - 1])
             stored = self._taps_chips if taps > 1 else self._taps_chips[:0]
             self._writer = GorsWriter(self._folder, self.sidecar, stored)
-        gps_s, waveform = ends_gps_s - self._sum_periods * PERIOD_S / 2, slave.sums[:, :taps][:, ::-1]
+        gps_s, waveform = ends_gps_s - self._sum_periods * L1_CA.period_s / 2, slave.sums[:, :taps][:, ::-1]
         steering = slave.counters["at"]["delay"] / CHIP, slave.offset_cycles
         prompts = master.sums[:, 0], waveform[:, taps // 2]
         self._writer.append(Sums(gps_s, *prompts, waveform, *steering, *self._feed.directions_deg(gps_s)))

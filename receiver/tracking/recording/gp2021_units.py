@@ -5,7 +5,7 @@ import numpy as np
 from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD
 from frontends.spec import GP2015_IF_HZ, GP2015_RATE_HZ, SampleSpec
 from receiver.arrays import Integers, Records
-from receiver.gnss.signals import CHIP_RATE_HZ
+from receiver.gnss.signals import L1_CA
 from receiver.tracking.nco import tic_samples
 
 _TIC_S = GP2021_TIC_SAMPLES / GP2015_RATE_HZ
@@ -34,7 +34,7 @@ class Gp2021Units:
         phase = (self._if_exchange % CYCLE * (tics % CYCLE) - sense * (at["carrier_phase"] + shortfall)) % CYCLE
         advance = self._if_exchange - sense * (latches["carrier_advance"] + shortfall - earlier)
         overflows = -((phase - advance) // CYCLE)
-        code = (at["code_phase"] + self._shortfall(tics, CHIP_RATE_HZ)) % PERIOD // (CHIP // 2 // _FINE_STEPS)
+        code = (at["code_phase"] + self._shortfall(tics, L1_CA.chip_rate_hz)) % PERIOD // (CHIP // 2 // _FINE_STEPS)
 
         blocks["tic_count"] = tics & 0x7FFFFFFF
         blocks["car_cyc_h"], blocks["car_cyc_l"] = np.divmod(overflows, 1 << 16)

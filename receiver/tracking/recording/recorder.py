@@ -9,6 +9,7 @@ from receiver.errors import InputError
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
 from receiver.geometry.platform import NO_LEVER
 from receiver.gnss.coordinates import Position
+from receiver.gnss.signals import SIGNALS
 from receiver.records.sidecar import Sidecar
 from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.tracker import Tracker
@@ -83,8 +84,15 @@ class Recorder:
         if not (antenna and now_s and (orbit := navigator.broadcast.ephemeris(prn, now_s))):
             return
         given = settings.position is not None or navigator.trajectory is settings.trajectory is not None
-        sidecar = Sidecar(prn, now_s, settings.model_at(antenna, now_s, signal), given, [orbit], self._notes(seat))
-        sidecar.signal, sidecar.moving = signal, settings.is_moving
+        sidecar = Sidecar(
+            SIGNALS[signal].link(prn),
+            now_s,
+            settings.model_at(antenna, now_s, signal),
+            given,
+            [orbit],
+            self._notes(seat),
+        )
+        sidecar.moving = settings.is_moving
         sidecar.lever_m = settings.lever_m if seat.second_antenna else NO_LEVER
         event = kind(seat, sidecar, settings, self._storage.folder_for(now_s), navigator.trajectory)
         self.events.setdefault(prn, []).append(event)

@@ -13,7 +13,7 @@ from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats, Records
 from receiver.geometry.platform import Trajectory
 from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.signals import CARRIERS, CHIP_M, PERIODS_PER_BIT
+from receiver.gnss.signals import L1_CA, SIGNALS
 from receiver.records.opengps import CODE_UNITS_PER_CHIP
 from receiver.records.sidecar import Sidecar
 from receiver.records.writing import Writer
@@ -57,7 +57,7 @@ class Dumps:
 class Event(ABC, Generic[_W]):
     """It begins at the sidecar's time, with its model and its ephemeris."""
 
-    _sum_periods = PERIODS_PER_BIT
+    _sum_periods = L1_CA.symbol_periods
 
     def __init__(
         self, seat: Seat, sidecar: Sidecar, settings: ReceiverSettings, folder: Path, trajectory: Trajectory | None
@@ -73,8 +73,8 @@ class Event(ABC, Generic[_W]):
         self._taps: dict[int, Sequence[int]] = {}
         self._latest: dict[int, Dumps] = {}
         period = self._period(seat.master_index)
-        self._first_edge = period - (period - seat.period_lead - seat.guide.bit_end) % PERIODS_PER_BIT
-        self._first_edge += _SKIPPED_BITS * PERIODS_PER_BIT
+        self._first_edge = period - (period - seat.period_lead - seat.guide.bit_end) % L1_CA.symbol_periods
+        self._first_edge += _SKIPPED_BITS * L1_CA.symbol_periods
         self._feed.renew(sidecar.ephemerides[0], sidecar.first_block_gps_s, trajectory)
         self._lock(self._delay(sidecar.first_block_gps_s))
 
@@ -111,7 +111,7 @@ class Event(ABC, Generic[_W]):
         self._read(index)
 
     def _delay_chips(self, gps_s: float) -> float:
-        return self._feed.path_m(gps_s) / CHIP_M
+        return self._feed.path_m(gps_s) / L1_CA.chip_m
 
     def _delay(self, gps_s: float) -> int:
         """In whole units of a record's code offset."""
@@ -130,7 +130,7 @@ class Event(ABC, Generic[_W]):
 
     def _steer_carrier(self, growth_m: float) -> None:
         """What one review's step loses to rounding, the next makes up."""
-        self._followed_cycles += growth_m / CARRIERS[self.sidecar.signal].wavelength_m
+        self._followed_cycles += growth_m / SIGNALS[self.sidecar.signal].wavelength_m
         spec = self.seat.spec
         for index in self._followers:
             missing = -spec.sense * self._followed_cycles * CYCLE - int(self._engine.counters(index)["lead"])
@@ -145,13 +145,13 @@ class Event(ABC, Generic[_W]):
         return Dumps(sums[:count] if spec.inverted else sums[:count].conj(), counters[1:], cycles)
 
     def _block_at(self, guide_period: int) -> int:
-        bits = (guide_period + self.seat.period_lead - self._first_edge) // PERIODS_PER_BIT - 1
+        bits = (guide_period + self.seat.period_lead - self._first_edge) // L1_CA.symbol_periods - 1
         return max(0, min(bits, self._writer.rows if self._writer else 0))
 
     def write(self, clock: Clock) -> None:
         """Append the sums made since the last call, and mark those in doubt."""
         count = min(int(self._engine.dump_counts[index]) - first for index, first in self._next_dumps.items())
-        count -= count % (PERIODS_PER_BIT // self._sum_periods)
+        count -= count % (L1_CA.symbol_periods // self._sum_periods)
         if count > 0:
             self._latest = {index: self._dumps(index, count) for index in self._next_dumps}
             self._append(list(self._latest.values()), clock)
@@ -178,7 +178,7 @@ class Event(ABC, Generic[_W]):
         amplitudes, order = abs(sums).mean(axis=0) / size, np.argsort(delays)
         turn = np.exp(2j * np.pi * next(iter(slaves.values())).offset_cycles) * np.sign(master.real) / size
         phasor = sums[:, 0 if len(slaves) < 3 else amplitudes.argmax()] * turn
-        return Trace(self.sidecar.prn, self.sidecar.signal, phasor, delays[order] / CHIP, amplitudes[order])
+        return Trace(self.sidecar.link, phasor, delays[order] / CHIP, amplitudes[order])
 
     def end(self, clock: Clock, reason: str) -> None:
         try:

@@ -10,9 +10,10 @@ from typing import BinaryIO
 from receiver.errors import InputError
 from receiver.files import create, create_text, refuse_existing, replace_text
 from receiver.geometry import Geoid
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import week_and_tow
-from receiver.gnss.signals import L1, SPEED_OF_LIGHT_M_S
+from receiver.gnss.signals import L1_CA
 from receiver.records import nmea, rinex
 from receiver.tracking.channels.channel import WEEK_MS, Channel
 from receiver.tracking.channels.tracker import Tracker
@@ -148,10 +149,10 @@ class Logbook:
 
         arc, inverted, unsure = self._arcs.get(channel), channel.frames.inverted, channel.unsure_since is not None
         slipped = not arc or (arc.gps_s, arc.inverted, arc.unsure) != (second - 1, inverted, unsure)
-        cycles = arc.cycles if arc and not slipped else round((phase_s - range_s) * L1.frequency_hz)
+        cycles = arc.cycles if arc and not slipped else round((phase_s - range_s) * L1_CA.carrier_hz)
         self._arcs[channel] = _Arc(cycles, inverted, unsure, second)
-        phase_cycles = phase_s * L1.frequency_hz - cycles + 0.5 * inverted
-        doppler_hz = (phases_s[0] - phases_s[1]) / span_s * L1.frequency_hz
+        phase_cycles = phase_s * L1_CA.carrier_hz - cycles + 0.5 * inverted
+        doppler_hz = (phases_s[0] - phases_s[1]) / span_s * L1_CA.carrier_hz
         values = range_s * SPEED_OF_LIGHT_M_S, phase_cycles, doppler_hz, channel.cn0_dbhz
         return rinex.Observables(channel.prn, *values, slipped, unsure)
 

@@ -3,17 +3,17 @@
 from pathlib import Path
 
 from receiver.errors import InputError
-from receiver.files import PathLike, make_folder
+from receiver.files import PathLike
 from receiver.records.names import record_overlapping
 
 
 class Storage:
     """One folder, in which any failure ends the run. `duration_s` is the stream's length, if that is known."""
 
-    write_reviews = 4  # sums are written after so many: sooner than a subframe's header can lift a doubt about them
+    write_checks = 4  # sums are written after so many: sooner than a subframe's header can lift a doubt about them
 
     def __init__(self, folder: PathLike, duration_s: float | None = None) -> None:
-        self.folder, self.duration_s, self._begun = make_folder(folder), duration_s, False
+        self.folder, self.duration_s, self._begun = Path(folder), duration_s, False
         self.records: list[Path] = []
 
     def folder_for(self, gps_s: float) -> Path:

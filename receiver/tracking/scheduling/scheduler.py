@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 
-from receiver.gnss.signals import PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.tracker import Tracker
@@ -32,7 +32,7 @@ class Scheduler:
             return
         events, settings = self._recorder.events, self.settings
         self._in_mask = [
-            prn for prn in rank_reflections(self.sky, settings.mask, events) if prn in (settings.prns or PRNS)
+            prn for prn in rank_reflections(self.sky, settings.mask, events) if prn in (settings.prns or GPS_PRNS)
         ]
         for prn in [prn for prn in events if prn not in self._in_mask]:
             self._recorder.end(prn, "left the mask")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import cycle
 
-from receiver.gnss.signals import PRNS
+from receiver.gnss.satellite import GPS_PRNS
 from receiver.tracking.acquisition.detect import COLD_REACH_HZ, CRYSTAL_CENTRES_HZ
 from receiver.tracking.navigation.visibility import Sighting
 
@@ -40,7 +40,7 @@ class SearchPlan:
         self.crystal_hz: float | None = None  # the Doppler that the crystal adds to every satellite
         self.typical_hz = typical_hz  # the middle of the Dopplers that were last tracked
         self._lost: dict[int, _Lost] = {}
-        self._tried_s = dict.fromkeys(PRNS, 0.0)
+        self._tried_s = dict.fromkeys(GPS_PRNS, 0.0)
         self._last_blind_s = self._last_tracked_s = 0.0
         self._sweep = cycle(CRYSTAL_CENTRES_HZ)
         self._sweeps = cycle((False, True, True))
@@ -62,7 +62,7 @@ class SearchPlan:
             p: lost for p, lost in self._lost.items() if p not in tracked and now_s - lost.since_s < _LAST_RETRY_S
         }
         self._last_tracked_s = now_s if tracked else self._last_tracked_s
-        absent = [prn for prn in PRNS if prn not in tracked and (room or prn in wanted)]
+        absent = [prn for prn in GPS_PRNS if prn not in tracked and (room or prn in wanted)]
         expected_hz = {}
         for prn in absent:
             if lost := self._lost.get(prn):

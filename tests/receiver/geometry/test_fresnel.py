@@ -11,7 +11,7 @@ from receiver.geometry import (
     wind_up_m,
 )
 from receiver.geometry.fresnel import linear_coefficients
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 
 
 @pytest.mark.parametrize(("height_m", "grazing_deg", "number"), [(2, 5, 1), (60, 15, 1), (800, 60, 3)])
@@ -19,7 +19,7 @@ def test_the_zone_s_rim_is_half_a_wavelength_longer(height_m, grazing_deg, numbe
     zone, angle, around = fresnel_zone(height_m, grazing_deg, number=number), np.radians(grazing_deg), np.arange(7)
     x = height_m / np.tan(angle) + zone.beyond_m + zone.along_m * np.cos(around)
     path_m = np.sqrt(x**2 + (zone.across_m * np.sin(around)) ** 2 + height_m**2) - x * np.cos(angle)
-    assert path_m - height_m * np.sin(angle) == pytest.approx(number * L1.wavelength_m / 2, rel=1e-9)
+    assert path_m - height_m * np.sin(angle) == pytest.approx(number * L1_CA.wavelength_m / 2, rel=1e-9)
 
 
 def test_brewster_s_angle_and_normal_incidence():
@@ -45,8 +45,8 @@ def test_water():
 
 
 def test_roughness_limits():
-    assert rayleigh_limit_deg(L1.wavelength_m / 4) == pytest.approx(30)
-    assert fraunhofer_limit_deg(L1.wavelength_m / 16) == pytest.approx(30)
+    assert rayleigh_limit_deg(L1_CA.wavelength_m / 4) == pytest.approx(30)
+    assert fraunhofer_limit_deg(L1_CA.wavelength_m / 16) == pytest.approx(30)
     assert rayleigh_limit_deg(0) == rayleigh_limit_deg(0.02) == 90
 
 
@@ -64,7 +64,7 @@ def test_wind_up_is_the_angle_that_the_antenna_s_axes_turn_through():
         - np.arctan(np.tan(tilt / 2) * np.tan(np.pi / 4 - elevation / 2))
     )
     sides_m = wind_up_m(20, np.array([270, 90]), 45, 180)
-    assert sides_m == pytest.approx(np.array([1, -1]) * turn * L1.wavelength_m / (2 * np.pi))
+    assert sides_m == pytest.approx(np.array([1, -1]) * turn * L1_CA.wavelength_m / (2 * np.pi))
 
 
 def test_semmling_s_wind_up():

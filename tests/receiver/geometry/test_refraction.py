@@ -10,7 +10,7 @@ from receiver.geometry.refraction import Rays, refraction_table
 from receiver.geometry.spline import Spline
 from receiver.gnss import Position
 from receiver.gnss.coordinates import length, radii_of_curvature_m, to_ecef, to_geodetic
-from receiver.gnss.signals import L1, L2
+from receiver.gnss.signals import L1_CA, L2C
 from tests.scenes import ANTENNA
 
 EXPONENTIAL = Atmosphere.exponential(315, 7000)
@@ -115,7 +115,7 @@ def test_roussel_s_figures():
 def test_the_kongsfjorden_figures():
     rays = rays_at(475, np.array([3.8, 4, 4.2]))  # a minute, at 0.4 degrees a minute
     assert rays.added_path_m[1] / (rays.excess_path_m - rays.added_path_m)[1] == pytest.approx(0.051, abs=0.0005)
-    assert np.ptp(rays.excess_path_m) / 60 / L1.wavelength_m == pytest.approx(0.55, abs=0.01)
+    assert np.ptp(rays.excess_path_m) / 60 / L1_CA.wavelength_m == pytest.approx(0.55, abs=0.01)
 
 
 def test_semmling_s_figures():
@@ -130,8 +130,8 @@ def test_semmling_s_ionosphere():
     """15 TECU bias his heights by up to about 2 cm on L1 and 3 cm on L2."""
     charged = replace(EXPONENTIAL, ionosphere=(ChapmanLayer(15),))
     worst_m = [
-        max(abs(height_bias_m(667.62, e, charged, EXPONENTIAL, frequency_hz=band.frequency_hz)) for e in range(5, 16))
-        for band in (L1, L2)
+        max(abs(height_bias_m(667.62, e, charged, EXPONENTIAL, frequency_hz=band.carrier_hz)) for e in range(5, 16))
+        for band in (L1_CA, L2C)
     ]
     assert worst_m == pytest.approx([0.02, 0.03], abs=0.007)
     assert worst_m[1] / worst_m[0] == pytest.approx((77 / 60) ** 2, rel=0.01)
@@ -140,7 +140,7 @@ def test_semmling_s_ionosphere():
 def test_from_orbit_the_ionosphere_is_crossed_twice():
     charged = replace(EXPONENTIAL, ionosphere=(ChapmanLayer(20),))
     shortening_m = rays_at(2e6, 90).added_path_m - rays_at(2e6, 90, charged).added_path_m
-    assert shortening_m == pytest.approx(2 * 40.3 * 20e16 / L1.frequency_hz**2, rel=0.002)
+    assert shortening_m == pytest.approx(2 * 40.3 * 20e16 / L1_CA.carrier_hz**2, rel=0.002)
 
 
 @pytest.mark.parametrize("antenna_m", [3.0, 120.0, 3000.0, 6e5])

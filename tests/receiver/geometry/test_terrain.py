@@ -9,7 +9,7 @@ from receiver.geometry import FacetFinder, Geoid, Slope, Terrain, specular_refle
 from receiver.geometry.dem import read_dem
 from receiver.gnss import Position
 from receiver.gnss.coordinates import direction, length, to_geodetic
-from receiver.gnss.signals import L1
+from receiver.gnss.signals import L1_CA
 from tests.ground import terrain_of, write_dem
 
 ANTENNA = Position(47.6, 11.3, 300.0)
@@ -111,7 +111,9 @@ def test_a_flat_dem_agrees_with_the_ellipsoid(tmp_path, antenna):
     assert facets.epoch.tolist() == [0, 1, 2, 3, 4]
     assert facets.excess_path_m == pytest.approx(exact.excess_path_m, abs=1e-4)
     assert length(facets.point_ecef_m - exact.point_ecef_m).max() < 1e-2
-    assert facets.doppler_hz == pytest.approx((before.excess_path_m - after.excess_path_m) / L1.wavelength_m, abs=1e-5)
+    assert facets.doppler_hz == pytest.approx(
+        (before.excess_path_m - after.excess_path_m) / L1_CA.wavelength_m, abs=1e-5
+    )
 
 
 def test_a_tilted_dem_agrees_with_the_quadratic_fit(tmp_path):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from receiver.gnss.l2c import CL_CHIPS, CL_STARTS, CM_CHIPS, CM_STARTS, cl_code, cm_code, register_output
+from receiver.gnss.signals.gps import CL_CHIPS, CL_STARTS, CM_CHIPS, CM_STARTS, cl_code, cm_code, register_output
 
 CM_ENDS = """
 552566002 034445034 723443711 511222013 463055213 667044524 652322653 505703344

@@ -1,6 +1,7 @@
 import numpy as np
 
-from receiver.gnss.signals import PRNS, ca_code
+from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals.gps import ca_code
 
 # IS-GPS-200, table 3-Ia: the first ten chips in octal.
 FIRST_CHIPS = (
@@ -10,10 +11,10 @@ FIRST_CHIPS = (
 
 
 def test_the_first_chips_of_every_code():
-    starts = [int("".join("1" if chip > 0 else "0" for chip in ca_code(prn)[:10]), 2) for prn in PRNS]
+    starts = [int("".join("1" if chip > 0 else "0" for chip in ca_code(prn)[:10]), 2) for prn in GPS_PRNS]
     assert " ".join(f"{start:o}" for start in starts) == FIRST_CHIPS
 
 
 def test_they_are_gold_codes():
-    spectra = np.fft.fft([ca_code(prn) for prn in PRNS])
+    spectra = np.fft.fft([ca_code(prn) for prn in GPS_PRNS])
     assert set(np.rint(np.fft.ifft(spectra[0] * spectra[1:].conj()).real).ravel()) == {-65, -1, 63}

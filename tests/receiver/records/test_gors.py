@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from receiver.errors import InputError
+from receiver.gnss.signals import L1_CA
 from receiver.records import delay_doppler_map, delay_waveform, export_record, read_record
 from receiver.records.description import describe
 from receiver.records.gors import GorsWriter, Sums, parse_gors
@@ -32,7 +33,9 @@ def written(folder, pieces=(400,), seed=0):
     master = 10_000.0 * bits + 0j
     waveform = np.round(np.outer(0.4 * master * np.exp(25j * np.pi * seconds), np.maximum(1 - abs(TAPS - 0.25), 0)))
     columns = START_S + seconds, master, waveform[:, 4], waveform, *np.outer([2, 0, 10, 359], np.ones(count))
-    writer = GorsWriter(folder, Sidecar(ORBIT.prn, START_S + 0.02, EVENT.model, True, [ORBIT], format="gors"), TAPS)
+    writer = GorsWriter(
+        folder, Sidecar(L1_CA.link(ORBIT.prn), START_S + 0.02, EVENT.model, True, [ORBIT], format="gors"), TAPS
+    )
     for end, size in zip(np.cumsum(pieces), pieces, strict=True):
         writer.append(Sums(*(each[end - size : end] for each in columns)))
     return writer, Sums(*columns)

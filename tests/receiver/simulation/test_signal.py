@@ -12,7 +12,7 @@ from frontends import SampleSpec
 from receiver.geometry import Mask, Surface
 from receiver.gnss import read_navigation
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.signals import ca_code
+from receiver.gnss.signals.gps import ca_code
 from receiver.simulation import simulate
 from tests.scenes import DRY, LAKE, direct_ray, first_samples
 

@@ -127,7 +127,7 @@ def test_the_jrc_file_unpacks_as_the_standard_s_converter_does(shared_data, sign
 
 
 def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx, monkeypatch):
-    monkeypatch.setattr("receiver.tracking.acquisition.l2c_search.PRNS", (1, 7, 30))  # each takes most of a second
+    monkeypatch.setattr("receiver.tracking.acquisition.l2c_search.GPS_PRNS", (1, 7, 30))  # each takes most of a second
     path = shared_data / "recordings/ion_jrc_L1L2L5_1bit/150408_125245_UTC.xml"
     found = glintrx("acquire", path, "--signal", "l2c", "--start", 0.025, "--json").result["satellites"]
     assert {1, 7, 30} <= {each["prn"] for each in found}
