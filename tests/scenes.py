@@ -11,10 +11,12 @@ from receiver.geometry import Mask
 from receiver.gnss import Position
 from receiver.gnss.gpstime import from_calendar
 from receiver.gnss.navigation import Navigation
+from receiver.gnss.signals import L1_CA
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.rays import rays_from
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.acquisition.detect import cold_search
+from receiver.tracking.inputs import MAIN, Inputs
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.recording.storage import Storage
 
@@ -48,9 +50,10 @@ def first_samples(scenario, seconds=0.2):
 def receive(scenario, settings, folder, pieces=None, watch=None):
     spec = scenario.samples
     stream = SampleStream.retuned(simulate(scenario) if pieces is None else pieces, spec)
-    spec = stream.spec
-    found = cold_search(stream.peek(round(0.2 * spec.rate_hz)), spec)
-    return Receiver(spec, settings, Storage(folder)).run(stream, found, watch)
+    found = cold_search(stream.peek(round(0.2 * stream.spec.rate_hz)), stream.spec, L1_CA)
+    receiver = Receiver(Inputs({MAIN: stream}), found, settings, Storage(folder))
+    receiver.run(watch and (lambda each: watch(each.status())))
+    return receiver.summary()
 
 
 def direct_ray(scenario, prn, seconds):

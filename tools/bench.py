@@ -27,13 +27,14 @@ from receiver.geometry.refraction import refraction_table
 from receiver.geometry.tide import read_tide
 from receiver.gnss.coordinates import direction, length, local_axes, to_ecef, to_geodetic, unit
 from receiver.gnss.gpstime import from_utc_text
+from receiver.gnss.signals import L1_CA
 from receiver.gnss.signals.gps import ca_code
 from receiver.parallel import Campaign
 from receiver.records.rinex import navigation_text
 from receiver.simulation import simulate
 from receiver.simulation.sums import simulate_event, write_event
 from receiver.tracking.acquisition.detect import cold_search
-from receiver.tracking.channels.tracker import LOOP_TAPS
+from receiver.tracking.channels.loops import loop_taps
 from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn
 from tools.experiments import scenario_at
 from tools.figures import Figure, run
@@ -48,7 +49,7 @@ def _engine_steps(channels: int, rate_hz: float, **how: object) -> Callable[[], 
     samples = np.random.default_rng(0).choice(np.array([-3, -1, 1, 3], np.int8), round(rate_hz / 100))
     engine, code_step = Engine(channels, **how), round(1.023e6 / rate_hz * CHIP)
     for index in range(channels):
-        engine.start(index, ca_code(index % 32 + 1), LOOP_TAPS, 0x01F7B1B9, code_step, index * CHIP)
+        engine.start(index, ca_code(index % 32 + 1), loop_taps(L1_CA), 0x01F7B1B9, code_step, index * CHIP)
         engine.set_integration(index, 20)
 
     def steps() -> None:
@@ -87,7 +88,7 @@ def start_up() -> Iterator[Figure]:
     samples = np.concatenate(list(sample_blocks(simulate(replace(SCENARIO, duration_s=0.2)), spec)))
     yield Figure(
         "A cold search of 32 satellites, ten of them there",
-        cpu_seconds(lambda: cold_search(samples, spec)),
+        cpu_seconds(lambda: cold_search(samples, spec, L1_CA)),
         "s",
         at_most=0.3,
     )

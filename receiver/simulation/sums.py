@@ -24,7 +24,9 @@ from receiver.records.writing import OpenGpsWriter
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
-from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ, EARLY, LATE, TAPS_CHIPS
+from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ, EARLY, LATE
+
+TAPS_CHIPS = (0.25, 0, -0.25)
 
 _AMPLITUDE = 30_000
 _NODE_S, _MOVING_NODE_S = 1.0, 0.1

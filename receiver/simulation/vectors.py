@@ -22,15 +22,18 @@ from receiver.tracking.nco import carrier_step, code_step
 
 FORMAT_VERSION = 1
 SCENARIO = Scenario(start_gps_s=1_404_554_429, duration_s=0.11, antenna=Position(47.61, 11.32, 1672.0), cn0_dbhz=50)
-_SUMS, _MEASURED, _ACCUMULATED, _RESET = 0x84, 0x81, 0x82, 0x7F
-_TIC_BIT = 1 << 13
+_RESET = 0x7F  # the GP2021's RESET_CONTROL
+_MEASURED = 0x81  # MEAS_STATUS_A
+_ACCUMULATED = 0x82  # ACCUM_STATUS_A
+_SUMS = 0x84  # the first channel's, and its CODE_SLEW
+_TIC_BIT = 1 << 13  # in MEAS_STATUS_A
 
 Request = tuple[bytes, int, int]
 
 
 def g2_load(prn: int) -> int:
     """G1 begins with ten ones, so the first chips tell those of G2. Its next one follows from them."""
-    first = sum(int(chip < 0) << place for place, chip in enumerate(ca_code(prn)[1:10]))
+    first = sum(int(chip < 0) << bit for bit, chip in enumerate(ca_code(prn)[1:10]))
     return next(each for each in (first, first | 1 << 9) if np.array_equal(preloaded_code(each), ca_code(prn)))
 
 
@@ -38,7 +41,7 @@ def _set_up(index: int, found: Detection) -> Iterator[Request]:
     """Each of the tracking arm's four modes in turn, and a slew that brings the code to the satellite's."""
     spec = SCENARIO.samples
     yield WRITE, 8 * index, 0x8000 | index % 4 << 13 | g2_load(found.prn)
-    for address, step in ((3, carrier_step(spec, found.doppler_hz)), (5, code_step(spec, found.doppler_hz))):
+    for address, step in ((3, carrier_step(spec, found.doppler_hz)), (5, code_step(spec, L1_CA, found.doppler_hz))):
         for offset, word in enumerate(divmod(round(step), 1 << 16)):
             yield WRITE, 8 * index + address + offset, word
     yield WRITE, _SUMS + 4 * index, round(found.code_start_sample / spec.rate_hz * 2000 * L1_CA.code_chips)
@@ -46,7 +49,8 @@ def _set_up(index: int, found: Detection) -> Iterator[Request]:
 
 def transactions(samples: np.ndarray) -> Iterator[tuple[Request, tuple[bytes, int, int]]]:
     spec = SCENARIO.samples
-    bus, found = Bus(SampleStream([samples], spec)), sorted(cold_search(samples, spec), key=lambda each: each.prn)[:12]
+    bus = Bus(SampleStream([samples], spec))
+    found = sorted(cold_search(samples, spec, L1_CA), key=lambda each: each.prn)[:12]
 
     def done(*requests: Request) -> list[tuple[Request, tuple[bytes, int, int]]]:
         return [(request, bus.transact(*request)) for request in requests]
@@ -69,17 +73,12 @@ def write_vectors(folder: PathLike) -> list[Path]:
     samples = np.concatenate(list(sample_blocks(simulate(SCENARIO), SCENARIO.samples)))
     head = f"// glintrx {__version__}, format_version {FORMAT_VERSION}\n"
     codes = 2 * (samples < 0) + (abs(samples) == 3)
-    create_text(
-        paths[0],
-        f"{head}// A sample a line: SIGN in bit 1, MAG in bit 0\n" + "".join(f"{code}\n" for code in codes.tolist()),
-    )
+    legend = "// A sample a line: SIGN in bit 1, MAG in bit 0\n"
+    create_text(paths[0], head + legend + "".join(f"{code}\n" for code in codes.tolist()))
+    legend = "// Operation, address, the word written or read or the samples run, ACCUM_INT after it\n"
     lines = (
-        f"{request[0].decode()} {request[1]:02X} {answer[2]:04X} {answer[1]}\n"
-        for request, answer in transactions(samples)
+        f"{operation.decode()} {address:02X} {word:04X} {interrupt}\n"
+        for (operation, address, _), (_, interrupt, word) in transactions(samples)
     )
-    create_text(
-        paths[1],
-        f"{head}// Operation, address, the word written or read or the samples run, ACCUM_INT after it\n"
-        + "".join(lines),
-    )
+    create_text(paths[1], head + legend + "".join(lines))
     return paths

@@ -1,4 +1,4 @@
-"""Acquisition, tracking and the receiver."""
+"""The receiver: samples -> acquisition -> channels -> navigation -> recording. Begin at run.py, then receiver.py."""
 
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.run import acquire, replay

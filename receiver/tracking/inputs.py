@@ -1,55 +1,71 @@
-"""The sample streams of one receiver, which all begin on the same tick of one clock."""
+"""The sample streams of one receiver: one for each signal and antenna, all beginning on the same tick of one clock."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from enum import IntEnum
 
-from frontends import SampleSpec, Source
+from frontends import Source
 from frontends.stream import SampleStream
 from receiver.arrays import Bytes
 from receiver.errors import InputError
+from receiver.gnss.signals import L1_CA, L2C, Signal
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class MoreInputs:
-    """Beside the master antenna's L1: the slaves' antenna, and both antennas on L2."""
+class Antenna(IntEnum):
+    FIRST = 0
+    SECOND = 1  # the slaves', if there is one
 
-    second: SampleStream | None = None
-    l2: SampleStream | None = None
-    l2_second: SampleStream | None = None
-    l2_spec: SampleSpec | None = None
 
-    def take(self, samples: int, width: int) -> list[Bytes | None] | None:
-        """None if one of them has ended."""
-        parts = [each.take(samples) if each else None for each in (self.second, self.l2, self.l2_second)]
-        if any(each is not None and len(each) < samples * width for each in parts):
-            log.warning("--second, --l2 or --l2-second ends before the first recording does, so the replay stops.")
+Input = tuple[Signal, Antenna]
+MAIN = (L1_CA, Antenna.FIRST)  # gives the time and the position
+
+
+class Inputs:
+    def __init__(self, streams: Mapping[Input, SampleStream]) -> None:
+        self.streams = streams
+        self.main = streams[MAIN]
+        self.left_over = 0  # samples at the main stream's end, too few for a step
+
+    def take(self, count: int) -> dict[Input, Bytes] | None:
+        """So many samples of each stream; None if one of them has ended."""
+        width = self.main.spec.values_per_sample
+        blocks = {}
+        for key, stream in self.streams.items():
+            blocks[key] = block = stream.take(count)
+            if len(block) == count * width:
+                continue
+            if stream is self.main:
+                self.left_over = len(block) // width
+            else:
+                log.warning("--second, --l2 or --l2-second ends before the first recording does, so the replay stops.")
             return None
-        return parts
+        return blocks
 
 
-def _agree(one: SampleSpec, other: SampleSpec, on_one_band: bool) -> bool:
-    alike = (one.rate_hz, one.format.is_complex) == (other.rate_hz, other.format.is_complex)
-    return alike and (not on_one_band or (one.sampled_if_hz, one.inverted) == (other.sampled_if_hz, other.inverted))
-
-
-def more_inputs(
-    source: Source, spec: SampleSpec, others: list[Source | None], settings: ReceiverSettings
-) -> MoreInputs | None:
-    """`spec` is that of the first source's stream. `others` are the second antenna, and both on L2."""
-    second, l2, l2_second = others
+def open_inputs(
+    source: Source, second: Source | None, l2: Source | None, l2_second: Source | None, settings: ReceiverSettings
+) -> Inputs:
     if l2 and settings.mode != Mode.GORS:
         raise InputError("--l2 needs --mode gors.")
     if bool(l2_second) != bool(second and l2):
         raise InputError("--l2-second is the second antenna on L2: it goes with --second and --l2 together.")
     if any(settings.lever_m) and not second:
         raise InputError("--lever is the way to a second antenna, and needs its samples: give --second.")
-    streams = {each: each.retuned() for each in others if each}
-    specs = {source: spec} | {each: stream.spec for each, stream in streams.items()}
-    for other, like in ((second, source), (l2, source), (l2_second, l2)):
-        if other and like and not _agree(specs[other], specs[like], other is not l2):
+    given = {MAIN: source, (L1_CA, Antenna.SECOND): second, (L2C, Antenna.FIRST): l2, (L2C, Antenna.SECOND): l2_second}
+    sources = {key: each for key, each in given.items() if each}
+    streams = {key: each.retuned() for key, each in sources.items()}
+    for (signal, antenna), stream in streams.items():
+        # Every band has the same rate, and a second antenna the first one's IF too.
+        model = (signal, Antenna.FIRST) if antenna is Antenna.SECOND else MAIN
+        spec = streams[model].spec
+        agrees = (spec.rate_hz, spec.format.is_complex) == (stream.spec.rate_hz, stream.spec.format.is_complex)
+        if antenna is Antenna.SECOND:
+            agrees &= (spec.sampled_if_hz, spec.inverted) == (stream.spec.sampled_if_hz, stream.spec.inverted)
+        if not agrees:
+            other = sources[signal, antenna]
+            like = sources[model]
             raise InputError(f"{other.name} is read as {other.spec} and {like.name} as {like.spec}: they must agree.")
-    second_stream, l2_stream, l2_second_stream = (streams[each] if each else None for each in others)
-    return MoreInputs(second_stream, l2_stream, l2_second_stream, specs[l2] if l2 else None) if streams else None
+    return Inputs(streams)

@@ -1,4 +1,4 @@
-"""The receiver on a source, from its first sample to its last."""
+"""The ways in: `acquire` a source's satellites, `replay` it to its end, or `receive` it as the daemon does."""
 
 import logging
 from collections.abc import Callable
@@ -7,11 +7,10 @@ from dataclasses import replace
 from frontends import Source
 from receiver.errors import InputError, check_types
 from receiver.files import PathLike
-from receiver.gnss.signals import SIGNALS
-from receiver.tracking.acquisition.input_check import first_samples, first_search
-from receiver.tracking.acquisition.l2c_search import SHORTEST_S, search_l2c
+from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.tracking.acquisition.first_search import first_search
 from receiver.tracking.acquisition.verification import Detection
-from receiver.tracking.inputs import more_inputs
+from receiver.tracking.inputs import open_inputs
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.settings import Mode, ReceiverSettings
@@ -23,20 +22,17 @@ _NOTHING = "No satellites in %s read as %s. Check the antenna, its power (--bias
 
 
 def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
-    """The satellites in the first 0.2 s, by PRN, on l1ca or l2c. Raises InputError if a setting is evidently wrong."""
+    """A signal's satellites in the first 0.2 s, by number. Raises InputError if a setting is evidently wrong."""
     check_types(locals(), source=Source)
     if signal not in SIGNALS:
         raise InputError(f"--signal is {' or '.join(SIGNALS)}, not {signal!r}.")
     stream = source.retuned()
-    if signal == "l2c":
-        found = search_l2c(first_samples(source, stream, SHORTEST_S), stream.spec)
-    else:
-        found = first_search(source, stream)[1]
+    found = first_search(source, stream, SIGNALS[signal])
     if not found:
         log.warning(_NOTHING, source.name, source.spec)
     factor = round(source.spec.rate_hz / stream.spec.rate_hz)
-    in_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
-    return sorted(in_stored, key=lambda detection: detection.prn)
+    as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
+    return sorted(as_stored, key=lambda detection: detection.prn)
 
 
 def receive(
@@ -53,16 +49,16 @@ def receive(
     """What both `replay` and the daemon run. `watch` is called five times a second, and may raise to stop it."""
     if source.start and not settings.date and not settings.navigation:
         settings = replace(settings, date=source.start.date())
-    stream = source.retuned()
-    more = more_inputs(source, stream.spec, [second, l2, l2_second], settings)
-    spec, found = first_search(source, stream, settings.crystal_hz)
-    if more and more.l2_spec and spec.inverted != stream.spec.inverted:
-        more = replace(more, l2_spec=more.l2_spec.mirrored())
+    inputs = open_inputs(source, second, l2, l2_second, settings)
+    was_inverted = inputs.main.spec.inverted
+    found = first_search(source, inputs.main, L1_CA, settings.crystal_hz)
+    for stream in inputs.streams.values():
+        if stream is not inputs.main and inputs.main.spec.inverted != was_inverted:
+            stream.spec = stream.spec.mirrored()
     if settings.mode == Mode.MULTI and not settings.records_reflections:
         log.warning("Without --surface-height no reflections are recorded.")
-    receiver = Receiver(spec, settings, storage, more, send_nmea)
-    receiver.found = found
-    receiver.run(stream, found, (lambda _: watch(receiver)) if watch else None, lambda: source.is_behind)
+    receiver = Receiver(inputs, found, settings, storage)
+    receiver.run(watch, lambda: source.is_behind, send_nmea)
     return receiver
 
 
@@ -84,23 +80,17 @@ def replay(
     if settings.navigation and not settings.navigation.ephemerides:
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
     show = (lambda receiver: watch(receiver.status())) if watch else None
-    receiver = receive(
-        source, Storage(folder, source.duration_s), settings, show, second=second, l2=l2, l2_second=l2_second
-    )
-    summary, found, spec = receiver.summary(), receiver.found, source.spec
-    if not summary.prns and not found:
-        raise InputError(_NOTHING % (source.name, spec))
+    storage = Storage(folder, source.duration_s)
+    receiver = receive(source, storage, settings, show, second=second, l2=l2, l2_second=l2_second)
+    summary = receiver.summary()
+    if not summary.satellites and not receiver.first_found:
+        raise InputError(_NOTHING % (source.name, source.spec))
     if not summary.fixes:
-        log.warning(
-            "%s ends after %.1f s without a fix. That takes four satellites, and up to 37 s, or 8 s with --nav.",
-            source.name,
-            summary.signal_seconds,
-        )
+        message = "%s ends after %.1f s without a fix. That takes four satellites, and up to 37 s, or 8 s with --nav."
+        log.warning(message, source.name, summary.signal_seconds)
     elif settings.records_reflections and not summary.records:
-        log.warning(
-            "No tracked satellite%s was inside --elevation and --azimuth, so there are no records.",
-            " of --prn" * bool(settings.prns),
-        )
+        which = "satellite of --prn" if settings.prns else "satellite"
+        log.warning("No tracked %s was inside --elevation and --azimuth, so there are no records.", which)
     elif l2 and not any("l2c" in path.name for path in summary.records):
         log.warning("No L2C was found in %s. Check --l2-if, and that it starts on the same sample as L1.", l2.name)
     return summary

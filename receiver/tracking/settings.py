@@ -1,4 +1,4 @@
-"""What the receiver is told."""
+"""The receiver's modes and settings, and the checks that they go together."""
 
 import datetime
 from collections.abc import Callable, Collection
@@ -14,20 +14,22 @@ from receiver.gnss.coordinates import Position
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.satellite import GPS_PRNS
 from receiver.gnss.signals import SIGNALS
+from receiver.tracking.channel_pool import ChannelPool
 
-MOST_CHANNELS = 64
-MOST_TAPS = 65
-_FEWEST_DIRECT = 4
-_CHIP_SLAVES, _MONO_SLAVES = 4, 11
-_WIDEST_CHIPS = 500
-_LONGEST_LEVER_M = 100
+MOST_CHANNELS = 64  # twice the satellites there are
+MOST_TAPS = 65  # a prompt and 32 either side
+_FEWEST_DIRECT = 4  # for a fix
+_MULTI_SLAVES = 4  # of the GP2021's twelve channels (Helm 2008, 4.3.2)
+_MONO_SLAVES = 11  # all of them but the master (Helm 2008, 4.3.1)
+_WIDEST_CHIPS = 500  # the engine's taps reach 512
+_LONGEST_LEVER_M = 100  # beyond any two antennas on one front end
 
 
 class Mode(StrEnum):
     NAVIGATION = "navigation"
-    MONO = "mono"
-    MULTI = "multi"
-    GORS = "gors"
+    MONO = "mono"  # one reflection's waveform, in OpenGPS version 1
+    MULTI = "multi"  # a slave for each of a few, in version 2
+    GORS = "gors"  # slaves for all, in netCDF
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,25 +144,21 @@ class ReceiverSettings:
     def most_events(self) -> int:
         if self.mode == Mode.MONO:
             return 1
-        return (self.channels if self.mode == Mode.GORS else _CHIP_SLAVES) if self.slaves is None else self.slaves
+        return (self.channels if self.mode == Mode.GORS else _MULTI_SLAVES) if self.slaves is None else self.slaves
+
+    def channel_pool(self) -> ChannelPool:
+        """In GORS mode each master has a twin, a slave, and another for version 2."""
+        own_slaves = 2 + self.v2 if self.mode == Mode.GORS else 0
+        return ChannelPool(self.channels, _MONO_SLAVES if self.mode == Mode.MONO else 0, own_slaves)
 
     @property
     def spare_channels(self) -> int:
-        """Slaves beyond `channels`. Multi mode has none: it shares them with the direct signals, as the chip does."""
-        return self.spare_for(self.channels - 1).stop - self.channels
+        return self.channel_pool().size - self.channels
 
     def spare_for(self, master_index: int) -> range:
-        if self.mode != Mode.GORS:
-            return range(self.channels, self.channels + _MONO_SLAVES * (self.mode == Mode.MONO))
-        first = self.channels + master_index * (count := 2 + self.v2)
-        return range(first, first + count)
+        return self.channel_pool().slaves_of(master_index)
 
     def model_at(self, antenna: Position, gps_s: float, signal: str) -> ReflectionModel:
         assert self.surface_height_m is not None
-        return ReflectionModel(
-            antenna,
-            self.surface_height_m,
-            self.surface,
-            self.atmosphere.at(antenna, gps_s) if self.atmosphere else None,
-            SIGNALS[signal].carrier_hz,
-        )
+        atmosphere = self.atmosphere.at(antenna, gps_s) if self.atmosphere else None
+        return ReflectionModel(antenna, self.surface_height_m, self.surface, atmosphere, SIGNALS[signal].carrier_hz)

@@ -1,4 +1,4 @@
-"""What the receiver tells of itself."""
+"""The receiver's results: its status while it runs, its summary, and what it leaves for a warm start."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -9,16 +9,19 @@ from correlator_ext import CHIP
 from frontends import SampleSpec
 from frontends.conditioning import sample_blocks
 from frontends.stream import SampleStream
+from receiver.gnss.signals import L1_CA
 from receiver.gnss.signals.gps import ca_code
 from receiver.simulation import simulate
-from receiver.tracking.nco import new_engine, starting_counts
+from receiver.tracking.nco import Replica, new_engine
 from tests.scenes import DRY, true_start, write
 
 
 def engine_sums(data, stored, doppler_hz, taps):
     stream = SampleStream.retuned([data], stored)
     engine = new_engine(stream.spec, 1, len(taps), 512)
-    engine.start(0, ca_code(7), [round(each * CHIP) for each in taps], *starting_counts(stream.spec, doppler_hz, 0))
+    engine.start(
+        0, ca_code(7), [round(each * CHIP) for each in taps], *Replica(L1_CA.link(7), doppler_hz, 0).counts(stream.spec)
+    )
     engine.run(stream.take(1 << 30))
     return engine.sums(0, 1)
 
@@ -64,7 +67,9 @@ def test_a_satellite_without_doppler_has_no_phase_bias_at_zero_if():
     samples = stream.take(1 << 30)
     for turn in np.arange(16) / 16 + 0.01:
         engine = new_engine(stream.spec, 1, 1, 256)
-        engine.start(0, ca_code(7), [0], *starting_counts(stream.spec, 0, 0), carrier_phase=round(turn * CHIP))
+        engine.start(
+            0, ca_code(7), [0], *Replica(L1_CA.link(7), 0, 0).counts(stream.spec), carrier_phase=round(turn * CHIP)
+        )
         engine.run(samples)
         errors.append(engine.sums(0, 1).sum() * np.exp(2j * np.pi * turn))
     assert np.degrees(np.ptp(np.angle(np.array(errors) / errors[0]))) < 0.1

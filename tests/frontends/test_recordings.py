@@ -18,8 +18,10 @@ from scipy.io import wavfile
 
 from frontends import FORMATS, SampleError, SampleSpec, SourceOptions, open_source
 from frontends.conditioning import Missing
+from receiver.gnss.signals import L1_CA
 from receiver.simulation import simulate
 from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.fft_search import DopplerWindow
 from tests.scenes import DRY, true_start
 
 RATE_HZ, REAL_RATE_HZ, IF_HZ, L1_HZ = 2_600_000, 16_036_200, 3_872_200, 1_575_420_000
@@ -50,7 +52,9 @@ def assert_same_satellites(path, **options):
         spec, start = source.spec, source.start
         samples = np.concatenate(list(source))
     truth = {prn: true_start(replace(SCENE, samples=SampleSpec.of("ci8", spec.rate_hz)), prn) for prn in SCENE.prns}
-    found = find_satellites(samples, spec, {prn: (hz - 250, hz + 250) for prn, (hz, _) in truth.items()})
+    found = find_satellites(
+        samples, spec, {L1_CA.link(prn): DopplerWindow.around(hz, 250) for prn, (hz, _) in truth.items()}
+    )
     assert len(found) == 3
     for each in found:
         assert each.doppler_hz == pytest.approx(truth[each.prn][0], abs=10) and each.cn0_dbhz > 43

@@ -1,43 +1,47 @@
-"""The first stage of acquisition: every code phase at once, by FFT, for each Doppler step."""
+"""The first stage of acquisition: for each Doppler step, every code phase at once by FFT (Helm 2008, 2.6 and 2.7)."""
 
 import math
 import sys
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from correlator_ext.spectra import CODE_PHASES, SPARE_STEPS, correlation_power
 from frontends import SampleSpec
-from receiver.arrays import Bytes
-from receiver.gnss.signals import L1_CA
-from receiver.gnss.signals.gps import ca_code
+from receiver.arrays import Bytes, Floats
+from receiver.gnss.signals import Link, Signal
+from receiver.tracking.nco import PERIOD_CHIPS, Replica
 
-POINTS = CODE_PHASES  # to a code period
-BLOCK_S = 2 * L1_CA.period_s  # summed coherently; the blocks' powers are then added
-DOPPLER_STEP_HZ = 250.0
-CANDIDATES = 3
+CANDIDATES = 3  # at most, for each satellite: noise may outrank a weak one in so short a search
 
-_STEPS_PER_LINE = 4  # the code's spectral lines are 1 kHz apart
-_BATCH_BLOCKS = 8
+_BLOCK_PERIODS = 2  # of the primary code, summed coherently: a whole one lies within, wherever it begins
+_BATCH_BLOCKS = 8  # transformed at once; their powers are added
+_STEPS_PER_LINE = 4  # Doppler steps between two spectral lines of the code, as spectra.h has it
 _REACH_STEPS = 1024  # either side of the centre, which is beyond any crystal's error
+_PEAK_POINTS = 2  # a correlation peak reaches one chip either way
+_TONE_TABLE = 512  # near the square root of a batch's samples, so that both tables are short
+
+Spectrum = NDArray[np.complex64]
 
 
-@dataclass(frozen=True)
-class Candidate:
-    prn: int
-    doppler_hz: float
-    code_start_sample: float
+class DopplerWindow(NamedTuple):
+    low_hz: float
+    high_hz: float
+
+    @classmethod
+    def around(cls, centre_hz: float, reach_hz: float = 0.0) -> Self:
+        return cls(centre_hz - reach_hz, centre_hz + reach_hz)
 
 
 def _fftw() -> Any:
     """pyFFTW's compiled core alone. The package also loads SciPy and Dask, which cost a second and 60 MB."""
-    name, package = "pyfftw.pyfftw", find_spec("pyfftw")
+    name = "pyfftw.pyfftw"
+    package = find_spec("pyfftw")
     spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
     if name not in sys.modules and spec and spec.loader:
         spec.loader.exec_module(module := module_from_spec(spec))
@@ -46,7 +50,7 @@ def _fftw() -> Any:
 
 
 @cache
-def transform(shape: tuple[int, ...], direction: str) -> Any:
+def _transform(shape: tuple[int, ...], direction: str) -> Any:
     pyfftw = _fftw()
     # An estimated plan is the same on every run, and so are its rounding errors.
     buffers = (pyfftw.empty_aligned(shape, "complex64") for _ in range(2))
@@ -54,79 +58,108 @@ def transform(shape: tuple[int, ...], direction: str) -> Any:
 
 
 @cache
-def _matched_filter(prn: int) -> NDArray[np.complex64]:
-    lines = np.fft.fftfreq(POINTS, 1 / POINTS).astype(int)
-    spectrum = np.fft.fft(ca_code(prn))[lines % L1_CA.code_chips] * np.sinc(lines / L1_CA.code_chips)
-    return (spectrum.conj() * np.exp(1j * np.pi * lines / L1_CA.code_chips) / POINTS).astype(np.complex64)
+def _matched_filter(link: Link) -> Spectrum:
+    lines = np.fft.fftfreq(CODE_PHASES, 1 / CODE_PHASES).astype(int)
+    chips = link.signal.code_chips
+    spectrum = np.fft.fft(link.primary_code)[lines % chips] * link.signal.modulation.spectrum(lines / chips)
+    return (spectrum.conj() * np.exp(1j * np.pi * lines / chips) / CODE_PHASES).astype(np.complex64)
 
 
-def _tone(cycles_per_sample: float, count: int) -> NDArray[np.complex64]:
+def _tone(cycles_per_sample: float, count: int) -> Spectrum:
     """As the product of two short tables, which is far quicker than an exponential for each sample."""
-    coarse, fine = (np.exp(2j * np.pi * cycles_per_sample * n) for n in (np.arange(0, count, 512), np.arange(512)))
-    return np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()[:count]
+    tables = np.arange(0, count, _TONE_TABLE), np.arange(_TONE_TABLE)
+    coarse, fine = (np.exp(2j * np.pi * cycles_per_sample * samples).astype(np.complex64) for samples in tables)
+    return np.outer(coarse, fine).ravel()[:count]
 
 
-def baseband(
-    samples: Bytes, spec: SampleSpec, centre_hz: float, samples_per_point: float, first_point: int, points: int
-) -> NDArray[np.complex64]:
-    """Upright, at zero frequency, and averaged down to these points."""
-    width = spec.values_per_sample
-    edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * samples_per_point + 0.5, 0)
-    first, end = int(edges[0]), int(edges[-1]) + 1
-    values = samples[first * width : end * width].astype(np.float32)
-    mixed = _tone(-(spec.sampled_if_hz + spec.sense * centre_hz) / spec.rate_hz, end - first)
-    mixed *= values.view(np.complex64) if spec.format.is_complex else values
-    whole = edges.astype(np.intp)
-    overshoot = (whole + 1 - edges).astype(np.float32)
-    averaged = np.diff(np.cumsum(mixed).take(whole - first) - overshoot * mixed.take(whole - first))
-    return averaged.conj() if spec.inverted else averaged
+def is_short(signal: Signal) -> bool:
+    """Whether its code is one period of the engine, and repeats often within a symbol. Then a search is quick."""
+    return signal.code_chips == PERIOD_CHIPS and signal.symbol_periods > _BLOCK_PERIODS
 
 
 class Search:
-    """The start of `samples`, ready to be searched for any satellite near `centre_hz`."""
+    """The start of `samples`, ready to be searched for any satellite of a signal near `centre_hz`.
 
-    def __init__(self, samples: Bytes, spec: SampleSpec, centre_hz: float, batches: int = 1) -> None:
-        self._spec, self._centre_hz = spec, centre_hz
-        self._samples_per_point = spec.rate_hz * L1_CA.period_s / POINTS / (1 + centre_hz / L1_CA.carrier_hz)
-        points = _BATCH_BLOCKS * 2 * POINTS
-        parts = (
-            baseband(samples, spec, centre_hz, self._samples_per_point, k * points, points) for k in range(batches)
-        )
-        self._spectra = np.pad(
-            np.concatenate([self._spectrum(part) for part in parts]),
-            ((0, 0), (0, 0), (_REACH_STEPS, _REACH_STEPS + SPARE_STEPS + 1)),
-            "wrap",
-        )
-        self.span_s = batches * _BATCH_BLOCKS * BLOCK_S
+    A short code's blocks are folded onto one period, and their powers added over as much of `longest_s` as whole
+    batches fill. Any other may change sign with each period, so one block meets a replica that is padded with zeros.
+    """
 
-    @staticmethod
-    def _spectrum(baseband: NDArray[np.complex64]) -> NDArray[np.float32]:
+    def __init__(
+        self, samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: float, longest_s: float = 0
+    ) -> None:
+        self._spec = spec
+        self._centre_hz = centre_hz
+        self._points = CODE_PHASES * signal.code_chips // PERIOD_CHIPS  # in a period, about two to a chip
+        self._samples_per_point = spec.rate_hz * signal.period_s / self._points / (1 + centre_hz / signal.carrier_hz)
+        self.span_s = _BLOCK_PERIODS * signal.period_s
+        if is_short(signal):
+            batches = max(1, math.floor(longest_s / (_BATCH_BLOCKS * self.span_s)))
+            self.span_s *= batches * _BATCH_BLOCKS
+            self._step_hz = 1 / (_STEPS_PER_LINE * signal.period_s)
+            spectra = np.concatenate([self._batch_spectra(samples, batch) for batch in range(batches)])
+            self._spectra = np.pad(spectra, ((0, 0), (0, 0), (_REACH_STEPS, _REACH_STEPS + SPARE_STEPS + 1)), "wrap")
+        else:
+            self._step_hz = 1 / self.span_s
+            spectrum = np.fft.fft(self._baseband(samples, 0, _BLOCK_PERIODS * self._points)).astype(np.complex64)
+            self._spectra = np.tile(spectrum, 2)  # so that each Doppler is a slice of it
+
+    def _baseband(self, samples: Bytes, first_point: int, points: int) -> Spectrum:
+        """Upright, at zero frequency, and averaged down to these points."""
+        spec = self._spec
+        edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * self._samples_per_point + 0.5, 0)
+        whole = edges.astype(np.intp)
+        values = samples[whole[0] * spec.values_per_sample : (whole[-1] + 1) * spec.values_per_sample].astype(
+            np.float32
+        )
+        mixed = _tone(-(spec.sampled_if_hz + spec.sense * self._centre_hz) / spec.rate_hz, whole[-1] + 1 - whole[0])
+        mixed *= values.view(np.complex64) if spec.format.is_complex else values
+        overshoot = (whole + 1 - edges).astype(np.float32)
+        averaged = np.diff(np.cumsum(mixed).take(whole - whole[0]) - overshoot * mixed.take(whole - whole[0]))
+        return averaged.conj() if spec.inverted else averaged
+
+    def _batch_spectra(self, samples: Bytes, batch: int) -> NDArray[np.float32]:
         """[block, real or imaginary, frequency]. Padding with zeros gives a bin for each Doppler step."""
-        forward = transform((_BATCH_BLOCKS, _STEPS_PER_LINE * POINTS), "FFTW_FORWARD")
-        forward.input_array[:, : 2 * POINTS], forward.input_array[:, 2 * POINTS :] = (
-            baseband.reshape(_BATCH_BLOCKS, -1),
-            0,
-        )
+        block = _BLOCK_PERIODS * self._points
+        points = self._baseband(samples, batch * _BATCH_BLOCKS * block, _BATCH_BLOCKS * block)
+        forward = _transform((_BATCH_BLOCKS, _STEPS_PER_LINE * self._points), "FFTW_FORWARD")
+        forward.input_array[:, :block] = points.reshape(_BATCH_BLOCKS, block)
+        forward.input_array[:, block:] = 0
         forward.execute()
         return np.stack([forward.output_array.real, forward.output_array.imag], axis=1)
 
-    def power(self, prn: int, low_hz: float, high_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
-        """The Dopplers searched, and the power at [Doppler, code phase]."""
-        steps = (round((edge_hz - self._centre_hz) / DOPPLER_STEP_HZ) for edge_hz in (low_hz, high_hz))
+    def _steps(self, window: DopplerWindow) -> range:
+        steps = (round((edge_hz - self._centre_hz) / self._step_hz) for edge_hz in window)
         first, last = (min(max(step, -_REACH_STEPS), _REACH_STEPS) for step in steps)
-        power = correlation_power(self._spectra, _matched_filter(prn), first + _REACH_STEPS, last - first + 1)
-        return self._centre_hz + DOPPLER_STEP_HZ * np.arange(first, last + 1), power.T
+        return range(first, last + 1)
 
-    def candidates(self, prn: int, low_hz: float, high_hz: float) -> list[Candidate]:
-        """The highest separate peaks, best first. No threshold is applied: confirmation decides."""
-        dopplers_hz, power = self.power(prn, low_hz, high_hz)
+    def power(self, link: Link, window: DopplerWindow) -> tuple[Floats, NDArray[np.float32]]:
+        """Of a short code: the Dopplers searched, and the power at [code phase, Doppler]."""
+        steps = self._steps(window)
+        power = correlation_power(self._spectra, _matched_filter(link), steps.start + _REACH_STEPS, len(steps))
+        return self._centre_hz + self._step_hz * np.array(steps), power
+
+    def _strongest(self, link: Link, window: DopplerWindow) -> Replica:
+        """Of a long code, whose powers would fill 100 MB. The replica is sampled in the middle of each point."""
+        chips = ((np.arange(self._points) + 0.5) * (link.signal.code_chips / self._points)).astype(int)
+        matched = np.fft.fft(link.primary_code[chips], _BLOCK_PERIODS * self._points).conj().astype(np.complex64)
+        inverse = _transform(matched.shape, "FFTW_BACKWARD")
+        peaks = []
+        for step in self._steps(window):
+            np.multiply(self._spectra[step % len(matched) :][: len(matched)], matched, out=inverse.input_array)
+            inverse.execute()
+            amplitude = abs(inverse.output_array[: self._points])
+            peaks.append((float(amplitude.max()), step, int(amplitude.argmax())))
+        _, step, point = max(peaks)
+        return Replica(link, self._centre_hz + step * self._step_hz, (point - 0.5) * self._samples_per_point)
+
+    def candidates(self, link: Link, window: DopplerWindow) -> list[Replica]:
+        """The highest separate peaks, best first. No threshold is applied: verification decides."""
+        if not is_short(link.signal):
+            return [self._strongest(link, window)]
+        dopplers_hz, power = self.power(link, window)
         found = []
         for _ in range(CANDIDATES):
-            point, step = divmod(int(power.T.argmax()), len(power))
-            found.append(Candidate(prn, float(dopplers_hz[step]), point * self._samples_per_point))
-            power[:, np.arange(point - 2, point + 3) % POINTS] = 0
+            point, step = divmod(int(power.argmax()), len(dopplers_hz))
+            found.append(Replica(link, float(dopplers_hz[step]), point * self._samples_per_point))
+            power[np.arange(point - _PEAK_POINTS, point + _PEAK_POINTS + 1) % self._points] = 0
         return found
-
-
-def batches_that_fit(seconds: float) -> int:
-    return math.floor(seconds / (_BATCH_BLOCKS * BLOCK_S))

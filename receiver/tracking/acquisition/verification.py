@@ -1,4 +1,4 @@
-"""The second stage of acquisition: the engine dwells on a candidate, to confirm it and to measure it finely."""
+"""The second stage of acquisition: the engine dwells on a candidate, to verify it and to measure it finely."""
 
 import math
 from collections.abc import Sequence
@@ -10,20 +10,26 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss.signals import L1_CA, Signal
-from receiver.tracking.acquisition.fft_search import CANDIDATES, Candidate
-from receiver.tracking.nco import code_step, new_engine, starting_counts
+from receiver.gnss.satellite import name_satellite
+from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.tracking.acquisition.fft_search import CANDIDATES
+from receiver.tracking.nco import Replica, block_periods, code_step, engine_period_s, new_engine, tap_counts
 
-DWELL_S = 0.2
+DWELL_S = 0.2  # gives the Doppler to about 1 Hz
 FALSE_ALARM_RATE = 1e-6  # at most, for each satellite searched for in noise
 
-_SUM_PERIODS = 4
-_SUM_S = _SUM_PERIODS * L1_CA.period_s
-_OFFSETS_HZ = np.arange(-250, 251, 25.0)
-_TAPS_CHIPS = np.arange(7, -9, -1) / 8
-_NOISE_TAPS_CHIPS = (400, 250, -100, -300)
-_GLANCE_S, _GLANCE_TAPS_CHIPS, _GLANCE_RATE, _FEWEST_GLANCED = 0.066, (0.25, 0, -0.25), 2e-4, 24
-_BALANCE_TAPS = 2  # either side, for early minus late
+_SUM_PERIODS = 4  # summed coherently: a bit edge spoils one such sum in five at most
+_OFFSETS_HZ = np.arange(-250, 251, 25.0)  # a search's Doppler step either way, a tenth of a sum's bandwidth apart
+_TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the whole peak, wherever in a search's half chip it lies
+_NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
+_NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
+_BALANCE_TAPS = 2  # either side, for early minus late: the DLL's own spacing
+_FINE_BINS = 1024  # of the squared sums' spectrum, which puts them 0.12 Hz apart
+_SCREENING_S = 0.066  # the 16 ms searched, and then 12 fresh sums of 4 ms
+_SCREENING_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
+_SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
+_FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
+_SEGMENT_SUMS = 4  # of a pilot code, to tell its segment: about the shortest recording that is searched
 
 
 @dataclass(frozen=True)
@@ -34,15 +40,28 @@ class Detection:
     doppler_hz: float
     code_start_sample: float
     cn0_dbhz: float
-    cl_segment: int | None = None  # L2C only: which of CL's 75 parts begins there
+    cl_segment: int | None = None  # which of the pilot code's parts begins there: L2C's CL has 75
+    signal: str = L1_CA.name
+    satellite: str | None = None  # such as G05
+
+    def __post_init__(self) -> None:
+        name_satellite(self)
+
+    @property
+    def replica(self) -> Replica:
+        return Replica(SIGNALS[self.signal].link(self.prn), self.doppler_hz, self.code_start_sample, self.cl_segment)
 
 
 @cache
 def power_threshold(sums: int, probability: float) -> float:
-    """What the added power of this many complex sums of unit noise exceeds with a given probability."""
+    """What the added power of this many complex sums of unit noise exceeds with a given probability.
+
+    That is the gamma distribution's inverse tail, found by bisection because SciPy is slow to import.
+    """
     orders = np.arange(sums)
     log_factorials = np.r_[0, np.cumsum(np.log(orders[1:]))]
-    low, high = float(sums), 10.0 * sums - 2 * math.log(probability)
+    low = float(sums)
+    high = 10.0 * sums - 2 * math.log(probability)
     while high - low > 1e-6 * high:
         middle = (low + high) / 2
         tail = np.exp(orders * math.log(middle) - middle - log_factorials).sum()
@@ -50,92 +69,107 @@ def power_threshold(sums: int, probability: float) -> float:
     return high
 
 
-def _dwell(samples: Bytes, spec: SampleSpec, candidate: Candidate, signal: Signal = L1_CA) -> tuple[Complexes, float]:
-    """1 ms sums as [period, tap], and the noise power of one."""
-    taps = [round(chips * CHIP) for chips in (*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS)]
-    engine = new_engine(spec, 1, len(taps), round(DWELL_S / L1_CA.period_s) + 2)
-    code, place = signal.primary_code(candidate.prn), (candidate.doppler_hz, candidate.code_start_sample)
-    engine.start(0, code, taps, *starting_counts(spec, *place, signal, len(code) * CHIP))
+def _dwell(samples: Bytes, spec: SampleSpec, replica: Replica) -> tuple[Complexes, float]:
+    """The sums as [period, tap], and the noise power of one."""
+    taps = tap_counts([*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS])
+    engine = new_engine(spec, 1, len(taps), round(DWELL_S / engine_period_s(replica.link.signal)) + 2)
+    engine.start(0, replica.code, taps, *replica.counts(spec))
     engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
-    sums = engine.sums(0, 1)
-    sums = sums.conj() if spec.inverted else sums
+    sums = engine.sums(0, 1).conj() if spec.inverted else engine.sums(0, 1)
     return sums[:, : len(_TAPS_CHIPS)], float(np.mean(abs(sums[:, len(_TAPS_CHIPS) :]) ** 2))
 
 
-def _longer_sums(sums: Complexes, offsets_hz: Floats) -> Complexes:
-    """[longer sum, offset, tap]"""
+def _coherent_sums(sums: Complexes, period_s: float, offsets_hz: Floats) -> Complexes:
+    """[sum, offset, tap], from [period, tap]."""
     count = len(sums) // _SUM_PERIODS
-    turn = np.exp(-2j * np.pi * L1_CA.period_s * np.outer(offsets_hz, np.arange(_SUM_PERIODS)))
-    return turn @ sums[: count * _SUM_PERIODS].reshape(count, _SUM_PERIODS, -1)
+    rotations = np.exp(-2j * np.pi * period_s * np.outer(offsets_hz, np.arange(_SUM_PERIODS)))
+    return rotations @ sums[: count * _SUM_PERIODS].reshape(count, _SUM_PERIODS, -1)
 
 
 def _power(sums: Complexes) -> Floats:
     return np.sum(sums.real**2 + sums.imag**2, axis=0)
 
 
-def _fine_offset_hz(prompt: Complexes, coarse_hz: float) -> float:
+def _fine_offset_hz(prompt: Complexes, period_s: float, coarse_hz: float) -> float:
     """Squaring removes the data bits and leaves a tone at twice the offset."""
-    sums = _longer_sums(prompt[:, None], np.array([coarse_hz]))[:, 0, 0]
-    sums = sums * np.exp(-2j * np.pi * coarse_hz * _SUM_S * np.arange(len(sums)))
-    return coarse_hz + np.fft.fftfreq(1024, 2 * _SUM_S)[abs(np.fft.fft(sums**2, 1024)).argmax()]
+    sum_s = _SUM_PERIODS * period_s
+    sums = _coherent_sums(prompt[:, None], period_s, np.array([coarse_hz]))[:, 0, 0]
+    sums = sums * np.exp(-2j * np.pi * coarse_hz * sum_s * np.arange(len(sums)))
+    return coarse_hz + np.fft.fftfreq(_FINE_BINS, 2 * sum_s)[abs(np.fft.fft(sums**2, _FINE_BINS)).argmax()]
 
 
-def _lateness_chips(amplitudes: Floats, peak: int) -> float:
+def _code_delay_chips(amplitudes: Floats, peak: int) -> float:
     """Where early and late balance, next to the strongest tap."""
     balance = amplitudes[: -2 * _BALANCE_TAPS] - amplitudes[2 * _BALANCE_TAPS :]
     crossings = np.flatnonzero((balance[:-1] <= 0) & (balance[1:] > 0))
     if not len(crossings):
         return float(_TAPS_CHIPS[peak])
     before = crossings[abs(crossings + _BALANCE_TAPS + 0.5 - peak).argmin()]
-    place = before + _BALANCE_TAPS + balance[before] / (balance[before] - balance[before + 1])
-    return float(np.interp(place, np.arange(len(_TAPS_CHIPS)), _TAPS_CHIPS))
+    tap = before + _BALANCE_TAPS + balance[before] / (balance[before] - balance[before + 1])
+    return float(np.interp(tap, np.arange(len(_TAPS_CHIPS)), _TAPS_CHIPS))
 
 
-def confirm(
-    samples: Bytes, spec: SampleSpec, candidate: Candidate, searched_s: float, signal: Signal = L1_CA
-) -> Detection | None:
+def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: float) -> Detection | None:
     """The test leaves out the first `searched_s`, which chose the candidate, so that its false-alarm rate is known."""
-    sums, noise = _dwell(samples, spec, candidate, signal)
-    fresh = _longer_sums(sums[math.ceil(searched_s / L1_CA.period_s) :], _OFFSETS_HZ)
+    signal = candidate.link.signal
+    period_s = engine_period_s(signal)
+    sums, noise = _dwell(samples, spec, candidate)
+    fresh = _coherent_sums(sums[math.ceil(searched_s / period_s) :], period_s, _OFFSETS_HZ)
     tested = _power(fresh)
-    noise_margin = 1 + 4 / math.sqrt(len(sums) * len(_NOISE_TAPS_CHIPS))  # the noise is itself an estimate
+    noise_margin = 1 + _NOISE_SIGMAS / math.sqrt(len(sums) * len(_NOISE_TAPS_CHIPS))
     threshold = power_threshold(len(fresh), FALSE_ALARM_RATE / (CANDIDATES * tested.size)) * noise_margin
     if not tested.max() > threshold * _SUM_PERIODS * noise > 0:
         return None
 
-    coarse, peak = divmod(int(_power(_longer_sums(sums, _OFFSETS_HZ)).argmax()), len(_TAPS_CHIPS))
-    offset_hz = _fine_offset_hz(sums[:, peak], _OFFSETS_HZ[coarse])
-    final = _longer_sums(sums, np.array([offset_hz]))[:, 0]
+    coarse, peak = divmod(int(_power(_coherent_sums(sums, period_s, _OFFSETS_HZ)).argmax()), len(_TAPS_CHIPS))
+    offset_hz = _fine_offset_hz(sums[:, peak], period_s, _OFFSETS_HZ[coarse])
+    final = _coherent_sums(sums, period_s, np.array([offset_hz]))[:, 0]
     snr = np.maximum(_power(final) / (len(final) * _SUM_PERIODS * noise) - 1, 1e-3)
-    late_s = _lateness_chips(np.sqrt(snr), peak) / L1_CA.chip_rate_hz
-    period = len(signal.primary_code(candidate.prn)) * CHIP / code_step(spec, candidate.doppler_hz, signal)
-    start = (candidate.code_start_sample + late_s * spec.rate_hz) % period
+    delay_s = _code_delay_chips(np.sqrt(snr), peak) / signal.chip_rate_hz
+    code_samples = len(candidate.code) * CHIP / code_step(spec, signal, candidate.doppler_hz)
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
-    cn0_dbhz = round(10 * math.log10(snr.max() / _SUM_S), 1)
-    return Detection(candidate.prn, round(float(candidate.doppler_hz + offset_hz), 1), round(start, 2), cn0_dbhz)
+    start = round((candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
+    doppler_hz = round(float(candidate.doppler_hz + offset_hz), 1)
+    cn0_dbhz = round(10 * math.log10(snr.max() / (_SUM_PERIODS * period_s)), 1)
+    return Detection(candidate.link.satellite.number, doppler_hz, start, cn0_dbhz, candidate.pilot_segment, signal.name)
 
 
-def promising(samples: Bytes, spec: SampleSpec, candidates: Sequence[Candidate], searched_s: float) -> list[Candidate]:
-    """Those of many that deserve a dwell, after a glance at all at once. A signal of 31 dB-Hz nearly always passes."""
-    count, first = round(_GLANCE_S * spec.rate_hz) * spec.values_per_sample, math.ceil(searched_s / L1_CA.period_s)
-    if len(candidates) < _FEWEST_GLANCED or len(samples) < count:
-        return list(candidates)
-    periods, taps = round(_GLANCE_S / L1_CA.period_s) - 2, [round(chips * CHIP) for chips in _GLANCE_TAPS_CHIPS]
-    engine = new_engine(spec, len(candidates), len(taps), periods + 4)
+def screen(samples: Bytes, spec: SampleSpec, candidates: Sequence[Replica], searched_s: float) -> Sequence[Replica]:
+    """Those of many that deserve a dwell, by a short one on all at once. After a long search too little is fresh."""
+    count = round(_SCREENING_S * spec.rate_hz) * spec.values_per_sample
+    if len(candidates) < _FEWEST_SCREENED or len(samples) < count or searched_s > _SCREENING_S / 2:
+        return candidates
+    period_s = engine_period_s(candidates[0].link.signal)
+    periods = slice(math.ceil(searched_s / period_s), round(_SCREENING_S / period_s) - 2)  # two are partial
+    engine = new_engine(spec, len(candidates), len(_SCREENING_TAPS_CHIPS), periods.stop + 4)
     for index, each in enumerate(candidates):
-        engine.start(
-            index, L1_CA.primary_code(each.prn), taps, *starting_counts(spec, each.doppler_hz, each.code_start_sample)
-        )
+        engine.start(index, each.code, tap_counts(_SCREENING_TAPS_CHIPS), *each.counts(spec))
     engine.run(samples[:count])
-    sums = np.hstack([engine.sums(index, 1)[first:periods] for index in range(len(candidates))])
-    longer, noise = _longer_sums(sums, _OFFSETS_HZ[::2]), np.median(_power(sums)) / len(sums)
-    best = _power(longer).max(axis=0).reshape(len(candidates), -1).max(axis=1)
-    least = power_threshold(len(longer), _GLANCE_RATE) * _SUM_PERIODS * noise
-    return [each for each, power in zip(candidates, best, strict=True) if power > least]
+    sums = np.hstack([engine.sums(index, 1)[periods] for index in range(len(candidates))])
+    coherent = _coherent_sums(sums, period_s, _OFFSETS_HZ[::2])
+    noise = np.median(_power(sums)) / len(sums)
+    peaks = _power(coherent).max(axis=0).reshape(len(candidates), -1).max(axis=1)
+    threshold = power_threshold(len(coherent), _SCREENING_FALSE_ALARM) * _SUM_PERIODS * noise
+    return [each for each, power in zip(candidates, peaks, strict=True) if power > threshold]
 
 
-def dwell_energy(samples: Bytes, spec: SampleSpec, candidate: Candidate) -> float:
+def pilot_segment(samples: Bytes, spec: SampleSpec, replica: Replica) -> int:
+    """Which primary period of the pilot code begins where the replica's does. Each gets a channel."""
+    signal = replica.link.signal
+    segments = replica.link.tracked_code.reshape(-1, signal.code_chips)
+    first = int(replica.code_start_sample) + 1
+    counts = replica._replace(code_start_sample=replica.code_start_sample - first).counts(spec)
+    engine = new_engine(spec, len(segments), 1, _SEGMENT_SUMS + 1)
+    for index in range(len(segments)):
+        engine.start(index, segments.take(index + np.arange(_SEGMENT_SUMS), 0, mode="wrap").ravel(), [0], *counts)
+        engine.set_integration(index, block_periods(signal))
+    count = round((_SEGMENT_SUMS + 0.1) * signal.period_s * spec.rate_hz)
+    engine.run(samples[first * spec.values_per_sample :][: count * spec.values_per_sample])
+    return int(np.argmax([np.sum(abs(engine.sums(index)) ** 2) for index in range(len(segments))]))
+
+
+def dwell_energy(samples: Bytes, spec: SampleSpec, replica: Replica) -> float:
     """The signal's energy over the noise density, at the best tap."""
-    sums, noise = _dwell(samples, spec, candidate)
-    longer = _longer_sums(sums, np.zeros(1))
-    return max(float(_power(longer).max()) / (_SUM_PERIODS * noise) - len(longer), 0)
+    sums, noise = _dwell(samples, spec, replica)
+    coherent = _coherent_sums(sums, engine_period_s(replica.link.signal), np.zeros(1))
+    return max(float(_power(coherent).max()) / (_SUM_PERIODS * noise) - len(coherent), 0)

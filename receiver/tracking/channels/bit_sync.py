@@ -1,50 +1,43 @@
-"""A channel's first second: 1 ms sums, before the edges of the data bits are known."""
+"""Bit sync: a channel sums single periods until the edges of its data symbols are found, and whole symbols after."""
 
 import cmath
 import math
-from dataclasses import dataclass
+from collections import deque
 from itertools import accumulate
 
 import numpy as np
 
-from correlator_ext import CYCLE
-from receiver.arrays import Complexes, Records
-from receiver.gnss.signals import L1_CA
+from correlator_ext import CYCLE, Engine
+from receiver.arrays import Complexes
+from receiver.gnss.lnav import SUBFRAME_BITS
+from receiver.gnss.signals import Signal
 from receiver.tracking.channels.loops import PROMPT
+from receiver.tracking.nco import PERIOD_CHIPS, engine_period_s
 
-# The best edge must be this much likelier (natural logarithm) than the next, and win by two bit changes or more.
-_EDGE_EVIDENCE = 16.0
-_EDGE_CHANGES = 1.5
-KEPT_PERIODS = 2048
+KEPT_PERIODS = 2048  # of a pull-in: two seconds, which nearly always hold some bit changes
+_EDGE_EVIDENCE = 16.0  # the best edge must be this much likelier than the next, as a natural logarithm
+_EDGE_CHANGES = 1.5  # and win by two bit changes or more
 
 
 def without_bit_change(sums: Complexes) -> Complexes:
-    """A step's 1 ms sums as [period, tap], turned over after the likeliest bit change, with I positive."""
-    *_, total = running = list(accumulate(sums[:, PROMPT].tolist()))
-    totals = [2 * each - total for each in running]
-    change = totals.index(best := max(totals, key=abs))
-    plain = sums * math.copysign(1, best.real)
-    plain[change + 1 :] *= -1
-    return plain
+    """A step's sums as [period, tap], turned over after the likeliest bit change, with I positive."""
+    running = list(accumulate(sums[:, PROMPT].tolist()))
+    totals = [2 * each - running[-1] for each in running]
+    best = max(totals, key=abs)
+    wiped = sums * math.copysign(1, best.real)
+    wiped[totals.index(best) + 1 :] *= -1
+    return wiped
 
 
-@dataclass(frozen=True)
-class BitSync:
-    bits: list[bool]  # every whole bit so far
-    end_period: int  # where the last of them ended
-    partial_sum: float  # I of the bit in progress
+def find_bit_edge(phasors: Complexes, symbol_periods: int) -> int | None:
+    """How many periods come before the first edge, or None while that is unclear.
 
-
-def find_bit_edge(phasors: Complexes) -> int | None:
-    """How many 1 ms sums come before the first edge, or None while that is in doubt.
-
-    Each of the 20 choices is scored by the amplitude of its bits, so a run of equal bits favours none.
+    This is the maximum-likelihood test: each choice is scored by the amplitude of its bits, so equal bits favour none.
     """
     running = np.r_[0, np.cumsum(phasors)]
-    cuts = np.arange(L1_CA.symbol_periods)[:, None] + np.arange(
-        -L1_CA.symbol_periods, len(running) + L1_CA.symbol_periods, L1_CA.symbol_periods
-    )
-    scores = abs(np.diff(running[cuts.clip(0, len(phasors))])).sum(axis=1)
+    starts = np.arange(-symbol_periods, len(running) + symbol_periods, symbol_periods)
+    edges = np.arange(symbol_periods)[:, None] + starts
+    scores = abs(np.diff(running[edges.clip(0, len(phasors))])).sum(axis=1)
     second, best = np.sort(scores)[-2:]
     amplitude = best / len(phasors)
     variance = (np.mean(abs(phasors) ** 2) - amplitude**2) / 2
@@ -53,44 +46,74 @@ def find_bit_edge(phasors: Complexes) -> int | None:
     return int(scores.argmax()) if convincing else None
 
 
-class PullIn:
-    def __init__(self) -> None:
-        self.steps = 0
+class SymbolSync:
+    """Reads one channel of the engine. A pilot has no symbols, and is synchronised from its start."""
+
+    def __init__(self, engine: Engine, index: int, signal: Signal) -> None:
+        self._engine = engine
+        self._index = index
+        self._period_s = engine_period_s(signal)
+        self.symbol_periods = signal.symbol_periods * signal.code_chips // PERIOD_CHIPS
+        self.is_found = signal.pilot_code is not None
+        self.pull_in_steps = 0
         self.dumps_read = 1  # the first is only part of a period
+        self.end_period = 0  # of the latest bit
+        self.bits = deque[bool](maxlen=SUBFRAME_BITS)
         self._prompts = np.zeros(0, complex)
         self._last_half = 0j
+        self._partial_sum = 0.0  # I of the bit in progress when the edges were found
 
-    def add(self, sums: Complexes) -> tuple[Complexes, float]:
-        """From a step's 1 ms sums: their total without data bits, and the sampled frequency's error, within 50 Hz."""
-        self.steps += 1
+    def pull_in(self) -> tuple[Complexes, float]:
+        """Of the latest step: its sums without data bits, and the sampled frequency's error, within 50 Hz."""
+        sums = self._engine.sums(self._index, self.dumps_read)
+        self.pull_in_steps += 1
         self.dumps_read += len(sums)
         self._prompts = np.concatenate([self._prompts[-KEPT_PERIODS:], sums[:, PROMPT]])
-        plain = without_bit_change(sums)
-        prompts, middle = plain[:, PROMPT].tolist(), (len(sums) + 1) // 2
-        first, second = sum(prompts[:middle], 0j), sum(prompts[middle:], 0j)
-        turn = cmath.phase((first * self._last_half.conjugate()) ** 2 + (second * first.conjugate()) ** 2) / 2
+        wiped = without_bit_change(sums)
+        prompts = wiped[:, PROMPT].tolist()
+        middle = (len(sums) + 1) // 2
+        first = sum(prompts[:middle], 0j)
+        second = sum(prompts[middle:], 0j)
+        turn_rad = cmath.phase((first * self._last_half.conjugate()) ** 2 + (second * first.conjugate()) ** 2) / 2
         self._last_half = second
         # Adding zero clears a negative zero, whose phase would be half a turn.
-        return plain.sum(axis=0) + 0.0, turn / (math.pi * len(sums) * L1_CA.period_s)
+        return wiped.sum(axis=0) + 0.0, turn_rad / (math.pi * len(sums) * self._period_s)
 
-    def synchronise(self, counters: Records) -> BitSync | None:
-        """Given the engine's counters at the latest dumps, the bits since the start if their edges are now clear."""
+    def find_edges(self) -> list[bool]:
+        """If they are now clear, the engine is set to sum whole bits, and those since the start are returned."""
+        counters = self._engine.dump_counters(self._index, max(1, self.dumps_read - KEPT_PERIODS))
         phasors = self._prompts[-len(counters) :]
         at = counters["at"][-len(phasors) :]
         # Undo the loops' steering, so that the bits from before phase lock can be read too.
-        cycles = (at["carrier_cycles"] - at["carrier_cycles"][-1]) + (
-            at["carrier_phase"] - at["carrier_phase"][-1]
-        ) / CYCLE
-        samples, settled = at["sample"] - at["sample"][-1], len(at) * 2 // 3
+        samples, whole, phase = (at[name] - at[name][-1] for name in ("sample", "carrier_cycles", "carrier_phase"))
+        cycles = whole + phase / CYCLE
+        settled = len(at) * 2 // 3
         phasors = phasors * np.exp(2j * np.pi * (cycles - samples * cycles[settled] / samples[settled]))
-        edge = find_bit_edge(phasors)
+        edge = find_bit_edge(phasors, self.symbol_periods)
         if edge is None:
-            return None
-        count, spare = divmod(len(phasors) - edge, L1_CA.symbol_periods)
-        whole = phasors[edge : len(phasors) - spare].reshape(count, L1_CA.symbol_periods).sum(axis=1)
-        bits, reference = [], 1 + 0j
-        for total in whole[::-1]:
+            return []
+        count, spare = divmod(len(phasors) - edge, self.symbol_periods)
+        bits = []
+        reference = 1 + 0j
+        for total in phasors[edge : len(phasors) - spare].reshape(count, self.symbol_periods).sum(axis=1)[::-1]:
             bits.append(bool((total * reference.conjugate()).real > 0))
             reference = total if bits[-1] else -total
-        partial = float(phasors[len(phasors) - spare :].real.sum())
-        return BitSync(bits[::-1], int(at["period"][-1]) - spare, partial)
+        self.is_found = True
+        self._partial_sum = float(phasors[len(phasors) - spare :].real.sum())
+        self.end_period = int(at["period"][-1]) - spare
+        self._engine.load_epoch(self._index, int(self._engine.counters(self._index)["period"]) - self.end_period)
+        self._engine.set_integration(self._index, self.symbol_periods)
+        self.bits.extend(reversed(bits))
+        return bits[::-1]
+
+    def read_bits(self) -> list[bool]:
+        """Those since the last call."""
+        in_phase = self._engine.sums(self._index, self.dumps_read)[:, PROMPT].real.tolist()
+        if in_phase:
+            in_phase[0] += self._partial_sum
+            self._partial_sum = 0.0
+        bits = [each > 0 for each in in_phase]
+        self.dumps_read += len(bits)
+        self.end_period += len(bits) * self.symbol_periods
+        self.bits.extend(bits)
+        return bits

@@ -1,36 +1,49 @@
-"""The carrier and code loops, for all channels at once."""
+"""The PLL, FLL and DLL, for all channels at once (Helm 2008, 2.8; his bandwidths and damping are in 4.3)."""
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import L1_CA, Signal
-from receiver.tracking.nco import carrier_step, code_step
+from receiver.gnss.signals import Signal
+from receiver.tracking.nco import carrier_step, code_step, tap_counts
 
-PLL_BANDWIDTH_HZ = 25.0
-DLL_BANDWIDTH_HZ = 2.0
-FLL_BANDWIDTH_HZ = 7.0
+PLL_BANDWIDTH_HZ = 25.0  # Helm's
+DLL_BANDWIDTH_HZ = 2.0  # Helm's
+FLL_BANDWIDTH_HZ = 7.0  # takes 40 Hz of error to within the PLL's reach in its 0.12 s
+_HIGHEST_GAIN = 0.7  # with one step of delay, a loop turns unstable soon beyond it
 
-# A direct channel's taps. The DLL uses the pair a quarter chip either side of prompt, which low reflections
-# disturb less than the GP2021's half-chip arm; that one is added only while it is being recorded.
-LATE, PROMPT, EARLY, RECORDED_EARLY = range(4)
-TAPS_CHIPS = (0.25, 0.0, -0.25, -0.5)
+LATE, PROMPT, EARLY = range(3)  # a direct channel's taps
 
-Gains = tuple[float, float]
+
+class Gains(NamedTuple):
+    proportional: float
+    integral: float
+
+
+def loop_taps(signal: Signal) -> list[int]:
+    spacing_chips = signal.modulation.dll_spacing_chips
+    return tap_counts([spacing_chips / 2, 0, -spacing_chips / 2])
+
+
+def dll_discriminator(early: Floats, late: Floats) -> Floats:
+    """The normalised early-minus-late envelope: the code's error in chips, times the modulation's `dll_slope`."""
+    return (early - late) / (early + late + 1e-9)
 
 
 def noise_bandwidth_hz(gains: Gains, step_s: float) -> float:
     """Of the loop as it runs: the error is a mean over one step, and steers the frequency of the next."""
     z = np.exp(1j * np.pi * (np.arange(1024) + 0.5) / 1024)
-    steer = (gains[0] + gains[1] * z / (z - 1)) / (z * (z - 1))
+    steer = (gains.proportional + gains.integral * z / (z - 1)) / (z * (z - 1))
     return float(np.mean(abs(steer / (1 + steer * (1 + z) / 2)) ** 2)) / (2 * step_s)
 
 
 def _design(shape: Callable[[float], Gains], bandwidth_hz: float, step_s: float) -> Gains:
-    low, high = 0.0, 0.7
+    low = 0.0
+    high = _HIGHEST_GAIN
     if noise_bandwidth_hz(shape(high), step_s) < bandwidth_hz:
         raise ValueError(f"no stable loop has {bandwidth_hz} Hz when stepped every {step_s} s")
     for _ in range(16):
@@ -41,7 +54,7 @@ def _design(shape: Callable[[float], Gains], bandwidth_hz: float, step_s: float)
 
 @cache
 def first_order_gain(bandwidth_hz: float, step_s: float) -> float:
-    return _design(lambda gain: (gain, 0.0), bandwidth_hz, step_s)[0]
+    return _design(lambda gain: Gains(gain, 0.0), bandwidth_hz, step_s).proportional
 
 
 @cache
@@ -50,55 +63,53 @@ def second_order_gains(bandwidth_hz: float, step_s: float) -> Gains:
 
     The usual formulas hold while bandwidth times step is small. Here it is 0.25, so the gain is solved for.
     """
-    return _design(lambda gain: (gain, gain**2 / 2), bandwidth_hz, step_s)
+    return _design(lambda gain: Gains(gain, gain**2 / 2), bandwidth_hz, step_s)
 
 
 class Loops:
     """A Costas PLL, an FLL for pull-in, and a first-order DLL that the carrier aids.
 
-    With the phase error p, the code's imbalance b = (E - L) / (E + L), and the integrated Doppler d:
+    With the phase error p, the DLL's discriminator b, and the integrated Doppler d:
 
         d += integral * p        carrier = d + proportional * p        code = carrier + code_gain * b
 
     All of that is linear, and so are the oscillators' steps, so one matrix product does it for every channel.
     """
 
-    def __init__(self, channels: int, step_s: float, spec: SampleSpec, carrier: Signal = L1_CA) -> None:
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec, signal: Signal) -> None:
         self._state = np.zeros((4, channels))
-        self.doppler_hz, self._phase_rad, self._imbalance, constant = self._state
+        self.doppler_hz, self._phase_error_rad, self._code_error, constant = self._state
         constant[:] = 1
-        self._phase_locking = np.zeros(channels)
-        self._frequency_gain = spec.sense * first_order_gain(FLL_BANDWIDTH_HZ, step_s)
+        self._pll_closed = np.zeros(channels)
+        self._fll_gain = spec.sense * first_order_gain(FLL_BANDWIDTH_HZ, step_s)
 
-        proportional, integral = (
-            np.array(second_order_gains(PLL_BANDWIDTH_HZ, step_s)) * spec.sense / (2 * np.pi * step_s)
-        )
-        chips_per_imbalance = 1 - TAPS_CHIPS[LATE]
-        code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * chips_per_imbalance * carrier.cycles_per_chip
+        pll = second_order_gains(PLL_BANDWIDTH_HZ, step_s)
+        proportional, integral = np.array(pll) * spec.sense / (2 * np.pi * step_s)
+        code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * (1 / signal.modulation.dll_slope)
         doppler_hz = np.array([1, integral, 0, 0])
         carrier_hz = doppler_hz + np.array([0, proportional, 0, 0])
-        code_hz = carrier_hz + np.array([0, 0, code_gain, 0])
+        code_hz = carrier_hz + np.array([0, 0, code_gain * signal.cycles_per_chip, 0])
         self._filter = np.array([doppler_hz, carrier_hz, code_hz])
-        nominal, raised = (np.array([carrier_step(spec, hz), code_step(spec, hz, carrier)]) for hz in (0, 1e6))
+        nominal, raised = (np.array([carrier_step(spec, hz), code_step(spec, signal, hz)]) for hz in (0, 1e6))
         self._filter[1:, :3] *= (raised - nominal)[:, None] / 1e6
         self._filter[1:, 3] = nominal
 
     def start(self, index: int, doppler_hz: float) -> None:
         self.doppler_hz[index] = doppler_hz
-        self._phase_locking[index] = 0
+        self._pll_closed[index] = 0
 
     def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
-        self.doppler_hz[index] += self._frequency_gain * sampled_error_hz
+        self.doppler_hz[index] += self._fll_gain * sampled_error_hz
 
-    def lock_phase(self, index: int) -> None:
-        self._phase_locking[index] = 1
+    def close_pll(self, index: int) -> None:
+        self._pll_closed[index] = 1
 
     def update(self, sums: Complexes) -> tuple[Floats, Floats]:
         """From a step's sums without their data bits, the carrier and code steps for the next. Zeros give no error."""
-        prompt, amplitudes = sums[:, PROMPT], np.abs(sums)
-        early, late = amplitudes[:, EARLY], amplitudes[:, LATE]
-        np.multiply(np.arctan2(prompt.imag, prompt.real), self._phase_locking, out=self._phase_rad)
-        np.divide(early - late, early + late + 1e-9, out=self._imbalance)
+        prompt = sums[:, PROMPT]
+        amplitudes = np.abs(sums)
+        np.multiply(np.arctan2(prompt.imag, prompt.real), self._pll_closed, out=self._phase_error_rad)
+        self._code_error[:] = dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE])
         result = self._filter.dot(self._state)
         self.doppler_hz[:] = result[0]
         return result[1], result[2]

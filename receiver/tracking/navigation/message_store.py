@@ -1,31 +1,23 @@
-"""What the satellites' messages and the user's files say: the week, the orbits, the ionosphere."""
+"""The GPS week and its rollover, the orbits and the ionosphere: from the satellites' messages and the user's files."""
 
 import logging
 from collections.abc import Sequence
 
-from receiver.gnss import lnav
+from receiver.gnss import gpstime, lnav
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.frames import Subframe
-from receiver.gnss.gpstime import (
-    ERA_WEEKS,
-    WEEK_S,
-    from_calendar,
-    latest_week,
-    nearest_week,
-    nearest_with_tow,
-    to_calendar,
-    week_from_leap_seconds,
-)
+from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, nearest_week, nearest_with_tow, to_calendar
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import Link
 from receiver.tracking.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)
 
-_YEAR_S = 53 * WEEK_S
+_YEAR_S = 53 * WEEK_S  # orbit files further than this from the broadcast week say nothing of its era
 
 
-class Broadcast:
+class MessageStore:
     """`near_gps_s` is a moment within minutes of now, once the week is known."""
 
     def __init__(self, settings: ReceiverSettings) -> None:
@@ -40,19 +32,22 @@ class Broadcast:
         self.near_gps_s: float | None = None
         self.week_source: str | None = None  # "orbits", "date", "leap seconds" or "guess"
 
-    def ephemeris(self, prn: int, gps_s: float) -> Ephemeris | None:
+    def ephemeris(self, link: Link, gps_s: float) -> Ephemeris | None:
+        return self._ephemeris(link.satellite.number, gps_s)
+
+    def _ephemeris(self, prn: int, gps_s: float) -> Ephemeris | None:
         """What the satellite itself says comes before a file."""
         return self.heard.ephemeris(prn, gps_s) or self._files.ephemeris(prn, gps_s)
 
     def _rough_orbit(self, prn: int, gps_s: float) -> Ephemeris | None:
-        return self.ephemeris(prn, gps_s) or self.heard.rough_orbit(prn, gps_s) or self._files.rough_orbit(prn, gps_s)
+        return self._ephemeris(prn, gps_s) or self.heard.rough_orbit(prn, gps_s) or self._files.rough_orbit(prn, gps_s)
 
     def healthy_orbits(self, gps_s: float) -> list[Ephemeris]:
-        """Good enough to say where the satellites are in the sky. They are chosen anew each minute, and with each
-        message."""
+        """Good enough to place the satellites in the sky. They are chosen anew each minute, and with each message."""
         if gps_s // 60 != self._rough_minute:
             orbits = filter(None, (self._rough_orbit(prn, gps_s) for prn in GPS_PRNS))
-            self._rough_minute, self._rough_orbits = gps_s // 60, [orbit for orbit in orbits if not orbit.health]
+            self._rough_minute = gps_s // 60
+            self._rough_orbits = [orbit for orbit in orbits if not orbit.health]
         return self._rough_orbits
 
     def note_time(self, tow_s: float) -> None:
@@ -64,15 +59,15 @@ class Broadcast:
             if first_s <= span[1] < first_s + WEEK_S:
                 self._set_time(first_s, "orbits")
 
-    def add(self, subframes: Sequence[tuple[int, Subframe]]) -> None:
-        """Those that have just ended, with their PRNs."""
+    def add(self, subframes: Sequence[tuple[Link, Subframe]]) -> None:
+        """Those that have just ended."""
         self._rough_minute = None
         numbers = [lnav.HEADER["subframe_id"].read(subframe.data) for _, subframe in subframes]
         self._read_week([subframe for (_, subframe), number in zip(subframes, numbers, strict=True) if number == 1])
-        for (prn, subframe), number in zip(subframes, numbers, strict=True):
+        for (link, subframe), number in zip(subframes, numbers, strict=True):
             if number <= 3:
-                self._subframes.setdefault(prn, {})[number] = subframe.data
-                self._decode_ephemeris(prn)
+                self._subframes.setdefault(link.satellite.number, {})[number] = subframe.data
+                self._decode_ephemeris(link.satellite.number)
             else:
                 self._read_page(subframe.data)
 
@@ -85,27 +80,28 @@ class Broadcast:
         self._decode_almanac(page_id)
 
     def _full_week(self, short_week: int) -> tuple[int, str]:
-        span, date = self._files.span_gps_s(), self._settings.date
-        if date:
-            return nearest_week(short_week, from_calendar(date)), "date"
-        if span and abs((week := nearest_week(short_week, sum(span) / 2)) * WEEK_S - sum(span) / 2) < _YEAR_S:
-            return week, "orbits"
-        return latest_week(short_week, self._settings.today), "guess"
+        """With what settled its era."""
+        if self._settings.date:
+            return nearest_week(short_week, gpstime.from_calendar(self._settings.date)), "date"
+        if span := self._files.span_gps_s():
+            week = nearest_week(short_week, sum(span) / 2)
+            if abs(week * WEEK_S - sum(span) / 2) < _YEAR_S:
+                return week, "orbits"
+        return gpstime.latest_week(short_week, self._settings.today), "guess"
 
     def _read_week(self, subframes: list[Subframe]) -> None:
         """It takes two satellites to overturn a week that the signal has told before."""
         if not subframes:
             return
-        tow_s, votes = subframes[-1].tow_s, [lnav.EPHEMERIS[1]["short_week"].read(each.data) for each in subframes]
+        tow_s = subframes[-1].tow_s
+        votes = [lnav.EPHEMERIS[1]["short_week"].read(each.data) for each in subframes]
         short_week = max(votes, key=votes.count)
-        known = (
-            self.near_gps_s is not None and nearest_with_tow(tow_s, self.near_gps_s) // WEEK_S % ERA_WEEKS == short_week
-        )
-        if known or (self._week_heard and votes.count(short_week) < 2):
-            self._week_heard = True
+        is_outvoted = self._week_heard and votes.count(short_week) < 2
+        self._week_heard = True
+        known_week = None if self.near_gps_s is None else nearest_with_tow(tow_s, self.near_gps_s) // WEEK_S
+        if is_outvoted or (known_week is not None and known_week % ERA_WEEKS == short_week):
             return
         week, source = self._full_week(short_week)
-        self._week_heard = True
         self._set_time(week * WEEK_S + tow_s, source)
         self._check_era()
         assert self.near_gps_s is not None
@@ -120,14 +116,15 @@ class Broadcast:
         if self.week_source != "guess" or self.near_gps_s is None or not self.heard.utc:
             return
         guessed = int(self.near_gps_s // WEEK_S)
-        week = week_from_leap_seconds(guessed, self.heard.utc.leap_seconds)
+        week = gpstime.week_from_leap_seconds(guessed, self.heard.utc.leap_seconds)
         self._set_time(self.near_gps_s + (week - guessed) * WEEK_S, "leap seconds")
         if week != guessed:
             log.warning("The broadcast leap seconds put this in week %d. Any record so far has week %d.", week, guessed)
 
     def _set_time(self, gps_s: float, source: str) -> None:
         """Orbits are dated by the week, so those heard before it was known, or right, are decoded again."""
-        self.near_gps_s, self.week_source = gps_s, source
+        self.near_gps_s = gps_s
+        self.week_source = source
         self.heard.ephemerides.clear()
         for prn in self._subframes:
             self._decode_ephemeris(prn)

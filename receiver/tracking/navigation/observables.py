@@ -1,17 +1,22 @@
-"""Times of transmission from the code, smoothed by the carrier."""
+"""Pseudoranges: times of transmission from the code, smoothed by the carrier with Hatch's filter (Hatch 1982)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from correlator_ext import CYCLE, PERIOD
-from receiver.gnss.signals import L1_CA
-from receiver.tracking.channels.channel import Channel
-from receiver.tracking.channels.tracker import REVIEW_S, Tracker
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
+from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, Ephemeris, satellite_state
+from receiver.gnss.position import Ranges
+from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
+from receiver.tracking.nco import engine_period_s
 
-# Longer, and the ionosphere's parting of code and carrier would cost more than the noise saved.
-SMOOTHING_S = 100.0
-_SETTLING_REVIEWS = 3
-_RAW_NOISE_M = 15.0
+SMOOTHING_S = 100.0  # longer, and the ionosphere's parting of code and carrier would cost more than the noise saved
+_SETTLING_CHECKS = 3  # in lock, which is several time constants of the DLL
+_RAW_NOISE_M = 15.0  # a twentieth of a chip: a weak signal's jitter, with a reflection's pull
 
 
 @dataclass
@@ -27,37 +32,58 @@ class Observation:
 
     @property
     def noise_m(self) -> float:
-        return _RAW_NOISE_M / math.sqrt(1 + self.count * REVIEW_S)
+        return _RAW_NOISE_M / math.sqrt(1 + self.count * CHECK_S)
 
 
-class Smoother:
-    """Hatch's filter. A drift that all channels share is kept out of it, for many tuners miss their frequency by
-    a fixed amount that the code does not see."""
+class Pseudorange(NamedTuple):
+    channel: Channel
+    observation: Observation
+    orbit: Ephemeris
+    sent_gps_ms: int  # the start of the observation's period
+
+
+def ranges_at(pseudoranges: Sequence[Pseudorange]) -> tuple[int, Ranges]:
+    """A round time of reception near the truth, in milliseconds, and the ranges as if that were exact."""
+    round_ms = sorted(each.sent_gps_ms for each in pseudoranges)[len(pseudoranges) // 2]
+    round_ms += round(1000 * TYPICAL_TRAVEL_S)
+    travel_s = np.array([(round_ms - each.sent_gps_ms) * 1e-3 - each.observation.smoothed_s for each in pseudoranges])
+    orbits = [each.orbit for each in pseudoranges]
+    rough_clock_s = np.array([orbit.rough_clock_s(round_ms / 1000) for orbit in orbits])
+    satellites_ecef_m, clock_s = satellite_state(orbits, round_ms / 1000 - travel_s - rough_clock_s)
+    noise_m = np.array([each.observation.noise_m for each in pseudoranges])
+    return round_ms, Ranges(round_ms / 1000, satellites_ecef_m, (travel_s + clock_s) * SPEED_OF_LIGHT_M_S, noise_m)
+
+
+class HatchFilter:
+    """A drift that all channels share is kept out, for many tuners miss their frequency, which the code cannot see."""
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker = tracker
+        self._period_s = engine_period_s(tracker.signal)
         self._shared_s = 0.0
         self.observations: dict[Channel, Observation] = {}
 
-    def _observe(self, channel: Channel) -> Observation:
+    def _observe(self, channel: Channel, elapsed_s: float) -> Observation:
         spec = self._tracker.spec
-        sample, period, _, code_phase, cycles, carrier_phase, *_ = self._tracker.engine.counters(channel.index).item()
-        elapsed_s, code_s = sample / spec.rate_hz, code_phase / PERIOD * L1_CA.period_s
-        doppler_s = spec.sense * (cycles + carrier_phase / CYCLE - spec.sampled_if_hz * elapsed_s) / L1_CA.carrier_hz
-        return Observation(period, code_s, (period * L1_CA.period_s - elapsed_s) + code_s - doppler_s)
+        counters = self._tracker.engine.counters(channel.index)
+        period = int(counters["period"])
+        code_s = int(counters["code_phase"]) / PERIOD * self._period_s
+        cycles = int(counters["carrier_cycles"]) + int(counters["carrier_phase"]) / CYCLE
+        doppler_s = spec.sense * (cycles - spec.sampled_if_hz * elapsed_s) / channel.link.carrier_hz
+        return Observation(period, code_s, (period * self._period_s - elapsed_s) + code_s - doppler_s)
 
     def update(self) -> None:
-        """Once a review. A channel that has slipped starts again."""
-        settled = (each for each in self._tracker.channels.values() if each.locked_reviews >= _SETTLING_REVIEWS)
-        before, self.observations = self.observations, {channel: self._observe(channel) for channel in settled}
-        changes = [
-            now.code_minus_carrier_s - before[channel].code_minus_carrier_s
-            for channel, now in self.observations.items()
-            if channel in before
-        ]
-        self._shared_s += sum(changes) / len(changes) if changes else 0
+        """Observe every settled channel, at each lock check. One that has failed a check starts again."""
+        elapsed_s = self._tracker.seconds
+        settled = (each for each in self._tracker.channels.values() if each.lock.passed_in_a_row >= _SETTLING_CHECKS)
+        before = self.observations
+        self.observations = {channel: self._observe(channel, elapsed_s) for channel in settled}
+        pairs = [(before[channel], now) for channel, now in self.observations.items() if channel in before]
+        changes_s = [now.code_minus_carrier_s - last.code_minus_carrier_s for last, now in pairs]
+        self._shared_s += sum(changes_s) / len(changes_s) if changes_s else 0
         for channel, now in self.observations.items():
-            last, own_s = before.get(channel, now), now.code_minus_carrier_s - self._shared_s
-            now.count = min(last.count + 1, round(SMOOTHING_S / REVIEW_S))
+            last = before.get(channel, now)
+            own_s = now.code_minus_carrier_s - self._shared_s
+            now.count = min(last.count + 1, round(SMOOTHING_S / CHECK_S))
             now.mean_s = last.mean_s + (own_s - last.mean_s) / now.count
             now.smoothed_s = now.code_s - (own_s - now.mean_s)

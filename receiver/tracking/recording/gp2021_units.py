@@ -1,4 +1,4 @@
-"""The engine's TIC latch, restated as a GP2021 behind a GP2015 would have counted."""
+"""The engine's TIC latch, restated as a GP2021 behind a GP2015 would have counted (Helm 2008, 4.2.2)."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from receiver.gnss.signals import L1_CA
 from receiver.tracking.nco import tic_samples
 
 _TIC_S = GP2021_TIC_SAMPLES / GP2015_RATE_HZ
-_FINE_STEPS = 1024
+_FINE_STEPS = 1024  # the chip latches the top ten bits of each oscillator's phase
 
 
 class Gp2021Units:
@@ -19,7 +19,6 @@ class Gp2021Units:
     def __init__(self, spec: SampleSpec) -> None:
         self._spec = spec
         self._tic = tic_samples(spec)
-        self.inverted = spec.inverted
         self._if_exchange = round((GP2015_IF_HZ + spec.sense * spec.sampled_if_hz) * _TIC_S * CYCLE)
 
     def _shortfall(self, tics: Integers, frequency_hz: float) -> Integers:
@@ -29,7 +28,9 @@ class Gp2021Units:
         return np.rint(samples * (frequency_hz / self._spec.rate_hz * CYCLE)).astype(np.int64)
 
     def fill(self, blocks: Records, latches: Records) -> None:
-        tics, at, sense = latches["tic"], latches["at"], self._spec.sense
+        tics = latches["tic"]
+        at = latches["at"]
+        sense = self._spec.sense
         shortfall, earlier = (self._shortfall(each, self._spec.sampled_if_hz) for each in (tics, tics - 1))
         phase = (self._if_exchange % CYCLE * (tics % CYCLE) - sense * (at["carrier_phase"] + shortfall)) % CYCLE
         advance = self._if_exchange - sense * (latches["carrier_advance"] + shortfall - earlier)

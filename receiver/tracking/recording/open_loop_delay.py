@@ -1,4 +1,4 @@
-"""The open-loop delay: the model's excess path, forecast so that a review only has to interpolate."""
+"""The slaves' open-loop delay (Helm 2008, 3.9): the model's excess path, forecast so that it is only interpolated."""
 
 import numpy as np
 
@@ -7,24 +7,27 @@ from receiver.geometry.platform import Trajectory, slave_path_m
 from receiver.gnss.ephemeris import Ephemeris, seen_from
 from receiver.records.sidecar import Sidecar
 
-# From two seconds back, for sums that are yet to be written.
-_FIXED_S, _MOVING_S = np.arange(-4, 61.0, 4), np.arange(-2, 6.05, 0.1)
-_LEAST_AHEAD_S = 0.5
+# The nodes of a forecast. They begin two seconds back or more, for sums that are yet to be written.
+_FIXED_S = np.arange(-4, 61.0, 4)  # a fixed antenna's path is nearly straight over four seconds
+_MOVING_S = np.arange(-2, 6.05, 0.1)  # a platform's is not, and is not known far ahead
+_LEAST_AHEAD_S = 0.5  # the slaves are steered up to 0.2 s ahead
 
 
-class DelayFeed:
+class OpenLoopDelay:
     def __init__(self, sidecar: Sidecar) -> None:
-        self._model, self._lever_m = sidecar.model, sidecar.lever_m
+        self._model = sidecar.model
+        self._lever_m = sidecar.lever_m
         self._trajectory: Trajectory | None = None
         self._times_s = self._paths_m = self._satellite_ecef_m = np.array([-np.inf])
 
     def renew(self, orbit: Ephemeris, gps_s: float, trajectory: Trajectory | None) -> None:
         if self._times_s[0] <= gps_s <= self._times_s[-1] - _LEAST_AHEAD_S and trajectory is self._trajectory:
             return
-        self._times_s, self._trajectory = np.floor(gps_s) + (_MOVING_S if trajectory else _FIXED_S), trajectory
-        place = trajectory.at(self._times_s) if trajectory else self._model.antenna.ecef_m
-        self._satellite_ecef_m = seen_from(orbit, place, self._times_s)
-        self._paths_m = slave_path_m(self._model, self._satellite_ecef_m, self._lever_m, place)
+        self._trajectory = trajectory
+        self._times_s = np.floor(gps_s) + (_MOVING_S if trajectory else _FIXED_S)
+        antenna_ecef_m = trajectory.at(self._times_s) if trajectory else self._model.antenna.ecef_m
+        self._satellite_ecef_m = seen_from(orbit, antenna_ecef_m, self._times_s)
+        self._paths_m = slave_path_m(self._model, self._satellite_ecef_m, self._lever_m, antenna_ecef_m)
 
     def path_m(self, gps_s: float) -> float:
         return float(np.interp(gps_s, self._times_s, self._paths_m))

@@ -1,4 +1,4 @@
-"""The GP2021's two ways to record a reflection: with one slave in version 2, or with eleven in version 1."""
+"""The slaves of the two OpenGPS modes: eleven in mono mode (Helm 2008, 4.3.1), and one in multi mode (4.3.2)."""
 
 import math
 from abc import abstractmethod
@@ -8,33 +8,35 @@ import numpy as np
 from correlator_ext import CHIP
 from receiver.arrays import Floats, Records
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
+from receiver.gnss.signals import L1_CA
 from receiver.records import opengps
 from receiver.records.writing import OpenGpsWriter
-from receiver.tracking.channels.loops import PROMPT, RECORDED_EARLY
-from receiver.tracking.channels.tracker import ALL_TAPS, LOOP_TAPS
+from receiver.tracking.channels.loops import PROMPT, loop_taps
 from receiver.tracking.navigation.clock import Clock
+from receiver.tracking.nco import tap_counts
 from receiver.tracking.recording.gp2021_units import Gp2021Units
-from receiver.tracking.recording.reflection import CODE_UNIT, Dumps, Event
+from receiver.tracking.recording.slaves import CODE_UNIT, Dumps, Slaves
 
-_MASTER_ARMS = [PROMPT, RECORDED_EARLY]
-_SLAVE_TAPS = [ALL_TAPS[arm] for arm in _MASTER_ARMS]
+_SLAVE_TAPS = tap_counts([0, -0.5])  # the GP2021's prompt arm and its early one
+_MASTER_TAPS = [*loop_taps(L1_CA), _SLAVE_TAPS[1]]  # a master has that early arm only while it is recorded
+_MASTER_ARMS = [PROMPT, len(_MASTER_TAPS) - 1]
 
 # A slave's two arms are half a chip apart, so six slaves fill one chip and five the next. These are the prompts.
 _MONO_CHIPS = np.r_[-0.5 + (np.arange(6) + 0.5) / 12, 0.5 + (np.arange(5) + 0.5) / 10]
 _MONO_OFFSETS = [round(chips * CHIP / CODE_UNIT) * CODE_UNIT for chips in _MONO_CHIPS]
 
 
-class _OpenGpsEvent(Event[OpenGpsWriter]):
+class _OpenGpsSlaves(Slaves[OpenGpsWriter]):
     _layout: np.dtype[np.void]
 
     def _lock(self, delay: int) -> None:
-        self._units = Gp2021Units(self.seat.spec)
-        self._engine.set_taps(self.seat.master_index, ALL_TAPS)
-        self._read(self.seat.master_index)
+        self._units = Gp2021Units(self._spec)
+        self._engine.set_taps(self.assignment.master.index, _MASTER_TAPS)
+        self._read(self.assignment.master.index)
 
     def _release(self) -> None:
         super()._release()
-        self._engine.set_taps(self.seat.master_index, LOOP_TAPS)
+        self._engine.set_taps(self.assignment.master.index, loop_taps(L1_CA))
 
     @abstractmethod
     def _complete(self, blocks: Records, dumps: list[Dumps], ends_gps_s: Floats) -> Records:
@@ -48,8 +50,9 @@ class _OpenGpsEvent(Event[OpenGpsWriter]):
         ends_gps_s = clock.gps_s(master.counters["at"]["sample"])
         blocks = np.zeros((len(ends_gps_s), len(dumps)), self._layout)
         sums = np.stack([master.sums[:, _MASTER_ARMS], *(each.sums[:, :2] for each in slaves)], axis=1)
-        blocks["ip"], blocks["qp"] = sums[..., 0].real, sums[..., 0].imag
-        blocks["id"], blocks["qd"] = sums[..., 1].real, sums[..., 1].imag
+        for arm, letter in enumerate("pd"):  # prompt and dithered, which is the chip's word for its other arm
+            blocks[f"i{letter}"] = sums[..., arm].real
+            blocks[f"q{letter}"] = sums[..., arm].imag
         latches = np.empty(blocks.shape, master.counters["latch"].dtype)
         for column, each in enumerate(dumps):
             latches[:, column] = each.counters["latch"]
@@ -60,15 +63,15 @@ class _OpenGpsEvent(Event[OpenGpsWriter]):
         self._writer.append(self._complete(blocks, dumps, ends_gps_s))
 
 
-class PairEvent(_OpenGpsEvent):
+class MultiSlave(_OpenGpsSlaves):
     _layout = opengps.BLOCK
 
     def _lock(self, delay: int) -> None:
         super()._lock(delay)
-        self._follow(self.seat.slave_indexes[0], _SLAVE_TAPS, delay)
+        self._follow(self.assignment.slave_indexes[0], _SLAVE_TAPS, delay)
 
     def _complete(self, blocks: Records, dumps: list[Dumps], ends_gps_s: Floats) -> Records:
-        blocks["ch"] = self.seat.master_index, self.seat.slave_indexes[0]
+        blocks["ch"] = self.assignment.master.index, self.assignment.slave_indexes[0]
         blocks["tow"] = (ends_gps_s % WEEK_S).astype(int)[:, None]
         blocks["cod_offset"][:, 1] = (dumps[1].counters["at"]["delay"] // CODE_UNIT).astype(np.int16)
         offsets = np.rint(dumps[1].offset_cycles * opengps.CARRIER_UNITS_PER_CYCLE)
@@ -77,17 +80,17 @@ class PairEvent(_OpenGpsEvent):
         return blocks.view(f"V{blocks.itemsize}")[:, ::-1].copy().view(blocks.dtype)
 
 
-class MonoEvent(_OpenGpsEvent):
+class MonoSlaves(_OpenGpsSlaves):
     _layout = opengps.V1_BLOCK
 
     def _lock(self, delay: int) -> None:
         super()._lock(delay)
         self.sidecar.format = "opengps-v1"
-        for index, offset in zip(self.seat.slave_indexes, _MONO_OFFSETS, strict=True):
+        for index, offset in zip(self.assignment.slave_indexes, _MONO_OFFSETS, strict=True):
             self._follow(index, _SLAVE_TAPS, delay, offset)
 
     def _delay_chips(self, gps_s: float) -> float:
-        chosen = self._settings.offset_at(self._engine.sample / self.seat.spec.rate_hz)
+        chosen = self._settings.offset_at(self.assignment.tracker.seconds)
         return super()._delay_chips(gps_s) if chosen is None else chosen
 
     def _header(self, dumps: list[Dumps], clock: Clock) -> bytes:

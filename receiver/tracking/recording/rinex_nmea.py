@@ -1,11 +1,11 @@
-"""What other GNSS programs read: RINEX observations and orbits, and NMEA."""
+"""Writing what other GNSS programs read, while the receiver runs: RINEX observations and orbits, and NMEA."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from receiver.errors import InputError
 from receiver.files import create, create_text, refuse_existing, replace_text
@@ -13,159 +13,170 @@ from receiver.geometry import Geoid
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import week_and_tow
-from receiver.gnss.signals import L1_CA
 from receiver.records import nmea, rinex
-from receiver.tracking.channels.channel import WEEK_MS, Channel
-from receiver.tracking.channels.tracker import Tracker
+from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.observables import Observation
-from receiver.tracking.navigation.visibility import Sighting
+from receiver.tracking.navigation.visibility import Sky
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.settings import ReceiverSettings
 
 
-@dataclass
-class _Arc:
+class _Arc(NamedTuple):
     """Unbroken carrier phase."""
 
-    cycles: int  # taken off, so that the phase starts near the range
-    inverted: bool
-    unsure: bool
     gps_s: int  # its latest epoch
+    inverted: bool
+    may_have_slipped: bool
+    cycles: int = 0  # taken off, so that the phase starts near the range
 
 
-def _travel_s(channel: Channel, seen: Observation, clock: Clock, sample: int) -> float:
-    """To the start of the code period."""
-    sent_ms = seen.period + (channel.tow_offset_ms or 0)
-    return clock.seconds_since(sent_ms + WEEK_MS * round((clock.whole_ms - sent_ms) / WEEK_MS), sample)
+class _Check(NamedTuple):
+    sample: int
+    observations: Mapping[Channel, Observation]
 
 
-class Logbook:
+class RinexNmeaWriter:
     """The files are named by the second in which the time was first known, or in which their folder became the one."""
 
-    def __init__(
-        self,
-        tracker: Tracker,
-        navigator: Navigator,
-        settings: ReceiverSettings,
-        storage: Storage,
-        tell: Callable[[str], None] | None,
-    ) -> None:
-        self._tracker, self._navigator, self._settings, self._storage = tracker, navigator, settings, storage
-        self._tell, self._folder = tell, storage.folder
+    def __init__(self, tracker: Tracker, navigator: Navigator, settings: ReceiverSettings, storage: Storage) -> None:
+        self._tracker = tracker
+        self._navigator = navigator
+        self._settings = settings
+        self._storage = storage
+        self._stem: Path | None = None
         self._streams: dict[str, BinaryIO] = {}
-        self._before: tuple[int, dict[Channel, Observation]] = 0, {}
+        self._last_check = _Check(0, {})
         self._arcs: dict[Channel, _Arc] = {}
         self._orbits: dict[Ephemeris, None] = {}
-        self._stem = ""
         self._fixes = self._last_epoch = 0
-        self._geoid = Geoid.egm96() if settings.nmea or tell else None
         self.files: dict[str, Path] = {}  # by suffix
+
+    @cached_property
+    def _geoid(self) -> Geoid | None:
+        return Geoid.egm96()
 
     def _choose_name(self, gps_s: float) -> None:
         """Before any record is begun, so that a refusal leaves nothing behind."""
         self.close()
-        self._streams, self._orbits, self.files, self._folder = {}, {}, {}, self._storage.folder_for(gps_s)
+        self._streams = {}
+        self._orbits = {}
+        self.files = {}
         week, tow_s = week_and_tow(gps_s)
-        self._stem = f"glintrx-{week}-{int(tow_s)}"
-        for suffix in (".obs", ".nav") * self._settings.rinex + (".nmea",) * self._settings.nmea:
-            refuse_existing(self._folder / (self._stem + suffix))
+        self._stem = self._storage.folder_for(gps_s) / f"glintrx-{week}-{int(tow_s)}"
+        wanted = {".obs": self._settings.rinex, ".nav": self._settings.rinex, ".nmea": self._settings.nmea}
+        for suffix in filter(wanted.get, wanted):
+            refuse_existing(self._stem.with_suffix(suffix))
 
     def _write(self, suffix: str, text: str) -> None:
         if suffix not in self._streams:
-            path = self._folder / (self._stem + suffix)
-            self._streams[suffix], self.files[suffix] = create(path), path
+            assert self._stem
+            self._streams[suffix] = create(self._stem.with_suffix(suffix))
+            self.files[suffix] = self._stem.with_suffix(suffix)
         self._streams[suffix].write(text.encode())
         self._streams[suffix].flush()
 
-    def keep_up(self, sky: dict[int, Sighting]) -> None:
-        """Once a review."""
+    def update(self, sky: Sky, send_nmea: Callable[[str], None] | None) -> None:
+        """At each lock check. `send_nmea` is given the sentences of each fix, whether or not they go to a file."""
         try:
             keeps_files = (self._settings.rinex or self._settings.nmea) and not self._storage.is_full
             now_s = self._navigator.now_gps_s() if keeps_files else None
-            if now_s and (not self._stem or self._storage.folder_for(now_s) != self._folder):
+            if now_s and (not self._stem or self._storage.folder_for(now_s) != self._stem.parent):
                 self._choose_name(now_s)
             if self._settings.rinex and keeps_files:
-                self._observe()
-            if (self._settings.nmea or self._tell) and self._navigator.fixes > self._fixes:
-                self._fixes = self._navigator.fixes
-                sentences = self._report(sky)
-                if self._tell:
-                    self._tell(sentences)
+                self._write_epoch()
+            if (self._settings.nmea or send_nmea) and self._navigator.state.fixes.count > self._fixes:
+                self._fixes = self._navigator.state.fixes.count
+                sentences = self._sentences(sky)
+                if send_nmea:
+                    send_nmea(sentences)
                 if self._settings.nmea and keeps_files:
                     self._write(".nmea", sentences)
         except (OSError, InputError) as error:
-            self._stem = ""  # so that new files follow the cut ones
+            self._stem = None  # so that new files follow the cut ones
             self._storage.failed(error)
 
-    def _report(self, sky: dict[int, Sighting]) -> str:
-        navigator, channels = self._navigator, self._tracker.channels
-        place, now_s, path = navigator.latest_position, navigator.now_gps_s(), navigator.own_trajectory
-        assert place and now_s
-        velocity = place.axes @ (path.ecef_m[1] - path.ecef_m[0]) / (path.gps_s[1] - path.gps_s[0]) if path else None
+    def _sentences(self, sky: Sky) -> str:
+        state = self._navigator.state
+        position = state.fixes.latest
+        now_s = self._navigator.now_gps_s()
+        assert position and now_s
+        velocity = None
+        if path := state.fixes.trajectory:
+            east, north, _ = position.axes @ (path.ecef_m[1] - path.ecef_m[0]) / (path.gps_s[1] - path.gps_s[0])
+            velocity = east, north
+        cn0_dbhz = {link: channel.lock.cn0_dbhz for link, channel in self._tracker.channels.items()}
         seen = [
-            nmea.Seen(prn, each.elevation_deg, each.azimuth_deg, channels[prn].cn0_dbhz if prn in channels else None)
-            for prn, each in sky.items()
-            if each.elevation_deg > 0 or prn in channels
+            nmea.Seen(link.satellite.number, angles.elevation_deg, angles.azimuth_deg, cn0_dbhz.get(link))
+            for link, angles in sky.items()
+            if angles.elevation_deg > 0 or link in cn0_dbhz
         ]
-        geoid_m = float(self._geoid.height_m(place.lat_deg, place.lon_deg)) if self._geoid else 0.0
-        motion = None if velocity is None else (velocity[0], velocity[1])
-        return nmea.sentences(nmea.Report(now_s, place, geoid_m, motion, seen, navigator.trusted))
+        geoid_m = float(self._geoid.height_m(position.lat_deg, position.lon_deg)) if self._geoid else 0.0
+        used = {link.satellite.number for link in state.trusted}
+        return nmea.sentences(nmea.Report(now_s, position, geoid_m, velocity, seen, used))
 
-    def _observe(self) -> None:
-        """Epochs are whole seconds of GPS time, interpolated between the reviews either side."""
-        navigator, now = self._navigator, (self._tracker.engine.sample, self._navigator.observations)
-        before, self._before, clock = self._before, now, navigator.clock
-        if not (clock and clock.crystal_error is not None and navigator.clock_is_current and navigator.antenna):
+    def _write_epoch(self) -> None:
+        """Epochs are whole seconds of GPS time, interpolated between the lock checks either side."""
+        navigator = self._navigator
+        clock = navigator.state.clock
+        before = self._last_check
+        now = self._last_check = _Check(self._tracker.engine.sample, navigator.hatch_filter.observations)
+        if not (clock and clock.drift is not None and navigator.clock_is_current and navigator.antenna):
             return
-        second = math.floor(float(clock.gps_s(now[0])))
-        if second == self._last_epoch or clock.seconds_since(1000 * second, before[0]) > 1e-3:
+        second = math.floor(float(clock.gps_s(now.sample)))
+        if second == self._last_epoch or clock.seconds_since(1000 * second, before.sample) > 1e-3:
             return
-        timed = [each for each in now[1] if each in before[1] and each.time_confirmed and each.broken_since is None]
-        found = [
-            self._observables(each, second, clock, [(sample, seen[each]) for sample, seen in (before, now)])
-            for each in sorted(timed, key=lambda each: each.prn)
-        ]
-        self._last_epoch, self._arcs = second, {each: self._arcs[each] for each in timed}
+        self._last_epoch = second
+        timed = [each for each in now.observations if each.time.is_confirmed and each.time.broken_at is None]
+        timed = [each for each in timed if each in before.observations]
+        by_name = sorted(timed, key=lambda each: each.link.satellite)
+        found = [self._observables(each, second, clock, before, now) for each in by_name]
+        self._arcs = {each: self._arcs[each] for each in timed}
         if not found:
             return
         if ".obs" not in self._streams:
             self._write(".obs", rinex.observation_header(navigator.antenna, second, self._settings.is_moving))
         self._write(".obs", rinex.epoch_text(second, found))
-        self._note_orbits([orbit for each in timed if (orbit := navigator.broadcast.ephemeris(each.prn, second))])
+        orbits = [orbit for each in timed if (orbit := navigator.messages.ephemeris(each.link, second))]
+        if not all(orbit in self._orbits for orbit in orbits):
+            self._orbits |= dict.fromkeys(orbits)
+            self._write_orbits()
 
-    def _observables(
-        self, channel: Channel, second: int, clock: Clock, ends: list[tuple[int, Observation]]
-    ) -> rinex.Observables:
-        times_s, ranges_s, phases_s = [], [], []
-        for sample, seen in ends:
-            travel_s = _travel_s(channel, seen, clock, sample)
-            times_s.append(clock.seconds_since(1000 * second, sample))
+    def _observables(self, channel: Channel, second: int, clock: Clock, *checks: _Check) -> rinex.Observables:
+        times_s = [clock.seconds_since(1000 * second, check.sample) for check in checks]
+        ranges_s = []
+        phases_s = []
+        for sample, observations in checks:
+            seen = observations[channel]
+            travel_s = clock.seconds_since(channel.time.gps_ms(seen.period, clock.whole_ms), sample)
             ranges_s.append(travel_s - seen.smoothed_s)
             phases_s.append(travel_s - seen.code_s + seen.code_minus_carrier_s)
         span_s = times_s[1] - times_s[0]
         range_s, phase_s = (first - (last - first) * times_s[0] / span_s for first, last in (ranges_s, phases_s))
 
-        arc, inverted, unsure = self._arcs.get(channel), channel.frames.inverted, channel.unsure_since is not None
-        slipped = not arc or (arc.gps_s, arc.inverted, arc.unsure) != (second - 1, inverted, unsure)
-        cycles = arc.cycles if arc and not slipped else round((phase_s - range_s) * L1_CA.carrier_hz)
-        self._arcs[channel] = _Arc(cycles, inverted, unsure, second)
-        phase_cycles = phase_s * L1_CA.carrier_hz - cycles + 0.5 * inverted
-        doppler_hz = (phases_s[0] - phases_s[1]) / span_s * L1_CA.carrier_hz
-        values = range_s * SPEED_OF_LIGHT_M_S, phase_cycles, doppler_hz, channel.cn0_dbhz
-        return rinex.Observables(channel.prn, *values, slipped, unsure)
+        assert channel.time.decoder
+        carrier_hz = channel.link.carrier_hz
+        arc = _Arc(second, channel.time.decoder.inverted, channel.time.slipped_at is not None)
+        last = self._arcs.get(channel)
+        goes_on = last is not None and last == arc._replace(gps_s=second - 1, cycles=last.cycles)
+        cycles = last.cycles if last and goes_on else round((phase_s - range_s) * carrier_hz)
+        self._arcs[channel] = arc._replace(cycles=cycles)
+        return rinex.Observables(
+            channel.link.satellite.number,
+            pseudorange_m=range_s * SPEED_OF_LIGHT_M_S,
+            phase_cycles=phase_s * carrier_hz - cycles + 0.5 * arc.inverted,
+            doppler_hz=(phases_s[0] - phases_s[1]) / span_s * carrier_hz,
+            cn0_dbhz=channel.lock.cn0_dbhz,
+            slipped=not goes_on,
+            half_cycle_unknown=arc.may_have_slipped,
+        )
 
-    def _note_orbits(self, orbits: list[Ephemeris]) -> None:
-        if all(orbit in self._orbits for orbit in orbits):
-            return
-        self._orbits |= dict.fromkeys(orbits)
+    def _write_orbits(self) -> None:
         path = self.files[".obs"].with_suffix(".nav")
-        (replace_text if ".nav" in self.files else create_text)(path, self._navigation_text())
+        write = replace_text if ".nav" in self.files else create_text
+        write(path, rinex.navigation_text(self._orbits, self._navigator.messages.heard.ionosphere))
         self.files[".nav"] = path
-
-    def _navigation_text(self) -> str:
-        return rinex.navigation_text(self._orbits, self._navigator.broadcast.heard.ionosphere)
 
     def close(self) -> None:
         try:
@@ -173,6 +184,6 @@ class Logbook:
                 for stream in self._streams.values():
                     closing.callback(stream.close)
             if ".nav" in self.files:  # the ionosphere may have come since
-                replace_text(self.files[".nav"], self._navigation_text())
+                self._write_orbits()
         except OSError as error:
             self._storage.failed(error)

@@ -6,26 +6,29 @@ from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.records.names import record_overlapping
 
+_SHORTEST_CLAIM_S = 2  # of a stream whose end is near or unknown: names give a record's start only to the second
+
 
 class Storage:
     """One folder, in which any failure ends the run. `duration_s` is the stream's length, if that is known."""
 
-    write_checks = 4  # sums are written after so many: sooner than a subframe's header can lift a doubt about them
+    write_checks = 4  # lock checks between writes: sooner than a subframe's header can clear a possible cycle slip
 
     def __init__(self, folder: PathLike, duration_s: float | None = None) -> None:
-        self.folder, self.duration_s, self._begun = Path(folder), duration_s, False
+        self.folder = Path(folder)
+        self.duration_s = duration_s
         self.records: list[Path] = []
+        self._begun = False
 
     def folder_for(self, gps_s: float) -> Path:
         return self.folder
 
     def admits(self, gps_s: float, signal_s: float) -> bool:
         """Whether a record may begin now."""
-        left_s = max((self.duration_s or 0) - signal_s, 2)
+        left_s = max((self.duration_s or 0) - signal_s, _SHORTEST_CLAIM_S)
         if not self._begun and (earlier := record_overlapping(self.folder_for(gps_s), gps_s, gps_s + left_s)):
-            raise InputError(
-                f"{earlier} exists already and is not overwritten. It is of the same time: choose another --out."
-            )
+            advice = "It is of the same time: choose another --out."
+            raise InputError(f"{earlier} exists already and is not overwritten. {advice}")
         self._begun = True
         return True
 

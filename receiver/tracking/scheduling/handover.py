@@ -1,64 +1,75 @@
-"""L2C beside L1: each reflection that is recorded on L1 is handed over, and recorded again."""
+"""Handing satellites over to a second signal, such as L2C, whose pilot code their first signal's time predicts."""
 
 import logging
+import math
+from dataclasses import dataclass, field
 
-from correlator_ext import PERIOD
-from frontends import SampleSpec
+from correlator_ext import CHIP, PERIOD
 from frontends.stream import SampleStream
-from receiver.tracking.acquisition.verification import DWELL_S
-from receiver.tracking.channels.channel import Channel
-from receiver.tracking.channels.pilot_tracker import L2Tracker
-from receiver.tracking.channels.tracker import Tracker
-from receiver.tracking.recording.recorder import Recorder
-from receiver.tracking.recording.reflection import Seat
-from receiver.tracking.settings import ReceiverSettings
+from receiver.gnss.signals import Link
+from receiver.tracking.acquisition.verification import DWELL_S, verify
+from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.nco import Replica, code_step
+from receiver.tracking.recording.slaves import Assignment
+from receiver.tracking.scheduling.scheduler import Scheduler
 
 log = logging.getLogger(__name__)
 
-_RETRY_S = 10.0  # older satellites do not send L2C at all
-_STEADY_REVIEWS = 2
+_RETRY_S = 10.0  # seldom, because older satellites do not send the signal at all
 
 
-class L2Band:
-    def __init__(
-        self, spec: SampleSpec, second_antenna: bool, settings: ReceiverSettings, l1: Tracker, recorder: Recorder
-    ) -> None:
-        self.tracker = L2Tracker(spec, settings.channels + settings.spare_channels, settings.taps)
-        self._second_antenna, self._settings, self._l1, self._recorder = second_antenna, settings, l1, recorder
-        self._tried_s: dict[int, float] = {}
-        self._guides: dict[int, Channel] = {}
+@dataclass
+class Handover:
+    """Each reflection that is recorded on the scheduler's signal is recorded on this tracker's too.
 
-    def review(self, stream: SampleStream) -> None:
-        tracker, recorder = self.tracker, self._recorder
-        failed = tracker.review()
-        for prn in list(tracker.pilots):
-            if prn in failed or prn not in recorder.events or self._l1.channels.get(prn) is not self._guides[prn]:
-                recorder.end(prn, "lock lost", "l2c")
-                tracker.stop(prn)
-        for prn, events in recorder.events.items():
-            guide = events[0].seat.guide
-            if prn not in tracker.pilots:
-                self._hand_over(guide, stream)
-            elif tracker.pilots[prn].locked_reviews >= _STEADY_REVIEWS and events[-1].sidecar.signal != "l2c":
-                recorder.begin_l2(self._seat(guide))
+    Its channels have the numbers that the pool gave to their aiding channels. Both signals have one chip rate.
+    """
 
-    def _hand_over(self, guide: Channel, stream: SampleStream) -> None:
-        rate_hz, prn = self.tracker.spec.rate_hz, guide.prn
-        seconds = self.tracker.engine.sample / rate_hz
-        if seconds < self._tried_s.get(prn, -_RETRY_S) + _RETRY_S or guide.tow_offset_ms is None:
+    tracker: Tracker
+    stream: SampleStream
+    scheduler: Scheduler
+    second_antenna: bool
+    _tried_s: dict[Link, float] = field(default_factory=dict)
+    _aiding: dict[Link, Channel] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """At each lock check."""
+        recorder = self.scheduler.recorder
+        failed = self.tracker.check_locks().failed
+        recorded = dict.fromkeys(each.assignment.aiding for each in recorder.open)
+        for link, channel in list(self.tracker.channels.items()):
+            if channel in failed or self._aiding[link] not in recorded:
+                recorder.end("lock lost", link)
+                self.tracker.stop(channel)
+        for aiding in recorded:
+            link = Link(aiding.link.satellite, self.tracker.signal)
+            if not (master := self.tracker.channels.get(link)):
+                self._hand_over(link, aiding)
+            elif master.lock.is_steady and all(each.assignment.master is not master for each in recorder.open):
+                own = self.tracker.engine.counters(master.index)
+                other = self.scheduler.tracker.engine.counters(aiding.index)
+                lead = int(own["period"] - other["period"]) + round((own["code_phase"] - other["code_phase"]) / PERIOD)
+                slaves = self.scheduler.pool.slaves_of(master.index)
+                recorder.begin(Assignment(self.tracker, master, slaves, self.second_antenna, aiding, lead))
+
+    def _hand_over(self, link: Link, aiding: Channel) -> None:
+        """A dwell on the coming samples verifies the prediction, and refines it."""
+        spec = self.tracker.spec
+        if self.tracker.seconds < self._tried_s.get(link, -_RETRY_S) + _RETRY_S:
             return
-        coming = stream.peek(count := round(DWELL_S * rate_hz))
-        if len(coming) < count * self.tracker.spec.values_per_sample:
+        coming = self.stream.peek(round(DWELL_S * spec.rate_hz))
+        if len(coming) < round(DWELL_S * spec.rate_hz) * spec.values_per_sample:
             return
-        now = self._l1.engine.counters(guide.index)
-        tow_phase = (int(now["period"]) + guide.tow_offset_ms) * PERIOD + int(now["code_phase"])
-        found = self.tracker.hand_over(guide.index, prn, guide.locked_doppler_hz, tow_phase, coming)
-        if not found and prn not in self._tried_s:
-            log.info("PRN %d has no L2C that can be found.", prn)
-        self._tried_s[prn], self._guides[prn] = seconds, guide
-
-    def _seat(self, guide: Channel) -> Seat:
-        own, guides = (each.engine.counters(guide.index) for each in (self.tracker, self._l1))
-        lead = int(own["period"] - guides["period"]) + round((own["code_phase"] - guides["code_phase"]) / PERIOD)
-        slaves = self._settings.spare_for(guide.index)[:2]
-        return Seat(self.tracker.engine, self.tracker.spec, guide.index, slaves, self._second_antenna, guide, lead)
+        now = self.scheduler.tracker.engine.counters(aiding.index)
+        length = len(link.tracked_code) * CHIP
+        phase = (aiding.time.tow_ms(int(now["period"])) * PERIOD + int(now["code_phase"])) % length
+        doppler_hz = aiding.lock.doppler_hz * link.carrier_hz / aiding.link.carrier_hz
+        step = code_step(spec, link.signal, doppler_hz)
+        if found := verify(coming, spec, Replica(link, doppler_hz, -phase / step, pilot_segment=0), 0):
+            phase -= round(math.remainder(found.code_start_sample + phase / step, length / step) * step)
+            start = -phase / code_step(spec, link.signal, found.doppler_hz)
+            self.tracker.start(aiding.index, found.replica._replace(code_start_sample=start), found.cn0_dbhz)
+        elif link not in self._tried_s:
+            log.info("%s has no %s that can be found.", link.satellite, link.signal.name.upper())
+        self._tried_s[link] = self.tracker.seconds
+        self._aiding[link] = aiding

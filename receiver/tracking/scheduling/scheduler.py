@@ -1,80 +1,92 @@
-"""Which satellites get a channel, and which of them a slave."""
+"""Which satellites get a channel, and which of them a slave (Helm 2008, 4.3.2)."""
 
 import logging
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import Link
 from receiver.tracking.acquisition.verification import Detection
-from receiver.tracking.channels.channel import Channel
-from receiver.tracking.channels.tracker import Tracker
+from receiver.tracking.channel_pool import ChannelPool
+from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.navigator import Navigator
-from receiver.tracking.navigation.visibility import Sighting, predict_sky, rank_reflections
+from receiver.tracking.navigation.visibility import Sky, predict_sky, rank_reflections
 from receiver.tracking.recording.recorder import Recorder
+from receiver.tracking.recording.slaves import Assignment
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 log = logging.getLogger(__name__)
 
 
+@dataclass
 class Scheduler:
-    def __init__(self, tracker: Tracker, navigator: Navigator, recorder: Recorder, settings: ReceiverSettings) -> None:
-        self._tracker, self._navigator, self._recorder, self.settings = tracker, navigator, recorder, settings
-        self._in_mask: list[int] = []  # best first
-        self._warned = False
-        self.sky: dict[int, Sighting] = {}
+    tracker: Tracker
+    navigator: Navigator
+    recorder: Recorder
+    pool: ChannelPool
+    settings: ReceiverSettings
+    second_antenna: bool
+    sky: Sky = field(default_factory=dict)
+    wanted: list[Link] = field(default_factory=list)  # in the mask, with a slave or next in line for one; best first
+    _warned_of_room: bool = False
 
     def schedule(self) -> None:
-        """After each solution."""
-        navigator, channels = self._navigator, self._tracker.channels
-        antenna, now_s = navigator.antenna, navigator.now_gps_s()
-        if antenna and now_s:
-            self.sky = predict_sky(navigator.broadcast.healthy_orbits(now_s), antenna, now_s)
-        if not (antenna and now_s and self.settings.records_reflections):
+        """After each solution: predict the sky, and end and begin records by the mask."""
+        settings = self.settings
+        antenna = self.navigator.antenna
+        now_s = self.navigator.now_gps_s()
+        if not (antenna and now_s):
             return
-        events, settings = self._recorder.events, self.settings
-        self._in_mask = [
-            prn for prn in rank_reflections(self.sky, settings.mask, events) if prn in (settings.prns or GPS_PRNS)
-        ]
-        for prn in [prn for prn in events if prn not in self._in_mask]:
-            self._recorder.end(prn, "left the mask")
-        for prn in self._in_mask:
-            master = channels.get(prn)
-            if not master or prn in events or prn not in navigator.trusted or master.unsure_since is not None:
-                continue
-            if len(events) < settings.most_events and self._recorder.may_begin(now_s):
-                self._recorder.begin(master, self._take_channel(prn) if settings.mode == Mode.MULTI else None)
-                log.info("Recording the reflection of PRN %d, at %.1f degrees.", prn, self.sky[prn].elevation_deg)
-        if settings.mode == Mode.GORS and len(self._in_mask) > len(events) == settings.channels and not self._warned:
-            self._warned = True
-            log.warning("The mask holds %d satellites: raise --channels to record them all.", len(self._in_mask))
+        self.sky = predict_sky(self.navigator.messages.healthy_orbits(now_s), self.tracker.signal, antenna, now_s)
+        if not settings.records_reflections:
+            return
+        ranked = rank_reflections(self.sky, self.recorder.mask, self.recorder.aiding_links)
+        in_mask = [link for link in ranked if not settings.prns or link.satellite.number in settings.prns]
+        self.wanted = in_mask[: settings.most_events]
+        for link in self.recorder.aiding_links:
+            if link not in in_mask:
+                self.recorder.end("left the mask", link)
+        for link in in_mask:
+            master = self.tracker.channels.get(link)
+            if master and link in self.navigator.state.trusted and master.time.slipped_at is None:
+                self._begin_if_free(master, now_s)
+        is_full = len(in_mask) > len(self.recorder.aiding_links) == settings.channels
+        if settings.mode == Mode.GORS and is_full and not self._warned_of_room:
+            self._warned_of_room = True
+            log.warning("The mask holds %d satellites: raise --channels to record them all.", len(in_mask))
 
-    def idle_channel(self) -> int | None:
-        busy = {each.index for each in self._tracker.channels.values()}
-        busy |= {events[0].seat.slave_indexes[0] for events in self._recorder.events.values()}
-        return next((index for index in range(self.settings.channels) if index not in busy), None)
+    def _begin_if_free(self, master: Channel, now_s: float) -> None:
+        recording = self.recorder.aiding_links
+        if master.link in recording or len(recording) >= self.settings.most_events:
+            return
+        if self.recorder.may_begin(now_s, self.tracker.seconds):
+            if not (slaves := list(self.pool.slaves_of(master.index))):
+                index = self._claim(sparing=master.link)
+                assert index is not None  # the settings leave half of the channels without a record
+                slaves = [index]
+            self.recorder.begin(Assignment(self.tracker, master, slaves, self.second_antenna, aiding=master))
+            elevation_deg = self.sky[master.link].elevation_deg
+            log.info("Recording the reflection of %s, at %.1f degrees.", master.link.satellite, elevation_deg)
 
-    def _take_channel(self, sparing: int) -> int | None:
-        """An idle one; failing that, the one of the direct satellite that matters least, unless all are recording."""
-        if (idle := self.idle_channel()) is not None:
-            return idle
-        wanted = self.wanted()
+    def _claim(self, sparing: Link) -> int | None:
+        """An idle channel; failing that, the one of the satellite that matters least, unless all are recording."""
 
-        def worth(channel: Channel) -> tuple[int, bool, float]:
-            seen, rank = self.sky.get(channel.prn), wanted.index(channel.prn) if channel.prn in wanted else len(wanted)
-            return -rank, channel.prn in self._navigator.trusted, seen.elevation_deg if seen else 0
+        def worth(link: Link) -> tuple[int, bool, float]:
+            rank = self.wanted.index(link) if link in self.wanted else len(self.wanted)
+            return -rank, link in self.navigator.state.trusted, self.sky[link].elevation_deg if link in self.sky else 0
 
-        kept = {sparing, *self._recorder.events}
-        least = min((each for prn, each in self._tracker.channels.items() if prn not in kept), key=worth, default=None)
-        if not least:
-            return None
-        self._tracker.stop(least)
-        return least.index
-
-    def wanted(self) -> list[int]:
-        """The satellites in the mask that have a slave or are next in line for one, best first."""
-        return self._in_mask[: self.settings.most_events]
+        kept = {sparing, *self.recorder.aiding_links}
+        if not self.pool.idle and (others := [link for link in self.tracker.channels if link not in kept]):
+            self.drop(self.tracker.channels[min(others, key=worth)], "channel needed")
+        return self.pool.claim()
 
     def admit(self, found: Iterable[Detection]) -> None:
         for detection in found:
-            index = self._take_channel(detection.prn) if detection.prn in self.wanted() else self.idle_channel()
+            replica = detection.replica
+            index = self._claim(sparing=replica.link) if replica.link in self.wanted else self.pool.claim()
             if index is not None:
-                self._tracker.start(index, detection)
+                self.tracker.start(index, replica, detection.cn0_dbhz)
+
+    def drop(self, channel: Channel, reason: str) -> None:
+        self.recorder.end(reason, channel.link)
+        self.tracker.stop(channel)
+        self.pool.release(channel.index)

@@ -76,7 +76,7 @@ def test_a_loss_before_the_first_fix_is_measured_too(signal, tmp_path):
 
 
 @pytest.mark.slow
-def test_with_too_few_satellites_for_a_jolt_the_message_shows_the_loss(tmp_path):
+def test_with_too_few_satellites_for_a_discontinuity_the_message_shows_the_loss(tmp_path):
     scenario = replace(LONG, prns=[9, 12])
     summary = receive(scenario, warm(scenario), tmp_path, pieces(without(b"".join(simulate(scenario)), 14.3, 0.02)))
     (gap,) = summary.gaps

@@ -2,18 +2,17 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from frontends import SampleFile, SampleSpec, SourceOptions, open_source
 from frontends.stream import SampleStream
+from receiver.gnss.signals import L1_CA, L2C, SIGNALS
 from receiver.tracking import Detection
-from receiver.tracking.acquisition.input_check import first_search
-from receiver.tracking.acquisition.l2c_search import cl_phase
-from receiver.tracking.channels.channel import State
-from receiver.tracking.channels.pilot_tracker import L2Tracker
-from receiver.tracking.channels.tracker import REVIEW_STEPS, Tracker
+from receiver.tracking.acquisition.first_search import first_search
+from receiver.tracking.channels.tracker import CHECK_STEPS, State, Tracker
 
 FORMATS = {
     "pocketsdr_L1_4MHz_iq_i8.bin": "ci8",
@@ -48,23 +47,25 @@ def test_acquire_finds_the_listed_satellites(shared_data, glintrx, name, declare
 def test_tracking_reads_the_listed_bits(shared_data):
     name = "pocketsdr_L1_4MHz_iq_i8.bin"
     with SampleFile(shared_data / "recordings" / name, SampleSpec.of("ci8", 4e6, inverted=True)) as source:
-        stream, tracker = SampleStream(source, source.spec), Tracker(source.spec, 12)
-        for index, detection in enumerate(first_search(source, stream)[1]):
-            tracker.start(index, detection)
+        stream, tracker = SampleStream(source, source.spec), Tracker(source.spec, L1_CA, 12)
+        for index, detection in enumerate(first_search(source, stream, L1_CA)):
+            tracker.start(index, detection.replica, detection.cn0_dbhz)
         for step in range(1, 51):
             tracker.step(stream.take(tracker.step_samples))
-            if step % REVIEW_STEPS == 0 or step == 50:
-                assert tracker.review() == []
+            if step % CHECK_STEPS == 0 or step == 50:
+                assert tracker.check_locks().failed == []
 
     satellites = [each for each in listed(shared_data, name)["satellites"] if "bits_up_to_polarity" in each]
     assert len(satellites) == 6
     for expected in satellites:
-        channel = tracker.channels[expected["prn"]]
-        assert (channel.state, channel.locked) == (State.TRACKING, True)
-        assert channel.locked_doppler_hz == pytest.approx(expected["doppler_hz"], abs=5)
-        assert channel.bit_end - 20 * len(channel.bits) == 1 + expected["first_bit_edge_after_code_periods"]
+        channel = tracker.channels[L1_CA.link(expected["prn"])]
+        assert (channel.state, channel.lock.is_locked) == (State.TRACKING, True)
+        assert channel.lock.doppler_hz == pytest.approx(expected["doppler_hz"], abs=5)
+        assert (
+            channel.sync.end_period - 20 * len(channel.sync.bits) == 1 + expected["first_bit_edge_after_code_periods"]
+        )
         bits = "".join(
-            str(int(bit != channel.bits[0]) ^ int(expected["bits_up_to_polarity"][0])) for bit in channel.bits
+            str(int(bit != channel.sync.bits[0]) ^ int(expected["bits_up_to_polarity"][0])) for bit in channel.sync.bits
         )
         assert bits == expected["bits_up_to_polarity"]
 
@@ -79,12 +80,12 @@ def test_l2c_is_found_and_its_pilot_tracked(shared_data, glintrx):
     assert all(each.cn0_dbhz < 36 and each.cl_segment in (71, 72) for each in unlisted)
     assert sorted(found) == [each["prn"] for each in expected]
     with SampleFile(path, SampleSpec.of("ci8", 4e6, inverted=True)) as source:
-        stream, tracker = SampleStream(source, source.spec), L2Tracker(source.spec, len(found))
+        stream, tracker = SampleStream(source, source.spec), Tracker(source.spec, L2C, len(found))
         for index, each in enumerate(found.values()):
-            tracker.start(index, each.prn, each.doppler_hz, cl_phase(source.spec, each))
+            tracker.start(index, each.replica, each.cn0_dbhz)
         for step in range(1, 51):
             tracker.step(stream.take(40_000))
-            assert step % REVIEW_STEPS or not tracker.review()
+            assert step % CHECK_STEPS or not tracker.check_locks().failed
     for index, each in enumerate(expected):
         ours, sums = found[each["prn"]], tracker.engine.sums(index, 10)[:, 1]
         assert (ours.cl_segment, ours.cn0_dbhz) == (
@@ -94,7 +95,7 @@ def test_l2c_is_found_and_its_pilot_tracked(shared_data, glintrx):
         assert (ours.doppler_hz, ours.code_start_sample) == pytest.approx(
             (each["doppler_hz"], each["code_start_sample"]), abs=1
         )
-        assert tracker.pilots[ours.prn].locked_reviews == 2
+        assert tracker.channels[L2C.link(ours.prn)].lock.passed_in_a_row == 2
         assert abs(sums.real.mean()) > 5 * np.std(sums)  # steady, for a pilot has no data bits
 
 
@@ -127,7 +128,7 @@ def test_the_jrc_file_unpacks_as_the_standard_s_converter_does(shared_data, sign
 
 
 def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx, monkeypatch):
-    monkeypatch.setattr("receiver.tracking.acquisition.l2c_search.GPS_PRNS", (1, 7, 30))  # each takes most of a second
+    monkeypatch.setitem(SIGNALS, "l2c", replace(L2C, numbers=(1, 7, 30)))  # each takes most of a second
     path = shared_data / "recordings/ion_jrc_L1L2L5_1bit/150408_125245_UTC.xml"
     found = glintrx("acquire", path, "--signal", "l2c", "--start", 0.025, "--json").result["satellites"]
     assert {1, 7, 30} <= {each["prn"] for each in found}

@@ -17,6 +17,7 @@ from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import seen_from
 from receiver.gnss.gpstime import WEEK_S, from_calendar
 from receiver.gnss.rinex import parse_navigation
+from receiver.gnss.signals import L1_CA
 from receiver.records import read_record
 from receiver.records.record import prompt_sums
 from receiver.simulation import simulate
@@ -53,6 +54,8 @@ def test_every_front_end_gives_the_level_and_a_gp2021_s_counters(spec, tmp_path)
     assert length(summary.position.ecef_m - ANTENNA.ecef_m) < 10
     assert [each.recording for each in history[-1].satellites].count(True) == 4
     assert len(history[-1].satellites) == 8
+    assert all((each.satellite, each.signal) == (f"G{each.prn:02}", "l1ca") for each in history[-1].satellites)
+    assert summary.satellites == tuple(f"G{prn:02}" for prn in summary.prns)
 
     record = next(each for each in map(read_record, summary.records) if each.prn == 9)
     master, tic_s = record.master, 571_428 / (40e6 / 7)
@@ -149,7 +152,7 @@ def test_a_healthy_ephemeris_that_is_wrong_is_rejected(shared_data, tmp_path, ca
     beneath = Position.from_ecef(seen_from(true_orbit, ANTENNA.ecef_m, start_gps_s) * 0.25)
     scenario = replace(DRY, start_gps_s=start_gps_s, duration_s=8, orbits=orbits, antenna=replace(beneath, height_m=50))
     summary = receive(scenario, ReceiverSettings(navigation=navigation), tmp_path)
-    assert "PRN 1 disagrees" in caplog.text
+    assert "G01 disagrees" in caplog.text
     assert length(summary.position.ecef_m - scenario.antenna.ecef_m) < 15
 
 
@@ -207,9 +210,9 @@ def test_a_measured_atmosphere_goes_into_the_record_and_the_height(tmp_path):
 def test_a_slave_never_takes_its_own_master_s_channel(tmp_path):
     """With the whole sky in the mask, the lowest satellite ranks among the best."""
     scenario = replace(LAKE, duration_s=4)
-    sky = predict_sky(scenario.constellation, ANTENNA, scenario.start_gps_s + 2)
+    sky = predict_sky(scenario.constellation, L1_CA, ANTENNA, scenario.start_gps_s + 2)
     summary = receive(scenario, warm(scenario, mask=Mask((5, 90))), tmp_path)
-    assert {read_record(path).prn for path in summary.records} == set(rank_reflections(sky, Mask((5, 90)), ())[:4])
+    assert {read_record(path).link for path in summary.records} == set(rank_reflections(sky, Mask((5, 90)), ())[:4])
 
 
 def test_a_fix_beneath_the_water_postpones_recording(tmp_path, caplog):

@@ -5,11 +5,14 @@ import pytest
 from scipy.stats import gamma
 
 from frontends import SampleSpec
+from receiver.gnss.signals import L1_CA, L2C
 from receiver.simulation import simulate
+from receiver.tracking import Detection
 from receiver.tracking.acquisition import verification
 from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites
-from receiver.tracking.acquisition.fft_search import Candidate
-from tests.scenes import DRY, first_samples, stream_of, true_start
+from receiver.tracking.acquisition.fft_search import DopplerWindow
+from receiver.tracking.nco import Replica
+from tests.scenes import DRY, direct_ray, first_samples, stream_of, true_start
 
 PRNS = [8, 9, 12, 13, 17, 18]
 SPECS = [
@@ -25,7 +28,7 @@ SPECS = [
 @pytest.mark.parametrize("spec", SPECS, ids=str)
 def test_a_cold_search_measures_doppler_code_phase_and_strength(spec):
     scenario = replace(DRY, samples=spec, prns=PRNS, cn0_dbhz=39.0)
-    found = cold_search(first_samples(scenario), spec)
+    found = cold_search(first_samples(scenario), spec, L1_CA)
     assert sorted(each.prn for each in found) == PRNS
     for each in found:
         doppler_hz, start = true_start(scenario, each.prn)
@@ -36,7 +39,7 @@ def test_a_cold_search_measures_doppler_code_phase_and_strength(spec):
 
 def test_an_aided_search_reaches_31_dbhz():
     scenario = replace(DRY, prns=PRNS, cn0_dbhz=32.0)  # the filter and the quantiser take 1 dB
-    windows = {prn: true_start(scenario, prn)[0] + np.array([-200, 300]) for prn in PRNS}
+    windows = {L1_CA.link(prn): DopplerWindow.around(true_start(scenario, prn)[0] + 50, 250) for prn in PRNS}
     found = find_satellites(first_samples(scenario), scenario.samples, windows, aided=True)
     assert sorted(each.prn for each in found) == PRNS
 
@@ -44,7 +47,7 @@ def test_an_aided_search_reaches_31_dbhz():
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_holds_no_satellite(seed):
     scenario = replace(DRY, prns=[], seed=seed, samples=SPECS[seed])
-    assert cold_search(first_samples(scenario), scenario.samples) == []
+    assert cold_search(first_samples(scenario), scenario.samples, L1_CA) == []
 
 
 def test_the_stated_false_alarm_rate_is_an_upper_bound(monkeypatch):
@@ -52,8 +55,8 @@ def test_the_stated_false_alarm_rate_is_an_upper_bound(monkeypatch):
     monkeypatch.setattr(verification, "FALSE_ALARM_RATE", 0.3)
     scenario = replace(DRY, prns=[], samples=SPECS[3])
     samples = first_samples(scenario, 0.06)
-    trials = [Candidate(prn, 700.0 * k, 130.0 * k) for prn in range(1, 33) for k in range(15)]
-    alarms = sum(verification.confirm(samples, scenario.samples, each, 0.016) is not None for each in trials)
+    trials = [Replica(L1_CA.link(prn), 700.0 * k, 130.0 * k) for prn in range(1, 33) for k in range(15)]
+    alarms = sum(verification.verify(samples, scenario.samples, each, 0.016) is not None for each in trials)
     assert alarms <= 0.1 * len(trials)
 
 
@@ -65,14 +68,14 @@ def test_the_threshold_is_the_gamma_distribution_s(sums):
 @pytest.mark.parametrize("cn0_dbhz", [55.0, 62.0])
 def test_a_very_strong_satellite_makes_no_false_one(cn0_dbhz):
     scenario = replace(DRY, prns=[13], cn0_dbhz=cn0_dbhz)
-    (found,) = cold_search(first_samples(scenario), scenario.samples)
+    (found,) = cold_search(first_samples(scenario), scenario.samples, L1_CA)
     assert (found.prn, found.doppler_hz) == (13, pytest.approx(true_start(scenario, 13)[0], abs=2))
 
 
 @pytest.mark.parametrize("ppm", [-30, 100])
 def test_a_bad_crystal_is_found(ppm):
     scenario = replace(DRY, prns=PRNS, samples=SPECS[3], clock_error_ppm=ppm)
-    found = crystal_search(first_samples(scenario), scenario.samples)
+    found = crystal_search(first_samples(scenario), scenario.samples, L1_CA)
     expected = {prn: (true_start(scenario, prn)[0] - 1575.42 * ppm) / (1 + 1e-6 * ppm) for prn in PRNS}
     assert {each.prn: each.doppler_hz for each in found} == pytest.approx(expected, abs=3)
 
@@ -83,4 +86,25 @@ def test_neither_gain_nor_dc_matters(rms, offset):
     values = np.frombuffer(b"".join(simulate(scenario)), "<f4")
     stored = np.rint(values * rms / values.std() + offset).clip(-128, 127).astype(np.int8)
     spec = SampleSpec.of("ci8", 4e6)
-    assert sorted(each.prn for each in cold_search(stream_of([stored.tobytes()], spec).take(800_000), spec)) == PRNS
+    assert (
+        sorted(each.prn for each in cold_search(stream_of([stored.tobytes()], spec).take(800_000), spec, L1_CA)) == PRNS
+    )
+
+
+def test_the_same_search_finds_l2c_and_its_pilot_s_segment():
+    scenario = replace(DRY, prns=[9, 18], signal="l2c", samples=SPECS[3])
+    truth = {prn: direct_ray(scenario, prn, [0, 1]) for prn in (9, 18)}
+    dopplers_hz = {prn: -1227.6e6 * np.diff(ray.carrier_delay_s)[0] for prn, ray in truth.items()}
+    windows = {L2C.link(prn): DopplerWindow.around(dopplers_hz.get(prn, 0) + 90, 200) for prn in (8, 9, 18)}
+    found = find_satellites(first_samples(scenario), scenario.samples, windows)
+    assert sorted((each.satellite, each.signal) for each in found) == [("G09", "l2c"), ("G18", "l2c")]
+    for each in found:
+        sent_s = scenario.start_gps_s % 1.5 - truth[each.prn].code_delay_s[0]
+        assert each.doppler_hz == pytest.approx(dopplers_hz[each.prn], abs=2)
+        assert each.code_start_sample == pytest.approx(-sent_s % 0.02 * 2.048e6, abs=0.3)
+        assert each.cl_segment == np.ceil(sent_s / 0.02) % 75
+
+
+def test_a_detection_s_satellite_follows_its_prn():
+    found = Detection(5, 0, 0, 40)
+    assert (found.satellite, found.signal, replace(found, prn=12).satellite) == ("G05", "l1ca", "G12")

@@ -7,12 +7,11 @@ import pytest
 
 from correlator_ext import CYCLE, PERIOD
 from frontends import SampleSpec
+from receiver.gnss.signals import L1_CA
 from receiver.simulation import simulate
-from receiver.tracking import Detection
-from receiver.tracking.channels.bit_sync import find_bit_edge
-from receiver.tracking.channels.channel import State
 from receiver.tracking.channels.loops import Loops, first_order_gain, second_order_gains
-from receiver.tracking.channels.tracker import REVIEW_STEPS, STEP_S, Tracker
+from receiver.tracking.channels.tracker import CHECK_STEPS, STEP_S, State, Tracker
+from receiver.tracking.nco import Replica
 from tests.scenes import DRY, direct_ray, stream_of, true_start
 
 PRNS = [8, 9, 12, 13, 18]
@@ -22,16 +21,16 @@ TWO_BIT_LOSS = 10 ** (-0.55 / 10)
 def track(scenario, doppler_error_hz=0.0, code_error_samples=0.0):
     """The tracker, and by PRN its carrier error in radians and code error in chips after each step."""
     spec = scenario.samples
-    tracker, stream = Tracker(spec, len(scenario.prns)), stream_of(simulate(scenario), spec)
+    tracker, stream = Tracker(spec, L1_CA, len(scenario.prns)), stream_of(simulate(scenario), spec)
     for index, prn in enumerate(scenario.prns):
         doppler_hz, start = true_start(scenario, prn)
-        tracker.start(index, Detection(prn, doppler_hz + doppler_error_hz, start + code_error_samples, 0))
+        tracker.start(index, Replica(L1_CA.link(prn), doppler_hz + doppler_error_hz, start + code_error_samples), 0)
     history = []
     for step in range(1, int(scenario.duration_s / STEP_S) - 1):
         tracker.step(stream.take(tracker.step_samples))
         history.append([tracker.engine.counters(index) for index in range(len(scenario.prns))])
-        if step % REVIEW_STEPS == 0:
-            assert tracker.review() == []
+        if step % CHECK_STEPS == 0:
+            assert tracker.check_locks().failed == []
     errors = {}
     for prn, counters in zip(scenario.prns, np.array(history).T, strict=True):
         seconds = counters["sample"] / spec.rate_hz
@@ -67,10 +66,12 @@ def test_jitter_agrees_with_theory(cn0_dbhz):
     carrier_rad = np.sqrt(np.mean([np.var(carrier[200:]) for carrier, _ in errors.values()]))
     code_chips = np.sqrt(np.mean([code[200:] ** 2 for _, code in errors.values()]))
     print(f"{cn0_dbhz} dB-Hz: PLL {carrier_rad:.4f} / {pll_rad:.4f} rad, DLL {code_chips:.4f} / {dll_chips:.4f} chip")
-    assert carrier_rad == pytest.approx(pll_rad, rel=0.25)
-    assert code_chips == pytest.approx(dll_chips, rel=0.25)
-    assert np.mean([channel.cn0_dbhz for channel in tracker.channels.values()]) == pytest.approx(received_dbhz, abs=1)
-    assert all(channel.state is State.TRACKING and channel.time_confirmed for channel in tracker.channels.values())
+    assert carrier_rad == pytest.approx(pll_rad, rel=0.1)
+    assert code_chips == pytest.approx(dll_chips, rel=0.12)
+    assert np.mean([channel.lock.cn0_dbhz for channel in tracker.channels.values()]) == pytest.approx(
+        received_dbhz, abs=1
+    )
+    assert all(channel.state is State.TRACKING and channel.time.is_confirmed for channel in tracker.channels.values())
 
 
 @pytest.mark.parametrize("doppler_error_hz", [-40, 25, 40])
@@ -78,9 +79,10 @@ def test_jitter_agrees_with_theory(cn0_dbhz):
 def test_pull_in_from_a_poor_start(spec, doppler_error_hz):
     scenario = replace(DRY, prns=PRNS, cn0_dbhz=38.0, duration_s=2.5, samples=spec)
     tracker, errors = track(scenario, doppler_error_hz, 0.4 * spec.rate_hz / 1.023e6)
-    for prn, channel in tracker.channels.items():
-        assert (channel.state, channel.locked) == (State.TRACKING, True)
-        assert channel.locked_doppler_hz == pytest.approx(true_start(scenario, prn)[0], abs=5)
+    for link, channel in tracker.channels.items():
+        prn = link.satellite.number
+        assert (channel.state, channel.lock.is_locked) == (State.TRACKING, True)
+        assert channel.lock.doppler_hz == pytest.approx(true_start(scenario, prn)[0], abs=5)
         assert abs(errors[prn][1][-50:].mean()) < 0.06
 
 
@@ -93,21 +95,22 @@ def test_with_short_steps_the_gains_are_the_textbook_s():
 
 
 def test_zeros_steer_nothing():
-    loops = Loops(2, STEP_S, SampleSpec.of("gp2015"))
-    loops.lock_phase(0)
+    loops = Loops(2, STEP_S, SampleSpec.of("gp2015"), L1_CA)
+    loops.close_pll(0)
     carrier_steps, code_steps = loops.update(np.zeros((2, 4), complex))
     assert (round(carrier_steps[0]), round(code_steps[0])) == (0x01F7B1B9, 0x016EA4A8 + 1)
 
 
-@pytest.mark.parametrize("snr", [1, 30, 300])
-def test_long_runs_of_equal_bits_never_give_a_wrong_edge(snr):
-    random, decided = np.random.default_rng(snr), 0
-    for _ in range(150):
-        edge, bits = int(random.integers(20)), np.cumprod(np.where(random.random(101) < 0.06, -1, 1))
-        phasors = np.sqrt(2 * snr) * np.repeat(bits, 20)[20 - edge :][:2000] + [1, 1j] @ random.standard_normal(
-            (2, 2000)
-        )
-        edges = [find_bit_edge(phasors[:count]) for count in range(200, 2001, 200)]
-        assert set(edges) <= {None, edge}
-        decided += edges[-1] is not None
-    assert decided > 50
+def test_the_pll_s_noise_bandwidth_is_25_hz():
+    """From its response to one step of phase error, with an oscillator that is written out here."""
+    spec = SampleSpec.of("ci8", 4e6)
+    loops = Loops(1, STEP_S, spec, L1_CA)
+    loops.close_pll(0)
+    phase_rad = turn_rad = 0.0
+    response = []
+    for step in range(400):
+        response.append(phase_rad + turn_rad / 2)  # the oscillator's mean over this step
+        sums = np.full((1, 3), np.exp(1j * (0.01 * (step == 0) - response[-1])))
+        phase_rad += turn_rad
+        turn_rad = 2 * np.pi * loops.update(sums)[0][0] / CYCLE * spec.rate_hz * STEP_S
+    assert np.sum((np.array(response) / 0.01) ** 2) / (2 * STEP_S) == pytest.approx(25, rel=0.01)

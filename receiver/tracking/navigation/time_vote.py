@@ -1,0 +1,27 @@
+"""The time of week that most satellites tell. A header alone can be chance, and one satellite can be wrong."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from receiver.tracking.channels.tracker import Channel
+from receiver.tracking.channels.transmit_time import WEEK_MS
+
+_AGREEMENT_MS = 50  # travel times differ by up to 25 ms, and each channel's latest bit ended within 20 ms
+
+
+class TimeVote(NamedTuple):
+    tow_ms: int
+    channels: list[Channel]  # those that agree with it
+
+
+def vote(channels: Iterable[Channel]) -> TimeVote:
+    tows_ms = {each: each.time.tow_ms(each.sync.end_period) for each in channels if each.time.is_known}
+    best = TimeVote(0, [])
+    for tow_ms in tows_ms.values():
+        agreeing = [each for each in tows_ms if abs(math.remainder(tow_ms - tows_ms[each], WEEK_MS)) < _AGREEMENT_MS]
+        if len(agreeing) > len(best.channels):
+            best = TimeVote(tow_ms, agreeing)
+        if len(agreeing) == len(tows_ms):
+            break
+    return best
