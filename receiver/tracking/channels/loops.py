@@ -14,7 +14,7 @@ from receiver.tracking.nco import carrier_step, code_step, tap_counts
 PLL_BANDWIDTH_HZ = 25.0  # Helm's
 DLL_BANDWIDTH_HZ = 2.0  # Helm's
 FLL_BANDWIDTH_HZ = 7.0  # takes 40 Hz of error to within the PLL's reach in its 0.12 s
-_HIGHEST_GAIN = 0.7  # with one step of delay, a loop turns unstable soon beyond it
+_HIGHEST_GAIN = 0.7  # safely under the 1.1 at which a second-order loop turns unstable
 
 LATE, PROMPT, EARLY = range(3)  # a direct channel's taps
 

@@ -109,8 +109,9 @@ def test_the_pll_s_noise_bandwidth_is_25_hz():
     phase_rad = turn_rad = 0.0
     response = []
     for step in range(400):
-        response.append(phase_rad + turn_rad / 2)  # the oscillator's mean over this step
-        sums = np.full((1, 3), np.exp(1j * (0.01 * (step == 0) - response[-1])))
+        response.append(phase_rad)
+        mean_rad = phase_rad + turn_rad / 2  # the oscillator's, over this step
+        sums = np.full((1, 3), np.exp(1j * (0.01 * (step == 0) - mean_rad)))
         phase_rad += turn_rad
         turn_rad = 2 * np.pi * loops.update(sums)[0][0] / CYCLE * spec.rate_hz * STEP_S
     assert np.sum((np.array(response) / 0.01) ** 2) / (2 * STEP_S) == pytest.approx(25, rel=0.01)
