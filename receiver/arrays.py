@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Short names for NumPy's array types."""
 
 from typing import Any
 

@@ -6,7 +6,7 @@ class InputError(ValueError):
 
 
 def check_types(values: dict[str, object], **kinds: type) -> None:
-    """So that a tuple or a text is named where it is given, and not where it is first used. None passes."""
+    """Raise a TypeError for a named value that is neither None nor of its kind: where it is given, not where used."""
     for name, kind in kinds.items():
         if not isinstance(values[name], kind | None):
             package = kind.__module__.rpartition(".")[0]

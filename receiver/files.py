@@ -7,7 +7,7 @@ import io
 import os
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +15,7 @@ from receiver.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-LARGEST_TEXT_BYTES = 128 << 20
+LARGEST_TEXT_BYTES = 128 << 20  # bounds the memory, whatever a small file unpacks to
 DRAFT_SUFFIX = ".new"
 
 
@@ -30,6 +30,15 @@ class _BoundedSink(io.BytesIO):
         return super().write(data)  # type: ignore[arg-type]
 
 
+@contextmanager
+def _trying_to(action: str) -> Iterator[None]:
+    """Turn an OSError into an InputError that names the action."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot {action}: {error.strerror}.") from error
+
+
 def _unpack(data: bytes, limit: int) -> bytes:
     """At most a little over `limit` bytes of gzip or Unix compress data; anything else is returned as it is."""
     if data.startswith(b"\x1f\x8b"):
@@ -38,35 +47,27 @@ def _unpack(data: bytes, limit: int) -> bytes:
         import ncompress
 
         sink = _BoundedSink(limit)
-        try:
+        with suppress(OverflowError):
             ncompress.decompress(io.BytesIO(data), sink)
-        except OverflowError:
-            return sink.getvalue()
         return sink.getvalue()
     return data
 
 
 def paths_of(given: PathLike | Iterable[PathLike]) -> list[Path]:
-    """A lone path is not taken letter by letter."""
+    """One path or several, as a list."""
     return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
 
 
 def first_bytes(path: PathLike, count: int) -> bytes:
-    try:
-        with Path(path).open("rb") as stream:
-            return stream.read(count)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    with _trying_to(f"read {path}"), Path(path).open("rb") as stream:
+        return stream.read(count)
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """A whole file, unpacked if it is .gz or .Z, and refused if it is empty or larger than `limit`."""
-    try:
-        with Path(path).open("rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > limit
-            data = b"" if too_large else stream.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    with _trying_to(f"read {path}"), Path(path).open("rb") as stream:
+        too_large = os.fstat(stream.fileno()).st_size > limit
+        data = b"" if too_large else stream.read(limit + 1)
     try:
         data = _unpack(data, limit)
     except (OSError, EOFError, ValueError, zlib.error) as error:
@@ -107,10 +108,8 @@ def read_text(path: PathLike, limit: int = LARGEST_TEXT_BYTES) -> str:
 
 
 def make_folder(path: PathLike) -> Path:
-    try:
+    with _trying_to(f"make the folder {path}"):
         Path(path).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from error
     return Path(path)
 
 
@@ -122,10 +121,8 @@ def refuse_existing(path: PathLike) -> None:
 def create(path: PathLike) -> BinaryIO:
     """Open a new file for writing. An existing one is never overwritten."""
     refuse_existing(path)
-    try:
+    with _trying_to(f"create {path}"):
         return Path(path).open("xb")
-    except OSError as error:
-        raise InputError(f"Cannot create {path}: {error.strerror}.") from error
 
 
 def sync(path: Path) -> None:
@@ -153,7 +150,7 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def create_whole(path: PathLike, data: bytes) -> None:
-    """A new file, which has all of this from the moment that it has its name."""
+    """Create a file atomically: it has all of its data from the moment that it has its name."""
     refuse_existing(path)
     try:
         replace_bytes(Path(path), data)
@@ -164,7 +161,7 @@ def create_whole(path: PathLike, data: bytes) -> None:
 
 
 def create_growing(path: Path, header: bytes) -> BinaryIO:
-    """Open after its header."""
+    """Create a file with this header, and return it open for writing after that."""
     create_whole(path, header)
     stream = path.open("r+b")
     stream.seek(0, os.SEEK_END)
@@ -177,7 +174,7 @@ def create_text(path: PathLike, text: str) -> None:
 
 @contextmanager
 def locked(folder: Path, refusal: str) -> Iterator[None]:
-    """By a lock that the system lets go of, however the process ends."""
+    """Hold a folder's lock, which the system releases however the process ends. `refusal` is raised if it is taken."""
     import fcntl
 
     descriptor = os.open(folder, os.O_RDONLY)

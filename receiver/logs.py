@@ -1,4 +1,4 @@
-"""Hearing what our packages log."""
+"""Sending our packages' log messages to a handler for a while."""
 
 import logging
 from collections.abc import Iterator

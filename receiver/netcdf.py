@@ -30,11 +30,11 @@ def open_netcdf(path: PathLike) -> Iterator[Any]:
 
 
 def variable(dataset: Any, names: Sequence[str]) -> Any:
-    """The first of these that the file has, in any case; None if it has none."""
+    """The first of these variables that the file has, in upper or lower case; None if it has none."""
     present = {name.lower(): values for name, values in dataset.variables.items()}
     return next((present[name] for name in names if name in present), None)
 
 
 def floats(values: Any) -> Floats:
-    """With NaN where a value is missing."""
+    """A variable's values as floats, with NaN where one is missing."""
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)

@@ -1,12 +1,11 @@
-"""Listening for connections."""
+"""Opening a TCP port to listen on."""
 
 import socket
 
 
 def listening(endpoint: tuple[str, int]) -> socket.socket:
+    host, port = endpoint
     try:
-        return socket.create_server(endpoint, family=socket.AF_INET6 if ":" in endpoint[0] else socket.AF_INET)
+        return socket.create_server(endpoint, family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, UnicodeError) as error:
-        raise OSError(
-            f"Cannot listen at {endpoint[0]}, port {endpoint[1]}: {getattr(error, 'strerror', error)}"
-        ) from error
+        raise OSError(f"Cannot listen at {host}, port {port}: {getattr(error, 'strerror', error)}") from error

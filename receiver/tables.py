@@ -1,4 +1,4 @@
-"""Columns of numbers and times from CSV, as people and spreadsheets save it."""
+"""Reading columns of numbers and times from CSV, as people and spreadsheets save it."""
 
 import csv
 import math
@@ -17,9 +17,9 @@ from receiver.errors import InputError
 
 TIME_NAMES = {"time": ("time", "date time", "datetime", "timestamp", "utc"), "date": ("date", "day")}
 
-_HEADER_SEARCH_LINES = 60
+_HEADER_SEARCH_LINES = 60  # room for a preamble, without searching a whole file that is no table
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "///"}
-_MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -99999.0)
+_MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -99999.0)  # the usual fill values
 _PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?", re.ASCII)
 _ISO_UTC = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?Z?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
@@ -29,7 +29,8 @@ _CLOCK = re.compile(
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _T = TypeVar("_T")
-Cell = tuple[int, str]  # with its line number
+Cell = tuple[int, str]  # its line's number, and its text
+Row = tuple[int, list[str]]  # likewise, with the text of each cell
 
 
 @dataclass(frozen=True)
@@ -40,38 +41,36 @@ class Column:
     cells: list[Cell]
 
     def _error(self, cell: Cell, problem: str) -> InputError:
-        return InputError(f"{self.source}, line {cell[0]}: {cell[1][:40]!r} under {self.heading} {problem}.")
+        line, text = cell
+        return InputError(f"{self.source}, line {line}: {text[:40]!r} under {self.heading} {problem}.")
 
     def numbers(self) -> Floats:
-        """NaN where a value is missing. A comma is a decimal comma, unless the column has points too."""
+        """The values, NaN where missing. A comma is a decimal comma, unless the column has points too."""
         if all(_PLAIN_NUMBER.fullmatch(text) for _, text in self.cells):
             plain = np.array([float(text) for _, text in self.cells])
             return np.where(np.isin(plain, list(_MISSING_NUMBERS)), math.nan, plain)
         grouped = any(re.search(r"\d\.\d{3},\d", text) for _, text in self.cells)  # as in 1.013,25
         has_points = not grouped and any("." in text for _, text in self.cells)
-        commas = [cell for cell in self.cells if "," in cell[1]]
-        if (
-            commas
-            and not (has_points or grouped)
-            and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for _, text in commas)
-        ):
+        commas = [(line, text) for line, text in self.cells if "," in text]
+        may_be_thousands = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for _, text in commas)
+        if commas and may_be_thousands and not (has_points or grouped):
             raise self._error(commas[0], "may have a decimal comma or a thousands comma: save it with decimal points")
         values = []
-        for cell in self.cells:
-            text = re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell[1].lower().replace(".", "") if grouped else cell[1].lower())
+        for line, given in self.cells:
+            text = re.sub(r"(?<=\d)[ '](?=\d{3})", "", given.lower().replace(".", "") if grouped else given.lower())
             text = re.sub(r",(?=\d{3}(\D|$))", "", text) if has_points else text.replace(",", ".")
             if text not in _MISSING and not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
-                raise self._error(cell, "is not a number")
+                raise self._error((line, given), "is not a number")
             values.append(math.nan if text in _MISSING or float(text) in _MISSING_NUMBERS else float(text))
         return np.array(values)
 
     def times(self) -> list[datetime]:
-        """In UTC, unless a cell gives its offset. Day and month must be told apart by their form or their values."""
+        """The times, read as UTC unless a cell gives its offset. Form or values must show which number is the day."""
         if all(_ISO_UTC.fullmatch(text) for _, text in self.cells):
             with suppress(ValueError):
                 return [datetime.fromisoformat(text.removesuffix("Z") + "Z") for _, text in self.cells]
         parts = [self._checked(cell, _date_and_clock) for cell in self.cells]
-        slashed = [cell for cell in self.cells if re.match(r"\d\d?[-/]\d\d?[-/]\d{4}", cell[1])]
+        slashed = [(line, text) for line, text in self.cells if re.match(r"\d\d?[-/]\d\d?[-/]\d{4}", text)]
         day_first = any(date[0] > 12 for date, _ in parts if date[2] > 999)
         month_first = bool(slashed) and any(date[1] > 12 for date, _ in parts)
         if slashed and day_first == month_first and any(date[0] != date[1] for date, _ in parts):
@@ -85,8 +84,9 @@ class Column:
         return [self._checked(cell, lambda text: moment(*_date_and_clock(text))) for cell in self.cells]
 
     def _checked(self, cell: Cell, convert: Callable[[str], _T]) -> _T:
+        _, text = cell
         try:
-            return convert(cell[1].lower())
+            return convert(text.lower())
         except (ValueError, OverflowError) as error:
             raise self._error(cell, "is not a date and time such as 2024-01-31 13:45") from error
 
@@ -95,8 +95,9 @@ def _date_and_clock(text: str) -> tuple[tuple[int, ...], str]:
     """Three numbers, with a named month moved to the middle, and the time in ISO form."""
     clock = "00:00"
     if match := _CLOCK.search(text):
-        hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
-        clock = f"{hour:02}:{match[2]}:{(match[3] or '00').replace(',', '.')}{match[5] or ''}"
+        hour, minute, second, half_day, offset = match.groups("")
+        hours = int(hour) % 12 + (12 if half_day == "pm" else 0) if half_day else int(hour)
+        clock = f"{hours:02}:{minute}:{(second or '00').replace(',', '.')}{offset}"
         text = text[: match.start()]
     words = re.findall(r"\d+|[a-z]{3,}", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
     numbers = [int(word) for word in words if word.isdigit()]
@@ -132,26 +133,24 @@ def read_columns(text: str, source: str, names: Mapping[str, Collection[str]], f
     """
     lines = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\u200b", "").split("\n")
     try:
-        for place, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
+        for number, line in enumerate(lines[:_HEADER_SEARCH_LINES], 1):
             for separator in (";", "\t", ",", "|", " "):
                 headings = _cells(line.lstrip("# "), separator) if line.strip("# ") else []
-                meanings = [_named(heading, names) for heading in headings]
-                if len({meaning[0] for meaning in meanings if meaning}) >= fewest:
-                    rows = _rows(lines, place + 1, separator, headings, source)
-                    if rows:
-                        return {
-                            meaning[0]: Column(source, heading, meaning[1], [(n, cells[k]) for n, cells in rows])
-                            for k, (heading, meaning) in reversed(list(enumerate(zip(headings, meanings, strict=True))))
-                            if meaning
-                        }
+                meanings = [(k, meaning) for k, heading in enumerate(headings) if (meaning := _named(heading, names))]
+                is_header = len({key for _, (key, _) in meanings}) >= fewest
+                if is_header and (rows := _rows(lines, number, separator, headings, source)):
+                    return {
+                        key: Column(source, headings[k], unit, [(n, cells[k]) for n, cells in rows])
+                        for k, (key, unit) in reversed(meanings)  # so that the first of two alike wins
+                    }
     except csv.Error as error:
         raise InputError(f"{source} is not a table: {error}.") from error
     return {}
 
 
 def time_column(columns: Mapping[str, Column]) -> Column:
-    """Date and time may stand in one column or in two."""
-    date, time = columns.get("date"), columns.get("time")
+    """The column of times, joined from two if date and time stand apart."""
+    date, time = map(columns.get, ("date", "time"))
     found = time or columns["date"]
     if {"lst", "ldt", "local"} & set(found.unit.split()):
         raise InputError(f"{found.source} is in local time ({found.heading}): save it in UTC.")
@@ -161,9 +160,7 @@ def time_column(columns: Mapping[str, Column]) -> Column:
     return Column(date.source, f"{date.heading} and {time.heading}", time.unit, cells)
 
 
-def _rows(
-    lines: list[str], first: int, separator: str, headings: list[str], source: str
-) -> list[tuple[int, list[str]]]:
+def _rows(lines: list[str], first: int, separator: str, headings: list[str], source: str) -> list[Row]:
     rows = []
     for number, line in enumerate(lines[first:], first + 1):
         if line.lstrip().startswith(("#", "%")) or not (line[:1].isdecimal() or re.search(r"\d", line)):

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from receiver.errors import InputError
 from receiver.gnss.ephemeris import Ephemeris
@@ -33,20 +34,9 @@ _YUMA_LABELS = {
     "week": "week",
 }
 _SEM_FIELDS = (
-    "prn",
-    "svn",
-    "ura",
-    "e",
-    "i0",
-    "omega_dot",
-    "sqrt_a",
-    "omega0",
-    "omega",
-    "m0",
-    "af0",
-    "af1",
-    "health",
-    "kind",
+    *("prn", "svn", "ura"),
+    *("e", "i0", "omega_dot", "sqrt_a", "omega0", "omega", "m0"),
+    *("af0", "af1", "health", "kind"),
 )
 _SEM_SEMICIRCLES = ("i0", "omega_dot", "omega0", "omega", "m0")
 
@@ -54,24 +44,23 @@ Values = dict[str, float]
 
 
 def _number(text: str, name: str, line: int) -> float:
-    try:
-        if math.isfinite(value := float(text.lower().replace("d", "e"))) and abs(value) < 1e7:
+    with suppress(ValueError):
+        value = float(text.lower().replace("d", "e"))
+        if abs(value) < 1e7:  # which NaN is not
             return value
-    except ValueError:
-        pass
     raise InputError(f"{name}, line {line}: {text.strip()[:40]!r} is not a number that an almanac can hold.")
 
 
 def _navigation(records: Iterable[Values], name: str) -> Navigation:
     navigation = Navigation()
     for values in records:
-        prn, health = int(values.pop("prn")), int(values.pop("health"))
+        counts = {key: int(values.pop(key)) for key in ("prn", "health")}
         reference_s = (values.pop("week") % ERA_WEEKS + ERA_WEEKS) * WEEK_S + values.pop("toa")
-        almanac = Ephemeris(prn, reference_s, reference_s, health=health, **values)  # type: ignore[arg-type]
+        almanac = Ephemeris(toe_gps_s=reference_s, toc_gps_s=reference_s, **values, **counts)  # type: ignore[arg-type]
         if almanac.is_plausible():
-            navigation.almanacs[prn] = almanac
+            navigation.almanacs[almanac.prn] = almanac
         else:
-            log.warning("%s: no GPS satellite has the orbit given for PRN %d; it is left out.", name, prn)
+            log.warning("%s: no GPS satellite has the orbit given for PRN %d; it is left out.", name, almanac.prn)
     if not navigation.almanacs:
         raise InputError(f"{name} holds no whole almanac.")
     return navigation
@@ -93,14 +82,12 @@ def parse_yuma(text: str, name: str) -> Navigation:
 
 
 def parse_sem(text: str, name: str) -> Navigation:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    count = int(re.findall(r"\d+", lines[0][1])[0])
-    week, toa, *numbers = (_number(word, name, number) for number, line in lines[1:] for word in line.split())
+    (_, title), *lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    count = int(re.findall(r"\d+", title)[0])
+    week, toa, *numbers = (_number(word, name, number) for number, line in lines for word in line.split())
     size = len(_SEM_FIELDS)
-    if len(numbers) != count * size:
-        log.warning(
-            "%s announces %d almanacs and holds %.1f: it is cut short or damaged.", name, count, len(numbers) / size
-        )
+    if (held := len(numbers) / size) != count:
+        log.warning("%s announces %d almanacs and holds %.1f: it is cut short or damaged.", name, count, held)
     records = []
     for first in range(0, len(numbers) - size + 1, size):
         values = dict(zip(_SEM_FIELDS, numbers[first : first + size], strict=True))

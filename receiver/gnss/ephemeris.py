@@ -10,22 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
-from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S, length, turn_with_earth
+from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S, length, sin_cos, turn_with_earth
 from receiver.gnss.gpstime import WEEK_S
 from receiver.gnss.satellite import GPS_PRNS, Satellite, System
 
-GRAVITY_M3_S2 = 3.986005e14
-_RELATIVITY_S_PER_ROOT_M = -4.442807633e-10
-TYPICAL_TRAVEL_S = 0.075
-TYPICAL_RANGE_M = 23e6
+GRAVITY_M3_S2 = 3.986005e14  # the specification's GM
+_RELATIVITY_S_PER_ROOT_M = -4.442807633e-10  # and its F
+TYPICAL_TRAVEL_S = 0.075  # to the ground it is 67 ms from the zenith, and 86 ms from the horizon
+TYPICAL_RANGE_M = 23e6  # midway between those two
 
 
 @dataclass(frozen=True)
 class Ephemeris:
-    """The specification's parameters under its own names, in metres, radians and seconds.
-
-    An almanac is an ephemeris whose finer terms are zero.
-    """
+    """The specification's parameters by its names, in metres, radians and seconds. An almanac's finer terms are 0."""
 
     prn: int
     toe_gps_s: float
@@ -61,7 +58,7 @@ class Ephemeris:
         return satellite_state(self, gps_s)[0]
 
     def rough_clock_s(self, gps_s: float) -> float:
-        """Good to 0.1 microseconds, in which the satellite moves under a millimetre."""
+        """The clock's lead, good to 0.1 microseconds, in which the satellite moves under a millimetre."""
         return self.af0 + self.af1 * (gps_s - self.toc_gps_s)
 
     @cached_property
@@ -85,34 +82,31 @@ class Ephemeris:
         )
 
 
-_ELEMENTS_OF = attrgetter(*(each.name for each in fields(Ephemeris)[1:-3]))
-
-
-def _elements(orbits: Ephemeris | Sequence[Ephemeris]) -> Floats:
-    return orbits.elements if isinstance(orbits, Ephemeris) else np.array([orbit.elements for orbit in orbits]).T
+_ELEMENTS_OF = attrgetter(*(each.name for each in fields(Ephemeris) if each.type is float))
 
 
 def satellite_state(orbits: Ephemeris | Sequence[Ephemeris], gps_s: ArrayLike) -> tuple[Floats, Floats]:
     """ECEF position, and how many seconds the L1 clock leads: one satellite at any times, or several at one each."""
-    elements = _elements(orbits)
+    elements = orbits.elements if isinstance(orbits, Ephemeris) else np.array([orbit.elements for orbit in orbits]).T
     toe, toc, sqrt_a, e, i0, omega0, omega, m0, omega_dot, delta_n, idot = elements[:11]
     cuc, cus, crc, crs, cic, cis, af0, af1, af2, tgd = elements[11:]
     age = np.asarray(gps_s, float) - toe
     mean_anomaly = m0 + (math.sqrt(GRAVITY_M3_S2) / sqrt_a**3 + delta_n) * age
     anomaly = mean_anomaly + e * np.sin(mean_anomaly)
-    for _ in range(2):  # Newton's method, from an error below e squared
+    for _ in range(2):  # Kepler's equation by Newton's method, from an error below e squared
         anomaly -= (anomaly - e * np.sin(anomaly) - mean_anomaly) / (1 - e * np.cos(anomaly))
-    sine, cosine = np.sin(anomaly), np.cos(anomaly)
+    sine, cosine = sin_cos(anomaly)
 
-    latitude = np.arctan2(np.sqrt(1 - e * e) * sine, cosine - e) + omega
-    sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
+    latitude = np.arctan2(np.sqrt(1 - e * e) * sine, cosine - e) + omega  # the argument of latitude
+    sin2, cos2 = sin_cos(2 * latitude)
     latitude += cus * sin2 + cuc * cos2
     radius = sqrt_a**2 * (1 - e * cosine) + crs * sin2 + crc * cos2
-    inclination = i0 + idot * age + cis * sin2 + cic * cos2
+    sin_i, cos_i = sin_cos(i0 + idot * age + cis * sin2 + cic * cos2)
     node = omega0 + (omega_dot - EARTH_ROTATION_RAD_S) * age - EARTH_ROTATION_RAD_S * (toe % WEEK_S)
-    along, across = radius * np.cos(latitude), radius * np.sin(latitude)
-    level, sin_node, cos_node = across * np.cos(inclination), np.sin(node), np.cos(node)
-    position = [along * cos_node - level * sin_node, along * sin_node + level * cos_node, across * np.sin(inclination)]
+    sin_node, cos_node = sin_cos(node)
+    x = radius * np.cos(latitude)  # in the orbital plane
+    y = radius * np.sin(latitude)
+    position = [x * cos_node - y * cos_i * sin_node, x * sin_node + y * cos_i * cos_node, y * sin_i]
 
     clock_age = age + (toe - toc)
     clock_s = af0 + (af1 + af2 * clock_age) * clock_age + _RELATIVITY_S_PER_ROOT_M * e * sqrt_a * sine - tgd
@@ -129,4 +123,5 @@ def light_time(position_at: Callable[[Floats], Floats], antenna_ecef_m: Floats, 
 
 
 def seen_from(orbits: Ephemeris | Sequence[Ephemeris], antenna_ecef_m: Floats, gps_s: ArrayLike) -> Floats:
+    """Where broadcast orbits put the transmitters of signals that arrive at `gps_s`, in the frame of that moment."""
     return light_time(lambda sent_gps_s: satellite_state(orbits, sent_gps_s)[0], antenna_ecef_m, gps_s)

@@ -1,4 +1,4 @@
-"""Finding subframes in a stream of data bits of unknown polarity."""
+"""Frame synchronisation: finding LNAV subframes in a stream of data bits of unknown polarity."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from receiver.gnss.lnav import PREAMBLE, SUBFRAME_BITS, WORD_BITS, checked_words
 _HEADER_BITS = 2 * WORD_BITS
 # Every subframe ends in two zeros, so ten bits are known at the start of the next.
 _OPENINGS = (PREAMBLE, PREAMBLE ^ 0x3FF)
-_KEPT = (1 << SUBFRAME_BITS + 2) - 1
+_KEPT = (1 << SUBFRAME_BITS + 2) - 1  # a subframe, and the two bits before it that its parity needs
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from datetime import date, datetime, timedelta
 
 WEEK_S = 604_800
-ERA_WEEKS = 1024
+ERA_WEEKS = 1024  # LNAV's week number has ten bits
 _EPOCH = datetime(1980, 1, 6)
 
 # The UTC months that began just after a leap second.

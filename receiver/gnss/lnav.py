@@ -1,4 +1,4 @@
-"""The LNAV message: parity, the place of each field, and decoding (IS-GPS-200, 20.3).
+"""The LNAV message: parity, the layout of its fields, and decoding (IS-GPS-200, 20.3, whence all numbers here).
 
 A subframe is held as one 240-bit integer: ten words of 24 data bits, the first bit highest.
 """
@@ -17,8 +17,8 @@ PREAMBLE = 0x8B
 WORD_BITS = 30
 SUBFRAME_BITS = 300
 SUBFRAME_S = 6
-IONOSPHERE_PAGE_ID = 56
-ALMANAC_INCLINATION = 0.3 * math.pi
+IONOSPHERE_PAGE_ID = 56  # page 18 of subframe 4
+ALMANAC_INCLINATION = 0.3 * math.pi  # an almanac gives the difference from this
 
 # Table 20-XIV as masks over the previous word's last two bits and this word's 24 data bits.
 _PARITY_MASKS = (0x2EC7CD2, 0x1763E69, 0x2BB1F34, 0x15D8F9A, 0x1AEC7CD, 0x22DEA27)
@@ -27,7 +27,8 @@ _DATA_MASK = 0xFFFFFF
 
 def parity(data: int, previous: int) -> int:
     """The six parity bits of 24 data bits, given the word before."""
-    bits, result = (previous & 3) << 24 | data, 0
+    bits = (previous & 3) << 24 | data
+    result = 0
     for mask in _PARITY_MASKS:
         result = result << 1 | (bits & mask).bit_count() & 1
     return result
@@ -143,7 +144,7 @@ UTC = {
 
 
 def read_fields(subframe: int, layout: Mapping[str, Field]) -> dict[str, Any]:
-    return {name: place.read(subframe) for name, place in layout.items()}
+    return {name: field.read(subframe) for name, field in layout.items()}
 
 
 def start_tow_s(subframe: int) -> int | None:
@@ -155,10 +156,10 @@ def start_tow_s(subframe: int) -> int | None:
 
 
 def decode_ephemeris(prn: int, subframes: Mapping[int, int], near_gps_s: float) -> Ephemeris | None:
-    """From subframes 1 to 3, by their numbers; None unless they belong together and describe a GPS orbit."""
+    """The ephemeris in subframes 1 to 3, keyed by number; None unless they belong together and give a GPS orbit."""
     clock, orbit, more = (read_fields(subframes[number], EPHEMERIS[number]) for number in (1, 2, 3))
     values = clock | orbit | more
-    toe, toc = values.pop("toe"), values.pop("toc")
+    toe, toc = map(values.pop, ("toe", "toc"))
     del values["short_week"]
     if not orbit["iode"] == more["iode"] == clock["iodc"] & 0xFF or max(toe, toc) >= WEEK_S:
         return None
@@ -167,15 +168,16 @@ def decode_ephemeris(prn: int, subframes: Mapping[int, int], near_gps_s: float) 
 
 
 def decode_almanac(subframe: int, near_gps_s: float) -> Ephemeris | None:
-    """From a page of subframe 4 or 5; None if it holds no almanac."""
+    """The almanac in a page of subframe 4 or 5; None if it holds none."""
     values = read_fields(subframe, ALMANAC)
     toa = values.pop("toa")
-    reference_s, inclination = nearest_with_tow(toa, near_gps_s), ALMANAC_INCLINATION + values.pop("delta_i")
+    reference_s = nearest_with_tow(toa, near_gps_s)
+    inclination = ALMANAC_INCLINATION + values.pop("delta_i")
     almanac = Ephemeris(PAGE["page_id"].read(subframe), reference_s, reference_s, i0=inclination, **values)
     return almanac if toa < WEEK_S and almanac.is_plausible() else None
 
 
 def decode_ionosphere_and_utc(subframe: int) -> tuple[Ionosphere, UtcParameters]:
-    """From page 18 of subframe 4."""
-    alpha, beta = (tuple(float(place.read(subframe)) for place in places) for places in (ALPHA, BETA))
+    """The contents of page 18 of subframe 4."""
+    alpha, beta = (tuple(float(field.read(subframe)) for field in fields) for fields in (ALPHA, BETA))
     return Ionosphere(alpha, beta), UtcParameters(**read_fields(subframe, UTC))

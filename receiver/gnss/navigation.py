@@ -1,18 +1,20 @@
-"""Everything known of the constellation, from files or from the air."""
+"""Navigation: the orbits known for each satellite, from files or from the air, and the choice among them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from receiver.arrays import Flags, Floats
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris, satellite_state
+from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S
 from receiver.gnss.precise import PreciseOrbit
+from receiver.gnss.satellite import Satellite, System
 
 # An ephemeris is fitted to two hours either side of its reference time, and is good to metres a little beyond.
 FIT_S = 2.5 * 3600
-_ROUGH_S = 30 * 86_400
+_ROUGH_S = 30 * 86_400  # an orbit this old still says which satellites are in view
 _ERA_S = ERA_WEEKS * WEEK_S
 
 
@@ -28,6 +30,11 @@ class UtcParameters:
     leap_short_week: int
     leap_day: int
     next_leap_seconds: int
+
+
+def _nearest(orbits: Iterable[Ephemeris], gps_s: float, within_s: float) -> Ephemeris | None:
+    nearest = min(orbits, key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
+    return nearest if nearest and abs(nearest.toe_gps_s - gps_s) <= within_s else None
 
 
 @dataclass
@@ -48,30 +55,20 @@ class Navigation:
         self.almanacs |= other.almanacs
         for prn, orbits in other.ephemerides.items():
             self.ephemerides.setdefault(prn, []).extend(orbits)
-        for name, orbit in other.precise.items():
-            self.precise[name] = self.precise[name].joined(orbit) if name in self.precise else orbit
+        for satellite, orbit in other.precise.items():
+            self.precise[satellite] = self.precise[satellite].joined(orbit) if satellite in self.precise else orbit
 
     def ephemeris(self, prn: int, gps_s: float, within_s: float = FIT_S) -> Ephemeris | None:
-        """The one whose reference time is nearest, healthy or not."""
-        nearest = min(self.ephemerides.get(prn, ()), key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
-        return nearest if nearest and abs(nearest.toe_gps_s - gps_s) <= within_s else None
-
-    def _almanac(self, prn: int, gps_s: float) -> Ephemeris | None:
-        """Moved to the nearest era, since an almanac's file gives its week modulo 1024."""
-        if not (almanac := self.almanacs.get(prn)):
-            return None
-        reference_s = almanac.toe_gps_s + _ERA_S * round((gps_s - almanac.toe_gps_s) / _ERA_S)
-        return (
-            almanac
-            if reference_s == almanac.toe_gps_s
-            else replace(almanac, toe_gps_s=reference_s, toc_gps_s=reference_s)
-        )
+        """The ephemeris whose reference time is nearest, healthy or not."""
+        return _nearest(self.ephemerides.get(prn, ()), gps_s, within_s)
 
     def rough_orbit(self, prn: int, gps_s: float, within_s: float = _ROUGH_S) -> Ephemeris | None:
-        """Good enough to say where a satellite is in the sky."""
-        known = filter(None, (self.ephemeris(prn, gps_s, within_s), self._almanac(prn, gps_s)))
-        nearest = min(known, key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
-        return nearest if nearest and abs(nearest.toe_gps_s - gps_s) <= within_s else None
+        """The nearest ephemeris or almanac: good enough to say where a satellite is in the sky."""
+        almanac = self.almanacs.get(prn)
+        if almanac and (eras := round((gps_s - almanac.toe_gps_s) / _ERA_S)):  # its file gives the week modulo 1024
+            reference_s = almanac.toe_gps_s + _ERA_S * eras
+            almanac = replace(almanac, toe_gps_s=reference_s, toc_gps_s=reference_s)
+        return _nearest(filter(None, (self.ephemeris(prn, gps_s, within_s), almanac)), gps_s, within_s)
 
     def span_gps_s(self) -> tuple[float, float] | None:
         """The times that the ephemerides cover."""
@@ -79,7 +76,9 @@ class Navigation:
         return (min(times) - FIT_S, max(times) + FIT_S) if times else None
 
     def satellites(self) -> list[str]:
-        return sorted({*self.precise, *(f"G{prn:02}" for prn in (*self.ephemerides, *self.almanacs))})
+        """Each Satellite that has an orbit of any kind, in order."""
+        broadcast = (Satellite.of(System.GPS, prn) for prn in (*self.ephemerides, *self.almanacs))
+        return sorted({*map(Satellite, self.precise), *broadcast})
 
     def positions(self, satellite: str, gps_s: Floats, within_s: float = FIT_S) -> tuple[Floats, Flags]:
         """ECEF positions at a series of times, and where they are known; elsewhere they are zero.
@@ -91,15 +90,16 @@ class Navigation:
         known = np.zeros(len(gps_s), bool)
         if satellite in self.precise:
             positions, known = self.precise[satellite].at(gps_s)
-        if not satellite.startswith("G"):
+        if not satellite.startswith(System.GPS):
             return positions, known
         hours = np.rint(gps_s / 3600)
         chosen: dict[Ephemeris, list[float]] = {}
         for hour in np.unique(hours[~known]).tolist():
-            orbit = self.rough_orbit(int(satellite[1:]), 3600 * hour, within_s)
+            orbit = self.rough_orbit(Satellite(satellite).number, 3600 * hour, within_s)
             if orbit and not orbit.health:
                 chosen.setdefault(orbit, []).append(hour)
-        for orbit, its_hours in chosen.items():
-            served = ~known & np.isin(hours, its_hours)
-            positions[served], known[served] = satellite_state(orbit, gps_s[served])[0], True
+        for orbit, orbit_hours in chosen.items():
+            served = ~known & np.isin(hours, orbit_hours)
+            positions[served] = orbit.position_m(gps_s[served])
+            known[served] = True
         return positions, known

@@ -1,7 +1,7 @@
-"""Orbit files of any kind, told apart by their contents."""
+"""read_navigation: orbit files of any kind, recognised by their contents."""
 
 import logging
-from collections.abc import Callable
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -17,28 +17,24 @@ from receiver.gnss.rinex import parse_navigation
 
 log = logging.getLogger(__name__)
 
-MOST_FILES = 1000
-_SNIFF_CHARACTERS = 2000
-_NEIGHBOUR_S = 8 * 3600
+MOST_FILES = 1000  # of one folder, which bounds the time and the memory
+_SNIFF_CHARACTERS = 2000  # every format shows itself in its first lines
+_NEIGHBOUR_S = 8 * 3600  # an ephemeris is checked only against those this near in time
 _DISAGREEMENT_M = 50e3  # more than a manoeuvre does in that time
-
-
-def _parser(text: str) -> Callable[[str, str], Navigation] | None:
-    head = text[:_SNIFF_CHARACTERS]
-    if "RINEX VERSION" in head.upper():
-        return parse_navigation
-    if sp3.SIGNATURE.match(head):
-        return sp3.parse_sp3
-    if almanac_files.YUMA_SIGNATURE.search(head):
-        return almanac_files.parse_yuma
-    return almanac_files.parse_sem if almanac_files.SEM_SIGNATURE.match(head) else None
 
 
 def _read_file(path: Path) -> Navigation:
     text = read_text(path)
-    if not (parse := _parser(text)):
-        raise InputError(f"{path} is no orbit file: it is not RINEX navigation, SP3, YUMA or SEM.")
-    return parse(text, str(path))
+    head = text[:_SNIFF_CHARACTERS]
+    if "RINEX VERSION" in head.upper():
+        return parse_navigation(text, str(path))
+    if sp3.SIGNATURE.match(head):
+        return sp3.parse_sp3(text, str(path))
+    if almanac_files.YUMA_SIGNATURE.search(head):
+        return almanac_files.parse_yuma(text, str(path))
+    if almanac_files.SEM_SIGNATURE.match(head):
+        return almanac_files.parse_sem(text, str(path))
+    raise InputError(f"{path} is no orbit file: it is not RINEX navigation, SP3, YUMA or SEM.")
 
 
 def _read_folder(folder: Path) -> Navigation:
@@ -56,25 +52,22 @@ def _read_folder(folder: Path) -> Navigation:
     return merged
 
 
-def _without_strays(orbits: list[Ephemeris]) -> list[Ephemeris]:
+def _without_outliers(orbits: list[Ephemeris]) -> list[Ephemeris]:
     """Leave out an ephemeris that is far from two neighbours in time which agree with each other."""
     orbits = sorted({orbit.toe_gps_s: orbit for orbit in orbits}.values(), key=lambda orbit: orbit.toe_gps_s)
     if len(orbits) < 3:
         return orbits
     times = np.array([orbit.toe_gps_s for orbit in orbits])
     trios = np.clip(np.arange(len(orbits)) - 1, 0, len(orbits) - 3)[:, None] + np.arange(3)
-    pairs = trios[trios != np.arange(len(orbits))[:, None]].reshape(-1, 2)
-    asked = np.r_[np.arange(len(orbits)), pairs.T.ravel()]
-    own, first, second = satellite_state([orbits[k] for k in asked], np.tile(times, 3))[0].reshape(3, -1, 3)
-    stray = (length(own - first) > _DISAGREEMENT_M) & (length(first - second) < _DISAGREEMENT_M / 10)
-    stray &= np.abs(times[pairs] - times[:, None]).max(axis=1) <= _NEIGHBOUR_S
-    for orbit in (orbit for orbit, out in zip(orbits, stray, strict=True) if out):
-        log.warning(
-            "The ephemeris of PRN %d for %s contradicts its neighbours and is left out.",
-            orbit.prn,
-            to_calendar(orbit.toe_gps_s),
-        )
-    return [orbit for orbit, out in zip(orbits, stray, strict=True) if not out]
+    neighbours = trios[trios != np.arange(len(orbits))[:, None]].reshape(-1, 2)
+    positions, _ = satellite_state([*orbits, *(orbits[k] for k in neighbours.T.ravel())], np.tile(times, 3))
+    own, first, second = positions.reshape(3, -1, 3)
+    is_outlier = (length(own - first) > _DISAGREEMENT_M) & (length(first - second) < _DISAGREEMENT_M / 10)
+    is_outlier &= np.abs(times[neighbours] - times[:, None]).max(axis=1) <= _NEIGHBOUR_S
+    for orbit in compress(orbits, is_outlier):
+        toe = to_calendar(orbit.toe_gps_s)
+        log.warning("The ephemeris of PRN %d for %s contradicts its neighbours and is left out.", orbit.prn, toe)
+    return list(compress(orbits, ~is_outlier))
 
 
 def read_navigation(*paths: PathLike) -> Navigation:
@@ -82,5 +75,5 @@ def read_navigation(*paths: PathLike) -> Navigation:
     merged = Navigation()
     for path in map(Path, paths):
         merged.merge(_read_folder(path) if path.is_dir() else _read_file(path))
-    merged.ephemerides = {prn: _without_strays(orbits) for prn, orbits in merged.ephemerides.items()}
+    merged.ephemerides = {prn: _without_outliers(orbits) for prn, orbits in merged.ephemerides.items()}
     return merged

@@ -10,6 +10,7 @@ from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import from_calendar, nearest_with_tow
 from receiver.gnss.navigation import Navigation
+from receiver.gnss.satellite import System
 
 log = logging.getLogger(__name__)
 
@@ -24,11 +25,11 @@ RECORD_FIELDS = (
     *("-", "health", "tgd", "iodc"),
 )
 _RECORD_LINES = 7  # the eighth holds nothing that is needed
-_WIDTH = 19
+_WIDTH = 19  # of a number's field
 _EPOCH = re.compile(r"[A-Z]?\s?(\d\d?)\s+(\d{1,4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d\d?(?:\.\d)?)")
 _NUMBER = re.compile(r"[-+]?\d*\.\d+[DE][-+]\d\d", re.ASCII)
 
-Lines = list[tuple[int, str]]
+Lines = list[tuple[int, str]]  # each after its line number
 
 
 def _number(text: str) -> float:
@@ -36,7 +37,7 @@ def _number(text: str) -> float:
 
 
 def _numbers(line: str, first: int, count: int) -> list[float]:
-    """Fixed columns, in which a blank is zero; unless a line has all its numbers, wherever they stand."""
+    """A line's numbers: wherever they stand if all are there, or else by fixed columns, in which a blank is zero."""
     if len(found := _NUMBER.findall(line.replace("D", "E"))) == count:
         return list(map(float, found))
     if (len(line) - first) % _WIDTH:
@@ -63,7 +64,8 @@ def _ephemeris(lines: list[str], indent: int) -> Ephemeris:
 
 def _records(body: Lines) -> Iterator[tuple[str, Lines]]:
     """Each record with its RINEX 4 label, which is empty in earlier versions."""
-    label, record = "", Lines()
+    label = ""
+    record: Lines = []
     for number, line in body:
         if line.startswith(">") or line[0].isalpha() or _EPOCH.match(line.lstrip()):
             if record:
@@ -80,8 +82,8 @@ def _records(body: Lines) -> Iterator[tuple[str, Lines]]:
 def _header_ionosphere(header: Lines) -> Ionosphere | None:
     terms = {}
     for _, line in header:
-        for name, marks in (("alpha", ("ION ALPHA", "GPSA ")), ("beta", ("ION BETA", "GPSB "))):
-            if line.endswith(marks[0]) or line.startswith(marks[1]):
+        for name, rinex2_label, rinex3_label in (("alpha", "ION ALPHA", "GPSA "), ("beta", "ION BETA", "GPSB ")):
+            if line.endswith(rinex2_label) or line.startswith(rinex3_label):
                 terms[name] = tuple(_number(text) for text in _NUMBER.findall(line))
     return Ionosphere(**terms) if [len(values) for values in terms.values()] == [4, 4] else None
 
@@ -90,12 +92,13 @@ def _version(name: str, first_line: str) -> int:
     match = re.match(r"\s*(\d)(?:\.\d*)?\s+(\S).*RINEX VERSION", first_line)
     if not match:
         raise InputError(f"{name} is not a RINEX file: its first line is not RINEX VERSION / TYPE.")
-    if match[2] != "N":
-        kind = {"O": "an observation file", "G": "a GLONASS navigation file"}.get(match[2], f"of type {match[2]}")
+    version, file_type = match.groups()
+    if file_type != "N":
+        kind = {"O": "an observation file", "G": "a GLONASS navigation file"}.get(file_type, f"of type {file_type}")
         raise InputError(f"{name} is {kind}; --nav takes a GPS or mixed navigation file, such as brdc0010.22n, or SP3.")
-    if match[1] not in "234":
-        raise InputError(f"{name} is RINEX {match[1]}; versions 2, 3 and 4 can be read.")
-    return int(match[1])
+    if version not in "234":
+        raise InputError(f"{name} is RINEX {version}; versions 2, 3 and 4 can be read.")
+    return int(version)
 
 
 def parse_navigation(text: str, name: str) -> Navigation:
@@ -108,11 +111,12 @@ def parse_navigation(text: str, name: str) -> Navigation:
     navigation = Navigation(ionosphere=_header_ionosphere(lines[:end]))
     records = list(_records(lines[end + 1 :]))
     for label, record in records:
-        first, texts = record[0][0], [line for _, line in record]
+        first, _ = record[0]
+        texts = [line for _, line in record]
         if re.match(r"> ION G\d\d LNAV", label):
             terms = tuple(_number(text) for line in texts for text in _NUMBER.findall(line))
             navigation.ionosphere = Ionosphere(terms[:4], terms[4:8]) if len(terms) >= 8 else navigation.ionosphere
-        if (version > 2 and texts[0][0] != "G") or (label and not re.match(r"> EPH G.. LNAV", label)):
+        if (version > 2 and texts[0][0] != System.GPS) or (label and not re.match(r"> EPH G.. LNAV", label)):
             continue
         if len(texts) <= _RECORD_LINES and record is records[-1][1]:
             log.warning("%s is cut short in the record at line %d, which is left out.", name, first)

@@ -11,6 +11,7 @@ from receiver.errors import InputError
 from receiver.gnss.gpstime import from_calendar, from_utc, to_calendar
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.precise import NODES, PreciseOrbit
+from receiver.gnss.satellite import Satellite, System
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,8 @@ _POSITION = re.compile(r"P([A-Z ]?)\s?(\d\d?)" + r"\s*(-?\d*\.\d{6})" * 3)
 _EPOCH = re.compile(r"\*\s+(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d*\.\d*)")
 _SECONDS_BEHIND_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "CCC": 0, "BDT": 14, "TAI": -19}
 _HOURS_AHEAD_OF_UTC = {"UTC": 0, "GLO": 3}
-_RADII_M = (6.4e6, 6e7)
+_LOWEST_RADIUS_M = 6.4e6  # the ground
+_HIGHEST_RADIUS_M = 6e7  # well beyond the geostationary orbit
 
 
 def _epoch_gps_s(line: str, system: str) -> float:
@@ -32,24 +34,26 @@ def _epoch_gps_s(line: str, system: str) -> float:
     return label_s + _SECONDS_BEHIND_GPS[system]
 
 
-def _position(line: str) -> tuple[str, list[float]]:
+def _position(line: str) -> tuple[Satellite, list[float]]:
     if not (match := _POSITION.match(line)):
         raise ValueError("it is no satellite and position")
-    ecef_m = [1e3 * float(text) for text in match.groups()[2:]]
-    if any(ecef_m) and not _RADII_M[0] < math.hypot(*ecef_m) < _RADII_M[1]:
+    letter, number, *ecef_km = match.groups()
+    ecef_m = [1e3 * float(text) for text in ecef_km]
+    if any(ecef_m) and not _LOWEST_RADIUS_M < math.hypot(*ecef_m) < _HIGHEST_RADIUS_M:
         raise ValueError("no satellite is there")
-    return f"{match[1].strip() or 'G'}{int(match[2]):02}", ecef_m
+    return Satellite((letter.strip() or System.GPS) + number.zfill(2)), ecef_m  # SP3 has more letters than System
 
 
 def parse_sp3(text: str, name: str) -> Navigation:
     lines = [line.strip() for line in text.upper().rstrip().split("\n")]
-    system = next((words[3] for line in lines if line.startswith("%C") and len(words := line.split()) > 3), "GPS")
+    descriptors = (line.split() for line in lines if line.startswith("%C"))
+    system = next((words[3] for words in descriptors if len(words) > 3), "GPS")
     if system not in _SECONDS_BEHIND_GPS | _HOURS_AHEAD_OF_UTC:
         raise InputError(f"{name} is on the time scale {system!r}, which SP3 does not define.")
     if "EOF" not in lines:
         log.warning("%s is cut short: it has no EOF line.", name)
         lines.pop()
-    tables: dict[str, dict[float, list[float]]] = {}
+    tables: dict[Satellite, dict[float, list[float]]] = {}
     gps_s = None
     for number, line in enumerate(lines, 1):
         try:
