@@ -1,4 +1,7 @@
-"""Sample sources and formats. A source yields blocks of int8 that are ready for the engine."""
+"""Samples from recordings and radios, conditioned to blocks of int8 that are ready for the engine.
+
+Begin at opening.py. A Source (files.py or live.py) passes stored bytes through formats.py and conditioning.py.
+"""
 
 from frontends.description import SourceOptions
 from frontends.errors import DeviceError, SampleError

@@ -1,5 +1,8 @@
 # cython: boundscheck=False, wraparound=False
-"""Conditioning's passes over the samples. Every argument is checked here; the C code trusts them."""
+"""Conditioning's passes over the samples. Every argument is checked here; the C code trusts them.
+
+A `turn` is one period of a frequency shift's oscillator, as cosines and sines. `width` is values to a sample.
+"""
 
 import numpy as np
 
@@ -24,9 +27,8 @@ cdef extern from "condition.h" nogil:
 
 
 TURN_PERIOD = TURN_SAMPLES
-# At this level rounding and clipping together cost 0.01 dB.
-cdef double TARGET_RMS = 8.0
-cdef Py_ssize_t LONGEST_FRAME = 1 << 17
+cdef double TARGET_RMS = 8.0  # at this level rounding and clipping together cost 0.01 dB
+cdef Py_ssize_t LONGEST_FRAME = 1 << 17  # in values: so none is over 362 RMS, which the rounding in C relies on
 
 
 cdef float measure(float[::1] values, int width, bint may_be_wild, const float[:, ::1] turn, float *means) except -1:
@@ -41,7 +43,8 @@ cdef float measure(float[::1] values, int width, bint may_be_wild, const float[:
         if may_be_wild:
             clear_wild_values(&values[0], values.shape[0])
         moments(&values[0], values.shape[0], width, exact, &variance)
-    means[0], means[1] = exact[0], exact[1]
+    means[0] = exact[0]
+    means[1] = exact[1]
     return TARGET_RMS / sqrt(variance) if 1e-30 < variance < 1e32 else 0
 
 
@@ -76,7 +79,8 @@ def levelled_bytes(const uint8_t[::1] values not None, bint is_unsigned, const f
     cdef int8_t[::1] out = result
     with nogil:
         byte_moments(&values[0], count // 2, is_unsigned, exact, &variance)
-        means[0], means[1] = exact[0], exact[1]
+        means[0] = exact[0]
+        means[1] = exact[1]
         gain = TARGET_RMS / sqrt(variance) if variance > 1e-9 else 0
         turn_bytes(&values[0], count // 2, is_unsigned, means, gain, &turn[0, 0], &turn[1, 0], &out[0])
     return result

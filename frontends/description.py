@@ -1,4 +1,4 @@
-"""What a recording or a radio says of its streams."""
+"""What a recording or a radio says of its streams, and the user's options, which choose one and complete it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,12 +11,12 @@ from frontends.errors import SampleError
 from frontends.formats import SampleFormat
 from frontends.spec import SampleSpec
 
-DEFAULT_BLOCK_BYTES = 1 << 17
+DEFAULT_BLOCK_BYTES = 1 << 17  # one frame of conditioning, in complex 8-bit samples
 
 
 @dataclass(frozen=True)
 class Part:
-    """A run of a file's bytes; "-" is standard input. With `blocks`, only each block's middle counts."""
+    """A run of a file's bytes; "-" is standard input. With `blocks`, each block's header and footer are skipped."""
 
     path: Path
     offset: int = 0
@@ -82,7 +82,8 @@ class SourceOptions:
             if not named:
                 raise SampleError(f"{source} has no stream {self.stream!r}. It has {listing}.")
             streams = named[:1]
-        if not (fitting := [each for each in streams if self.if_hz is not None or each.holds(self.signal)]):
+        fitting = [each for each in streams if self.if_hz is not None or each.holds(self.signal)]
+        if not fitting:
             tunings = ", ".join(dict.fromkeys(f"{(each.tuned_hz or 0) / 1e6:.7g}" for each in streams))
             raise SampleError(
                 f"{source} is tuned to {tunings} MHz, and {self.signal} is at {CARRIERS_HZ[self.signal] / 1e6:g}. "

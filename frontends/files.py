@@ -1,8 +1,7 @@
-"""Samples from files or standard input, in bounded memory."""
+"""SampleFile: reading samples from files or standard input, in bounded memory."""
 
 import gzip
 import os
-import stat
 import sys
 import zlib
 from collections.abc import Generator, Iterable, Iterator, Sequence
@@ -11,28 +10,27 @@ from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import cast
 
-from frontends.conditioning import Missing
+from frontends.conditioning import Missing, Piece
 from frontends.description import DEFAULT_BLOCK_BYTES, Part
 from frontends.errors import SampleError
-from frontends.source import Piece, Source
+from frontends.source import Source
 from frontends.spec import SampleSpec
 
-LARGEST_BLOCK_BYTES = 1 << 24
+LARGEST_BLOCK_BYTES = 1 << 24  # bounds the memory
+_STDIN = Path("-")
 _GZIP = b"\x1f\x8b\x08"
 
 
 def name_of(path: Path) -> str:
-    return "standard input" if str(path) == "-" else str(path)
+    return "standard input" if path == _STDIN else str(path)
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[BufferedIOBase]:
-    """Unpacked as it is read, if it is gzip."""
+    """The file or standard input, unpacked as it is read if it is gzip."""
     with ExitStack() as stack:
         try:
-            stream = (
-                cast(BufferedReader, sys.stdin.buffer) if str(path) == "-" else stack.enter_context(path.open("rb"))
-            )
+            stream = cast(BufferedReader, sys.stdin.buffer) if path == _STDIN else stack.enter_context(path.open("rb"))
             if stream.isatty():
                 raise SampleError(f"{name_of(path)} is a terminal: pipe samples in, or name a file.")
             is_packed = stream.peek(len(_GZIP)).startswith(_GZIP)
@@ -45,16 +43,17 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
 
 
 def _stored_bytes(part: Part) -> int | None:
-    """None for a pipe, and for gzip."""
-    if str(part.path) == "-" or not (part.path.exists() and stat.S_ISREG((status := part.path.stat()).st_mode)):
+    """How many bytes of samples the part holds. None for a pipe, and for gzip."""
+    if part.path == _STDIN or not part.path.is_file():
         return None
     with opened(part.path) as stream:
         if isinstance(stream, gzip.GzipFile):
             return None
-    size = max(status.st_size - part.offset, 0)
+    size = max(part.path.stat().st_size - part.offset, 0)
     size = size if part.length is None else min(size, part.length)
-    header, middle, _ = blocks = part.blocks or (0, 1, 0)
-    return size // sum(blocks) * middle + min(max(size % sum(blocks) - header, 0), middle)
+    header, samples, footer = part.blocks or (0, 1, 0)
+    blocks, rest = divmod(size, header + samples + footer)
+    return blocks * samples + min(max(rest - header, 0), samples)
 
 
 def _runs(stream: BufferedIOBase, count: int | None, block_bytes: int) -> Iterator[bytes]:
@@ -77,22 +76,24 @@ def _part_pieces(part: Part, skipped: int, block_bytes: int) -> Iterator[bytes]:
             _skip(stream, part.offset + skipped)
             yield from _runs(stream, None if part.length is None else part.length - skipped, block_bytes)
             return
-        _skip(stream, part.offset + part.blocks[0])
+        header, samples, footer = part.blocks
+        _skip(stream, part.offset + header)
         while True:
             count = 0
-            for piece in _runs(stream, part.blocks[1], block_bytes):
+            for piece in _runs(stream, samples, block_bytes):
                 count += len(piece)
                 yield piece
-            if count < part.blocks[1]:
+            if count < samples:
                 return
-            _skip(stream, part.blocks[2] + part.blocks[0])
+            _skip(stream, footer + header)
 
 
 def cut(pieces: Iterable[Piece], skipped: int, count: int | None) -> Iterator[Piece]:
-    """So many bytes, after so many."""
+    """The `count` bytes, or all, that follow the first `skipped`."""
     for piece in pieces:
         if isinstance(piece, Missing):
-            yield from [piece] * (not skipped)
+            if not skipped:
+                yield piece
             continue
         piece, skipped = piece[skipped:][:count], max(skipped - len(piece), 0)
         count = None if count is None else count - len(piece)
@@ -125,21 +126,23 @@ class SampleFile(Source):
         for part in self.parts[1:]:
             with opened(part.path):
                 pass  # so that a missing one is named now
-        sizes, skipped = [_stored_bytes(part) for part in self.parts], bytes_in(spec, start_s)
+        sizes = [_stored_bytes(part) for part in self.parts]
+        skipped = bytes_in(spec, start_s)
         count = None if duration_s is None else bytes_in(spec, duration_s)
+        seeks = [0] * len(sizes)  # how much of each part is skipped without reading it
+        for k, size in enumerate(sizes):
+            if size is None or self.parts[k].blocks:
+                break
+            seeks[k] = min(skipped, size)
+            skipped -= seeks[k]
 
         def pieces() -> Generator[Piece, None, None]:
-            for part, size, jumped in zip(self.parts, sizes, jumps, strict=True):
-                if part.missing and not jumped:
+            for part, size, seek in zip(self.parts, sizes, seeks, strict=True):
+                if part.missing and not seek:
                     yield part.missing
-                if size is None or jumped < size:
-                    yield from _part_pieces(part, jumped, block_bytes)
+                if size is None or seek < size:
+                    yield from _part_pieces(part, seek, block_bytes)
 
-        jumps, can_jump = [], True
-        for part, size in zip(self.parts, sizes, strict=True):
-            can_jump &= size is not None and not part.blocks
-            jumps.append(min(skipped, size or 0) * can_jump)
-            skipped -= jumps[-1]
         with ExitStack() as stack:
             whole = stack.enter_context(closing(pieces()))
             super().__init__(name_of(Path(path)), spec, cut(whole, skipped, count) if skipped or count else whole)

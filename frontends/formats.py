@@ -1,7 +1,9 @@
-"""How samples are stored."""
+"""The table of sample formats: how samples are stored, by the names that --format takes."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +12,9 @@ from numpy.typing import NDArray
 from frontends.errors import SampleError
 from frontends.packing import Packing, columns, evenly, q_first
 
-SIGN_MAGNITUDE, _TWOS_COMPLEMENT = (1, 3, -1, -3), (1, 3, -3, -1)
-# Each of a byte's bits moved to twice its place, so that two bytes can be interleaved.
+SIGN_MAGNITUDE = (1, 3, -1, -3)  # the levels of the 2-bit codes 0 to 3
+_TWOS_COMPLEMENT = (1, 3, -3, -1)  # likewise
+# Each of a byte's bits moved to twice its index, so that two bytes can be interleaved.
 _SPREAD_BITS = np.array([int(f"{value:b}", 4) for value in range(256)], np.uint16)
 _PACKED_FORM = "packed:TYPE:ORDER:LEVELS, such as packed:real:msb:1/3/-1/-3"
 
@@ -26,11 +29,10 @@ class SampleFormat:
 
     @classmethod
     def packed(cls, name: str, packing: Packing, is_complex: bool, dtype: str = "u1") -> Self:
-        if len(packing.places) % (1 + is_complex) or (
-            not packing.levels and len(packing.places[0]) != np.dtype(dtype).itemsize
-        ):
+        samples, odd_values = divmod(len(packing.places), 2 if is_complex else 1)
+        if odd_values or (not packing.levels and len(packing.places[0]) != np.dtype(dtype).itemsize):
             raise SampleError(f"The packing of {name} does not hold whole samples.")
-        return cls(name, dtype, is_complex, len(packing.places) // (1 + is_complex), packing)
+        return cls(name, dtype, is_complex, samples, packing)
 
     @property
     def word_bytes(self) -> int:
@@ -50,46 +52,41 @@ class SampleFormat:
         return replace(self, packing=columns(np.dtype(self.dtype).itemsize, count * width, chosen))
 
 
-def _plain_formats() -> list[SampleFormat]:
-    """SigMF's. Without _be they are little-endian."""
-    kinds = [(kind, bits) for kind in "iuf" for bits in (8, 16, 32, 64) if (bits >= 32 if kind == "f" else bits <= 32)]
-    return [
-        SampleFormat(f"{letter}{kind}{bits}{ending}", f"{order * (bits > 8)}{kind}{bits // 8}", letter == "c")
-        for letter in "rc"
-        for kind, bits in kinds
-        for ending, order in (("", "<"), ("_be", ">"))[: 1 + (bits > 8)]
-    ]
+def _plain_formats() -> Iterator[SampleFormat]:
+    """SigMF's types. Without _be they are little-endian."""
+    for letter, kind in product("rc", ("i8", "i16", "i32", "u8", "u16", "u32", "f32", "f64")):
+        size = int(kind[1:]) // 8
+        for ending, order in (("", "<"), ("_be", ">")) if size > 1 else (("", ""),):
+            yield SampleFormat(f"{letter}{kind}{ending}", f"{order}{kind[0]}{size}", letter == "c")
 
 
-def _packed_formats() -> list[SampleFormat]:
-    lowest, highest = (evenly(2, _TWOS_COMPLEMENT, highest_first) for highest_first in (False, True))
-    layouts = [
-        ("gp2015", evenly(2, SIGN_MAGNITUDE, True), False),
-        ("gnss-sdr-real", lowest, False),
-        ("gnss-sdr-iq", lowest, True),
-        ("gnss-sdr-qi", q_first(lowest), True),
-        ("gnss-sdr-cpx", highest, True),
-        ("gnss-sdr-nsr", evenly(2, (0, 1, -2, -1), False), False),
-        ("gps-sdr-sim-1bit", evenly(1, (-1, 1), True), True),
-        ("gn3s-v2", Packing(2, ((0,), (8,)), (1, -1)), True),
-        ("gn3s-v3-real", Packing(1, ((0, 1),), SIGN_MAGNITUDE), False),
-        ("gn3s-v3-iq", Packing(1, ((0, 2), (1, 3)), SIGN_MAGNITUDE), True),
-    ]
-    return [SampleFormat.packed(*layout) for layout in layouts]
-
-
-FORMATS = {entry.name: entry for entry in (*_packed_formats(), *_plain_formats())}
+_GNSS_SDR = evenly(2, _TWOS_COMPLEMENT, highest_first=False)
+_PACKED_FORMATS = [
+    SampleFormat.packed("gp2015", evenly(2, SIGN_MAGNITUDE, True), False),
+    SampleFormat.packed("gnss-sdr-real", _GNSS_SDR, False),
+    SampleFormat.packed("gnss-sdr-iq", _GNSS_SDR, True),
+    SampleFormat.packed("gnss-sdr-qi", q_first(_GNSS_SDR), True),
+    SampleFormat.packed("gnss-sdr-cpx", evenly(2, _TWOS_COMPLEMENT, True), True),
+    SampleFormat.packed("gnss-sdr-nsr", evenly(2, (0, 1, -2, -1), False), False),
+    SampleFormat.packed("gps-sdr-sim-1bit", evenly(1, (-1, 1), True), True),
+    SampleFormat.packed("gn3s-v2", Packing(2, ((0,), (8,)), (1, -1)), True),
+    SampleFormat.packed("gn3s-v3-real", Packing(1, ((0, 1),), SIGN_MAGNITUDE), False),
+    SampleFormat.packed("gn3s-v3-iq", Packing(1, ((0, 2), (1, 3)), SIGN_MAGNITUDE), True),
+]
+FORMATS = {entry.name: entry for entry in (*_PACKED_FORMATS, *_plain_formats())}
 
 
 def _spelt_out(name: str) -> SampleFormat:
     match = re.fullmatch(r"packed:(real|iq|qi):(msb|lsb)(-swapped)?:((?:[-+]?[0-9]{1,2}/)+[-+]?[0-9]{1,2})", name)
-    if not match or len(levels := [int(each) for each in match[4].split("/")]) not in (2, 4, 16):
+    levels = [int(each) for each in match[4].split("/")] if match else []
+    if not match or len(levels) not in (2, 4, 16):
         raise SampleError(
             f"--format {name} is not {_PACKED_FORM}. TYPE is real, iq or qi; ORDER is msb or lsb, with -swapped for "
             "bytes swapped in pairs; and there are 2, 4 or 16 levels."
         )
-    packing = evenly(len(levels).bit_length() - 1, levels, match[2] == "msb", (1, 0) if match[3] else (0,))
-    return SampleFormat.packed(name, q_first(packing) if match[1] == "qi" else packing, match[1] != "real")
+    kind, order, swapped, _ = match.groups()
+    packing = evenly(len(levels).bit_length() - 1, levels, order == "msb", (1, 0) if swapped else (0,))
+    return SampleFormat.packed(name, q_first(packing) if kind == "qi" else packing, kind != "real")
 
 
 def format_named(text: str) -> SampleFormat:

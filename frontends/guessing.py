@@ -1,4 +1,4 @@
-"""What a file's first bytes say about its format."""
+"""Guessing a file's format from its first bytes, for the advice in error messages."""
 
 import numpy as np
 
@@ -23,10 +23,11 @@ def not_samples(head: bytes) -> str | None:
 def likely_formats(head: bytes) -> tuple[tuple[str, ...], str]:
     """The formats that fit the statistics of noise-like samples, and the evidence in words."""
     head = head[: len(head) - len(head) % 8]
-    unsigned, signed = np.frombuffer(head, np.uint8), np.frombuffer(head, np.int8).astype(np.float32)
+    unsigned = np.frombuffer(head, np.uint8)
+    signed = unsigned.view(np.int8).astype(np.float32)
     with np.errstate(invalid="ignore"):
         floats = np.abs(np.frombuffer(head, "<f4"))
-        exponents = unsigned[3::4][floats > 0] & 0x7F
+        exponents = unsigned[3::4][floats > 0] & 0x7F  # halved: 45 to 77 is about 1e-11 to 1e8
     if len(exponents) and np.mean((exponents > 45) & (exponents < 77)) > 0.99 and exponents.std() < 2:
         return ("cf32",), "Its bytes read as floating-point numbers"
     if signed[1::2].std() < 0.5 * signed[::2].std():

@@ -1,4 +1,4 @@
-"""A radio as a source: a thread reads it into a ring, and marks what is lost."""
+"""LiveSource, a radio as a source: a thread reads it into a ring, marks what is lost, and reconnects."""
 
 import logging
 import threading
@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from frontends.conditioning import Missing
+from frontends.conditioning import Missing, Piece
 from frontends.description import SourceOptions
 from frontends.errors import DeviceError, SampleError
 from frontends.files import bytes_in, cut
@@ -19,7 +19,7 @@ from frontends.radios.serial_port import SerialSampler
 from frontends.radios.soapy import Soapy
 from frontends.radios.usb_samplers import open_usb
 from frontends.ring import Ring
-from frontends.source import Piece, Source
+from frontends.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +32,15 @@ DRIVERS: dict[str, Callable[[Address], Device]] = {
     "-": Pipe,
 }
 
-_BUFFER_S, _LARGEST_BUFFER_BYTES = 6.0, 1 << 28
+_BUFFER_S = 6.0  # the receiver may fall this far behind, as in a search, and lose nothing
+_LARGEST_BUFFER_BYTES = 1 << 28  # bounds the memory at high rates
 _BATCH_S = 0.04  # the receiver is woken this often
-_STALL_S, _SILENCE_S = 1.0, 5.0
-_FIRST_WAIT_S, _LONGEST_WAIT_S, _STEADY_S = 0.5, 30.0, 10.0
-_BEHIND_S = 1.0
+_STALL_S = 1.0  # a radio without flow control has lost samples in such a pause
+_SILENCE_S = 5.0  # and after this one, any radio counts as gone
+_FIRST_WAIT_S = 0.5  # before reconnecting; it doubles at each failure
+_LONGEST_WAIT_S = 30.0  # so that a radio which returns is not left waiting
+_STEADY_S = 10.0  # a connection must last this long to reset the wait, so that a flapping one backs off
+_BEHIND_S = 1.0  # of waiting samples, far more than batching explains
 
 
 def is_url(text: str) -> bool:
@@ -45,7 +49,7 @@ def is_url(text: str) -> bool:
 
 
 class LiveSource(Source):
-    """With `reconnect` it never gives up on its radio.
+    """A radio's samples. With `reconnect` it never gives up on its radio.
 
     While no samples come, `on_idle` is called a few times a second in the receiver's thread, and may raise.
     """
@@ -53,8 +57,11 @@ class LiveSource(Source):
     def __init__(
         self, url: str, options: SourceOptions, reconnect: bool = False, on_idle: Callable[[], None] = lambda: None
     ) -> None:
-        self._address, self._reconnect = Address(url, options), reconnect
-        self._wait_s, self._closed, self._on_idle = _FIRST_WAIT_S, threading.Event(), on_idle
+        self._address = Address(url, options)
+        self._reconnect = reconnect
+        self._on_idle = on_idle
+        self._wait_s = _FIRST_WAIT_S
+        self._closed = threading.Event()
         self.problem: str | None = None  # why the radio is away, while it is
         self.reconnections = 0
         buffer_s = self._address.number("buffer", 0.1, 600, _BUFFER_S)
@@ -68,21 +75,23 @@ class LiveSource(Source):
         except SampleError:
             device.close()
             raise
-        self._bytes_per_s = spec.bytes_per_s
-        self.ring = Ring(min(bytes_in(spec, buffer_s), _LARGEST_BUFFER_BYTES), self._bytes_per_s)
+        self.ring = Ring(min(bytes_in(spec, buffer_s), _LARGEST_BUFFER_BYTES), spec.bytes_per_s)
         count = None if options.duration_s is None else bytes_in(spec, options.duration_s)
         name = "standard input" if url == "-" else url
         super().__init__(name, spec, cut(self._from_ring(), bytes_in(spec, options.start_s), count))
-        self.streams, self.duration_s = device.streams, options.duration_s
+        self.streams = device.streams
+        self.duration_s = options.duration_s
         self.start = None if url == "-" else datetime.now(UTC).replace(tzinfo=None)
         self._thread = threading.Thread(target=self._serve, args=(device,), name="radio", daemon=True)
         self._thread.start()
         self._closing.callback(self._close)
 
-    def _back_off(self, error: Exception, on_idle: Callable[[], None]) -> None:
-        if self.problem != (problem := str(error).rstrip(".")):
+    def _back_off(self, error: Exception, on_idle: Callable[[], None] = lambda: None) -> None:
+        problem = str(error).rstrip(".")
+        if problem != self.problem:
             log.warning("%s. Trying again, and at least every %.0f s.", problem, _LONGEST_WAIT_S)
-        self.problem, until = problem, time.monotonic() + self._wait_s
+        self.problem = problem
+        until = time.monotonic() + self._wait_s
         while not self._closed.is_set() and time.monotonic() < until:
             on_idle()
             self._closed.wait(0.1)
@@ -92,42 +101,45 @@ class LiveSource(Source):
         while not self._closed.is_set():
             try:
                 device = DRIVERS[self._address.scheme](self._address)
+                self.problem = None
+                return device
             except DeviceError as error:
                 if not self._reconnect:
                     raise
                 self._back_off(error, on_idle)
-            else:
-                self.problem = None
-                return device
         return None
 
     def _pump(self, device: Device) -> None:
-        """Only whole words go into the ring, so that nothing that is dropped can swap I and Q."""
-        word, batch, patience_s = self.spec.format.word_bytes, _BATCH_S * self._bytes_per_s, device.patience_s
-        waiting, began = bytearray(), time.monotonic()
-        heard, has_begun = began, False
+        """Read the radio into the ring. Only whole words go in, so that nothing that is dropped can swap I and Q."""
+        word_bytes = self.spec.format.word_bytes
+        batch_bytes = _BATCH_S * self.spec.bytes_per_s
+        waiting = bytearray()
+        heard = began = time.monotonic()
+        has_begun = False
 
         def flush() -> None:
-            if count := len(waiting) - len(waiting) % word:
-                self.ring.put(bytes(memoryview(waiting)[:count]), None if patience_s == float("inf") else patience_s)
+            if count := len(waiting) - len(waiting) % word_bytes:
+                self.ring.put(bytes(memoryview(waiting)[:count]), device.patience_s)
                 del waiting[:count]
 
         try:
             while not self._closed.is_set():
                 piece = device.read()
                 silent_s = time.monotonic() - heard
-                if isinstance(piece, Missing) or (piece and has_begun and silent_s > _STALL_S and not patience_s):
+                has_stalled = piece and has_begun and silent_s > _STALL_S and device.patience_s == 0
+                if isinstance(piece, Missing) or has_stalled:
                     flush()
                     waiting.clear()
                     self.ring.put(piece if isinstance(piece, Missing) else Missing())
                 if isinstance(piece, bytes):
                     waiting += piece
-                if len(waiting) >= batch or not piece:
+                if len(waiting) >= batch_bytes or not piece:
                     flush()
                 if piece:
-                    heard, has_begun = time.monotonic(), True
+                    heard = time.monotonic()
+                    has_begun = True
                     self._wait_s = _FIRST_WAIT_S if heard - began > _STEADY_S else self._wait_s
-                elif silent_s > _SILENCE_S and patience_s != float("inf"):
+                elif silent_s > _SILENCE_S and device.patience_s is not None:
                     raise DeviceError(f"{self.name} has sent nothing for {_SILENCE_S:.0f} s")
         finally:
             flush()
@@ -146,11 +158,11 @@ class LiveSource(Source):
                 finally:
                     with suppress(OSError):
                         device.close()
-                self._back_off(failure, lambda: None)
-                if (device := self._connect()) and list(device.streams) != list(self.streams):
-                    device.close()
-                    raise DeviceError(f"{self.name} has come back with other settings")
-                if device:
+                self._back_off(failure)
+                if device := self._connect():
+                    if list(device.streams) != list(self.streams):
+                        device.close()
+                        raise DeviceError(f"{self.name} has come back with other settings")
                     self.reconnections += 1
                     log.info("%s is back.", self.name)
         except EOFError:

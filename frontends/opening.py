@@ -1,4 +1,4 @@
-"""From what a user names to a source."""
+"""open_source: from a name that a user gives to a recording or a radio."""
 
 import os
 from collections.abc import Sequence
@@ -28,10 +28,11 @@ def open_source(names: Name | Sequence[Name], options: SourceOptions | None = No
     options = options or SourceOptions()
     if not texts or "" in texts:
         raise SampleError("The name of the samples is empty.")
-    for place, text in enumerate(texts):
-        base, mark, stream = text.rpartition("#")
-        if mark and base and not os.path.lexists(text) and (_is_url(base) or os.path.lexists(base)):
-            texts[place], options = base, replace(options, stream=stream)
+    for k, text in enumerate(texts):
+        base, _, stream = text.rpartition("#")
+        if base and not os.path.lexists(text) and (_is_url(base) or os.path.lexists(base)):
+            texts[k] = base
+            options = replace(options, stream=stream)
     if urls := [text for text in texts if _is_url(text) and not os.path.lexists(text)]:
         if len(texts) > 1:
             raise SampleError(f"{urls[0]} is a radio, and cannot be one of several parts.")

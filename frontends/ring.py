@@ -3,8 +3,7 @@
 import threading
 from collections import deque
 
-from frontends.conditioning import Missing
-from frontends.source import Piece
+from frontends.conditioning import Missing, Piece
 
 
 def _added(first: Missing, second: Missing) -> Missing:
@@ -12,15 +11,16 @@ def _added(first: Missing, second: Missing) -> Missing:
 
 
 class Ring:
-    """When it is full, what arrives is counted as missing, until half of it has been emptied: so one gap, not many."""
+    """When it is full, it counts what arrives as missing until it is half empty again: so one gap, not many."""
 
     def __init__(self, capacity_bytes: int, bytes_per_s: float) -> None:
-        self._capacity, self._bytes_per_s = capacity_bytes, bytes_per_s
+        self._capacity = capacity_bytes
+        self._bytes_per_s = bytes_per_s
         self._pieces: deque[Piece] = deque()
         self._changed = threading.Condition()
         self._missing: Missing | None = None
-        self._size, self._overflowing = 0, False
-        self._ended = False
+        self._size = 0
+        self._overflowing = self._ended = False
         self._error: BaseException | None = None
         self.dropped_s = 0.0
 
@@ -33,31 +33,32 @@ class Ring:
         return self._size / self._capacity
 
     def put(self, piece: Piece, patience_s: float | None = 0.0) -> None:
-        """Waits so long for room; with None, for ever."""
+        """Add a piece, waiting up to `patience_s` for room; with None, for ever."""
         with self._changed:
             if isinstance(piece, bytes):
                 limit = self._capacity // 2 if self._overflowing else self._capacity
-                has_room = self._changed.wait_for(
-                    lambda: self._size < limit or self._ended, 0 if self._overflowing else patience_s
-                )
-                self._overflowing = not has_room
-                if has_room:
+                timeout_s = 0 if self._overflowing else patience_s
+                self._overflowing = not self._changed.wait_for(lambda: self._size < limit or self._ended, timeout_s)
+                if not self._overflowing:
                     self._pieces += [self._missing, piece] if self._missing else [piece]
-                    self._missing, self._size = None, self._size + len(piece)
+                    self._missing = None
+                    self._size += len(piece)
                     self._changed.notify_all()
                     return
-                self.dropped_s += (seconds := len(piece) / self._bytes_per_s)
+                seconds = len(piece) / self._bytes_per_s
+                self.dropped_s += seconds
                 piece = Missing(seconds)
             self._missing = _added(self._missing, piece) if self._missing else piece
 
     def end(self, error: BaseException | None = None) -> None:
-        """What is in it can still be read, and then the error is raised."""
+        """Close the ring. What is in it can still be read, and then the error is raised."""
         with self._changed:
-            self._ended, self._error = True, self._error or error
+            self._ended = True
+            self._error = self._error or error
             self._changed.notify_all()
 
     def get(self, timeout_s: float) -> Piece | None:
-        """No bytes if none come in time, and None at the end."""
+        """The next piece: no bytes if none come in time, and None at the end."""
         with self._changed:
             self._changed.wait_for(lambda: self._pieces or self._ended, timeout_s)
             if self._pieces:

@@ -1,7 +1,8 @@
-"""Raw samples, saved as SigMF so that they replay without options."""
+"""save_samples: writing raw samples as SigMF, so that they replay without options."""
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,13 +25,10 @@ class Saved:
 
 
 def saved_paths(name: str | os.PathLike[str]) -> tuple[Path, Path]:
-    """In a folder, the recording is called samples."""
+    """The metadata's and the data's paths, which must be free. In a folder, the recording is called samples."""
     text = os.fspath(name)
-    stem = (
-        Path(text, "samples")
-        if text.endswith("/") or Path(text).is_dir()
-        else Path(text.removesuffix(META).removesuffix(DATA))
-    )
+    is_folder = text.endswith("/") or Path(text).is_dir()
+    stem = Path(text, "samples") if is_folder else Path(text.removesuffix(META).removesuffix(DATA))
     meta, data = (stem.with_name(stem.name + suffix) for suffix in (META, DATA))
     for path in (meta, data):
         if os.path.lexists(path):
@@ -39,13 +37,10 @@ def saved_paths(name: str | os.PathLike[str]) -> tuple[Path, Path]:
 
 
 def _streams(source: Source, signal: str) -> list[Stream]:
-    """The one in use comes first, as the user has described it."""
+    """The streams that share the saved bytes. The one in use is as the user has described it."""
     spec = source.spec
-    others = [
-        each
-        for each in source.streams
-        if each.rate_hz == spec.rate_hz and each.format.word_bytes == spec.format.word_bytes
-    ]
+    layout = spec.rate_hz, spec.format.word_bytes
+    others = [each for each in source.streams if (each.rate_hz, each.format.word_bytes) == layout]
     name = next((each.name for each in others if each.format == spec.format), "1")
     used = Stream(name, spec.format, spec.rate_hz, CARRIERS_HZ[signal], spec.if_hz, spec.inverted)
     if len(others) < 2:
@@ -59,14 +54,15 @@ def save_samples(
     signal: str = "l1ca",
     progress: Callable[[float], None] = lambda _: None,
 ) -> Saved:
-    """Until the source ends, or Ctrl-C. The metadata is whole from the first byte on, whatever happens."""
-    (meta, data), streams, gaps = saved_paths(name), _streams(source, signal), list[tuple[int, Missing]]()
-    size, bytes_per_s = 0, source.spec.bytes_per_s
+    """Save until the source ends, or Ctrl-C. The metadata is whole from the first byte on, whatever happens."""
+    meta, data = saved_paths(name)
+    streams = _streams(source, signal)
+    gaps: list[tuple[int, Missing]] = []
+    size = 0
 
     def describe() -> None:
-        (draft := meta.with_name(f".{meta.name}.new")).write_text(
-            metadata_text(streams, source.start, gaps, source.name)
-        )
+        draft = meta.with_name(f".{meta.name}.new")
+        draft.write_text(metadata_text(streams, source.start, gaps, source.name))
         draft.replace(meta)
 
     try:
@@ -76,14 +72,12 @@ def save_samples(
         raise SampleError(f"Cannot create {data}: {error.strerror}.") from error
     with stream:
         describe()
-        try:
+        with suppress(KeyboardInterrupt):
             for piece in source.pieces():
                 if isinstance(piece, bytes):
                     size += stream.write(piece)
-                    progress(size / bytes_per_s)
+                    progress(size / source.spec.bytes_per_s)
                 elif size and len(gaps) < _MOST_GAPS:
                     gaps.append((size, piece))
                     describe()
-        except KeyboardInterrupt:
-            pass
-    return Saved(meta, data, round(size / bytes_per_s, 6), len(gaps))
+    return Saved(meta, data, round(size / source.spec.bytes_per_s, 6), len(gaps))

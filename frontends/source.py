@@ -1,4 +1,4 @@
-"""What recordings and radios have in common."""
+"""Source: what recordings and radios have in common."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.conditioning import Missing, sample_blocks
+from frontends.conditioning import Piece, sample_blocks
 from frontends.description import SourceOptions, Stream
 from frontends.errors import SampleError
 from frontends.spec import SampleSpec
 from frontends.stream import SampleStream
 
-HEAD_BYTES = 1 << 21
-
-Piece = bytes | Missing
+HEAD_BYTES = 1 << 21  # kept for the checks of the input: 64 ms of ci16 at 8 MHz
 
 
 class Source:
@@ -27,7 +25,10 @@ class Source:
     """
 
     def __init__(self, name: str, spec: SampleSpec, pieces: Iterator[Piece], closing: ExitStack | None = None) -> None:
-        self.name, self.spec, self._pieces, self._closing = name, spec, pieces, closing or ExitStack()
+        self.name = name
+        self.spec = spec
+        self._pieces = pieces
+        self._closing = closing or ExitStack()
         self.duration_s: float | None = None
         self.start: datetime | None = None
         self.streams: Sequence[Stream] = ()  # all that it has, if it says
@@ -43,9 +44,8 @@ class Source:
     @property
     def head(self) -> bytes:
         if self._head is None:
-            size, waiting = 0, self._readers[0]
-            for piece in waiting:
-                size += len(piece) if isinstance(piece, bytes) else 0
+            waiting = self._readers[0]
+            size = sum(len(piece) for piece in waiting if isinstance(piece, bytes))
             while size < HEAD_BYTES and self._pull():
                 size += len(waiting[-1]) if isinstance(waiting[-1], bytes) else 0
             self._head = b"".join(piece for piece in waiting if isinstance(piece, bytes))[:HEAD_BYTES]

@@ -1,22 +1,22 @@
-"""A stream of samples: its format, its rate, and where the signal lies in it."""
+"""SampleSpec: the samples' format, their rate, and where the signal lies in them."""
 
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+from frontends.carriers import CARRIERS_HZ
 from frontends.errors import SampleError
 from frontends.formats import SampleFormat, format_named
 
+# The GP2015 mixes down with 1400, 140 and 280/9 MHz, and sampling aliases what is left (GP2000 designer's guide).
 GP2015_RATE_HZ = 40e6 / 7
-GP2015_IF_HZ = GP2015_RATE_HZ - (175.42e6 - 140e6 - 280e6 / 9)
+GP2015_IF_HZ = GP2015_RATE_HZ - (CARRIERS_HZ["l1ca"] - 1400e6 - 140e6 - 280e6 / 9)
 
-# The C/A code's main lobe must fit; the upper limit is far beyond any front end's.
-LOWEST_COMPLEX_RATE_HZ = 2.0e6
-LOWEST_REAL_RATE_HZ = 4.0e6
-HIGHEST_RATE_HZ = 100e6
-# Nearer than this to 0 or half the rate, a real signal lies on top of its own mirror image.
-_MIRROR_CLEARANCE_HZ = 250e3
+LOWEST_COMPLEX_RATE_HZ = 2.0e6  # the C/A code's main lobe must fit
+LOWEST_REAL_RATE_HZ = 4.0e6  # and so must its mirror image
+HIGHEST_RATE_HZ = 100e6  # far beyond any front end's
+_MIRROR_CLEARANCE_HZ = 250e3  # nearer to 0 or half the rate, a real signal lies on top of its own mirror image
 
 # Rate, IF and inversion of the formats that belong to one front end.
 IMPLIED = {
@@ -47,14 +47,14 @@ class SampleSpec:
     ) -> Self:
         """Fill in what a format implies: all of the rest for gp2015, zero IF for complex samples."""
         stored = format_named(format_name) if isinstance(format_name, str) else format_name
-        if (name := stored.name) in IMPLIED:
-            rate_hz = IMPLIED[name][0] if rate_hz is None else rate_hz
-            if_hz = IMPLIED[name][1] if if_hz is None else if_hz
-            inverted = IMPLIED[name][2] if inverted is None else inverted
+        implied_rate_hz, implied_if_hz, implied_inverted = IMPLIED.get(stored.name, (None, None, None))
+        rate_hz = implied_rate_hz if rate_hz is None else rate_hz
+        if_hz = implied_if_hz if if_hz is None else if_hz
+        inverted = implied_inverted if inverted is None else inverted
         if rate_hz is None:
-            raise SampleError(f"{name} samples do not state their rate: add --rate HZ.")
+            raise SampleError(f"{stored.name} samples do not state their rate: add --rate HZ.")
         if if_hz is None and not stored.is_complex:
-            raise SampleError(f"{name} samples are real, so the signal is not at 0 Hz: add --if HZ.")
+            raise SampleError(f"{stored.name} samples are real, so the signal is not at 0 Hz: add --if HZ.")
         return cls(stored, rate_hz, if_hz or 0.0, bool(inverted))
 
     def __post_init__(self) -> None:
@@ -100,5 +100,5 @@ class SampleSpec:
     def __str__(self) -> str:
         if self.stored:
             return str(self.stored)
-        place = f", IF {self.if_hz / 1e6:.7g} MHz" if self.if_hz else ""
-        return f"{self.format.name} at {self.rate_hz / 1e6:.7g} MHz{place}"
+        at_if = f", IF {self.if_hz / 1e6:.7g} MHz" if self.if_hz else ""
+        return f"{self.format.name} at {self.rate_hz / 1e6:.7g} MHz{at_if}"

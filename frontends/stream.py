@@ -1,4 +1,4 @@
-"""Blocks of any size, read again in the sizes that a receiver wants."""
+"""SampleStream: blocks of any size, read again in the sizes that a receiver wants."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -7,26 +7,28 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.conditioning import Conditioner, Missing
+from frontends.conditioning import Conditioner, Missing, Piece
 from frontends.spec import SampleSpec
 
 
 class SampleStream:
-    """Holds only what has been looked at and not yet taken.
+    """Conditioned samples, of which it holds only those that have been peeked at and not yet taken.
 
     `breaks` has, for each loss that the source announced, how many samples came before it. It is the reader's to empty.
     """
 
     def __init__(self, blocks: Iterable[NDArray[np.int8] | Missing], spec: SampleSpec) -> None:
-        self.spec, self._blocks = spec, iter(blocks)
-        self._width, self._arrived = spec.values_per_sample, 0
+        self.spec = spec
+        self._blocks = iter(blocks)
+        self._width = spec.values_per_sample
+        self._arrived = 0
         self._waiting: deque[NDArray[np.int8]] = deque()
-        self.breaks: deque[tuple[int, Missing]] = deque(maxlen=1000)
+        self.breaks: deque[tuple[int, Missing]] = deque(maxlen=1000)  # bounded, in case nobody empties it
 
     @classmethod
-    def retuned(cls, pieces: Iterable[bytes | Missing], stored: SampleSpec) -> Self:
-        """At the rate and IF that suit the engine."""
-        conditioner = Conditioner(stored, True)
+    def retuned(cls, pieces: Iterable[Piece], stored: SampleSpec) -> Self:
+        """A stream at the rate and IF that suit the engine."""
+        conditioner = Conditioner(stored, retuned=True)
         return cls(conditioner.blocks(pieces), conditioner.spec)
 
     def _next_block(self) -> NDArray[np.int8] | None:
@@ -46,8 +48,9 @@ class SampleStream:
         return block
 
     def take(self, samples: int) -> NDArray[np.int8]:
-        """They are copied only if they span blocks."""
-        parts, wanted = [], samples * self._width
+        """The next samples, consumed. They are copied only if they span blocks."""
+        parts = []
+        wanted = samples * self._width
         while wanted and (block := self._next_block()) is not None:
             if len(block) > wanted:
                 self._waiting.appendleft(block[wanted:])

@@ -1,1 +1,1 @@
-"""Drivers for live front ends. None has met hardware: each is tested down to a stand-in written from its protocol."""
+"""Drivers for live front ends. Begin at device.py. None has met hardware: each is tested down to a stand-in."""

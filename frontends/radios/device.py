@@ -1,59 +1,56 @@
-"""What a driver is, and how it is told its settings."""
+"""Device, what every driver is; and Address, the URL that gives it its settings."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 from urllib.parse import unquote
 
 from frontends.carriers import CARRIERS_HZ
+from frontends.conditioning import Piece
 from frontends.description import SourceOptions, Stream
 from frontends.errors import SampleError
-from frontends.source import Piece
 
-READ_TIMEOUT_S = 0.25
+READ_TIMEOUT_S = 0.25  # so that a silent radio can still be closed promptly
+ABSENCE_ADVICE = "Check its cable; glintrx devices lists what there is"
 PERMISSION_ADVICE = "Install tools/99-glintrx.rules in /etc/udev/rules.d, join the group plugdev, and plug it in again."
 
 
 class Device(Protocol):
     """Making one opens the radio, applies every setting and starts it. It raises DeviceError if that fails."""
 
-    patience_s: float  # how long its samples can wait without loss
-
-    @property
-    def streams(self) -> Sequence[Stream]: ...
+    patience_s: float | None = 0.0  # how long its samples can wait without loss; None is for ever
+    streams: Sequence[Stream]
 
     def read(self) -> Piece:
         """Any number of bytes, and none after about READ_TIMEOUT_S. DeviceError if the radio has gone."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop the radio and release it, if there is anything to release."""
 
 
 class Address:
     """SCHEME:TARGET?KEY=VALUE&KEY=VALUE. Commas may stand for ? and &."""
 
     def __init__(self, url: str, options: SourceOptions) -> None:
-        self.url, self.options = url, options
+        self.url = url
+        self.options = options
         scheme, _, rest = url.partition(":")
         self.scheme = scheme.lower()
         words = [unquote(word).strip() for word in re.split("[?&,]", rest.removeprefix("//")) if word.strip()]
         self.target = words.pop(0) if words and "=" not in words[0] else ""
         if bare := [word for word in words if "=" not in word]:
             raise SampleError(f"{url} has {bare[0]!r} where KEY=VALUE is expected.")
-        self.given = {
-            key.strip().lower().replace("_", "-"): value.strip()
-            for key, _, value in (word.partition("=") for word in words)
-        }
-        self._values: Mapping[str, str] = options.radio | self.given
+        pairs = (word.split("=", 1) for word in words)
+        self.given = {key.strip().lower().replace("_", "-"): value.strip() for key, value in pairs}
 
     def allow(self, *keys: str) -> None:
         if unknown := set(self.given) - {*keys, "buffer"}:
-            raise SampleError(
-                f"{self.url}: {self.scheme} has no setting {unknown.pop()!r}. It has {', '.join(keys)} and buffer."
-            )
+            known = f"{', '.join(keys)} and buffer"
+            raise SampleError(f"{self.url}: {self.scheme} has no setting {unknown.pop()!r}. It has {known}.")
 
     def text(self, key: str) -> str | None:
-        return self._values.get(key)
+        return self.given.get(key, self.options.radio.get(key))
 
     def number(self, key: str, low: float, high: float, default: float) -> float:
         if (text := self.text(key)) is None:
@@ -68,29 +65,21 @@ class Address:
 
     @property
     def gain_db(self) -> float | None:
-        """None for automatic."""
+        """The gain asked for; None for automatic."""
         return None if (self.text("gain") or "auto").lower() == "auto" else self.number("gain", -20, 120, 0)
 
     @property
     def bias_tee(self) -> bool:
-        words = {
-            "on": True,
-            "true": True,
-            "yes": True,
-            "1": True,
-            "off": False,
-            "false": False,
-            "no": False,
-            "0": False,
-        }
-        if (word := (self.text("bias-tee") or "off").lower()) not in words:
+        word = (self.text("bias-tee") or "off").lower()
+        is_on = word in ("on", "true", "yes", "1")
+        if not is_on and word not in ("off", "false", "no", "0"):
             raise SampleError(f"{self.url}: bias-tee is on or off, not {word!r}.")
-        return words[word]
+        return is_on
 
     def rate_hz(self, default: float) -> float:
         return self.number("rate", 1e6, 1e8, self.options.rate_hz or default)
 
     @property
     def tuned_hz(self) -> float:
-        """So that the signal lies at --if."""
+        """The frequency to tune to, so that the signal lies at --if."""
         return CARRIERS_HZ[self.options.signal] - (self.options.if_hz or 0)

@@ -1,6 +1,7 @@
-"""The front ends that are plugged in."""
+"""Listing the front ends that are plugged in."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from frontends.errors import SampleError
@@ -8,6 +9,7 @@ from frontends.radios import rtl, soapy, usb_bulk
 from frontends.radios.usb_samplers import GN3S_V2, GN3S_V3, POCKET
 
 _THROUGH_SOAPY = {(0x1D50, 0x6089): "hackrf", (0x1D50, 0x60A1): "airspy"}
+_SAMPLERS = (("gn3s", GN3S_V2, "SiGe GN3S v2"), ("gn3s", GN3S_V3, "SiGe GN3S v3"), ("pocket", POCKET, "Pocket SDR FE"))
 
 
 @dataclass(frozen=True)
@@ -17,17 +19,13 @@ class FrontEnd:
 
 
 def _usb() -> Iterator[FrontEnd]:
-    seen: dict[str, int] = {}
+    seen = Counter[str]()
     for device in usb_bulk.attached():
         identity = device.idVendor, device.idProduct
-        for name, identities, label in (
-            ("gn3s", GN3S_V2, "SiGe GN3S v2"),
-            ("gn3s", GN3S_V3, "SiGe GN3S v3"),
-            ("pocket", POCKET, "Pocket SDR FE"),
-        ):
+        for name, identities, label in _SAMPLERS:
             if identity in identities:
-                seen[name] = seen.get(name, -1) + 1
-                yield FrontEnd(f"usb:{name}" + f",index={seen[name]}" * bool(seen[name]), label)
+                yield FrontEnd(f"usb:{name},index={seen[name]}" if seen[name] else f"usb:{name}", label)
+                seen[name] += 1
         if identity in _THROUGH_SOAPY:
             yield FrontEnd(f"soapy:driver={_THROUGH_SOAPY[identity]}", f"{_THROUGH_SOAPY[identity]}, on USB")
 
@@ -50,11 +48,10 @@ def _serial() -> Iterator[FrontEnd]:
 
 
 def list_front_ends() -> tuple[list[FrontEnd], list[str]]:
-    """With a note on each kind that could not be looked for."""
+    """The front ends, and a note on each kind that could not be looked for."""
     found: list[FrontEnd] = []
     notes = []
-    searches: tuple[Callable[[], Iterator[FrontEnd]], ...] = (_usb, _rtlsdr, _soapy, _serial)
-    for search in searches:
+    for search in (_usb, _rtlsdr, _soapy, _serial):
         try:
             found += search()
         except (SampleError, OSError) as error:

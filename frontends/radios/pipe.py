@@ -1,19 +1,18 @@
 """Standard input as a radio, for programs such as hackrf_transfer that write to a pipe."""
 
-import math
 import os
 import select
 import sys
 
+from frontends.conditioning import Piece
 from frontends.description import Stream
 from frontends.errors import SampleError
 from frontends.formats import format_named
-from frontends.radios.device import READ_TIMEOUT_S, Address
-from frontends.source import Piece
+from frontends.radios.device import READ_TIMEOUT_S, Address, Device
 
 
-class Pipe:
-    patience_s = math.inf  # the writer waits
+class Pipe(Device):
+    patience_s = None  # the writer waits
 
     def __init__(self, address: Address) -> None:
         if not address.options.format:
@@ -23,12 +22,9 @@ class Pipe:
         self.streams = [Stream("1", format_named(address.options.format))]
 
     def read(self) -> Piece:
-        """EOFError at its end."""
+        """What has arrived. EOFError at the pipe's end."""
         if not select.select([sys.stdin], [], [], READ_TIMEOUT_S)[0]:
             return b""
         if not (data := os.read(sys.stdin.fileno(), 1 << 18)):
             raise EOFError
         return data
-
-    def close(self) -> None:
-        pass

@@ -1,4 +1,4 @@
-"""RTL-SDR sticks, through librtlsdr or over rtl_tcp."""
+"""RTL-SDR sticks, through librtlsdr or over rtl_tcp. The numbers of both protocols are from osmocom/rtl-sdr."""
 
 import ctypes
 import ctypes.util
@@ -6,79 +6,74 @@ import queue
 import socket
 import struct
 import threading
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 
-from frontends.conditioning import Missing
+from frontends.conditioning import Missing, Piece
 from frontends.description import Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS
-from frontends.radios.device import PERMISSION_ADVICE, READ_TIMEOUT_S, Address
-from frontends.source import Piece
+from frontends.radios.device import ABSENCE_ADVICE, PERMISSION_ADVICE, READ_TIMEOUT_S, Address, Device
 
-DEFAULT_PORT = 1234
+DEFAULT_PORT = 1234  # rtl_tcp's
 GREETING = struct.Struct(">4sII")  # RTL0, the tuner's type, and its number of gains
-COMMAND = struct.Struct(">Bi")
-FREQUENCY, RATE, GAIN_MODE, GAIN, PPM, BIAS_TEE = 1, 2, 3, 4, 5, 14
+COMMAND = struct.Struct(">Bi")  # one of these codes, and a value
+FREQUENCY, RATE, GAIN_MODE, GAIN, PPM = range(1, 6)
+BIAS_TEE = 14
 
 _KEYS = ("rate", "gain", "ppm", "bias-tee")
-_CRYSTAL = 28_800_000 << 22
-_TRANSFER_BYTES, _TRANSFERS, _QUEUED = 1 << 17, 16, 64
-_ACCESS, _BUSY = -3, -6
+_CRYSTAL = 28_800_000 << 22  # in the resampler's fixed point
+_TRANSFER_BYTES = 1 << 17  # 32 ms at the usual rate
+_TRANSFERS = 16  # in flight, since the stick has no memory to bridge a pause between two
+_QUEUED = 64  # finished transfers that may wait for the radio's thread: 2 s
+_ADVICE = {-3: PERMISSION_ADVICE, -6: "Another program has it, or the kernel's dvb_usb_rtl28xxu does."}  # by libusb
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint32, ctypes.c_void_p)
 
 
 def true_rate_hz(asked_hz: int) -> float:
-    """The resampler's ratio is rounded."""
+    """The rate that the stick gives, whose resampler's ratio is rounded."""
     ratio = _CRYSTAL // asked_hz & 0x0FFFFFFC
     return _CRYSTAL / (ratio | (ratio & 0x08000000) << 1)
 
 
-@dataclass(frozen=True)
-class _Tuning:
-    stream: Stream
-    commands: dict[int, int]  # in the order in which they must be given
-
-
-def _tuning(address: Address) -> _Tuning:
-    rate_hz, gain_db, tuned_hz = round(address.rate_hz(2.048e6)), address.gain_db, round(address.tuned_hz)
+def _tuning(address: Address) -> tuple[list[Stream], dict[int, int]]:
+    """The stick's one stream, and the commands that set it up, in the order in which they must be given."""
+    rate_hz = round(address.rate_hz(2.048e6))
+    gain = {GAIN_MODE: 0} if address.gain_db is None else {GAIN_MODE: 1, GAIN: round(10 * address.gain_db)}
     if not 2e6 <= rate_hz <= 3.2e6:
         raise SampleError(f"An RTL-SDR gives GPS at 2 to 3.2 MHz, and loses samples above 2.4: not at {rate_hz} Hz.")
-    commands = {PPM: round(address.number("ppm", -200, 200, 0)), RATE: rate_hz, FREQUENCY: tuned_hz}
-    commands |= {GAIN_MODE: 0} if gain_db is None else {GAIN_MODE: 1, GAIN: round(10 * gain_db)}
-    return _Tuning(
-        Stream("1", FORMATS["cu8"], true_rate_hz(rate_hz), tuned_hz), commands | {BIAS_TEE: address.bias_tee}
-    )
+    ppm = round(address.number("ppm", -200, 200, 0))
+    commands = {PPM: ppm, RATE: rate_hz, FREQUENCY: round(address.tuned_hz), **gain, BIAS_TEE: int(address.bias_tee)}
+    return [Stream("1", FORMATS["cu8"], true_rate_hz(rate_hz), commands[FREQUENCY])], commands
 
 
-class RtlTcp:
+class RtlTcp(Device):
     patience_s = 20.0  # the server keeps about 500 buffers
 
     def __init__(self, address: Address) -> None:
         address.allow(*_KEYS)
-        tuning, self._url = _tuning(address), address.url
-        self.streams = [tuning.stream]
+        self._url = address.url
+        self.streams, commands = _tuning(address)
         try:
-            place = urlsplit(f"//{address.target}")
-            host, port = place.hostname or "localhost", place.port or DEFAULT_PORT
+            server = urlsplit(f"//{address.target}")
+            host = server.hostname or "localhost"
+            port = server.port or DEFAULT_PORT
             host.encode("idna")
         except ValueError as error:
             raise SampleError(f"{address.url} is not rtl_tcp://HOST:PORT.") from error
         try:
             self._socket = socket.create_connection((host, port), timeout=5)
         except OSError as error:
-            raise DeviceError(
-                f"Cannot reach {host}, port {port}: {error.strerror or error}. Check that rtl_tcp runs there"
-            ) from error
+            cause = error.strerror or error
+            raise DeviceError(f"Cannot reach {host}, port {port}: {cause}. Check that rtl_tcp runs there") from error
         try:
             greeting = b""
             while len(greeting) < GREETING.size and (more := self._socket.recv(GREETING.size - len(greeting))):
                 greeting += more
             if not greeting.startswith(b"RTL0"):
                 raise OSError("it does not greet as rtl_tcp does")
-            self._socket.sendall(b"".join(COMMAND.pack(*each) for each in tuning.commands.items()))
+            self._socket.sendall(b"".join(COMMAND.pack(code, value) for code, value in commands.items()))
         except OSError as error:
             self._socket.close()
             raise DeviceError(f"{address.url} is of no use: {error.strerror or error}") from error
@@ -100,7 +95,7 @@ class RtlTcp:
 
 @cache
 def library() -> Any:
-    """Called directly, for pyrtlsdr cannot load the library that Linux distributions ship."""
+    """librtlsdr, called directly, for pyrtlsdr cannot load the build that Linux distributions ship."""
     try:
         found = ctypes.CDLL(ctypes.util.find_library("rtlsdr") or "librtlsdr.so.0")
     except OSError as error:
@@ -109,42 +104,34 @@ def library() -> Any:
     return found
 
 
-class RtlSdr:
-    patience_s = 0.0
-
+class RtlSdr(Device):
     def __init__(self, address: Address) -> None:
         address.allow(*_KEYS, "serial")
-        tuning, self._library, self._handle = _tuning(address), library(), ctypes.c_void_p()
-        self.streams = [tuning.stream]
+        self.streams, commands = _tuning(address)
+        self._library = library()
+        self._handle = ctypes.c_void_p()
         if not (address.target or "0").isdecimal() or len(address.target) > 3:
             raise SampleError(f"{address.url} is not rtlsdr:, rtlsdr:INDEX or rtlsdr:serial=NUMBER.")
-        serial, index = address.text("serial"), int(address.target or 0)
-        index = self._library.rtlsdr_get_index_by_serial(serial.encode()) if serial else index
+        serial = address.text("serial")
+        index = self._library.rtlsdr_get_index_by_serial(serial.encode()) if serial else int(address.target or 0)
         if not 0 <= index < self._library.rtlsdr_get_device_count():
-            raise DeviceError(
-                f"There is no RTL-SDR for {address.url}. Check its cable; glintrx devices lists what there is"
-            )
+            raise DeviceError(f"There is no RTL-SDR for {address.url}. {ABSENCE_ADVICE}")
         if status := self._library.rtlsdr_open(ctypes.byref(self._handle), index):
-            advice = {
-                _ACCESS: PERMISSION_ADVICE,
-                _BUSY: "Another program has it, or the kernel's dvb_usb_rtl28xxu does.",
-            }
-            raise DeviceError(
-                f"Cannot open {address.url} (libusb error {status}). {advice.get(status, 'Plug it in again.')}"
-            )
+            advice = _ADVICE.get(status, "Plug it in again.")
+            raise DeviceError(f"Cannot open {address.url} (libusb error {status}). {advice}")
         names = {PPM: "freq_correction", RATE: "sample_rate", FREQUENCY: "center_freq"}
         names |= {GAIN_MODE: "tuner_gain_mode", GAIN: "tuner_gain", BIAS_TEE: "bias_tee"}
-        for code, value in tuning.commands.items():
-            # A correction that is in force already, as 0 is at first, counts as an error.
-            if (code, value) != (PPM, 0) and getattr(self._library, f"rtlsdr_set_{names[code]}")(
-                self._handle, int(value)
-            ):
+        if commands[PPM] == 0:  # a correction that is in force already counts as an error
+            del commands[PPM]
+        for code, value in commands.items():
+            if getattr(self._library, f"rtlsdr_set_{names[code]}")(self._handle, value):
                 self._library.rtlsdr_close(self._handle)
                 raise DeviceError(f"{address.url} refuses {names[code]} {value}. Only R820T and E4000 tuners reach GPS")
         self._library.rtlsdr_reset_buffer(self._handle)
         self._queue: queue.Queue[Piece] = queue.Queue(_QUEUED)
         self._lost_bytes = 0
-        self._thread = threading.Thread(target=self._stream, daemon=True)
+        arguments = self._handle, _CALLBACK(self._arrive), None, _TRANSFERS, _TRANSFER_BYTES
+        self._thread = threading.Thread(target=self._library.rtlsdr_read_async, args=arguments, daemon=True)
         self._thread.start()
 
     def _arrive(self, buffer: int, count: int, _: object) -> None:
@@ -155,10 +142,6 @@ class RtlSdr:
             self._queue.put(Missing(self._lost_bytes / 2 / (self.streams[0].rate_hz or 1)))
         self._lost_bytes = 0
         self._queue.put(ctypes.string_at(buffer, count))
-
-    def _stream(self) -> None:
-        """Several transfers stay queued, since the stick has no memory to bridge a pause between two."""
-        self._library.rtlsdr_read_async(self._handle, _CALLBACK(self._arrive), None, _TRANSFERS, _TRANSFER_BYTES)
 
     def read(self) -> Piece:
         try:

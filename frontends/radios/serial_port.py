@@ -3,11 +3,11 @@
 import errno
 from typing import Any
 
+from frontends.conditioning import Piece
 from frontends.description import Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import format_named
-from frontends.radios.device import READ_TIMEOUT_S, Address
-from frontends.source import Piece
+from frontends.radios.device import READ_TIMEOUT_S, Address, Device
 
 _ADVICE = {
     errno.ENOENT: "glintrx devices lists the ports",
@@ -26,13 +26,12 @@ def open_port(address: Address, baud: int, timeout_s: float = READ_TIMEOUT_S) ->
         return serial.Serial(address.target, round(address.number("baud", 300, 1e8, baud)), timeout=timeout_s)
     except (OSError, ValueError) as error:
         advice = _ADVICE.get(getattr(error, "errno", None) or 0, "Check that it is a serial port, and its baud rate")
-        raise DeviceError(
-            f"Cannot open {address.target}: {getattr(error, 'strerror', None) or error}. {advice}"
-        ) from error
+        cause = getattr(error, "strerror", None) or error
+        raise DeviceError(f"Cannot open {address.target}: {cause}. {advice}") from error
 
 
-class SerialSampler:
-    """USB-CDC ignores the baud rate. A real UART would need 14.3 Mbaud for gp2015."""
+class SerialSampler(Device):
+    """A sampler behind USB-CDC, which ignores the baud rate. A real UART would need 14.3 Mbaud for gp2015."""
 
     patience_s = 20.0  # USB-CDC has flow control
 

@@ -3,19 +3,21 @@
 import errno
 import threading
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from frontends.conditioning import Missing
-from frontends.description import Stream
+from frontends.conditioning import Missing, Piece
 from frontends.errors import DeviceError, SampleError
-from frontends.radios.device import PERMISSION_ADVICE, Address
-from frontends.source import Piece
+from frontends.radios.device import ABSENCE_ADVICE, PERMISSION_ADVICE, Address, Device
 
-_VENDOR_OUT, _VENDOR_IN = 0x40, 0xC0
-_TRANSFER_S, _TIMEOUT_MS, _PACKET_BYTES = 0.05, 1000, 16_384
+_VENDOR_OUT = 0x40  # USB's bmRequestType
+_VENDOR_IN = 0xC0  # likewise
+_TRANSFER_S = 0.05  # of samples in one read, and so the time that Python has to queue the next
+_TIMEOUT_MS = 1000  # far longer than a working device takes
+_PACKET_BYTES = 16_384  # the GN3S's drivers read in such blocks
+_ADVICE = {errno.EACCES: PERMISSION_ADVICE, errno.EBUSY: "Another program or a kernel driver has it."}
 
 
 def attached() -> list[Any]:
@@ -27,61 +29,58 @@ def attached() -> list[Any]:
         raise SampleError("usb: needs libusb and a USB bus. On Debian: sudo apt install libusb-1.0-0.") from error
 
 
-class BulkSampler:
+class BulkSampler(Device):
     """A subclass sets `streams` and calls start(). Two reads are kept queued, as these samplers have little memory."""
 
-    patience_s = 0.0
-    streams: Sequence[Stream]
+    stop_request: int | None = None  # the command that stops it, if it needs one
 
     def __init__(self, address: Address, identities: Collection[tuple[int, int]], interface: int) -> None:
         import usb.util
 
-        self._url, self._reads = address.url, deque[Future[Any]]()
+        self._url = address.url
+        self._reads: deque[Future[Any]] = deque()
         found = [each for each in attached() if (each.idVendor, each.idProduct) in identities]
-        if len(found) <= (index := round(address.number("index", 0, 100, 0))):
-            raise DeviceError(
-                f"There is no device for {address.url}. Check its cable; glintrx devices lists what there is"
-            )
-        self.device, self._pool = found[index], ThreadPoolExecutor(2)
+        index = round(address.number("index", 0, 100, 0))
+        if index >= len(found):
+            raise DeviceError(f"There is no device for {address.url}. {ABSENCE_ADVICE}")
+        self.device = found[index]
+        self._pool = ThreadPoolExecutor(2)
         with self.guarded():
             self.device.set_configuration()
             usb.util.claim_interface(self.device, interface)
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """While it is being opened: on any error it is let go."""
+        """For the steps that open the device: on any error it is released."""
         import usb.core
 
         try:
             yield
         except usb.core.USBError as error:
-            BulkSampler.close(self)
-            advice = {errno.EACCES: PERMISSION_ADVICE, errno.EBUSY: "Another program or a kernel driver has it."}
-            raise DeviceError(
-                f"Cannot use {self._url}: {error.strerror}. {advice.get(error.errno, 'Plug it in again.')}"
-            ) from error
+            self._release()
+            advice = _ADVICE.get(error.errno, "Plug it in again.")
+            raise DeviceError(f"Cannot use {self._url}: {error.strerror}. {advice}") from error
         except (SampleError, DeviceError):
-            BulkSampler.close(self)
+            self._release()
             raise
 
     def command(self, request: int, value: int = 0) -> None:
         self.device.ctrl_transfer(_VENDOR_OUT, request, value, 0, None, _TIMEOUT_MS)
 
     def ask(self, request: int, count: int, value: int = 0, index: int = 0) -> bytes:
-        if (
-            len(answer := bytes(self.device.ctrl_transfer(_VENDOR_IN, request, value, index, count, _TIMEOUT_MS)))
-            < count
-        ):
+        answer = bytes(self.device.ctrl_transfer(_VENDOR_IN, request, value, index, count, _TIMEOUT_MS))
+        if len(answer) < count:
             raise DeviceError(f"{self._url} gives a short answer to request {request:#04x}: it may be another device")
         return answer
 
     def start(self, endpoint: int, rate_hz: float) -> None:
         stored = self.streams[0].format
         wanted = _TRANSFER_S * rate_hz * stored.word_bytes / stored.samples_per_word
-        self._endpoint, self._size = endpoint, _PACKET_BYTES * max(1, round(wanted / _PACKET_BYTES))
+        self._endpoint = endpoint
+        self._size = _PACKET_BYTES * max(1, round(wanted / _PACKET_BYTES))
 
     def _queue_read(self) -> None:
-        """Returns when the read is on its way, so that two can never change places."""
+        """Start a read, and return when it is on its way, so that two can never change order."""
         begun = threading.Event()
 
         def transfer() -> Any:
@@ -91,7 +90,7 @@ class BulkSampler:
         self._reads.append(self._pool.submit(transfer))
         begun.wait()
         with suppress(TimeoutError):
-            self._reads[-1].exception(0.002)
+            self._reads[-1].exception(0.002)  # time for its thread to get into libusb
 
     def read(self) -> Piece:
         import usb.core
@@ -108,6 +107,12 @@ class BulkSampler:
             raise DeviceError(f"{self._url} has been unplugged: {error.strerror}") from error
 
     def close(self) -> None:
+        if self.stop_request is not None:
+            with suppress(OSError):
+                self.command(self.stop_request)
+        self._release()
+
+    def _release(self) -> None:
         import usb.util
 
         self._pool.shutdown()

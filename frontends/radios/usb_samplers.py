@@ -1,26 +1,26 @@
-"""A plain bulk sampler, the SiGe GN3S, and the Pocket SDR FE."""
+"""Drivers for a plain USB bulk sampler, the SiGe GN3S, and the Pocket SDR FE."""
 
 import re
-from contextlib import suppress
 
 from frontends.carriers import CARRIERS_HZ
-from frontends.conditioning import Missing
+from frontends.conditioning import Missing, Piece
 from frontends.description import Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS, format_named
-from frontends.pocket import raw_format
+from frontends.pocket import RAW_BYTES, raw_format
 from frontends.radios.device import Address, Device
 from frontends.radios.usb_bulk import BulkSampler
-from frontends.source import Piece
 from frontends.spec import IMPLIED
 
-GN3S_V2, GN3S_V3 = {(0x1781, 0x0B39), (0x16C0, 0x072F)}, {(0x1781, 0x0B3A), (0x1781, 0x0B3F)}
+# USB identities, endpoint and requests are from gnss-sdr/gr-gn3s, taroz/GNSS-SDRLIB and tomojitakasu/PocketSDR.
+GN3S_V2 = {(0x1781, 0x0B39), (0x16C0, 0x072F)}
+GN3S_V3 = {(0x1781, 0x0B3A), (0x1781, 0x0B3F)}
 POCKET = {(0x04B4, 0x1004), (0x04B4, 0x00F1)}
 _ENDPOINT = 0x86
 
 
 class PlainSampler(BulkSampler):
-    """One that streams as soon as it is read, such as a GP2015 behind an FX2."""
+    """A sampler that streams as soon as it is read, such as a GP2015 behind an FX2."""
 
     def __init__(self, address: Address, identity: tuple[int, int]) -> None:
         address.allow("index", "interface", "alternate", "endpoint")
@@ -36,17 +36,22 @@ class PlainSampler(BulkSampler):
 
 
 class Gn3s(BulkSampler):
-    _TRANSFER, _AGC, _MODE, _STATUS, _FLAGS = 0x01, 0x08, 0x0F, 0x80, 0x90
+    _TRANSFER = stop_request = 0x01  # with the value 1 it starts
+    _AGC = 0x08
+    _MODE = 0x0F
+    _STATUS = 0x80
+    _FLAGS = 0x90
 
     def __init__(self, address: Address) -> None:
         address.allow("index", "mode")
-        modes = {32: (16.368e6, 4.092e6), 36: (8.184e6, 0.0), 38: (5.456e6, 4.092e6), 42: (4.092e6, 0.0)}
-        if (mode := round(address.number("mode", 32, 142, 42))) % 100 not in modes:
+        modes = {32: (16.368e6, 4.092e6), 36: (8.184e6, 0.0), 38: (5.456e6, 4.092e6), 42: (4.092e6, 0.0)}  # rate, IF
+        mode = round(address.number("mode", 32, 142, 42))
+        if mode % 100 not in modes:
             raise SampleError(f"{address.url}: mode is 32, 36, 38 or 42, or 100 more for the wide filter.")
         super().__init__(address, GN3S_V2 | GN3S_V3, 2)
         self._is_v2 = self._unaligned = (self.device.idVendor, self.device.idProduct) in GN3S_V2
         self._overran = False
-        rate_hz, if_hz = IMPLIED["gn3s-v2"][:2] if self._is_v2 else modes[mode % 100]
+        rate_hz, if_hz, *_ = IMPLIED["gn3s-v2"] if self._is_v2 else modes[mode % 100]
         name = "gn3s-v2" if self._is_v2 else "gn3s-v3-real" if if_hz else "gn3s-v3-iq"
         self.streams = [Stream("1", FORMATS[name], rate_hz, CARRIERS_HZ["l1ca"], if_hz, False)]
         with self.guarded():
@@ -62,21 +67,17 @@ class Gn3s(BulkSampler):
     def read(self) -> Piece:
         piece = super().read()
         if isinstance(piece, bytes) and piece and self._unaligned:
-            piece, self._unaligned = piece[0 if piece[0] & 2 else 1 :], False  # bit 1 marks an I
+            piece = piece if piece[0] & 2 else piece[1:]  # bit 1 marks an I
+            self._unaligned = False
         try:
-            overran, earlier = bool(self.ask(self._STATUS, 1, 0, 1)[0]), self._overran
+            overran = any(self.ask(self._STATUS, 1, index=1))
         except OSError:
             return piece  # the next read tells why
-        self._overran = overran
-        if overran and not earlier:
+        if overran and not self._overran:
             piece = Missing()
+        self._overran = overran
         self._unaligned |= self._is_v2 and isinstance(piece, Missing)
         return piece
-
-    def close(self) -> None:
-        with suppress(OSError):
-            self.command(self._TRANSFER, 0)
-        super().close()
 
 
 def _bits(word: int, high: int, low: int) -> int:
@@ -84,6 +85,8 @@ def _bits(word: int, high: int, low: int) -> int:
 
 
 def _pocket_rate_hz(crystal_hz: float, registers: dict[int, int]) -> float:
+    """The sample rate, from a MAX2771's clock dividers."""
+
     def fraction(word: int) -> float:
         return _bits(word, 27, 16) / max(4096 - _bits(word, 15, 4) + _bits(word, 27, 16), 1)
 
@@ -93,9 +96,12 @@ def _pocket_rate_hz(crystal_hz: float, registers: dict[int, int]) -> float:
 
 
 class Pocket(BulkSampler):
-    """As its MAX2771s are set, by pocket_conf or from its EEPROM. All its channels share one clock."""
+    """A Pocket SDR FE as pocket_conf or its EEPROM has set its MAX2771s. All its channels share one clock."""
 
-    _STATUS, _READ, _START, _STOP = 0x40, 0x41, 0x44, 0x45
+    _STATUS = 0x40
+    _READ = 0x41
+    _START = 0x44
+    _STOP = stop_request = 0x45
 
     def __init__(self, address: Address) -> None:
         address.allow("index")
@@ -103,27 +109,22 @@ class Pocket(BulkSampler):
         with self.guarded():
             self.command(self._STOP)
             status = self.ask(self._STATUS, 6)
-            if not (model := {1: ("RAW8", 2), 2: ("RAW8", 2), 3: ("RAW16", 4), 4: ("RAW32", 8)}.get(status[0] >> 4)):
+            if not (kind := {1: "RAW8", 2: "RAW8", 3: "RAW16", 4: "RAW32"}.get(status[0] >> 4)):
                 raise DeviceError(f"{address.url} has firmware {status[0]:#04x}, which is no Pocket SDR FE's")
-            crystal_hz, streams = 1e3 * int.from_bytes(status[1:3], "big"), list[Stream]()
-            for channel in range(model[1]):
-                words = {
-                    k: int.from_bytes(self.ask(self._READ, 4, 256 * channel + k), "big") for k in (1, 3, 4, 5, 7, 10)
-                }
+            crystal_hz = 1e3 * int.from_bytes(status[1:3])
+            chips = [self._registers(channel) for channel in range(2 * RAW_BYTES[kind])]
+            rate_hz = _pocket_rate_hz(crystal_hz, chips[0])
+            self.streams = []
+            for channel, words in enumerate(chips):
                 ratio = _bits(words[4], 27, 13) + (0 if words[3] & 8 else _bits(words[5], 27, 8) / (1 << 20))
-                rate_hz = streams[0].rate_hz if streams else _pocket_rate_hz(crystal_hz, words)
-                stored = raw_format(model[0], channel, bool(_bits(words[1], 27, 27)), _bits(words[1], 8, 6) // 2 + 1)
-                streams.append(
-                    Stream(f"ch{channel + 1}", stored, rate_hz, crystal_hz * ratio / max(_bits(words[4], 12, 3), 1))
-                )
-            self.streams = streams
+                tuned_hz = crystal_hz * ratio / max(_bits(words[4], 12, 3), 1)  # NDIV and FDIV, over RDIV
+                stored = raw_format(kind, channel, bool(_bits(words[1], 27, 27)), _bits(words[1], 8, 6) // 2 + 1)
+                self.streams.append(Stream(f"ch{channel + 1}", stored, rate_hz, tuned_hz))
             self.command(self._START)
-        self.start(_ENDPOINT, streams[0].rate_hz or 0)
+        self.start(_ENDPOINT, rate_hz)
 
-    def close(self) -> None:
-        with suppress(OSError):
-            self.command(self._STOP)
-        super().close()
+    def _registers(self, channel: int) -> dict[int, int]:
+        return {k: int.from_bytes(self.ask(self._READ, 4, 256 * channel + k)) for k in (1, 3, 4, 5, 7, 10)}
 
 
 def open_usb(address: Address) -> Device:

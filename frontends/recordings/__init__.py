@@ -1,1 +1,1 @@
-"""Recordings that describe themselves: in a header, in their name, or in a file beside them."""
+"""Recordings that describe themselves: in a header, in their name, or in a file beside them. Begin at finding.py."""

@@ -1,4 +1,4 @@
-"""From the files that a user names to a SampleFile."""
+"""Finding what describes the files that a user names, and opening them as one SampleFile."""
 
 import logging
 import os
@@ -18,7 +18,7 @@ from frontends.spec import IMPLIED, SampleSpec
 
 log = logging.getLogger(__name__)
 
-_MOST_NEIGHBOURS = 20
+_MOST_NEIGHBOURS = 20  # XML files of other names that are tried, so that a full folder costs little
 _DESCRIBING = (sigmf_files.META, *ion.SUFFIXES, ".tag")
 
 
@@ -27,7 +27,7 @@ def _without_gz(path: Path) -> Path:
 
 
 def _by_itself(path: Path, plain: Path) -> Description | None:
-    """`plain` is the path without .gz."""
+    """The description in the file itself, if it has one. `plain` is the path without .gz."""
     suffix = plain.suffix.lower()
     if suffix in (sigmf_files.META, sigmf_files.ARCHIVE):
         return sigmf_files.sigmf(path)
@@ -63,37 +63,33 @@ def _by_a_neighbour(path: Path, plain: Path) -> Description | None:
             if metadata in own and metadata.suffix != ".xml":
                 raise
             continue
-        streams = [
-            replace(each, parts=tuple(part for part in each.parts if part.path.name == path.name))
-            for each in described.streams
-        ]
-        if streams := [each for each in streams if each.parts]:
+        streams = []
+        for stream in described.streams:
+            if parts := tuple(part for part in stream.parts if part.path.name == path.name):
+                streams.append(replace(stream, parts=parts))
+        if streams:
             return replace(described, streams=tuple(streams))
     return None
 
 
 def describe(path: Path, options: SourceOptions) -> Description:
-    """A file beside it counts only if the options do not say enough."""
+    """A file's streams. A file beside it counts only if the options do not say enough."""
     plain = _without_gz(path)
-    is_told = options.format and (options.rate_hz or format_named(options.format).name in IMPLIED)
-    if (
-        str(path) != "-"
-        and path.name
-        and (
-            found := _by_itself(path, plain)
-            or (None if is_told or not path.is_file() else _by_a_neighbour(path, plain))
-        )
-    ):
-        return found
+    options_suffice = options.format and (options.rate_hz or format_named(options.format).name in IMPLIED)
+    if str(path) != "-" and path.name:
+        if found := _by_itself(path, plain):
+            return found
+        if not options_suffice and path.is_file() and (found := _by_a_neighbour(path, plain)):
+            return found
     if not options.format:
         with SampleFile(path, SampleSpec.of("gp2015")) as source:
             formats, evidence = likely_formats(source.head)
         if reason := not_samples(source.head):
             raise SampleError(f"{source.name} does not hold raw samples. {reason}")
-        raise SampleError(
-            f"{source.name} does not say how its samples are stored. {evidence}: try --format {' or '.join(formats)}."
-        )
-    stored, offset = format_named(options.format), 0
+        advice = f"{evidence}: try --format {' or '.join(formats)}."
+        raise SampleError(f"{source.name} does not say how its samples are stored. {advice}")
+    stored = format_named(options.format)
+    offset = 0
     if stored.name == "gn3s-v2" and path.is_file():
         with opened(path) as stream:
             offset = 0 if (stream.read(1) or b"\2")[0] & 2 else 1  # bit 1 marks an I
@@ -101,12 +97,10 @@ def describe(path: Path, options: SourceOptions) -> Description:
 
 
 def _in_order(paths: Sequence[Path]) -> list[Path]:
-    """A shell puts part10 before part2. Any other order is the user's own."""
+    """Paths that a shell has sorted, with part2 moved before part10. Any other order is the user's own."""
     if list(map(str, paths)) != sorted(map(str, paths)):
         return list(paths)
-    return sorted(
-        paths, key=lambda path: [each.zfill(20) if each.isdigit() else each for each in re.split(r"(\d+)", str(path))]
-    )
+    return sorted(paths, key=lambda path: [w.zfill(20) if w.isdigit() else w for w in re.split(r"(\d+)", str(path))])
 
 
 def _or_its_sigmf(path: Path) -> Path:
@@ -120,37 +114,37 @@ def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
     paths = [_or_its_sigmf(path) for path in _in_order(paths)]
     described = [describe(path, options) for path in paths]
     streams = [options.choose(each.streams, name_of(path)) for path, each in zip(paths, described, strict=True)]
-    spec = options.spec(streams[0])
-    if spec.format != streams[0].format:
-        log.warning(
-            "%s says that it is %s, but is read as --format %s.", paths[0], streams[0].format.name, spec.format.name
-        )
+    first = streams[0]
+    spec = options.spec(first)
+    if spec.format != first.format:
+        log.warning("%s says that it is %s, but is read as --format %s.", paths[0], first.format.name, spec.format.name)
     for path, stream in zip(paths, streams, strict=True):
         if (other := options.spec(stream)) != spec:
             raise SampleError(f"{path} is {other} and {paths[0]} is {spec}, so they are not parts of one recording.")
     parts = list(dict.fromkeys(part for stream in streams for part in stream.parts))
-    span = {"start_s": options.start_s, "duration_s": options.duration_s}
-    source = SampleFile(paths[0], spec, options.block_bytes, parts=parts, **span)  # type: ignore[arg-type]
-    source.start, source.streams = (
-        described[0].start,
-        [each for each in described[0].streams if each.parts == streams[0].parts],
+    source = SampleFile(
+        paths[0], spec, options.block_bytes, parts=parts, start_s=options.start_s, duration_s=options.duration_s
     )
+    source.start = described[0].start
+    source.streams = [each for each in described[0].streams if each.parts == first.parts]
     return source
 
 
 def descriptions_of(path: Path) -> list[Path]:
     """The files of its own name that may say how it is stored."""
     plain = _without_gz(path)
-    names = (f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _DESCRIBING)
-    return [each for name in names if (each := path.parent / name).is_file()]
+    candidates = (path.parent / f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _DESCRIBING)
+    return list(filter(Path.is_file, candidates))
 
 
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
     """The files named, and those in the folders named that may hold samples."""
-    beside = (*_DESCRIBING, ".json", ".txt", ".md", ".toml", ".log", ".png", ".csv")
-    found: list[Path] = []
+    others = (*_DESCRIBING, ".json", ".txt", ".md", ".toml", ".log", ".png", ".csv")
+    found = []
     for path in paths:
-        members = sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else []
-        found += [each for each in members if each.suffix.lower() not in beside and each.name[0] != "."]
-        found += [] if path.is_dir() else [path]
+        if path.is_dir():
+            members = sorted(filter(Path.is_file, path.iterdir()))
+            found += [each for each in members if each.suffix.lower() not in others and each.name[0] != "."]
+        else:
+            found.append(path)
     return list(dict.fromkeys(found))

@@ -14,20 +14,14 @@ from frontends.packing import Packing, field
 from frontends.recordings.metadata import MOST_STREAMS, moment
 
 HEADER_BYTES = 1 << 20  # the samples must begin within these
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_WAV_TYPES = {
-    (_PCM, 8): "u8",
-    (_PCM, 16): "i16",
-    (_PCM, 24): "i32",
-    (_PCM, 32): "i32",
-    (_FLOAT, 32): "f32",
-    (_FLOAT, 64): "f64",
-}
-_CYGNSS_RATE_HZ, _CYGNSS_IF_HZ = 16_036_200, 3_872_200
+_EXTENSIBLE = 0xFFFE  # the WAV encoding that defers to a later field
+_WAV_TYPES = {1: {8: "u8", 16: "i16", 24: "i32", 32: "i32"}, 3: {32: "f32", 64: "f64"}}  # by encoding, then bits
+_CYGNSS_RATE_HZ = 16_036_200  # as the reference processor has it (podaac/CYGNSS-Raw-IF-Code)
+_CYGNSS_IF_HZ = 3_872_200  # likewise
 
 
 def _wav_format(code: int, bits: int, channels: int, pair: int) -> SampleFormat:
-    plain = FORMATS[("c" if channels > 1 else "r") + _WAV_TYPES[code, bits]]
+    plain = FORMATS[("c" if channels > 1 else "r") + _WAV_TYPES[code][bits]]
     if bits != 24:
         return plain.channel(pair, max(channels // 2, 1))
     firsts = [3 * (2 * pair + part) for part in range(1 + plain.is_complex)]
@@ -36,38 +30,40 @@ def _wav_format(code: int, bits: int, channels: int, pair: int) -> SampleFormat:
 
 
 def wav(path: Path, head: bytes) -> Description:
-    chunks, place = {}, 12
-    while head[place : place + 4] != b"data":
-        if place + 8 > len(head):
+    chunks = {}
+    offset = 12
+    while head[offset : offset + 4] != b"data":
+        if offset + 8 > len(head):
             raise SampleError(f"{path} is a damaged WAV file: it has no data chunk in its first MiB.")
-        size = int.from_bytes(head[place + 4 : place + 8], "little")
-        chunks[head[place : place + 4]] = head[place + 8 : place + 8 + size]
-        place += 8 + size + size % 2
-    if len(layout := chunks.get(b"fmt ", b"")) < 16:
+        name, size = struct.unpack_from("<4sI", head, offset)
+        chunks[name] = head[offset + 8 : offset + 8 + size]
+        offset += 8 + size + size % 2
+    layout = chunks.get(b"fmt ", b"")
+    if len(layout) < 16:
         raise SampleError(f"{path} is a damaged WAV file: it has no format chunk before its data.")
     code, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", layout)
     code = int.from_bytes(layout[24:26], "little") if code == _EXTENSIBLE else code
-    if (code, bits) not in _WAV_TYPES or not (channels == 1 or (channels % 2 == 0 < channels <= 2 * MOST_STREAMS)):
+    if bits not in _WAV_TYPES.get(code, ()) or channels not in (1, *range(2, 2 * MOST_STREAMS + 1, 2)):
         raise SampleError(f"{path} has {channels} channels of {bits} bits in encoding {code}: not plain I and Q.")
-    size = int.from_bytes(head[place + 4 : place + 8], "little")
+    size = int.from_bytes(head[offset + 4 : offset + 8], "little")
     if size == 0xFFFFFFFF:
         size = int.from_bytes(chunks.get(b"ds64", b"")[8:16], "little")
     elif path.stat().st_size > 1 << 32:  # the size has overflowed
         size = 0
 
-    tuned_hz, start = None, None
-    if len(notes := chunks.get(b"auxi", b"")) >= 36 and (
-        start := moment(*(struct.unpack_from("<8H", notes)[k] for k in (0, 1, 3, 4, 5, 6)))
-    ):
-        tuned_hz = float(int.from_bytes(notes[32:36], "little"))
+    tuned_hz = start = None
+    notes = chunks.get(b"auxi", b"")
+    if len(notes) >= 36:
+        year, month, _, day, hour, minute, second, centre_hz = struct.unpack_from("<7H18xI", notes)
+        start = moment(year, month, day, hour, minute, second)
+        tuned_hz = float(centre_hz) if start else None
     if not tuned_hz and (named := re.search(r"([0-9]{1,11})(k?)Hz", path.name, re.IGNORECASE)):
         tuned_hz = int(named[1]) * (1e3 if named[2] else 1)
     tuned_hz = tuned_hz if tuned_hz and tuned_hz > 2e8 else None  # a smaller number in the name is the rate
-    parts = (Part(path, place + 8, size or None),)
+    parts = (Part(path, offset + 8, size or None),)
     formats = (_wav_format(code, bits, channels, pair) for pair in range(max(channels // 2, 1)))
-    return Description(
-        tuple(Stream(str(k), each, rate_hz, tuned_hz, parts=parts) for k, each in enumerate(formats, 1)), start
-    )
+    streams = tuple(Stream(str(k), each, rate_hz, tuned_hz, parts=parts) for k, each in enumerate(formats, 1))
+    return Description(streams, start)
 
 
 def sdriq(path: Path, head: bytes) -> Description:
@@ -82,21 +78,21 @@ def sdriq(path: Path, head: bytes) -> Description:
 
 
 def cygnss(path: Path, head: bytes) -> Description:
-    """The header's rate and oscillators are believed only if they are near those of the reference processor."""
+    """CYGNSS raw IF. The header's rate and oscillators are believed only if they are near the reference's."""
     if len(head) < 35 or head[10] > 3:
-        raise SampleError(
-            f"{path} is CYGNSS raw IF, but cut short or complex: only one to four real channels are read."
-        )
-    week, tow_s, count = *struct.unpack_from(">HI", head, 4), head[10] + 1
+        limit = "only one to four real channels are read"
+        raise SampleError(f"{path} is CYGNSS raw IF, but cut short or complex: {limit}.")
+    week, tow_s = struct.unpack_from(">HI", head, 4)
+    count = head[10] + 1
 
-    def near(place: int, usual: float, within: float) -> float:
-        values = (int.from_bytes(head[place : place + 4], order) for order in ("big", "little"))
-        return next((float(value) for value in values if abs(value - usual) < within), usual)
+    def near(offset: int, usual_hz: float) -> float:
+        values = (int.from_bytes(head[offset : offset + 4], order) for order in ("big", "little"))
+        return next((float(value) for value in values if abs(value - usual_hz) < 1e5), usual_hz)
 
     streams = []
     for k, name in enumerate(("zenith", "starboard", "port", "fourth")[:count]):
         packing = Packing(count, tuple(field(8 * k + low, 2) for low in (6, 4, 2, 0)), (-1, -3, 1, 3))
-        tuned_hz = near(16 + 5 * k, CARRIERS_HZ["l1ca"] - _CYGNSS_IF_HZ, 1e5)
+        tuned_hz = near(16 + 5 * k, CARRIERS_HZ["l1ca"] - _CYGNSS_IF_HZ)
         stored = SampleFormat.packed("cygnss", packing, False)
-        streams.append(Stream(name, stored, near(11, _CYGNSS_RATE_HZ, 1e5), tuned_hz, parts=(Part(path, 35),)))
+        streams.append(Stream(name, stored, near(11, _CYGNSS_RATE_HZ), tuned_hz, parts=(Part(path, 35),)))
     return Description(tuple(streams), moment(datetime(1980, 1, 6) + timedelta(weeks=week, seconds=tow_s)))

@@ -15,7 +15,8 @@ from frontends.recordings.metadata import MOST_STREAMS, beside, moment, number, 
 
 SUFFIXES = (".sdrx", ".smfx", ".xml")
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_MOST_FILES, _LARGEST_BLOCK_BYTES = 10_000, 1 << 26
+_MOST_FILES = 10_000  # bounds the work that metadata can ask for
+_LARGEST_BLOCK_BYTES = 1 << 26  # likewise
 
 
 def _from_gray(code: int) -> int:
@@ -23,10 +24,11 @@ def _from_gray(code: int) -> int:
 
 
 def _levels(encoding: str, bits: int) -> tuple[int, ...] | None:
-    """Those that end in A are adjusted to lie evenly about zero."""
+    """The level of each code. Encodings that end in A are adjusted to lie evenly about zero."""
     if encoding == "SIGN" and bits == 1:
         return 1, -1
-    half, is_adjusted = 1 << bits - 1, len(encoding) == 3 and encoding.endswith("A")
+    half = 1 << bits - 1
+    is_adjusted = len(encoding) == 3 and encoding.endswith("A")
 
     def signed(negative: int, size: int) -> int:
         return (-1 if negative else 1) * (2 * size + 1 if is_adjusted else size)
@@ -47,11 +49,11 @@ def _levels(encoding: str, bits: int) -> tuple[int, ...] | None:
 
 class _Document:
     def __init__(self, path: Path) -> None:
-        self.path, text = path, read_metadata(path)
+        self.path = path
+        text = read_metadata(path)
         if re.search(r"<!\s*(DOCTYPE|ENTITY)", text, re.IGNORECASE):
-            raise SampleError(
-                f"{path} declares a DOCTYPE or entities, which ION metadata has no use for: it is refused."
-            )
+            fault = "declares a DOCTYPE or entities, which ION metadata has no use for"
+            raise SampleError(f"{path} {fault}: it is refused.")
         try:
             self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text).strip())
         except (ElementTree.ParseError, ValueError) as error:
@@ -63,7 +65,7 @@ class _Document:
                 self._defined.setdefault((element.tag, element.get("id")), element)
 
     def children(self, parent: Element, tag: str) -> list[Element]:
-        """An element with only an id stands for its definition."""
+        """The children with this tag. One that has only an id stands for its definition."""
         found = [each if len(each) else self._defined.get((tag, each.get("id"))) for each in parent.findall(tag)]
         if not found or None in found:
             raise SampleError(f"{self.path} has a {parent.tag} whose {tag} is missing or not defined.")
@@ -91,7 +93,7 @@ def _word(parent: Element, tag: str) -> str:
 
 
 def _chunk_bits(document: _Document, chunk: Element) -> list[int]:
-    """As a Packing numbers them, from the chunk's most significant."""
+    """The chunk's bits as a Packing numbers them, from the most significant."""
     size = document.whole(chunk, "sizeword", 1, 8)
     words = range(document.whole(chunk, "countwords", 1, LARGEST_FRAME_BYTES // size))
     order = range(size) if _word(chunk, "endian") == "BIG" else range(size)[::-1]
@@ -100,78 +102,80 @@ def _chunk_bits(document: _Document, chunk: Element) -> list[int]:
 
 
 def _format(document: _Document, stream: Element, lumps: list[list[int]], frame_bytes: int) -> SampleFormat:
-    """`lumps` has the stream's bits in each lump of a chunk."""
-    kind, encoding = _word(stream, "format"), _word(stream, "encoding")
-    if not (parts := re.fullmatch(r"(IF|I|Q)(N?)(?:(I|Q)(N?))?", kind)) or (parts[1] == "IF") == bool(parts[3]):
+    """The format of a stream. `lumps` has its bits in each lump of a chunk."""
+    kind = _word(stream, "format")
+    match = re.fullmatch(r"(IF|I|Q)(N?)(?:(I|Q)(N?))?", kind)
+    first, first_negated, second, second_negated = match.groups() if match else ("", "", "", "")
+    if not match or (first == "IF") == bool(second):
         raise SampleError(f"{document.path} has samples of format {kind[:20]!r}, not IF, IQ or QI.")
-    width, bits = 1 + bool(parts[3]), document.whole(stream, "quantization", 1, 64)
+    width = 2 if second else 1
+    bits = document.whole(stream, "quantization", 1, 64)
     used = document.whole(stream, "ratefactor", 1, 8 * LARGEST_FRAME_BYTES) * width * bits
     if used > len(lumps[0]):
         raise SampleError(f"{document.path} has a stream whose samples need more than its packedbits.")
-    order, values = slice(None, None, -1 if parts[1] == "Q" else 1), []
-    for lump in lumps:
-        lump = lump[-used:] if _word(stream, "alignment") == "RIGHT" else lump[:used]
-        firsts = range(0, used, width * bits)[:: -1 if _word(stream, "shift") == "RIGHT" else 1]
-        values += [tuple(lump[first + k * bits :][:bits]) for first in firsts for k in range(width)[order]]
-    negated, name = (bool(parts[2]), bool(parts[4]))[:width][order], f"ion-{bits}bit-{'iq' if width == 2 else 'real'}"
+    order = range(width)[:: -1 if first == "Q" else 1]  # of the components, so that I comes first
+    starts = range(0, used, width * bits)[:: -1 if _word(stream, "shift") == "RIGHT" else 1]
+    aligned = (lump[-used:] if _word(stream, "alignment") == "RIGHT" else lump[:used] for lump in lumps)
+    values = [tuple(lump[start + k * bits :][:bits]) for lump in aligned for start in starts for k in order]
+    negated = tuple(bool(second_negated if k else first_negated) for k in order)
+    name = f"ion-{bits}bit-{'iq' if second else 'real'}"
 
+    encoding = _word(stream, "encoding")
     letter = {"TC": "i", "TCA": "i", "OB": "u", "OBA": "u", "FP": "f"}.get(encoding)
     if letter and bits in ((32, 64) if letter == "f" else (8, 16, 32)) and all(each[0] % 8 == 7 for each in values):
-        places = tuple(tuple(place // 8 for place in each[::-8]) for each in values)
+        places = tuple(tuple(bit // 8 for bit in each[::-8]) for each in values)
         return SampleFormat.packed(name, Packing(frame_bytes, places, (), negated), width == 2, f"<{letter}{bits // 8}")
     if not (levels := _levels(encoding, bits)):
-        raise SampleError(
-            f"{document.path} has samples of {bits} bits in encoding {encoding[:20]!r}, which is not read."
-        )
+        samples = f"samples of {bits} bits in encoding {encoding[:20]!r}"
+        raise SampleError(f"{document.path} has {samples}, which is not read.")
     return SampleFormat.packed(name, Packing(frame_bytes, tuple(values), levels, negated), width == 2)
 
 
 def _streams(document: _Document, lane: Element, files: list[Element]) -> Iterator[Stream]:
     block = document.only(lane, "block")
     chunk = document.only(block, "chunk")
-    bits, streams = _chunk_bits(document, chunk), document.children(document.only(chunk, "lump"), "stream")
+    bits = _chunk_bits(document, chunk)
+    streams = document.children(document.only(chunk, "lump"), "stream")
     sizes = [document.whole(each, "packedbits", 1, len(bits)) for each in streams[: MOST_STREAMS + 1]]
     if sum(sizes) > len(bits) or len(streams) > MOST_STREAMS:
         raise SampleError(f"{document.path} has a lump that does not fit its chunk, or over {MOST_STREAMS} streams.")
-    firsts = range(
-        len(bits) % sum(sizes) if _word(chunk, "padding") == "HEAD" else 0, len(bits) - sum(sizes) + 1, sum(sizes)
-    )
-    firsts = firsts[::-1] if _word(chunk, "wordshift") == "RIGHT" else firsts
+    padding = len(bits) % sum(sizes) if _word(chunk, "padding") == "HEAD" else 0
+    starts = range(padding, len(bits) - sum(sizes) + 1, sum(sizes))  # of the lumps
+    starts = starts[::-1] if _word(chunk, "wordshift") == "RIGHT" else starts
 
     header, footer = (document.whole(block, tag, 0, _LARGEST_BLOCK_BYTES, 0) for tag in ("sizeheader", "sizefooter"))
     middle = document.whole(block, "cycles", 0, 1 << 53, 0) * len(bits) // 8
     blocks = (header, middle, footer) if middle and header + footer else None
     if blocks and middle > _LARGEST_BLOCK_BYTES:
         raise SampleError(f"{document.path} has blocks of {middle} bytes, and the limit is {_LARGEST_BLOCK_BYTES}.")
-    offsets = [document.whole(each, "offset", 0, 1 << 40, 0) + header * (not blocks) for each in files]
+    offsets = [document.whole(each, "offset", 0, 1 << 40, 0) + (0 if blocks else header) for each in files]
     paths = (beside(document.path, each.findtext("url", "")) for each in files)
     parts = tuple(Part(path, offset, None, blocks) for path, offset in zip(paths, offsets, strict=True))
 
     base_hz = document.hertz(document.children(lane, "system")[0], "freqbase")
     for k, stream in enumerate(streams):
-        stored = _format(
-            document, stream, [bits[first + sum(sizes[:k]) :][: sizes[k]] for first in firsts], len(bits) // 8
-        )
+        lumps = [bits[start + sum(sizes[:k]) :][: sizes[k]] for start in starts]
+        stored = _format(document, stream, lumps, len(bits) // 8)
         band = document.children(stream, "band")[0]
         centre_hz, if_hz = (document.hertz(band, tag) for tag in ("centerfreq", "translatedfreq"))
         # Some writers give the oscillator as the centre, and where the carrier lies as its translation.
         centre_hz = next((hz for hz in CARRIERS_HZ.values() if abs(centre_hz + if_hz - hz) < 1), centre_hz)
-        rate_hz, inverted = (
-            base_hz * document.whole(stream, "ratefactor", 1, 1 << 15),
-            _word(band, "inverted") in ("TRUE", "1"),
-        )
+        rate_hz = base_hz * document.whole(stream, "ratefactor", 1, 1 << 15)
+        inverted = _word(band, "inverted") in ("TRUE", "1")
         yield Stream(stream.get("id", str(k + 1)), stored, rate_hz, centre_hz, if_hz, inverted, parts)
 
 
 def ion(path: Path) -> Description:
-    document, lanes = _Document(path), dict[Element, list[Element]]()
-    if document.root.tag != "metadata" or not 0 < len(files := document.root.findall("file")) <= _MOST_FILES:
+    document = _Document(path)
+    files = document.root.findall("file")
+    if document.root.tag != "metadata" or not 0 < len(files) <= _MOST_FILES:
         raise SampleError(f"{path} is not ION metadata with 1 to {_MOST_FILES} files.")
+    lanes: dict[Element, list[Element]] = {}
     for file in files:
         lanes.setdefault(document.only(file, "lane"), []).append(file)
     streams: list[Stream] = []
-    for lane, its_files in lanes.items():
-        streams += _streams(document, lane, its_files)
+    for lane, lane_files in lanes.items():
+        streams += _streams(document, lane, lane_files)
         if len(streams) > MOST_STREAMS:
             raise SampleError(f"{path} has over {MOST_STREAMS} streams.")
     return Description(tuple(streams), moment(files[0].findtext("timestamp", "")))

@@ -95,11 +95,14 @@ CLONES void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigne
         uint32_t all = 0, of_i = 0, part = 0;
         for (ptrdiff_t k = 0; k < 2 * count; k++) {
             const int16_t value = (uint8_t)(bytes[k] ^ raise);
-            all += (uint32_t)value, part += (uint32_t)(value * value);
+            all += (uint32_t)value;
+            part += (uint32_t)(value * value);
         }
         for (ptrdiff_t k = 0; k < count; k++)
             of_i += (uint32_t)(byte_of(bytes, k, I_SHIFT, is_unsigned ? 0x8080 : 0) + 128);
-        sums[0] += of_i, sums[1] += all - of_i, squares += part;
+        sums[0] += of_i;
+        sums[1] += all - of_i;
+        squares += part;
     }
     *variance = (double)squares / (2 * samples);
     for (int part = 0; part < 2; part++) {
@@ -144,11 +147,14 @@ void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int fa
             const float i = values[n * width] - means[0], q = width == 2 ? values[2 * n + 1] - means[1] : 0;
             const float c = cosines[n % TURN_SAMPLES], s = sines[n % TURN_SAMPLES];
             const float turned_i = i * c - q * s, turned_q = i * s + q * c;
-            all_i += turned_i, all_q += turned_q;
-            next_i += k * turned_i, next_q += k * turned_q;
+            all_i += turned_i;
+            all_q += turned_q;
+            next_i += k * turned_i;
+            next_q += k * turned_q;
         }
         out[2 * m] = carry[0] + factor * all_i - next_i;
         out[2 * m + 1] = carry[1] + factor * all_q - next_q;
-        carry[0] = next_i, carry[1] = next_q;
+        carry[0] = next_i;
+        carry[1] = next_q;
     }
 }

@@ -4,8 +4,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define QUANTISER_LIMIT 31
-#define LARGEST_VALUE 1e15f
+#define QUANTISER_LIMIT 31 /* the engine's SAMPLE_LIMIT */
+#define LARGEST_VALUE 1e15f /* a frame's squares still add up within a float */
 #define TURN_SAMPLES 1024 /* the period of the tables of cosines and sines */
 
 /* NaN, infinity and anything beyond LARGEST_VALUE become zero. */
