@@ -59,7 +59,7 @@ cdef extern from "engine.h" nogil:
 CHIP = CYCLE = 1 << PHASE_BITS
 PERIOD = PERIOD_CHIPS * CHIP
 MAX_SAMPLE = SAMPLE_LIMIT
-GP2021_TIC_SAMPLES = 571428
+GP2021_TIC_SAMPLES = 571428  # the chip's default: 99.9999 ms
 
 COUNTERS = np.dtype([
     (name, np.int64)
@@ -69,7 +69,7 @@ LATCH = np.dtype([("at", COUNTERS), ("tic", np.int64), ("carrier_advance", np.in
 DUMP = np.dtype([("at", COUNTERS), ("latch", LATCH)])
 
 cdef int64_t MAX_DELAY = EPOCHS * PERIOD
-cdef int64_t MAX_STORED_SUMS = 1 << 26
+cdef int64_t MAX_STORED_SUMS = 1 << 26  # a GiB
 
 
 def available_kernels():
@@ -155,13 +155,18 @@ cdef class Engine:
         self.ring = np.zeros((channels, history, max_taps), np.complex128)
         self.ring_info = np.zeros((channels, history, sizeof(dump_info) // 8), np.int64)
         self.tap_table = np.zeros((channels, max_taps), np.int64)
-        self.channel_sums, self.states = (live, collected, fresh, counts), states
-        self.live, self.dump_counts = read_only(live), read_only(counts)
+        self.channel_sums = live, collected, fresh, counts
+        self.states = states
+        self.live = read_only(live)
+        self.dump_counts = read_only(counts)
         self.codes = [None] * channels
 
         self.e.kernel = usable_kernel(names.index(self.kernel))
-        self.e.channel_count, self.e.max_taps, self.e.history = channels, max_taps, history
-        self.e.is_complex, self.e.threads = complex_input, most_threads(threads)
+        self.e.channel_count = channels
+        self.e.max_taps = max_taps
+        self.e.history = history
+        self.e.is_complex = complex_input
+        self.e.threads = most_threads(threads)
         self.e.tic_numerator, self.e.tic_denominator = Fraction(tic_samples).limit_denominator(2**24).as_integer_ratio()
         self.e.channels = <channel *>address(states)
         self.e.live = <double *>address(live)
@@ -243,10 +248,14 @@ cdef class Engine:
         cdef channel *c = self.slot(index)
         self.stop(index)
         self.load_code(index, code)
-        c.carrier_step, c.code_step = carrier_step, code_step
-        c.now.sample, c.now.period, c.now.code_phase = self.e.sample, period, phase
+        c.carrier_step = carrier_step
+        c.code_step = code_step
+        c.now.sample = self.e.sample
+        c.now.period = period
+        c.now.code_phase = phase
         c.now.carrier_phase = carrier_phase & PHASE_MASK
-        c.master, c.integration, c.latch.tic = -1, 1, -1
+        c.master = c.latch.tic = -1
+        c.integration = 1
         c.active = True
         self.set_taps(index, offsets)
 
@@ -256,7 +265,7 @@ cdef class Engine:
         self.load_code(index, checked_code(code))
 
     def set_input(self, int index, int number):
-        """0 for the first array given to run(), 1 for the second. A new slave has its master's."""
+        """Choose a channel's input: 0 is the first array given to run(), 1 the second. A new slave has its master's."""
         cdef channel *c = self.started(index)
         if number not in (0, 1):
             raise ValueError(f"there is no input {number}: they are 0 and 1")
@@ -283,10 +292,13 @@ cdef class Engine:
         self.stop(index)
         memcpy(c, leader, sizeof(channel))
         self.codes[index] = self.codes[master]
-        c.master, c.dumps, c.latch.tic = master, 0, -1
+        c.master = master
+        c.dumps = 0
+        c.latch.tic = -1
         c.now.period += periods
         c.now.epoch = (leader.now.epoch + periods) % EPOCHS
-        c.now.code_phase, c.now.delay = phase, delay
+        c.now.code_phase = phase
+        c.now.delay = delay
         c.now.carrier_phase = (leader.now.carrier_phase + (carrier_offset & PHASE_MASK)) & PHASE_MASK
         self.set_taps(index, offsets)
 
@@ -304,7 +316,8 @@ cdef class Engine:
         """Move, add or remove taps. Sums in progress carry on."""
         offsets = self.checked_taps(taps)
         cdef channel *c = self.started(index)
-        c.taps, c.tap_count = &self.tap_table[index, 0], len(offsets)
+        c.taps = &self.tap_table[index, 0]
+        c.tap_count = len(offsets)
         for k in range(c.tap_count):
             c.taps[k] = offsets[k]
         c.prompt = offsets.index(min(offsets, key=abs))
@@ -351,7 +364,8 @@ cdef class Engine:
             c = &self.e.channels[index]
             if c.active and c.master < 0:
                 check_steps(carrier_steps[index], code_steps[index])
-                c.carrier_step, c.code_step = llrint(carrier_steps[index]), llrint(code_steps[index])
+                c.carrier_step = llrint(carrier_steps[index])
+                c.code_step = llrint(code_steps[index])
 
     def run(self, const int8_t[::1] samples not None, const int8_t[::1] second=None):
         """Correlate a block in all channels. Complex input alternates I and Q; values are clipped to MAX_SAMPLE."""

@@ -24,16 +24,9 @@ cdef extern from "synth.h" nogil:
 WAVEFORM_MARGIN = SYNTH_BLOCK + 2
 
 
-def add_ray(
-    float[:, ::1] out not None,
-    Py_ssize_t segment,
-    const int8_t[:, ::1] code not None,
-    double period_samples,
-    const int8_t[::1] bits not None,
-    const double[::1] amplitudes not None,
-    const double[::1] periods not None,
-    const double[::1] cycles not None,
-):
+def add_ray(float[:, ::1] out not None, Py_ssize_t segment, const int8_t[:, ::1] code not None, double period_samples,
+            const int8_t[::1] bits not None, const double[::1] amplitudes not None,
+            const double[::1] periods not None, const double[::1] cycles not None):
     """Add one ray to `out`, which has one row for real samples and two for I and Q.
 
     `periods` (code periods since bits[0] began) and `cycles` (carrier phase) are given every `segment` samples,
@@ -69,7 +62,7 @@ def add_chips(float[:, ::1] out not None, const int8_t[::1] chips not None, doub
               double first_chip, double last_chip, double first_cycle, double last_cycle):
     """Add square chips on a carrier to `out`, each sample being their mean over its own length.
 
-    The place in `chips` and the carrier's phase are linear, from the first sample to the one after the last.
+    The position in `chips` and the carrier's phase are linear, from the first sample to the one after the last.
     """
     cdef Py_ssize_t k, chip, n = out.shape[1]
     if out.shape[0] not in (1, 2) or n < 1 or not isfinite(last_cycle - first_cycle):
@@ -78,12 +71,12 @@ def add_chips(float[:, ::1] out not None, const int8_t[::1] chips not None, doub
     if not (0 < step <= 1 <= first_chip and last_chip < chips.shape[0] - 1):
         raise ValueError("a sample must last at most a chip, and one spare chip is needed at each end")
     cdef double angle = 2 * M_PI * fmod(first_cycle, 1), turn_re = cos(turn), turn_im = sin(turn)
-    cdef double re = amplitude * cos(angle), im = amplitude * sin(angle), place, share, value, per_chip = 1 / step
+    cdef double re = amplitude * cos(angle), im = amplitude * sin(angle), position, share, value, per_chip = 1 / step
     with nogil:
         for k in range(n):
-            place = first_chip + (k - 0.5) * step
-            chip = <Py_ssize_t>place
-            share = min((chip + 1 - place) * per_chip, 1.0)
+            position = first_chip + (k - 0.5) * step
+            chip = <Py_ssize_t>position
+            share = min((chip + 1 - position) * per_chip, 1.0)
             value = chips[chip + 1] + share * (chips[chip] - chips[chip + 1])
             out[0, k] += <float>(value * re)
             if out.shape[0] == 2:

@@ -6,23 +6,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correlator_ext._engine import GP2021_TIC_SAMPLES, Engine
-from correlator_ext.gp2021_channel import ChipChannel
+from correlator_ext.gp2021_channel import CARRIER, CODE, ChipChannel
 
+# The register map, from the GP2021's data sheet (DS4057).
 _CHANNELS = 12
-_MULTI_CONTROL, _ALL_CONTROL, _SUMS, _MULTI_SUMS, _ALL_SUMS = 0x60, 0x70, 0x84, 0xB4, 0xB8
-_X_DCO_INCR_HIGH, _PROG_ACCUM_INT, _PROG_TIC_HIGH, _PROG_TIC_LOW = 0x69, 0x6B, 0x6D, 0x6F
+_MULTI_CONTROL = 0x60
+_X_DCO_INCR_HIGH = 0x69
+_PROG_ACCUM_INT = 0x6B
+_PROG_TIC_HIGH = 0x6D
+_PROG_TIC_LOW = 0x6F
+_ALL_CONTROL = 0x70
 _TIMEMARK_CONTROL, _TEST_CONTROL, _MULTI_CHANNEL_SELECT, _SYSTEM_SETUP, _RESET_CONTROL = range(0x7B, 0x80)
-_STATUS, _MEAS_STATUS_A, _ACCUM_STATUS_A, _ACCUM_STATUS_B = range(0x80, 0x84)
-_DATA_RETENT, _IO_CONFIG, _DATA_BUS_TEST = 0xE4, 0xF0, 0xF2
+_STATUS, _MEAS_STATUS_A, _ACCUM_STATUS_A, _ACCUM_STATUS_B, _SUMS = range(0x80, 0x85)
+_MULTI_SUMS = 0xB4
+_ALL_SUMS = 0xB8
+_DATA_RETENT = 0xE4
+_IO_CONFIG = 0xF0
+_DATA_BUS_TEST = 0xF2
 
-_MIXER_OFF, _INTERRUPT_ENABLE, _COMPLEX_INPUT, _LONG_INTERRUPT = 1 << 0, 1 << 5, 1 << 6, 1 << 7
-_TEST_MODE = 1 << 3
-_ACCUM_INT, _TIC_AND_MEAS_INT = 1 << 15, 3 << 12
-_SHORT_SAMPLES, _LONG_SAMPLES = 2886, 4884  # 505.05 and 854.7 microseconds
+_MIXER_OFF = 1 << 0  # in SYSTEM_SETUP, as are the next three
+_INTERRUPT_ENABLE = 1 << 5
+_COMPLEX_INPUT = 1 << 6
+_LONG_INTERRUPT = 1 << 7
+_TEST_MODE = 1 << 3  # in TEST_CONTROL
+_ACCUM_INT = 1 << 15  # in ACCUM_STATUS_A
+_TIC_AND_MEAS_INT = 3 << 12  # in ACCUM_STATUS_B and MEAS_STATUS_A
+_SHORT_SAMPLES = 2886  # between interrupts: 505.05 microseconds
+_LONG_SAMPLES = 4884  # or 854.7
 
 
 def _flags(bits: Iterable[bool]) -> int:
-    return sum(bit << place for place, bit in enumerate(bits))
+    return sum(bit << index for index, bit in enumerate(bits))
 
 
 class Gp2021:
@@ -67,9 +81,9 @@ class Gp2021:
         if len(second) != len(samples) or not all((abs(each) | 2 == 3).all() for each in (samples, second)):
             raise ValueError("the inputs take samples of -3, -1, +1 and +3, and the same number of them")
         first = self.sample
-        while left := len(samples) - (done := self.sample - first):
+        while (done := self.sample - first) < len(samples):
             changes = filter(None, (channel.samples_to_change() for channel in self._channels))
-            count = min(left, self.samples_to_interrupt, self._next_tic - self.sample, *changes)
+            count = min(len(samples) - done, self.samples_to_interrupt, self._next_tic - self.sample, *changes)
             self._engine.steer(*self._steps)
             self._engine.run(samples[done : done + count], second[done : done + count])
             for channel in self._channels:
@@ -98,7 +112,7 @@ class Gp2021:
         self._latched = {address: bits & ~(1 << index) for address, bits in self._latched.items()}
 
     def read(self, address: int) -> int:
-        """A word, 0 to 0xFFFF. The sums are in two's complement."""
+        """A register's word, 0 to 0xFFFF. The sums are in two's complement."""
         if 0 <= address < _MULTI_CONTROL:
             return self._channels[address >> 3].read_control(address & 7)
         if _SUMS <= address < _MULTI_SUMS:
@@ -133,14 +147,15 @@ class Gp2021:
             self._write_chip(address, value)
 
     def _write_control(self, indexes: Iterable[int], offset: int, value: int) -> None:
-        """Offsets 1 and 2 act only in test mode."""
+        """Write to these channels' control blocks. Offsets 1 and 2 act only in test mode."""
+        oscillator = CARRIER if offset < 5 else CODE
         for channel in (self._channels[index] for index in indexes):
             if offset == 0:
                 channel.write_control(value)
             elif offset in (3, 5):
-                channel.write_high(offset // 5, value)
+                channel.write_high(oscillator, value)
             elif offset in (4, 6):
-                channel.write_low(offset // 6, value, self._shared_high)
+                channel.write_low(oscillator, value, self._shared_high)
             elif offset == 7:
                 channel.write_epoch(value)
         if 3 <= offset <= 6:
@@ -173,7 +188,7 @@ class Gp2021:
         self._setup = value
 
     def _write_chip(self, address: int, value: int) -> None:
-        """A new ACCUM_INT or TIC period begins when the present one ends."""
+        """Write to a register of the whole chip. A new ACCUM_INT or TIC period begins when the present one ends."""
         if address == _X_DCO_INCR_HIGH:
             self._shared_high = value
         elif address == _PROG_ACCUM_INT:

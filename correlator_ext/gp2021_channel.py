@@ -7,11 +7,16 @@ from numpy.typing import NDArray
 
 from correlator_ext._engine import CHIP, CYCLE, PERIOD, Engine
 
-_GPS, _PRESET, _CODE_OFF, _SECOND_INPUT, _PRELOAD = 1 << 15, 1 << 12, 1 << 11, 1 << 10, 0x3FF
+_GPS = 1 << 15  # this and the next four are fields of SATCNTL (data sheet DS4057)
+_PRESET = 1 << 12
+_CODE_OFF = 1 << 11
+_SECOND_INPUT = 1 << 10
+_PRELOAD = 0x3FF
+_EARLY, _LATE, _DITHER = range(3)  # modes of the tracking arm; the fourth is early minus late
+_DITHER_PERIODS = 20  # on each side
 _HALF_CHIP = CHIP // 2
 _TAPS = (_HALF_CHIP, 0, -_HALF_CHIP)  # late, prompt, early
-_EARLY, _LATE, _DITHER = range(3)
-_DITHER_PERIODS = 20
+CARRIER, CODE = range(2)  # the oscillators
 
 
 def _continued(bits: list[int], stages: tuple[int, ...]) -> NDArray[np.int8]:
@@ -38,10 +43,12 @@ def _epoch_word(epoch: int) -> int:
 
 
 class ChipChannel:
-    """`steps` is its column of the carrier and code steps that the chip passes to the engine."""
+    """A channel's registers. `steps` is its column of the carrier and code steps that the chip passes to the engine."""
 
     def __init__(self, engine: Engine, index: int, steps: NDArray[np.float64]) -> None:
-        self._engine, self._index, self._steps = engine, index, steps
+        self._engine = engine
+        self._index = index
+        self._steps = steps
         self._control = self._next_control = _GPS  # SATCNTL in force, and as written
         self._increments = [0, 0]  # carrier and code, as written
         self._high = [0, 0]
@@ -54,17 +61,21 @@ class ChipChannel:
         self.running = self.new_data = self.missed = self.was_early = self.missed_measurement = False
 
     def _apply_increments(self) -> tuple[int, int]:
-        """The engine takes no code step of 0; one count a sample is a chip in 23 s."""
-        self._steps[:] = steps = self._increments[0], max(self._increments[1], 1)
+        """Set the steps and return them. The engine takes no code step of 0; one count a sample is a chip in 23 s."""
+        self._steps[:] = steps = self._increments[CARRIER], max(self._increments[CODE], 1)
         return steps
 
+    def _apply_control(self) -> None:
+        self._control = self._next_control
+        self._engine.set_input(self._index, 1 if self._control & _SECOND_INPUT else 0)
+
     def _start(self, code_phase: int = 0, carrier_phase: int = 0) -> None:
-        engine, index, control = self._engine, self._index, self._next_control
+        code = _code(self._next_control)
         steps = self._apply_increments()
-        engine.start(index, _code(control), _TAPS, *steps, code_phase, carrier_phase=carrier_phase, slew=self._slew)
-        engine.set_input(index, int(bool(control & _SECOND_INPUT)))
-        engine.load_epoch(index, self._epoch)
-        self._control, self.running = control, True
+        self._engine.start(self._index, code, _TAPS, *steps, code_phase, carrier_phase=carrier_phase, slew=self._slew)
+        self._apply_control()
+        self._engine.load_epoch(self._index, self._epoch)
+        self.running = True
         self._dumps = self._cycles_at_tic = 0
         if not self._preset:  # or they are still wanted at the TIC
             self._slew = self._epoch = 0
@@ -83,26 +94,30 @@ class ChipChannel:
     def write_control(self, value: int) -> None:
         if not value & _GPS and value:
             raise ValueError(f"SATCNTL {value:#06x} has bit 15 clear, and GLONASS is not emulated")
-        self._next_control, self._preset, self._armed = value & ~_PRESET, bool(value & _PRESET), False
+        self._next_control = value & ~_PRESET
+        self._preset = bool(value & _PRESET)
+        self._armed = False
 
     def write_high(self, oscillator: int, value: int) -> None:
         self._high[oscillator] = value
 
     def write_low(self, oscillator: int, value: int, shared_high: int | None) -> None:
         high = self._high[oscillator] if shared_high is None else shared_high
-        self._high[oscillator] = high & (0x3FF, 0x1FF)[oscillator]
+        self._high[oscillator] = high & (0x3FF if oscillator == CARRIER else 0x1FF)
         self._increments[oscillator] = self._high[oscillator] << 16 | value
         if not self._preset:
             self._apply_increments()
 
     def write_epoch(self, value: int) -> None:
-        twenties, ones = value >> 8 & 0x3F, value & 0x1F
+        twenties = value >> 8 & 0x3F
+        ones = value & 0x1F
         if twenties > 49 or ones > 19:
             raise ValueError(f"EPOCH_COUNT_LOAD {value:#06x} is beyond 49 in bits 13 to 8, or 19 in bits 4 to 0")
         if self.running and not self._preset:
             self._engine.load_epoch(self._index, 20 * twenties + ones)
         else:
-            self._epoch, self._armed = 20 * twenties + ones, self._preset
+            self._epoch = 20 * twenties + ones
+            self._armed = self._preset
 
     def write_slew(self, value: int) -> None:
         if self.running and not self._preset:
@@ -127,39 +142,39 @@ class ChipChannel:
         return self._sums[offset] & 0xFFFF
 
     def samples_to_change(self) -> int | None:
-        """Until the dump at which a new SATCNTL takes over, if one is waiting."""
+        """How long it is until the dump at which a new SATCNTL takes over, if one is waiting."""
         if not self.running or self._preset or self._next_control == self._control:
             return None
-        return -((int(self._engine.counters(self._index)["code_phase"]) - PERIOD) // int(self._steps[1]))
+        return -((int(self._engine.counters(self._index)["code_phase"]) - PERIOD) // int(self._steps[CODE]))
 
     def take_dumps(self) -> None:
-        engine, index = self._engine, self._index
-        if not self.running or engine.dump_counts[index] == self._dumps:
+        if not self.running or self._engine.dump_counts[self._index] == self._dumps:
             return
-        for late, prompt, early in engine.sums(index, self._dumps).tolist():
-            mode = self._control >> 13 & 3
+        mode = self._control >> 13 & 3
+        for late, prompt, early in self._engine.sums(self._index, self._dumps).tolist():
             self.was_early = mode == _DITHER and self._dumps // _DITHER_PERIODS % 2 == 0
-            track = (
-                early if mode == _EARLY or self.was_early else late if mode in (_LATE, _DITHER) else (early - late) / 2
-            )
+            arms = {_EARLY: early, _LATE: late, _DITHER: early if self.was_early else late}
+            track = arms.get(mode, (early - late) / 2)
             self._sums = [int(part) for part in (track.real, track.imag, prompt.real, prompt.imag)]
-            self.missed, self.new_data = self.missed or self.new_data, True
+            self.missed |= self.new_data
+            self.new_data = True
             self._dumps += 1
         if not self._preset and self._next_control != self._control:
-            self._control = self._next_control
-            engine.set_code(index, _code(self._control))
-            engine.set_input(index, int(bool(self._control & _SECOND_INPUT)))
+            self._engine.set_code(self._index, _code(self._next_control))
+            self._apply_control()
 
     def tic(self) -> None:
         if not self.running:
             return
         now = self._engine.counters(self._index)
-        code, cycles, carrier = max(int(now["code_phase"]), 0), int(now["carrier_cycles"]), int(now["carrier_phase"])
+        code, cycles, carrier = (int(now[name]) for name in ("code_phase", "carrier_cycles", "carrier_phase"))
         high, low = divmod(cycles - self._cycles_at_tic, 1 << 16)
-        half_chips, fraction = divmod(code // (_HALF_CHIP >> 10), 1024)
+        half_chips, fraction = divmod(max(code, 0) // (_HALF_CHIP >> 10), 1024)
         words = half_chips, low, carrier // (CYCLE >> 10), _epoch_word(int(now["epoch"])), fraction, high & 0xF
-        self._measured, self._cycles_at_tic = dict(enumerate(words, 1)), cycles
-        self.missed_measurement, self._measurement_unread = self.missed_measurement or self._measurement_unread, True
+        self._measured = dict(enumerate(words, 1))
+        self._cycles_at_tic = cycles
+        self.missed_measurement |= self._measurement_unread
+        self._measurement_unread = True
         if self._armed:
             self._preset = self._armed = False
             self._start(self._preset_phase, carrier)

@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False
-"""A search's correlations at every code phase. Every argument is checked here. Not public API."""
+"""A search's correlations at every code phase, by FFT. Every argument is checked here. Not public API."""
 
 import numpy as np
 
@@ -16,14 +16,15 @@ cdef extern from "spectra.h" nogil:
                                float *power)
 
 
-CODE_PHASES, SPARE_STEPS = POINTS, STEPS
+CODE_PHASES = POINTS
+SPARE_STEPS = STEPS
 cdef const float complex[::1] TURNS = np.exp(2j * np.pi / POINTS * np.arange(POINTS)).astype(np.complex64)
 cdef const int[::1] ROWS = np.arange(POINTS, dtype=np.intc).reshape(2, 4, 4, 4, 4, 4).T.flatten()
 
 
 def correlation_power(const float[:, :, ::1] spectra not None, const float complex[::1] code not None,
                       Py_ssize_t first, Py_ssize_t count):
-    """[code phase, step], summed over the blocks of spectra[block, real or imaginary, 4 * line + step].
+    """The power at [code phase, step], summed over the blocks of spectra[block, real or imaginary, 4 * line + step].
 
     The code has CODE_PHASES lines. The spectra must run on for SPARE_STEPS beyond the last line of the last step.
     """

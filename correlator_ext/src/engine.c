@@ -1,3 +1,4 @@
+/* The engine's loop: channels run through a block, dump their sums and latch at each TIC. */
 #include "engine.h"
 
 #include <string.h>
@@ -127,7 +128,9 @@ static void run_family(engine *e, int master, const planes *inputs, const sample
         slave->carrier_step = leader->carrier_step + slave->extra_step;
         slave->code_step = leader->code_step;
         if (slave->input != input || slave->now.carrier_phase != phase || slave->carrier_step != step) {
-            input = slave->input, phase = slave->now.carrier_phase, step = slave->carrier_step;
+            input = slave->input;
+            phase = slave->now.carrier_phase;
+            step = slave->carrier_step;
             e->kernel->wipe(&inputs[input], kinds[input], n, (uint32_t)phase, (uint32_t)step, wiped);
         }
         run_channel(e, index, kinds[input], wiped, n);
@@ -195,9 +198,9 @@ static int divide(engine *e, int64_t count)
     int shares = e->threads < masters ? e->threads : masters;
     shares = worth < shares ? (int)worth : shares;
     shares = shares < 1 ? 1 : shares;
-    for (int index = 0, place = 0; index < e->channel_count; index++)
+    for (int index = 0, rank = 0; index < e->channel_count; index++)
         if (e->channels[index].active && e->channels[index].master < 0)
-            e->channels[index].share = (int)((int64_t)place++ * shares / masters);
+            e->channels[index].share = (int)((int64_t)rank++ * shares / masters);
     for (int index = 0; index < e->channel_count; index++)
         if (e->channels[index].active && e->channels[index].master >= 0)
             e->channels[index].share = e->channels[e->channels[index].master].share;

@@ -22,7 +22,7 @@ INLINE vector V(sub_epi8)(vector a, vector b) { return (vector)vsubq_u8((uint8x1
 INLINE vector V(add_epi32)(vector a, vector b) { return OF_LONGS(vaddq_u32(LONGS(a), LONGS(b))); }
 INLINE vector V(sub_epi32)(vector a, vector b) { return OF_LONGS(vsubq_u32(LONGS(a), LONGS(b))); }
 INLINE vector V(mullo_epi32)(vector a, vector b) { return OF_LONGS(vmulq_u32(LONGS(a), LONGS(b))); }
-INLINE vector V(shuffle_epi8)(vector table, vector places) { return vqtbl1q_s8(table, (uint8x16_t)places); }
+INLINE vector V(shuffle_epi8)(vector table, vector indexes) { return vqtbl1q_s8(table, (uint8x16_t)indexes); }
 #define neon_srli_epi16(v, count) ((vector)vshrq_n_u16((uint16x8_t)(v), count))
 
 /* Other pairs of lanes are added than on x86, but only the total is ever read. The first factors are 0 to 2. */

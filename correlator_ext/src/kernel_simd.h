@@ -73,7 +73,8 @@ INLINE void wipe_bytes(const planes *input, int n, uint32_t phase, uint32_t step
         vector i = negate_where(i_negative, choose(i_large, twice, once));
         vector q = negate_where(q_negative, choose(i_large, once, twice));
         if (is_complex) {
-            once = load(input->q + k), twice = V(add_epi8)(once, once);
+            once = load(input->q + k);
+            twice = V(add_epi8)(once, once);
             i = V(sub_epi8)(i, negate_where(q_negative, choose(i_large, once, twice)));
             q = V(add_epi8)(q, negate_where(i_negative, choose(i_large, twice, once)));
         }
@@ -115,19 +116,19 @@ INLINE code_oscillator start_code(const tap_group *taps, const int one_window)
     return o;
 }
 
-/* For each sample, 8 times its chip's place in the window, plus the eighth of that chip. */
-INLINE vector code_places(const code_oscillator *o)
+/* For each sample, 8 times its chip's position in the window, plus the eighth of that chip. */
+INLINE vector code_positions(const code_oscillator *o)
 {
     const vector fraction = V(set1_epi32)((int32_t)(o->phase & PHASE_MASK));
     return top_bytes(V(add_epi32)(o->offsets[0], fraction), V(add_epi32)(o->offsets[1], fraction),
                      V(add_epi32)(o->offsets[2], fraction), V(add_epi32)(o->offsets[3], fraction));
 }
 
-INLINE vector look_up(const code_oscillator *o, const uint8_t *table, vector places)
+INLINE vector look_up(const code_oscillator *o, const uint8_t *table, vector positions)
 {
     table += o->phase >> PHASE_BITS;
     const vector window = o->one_window ? same_window(table) : own_windows(table, o->window_starts);
-    return V(shuffle_epi8)(window, both(V(srli_epi16)(places, 3), V(set1_epi8)(15)));
+    return V(shuffle_epi8)(window, both(V(srli_epi16)(positions, 3), V(set1_epi8)(15)));
 }
 
 INLINE vector first_lanes(const int8_t *from, ptrdiff_t count)
@@ -155,8 +156,8 @@ typedef struct {
 INLINE void add_products(word_sums *sums, vector i, vector q, code_oscillator *code, const tap_group *taps,
                          const int count)
 {
-    const vector places = code_places(code), eighth = both(places, V(set1_epi8)(7));
-    const vector chip = look_up(code, taps->chips, places), next_chip = look_up(code, taps->chips + 1, places);
+    const vector positions = code_positions(code), eighth = both(positions, V(set1_epi8)(7));
+    const vector chip = look_up(code, taps->chips, positions), next_chip = look_up(code, taps->chips + 1, positions);
     code->phase += code->advance;
     EACH_TAP
     for (int t = 0; t <= count; t++) {
@@ -190,8 +191,8 @@ INLINE void correlate_words(const int8_t *in_i, const int8_t *in_q, int n, const
 INLINE void add_negatives(byte_sums *sums, vector i, vector q, code_oscillator *code, const tap_group *taps,
                           const int count)
 {
-    const vector places = code_places(code);
-    const vector edge = V(add_epi8)(look_up(code, taps->edges, places), both(places, V(set1_epi8)(7)));
+    const vector positions = code_positions(code);
+    const vector edge = V(add_epi8)(look_up(code, taps->edges, positions), both(positions, V(set1_epi8)(7)));
     code->phase += code->advance;
     EACH_TAP
     for (int t = 0; t < count; t++) {

@@ -30,10 +30,13 @@ __attribute__((always_inline)) static inline void pass(point *x, int n, const fl
             const float re0 = sum_re + odd_re, re1 = less_re + cross_re, re2 = sum_re - odd_re, re3 = less_re - cross_re;
             const float im0 = sum_im + odd_im, im1 = less_im + cross_im, im2 = sum_im - odd_im, im3 = less_im - cross_im;
             if (n == 4) {
-                power[s] += re0 * re0 + im0 * im0, power[STEPS + s] += re1 * re1 + im1 * im1;
-                power[2 * STEPS + s] += re2 * re2 + im2 * im2, power[3 * STEPS + s] += re3 * re3 + im3 * im3;
+                power[s] += re0 * re0 + im0 * im0;
+                power[STEPS + s] += re1 * re1 + im1 * im1;
+                power[2 * STEPS + s] += re2 * re2 + im2 * im2;
+                power[3 * STEPS + s] += re3 * re3 + im3 * im3;
             } else {
-                a->re[s] = re0, a->im[s] = im0;
+                a->re[s] = re0;
+                a->im[s] = im0;
                 TURNED(*b, re1, im1, turns + k * stride);
                 TURNED(*c, re2, im2, turns + 2 * k * stride);
                 TURNED(*d, re3, im3, turns + 3 * k * stride);
@@ -54,7 +57,8 @@ CLONES static void add_correlation_power(const float *restrict re, const float *
             const float a_re = re[s] * low[0] - im[s] * low[1], a_im = re[s] * low[1] + im[s] * low[0];
             const float b_re = re[FAR + s] * high[0] - im[FAR + s] * high[1];
             const float b_im = re[FAR + s] * high[1] + im[FAR + s] * high[0];
-            work[k].re[s] = a_re + b_re, work[k].im[s] = a_im + b_im;
+            work[k].re[s] = a_re + b_re;
+            work[k].im[s] = a_im + b_im;
             TURNED(work[k + HALF], a_re - b_re, a_im - b_im, turns + 2 * k);
         }
     }

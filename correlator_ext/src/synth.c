@@ -11,7 +11,8 @@
 /* The carrier over a block, from its turn in one sample. That is left as its turn in the whole block. */
 static void fill_carrier(float *restrict cosine, float *restrict sine, double *re, double *im)
 {
-    cosine[0] = 1, sine[0] = 0;
+    cosine[0] = 1;
+    sine[0] = 0;
     for (int count = 1; count < SYNTH_BLOCK; count *= 2) {
         for (int k = 0; k < count; k++) {
             cosine[count + k] = cosine[k] * (float)*re - sine[k] * (float)*im;
@@ -48,9 +49,9 @@ void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, 
 
         while (done < end) {
             const int span = end - done < SYNTH_BLOCK ? (int)(end - done) : SYNTH_BLOCK;
-            const double place = (periods - whole + (done - first) * r->periods_per_sample) * code->period_samples;
-            const int column = (int)place;
-            const double row = (place - column) * (code->rows - 1);
+            const double position = (periods - whole + (done - first) * r->periods_per_sample) * code->period_samples;
+            const int column = (int)position;
+            const double row = (position - column) * (code->rows - 1);
             const int8_t *before = code->values + (int64_t)row * code->columns + column;
             const int8_t *after = before + code->columns;
             const int between = (int)((row - (int)row) * BLEND + 0.5);

@@ -13,7 +13,7 @@
 static struct {
     pthread_mutex_t lock; /* of all below. The atomics may be watched without it */
     pthread_cond_t posted, finished;
-    int workers, busy, places; /* a job has places for so many more workers */
+    int workers, busy, vacancies; /* a job has room for so many more workers */
     void (*task)(void *, int);
     void *argument;
     int count, next;
@@ -53,9 +53,9 @@ static void *work(void *unused)
 {
     pthread_mutex_lock(&pool.lock);
     for (;;) {
-        while (pool.places == 0)
+        while (pool.vacancies == 0)
             pthread_cond_wait(&pool.posted, &pool.lock);
-        pool.places--;
+        pool.vacancies--;
         take_tasks();
         watch(&pool.jobs);
     }
@@ -68,7 +68,7 @@ static void forget_workers(void)
     pthread_mutex_init(&pool.lock, NULL);
     pthread_cond_init(&pool.posted, NULL);
     pthread_cond_init(&pool.finished, NULL);
-    pool.workers = pool.busy = pool.places = 0;
+    pool.workers = pool.busy = pool.vacancies = 0;
 }
 
 static void prepare_for_forks(void) { pthread_atfork(NULL, NULL, forget_workers); }
@@ -95,14 +95,18 @@ static int run_on_workers(void (*task)(void *, int), void *argument, int count)
     if (is_free) {
         if (pool.workers < workers)
             start_workers(workers);
-        pool.task = task, pool.argument = argument, pool.count = count, pool.places = workers;
-        pool.busy = 1, pool.next = 0;
+        pool.task = task;
+        pool.argument = argument;
+        pool.count = count;
+        pool.vacancies = workers;
+        pool.busy = 1;
+        pool.next = 0;
         pool.done = 0;
         pool.jobs++;
         for (int k = 0; k < workers; k++)
             pthread_cond_signal(&pool.posted);
         take_tasks();
-        pool.places = 0;
+        pool.vacancies = 0;
         if (pool.done < (unsigned)count)
             watch(&pool.done);
         while (pool.done < (unsigned)count)
