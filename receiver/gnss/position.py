@@ -46,7 +46,7 @@ def _corrected(ranges: Ranges, antenna: Position) -> tuple[Floats, Floats]:
         pseudoranges_m = pseudoranges_m - troposphere_delay_m(antenna.height_m, elevation_deg)
     if ranges.ionosphere:
         pseudoranges_m = pseudoranges_m - ranges.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, ranges.gps_s)
-    slant_sigma_m = _ZENITH_SIGMA_M / np.sin(np.radians(np.maximum(elevation_deg, 3)))
+    slant_sigma_m = _ZENITH_SIGMA_M / np.sin(np.radians(np.maximum(elevation_deg, 3)))  # finite at the horizon
     return pseudoranges_m, np.hypot(slant_sigma_m, ranges.noise_m)
 
 
@@ -67,7 +67,7 @@ def _least_squares(ranges: Ranges, used: Flags, near: Position | None) -> Fix | 
         centroid = satellites_ecef_m.mean(axis=0)
         antenna = centroid * SEMI_MINOR_M / length(centroid)
     design = np.ones((len(sigmas_m), 4))
-    for _ in range(12):
+    for _ in range(12):  # ample: it converges quadratically
         lines = _lines_of_sight(satellites_ecef_m, antenna)
         distances_m = length(lines)
         design[:, :3] = -lines / distances_m[:, None]
@@ -76,7 +76,7 @@ def _least_squares(ranges: Ranges, used: Flags, near: Position | None) -> Fix | 
         covariance = np.linalg.inv(weighted.T @ weighted)
         step = covariance @ (weighted.T @ prefit)
         antenna = antenna + step[:3]
-        if not np.abs(antenna).max() < 1e8:
+        if not np.abs(antenna).max() < 1e8:  # it is diverging
             return None
         if np.abs(step[:3]).max() < _SETTLED_M:
             redundancy = np.maximum(1 - np.sum(weighted @ covariance * weighted, axis=1), 1e-6)

@@ -38,7 +38,8 @@ def _number(text: str) -> float:
 
 def _numbers(line: str, first: int, count: int) -> list[float]:
     """A line's numbers: wherever they stand if all are there, or else by fixed columns, in which a blank is zero."""
-    if len(found := _NUMBER.findall(line.replace("D", "E"))) == count:
+    found = _NUMBER.findall(line.replace("D", "E"))
+    if len(found) == count:
         return list(map(float, found))
     if (len(line) - first) % _WIDTH:
         raise ValueError("its columns are out of line")
