@@ -55,7 +55,9 @@ def to_ecef(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> Floa
 
 def to_geodetic(ecef_m: Floats) -> tuple[Floats, Floats, Floats]:
     """Latitude and longitude in degrees and height, by two rounds of Bowring (1976): exact to a micrometre."""
-    x, y, z = (ecef_m[..., axis] for axis in range(3))
+    x = ecef_m[..., 0]
+    y = ecef_m[..., 1]
+    z = ecef_m[..., 2]
     from_axis = np.hypot(x, y)
     reduced = np.arctan2(z, from_axis * (1 - FLATTENING))
     for _ in range(2):
@@ -131,5 +133,7 @@ class Position:
     def look_at(self, target_ecef_m: Floats) -> tuple[Floats, Floats]:
         """Geometric elevation, and azimuth clockwise from north in [0, 360), in degrees."""
         local = (target_ecef_m - self.ecef_m) @ self.axes.T
-        east, north, up = (local[..., axis] for axis in range(3))
+        east = local[..., 0]
+        north = local[..., 1]
+        up = local[..., 2]
         return np.degrees(np.arctan2(up, np.hypot(east, north))), np.degrees(np.arctan2(east, north)) % 360

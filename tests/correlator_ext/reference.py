@@ -10,7 +10,8 @@ PERIOD = 2046 * HALF_CHIP
 
 class Channel:
     def __init__(self, code, taps, width):
-        self.code, self.taps = code, taps
+        self.code = code
+        self.taps = taps
         self.sums = [0j] * width
         self.dumps = []
         self.period = self.epoch = self.delay = self.cycles = self.carrier = self.advance = 0
@@ -44,7 +45,8 @@ class Channel:
 class Master(Channel):
     def __init__(self, code, taps, width, carrier_step, code_step, code_phase):
         super().__init__(code, taps, width)
-        self.carrier_step, self.code_step = carrier_step, code_step
+        self.carrier_step = carrier_step
+        self.code_step = code_step
         self.period, rest = divmod(code_phase, PERIOD)
         self.half_chips, self.dco = divmod(rest, HALF_CHIP)
         self.slew_written = self.slew_left = 0
@@ -61,7 +63,10 @@ class Master(Channel):
             if self.slew_left:
                 self.slew_left -= 1
             elif self.half_chips == 2045:
-                self.half_chips, self.slew_left, self.slew_written, ended = 0, self.slew_written, 0, True
+                self.half_chips = 0
+                self.slew_left = self.slew_written
+                self.slew_written = 0
+                ended = True
             else:
                 self.half_chips += 1
         if ended:
@@ -71,10 +76,13 @@ class Master(Channel):
 class Slave(Channel):
     def __init__(self, master, taps, width, delay, carrier_offset):
         super().__init__(master.code, taps, width)
-        self.master, self.delay, self.integration = master, delay, master.integration
+        self.master = master
+        self.delay = delay
+        self.integration = master.integration
         self.period = (master.period * PERIOD + master.phase - delay) // PERIOD
         self.epoch = (master.epoch + self.period - master.period) % 1000
-        self.cycles, self.advance = master.cycles, master.advance
+        self.cycles = master.cycles
+        self.advance = master.advance
         self.carrier = (master.carrier + carrier_offset) % 2**27
 
     @property

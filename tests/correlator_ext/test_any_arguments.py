@@ -107,8 +107,8 @@ def test_the_other_kernels():
             either(50, 1e-3),
             array(np.int8, 2),
         )
-        places = np.array([either(0, 1), either(2, 3), either(4, 38.99)], float), np.array([0, either(1), 2], float)
-        synthesis.add_ray(*shapes, array(float, 2), *places)
+        phases = np.array([either(0, 1), either(2, 3), either(4, 38.99)], float), np.array([0, either(1), 2], float)
+        synthesis.add_ray(*shapes, array(float, 2), *phases)
 
     calls = {
         "levelled": lambda: _condition.levelled(values(), either(1, 2), random.random() < 0.5, turn()),
@@ -136,10 +136,8 @@ def test_the_other_kernels():
 
 def test_the_search_s_own_fft_is_numpy_s():
     random.seed(1)
-    values, code = (
-        np.random.default_rng(0).standard_normal((3, 2, 8300), np.float32),
-        np.exp(1j * np.arange(2048) ** 2).astype(np.complex64),
-    )
+    values = np.random.default_rng(0).standard_normal((3, 2, 8300), np.float32)
+    code = np.exp(1j * np.arange(2048) ** 2).astype(np.complex64)
     lines = (values[:, 0] + 1j * values[:, 1])[:, 7 + np.arange(21)[:, None] + 4 * np.arange(2048)]
     expected = (abs(np.fft.ifft(lines * code, norm="forward")) ** 2).sum(axis=0)
     assert pytest.approx(expected, rel=1e-4) == spectra.correlation_power(values, code, 7, 21).T

@@ -11,7 +11,8 @@ from correlator_ext import CHIP, CYCLE, MAX_SAMPLE, PERIOD, Engine, available_ke
 from receiver.gnss.signals.gps import ca_code
 from tests.correlator_ext.reference import Master, Reference, Slave
 
-GP2021_CARRIER_STEP, GP2021_CODE_STEP = 0x01F7B1B9, 0x016EA4A8
+GP2021_CARRIER_STEP = 0x01F7B1B9
+GP2021_CODE_STEP = 0x016EA4A8
 WIDTH = 6
 CODE = np.random.default_rng(0).choice([-1, 1], 1023)
 
@@ -68,7 +69,8 @@ def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
         taps = data.draw(tap_lists)
         command("start", index, code, taps, *start)
         channel = reference.channels[index] = Master(code, taps, WIDTH, *start)
-        channel.epoch, channel.integration = data.draw(st.integers(0, 999)), data.draw(st.sampled_from([1, 1, 2, 5]))
+        channel.epoch = data.draw(st.integers(0, 999))
+        channel.integration = data.draw(st.sampled_from([1, 1, 2, 5]))
         command("load_epoch", index, channel.epoch)
         command("set_integration", index, channel.integration)
 
@@ -88,9 +90,11 @@ def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
         reference.channels[2].slew_written = data.draw(st.sampled_from([0, 1, 2, 77, 2045, 2047]))
         command("slew", 2, reference.channels[2].slew_written)
         for index in (0, 3):
-            delay, taps = data.draw(delays), data.draw(tap_lists)
+            delay = data.draw(delays)
+            taps = data.draw(tap_lists)
             if slave := reference.channels.get(index):
-                slave.delay, slave.taps = delay, taps
+                slave.delay = delay
+                slave.taps = taps
                 slave.catch_up(reference.sample)
                 command("set_delay", index, delay)
                 command("set_taps", index, taps)
@@ -162,11 +166,13 @@ def test_any_number_of_channels_and_taps():
 
 
 def test_collect_takes_the_data_bits_off():
-    engine, bits = Engine(1, max_taps=2), [1, -1, -1, 1, -1]
+    engine = Engine(1, max_taps=2)
+    bits = [1, -1, -1, 1, -1]
     engine.start(0, CODE, [CHIP, 0], 0, CHIP // 2)
     engine.set_integration(0, 2)
     plain = np.tile(np.repeat(CODE, 2), 10)
-    samples, sums = (plain * np.repeat(bits, 4092)).astype(np.int8), np.zeros((1, 2), complex)
+    samples = (plain * np.repeat(bits, 4092)).astype(np.int8)
+    sums = np.zeros((1, 2), complex)
     for first in range(0, 20_000, 2500):  # steps that straddle the bit edges
         engine.run(samples[first : first + 2500])
         engine.collect(sums)
@@ -237,10 +243,14 @@ def test_the_environment_chooses_the_kernel(monkeypatch):
 
 @pytest.mark.parametrize("kernel", available_kernels())
 def test_a_steered_slave_on_the_second_input_equals_a_free_channel(kernel):
-    random, taps, steps = np.random.default_rng(0), [CHIP // 4, 0], (33_010_105, 24_028_328)
+    random = np.random.default_rng(0)
+    taps = [CHIP // 4, 0]
+    steps = (33_010_105, 24_028_328)
     code = random.choice([-1, 0, 1], 2046)
-    first, second = random.choice(np.int8([-3, -1, 1, 3]), 30_001), random.integers(-40, 40, 30_001, np.int8)
-    both, alone = Engine(3, kernel=kernel), Engine(2, kernel="portable")
+    first = random.choice(np.int8([-3, -1, 1, 3]), 30_001)
+    second = random.integers(-40, 40, 30_001, np.int8)
+    both = Engine(3, kernel=kernel)
+    alone = Engine(2, kernel="portable")
     both.start(0, code, taps, *steps, 5 * CHIP)
     for index in (1, 2):
         both.lock(index, 0, taps, 2 * CHIP)
@@ -262,7 +272,8 @@ def test_a_steered_slave_on_the_second_input_equals_a_free_channel(kernel):
 
 @pytest.mark.parametrize("complex_input", [False, True])
 def test_threads_change_nothing(complex_input):
-    samples, results = np.random.default_rng(0).integers(-31, 32, 400_000, np.int8), []
+    samples = np.random.default_rng(0).integers(-31, 32, 400_000, np.int8)
+    results = []
     for threads in (1, 2, 5):
         engine = Engine(48, complex_input=complex_input, tic_samples=70_001.5, history=100, threads=threads)
         for index in range(32):
@@ -277,7 +288,8 @@ def test_threads_change_nothing(complex_input):
 
 
 def _busy_sums(threads):
-    engine, samples = Engine(24, threads=threads), np.random.default_rng(0).integers(-31, 32, 150_000, np.int8)
+    engine = Engine(24, threads=threads)
+    samples = np.random.default_rng(0).integers(-31, 32, 150_000, np.int8)
     for index in range(24):
         engine.start(index, ca_code(index + 1), [0], 33_000_000, 24_028_000)
     for _ in range(20):

@@ -20,9 +20,18 @@ PRELOADS = [
     )
     for word in line.split()
 ]
-CARRIER, CODE, STEP_HZ, TIC = 0x01F7B1B9, 0x016EA4A8, 40e6 / 7 / 2**27, 571_428
-STATUS, STATUS_C, MEAS_STATUS, STATUS_A, STATUS_B, RESET = 0x80, 0x80, 0x81, 0x82, 0x83, 0x7F
-ALL, MULTI = 0x70, 0x60
+CARRIER = 0x01F7B1B9
+CODE = 0x016EA4A8
+STEP_HZ = 40e6 / 7 / 2**27
+TIC = 571_428
+STATUS = 0x80
+STATUS_C = 0x80
+MEAS_STATUS = 0x81
+STATUS_A = 0x82
+STATUS_B = 0x83
+RESET = 0x7F
+ALL = 0x70
+MULTI = 0x60
 
 
 def noise(count, seed=0):
@@ -77,7 +86,8 @@ def test_noise_has_the_data_sheet_s_power():
 
 
 def test_a_dump_equals_the_data_sheet_s_arithmetic():
-    samples, n = noise(9000), np.arange(5715)
+    samples = noise(9000)
+    n = np.arange(5715)
     ((_, track, prompt),) = dumps(started(0xA3F6), samples)
     index = n * CARRIER >> 24 & 7
     mixed = samples[n] * (np.array([-1, 1, 2, 2, 1, -1, -2, -2]) + 1j * np.array([2, 2, 1, -1, -2, -2, -1, 1]))[index]
@@ -87,7 +97,8 @@ def test_a_dump_equals_the_data_sheet_s_arithmetic():
 
 def test_the_four_modes_of_the_tracking_arm():
     chip = started(0x83F6, 0xA3F6, 0xC3F6, 0xE3F6)
-    found, flags = [], []
+    found = []
+    flags = []
     for each in dumps(chip, noise(290_000)):
         found.append(each)
         flags += [chip.read(STATUS_C)] * (each[0] == 2)
@@ -98,7 +109,9 @@ def test_the_four_modes_of_the_tracking_arm():
 
 
 def test_a_new_code_and_input_begin_at_the_next_dump():
-    chip, first, second = started(0xA3F6, 0xA3F6, 0xA7EC), noise(30_000), noise(30_000, 1)
+    chip = started(0xA3F6, 0xA3F6, 0xA7EC)
+    first = noise(30_000)
+    second = noise(30_000, 1)
     chip.run(first[:3000], second[:3000])
     chip.write(8, 0xA7EC)
     old, changed, new = by_channel(dumps(chip, first[3000:], second[3000:]))[:3]
@@ -187,13 +200,16 @@ def test_a_satellite_of_the_lake_is_acquired_and_tracked(shared_data):
     truth = json.loads((shared_data / "lake/truth.json").read_text())["satellites"]
     with SampleFile(shared_data / "lake/gp2015_2bit.bin", SampleSpec.of("gp2015")) as source:
         samples = SampleStream(source, source.spec).take(60_000_000)
-    prn, chip = 18, started(*[0xA000 + PRELOADS[17]] * 12)
+    prn = 18
+    chip = started(*[0xA000 + PRELOADS[17]] * 12)
     offsets = [round(hz / STEP_HZ) for hz in np.arange(-3850, 3900, 700)]
     for channel, offset in enumerate(offsets):
         tune(chip, 8 * channel, CARRIER + offset, CODE - offset // 1540)
 
     # Each channel slides half a chip a dump until something stands out, and stops if that lasts.
-    feed, hits, ours = dumps(chip, samples), [0] * 12, None
+    feed = dumps(chip, samples)
+    hits = [0] * 12
+    ours = None
     for ours, track, prompt in feed:
         hits[ours] = hits[ours] + 1 if max(abs(track), abs(prompt)) > 900 else max(hits[ours] - 1, 0)
         if hits[ours] == 12:
@@ -202,7 +218,9 @@ def test_a_satellite_of_the_lake_is_acquired_and_tracked(shared_data):
             chip.write(0x84 + 4 * ours, 1)
     chip.write(RESET, 1 | 2 << ours)
 
-    offset_hz, last, history = offsets[ours] * STEP_HZ, prompt + track, []
+    offset_hz = offsets[ours] * STEP_HZ
+    last = prompt + track
+    history = []
     for count, (_, track, prompt) in enumerate(feed):
         now = prompt + track
         turn_rad, phase_rad = (np.angle(each**2) / 2 for each in (now * last.conjugate(), now))
@@ -219,7 +237,8 @@ def test_a_satellite_of_the_lake_is_acquired_and_tracked(shared_data):
     assert -offset_hz == pytest.approx(truth[str(prn)]["doppler_hz"], abs=10)
     assert np.mean(locked.real**2) > 20 * np.mean(locked.imag**2)
     edge = np.bincount(np.flatnonzero(np.diff(locked.real > 0)) % 20).argmax() + 1
-    finder, bits = FrameFinder(), np.add.reduceat(locked.real, np.arange(edge, len(locked), 20)) > 0
+    finder = FrameFinder()
+    bits = np.add.reduceat(locked.real, np.arange(edge, len(locked), 20)) > 0
     assert any(finder.add(bool(bit)) for bit in bits)  # a subframe's header, with good parity
 
 

@@ -68,7 +68,10 @@ def test_dc_is_removed_from_i_and_q_separately():
 
 def test_nan_and_infinity_cost_only_their_own_samples():
     spoilt = STORED["cf32"].copy()
-    spoilt[100:200], spoilt[300], spoilt[301], spoilt[302] = np.nan, np.inf, -np.inf, 3e38
+    spoilt[100:200] = np.nan
+    spoilt[300] = np.inf
+    spoilt[301] = -np.inf
+    spoilt[302] = 3e38
     assert np.corrcoef(decoded(spoilt.tobytes(), "cf32"), NOISE)[0, 1] > 0.998
 
 
@@ -88,11 +91,12 @@ def test_a_cut_sample_is_reported(caplog):
 @given(st.lists(st.integers(0, 9), max_size=9), st.lists(st.tuples(st.booleans(), st.integers(0, 12)), max_size=9))
 def test_a_stream_hands_out_each_sample_once_and_in_order(sizes, requests):
     values = np.arange(2 * sum(sizes), dtype=np.uint8).view(np.int8)
-    stream, place = SampleStream(np.split(values, 2 * np.cumsum(sizes, dtype=int)), spec_of("ci8")), 0
+    stream = SampleStream(np.split(values, 2 * np.cumsum(sizes, dtype=int)), spec_of("ci8"))
+    cursor = 0
     for consume, count in requests:
         block = stream.take(count) if consume else stream.peek(count)
-        assert np.array_equal(block, values[place : place + 2 * count])
-        place += len(block) * consume
+        assert np.array_equal(block, values[cursor : cursor + 2 * count])
+        cursor += len(block) * consume
 
 
 def test_a_file_is_read_as_it_is_needed(tmp_path):

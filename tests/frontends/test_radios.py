@@ -43,8 +43,8 @@ def signals():
 @pytest.fixture
 def site(tmp_path):
     (tmp_path / "orbits.rnx").write_text(navigation_text(SCENE.constellation, None))
-    place = "--position", "47.61,11.32,1672", "--surface-height", 845
-    return *place, "--nav", tmp_path / "orbits.rnx", "--buffer", 20, "--out", tmp_path / "out"
+    antenna = "--position", "47.61,11.32,1672", "--surface-height", 845
+    return *antenna, "--nav", tmp_path / "orbits.rnx", "--buffer", 20, "--out", tmp_path / "out"
 
 
 def in_process(glintrx):
@@ -90,7 +90,7 @@ def test_a_gn3s_v3(glintrx, signals, site, plug):
     data = (sign[:, 0] | sign[:, 1] << 1 | large[:, 0] << 2 | large[:, 1] << 3).tobytes()
     bus = plug((0x1781, 0x0B3A), data, interface=2, start=(0x0F, 142))
     assert_level_then_unplugged(glintrx, in_process(glintrx), "usb:gn3s,mode=142", site)
-    assert bus.told == [(8, 0), (15, 132), (1, 0), (1, 1), (1, 0), (15, 142), (1, 1), (1, 0)]
+    assert bus.requests == [(8, 0), (15, 132), (1, 0), (1, 1), (1, 0), (15, 142), (1, 1), (1, 0)]
 
 
 def test_a_gn3s_v2_that_begins_on_a_q_and_overruns(glintrx, plug):
@@ -99,7 +99,7 @@ def test_a_gn3s_v2_that_begins_on_a_q_and_overruns(glintrx, plug):
     plug((0x1781, 0x0B39), data, interface=2, start=(1, 1))
     run = glintrx("acquire", "usb:gn3s", "--json")
     assert [each["prn"] for each in run.result["satellites"]] == sorted(SCENE.prns) and "mirrored" not in run.err
-    plug((0x1781, 0x0B39), data, {(0x80, 0): lambda bus: [bus.place > 4e6]}, interface=2)
+    plug((0x1781, 0x0B39), data, {(0x80, 0): lambda bus: [bus.cursor > 4e6]}, interface=2)
     with open_source("usb:gn3s", SourceOptions(duration_s=0.4)) as source:
         assert [piece for piece in source.pieces() if isinstance(piece, Missing)] == [Missing()]
 
@@ -182,23 +182,23 @@ def test_an_nmea_receiver_gives_the_date_and_a_position(glintrx, signals, tmp_pa
 
 
 @given(st.integers(0, len(NMEA)), st.binary(max_size=5))
-def test_damaged_nmea_gives_no_wrong_fix(place, noise):
-    fixes = list(fixes_in((NMEA[:place] + noise + NMEA[place + 1 :] + NMEA).split(b"\n")))
+def test_damaged_nmea_gives_no_wrong_fix(cursor, noise):
+    fixes = list(fixes_in((NMEA[:cursor] + noise + NMEA[cursor + 1 :] + NMEA).split(b"\n")))
     assert len(fixes) <= 2 and all(each.position.lat_deg == pytest.approx(47.61) for each in fixes)
 
 
 def test_rtl_tcp(glintrx, signals, site):
-    with stand_ins.rtl_tcp(signals["cu8"]) as (url, told):
+    with stand_ins.rtl_tcp(signals["cu8"]) as (url, requests):
         assert_level_then_unplugged(glintrx, in_process(glintrx), f"{url}?gain=38.6&ppm=-3", site, "--bias-tee")
-    assert told == [{5: -3, 2: 2_048_000, 1: 1_575_420_000, 3: 1, 4: 386, 14: 1}]
+    assert requests == [{5: -3, 2: 2_048_000, 1: 1_575_420_000, 3: 1, 4: 386, 14: 1}]
 
 
 def test_a_radio_that_comes_back_is_told_everything_again():
-    with stand_ins.rtl_tcp(b"\1\2" * 5000 + b"\1", b"\1\2" * 3000) as (url, told):
+    with stand_ins.rtl_tcp(b"\1\2" * 5000 + b"\1", b"\1\2" * 3000) as (url, requests):
         options = SourceOptions(duration_s=8000 / 2.048e6, radio={"bias-tee": "on"})
         with LiveSource(url, options, reconnect=True) as source:
             pieces = list(source.pieces())
-    assert pieces == [b"\1\2" * 5000, Missing(), b"\1\2" * 3000] and told[0] == told[1] and told[1][14] == 1
+    assert pieces == [b"\1\2" * 5000, Missing(), b"\1\2" * 3000] and requests[0] == requests[1] and requests[1][14] == 1
 
 
 def test_a_radio_that_falls_silent(monkeypatch):

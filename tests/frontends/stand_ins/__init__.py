@@ -23,12 +23,19 @@ class _Descriptor(SimpleNamespace):
 
 
 class UsbBus(usb.backend.IBackend):
-    """One device. `answers` maps (request, value) to the bytes of a control read; `told` lists the control writes."""
+    """One device. `answers` maps (request, value) to the bytes of a control read; `requests` lists its writes."""
 
     def __init__(self, identity, data, answers=(), interface=0, start=None, fault=None):
-        self.identity, self.data, self.answers, self.interface = identity, data, dict(answers), interface
-        self.start, self.fault, self.told, self.place = start, fault, [], 0
-        self._shortfalls, self._lock = itertools.cycle((0, 777, 3)), threading.Lock()
+        self.identity = identity
+        self.data = data
+        self.answers = dict(answers)
+        self.interface = interface
+        self.start = start
+        self.fault = fault
+        self.requests = []
+        self.cursor = 0
+        self._shortfalls = itertools.cycle((0, 777, 3))
+        self._lock = threading.Lock()
 
     def enumerate_devices(self):
         return [self]
@@ -62,7 +69,7 @@ class UsbBus(usb.backend.IBackend):
 
     def ctrl_transfer(self, handle, kind, request, value, index, data, timeout):
         if kind == 0x40:
-            self.told.append((request, value))
+            self.requests.append((request, value))
             return 0
         answer = self.answers.get((request, value), bytes(len(data)))
         data[:] = array.array("B", answer(self) if callable(answer) else answer)
@@ -70,19 +77,20 @@ class UsbBus(usb.backend.IBackend):
 
     def bulk_read(self, handle, endpoint, intf, buffer, timeout):
         with self._lock:
-            assert self.start is None or self.start in self.told
-            if not (piece := self.data[self.place : self.place + len(buffer) - next(self._shortfalls)]):
+            assert self.start is None or self.start in self.requests
+            if not (piece := self.data[self.cursor : self.cursor + len(buffer) - next(self._shortfalls)]):
                 raise usb.core.USBError("No such device", errno=errno.ENODEV)
             memoryview(buffer)[: len(piece)] = piece
-            self.place += len(piece)
+            self.cursor += len(piece)
             return len(piece)
 
 
 def _send(write, data):
-    place, sizes = 0, itertools.cycle((4001, 1, 30_000))
+    cursor = 0
+    sizes = itertools.cycle((4001, 1, 30_000))
     with suppress(OSError):
-        while place < len(data):
-            place += write(data[place : place + next(sizes)])
+        while cursor < len(data):
+            cursor += write(data[cursor : cursor + next(sizes)])
 
 
 @contextmanager
@@ -90,7 +98,8 @@ def serial_port(data):
     """A pseudo-terminal's name."""
     near, far = pty.openpty()
     tty.setraw(far)
-    name, done = os.ttyname(far), threading.Event()
+    name = os.ttyname(far)
+    done = threading.Event()
 
     def serve():
         time.sleep(0.5)  # opening a port empties it
@@ -109,17 +118,17 @@ def serial_port(data):
 @contextmanager
 def rtl_tcp(*sessions):
     """The URL, and for each connection the commands that it gave. Each is served one of the byte strings."""
-    told = []
+    requests = []
 
     def serve():
         for data in sessions:
             with suppress(OSError), server.accept()[0] as client:
                 client.sendall(b"RTL0" + struct.pack(">II", 5, 29))
-                told.append(commands := {})
+                requests.append(commands := {})
                 while 14 not in commands:
                     commands.update([struct.unpack(">Bi", client.recv(5, socket.MSG_WAITALL))])
                 _send(client.send, data)
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=serve, daemon=True).start()
-        yield f"rtl_tcp://127.0.0.1:{server.getsockname()[1]}", told
+        yield f"rtl_tcp://127.0.0.1:{server.getsockname()[1]}", requests

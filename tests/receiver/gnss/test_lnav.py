@@ -22,9 +22,10 @@ IONOSPHERE = Ionosphere((12 * 2**-30, 2**-27, -(2**-24), 2**-23), (44 * 2**11, 2
 
 def ubx_subframes(path):
     """(PRN, 240 data bits) of each RXM-SFRB message."""
-    data, place = path.read_bytes(), 0
-    while (place := data.find(b"\xb5\x62\x02\x11\x2a\x00", place) + 6) >= 6 and place + 42 <= len(data):
-        _, prn, *words = struct.unpack_from("<BB10I", data, place)
+    data = path.read_bytes()
+    cursor = 0
+    while (cursor := data.find(b"\xb5\x62\x02\x11\x2a\x00", cursor) + 6) >= 6 and cursor + 42 <= len(data):
+        _, prn, *words = struct.unpack_from("<BB10I", data, cursor)
         if prn <= 32:
             yield prn, sum((word & 0xFFFFFF) << 24 * (9 - k) for k, word in enumerate(words))
 
@@ -42,7 +43,8 @@ def sent(starts, orbit=ORBITS[0]):
 def test_real_subframes_decode_to_the_ephemerides_that_rtklib_found(shared_data):
     expected = read_navigation(shared_data / "lnav/ubx_20080526.nav")
     near_gps_s = sum(expected.span_gps_s()) / 2
-    held, decoded = defaultdict(dict), {}
+    held = defaultdict(dict)
+    decoded = {}
     subframes = list(ubx_subframes(shared_data / "lnav/ubx_20080526.ubx"))
     for prn, data in subframes:
         assert lnav.start_tow_s(data) is not None
@@ -62,7 +64,8 @@ def test_real_almanacs_agree_with_the_ephemerides(shared_data):
     pairs = [(each, orbit) for each in almanacs - {None} if (orbit := expected.ephemeris(each.prn, now_s))]
     assert len(pairs) >= 3
     for almanac, orbit in pairs:
-        (rough_m, rough_s), (fine_m, fine_s) = satellite_state(almanac, now_s), satellite_state(orbit, now_s)
+        (rough_m, rough_s) = satellite_state(almanac, now_s)
+        (fine_m, fine_s) = satellite_state(orbit, now_s)
         assert np.linalg.norm(rough_m - fine_m) < 5000
         assert rough_s == pytest.approx(fine_s, abs=2e-6)
 
@@ -92,9 +95,9 @@ def test_subframes_are_found_in_either_polarity_and_across_the_end_of_the_week(p
 
 
 @given(st.sets(st.integers(2, 301), min_size=1, max_size=3))
-def test_parity_catches_up_to_three_wrong_bits(places):
+def test_parity_catches_up_to_three_wrong_bits(indexes):
     bits = sent([FRAME_GPS_S])
-    bits[list(places)] *= -1
+    bits[list(indexes)] *= -1
     assert not any(isinstance(each, Subframe) for _, each in found_in(bits))
 
 

@@ -88,9 +88,10 @@ def test_every_format_gives_the_same_orbit(tmp_path, kind):
 
 @given(st.sampled_from(sorted(TEXTS)), st.floats(0, 1), st.integers(0, 70), st.text("0123456789 .-:*PE\n", max_size=5))
 def test_damage_gives_an_error_or_finite_positions(tmp_path_factory, kind, share, count, new):
-    text, place = TEXTS[kind], int(share * len(TEXTS[kind]))
+    text = TEXTS[kind]
+    cursor = int(share * len(TEXTS[kind]))
     try:
-        navigation = read(tmp_path_factory.mktemp("orbit"), text[:place] + new + text[place + count :])
+        navigation = read(tmp_path_factory.mktemp("orbit"), text[:cursor] + new + text[cursor + count :])
         assert all(np.isfinite(navigation.positions(name, TIMES + 1)[0]).all() for name in navigation.satellites())
     except InputError as error:
         assert "orbit" in str(error)

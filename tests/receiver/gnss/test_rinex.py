@@ -73,8 +73,8 @@ def test_bad_files_are_explained(text, message):
 )
 def test_damage_gives_an_error_or_plausible_orbits(edits):
     text = TEXT
-    for place, length, new in edits:
-        text = text[:place] + new + text[place + length :]
+    for cursor, length, new in edits:
+        text = text[:cursor] + new + text[cursor + length :]
     try:
         assert all(orbit.is_plausible() for orbit in orbits_in(parse_navigation(text, "a")))
     except InputError as error:
@@ -99,11 +99,13 @@ def test_real_files(shared_data, name, count):
 
 def test_ranges_and_angles_agree_with_gps_sdr_sim(shared_data):
     truth = json.loads((shared_data / "lake/truth.json").read_text())
-    navigation, antenna = read_navigation(shared_data / "lake/brdc0010.22n"), Position(47.61, 11.32, 1672)
+    navigation = read_navigation(shared_data / "lake/brdc0010.22n")
+    antenna = Position(47.61, 11.32, 1672)
     gps_s = truth["gps_week"] * 604_800 + truth["tow_s"]
     for prn, expected in truth["satellites"].items():
         orbit = navigation.ephemeris(int(prn), gps_s)
-        position, clock_s = seen_from(orbit, antenna.ecef_m, gps_s), satellite_state(orbit, gps_s - 0.075)[1]
+        position = seen_from(orbit, antenna.ecef_m, gps_s)
+        clock_s = satellite_state(orbit, gps_s - 0.075)[1]
         pseudorange_m = np.linalg.norm(position - antenna.ecef_m) - 299_792_458 * clock_s
         assert pseudorange_m == pytest.approx(expected["pseudorange_m"], abs=1e-3)
         assert antenna.look_at(position) == pytest.approx((expected["el_deg"], expected["az_deg"]), abs=1e-5)

@@ -32,6 +32,7 @@ def test_the_registers_end_in_the_published_states():
 
 
 def test_cm_and_cl_alternate():
-    cm, cl = cm_code(7), cl_code(7)
+    cm = cm_code(7)
+    cl = cl_code(7)
     assert ((cm[::2] + 1) // 2).tolist() == stepped(CM_STARTS[6], CM_CHIPS)
     assert not cm[1::2].any() and not cl[::2].any() and np.count_nonzero(cl) == CL_CHIPS
