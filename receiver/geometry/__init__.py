@@ -1,4 +1,4 @@
-"""Where a signal reflects, how much further it travels, and what the ground and the air do to it."""
+"""Where a signal reflects, its excess path, and what ground and air do to it. Begin at model.py."""
 
 from typing import TYPE_CHECKING
 
@@ -26,17 +26,7 @@ if TYPE_CHECKING:
     from receiver.geometry.terrain import Terrain
     from receiver.geometry.wind_up import wind_up_m
 else:
-    __getattr__ = late_names(
-        __name__,
-        {
-            "facets": "FacetFinder Facets",
-            "fresnel": "MATERIALS Material circular_coefficients fraunhofer_limit_deg fresnel_zone rayleigh_limit_deg",
-            "inverse": "first_guess reflection_from_path",
-            "slope": "Slope",
-            "terrain": "Terrain",
-            "wind_up": "wind_up_m",
-        },
-    )
+    __getattr__, __dir__ = late_names(__name__)
 
 __all__ = [
     "MATERIALS",

@@ -1,5 +1,6 @@
-"""Digital elevation models: GeoTIFF in any projection, and SRTM tiles."""
+"""Reading digital elevation models: GeoTIFF in any projection, and SRTM tiles."""
 
+import itertools
 import math
 import re
 import warnings
@@ -21,10 +22,10 @@ from receiver.geometry.grids import bilinear
 from receiver.gnss.coordinates import Position, to_geodetic
 
 _SRTM_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
-_SRTM_BYTES = 2 * 3601**2
+_SRTM_BYTES = 2 * 3601**2  # of the larger kind, with a cell for each arc second
 _MOST_CELLS_ACROSS = 2500  # a finer DEM is read averaged
 _POSSIBLE_M = (-500.0, 9000.0)  # anything else is a void under another name
-_METRES_A_DEGREE = 111_200.0
+_METRES_A_DEGREE = 111_200.0  # of latitude, roughly
 _FEET_M = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
 
 ToCells = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -89,7 +90,8 @@ def _cell_finder(raster: Any) -> ToCells:
     import pyproj
 
     crs = pyproj.CRS.from_wkt(raster.crs.to_wkt()).to_2d()
-    project, inverse = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True), ~raster.transform
+    project = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    inverse = ~raster.transform
     middle = (raster.bounds.left + raster.bounds.right) / 2
 
     def to_cells(lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
@@ -102,19 +104,16 @@ def _cell_finder(raster: Any) -> ToCells:
 
 def _read_window(raster: Any, name: str, centre: Position, radius_m: float) -> Dem | None:
     find = _cell_finder(raster)
+    # The centre, a point 1 m north of it to measure a cell by, and a grid over the whole square.
     steps = np.linspace(-1.02, 1.02, 21) * radius_m
-    east, north = np.r_[0, 0, np.tile(steps, 21)], np.r_[0, 1, np.repeat(steps, 21)]
-    rows, columns = find(*to_geodetic(centre.ecef_m + np.column_stack([east, north]) @ centre.axes[:2])[:2])
-    top, left = (
-        int(np.clip(cells.min() - 2, 0, size)) for cells, size in zip((rows, columns), raster.shape, strict=True)
-    )
-    bottom, right = (
-        int(np.clip(cells.max() + 4, 0, size)) for cells, size in zip((rows, columns), raster.shape, strict=True)
-    )
+    east_north_m = np.array([(0, 0), (0, 1), *itertools.product(steps, steps)])
+    cells = np.array(find(*to_geodetic(centre.ecef_m + east_north_m @ centre.axes[:2])[:2]))
+    top, left = np.clip(cells.min(axis=1) - 2, 0, raster.shape).astype(int).tolist()
+    bottom, right = np.clip(cells.max(axis=1) + 4, 0, raster.shape).astype(int).tolist()
     if min(bottom - top, right - left) < 2:
         return None
     shrink = math.ceil(max(bottom - top, right - left) / _MOST_CELLS_ACROSS)
-    shape = max((bottom - top) // shrink, 2), max((right - left) // shrink, 2)
+    rows, columns = shape = tuple(max(size // shrink, 2) for size in (bottom - top, right - left))
     average = need("rasterio", name).enums.Resampling.average
     stored = raster.read(1, window=((top, bottom), (left, right)), out_shape=shape, masked=True, resampling=average)
     unit_m = _FEET_M.get((raster.units[0] or "").lower(), 1.0)
@@ -122,15 +121,13 @@ def _read_window(raster: Any, name: str, centre: Position, radius_m: float) -> D
 
     def to_cells(lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
         row, column = find(lat_deg, lon_deg)
-        return (row - top + 0.5) * shape[0] / (bottom - top) - 0.5, (column - left + 0.5) * shape[1] / (
-            right - left
-        ) - 0.5
+        return (row - top + 0.5) * rows / (bottom - top) - 0.5, (column - left + 0.5) * columns / (right - left) - 0.5
 
-    return _filled(name, heights, shrink / max(math.hypot(rows[1] - rows[0], columns[1] - columns[0]), 1e-6), to_cells)
+    return _filled(name, heights, shrink / max(math.hypot(*(cells[:, 1] - cells[:, 0])), 1e-6), to_cells)
 
 
 def read_dem(path: PathLike, centre: Position, radius_m: float) -> Dem | None:
-    """At least the part within `radius_m` of `centre`; None if a GeoTIFF has no such part."""
+    """A DEM, or at least its part within `radius_m` of `centre`; None if a GeoTIFF has no such part."""
     path = Path(path)
     if first_bytes(path, 4) not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         if ".hgt" not in path.name.lower():

@@ -1,4 +1,4 @@
-"""The specular point on a surface at a constant height above an ellipsoid.
+"""The specular point on a surface at a constant height above an ellipsoid (cf. Roussel et al. 2014, section 3.3).
 
 Stretching the polar axis makes the surface a sphere, which settles visibility and gives a first guess. Newton's
 method then shortens the path by turning the normal, which has no trouble at the poles. Vectors here have x, y, z
@@ -11,18 +11,18 @@ from receiver.arrays import Flags, Floats
 from receiver.geometry.sphere import TINY, normal_on_sphere
 from receiver.gnss.coordinates import SEMI_MAJOR_M, SEMI_MINOR_M
 
-_BATCH = 4096
+_BATCH = 4096  # reflections whose arrays stay in the cache
 _GUESS_RAD = 1e-4  # the stretch itself is wrong by more
-_SETTLED_M = 1e-4
+_SETTLED_M = 1e-4  # along the surface, where the path is stationary and so changes far less
+
+SpecularPoints = tuple[Flags, Floats, Floats]  # whether there is one, the point, and the normal there
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _solve(
-    antenna: Floats, transmitter: Floats, height_m: Floats, major_m: float, minor_m: float
-) -> tuple[Flags, Floats, Floats]:
+def _solve(antenna: Floats, transmitter: Floats, height_m: Floats, major_m: float, minor_m: float) -> SpecularPoints:
     stretch = np.ones_like(antenna)
     stretch[2] = (major_m + height_m) / (minor_m + height_m)
     exists, guess = normal_on_sphere((antenna * stretch).T, (transmitter * stretch).T, major_m + height_m, _GUESS_RAD)
@@ -34,7 +34,8 @@ def _solve(
         point = normal * (squares * inverse_support + height_m)
         x, y, z = normal
         from_axis = np.sqrt(x * x + y * y)
-        cos_lon, sin_lon = (x + TINY) / (from_axis + TINY), y / (from_axis + TINY)
+        cos_lon = (x + TINY) / (from_axis + TINY)
+        sin_lon = y / (from_axis + TINY)
         east_curvature = 1 / (major_m**2 * inverse_support + height_m)
         north_curvature = 1 / ((major_m * minor_m * inverse_support) ** 2 * inverse_support + height_m)
 
@@ -45,7 +46,8 @@ def _solve(
             inverse = 1 / (np.sqrt(_dot(leg, leg)) + TINY)
             leg *= inverse
             outward = leg[0] * cos_lon + leg[1] * sin_lon
-            e, n = leg[1] * cos_lon - leg[0] * sin_lon, leg[2] * from_axis - outward * z
+            e = leg[1] * cos_lon - leg[0] * sin_lon
+            n = leg[2] * from_axis - outward * z
             u = np.abs(leg[2] * z + outward * from_axis)
             pull_east += e
             pull_north += n
@@ -57,23 +59,24 @@ def _solve(
         north_m = (stiff_east * pull_north - coupling * pull_east) * scale
         if not np.max(east_m * east_m + north_m * north_m) > _SETTLED_M**2:
             break
-        east, north = east_m * east_curvature, north_m * north_curvature
-        normal = normal + np.array(
-            [-east * sin_lon - north * z * cos_lon, east * cos_lon - north * z * sin_lon, north * from_axis]
-        )
-    return exists, point, normal
+        east = east_m * east_curvature
+        north = north_m * north_curvature
+        turn = [-east * sin_lon - north * z * cos_lon, east * cos_lon - north * z * sin_lon, north * from_axis]
+        normal = normal + np.array(turn)
+    return exists, point.T, normal.T
 
 
 def on_ellipsoid(
     antenna: Floats, transmitter: Floats, height_m: Floats, major_m: float = SEMI_MAJOR_M, minor_m: float = SEMI_MINOR_M
-) -> tuple[Flags, Floats, Floats]:
-    """Whether there is a specular point, the point, and the normal there, with x, y, z on the last axis."""
+) -> SpecularPoints:
+    """The specular points for any number of antennas and transmitters, with x, y, z on the last axis."""
     shape = np.broadcast_shapes(antenna.shape[:-1], transmitter.shape[:-1], height_m.shape)
-    ends = [np.broadcast_to(end, (*shape, 3)).reshape(-1, 3) for end in (antenna, transmitter)]
+    antennas, transmitters = (np.broadcast_to(end, (*shape, 3)).reshape(-1, 3) for end in (antenna, transmitter))
     heights_m = np.broadcast_to(height_m, shape).ravel()
-    exists, points, normals = np.empty(len(heights_m), bool), *np.empty((2, len(heights_m), 3))
+    exists = np.empty(len(heights_m), bool)
+    points, normals = np.empty((2, len(heights_m), 3))
     for first in range(0, len(heights_m), _BATCH):
         part = slice(first, first + _BATCH)
-        found = _solve(ends[0][part].T.copy(), ends[1][part].T.copy(), heights_m[part], major_m, minor_m)
-        exists[part], points[part], normals[part] = found[0], found[1].T, found[2].T
+        found = _solve(antennas[part].T.copy(), transmitters[part].T.copy(), heights_m[part], major_m, minor_m)
+        exists[part], points[part], normals[part] = found
     return exists.reshape(shape), points.reshape(*shape, 3), normals.reshape(*shape, 3)

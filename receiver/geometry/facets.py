@@ -1,4 +1,4 @@
-"""The places on a DEM that reflect a satellite into the antenna, by straight rays."""
+"""The facets of a DEM that reflect a satellite into the antenna, by straight rays (cf. Roussel et al. 2014, 3.4)."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,12 @@ from receiver.gnss.ephemeris import TYPICAL_RANGE_M
 from receiver.gnss.signals import L1_CA
 
 _MARGIN = 2e-4  # of direction, for satellites at other ranges
-_SAME_M = 0.5
+_SAME_M = 0.5  # searches from neighbouring cells that end this close have found one point
 
 
 @dataclass(frozen=True)
 class Facets:
-    """`epoch` is the index of the transmitter position that each belongs to. Shadowed facets are left out."""
+    """Specular points out of shadow. `epoch` is the index of the transmitter position that each belongs to."""
 
     epoch: Integers
     point_ecef_m: Floats
@@ -49,15 +49,12 @@ class FacetFinder:
         # Generously, for what is found is checked.
         usable[usable] = terrain.viewshed(centres[usable] + np.array([0, 0, terrain.cell_m / 5]))
         rows, columns = np.nonzero(usable)
-        directions, centres = (
-            sky[np.add.outer([0, 0, 1, 1], rows), np.add.outer([0, 1, 0, 1], columns)],
-            centres[usable],
-        )
+        directions = sky[np.add.outer([0, 0, 1, 1], rows), np.add.outer([0, 1, 0, 1], columns)]
         # Close to the antenna, directions change too fast within a cell for its corners to bound them.
-        margins = _MARGIN + (terrain.cell_m / np.maximum(length(centres), 1)) ** 2
+        margins = _MARGIN + (terrain.cell_m / np.maximum(length(centres[usable]), 1)) ** 2
         self._low = (directions.min(axis=0) - margins[:, None]).T.astype(np.float32, order="C")
         self._high = (directions.max(axis=0) + margins[:, None]).T.astype(np.float32, order="C")
-        self._centres = centres[:, :2]
+        self._centres = centres[usable, :2]
 
     def _cells_towards(self, direction: Floats) -> Integers:
         point = direction.astype(np.float32)[:, None]
@@ -71,16 +68,17 @@ class FacetFinder:
         cells = [self._cells_towards(direction) for direction in unit(transmitters)]
         epochs = np.repeat(np.arange(len(cells)), [len(each) for each in cells])
         starts = self._centres[np.concatenate([np.zeros(0, int), *cells])]
-        points, found = stationary_points(
-            terrain.shape, starts, np.zeros(3), transmitters[epochs], 1.5 * terrain.cell_m, 20
-        )
-        epochs, points = epochs[found], points[found]
-        first = np.unique(np.column_stack([epochs, np.rint(points[:, :2] / _SAME_M)]), axis=0, return_index=True)[1]
-        epochs, points = epochs[first], points[first]
+        reach_m = 1.5 * terrain.cell_m  # a point further from its start is another cell's to find
+        points, found = stationary_points(terrain.shape, starts, np.zeros(3), transmitters[epochs], reach_m, rounds=20)
+        keys = np.column_stack([epochs[found], np.rint(points[found, :2] / _SAME_M)])
+        distinct = np.flatnonzero(found)[np.unique(keys, axis=0, return_index=True)[1]]
+        skyward = transmitters[epochs[distinct]] - points[distinct]
+        lit = distinct[~terrain.hides_antenna(points[distinct]) & ~terrain.hides_sky(points[distinct], skyward)]
 
-        lit = ~terrain.hides_antenna(points) & ~terrain.hides_sky(points, transmitters[epochs] - points)
-        epochs, points = epochs[lit], points[lit]
-        sources, velocities = transmitters[epochs], velocities_m_s[epochs] @ terrain.antenna.axes.T
+        epochs = epochs[lit]
+        points = points[lit]
+        sources = transmitters[epochs]
+        velocities = velocities_m_s[epochs] @ terrain.antenna.axes.T
         excess_m = length(sources - points) + length(points) - length(sources)
         # The path is stationary, so the point's own motion changes nothing to first order.
         lengthening_m_s = dot(unit(sources - points) - unit(sources), velocities)

@@ -1,4 +1,4 @@
-"""How large a reflection is, how strong, and how rough a surface it survives."""
+"""Fresnel zones, Fresnel's reflection coefficients, and how rough a surface a coherent reflection survives."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.signals import L1_CA
 
-_VACUUM_PERMITTIVITY_F_M = 8.8541878e-12
+_VACUUM_PERMITTIVITY_F_M = 8.8541878e-12  # CODATA
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Material:
     conductivity_s_m: float
 
     def permittivity(self, wavelength_m: float = L1_CA.wavelength_m) -> complex:
-        """For fields that vary as exp(+j omega t)."""
+        """The complex relative permittivity, for fields that vary as exp(+j omega t)."""
         omega = 2 * math.pi * SPEED_OF_LIGHT_M_S / wavelength_m
         return complex(self.relative_permittivity, -self.conductivity_s_m / (omega * _VACUUM_PERMITTIVITY_F_M))
 
@@ -35,12 +35,11 @@ MATERIALS = {
 }
 
 
-def linear_coefficients(
-    grazing_deg: ArrayLike, material: Material, wavelength_m: float = L1_CA.wavelength_m
-) -> tuple[Complexes, Complexes]:
-    """Fresnel's coefficients for horizontal and vertical polarisation. Both tend to -1 at grazing incidence."""
-    permittivity, angle = material.permittivity(wavelength_m), np.radians(grazing_deg)
-    sine, root = np.sin(angle), np.sqrt(permittivity - np.cos(angle) ** 2)
+def linear_coefficients(grazing_deg: ArrayLike, material: Material, wavelength_m: float) -> tuple[Complexes, Complexes]:
+    """Horizontal and vertical reflection coefficients (Helm 2008, section 2.12). Both tend to -1 at grazing."""
+    permittivity = material.permittivity(wavelength_m)
+    sine = np.sin(np.radians(grazing_deg))
+    root = np.sqrt(permittivity - np.cos(np.radians(grazing_deg)) ** 2)
     return (sine - root) / (sine + root), (permittivity * sine - root) / (permittivity * sine + root)
 
 
@@ -67,24 +66,23 @@ class FresnelZone:
 def fresnel_zone(
     reflector_height_m: ArrayLike, grazing_deg: ArrayLike, wavelength_m: ArrayLike = L1_CA.wavelength_m, number: int = 1
 ) -> FresnelZone:
-    """Where the path is up to `number` half wavelengths longer than the specular one, for a distant transmitter."""
-    angle, longer_m = np.radians(grazing_deg), number * np.asarray(wavelength_m) / 2
-    sine = np.sin(angle)
+    """Where the path is up to `number` half wavelengths longer, from afar (Roussel et al. 2014, section 3.6)."""
+    longer_m = number * np.asarray(wavelength_m) / 2
+    sine = np.sin(np.radians(grazing_deg))
     across_m = np.sqrt(2 * longer_m * np.asarray(reflector_height_m) / sine + (longer_m / sine) ** 2)
-    return FresnelZone(across_m / sine, across_m, longer_m * np.cos(angle) / sine**2)
+    return FresnelZone(across_m / sine, across_m, longer_m * np.cos(np.radians(grazing_deg)) / sine**2)
 
 
-def _limit_deg(sine_times_roughness_m: float, roughness_m: float) -> float:
-    return (
-        90.0 if roughness_m <= sine_times_roughness_m else math.degrees(math.asin(sine_times_roughness_m / roughness_m))
-    )
+def _limit_deg(allowed_m: float, roughness_m: float) -> float:
+    """The elevation whose sine, times the roughness, is `allowed_m`."""
+    return 90.0 if roughness_m <= allowed_m else math.degrees(math.asin(allowed_m / roughness_m))
 
 
 def rayleigh_limit_deg(roughness_m: float, wavelength_m: float = L1_CA.wavelength_m) -> float:
-    """Highest elevation at which this RMS height still reflects coherently: asin(wavelength / 8 sigma)."""
+    """Highest elevation at which this RMS height reflects coherently: asin(wavelength / 8 sigma) (Helm 2008, 2.11)."""
     return _limit_deg(wavelength_m / 8, roughness_m)
 
 
 def fraunhofer_limit_deg(roughness_m: float, wavelength_m: float = L1_CA.wavelength_m) -> float:
-    """The stricter limit, below which the phase can be followed: asin(wavelength / 32 sigma)."""
+    """The stricter limit, for following the phase: asin(wavelength / 32 sigma) (Semmling 2012, section 1.1.2)."""
     return _limit_deg(wavelength_m / 32, roughness_m)

@@ -22,8 +22,8 @@ log = logging.getLogger(__name__)
 
 _EGM96_NAMES = ("us_nga_egm96_15.tif", "egm96_15.gtx")
 _SYSTEM_FOLDERS = ("/usr/share/proj", "/usr/local/share/proj", "/opt/homebrew/share/proj")
-_LARGEST_M = 150.0
-_MOST_NODES = 50_000_000
+_LARGEST_M = 150.0  # the geoid is everywhere within 110 m of the ellipsoid
+_MOST_NODES = 50_000_000  # a netCDF grid is read whole, and this is 400 MB
 
 Lookup = Callable[[Floats, Floats], Floats]
 
@@ -56,11 +56,9 @@ def _gmt_arrays(dataset: Any, path: Path) -> tuple[Floats, Floats, Floats]:
         return (columns, rows, floats(values[:]).T) if transposed else (rows, columns, floats(values[:]))
     # GMT 3 and 4 store one long row, from the north-west.
     width, height = (int(count) for count in dataset["dimension"][:])
-    inset = floats(dataset["spacing"][:]) / 2 * getattr(values, "node_offset", 0)
-    (west, east), (south, north) = (
-        floats(dataset[name][:]) + np.array([edge, -edge])
-        for name, edge in zip(("x_range", "y_range"), inset, strict=True)
-    )
+    inset_x, inset_y = floats(dataset["spacing"][:]) / 2 * getattr(values, "node_offset", 0)
+    west, east = floats(dataset["x_range"][:]) + np.array([inset_x, -inset_x])
+    south, north = floats(dataset["y_range"][:]) + np.array([inset_y, -inset_y])
     return np.linspace(north, south, height), np.linspace(west, east, width), floats(values[:]).reshape(height, width)
 
 
@@ -70,14 +68,16 @@ def _gmt_grid(path: Path) -> Lookup:
     if min(values.shape) < 2 or not (np.abs(lats).max() <= 90 and np.abs(lons).max() <= 360 and lons[1] > lons[0]):
         raise InputError(f"{path} is not a grid in degrees of latitude and longitude.")
     if abs(2 * lons[-1] - lons[-2] - lons[0] - 360) < 1e-6:  # global, without its first column repeated
-        lons, values = np.r_[lons, lons[0] + 360], np.c_[values, values[:, 0]]
+        lons = np.r_[lons, lons[0] + 360]
+        values = np.c_[values, values[:, 0]]
     if lats[0] > lats[-1]:
-        lats, values = lats[::-1], values[::-1]
+        lats = lats[::-1]
+        values = values[::-1]
 
-    def place(wanted: Floats, axis: Floats) -> Floats:
+    def index(wanted: Floats, axis: Floats) -> Floats:
         return np.interp(wanted, axis, np.arange(len(axis)), left=-1, right=-1)
 
-    return lambda lat, lon: bilinear(values, place(lat, lats), place((lon - lons[0]) % 360 + lons[0], lons))
+    return lambda lat, lon: bilinear(values, index(lat, lats), index((lon - lons[0]) % 360 + lons[0], lons))
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Geoid:
 
     @classmethod
     def egm96(cls) -> Self | None:
-        """The system's, if it has one: Debian's proj-data, for example."""
+        """The system's EGM96 grid, if it has one: Debian's proj-data, for example."""
         import pyproj.datadir
 
         own = [*pyproj.datadir.get_data_dir().split(os.pathsep), pyproj.datadir.get_user_data_dir()]  # type: ignore[attr-defined]
@@ -105,22 +105,19 @@ class Geoid:
         return next((cls.open(path) for path in paths if path.is_file()), None)
 
     def height_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
-        """Add it to a height above sea level to get one above the ellipsoid."""
+        """The undulation. Add it to a height above sea level to get one above the ellipsoid."""
         lat, lon = np.broadcast_arrays(np.asarray(lat_deg, float), np.asarray(lon_deg, float))
         heights_m = self._lookup(lat.ravel(), (lon.ravel() + 180) % 360 - 180)
-        if (missing := ~(np.abs(heights_m) <= _LARGEST_M)).any():
-            place = f"{lat.ravel()[missing][0]:.4f},{lon.ravel()[missing][0]:.4f}"
-            raise InputError(
-                f"The geoid {self.name} has no height within {_LARGEST_M:.0f} m of the ellipsoid at {place}."
-            )
+        missing = ~(np.abs(heights_m) <= _LARGEST_M)
+        if missing.any():
+            at = f"{lat.ravel()[missing][0]:.4f},{lon.ravel()[missing][0]:.4f}"
+            raise InputError(f"The geoid {self.name} has no height within {_LARGEST_M:.0f} m of the ellipsoid at {at}.")
         return heights_m.reshape(lat.shape)
 
 
-def sea_level_m(geoid: Geoid | None, place: Position) -> float:
-    """For a weather profile, which can do without a geoid: 50 m of height is 0.7 % of refractivity."""
+def sea_level_m(geoid: Geoid | None, position: Position) -> float:
+    """The geoid's height for a weather profile, which can do without one: 50 m is 0.7 % of refractivity."""
     if geoid := geoid or Geoid.egm96():
-        return float(geoid.height_m(place.lat_deg, place.lon_deg))
-    log.warning(
-        "There is no EGM96 grid on this system, so the profile's heights are taken as ellipsoidal: give --geoid."
-    )
+        return float(geoid.height_m(position.lat_deg, position.lon_deg))
+    log.warning("This system has no EGM96 grid, so the profile's heights are taken as ellipsoidal: give --geoid.")
     return 0.0

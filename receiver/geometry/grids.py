@@ -20,29 +20,31 @@ def _between(first: Grid, second: Grid, share: Floats) -> Floats:
 
 
 def bilinear(values: Grid, rows: Floats, columns: Floats) -> Floats:
-    """NaN outside the grid."""
+    """The bilinear interpolation; NaN outside the grid."""
     height, width = values.shape
-    down, right = np.fmin(np.fmax(rows, 0), height - 1), np.fmin(np.fmax(columns, 0), width - 1)
+    down = np.fmin(np.fmax(rows, 0), height - 1)
+    right = np.fmin(np.fmax(columns, 0), width - 1)
     inside = (down == rows) & (right == columns)
-    row, column = np.minimum(np.floor(down), height - 2), np.minimum(np.floor(right), width - 2)
-    corner, flat = (row * width + column).astype(np.intp), values.ravel()
+    row = np.minimum(np.floor(down), height - 2)
+    column = np.minimum(np.floor(right), width - 2)
+    corner = (row * width + column).astype(np.intp)
     down -= row
     right -= column
+    flat = values.ravel()
     upper, lower = (_between(flat[first:].take(corner), flat[first + 1 :].take(corner), right) for first in (0, width))
     return np.where(inside, _between(upper, lower, down), np.nan)
 
 
 def _cubic_weights(fraction: Floats) -> Floats:
-    """[point, derivative, neighbour]"""
+    """Weights as [point, derivative, neighbour]."""
     return (np.vander(fraction, 4, increasing=True) @ _WITH_DERIVATIVES).reshape(-1, 3, 4)
 
 
 def bicubic(values: Grid, rows: Floats, columns: Floats) -> Floats:
     """Derivatives up to the second, as [point, order along the rows, order along the columns]. Edges are extended."""
-    row, column = (
-        np.clip(np.floor(place), 1, size - 3).astype(np.intp)
-        for place, size in zip((rows, columns), values.shape, strict=True)
-    )
-    around, width = np.arange(-1, 3), values.shape[1]
+    height, width = values.shape
+    row = np.clip(np.floor(rows), 1, height - 3).astype(np.intp)
+    column = np.clip(np.floor(columns), 1, width - 3).astype(np.intp)
+    around = np.arange(-1, 3)
     patches = values.take((row * width + column)[:, None, None] + (around[:, None] * width + around))
     return _cubic_weights(rows - row) @ patches @ _cubic_weights(columns - column).transpose(0, 2, 1)

@@ -7,20 +7,19 @@ from receiver.arrays import Floats
 from receiver.geometry.specular import Reflection, specular_reflection
 from receiver.gnss.coordinates import SEMI_MAJOR_M, SEMI_MINOR_M, dot, length, local_axes, to_geodetic
 
-_DEEPEST_M = -1e6
-_SETTLED_M = 1e-6
+_DEEPEST_M = -1e6  # a path that needs a surface this deep has no solution
+_SETTLED_M = 1e-6  # of height: far finer than a carrier phase resolves
 
 # Song's table A1: a cubic in the cosine of the angle at the Earth's centre, whose coefficients are cubics in the
 # receiver's height in thousands of kilometres.
-_WEIGHT_TERMS = np.array(
-    [
-        [0.04478, -0.1325, 0.1333, -0.04484],
-        [-0.08442, 0.2599, -0.2892, 0.1341],
-        [0.03152, -0.09935, 0.1240, -0.1332],
-        [0.008292, -0.03064, 0.08151, 0.04403],
-    ]
+_WEIGHT_TERMS = (
+    (0.04478, -0.1325, 0.1333, -0.04484),
+    (-0.08442, 0.2599, -0.2892, 0.1341),
+    (0.03152, -0.09935, 0.1240, -0.1332),
+    (0.008292, -0.03064, 0.08151, 0.04403),
 )
-_FITTED_RADIUS_M, _FITTED_ORBIT_M = 6_378_000.0, 26_578_000.0
+_FITTED_RADIUS_M = 6_378_000.0  # of the sphere that the table was fitted on
+_FITTED_ORBIT_M = 26_578_000.0  # and of the transmitter's orbit there
 
 
 def reflection_from_path(
@@ -32,21 +31,17 @@ def reflection_from_path(
     The path shrinks by 2 sin(grazing) for each metre of height and is convex in it, so Newton's method from
     beneath cannot overshoot.
     """
-    antenna, transmitter, wanted_m = (
-        np.asarray(each, float) for each in (antenna_ecef_m, transmitter_ecef_m, excess_path_m)
-    )
+    antenna, transmitter = (np.asarray(end, float) for end in (antenna_ecef_m, transmitter_ecef_m))
+    wanted_m = np.asarray(excess_path_m, float)
     lat_deg, lon_deg, antenna_m = to_geodetic(antenna)
     sine = dot(transmitter - antenna, local_axes(lat_deg, lon_deg)[2]) / np.maximum(length(transmitter - antenna), 1e-9)
-    height_m = np.maximum(
-        antenna_m - np.nan_to_num(wanted_m) / (2 * np.maximum(sine, 1e-6)), np.minimum(antenna_m, 0) - 2e4
-    )
-    height_m = np.minimum(height_m, antenna_m)
+    plane_m = antenna_m - np.nan_to_num(wanted_m) / (2 * np.maximum(sine, 1e-6))
+    height_m = np.clip(plane_m, np.minimum(antenna_m, 0) - 2e4, antenna_m)
     for _ in range(60):
         found = specular_reflection(antenna, transmitter, height_m)
         usable = found.exists & (wanted_m > 0)
-        step_m = np.where(usable, found.excess_path_m - wanted_m, 0) / np.where(
-            usable, 2 * np.sin(np.radians(found.grazing_deg)), 1
-        )
+        path_per_height = np.where(usable, 2 * np.sin(np.radians(found.grazing_deg)), 1)
+        step_m = np.where(usable, found.excess_path_m - wanted_m, 0) / path_per_height
         step_m = np.maximum(height_m + step_m, _DEEPEST_M) - height_m
         if not np.any(np.abs(step_m) > _SETTLED_M):
             break
@@ -56,7 +51,7 @@ def reflection_from_path(
 
 
 def first_guess(antenna_ecef_m: ArrayLike, transmitter_ecef_m: ArrayLike) -> Floats:
-    """Song's specular point without iteration, for receivers 300 to 1200 km up. It is a few kilometres off."""
+    """Song's specular point without iteration (appendix A), for receivers 300 to 1200 km up. It is a few km off."""
     to_sphere = _FITTED_RADIUS_M / np.array([SEMI_MAJOR_M, SEMI_MAJOR_M, SEMI_MINOR_M])
     antenna, transmitter = (np.asarray(end, float) * to_sphere for end in (antenna_ecef_m, transmitter_ecef_m))
     # The fit is for one orbit, so slide the transmitter onto it along the line of sight.

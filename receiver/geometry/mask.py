@@ -11,7 +11,7 @@ from receiver.errors import InputError
 
 @dataclass(frozen=True)
 class Mask:
-    """Azimuths run clockwise and may cross north: (270, 30), (-90, 30) and (270, 390) are the same."""
+    """Ranges of elevation and azimuth. Azimuths run clockwise and may cross north: (270, 30) is (-90, 30)."""
 
     elevation_deg: tuple[float, float] = (5.0, 30.0)
     azimuth_deg: tuple[float, float] = (0.0, 360.0)
@@ -22,9 +22,8 @@ class Mask:
             raise InputError(f"--elevation {low:g}:{high:g} is not LOW:HIGH within 0 to 90 degrees.")
         first, last = self.azimuth_deg
         if not (max(abs(first), abs(last)) <= 720 and 0 < abs(last - first) <= 360):
-            raise InputError(
-                f"--azimuth {first:g}:{last:g} is not FROM:TO, clockwise over more than 0 and at most 360 degrees."
-            )
+            given = f"--azimuth {first:g}:{last:g}"
+            raise InputError(f"{given} is not FROM:TO, clockwise over more than 0 and at most 360 degrees.")
 
     @property
     def azimuth_width_deg(self) -> float:

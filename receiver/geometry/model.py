@@ -14,8 +14,8 @@ from receiver.geometry.specular import Reflection, Surface, specular_reflection
 from receiver.gnss.coordinates import Position, dot, length, local_axes, radii_of_curvature_m, to_ecef, to_geodetic
 from receiver.gnss.signals import L1_CA
 
-LEAST_REFLECTOR_HEIGHT_M = 0.1
-LOWEST_SURFACE_M = -1e3
+LEAST_REFLECTOR_HEIGHT_M = 0.1  # the rays are traced through shells no thinner than this
+LOWEST_SURFACE_M = -1e3  # as for a Position; the Dead Sea is at about -400 m
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,11 @@ class ReflectionModel:
     def rays(self, vacuum_grazing_deg: Floats, transmitter_ecef_m: ArrayLike) -> Rays:
         """What the atmosphere does, between its effects with the Earth's curvature along the meridian and across it."""
         assert self.atmosphere
-        antenna, heights_m = self.antenna, (self.antenna.height_m, self.surface_height_m)
-        meridian, across = (
-            np.array(
-                refraction_table(self.atmosphere, float(radius_m), *heights_m, self.frequency_hz).at_grazing(
-                    vacuum_grazing_deg
-                )
-            )
-            for radius_m in radii_of_curvature_m(antenna.lat_deg)
-        )
-        eastness = np.sin(np.radians(antenna.look_at(np.asarray(transmitter_ecef_m))[1])) ** 2
+        heights_m = self.antenna.height_m, self.surface_height_m
+        radii_m = map(float, radii_of_curvature_m(self.antenna.lat_deg))
+        tables = (refraction_table(self.atmosphere, radius_m, *heights_m, self.frequency_hz) for radius_m in radii_m)
+        meridian, across = (np.array(table.at_grazing(vacuum_grazing_deg)) for table in tables)
+        eastness = np.sin(np.radians(self.antenna.look_at(np.asarray(transmitter_ecef_m))[1])) ** 2
         return Rays(*(meridian + eastness * (across - meridian)))
 
     def excess_path_m(self, transmitter_ecef_m: ArrayLike) -> Floats:
@@ -65,8 +60,9 @@ class ReflectionModel:
         return vacuum.excess_path_m + vacuum.exists * self.rays(vacuum.grazing_deg, transmitter_ecef_m).added_path_m
 
     def reflection(self, transmitter_ecef_m: ArrayLike, tide_m: ArrayLike = 0.0) -> Reflection:
-        """With the specular point and the grazing angle of the bent ray. `tide_m` raises the surface, for each."""
-        antenna, heights_m = self.antenna, self.surface_height_m + np.asarray(tide_m, float)
+        """The specular point, excess path and grazing angle of the bent ray. `tide_m` raises the surface, for each."""
+        antenna = self.antenna
+        heights_m = self.surface_height_m + np.asarray(tide_m, float)
         vacuum = specular_reflection(antenna.ecef_m, transmitter_ecef_m, heights_m, self.surface)
         if not self.atmosphere:
             return vacuum
@@ -82,6 +78,5 @@ class ReflectionModel:
         if self.surface != Surface.PLANE:
             points = to_ecef(*to_geodetic(points)[:2], old_m)
         grazing_deg = vacuum.grazing_deg + rays.grazing_deg - rays.vacuum_grazing_deg
-        return Reflection(vacuum.exists, points, vacuum.excess_path_m + scale * rays.added_path_m, grazing_deg).only(
-            vacuum.exists
-        )
+        excess_m = vacuum.excess_path_m + scale * rays.added_path_m
+        return Reflection(vacuum.exists, points, excess_m, grazing_deg).only(vacuum.exists)

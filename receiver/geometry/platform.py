@@ -1,4 +1,4 @@
-"""Antennas that move, and a second antenna beside the first."""
+"""The excess path for an antenna that moves, and for a second antenna beside the first."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,9 +19,9 @@ from receiver.tables import TIME_NAMES, read_columns, time_column
 Lever = tuple[float, float, float]  # east, north and up, in metres
 NO_LEVER: Lever = (0.0, 0.0, 0.0)
 
-_LARGEST_BYTES = 64 << 20
-_FASTEST_M_S = 1000.0
-_STEP_M = 100.0
+_LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory
+_FASTEST_M_S = 1000.0  # faster than any aircraft, so a row is wrong
+_STEP_M = 100.0  # between the two heights at which rays are traced for a moving antenna
 _NAMES = {
     **TIME_NAMES,
     "lat": ("lat", "latitude"),
@@ -32,7 +32,7 @@ _NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Two or more places in order of time, joined by a cubic spline. Beyond its ends it goes straight on."""
+    """Two or more positions in order of time, joined by a cubic spline. Beyond its ends it goes straight on."""
 
     gps_s: Floats
     ecef_m: Floats
@@ -56,21 +56,22 @@ class Trajectory:
 
 
 def read_trajectory(path: PathLike) -> Trajectory:
-    """CSV with a time in UTC, latitude and longitude in degrees, and metres above the ellipsoid."""
+    """A trajectory from CSV, with a time in UTC, latitude and longitude in degrees, and metres above the ellipsoid."""
     columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES, fewest=4)
     if not {"lat", "lon", "height"} <= set(columns):
         raise InputError(f"{path} needs a header such as time_utc,lat_deg,lon_deg,height_m, and rows beneath it.")
     if {"ft", "feet", "km"} & set(columns["height"].unit.split()):
         raise InputError(f"{path} has {columns['height'].heading}: give heights in metres above the ellipsoid.")
-    places = np.array([columns[name].numbers() for name in ("lat", "lon", "height")])
-    present = ~np.isnan(places).any(axis=0)
+    geodetic = np.array([columns[name].numbers() for name in ("lat", "lon", "height")])
+    present = ~np.isnan(geodetic).any(axis=0)
     times_s = np.array([from_utc(moment) for moment in time_column(columns).times()])
     gps_s, first = np.unique(times_s[present], return_index=True)
-    lat_deg, lon_deg, height_m = places[:, present][:, first]
+    lat_deg, lon_deg, height_m = geodetic[:, present][:, first]
     if len(gps_s) < 2 or (abs(lat_deg) > 90).any() or (abs(lon_deg) > 360).any() or (abs(height_m) > 1e5).any():
-        raise InputError(f"{path} needs two or more places, in degrees, and within 100 km of the ellipsoid.")
+        raise InputError(f"{path} needs two or more positions, in degrees, and within 100 km of the ellipsoid.")
     ecef_m = to_ecef(lat_deg, lon_deg, height_m)
-    if (too_fast := length(np.diff(ecef_m, axis=0)) > _FASTEST_M_S * np.diff(gps_s)).any():
+    too_fast = length(np.diff(ecef_m, axis=0)) > _FASTEST_M_S * np.diff(gps_s)
+    if too_fast.any():
         line = np.array([number for number, _ in columns["lat"].cells])[present][first][too_fast.argmax() + 1]
         raise InputError(f"{path}, line {line}: the antenna would move at over {_FASTEST_M_S:.0f} m/s.")
     return Trajectory(gps_s, ecef_m)
@@ -79,7 +80,7 @@ def read_trajectory(path: PathLike) -> Trajectory:
 def excess_path_from(
     model: ReflectionModel, antenna_ecef_m: Floats, satellite_ecef_m: Floats, tide_m: ArrayLike = 0.0
 ) -> Floats:
-    """At one place, or at one for each moment. Then the atmosphere's part is interpolated in height."""
+    """The excess path at one antenna position, or at one for each moment: then refraction is interpolated in height."""
     if antenna_ecef_m.ndim == 1:
         if not np.array_equal(antenna_ecef_m, model.antenna.ecef_m):
             model = replace(model, antenna=Position.from_ecef(antenna_ecef_m))
@@ -91,14 +92,10 @@ def excess_path_from(
     if not model.atmosphere:
         return vacuum.excess_path_m
     # The air thins upwards, so the added path for each metre of height changes a little with that height.
-    above_m, higher = (
-        to_geodetic(antenna_ecef_m)[2] - surface_m,
-        replace(model, antenna=replace(model.antenna, height_m=model.antenna.height_m + _STEP_M)),
-    )
-    low, high = (
-        each.rays(vacuum.grazing_deg, satellite_ecef_m).added_path_m / each.reflector_height_m
-        for each in (model, higher)
-    )
+    above_m = to_geodetic(antenna_ecef_m)[2] - surface_m
+    higher = replace(model, antenna=replace(model.antenna, height_m=model.antenna.height_m + _STEP_M))
+    low = model.rays(vacuum.grazing_deg, satellite_ecef_m).added_path_m / model.reflector_height_m
+    high = higher.rays(vacuum.grazing_deg, satellite_ecef_m).added_path_m / higher.reflector_height_m
     per_m = low + (high - low) * (above_m - model.reflector_height_m) / _STEP_M
     return vacuum.excess_path_m + vacuum.exists * above_m * per_m
 

@@ -1,4 +1,4 @@
-"""Direct and reflected rays through concentric shells.
+"""Tracing the direct and reflected rays through concentric shells (cf. Semmling 2012, sections 3.1.6 and 3.1.7).
 
 Within a shell n r is taken as a power k of r. A ray keeps a = n r cos(elevation), and with w = sqrt(n²r² - a²)
 it crosses the shell in a phase path of Δw / k while covering Δatan(w / a) / k at the Earth's centre.
@@ -13,14 +13,12 @@ from receiver.arrays import Floats
 from receiver.geometry.atmosphere import TOP_M, Atmosphere
 from receiver.geometry.sphere import sphere_geometry
 from receiver.geometry.spline import Spline
-from receiver.gnss.signals import L1_CA
 
-GPS_ORBIT_RADIUS_M = 26_560e3
-
-# Nearer the horizon than this, ducts and diffraction take over.
-LOWEST_GRAZING_DEG = 1.0
-_TABLE_GRAZING_RAD = np.radians(np.geomspace(LOWEST_GRAZING_DEG + 3, 93, 56) - 3)
-_SHELL_TOPS_M = np.geomspace(300, TOP_M + 2000, 220) - 300
+_ORBIT_RADIUS_M = 26_560e3  # GPS's; by grazing angle, refraction hardly depends on it
+_LOWEST_GRAZING_DEG = 1.0  # nearer the horizon, ducts and diffraction take over
+_TABLE_GRAZING_RAD = np.radians(np.geomspace(_LOWEST_GRAZING_DEG + 3, 93, 56) - 3)  # densest where rays bend most
+_SHELL_TOPS_M = np.geomspace(300, TOP_M + 2000, 220) - 300  # thinnest where the air is densest
+_DUCT_MARGIN_M = 50  # of n r: a ray that a duct all but holds is left out too
 
 
 class Rays(NamedTuple):
@@ -36,6 +34,18 @@ class Rays(NamedTuple):
     added_path_m: Floats  # over the vacuum's excess path
 
 
+class RefractionTable:
+    """Rays traced once for an antenna and a surface, and splined. Beneath the lowest ray its values hold."""
+
+    def __init__(self, traced: Rays) -> None:
+        self.traced = traced
+        self._by_grazing = Spline(traced.vacuum_grazing_deg, np.stack(traced))
+
+    def at_grazing(self, vacuum_grazing_deg: Floats) -> Rays:
+        """The rays at these angles, by which refraction hardly depends on the transmitter's distance."""
+        return Rays(*self._by_grazing(np.maximum(vacuum_grazing_deg, self.traced.vacuum_grazing_deg[0])))
+
+
 class _Shells:
     def __init__(self, radii_m: Floats, indices: Floats) -> None:
         self.reach_m = radii_m * indices
@@ -49,19 +59,6 @@ class _Shells:
         return np.diff(np.arctan2(rise, impact)) @ self._weights, np.diff(rise) @ self._weights
 
 
-def _shells(
-    atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float, frequency_hz: float
-) -> tuple[_Shells, _Shells]:
-    """Those beneath the antenna, and those above it."""
-    levels = np.unique(np.round(np.r_[surface_m + _SHELL_TOPS_M, atmosphere.levels_m()], 1))
-
-    def between(low_m: float, high_m: float) -> _Shells:
-        heights_m = np.r_[low_m, levels[(levels > low_m + 0.1) & (levels < high_m - 0.1)], high_m]
-        return _Shells(radius_m + heights_m, 1 + 1e-6 * atmosphere.refractivity_at(heights_m, frequency_hz))
-
-    return between(surface_m, antenna_m), between(antenna_m, GPS_ORBIT_RADIUS_M - radius_m)
-
-
 def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Floats) -> tuple[Floats, Floats]:
     """Apparent elevation and phase path of the ray that covers an angle at the centre, by the secant method."""
     antenna_m = above.reach_m[0]
@@ -71,36 +68,53 @@ def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Float
         angle, path_m = above.cross(impact_m)
         if (dips := elevation < 0).any():
             dip_angle, dip_path_m = below.cross(impact_m)
-            angle, path_m = angle + 2 * dips * dip_angle, path_m + 2 * dips * dip_path_m
+            angle += 2 * dips * dip_angle
+            path_m += 2 * dips * dip_path_m
         # Fermat's principle: what the shot misses by changes the path only through this first-order term.
         return angle - separation, path_m - impact_m * (angle - separation)
 
     horizon = -np.arccos(min(1.0, below.reach_m[0] / antenna_m))
-    elevation, slope = np.maximum(guess, horizon), -np.ones_like(guess)
-    miss, path_m = shoot(elevation)
+    elevation = np.maximum(guess, horizon)
+    slope = -np.ones_like(guess)
+    residual, path_m = shoot(elevation)
     for _ in range(30):
-        if np.abs(miss).max() < 1e-9:
+        if np.abs(residual).max() < 1e-9:
             break
-        step = np.maximum(elevation - miss / slope, (elevation + horizon) / 2) - elevation
-        elevation, earlier = elevation + step, miss
-        miss, path_m = shoot(elevation)
+        step = np.maximum(elevation - residual / slope, (elevation + horizon) / 2) - elevation
+        elevation += step
+        earlier = residual
+        residual, path_m = shoot(elevation)
         moved = np.abs(step) > 1e-11
-        slope = np.where(moved, np.minimum((miss - earlier) / np.where(moved, step, 1), -0.05), slope)
+        slope = np.where(moved, np.minimum((residual - earlier) / np.where(moved, step, 1), -0.05), slope)
     return elevation, path_m
 
 
-def _trace(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float, frequency_hz: float) -> Rays:
-    below, above = _shells(atmosphere, radius_m, antenna_m, surface_m, frequency_hz)
+@lru_cache(maxsize=64)
+def refraction_table(
+    atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float, frequency_hz: float
+) -> RefractionTable:
+    """The rays for an antenna and a surface at these heights above a sphere."""
+    levels = np.unique(np.round(np.r_[surface_m + _SHELL_TOPS_M, atmosphere.levels_m()], 1))
+
+    def shells(low_m: float, high_m: float) -> _Shells:
+        heights_m = np.r_[low_m, levels[(levels > low_m + 0.1) & (levels < high_m - 0.1)], high_m]
+        return _Shells(radius_m + heights_m, 1 + 1e-6 * atmosphere.refractivity_at(heights_m, frequency_hz))
+
+    below = shells(surface_m, antenna_m)
+    above = shells(antenna_m, _ORBIT_RADIUS_M - radius_m)
     impact_m = below.reach_m[0] * np.cos(_TABLE_GRAZING_RAD)
-    escapes = impact_m < min(below.reach_m.min(), above.reach_m.min()) - 50  # no duct holds it, or nearly does
+    escapes = impact_m < min(below.reach_m.min(), above.reach_m.min()) - _DUCT_MARGIN_M
     impact_m = impact_m[escapes]
-    (arc, lower_m), (upper_angle, upper_m) = below.cross(impact_m), above.cross(impact_m)
+    arc, lower_m = below.cross(impact_m)
+    upper_angle, upper_m = above.cross(impact_m)
     separation = 2 * arc + upper_angle
     apparent, direct_m = _direct_ray(below, above, separation, np.arccos(impact_m / above.reach_m[0]) - 2 * arc)
     excess_m = 2 * lower_m + upper_m - direct_m
 
-    water, antenna, orbit = radius_m + surface_m, radius_m + antenna_m, GPS_ORBIT_RADIUS_M
-    visible, vacuum_grazing, vacuum_arc = sphere_geometry(water, antenna - water, orbit - water, separation)
+    water = radius_m + surface_m
+    antenna = radius_m + antenna_m
+    orbit = _ORBIT_RADIUS_M
+    visible, vacuum_grazing, vacuum_arc = sphere_geometry(water, (antenna - water, orbit - water), separation)
     vacuum_m = _chord_m(water, antenna, vacuum_arc) + _chord_m(water, orbit, separation - vacuum_arc)
     vacuum_m -= _chord_m(antenna, orbit, separation)
     elevation = np.arctan2(orbit * np.cos(separation) - antenna, orbit * np.sin(separation))
@@ -108,30 +122,8 @@ def _trace(atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m:
     columns = np.vstack([angles_deg, arc * water, (vacuum_arc - arc) * water, excess_m, excess_m - vacuum_m])
     # Near a duct several rays reach the same satellite. Only those above the last such fold are kept.
     unfolded = np.r_[np.diff(elevation) > 0, True] & visible
-    return Rays(*columns[:, np.logical_and.accumulate(unfolded[::-1])[::-1]])
+    return RefractionTable(Rays(*columns[:, np.logical_and.accumulate(unfolded[::-1])[::-1]]))
 
 
 def _chord_m(radius_m: float, other_radius_m: float, angle: Floats) -> Floats:
     return np.sqrt((radius_m - other_radius_m) ** 2 + 4 * radius_m * other_radius_m * np.sin(angle / 2) ** 2)
-
-
-class RefractionTable:
-    """Rays traced once for an antenna and a surface, and splined. Beneath the lowest ray its values hold."""
-
-    def __init__(
-        self,
-        atmosphere: Atmosphere,
-        radius_m: float,
-        antenna_height_m: float,
-        surface_height_m: float,
-        frequency_hz: float = L1_CA.carrier_hz,
-    ) -> None:
-        self.traced = _trace(atmosphere, radius_m, antenna_height_m, surface_height_m, frequency_hz)
-        self._by_grazing = Spline(self.traced.vacuum_grazing_deg, np.stack(self.traced))
-
-    def at_grazing(self, vacuum_grazing_deg: Floats) -> Rays:
-        """By this angle, what refraction changes hardly depends on the transmitter's distance."""
-        return Rays(*self._by_grazing(np.maximum(vacuum_grazing_deg, self.traced.vacuum_grazing_deg[0])))
-
-
-refraction_table = lru_cache(maxsize=64)(RefractionTable)

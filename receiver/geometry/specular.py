@@ -1,4 +1,4 @@
-"""The specular point and the excess path in a vacuum, on a plane, a sphere or the ellipsoid."""
+"""The specular point in a vacuum, on a plane, a sphere or the ellipsoid (cf. Roussel et al. 2014, 3.1 to 3.3)."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -7,15 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Flags, Floats
-from receiver.geometry.ellipsoid import on_ellipsoid
+from receiver.geometry.ellipsoid import SpecularPoints, on_ellipsoid
 from receiver.geometry.sphere import normal_on_sphere
-from receiver.gnss.coordinates import (
-    dot,
-    length,
-    local_axes,
-    radii_of_curvature_m,
-    to_geodetic,
-)
+from receiver.gnss.coordinates import dot, length, local_axes, radii_of_curvature_m, to_geodetic
 
 
 class Surface(StrEnum):
@@ -26,7 +20,7 @@ class Surface(StrEnum):
 
 @dataclass(frozen=True)
 class Reflection:
-    """Where `exists` is false there is no reflection, and the other values are zero."""
+    """Specular reflections. Where `exists` is false there is none, and the other values are zero."""
 
     exists: Flags
     point_ecef_m: Floats
@@ -39,7 +33,7 @@ class Reflection:
         return Reflection(keep, point, np.where(keep, self.excess_path_m, 0), np.where(keep, self.grazing_deg, 0))
 
 
-def _plane(antenna: Floats, transmitter: Floats, surface_height_m: Floats) -> tuple[Flags, Floats, Floats]:
+def _plane(antenna: Floats, transmitter: Floats, surface_height_m: Floats) -> SpecularPoints:
     lat_deg, lon_deg, height_m = to_geodetic(antenna)
     up = local_axes(lat_deg, lon_deg)[2]
     drop_m = height_m - surface_height_m
@@ -49,7 +43,7 @@ def _plane(antenna: Floats, transmitter: Floats, surface_height_m: Floats) -> tu
     return exists, image + (transmitter - image) * (drop_m / np.where(exists, drop_m + rise_m, 1))[..., None], up
 
 
-def _sphere(antenna: Floats, transmitter: Floats, surface_height_m: Floats) -> tuple[Flags, Floats, Floats]:
+def _sphere(antenna: Floats, transmitter: Floats, surface_height_m: Floats) -> SpecularPoints:
     lat_deg, lon_deg, height_m = to_geodetic(antenna)
     east, north, up = local_axes(lat_deg, lon_deg)
     meridian_m, across_m = radii_of_curvature_m(lat_deg)
@@ -75,8 +69,8 @@ def specular_reflection(
     surface_height_m: ArrayLike = 0.0,
     surface: Surface = Surface.ELLIPSOID,
 ) -> Reflection:
-    """For any number of antennas, transmitters and surface heights, broadcast against each other."""
-    antenna, transmitter = np.asarray(antenna_ecef_m, float), np.asarray(transmitter_ecef_m, float)
+    """Vacuum reflections for any number of antennas, transmitters and surface heights, broadcast together."""
+    antenna, transmitter = (np.asarray(end, float) for end in (antenna_ecef_m, transmitter_ecef_m))
     solver = {Surface.PLANE: _plane, Surface.SPHERE: _sphere, Surface.ELLIPSOID: on_ellipsoid}[Surface(surface)]
     found = solver(antenna, transmitter, np.asarray(surface_height_m, float))  # type: ignore[operator]
     return reflection_at(antenna, transmitter, *found)

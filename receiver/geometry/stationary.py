@@ -1,4 +1,4 @@
-"""Specular points on a surface z(x, y), in any Cartesian frame: the places where the path is stationary."""
+"""Specular points on any surface z(x, y): Newton's method for where the path is stationary (Fermat's principle)."""
 
 from collections.abc import Callable
 
@@ -7,16 +7,17 @@ import numpy as np
 from receiver.arrays import Flags, Floats
 from receiver.gnss.coordinates import dot, length
 
-# From places [point, 2] to heights [point], gradients [point, 2] and Hessians [point, 2, 2].
+# From x and y as [point, 2] to heights [point], gradients [point, 2] and Hessians [point, 2, 2].
 Shape = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
-_SETTLED_M = 1e-4
+_SETTLED_M = 1e-4  # along the surface, where the path is stationary and so changes far less
 
 
-def _newton_step(shape: Shape, places: Floats, antenna: Floats, transmitters: Floats) -> Floats:
-    z, gradient, hessian = shape(places)
-    points = np.column_stack([places, z])
-    pull, stiffness = np.zeros_like(gradient), np.zeros_like(hessian)
+def _newton_step(shape: Shape, xy: Floats, antenna: Floats, transmitters: Floats) -> Floats:
+    z, gradient, hessian = shape(xy)
+    points = np.column_stack([xy, z])
+    pull = np.zeros_like(gradient)
+    stiffness = np.zeros_like(hessian)
     metric = np.eye(2) + gradient[:, :, None] * gradient[:, None, :]
     for end in (antenna, transmitters):
         distance_m = np.maximum(length(end - points), 1e-9)
@@ -32,19 +33,22 @@ def _newton_step(shape: Shape, places: Floats, antenna: Floats, transmitters: Fl
 
 
 def stationary_points(
-    shape: Shape, starts: Floats, antenna: Floats, transmitters: Floats, reach_m: float, rounds: int = 12
+    shape: Shape, starts: Floats, antenna: Floats, transmitters: Floats, reach_m: float, rounds: int
 ) -> tuple[Floats, Flags]:
     """From each start, with its own transmitter: the point, and whether a reflection was found within `reach_m`."""
-    places, found, active = starts.copy(), np.zeros(len(starts), bool), np.arange(len(starts))
+    xy = starts.copy()
+    found = np.zeros(len(starts), bool)
+    active = np.arange(len(starts))
     for _ in range(rounds):
         with np.errstate(over="ignore", invalid="ignore"):
-            steps = _newton_step(shape, places[active], antenna, transmitters[active])
+            steps = _newton_step(shape, xy[active], antenna, transmitters[active])
             sizes_m = length(steps)
-            places[active] += np.nan_to_num(steps * np.minimum(1, reach_m / 2 / (sizes_m + 1e-30))[:, None])
+            xy[active] += np.nan_to_num(steps * np.minimum(1, reach_m / 2 / (sizes_m + 1e-30))[:, None])
         found[active] = sizes_m < _SETTLED_M
-        active = active[(sizes_m >= _SETTLED_M) & (length(places[active] - starts[active]) < reach_m)]
+        active = active[(sizes_m >= _SETTLED_M) & (length(xy[active] - starts[active]) < reach_m)]
         if not len(active):
             break
-    z, gradient, _ = shape(places)
-    points, normals = np.column_stack([places, z]), np.column_stack([-gradient, np.ones(len(z))])
+    z, gradient, _ = shape(xy)
+    points = np.column_stack([xy, z])
+    normals = np.column_stack([-gradient, np.ones(len(z))])
     return points, found & (dot(antenna - points, normals) > 0) & (dot(transmitters - points, normals) > 0)

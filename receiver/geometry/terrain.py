@@ -18,14 +18,12 @@ from receiver.gnss.coordinates import Position, direction, length, to_geodetic
 
 log = logging.getLogger(__name__)
 
-RADIUS_M = 30e3
-# A standard atmosphere curves a low ray with four times the Earth's radius.
-STANDARD_RAY_CURVATURE = 1 / (4 * 6371e3)
-
-_MOST_NODES_OUT = 300
+RADIUS_M = 30e3  # beyond it, ground 1000 m above the antenna hides less than 2 degrees of sky
+STANDARD_RAY_CURVATURE = 1 / (4 * 6371e3)  # a standard atmosphere curves a low ray with four Earth radii
+_MOST_NODES_OUT = 300  # from the antenna to an edge, which bounds time and memory whatever the DEM
 _CLEAR_CELLS = 1.5  # ground this near the end of a ray is below the DEM's resolution, and casts no shadow
-_FAN_RAYS = 2000
-_BATCH_POINTS = 1 << 15
+_FAN_RAYS = 2000  # of a viewshed: at 300 nodes out they are about a cell apart
+_BATCH_POINTS = 1 << 15  # along rays, interpolated at a time to stay in the cache
 
 
 def _mosaic(dems: Sequence[Dem], lat_deg: Floats, lon_deg: Floats) -> Floats:
@@ -51,10 +49,11 @@ class Terrain:
 
     @classmethod
     def open(cls, paths: Sequence[PathLike], antenna: Position, geoid: Geoid, radius_m: float = RADIUS_M) -> Self:
-        """Where DEMs overlap the first counts. `geoid` is what their heights are above."""
+        """The terrain from DEM files; where they overlap the first counts. `geoid` is what their heights are above."""
         dems = [dem for path in paths if (dem := read_dem(path, antenna, radius_m))]
         cell_m = max(min((dem.cell_m for dem in dems), default=radius_m), radius_m / _MOST_NODES_OUT)
-        axis = cell_m * np.arange(-(out := max(round(radius_m / cell_m), 2)), out + 1)
+        nodes_out = max(round(radius_m / cell_m), 2)
+        axis = cell_m * np.arange(-nodes_out, nodes_out + 1)
         flat = antenna.ecef_m + axis[None, :, None] * antenna.axes[0] + axis[:, None, None] * antenna.axes[1]
         up_m = np.zeros(flat.shape[:2])
         for _ in range(2):  # each node drops along the antenna's vertical, which is not quite its own
@@ -64,15 +63,11 @@ class Terrain:
             ground_m[covered] += geoid.height_m(lat_deg[covered], lon_deg[covered])
             up_m += np.nan_to_num(ground_m - above_m)
         if not covered.any():
-            names = ", ".join(map(str, paths))
-            raise InputError(
-                f"{names} has no part within {radius_m / 1e3:g} km of {antenna.lat_deg:g},{antenna.lon_deg:g}."
-            )
+            area = f"{radius_m / 1e3:g} km of {antenna.lat_deg:g},{antenna.lon_deg:g}"
+            raise InputError(f"{', '.join(map(str, paths))} has no part within {area}.")
         for dem in dems:
-            if dem.void_share:
-                log.warning(
-                    "%.2g %% of %s is void, and is filled from the cells around.", 100 * dem.void_share, dem.name
-                )
+            if void_percent := 100 * dem.void_share:
+                log.warning("%.2g %% of %s is void, and is filled from the cells around.", void_percent, dem.name)
         return cls(antenna, cell_m, np.where(covered, up_m, np.nan), ground_m)
 
     @cached_property
@@ -107,7 +102,7 @@ class Terrain:
         return terms[:, 0, 0], terms[:, [0, 1], [1, 0]] / self.cell_m, hessian
 
     def levelled(self, where: Flags, height_m: float) -> "Terrain":
-        """With these nodes at one height, as water is."""
+        """A copy with these nodes at one height, as water is."""
         rise_m = np.where(where, height_m - self.height_m, 0)
         return Terrain(self.antenna, self.cell_m, self.up_m + rise_m, self.height_m + rise_m)
 
@@ -138,45 +133,34 @@ class Terrain:
 
         Headings are horizontal unit vectors. Where there is nothing to clear, the result is -inf.
         """
-        runs_m = self._runs_m
-        slopes, rays = np.empty(len(starts)), max(_BATCH_POINTS // len(runs_m), 1)
-        for first in range(0, len(starts), rays):
-            start, heading, reach = (values[first : first + rays] for values in (starts, headings, reach_m))
-            runs = runs_m[runs_m <= max(reach.max(), runs_m[0])]
-            ground_m = bilinear(
-                self.up_m, *(self._cells(start[:, k, None] + heading[:, k, None] * runs) for k in (1, 0))
-            )
-            needed = (ground_m - start[:, 2:]) / runs + curvature * runs / 2
-            slopes[first : first + rays] = np.fmax.reduce(
-                np.where(runs <= reach[:, None], needed, np.nan), axis=1, initial=-np.inf
-            )
+        slopes = np.empty(len(starts))
+        order = np.argsort(reach_m)  # so that each batch is marched no further than it needs
+        batch = max(_BATCH_POINTS // len(self._runs_m), 1)
+        for first in range(0, len(starts), batch):
+            rays = order[first : first + batch]
+            runs_m = self._runs_m[self._runs_m <= max(reach_m[rays].max(), self._runs_m[0])]
+            east_m, north_m = (starts[rays, k, None] + headings[rays, k, None] * runs_m for k in (0, 1))
+            ground_m = bilinear(self.up_m, self._cells(north_m), self._cells(east_m))
+            needed = (ground_m - starts[rays, 2:]) / runs_m + curvature * runs_m / 2
+            slopes[rays] = np.fmax.reduce(needed, axis=1, initial=-np.inf, where=runs_m <= reach_m[rays, None])
         return slopes
 
     def horizon_deg(self, azimuth_deg: Floats, curvature: float = 0.0) -> Floats:
         """The skyline's apparent elevation from the antenna; -90 where the DEM has nothing."""
         headings = direction(0, azimuth_deg)[:, :2]
-        starts, everything = np.tile(self.eye, (len(headings), 1)), np.full(len(headings), np.inf)
-        return np.degrees(np.arctan(self.highest_slope(starts, headings, everything, curvature)))
+        starts = np.tile(self.eye, (len(headings), 1))
+        return np.degrees(np.arctan(self.highest_slope(starts, headings, np.full(len(headings), np.inf), curvature)))
 
     def hides_sky(self, points: Floats, directions: Floats, curvature: float = 0.0) -> Flags:
         """Whether rays that leave local points in these apparent directions meet the ground."""
         run = np.maximum(length(directions[:, :2]), 1e-12)
         slopes = directions[:, 2] / run
         reach_m = (np.nanmax(self.up_m) - points[:, 2]) / np.maximum(slopes - curvature * self.axis_m[-1], 1e-9)
-        order = np.argsort(reach_m)  # so that each batch is marched no further than it needs
-        needed = np.empty(len(points))
-        needed[order] = self.highest_slope(
-            points[order], (directions[:, :2] / run[:, None])[order], reach_m[order], curvature
-        )
-        return needed > slopes
+        return self.highest_slope(points, directions[:, :2] / run[:, None], reach_m, curvature) > slopes
 
     def hides_antenna(self, points: Floats, curvature: float = 0.0) -> Flags:
         """Whether the ground stands between local points and the antenna."""
         legs = self.eye - points
         run_m = np.maximum(length(legs[:, :2]), 1e-9)
-        order, needed = np.argsort(run_m), np.empty(len(points))
-        reach_m = run_m - _CLEAR_CELLS * self.cell_m
-        needed[order] = self.highest_slope(
-            points[order], (legs[:, :2] / run_m[:, None])[order], reach_m[order], curvature
-        )
+        needed = self.highest_slope(points, legs[:, :2] / run_m[:, None], run_m - _CLEAR_CELLS * self.cell_m, curvature)
         return needed > legs[:, 2] / run_m + curvature * run_m / 2

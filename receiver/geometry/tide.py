@@ -10,8 +10,8 @@ from receiver.files import PathLike, read_text
 from receiver.gnss.gpstime import from_utc, utc_text
 from receiver.tables import TIME_NAMES, read_columns, time_column
 
-_LARGEST_BYTES = 64 << 20
-_LONGEST_GAP_S = 3 * 3600
+_LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory
+_LONGEST_GAP_S = 3 * 3600  # a quarter of a semidiurnal tide, beyond which a straight line says little
 _NAMES = {
     **TIME_NAMES,
     "level": ("level", "water level", "sea level", "height", "surface height", "tide", "prediction", "stage", "value"),
@@ -41,18 +41,19 @@ class Tide:
 
 
 def read_tide(path: PathLike) -> Tide:
-    """CSV with a time in UTC and a level, in metres unless its heading says cm, mm or ft."""
+    """A series from CSV, with a time in UTC and a level, in metres unless its heading says cm, mm or ft."""
     columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES)
     if "level" not in columns or not {"time", "date"} & set(columns):
-        raise InputError(
-            f"{path} needs a header that names a time and a level, such as time,level_m, and rows beneath it."
-        )
-    level, time = columns["level"], time_column(columns)
-    level_m = level.numbers() * next((_UNITS_M[word] for word in level.unit.split() if word in _UNITS_M), 1)
-    gps_s, present = np.array([from_utc(moment) for moment in time.times()]), ~np.isnan(level_m)
-    if present.sum() < 2:
+        raise InputError(f"{path} needs a header that names a time and a level, such as time,level_m, and rows below.")
+    time = time_column(columns)
+    unit_m = next((_UNITS_M[word] for word in columns["level"].unit.split() if word in _UNITS_M), 1)
+    level_m = columns["level"].numbers() * unit_m
+    times_s = np.array([from_utc(moment) for moment in time.times()])
+    present = np.flatnonzero(~np.isnan(level_m))
+    if len(present) < 2:
         raise InputError(f"{path} holds fewer than two levels.")
-    gps_s, first = np.unique(gps_s[present], return_index=True)
-    mean_m = float((level_m := level_m[present][first]).mean())
-    sigma_m = np.nan_to_num(columns["sigma"].numbers()[present][first]) if "sigma" in columns else None
-    return Tide(str(path), gps_s, level_m - mean_m, mean_m, sigma_m)
+    gps_s, first = np.unique(times_s[present], return_index=True)
+    rows = present[first]
+    mean_m = float(level_m[rows].mean())
+    sigma_m = np.nan_to_num(columns["sigma"].numbers()[rows]) if "sigma" in columns else None
+    return Tide(str(path), gps_s, level_m[rows] - mean_m, mean_m, sigma_m)

@@ -1,4 +1,4 @@
-"""The phase that polarisation adds between a reflection and its direct signal."""
+"""Phase wind-up: what polarisation adds between a reflection and its direct signal (Semmling 2012, section 4.3.7)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +24,7 @@ def wind_up_m(
     leaves the geometric part alone; with one, the phase of Fresnel's coefficients is included.
     """
     elevation, azimuth = np.broadcast_arrays(np.asarray(elevation_deg, float), np.asarray(azimuth_deg, float))
-    first_dipole, second_dipole = direction(0.0, facing_deg + 90), direction(tilt_deg, facing_deg + 180)
-    antenna = first_dipole + 1j * second_dipole
+    antenna = direction(0.0, facing_deg + 90) + 1j * direction(tilt_deg, facing_deg + 180)  # the two dipoles
     horizontal = direction(0.0, azimuth + 90)
     horizontal_part, vertical_part = linear_coefficients(elevation_deg, material, wavelength_m) if material else (1, 1)
 

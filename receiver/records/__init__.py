@@ -1,4 +1,4 @@
-"""The files that the receiver writes."""
+"""Reading and writing records, RINEX, NMEA and SNR files. Begin at record.py for a Record, and then reading.py."""
 
 from typing import TYPE_CHECKING
 
@@ -10,15 +10,7 @@ if TYPE_CHECKING:
     from receiver.records.record import Arms, Record
     from receiver.records.waveforms import DelayDopplerMap, Waveform, delay_doppler_map, delay_waveform
 else:
-    __getattr__ = late_names(
-        __name__,
-        {
-            "exports": "export_record",
-            "reading": "read_record",
-            "record": "Arms Record",
-            "waveforms": "DelayDopplerMap Waveform delay_doppler_map delay_waveform",
-        },
-    )
+    __getattr__, __dir__ = late_names(__name__)
 
 __all__ = [
     "Arms",

@@ -25,7 +25,7 @@ def test_the_zone_s_rim_is_half_a_wavelength_longer(height_m, grazing_deg, numbe
 def test_brewster_s_angle_and_normal_incidence():
     glass = Material(4, 0)
     brewster_deg = np.degrees(np.arctan(1 / 2))
-    assert linear_coefficients(brewster_deg, glass)[1] == pytest.approx(0, abs=1e-12)
+    assert linear_coefficients(brewster_deg, glass, L1_CA.wavelength_m)[1] == pytest.approx(0, abs=1e-12)
     assert np.abs(circular_coefficients(brewster_deg, glass)) == pytest.approx([0.3, 0.3])
     assert np.abs(circular_coefficients(90, glass)) == pytest.approx([0, 1 / 3])
 

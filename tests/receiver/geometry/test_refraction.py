@@ -36,20 +36,20 @@ def at_elevation(table, elevation_deg):
 @pytest.mark.parametrize("row", REFERENCE, ids=str)
 def test_the_reference_table(row):
     antenna_m, elevation_deg, vacuum_m, _, refracted_m, arc_m = row
-    rays = at_elevation(refraction_table(EXPONENTIAL, RADIUS_M, antenna_m, 0), elevation_deg)
+    rays = at_elevation(refraction_table(EXPONENTIAL, RADIUS_M, antenna_m, 0, L1_CA.carrier_hz), elevation_deg)
     assert rays.excess_path_m == pytest.approx(refracted_m, abs=2e-3)
     assert rays.excess_path_m - rays.added_path_m == pytest.approx(vacuum_m, abs=1e-3)
     assert rays.arc_m == pytest.approx(arc_m, abs=0.2)
 
 
 def test_at_the_zenith_the_air_adds_twice_its_column():
-    rays = at_elevation(refraction_table(EXPONENTIAL, RADIUS_M, 1000, 0), 90)
+    rays = at_elevation(refraction_table(EXPONENTIAL, RADIUS_M, 1000, 0, L1_CA.carrier_hz), 90)
     assert rays.added_path_m == pytest.approx(2 * 315e-6 * 7000 * (1 - np.exp(-1 / 7)), abs=1e-5)
 
 
 def test_bending_follows_the_astronomers_rule():
     """N cot(elevation), high in the sky."""
-    rays = at_elevation(refraction_table(Atmosphere.standard(), RADIUS_M, 2, 0), 45)
+    rays = at_elevation(refraction_table(Atmosphere.standard(), RADIUS_M, 2, 0, L1_CA.carrier_hz), 45)
     assert np.radians(rays.bending_deg) == pytest.approx(318.7e-6, rel=0.005)
 
 
@@ -81,13 +81,13 @@ def test_the_whole_model_meets_the_table_where_the_earth_has_that_radius(row):
 def test_towards_the_east_the_other_curvature_counts():
     antenna = Position(0, 0, 1026)
     satellite = antenna.towards(2, 90, 25_560e3)
-    traced = at_elevation(refraction_table(EXPONENTIAL, 6_378_137, 1026, 0), 2)
+    traced = at_elevation(refraction_table(EXPONENTIAL, 6_378_137, 1026, 0, L1_CA.carrier_hz), 2)
     model = ReflectionModel(antenna, 0, atmosphere=EXPONENTIAL)
     assert model.excess_path_m(satellite) == pytest.approx(traced.excess_path_m, abs=2e-4)
 
 
-def rays_at(antenna_m, elevation_deg, atmosphere=EXPONENTIAL, **more):
-    return at_elevation(refraction_table(atmosphere, RADIUS_M, antenna_m, 0, **more), elevation_deg)
+def rays_at(antenna_m, elevation_deg, atmosphere=EXPONENTIAL, frequency_hz=L1_CA.carrier_hz):
+    return at_elevation(refraction_table(atmosphere, RADIUS_M, antenna_m, 0, frequency_hz), elevation_deg)
 
 
 def height_bias_m(antenna_m, elevation_deg, true, assumed, **more):
