@@ -1,4 +1,4 @@
-"""What a record holds, in brief."""
+"""A record in brief, as `glintrx inspect` prints it."""
 
 from dataclasses import asdict
 from typing import Any
@@ -9,6 +9,8 @@ from receiver.arrays import Records
 from receiver.gnss.gpstime import utc_text
 from receiver.records.record import Record, prompt_sums
 from receiver.records.waveforms import delay_waveform
+
+_LONG_TABLES = ("ephemerides", "profile")
 
 
 def _channel(blocks: Records) -> dict[str, Any]:
@@ -29,15 +31,16 @@ def _delays_chips(record: Record) -> list[float]:
 
 
 def describe(record: Record) -> dict[str, Any]:
-    """`blocks` counts masters and slaves; `metadata` is from the JSON file, without its long tables."""
+    """A record's summary. `blocks` counts masters and slaves; `metadata` is the JSON file without its long tables."""
     pairs = len(record.master)
-    metadata = record.sidecar.to_document() if record.sidecar else None
+    metadata = record.sidecar.to_document() if record.sidecar else {}
     return {
         "record": str(record.path),
         "format": record.format,
         "signal": record.signal,
         "version": record.version,
         "prn": record.prn,
+        "satellite": record.satellite,
         "gps_week": record.gps_week,
         "tow_s": record.tow_s,
         "start_utc": utc_text(record.start_gps_s),
@@ -49,7 +52,5 @@ def describe(record: Record) -> dict[str, Any]:
         "slave": _channel(record.slave) if pairs else None,
         "delay_chips": _delays_chips(record) if pairs else None,
         "waveform": _waveform(record),
-        "metadata": {key: value for key, value in metadata.items() if key not in ("ephemerides", "profile")}
-        if metadata
-        else None,
+        "metadata": {key: value for key, value in metadata.items() if key not in _LONG_TABLES} or None,
     }

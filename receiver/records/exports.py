@@ -68,7 +68,7 @@ _WRITERS = {".csv": _write_csv, ".nc": _write_netcdf, ".mat": _write_matlab}
 
 
 def export_record(record: Record, path: PathLike) -> None:
-    """The format is that of the name: .csv, .nc or .mat. An existing file is not overwritten."""
+    """Writes a record's sums as .csv, .nc or .mat, as the path ends. An existing file is not overwritten."""
     if not (write := _WRITERS.get(Path(path).suffix.lower())):
         raise InputError(f"--export {path} must end in .csv, .nc or .mat.")
     start_gps_s = int(record.first_block_gps_s)

@@ -12,7 +12,6 @@ from receiver.arrays import Complexes, Floats, Records
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.satellite import GPS_PRNS
 from receiver.gnss.signals import SIGNALS
 from receiver.records import names
 from receiver.records.names import GORS_SUM_S
@@ -25,10 +24,11 @@ from receiver.records.writing import Writer
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-SUMS_PER_BIT = 4
-_SLOW_SUMS = 20
-_TIME_DOUBT_S = 2e-4
-_LARGEST = 1 << 28
+SUMS_PER_BIT = 4  # of 5 ms
+_SLOW_SUMS = 20  # that make a row of the 10 Hz file
+_SUMS_PER_ROW = {"gors": 1, "gors-10hz": _SLOW_SUMS}
+_STEP_TOLERANCE_S = 2e-4  # far more than Doppler stretches a row, and far less than one lost sum
+_LARGEST = 1 << 28  # so that a bit's four sums fit the int32 of a block; anything larger is damage
 
 
 def sum_variables(name: str, what: str, dtype: str, axis: str | None = None) -> dict[str, Variable]:
@@ -55,54 +55,53 @@ class Sums:
 
 
 class GorsWriter(Writer):
-    """`taps_chips` are the waveform's offsets from the slave's delay; there may be none."""
+    """Writes both files. `taps_chips` are the waveform's offsets from the slave's delay; there may be none."""
 
     def __init__(self, folder: Path, sidecar: Sidecar, taps_chips: Floats) -> None:
-        stem = f"{names.stem('gors', sidecar.first_block_gps_s, sidecar.prn)}-{sidecar.signal}"
-        refuse_existing(slow_path := folder / (stem + names.SLOW_SUFFIX))
+        link = sidecar.link
+        stem = names.stem("gors", sidecar.first_block_gps_s, link)
+        slow_path = folder / (stem + names.SLOW_SUFFIX)
+        refuse_existing(slow_path)
         super().__init__(folder / f"{stem}.nc", sidecar)
         self._start_gps_s = int(sidecar.first_block_gps_s)
         self._waiting: dict[str, Floats] = {}
         week, tow_s = week_and_tow(self._start_gps_s)
         attributes = {
             "Conventions": "CF-1.8",
-            "title": f"Correlator sums of GPS PRN {sidecar.prn} and its reflection",
+            "title": f"Correlator sums of {link.signal.system.name} PRN {link.satellite.number} and its reflection",
             "source": f"glintrx {__version__}",
             "format_version": FORMAT_VERSION,
-            "prn": sidecar.prn,
-            "signal": sidecar.signal,
-            "carrier_frequency_hz": SIGNALS[sidecar.signal].carrier_hz,
+            "prn": link.satellite.number,
+            "signal": link.signal.name,
+            "carrier_frequency_hz": link.carrier_hz,
             "gps_week": week,
             "tow_s": int(tow_s),
             "moving": int(sidecar.moving),
             "second_antenna": int(sidecar.second_antenna),
             "lever_m": np.array(sidecar.lever_m, float),
         }
-        steering = {
+        sky = {name: quantity(f"the satellite's {name}", "degree") for name in ("elevation", "azimuth")}
+        slow = self._prompt_variables("f8") | sky
+        fast = self._prompt_variables("i4")
+        if len(taps_chips):
+            meaning = {"long_name": "offset from the slave's delay, in chips", "units": "1"}
+            fast["tap"] = Variable("f8", meaning, fixed=taps_chips)
+            fast |= sum_variables("waveform", "each tap", "i4", "tap")
+        self._fast = GrowingFile(self.path, fast, attributes | {"format_name": "gors"})
+        self._slow = GrowingFile(slow_path, slow, attributes | {"format_name": "gors-10hz"})
+
+    def _prompt_variables(self, dtype: str) -> dict[str, Variable]:
+        return {
+            "time": time_variable(self._start_gps_s),
+            **sum_variables("master", "the master", dtype),
+            **sum_variables("slave", "the slave", dtype),
             "delay": quantity("delay of the slave's code behind the master's, in chips"),
             "carrier_offset": quantity("cycles of growing path that the slave's oscillator has followed"),
         }
 
-        def prompts(dtype: str) -> dict[str, Variable]:
-            both = sum_variables("master", "the master", dtype) | sum_variables("slave", "the slave", dtype)
-            return {"time": time_variable(self._start_gps_s)} | both | steering
-
-        waveform = {}
-        if len(taps_chips):
-            axis = Variable(
-                "f8", {"long_name": "offset from the slave's delay, in chips", "units": "1"}, None, taps_chips
-            )
-            waveform = {"tap": axis} | sum_variables("waveform", "each tap", "i4", "tap")
-        sky = {name: quantity(f"the satellite's {name}", "degree") for name in ("elevation", "azimuth")}
-        self._fast = GrowingFile(self.path, prompts("i4") | waveform, attributes | {"format_name": "gors"})
-        self._slow = GrowingFile(slow_path, prompts("f8") | sky, attributes | {"format_name": "gors-10hz"})
-
     def append(self, sums: Sums) -> None:
-        shared = {
-            "time": sums.gps_s - self._start_gps_s,
-            "delay": sums.delay_chips,
-            "carrier_offset": sums.carrier_offset_cycles,
-        }
+        seconds = sums.gps_s - self._start_gps_s
+        shared = {"time": seconds, "delay": sums.delay_chips, "carrier_offset": sums.carrier_offset_cycles}
         self._fast.append(shared | sum_columns(master=sums.master, slave=sums.slave, waveform=sums.waveform))
         self.rows += len(sums.gps_s) // SUMS_PER_BIT
 
@@ -127,61 +126,61 @@ def _by_bit(values: Any) -> Any:
 
 
 def _blocks(sums: Complexes, channel: int, ends_gps_s: Floats) -> Records:
-    blocks, whole = np.zeros(len(ends_gps_s), BLOCK), _by_bit(sums)
-    blocks["ch"], blocks["tow"], blocks["ip"], blocks["qp"] = channel, ends_gps_s % WEEK_S, whole.real, whole.imag
+    blocks = np.zeros(len(ends_gps_s), BLOCK)
+    blocks["ch"] = channel
+    blocks["tow"] = ends_gps_s % WEEK_S
+    blocks["ip"] = _by_bit(sums.real)
+    blocks["qp"] = _by_bit(sums.imag)
     return blocks
 
 
-def _sound_rows(dataset: Dataset, step_s: float, path: Path) -> dict[str, Floats]:
+def _valid_rows(dataset: Dataset, step_s: float, path: Path) -> dict[str, Floats]:
     """The variables up to the first row that is impossible, or not a step after the one before."""
     values = {name: each.astype(float) for name, each in dataset.variables.items()}
     axes = {"tap": values.pop("tap")} if "tap" in values else {}
     if not all((abs(each) < _LARGEST).all() for each in axes.values()):
         raise ValueError("its taps are impossible")
-    sound = abs(np.diff(values["time"], prepend=values["time"][:1] - step_s) - step_s) < _TIME_DOUBT_S
+    valid = abs(np.diff(values["time"], prepend=values["time"][:1] - step_s) - step_s) < _STEP_TOLERANCE_S
     for each in values.values():
-        sound &= (abs(each) < _LARGEST).all(axis=tuple(range(1, each.ndim)))
-    rows = len(sound) if sound.all() else int(sound.argmin())
-    if rows < len(sound):
+        valid &= (abs(each) < _LARGEST).all(axis=tuple(range(1, each.ndim)))
+    rows = len(valid) if valid.all() else int(valid.argmin())
+    if rows < len(valid):
         offset = dataset.first_row_byte + rows * dataset.row_bytes
         log.warning("%s is damaged or lacks rows at byte %d: only the %d sums before are read.", path, offset, rows)
     return axes | {name: each[:rows] for name, each in values.items()}
 
 
-def _record(dataset: Dataset, each: int, path: Path) -> Record:
-    """A row holds `each` sums of 5 ms. It is shared out evenly among them."""
-    values, facts = _sound_rows(dataset, each * GORS_SUM_S, path), dataset.attributes
+def _record(dataset: Dataset, sums_per_row: int, path: Path) -> Record:
+    """The dataset as a Record. For the 20 ms blocks, a row is shared out evenly among its 5 ms sums."""
+    step_s = sums_per_row * GORS_SUM_S
+    values = _valid_rows(dataset, step_s, path)
+    facts = dataset.attributes
     prn, week, tow_s = (int(facts[name]) for name in ("prn", "gps_week", "tow_s"))
-    if prn not in GPS_PRNS or facts["signal"] not in SIGNALS or not (0 <= week < 1 << 15 and tow_s < WEEK_S):
+    signal = SIGNALS.get(facts["signal"])
+    if not (signal and prn in signal.numbers and 0 <= week < 1 << 15 and tow_s < WEEK_S):
         raise ValueError("its satellite, signal or time is impossible")
     master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
     sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
-    arms = Arms(
-        each * GORS_SUM_S, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"]
-    )
-    rows, master, slave = len(master), np.repeat(master / each, each), np.repeat(slave / each, each)
+    arms = Arms(step_s, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"])
 
-    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BLOCK_S - arms.step_s / 2
-    ends_gps_s = first_s + BLOCK_S * np.arange(len(master) // SUMS_PER_BIT)
-    masters, slaves = _blocks(master, 0, ends_gps_s), _blocks(slave, 1, ends_gps_s)
-    for field, name, units in (
-        ("cod_offset", "delay", CODE_UNITS_PER_CHIP),
-        ("car_phs_res_fix", "carrier_offset", CARRIER_UNITS_PER_CYCLE),
-    ):
-        slaves[field] = (
-            np.rint(_by_bit(np.repeat(values[name], each)) * (units / SUMS_PER_BIT)).astype(int).astype(BLOCK[field])
-        )
+    first_s = week * WEEK_S + tow_s + float(values["time"][:1].sum()) + BLOCK_S - step_s / 2
+    ends_gps_s = first_s + BLOCK_S * np.arange(len(master) * sums_per_row // SUMS_PER_BIT)
+    masters = _blocks(np.repeat(master / sums_per_row, sums_per_row), 0, ends_gps_s)
+    slaves = _blocks(np.repeat(slave / sums_per_row, sums_per_row), 1, ends_gps_s)
+    delay, offset = (_by_bit(np.repeat(values[name], sums_per_row)) for name in ("delay", "carrier_offset"))
+    slaves["cod_offset"] = np.rint(delay * (CODE_UNITS_PER_CHIP / SUMS_PER_BIT)).astype(int)
+    slaves["car_phs_res_fix"] = np.rint(offset * (CARRIER_UNITS_PER_CYCLE / SUMS_PER_BIT)).astype(int)
     east_m, north_m, up_m = map(float, facts["lever_m"])
     return Record(
         path=path,
         format="gors",
         version=FORMAT_VERSION,
-        signal=facts["signal"],
+        signal=signal.name,
         prn=prn,
         gps_week=week,
         tow_s=tow_s,
         first_block_gps_s=first_s,
-        blocks=2 * rows,
+        blocks=2 * len(master),
         master=masters,
         slave=slaves,
         whole=np.ones(len(masters), bool),
@@ -195,14 +194,14 @@ def _record(dataset: Dataset, each: int, path: Path) -> Record:
 
 def parse_gors(data: bytes, path: Path) -> Record:
     dataset = read_dataset(data, str(path))
-    if not (each := {"gors": 1, "gors-10hz": _SLOW_SUMS}.get(str(dataset.attributes.get("format_name")))):
+    if not (sums_per_row := _SUMS_PER_ROW.get(str(dataset.attributes.get("format_name")))):
         raise InputError(f"{path} is netCDF but no GORS record: its header, from byte 8, does not say so.")
     if dataset.lost_rows:
         log.warning("%s is cut short at byte %d: %d sums are lost.", path, len(data), dataset.lost_rows)
     try:
         if (version := int(dataset.attributes["format_version"])) <= FORMAT_VERSION:
             with np.errstate(invalid="ignore"):
-                return _record(dataset, each, path)
+                return _record(dataset, sums_per_row, path)
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged in its header, before byte {dataset.first_row_byte}: {cause}.") from error

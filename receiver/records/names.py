@@ -1,4 +1,4 @@
-"""What records are called, and finding them by that."""
+"""The names of the files that the receiver writes, and finding records by them."""
 
 import re
 from collections.abc import Iterable
@@ -8,23 +8,35 @@ from receiver.errors import InputError
 from receiver.files import PathLike, first_bytes, paths_of
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss.signals import SIGNALS, Link
 from receiver.records import opengps
 from receiver.records.opengps import BLOCK_S
 
 SLOW_SUFFIX = "-10hz.nc"
-GORS_SUM_S = 0.005
+GORS_SUM_S = 0.005  # a row of the 200 Hz file
 
-_NAME = re.compile(r"(?:rfl|gors)-(\d+)-(\d+)-(\d+)\b", re.IGNORECASE)
+_SIGNAL = f"(?:{'|'.join(map(re.escape, SIGNALS))})"
+_NAME = re.compile(r"(?:rfl|gors)-(?P<week>\d+)-(?P<tow>\d+)-(?P<prn>\d+)\b", re.IGNORECASE)
+_GORS_NAME = re.compile(rf"gors-[\d-]+{_SIGNAL}(-10hz)?\.nc")
+_OWN_RECORD = re.compile(rf"(rfl|gors)-\d+-\d+-\d+(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-10hz\.nc))")
+_OWN_LOG = re.compile(r"glintrx-\d+-\d+\.(obs|nav|nmea)")
 
 
-def stem(kind: str, gps_s: float, prn: int) -> str:
+def stem(kind: str, gps_s: float, link: Link) -> str:
+    """A record's name without its suffix. `kind` is rfl, or gors, which has the signal in its name too."""
     week, tow_s = week_and_tow(gps_s)
-    return f"{kind}-{week}-{int(tow_s)}-{prn}"
+    name = f"{kind}-{week}-{int(tow_s)}-{link.satellite.number}"
+    return f"{name}-{link.signal.name}" if kind == "gors" else name
+
+
+def is_own_file(name: str) -> bool:
+    """Whether this is exactly the name of a record, its JSON or 10 Hz file, or a log: what a quota may delete."""
+    return bool(_OWN_RECORD.fullmatch(name) or _OWN_LOG.fullmatch(name))
 
 
 def prn_in_name(name: str) -> int | None:
     match = _NAME.search(name)
-    return int(match[3]) if match and int(match[3]) in GPS_PRNS else None
+    return int(match["prn"]) if match and int(match["prn"]) in GPS_PRNS else None
 
 
 def record_path(path: Path) -> Path:
@@ -35,19 +47,16 @@ def record_path(path: Path) -> Path:
     return path.with_name(path.name.replace(".json", suffix)) if ".json" in path.suffixes else path
 
 
-def _records_among(paths: Iterable[Path]) -> list[Path]:
-    endings = (".dat", ".dat.gz", ".nc", ".nc.gz")
-    named = (each for each in paths if each.name.lower().endswith(endings) and prn_in_name(each.name))
-    return sorted(each for each in named if _is_ours(each.name.lower()) and record_path(each) == each)
-
-
-def _is_ours(name: str) -> bool:
-    """An export of an OpenGPS record may be netCDF too."""
-    return ".nc" not in name or re.search(r"gors-[\d-]+(l1ca|l2c)(-10hz)?\.nc", name) is not None
+def _is_record(path: Path) -> bool:
+    """Whether it is named like a record, perhaps renamed or packed, and is neither a companion nor an export."""
+    name = path.name.lower()
+    if not (name.endswith((".dat", ".dat.gz", ".nc", ".nc.gz")) and prn_in_name(path.name)):
+        return False
+    return (".nc" not in name or _GORS_NAME.search(name) is not None) and record_path(path) == path
 
 
 def records_in(folder: Path) -> list[Path]:
-    return _records_among(folder.rglob("*"))
+    return sorted(filter(_is_record, folder.rglob("*")))
 
 
 def find_records(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -64,7 +73,7 @@ def find_records(paths: PathLike | Iterable[PathLike]) -> list[Path]:
 def _duration_s(path: Path) -> float:
     head = first_bytes(path, 8)
     if head.startswith(b"CDF"):
-        return int.from_bytes(head[4:], "big") * (0.1 if SLOW_SUFFIX in path.name else GORS_SUM_S)
+        return int.from_bytes(head[4:], "big") * (0.1 if SLOW_SUFFIX in path.name else GORS_SUM_S)  # the row count
     is_v1 = head[2:3] == bytes([opengps.V1_HEADER.itemsize])
     row_bytes = opengps.V1_CHANNELS * opengps.V1_BLOCK.itemsize if is_v1 else 2 * opengps.BLOCK.itemsize
     return BLOCK_S * path.stat().st_size / row_bytes
@@ -72,10 +81,10 @@ def _duration_s(path: Path) -> float:
 
 def record_overlapping(folder: Path, first_gps_s: float, last_gps_s: float) -> Path | None:
     """A record in the folder that covers any of this time, judged by its name and size."""
-    for path in _records_among(folder.iterdir()):
+    for path in sorted(filter(_is_record, folder.iterdir())):
         match = _NAME.search(path.name)
         assert match
-        start_s = int(match[1]) * WEEK_S + int(match[2])
+        start_s = int(match["week"]) * WEEK_S + int(match["tow"])
         if start_s < last_gps_s and start_s + 1 + _duration_s(path) > first_gps_s:
             return path
     return None

@@ -42,7 +42,8 @@ def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) ->
     from scipy.io import netcdf_file
 
     axes = {name: len(each.fixed) for name, each in variables.items() if each.fixed is not None}
-    buffer, fields = io.BytesIO(), []
+    buffer = io.BytesIO()
+    fields = []
     with netcdf_file(buffer, "w", version=2) as dataset:
         for name, value in attributes.items():
             setattr(dataset, name, np.float64(value) if isinstance(value, float) else value)
@@ -68,7 +69,8 @@ def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) ->
 class GrowingFile:
     def __init__(self, path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> None:
         header, self._row = _header(variables, attributes)
-        self._stream, self._count = create_growing(path, header), 0
+        self._stream = create_growing(path, header)
+        self._count = 0
 
     def append(self, columns: Mapping[str, NDArray[Any]]) -> None:
         rows = np.zeros(len(columns["time"]), self._row)
@@ -92,7 +94,7 @@ def write_netcdf(
     attributes: Mapping[str, Any],
     columns: Mapping[str, NDArray[Any]],
 ) -> None:
-    """A whole file at once."""
+    """Writes a whole file at once."""
     head = {"Conventions": "CF-1.8", "format_name": kind, "format_version": version, "source": f"glintrx {__version__}"}
     with closing(GrowingFile(path, variables, head | dict(attributes))) as file:
         file.append(columns)
@@ -119,10 +121,11 @@ def _load(stream: io.BytesIO, rows: int) -> Any:
 
 
 def read_dataset(data: bytes, name: str) -> Dataset:
-    """Nothing is allocated that the file does not hold."""
+    """A file's whole rows and its attributes. Nothing is allocated that the file does not hold."""
     if data[:4] not in (b"CDF\1", b"CDF\2"):
         raise InputError(f"{name} is not classic netCDF at byte 0. If it was saved again, do: nccopy -k classic.")
-    stream, counted = io.BytesIO(data), int.from_bytes(data[_COUNT], "big")
+    stream = io.BytesIO(data)
+    counted = int.from_bytes(data[_COUNT], "big")
     try:
         with np.errstate(all="ignore"):
             sizes = [(each.isrec, each.data) for each in _load(stream, 0).variables.values()]

@@ -1,4 +1,4 @@
-"""NMEA 0183 sentences for a fix."""
+"""Writing NMEA 0183 sentences for a fix."""
 
 import math
 import operator
@@ -11,7 +11,7 @@ import numpy as np
 from receiver.gnss.coordinates import Position, direction
 from receiver.gnss.gpstime import leap_seconds, to_calendar
 
-_KNOT_M_S = 1852 / 3600
+_KNOT_M_S = 1852 / 3600  # a nautical mile an hour
 _LISTED = 12  # satellites that GSA has room for
 
 
@@ -43,8 +43,8 @@ def _angle(degrees: float, digits: int, sides: str) -> str:
     return f"{whole:0{digits}}{minutes / 1e5:08.5f},{sides[degrees < 0]}"
 
 
-def _dilutions(used: Sequence[Seen]) -> list[str]:
-    """Of position, horizontally and vertically."""
+def _dops(used: Sequence[Seen]) -> list[str]:
+    """PDOP, HDOP and VDOP."""
     if len(used) < 4:
         return [""] * 3
     lines = direction([each.elevation_deg for each in used], [each.azimuth_deg for each in used])
@@ -66,20 +66,18 @@ def _in_view(sky: Sequence[Seen]) -> Iterator[str]:
 def sentences(report: Report) -> str:
     """GGA, RMC, GSA, GSV and ZDA."""
     seconds, hundredths = divmod(round(100 * report.gps_s), 100)
-    utc, place = to_calendar(seconds - leap_seconds(seconds)), report.position
-    clock, where = f"{utc:%H%M%S}.{hundredths:02}", f"{_angle(place.lat_deg, 2, 'NS')},{_angle(place.lon_deg, 3, 'EW')}"
+    utc = to_calendar(seconds - leap_seconds(seconds))
+    clock = f"{utc:%H%M%S}.{hundredths:02}"
+    lat_lon = f"{_angle(report.position.lat_deg, 2, 'NS')},{_angle(report.position.lon_deg, 3, 'EW')}"
     used = [each for each in report.sky if each.prn in report.used]
-    dilutions, motion = _dilutions(used), ","
+    pdop, hdop, vdop = _dops(used)
+    motion = ","
     if velocity := report.east_north_m_s:
         motion = f"{math.hypot(*velocity) / _KNOT_M_S:.2f},{round(math.degrees(math.atan2(*velocity)), 1) % 360:.1f}"
-    heights = f"{place.height_m - report.geoid_m:.2f},M,{report.geoid_m:.2f},M"
+    heights = f"{report.position.height_m - report.geoid_m:.2f},M,{report.geoid_m:.2f},M"
     prns = ([f"{each.prn:02}" for each in used] + [""] * _LISTED)[:_LISTED]
-    return "".join(
-        [
-            _sentence("GPGGA", clock, where, 1, f"{len(report.used):02}", dilutions[1], heights, "", ""),
-            _sentence("GPRMC", clock, "A", where, motion, f"{utc:%d%m%y}", "", "", "A"),
-            _sentence("GPGSA", "A", 3, *prns, *dilutions),
-            *_in_view(report.sky),
-            _sentence("GPZDA", clock, f"{utc:%d,%m,%Y}", "00", "00"),
-        ]
-    )
+    gga = _sentence("GPGGA", clock, lat_lon, 1, f"{len(report.used):02}", hdop, heights, "", "")
+    rmc = _sentence("GPRMC", clock, "A", lat_lon, motion, f"{utc:%d%m%y}", "", "", "A")
+    gsa = _sentence("GPGSA", "A", 3, *prns, pdop, hdop, vdop)
+    zda = _sentence("GPZDA", clock, f"{utc:%d,%m,%Y}", "00", "00")
+    return "".join([gga, rmc, gsa, *_in_view(report.sky), zda])

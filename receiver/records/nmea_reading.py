@@ -1,4 +1,4 @@
-"""Another receiver's fixes, from its NMEA sentences."""
+"""Reading another receiver's fixes from its NMEA sentences."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -13,13 +13,13 @@ from frontends.radios.serial_port import open_port
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 
-USUAL_BAUD = 9600
-_LONGEST_LINE = 200
+USUAL_BAUD = 9600  # what most receiver modules start at
+_LONGEST_LINE = 200  # the standard allows 82 characters, which receivers exceed
 
 
 @dataclass(frozen=True)
 class NmeaFix:
-    """`day` is None until RMC or ZDA has told it."""
+    """A GGA sentence's fix. `day` is None until an RMC or ZDA has given it."""
 
     position: Position
     clock: time_of_day
@@ -43,11 +43,8 @@ def fixes_in(lines: Iterable[bytes]) -> Iterator[NmeaFix]:
                 day = sentence.datestamp
             elif kind == "GGA" and int(sentence.gps_qual) and sentence.lat and sentence.lon:
                 height_m = float(sentence.altitude) + float(sentence.geo_sep or 0)
-                yield NmeaFix(
-                    Position(sentence.latitude, sentence.longitude, height_m),
-                    sentence.timestamp.replace(tzinfo=None),
-                    day,
-                )
+                position = Position(sentence.latitude, sentence.longitude, height_m)
+                yield NmeaFix(position, sentence.timestamp.replace(tzinfo=None), day)
         except (ValueError, TypeError, AttributeError, KeyError, OverflowError):
             continue
 
@@ -60,8 +57,9 @@ def port_address(url: str) -> Address:
 
 
 def port_lines(url: str, seconds: float) -> Iterator[bytes]:
-    """For so long. While the port is silent, there is an empty one a few times a second."""
-    deadline, waiting = time.monotonic() + seconds, b""
+    """The lines that arrive in so many seconds. While the port is silent, an empty one comes a few times a second."""
+    deadline = time.monotonic() + seconds
+    waiting = b""
     with closing(open_port(port_address(url), USUAL_BAUD)) as port:
         while time.monotonic() < deadline:
             try:
@@ -72,7 +70,7 @@ def port_lines(url: str, seconds: float) -> Iterator[bytes]:
 
 
 def first_fix(url: str, seconds: float = 10.0) -> NmeaFix:
-    """With its date."""
+    """The port's first fix that has a date."""
     if not (fix := next((each for each in fixes_in(port_lines(url, seconds)) if each.day), None)):
         raise InputError(f"{url} gave no NMEA fix and date in {seconds:g} s. Check its antenna, and its baud rate.")
     return fix

@@ -10,11 +10,11 @@ from receiver.arrays import Records
 from receiver.errors import InputError
 from receiver.gnss.gpstime import WEEK_S
 
-CODE_UNITS_PER_CHIP = 2048
-CARRIER_UNITS_PER_CYCLE = 1024
+CODE_UNITS_PER_CHIP = 2048  # the GP2021 latches half chips, and 1024 parts of one
+CARRIER_UNITS_PER_CYCLE = 1024  # as the GP2021 latches carrier phase
+TIC_S = 0.0999999  # between the GP2021's measurement ticks
+V1_CHANNELS = 12  # all that the GP2021 has
 BLOCK_S = 0.02  # each sum of a record, whatever its signal: one data bit of C/A
-TIC_S = 0.0999999
-V1_CHANNELS = 12
 
 _SUMS = [(name, "<i4") for name in ("ip", "id", "qp", "qd")]
 _COUNTERS = [(name, "<u2") for name in ("car_cyc_l", "car_cyc_h", "car_dco_phs", "cod_phs", "cod_dco_phs")]
@@ -22,18 +22,17 @@ _HEADER = [("data_version", "<i2"), ("header_size", "<i2"), ("gps_week", "<i2"),
 _BLOCK = [("ch", "<i2"), ("tow", "<i4"), ("tic_count", "<i4"), *_SUMS, ("car_phs_res_fix", "<i4"), *_COUNTERS]
 _BLOCK += [("cod_offset", "<i2")]
 _V1_BLOCK = [("ch", "<i2"), ("tic_count", "<i4"), *_SUMS, *_COUNTERS]
+_V1_HEADER = [
+    *((name, "<i2") for name in ("header_version", "header_size", "data_size", "gps_week")),
+    *(("time_of_week", "<i4"), ("tic_start", "<i4"), ("prn", "<i2"), ("dither_mode", "<i2")),
+    *((name, "<i2", V1_CHANNELS) for name in ("cod_phs_ofs", "car_phs_ofs")),
+    *(("lead_ch", "<i2"), ("early_late", "<i2")),
+]
 
 HEADER = np.dtype(_HEADER, align=True)
 BLOCK = np.dtype(_BLOCK, align=True)
 V1_BLOCK = np.dtype(_V1_BLOCK, align=True)
-V1_HEADER = np.dtype(
-    [
-        *((name, "<i2") for name in ("header_version", "header_size", "data_size", "gps_week")),
-        *(("time_of_week", "<i4"), ("tic_start", "<i4"), ("prn", "<i2"), ("dither_mode", "<i2")),
-        *((name, "<i2", V1_CHANNELS) for name in ("cod_phs_ofs", "car_phs_ofs")),
-        *(("lead_ch", "<i2"), ("early_late", "<i2")),
-    ]
-)
+V1_HEADER = np.dtype(_V1_HEADER)
 
 # By size, since the versions were numbered both 0 and 1, and 1 and 2.
 _HEADERS = {each.itemsize: each for each in (HEADER, np.dtype(_HEADER), V1_HEADER)}
@@ -52,7 +51,7 @@ def header_bytes(week: int, tow_s: int) -> bytes:
 
 
 def v1_header_bytes(week: int, tow_s: int, tic: int, prn: int, offsets: Sequence[int]) -> bytes:
-    """`tic` is the one nearest to that second. The master is channel 0, and the second arms are early."""
+    """A version 1 header. `tic` is the one nearest to that second. The master is channel 0; second arms are early."""
     sizes = {"header_version": 1, "header_size": V1_HEADER.itemsize, "data_size": V1_BLOCK.itemsize}
     wrapped = np.array(offsets).astype(np.int16)
     return _packed(V1_HEADER, **sizes, gps_week=week, time_of_week=tow_s, tic_start=tic, prn=prn, cod_phs_ofs=wrapped)
@@ -60,10 +59,12 @@ def v1_header_bytes(week: int, tow_s: int, tic: int, prn: int, offsets: Sequence
 
 @dataclass(frozen=True)
 class Contents:
-    """The blocks are as they lie in the file."""
+    """A file's header, and its blocks in their stored order."""
 
     version: int
     header: np.void
+    week: int
+    tow_s: int
     blocks: Records
     spare_bytes: int  # after the last whole block
 
@@ -90,16 +91,16 @@ def _layout(data: bytes, name: str) -> tuple[np.dtype[np.void], np.dtype[np.void
 def parse(data: bytes, name: str) -> Contents:
     header_type, block_type = _layout(data, name)
     header = np.frombuffer(data, header_type, 1)[0]
-    week, tow_s = int(header["gps_week"]), int(header["time_of_week"])
+    week, tow_s = header[["gps_week", "time_of_week"]].item()
     if week < 0 or not 0 <= tow_s < WEEK_S:
-        place = 6 if header_type is V1_HEADER else 4
-        raise InputError(f"{name} is damaged at byte {place}: week {week}, second {tow_s} is no GPS time.")
+        offset = 6 if header_type is V1_HEADER else 4
+        raise InputError(f"{name} is damaged at byte {offset}: week {week}, second {tow_s} is no GPS time.")
     # After a power cut, some file systems leave zeros where the last writes should be.
     zeros = len(data) - max(len(data.rstrip(b"\0")), header_type.itemsize)
     data = data[: len(data) - zeros] if zeros >= 2 * block_type.itemsize else data
     count, spare_bytes = divmod(len(data) - header_type.itemsize, block_type.itemsize)
     blocks = np.frombuffer(data, block_type, count, header_type.itemsize)
-    contents = Contents(1 if header_type is V1_HEADER else 2, header, blocks, spare_bytes)
+    contents = Contents(1 if header_type is V1_HEADER else 2, header, week, tow_s, blocks, spare_bytes)
 
     channels = blocks["ch"]
     if contents.version == 1:

@@ -1,4 +1,4 @@
-"""From a file, and the JSON file beside it, to a Record."""
+"""Reading a record of any format, with the JSON file beside it."""
 
 import logging
 from dataclasses import replace
@@ -10,7 +10,6 @@ from receiver.arrays import Flags, Floats, Records
 from receiver.errors import InputError
 from receiver.files import PathLike, read_bytes
 from receiver.gnss.gpstime import WEEK_S, nearest_with_tow
-from receiver.gnss.satellite import GPS_PRNS
 from receiver.gnss.signals import L1_CA
 from receiver.records import opengps
 from receiver.records.alignment import align
@@ -22,11 +21,11 @@ from receiver.records.sidecar import read_sidecar, sidecar_path
 
 log = logging.getLogger(__name__)
 
-LARGEST_RECORD_BYTES = 512 << 20
+_LARGEST_BYTES = 512 << 20  # a record is read whole; this is 32 hours of OpenGPS version 2
 
 
 def _channels(contents: Contents) -> list[int]:
-    """The master first. In version 2 only a slave has a code offset; failing that it is first, as in the thesis."""
+    """The channels, master first. In version 2 only the slave has a code offset; failing that, it is stored first."""
     channels = contents.blocks["ch"]
     found = channels[np.sort(np.unique(channels, return_index=True)[1])].tolist()
     if contents.version == 1:
@@ -38,23 +37,28 @@ def _channels(contents: Contents) -> list[int]:
 
 def _held(values: Floats, known: Flags) -> Floats:
     """Each unknown value takes the last known one, or else the first."""
-    places = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax() if len(known) else 0))
-    return values[places]
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax() if len(known) else 0))]
+
+
+def _signed(values: Floats, period: int) -> Floats:
+    """Differences of a counter that wraps, within half its period of zero."""
+    return (values + period / 2) % period - period / 2
 
 
 def _delays_chips(contents: Contents, table: Records, whole: Flags) -> Floats:
-    """[row, slave]. They are in the code counters, which are compared where they were latched on the same TIC."""
+    """The delays as [row, slave], from the code counters, which are compared where one TIC latched them all."""
     code = (1024.0 * table["cod_phs"] + table["cod_dco_phs"]) / CODE_UNITS_PER_CHIP
-    behind = (code[:, :1] - code[:, 1:] + L1_CA.code_chips / 2) % L1_CA.code_chips - L1_CA.code_chips / 2
+    behind = _signed(code[:, :1] - code[:, 1:], L1_CA.code_chips)
     behind = _held(behind, whole & (table["tic_count"] == table["tic_count"][:, :1]).all(axis=1))
     if contents.version == 1:
         return behind
-    stated, wrap = _held(table["cod_offset"][:, 1:] / CODE_UNITS_PER_CHIP, whole), (1 << 16) / CODE_UNITS_PER_CHIP
+    stated = _held(table["cod_offset"][:, 1:] / CODE_UNITS_PER_CHIP, whole)
+    wrap = (1 << 16) / CODE_UNITS_PER_CHIP
     return stated + wrap * np.rint((behind - stated) / wrap)
 
 
 def _arms(contents: Contents, table: Records, delays_chips: Floats) -> Arms:
-    master, slaves = table[:, 0], table[:, 1:]
+    slaves = table[:, 1:]
     sums = slaves["ip"] + 1j * slaves["qp"]
     if contents.version == 2 or not contents.header["dither_mode"]:  # a dithering arm has no one delay
         late = contents.version == 1 and contents.header["early_late"]
@@ -64,24 +68,25 @@ def _arms(contents: Contents, table: Records, delays_chips: Floats) -> Arms:
     cycles = slaves["car_phs_res_fix"][:, 0] / CARRIER_UNITS_PER_CYCLE
     prompts = slaves["ch"][:1].ravel().tolist()
     channels = tuple(prompts[arm] if arm < len(prompts) else None for arm in order)
-    return Arms(BLOCK_S, master["ip"] + 1j * master["qp"], sums[:, order], delays_chips[:, order], cycles, channels)
+    master = table["ip"][:, 0] + 1j * table["qp"][:, 0]
+    return Arms(BLOCK_S, master, sums[:, order], delays_chips[:, order], cycles, channels)
 
 
 def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
-    """After the header's second: from where `tow` steps, or in version 1 the TIC count."""
+    """When the first sum ended, after the header's second: from where `tow` steps, or in version 1 the TIC count."""
     rows = np.flatnonzero(whole)
     if not len(rows):
         return 0.0
     if contents.version == 1:
-        counts, period, unit_s = master["tic_count"].astype(int) - contents.header["tic_start"], 1 << 31, opengps.TIC_S
+        unit_s = opengps.TIC_S
+        passed_s = _signed(master["tic_count"][rows].astype(int) - contents.header["tic_start"], 1 << 31) * unit_s
     else:
-        counts, period, unit_s = master["tow"].astype(int) - contents.header["time_of_week"], WEEK_S, 1.0
-    passed_s = ((counts[rows] + period // 2) % period - period // 2) * unit_s
+        unit_s = 1.0
+        passed_s = _signed(master["tow"][rows].astype(int) - contents.header["time_of_week"], WEEK_S) * unit_s
     steps = np.flatnonzero((np.diff(passed_s) != 0) & (np.diff(rows) == 1)) + 1
-    offsets_s = (
-        (passed_s - BLOCK_S * rows)[steps] + BLOCK_S / 2 if len(steps) else passed_s + unit_s / 2 - BLOCK_S * rows
-    )
-    return float(np.median(offsets_s))
+    if len(steps):
+        return float(np.median((passed_s - BLOCK_S * rows)[steps] + BLOCK_S / 2))
+    return float(np.median(passed_s + unit_s / 2 - BLOCK_S * rows))
 
 
 def parse_opengps(data: bytes, path: Path) -> Record:
@@ -91,20 +96,20 @@ def parse_opengps(data: bytes, path: Path) -> Record:
     table, whole = align(contents, _channels(contents), str(path))
     if not whole.all():
         log.warning("%s has blocks missing or astray: %d of its %d rows are blank.", path, sum(~whole), len(whole))
-    header, delays_chips = contents.header, _delays_chips(contents, table, whole)
+    delays_chips = _delays_chips(contents, table, whole)
     middle = int(np.argsort(delays_chips.sum(axis=0))[(delays_chips.shape[1] - 1) // 2])
-    week, tow_s = int(header["gps_week"]), int(header["time_of_week"])
+    stated_prn = int(contents.header["prn"]) if contents.version == 1 else None
     if contents.version == 1:
         table["cod_offset"][:, 1:] = np.rint(delays_chips * CODE_UNITS_PER_CHIP).astype(int).astype(np.int16)
     return Record(
         path=path,
         format=f"opengps-v{contents.version}",
         version=contents.version,
-        signal="l1ca",
-        prn=int(header["prn"]) if contents.version == 1 and header["prn"] in GPS_PRNS else prn_in_name(path.name),
-        gps_week=week,
-        tow_s=tow_s,
-        first_block_gps_s=week * WEEK_S + tow_s + _first_end_s(contents, table[:, 0], whole),
+        signal=L1_CA.name,
+        prn=stated_prn if stated_prn in L1_CA.numbers else prn_in_name(path.name),
+        gps_week=contents.week,
+        tow_s=contents.tow_s,
+        first_block_gps_s=contents.week * WEEK_S + contents.tow_s + _first_end_s(contents, table[:, 0], whole),
         blocks=len(contents.blocks),
         master=table[:, 0],
         slave=table[:, 1 + middle],
@@ -115,9 +120,9 @@ def parse_opengps(data: bytes, path: Path) -> Record:
 
 
 def read_record(path: PathLike) -> Record:
-    """OpenGPS version 1 or 2, or GORS."""
+    """The record at a path, in OpenGPS version 1 or 2 or GORS, completed from its JSON file if there is one."""
     path = record_path(Path(path))
-    data = read_bytes(path, LARGEST_RECORD_BYTES)
+    data = read_bytes(path, _LARGEST_BYTES)
     record = (parse_gors if data.startswith((b"CDF", b"\x89HDF")) else parse_opengps)(data, path)
     if not (beside := sidecar_path(path)).exists():
         return record

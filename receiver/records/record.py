@@ -1,4 +1,4 @@
-"""A reflection event as it is read, whichever format it was stored in."""
+"""Record: a reflection event as it is read, whichever format it was stored in."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from receiver.records.sidecar import Sidecar
 
 
 def prompt_sums(blocks: Records) -> Complexes:
-    """As the master's oscillator would have left them: any carrier offset is taken out."""
+    """The prompt sums relative to the master's oscillator: any carrier offset is taken out."""
     cycles = blocks["car_phs_res_fix"] % CARRIER_UNITS_PER_CYCLE / CARRIER_UNITS_PER_CYCLE
     sums = blocks["ip"] + 1j * blocks["qp"]
     return sums * np.exp(2j * np.pi * cycles) if cycles.any() else sums
@@ -43,7 +43,7 @@ class Arms:
 
 @dataclass(frozen=True)
 class Record:
-    """`master` and `slave` are NumPy records with the fields of OpenGPS version 2, one for each 20 ms.
+    """One event's sums. `master` and `slave` have the fields of OpenGPS version 2, and a row for each 20 ms.
 
     Where `whole` is false the file lacks a block, and the row is zero. Of version 1, `slave` is the middle one.
     """
@@ -51,8 +51,8 @@ class Record:
     path: Path
     format: str  # opengps-v1, opengps-v2 or gors
     version: int
-    signal: str  # l1ca or l2c
-    prn: int | None  # None if neither the file, its name nor a JSON file tells
+    signal: str  # its name, as --signal takes it
+    prn: int | None  # None if it is in neither the file, its name nor a JSON file
     gps_week: int
     tow_s: int
     first_block_gps_s: float
@@ -63,7 +63,7 @@ class Record:
     arms: Arms
     sidecar: Sidecar | None
     moving: bool = False
-    second_antenna: bool | None = None  # None if nothing tells
+    second_antenna: bool | None = None  # None if unknown
     lever_m: Lever = NO_LEVER
 
     @property
@@ -80,7 +80,7 @@ class Record:
 
     @property
     def start_gps_s(self) -> int:
-        """As the header has it."""
+        """The header's time."""
         return self.gps_week * WEEK_S + self.tow_s
 
     def block_ends_gps_s(self) -> Floats:

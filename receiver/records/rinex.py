@@ -1,4 +1,4 @@
-"""RINEX 3.04 text: GPS navigation, and L1 C/A observations."""
+"""Writing RINEX 3.04 text: GPS navigation, and L1 C/A observations."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -22,22 +22,16 @@ class Observables:
     half_cycle_unknown: bool
 
 
-def _opening(kind: str) -> list[tuple[str, str]]:
-    """It has no date of making, so that a replay always gives the same file."""
-    return [
-        (f"{3.04:9.2f}{'':11}{kind:20}G: GPS", "RINEX VERSION / TYPE"),
-        (f"glintrx {__version__}", "PGM / RUN BY / DATE"),
-    ]
-
-
-def _header_lines(header: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"{text:60}{label}" for text, label in [*header, ("", "END OF HEADER")]]
+def _header_lines(kind: str, entries: Iterable[tuple[str, str]]) -> list[str]:
+    """A header from texts and their labels. It has no date of making, so that a replay always gives the same file."""
+    version = f"{3.04:9.2f}{'':11}{kind:20}G: GPS"
+    opening = [(version, "RINEX VERSION / TYPE"), (f"glintrx {__version__}", "PGM / RUN BY / DATE")]
+    return [f"{text:60}{label}" for text, label in [*opening, *entries, ("", "END OF HEADER")]]
 
 
 def observation_header(position: Position, first_gps_s: int, moving: bool) -> str:
     first = to_calendar(first_gps_s)
     header = [
-        *_opening("OBSERVATION DATA"),
         ("C1C IS SMOOTHED BY THE CARRIER OVER UP TO 100 S", "COMMENT"),
         ("UNKNOWN", "MARKER NAME"),
         ("NON_PHYSICAL" if moving else "NON_GEODETIC", "MARKER TYPE"),
@@ -53,31 +47,28 @@ def observation_header(position: Position, first_gps_s: int, moving: bool) -> st
         ("G L1C", "SYS / PHASE SHIFT"),
         (f"{leap_seconds(first_gps_s):6}", "LEAP SECONDS"),
     ]
-    return "\n".join(_header_lines(header)) + "\n"
+    return "\n".join(_header_lines("OBSERVATION DATA", header)) + "\n"
 
 
 def epoch_text(gps_s: int, satellites: Sequence[Observables]) -> str:
     moment = to_calendar(gps_s)
     lines = [f"> {moment:%Y %m %d %H %M}{moment.second:11.7f}  0{len(satellites):3}"]
     for each in satellites:
-        lock, strength = each.slipped + 2 * each.half_cycle_unknown or " ", min(max(int(each.cn0_dbhz / 6), 1), 9)
-        lines.append(
-            f"G{each.prn:02}{each.pseudorange_m:14.3f} {strength}{each.phase_cycles:14.3f}{lock}{strength}"
-            f"{each.doppler_hz:14.3f} {strength}{each.cn0_dbhz:14.3f}"
-        )
+        lli = each.slipped + 2 * each.half_cycle_unknown or " "  # RINEX's loss of lock and signal strength indicators
+        ssi = min(max(int(each.cn0_dbhz / 6), 1), 9)
+        code_and_phase = f"{each.pseudorange_m:14.3f} {ssi}{each.phase_cycles:14.3f}{lli}{ssi}"
+        lines.append(f"G{each.prn:02}{code_and_phase}{each.doppler_hz:14.3f} {ssi}{each.cn0_dbhz:14.3f}")
     return "\n".join(lines) + "\n"
 
 
 def navigation_text(orbits: Iterable[Ephemeris], ionosphere: Ionosphere | None = None) -> str:
-    header = _opening("N: GNSS NAV DATA")
-    if ionosphere:
-        for label, terms in (("GPSA", ionosphere.alpha), ("GPSB", ionosphere.beta)):
-            header.append((f"{label} " + "".join(f"{term:12.4E}" for term in terms), "IONOSPHERIC CORR"))
-    lines = _header_lines(header)
+    klobuchar = [("GPSA", ionosphere.alpha), ("GPSB", ionosphere.beta)] if ionosphere else []
+    header = [(f"{name} " + "".join(f"{x:12.4E}" for x in terms), "IONOSPHERIC CORR") for name, terms in klobuchar]
+    lines = _header_lines("N: GNSS NAV DATA", header)
     for orbit in orbits:
         week, toe = week_and_tow(orbit.toe_gps_s)
         values = asdict(orbit) | {"toe": toe, "week": week, "-": 0}
         numbers = [f"{number:19.12E}" for number in [*(values[name] for name in RECORD_FIELDS), toe - 7200, 4]]
-        lines.append(f"G{orbit.prn:02d} {to_calendar(orbit.toc_gps_s):%Y %m %d %H %M %S}" + "".join(numbers[:3]))
+        lines.append(f"{orbit.satellite} {to_calendar(orbit.toc_gps_s):%Y %m %d %H %M %S}" + "".join(numbers[:3]))
         lines += ["    " + "".join(numbers[first : first + 4]) for first in range(3, len(numbers), 4)]
     return "\n".join(lines) + "\n"

@@ -7,9 +7,10 @@ import numpy as np
 from receiver.arrays import Complexes, Floats
 from receiver.records.record import Arms
 
-_JUMP_CHIPS = 0.04
-_WINDOW_S = 2.56
-_FEWEST_SUMS = 8
+_JUMP_CHIPS = 0.04  # between sums: a delay that follows the geometry moves far less, so the offset was moved
+_WINDOW_S = 2.56  # 128 sums of 20 ms, or 512 of 5 ms, for the FFT
+_FEWEST_SUMS = 8  # a record with fewer is taken as empty
+_TOP_CHIPS = 0.26  # arms up to a quarter chip from the highest are on the peak's rounded top
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,12 @@ class Waveform:
     def peak(self) -> tuple[float, float]:
         """The reflection's delay and amplitude, from a parabola through the arms near the top."""
         best = int(self.reflected.argmax())
-        delay_chips, amplitude = float(self.delay_chips[best]), float(self.reflected[best])
-        near = abs(self.delay_chips - delay_chips) < 0.26
+        delay_chips = float(self.delay_chips[best])
+        near = abs(self.delay_chips - delay_chips) < _TOP_CHIPS
         if len(set(self.delay_chips[near])) >= 3 and 0 < best < len(near) - 1:
             bend, slope, _ = np.polyfit(self.delay_chips[near] - delay_chips, self.reflected[near], 2)
-            delay_chips += float(np.clip(-slope / (2 * bend), -0.13, 0.13)) if bend < 0 else 0
-        return delay_chips, amplitude
+            delay_chips += float(np.clip(-slope / (2 * bend), -_TOP_CHIPS / 2, _TOP_CHIPS / 2)) if bend < 0 else 0
+        return delay_chips, float(self.reflected[best])
 
 
 @dataclass(frozen=True)
@@ -56,19 +57,20 @@ def _ratios(arms: Arms) -> tuple[Complexes, Floats, Floats] | None:
 
 
 def delay_waveform(arms: Arms) -> Waveform | None:
-    """None if the record is all but empty. Powers are products of successive sums, whose noise is independent."""
+    """The arms' amplitudes, or None if all but empty. Powers are products of successive sums, to cancel the noise."""
     if not (found := _ratios(arms)):
         return None
     ratios, delay_chips, cycles = found
     present = ratios.any(axis=1)
-    ratios, turn = ratios[present], np.exp(2j * np.pi * cycles[present])[:, None]
+    ratios = ratios[present]
+    turn = np.exp(2j * np.pi * cycles[present])[:, None]
     turning = ratios - np.mean(ratios * turn, axis=0) / turn
     total, reflected = (np.sqrt(abs(np.mean(each[1:] * each[:-1].conj(), axis=0))) for each in (ratios, turning))
     return Waveform(delay_chips, total, reflected)
 
 
 def delay_doppler_map(arms: Arms) -> DelayDopplerMap | None:
-    """The mean of spectra of 2.56 s. A steady ray has its squared amplitude at its peak."""
+    """The mean of spectra of 2.56 s, by Welch's method. A steady ray has its squared amplitude at its peak."""
     if not (found := _ratios(arms)):
         return None
     ratios, delay_chips, _ = found

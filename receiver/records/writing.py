@@ -10,10 +10,12 @@ from receiver.records.sidecar import Sidecar, sidecar_path
 
 
 class Writer:
-    """The JSON file's part. `rows` counts the 20 ms sums written for each channel."""
+    """What all writers share: the JSON file. `rows` counts the 20 ms sums written for each channel."""
 
     def __init__(self, path: Path, sidecar: Sidecar) -> None:
-        self.path, self.sidecar, self.rows = path, sidecar, 0
+        self.path = path
+        self.sidecar = sidecar
+        self.rows = 0
         refuse_existing(path)
         create_text(sidecar_path(path), sidecar.to_json())
 
@@ -26,10 +28,10 @@ class Writer:
 
 
 class OpenGpsWriter(Writer):
-    """Version 2, unless it is given another header."""
+    """Writes version 2, unless it is given another header."""
 
     def __init__(self, folder: Path, sidecar: Sidecar, header: bytes | None = None) -> None:
-        super().__init__(folder / f"{names.stem('rfl', sidecar.first_block_gps_s, sidecar.prn)}.dat", sidecar)
+        super().__init__(folder / f"{names.stem('rfl', sidecar.first_block_gps_s, sidecar.link)}.dat", sidecar)
         week, tow_s = week_and_tow(sidecar.first_block_gps_s)
         try:
             self._stream = create_growing(self.path, header or opengps.header_bytes(week, int(tow_s)))
@@ -38,7 +40,7 @@ class OpenGpsWriter(Writer):
             raise
 
     def append(self, blocks: Records) -> None:
-        """As [row, channel]."""
+        """Writes blocks given as [row, channel]."""
         self._stream.write(blocks.tobytes())
         self._stream.flush()
         self.rows += len(blocks)
