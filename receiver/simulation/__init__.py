@@ -1,4 +1,4 @@
-"""Made-up signals with a known truth."""
+"""Simulated samples with a known truth. Begin at scenario.py, which describes a scene; signal.py makes its bytes."""
 
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.signal import simulate

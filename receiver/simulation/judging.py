@@ -1,4 +1,4 @@
-"""A device's answers against the truth."""
+"""Pass or fail on the bench: a device's fixes and heights against the scenario's truth."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from receiver.gnss.coordinates import Position, length
 
 @dataclass(frozen=True)
 class Limits:
-    """What is None is not checked. A fix is always required."""
+    """What a device must achieve. What is None is not checked; a fix is always required."""
 
     first_fix_s: float | None = None
     position_m: float | None = None
@@ -22,7 +22,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Answers:
-    """Fixes are at seconds from the scenario's start. `heights` has seconds, error and sigma for each event."""
+    """A device's output. Fixes are at seconds from the start. `heights` has seconds, error and sigma for each event."""
 
     fixes: Sequence[tuple[float, Position]]
     heights: Sequence[tuple[float, float, float]] | None = None  # None from a device that measures none
@@ -53,12 +53,12 @@ def judge(answers: Answers, limits: Limits, truth: Position, duration_s: float, 
     def at_most(name: str, measured: float | None, limit: float | None, unit: str) -> list[Check]:
         return [] if limit is None else [Check(name, measured is not None and measured <= limit, measured, limit, unit)]
 
-    times_s, errors_m = [seconds for seconds, _ in answers.fixes], position_errors_m(answers, truth)
-    untimely, note = [seconds for seconds in times_s if not -1 <= seconds <= duration_s + 1], ""
+    times_s = [seconds for seconds, _ in answers.fixes]
+    errors_m = position_errors_m(answers, truth)
+    untimely = [seconds for seconds in times_s if not -1 <= seconds <= duration_s + 1]
+    note = "" if times_s else "no GGA sentence has a fix and a good checksum"
     if untimely:
         note = f"their time is not the scenario's: one is {untimely[0]:+.0f} s from its start"
-    elif not times_s:
-        note = "no GGA sentence has a fix and a good checksum"
     checks = [
         Check("ran", not answers.failure, None, None, "", answers.failure or "to the end"),
         Check("fixes", bool(times_s) and not untimely, len(times_s), None, "", note),
@@ -67,8 +67,8 @@ def judge(answers: Answers, limits: Limits, truth: Position, duration_s: float, 
         *at_most("median position error", float(np.median(errors_m)) if errors_m else None, limits.position_m, "m"),
     ]
     if answers.heights is not None:
-        _, misses_m, sigmas_m = np.reshape(answers.heights, (-1, 3)).T
-        error_m = abs(float(np.average(misses_m, weights=sigmas_m**-2.0))) if len(misses_m) else None
+        _, height_errors_m, sigmas_m = np.reshape(answers.heights, (-1, 3)).T
+        error_m = abs(float(np.average(height_errors_m, weights=sigmas_m**-2.0))) if answers.heights else None
         checks += at_most("mean height error", error_m, limits.height_m, "m")
     if answers.gaps is not None and limits.gaps is not None:
         checks.append(Check("gaps", math.isclose(answers.gaps, limits.gaps), answers.gaps, limits.gaps, ""))
@@ -80,9 +80,8 @@ def junit_xml(name: str, checks: Sequence[Check]) -> bytes:
         return "".join(each if each.isprintable() else " " for each in text)
 
     counts = {"tests": str(len(checks)), "failures": str(sum(not each.passed for each in checks)), "errors": "0"}
-    suite = ElementTree.SubElement(
-        root := ElementTree.Element("testsuites", counts), "testsuite", {"name": plain(name), **counts}
-    )
+    root = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(root, "testsuite", {"name": plain(name), **counts})
     for check in checks:
         case = ElementTree.SubElement(suite, "testcase", classname=plain(name), name=check.name)
         ElementTree.SubElement(case, "system-out").text = plain(check.text)

@@ -1,4 +1,4 @@
-"""The navigation message as a satellite sends it."""
+"""GPS's LNAV navigation message as a satellite sends it (IS-GPS-200, 20.3)."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,20 +14,21 @@ from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import GRAVITY_M3_S2, Ephemeris
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, leap_seconds
 from receiver.gnss.nominal import ISSUE_S
+from receiver.gnss.satellite import GPS_PRNS
 
 # What pages 1 to 25 of subframes 4 and 5 hold: 1 to 32 are almanacs (IS-GPS-200, table 20-V).
 _PAGE_IDS = {
     4: (57, 25, 26, 27, 28, 57, 29, 30, 31, 32, 57, 62, 52, 53, 54, 57, 55, 56, 58, 59, 57, 60, 61, 62, 63),
     5: (*range(1, 25), 51),
 }
-_FILLER = int("10" * 92, 2)  # words 3 to 10 of a page with nothing to say, after its ID
+_FILLER = int("10" * 92, 2)  # words 3 to 10 of an empty page, after its ID
 
 
 def _pack(values: Mapping[str, float], layout: Mapping[str, lnav.Field]) -> int:
     subframe = 0
-    for name, place in layout.items():
-        raw = round(values[name] / place.scale)
-        for first, count in reversed(place.runs):
+    for name, field in layout.items():
+        raw = round(values[name] / field.scale)
+        for first, count in reversed(field.runs):
             subframe |= (raw & ((1 << count) - 1)) << (240 - first - count)
             raw >>= count
     return subframe
@@ -39,7 +40,7 @@ def _ephemeris_subframes(orbit: Ephemeris, week: int) -> dict[int, int]:
 
 
 def as_broadcast(orbit: Ephemeris) -> Ephemeris:
-    """With every parameter rounded to the bits that carry it."""
+    """The orbit with every parameter rounded to the bits that carry it."""
     rounded = lnav.decode_ephemeris(orbit.prn, _ephemeris_subframes(orbit, 0), orbit.toe_gps_s)
     if not rounded:
         raise ValueError(f"The orbit of PRN {orbit.prn} cannot be broadcast.")
@@ -89,8 +90,8 @@ def _ionosphere_page(ionosphere: Ionosphere | None, gps_s: int) -> int:
     utc = dict.fromkeys(lnav.UTC, 0) | {"leap_seconds": leaps, "next_leap_seconds": leaps, "leap_day": 1}
     page = _pack(utc | {"short_week": gps_s // WEEK_S % 256}, lnav.UTC)
     if ionosphere:
-        for value, place in zip(ionosphere.alpha + ionosphere.beta, lnav.ALPHA + lnav.BETA, strict=True):
-            page |= _pack({"term": value}, {"term": place})
+        for value, field in zip(ionosphere.alpha + ionosphere.beta, lnav.ALPHA + lnav.BETA, strict=True):
+            page |= _pack({"term": value}, {"term": field})
     return page
 
 
@@ -99,17 +100,18 @@ def subframe_data(
 ) -> int:
     """The 240 data bits of the subframe that starts at this multiple of 6 s."""
     week, tow_s = divmod(start_gps_s, WEEK_S)
-    frame, number = tow_s // 30, tow_s // lnav.SUBFRAME_S % 5 + 1
+    number = tow_s // lnav.SUBFRAME_S % 5 + 1
     header = {"preamble": lnav.PREAMBLE, "next_tow_s": (tow_s + lnav.SUBFRAME_S) % WEEK_S, "subframe_id": number}
     if number <= 3:
         return _pack(header, lnav.HEADER) | _ephemeris_subframes(current_issue(orbit, start_gps_s), week)[number]
-    page_id = _PAGE_IDS[number][frame % 25]
+    page_id = _PAGE_IDS[number][tow_s // 30 % 25]
     if page_id == lnav.IONOSPHERE_PAGE_ID:
         page = _ionosphere_page(ionosphere, start_gps_s)
     elif subject := next((other for other in constellation if other.prn == page_id), None):
         page = _almanac_page(subject)
     else:
-        page, page_id = _FILLER, page_id if page_id > 32 else 0
+        page = _FILLER
+        page_id = 0 if page_id in GPS_PRNS else page_id  # 0 marks the almanac of a satellite that is absent
     return _pack(header, lnav.HEADER) | _pack({"data_id": 1, "page_id": page_id}, lnav.PAGE) | page
 
 

@@ -1,16 +1,16 @@
-"""The delay and strength of each ray that reaches the antenna."""
+"""The delay and C/N0 of each ray that reaches the antenna."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from frontends.carriers import BANDS
 from receiver.arrays import Floats
 from receiver.geometry.platform import excess_path_from
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, length
 from receiver.gnss.delays import troposphere_delay_m
 from receiver.gnss.ephemeris import Ephemeris, satellite_state, seen_from
-from receiver.gnss.signals import L1_CA
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
 
@@ -26,25 +26,27 @@ class Ray:
 
 def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
     """The direct ray and the reflected one, at these seconds from the start; either is left out if it is absent."""
-    antenna, gps_s = scenario.antenna, scenario.start_gps_s + seconds
-    place = scenario.trajectory.at(gps_s) if scenario.trajectory else antenna.ecef_m
-    place = place + np.array(scenario.lever_m) @ antenna.axes
-    position = seen_from(orbit, place, gps_s)
-    elevation_deg, azimuth_deg = antenna.look_at(position)
+    antenna = scenario.antenna
+    carrier_hz = scenario.link(orbit).carrier_hz
+    gps_s = scenario.start_gps_s + seconds
+    first_ecef_m = scenario.trajectory.at(gps_s) if scenario.trajectory else antenna.ecef_m
+    antenna_ecef_m = first_ecef_m + np.array(scenario.lever_m) @ antenna.axes
+    satellite_ecef_m = seen_from(orbit, antenna_ecef_m, gps_s)
+    elevation_deg, azimuth_deg = antenna.look_at(satellite_ecef_m)
     visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
     if not visible.any():
         return
-    path_m = length(position - place)
+    path_m = length(satellite_ecef_m - antenna_ecef_m)
     clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1]
     if scenario.clock_step_s:
         clock_s = clock_s - np.asarray(scenario.clock_step_s(seconds))
     if scenario.atmosphere:
         path_m += troposphere_delay_m(antenna.height_m, elevation_deg)
-    plasma_m = np.zeros(len(seconds))
+    ionosphere_m = np.zeros(len(seconds))
     if scenario.ionosphere:
-        plasma_m += scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s)
-        plasma_m *= (L1_CA.carrier_hz / scenario.frequency_hz) ** 2
-    code_s, carrier_s = ((path_m + sign * plasma_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
+        ionosphere_m += scenario.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, gps_s)
+        ionosphere_m *= (BANDS["G1"].frequency_hz / carrier_hz) ** 2  # Klobuchar's model gives the delay on L1
+    code_s, carrier_s = ((path_m + sign * ionosphere_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
     cn0_hz = visible * 10 ** (np.asarray(cn0_dbhz, float) / 10)
     yield Ray(code_s, carrier_s, cn0_hz * scenario.direct_amplitude**2)
@@ -52,8 +54,8 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
     on_water = scenario.water.contains(elevation_deg, azimuth_deg)
     if scenario.model and on_water.any():
         tide_m = scenario.tide_m(seconds) if scenario.tide_m else 0.0
-        excess_s = excess_path_from(scenario.model, place, position, tide_m) / SPEED_OF_LIGHT_M_S
+        excess_s = excess_path_from(scenario.model, antenna_ecef_m, satellite_ecef_m, tide_m) / SPEED_OF_LIGHT_M_S
         field = sea_field(scenario, orbit, seconds, elevation_deg)
-        turns = 0.5 + np.unwrap(np.angle(field)) / (2 * np.pi)  # a grazing reflection reverses the field
-        strength_hz = cn0_hz * (on_water & (excess_s > 0)) * abs(scenario.reflection_amplitude * field) ** 2
-        yield Ray(code_s + excess_s, carrier_s + excess_s + turns / scenario.frequency_hz, strength_hz)
+        cycles = 0.5 + np.unwrap(np.angle(field)) / (2 * np.pi)  # a grazing reflection reverses the field
+        reflected_cn0_hz = cn0_hz * (on_water & (excess_s > 0)) * abs(scenario.reflection_amplitude * field) ** 2
+        yield Ray(code_s + excess_s, carrier_s + excess_s + cycles / carrier_hz, reflected_cn0_hz)

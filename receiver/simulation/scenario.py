@@ -1,4 +1,4 @@
-"""What the simulator is to show."""
+"""Scenario: the antenna, satellites, water and front end that the simulator is to show."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from receiver.gnss.coordinates import Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import SIGNALS
+from receiver.gnss.signals import SIGNALS, Link
 from receiver.simulation.message import as_broadcast
 
 
@@ -37,7 +37,7 @@ class Scenario:
     surface_height_m  None for no water
     water             the directions that reflect
     clock_error_ppm   how fast the crystal runs; it drives both the tuner and the sampler
-    signal            l1ca or l2c
+    signal            its name, as --signal takes it
     lever_m           the samples are those of a second antenna, so far east, north and up of the first
     direct_amplitude  that antenna's gain towards the satellites, if it looks at the horizon
     trajectory        where the first antenna is; `antenna` then serves only for directions and the atmosphere
@@ -82,11 +82,15 @@ class Scenario:
         if self.samples.format.packing and self.samples.format.name != "gp2015":
             raise InputError(f"The simulator writes gp2015 or a SigMF type, not {self.samples.format.name}.")
         if self.signal not in SIGNALS or not (self.roughness_m >= 0 and self.wave_period_s >= 0.5):
-            raise InputError("A scenario's signal is l1ca or l2c, and its waves have a period of 0.5 s or more.")
+            names = " or ".join(SIGNALS)
+            raise InputError(f"A scenario's signal is {names}, and its waves have a period of 0.5 s or more.")
 
     @property
     def frequency_hz(self) -> float:
         return SIGNALS[self.signal].carrier_hz
+
+    def link(self, orbit: Ephemeris) -> Link:
+        return Link(orbit.satellite, SIGNALS[self.signal])
 
     @cached_property
     def constellation(self) -> list[Ephemeris]:

@@ -18,6 +18,7 @@ from receiver.simulation.scenario import Scenario, Tone
 from receiver.simulation.signal import simulate
 
 FORMAT_VERSION = 1
+_DROPOUTS = ("lost", "unplug", "stuck")
 FAULT_KINDS = ("fade", "lost", "stuck", "clock-step", "interference", "unplug")
 
 
@@ -53,7 +54,7 @@ class Lapse(Missing):
 
 @dataclass(frozen=True)
 class Script:
-    """If `warm`, our own daemon is given the orbits."""
+    """A scenario, its faults, and the limits to meet. If `warm`, our own daemon is given the orbits."""
 
     name: str
     scenario: Scenario
@@ -62,10 +63,9 @@ class Script:
     warm: bool = False
 
     def __post_init__(self) -> None:
-        cuts = self.of_kind("lost", "unplug", "stuck")
         if any(each.end_s >= self.scenario.duration_s for each in self.faults):
             raise InputError(f"A fault of {self.name} does not end before its duration does.")
-        if any(later.start_s < each.end_s for each, later in pairwise(cuts)):
+        if any(later.start_s < each.end_s for each, later in pairwise(self.of_kind(*_DROPOUTS))):
             raise InputError(f"In {self.name}, faults that lose samples overlap.")
 
     def of_kind(self, *kinds: str) -> list[Fault]:
@@ -75,42 +75,37 @@ class Script:
     def delivered_s(self) -> float:
         return self.scenario.duration_s - sum(each.length_s for each in self.of_kind("lost", "unplug"))
 
-    def _disturbed(self) -> Scenario:
-        scenario, fades, steps = self.scenario, self.of_kind("fade"), self.of_kind("clock-step")
+    def _cn0_dbhz(self, prn: int, seconds: Floats) -> Floats:
+        usual = self.scenario.cn0_dbhz(prn, seconds) if callable(self.scenario.cn0_dbhz) else self.scenario.cn0_dbhz
+        fades = (each for each in self.of_kind("fade") if not each.prns or prn in each.prns)
+        fade_db = sum(each.db * (seconds >= each.start_s) * (seconds < each.end_s) for each in fades)
+        return np.zeros(len(seconds)) + np.asarray(usual) - fade_db
 
-        def cn0_dbhz(prn: int, seconds: Floats) -> Floats:
-            usual = scenario.cn0_dbhz(prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
-            its = (each for each in fades if prn in (each.prns or [prn]))
-            return (
-                np.zeros(len(seconds))
-                + np.asarray(usual)
-                - sum(each.db * (seconds >= each.start_s) * (seconds < each.end_s) for each in its)
-            )
-
-        def stepped_s(seconds: Floats) -> Floats:
-            return np.sum([each.step_s * (seconds >= each.start_s) for each in steps], axis=0)
-
-        tones = [Tone(each.start_s, each.end_s, each.offset_hz, each.db) for each in self.of_kind("interference")]
-        return replace(scenario, cn0_dbhz=cn0_dbhz, clock_step_s=stepped_s if steps else None, interference=tones)
+    def _clock_step_s(self, seconds: Floats) -> Floats:
+        return np.sum([each.step_s * (seconds >= each.start_s) for each in self.of_kind("clock-step")], axis=0)
 
     def pieces(self) -> Iterator[bytes | Lapse]:
-        spec, place = self.scenario.samples, 0
-        cuts = [
-            (bytes_in(spec, each.start_s), bytes_in(spec, each.end_s), each)
-            for each in self.of_kind("lost", "unplug", "stuck")
-        ]
-        for piece in simulate(self._disturbed()):
-            while piece:
-                first, end, fault = cuts[0] if cuts else (place + len(piece), 0, None)
-                part, piece = piece[: (count := (first if place < first else end) - place)], piece[count:]
-                if place < first:
-                    yield part
-                elif fault and fault.kind == "stuck":
-                    yield bytes(len(part))
-                elif fault and place == first:
+        """The samples with every fault applied."""
+        tones = [Tone(each.start_s, each.end_s, each.offset_hz, each.db) for each in self.of_kind("interference")]
+        scenario = replace(self.scenario, cn0_dbhz=self._cn0_dbhz, clock_step_s=self._clock_step_s, interference=tones)
+        dropouts = self.of_kind(*_DROPOUTS)
+        offset = 0
+        for piece in simulate(scenario):
+            while piece and dropouts:
+                fault = dropouts[0]
+                first, end = (bytes_in(scenario.samples, seconds) for seconds in (fault.start_s, fault.end_s))
+                count = min((first if offset < first else end) - offset, len(piece))
+                if offset < first:
+                    yield piece[:count]
+                elif fault.kind == "stuck":
+                    yield bytes(count)
+                elif offset == first:
                     yield Lapse(fault.length_s, fault.kind == "unplug")
-                place += len(part)
-                cuts = cuts[bool(cuts) and place >= end :]
+                piece = piece[count:]
+                offset += count
+                dropouts = dropouts[1:] if offset >= end else dropouts
+            if piece:
+                yield piece
 
     def true_height_m(self, seconds: float) -> float | None:
         scenario = self.scenario
@@ -119,13 +114,12 @@ class Script:
         return scenario.surface_height_m + float(np.ravel(scenario.tide_m(np.array([seconds])))[0])
 
     def truth(self) -> dict[str, Any]:
-        scenario, spec = self.scenario, self.scenario.samples
+        scenario = self.scenario
         week, tow_s = week_and_tow(scenario.start_gps_s)
         start = np.array(float(scenario.start_gps_s))
-        seen = {orbit.prn: scenario.antenna.look_at(orbit.position_m(start)) for orbit in scenario.constellation}
-        times_s = (
-            np.linspace(0, scenario.duration_s, 2 + int(scenario.duration_s // 60)).tolist() if scenario.tide_m else []
-        )
+        angles = {orbit.prn: scenario.antenna.look_at(orbit.position_m(start)) for orbit in scenario.constellation}
+        level_count = 2 + int(scenario.duration_s // 60) if scenario.tide_m else 0
+        times_s = np.linspace(0, scenario.duration_s, level_count).tolist()
         return {
             "format_version": FORMAT_VERSION,
             "software": f"glintrx {__version__}",
@@ -137,11 +131,11 @@ class Script:
             "position": asdict(scenario.antenna),
             "surface_height_m": scenario.surface_height_m,
             "level": [{"seconds": each, "surface_height_m": self.true_height_m(each)} for each in times_s],
-            "samples": spec.as_json(),
+            "samples": scenario.samples.as_json(),
             "crystal_error_ppm": scenario.clock_error_ppm,
             "satellites": [
                 {"prn": prn, "elevation_deg": float(elevation), "azimuth_deg": float(azimuth)}
-                for prn, (elevation, azimuth) in seen.items()
+                for prn, (elevation, azimuth) in angles.items()
                 if elevation > 0
             ],
             "faults": [asdict(each) for each in self.faults],

@@ -1,4 +1,4 @@
-"""Where simulated samples go, and how fast."""
+"""Playing simulated samples at a set pace, into a file, a pipe or a stand-in for rtl_tcp."""
 
 import logging
 import socket
@@ -17,9 +17,9 @@ from receiver.sockets import listening
 
 log = logging.getLogger(__name__)
 
-_PIECE_S = 0.02
+_PIECE_S = 0.02  # written at a time when paced, so that samples come about as evenly as a radio's
 _LATEST_S = 3.0  # a radio has no more memory than this
-_R820T, _GAINS = 5, 29
+_GREETING = rtl.GREETING.pack(b"RTL0", 5, 29)  # rtl_tcp's number for an R820T tuner, and how many gains that has
 
 
 class Sink(Protocol):
@@ -29,44 +29,46 @@ class Sink(Protocol):
 
 
 class RtlTcpServer:
-    """Looks like an RTL-SDR behind rtl_tcp. `told` has the latest client's commands. `is_wanted` may raise, to give
-    up."""
+    """An RTL-SDR behind rtl_tcp. `told` has the latest client's commands. `is_wanted` may raise, to stop waiting."""
 
     def __init__(self, endpoint: tuple[str, int], spec: SampleSpec, is_wanted: Callable[[], object] = bool) -> None:
         if spec.format.name != "cu8":
             raise InputError(f"rtl_tcp carries cu8, and the scenario is {spec.format.name}: set its format and rate.")
-        self._server, self._spec, self._check = listening(endpoint), spec, is_wanted
+        self._rate_hz = spec.rate_hz
+        self._is_wanted = is_wanted
+        self._server = listening(endpoint)
         self._server.settimeout(0.2)
         self._client: socket.socket | None = None
         self.url = "rtl_tcp://{}:{}".format(*self._server.getsockname())
         self.told: dict[int, int] = {}
 
-    def connect(self) -> None:
-        """Waits for a client, if there is none."""
+    def connect(self) -> socket.socket:
+        """The client, which is waited for if there is none."""
         while not self._client:
-            self._check()
+            self._is_wanted()
             with suppress(TimeoutError, ConnectionError):
-                client = self._server.accept()[0]
-                client.sendall(rtl.GREETING.pack(b"RTL0", _R820T, _GAINS))
-                self._client, self._heard, self.told = client, b"", {}
+                client, _ = self._server.accept()
+                client.sendall(_GREETING)
+                self._client = client
+                self._received = b""
+                self.told = {}
+        return self._client
 
-    def _hear(self, client: socket.socket) -> None:
+    def _read_commands(self, client: socket.socket) -> None:
         with suppress(BlockingIOError):
-            self._heard += client.recv(1024, socket.MSG_DONTWAIT)
-        while len(self._heard) >= rtl.COMMAND.size:
-            (code, value), self._heard = rtl.COMMAND.unpack_from(self._heard), self._heard[rtl.COMMAND.size :]
+            self._received += client.recv(1024, socket.MSG_DONTWAIT)
+        while len(self._received) >= rtl.COMMAND.size:
+            code, value = rtl.COMMAND.unpack_from(self._received)
+            self._received = self._received[rtl.COMMAND.size :]
             self.told[code] = value
-            if code == rtl.RATE and abs(value - self._spec.rate_hz) > 1:
-                log.warning(
-                    "The client asks for %d samples a second, and gets the scenario's %.0f.", value, self._spec.rate_hz
-                )
+            if code == rtl.RATE and abs(value - self._rate_hz) > 1:
+                log.warning("The client asks for %d samples/s, and gets the scenario's %.0f.", value, self._rate_hz)
 
     def write(self, data: bytes) -> None:
-        self.connect()
-        assert self._client
+        client = self.connect()
         try:
-            self._hear(self._client)
-            self._client.sendall(data)
+            self._read_commands(client)
+            client.sendall(data)
         except OSError:
             self.unplug()
 
@@ -74,11 +76,11 @@ class RtlTcpServer:
         pass
 
     def unplug(self) -> None:
-        """What was sent still arrives, for which all that the client said must have been read."""
-        if client := self._client:
+        """Drops the client. Its commands are read first, or else samples that were sent might not arrive."""
+        if self._client:
             with suppress(OSError):
-                self._hear(client)
-            client.close()
+                self._read_commands(self._client)
+            self._client.close()
         self._client = None
 
     def close(self) -> None:
@@ -95,12 +97,8 @@ class Played:
 def play(
     pieces: Iterable[bytes | Missing], spec: SampleSpec, sink: Sink, speed: float, progress: Callable[[float], None]
 ) -> Played:
-    """At `speed` times real time; or with 0, as fast as the sink takes them."""
-    size, bytes_per_s, server = (
-        bytes_in(spec, _PIECE_S),
-        spec.bytes_per_s,
-        sink if isinstance(sink, RtlTcpServer) else None,
-    )
+    """Writes the pieces at `speed` times real time; or with 0, as fast as the sink takes them."""
+    server = sink if isinstance(sink, RtlTcpServer) else None
     seconds = dropped_s = 0.0
     began_s = None
     for piece in pieces:
@@ -113,13 +111,14 @@ def play(
             continue
         if server:
             server.connect()
-        for first in range(0, len(piece), size if speed else len(piece)):
-            part = piece[first : first + size] if speed else piece
+        size = bytes_in(spec, _PIECE_S) if speed else len(piece)
+        for first in range(0, len(piece), size):
+            part = piece[first : first + size]
             began_s = time.monotonic() - seconds / (speed or 1) if began_s is None else began_s
-            seconds += len(part) / bytes_per_s
+            seconds += len(part) / spec.bytes_per_s
             late_s = time.monotonic() - began_s - seconds / speed if speed else 0
             if late_s > _LATEST_S:
-                dropped_s += len(part) / bytes_per_s
+                dropped_s += len(part) / spec.bytes_per_s
                 continue
             time.sleep(max(-late_s, 0))
             sink.write(part)
