@@ -1,4 +1,4 @@
-"""What a site will see, before anything is carried there."""
+"""What a site will see, before anything is carried there. Begin at make_plan in plan.py."""
 
 from receiver.geometry.tide import read_tide
 from receiver.planning.outline import read_outline

@@ -1,8 +1,8 @@
-"""A plan as CSV, GeoJSON and KML."""
+"""A plan's tracks and Fresnel zones as GeoJSON and KML."""
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
@@ -27,7 +27,7 @@ COLOURS = {
     Verdict.DIRECT_RAY_SHADOWED: "#3d3d3d",
     Verdict.NO_REFLECTION: "#ffffff",
 }
-_RIM_RAD = np.linspace(0, 2 * np.pi, 25)  # anticlockwise, as GeoJSON wants
+_RIM_RAD = np.linspace(0, 2 * np.pi, 25)[:-1]  # anticlockwise, as GeoJSON wants
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -40,7 +40,7 @@ class _Shape:
 
 
 def _lon_lat(plan: Plan, ecef_m: Floats) -> list[Any]:
-    """Longitudes run on past 180 rather than jump."""
+    """The points as [longitude, latitude]. Longitudes run on past 180 rather than jump."""
     lat_deg, lon_deg, _ = to_geodetic(ecef_m)
     home_deg = (plan.settings.position.lon_deg + 180) % 360 - 180
     return np.stack([(lon_deg - home_deg + 180) % 360 + home_deg - 180, lat_deg], axis=-1).round(7).tolist()
@@ -48,19 +48,16 @@ def _lon_lat(plan: Plan, ecef_m: Floats) -> list[Any]:
 
 def _shapes(plan: Plan) -> Iterator[_Shape]:
     for number, event in enumerate(plan.events, 1):
-        whose = {"event": number, "satellite": event.satellite}
+        identity = {"event": number, "satellite": event.satellite}
         track = _lon_lat(plan, event.footprints.reflection.point_ecef_m)
         for verdict, part in event.stretches():
             times = {"start_utc": utc_text(event.gps_s[part][0]), "end_utc": utc_text(event.gps_s[part][-1])}
-            yield _Shape("track", track[part], verdict, whose | times)
+            yield _Shape("track", track[part], verdict, identity | times)
         chosen = event.sample_zones()
-        rims = _lon_lat(plan, event.footprints.rim_ecef_m(_RIM_RAD[:-1], chosen))
-        for index, ring in zip(chosen, rims, strict=True):
-            moment = {
-                "time_utc": utc_text(event.gps_s[index]),
-                "elevation_deg": round(float(event.elevation_deg[index]), 2),
-            }
-            yield _Shape("fresnel zone", [*ring, ring[0]], Verdict.USABLE, whose | moment)
+        for index, ring in zip(chosen, _lon_lat(plan, event.footprints.rim_ecef_m(_RIM_RAD, chosen)), strict=True):
+            elevation_deg = round(float(event.elevation_deg[index]), 2)
+            moment = {"time_utc": utc_text(event.gps_s[index]), "elevation_deg": elevation_deg}
+            yield _Shape("fresnel zone", [*ring, ring[0]], Verdict.USABLE, identity | moment)
 
 
 def geojson_text(plan: Plan) -> str:
@@ -70,13 +67,9 @@ def geojson_text(plan: Plan) -> str:
     antenna = _lon_lat(plan, plan.settings.position.ecef_m[None])[0]
     features = [feature("Point", antenna, {"kind": "antenna", "name": plan.settings.name})]
     for shape in _shapes(plan):
-        properties = {
-            "kind": shape.kind,
-            "verdict": shape.verdict.text,
-            "stroke": COLOURS[shape.verdict],
-        } | shape.properties
+        style = {"kind": shape.kind, "verdict": shape.verdict.text, "stroke": COLOURS[shape.verdict]}
         kind, coordinates = ("LineString", shape.lon_lat) if shape.kind == "track" else ("Polygon", [shape.lon_lat])
-        features.append(feature(kind, coordinates, properties))
+        features.append(feature(kind, coordinates, style | shape.properties))
     about = {"format_version": FORMAT_VERSION, "software": f"glintrx {__version__}", "notes": plan.notes}
     return json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False) + "\n"
 
@@ -88,19 +81,20 @@ def _add(parent: ElementTree.Element, path: str, text: str | None = None) -> Ele
     return parent
 
 
-def _kml_coordinates(lon_lat: Iterable[Sequence[float]]) -> str:
+def _kml_coordinates(lon_lat: Iterable[list[float]]) -> str:
     return " ".join(f"{(lon + 180) % 360 - 180:.7f},{lat:.7f}" for lon, lat in lon_lat)
 
 
 def kml_text(plan: Plan) -> str:
-    """Google Earth shows a description as HTML, so the user's text goes only into names, which it does not."""
+    """The plan as KML. Google Earth shows a description as HTML, so the user's text goes only into names."""
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
     _add(document, "name", plan.settings.name)
-    nominal = " The constellation is nominal: times and PRNs are not real." * (plan.settings.navigation is None)
+    nominal = "" if plan.settings.navigation else " The constellation is nominal: times and PRNs are not real."
     _add(document, "description", f"Planned by glintrx {__version__}, format version {FORMAT_VERSION}.{nominal}")
     for verdict, colour in COLOURS.items():
-        style, blue_green_red = _add(document, "Style"), colour[5:] + colour[3:5] + colour[1:3]
+        blue_green_red = colour[5:] + colour[3:5] + colour[1:3]
+        style = _add(document, "Style")
         style.set("id", verdict.name.lower())
         line = _add(style, "LineStyle")
         _add(line, "color", f"ff{blue_green_red}")
@@ -112,22 +106,21 @@ def kml_text(plan: Plan) -> str:
 
     folders: dict[str, ElementTree.Element] = {}
     for shape in _shapes(plan):
-        title = f"Tracks: {shape.verdict.text}" if shape.kind == "track" else "Fresnel zones"
+        is_track = shape.kind == "track"
+        title = f"Tracks: {shape.verdict.text}" if is_track else "Fresnel zones"
         if title not in folders:
             folders[title] = _add(document, "Folder")
             _add(folders[title], "name", title)
-        mark, facts = _add(folders[title], "Placemark"), shape.properties
-        _add(mark, "name", f"{facts['satellite']} {facts.get('start_utc') or facts['time_utc']}")
+        begin, end = (shape.properties[key if is_track else "time_utc"] for key in ("start_utc", "end_utc"))
+        mark = _add(folders[title], "Placemark")
+        _add(mark, "name", f"{shape.properties['satellite']} {begin}")
         span = _add(mark, "TimeSpan")
-        for tag, key in (("begin", "start_utc"), ("end", "end_utc")):
-            _add(span, tag, facts.get(key) or facts["time_utc"])
+        _add(span, "begin", begin)
+        _add(span, "end", end)
         _add(mark, "styleUrl", f"#{shape.verdict.name.lower()}")
-        geometry = _add(mark, "LineString" if shape.kind == "track" else "Polygon")
+        geometry = _add(mark, "LineString" if is_track else "Polygon")
         _add(geometry, "tessellate", "1")
-        _add(
-            geometry,
-            "coordinates" if shape.kind == "track" else "outerBoundaryIs/LinearRing/coordinates",
-            _kml_coordinates(shape.lon_lat),
-        )
+        path = "coordinates" if is_track else "outerBoundaryIs/LinearRing/coordinates"
+        _add(geometry, path, _kml_coordinates(shape.lon_lat))
     ElementTree.indent(root, " ")
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"

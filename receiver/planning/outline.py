@@ -11,7 +11,8 @@ from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 
-_LARGEST_BYTES = 64 << 20
+_LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory
+_MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -19,16 +20,14 @@ class Outline:
     shape: Any  # a prepared Shapely geometry in longitude and latitude
 
     def contains(self, lat_deg: Floats, lon_deg: Floats) -> Flags:
-        """An outline across the antimeridian may be cut there, or run on past 180."""
+        """Which points are on the water. An outline across the antimeridian may be cut there, or run on past 180."""
         import shapely
 
-        return np.logical_or.reduce(
-            [shapely.contains_xy(self.shape, lon_deg + turn, lat_deg) for turn in (-360, 0, 360)]
-        )
+        return np.any([shapely.contains_xy(self.shape, lon_deg + turn, lat_deg) for turn in (-360, 0, 360)], axis=0)
 
 
 def _polygons(node: dict[str, Any]) -> Iterator[list[Floats]]:
-    """Each as its rings."""
+    """Every polygon under a GeoJSON node, as its rings."""
     kind = str(node.get("type")).strip().lower()
     for child in [*(node.get("features") or ()), *(node.get("geometries") or ()), node.get("geometry")]:
         yield from _polygons(child) if child else ()
@@ -38,7 +37,7 @@ def _polygons(node: dict[str, Any]) -> Iterator[list[Floats]]:
 
 
 def read_outline(path: PathLike) -> Outline:
-    """Every polygon in the file is water, and every hole in one an island."""
+    """The water in a GeoJSON file: every polygon is water, and every hole in one an island."""
     import shapely
 
     text = read_text(path, _LARGEST_BYTES)
@@ -46,20 +45,10 @@ def read_outline(path: PathLike) -> Outline:
         polygons = [rings for rings in _polygons(json.loads(text)) if rings]
         in_degrees = all((np.abs(ring) <= [360, 90]).all() for rings in polygons for ring in rings)
         shapes = [shapely.make_valid(shapely.Polygon(rings[0], rings[1:])) for rings in polygons if in_degrees]
-    except (
-        ValueError,
-        TypeError,
-        KeyError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-        shapely.errors.ShapelyError,
-    ) as error:
+    except (*_MALFORMED, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} is not valid GeoJSON: {error}.") from error
     if not in_degrees:
-        raise InputError(
-            f"{path} is not in degrees of longitude and latitude, in that order: save it in WGS-84 (EPSG:4326)."
-        )
+        raise InputError(f"{path} is not in degrees, longitude before latitude: save it in WGS-84 (EPSG:4326).")
     if not (shape := shapely.union_all(shapes)).area:
         raise InputError(f"{path} holds no polygon: draw the water as an area, not as a line or a point.")
     shapely.prepare(shape)

@@ -1,4 +1,4 @@
-"""From a site to its plan."""
+"""From a site's settings to its plan, after the simulator of Roussel et al. (2014), section 3."""
 
 import datetime
 import math
@@ -15,29 +15,29 @@ from receiver.gnss import Navigation
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, from_utc, latest_week, to_calendar, utc_text, week_and_tow
 from receiver.gnss.navigation import FIT_S
 from receiver.gnss.nominal import nominal_constellation
-from receiver.planning.schedule import OLDEST_ORBIT_S, PlannedEvent, events_of, wavelength_m
+from receiver.gnss.satellite import Satellite, System
+from receiver.planning.schedule import OLDEST_ORBIT_S, PlannedEvent, Span, events_of
 from receiver.planning.settings import PlanSettings
 from receiver.planning.suggestion import SkyMap, map_sky, suggest_mask
-from receiver.planning.survey import Survey, water_on
+from receiver.planning.survey import Survey, water_on, wavelength_of
 
-_DAY_S = 86_400
-_STEP_S = 60.0
-_MOST_FACET_EPOCHS = 200
+_DAY_S = 86_400  # without a leap second
+_MOST_FACET_EPOCHS = 200  # each is a search of the whole DEM
 
 
 @dataclass(frozen=True)
 class LandReflections:
-    """`facets.epoch` indexes the other three, which say whose reflection each is."""
+    """Specular points on land. `facets.epoch` indexes the other three, which say whose reflection each is."""
 
     facets: Facets
-    satellites: list[str]
+    satellites: list[Satellite]
     gps_s: Floats
     elevation_deg: Floats
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`notes` are what the reader must know to trust it."""
+    """A site's reflection events and usable sky. `notes` are what the reader must know to trust it."""
 
     settings: PlanSettings
     first_gps_s: float
@@ -62,40 +62,32 @@ def _first_day(settings: PlanSettings) -> datetime.date:
     return to_calendar(latest_week(week % ERA_WEEKS, settings.today) * WEEK_S + tow_s).date()
 
 
-def _orbits(settings: PlanSettings, first_s: float, last_s: float, notes: list[str]) -> tuple[Navigation, list[str]]:
-    navigation = settings.navigation
-    if not navigation:
-        navigation = Navigation({orbit.prn: [orbit] for orbit in nominal_constellation(first_s)})
-        notes.append(
-            "No orbit file was given, so the constellation is nominal: directions are typical, "
-            "but times and PRNs are not real."
-        )
-    satellites = [name for name in navigation.satellites() if name[0] in settings.systems]
+def _orbits(settings: PlanSettings, span: Span, notes: list[str]) -> tuple[Navigation, list[Satellite]]:
+    first_s, last_s = span
+    navigation = settings.navigation or Navigation({orbit.prn: [orbit] for orbit in nominal_constellation(first_s)})
+    if not settings.navigation:
+        caveat = "directions are typical, but times and PRNs are not real"
+        notes.append(f"No orbit file was given, so the constellation is nominal: {caveat}.")
+    satellites = [Satellite(name) for name in navigation.satellites() if name[0] in settings.systems]
     if not satellites:
         raise InputError(
             f"The orbits hold no satellite of --systems {settings.systems}. Only SP3 files give other systems than GPS."
         )
     hours = np.linspace(first_s + 1, last_s - 1, 25)
-    known = np.array([navigation.positions(name, hours, OLDEST_ORBIT_S)[1] for name in satellites])
+    known = np.array([navigation.positions(each, hours, OLDEST_ORBIT_S)[1] for each in satellites])
     if not known.any():
         raise InputError(
             f"The orbits do not reach {utc_text(first_s)[:10]}: SP3 serves only its own days, "
-            "and an ephemeris or an almanac a year. "
-            "Leave --date out to plan for their first day."
+            "and an ephemeris or an almanac a year. Leave --date out to plan for their first day."
         )
     if partly := int((known.any(axis=1) & ~known.all(axis=1)).sum()):
         notes.append(f"The orbits of {partly} satellites cover only part of these dates, so events are missing.")
-    rough = (
-        navigation.rough_orbit(int(n[1:]), last_s, OLDEST_ORBIT_S)
-        for n in satellites
-        if n[0] == "G" and n not in navigation.precise
-    )
-    ages_s = [max(abs(orbit.toe_gps_s - moment) for moment in (first_s, last_s)) for orbit in rough if orbit]
+    broadcast = (each for each in satellites if each.system == System.GPS and each not in navigation.precise)
+    orbits = (navigation.rough_orbit(each.number, last_s, OLDEST_ORBIT_S) for each in broadcast)
+    ages_s = [max(abs(orbit.toe_gps_s - gps_s) for gps_s in span) for orbit in orbits if orbit]
     if settings.navigation and ages_s and (days := float(np.median(ages_s)) / _DAY_S) > 7:
-        notes.append(
-            f"The orbits are carried {days:.0f} days from their own date. "
-            "Expect minutes of error in time for each month."
-        )
+        caveat = "Expect minutes of error in time for each month"
+        notes.append(f"The orbits are carried {days:.0f} days from their own date. {caveat}.")
     return navigation, satellites
 
 
@@ -109,21 +101,18 @@ def _geoid(settings: PlanSettings, needed_for: str) -> Geoid:
 
 
 def _survey(settings: PlanSettings, gps_s: float, notes: list[str]) -> Survey:
-    antenna, surface_m = settings.position, settings.surface_height_m
+    antenna = settings.position
+    surface_m = settings.surface_height_m
     if surface_m is None:
         geoid = _geoid(settings, "Sea level without --surface-height")
         surface_m = round(float(geoid.height_m(antenna.lat_deg, antenna.lon_deg)), 2)
-        notes.append(
-            f"No --surface-height was given, so the water is at sea level: {surface_m} m, by the geoid {geoid.name}."
-        )
-    model = ReflectionModel(
-        antenna, surface_m, settings.surface, settings.atmosphere.at(antenna, gps_s) if settings.atmosphere else None
-    )
+        sea_level = f"{surface_m} m, by the geoid {geoid.name}"
+        notes.append(f"No --surface-height was given, so the water is at sea level: {sea_level}.")
+    atmosphere = settings.atmosphere.at(antenna, gps_s) if settings.atmosphere else None
+    model = ReflectionModel(antenna, surface_m, settings.surface, atmosphere)
     if not settings.dems:
-        notes.append(
-            "There is no DEM, so nothing casts a shadow"
-            + ("." if settings.water else ", and there is water all around.")
-        )
+        all_water = "" if settings.water else ", and there is water all around"
+        notes.append(f"There is no DEM, so nothing casts a shadow{all_water}.")
         return Survey(model, outline=settings.water, roughness_m=settings.roughness_m)
 
     terrain = Terrain.open(settings.dems, antenna, _geoid(settings, "A DEM"), settings.radius_m)
@@ -133,53 +122,44 @@ def _survey(settings: PlanSettings, gps_s: float, notes: list[str]) -> Survey:
     elif ground_m > antenna.height_m:
         notes.append(
             f"The antenna is {ground_m - antenna.height_m:.1f} m beneath the DEM, "
-            "so shadows are found from the ground above it. "
-            "The height in --position is above the ellipsoid."
+            "so shadows are found from the ground above it. The height in --position is above the ellipsoid."
         )
     wet = water_on(terrain, surface_m, settings.water)
     if not wet.any() and not settings.water:
-        notes.append(
-            f"No part of the DEM is within {LEVEL_TOLERANCE_M:g} m of the water's height: check --surface-height, "
-            "or give --water."
-        )
+        near = f"within {LEVEL_TOLERANCE_M:g} m of the water's height"
+        notes.append(f"No part of the DEM is {near}: check --surface-height, or give --water.")
     return Survey(model, terrain.levelled(wet, surface_m), wet, settings.water, settings.roughness_m)
 
 
 def _land(survey: Survey, events: list[PlannedEvent]) -> LandReflections | None:
     if not survey.terrain or not events:
         return None
-    names = np.repeat([event.satellite for event in events], [len(event.gps_s) for event in events])
-    chosen = slice(None, None, math.ceil(len(names) / _MOST_FACET_EPOCHS))
+    satellites = [event.satellite for event in events for _ in event.gps_s]
+    chosen = slice(None, None, math.ceil(len(satellites) / _MOST_FACET_EPOCHS))
     gps_s, elevation_deg, positions, velocities = (
         np.concatenate([getattr(event, name) for event in events])[chosen]
         for name in ("gps_s", "elevation_deg", "satellite_ecef_m", "velocity_m_s")
     )
-    satellites = names[chosen].tolist()
-    facets = FacetFinder(survey.terrain, survey.wet).find(
-        positions, velocities, np.array([wavelength_m(name) for name in satellites])
-    )
-    return LandReflections(facets, satellites, gps_s, elevation_deg)
+    wavelengths_m = np.array([wavelength_of(each.system) for each in satellites[chosen]])
+    facets = FacetFinder(survey.terrain, survey.wet).find(positions, velocities, wavelengths_m)
+    return LandReflections(facets, satellites[chosen], gps_s, elevation_deg)
 
 
 def make_plan(settings: PlanSettings) -> Plan:
+    """Every pass through the mask on the settings' days, with a verdict on each point, and a suggested mask."""
     first_s = from_utc(_first_day(settings))
-    last_s, notes = first_s + round(settings.days * _DAY_S), list[str]()
-    navigation, satellites = _orbits(settings, first_s, last_s, notes)
+    last_s = first_s + round(settings.days * _DAY_S)
+    notes: list[str] = []
+    navigation, satellites = _orbits(settings, (first_s, last_s), notes)
     if tide := settings.tide:
         tide.check_covers(first_s, last_s)
     survey = _survey(settings, (first_s + last_s) / 2, notes)
-    if (
-        tide
-        and (highest_m := tide.at(np.arange(first_s, last_s, 60)).max())
-        > survey.model.reflector_height_m - LEAST_REFLECTOR_HEIGHT_M
-    ):
-        raise InputError(
-            f"{tide.name} rises {highest_m:.1f} m above its mean, which is over the antenna. Is it in metres?"
-        )
+    high_m = tide.at(np.arange(first_s, last_s, 60)).max() if tide else 0
+    if tide and high_m > survey.model.reflector_height_m - LEAST_REFLECTOR_HEIGHT_M:
+        raise InputError(f"{tide.name} rises {high_m:.1f} m above its mean, and so over the antenna. Is it in metres?")
 
-    step_s = _STEP_S * math.ceil(math.sqrt(settings.days))  # longer plans are sampled more thinly
-    found = (events_of(name, navigation, survey, settings.mask, (first_s, last_s), step_s, tide) for name in satellites)
-    events = sorted((event for each in found for event in each), key=lambda event: (event.gps_s[0], event.satellite))
+    found = (event for each in satellites for event in events_of(each, navigation, survey, settings, (first_s, last_s)))
+    events = sorted(found, key=lambda event: (event.gps_s[0], event.satellite))
     sky = map_sky(survey, settings.mask)
     if not (suggested := suggest_mask(sky)):
         notes.append("No direction inside the mask gives a usable reflection.")

@@ -4,22 +4,25 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats, Integers
-from receiver.geometry import Mask
-from receiver.geometry.tide import Tide
 from receiver.gnss import Navigation, Position
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, to_geodetic
+from receiver.gnss.coordinates import dot, length, to_geodetic
 from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, light_time, satellite_state
-from receiver.gnss.signals import L1_CA
-from receiver.planning.survey import Footprints, Survey, Verdict
+from receiver.gnss.satellite import Satellite, System
+from receiver.planning.settings import PlanSettings
+from receiver.planning.survey import Footprints, Survey, Verdict, wavelength_of
 
-OLDEST_ORBIT_S = 366 * 86_400.0
-_SEARCH_STEP_S = 30.0
-_SIDEREAL_DAY_S = 86_164.1
+OLDEST_ORBIT_S = 366 * 86_400.0  # after a year the directions are still typical, though the times are not
+_STEP_S = 60.0  # along a pass, in a plan of one day: a satellite moves half a degree in that
+_SEARCH_STEP_S = 30.0  # a shorter pass may be missed, but would be too short to use
+_SIDEREAL_DAY_S = 86_164.1  # after which a GPS pass repeats
+_LEAST_CLIMB_DEG = 0.05  # in a minute: at the top of a pass, azimuth at a given elevation has no meaning
+
+Span = tuple[float, float]  # the first and the last GPS second
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class PlannedEvent:
                             None where the orbit does not repeat or is not known that far
     """
 
-    satellite: str
+    satellite: Satellite
     gps_s: Floats
     satellite_ecef_m: Floats
     velocity_m_s: Floats
@@ -58,7 +61,7 @@ class PlannedEvent:
 
     @property
     def azimuth_drift_deg(self) -> float:
-        """From start to end, clockwise."""
+        """The turn from start to end, clockwise."""
         return float(np.sum((np.diff(self.azimuth_deg) + 180) % 360 - 180))
 
     def ground_track(self) -> tuple[Floats, Floats, Floats]:
@@ -78,18 +81,13 @@ class PlannedEvent:
         return sorted({int(usable[k]) for k in (0, len(usable) // 2, -1)}) if len(usable) else []
 
 
-def wavelength_m(satellite: str) -> float:
-    return SPEED_OF_LIGHT_M_S / BANDS.get(f"{satellite[0]}1", L1_CA.carrier).frequency_hz
-
-
-def _passes(
-    navigation: Navigation, satellite: str, antenna: Position, mask: Mask, first_s: float, last_s: float
-) -> Floats:
+def _passes(navigation: Navigation, satellite: Satellite, settings: PlanSettings, span: Span) -> Floats:
     """Starts and ends as [pass, 2], to a second."""
+    first_s, last_s = span
 
     def inside(gps_s: Floats) -> Flags:
         positions, known = navigation.positions(satellite, gps_s, OLDEST_ORBIT_S)
-        return known & mask.contains(*antenna.look_at(positions))
+        return known & settings.mask.contains(*settings.position.look_at(positions))
 
     times = np.r_[np.arange(first_s, last_s, _SEARCH_STEP_S), last_s]
     flags = inside(times)
@@ -100,84 +98,73 @@ def _passes(
     return np.r_[times[:1][flags[:1]], edges, times[-1:][flags[-1:]]].reshape(-1, 2)
 
 
-def _daily_drift_deg(navigation: Navigation, satellite: str, antenna: Position, gps_s: float) -> float | None:
-    if not satellite.startswith("G"):
+def _daily_drift_deg(navigation: Navigation, satellite: Satellite, antenna: Position, gps_s: float) -> float | None:
+    if satellite.system != System.GPS:
         return None
     times = gps_s + np.array([0, _SIDEREAL_DAY_S - 30, _SIDEREAL_DAY_S + 30])
     positions, known = navigation.positions(satellite, times, 0)
-    if orbit := None if known.all() else navigation.rough_orbit(int(satellite[1:]), gps_s, OLDEST_ORBIT_S):
+    if not known.all():
+        if not (orbit := navigation.rough_orbit(satellite.number, gps_s, OLDEST_ORBIT_S)):
+            return None
         positions = satellite_state(orbit, times)[0]
-    elif not known.all():
-        return None
     elevation_deg, azimuth_deg = antenna.look_at(positions)
-    if abs(climb_deg := elevation_deg[2] - elevation_deg[1]) < 0.05:  # at the top of a pass it has no meaning
+    climb_deg = elevation_deg[2] - elevation_deg[1]
+    if abs(climb_deg) < _LEAST_CLIMB_DEG:
         return None
     early_deg, late_deg = (azimuth_deg[1:] - azimuth_deg[0] + 180) % 360 - 180
     return float(early_deg + (late_deg - early_deg) * (elevation_deg[0] - elevation_deg[1]) / climb_deg)
 
 
-def _part(values: Footprints, part: slice) -> Footprints:
-    reflection, zone = (
-        type(each)(*(array[part] for array in vars(each).values())) for each in (values.reflection, values.zone)
-    )
-    return Footprints(reflection, zone, values.along[part], values.across[part])  # type: ignore[arg-type]
+def _sliced(arrays: Any, part: slice) -> Any:
+    """A part of an array, or of every array in a dataclass."""
+    if isinstance(arrays, np.ndarray):
+        return arrays[part]
+    return type(arrays)(*(_sliced(each, part) for each in vars(arrays).values()))
 
 
 def events_of(
-    satellite: str,
-    navigation: Navigation,
-    survey: Survey,
-    mask: Mask,
-    span_gps_s: tuple[float, float],
-    step_s: float,
-    tide: Tide | None,
+    satellite: Satellite, navigation: Navigation, survey: Survey, settings: PlanSettings, span: Span
 ) -> Iterator[PlannedEvent]:
-    antenna, wavelength = survey.model.antenna, wavelength_m(satellite)
-    spans = [
-        (start, end)
-        for start, end in _passes(navigation, satellite, antenna, mask, *span_gps_s).tolist()
-        if end > start + 2
-    ]
-    if not spans:
+    """A satellite's passes through the mask. Their points are computed together, and then cut apart."""
+    antenna = settings.position
+    wavelength_m = wavelength_of(satellite.system)
+    step_s = _STEP_S * math.ceil(math.sqrt(settings.days))  # longer plans are sampled more thinly
+    passes = [(start, end) for start, end in _passes(navigation, satellite, settings, span) if end > start + 2]
+    pieces = [np.linspace(start, end, math.ceil((end - start) / step_s) + 1) for start, end in passes]
+    if not pieces:
         return
-    pieces = [np.linspace(start, end, math.ceil((end - start) / step_s) + 1) for start, end in spans]
     gps_s = np.concatenate(pieces)
     # Rates come from a second moment that lies inside the pass, and within the same hour's orbit.
     other_s = np.concatenate([piece + np.where(piece < piece.mean(), 0.5, -0.5) for piece in pieces])
-    other_s = np.where(
-        np.rint((other_s - TYPICAL_TRAVEL_S) / 3600) == np.rint((gps_s - TYPICAL_TRAVEL_S) / 3600),
-        other_s,
-        2 * gps_s - other_s,
-    )
+    same_hour = np.rint((other_s - TYPICAL_TRAVEL_S) / 3600) == np.rint((gps_s - TYPICAL_TRAVEL_S) / 3600)
+    other_s = np.where(same_hour, other_s, 2 * gps_s - other_s)
 
     def position_at(times: Floats) -> Floats:
         return navigation.positions(satellite, times, OLDEST_ORBIT_S)[0]
 
     now, other = (light_time(position_at, antenna.ecef_m, times) for times in (gps_s, other_s))
-    tide_m, other_tide_m = (tide.at(times) if tide else 0.0 for times in (gps_s, other_s))
-    footprints, later = survey.footprints(now, wavelength, tide_m), survey.model.reflection(other, other_tide_m)
-    verdicts = survey.verdicts(now, footprints, wavelength)
+    footprints = survey.footprints(now, wavelength_m, settings.tide.at(gps_s) if settings.tide else 0.0)
+    verdicts = survey.verdicts(now, footprints, wavelength_m)
     velocity = (other - now) / (other_s - gps_s)[:, None]
-    doppler_hz = -dot(velocity, now - antenna.ecef_m) / length(now - antenna.ecef_m) / wavelength
-    lengthening_m = (later.excess_path_m - footprints.reflection.excess_path_m) * (
-        later.exists & footprints.reflection.exists
-    )
+    doppler_hz = -dot(velocity, now - antenna.ecef_m) / length(now - antenna.ecef_m) / wavelength_m
+    later = survey.model.reflection(other, settings.tide.at(other_s) if settings.tide else 0.0)
+    both_exist = later.exists & footprints.reflection.exists
+    lengthening_m = (later.excess_path_m - footprints.reflection.excess_path_m) * both_exist
+    fringe_hz = -lengthening_m / (other_s - gps_s) / wavelength_m
     elevation_deg, azimuth_deg = antenna.look_at(now)
-    fringe_hz = -lengthening_m / (other_s - gps_s) / wavelength
 
-    first = 0
-    for piece in pieces:
-        part = slice(first, first := first + len(piece))
+    for first, end in itertools.pairwise(itertools.accumulate(map(len, pieces), initial=0)):
+        part = slice(first, end)
         yield PlannedEvent(
             satellite=satellite,
-            gps_s=piece,
+            gps_s=gps_s[part],
             satellite_ecef_m=now[part],
             velocity_m_s=velocity[part],
             elevation_deg=elevation_deg[part],
             azimuth_deg=azimuth_deg[part],
             doppler_hz=doppler_hz[part],
             reflection_doppler_hz=fringe_hz[part],
-            footprints=_part(footprints, part),
+            footprints=_sliced(footprints, part),
             verdicts=verdicts[part],
-            daily_drift_deg=_daily_drift_deg(navigation, satellite, antenna, float(piece.mean())),
+            daily_drift_deg=_daily_drift_deg(navigation, satellite, antenna, float(gps_s[part].mean())),
         )

@@ -1,4 +1,4 @@
-"""What the planner is told."""
+"""PlanSettings: the site, dates and data that a plan is made from."""
 
 import datetime
 from collections.abc import Sequence
@@ -11,16 +11,18 @@ from receiver.geometry.terrain import RADIUS_M
 from receiver.geometry.tide import Tide
 from receiver.geometry.weather import Weather
 from receiver.gnss import Navigation, Position
+from receiver.gnss.satellite import System
 from receiver.planning.outline import Outline
 
-MOST_DAYS = 31
-SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
-_HIGHEST_ANTENNA_M = 20e3
+_MOST_DAYS = 31  # a plan's time and its files grow with its length
+_HIGHEST_ANTENNA_M = 20e3  # above any mountain or mast
+_SYSTEM_NAMES = "G (GPS), R (GLONASS), E (Galileo), C (BeiDou), J (QZSS), I (NavIC), S (SBAS)"
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlanSettings:
-    """
+    """What a plan is made from.
+
     surface_height_m  of the water, at mean tide; if None, sea level from the geoid
     date              the first day, in UTC; if None, that of the orbits, or else `today`
     navigation        if None, the nominal constellation
@@ -38,7 +40,7 @@ class PlanSettings:
     today: datetime.date = field(default_factory=lambda: datetime.datetime.now(datetime.UTC).date())
     mask: Mask = field(default_factory=Mask)
     navigation: Navigation | None = None
-    systems: str = "".join(SYSTEMS)
+    systems: str = "".join(System)
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
     dems: Sequence[PathLike] = ()
@@ -49,13 +51,13 @@ class PlanSettings:
     roughness_m: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 0.01 <= self.days <= MOST_DAYS:
-            raise InputError(f"--days {self.days:g} is outside 0.01 to {MOST_DAYS}.")
+        if not 0.01 <= self.days <= _MOST_DAYS:
+            raise InputError(f"--days {self.days:g} is outside 0.01 to {_MOST_DAYS}.")
         if not 100 <= self.radius_m <= 200e3:
             raise InputError(f"--radius {self.radius_m:g} is outside 100 to 200000 m.")
         if not 0 <= self.roughness_m <= 10:
             raise InputError(f"--roughness {self.roughness_m:g} is outside 0 to 10 m.")
         if self.position.height_m > _HIGHEST_ANTENNA_M:
             raise InputError(f"A plan is for a fixed antenna, up to {_HIGHEST_ANTENNA_M:.0f} m high.")
-        if not self.systems or not set(self.systems) <= set(SYSTEMS):
-            raise InputError(f"--systems takes letters from {', '.join(f'{k} ({v})' for k, v in SYSTEMS.items())}.")
+        if not self.systems or not set(self.systems) <= set(System):
+            raise InputError(f"--systems takes letters from {_SYSTEM_NAMES}.")

@@ -7,12 +7,11 @@ import numpy as np
 from receiver.arrays import Floats, Integers
 from receiver.geometry import Mask
 from receiver.gnss.ephemeris import TYPICAL_RANGE_M
-from receiver.gnss.signals import L1_CA
-from receiver.planning.survey import Survey, Verdict
+from receiver.gnss.satellite import System
+from receiver.planning.survey import Survey, Verdict, wavelength_of
 
-_ELEVATION_STEP_DEG = 0.5
-# A direction that cannot be used costs as much as this many good ones gain: it wastes a slave, or misleads.
-_PENALTY = 10
+_ELEVATION_STEP_DEG = 0.5  # of a cell, which is a degree wide: the suggested mask is as fine as that
+_PENALTY = 10  # an unusable direction cancels this many good ones: it wastes a slave, or misleads
 
 
 @dataclass(frozen=True)
@@ -25,20 +24,21 @@ class SkyMap:
 
 
 def map_sky(survey: Survey, mask: Mask) -> SkyMap:
+    """The verdict on each direction inside the mask, for a GPS satellite."""
     low, high = mask.elevation_deg
+    width_deg = mask.azimuth_width_deg
     elevation_edges = np.linspace(low, high, max(round((high - low) / _ELEVATION_STEP_DEG), 1) + 1)
-    azimuth_edges = mask.azimuth_deg[0] + np.linspace(
-        0, mask.azimuth_width_deg, max(round(mask.azimuth_width_deg), 1) + 1
-    )
+    azimuth_edges = mask.azimuth_deg[0] + np.linspace(0, width_deg, max(round(width_deg), 1) + 1)
     middles = [(edges[1:] + edges[:-1]) / 2 for edges in (elevation_edges, azimuth_edges)]
     elevation_deg, azimuth_deg = np.meshgrid(*middles, indexing="ij")
     transmitters = survey.model.antenna.towards(elevation_deg.ravel(), azimuth_deg.ravel(), TYPICAL_RANGE_M)
-    verdicts = survey.verdicts(transmitters, survey.footprints(transmitters, L1_CA.wavelength_m), L1_CA.wavelength_m)
+    wavelength_m = wavelength_of(System.GPS)
+    verdicts = survey.verdicts(transmitters, survey.footprints(transmitters, wavelength_m), wavelength_m)
     return SkyMap(elevation_edges, azimuth_edges, verdicts.reshape(elevation_deg.shape))
 
 
 def _best_runs(scores: Floats) -> tuple[Floats, Integers, Integers]:
-    """For each row, the best sum of neighbouring columns, and the edges between which it lies."""
+    """For each row, the best sum of neighbouring columns and the edges between which it lies (maximum subarray)."""
     running = np.pad(np.cumsum(scores, axis=1), ((0, 0), (1, 0)))
     gains = running - np.minimum.accumulate(running, axis=1)
     ends = gains.argmax(axis=1)
@@ -57,7 +57,8 @@ def suggest_mask(sky: SkyMap) -> Mask | None:
         around = bands.sum(axis=1) + losses
         starts, ends = np.where(around > gains, [worst_ends, worst_starts], [starts, ends])
         gains = np.maximum(gains, around)
-    if gains[best := gains.argmax()] <= 0:
+    best = gains.argmax()
+    if gains[best] <= 0:
         return None
     low, high = sky.elevation_edges_deg[[lows[best], highs[best]]].round(2).tolist()
     first, last = sky.azimuth_edges_deg[[starts[best], ends[best]]].round(2).tolist()

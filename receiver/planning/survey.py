@@ -7,26 +7,26 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats, Integers
-from receiver.geometry import (
-    Reflection,
-    ReflectionModel,
-    Terrain,
-    fresnel_zone,
-    rayleigh_limit_deg,
-    specular_reflection,
-)
-from receiver.geometry.fresnel import FresnelZone
+from receiver.geometry import Reflection, ReflectionModel, Terrain, specular_reflection
+from receiver.geometry.fresnel import FresnelZone, fresnel_zone, rayleigh_limit_deg
 from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import STANDARD_RAY_CURVATURE
-from receiver.gnss.coordinates import dot, length, local_axes, to_geodetic, unit
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
+from receiver.gnss.satellite import System
 from receiver.planning.outline import Outline
 
 _SKYLINE_DEG = np.arange(0, 360.1, 0.25)
 
 
+def wavelength_of(system: System) -> float:
+    """Metres, of a system's band 1; with FDMA, of channel 0. One that the table of carriers lacks is put on GPS L1."""
+    return SPEED_OF_LIGHT_M_S / BANDS.get(f"{system}1", BANDS["G1"]).frequency_hz
+
+
 class Verdict(IntEnum):
-    """Where several faults apply, the last in this list is given."""
+    """Whether a reflection can be used, or why not. Where several faults apply, the last in this list is given."""
 
     USABLE = 0
     TOO_ROUGH = 1
@@ -60,17 +60,16 @@ class Footprints:
 
 def water_on(terrain: Terrain, surface_height_m: float, outline: Outline | None) -> Flags:
     """Which of the terrain's nodes are water."""
-    covered = ~np.isnan(terrain.up_m)
-    if outline:
-        wet = np.zeros_like(covered)
-        wet[covered] = outline.contains(*to_geodetic(terrain.points_ecef_m())[:2])
-        return wet
-    return water_near(terrain, surface_height_m)
+    if not outline:
+        return water_near(terrain, surface_height_m)
+    wet = np.zeros(terrain.up_m.shape, bool)
+    wet[~np.isnan(terrain.up_m)] = outline.contains(*to_geodetic(terrain.points_ecef_m())[:2])
+    return wet
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`terrain` has its water, the nodes marked `wet`, already levelled."""
+    """A site's water and ground. `terrain` has its water, the nodes marked `wet`, already levelled."""
 
     model: ReflectionModel
     terrain: Terrain | None = None
@@ -105,30 +104,25 @@ class Survey:
             return {Verdict.ON_LAND: np.any(~self.outline.contains(*to_geodetic(points)[:2]), axis=1)}
         if not self.terrain or self.wet is None:
             return {}
-        wetness = self.terrain.sample(
-            np.where(np.isnan(self.terrain.up_m), np.nan, self.wet), self.terrain.local(points)
-        )
-        return {
-            Verdict.ON_LAND: np.any(wetness < 0.5, axis=1),
-            Verdict.BEYOND_THE_DEM: np.any(np.isnan(wetness), axis=1),
-        }
+        wet = np.where(np.isnan(self.terrain.up_m), np.nan, self.wet)
+        wetness = self.terrain.sample(wet, self.terrain.local(points))
+        return {Verdict.ON_LAND: np.any(wetness < 0.5, axis=1), Verdict.BEYOND_THE_DEM: np.isnan(wetness.sum(axis=1))}
 
     def verdicts(self, transmitters: Floats, footprints: Footprints, wavelength_m: float) -> Integers:
-        reflection, model = footprints.reflection, self.model
+        """A Verdict for each transmitter. The rays' visibility is that of Roussel et al. (2014), section 3.4."""
+        model = self.model
         faults = self._water_faults(footprints)
-        faults[Verdict.NO_REFLECTION] = ~reflection.exists
-        faults[Verdict.TOO_ROUGH] = reflection.grazing_deg > rayleigh_limit_deg(self.roughness_m, wavelength_m)
+        faults[Verdict.NO_REFLECTION] = ~footprints.reflection.exists
         if self.terrain and self.skyline:
             elevation_deg, azimuth_deg = model.antenna.look_at(transmitters)
             if model.atmosphere:
-                level = specular_reflection(model.antenna.ecef_m, transmitters, model.surface_height_m)
-                elevation_deg = elevation_deg + model.rays(level.grazing_deg, transmitters).bending_deg
+                vacuum = specular_reflection(model.antenna.ecef_m, transmitters, model.surface_height_m)
+                elevation_deg = elevation_deg + model.rays(vacuum.grazing_deg, transmitters).bending_deg
             faults[Verdict.DIRECT_RAY_SHADOWED] = elevation_deg < np.interp(azimuth_deg, *self.skyline)
-            # Rays are followed only where it can still matter.
-            open_ = ~np.logical_or.reduce(
-                [flags for verdict, flags in faults.items() if verdict > Verdict.INCIDENT_RAY_SHADOWED]
-            )
-            faults |= self._shadows(self.terrain, footprints, open_)
+            # The faults so far outrank a shadow, so rays are followed only where there is none.
+            faults |= self._shadows(self.terrain, footprints, ~np.any(list(faults.values()), axis=0))
+        limit_deg = rayleigh_limit_deg(self.roughness_m, wavelength_m)
+        faults[Verdict.TOO_ROUGH] = footprints.reflection.grazing_deg > limit_deg
         verdicts = np.zeros(len(transmitters), np.int64)
         for verdict in sorted(faults):
             verdicts[faults[verdict]] = verdict
@@ -137,9 +131,10 @@ class Survey:
     def _shadows(self, terrain: Terrain, footprints: Footprints, chosen: Flags) -> dict[Verdict, Flags]:
         points = terrain.local(footprints.reflection.point_ecef_m[chosen])
         points[:, 2] = np.fmax(points[:, 2], terrain.sample(terrain.up_m, points))  # at low tide, not beneath the DEM
-        along, across = footprints.along[chosen], footprints.across[chosen]
+        along = footprints.along[chosen]
         grazing = np.radians(footprints.reflection.grazing_deg[chosen])[:, None]
-        skyward = (np.cos(grazing) * along + np.sin(grazing) * np.cross(along, across)) @ terrain.antenna.axes.T
+        up = np.cross(along, footprints.across[chosen])
+        skyward = (np.cos(grazing) * along + np.sin(grazing) * up) @ terrain.antenna.axes.T
         incident, reflected = np.zeros((2, len(chosen)), bool)
         incident[chosen] = terrain.hides_sky(points, skyward, self.ray_curvature)
         reflected[chosen] = terrain.hides_antenna(points, self.ray_curvature)

@@ -1,1 +1,1 @@
-"""Plots and HTML reports. Matplotlib is imported only when one is drawn."""
+"""Plots and HTML reports, a file for each command. Begin at page.py. Matplotlib is imported only to draw."""

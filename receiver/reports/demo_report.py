@@ -1,4 +1,4 @@
-"""The demonstration's report."""
+"""The report of `glintrx demo`."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,8 @@ from receiver.tracking import ReceiverSettings, Status
 
 
 def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequence[Status], heights: Heights) -> str:
-    true_m, found_m = scenario.surface_height_m, heights.surface_height_m
+    true_m = scenario.surface_height_m
+    found_m = heights.surface_height_m
     assert true_m is not None and found_m is not None
     page = Page("The level of a simulated lake")
     page.paragraph(
@@ -22,22 +23,18 @@ def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequenc
         f"{scenario.duration_s:.0f} s of 2-bit samples, the antenna's position and a first guess of "
         f"{settings.surface_height_m:.0f} m for the water. Time and orbits it read from the signal."
     )
-    page.key_figures(
-        [
-            ("True level", f"{true_m:.3f} m"),
-            ("Retrieved", f"{found_m:.3f} ± {heights.sigma_m:.3f} m"),
-            ("Error", f"{100 * (found_m - true_m):+.1f} cm"),
-        ]
-    )
+    retrieved = f"{found_m:.3f} ± {heights.sigma_m:.3f} m"
+    error = f"{100 * (found_m - true_m):+.1f} cm"
+    page.key_figures([("True level", f"{true_m:.3f} m"), ("Retrieved", retrieved), ("Error", error)])
     page.table(HEIGHT_COLUMNS, height_rows(heights))
     for line in refusals(heights):
         page.paragraph(line)
 
     page.heading("Tracking")
-    page.figure(
-        tracking_figure(history, settings.mask),
-        "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones serve the position.",
+    caption = (
+        "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones serve the position."
     )
+    page.figure(tracking_figure(history, settings.mask), caption)
     for result in heights.events:
         if result.accepted and (event := load_event(read_record(result.record), Site())):
             page.heading(f"The reflection of PRN {event.prn}")

@@ -41,7 +41,8 @@ def picture_kind(path: PathLike) -> str:
 
 
 def save_figure(figure: "Figure", path: PathLike) -> None:
-    figure.savefig(picture := io.BytesIO(), format=picture_kind(path))
+    picture = io.BytesIO()
+    figure.savefig(picture, format=picture_kind(path))
     create_whole(path, picture.getvalue())
 
 

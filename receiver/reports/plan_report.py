@@ -1,4 +1,4 @@
-"""A site plan as a page."""
+"""The report of `glintrx plan`."""
 
 from receiver.gnss.gpstime import utc_text
 from receiver.planning import Plan
@@ -9,7 +9,7 @@ from receiver.reports.tables import PLAN_COLUMNS, plan_rows
 
 
 def plan_report(plan: Plan) -> str:
-    antenna, model = plan.settings.position, plan.survey.model
+    antenna = plan.settings.position
     usable = [event for event in plan.events if event.usable_s]
     first, last = (utc_text(gps_s)[:16].replace("T", " ") for gps_s in (plan.first_gps_s, plan.last_gps_s))
     page = Page(plan.settings.name)
@@ -17,16 +17,12 @@ def plan_report(plan: Plan) -> str:
         f"Reflections for an antenna at {antenna.lat_deg:.5f}, {antenna.lon_deg:.5f} and {antenna.height_m:.1f} m "
         f"above the ellipsoid, from {first} to {last} UTC."
     )
-    page.key_figures(
-        [
-            ("Above the water", f"{model.reflector_height_m:.1f} m"),
-            ("Usable events", f"{len(usable)} of {len(plan.events)}"),
-            (
-                "Usable satellite-hours a day",
-                f"{sum(event.usable_s for event in usable) / 3600 / plan.settings.days:.1f}",
-            ),
-        ]
-    )
+    figures = {
+        "Above the water": f"{plan.survey.model.reflector_height_m:.1f} m",
+        "Usable events": f"{len(usable)} of {len(plan.events)}",
+        "Usable satellite-hours a day": f"{sum(event.usable_s for event in usable) / 3600 / plan.settings.days:.1f}",
+    }
+    page.key_figures(figures.items())
     for note in plan.notes:
         page.paragraph(note)
     if lines := mask_lines(plan):

@@ -1,4 +1,4 @@
-"""The panels that reports are made of."""
+"""The colours and sky axes that reports share, and the demonstration's figures."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -15,8 +15,10 @@ from receiver.tracking import Status
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WATER, DIRECT, ACCENT = "#1f77b4", "#8895a1", "#d9541e"
-SHOWN_FRINGES = 8
+WATER = "#1f77b4"
+DIRECT = "#8895a1"
+ACCENT = "#d9541e"
+SHOWN_FRINGES = 8  # few enough that I and Q can be told apart
 
 
 def sky_axes(axes: Any, mask: Mask | None) -> None:
@@ -31,25 +33,24 @@ def sky_axes(axes: Any, mask: Mask | None) -> None:
 def tracking_figure(history: Sequence[Status], mask: Mask) -> "Figure":
     figure = new_figure(10.5, 4.2)
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.7])
-    sky, strength = figure.add_subplot(grid[0], polar=True), figure.add_subplot(grid[1])
+    sky = figure.add_subplot(grid[0], polar=True)
+    cn0 = figure.add_subplot(grid[1])
     sky_axes(sky, mask)
     sky.set_title("Sky")
     for prn in sorted({each.prn for status in history for each in status.satellites}):
         seen = [(status.signal_seconds, each) for status in history for each in status.satellites if each.prn == prn]
-        recorded = any(each.recording for _, each in seen)
-        style: dict[str, Any] = (
-            {"label": f"PRN {prn}"} if recorded else {"color": DIRECT, "linewidth": 0.7, "zorder": 1}
-        )
-        (line,) = strength.plot([seconds for seconds, _ in seen], [each.cn0_dbhz for _, each in seen], **style)
-        last = seen[-1][1]
-        if last.elevation_deg is not None and last.azimuth_deg is not None:
-            place = np.radians(last.azimuth_deg), last.elevation_deg
-            sky.plot(*place, "o", color=line.get_color(), markersize=15, clip_on=False)
-            sky.text(*place, str(prn), color="white", fontsize=8, ha="center", va="center")
-    strength.set(title="C/N0", xlabel="Signal time (s)", ylabel="dB-Hz")
-    strength.grid(alpha=0.3)
-    if strength.get_legend_handles_labels()[0]:
-        strength.legend(ncols=4, fontsize=8, loc="lower right")
+        seconds, states = zip(*seen, strict=True)
+        grey: dict[str, Any] = {"color": DIRECT, "linewidth": 0.7, "zorder": 1}
+        style = {"label": f"PRN {prn}"} if any(each.recording for each in states) else grey
+        (line,) = cn0.plot(seconds, [each.cn0_dbhz for each in states], **style)
+        if states[-1].elevation_deg is not None and states[-1].azimuth_deg is not None:
+            point = np.radians(states[-1].azimuth_deg), states[-1].elevation_deg
+            sky.plot(*point, "o", color=line.get_color(), markersize=15, clip_on=False)
+            sky.text(*point, str(prn), color="white", fontsize=8, ha="center", va="center")
+    cn0.set(title="C/N0", xlabel="Signal time (s)", ylabel="dB-Hz")
+    cn0.grid(alpha=0.3)
+    if cn0.get_legend_handles_labels()[0]:
+        cn0.legend(ncols=4, fontsize=8, loc="lower right")
     return figure
 
 
@@ -71,10 +72,10 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
 
     profile = height_profile(event, smoothed_misfit_rad(fit.residual, SMOOTHING_S), fit.fringes)
-    gps_s, heights_m = profile.gps_s, profile.surface_height_m
-    panels["profile"].plot(gps_s - event.gps_s[0], heights_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
-    low_m, high_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m
-    panels["profile"].axhspan(low_m, high_m, color=WATER, alpha=0.12, linewidth=0, label="Sigma of the level")
+    profile_s = profile.gps_s - event.gps_s[0]
+    panels["profile"].plot(profile_s, profile.surface_height_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
+    band_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m
+    panels["profile"].axhspan(*band_m, color=WATER, alpha=0.12, linewidth=0, label="Sigma of the level")
     if true_height_m is not None:
         panels["profile"].axhline(true_height_m, color=ACCENT, linestyle="--", label="True")
     panels["profile"].set(title="Height profile, 1 s means", xlabel="Time (s)", ylabel="Surface height (m)")

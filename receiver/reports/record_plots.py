@@ -1,4 +1,4 @@
-"""A picture of one record."""
+"""The picture of one record, for `glintrx inspect --plot`."""
 
 from typing import Any
 
@@ -12,20 +12,18 @@ from receiver.records.record import prompt_sums
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, DIRECT, WATER
 
-_MOST_POINTS = 3000
+_MOST_POINTS = 3000  # the first minute
 _DELAY = "Delay behind the direct signal (chips)"
-_RANGE_DB = 35
+_RANGE_DB = 35  # beneath the peak: a little more than the spectral window's first side lobe
 
 
 def _draw_sums(axes: Any, record: Record) -> None:
     rows = np.flatnonzero(record.whole)[:_MOST_POINTS]
-    master, slave = prompt_sums(record.master[rows]), prompt_sums(record.slave[rows])
+    master = prompt_sums(record.master[rows])
+    slave = prompt_sums(record.slave[rows])
     bits = np.where(master.real < 0, -1, 1)
-    for values, label, colour in (
-        (master.real, "Master I", DIRECT),
-        (slave.real, "Slave I", WATER),
-        (slave.imag, "Slave Q", ACCENT),
-    ):
+    curves = (master.real, "Master I", DIRECT), (slave.real, "Slave I", WATER), (slave.imag, "Slave Q", ACCENT)
+    for values, label, colour in curves:
         axes.plot(BLOCK_S * rows, bits * values, label=label, color=colour, linewidth=0.6)
     axes.set(title="Sums of 20 ms, without data bits", xlabel="Seconds", ylabel="Sum")
     axes.margins(y=0.2)
@@ -35,9 +33,8 @@ def _draw_sums(axes: Any, record: Record) -> None:
 def _draw_waveform(axes: Any, record: Record) -> None:
     if waveform := delay_waveform(record.arms):
         axes.plot(waveform.delay_chips, waveform.amplitude, "o-", color=DIRECT, label="All")
-        axes.plot(
-            waveform.delay_chips, waveform.reflected, ".-", color=WATER, label="Turning against the direct signal"
-        )
+        label = "Turning against the direct signal"
+        axes.plot(waveform.delay_chips, waveform.reflected, ".-", color=WATER, label=label)
         delay_chips, amplitude = waveform.peak()
         axes.axvline(delay_chips, color=ACCENT, linewidth=0.8, label=f"{amplitude:.2f} at {delay_chips:.2f} chips")
         axes.legend()
@@ -55,12 +52,11 @@ def _draw_map(axes: Any, record: Record) -> None:
 
 
 def plot_record(record: Record, path: PathLike) -> None:
-    """Its sums; and if it has more than two arms, its waveform and its delay-Doppler map."""
+    """Saves a picture of a record's sums; and with more than two arms, of its waveform and delay-Doppler map."""
     has_waveform = record.arms.sums.shape[1] > 2
     figure = new_figure(11, 7.5 if has_waveform else 4)
-    figure.suptitle(
-        f"PRN {record.prn or 'unknown'}, {record.signal.upper()}, {utc_text(int(record.first_block_gps_s))}"
-    )
+    start = utc_text(int(record.first_block_gps_s))
+    figure.suptitle(f"PRN {record.prn or 'unknown'}, {record.signal.upper()}, {start}")
     panels = figure.subplot_mosaic("wm;ss" if has_waveform else "s")
     for key, draw in (("s", _draw_sums), ("w", _draw_waveform), ("m", _draw_map)):
         if key in panels:
