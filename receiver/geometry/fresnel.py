@@ -66,7 +66,7 @@ class FresnelZone:
 def fresnel_zone(
     reflector_height_m: ArrayLike, grazing_deg: ArrayLike, wavelength_m: ArrayLike = L1_CA.wavelength_m, number: int = 1
 ) -> FresnelZone:
-    """Where the path is up to `number` half wavelengths longer, from afar (Roussel et al. 2014, section 3.6)."""
+    """Where a distant source's path is up to `number` half wavelengths longer (Roussel et al. 2014, section 3.6)."""
     longer_m = number * np.asarray(wavelength_m) / 2
     sine = np.sin(np.radians(grazing_deg))
     across_m = np.sqrt(2 * longer_m * np.asarray(reflector_height_m) / sine + (longer_m / sine) ** 2)

@@ -36,7 +36,7 @@ def reflection_from_path(
     lat_deg, lon_deg, antenna_m = to_geodetic(antenna)
     sine = dot(transmitter - antenna, local_axes(lat_deg, lon_deg)[2]) / np.maximum(length(transmitter - antenna), 1e-9)
     plane_m = antenna_m - np.nan_to_num(wanted_m) / (2 * np.maximum(sine, 1e-6))
-    height_m = np.clip(plane_m, np.minimum(antenna_m, 0) - 2e4, antenna_m)
+    height_m = np.clip(plane_m, np.minimum(antenna_m, 0) - 2e4, antenna_m)  # 20 km down is beneath any real surface
     for _ in range(60):
         found = specular_reflection(antenna, transmitter, height_m)
         usable = found.exists & (wanted_m > 0)

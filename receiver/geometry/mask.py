@@ -11,7 +11,7 @@ from receiver.errors import InputError
 
 @dataclass(frozen=True)
 class Mask:
-    """Ranges of elevation and azimuth. Azimuths run clockwise and may cross north: (270, 30) is (-90, 30)."""
+    """A sector of sky. Azimuths run clockwise and may cross north: (270, 30), (-90, 30) and (270, 390) are the same."""
 
     elevation_deg: tuple[float, float] = (5.0, 30.0)
     azimuth_deg: tuple[float, float] = (0.0, 360.0)

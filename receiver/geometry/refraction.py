@@ -66,7 +66,8 @@ def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Float
     def shoot(elevation: Floats) -> tuple[Floats, Floats]:
         impact_m = antenna_m * np.cos(elevation)
         angle, path_m = above.cross(impact_m)
-        if (dips := elevation < 0).any():
+        dips = elevation < 0
+        if dips.any():
             dip_angle, dip_path_m = below.cross(impact_m)
             angle += 2 * dips * dip_angle
             path_m += 2 * dips * dip_path_m
@@ -78,13 +79,13 @@ def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Float
     slope = -np.ones_like(guess)
     residual, path_m = shoot(elevation)
     for _ in range(30):
-        if np.abs(residual).max() < 1e-9:
+        if np.abs(residual).max() < 1e-9:  # 3 cm along the orbit, which the first-order term takes out
             break
         step = np.maximum(elevation - residual / slope, (elevation + horizon) / 2) - elevation
         elevation += step
         earlier = residual
         residual, path_m = shoot(elevation)
-        moved = np.abs(step) > 1e-11
+        moved = np.abs(step) > 1e-11  # over a shorter step, the secant is rounding noise
         slope = np.where(moved, np.minimum((residual - earlier) / np.where(moved, step, 1), -0.05), slope)
     return elevation, path_m
 
@@ -113,11 +114,10 @@ def refraction_table(
 
     water = radius_m + surface_m
     antenna = radius_m + antenna_m
-    orbit = _ORBIT_RADIUS_M
-    visible, vacuum_grazing, vacuum_arc = sphere_geometry(water, (antenna - water, orbit - water), separation)
-    vacuum_m = _chord_m(water, antenna, vacuum_arc) + _chord_m(water, orbit, separation - vacuum_arc)
-    vacuum_m -= _chord_m(antenna, orbit, separation)
-    elevation = np.arctan2(orbit * np.cos(separation) - antenna, orbit * np.sin(separation))
+    visible, vacuum_grazing, vacuum_arc = sphere_geometry(water, (antenna - water, _ORBIT_RADIUS_M - water), separation)
+    vacuum_m = _chord_m(water, antenna, vacuum_arc) + _chord_m(water, _ORBIT_RADIUS_M, separation - vacuum_arc)
+    vacuum_m -= _chord_m(antenna, _ORBIT_RADIUS_M, separation)
+    elevation = np.arctan2(_ORBIT_RADIUS_M * np.cos(separation) - antenna, _ORBIT_RADIUS_M * np.sin(separation))
     angles_deg = np.degrees([elevation, vacuum_grazing, apparent - elevation, _TABLE_GRAZING_RAD[escapes]])
     columns = np.vstack([angles_deg, arc * water, (vacuum_arc - arc) * water, excess_m, excess_m - vacuum_m])
     # Near a duct several rays reach the same satellite. Only those above the last such fold are kept.

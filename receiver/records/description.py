@@ -25,7 +25,7 @@ def _waveform(record: Record) -> dict[str, Any] | None:
 
 
 def _delays_chips(record: Record) -> list[float]:
-    """Of the slave, or of the middle of a waveform, at the start and at the end."""
+    """The delay of the slave, or of the middle of a waveform, at the start and at the end."""
     delays = record.arms.delays_chips[[0, -1]]
     return (delays[:, -1] if record.format == "opengps-v2" else delays[:, [0, -1]].mean(axis=1)).round(4).tolist()
 

@@ -54,13 +54,12 @@ def _dops(used: Sequence[Seen]) -> list[str]:
 
 
 def _in_view(sky: Sequence[Seen]) -> Iterator[str]:
+    cells = []
+    for each in sky:
+        cn0 = "" if each.cn0_dbhz is None else f"{round(each.cn0_dbhz):02}"
+        cells.append(f"{each.prn:02},{max(round(each.elevation_deg), 0):02},{round(each.azimuth_deg) % 360:03},{cn0}")
     for first in range(0, len(sky), 4):
-        cells = (
-            f"{each.prn:02},{max(round(each.elevation_deg), 0):02},{round(each.azimuth_deg) % 360:03},"
-            + ("" if each.cn0_dbhz is None else f"{round(each.cn0_dbhz):02}")
-            for each in sky[first : first + 4]
-        )
-        yield _sentence("GPGSV", math.ceil(len(sky) / 4), first // 4 + 1, f"{len(sky):02}", *cells)
+        yield _sentence("GPGSV", math.ceil(len(sky) / 4), first // 4 + 1, f"{len(sky):02}", *cells[first : first + 4])
 
 
 def sentences(report: Report) -> str:

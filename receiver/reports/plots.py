@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 WATER = "#1f77b4"
 DIRECT = "#8895a1"
 ACCENT = "#d9541e"
-SHOWN_FRINGES = 8  # few enough that I and Q can be told apart
+SHOWN_FRINGES = 8  # few enough for I and Q to show as separate curves
 
 
 def sky_axes(axes: Any, mask: Mask | None) -> None:
