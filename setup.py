@@ -54,7 +54,7 @@ setup(
                 include_dirs=["frontends/src", SOURCE],
                 extra_compile_args=FLAGS,
             ),
-            extension("_synth", ["synth"], ["synth", "clones"]),
+            extension("synthesis", ["synth"], ["synth", "clones"]),
             extension("spectra", [], ["spectra", "clones"]),
         ],
         build_dir="build",
