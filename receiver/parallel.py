@@ -22,39 +22,49 @@ from receiver.logs import logging_to
 log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
-_Said = list[tuple[int, str]]
+_Log = list[tuple[int, str]]  # each message's level and text
+Progress = Callable[[str, float], None]  # of a stage's name and its share done
 
-_MOST_JOBS = 256
+_MOST_JOBS = 256  # more is taken for a slip of the hand
 _WORTH_WORKERS_S = 4.0  # they take a second or two to start
-_AHEAD = 4  # tasks for each worker
-_CONNECT_S = 10
-_KEPT_DAYS = 30
+_AHEAD = 4  # tasks queued for each worker: none idles, and few results wait in memory
+_CONNECT_S = 10  # for a Dask scheduler to answer
+_KEPT_DAYS = 30  # after which an unfinished campaign's journal is taken as abandoned
 _JOURNAL_VERSION = 1
 
 
-class _Listener(logging.Handler):
+def no_progress(stage: str, share: float) -> None:
+    pass
+
+
+class _ThreadLog(logging.Handler):
+    """Keeps one thread's messages, since a Dask worker runs several tasks at once."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._thread, self.said = threading.get_ident(), _Said()
+        self._thread = threading.get_ident()
+        self.messages: _Log = []
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:
-            self.said.append((record.levelno, record.getMessage()))
+            self.messages.append((record.levelno, record.getMessage()))
 
 
-def _remotely(version: str, folder: str, function: Callable[..., _T], arguments: tuple[Any, ...]) -> tuple[_T, _Said]:
+def _remotely(version: str, folder: str, function: Callable[..., _T], arguments: tuple[Any, ...]) -> tuple[_T, _Log]:
+    """One task in a worker: its result, and what it logged."""
     if version != __version__ or not Path(folder).is_dir():
         raise InputError(f"Every worker needs glintrx {version}, and must see the same files in {folder}.")
     os.chdir(folder)
-    with logging_to(listener := _Listener(), logging.INFO):
-        return function(*arguments), listener.said
+    thread_log = _ThreadLog()
+    with logging_to(thread_log, logging.INFO):
+        return function(*arguments), thread_log.messages
 
 
 class _Journal:
     """The results so far. It is only a cache: if it cannot be used, the work is done again."""
 
     def __init__(self, name: str) -> None:
-        self._base: sqlite3.Connection | None = None
+        self._database: sqlite3.Connection | None = None
         with suppress(OSError, RuntimeError, sqlite3.Error):
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "glintrx")
             folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -62,33 +72,33 @@ class _Journal:
                 if old.stat().st_mtime < time.time() - 86400 * _KEPT_DAYS:
                     old.unlink()
             self._path = folder / f"campaign-v{_JOURNAL_VERSION}-{__version__}-{name}.sqlite"
-            self._base = sqlite3.connect(self._path, isolation_level=None)
-            self._base.executescript(
-                "pragma synchronous=off; create table if not exists done (key text primary key, result blob)"
-            )
+            self._database = sqlite3.connect(self._path, isolation_level=None)
+            self._database.execute("pragma synchronous=off")
+            self._database.execute("create table if not exists done (key text primary key, result blob)")
 
     def get(self, key: str) -> list[Any]:
         """The result, in a list that is empty if there is none."""
         with suppress(sqlite3.Error, pickle.UnpicklingError, EOFError, AttributeError, ImportError):
-            rows = self._base.execute("select result from done where key = ?", [key]) if self._base else []
+            rows = self._database.execute("select result from done where key = ?", [key]) if self._database else []
             return [pickle.loads(result) for (result,) in rows]
         return []
 
     def put(self, key: str, result: object) -> None:
         with suppress(sqlite3.Error):
-            if self._base:
-                self._base.execute("replace into done values (?, ?)", [key, pickle.dumps(result)])
+            if self._database:
+                self._database.execute("replace into done values (?, ?)", [key, pickle.dumps(result)])
 
     def close(self, is_done: bool) -> None:
-        if self._base:
-            self._base.close()
+        if self._database:
+            self._database.close()
             if is_done:
                 self._path.unlink(missing_ok=True)
 
 
 class Campaign:
-    """With a `name`, results are kept until the `with` block ends without an error, for a later one of that name.
+    """Runs tasks here, in worker processes or on a Dask cluster.
 
+    With a `name`, results are kept until the `with` block ends without an error, for a later one of that name.
     Results that are `unreadable` are not kept, for the cause may pass.
     Without `jobs`, all cores are used if the work proves long enough.
     """
@@ -98,14 +108,19 @@ class Campaign:
         jobs: int | None = None,
         cluster: str | None = None,
         name: str | None = None,
-        progress: Callable[[str, float], None] = lambda stage, share: None,
+        progress: Progress = no_progress,
     ) -> None:
         if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
             raise InputError(f"--jobs is 1 to {_MOST_JOBS}.")
-        self._jobs, self._cluster, self.name, self._progress = jobs, cluster, name, progress
-        self._stack, self._journal = ExitStack(), _Journal(name) if name else None
+        self.name = name
+        self._jobs = jobs
+        self._cluster = cluster
+        self._progress = progress
+        self._stack = ExitStack()
+        self._journal = _Journal(name) if name else None
         self._submit: Callable[..., Any] | None = None
-        self._workers, self.resumed = 1, 0
+        self._workers = 1
+        self._has_resumed = False
 
     def __enter__(self) -> Self:
         return self
@@ -127,21 +142,19 @@ class Campaign:
         self._stack.enter_context(closing(client))
         if not (threads := sum(client.nthreads().values())):
             log.warning("The cluster has no workers yet.")
-        self._workers, self._submit = max(threads, 4), lambda *task: client.submit(*task, pure=False)
+        self._workers = max(threads, 4)
+        self._submit = partial(client.submit, pure=False)
 
     def _start_workers(self, count: int) -> None:
         import loky
 
         self._jobs = self._jobs or loky.cpu_count()
-        if (count := min(count, self._jobs)) > 1:
-            pool = loky.ProcessPoolExecutor(
-                count,
-                env={"OPENBLAS_NUM_THREADS": "1", "GLINTRX_THREADS": "1"},
-                initializer=_end_with,
-                initargs=[os.getpid()],
-            )
+        self._workers = min(count, self._jobs)
+        if self._workers > 1:
+            one_thread = {"OPENBLAS_NUM_THREADS": "1", "GLINTRX_THREADS": "1"}
+            pool = loky.ProcessPoolExecutor(self._workers, env=one_thread, initializer=partial(_end_with, os.getpid()))
             self._stack.callback(pool.shutdown, kill_workers=True)
-            self._workers, self._submit = count, pool.submit
+            self._submit = pool.submit
 
     def _keep(self, key: str, result: _T) -> _T:
         if self._journal and not getattr(result, "unreadable", False):
@@ -150,14 +163,13 @@ class Campaign:
 
     def _collect(self, key: str, future: Any) -> Any:
         try:
-            result, said = future.result()
+            result, messages = future.result()
         except Exception as error:
             if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker", "FutureCancelledError"):
-                raise OSError(
-                    "A worker died, perhaps for want of memory. The same command goes on from here"
-                ) from error
+                message = "A worker died, perhaps for want of memory. The same command goes on from here"
+                raise OSError(message) from error
             raise
-        for level, message in said:
+        for level, message in messages:
             log.log(level, "%s", message)
         return self._keep(key, result)
 
@@ -165,36 +177,37 @@ class Campaign:
         self, stage: str, function: Callable[..., _T], tasks: Sequence[tuple[Any, ...]], key: Callable[..., str]
     ) -> Iterator[_T]:
         """function(*task) for each task. key(*task) must change with whatever the result depends on, but the name."""
-        waiting, spent_s = deque[Callable[[], _T]](), list[float]()
-        for place, task in enumerate(tasks):
-            its_key, left = f"{stage} {key(*task)}", len(tasks) - place
-            if self._journal and (earlier := self._journal.get(its_key)):
-                self.resumed += 1
-                if self.resumed == 1:
+        waiting: deque[Callable[[], _T]] = deque()
+        spent_s: list[float] = []
+        for index, task in enumerate(tasks):
+            task_key = f"{stage} {key(*task)}"
+            left = len(tasks) - index
+            if self._journal and (earlier := self._journal.get(task_key)):
+                if not self._has_resumed:
                     log.info("Going on from where this command stopped.")
+                self._has_resumed = True
                 waiting.append(earlier.pop)
             else:
-                is_long = (len(spent_s) > 1 and spent_s[-1] * left > _WORTH_WORKERS_S) or sum(
-                    spent_s
-                ) > _WORTH_WORKERS_S
+                expected_s = spent_s[-1] * left if len(spent_s) > 1 else 0  # the first task's time includes imports
+                is_long = max(expected_s, sum(spent_s)) > _WORTH_WORKERS_S
                 if not self._submit and self._cluster:
                     self._join_cluster(self._cluster)
                 elif not self._submit and self._jobs != 1 and (self._jobs or is_long):
                     self._start_workers(left)
                 if self._submit:
                     future = self._submit(_remotely, __version__, str(Path.cwd()), function, task)
-                    waiting.append(partial(self._collect, its_key, future))
+                    waiting.append(partial(self._collect, task_key, future))
                 else:
                     began_s = time.monotonic()
-                    waiting.append([self._keep(its_key, function(*task))].pop)
+                    waiting.append([self._keep(task_key, function(*task))].pop)
                     spent_s.append(time.monotonic() - began_s)
             while len(waiting) > (_AHEAD * self._workers if self._submit and left > 1 else 0):
                 yield waiting.popleft()()
-                self._progress(stage, (place + 1 - len(waiting)) / len(tasks))
+                self._progress(stage, (index + 1 - len(waiting)) / len(tasks))
 
 
 def _end_with(parent: int) -> None:
-    """So that a command that is killed leaves no workers behind."""
+    """Ends this worker when its parent does, so that a command that is killed leaves none behind."""
 
     def watch() -> None:
         while os.getppid() == parent:

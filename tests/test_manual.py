@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from receiver.cli.commands import COMMANDS
-from receiver.config.options import OPTIONS
+from receiver.config.commands import COMMANDS
+from receiver.config.groups import ReceiverOptions
 from receiver.config.receiver import receiver_settings
-from receiver.config.station_file import read_station
+from receiver.config.station_file import OPTIONS, read_station
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,14 +43,14 @@ def test_the_demo_and_the_shell_examples_that_follow_it(glintrx, tmp_path, monke
     "words", commands("shell") + [shlex.split(each.example) for each in COMMANDS.values()], ids=" ".join
 )
 def test_the_other_examples_have_valid_options(words, glintrx, monkeypatch):
-    monkeypatch.setattr(f"receiver.cli.{words[0]}.run", lambda inputs, options: 0)
+    monkeypatch.setattr(f"receiver.cli.{words[0]}.run", lambda inputs, options, reread=None: 0)
     station = ROOT / "tools" / "stations" / "mountain.toml"
     assert glintrx(*(station if word == "station.toml" else word for word in words)).status == 0
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tools/stations/*.toml")), ids=lambda path: path.name)
 def test_the_example_stations(path):
-    assert receiver_settings(read_station(path)).records_reflections
+    assert receiver_settings(ReceiverOptions.of(read_station(path))).records_reflections
 
 
 @pytest.mark.parametrize("code", blocks("python"))

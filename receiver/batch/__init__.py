@@ -1,1 +1,1 @@
-"""The commands that work through files and write their results. Begin at staged_output.py."""
+"""What commands do with whole files, and the files they write. Begin at the module that is named for the command."""

@@ -1,6 +1,5 @@
-"""The whole chain on a simulated mountain above a lake."""
+"""The demonstration: the whole chain on a simulated mountain above a lake."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.altimetry import Heights, retrieve_heights
+from receiver.config.commands import ReplayOptions
 from receiver.config.receiver import receiver_settings
 from receiver.config.sources import open_samples
 from receiver.config.station_file import FORMAT_VERSION, read_station
@@ -16,6 +16,7 @@ from receiver.geometry import Mask
 from receiver.gnss import Position
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.gpstime import from_calendar
+from receiver.parallel import Progress, no_progress
 from receiver.records.rinex import navigation_text
 from receiver.reports.demo_report import demo_report
 from receiver.simulation import Scenario, simulate
@@ -54,8 +55,8 @@ class Demo:
     report: Path
 
 
-def run_demo(folder: PathLike, progress: Callable[[str, float], None] = lambda stage, share: None) -> Demo:
-    """Simulate, receive, retrieve and report, all into `folder`. `progress` hears how far each stage is."""
+def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
+    """Simulate, receive, retrieve and report, all into `folder`. `progress` gets each stage's share done."""
     folder = make_folder(folder)
     paths = [folder / name for name in ("signal.bin", "station.toml", "orbits.rnx", "records", "report.html")]
     for path in paths:
@@ -75,9 +76,9 @@ def run_demo(folder: PathLike, progress: Callable[[str, float], None] = lambda s
         history.append(status)
         progress("Receiving", status.signal_seconds / SCENARIO.duration_s)
 
-    options = read_station(station)  # all that the receiver is told
-    settings = receiver_settings(options)
-    with open_samples(str(signal), options) as source:
+    options = ReplayOptions.of(read_station(station))  # all that the receiver knows of the scenario
+    settings = receiver_settings(options.receiver)
+    with open_samples(str(signal), options.samples) as source:
         summary = replay(source, records, settings, watch)
     progress("Reporting", 0)
     heights = retrieve_heights(summary.records)

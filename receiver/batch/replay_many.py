@@ -10,7 +10,7 @@ from frontends.recordings.finding import descriptions_of, recordings_among
 from receiver.batch.heights import stems
 from receiver.batch.replay_one import replay_one
 from receiver.batch.staged_output import Drafts, stamp
-from receiver.config.options import Options
+from receiver.config.commands import ReplayOptions
 from receiver.config.receiver import receiver_settings
 from receiver.errors import InputError
 from receiver.files import refuse_existing
@@ -28,34 +28,39 @@ class Replayed:
     def unreadable(self) -> bool:
         return self.summary is None
 
+    @property
+    def outcome(self) -> str:
+        if not self.summary:
+            return f"skipped: {self.reason}"
+        return f"{self.summary.signal_seconds:.0f} s, {len(self.summary.records)} records"
 
-def _replay_draft(draft: Path, recording: Path, final: Path, options: Options) -> Replayed:
+
+def _replay_draft(draft: Path, recording: Path, final: Path, options: ReplayOptions) -> Replayed:
     try:
         summary = replay_one([str(recording)], options, draft / final.name)
     except (InputError, SampleError) as error:
         with suppress(OSError):
             (draft / final.name).rmdir()
         return Replayed(recording, None, str(error))
-    moved = {
-        name: type(paths := getattr(summary, name))(final / each.name for each in paths)
-        for name in ("records", "files")
-    }
-    return Replayed(recording, replace(summary, **moved))
+    records = tuple(final / each.name for each in summary.records)
+    files = tuple(final / each.name for each in summary.files)
+    return Replayed(recording, replace(summary, records=records, files=files))
 
 
-def replay_each(names: Sequence[str], options: Options, work: Campaign) -> list[Replayed]:
-    receiver_settings(options)  # so that a mistake in them shows once
+def _task_key(recording: Path, final: Path, _: ReplayOptions) -> str:
+    return stamp(recording, *descriptions_of(recording)) + final.name
+
+
+def replay_each(names: Sequence[str], options: ReplayOptions, work: Campaign) -> list[Replayed]:
+    receiver_settings(options.receiver)  # so that a mistake in them shows once
     if not (recordings := recordings_among(map(Path, names))):
         raise InputError(f"There are no recordings in {', '.join(names)}.")
-    plain, drafts = {name: value for name, value in options.items() if name != "reread"}, Drafts(work, options["out"])
-    tasks = [(*pair, plain) for pair in zip(recordings, stems(drafts.folder, recordings, ""), strict=True)]
-    for _, final, _ in tasks:
+    drafts = Drafts(work, options.out)
+    finals = stems(drafts.folder, recordings, "")
+    for final in finals:
         refuse_existing(final)
-    results = list(
-        drafts.map(
-            "Receiving", _replay_draft, tasks, lambda path, final, _: stamp(path, *descriptions_of(path)) + final.name
-        )
-    )
+    tasks = [(recording, final, options) for recording, final in zip(recordings, finals, strict=True)]
+    results = list(drafts.map("Receiving", _replay_draft, tasks, _task_key))
     drafts.publish()
     if not any(each.summary for each in results):
         raise InputError(f"No recording could be replayed. {recordings[0].name}: {results[0].reason}")

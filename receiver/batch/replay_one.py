@@ -1,9 +1,9 @@
-"""Replaying a recording as the options say."""
+"""Replaying one recording, as `replay`'s options say."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
-from receiver.config.options import Options
+from receiver.config.commands import ReplayOptions
 from receiver.config.receiver import receiver_settings
 from receiver.config.sources import more_samples, open_samples
 from receiver.files import PathLike
@@ -11,13 +11,11 @@ from receiver.tracking import Summary, replay
 
 
 def replay_one(
-    names: Sequence[str], options: Options, folder: PathLike, progress: Callable[[float | None], None] | None = None
+    names: Sequence[str], options: ReplayOptions, folder: PathLike, show: Callable[[float | None], None] | None = None
 ) -> Summary:
-    settings = receiver_settings(options)
-    with open_samples(names, options) as source, ExitStack() as opened:
-        total_s, more = source.duration_s, more_samples(source, options, opened)
-        if not (show := progress):
-            return replay(source, folder, settings, None, **more)
-        return replay(
-            source, folder, settings, lambda status: show(total_s and status.signal_seconds / total_s), **more
-        )
+    """`show` is given the share done, or None if the length is unknown."""
+    settings = receiver_settings(options.receiver)
+    with open_samples(names, options.samples) as source, ExitStack() as opened:
+        total_s = source.duration_s
+        watch = (lambda status: show(total_s and status.signal_seconds / total_s)) if show else None
+        return replay(source, folder, settings, watch, **more_samples(source, options, opened))

@@ -4,22 +4,22 @@ import hashlib
 import shutil
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 from receiver.altimetry.heights.one_event import Job, Outcome, measure
 from receiver.altimetry.heights.retrieve import Task
-from receiver.config.options import Options
+from receiver.config.commands import CampaignCommand
 from receiver.files import PathLike, make_folder, refuse_existing
-from receiver.parallel import Campaign
+from receiver.parallel import Campaign, Progress, no_progress
 from receiver.records.sidecar import sidecar_path
 
 _T = TypeVar("_T")
-_NO_EFFECT = ("jobs", "cluster", "json", "quiet", "reread")
 
 
 def stamp(*paths: Any) -> str:
-    """Changes when one of the files does."""
+    """A text that changes when one of the files does."""
 
     def of(path: Path) -> object:
         try:
@@ -31,32 +31,18 @@ def stamp(*paths: Any) -> str:
     return ascii([of(Path(each)) for each in paths])
 
 
-def campaign(
-    command: str,
-    inputs: Sequence[Any],
-    options: Options,
-    progress: Callable[[str, float], None] = lambda stage, share: None,
-) -> Campaign:
-    """It resumes one with the same inputs and options, if the files that they name are unchanged."""
-    told = {name: value for name, value in sorted(options.items()) if name not in _NO_EFFECT}
-    texts = [
-        each
-        for name, value in told.items()
-        if name != "out"
-        for each in (value if isinstance(value, list) else [value])
-    ]
-    whole = ascii(
-        [
-            command,
-            list(map(str, inputs)),
-            Path.cwd(),
-            told,
-            stamp(*(each for each in texts if isinstance(each, str | Path))),
-        ]
-    )
-    return Campaign(
-        options.get("jobs"), options.get("cluster"), hashlib.sha256(whole.encode()).hexdigest()[:16], progress
-    )
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def campaign(inputs: Sequence[PathLike], options: CampaignCommand, progress: Progress = no_progress) -> Campaign:
+    """A campaign that resumes one with the same inputs and options, if the files that the options name are as then."""
+    no_effect = CampaignCommand.declared()
+    values = {name: value for name, value in options.values().items() if name not in no_effect}
+    lists = (value if isinstance(value, list) else [value] for name, value in values.items() if name != "out")
+    named_files = stamp(*(each for each in chain(*lists) if isinstance(each, str)))
+    key = ascii([type(options).__name__, list(map(str, inputs)), Path.cwd(), values, named_files])
+    return Campaign(options.jobs, options.cluster, _digest(key), progress)
 
 
 def record_stamp(*records: Path) -> str:
@@ -77,33 +63,33 @@ def _in_empty_folder(function: Callable[..., _T], folder: Path, *arguments: Any)
 
 
 class Drafts:
-    """Each task writes into a hidden folder of its own within `folder`."""
+    """Files that are not yet published: each task writes into a hidden folder of its own within `folder`."""
 
     def __init__(self, work: Campaign, folder: PathLike) -> None:
-        self._work, self.folder = work, make_folder(folder)
-        self._root, self._made = self.folder / f".unfinished-{work.name}", list[Path]()
+        self._work = work
+        self.folder = make_folder(folder)
+        self._root = self.folder / f".unfinished-{work.name}"
+        self._made: list[Path] = []
 
     def map(
         self, stage: str, function: Callable[..., _T], tasks: Sequence[tuple[Any, ...]], key: Callable[..., str]
     ) -> Iterable[_T]:
         """function(its folder, *task) for each task."""
-        folders = [self._root / hashlib.sha256(key(*task).encode(errors="replace")).hexdigest()[:16] for task in tasks]
+        folders = [self._root / _digest(key(*task)) for task in tasks]
         self._made += folders
         self._work.hold(make_folder(self._root))
-        birth = self._root / "begun"  # if someone has deleted the drafts, their results are void
-        if not birth.exists():
-            birth.touch()
+        marker = self._root / "begun"  # if someone has deleted the drafts, their results are void
+        if not marker.exists():
+            marker.touch()
         whole = [(folder, *task) for folder, task in zip(folders, tasks, strict=True)]
-        return self._work.map(
-            stage, partial(_in_empty_folder, function), whole, lambda folder, *_: stamp(birth) + folder.name
-        )
+        run = partial(_in_empty_folder, function)
+        return self._work.map(stage, run, whole, lambda folder, *_: stamp(marker) + folder.name)
 
     def publish(self) -> list[Path]:
-        drafts = [
-            path
-            for folder in self._made
-            for path in sorted(folder.iterdir(), key=lambda each: (each.suffix != ".html", each))
-        ]
+        """Moves all files into `folder`, and returns them with each task's page first."""
+        drafts: list[Path] = []
+        for folder in self._made:
+            drafts += sorted(folder.iterdir(), key=lambda each: (each.suffix != ".html", each))
         for draft in drafts:
             refuse_existing(self.folder / draft.name)
         paths = [draft.rename(self.folder / draft.name) for draft in drafts]

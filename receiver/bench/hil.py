@@ -1,9 +1,8 @@
-"""Playing a scenario to a device under test, and reporting how it did."""
+"""Hardware in the loop: playing a scenario to a device under test, and reporting how it did."""
 
 import json
 import shlex
 import shutil
-import subprocess
 import sys
 import threading
 import time
@@ -13,6 +12,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import takewhile
 from pathlib import Path
+from subprocess import PIPE, Popen, TimeoutExpired
 
 from receiver.altimetry import retrieve_heights
 from receiver.bench.playback import Progress, open_sink, play_script, write_truth
@@ -28,57 +28,56 @@ from receiver.simulation.message import current_issue
 from receiver.simulation.script import Script
 from receiver.simulation.sinks import Played, RtlTcpServer, Sink
 
-_GUESS_ERROR_M = 5.0
+_GUESS_ERROR_M = 5.0  # a user knows the water's height only to a few metres
+_FASTEST_RTL_HZ = 3.2e6  # of an RTL-SDR
 _PATIENCE_S = 120.0  # for a device to end, after its samples have
 _RESULTS = ("report.html", "junit.xml", "truth.json", "device.log")
 
 
+def _lines(paths: Iterable[Path]) -> list[bytes]:
+    return [line for path in paths for line in path.read_bytes().splitlines()]
+
+
 def _fixes(lines: Iterable[bytes], script: Script) -> list[tuple[float, Position]]:
-    """A sentence without a date is taken to be of the scenario's."""
-    start_s, fixes = script.scenario.start_gps_s, []
+    """Each NMEA fix's second of the scenario, and its position. One without a date is taken to be of the scenario's."""
+    start_s = script.scenario.start_gps_s
+    fixes = []
     middle = datetime.fromisoformat(utc_text(start_s + script.scenario.duration_s / 2)[:-1])
     for fix in fixes_in(lines):
         days = (datetime.combine(middle.date(), fix.clock) + timedelta(days=shift) for shift in (-1, 0, 1))
-        moment = min(days, key=lambda each: abs(each - middle))
-        is_wrong = fix.day and abs((fix.day - moment.date()).days) > 1
-        fixes.append((from_utc(fix.utc if is_wrong and fix.utc else moment) - start_s, fix.position))
+        nearest = min(days, key=lambda each: abs(each - middle))
+        is_wrong = fix.day and abs((fix.day - nearest.date()).days) > 1
+        fixes.append((from_utc(fix.utc if is_wrong and fix.utc else nearest) - start_s, fix.position))
     return fixes
 
 
 def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
-    """It is told what a user would know: the antenna's place, where the water lies, and its height to a few metres."""
-    scenario, spec = script.scenario, script.scenario.samples
-    told = {
-        "format": spec.format.name,
-        "rate": spec.rate_hz,
-        "if": spec.if_hz,
+    """Our own daemon, with what a user would know: the antenna's position, the water's mask and its rough height."""
+    scenario = script.scenario
+    values = {
+        "format": scenario.samples.format.name,
+        "rate": scenario.samples.rate_hz,
+        "if": scenario.samples.if_hz,
         "date": utc_text(scenario.start_gps_s)[:10],
-    }
-    told |= {"position": "{lat_deg},{lon_deg},{height_m}".format(**vars(scenario.antenna)), "out": folder / "station"}
-    told |= {
+        "position": "{lat_deg},{lon_deg},{height_m}".format(**vars(scenario.antenna)),
+        "out": folder / "station",
         "elevation": "{}:{}".format(*scenario.water.elevation_deg),
         "azimuth": "{}:{}".format(*scenario.water.azimuth_deg),
+        "surface": scenario.surface,
+        "http": "127.0.0.1:0",
+        "name": script.name,
     }
-    told |= {"surface": scenario.surface, "http": "127.0.0.1:0", "name": script.name}
     if scenario.surface_height_m is not None:
-        told["surface-height"] = round(scenario.surface_height_m - _GUESS_ERROR_M)
+        values["surface-height"] = round(scenario.surface_height_m - _GUESS_ERROR_M)
     if not scenario.atmosphere or scenario.atmosphere.name.startswith(("standard", "exponential")):
-        told["atmosphere"] = scenario.atmosphere.name if scenario.atmosphere else "none"
+        values["atmosphere"] = scenario.atmosphere.name if scenario.atmosphere else "none"
     if script.warm:
         orbits = [current_issue(each, scenario.start_gps_s) for each in scenario.constellation]
         create_text(folder / "orbits.rnx", navigation_text(orbits, scenario.ionosphere))
-        told["nav"] = folder / "orbits.rnx"
-    flags = ["--invert" if spec.inverted else "--no-invert", "--nmea", "--json"]
-    return [
-        sys.executable,
-        "-P",
-        "-m",
-        "receiver.cli",
-        "run",
-        source,
-        *flags,
-        *(f"--{name}={value}" for name, value in told.items()),
-    ]
+        values["nav"] = folder / "orbits.rnx"
+    flags = ["--invert" if scenario.samples.inverted else "--no-invert", "--nmea", "--json"]
+    flags += [f"--{name}={value}" for name, value in values.items()]
+    return [sys.executable, "-P", "-m", "receiver.cli", "run", source, *flags]
 
 
 @dataclass(frozen=True)
@@ -88,16 +87,12 @@ class _Bench:
     speed: float | None
     progress: Progress
 
-    def _run(
-        self, command: list[str], sink: Callable[[subprocess.Popen[bytes]], Sink] | None
-    ) -> tuple[Played, str | None]:
-        """Its output goes to files, so that it never waits for us. Returns what went wrong, if anything."""
+    def _run(self, command: list[str], sink: Callable[[Popen[bytes]], Sink] | None) -> tuple[Played, str | None]:
+        """What was played, and the device's failure if any. Its output goes to files, so it never waits for us."""
         played = Played(0, 0)
         with create(self.folder / "device.log") as errors, create(self.folder / "device.out") as output:
             try:
-                process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=output, stderr=errors, cwd=self.folder
-                )
+                process = Popen(command, stdin=PIPE, stdout=output, stderr=errors, cwd=self.folder)
             except OSError as error:
                 raise InputError(f"Cannot start {command[0]}: {error.strerror}.") from error
             try:
@@ -105,7 +100,7 @@ class _Bench:
                 with suppress(BrokenPipeError), process.stdin:
                     played = play_script(self.script, sink(process), self.speed or 0, self.progress) if sink else played
                 status = process.wait(_PATIENCE_S + (0 if sink else 10 * self.script.scenario.duration_s))
-            except subprocess.TimeoutExpired:
+            except TimeoutExpired:
                 return played, "it did not end after its samples had"
             finally:
                 process.kill()
@@ -114,26 +109,26 @@ class _Bench:
 
     def own_daemon(self) -> tuple[Played, Answers]:
         """Over rtl_tcp if the samples are an RTL-SDR's, so that it can be unplugged; else through a pipe."""
-        script, spec, started = self.script, self.script.scenario.samples, list[subprocess.Popen[bytes]]()
+        script = self.script
+        spec = script.scenario.samples
+        started: list[Popen[bytes]] = []
 
         def check_alive() -> None:
             if started[0].poll() is not None:
                 raise BrokenPipeError
 
         with ExitStack() as stack:
-            is_rtl = spec.format.name == "cu8" and spec.rate_hz <= 3.2e6 and spec.rate_hz.is_integer()
+            is_rtl = spec.format.name == "cu8" and spec.rate_hz <= _FASTEST_RTL_HZ and spec.rate_hz.is_integer()
             server = stack.enter_context(closing(RtlTcpServer(("127.0.0.1", 0), spec, check_alive))) if is_rtl else None
 
-            def sink(process: subprocess.Popen[bytes]) -> Sink:
+            def sink(process: Popen[bytes]) -> Sink:
                 assert process.stdin
                 started.append(process)
                 return server or process.stdin
 
             command = daemon_command(script, server.url if server else "-", self.folder)
             played, failure = self._run([*command, f"--duration={script.delivered_s * (1 - 3e-4) - 0.05}"], sink)
-        lines = [
-            line for path in sorted(self.folder.glob("station/*/*.nmea")) for line in path.read_bytes().splitlines()
-        ]
+        lines = _lines(sorted(self.folder.glob("station/*/*.nmea")))
         summary = {} if failure else json.loads((self.folder / "device.out").read_text())
         heights = []
         for event in retrieve_heights(summary.get("records", [])).events:
@@ -144,8 +139,7 @@ class _Bench:
         return played, Answers(_fixes(lines, script), heights, len(summary.get("gaps", [])), failure)
 
     def command(self, text: str) -> tuple[Played, Answers]:
-        """It reads standard input, or the file that {samples} stands for. It answers on standard output or in
-        *.nmea."""
+        """A program that reads standard input or the file {samples}, and answers on standard output or in *.nmea."""
         try:
             words = shlex.split(text)
         except ValueError as error:
@@ -159,28 +153,29 @@ class _Bench:
             raise InputError(f"--device {words[0]} is no program that can be run.")
         words[0] = str(Path(program).absolute())
         if any("{samples}" in word for word in words):
-            with create(samples := self.folder / "samples.bin") as stream:
+            samples = self.folder / "samples.bin"
+            with create(samples) as stream:
                 play_script(self.script, stream, 0, self.progress)
             played, failure = self._run([word.replace("{samples}", str(samples)) for word in words], None)
         else:
             played, failure = self._run(words, lambda process: process.stdin or sys.stdout.buffer)
-        paths = [self.folder / "device.out", *sorted(self.folder.glob("*.nmea"))]
-        return played, Answers(
-            _fixes((line for path in paths for line in path.read_bytes().splitlines()), self.script), failure=failure
-        )
+        lines = _lines([self.folder / "device.out", *sorted(self.folder.glob("*.nmea"))])
+        return played, Answers(_fixes(lines, self.script), failure=failure)
 
     def serial_receiver(self, port: str, where: str) -> tuple[Played, Answers]:
-        lines, done, failures = list[bytes](), threading.Event(), list[str]()
-        heard = port_lines(port, float("inf"))
-        lines.append(next(heard))  # which opens the port
+        incoming = port_lines(port, float("inf"))
+        lines = [next(incoming)]  # which opens the port
+        failures: list[str] = []
+        done = threading.Event()
 
         def listen() -> None:
             try:
-                lines.extend(filter(None, takewhile(lambda _: not done.is_set(), heard)))
+                lines.extend(filter(None, takewhile(lambda _: not done.is_set(), incoming)))
             except OSError as error:
                 failures.append(str(error))
 
-        (listener := threading.Thread(target=listen, daemon=True)).start()
+        listener = threading.Thread(target=listen, daemon=True)
+        listener.start()
         with open_sink(where, self.script) as sink:
             played = play_script(self.script, sink, 1 if self.speed is None else self.speed, self.progress)
             time.sleep(1.5)  # for its last answers
@@ -191,14 +186,10 @@ class _Bench:
 
 
 def run_hil(
-    script: Script,
-    folder: PathLike,
-    device: str = "glintrx",
-    to: str | None = None,
-    speed: float | None = None,
-    progress: Progress = lambda _: None,
+    script: Script, folder: PathLike, device: str | None, to: str | None, speed: float | None, progress: Progress
 ) -> list[Check]:
-    """The reports go into `folder`, with all that the device wrote."""
+    """The checks of `device`, by default our own daemon. Reports go into `folder`, with all that the device wrote."""
+    device = "glintrx" if device is None else device
     if not device.strip() or device.lower().startswith("serial:") != (to is not None):
         raise InputError(
             "--device serial:PORT needs --to, for the way to its antenna; any other device is given its samples."
@@ -206,13 +197,10 @@ def run_hil(
     bench = _Bench(script, make_folder(folder).absolute(), speed, progress)
     for name in _RESULTS:
         refuse_existing(bench.folder / name)
-    played, answers = (
-        bench.serial_receiver(device, to)
-        if to
-        else bench.own_daemon()
-        if device == "glintrx"
-        else bench.command(device)
-    )
+    if to:
+        played, answers = bench.serial_receiver(device, to)
+    else:
+        played, answers = bench.own_daemon() if device == "glintrx" else bench.command(device)
     checks = judge(answers, script.limits, script.scenario.antenna, script.scenario.duration_s, played.dropped_s)
     write_truth(script, bench.folder / "truth.json")  # only now, when the device has ended
     create_whole(bench.folder / "junit.xml", junit_xml(script.name, checks))

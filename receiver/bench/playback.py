@@ -1,4 +1,4 @@
-"""Playing a scenario to a file, a pipe, a port or a client."""
+"""Playing a scenario's samples to a file, a pipe, a port or a client."""
 
 import json
 import sys
@@ -13,7 +13,7 @@ from receiver.records.nmea_reading import port_address
 from receiver.simulation.script import Script
 from receiver.simulation.sinks import Played, RtlTcpServer, Sink, play
 
-Progress = Callable[[float], None]
+Progress = Callable[[float], None]  # of the seconds played
 
 
 @contextmanager
@@ -37,7 +37,7 @@ def is_stream(where: str) -> bool:
     return where == "-" or where.lower().startswith(("rtl_tcp:", "serial:"))
 
 
-def play_script(script: Script, sink: Sink, speed: float, progress: Progress = lambda _: None) -> Played:
+def play_script(script: Script, sink: Sink, speed: float, progress: Progress) -> Played:
     if not 0 <= speed <= 1000:
         raise InputError("--speed is 0 for unpaced, or a multiple of real time up to 1000.")
     return play(script.pieces(), script.scenario.samples, sink, speed, progress)

@@ -1,1 +1,1 @@
-"""The glintrx command: one thin module for each subcommand."""
+"""The glintrx command: one thin module for each subcommand. Begin at main.py; the options are in config/."""

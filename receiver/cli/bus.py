@@ -1,4 +1,4 @@
-"""glintrx bus"""
+"""glintrx bus: serves the emulated GP2021's registers to outside firmware."""
 
 import sys
 from contextlib import closing, suppress
@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from frontends.radios.serial_port import open_port
 from frontends.stream import SampleStream
 from receiver.cli.terminal import print_json
-from receiver.config.options import Options
+from receiver.config.commands import BusOptions
 from receiver.config.parsers import checked_endpoint
 from receiver.config.sources import open_samples
 from receiver.errors import InputError
@@ -16,24 +16,24 @@ from receiver.sockets import listening
 from receiver.tracking.acquisition.input_check import refuse_other_files
 
 
-def run(inputs: list[str], options: Options) -> None:
-    where, count = options["listen"], 0
-    with open_samples(inputs, options) as source:
+def run(inputs: list[str], options: BusOptions) -> None:
+    count = 0
+    with open_samples(inputs, options.samples) as source:
         stored = source.spec.format
         if stored.is_complex or not stored.packing or not set(stored.packing.levels or [0]) <= {-3, -1, 1, 3}:
             raise InputError(f"A GP2021 takes real 2-bit samples, such as gp2015, and not {stored.name}.")
         refuse_other_files(source)
         bus = Bus(SampleStream(source, source.spec))
-        if where.lower().startswith("serial:"):
-            with closing(open_port(port_address(where), 115_200)) as port:
-                print(f"Listening at {where}", file=sys.stderr, flush=True)
+        if options.listen.lower().startswith("serial:"):
+            with closing(open_port(port_address(options.listen), 115_200)) as port:
+                print(f"Listening at {options.listen}", file=sys.stderr, flush=True)
                 count = bus.serve(lambda: port.read(max(1, port.in_waiting)), port.write)
         else:
-            with listening(checked_endpoint(where, "--listen")) as server:
+            with listening(checked_endpoint(options.listen, "--listen")) as server:
                 print("Listening at tcp://{}:{}".format(*server.getsockname()), file=sys.stderr, flush=True)
-                with server.accept()[0] as link, suppress(ConnectionError):
-                    count = bus.serve(lambda: link.recv(1 << 16) or None, link.sendall)
-    if options.get("json"):
+                with server.accept()[0] as client, suppress(ConnectionError):
+                    count = bus.serve(lambda: client.recv(1 << 16) or None, client.sendall)
+    if options.json:
         print_json({"transactions": count, "samples": bus.chip.sample})
     else:
         print(f"{count} transactions, and {bus.chip.sample} samples")

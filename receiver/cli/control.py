@@ -1,23 +1,21 @@
-"""glintrx control"""
+"""glintrx control: changes a running daemon."""
 
 from receiver.cli.status import daemon_folder
 from receiver.cli.terminal import print_fields, print_json
-from receiver.config.options import Options, given
+from receiver.config.commands import ControlOptions
 from receiver.errors import InputError
-from receiver.station.control import ask
+from receiver.station.control import ControlRequest, ask
 
 
-def run(inputs: list[str], options: Options) -> None:
-    request = given(
-        options, ("stop",), {"elevation": "elevation_deg", "azimuth": "azimuth_deg", "offset": "offset_chips"}
+def run(inputs: list[str], options: ControlOptions) -> None:
+    request = ControlRequest(
+        options.stop, options.elevation_deg, options.azimuth_deg, options.offset_chips, options.follow
     )
-    if options.get("follow"):
-        request["offset_chips"] = None
-    if not request:
+    if request == ControlRequest():
         raise InputError("control needs --elevation, --azimuth, --offset, --follow or --stop.")
-    answer = ask(daemon_folder(inputs, options), request)
-    result = answer["mask"] | {"offset_chips": answer["offset_chips"], "stopping": bool(options.get("stop"))}
-    if options.get("json"):
+    status = ask(daemon_folder(inputs, options.out), request.message())
+    result = status["mask"] | {"offset_chips": status["offset_chips"], "stopping": bool(options.stop)}
+    if options.json:
         print_json(result)
     else:
         print_fields((name, value) for name, value in result.items() if value is not None and value is not False)

@@ -1,16 +1,16 @@
-"""glintrx demo"""
+"""glintrx demo: runs the whole chain on a simulated lake."""
 
 from receiver.batch.demo import run_demo
 from receiver.cli.height import print_heights
 from receiver.cli.terminal import print_json, progress_bars, unused_folder
-from receiver.config.options import Options
+from receiver.config.commands import DemoOptions
 
 
-def run(inputs: list[str], options: Options) -> None:
-    with progress_bars(options) as show:
-        demo = run_demo(options.get("out") or unused_folder("glintrx-demo"), show)
+def run(inputs: list[str], options: DemoOptions) -> None:
+    with progress_bars(options.quiet) as show:
+        demo = run_demo(options.out or unused_folder("glintrx-demo"), show)
     heights = demo.heights
-    if options.get("json"):
+    if options.json:
         print_json({"true_surface_height_m": demo.true_surface_height_m, **vars(heights), "report": demo.report})
         return
     print_heights(heights)

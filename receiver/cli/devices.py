@@ -1,15 +1,15 @@
-"""glintrx devices"""
+"""glintrx devices: lists the front ends."""
 
 from frontends.radios.listing import list_front_ends
 from receiver.cli.terminal import print_fields, print_json, warn
-from receiver.config.options import Options
+from receiver.config.commands import DevicesOptions
 
 
-def run(inputs: list[str], options: Options) -> None:
+def run(inputs: list[str], options: DevicesOptions) -> None:
     found, notes = list_front_ends()
     for note in notes:
         warn(note)
-    if options.get("json"):
+    if options.json:
         print_json({"devices": found, "notes": notes})
     elif found:
         print_fields((each.url, each.description) for each in found)

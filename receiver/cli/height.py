@@ -1,4 +1,4 @@
-"""glintrx height"""
+"""glintrx height: finds the surface height from records."""
 
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,8 @@ from receiver.altimetry.heights.retrieve import measure_all, one_by_one
 from receiver.batch.heights import HEIGHT_FILES, write_heights, write_open2005_data
 from receiver.batch.staged_output import Drafts, campaign, measurer
 from receiver.cli.terminal import print_json, print_table, progress_bars, warn
+from receiver.config.commands import HeightOptions
 from receiver.config.heights import height_job
-from receiver.config.options import Options
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
@@ -24,13 +24,13 @@ def print_heights(heights: Heights) -> None:
     result = f"{heights.surface_height_m:.3f} +/- {heights.sigma_m:.3f} m" if accepted else "none"
     print(f"Surface height: {result}, from {accepted} of {len(heights.events)} events")
     if heights.model_sigma_m:
-        print(
-            f"Model's error:  +/- {heights.model_sigma_m:.3f} m more, from the air, the orbits and the antenna's place"
-        )
+        causes = "the air, the orbits and the antenna's place"
+        print(f"Model's error:  +/- {heights.model_sigma_m:.3f} m more, from {causes}")
 
 
-def run(inputs: list[str], options: Options) -> None:
-    job, config = height_job(options), read_open2005(options["config"]) if "config" in options else None
+def run(inputs: list[str], options: HeightOptions) -> None:
+    job = height_job(options.retrieval, options.tide)
+    config = None if options.config is None else read_open2005(options.config)
     records: list[Any] = inputs or ([path] if config and (path := config.file("DATA_FILE")) else [])
     if not records:
         raise InputError("height needs a RECORD, or a --config that has a DATA_FILE.")
@@ -38,26 +38,28 @@ def run(inputs: list[str], options: Options) -> None:
         if job.method not in (None, "unwrap"):
             raise InputError("--config runs --method unwrap, and no other.")
         job = config.job(job)
-    for name in HEIGHT_FILES if "out" in options else ():
-        refuse_existing(Path(options["out"], name))
+    if options.out is not None:
+        for name in HEIGHT_FILES:
+            refuse_existing(Path(options.out, name))
 
-    more: dict[str, Any] = {"files": []}
-    with progress_bars(options) as show, campaign("height", records, options, show) as work:
+    files: list[Path] = []
+    fit_notes: dict[str, Any] = {}
+    with progress_bars(options.quiet) as show, campaign(records, options, show) as work:
         outcomes = measure_all(records, job, one_by_one if config else measurer(work))
-        if config:  # its fit has noted these on the way
-            more |= {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
+        if config:  # its fit has noted these on the way; the reports fit again, and would add to them
+            fit_notes = {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
         heights = combine([each.result for each in outcomes])
-        if "out" in options:
-            more["files"] += write_heights(heights, outcomes, job, Drafts(work, options["out"]))
+        if options.out is not None:
+            files = write_heights(heights, outcomes, job, Drafts(work, options.out))
     if config:
         for key, why in config.not_honoured.items():
-            warn(f"{key} is not honoured: {why.rstrip('.')}{'.' * (not why.endswith('?'))}")
-        more["files"][:0] = write_open2005_data(config, outcomes, job, options.get("out", "."))
-    if options.get("json"):
-        print_json(vars(heights) | more)
+            warn(f"{key} is not honoured: {why if why.endswith('?') else why.rstrip('.') + '.'}")
+        files = [*write_open2005_data(config, outcomes, job, options.out or "."), *files]
+    if options.json:
+        print_json({**vars(heights), "files": files, **fit_notes})
         return
     print_heights(heights)
-    for height_m in more.get("frequency_heights_m", ()):
+    for height_m in fit_notes.get("frequency_heights_m", ()):
         print(f"From the fringes' frequency: {height_m:.3f} m")
-    if more["files"]:
-        print(f"{len(more['files'])} files are in {more['files'][0].parent}")
+    if files:
+        print(f"{len(files)} files are in {files[0].parent}")

@@ -1,16 +1,18 @@
-"""glintrx init"""
+"""glintrx init: writes a station file."""
 
 from receiver.cli.terminal import print_json
-from receiver.config.options import Options
+from receiver.config.commands import InitOptions
+from receiver.config.groups import ReceiverOptions
 from receiver.config.receiver import receiver_settings
 from receiver.config.station_template import station_text
 from receiver.files import create_text
 
 
-def run(inputs: list[str], options: Options) -> None:
-    receiver_settings(options)  # refuses what run would
-    create_text(path := inputs[0] if inputs else "station.toml", station_text(options))
-    if options.get("json"):
+def run(inputs: list[str], options: InitOptions) -> None:
+    receiver_settings(ReceiverOptions.of(options.values()))  # refuses what run would
+    path = inputs[0] if inputs else "station.toml"
+    create_text(path, station_text(options))
+    if options.json:
         print_json({"station": path})
     else:
         print(f"Look through {path}, and then: glintrx run --station {path}")

@@ -1,9 +1,10 @@
-"""glintrx inspect"""
+"""glintrx inspect: shows what a record holds."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from receiver.cli.terminal import print_fields, print_json
+from receiver.config.commands import InspectOptions
 from receiver.errors import InputError
 from receiver.records import export_record, read_record
 from receiver.records.description import describe
@@ -19,17 +20,17 @@ def _flat(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, ob
             yield prefix + name, "none" if value in (None, []) else value
 
 
-def run(inputs: list[str], options: Mapping[str, Any]) -> None:
+def run(inputs: list[str], options: InspectOptions) -> None:
     first, *others = find_records(inputs)
     if others:
         raise InputError(f"{inputs[0]} holds {1 + len(others)} records: name one, such as {first}.")
     record = read_record(first)
     description = describe(record)
-    if "export" in options:
-        export_record(record, options["export"])
-    if "plot" in options:
-        plot_record(record, options["plot"])
-    if options.get("json"):
-        print_json(description)
+    if options.export is not None:
+        export_record(record, options.export)
+    if options.plot is not None:
+        plot_record(record, options.plot)
+    if options.json:
+        print_json(description | {"satellite": record.satellite})
     else:
         print_fields(dict(_flat(description)).items())

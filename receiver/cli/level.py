@@ -1,4 +1,4 @@
-"""glintrx level"""
+"""glintrx level: makes a water-level series."""
 
 import re
 from collections import Counter
@@ -13,74 +13,68 @@ from receiver.altimetry.series.level import Level, LevelSettings
 from receiver.batch.level import level_paths, write_level
 from receiver.batch.staged_output import campaign, measurer, stamp
 from receiver.cli.terminal import print_fields, print_json, progress_bars, warn
+from receiver.config.commands import LevelOptions
 from receiver.config.heights import height_job
-from receiver.config.options import Options, given
 from receiver.errors import InputError
 from receiver.geometry import Geoid
 from receiver.geometry.tide import read_tide
 from receiver.gnss.gpstime import utc_text
 from receiver.parallel import Campaign
 
+_SUMMARY_LINES = {
+    "Series": "{start_utc} to {end_utc}, rows: {rows}, gaps: {gaps}",
+    "Level": "{lowest_m:.3f} to {highest_m:.3f} m above the {datum}, typically +/- {median_sigma_m:.3f} m",
+    "Its mean": "+/- {mean_sigma_m:.3f} m, which all rows share",
+    "Events": "{accepted} of {events} used",
+}
 
-def _level(inputs: list[str], options: Options, job: Job, work: Campaign) -> Level:
-    settings = LevelSettings(**given(options, (), {"step": "step_s", "max-gap": "max_gap_h", "alarm": "alarm_m_h"}))
+
+def _level(inputs: list[str], options: LevelOptions, job: Job, work: Campaign) -> Level:
+    settings = LevelSettings(
+        step_s=options.step_s or LevelSettings.step_s,
+        max_gap_h=options.max_gap_h or LevelSettings.max_gap_h,
+        alarm_m_h=options.alarm_m_h,
+    )
     read = partial(work.map, "Reading", read_tracks, key=lambda path, _: stamp(path))
-    return level_of_files(inputs, job, options.get("reflector-range"), settings, measurer(work), read)
+    return level_of_files(inputs, job, options.reflector_range_m, settings, measurer(work), read)
 
 
-def run(inputs: list[str], options: Options) -> None:
-    job, paths, datum = height_job(options), level_paths(options["out"]), options.get("datum", "ellipsoid")
-    gauge, geoid = read_tide(options["gauge"]) if "gauge" in options else None, None
-    if datum == "geoid" and not (geoid := job.site.geoid or Geoid.egm96()):
+def run(inputs: list[str], options: LevelOptions) -> None:
+    job = height_job(options.retrieval)
+    paths = level_paths(options.out)
+    datum = options.datum or "ellipsoid"
+    gauge = None if options.gauge is None else read_tide(options.gauge)
+    geoid = (job.site.geoid or Geoid.egm96()) if datum == "geoid" else None
+    if datum == "geoid" and not geoid:
         raise InputError("--datum geoid needs --geoid, since this system has no EGM96 grid.")
-    with progress_bars(options) as show, campaign("level", inputs, options, show) as work:
+    with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
         level = _level(inputs, options, job, work)
         if geoid and level.antenna:
             level = level.lowered(float(geoid.height_m(level.antenna.lat_deg, level.antenna.lon_deg)))
         comparison = compare(level, gauge) if gauge else None
         write_level(level, paths, datum, gauge)
     for alarm in level.alarms:
-        warn(
-            f"ALARM: from {alarm.start_utc} to {alarm.end_utc} "
-            f"the level changes by up to {alarm.rate_m_h:+.2f} m an hour."
-        )
-    first, last, accepted = (
-        utc_text(level.gps_s[0]),
-        utc_text(level.gps_s[-1]),
-        sum(each.accepted for each in level.events),
-    )
-    low_m, high_m, sigma_m = level.surface_height_m.min(), level.surface_height_m.max(), float(np.median(level.sigma_m))
-    if options.get("json"):
-        head = {
-            "start_utc": first,
-            "end_utc": last,
-            "rows": len(level.gps_s),
-            "datum": datum,
-            "lowest_m": low_m,
-            "highest_m": high_m,
-        }
-        counts = {
-            "median_sigma_m": sigma_m,
-            "mean_sigma_m": level.mean_sigma_m,
-            "events": len(level.events),
-            "accepted": accepted,
-        }
+        span = f"from {alarm.start_utc} to {alarm.end_utc}"
+        warn(f"ALARM: {span} the level changes by up to {alarm.rate_m_h:+.2f} m an hour.")
+    summary = {
+        "start_utc": utc_text(level.gps_s[0]),
+        "end_utc": utc_text(level.gps_s[-1]),
+        "rows": len(level.gps_s),
+        "datum": datum,
+        "lowest_m": level.surface_height_m.min(),
+        "highest_m": level.surface_height_m.max(),
+        "median_sigma_m": float(np.median(level.sigma_m)),
+        "mean_sigma_m": level.mean_sigma_m,
+        "events": len(level.events),
+        "accepted": sum(each.accepted for each in level.events),
+    }
+    if options.json:
         gaps = [{"start_utc": start, "end_utc": end} for start, end in level.gaps]
-        print_json(head | counts | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths})
+        print_json(summary | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths})
         return
     reasons = Counter(re.split(r"[:(]", each.reason or "")[0].strip() for each in level.events if not each.accepted)
-    print_fields(
-        [
-            ("Series", f"{first} to {last}, rows: {len(level.gps_s)}, gaps: {len(level.gaps)}"),
-            ("Level", f"{low_m:.3f} to {high_m:.3f} m above the {datum}, typically +/- {sigma_m:.3f} m"),
-            ("Its mean", f"+/- {level.mean_sigma_m:.3f} m, which all rows share"),
-            ("Events", f"{accepted} of {len(level.events)} used"),
-            *(("Refused", f"{count}: {reason}") for reason, count in reasons.most_common(4)),
-            *(
-                [("Gauge", f"standard deviation {comparison.std_m:.4f} m, offset {comparison.offset_m:+.3f} m")]
-                if comparison
-                else []
-            ),
-            *(("File", path) for path in paths),
-        ]
-    )
+    fields = [(label, text.format(**summary, gaps=len(level.gaps))) for label, text in _SUMMARY_LINES.items()]
+    fields += [("Refused", f"{count}: {reason}") for reason, count in reasons.most_common(4)]
+    if comparison:
+        fields.append(("Gauge", f"standard deviation {comparison.std_m:.4f} m, offset {comparison.offset_m:+.3f} m"))
+    print_fields(fields + [("File", str(path)) for path in paths])

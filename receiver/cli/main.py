@@ -9,28 +9,27 @@ import signal
 import sys
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from receiver import __version__
-from receiver.cli.commands import COMMANDS
-from receiver.config.options import OPTIONS, Option
-from receiver.config.station_file import read_station
+from receiver.config import parsers
+from receiver.config.commands import COMMANDS, CampaignCommand, Command, RunOptions
+from receiver.config.options import Option
 from receiver.errors import InputError
 
-BAD_INPUT, FAILURE = 2, 1
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_COMMON_OPTIONS = ("json", "quiet")
+_FAILURE = 1  # exit status
+_BAD_INPUT = 2  # exit status, as argparse has it
+_M_TRIM_THRESHOLD = -1  # from glibc's malloc.h
+_M_MMAP_THRESHOLD = -3  # the same
 
 
 def _add_option(parser: argparse.ArgumentParser, option: Option) -> None:
-    if option.is_switch:
-        action: Any = argparse.BooleanOptionalAction
-        parser.add_argument(f"--{option.name}", dest=option.name, help=option.help, action=action)
+    add = partial(parser.add_argument, f"--{option.name}", dest=option.name, help=option.help)
+    if option.parse is parsers.boolean:
+        add(action=argparse.BooleanOptionalAction)
     else:
-        action = "append" if option.repeats else "store"
-        parser.add_argument(
-            f"--{option.name}", dest=option.name, help=option.help, action=action, metavar=option.metavar
-        )
+        add(action="append" if option.parse is parsers.paths else "store", metavar=option.metavar)
 
 
 def _parser(words: Collection[str]) -> argparse.ArgumentParser:
@@ -46,8 +45,8 @@ def _parser(words: Collection[str]) -> argparse.ArgumentParser:
     for name, command in COMMANDS.items():
         sub = subparsers.add_parser(
             name,
-            help=command.help,
-            description=f"{command.help}.",
+            help=command.summary,
+            description=f"{command.summary}.",
             epilog=f"example:\n  glintrx {command.example}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
@@ -55,10 +54,9 @@ def _parser(words: Collection[str]) -> argparse.ArgumentParser:
         if name not in words:
             continue
         if command.inputs:
-            metavar, text, count = command.inputs
-            sub.add_argument("inputs", metavar=metavar, help=text, nargs=1 if count == "1" else count)
-        for option in (*command.options, *_COMMON_OPTIONS):
-            _add_option(sub, command.option(option))
+            sub.add_argument("inputs", **command.inputs._asdict())
+        for option in command.declared().values():
+            _add_option(sub, option)
         sub.add_argument("--station", metavar="FILE", help="a TOML file of options; the command line wins")
     return parser
 
@@ -74,19 +72,24 @@ def _join_negative_values(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
-def _options(parsed: dict[str, Any]) -> dict[str, Any]:
+def _options(parsed: dict[str, Any]) -> Command:
+    """From the command line, and then from the station file."""
     command = COMMANDS[parsed["command"]]
-    station = read_station(parsed["station"]) if parsed["station"] is not None else {}
-    options = {}
-    for name in (*command.options, *_COMMON_OPTIONS):
+    station = {}
+    if parsed["station"] is not None:
+        from receiver.config.station_file import read_station
+
+        station = read_station(parsed["station"])
+    values = {}
+    for name, option in command.declared().items():
         given = parsed[name]
         if given is not None:
-            options[name] = OPTIONS[name].value(given, f"--{name}") if isinstance(given, str) else given
-        elif name in station and name not in command.own:
-            options[name] = station[name]
-        elif name in command.required:
-            raise InputError(f"{parsed['command']} needs --{name} {command.option(name).metavar}.")
-    return options
+            values[name] = option.value(given, f"--{name}") if isinstance(given, str) else given
+        elif name in station and option.in_station_file:
+            values[name] = station[name]
+        elif option.is_required:
+            raise InputError(f"{parsed['command']} needs --{name} {option.metavar}.")
+    return command.of(values)
 
 
 def _fail(message: str, status: int) -> int:
@@ -99,15 +102,17 @@ def _run(parsed: dict[str, Any], owns_process: bool) -> int:
     from receiver.cli.terminal import logging_to_stderr
 
     try:
-        options, inputs = _options(parsed), parsed.get("inputs") or []
-        options["reread"] = lambda: _options(parsed)
-        with logging_to_stderr(options.get("quiet", False)):
-            command = importlib.import_module(f"receiver.cli.{parsed['command']}")
+        options = _options(parsed)
+        inputs = parsed.get("inputs") or []
+        with logging_to_stderr(options.quiet):
+            run = importlib.import_module(f"receiver.cli.{parsed['command']}").run
+            if isinstance(options, RunOptions):
+                run = partial(run, reread=lambda: _options(parsed))
             if owns_process:
                 gc.freeze()  # so that the modules are not collected one by one on the way out
-            status = command.run([inputs] if isinstance(inputs, str) else inputs, options)
+            status = run([inputs] if isinstance(inputs, str) else inputs, options)
     except (InputError, SampleError) as error:
-        return _fail(str(error), BAD_INPUT)
+        return _fail(str(error), _BAD_INPUT)
     sys.stdout.flush()
     return status or 0
 
@@ -133,14 +138,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(parsed, owns_process=arguments is None)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILURE
+        return _FAILURE
     except OSError as error:
         message = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
-        return _fail(f"{message.rstrip('.')}.", FAILURE)
+        return _fail(f"{message.rstrip('.')}.", _FAILURE)
     except KeyboardInterrupt:
-        resumes = "jobs" in COMMANDS[parsed["command"]].options
-        return _fail(
-            "Interrupted. Open files were closed." + " Work on many files goes on if you repeat it." * resumes, FAILURE
-        )
+        resumes = issubclass(COMMANDS[parsed["command"]], CampaignCommand)
+        advice = " Work on many files goes on if you repeat it." if resumes else ""
+        return _fail(f"Interrupted. Open files were closed.{advice}", _FAILURE)
     finally:
         signal.signal(signal.SIGTERM, earlier_handler)

@@ -1,22 +1,22 @@
-"""glintrx plan"""
+"""glintrx plan: predicts a site's reflections."""
 
 from receiver.batch.plan import refuse_existing_plan, write_plan
 from receiver.cli.terminal import print_json, print_table, warn
-from receiver.config.options import Options
+from receiver.config.commands import PlanOptions
 from receiver.config.plan import plan_settings
 from receiver.planning import make_plan
 from receiver.planning.summary import mask_lines, summarise
 from receiver.reports.tables import PLAN_COLUMNS, plan_rows
 
 
-def run(inputs: list[str], options: Options) -> None:
-    if folder := options.get("out"):
-        refuse_existing_plan(folder)
+def run(inputs: list[str], options: PlanOptions) -> None:
+    if options.out:
+        refuse_existing_plan(options.out)
     plan = make_plan(plan_settings(options))
     for note in plan.notes:
         warn(note)
-    files = write_plan(plan, folder) if folder else []
-    if options.get("json"):
+    files = write_plan(plan, options.out) if options.out else []
+    if options.json:
         print_json(summarise(plan) | {"files": files})
         return
     print_table(PLAN_COLUMNS, plan_rows(plan))

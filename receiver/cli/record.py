@@ -1,23 +1,18 @@
-"""glintrx record"""
+"""glintrx record: saves raw samples."""
 
-from frontends import save_samples
+from frontends import SourceOptions, save_samples
 from frontends.saving import saved_paths
-from receiver.cli.terminal import print_json, progress_bars
-from receiver.config.options import Options
+from receiver.cli.terminal import in_seconds, print_json, progress_bars
+from receiver.config.commands import RecordOptions
 from receiver.config.sources import open_samples
 
 
-def run(inputs: list[str], options: Options) -> None:
-    saved_paths(options["out"])
-    with open_samples(inputs, options) as source, progress_bars(options) as show:
-        total_s = source.duration_s
-        saved = save_samples(
-            source,
-            options["out"],
-            options.get("signal", "l1ca"),
-            lambda seconds: show("Recording", total_s and seconds / total_s),
-        )
-    if options.get("json"):
+def run(inputs: list[str], options: RecordOptions) -> None:
+    saved_paths(options.out)
+    with open_samples(inputs, options.samples, options.signal) as source, progress_bars(options.quiet) as show:
+        progress = in_seconds(show, "Recording", source.duration_s)
+        saved = save_samples(source, options.out, options.signal or SourceOptions.signal, progress)
+    if options.json:
         print_json(saved)
     else:
         print(f"{saved.seconds:.1f} s, with {saved.gaps} gaps. To replay it: glintrx replay {saved.metadata} --out DIR")

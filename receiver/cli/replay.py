@@ -1,4 +1,4 @@
-"""glintrx replay"""
+"""glintrx replay: runs the receiver on recordings."""
 
 import sys
 from functools import partial
@@ -6,51 +6,38 @@ from pathlib import Path
 
 from receiver.batch.replay_one import replay_one
 from receiver.cli.terminal import print_fields, print_json, progress_bars
-from receiver.config.options import Options
+from receiver.config.commands import ReplayOptions
 from receiver.tracking import Summary
 
 
 def print_summary(summary: Summary) -> None:
-    place = summary.position
-    print_fields(
-        [
-            ("Signal", f"{summary.signal_seconds:.1f} s"),
-            ("Satellites", " ".join(map(str, summary.prns)) or "none locked"),
-            ("GPS week", f"{summary.gps_week} (from: {summary.week_source})" if summary.week_source else "unknown"),
-            ("First fix", f"after {summary.first_fix_s:.1f} s" if summary.first_fix_s else "none"),
-            *([("Position", f"{place.lat_deg:.7f},{place.lon_deg:.7f},{place.height_m:.2f}")] if place else []),
-            *(("Gap", f"{gap.length_s or '?'} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps),
-            *(("Record", path) for path in summary.records),
-            *(("File", path) for path in summary.files),
-        ]
-    )
+    fields: list[tuple[str, object]] = [
+        ("Signal", f"{summary.signal_seconds:.1f} s"),
+        ("Satellites", " ".join(map(str, summary.prns)) or "none locked"),
+        ("GPS week", f"{summary.gps_week} (from: {summary.week_source})" if summary.week_source else "unknown"),
+        ("First fix", f"after {summary.first_fix_s:.1f} s" if summary.first_fix_s else "none"),
+    ]
+    if position := summary.position:
+        fields.append(("Position", f"{position.lat_deg:.7f},{position.lon_deg:.7f},{position.height_m:.2f}"))
+    fields += [("Gap", f"{gap.length_s or '?'} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps]
+    print_fields(fields + [("Record", path) for path in summary.records] + [("File", path) for path in summary.files])
 
 
-def _run_each(inputs: list[str], options: Options) -> None:
+def _run_each(inputs: list[str], options: ReplayOptions) -> None:
     from receiver.batch.replay_many import replay_each
     from receiver.batch.staged_output import campaign
 
-    with progress_bars(options) as show, campaign("replay", inputs, options, show) as work:
+    with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
         results = replay_each(inputs, options, work)
-    if options.get("json"):
+    if options.json:
         print_json({"recordings": results})
-        return
-    print_fields(
-        (
-            each.recording.name,
-            f"{each.summary.signal_seconds:.0f} s, {len(each.summary.records)} records"
-            if each.summary
-            else f"skipped: {each.reason}",
-        )
-        for each in results
-    )
+    else:
+        print_fields((each.recording.name, each.outcome) for each in results)
 
 
-def run(inputs: list[str], options: Options) -> None:
-    if options.get("each") or any(each and Path(each).is_dir() for each in inputs):
+def run(inputs: list[str], options: ReplayOptions) -> None:
+    if options.each or any(each and Path(each).is_dir() for each in inputs):
         return _run_each(inputs, options)
-    with progress_bars(options) as show:
-        summary = replay_one(
-            inputs, options, options["out"], partial(show, "Receiving") if sys.stderr.isatty() else None
-        )
-    return (print_json if options.get("json") else print_summary)(summary)
+    with progress_bars(options.quiet) as show:
+        summary = replay_one(inputs, options, options.out, partial(show, "Receiving") if sys.stderr.isatty() else None)
+    return (print_json if options.json else print_summary)(summary)

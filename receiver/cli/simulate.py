@@ -1,28 +1,29 @@
-"""glintrx simulate"""
+"""glintrx simulate: makes a scenario's samples."""
 
 from receiver.bench.playback import is_stream, open_sink, play_script, write_truth
-from receiver.cli.terminal import print_json, progress_bars
-from receiver.config.options import Options
+from receiver.cli.terminal import in_seconds, print_json, progress_bars
+from receiver.config.commands import SimulateOptions
+from receiver.config.options import or_default
 from receiver.config.scenario_file import read_scenario
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 
 
-def run(inputs: list[str], options: Options) -> None:
-    script, where = read_scenario(inputs[0]), options.get("to", options.get("out", "-"))
-    if where == "-" and options.get("json"):
+def run(inputs: list[str], options: SimulateOptions) -> None:
+    script = read_scenario(inputs[0])
+    where = or_default(options.to, or_default(options.out, "-"))
+    if where == "-" and options.json:
         raise InputError("--json needs standard output, and so do the samples: give --to.")
-    if truth := options.get("truth") or (None if is_stream(where) else f"{where}.truth.json"):
+    truth = options.truth or (None if is_stream(where) else f"{where}.truth.json")
+    if truth:
         refuse_existing(truth)
-    with open_sink(where, script) as sink, progress_bars(options) as show:
+    with open_sink(where, script) as sink, progress_bars(options.quiet) as show:
         if truth:
             write_truth(script, truth)
-        speed, total_s = options.get("speed", float(is_stream(where))), script.scenario.duration_s
-        played = play_script(script, sink, speed, lambda seconds: show("Simulating", seconds / total_s))
-    if options.get("json"):
+        speed = or_default(options.speed, 1.0 if is_stream(where) else 0.0)
+        played = play_script(script, sink, speed, in_seconds(show, "Simulating", script.scenario.duration_s))
+    if options.json:
         print_json({"to": where, "truth": truth, **vars(played)})
     elif where != "-":
-        print(
-            f"{played.seconds:.1f} s of {script.scenario.samples} went to {where}"
-            + f", and the truth to {truth}" * bool(truth)
-        )
+        also = f", and the truth to {truth}" if truth else ""
+        print(f"{played.seconds:.1f} s of {script.scenario.samples} went to {where}{also}")

@@ -1,4 +1,4 @@
-"""glintrx status"""
+"""glintrx status: shows what a daemon is doing."""
 
 import sys
 import time
@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from receiver.cli.terminal import print_json
-from receiver.config.options import Options
+from receiver.config.commands import StatusOptions
 from receiver.errors import InputError
 from receiver.station.control import Message, ask
 
 
-def daemon_folder(inputs: list[str], options: Options) -> Path:
-    if not (folder := inputs[0] if inputs else options.get("out")):
+def daemon_folder(inputs: list[str], out: str | None) -> Path:
+    folder = inputs[0] if inputs else out
+    if not folder:
         raise InputError("Name the daemon's folder, or give the --station file that has it.")
     if Path(folder).is_file():
         raise InputError(f"{folder} is a file: name the daemon's folder, or give a station file with --station.")
@@ -21,24 +22,24 @@ def daemon_folder(inputs: list[str], options: Options) -> Path:
 
 
 def _facts(status: Message) -> list[tuple[str, str]]:
-    level, place, source, disk = (status[name] for name in ("level", "position", "source", "disk"))
+    source = status["source"]
+    disk = status["disk"]
+    position = status["position"]
+    mask = status["mask"]
     facts = [
         ("Station", f"{status['name']}, {status['mode']} mode, {status['page'] or 'no page'}"),
         ("Source", f"{source['name']}: {source['samples'] or 'absent'}, {status['signal_seconds']:.0f} s so far"),
         ("Time", status["time_utc"] or "not yet known"),
-        ("Position", "{lat_deg:.6f},{lon_deg:.6f},{height_m:.1f}".format(**place) if place else "no fix yet"),
-        (
-            "Mask",
-            "elevation {:g}:{:g}, azimuth {:g}:{:g}".format(
-                *status["mask"]["elevation_deg"], *status["mask"]["azimuth_deg"]
-            ),
-        ),
+        ("Position", "{lat_deg:.6f},{lon_deg:.6f},{height_m:.1f}".format(**position) if position else "no fix yet"),
+        ("Mask", "elevation {:g}:{:g}, azimuth {:g}:{:g}".format(*mask["elevation_deg"], *mask["azimuth_deg"])),
         ("Load", f"{status['load']:.0%} of a core, {status['memory_bytes'] / 1e6:.0f} MB, {status['gap_count']} gaps"),
         ("Disk", f"{disk['used_bytes'] / 1e6:.0f} MB of records, {disk['free_bytes'] / 1e9:.1f} GB free"),
     ]
-    if level:
+    if level := status["level"]:
         height = f"{level['surface_height_m'][-1]:.3f} +/- {level['sigma_m'][-1]:.3f} m at {level['time_utc'][-1]}"
-        facts += [("Level", height), *[("ALARM", f"{level['rate_m_h']:+.2f} m an hour")] * level["alarm"]]
+        facts.append(("Level", height))
+        if level["alarm"]:
+            facts.append(("ALARM", f"{level['rate_m_h']:+.2f} m an hour"))
     return facts + [("PROBLEM", each) for each in status["problems"]]
 
 
@@ -47,25 +48,23 @@ def _view(status: Message) -> Any:
     from rich.table import Table
     from rich.text import Text
 
-    facts, channels = (
-        Table.grid(padding=(0, 2)),
-        Table("PRN", "State", "Elevation", "Azimuth", "Doppler", "C/N0", box=None),
-    )
+    facts = Table.grid(padding=(0, 2))
+    channels = Table("PRN", "State", "Elevation", "Azimuth", "Doppler", "C/N0", box=None)
     for label, text in _facts(status):
         facts.add_row(label, Text(text), style="bold red" if label.isupper() else None)
     for each in status["satellites"]:
-        numbers = (
-            "" if each[name] is None else f"{each[name]:.0f}" for name in ("elevation_deg", "azimuth_deg", "doppler_hz")
-        )
-        strength = f"{each['cn0_dbhz']:.0f} {'#' * round((each['cn0_dbhz'] - 24) / 2)}"
+        numbers = (each[name] for name in ("elevation_deg", "azimuth_deg", "doppler_hz"))
+        cells = ("" if number is None else f"{number:.0f}" for number in numbers)
+        cn0_bar = f"{each['cn0_dbhz']:.0f} {'#' * round((each['cn0_dbhz'] - 24) / 2)}"
         state = "recording" if each["recording"] else each["state"]
-        channels.add_row(str(each["prn"]), state, *numbers, strength, style="cyan" if each["recording"] else None)
+        channels.add_row(str(each["prn"]), state, *cells, cn0_bar, style="cyan" if each["recording"] else None)
     return Group(facts, Text(), channels)
 
 
-def run(inputs: list[str], options: Options) -> None:
-    status = ask(folder := daemon_folder(inputs, options), {})
-    if options.get("json"):
+def run(inputs: list[str], options: StatusOptions) -> None:
+    folder = daemon_folder(inputs, options.out)
+    status = ask(folder, {})
+    if options.json:
         print_json(status)
         return
     from rich.console import Console

@@ -5,7 +5,7 @@ import itertools
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,8 @@ class _Handler(logging.Handler):
     """Looks standard error up each time, because a progress bar stands in for it while it is shown."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
 
 
 def logging_to_stderr(quiet: bool) -> AbstractContextManager[None]:
@@ -31,9 +32,9 @@ def logging_to_stderr(quiet: bool) -> AbstractContextManager[None]:
 
 
 @contextmanager
-def progress_bars(options: Mapping[str, Any]) -> Iterator[Progress]:
+def progress_bars(quiet: bool) -> Iterator[Progress]:
     """A function of a stage's name and its share done, None if unknown. Bars are drawn only on a terminal."""
-    if options.get("quiet") or not sys.stderr.isatty():
+    if quiet or not sys.stderr.isatty():
         yield lambda stage, share: None
         return
     from rich.console import Console
@@ -52,6 +53,11 @@ def progress_bars(options: Mapping[str, Any]) -> Iterator[Progress]:
             bars.update(task, total=1, completed=1)
 
 
+def in_seconds(show: Progress, stage: str, total_s: float | None) -> Callable[[float], None]:
+    """One stage's progress, as a function of the seconds done."""
+    return lambda seconds: show(stage, total_s and seconds / total_s)
+
+
 def unused_folder(name: str) -> Path:
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     return next(path for path in map(Path, names) if not path.exists())
@@ -64,7 +70,7 @@ def _plain(value: Any) -> Any:
 
 
 def print_json(result: Any) -> None:
-    """Of dictionaries, dataclasses and paths."""
+    """`result` may hold dataclasses and paths."""
     print(json.dumps(result, indent=2, default=_plain, allow_nan=False))
 
 

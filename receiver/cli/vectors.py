@@ -1,13 +1,13 @@
-"""glintrx vectors"""
+"""glintrx vectors: writes test vectors for a correlator."""
 
 from receiver.cli.terminal import print_json
-from receiver.config.options import Options
+from receiver.config.commands import VectorsOptions
 from receiver.simulation.vectors import write_vectors
 
 
-def run(inputs: list[str], options: Options) -> None:
-    files = write_vectors(options["out"])
-    if options.get("json"):
+def run(inputs: list[str], options: VectorsOptions) -> None:
+    files = write_vectors(options.out)
+    if options.json:
         print_json({"files": files})
     else:
         print(*files, sep="\n")

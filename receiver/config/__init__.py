@@ -1,1 +1,1 @@
-"""From the command line and TOML files to typed settings. Begin at options.py."""
+"""From the command line and TOML files to typed settings. Begin at commands.py, which has each command's options."""

@@ -1,29 +1,40 @@
 """From options to the retrievals' settings."""
 
-from typing import Any
+from dataclasses import replace
 
 from receiver.altimetry import Site
 from receiver.altimetry.heights.one_event import Job
-from receiver.config.options import Options, given
-from receiver.config.site import geoid_of, mask, site_fields_of, weather_of
-from receiver.geometry import read_trajectory
+from receiver.config.groups import HeightWorkerOptions, RetrievalOptions, SidecarOptions
+from receiver.config.options import or_default
+from receiver.config.site import ANY_ELEVATION_DEG, geoid_of, mask_of, navigation_of, weather_of
+from receiver.geometry import Surface, read_trajectory
 from receiver.geometry.tide import read_tide
 from receiver.geometry.weather import parse_ionosphere
+from receiver.gnss import Position
 
 
-def site(options: Options) -> Site:
-    fields = site_fields_of(options)
-    if "elevation" in options or "azimuth" in options:
-        fields["mask"] = mask({"elevation": (0, 90), **options})
-    if "atmosphere" in options:
-        fields["atmosphere"] = weather_of(options)
-    if "ionosphere" in options:
-        fields["ionosphere"] = parse_ionosphere(options["ionosphere"])
-    makers: dict[str, Any] = {"trajectory": read_trajectory, "tide": read_tide}
-    fields |= {name: make(options[name]) for name, make in makers.items() if name in options}
-    fields |= given(options, (), {"slope": "slope_m_km", "antenna-tilt": "antenna_tilt_deg"})
-    return Site(geoid=geoid_of(options), **fields)
+def site_of(options: SidecarOptions) -> Site:
+    site = options.site
+    return Site(
+        position=Position(*site.position) if site.position else None,
+        surface_height_m=site.surface_height_m,
+        surface=Surface(site.surface) if site.surface else None,
+        lever_m=options.lever_m,
+        navigation=navigation_of(site),
+        mask=mask_of(site, ANY_ELEVATION_DEG) if site.elevation_deg or site.azimuth_deg else None,
+        atmosphere="recorded" if site.atmosphere is None else weather_of(site),
+        ionosphere="recorded" if site.ionosphere is None else parse_ionosphere(site.ionosphere),
+        trajectory=None if options.trajectory is None else read_trajectory(options.trajectory),
+        geoid=geoid_of(site.geoid),
+    )
 
 
-def height_job(options: Options) -> Job:
-    return Job(site(options), **given(options, ("method",), {"search": "search_m"}))
+def height_job(options: RetrievalOptions, tide_file: str | None = None) -> Job:
+    site = site_of(options.sidecar)
+    tide = None if tide_file is None else read_tide(tide_file)
+    site = replace(site, tide=tide, slope_m_km=options.slope_m_km, antenna_tilt_deg=options.antenna_tilt_deg)
+    return Job(site, options.method, or_default(options.search_m, Job.search_m))
+
+
+def worker_job(options: HeightWorkerOptions) -> Job:
+    return height_job(RetrievalOptions.of(options.values()))

@@ -3,9 +3,15 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, date, datetime
+from typing import Literal, cast
 
 from receiver.errors import InputError
+
+Pair = tuple[float, float]
+Triple = tuple[float, float, float]
+Endpoint = tuple[str, int]  # host and port
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _DATE_FORMS = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%j")
@@ -42,19 +48,36 @@ def hertz(text: str) -> float:
         raise ValueError("a frequency in Hz, such as 4e6 or 2.048M") from None
 
 
-def numbers(count: int) -> Callable[[str], tuple[float, ...]]:
-    """So many numbers, parted by commas, colons, semicolons or spaces."""
+def _numbers(text: str, count: int) -> list[float]:
+    """So many numbers, separated by commas, colons, semicolons or spaces."""
+    parts = re.split(r"\s*[,:;]\s*|\s+", text.strip())
+    with suppress(ValueError):
+        if len(parts) == count:
+            return [number(part) for part in parts]
+    raise ValueError(f"{count} numbers, with decimal points")
 
-    def parse(text: str) -> tuple[float, ...]:
-        parts = re.split(r"\s*[,:;]\s*|\s+", text.strip())
-        try:
-            if len(parts) == count:
-                return tuple(number(part) for part in parts)
-        except ValueError:
-            pass
-        raise ValueError(f"{count} numbers, with decimal points")
 
-    return parse
+def pair(text: str) -> Pair:
+    return cast(Pair, tuple(_numbers(text, 2)))
+
+
+def triple(text: str) -> Triple:
+    return cast(Triple, tuple(_numbers(text, 3)))
+
+
+def path(text: str) -> str:
+    """In a TOML file it is relative to that file."""
+    return text
+
+
+def paths(text: str) -> list[str]:
+    """A path whose option may be repeated."""
+    return [text]
+
+
+def text_or_path(text: str) -> str:
+    """In a TOML file it is a path if there is such a file beside it."""
+    return text
 
 
 def choice(*names: str) -> Callable[[str], str]:
@@ -66,11 +89,17 @@ def choice(*names: str) -> Callable[[str], str]:
     return parse
 
 
+def signal(text: str) -> str:
+    from receiver.gnss.signals import SIGNALS  # which imports NumPy
+
+    return choice(*SIGNALS)(text)
+
+
 def letters(text: str) -> str:
     return re.sub(r"[\s,;+]", "", text.upper())
 
 
-def switch(text: str) -> bool:
+def boolean(text: str) -> bool:
     return choice("true", "false", "yes", "no", "on", "off", "1", "0")(text) in ("true", "yes", "on", "1")
 
 
@@ -79,26 +108,22 @@ def day(text: str) -> date:
     plain = re.sub(r"[\s/.,]+", "-", re.sub(r"[T ]\d\d?:.*", "", text.strip()))
     forms = (*_DATE_FORMS, "%d-%m-%Y") if re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", text.strip()) else _DATE_FORMS
     for form in forms:
-        try:
+        with suppress(ValueError):
             found = datetime.strptime(plain, form).date()
-        except ValueError:
-            continue
-        if 1980 <= found.year <= 2200:
-            return found
+            if 1980 <= found.year <= 2200:
+                return found
     raise ValueError("a date since 1980, year first, such as 2022-01-31")
 
 
 def size(text: str) -> int:
     """In bytes: 500M, 20 GB or 1.5GiB."""
     match = re.fullmatch(r"\s*([0-9.e+]+)\s*([kmgt]?)(i?)b?\s*", text.lower())
-    try:
-        if (
-            match
-            and (count := number(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")) >= 1e5
-        ):
-            return round(count)
-    except (ValueError, OverflowError):
-        pass
+    if match:
+        digits, prefix, is_binary = match.groups()
+        with suppress(ValueError, OverflowError):
+            count = number(digits) * (1024 if is_binary else 1000) ** " kmgt".index(prefix or " ")
+            if count >= 1e5:
+                return round(count)
     raise ValueError("a size of 100k or more, such as 500M or 20G")
 
 
@@ -108,7 +133,7 @@ def positive(text: str) -> float:
     return value
 
 
-def endpoint(text: str) -> tuple[str, int]:
+def endpoint(text: str) -> Endpoint:
     """PORT, HOST:PORT or SCHEME://HOST:PORT. Without a host it is the loopback."""
     match = re.fullmatch(r"(?:\w+://)?(?:\[([0-9a-fA-F:]+)\]:|([\w.-]*):)?([0-9]{1,5})/?", text.strip())
     if not match or int(match[3]) > 65535:
@@ -116,22 +141,20 @@ def endpoint(text: str) -> tuple[str, int]:
     return match[1] or match[2] or "127.0.0.1", int(match[3])
 
 
-def endpoint_or_off(text: str) -> tuple[str, int] | None:
-    return None if text.strip().lower() in ("off", "false", "none") else endpoint(text)
+def endpoint_or_off(text: str) -> Endpoint | Literal["off"]:
+    return "off" if text.strip().lower() in ("off", "false", "none") else endpoint(text)
 
 
-def moment(text: str) -> datetime:
+def utc_time(text: str) -> datetime:
     """A date and a time of day, in UTC unless it has an offset."""
-    try:
+    with suppress(ValueError):
         found = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
         if 1981 <= found.year <= 2200:
             return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
-    except ValueError:
-        pass
     raise ValueError("a time since 1981, such as 2024-07-09T10:00:00Z")
 
 
-def checked_endpoint(text: str, flag: str) -> tuple[str, int]:
+def checked_endpoint(text: str, flag: str) -> Endpoint:
     try:
         return endpoint(text)
     except ValueError as error:

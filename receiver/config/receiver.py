@@ -1,37 +1,50 @@
 """From options to the receiver's settings."""
 
-from receiver.config.options import Options, given
-from receiver.config.site import mask, site_fields_of, weather_of
-from receiver.geometry import Mask, read_trajectory
+from receiver.config.groups import ReceiverOptions
+from receiver.config.options import or_default
+from receiver.config.site import ANY_ELEVATION_DEG, mask_of, navigation_of, weather_of
+from receiver.geometry import Mask, Surface, read_trajectory
+from receiver.gnss import Position
 from receiver.tracking import Mode, ReceiverSettings
 
-
-def receiver_mask(options: Options) -> Mask:
-    """A satellite that is asked for by --prn is recorded at any elevation, unless --elevation says otherwise."""
-    return mask({"elevation": (0, 90), **options} if "prn" in options else options)
+_ALL_IN_VIEW_CHANNELS = 16  # so that no satellite is left out
 
 
-def receiver_settings(options: Options) -> ReceiverSettings:
-    renamed = {
-        "prn": "prns",
-        "offset": "offset_chips",
-        "tap-spacing": "tap_spacing_chips",
-        "steer-doppler": "steer_doppler",
-    }
-    fields = given(options, ("channels", "slaves", "date", "taps", "v2", "moving", "rinex", "nmea"), renamed)
-    if "nmea-in" in options:
+def receiver_mask(options: ReceiverOptions) -> Mask:
+    """The reflection mask. With --prn it admits any elevation, unless --elevation says otherwise."""
+    return mask_of(options.site, ANY_ELEVATION_DEG) if options.prns else mask_of(options.site)
+
+
+def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
+    fix = None
+    if options.nmea_in is not None:
         from receiver.records.nmea_reading import first_fix
 
-        fix = first_fix(options["nmea-in"])
-        fields = {"date": fix.day, "rough_position": fix.position} | fields
-    mode = Mode(options.get("mode", Mode.MULTI))
-    if mode == Mode.GORS or (mode == Mode.MULTI and options.get("rinex")):
-        fields.setdefault("channels", 16)  # so that no satellite is left out
+        fix = first_fix(options.nmea_in)
+    site = options.site
+    mode = Mode(options.mode or ReceiverSettings.mode)
+    wants_all = mode == Mode.GORS or (mode == Mode.MULTI and options.rinex)
     return ReceiverSettings(
         mode=mode,
+        channels=or_default(options.channels, _ALL_IN_VIEW_CHANNELS if wants_all else ReceiverSettings.channels),
+        slaves=options.slaves,
+        prns=options.prns,
         mask=receiver_mask(options),
-        atmosphere=weather_of(options),
-        trajectory=read_trajectory(options["trajectory"]) if "trajectory" in options else None,
-        **fields,
-        **site_fields_of(options),
+        atmosphere=weather_of(site),
+        trajectory=None if options.trajectory is None else read_trajectory(options.trajectory),
+        position=Position(*site.position) if site.position else None,
+        rough_position=fix.position if fix else None,
+        surface_height_m=site.surface_height_m,
+        surface=Surface(site.surface or ReceiverSettings.surface),
+        navigation=navigation_of(site),
+        date=options.date or (fix.day if fix else None),
+        offset_chips=options.offset_chips,
+        taps=or_default(options.taps, ReceiverSettings.taps),
+        tap_spacing_chips=or_default(options.tap_spacing_chips, ReceiverSettings.tap_spacing_chips),
+        v2=options.v2,
+        lever_m=options.lever_m or ReceiverSettings.lever_m,
+        moving=options.moving,
+        steer_doppler=options.steer_doppler,
+        rinex=options.rinex,
+        nmea=options.nmea,
     )

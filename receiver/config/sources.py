@@ -5,37 +5,48 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from frontends import SampleError, Source, SourceOptions, open_source
-from receiver.config.options import Options, given
+from receiver.config.commands import ReplayOptions, RunOptions
+from receiver.config.groups import SampleOptions
+from receiver.config.options import or_default
 from receiver.errors import InputError
 
-_RADIO_SETTINGS = ("gain", "ppm", "bias-tee", "buffer")
+
+def source_options(samples: SampleOptions, signal: str | None = None) -> SourceOptions:
+    radio = {"gain": samples.gain_db, "ppm": samples.ppm, "bias-tee": samples.bias_tee, "buffer": samples.buffer_s}
+    return SourceOptions(
+        format=samples.format,
+        rate_hz=samples.rate_hz,
+        if_hz=samples.if_hz,
+        inverted=samples.inverted,
+        signal=signal or SourceOptions.signal,
+        stream=samples.stream,
+        start_s=or_default(samples.start_s, SourceOptions.start_s),
+        duration_s=samples.duration_s,
+        block_bytes=or_default(samples.block_bytes, SourceOptions.block_bytes),
+        radio={name: str(value) for name, value in radio.items() if value is not None},
+    )
 
 
-def source_options(options: Options) -> SourceOptions:
-    renamed = {"rate": "rate_hz", "if": "if_hz", "invert": "inverted", "block-size": "block_bytes"}
-    renamed |= {"start": "start_s", "duration": "duration_s"}
-    radio = {name: str(options[name]) for name in _RADIO_SETTINGS if name in options}
-    return SourceOptions(radio=radio, **given(options, ("format", "signal", "stream"), renamed))
+def open_samples(names: str | Sequence[str], samples: SampleOptions, signal: str | None = None) -> Source:
+    return open_source(names, source_options(samples, signal))
 
 
-def open_samples(names: str | Sequence[str], options: Options) -> Source:
-    return open_source(names, source_options(options))
-
-
-def more_samples(main: Source, options: Options, opened: ExitStack) -> dict[str, Source]:
+def more_samples(main: Source, options: ReplayOptions | RunOptions, opened: ExitStack) -> dict[str, Source | None]:
     """The further inputs of replay(), by keyword. #STREAM is one among the main source's own bytes."""
-    on_l1 = replace(getattr(main, "options", None) or source_options(options), stream=None)
-    on_l2 = replace(on_l1, signal="l2c", if_hz=options.get("l2-if", on_l1.if_hz))
-    found = {}
-    for name, its in (("second", on_l1), ("l2", on_l2), ("l2-second", on_l2)):
-        if (text := options.get(name)) is None:
-            continue
+    given = options.receiver
+    on_l1 = replace(getattr(main, "options", None) or source_options(options.samples), stream=None)
+    on_l2 = replace(on_l1, signal="l2c", if_hz=or_default(given.l2_if_hz, on_l1.if_hz))
+
+    def open_on(band: SourceOptions, name: str | None) -> Source | None:
         try:
-            is_own = text.startswith("#")
-            other = (
-                main.beside(replace(its, stream=text[1:])) if is_own else opened.enter_context(open_source(text, its))
-            )
+            if name and name.startswith("#"):
+                return main.beside(replace(band, stream=name[1:]))
+            return None if name is None else opened.enter_context(open_source(name, band))
         except SampleError as error:
-            raise InputError(str(error).replace("--if", "--l2-if") if its is on_l2 else str(error)) from error
-        found[name.replace("-", "_")] = other
-    return found
+            raise InputError(str(error).replace("--if", "--l2-if") if band is on_l2 else str(error)) from error
+
+    return {
+        "second": open_on(on_l1, given.second),
+        "l2": open_on(on_l2, given.l2),
+        "l2_second": open_on(on_l2, given.l2_second),
+    }

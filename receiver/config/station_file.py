@@ -1,4 +1,4 @@
-"""Options from a TOML file."""
+"""Reading options from a TOML file: a station's, or a scenario's."""
 
 import difflib
 import os
@@ -8,12 +8,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from receiver.config.options import OPTIONS, Option
+from receiver.config import parsers
+from receiver.config.commands import COMMANDS
+from receiver.config.options import Option
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 
 FORMAT_VERSION = 1
-_LARGEST_BYTES = 1 << 20
+OPTIONS = {name: each for command in COMMANDS.values() for name, each in command.declared().items()}
+_LARGEST_BYTES = 1 << 20  # so that a recording that is named by mistake is not read
 _ADVICE = {
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r'".*\\': "Put a path with backslashes in single quotes.",
@@ -34,16 +37,15 @@ def _entries(table: dict[str, Any], known: Mapping[str, Option]) -> Iterator[tup
 
 def _value(option: Option, value: Any, path: Path, key: str) -> Any:
     items = value if isinstance(value, list) else [value]
-    if option.may_be_path and isinstance(value, str) and os.path.lexists(path.parent / value):
+    if option.parse is parsers.text_or_path and isinstance(value, str) and os.path.lexists(path.parent / value):
         return str(path.parent / value)
-    if not option.is_path:
+    if option.parse not in (parsers.path, parsers.paths):
         return option.value(",".join(map(str, items)), f"{path}: {key}")
-    if not all(isinstance(item, str) and item.isprintable() for item in items) or (
-        len(items) != 1 and not option.repeats
-    ):
+    repeats = option.parse is parsers.paths
+    if not all(isinstance(item, str) and item.isprintable() for item in items) or (len(items) != 1 and not repeats):
         raise InputError(f"{path}: {key} takes a path in quotes; with backslashes in it, in single quotes.")
     paths = [item if item.startswith("#") else str(path.parent / Path(item).expanduser()) for item in items]
-    return paths if option.repeats else paths[0]
+    return paths if repeats else paths[0]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -55,9 +57,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, line)), "")
         advice = "The key is given twice." if "overwrite" in str(error) else advice
-        raise InputError(
-            f"{path} is not valid TOML: {error}. {advice}{f' The line is: {line}' * bool(line)}"
-        ) from error
+        quoted = f" The line is: {line}" if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}{quoted}") from error
 
 
 def option_name(key: str) -> str:
@@ -65,9 +66,9 @@ def option_name(key: str) -> str:
     return key.strip().lower().replace("_", "-")
 
 
-def options_in(table: dict[str, Any], known: Mapping[str, Option], path: Path) -> dict[str, Any]:
-    """Values by option name."""
-    settings: dict[str, Any] = {}
+def parse_table(table: dict[str, Any], known: Mapping[str, Option], path: Path) -> dict[str, Any]:
+    """The parsed values by option name, for OptionGroup.of."""
+    values: dict[str, Any] = {}
     for key, value in _entries(table, known):
         name = option_name(key)
         if name == "version":
@@ -76,12 +77,12 @@ def options_in(table: dict[str, Any], known: Mapping[str, Option], path: Path) -
         elif name not in known:
             close = difflib.get_close_matches(name, known, 1)
             raise InputError(f"{path}: there is no option {key!r}." + (f" Did you mean {close[0]}?" if close else ""))
-        elif name in settings:
+        elif name in values:
             raise InputError(f"{path} sets {name} twice.")
         else:
-            settings[name] = _value(known[name], value, path, key)
-    return settings
+            values[name] = _value(known[name], value, path, key)
+    return values
 
 
 def read_station(path: PathLike) -> dict[str, Any]:
-    return options_in(read_toml(Path(path)), OPTIONS, Path(path))
+    return parse_table(read_toml(Path(path)), OPTIONS, Path(path))

@@ -2,7 +2,7 @@
 
 import json
 
-from receiver.config.options import OPTIONS, Options
+from receiver.config.commands import InitOptions, RunOptions
 from receiver.config.station_file import FORMAT_VERSION
 
 _EXAMPLES = {
@@ -19,30 +19,24 @@ _EXAMPLES = {
     "Watching it": {"http": "127.0.0.1:8021", "nmea-out": "tcp://127.0.0.1:10110", "alarm": 0.1},
 }
 _ALWAYS = ("source", "out")
-_OWN_WORDS = {
+_COMMENTS = {name: option.help for name, option in RunOptions.declared().items()} | {
     "source": "a radio's URL, as `glintrx devices` lists them",
     "surface-height": "a first guess of the water's height above the ellipsoid; nothing is recorded without it",
 }
 
 
-def station_text(options: Options) -> str:
-    """What is given is set. The rest stands as examples behind #."""
+def station_text(options: InitOptions) -> str:
+    """The file's text. What is given is set, and the rest stands as examples behind #."""
+    given = {name: value for name, value in options.values().items() if value is not None}
     lines = [
         "# A glintrx station, for: glintrx run --station THIS_FILE",
         "# Any option may stand here. Paths are relative to this file.",
+        f"version = {FORMAT_VERSION}",
     ]
-    lines.append(f"version = {FORMAT_VERSION}")
     for heading, examples in _EXAMPLES.items():
         lines += ["", f"## {heading}"]
         for name, example in examples.items():
-            value, words = (
-                json.dumps(options.get(name, example), ensure_ascii=False),
-                _OWN_WORDS.get(name, OPTIONS[name].help),
-            )
-            value = value.replace("\x7f", "\\u007f")
-            lines += [
-                "",
-                f"# {name}: {words}",
-                f"{'' if name in options or name in _ALWAYS else '# '}{name} = {value}",
-            ]
+            value = json.dumps(given.get(name, example), ensure_ascii=False).replace("\x7f", "\\u007f")
+            prefix = "" if name in given or name in _ALWAYS else "# "
+            lines += ["", f"# {name}: {_COMMENTS[name]}", f"{prefix}{name} = {value}"]
     return "\n".join(lines) + "\n"

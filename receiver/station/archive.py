@@ -5,8 +5,8 @@ import re
 import shutil
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from receiver.errors import InputError
@@ -18,10 +18,12 @@ from receiver.tracking.recording.storage import Storage
 
 log = logging.getLogger(__name__)
 
-_SYNC_S, _COUNT_S, _RETRY_S = 0.2, 30.0, 3.0
-_WARN_AGAIN_S = 60.0
+_SYNC_S = 0.2  # with sums written every 0.4 s, a power cut loses under a second
+_COUNT_S = 30.0  # between counts of all files, which are slow; growing ones are followed meanwhile
+_RETRY_S = 3.0  # after a failed write, or while there is no room
+_WARN_AGAIN_S = 60.0  # a failure that returns sooner is not logged again
 _RESERVE_BYTES = 16 << 20  # so that what is open can still be closed
-_RECENT_RECORDS = 1000
+_RECENT_RECORDS = 1000  # kept for the summary, so that memory does not grow over months
 _OURS = re.compile(
     r"(rfl|gors)-\d+-\d+-\d+(-l1ca|-l2c)?(\.dat|\.json|-10hz\.nc|(?<=[ac])\.nc)|glintrx-\d+-\d+\.(obs|nav|nmea)"
 )
@@ -34,7 +36,7 @@ def _size(path: Path) -> int:
 
 
 class Archive(Storage):
-    """keep() must run in a thread of its own, for a slow disk can take seconds to flush."""
+    """The daemon's Storage. A failure is reported and retried, and does not end the run."""
 
     write_checks = 2
 
@@ -42,14 +44,17 @@ class Archive(Storage):
         self, folder: Path, quota_bytes: int | None, delete_oldest: bool, on_closed: Callable[[Path], None]
     ) -> None:
         super().__init__(folder)
-        self.quota_bytes, self._delete_oldest, self._on_closed = quota_bytes, delete_oldest, on_closed
+        self._quota_bytes = quota_bytes
+        self._delete_oldest = delete_oldest
+        self._on_closed = on_closed
         self.growing: list[Path] = []  # the daemon keeps this up to date
-        self.used_bytes = self.free_bytes = 0
+        self._used_bytes = self._free_bytes = 0
         self._sizes: dict[Path, int] = {}  # of the files that were growing since they were last all counted
         self._days: dict[Path, tuple[int, int]] = {}  # when each last changed, and its bytes
         self._unflushed: list[Path] = []
         self._no_room: str | None = None
-        self._failure: tuple[str, float] = "", -_RETRY_S
+        self._failure = ""
+        self._failed_s = -_RETRY_S
         self._counted_s = -_COUNT_S
         for draft in folder.glob(f"*/.*{DRAFT_SUFFIX}"):
             draft.unlink()  # a crash left it, and the file that it was to replace is whole
@@ -57,14 +62,18 @@ class Archive(Storage):
 
     @property
     def problem(self) -> str | None:
-        return self._no_room or (self._failure[0] if time.monotonic() < self._failure[1] + _RETRY_S else None)
+        return self._no_room or (self._failure if time.monotonic() < self._failed_s + _RETRY_S else None)
 
     @property
     def is_full(self) -> bool:
         return self.problem is not None
 
+    def usage(self) -> dict[str, int | None]:
+        return {"used_bytes": self._used_bytes, "free_bytes": self._free_bytes, "quota_bytes": self._quota_bytes}
+
     def folder_for(self, gps_s: float) -> Path:
-        if not (day := self.folder / utc_text(gps_s)[:10]).is_dir():
+        day = self.folder / utc_text(gps_s)[:10]
+        if not day.is_dir():
             with suppress(OSError):  # then the first write fails, and says why
                 day.mkdir()
                 self._unflushed.append(self.folder)
@@ -76,9 +85,10 @@ class Archive(Storage):
 
     def failed(self, error: OSError | InputError) -> None:
         problem = f"Cannot write to {self.folder}: {getattr(error, 'strerror', None) or error}".rstrip(".")
-        if problem != self._failure[0] or time.monotonic() > self._failure[1] + _WARN_AGAIN_S:
+        if problem != self._failure or time.monotonic() > self._failed_s + _WARN_AGAIN_S:
             log.warning("%s. Recording is tried again every few seconds.", problem)
-        self._failure = problem, time.monotonic()
+        self._failure = problem
+        self._failed_s = time.monotonic()
 
     def closed(self, record: Path) -> None:
         self.records = [*self.records[-_RECENT_RECORDS:], record]
@@ -96,19 +106,16 @@ class Archive(Storage):
         days = day_folders(self.folder)
         for day in days[-2:]:  # their logs grow
             self._days.pop(day, None)
-        self.used_bytes, self._counted_s = sum(map(self._day_bytes, days)), time.monotonic()
-        self._sizes = {
-            path: _size(path) for path in self._sizes if path.exists() and time.time() - path.stat().st_mtime < 60
-        }
+        self._used_bytes = sum(map(self._day_bytes, days))
+        self._counted_s = time.monotonic()
+        lately_s = time.time() - 60
+        self._sizes = {path: _size(path) for path in self._sizes if path.exists() and path.stat().st_mtime > lately_s}
 
     def _make_room(self) -> bool:
-        """The heights stay, and so does the latest day."""
+        """Deletes the oldest day's records, if there are any. The heights stay, and so does the latest day."""
         for day in day_folders(self.folder)[:-1]:
-            if old := [
-                each
-                for each in day.iterdir()
-                if _OURS.fullmatch(each.name) and each.is_file() and each not in self._sizes
-            ]:
+            ours = (each for each in day.iterdir() if _OURS.fullmatch(each.name) and each.is_file())
+            if old := [each for each in ours if each not in self._sizes]:
                 log.warning("Deleting the records of %s, to make room.", day.name)
                 for path in old:
                     path.unlink(missing_ok=True)
@@ -118,34 +125,36 @@ class Archive(Storage):
     def _check(self) -> None:
         if time.monotonic() > self._counted_s + (_RETRY_S if self._no_room else _COUNT_S):
             self._count()
-        total_bytes, _, self.free_bytes = shutil.disk_usage(self.folder)
+        total_bytes, _, self._free_bytes = shutil.disk_usage(self.folder)
         slack = 2 if self._no_room else 1  # so that it does not flicker at the limit
         problem = None
-        if self.free_bytes < slack * min(_RESERVE_BYTES, total_bytes // 20):
+        if self._free_bytes < slack * min(_RESERVE_BYTES, total_bytes // 20):
             problem = f"The disk of {self.folder} is full"
-        elif self.quota_bytes and self.used_bytes >= self.quota_bytes * (1.05 - 0.05 * slack):
+        elif self._quota_bytes and self._used_bytes >= self._quota_bytes * (1.05 - 0.05 * slack):
             problem = f"{self.folder} has reached its --quota"
         if problem and self._delete_oldest and self._make_room():
             self._days.clear()
             self._count()
             return
         if problem != self._no_room:
-            log.warning(
-                "%s", f"{problem}: nothing is recorded until there is room." if problem else "There is room again."
-            )
+            text = f"{problem}: nothing is recorded until there is room." if problem else "There is room again."
+            log.warning("%s", text)
         self._no_room = problem
 
     def _flush(self) -> None:
         slow = [each.with_name(each.stem + SLOW_SUFFIX) for each in self.growing if each.suffix == ".nc"]
         for path in [*self.growing, *slow]:
-            if (size := _size(path)) != (earlier := self._sizes.get(path, 0)):
-                self._sizes[path], self.used_bytes = size, self.used_bytes + size - earlier
+            earlier = self._sizes.get(path, 0)
+            size = _size(path)
+            if size != earlier:
+                self._sizes[path] = size
+                self._used_bytes += size - earlier
                 self._unflushed += [path] if earlier else [path, path.parent]
         while self._unflushed:
             with suppress(FileNotFoundError):
                 sync(self._unflushed.pop())
 
-    def keep(self, done: threading.Event) -> None:
+    def _keep(self, done: threading.Event) -> None:
         is_last = False
         while not is_last:
             is_last = done.wait(_SYNC_S)
@@ -154,3 +163,15 @@ class Archive(Storage):
                 self._check()
             except OSError as error:
                 self.failed(error)
+
+    @contextmanager
+    def flushing(self) -> Iterator[None]:
+        """Flushes and checks the disk in a thread of its own, for a slow disk can take seconds."""
+        done = threading.Event()
+        thread = threading.Thread(target=self._keep, args=(done,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()

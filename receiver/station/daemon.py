@@ -4,193 +4,98 @@ import logging
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from frontends import Source, open_source
 from frontends.live import LiveSource, is_url
-from receiver import __version__
-from receiver.config.heights import height_job
-from receiver.config.options import Options
+from receiver.config.commands import RunOptions
+from receiver.config.heights import worker_job
+from receiver.config.options import or_default
 from receiver.config.receiver import receiver_mask, receiver_settings
 from receiver.config.sources import more_samples, source_options
 from receiver.errors import InputError
-from receiver.station import status_json
+from receiver.geometry import Mask
 from receiver.station.archive import Archive
-from receiver.station.control import Message, answering
+from receiver.station.control import ControlRequest, answering
 from receiver.station.folder import held
+from receiver.station.status_json import LoadMeter, StationStatus, memory_bytes, source_status
 from receiver.station.systemd import notify
-from receiver.station.warm_start import remember, warmed
-from receiver.station.worker_clients import Publisher, Summer
+from receiver.station.warm_start import save_state, with_saved_state
+from receiver.station.worker_clients import HeightWorker, WebServer
 from receiver.tracking import Mode, Summary
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.run import receive
 
 log = logging.getLogger(__name__)
 
-_PUBLISH_S = 0.5
-_FIRST_SAVE_S, _SAVE_S = 20.0, 300.0  # of signal
-_NO_FIX_S = 120.0
+_PUBLISH_S = 0.5  # the page and `status` ask once a second
+_FIRST_SAVE_S = 20.0  # of signal; the interval then doubles, so that a short run leaves a state too
+_SAVE_S = 300.0  # the longest interval: orbits change only every two hours
+_NO_FIX_S = 120.0  # a cold start takes up to 37 s
 
 
 class _StopError(Exception):
     """Unwinds the receiver, which closes its records on the way."""
 
 
+def run_daemon(url: str, options: RunOptions, reread: Callable[[], RunOptions]) -> Summary | None:
+    """Runs until it is stopped, or its source ends. None if the receiver never began. `reread` serves SIGHUP."""
+    with ExitStack() as closing:
+        daemon = Daemon(url, options, reread, closing)
+        try:
+            daemon.receive(closing)
+        except _StopError:
+            log.info("Stopping.")
+    return daemon.receiver.summary() if daemon.receiver else None
+
+
 class Daemon:
-    """`reread` gives the options anew, for SIGHUP."""
+    """Takes the folder, and starts the workers and the control socket. `closing` ends them all."""
 
-    def __init__(self, url: str, options: Options, reread: Callable[[], Options] | None = None) -> None:
-        self._url, self._options, self._reread, self._folder = url, options, reread, Path(options["out"])
-        self._settings, self._offset_chips = receiver_settings(options), options.get("offset")
-        if self._settings.mode == Mode.MONO:
-            self._settings = replace(self._settings, offset_chips=lambda _: self._offset_chips)
-        height_job(options)  # so that a mistake in it shows now
-        self._mask, self._mask_in_use = self._settings.mask, self._settings.mask
+    def __init__(self, url: str, options: RunOptions, reread: Callable[[], RunOptions], closing: ExitStack) -> None:
+        self._url = url
+        self._options = options
+        self._reread = reread
+        self._folder = Path(options.out)
+        settings = receiver_settings(options.receiver)
+        if settings.mode == Mode.MONO:
+            settings = replace(settings, offset_chips=lambda _: self._offset_chips)
+        worker_job(options.heights)  # so that a mistake in it shows now
+        self._offset_chips: float | None = options.receiver.offset_chips
+        self._mask = self._mask_in_use = settings.mask
         self._source: Source | None = None
-        self._receiver: Receiver | None = None
+        self.receiver: Receiver | None = None
         self._must_stop = self._must_reload = False
-        self._published_s, self._next_save_s = 0.0, _FIRST_SAVE_S
-        self._fixes, self._fixed_s, self._load = 0, 0.0, status_json.LoadMeter()
-        self._status: Message = {}
+        self._published_s = self._last_fix_s = 0.0
+        self._next_save_s = _FIRST_SAVE_S
+        self._fixes = 0
+        self._load = LoadMeter()
 
-    def _answer(self, request: Message) -> Message:
-        """In other threads, so it only leaves word for the receiver's."""
-        if "offset_chips" in request:
-            if self._settings.mode != Mode.MONO:
-                raise InputError("--offset and --follow are for a daemon in --mode mono.")
-            chips = None if request["offset_chips"] is None else float(request["offset_chips"])
-            self._offset_chips = replace(self._settings, offset_chips=chips).offset_at(0)
-        names = [name for name in ("elevation_deg", "azimuth_deg") if name in request]
-        if changes := {name: (float(request[name][0]), float(request[name][1])) for name in names}:
-            self._mask = replace(self._mask, **changes)
-        self._must_stop |= request.get("stop") is True
-        return self._status | self._steering()
-
-    def _steering(self) -> Message:
-        mask = {"elevation_deg": self._mask.elevation_deg, "azimuth_deg": self._mask.azimuth_deg}
-        return {"mask": mask, "offset_chips": self._offset_chips}
-
-    def _reload(self) -> None:
-        self._must_reload = False
-        try:
-            self._mask = receiver_mask(self._reread()) if self._reread else self._mask
-        except InputError as error:
-            log.warning("%s The mask stays as it was.", error)
-
-    def _publish(self) -> None:
-        archive, status = self._archive, status_json.of_receiver(self._receiver)
-        source = status_json.of_source(self._url, self._source)
-        if source["problem"]:
-            status["satellites"] = []
-        if status["fixes"] > self._fixes:
-            self._fixes, self._fixed_s = status["fixes"], status["signal_seconds"]
-        has_no_fix = status["signal_seconds"] - self._fixed_s > _NO_FIX_S and not status["traces"]
-        problems = (
-            source["problem"],
-            archive.problem,
-            self._summer.problem,
-            has_no_fix and "There is no fix: check the antenna",
-        )
-        self._status = {
-            "format_version": status_json.FORMAT_VERSION,
-            "software": f"glintrx {__version__}",
-            "name": self._options.get("name", "glintrx"),
-            "mode": str(self._settings.mode),
-            "page": self._publisher.url,
-            "problems": list(filter(None, problems)),
-            "source": source,
-            "load": self._load.read(),
-            "memory_bytes": status_json.memory_bytes(),
-            "disk": {name: getattr(archive, name) for name in ("used_bytes", "free_bytes", "quota_bytes")},
-            **status,
-            **self._steering(),
-            **self._summer.latest,
-        }
-        self._published_s = time.monotonic()
-        self._publisher.send({"status": self._status})
-        summary = next(filter(None, problems), f"{len(status['satellites'])} satellites")
-        notify(f"WATCHDOG=1\nSTATUS={' '.join(str(summary).split())}")
-
-    def _save(self) -> None:
-        if self._receiver:
-            try:
-                remember(self._folder, self._receiver.warm_start(), self._settings)
-            except OSError as error:
-                self._archive.failed(error)
-
-    def _tick(self, signal_s: float = 0.0) -> None:
-        """In the receiver's thread: at each review, and while no samples come."""
-        if self._must_stop:
-            raise _StopError
-        if self._must_reload:
-            self._reload()
-        if receiver := self._receiver:
-            self._archive.growing = receiver.open_records()
-            if self._mask is not self._mask_in_use:
-                receiver.change_mask(mask := self._mask)
-                self._mask_in_use = mask
-                log.info("The mask is now --elevation %g:%g --azimuth %g:%g.", *mask.elevation_deg, *mask.azimuth_deg)
-        if signal_s >= self._next_save_s:
-            self._next_save_s = signal_s + min(signal_s, _SAVE_S)
-            self._save()
-        if time.monotonic() > self._published_s + _PUBLISH_S:
-            self._publish()
-
-    def _idle(self) -> None:
-        if self._receiver:
-            self._receiver.flush(is_over=isinstance(self._source, LiveSource) and bool(self._source.problem))
-        self._tick()
-
-    @contextmanager
-    def _signals(self) -> Iterator[None]:
-        def note(number: int, _: object) -> None:
-            self._must_reload |= number == signal.SIGHUP
-            self._must_stop |= number != signal.SIGHUP
-
-        numbers = (
-            (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-            if threading.current_thread() is threading.main_thread()
-            else ()
-        )
-        earlier = {number: signal.signal(number, note) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
-
-    def _set_up(self, closing: ExitStack) -> None:
         closing.enter_context(held(self._folder))
-        closing.enter_context(self._signals())
-        self._settings = warmed(self._settings, self._folder)
-        self._publisher = Publisher(self._options, closing)
-        room = self._options.get("quota"), self._options.get("delete-oldest", False)
-        self._archive = Archive(self._folder, *room, on_closed=self._on_closed)
-        self._summer = Summer(self._folder, self._options, lambda: self._archive.growing)
-        closing.callback(self._summer.finish)
-        keeper = threading.Thread(target=self._archive.keep, args=(done := threading.Event(),), daemon=True)
-        keeper.start()
-        closing.callback(keeper.join)
-        closing.callback(done.set)
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+                closing.callback(signal.signal, number, signal.signal(number, self._on_signal))
+        self._settings = with_saved_state(settings, self._folder)
+        self._web_server = WebServer(options, closing)
+        self._archive = Archive(self._folder, options.quota_bytes, options.delete_oldest, self._on_closed)
+        self._height_worker = HeightWorker(self._folder, options.heights, lambda: self._archive.growing)
+        closing.callback(self._height_worker.finish)
+        closing.enter_context(self._archive.flushing())
         closing.callback(self._save)
         closing.callback(notify, "STOPPING=1")
-        self._publish()
+        self._status = self._publish()
         closing.enter_context(answering(self._folder, self._answer))
-        if self._publisher.url:
-            log.info("The status page is at %s", self._publisher.url)
+        if self._web_server.url:
+            log.info("The status page is at %s", self._web_server.url)
         notify("READY=1")
 
-    def _on_closed(self, record: Path) -> None:
-        self._archive.growing = [each for each in self._archive.growing if each != record]
-        self._summer.wake()
-
-    def _receive(self, closing: ExitStack) -> None:
-        options, is_live = source_options(self._options), is_url(self._url) or self._url == "-"
-        url, _, stream = self._url.partition("#")
-        if is_live:
+    def receive(self, closing: ExitStack) -> None:
+        options = source_options(self._options.samples)
+        if is_url(self._url) or self._url == "-":
+            url, _, stream = self._url.partition("#")
             source: Source = LiveSource(url, replace(options, stream=stream or options.stream), True, self._idle)
             source.start = None  # a field computer's clock may have been reset, so it does not date the signal
         else:
@@ -198,19 +103,92 @@ class Daemon:
             self._archive.duration_s = source.duration_s
         self._source = closing.enter_context(source)
         others = more_samples(source, self._options, closing)
-        send_nmea = (lambda text: self._publisher.send({"nmea": text})) if "nmea-out" in self._options else None
-        self._receiver = receive(source, self._archive, self._settings, self._watch, send_nmea=send_nmea, **others)
+        send_nmea = None if self._options.nmea_out is None else lambda text: self._web_server.send({"nmea": text})
+        self.receiver = receive(source, self._archive, self._settings, self._watch, send_nmea=send_nmea, **others)
+
+    def _on_signal(self, number: int, _: object) -> None:
+        self._must_reload |= number == signal.SIGHUP
+        self._must_stop |= number != signal.SIGHUP
+
+    def _on_closed(self, record: Path) -> None:
+        self._archive.growing = [each for each in self._archive.growing if each != record]
+        self._height_worker.wake()
+
+    def _answer(self, request: ControlRequest) -> StationStatus:
+        """Runs in other threads, so it only notes the changes for the receiver's."""
+        if request.follow or request.offset_chips is not None:
+            if self._settings.mode != Mode.MONO:
+                raise InputError("--offset and --follow are for a daemon in --mode mono.")
+            self._offset_chips = replace(self._settings, offset_chips=request.offset_chips).offset_at(0)
+        if request.elevation_deg or request.azimuth_deg:
+            elevation_deg = request.elevation_deg or self._mask.elevation_deg
+            self._mask = Mask(elevation_deg, request.azimuth_deg or self._mask.azimuth_deg)
+        self._must_stop |= bool(request.stop)
+        return replace(self._status, mask=self._mask, offset_chips=self._offset_chips)
 
     def _watch(self, receiver: Receiver) -> None:
-        self._receiver = receiver
+        self.receiver = receiver
         self._tick(receiver.signal_seconds)
 
-    def run(self) -> Summary | None:
-        """Until it is told to stop, or a source that can end does. None if the receiver never began."""
-        with ExitStack() as closing:
-            self._set_up(closing)
+    def _idle(self) -> None:
+        if self.receiver:
+            self.receiver.flush(is_over=isinstance(self._source, LiveSource) and bool(self._source.problem))
+        self._tick()
+
+    def _tick(self, signal_s: float = 0.0) -> None:
+        """Runs in the receiver's thread: five times a second of signal, and while no samples come."""
+        if self._must_stop:
+            raise _StopError
+        if self._must_reload:
+            self._must_reload = False
             try:
-                self._receive(closing)
-            except _StopError:
-                log.info("Stopping.")
-        return self._receiver.summary() if self._receiver else None
+                self._mask = receiver_mask(self._reread().receiver)
+            except InputError as error:
+                log.warning("%s The mask stays as it was.", error)
+        if self.receiver:
+            self._archive.growing = self.receiver.open_records()
+            if self._mask is not self._mask_in_use:
+                mask = self._mask_in_use = self._mask
+                self.receiver.change_mask(mask)
+                log.info("The mask is now --elevation %g:%g --azimuth %g:%g.", *mask.elevation_deg, *mask.azimuth_deg)
+        if signal_s >= self._next_save_s:
+            self._next_save_s = signal_s + min(signal_s, _SAVE_S)
+            self._save()
+        if time.monotonic() > self._published_s + _PUBLISH_S:
+            self._status = self._publish()
+
+    def _save(self) -> None:
+        if self.receiver:
+            try:
+                save_state(self._folder, self.receiver.warm_start(), self._settings)
+            except OSError as error:
+                self._archive.failed(error)
+
+    def _publish(self) -> StationStatus:
+        """The present status, which also goes to the web server and to systemd."""
+        status = StationStatus(
+            name=or_default(self._options.name, "glintrx"),
+            mode=self._settings.mode,
+            page=self._web_server.url,
+            source=source_status(self._url, self._source),
+            load=self._load.read(),
+            memory_bytes=memory_bytes(),
+            disk=self._archive.usage(),
+            mask=self._mask,
+            offset_chips=self._offset_chips,
+            **self._height_worker.latest,
+        )
+        if self.receiver:
+            status = status.with_receiver(self.receiver)
+        if status.fixes > self._fixes:
+            self._fixes = status.fixes
+            self._last_fix_s = status.signal_seconds
+        problems = list(filter(None, (status.source.problem, self._archive.problem, self._height_worker.problem)))
+        if status.signal_seconds - self._last_fix_s > _NO_FIX_S and not status.traces:
+            problems.append("There is no fix: check the antenna")
+        status = replace(status, problems=tuple(problems))
+        self._published_s = time.monotonic()
+        self._web_server.send({"status": status})
+        summary = problems[0] if problems else f"{len(status.satellites)} satellites"
+        notify(f"WATCHDOG=1\nSTATUS={' '.join(summary.split())}")
+        return status

@@ -1,4 +1,4 @@
-"""A daemon's folder: who has it, and where its own files are. Nothing heavy is imported, for the sake of `status`."""
+"""A daemon's folder: its lock, and where its files are. Nothing heavy is imported, for the sake of `status`."""
 
 import re
 from contextlib import AbstractContextManager
@@ -19,5 +19,6 @@ def day_folders(folder: Path) -> list[Path]:
 
 
 def held(folder: Path) -> AbstractContextManager[None]:
-    (own := make_folder(own_folder(folder))).chmod(0o700)
+    own = make_folder(own_folder(folder))
+    own.chmod(0o700)
     return locked(own, f"Another glintrx run has {folder}. To end it: glintrx control {folder} --stop")

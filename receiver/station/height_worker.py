@@ -1,4 +1,4 @@
-"""A daemon's helper: gives heights to the records that lack them, and reports the level. It reads and writes JSON."""
+"""The height worker's process: gives heights to the records that lack them, and reports the level as JSON."""
 
 import csv
 import json
@@ -12,21 +12,25 @@ from receiver.altimetry.exports import FORMAT_VERSION, event_row, events_csv
 from receiver.altimetry.heights.one_event import measure
 from receiver.altimetry.heights.retrieve import measure_all
 from receiver.altimetry.series.level import LevelSettings, level_of_rows
-from receiver.config.heights import height_job
-from receiver.config.options import Options
+from receiver.config.groups import HeightWorkerOptions
+from receiver.config.heights import worker_job
 from receiver.errors import InputError
 from receiver.files import read_text, replace_text
 from receiver.gnss.gpstime import from_utc_text, utc_text
+from receiver.gnss.satellite import Satellite
+from receiver.gnss.signals import L1_CA, SIGNALS
 from receiver.records.names import records_in
 from receiver.records.sidecar import read_sidecar, sidecar_path
 from receiver.station.folder import HEIGHTS_NAME, day_folders
 
-_DAYS = 3
-_SHOWN_EVENTS, _SHOWN_S = 12, 48 * 3600
-_QUIET_S = 2.0
+_SHOWN_EVENTS = 12  # rows of the page's table
+_SHOWN_S = 48 * 3600  # of level, on the page
+_DAYS = 3  # the daily folders that those 48 hours can touch
+_QUIET_S = 2.0  # an open record is written every 0.4 s
+_ALARM_S = 3600  # an alarm is shown for so long after it has ended
 
 
-def _rows(day: Path, options: Options, growing: list[str], started_s: float) -> list[dict[str, str]]:
+def _rows(day: Path, options: HeightWorkerOptions, growing: list[str], started_s: float) -> list[dict[str, str]]:
     """The day's table, brought up to date. A record that has begun since the list was made is still growing too."""
     table = day / HEIGHTS_NAME
     text = read_text(table) if table.exists() and table.stat().st_size else events_csv([])
@@ -36,7 +40,7 @@ def _rows(day: Path, options: Options, growing: list[str], started_s: float) -> 
     done = {row["record"] for row in rows} | set(growing)
     if not (fresh := [each for each in records_in(day) if each.name not in done and not _is_open(each, started_s)]):
         return rows
-    job = height_job(options)
+    job = worker_job(options)
     try:
         events = [each.result for each in measure_all(fresh, job)]
     except InputError:  # none can be read, or one has gone
@@ -67,22 +71,25 @@ def _level(rows: list[dict[str, str]], alarm_m_h: float | None) -> dict[str, Any
         "surface_height_m": series.surface_height_m.round(4).tolist(),
         "sigma_m": series.sigma_m.round(4).tolist(),
         "rate_m_h": round(float(series.rate_m_h[-1]), 4),
-        "alarm": bool(series.alarms) and from_utc_text(series.alarms[-1].end_utc) > series.gps_s[-1] - 3600,
+        "alarm": bool(series.alarms) and from_utc_text(series.alarms[-1].end_utc) > series.gps_s[-1] - _ALARM_S,
     }
 
 
-def sum_up(folder: Path, options: Options, growing: list[str], started_s: float) -> dict[str, Any]:
+def _event(row: dict[str, str]) -> dict[str, Any]:
+    texts = {name: row[name] or None for name in ("record", "time_utc", "reason", "signal")}
+    numbers = {name: json.loads(row[name] or "null") for name in ("prn", "duration_s", "surface_height_m", "sigma_m")}
+    system = SIGNALS.get(row["signal"], L1_CA).system
+    return texts | numbers | {"satellite": Satellite.of(system, numbers["prn"]) if row["prn"] else None}
+
+
+def sum_up(folder: Path, option_values: dict[str, Any], growing: list[str], started_s: float) -> dict[str, Any]:
+    """The status's `events` and `level`, once the last days' tables are up to date."""
+    options = HeightWorkerOptions.of(option_values)
     rows = [row for day in day_folders(folder)[-_DAYS:] for row in _rows(day, options, growing, started_s)]
-    numbers = ("prn", "duration_s", "surface_height_m", "sigma_m")
-    events = [
-        {name: row[name] or None for name in ("record", "time_utc", "reason")}
-        | {name: json.loads(row[name] or "null") for name in numbers}
-        for row in sorted(rows, key=lambda row: row["time_utc"])[-_SHOWN_EVENTS:]
-    ]
-    return {"events": events, "level": _level(rows, options.get("alarm"))}
+    latest = sorted(rows, key=lambda row: row["time_utc"])[-_SHOWN_EVENTS:]
+    return {"events": list(map(_event, latest)), "level": _level(rows, options.alarm_m_h)}
 
 
 if __name__ == "__main__":
     os.nice(10)
-    request = json.load(sys.stdin)
-    print(json.dumps(sum_up(Path(sys.argv[1]), request["options"], request["growing"], request["time_s"])))
+    print(json.dumps(sum_up(Path(sys.argv[1]), **json.load(sys.stdin))))

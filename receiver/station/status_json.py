@@ -1,35 +1,122 @@
-"""What a daemon tells of itself, as JSON."""
+"""A daemon's status: what `status --json`, the page and the metrics show."""
 
 import resource
 import time
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from frontends import Source
 from frontends.live import LiveSource
+from receiver import __version__
+from receiver.geometry import Mask
+from receiver.gnss import Position
 from receiver.gnss.gpstime import utc_text
+from receiver.station.control import Message
+from receiver.tracking.navigation.sample_gaps import Gap
 from receiver.tracking.receiver import Receiver
-from receiver.tracking.status import Trace
+from receiver.tracking.status import SatelliteStatus, Trace
 
 FORMAT_VERSION = 1
-_SHOWN_GAPS = 20
-_LOAD_MEMORY_S = 10.0
+_SHOWN_GAPS = 20  # so that the status stays small in a run of months
+_LOAD_MEMORY_S = 10.0  # long enough to average over the searches
+
+
+@dataclass(frozen=True)
+class SourceStatus:
+    name: str
+    samples: str | None
+    problem: str | None = None
+    reconnections: int = 0
+    dropped_s: float = 0.0
+    waiting_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationStatus:
+    """The fields are the JSON's keys. The defaults hold until the receiver has begun."""
+
+    format_version: int = FORMAT_VERSION
+    software: str = f"glintrx {__version__}"
+    name: str
+    mode: str
+    page: str | None
+    problems: tuple[str, ...] = ()
+    source: SourceStatus
+    load: float
+    memory_bytes: int
+    disk: dict[str, int | None]
+    time_utc: str | None = None
+    position: Position | None = None
+    signal_seconds: float = 0.0
+    fixes: int = 0
+    first_fix_s: float | None = None
+    crystal_error_ppm: float | None = None
+    satellites: tuple[SatelliteStatus, ...] = ()
+    traces: tuple[Message, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    gap_count: int = 0
+    mask: Mask
+    offset_chips: float | None
+    events: list[Message]  # these two are as the height worker reported them
+    level: Message | None
+
+    def with_receiver(self, receiver: Receiver) -> "StationStatus":
+        summary = receiver.summary()
+        now_s = receiver.warm_start().gps_s
+        return replace(
+            self,
+            time_utc=utc_text(now_s) if now_s else None,
+            position=summary.position,
+            signal_seconds=summary.signal_seconds,
+            fixes=summary.fixes,
+            first_fix_s=summary.first_fix_s,
+            crystal_error_ppm=summary.crystal_error_ppm,
+            satellites=() if self.source.problem else receiver.status().satellites,
+            traces=tuple(map(_trace, receiver.traces())),
+            gaps=summary.gaps[-_SHOWN_GAPS:],
+            gap_count=receiver.gap_count,
+        )
+
+
+def _trace(trace: Trace) -> Message:
+    satellite = trace.link.satellite
+    columns = {
+        "i": trace.phasor.real,
+        "q": trace.phasor.imag,
+        "delay_chips": trace.delay_chips,
+        "amplitude": trace.amplitude,
+    }
+    rounded = {name: np.round(each, 3).tolist() for name, each in columns.items()}
+    return {"prn": satellite.number, "satellite": satellite, "signal": trace.link.signal.name, **rounded}
+
+
+def source_status(name: str, source: Source | None) -> SourceStatus:
+    if not source:
+        return SourceStatus(name, None, f"Waiting for {name}")
+    if not isinstance(source, LiveSource):
+        return SourceStatus(name, str(source.spec))
+    dropped_s = round(source.ring.dropped_s, 3)
+    waiting_s = round(source.ring.waiting_s, 3)
+    return SourceStatus(name, str(source.spec), source.problem, source.reconnections, dropped_s, waiting_s)
 
 
 class LoadMeter:
     """The process's share of one core, over about ten seconds."""
 
     def __init__(self) -> None:
-        self._last, self._load = (time.monotonic(), time.process_time()), 0.0
+        self._wall_s = time.monotonic()
+        self._cpu_s = time.process_time()
+        self._load = 0.0
 
     def read(self) -> float:
-        (wall_s, cpu_s), self._last = self._last, (time.monotonic(), time.process_time())
-        elapsed_s = self._last[0] - wall_s
-        self._load += (self._last[1] - cpu_s - self._load * elapsed_s) / max(_LOAD_MEMORY_S, elapsed_s)
+        elapsed_s = time.monotonic() - self._wall_s
+        used_s = time.process_time() - self._cpu_s
+        self._wall_s += elapsed_s
+        self._cpu_s += used_s
+        self._load += (used_s - self._load * elapsed_s) / max(_LOAD_MEMORY_S, elapsed_s)
         return round(self._load, 3)
 
 
@@ -37,44 +124,3 @@ def memory_bytes() -> int:
     with suppress(OSError):
         return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
-def _trace(trace: Trace) -> dict[str, Any]:
-    columns = {
-        "i": trace.phasor.real,
-        "q": trace.phasor.imag,
-        "delay_chips": trace.delay_chips,
-        "amplitude": trace.amplitude,
-    }
-    return {"prn": trace.link.satellite.number, "satellite": trace.link.satellite, "signal": trace.link.signal.name} | {
-        name: np.round(each, 3).tolist() for name, each in columns.items()
-    }
-
-
-def of_source(name: str, source: Source | None) -> dict[str, Any]:
-    live = source if isinstance(source, LiveSource) else None
-    return {
-        "name": name,
-        "samples": str(source.spec) if source else None,
-        "problem": live.problem if live else None if source else f"Waiting for {name}",
-        "reconnections": live.reconnections if live else 0,
-        "dropped_s": round(live.ring.dropped_s, 3) if live else 0.0,
-        "waiting_s": round(live.ring.waiting_s, 3) if live else 0.0,
-    }
-
-
-def of_receiver(receiver: Receiver | None) -> dict[str, Any]:
-    if not receiver:
-        empty: dict[str, Any] = {name: [] for name in ("satellites", "traces", "gaps")}
-        unknown = dict.fromkeys(("time_utc", "position", "first_fix_s", "crystal_error_ppm"))
-        return empty | unknown | {"signal_seconds": 0.0, "fixes": 0, "gap_count": 0}
-    summary, now_s = receiver.summary(), receiver.warm_start().gps_s
-    return {
-        "time_utc": utc_text(now_s) if now_s else None,
-        "position": asdict(summary.position) if summary.position else None,
-        **{name: getattr(summary, name) for name in ("signal_seconds", "fixes", "first_fix_s", "crystal_error_ppm")},
-        "satellites": [vars(each) for each in receiver.status().satellites],
-        "traces": [_trace(each) for each in receiver.traces()],
-        "gaps": [vars(each) for each in summary.gaps[-_SHOWN_GAPS:]],
-        "gap_count": receiver.gap_count,
-    }

@@ -1,4 +1,4 @@
-"""What a daemon remembers for its next start: orbits, its position and its crystal's error."""
+"""The state that a daemon saves for its next start: orbits, its position and its clock drift."""
 
 import json
 import logging
@@ -21,20 +21,21 @@ from receiver.tracking.status import WarmStart
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_FRESH_S = 4 * 3600
-_WIDEST_CRYSTAL_HZ = 200e3
+_FRESH_S = 4 * 3600  # an ephemeris's fit interval
+_WIDEST_CRYSTAL_HZ = 200e3  # 127 ppm of L1, and the search reaches 100
 
 
 def _path(folder: Path) -> Path:
     return own_folder(folder) / "state.json"
 
 
-def remember(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> None:
-    """What has not been learnt anew is carried over from the settings that the run began with."""
+def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> None:
+    """Writes state.json. What this run has not found is carried over from the settings that the run began with."""
     if start.gps_s is None:
         return
-    heard, known = start.navigation, earlier.navigation or Navigation()
-    orbits = (heard.ephemeris(prn, start.gps_s) or known.ephemeris(prn, start.gps_s) for prn in GPS_PRNS)
+    decoded = start.navigation
+    known = earlier.navigation or Navigation()
+    orbits = (decoded.ephemeris(prn, start.gps_s) or known.ephemeris(prn, start.gps_s) for prn in GPS_PRNS)
     position = start.position or earlier.rough_position
     document = {
         "format_version": FORMAT_VERSION,
@@ -42,24 +43,20 @@ def remember(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> None:
         "computer_time_s": time.time(),
         "position": asdict(position) if position else None,
         "crystal_hz": start.crystal_hz,
-        "ionosphere": asdict(heard.ionosphere) if heard.ionosphere else None,
+        "ionosphere": asdict(decoded.ionosphere) if decoded.ionosphere else None,
         "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
-        "almanacs": [asdict(orbit) for orbit in (known.almanacs | heard.almanacs).values()],
+        "almanacs": [asdict(orbit) for orbit in (known.almanacs | decoded.almanacs).values()],
     }
     replace_text(_path(folder), json.dumps(document))
 
 
-def _warmed(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSettings:
-    if (
-        document["format_version"] > FORMAT_VERSION
-        or not abs(crystal_hz := float(document["crystal_hz"])) < _WIDEST_CRYSTAL_HZ
-    ):
+def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSettings:
+    if document["format_version"] > FORMAT_VERSION or not abs(float(document["crystal_hz"])) < _WIDEST_CRYSTAL_HZ:
         raise ValueError("it is of a newer glintrx, or its crystal is impossible")
     saved = Navigation(almanacs={orbit.prn: orbit for orbit in (Ephemeris(**each) for each in document["almanacs"])})
     if terms := document["ionosphere"]:
         saved.ionosphere = Ionosphere(*(tuple(map(float, terms[key])) for key in ("alpha", "beta")))
-    # A clock that has gone backwards has been reset, and tells nothing. Then the satellites' week soon shows stale
-    # orbits.
+    # A clock that has gone backwards has been reset. Then the satellites' week soon shows stale orbits.
     if time.time() - document["computer_time_s"] < _FRESH_S:
         for orbit in (Ephemeris(**each) for each in document["ephemerides"]):
             if orbit.is_plausible():
@@ -70,18 +67,19 @@ def _warmed(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
     return replace(
         settings,
         navigation=saved,
-        crystal_hz=crystal_hz,
+        crystal_hz=float(document["crystal_hz"]),
         rough_position=settings.rough_position or position,
         date=settings.date or to_calendar(document["gps_s"]).date(),
     )
 
 
-def warmed(settings: ReceiverSettings, folder: Path) -> ReceiverSettings:
-    """What the user gives wins. A state that cannot be read costs only time."""
-    if not (path := _path(folder)).exists():
+def with_saved_state(settings: ReceiverSettings, folder: Path) -> ReceiverSettings:
+    """The settings of a warm start. What the user gives wins. A state that cannot be read costs only time."""
+    path = _path(folder)
+    if not path.exists():
         return settings
     try:
-        return _warmed(settings, json.loads(read_text(path, 1 << 20)))
+        return _merged(settings, json.loads(read_text(path, 1 << 20)))
     except (InputError, ValueError, TypeError, LookupError, OverflowError) as error:
         log.warning("%s is of no use (%s), so this is a cold start.", path, error)
         return settings

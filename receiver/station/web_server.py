@@ -1,4 +1,4 @@
-"""A daemon's helper: serves the status page, metrics and NMEA. It hears lines of JSON, and ends when they do.
+"""The web server's process: serves the status page, metrics and NMEA. It reads lines of JSON, and ends with them.
 
 It can only read: nothing leads from here back to the receiver.
 """
@@ -11,18 +11,20 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
 import serial
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-_STALE_S = 15.0
-_MOST_LISTENERS, _LARGEST_BACKLOG_BYTES = 32, 1 << 16
+_STALE_S = 15.0  # the daemon sends its status twice a second
+_MOST_NMEA_CLIENTS = 32  # so that clients cannot use up the descriptors
+_LARGEST_BACKLOG_BYTES = 1 << 16  # over a minute of NMEA: that client has stalled
 _PAGES = {
     "/": ("index.html", "text/html"),
     "/page.js": ("page.js", "text/javascript"),
@@ -36,7 +38,8 @@ _HEADERS = {
 
 
 def metrics(status: dict[str, Any]) -> Iterator[Metric]:
-    source, level = status["source"], status["level"] or {}
+    source = status["source"]
+    level = status["level"] or {}
     counters = {
         "signal_seconds": ("Signal received", status["signal_seconds"]),
         "fixes": ("Position solutions", status["fixes"]),
@@ -57,20 +60,23 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
         "level_alarm": ("1 while the level changes faster than allowed", level.get("alarm", False)),
     }
     for kind, table in ((CounterMetricFamily, counters), (GaugeMetricFamily, gauges)):
-        yield from (
-            kind(f"glintrx_{name}", text, float(value)) for name, (text, value) in table.items() if value is not None
-        )
-    strengths = GaugeMetricFamily("glintrx_cn0_dbhz", "Signal strength", labels=["prn"])
+        for name, (text, value) in table.items():
+            if value is not None:
+                yield kind(f"glintrx_{name}", text, float(value))
+    cn0 = GaugeMetricFamily("glintrx_cn0_dbhz", "Signal strength", labels=["prn"])
     for each in status["satellites"]:
-        strengths.add_metric([str(each["prn"])], each["cn0_dbhz"])
-    yield strengths
+        cn0.add_metric([str(each["prn"])], each["cn0_dbhz"])
+    yield cn0
 
 
-class Monitor:
-    def __init__(self, port: list[Any] | None) -> None:
+class Server:
+    def __init__(self, port_settings: list[Any] | None) -> None:
         self._status: dict[str, Any] | None = None
-        self._heard_s, self._listeners = 0.0, set[asyncio.StreamWriter]()
-        self._port_settings, self._port, self._port_failed = port, None, False
+        self._updated_s = 0.0
+        self._nmea_clients: set[asyncio.StreamWriter] = set()
+        self._port_settings = port_settings
+        self._port: serial.Serial | None = None
+        self._port_failed = False
         self._registry = CollectorRegistry()
         self._registry.register(self)
 
@@ -80,7 +86,7 @@ class Monitor:
     def _current(self) -> dict[str, Any]:
         if not self._status:
             raise web.HTTPServiceUnavailable(text="The receiver is starting.")
-        is_stale = time.monotonic() - self._heard_s > _STALE_S
+        is_stale = time.monotonic() - self._updated_s > _STALE_S
         return self._status | ({"problems": ["The receiver does not answer"]} if is_stale else {})
 
     async def respond(self, request: web.Request) -> web.Response:
@@ -94,9 +100,9 @@ class Monitor:
             return web.json_response({"healthy": not problems, "problems": problems}, status=503 if problems else 200)
         return web.json_response(self._current())
 
-    async def listen(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if len(self._listeners) < _MOST_LISTENERS:
-            self._listeners.add(writer)
+    async def add_nmea_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._nmea_clients) < _MOST_NMEA_CLIENTS:
+            self._nmea_clients.add(writer)
         else:
             writer.transport.abort()
 
@@ -111,33 +117,30 @@ class Monitor:
         except (OSError, ValueError) as error:
             if not self._port_failed:
                 print(f"Warning: NMEA cannot be sent: {error}. It is tried again with each fix.", file=sys.stderr)
-            self._port, self._port_failed = None, True
+            self._port = None
+            self._port_failed = True
 
-    def hear(self, news: dict[str, Any]) -> None:
-        if "status" in news:
-            self._status, self._heard_s = news["status"], time.monotonic()
+    def update(self, message: dict[str, Any]) -> None:
+        if "status" in message:
+            self._status = message["status"]
+            self._updated_s = time.monotonic()
             return
-        for writer in list(self._listeners):
+        for writer in list(self._nmea_clients):
             if writer.is_closing() or writer.transport.get_write_buffer_size() > _LARGEST_BACKLOG_BYTES:
                 writer.transport.abort()
-                self._listeners.remove(writer)
+                self._nmea_clients.remove(writer)
             else:
-                writer.write(news["nmea"].encode())
+                writer.write(message["nmea"].encode())
         if self._port_settings:
-            self._to_port(news["nmea"].encode())
+            self._to_port(message["nmea"].encode())
 
 
-def _application(monitor: Monitor, is_local: bool) -> web.Application:
+def _application(server: Server, is_local: bool) -> web.Application:
     @web.middleware
-    async def guard(
-        request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-    ) -> web.StreamResponse:
-        """A page from elsewhere could point its own name at the loopback."""
-        name = (
-            request.host.lower().rpartition(":")[0]
-            if request.host[-1:].isdigit() and ":" in request.host
-            else request.host
-        )
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Against DNS rebinding: a page from elsewhere could point its own name at the loopback."""
+        has_port = request.host[-1:].isdigit() and ":" in request.host
+        name = request.host.lower().rpartition(":")[0] if has_port else request.host
         if is_local and name not in ("localhost", "[::1]") and not name.replace(".", "").isdigit():
             raise web.HTTPForbidden(text="Ask for localhost, or give --http an address that others may use.")
         response = await handler(request)
@@ -145,26 +148,24 @@ def _application(monitor: Monitor, is_local: bool) -> web.Application:
         return response
 
     application = web.Application(middlewares=[guard], client_max_size=1024)
-    application.add_routes(
-        [web.get(path, monitor.respond) for path in (*_PAGES, "/status.json", "/metrics", "/health")]
-    )
+    application.add_routes(web.get(path, server.respond) for path in (*_PAGES, "/status.json", "/metrics", "/health"))
     return application
 
 
 async def serve(setup: dict[str, Any]) -> None:
-    monitor, news = Monitor(setup.get("serial")), asyncio.StreamReader(1 << 24)
+    server = Server(setup.get("serial"))
+    pipe = asyncio.StreamReader(1 << 24)
     if "http" in setup:
         page = socket.socket(fileno=setup["http"])
-        runner = web.AppRunner(
-            _application(monitor, ipaddress.ip_address(page.getsockname()[0]).is_loopback), access_log=None
-        )
+        is_local = ipaddress.ip_address(page.getsockname()[0]).is_loopback
+        runner = web.AppRunner(_application(server, is_local), access_log=None)
         await runner.setup()
         await web.SockSite(runner, page).start()
     if "nmea" in setup:
-        await asyncio.start_server(monitor.listen, sock=socket.socket(fileno=setup["nmea"]))
-    await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(news), sys.stdin)
-    while (line := await news.readline()).endswith(b"\n"):
-        monitor.hear(json.loads(line))
+        await asyncio.start_server(server.add_nmea_client, sock=socket.socket(fileno=setup["nmea"]))
+    await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(pipe), sys.stdin)
+    while (line := await pipe.readline()).endswith(b"\n"):
+        server.update(json.loads(line))
     os._exit(0)  # without waiting for clients
 
 

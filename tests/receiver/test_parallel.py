@@ -9,6 +9,7 @@ import pytest
 
 from receiver.batch import maps, staged_output
 from receiver.batch.heights import stems
+from receiver.config.commands import COMMANDS, MapOptions
 from receiver.errors import InputError
 from receiver.parallel import Campaign
 from tests.scenes import LAKE, write
@@ -122,10 +123,29 @@ def test_names_that_collide_get_numbers():
     assert [each.name for each in stems(Path(), paths, "")] == ["lake", "lake-2", "lake-3"]
 
 
+@pytest.mark.parametrize("command", ["replay", "height", "map", "level"])
+def test_every_option_that_can_change_a_result_changes_the_campaign(command, tmp_path):
+    def name_with(values):
+        with staged_output.campaign(["a"], COMMANDS[command].of(values)) as work:
+            return work.name
+
+    plain = name_with({})
+    without_effect = {name for name in COMMANDS[command].declared() if name_with({name: 1}) == plain}
+    assert without_effect == {"jobs", "cluster", "json", "quiet"}
+
+    path = tmp_path / "file"
+    for values in ({"nav": [str(path)]}, {"trajectory": str(path)}):
+        path.write_text("one")
+        before = name_with(values)
+        assert name_with(values) == before
+        path.write_text("another")
+        assert name_with(values) != before
+
+
 def test_other_inputs_are_another_campaign_and_the_same_cannot_run_twice(tmp_path):
     with ExitStack() as stack:
         first, again, other = (
-            stack.enter_context(staged_output.campaign("map", [name], {"out": tmp_path})) for name in "aab"
+            stack.enter_context(staged_output.campaign([name], MapOptions.of({"out": str(tmp_path)}))) for name in "aab"
         )
         for work in (first, other):
             list(staged_output.Drafts(work, tmp_path).map("", Path.exists, [()], str))

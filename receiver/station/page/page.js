@@ -4,7 +4,7 @@
 const COLOURS = ["#1f77b4", "#d9541e", "#2a9147", "#9467bd", "#b58900", "#d6336c", "#12939a", "#8c564b"];
 const GREY = "#7d8a96";
 const TRAIL = 120; // sums of each phasor
-const LEVEL_GAP_MS = 30 * 60e3;
+const LEVEL_GAP_MS = 30 * 60e3; // the line is broken where rows are further apart
 const trails = new Map();
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits) => (value === null || value === undefined ? "–" : value.toFixed(digits));
@@ -27,7 +27,7 @@ function canvas(id) {
     svg.append(element);
   };
   const { width, height } = svg.getBoundingClientRect();
-  return { width, height, add, say: (text) => add("text", { x: width / 2, y: height / 2 }, text) };
+  return { width, height, add, note: (text) => add("text", { x: width / 2, y: height / 2 }, text) };
 }
 
 function table(id, headings, rows, empty) {
@@ -49,7 +49,7 @@ function axes({ width, height, add }, [left, right], [low, high], xText, yText) 
 
 function drawLevel(level) {
   const picture = canvas("level");
-  if (!level) return picture.say("No event has ended with a height yet");
+  if (!level) return picture.note("No event has ended with a height yet");
   const times = level.time_utc.map(Date.parse), heights = level.surface_height_m;
   const edge = (k, side) => heights[k] + 2 * side * level.sigma_m[k];
   const range = [Math.min(...heights.map((_, k) => edge(k, -1))) - 0.01, Math.max(...heights.map((_, k) => edge(k, 1))) + 0.01];
@@ -78,16 +78,16 @@ function drawSky(status, colourOf) {
   [..."NESW"].forEach((name, k) => add("text", { x: at(-8, 90 * k)[0], y: at(-8, 90 * k)[1] }, name));
   for (const each of status.satellites.filter((each) => each.elevation_deg !== null)) {
     const [x, y] = at(Math.max(each.elevation_deg, 0), each.azimuth_deg);
-    add("circle", { cx: x, cy: y, r: 10, fill: colourOf(each.prn) });
+    add("circle", { cx: x, cy: y, r: 10, fill: colourOf(each.satellite) });
     add("text", { x, y, class: "on-dot" }, each.prn);
   }
 }
 
 function drawPhasors(traces, colourOf) {
-  const { width, height, add, say } = canvas("phasor"), radius = Math.min(width, height) / 2 - 14;
-  const names = traces.map((each) => `${each.prn} ${each.signal}`);
+  const { width, height, add, note } = canvas("phasor"), radius = Math.min(width, height) / 2 - 14;
+  const names = traces.map((each) => `${each.satellite} ${each.signal}`);
   for (const name of trails.keys()) if (!names.includes(name)) trails.delete(name);
-  if (!traces.length) return say("Nothing is being recorded");
+  if (!traces.length) return note("Nothing is being recorded");
   traces.forEach((each, k) => trails.set(names[k], [...(trails.get(names[k]) ?? []), ...each.i.map((i, n) => [i, each.q[n]])].slice(-TRAIL)));
   const reach = Math.ceil(4 * Math.max(0.1, ...[...trails.values()].flat().map(([i, q]) => Math.hypot(i, q)))) / 4;
   add("path", { d: `M${width / 2 - radius},${height / 2}h${2 * radius}M${width / 2},${height / 2 - radius}v${2 * radius}`, class: "grid" });
@@ -96,18 +96,18 @@ function drawPhasors(traces, colourOf) {
   add("text", { x: width / 2 + 10, y: height / 2 - radius + 10 }, "Q");
   traces.forEach((each, k) => {
     const dots = trails.get(names[k]).map(([i, q]) => `M${width / 2 + (radius * i) / reach},${height / 2 - (radius * q) / reach}h0`);
-    add("path", { d: dots.join(""), stroke: colourOf(each.prn), "stroke-width": 4, "stroke-linecap": "round", opacity: 0.75 });
+    add("path", { d: dots.join(""), stroke: colourOf(each.satellite), "stroke-width": 4, "stroke-linecap": "round", opacity: 0.75 });
   });
 }
 
 function drawWaveforms(traces, colourOf) {
   const picture = canvas("waveform");
-  if (!traces.length) return picture.say("Nothing is being recorded");
+  if (!traces.length) return picture.note("Nothing is being recorded");
   const delays = traces.flatMap((each) => each.delay_chips), top = Math.max(...traces.flatMap((each) => each.amplitude));
   const range = [Math.floor(Math.min(...delays)), Math.floor(Math.max(...delays)) + 1];
   const at = axes(picture, range, [0, Math.ceil(2 * top + 0.01) / 2], (chips) => `${chips} chips`, (size) => size.toFixed(2));
   for (const each of traces) {
-    const points = each.delay_chips.map((chips, k) => at(chips, each.amplitude[k])), style = { stroke: colourOf(each.prn), fill: "none" };
+    const points = each.delay_chips.map((chips, k) => at(chips, each.amplitude[k])), style = { stroke: colourOf(each.satellite), fill: "none" };
     picture.add("polyline", { points: points.join(" "), ...style });
     picture.add("path", { d: points.map((point) => `M${point}h0`).join(""), "stroke-width": 7, "stroke-linecap": "round", ...style });
   }
@@ -120,8 +120,9 @@ function showProblems(problems, state) {
 }
 
 function draw(status) {
-  const recorded = [...new Set(status.traces.map((each) => each.prn))], { level, position } = status;
-  const colourOf = (prn) => (recorded.includes(prn) ? COLOURS[recorded.indexOf(prn) % COLOURS.length] : GREY);
+  const recorded = [...new Set(status.traces.map((each) => each.satellite))];
+  const { level, position } = status;
+  const colourOf = (satellite) => (recorded.includes(satellite) ? COLOURS[recorded.indexOf(satellite) % COLOURS.length] : GREY);
   const alarm = level?.alarm ? [`Alarm: the level changes by ${level.rate_m_h.toFixed(2)} m an hour`] : [];
   document.title = byId("name").textContent = status.name;
   showProblems([...alarm, ...status.problems], alarm.length ? "Alarm" : status.problems.length ? "Problem" : recorded.length ? "Recording" : "Running");
@@ -146,8 +147,8 @@ function draw(status) {
     status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.prn ?? "–", fixed(each.duration_s / 60, 1),
       each.reason ?? `${fixed(each.surface_height_m, 3)} ± ${fixed(each.sigma_m, 3)}`]), "None has ended yet");
   table("gaps", ["At signal second", "Missing (s)"], status.gaps.toReversed().map((each) => [fixed(each.after_s, 2), each.length_s ?? "not yet known"]), "None");
-  const place = position ? ` · ${fixed(position.lat_deg, 6)}, ${fixed(position.lon_deg, 6)}, ${fixed(position.height_m, 1)} m` : "";
-  byId("footer").textContent = `${status.software} · ${status.mode} mode · ${status.source.name} · ${status.source.samples ?? ""}${place}`;
+  const coordinates = position ? ` · ${fixed(position.lat_deg, 6)}, ${fixed(position.lon_deg, 6)}, ${fixed(position.height_m, 1)} m` : "";
+  byId("footer").textContent = `${status.software} · ${status.mode} mode · ${status.source.name} · ${status.source.samples ?? ""}${coordinates}`;
 }
 
 async function refresh() {

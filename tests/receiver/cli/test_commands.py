@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from frontends import SampleSpec
-from receiver.cli.commands import COMMANDS
+from receiver.config.commands import COMMANDS
 from receiver.records.rinex import navigation_text
 from tests.scenes import DRY, LAKE, write
 
@@ -42,6 +42,7 @@ def test_replay_inspect_and_height(glintrx, site, tmp_path):
 
     described = glintrx("inspect", summary["records"][0], "--json").result
     assert (described["version"], described["prn"]) == (2, 12)
+    assert (described["satellite"], described["signal"]) == ("G12", "l1ca")
     assert 12 + 44 * described["blocks"] == Path(summary["records"][0]).stat().st_size
     assert re.search(r"^prn +12$", glintrx("inspect", summary["records"][0]).out, re.MULTILINE)
 
@@ -173,6 +174,17 @@ def test_every_command_s_help_has_an_example(glintrx, name):
 def test_help_imports_nothing_heavy():
     program = "import sys, receiver.cli.main; print(sorted({'numpy', 'rich', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.strip() == b"[]"
+
+
+@pytest.mark.parametrize("words", ["--help", "acquire --help"])
+def test_help_builds_no_dataclass_and_needs_no_numpy(words):
+    program = f"""
+import atexit, dataclasses, sys
+from receiver.cli.main import COMMANDS, main
+atexit.register(lambda: print("numpy" in sys.modules, any(map(dataclasses.is_dataclass, COMMANDS.values()))))
+main({words.split()})
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).stdout.endswith(b"False False\n")
 
 
 @pytest.mark.parametrize("rate", ["5.714e6", "5.7144e6"])

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from receiver.config.options import OPTIONS
-from receiver.config.station_file import read_station
+from receiver.config.station_file import OPTIONS, read_station
 from receiver.errors import InputError
 
 

@@ -1,5 +1,6 @@
 import csv
 import errno
+import json
 import os
 import select
 import signal
@@ -64,6 +65,8 @@ def test_a_day_in_the_life(command, samples, glintrx, tmp_path):
             feed(station, samples, 13, 16)
             status = station.until(lambda status: len(status["events"]) == 3)
             assert [each["prn"] for each in status["traces"]] == [12]
+            for each in (*status["satellites"], *status["traces"], *status["events"]):
+                assert (each["satellite"], each["signal"]) == (f"G{each['prn']:02}", "l1ca")
             assert abs(status["level"]["surface_height_m"][-1] - 848) < 3 * status["level"]["sigma_m"][-1] < 0.6
             assert select.select([master], [], [], 30)[0]
             assert pynmea2.parse(os.read(master, 4096).decode().split()[0]).latitude == pytest.approx(47.61, abs=1e-3)
@@ -182,6 +185,38 @@ def test_an_event_runs_through_a_leap_second_at_midnight(glintrx, tmp_path):
     assert all(each.whole.all() and each.block_ends_gps_s()[-1] > scenario.start_gps_s + 16.5 for each in records)
     assert result["gaps"] == []
     assert "010117" in next((tmp_path / "station" / "2017-01-01").glob("*.nmea")).read_text()
+
+
+@pytest.mark.parametrize(("day", "week"), [("2024-07-09", 2322), ("2004-11-23", 1298)])
+def test_a_dated_recording_gives_the_week_as_in_a_replay(samples, glintrx, tmp_path, day, week):
+    """The signal has the week only modulo 1024, and the two days are so many weeks apart."""
+    metadata = {
+        "global": {"core:datatype": "cu8", "core:sample_rate": 2.048e6, "core:version": "1.0.0"},
+        "captures": [{"core:sample_start": 0, "core:frequency": 1575.42e6, "core:datetime": f"{day}T10:00:11Z"}],
+        "annotations": [],
+    }
+    path = tmp_path / "lake.sigmf-meta"
+    path.write_text(json.dumps(metadata))
+    path.with_suffix(".sigmf-data").write_bytes(samples)
+    ran = glintrx("run", path, "--out", tmp_path / "station", "--http=off", "--json").result
+    replayed = glintrx("replay", path, "--out", tmp_path / "replay", "--json").result
+    assert ran["gps_week"] == replayed["gps_week"] == week
+    assert ran["week_source"] == replayed["week_source"]
+
+
+def test_the_height_worker_gets_its_options(run_on_file, glintrx, tmp_path):
+    options = ["--search=20", "--slope=2,1", "--antenna-tilt=45,90"]
+    records = run_on_file(*options).result["records"]
+    rows = csv.DictReader((tmp_path / "station" / "2024-07-09" / "heights.csv").read_text().splitlines())
+    heights_m = sorted(float(row["surface_height_m"] or 0) for row in rows)
+
+    def by_height_m(*flags):
+        events = glintrx("height", *records, *flags, "--json").result["events"]
+        return sorted(each["surface_height_m"] or 0 for each in events)
+
+    assert any(heights_m)
+    assert heights_m == pytest.approx(by_height_m(*options), abs=1e-3)
+    assert heights_m != pytest.approx(by_height_m(), abs=0.1)
 
 
 def test_searches_yield_while_samples_are_waiting(samples, tmp_path, monkeypatch):
