@@ -49,10 +49,10 @@ class Station:
         return wait_for(lambda: (status := self.status()) and condition(status) and status, seconds)
 
     def cpu_s(self) -> float:
-        """With its helpers'."""
+        """CPU time so far, with its workers'."""
         own = Path(f"/proc/{self.process.pid}")
-        helpers = [each for task in own.glob("task/*/children") for each in task.read_text().split()]
-        rows = [Path("/proc", each, "stat").read_text().rpartition(")")[2].split() for each in (own.name, *helpers)]
+        workers = [each for task in own.glob("task/*/children") for each in task.read_text().split()]
+        rows = [Path("/proc", each, "stat").read_text().rpartition(")")[2].split() for each in (own.name, *workers)]
         return sum(int(each) for row in rows for each in row[11:15]) / os.sysconf("SC_CLK_TCK")
 
 
@@ -98,15 +98,16 @@ def radio(pieces: Iterable[bytes | Missing], spec: SampleSpec, speed: float = 0)
 def lost_in_a_kill_s(
     command: list[str], folder: Path, samples: bytes, bytes_per_s: float, start_gps_s: float, at_s: float
 ) -> float:
-    """The daemon reads standard input, and is killed when `at_s` seconds are due, of which the last two in real
-    time."""
+    """The signal that the records lack after a kill at `at_s`. The last two seconds are piped in real time."""
     with running(command, folder) as station:
-        pipe, step = station.process.stdin, int(bytes_per_s / 100) // 4 * 4
+        pipe = station.process.stdin
+        step = int(bytes_per_s / 100) // 4 * 4
         sent = int((at_s - 2) * bytes_per_s) // step * step
         pipe.write(samples[:sent])
         pipe.flush()
         station.until(lambda status: status["signal_seconds"] > at_s - 2.5 and status["traces"])
-        began_s, first = time.monotonic(), sent
+        began_s = time.monotonic()
+        first = sent
         while sent < at_s * bytes_per_s:
             time.sleep(max(began_s + (sent - first) / bytes_per_s - time.monotonic(), 0))
             sent += pipe.write(samples[sent : sent + step])

@@ -28,7 +28,7 @@ from receiver.simulation import Scenario, simulate
 from receiver.simulation.script import Fault, Script
 from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
 
-Row = tuple[str, str, bool]
+Row = tuple[str, str, bool]  # what was measured, its value, and whether that passes
 
 WEEK_ENDS_GPS_S = int(from_calendar(datetime(2024, 7, 14)))
 LAKE = Scenario(
@@ -39,26 +39,27 @@ LAKE = Scenario(
     water=Mask((5, 30)),
     samples=SampleSpec.of("cu8", 2.048e6),
 )
-_SHORTEST_EVENT_S = 60
+_SHORTEST_EVENT_S = 60  # a shorter pass through the mask need not be recorded
+_KILLED_MODES = ([], ["--mode=mono"], ["--mode=gors", "--v2"])
 
 
 def kills(folder: Path, count: float = 50) -> Iterator[Row]:
-    samples, random, lost_s = b"".join(simulate(LAKE)), np.random.default_rng(0), []
+    samples = b"".join(simulate(LAKE))
+    random = np.random.default_rng(0)
+    lost_s = []
     for number in range(int(count)):
-        (place := folder / str(number)).mkdir()
-        command = (
-            daemon_command(Script("kills", LAKE, warm=True), "-", place)
-            + [[], ["--mode=mono"], ["--mode=gors", "--v2"]][number % 3]
-        )
-        lost_s.append(
-            lost_in_a_kill_s(command, place / "station", samples, 4.096e6, LAKE.start_gps_s, random.uniform(7, 14))
-        )
+        own = folder / str(number)
+        own.mkdir()
+        command = daemon_command(Script("kills", LAKE, warm=True), "-", own) + _KILLED_MODES[number % 3]
+        at_s = random.uniform(7, 14)
+        lost_s.append(lost_in_a_kill_s(command, own / "station", samples, 4.096e6, LAKE.start_gps_s, at_s))
     yield f"Most lost in {count:g} kills, every record being read", f"{max(lost_s):.2f} s", max(lost_s) <= 1
 
 
 def paced(folder: Path, minutes: float = 10) -> Iterator[Row]:
     script = Script("paced", replace(LAKE, duration_s=60 * minutes))
-    with (samples := folder / "samples").open("wb") as stream:
+    samples = folder / "samples"
+    with samples.open("wb") as stream:
         stream.writelines(script.pieces())
     with samples.open("rb") as stream, radio(iter(lambda: stream.read(1 << 18), b""), LAKE.samples, 1) as server:
         busy = subprocess.Popen([sys.executable, "-c", "while True: pass"])
@@ -68,16 +69,15 @@ def paced(folder: Path, minutes: float = 10) -> Iterator[Row]:
                 with socket.create_connection((page.hostname, page.port)) as stalled:
                     stalled.sendall(b"GET /page.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
                     time.sleep(60 * minutes - 10)
-                    played, cpu_s, status = wait_for(lambda: server.played), station.cpu_s(), station.status()
+                    played = wait_for(lambda: server.played)
+                    load = station.cpu_s() / played.seconds
+                    status = station.status()
         finally:
             busy.kill()
-    lost_s, load = played.dropped_s + status["source"]["dropped_s"], cpu_s / played.seconds
-    yield (
-        f"Lost in {minutes:g} minutes of real time",
-        f"{lost_s:g} s, {status['gap_count']} gaps",
-        not lost_s + status["gap_count"],
-    )
-    yield "Load, with a cold start and the helpers", f"{100 * load:.1f} % of a core", load < 0.1
+    lost_s = played.dropped_s + status["source"]["dropped_s"]
+    gaps = status["gap_count"]
+    yield f"Lost in {minutes:g} minutes of real time", f"{lost_s:g} s, {gaps} gaps", not lost_s + gaps
+    yield "Load, with a cold start and the workers", f"{100 * load:.1f} % of a core", load < 0.1
 
 
 def _faults(duration_s: float) -> Iterator[Fault]:
@@ -102,16 +102,18 @@ def _predicted(scenario: Scenario) -> Iterator[tuple[int, np.ndarray]]:
 
 def hours(folder: Path, count: float = 6) -> Iterator[Row]:
     """With 24 satellites, and water on one side. The buffer is small, or its filling would pass for growth."""
-    seconds, orbits = 3600 * count, nominal_constellation(WEEK_ENDS_GPS_S)[:24]
+    seconds = 3600 * count
     scenario = replace(
         LAKE,
         start_gps_s=round(WEEK_ENDS_GPS_S - seconds / 2),
         duration_s=seconds,
-        orbits=orbits,
+        orbits=nominal_constellation(WEEK_ENDS_GPS_S)[:24],
         water=Mask((8, 18), (30, 240)),
         clock_error_ppm=20,
     )
-    script, memory, began_s = Script("soak", scenario, tuple(_faults(seconds))), [], time.monotonic()
+    script = Script("soak", scenario, tuple(_faults(seconds)))
+    memory = []
+    began_s = time.monotonic()
     with (
         radio(script.pieces(), LAKE.samples) as server,
         running([*daemon_command(script, server.url, folder), "--buffer=1"], folder / "station") as station,
@@ -123,50 +125,34 @@ def hours(folder: Path, count: float = 6) -> Iterator[Row]:
         station.until(lambda status: status["signal_seconds"] > script.delivered_s - 2)
         station.process.terminate()
         yield "Exit status", str(station.process.wait(120)), not station.process.returncode
-    yield (
-        f"{count:g} hours with {len(script.faults)} faults",
-        f"{seconds / (time.monotonic() - began_s):.1f} times real time",
-        time.monotonic() - began_s < seconds,
-    )
-    print(
-        "      MB by the hour:",
-        *(f"{size / 2**20:.0f}" for size in {at_s // 3600: size for at_s, size in memory}.values()),
-    )
-    sizes = np.array([size for at_s, size in memory if at_s > seconds / 20]) / 2**20
-    yield (
-        "Memory, after the first twentieth",
-        f"{sizes.min():.1f} to {sizes.max():.1f} MB",
-        sizes.max() < 1.1 * sizes.min(),
-    )
-    gaps, cuts = (
-        json.loads((folder / "station.out").read_text())["gaps"],
-        script.of_kind("lost", "unplug", "clock-step"),
-    )
+    speed = seconds / (time.monotonic() - began_s)
+    yield f"{count:g} hours with {len(script.faults)} faults", f"{speed:.1f} times real time", speed > 1
+    hourly = {at_s // 3600: size for at_s, size in memory}
+    print("      MB by the hour:", *(f"{size / 2**20:.0f}" for size in hourly.values()))
+    sizes = [size / 2**20 for at_s, size in memory if at_s > seconds / 20]
+    yield "Memory, after the first twentieth", f"{min(sizes):.1f} to {max(sizes):.1f} MB", max(sizes) < 1.1 * min(sizes)
+    gaps = json.loads((folder / "station.out").read_text())["gaps"]
+    cuts = script.of_kind("lost", "unplug", "clock-step")
     yield "Gaps reported", f"{len(gaps)} of {len(cuts)}", len(gaps) == len(cuts)
     spans = [(each.prn, *each.block_ends_gps_s()[[0, -1]]) for each in map(read_record, records_in(folder / "station"))]
     shares = [
-        sum(np.count_nonzero((first <= run) & (run <= last)) for its, first, last in spans if its == prn) / len(run)
+        sum(np.count_nonzero((first <= run) & (run <= last)) for of, first, last in spans if of == prn) / len(run)
         for prn, run in _predicted(scenario)
     ]
-    yield (
-        "Predicted events recorded",
-        f"{np.count_nonzero(shares)} of {len(shares)}, the least to {100 * min(shares):.0f} %",
-        min(shares) > 0.5,
-    )
-    rows = [
-        row for path in folder.glob("station/*/heights.csv") for row in csv.DictReader(path.read_text().splitlines())
-    ]
+    recorded = f"{np.count_nonzero(shares)} of {len(shares)}, the least to {100 * min(shares):.0f} %"
+    yield "Predicted events recorded", recorded, min(shares) > 0.5
+    tables = folder.glob("station/*/heights.csv")
+    rows = [row for path in tables for row in csv.DictReader(path.read_text().splitlines())]
     errors_m = np.array([float(row["surface_height_m"]) - 848 for row in rows if row["accepted"] == "True"])
-    yield (
-        "Its own heights",
-        f"{len(errors_m)} of {len(rows)} records, median error {1000 * np.median(abs(errors_m)):.1f} mm",
-        np.median(abs(errors_m)) < 0.02,
-    )
+    error_m = np.median(abs(errors_m))
+    found = f"{len(errors_m)} of {len(rows)} records, median error {1000 * error_m:.1f} mm"
+    yield "Its own heights", found, error_m < 0.02
 
 
 def main(names: list[str]) -> int:
     keep_freed_memory()
-    parts, failures = {part.__name__: part for part in (kills, paced, hours)}, 0
+    parts = {part.__name__: part for part in (kills, paced, hours)}
+    failures = 0
     for name, _, size in (each.partition("=") for each in names or parts):
         with tempfile.TemporaryDirectory(prefix="glintrx-soak-") as folder:
             for what, found, is_good in parts[name](Path(folder), *([float(size)] if size else [])):
