@@ -50,7 +50,7 @@ $(BIN)/pip:
 .venv/.product: $(NATIVE) | $(BIN)/pip
 	@echo "Installing glintrx into .venv ..."
 	$(BIN)/pip install $(PIP_FLAGS) --editable .
-	@$(BIN)/python -m compileall -q correlator_ext frontends receiver
+	@$(BIN)/python -m compileall -q correlator_ext frontends glintrx receiver
 	@touch $@
 
 .venv/.test .venv/.lint: .venv/.%: pyproject.toml | .venv/.product

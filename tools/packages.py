@@ -10,7 +10,9 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+LARGEST_ERROR_M = 0.03  # of the demonstration's level, as in tests/test_manual.py
 SHIPPED = {
+    "glintrx/py.typed",
     "receiver/py.typed",
     "frontends/py.typed",
     "correlator_ext/py.typed",
@@ -28,25 +30,13 @@ def _run(folder: Path, *command: object) -> str:
 
 
 def _package(kind: str, folder: Path) -> str:
-    """The wheel is built from the sdist, so it checks both."""
+    """What to give pip. The wheel is built from the sdist, so it checks both."""
     if kind == "git":
         return f"git+{ROOT.as_uri()}"
-    shutil.copytree(
-        ROOT,
-        folder / "source",
-        ignore=shutil.ignore_patterns(".*", "build", "*.so", "*.egg-info", "glintrx-*", "__pycache__"),
-    )
-    _run(
-        folder,
-        sys.executable,
-        "-m",
-        "build",
-        "--no-isolation",
-        *["--sdist"] * (kind == "sdist"),
-        "--outdir",
-        folder,
-        "source",
-    )
+    leftovers = shutil.ignore_patterns(".*", "build", "*.so", "*.egg-info", "glintrx-*", "__pycache__")
+    shutil.copytree(ROOT, folder / "source", ignore=leftovers)
+    only_sdist = ["--sdist"] if kind == "sdist" else []
+    _run(folder, sys.executable, "-m", "build", "--no-isolation", *only_sdist, "--outdir", folder, "source")
     (path,) = folder.glob("*.whl" if kind == "wheel" else "*.tar.gz")
     if kind == "wheel" and (missing := SHIPPED - set(zipfile.ZipFile(path).namelist())):
         sys.exit(f"The wheel lacks {missing}.")
@@ -57,21 +47,14 @@ def check(kind: str) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _run(folder, sys.executable, "-m", "venv", "--without-pip", "venv")
-        _run(
-            folder,
-            sys.executable,
-            "-m",
-            "pip",
-            "--python",
-            "venv/bin/python",
-            "install",
-            "--no-compile",
-            _package(kind, folder),
-        )
+        python = folder / "venv/bin/python"
+        _run(folder, sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", _package(kind, folder))
+        _run(folder, python, "-m", "glintrx", "--help")
+        _run(folder, python, "-c", "from glintrx import *")
         result = json.loads(_run(folder, folder / "venv/bin/glintrx", "demo", "--json"))
     error_m = result["surface_height_m"] - result["true_surface_height_m"]
     print(f"From the {kind}, the demonstration's level is off by {1000 * error_m:+.0f} mm.", flush=True)
-    if abs(error_m) > 0.03:
+    if abs(error_m) > LARGEST_ERROR_M:
         sys.exit(1)
 
 

@@ -8,17 +8,8 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-COPIED = (
-    "correlator_ext",
-    "frontends",
-    "receiver",
-    "tests",
-    "tools",
-    "setup.py",
-    "pyproject.toml",
-    "README.md",
-    "LICENSE",
-)
+FOLDERS = ("correlator_ext", "frontends", "glintrx", "receiver", "tests", "tools")
+FILES = ("setup.py", "pyproject.toml", "README.md", "LICENSE")
 FLAGS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 TESTS = (
     "tests/correlator_ext/test_any_arguments.py",
@@ -29,31 +20,24 @@ TESTS = (
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
-        for name in COPIED:
-            if (ROOT / name).is_dir():
-                shutil.copytree(ROOT / name, Path(folder, name), ignore=shutil.ignore_patterns("*.so", "__pycache__"))
-            else:
-                shutil.copy(ROOT / name, folder)
+        for name in FOLDERS:
+            shutil.copytree(ROOT / name, Path(folder, name), ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+        for name in FILES:
+            shutil.copy(ROOT / name, folder)
         building = os.environ | {"GLINTRX_CFLAGS": f"{FLAGS} -O0 -g1", "LDFLAGS": FLAGS}
-        subprocess.run(
-            [sys.executable, "setup.py", "-q", "build_ext", "--inplace"],
-            cwd=folder,
-            env=building,
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
+        build = [sys.executable, "setup.py", "-q", "build_ext", "--inplace"]
+        subprocess.run(build, cwd=folder, env=building, check=True, stdout=subprocess.DEVNULL)
         runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
-        running = {
+        running = os.environ | {
             "LD_PRELOAD": runtime,
             "ASAN_OPTIONS": "detect_leaks=0",
             "PYTHONMALLOC": "malloc",
             "PYTHONPATH": folder,
         }
         check = "import correlator_ext._engine as e, sys; assert b'__asan_report' in open(e.__file__, 'rb').read()"
-        subprocess.run([sys.executable, "-c", check], cwd=folder, env=os.environ | running, check=True)
-        return subprocess.run(
-            [sys.executable, "-m", "pytest", "-q", "-s", *TESTS], cwd=folder, env=os.environ | running, check=False
-        ).returncode
+        subprocess.run([sys.executable, "-c", check], cwd=folder, env=running, check=True)
+        tests = [sys.executable, "-m", "pytest", "-q", "-s", *TESTS]
+        return subprocess.run(tests, cwd=folder, env=running, check=False).returncode
 
 
 if __name__ == "__main__":
