@@ -29,7 +29,7 @@ class Sink(Protocol):
 
 
 class RtlTcpServer:
-    """An RTL-SDR behind rtl_tcp. `told` has the latest client's commands. `is_wanted` may raise, to stop waiting."""
+    """An RTL-SDR behind rtl_tcp. `commands` are the latest client's. `is_wanted` may raise, to stop waiting."""
 
     def __init__(self, endpoint: tuple[str, int], spec: SampleSpec, is_wanted: Callable[[], object] = bool) -> None:
         if spec.format.name != "cu8":
@@ -40,7 +40,7 @@ class RtlTcpServer:
         self._server.settimeout(0.2)
         self._client: socket.socket | None = None
         self.url = "rtl_tcp://{}:{}".format(*self._server.getsockname())
-        self.told: dict[int, int] = {}
+        self.commands: dict[int, int] = {}
 
     def connect(self) -> socket.socket:
         """The client, which is waited for if there is none."""
@@ -51,7 +51,7 @@ class RtlTcpServer:
                 client.sendall(_GREETING)
                 self._client = client
                 self._received = b""
-                self.told = {}
+                self.commands = {}
         return self._client
 
     def _read_commands(self, client: socket.socket) -> None:
@@ -60,7 +60,7 @@ class RtlTcpServer:
         while len(self._received) >= rtl.COMMAND.size:
             code, value = rtl.COMMAND.unpack_from(self._received)
             self._received = self._received[rtl.COMMAND.size :]
-            self.told[code] = value
+            self.commands[code] = value
             if code == rtl.RATE and abs(value - self._rate_hz) > 1:
                 log.warning("The client asks for %d samples/s, and gets the scenario's %.0f.", value, self._rate_hz)
 

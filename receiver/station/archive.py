@@ -1,7 +1,6 @@
 """A daemon's records on the disk: in a folder for each day, within a quota, and flushed as they grow."""
 
 import logging
-import re
 import shutil
 import threading
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 from receiver.errors import InputError
 from receiver.files import DRAFT_SUFFIX, sync
 from receiver.gnss.gpstime import utc_text
-from receiver.records.names import SLOW_SUFFIX
+from receiver.records.names import SLOW_SUFFIX, is_own_file
 from receiver.station.folder import day_folders
 from receiver.tracking.recording.storage import Storage
 
@@ -24,9 +23,6 @@ _RETRY_S = 3.0  # after a failed write, or while there is no room
 _WARN_AGAIN_S = 60.0  # a failure that returns sooner is not logged again
 _RESERVE_BYTES = 16 << 20  # so that what is open can still be closed
 _RECENT_RECORDS = 1000  # kept for the summary, so that memory does not grow over months
-_OURS = re.compile(
-    r"(rfl|gors)-\d+-\d+-\d+(-l1ca|-l2c)?(\.dat|\.json|-10hz\.nc|(?<=[ac])\.nc)|glintrx-\d+-\d+\.(obs|nav|nmea)"
-)
 
 
 def _size(path: Path) -> int:
@@ -114,7 +110,7 @@ class Archive(Storage):
     def _make_room(self) -> bool:
         """Deletes the oldest day's records, if there are any. The heights stay, and so does the latest day."""
         for day in day_folders(self.folder)[:-1]:
-            ours = (each for each in day.iterdir() if _OURS.fullmatch(each.name) and each.is_file())
+            ours = (each for each in day.iterdir() if is_own_file(each.name) and each.is_file())
             if old := [each for each in ours if each not in self._sizes]:
                 log.warning("Deleting the records of %s, to make room.", day.name)
                 for path in old:

@@ -25,6 +25,7 @@ from receiver.simulation import simulate
 from receiver.simulation.script import Lapse, Script
 from receiver.station import archive
 from receiver.tracking import receiver
+from receiver.tracking.inputs import MAIN, Inputs
 from receiver.tracking.recording.storage import Storage
 from tests.receiver.station.conftest import BYTES_PER_S, feed
 from tests.scenes import warm
@@ -92,7 +93,7 @@ def test_an_unplugged_radio_gets_its_settings_again(samples, glintrx, tmp_path):
             status = station.until(lambda status: status["gaps"] and status["gaps"][0]["length_s"])
             assert (status["source"]["reconnections"], status["gaps"][0]["length_s"]) == (1, pytest.approx(1, abs=1e-5))
             server.write(b"")
-            assert server.told[rtl.BIAS_TEE] == 1
+            assert server.commands[rtl.BIAS_TEE] == 1
             assert glintrx("control", station.folder, "--offset", 1.5, "--json").result["offset_chips"] == 1.5
             assert glintrx("control", station.folder, "--follow", "--stop", "--json").result["offset_chips"] is None
             assert station.process.wait(60) == 0
@@ -118,7 +119,7 @@ def test_the_crystal_the_orbits_and_the_place_are_remembered(run_on_file, monkey
     data = b"".join(simulate(scenario))
     first = run_on_file("--duration=4", data=data, without=["--surface-height"]).result
     assert first["crystal_error_ppm"] == pytest.approx(30, abs=0.1)
-    monkeypatch.setattr("receiver.tracking.acquisition.input_check.crystal_search", None)
+    monkeypatch.setattr("receiver.tracking.acquisition.first_search.crystal_search", None)
     second = run_on_file(data=data, without=["--nav", "--position", "--date", "--surface-height"]).result
     assert second["first_fix_s"] < 4
     assert second["gps_week"] == first["gps_week"] == 2322
@@ -224,7 +225,7 @@ def test_searches_yield_while_samples_are_waiting(samples, tmp_path, monkeypatch
     monkeypatch.setattr(receiver, "find_satellites", lambda *_, **__: searches.append(1) or [])
     for is_behind, count in ((lambda: False, 25), (lambda: True, 2)):
         stream = SampleStream.retuned([samples[: 5 * BYTES_PER_S]], LAKE.samples)
-        receiver.Receiver(stream.spec, warm(LAKE), Storage(tmp_path)).run(stream, [], None, is_behind)
+        receiver.Receiver(Inputs({MAIN: stream}), [], warm(LAKE), Storage(tmp_path)).run(None, is_behind)
         assert len(searches) == count
         searches.clear()
 
