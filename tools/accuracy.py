@@ -8,6 +8,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from receiver.altimetry.methods.refusal import RefusedError
+from receiver.altimetry.methods.selection import METHODS
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
@@ -15,8 +18,8 @@ import numpy as np
 from frontends import SampleFile
 from receiver.altimetry import retrieve_heights
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.base import RefusedError, Retrieval
-from receiver.altimetry.methods.selection import METHODS, best_fit
+from receiver.altimetry.methods.base import Retrieval
+from receiver.altimetry.methods.selection import best_fit
 from receiver.gnss import Navigation
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.sums import simulate_event, write_event
@@ -24,7 +27,7 @@ from receiver.tracking import ReceiverSettings, replay
 from tools.experiments import SITES, scenario_at, seeded_event, semmling_event
 from tools.figures import Figure, run
 
-_SEEDS = 20
+_SEEDS = 20  # events for each cell of the table
 
 
 def _tried(method: str, event: Event) -> Retrieval | None:
@@ -47,12 +50,13 @@ def calm() -> list[Figure]:
 
 def roughness() -> list[Figure]:
     """Prints the manual's table: RMS error in cm, and how many of the events were accepted."""
-    methods, figures = ("default", "spectral", "frequency", "unwrap", "tracking"), []
+    methods = ("default", "spectral", "frequency", "unwrap", "tracking")
+    figures = []
     for roughness_m in (0.025, 0.05, 0.075, 0.125, 0.25, 0.4, 0.5):
-        events, cells = (semmling_event(roughness_m, seed) for seed in range(_SEEDS)), []
-        for method, fits in zip(
-            methods, zip(*([_tried(each, event) for each in methods] for event in events), strict=True), strict=True
-        ):
+        cells = []
+        events = (semmling_event(roughness_m, seed) for seed in range(_SEEDS))
+        by_event = [[_tried(method, event) for method in methods] for event in events]
+        for method, *fits in zip(methods, *by_event, strict=True):
             errors_m = [fit.surface_height_m for fit in fits if fit]
             rms_cm = 100 * np.sqrt(np.mean(np.square(errors_m))) if errors_m else np.nan
             cells.append(f"{rms_cm:.2g} ({len(errors_m)})" if errors_m else "refused")
@@ -83,11 +87,9 @@ def honesty() -> list[Figure]:
 def through_the_receiver(scenario: Scenario, prn: int, folder: Path) -> dict[str, Path]:
     """One event's record from samples and the receiver, and from the shortcut."""
     guess_m = scenario.surface_height_m - 5
-    heights = [
-        scenario.antenna.look_at(orbit.position_m(np.array(1.0 * scenario.start_gps_s)))[0]
-        for orbit in scenario.constellation
-    ]
-    scenario = replace(scenario, prns=[prn, *(np.argsort(heights)[-5:] + 1)])
+    start_s = np.array(1.0 * scenario.start_gps_s)
+    elevations_deg = [scenario.antenna.look_at(orbit.position_m(start_s))[0] for orbit in scenario.constellation]
+    scenario = replace(scenario, prns=[prn, *(np.argsort(elevations_deg)[-5:] + 1)])
     with (folder / "samples.bin").open("xb") as stream:
         stream.writelines(simulate(scenario))
     navigation = Navigation({orbit.prn: [orbit] for orbit in scenario.constellation})
@@ -104,7 +106,7 @@ def shortcut() -> list[Figure]:
         scenario, prn = scenario_at(site, seconds)
         with tempfile.TemporaryDirectory() as folder:
             for way, path in through_the_receiver(scenario, prn, Path(folder)).items():
-                for method in (None, "phase")[: 1 + (site == "Merzbacher")]:
+                for method in (None, "phase") if site == "Merzbacher" else (None,):
                     (event,) = retrieve_heights([path], method=method).events
                     name = f"{site}, {way}, {event.method}: sigma {1e3 * event.sigma_m:.1f} mm"
                     name += f", amplitude {event.amplitude:.3f}"

@@ -15,7 +15,8 @@ from receiver.simulation import Scenario
 from receiver.simulation.sums import simulate_event, write_event
 
 START_GPS_S = int(from_calendar(datetime(2008, 11, 20)))
-_MERZBACHER, _GODHAVN = Position(42.20, 79.85, 3290.0), Position(69.27, -53.54, 695.0)
+_MERZBACHER = Position(42.20, 79.85, 3290.0)
+_GODHAVN = Position(69.27, -53.54, 695.0)
 
 # Amplitudes and periods, and Doodson's nodal factors for a node at 313 degrees.
 GODHAVN_TIDES = {"M2": (0.60, 12.4206012), "S2": (0.23, 12.0), "K1": (0.33, 23.9344696), "O1": (0.11, 25.8193417)}
@@ -42,7 +43,8 @@ class Lake:
     def passes(self, days: float) -> Iterator[tuple[int, int]]:
         """The PRN and start of events about the elevation, spread evenly over those that there are."""
         for day in range(math.ceil(days)):
-            gps_s, found = START_GPS_S + 86400 * day + np.arange(0.0, 86400, 60), []
+            gps_s = START_GPS_S + 86400 * day + np.arange(0.0, 86400, 60)
+            found = []
             for orbit in nominal_constellation(gps_s.mean()):
                 above_deg = self.antenna.look_at(orbit.position_m(gps_s))[0] - self.elevation_deg
                 crossing = (above_deg[:-1] * above_deg[1:] < 0) & (abs(np.diff(above_deg)) > 0.25)

@@ -15,7 +15,7 @@ from receiver.gnss.nominal import nominal_constellation
 from receiver.gnss.signals import L1_CA
 from receiver.records.opengps import BLOCK_S
 from receiver.simulation import Scenario
-from receiver.simulation.sums import Echo, simulate_event
+from receiver.simulation.sums import ReflectedRay, simulate_event
 
 START_GPS_S = int(from_calendar(datetime(2024, 7, 9)))
 
@@ -34,11 +34,14 @@ def rising_pass(
     antenna: Position, elevation_deg: float, number: int = 0, rate_deg_min: float = 0.38
 ) -> tuple[int, int]:
     """The PRN and the time of the `number`th satellite to rise through this elevation at about this rate."""
-    gps_s, found = START_GPS_S + np.arange(0.0, 43_200, 30), []
+    gps_s = START_GPS_S + np.arange(0.0, 43_200, 30)
+    found = []
     for orbit in nominal_constellation(START_GPS_S):
-        heights = antenna.look_at(orbit.position_m(gps_s))[0]
-        for place in np.flatnonzero((heights[:-1] < elevation_deg) & (heights[1:] >= elevation_deg)):
-            found.append((abs(2 * (heights[place + 1] - heights[place]) - rate_deg_min), orbit.prn, int(gps_s[place])))
+        elevations = antenna.look_at(orbit.position_m(gps_s))[0]
+        for index in np.flatnonzero((elevations[:-1] < elevation_deg) & (elevations[1:] >= elevation_deg)):
+            found.append(
+                (abs(2 * (elevations[index + 1] - elevations[index]) - rate_deg_min), orbit.prn, int(gps_s[index]))
+            )
     return sorted(found)[number][1:]
 
 
@@ -50,22 +53,24 @@ def scenario_at(site: str, seconds: float, number: int = 0, **changes: object) -
 
 
 def semmling_event(roughness_m: float, seed: int) -> Event:
-    """His section 4.1: 700 m above a plane at height 0, whose height is drawn anew for each sum; 5 to 15 degrees in
-    25 minutes; no thermal noise. His sums came at 200 Hz, and these come at 50."""
-    antenna, seconds = Position(69.27, -53.54, 700.0), BLOCK_S * np.arange(75_000)
+    """The experiment of Semmling (2012, 4.1): 700 m above a plane at height 0, whose height is drawn anew for each sum;
+    5 to 15 degrees in 25 minutes; no thermal noise. His sums came at 200 Hz, and these come at 50."""
+    antenna = Position(69.27, -53.54, 700.0)
+    seconds = BLOCK_S * np.arange(75_000)
 
     def orbit(gps_s: np.ndarray) -> np.ndarray:
         return antenna.towards(5 + (gps_s - START_GPS_S) / 150, 180.0, 25e6)
 
-    model, master = ReflectionModel(antenna, 10.0, Surface.PLANE, None), np.full(len(seconds), 30_000 + 0j)
-    event = make_event(1, orbit, model, START_GPS_S + seconds, master, master)
+    model = ReflectionModel(antenna, 10.0, Surface.PLANE, None)
+    master = np.full(len(seconds), 30_000 + 0j)
+    event = make_event(L1_CA.link(1), orbit, model, START_GPS_S + seconds, master, master)
     heights_m = roughness_m * np.random.default_rng(seed).standard_normal(len(seconds))
     path_m = event.excess_path_m(0) - 2 * heights_m * np.sin(np.radians(event.elevation_deg()))
     return replace(event, slave=master * np.exp(2j * np.pi * path_m / L1_CA.wavelength_m))
 
 
 def seeded_event(seed: int, amplitude: float = 0.4, longest_s: float = 240) -> tuple[Event, float]:
-    """Any of the sites, strengths and sea states, from a first guess up to 20 m wrong; and the true height."""
+    """An event at any site, C/N0 and sea state, from a first guess up to 20 m wrong; and the true height."""
     random = np.random.default_rng(seed)
     site = list(SITES)[seed % len(SITES)]
     seconds = random.uniform(0.5, 1) * longest_s * (0.5 if SITES[site][1] > 500 else 1)
@@ -80,7 +85,9 @@ class Kongsfjorden:
     """Water 475 m beneath the antenna, and a glacier that rises from 12 km away, as one tilted plane."""
 
     antenna = Position(78.9082, 11.9031, 511.5)
-    water_m, plane_below_m, tilt_deg = 36.5, 800.0, 1.5
+    water_m = 36.5
+    plane_below_m = 800.0
+    tilt_deg = 1.5
     day: int = 0
 
     @cached_property
@@ -111,4 +118,4 @@ class Kongsfjorden:
         """The glacier's path is that to the antenna's mirror image."""
         image_m = -2 * self.plane_below_m * self._normal
         path_m = length(self._satellite_m - image_m) - length(self._satellite_m)
-        return simulate_event(*self.scenario, self.water_m, [Echo(path_m, 0.1)])
+        return simulate_event(*self.scenario, self.water_m, [ReflectedRay(path_m, 0.1)])

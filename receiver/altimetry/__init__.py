@@ -1,4 +1,7 @@
-"""From records to heights, maps and level series."""
+"""From records to heights, maps and level series. Begin at heights/retrieve.py, or at level_from_files.py.
+
+records -> events -> methods -> heights -> series            SNR or RINEX files -> snr -> series
+"""
 
 from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.heights.results import EventHeight, Heights

@@ -19,14 +19,14 @@ from receiver.records.netcdf3 import Variable, quantity, time_variable, write_ne
 FORMAT_VERSION = 1
 _UNITS = {"_m_h": "m h-1", "_m": "m", "_s": "s", "_db": "dB", "_deg": "degree", "_m_hz": "m s", "_hz": "Hz"}
 _TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to")
+_NOT_STORED = ("budget", "elevation_deg", "satellite", "refusal")  # the first two are stored in parts
 
 
 def event_row(event: EventHeight) -> dict[str, Any]:
-    """Flat, with the budget's shares and the two elevations in columns of their own."""
-    row = {each.name: getattr(event, each.name) for each in fields(event)}
-    budget, elevations = row.pop("budget"), row.pop("elevation_deg") or (None, None)
-    row |= dict(zip(("start_elevation_deg", "end_elevation_deg"), elevations, strict=True))
-    row |= {f"budget_{each.name}": getattr(budget, each.name, None) for each in fields(Budget)}
+    """The stored columns: flat, with the budget's shares and the two elevations apart."""
+    row = {name: value for name, value in vars(event).items() if name not in _NOT_STORED}
+    row["start_elevation_deg"], row["end_elevation_deg"] = event.elevation_deg or (None, None)
+    row |= {f"budget_{each.name}": getattr(event.budget, each.name, None) for each in fields(Budget)}
     return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
 
 
@@ -39,7 +39,7 @@ def write_events_csv(path: Path, events: tuple[EventHeight, ...]) -> None:
 
 
 def described(name: str) -> Variable:
-    """By the unit in its name."""
+    """A netCDF variable's description, from the unit in its name."""
     suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
     return quantity(name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "1"))
 
@@ -63,33 +63,21 @@ def write_heights_netcdf(path: Path, heights: Heights) -> None:
     write_series(path, "glintrx-heights", [from_utc_text(row["time_utc"]) for row in rows], columns, **totals)
 
 
-def write_profile(stem: Path, profile: Profile) -> list[Path]:
-    columns, paths = asdict(profile), [stem.with_name(f"{stem.name}-profile.{kind}") for kind in ("csv", "nc")]
+def write_profile(stem: Path, profile: Profile) -> None:
+    table, dataset = (stem.with_name(f"{stem.name}-profile.{kind}") for kind in ("csv", "nc"))
+    columns = asdict(profile)
     gps_s = columns.pop("gps_s")
     rows = [
-        {"time_utc": utc_text(moment)} | {name: round(float(values[place]), 7) for name, values in columns.items()}
-        for place, moment in enumerate(gps_s)
+        {"time_utc": utc_text(moment)} | {name: round(float(values[row]), 7) for name, values in columns.items()}
+        for row, moment in enumerate(gps_s)
     ]
-    create_text(paths[0], csv_text(["time_utc", *columns], rows, FORMAT_VERSION))
-    write_series(paths[1], "glintrx-profile", gps_s, columns)
-    return paths
+    create_text(table, csv_text(["time_utc", *columns], rows, FORMAT_VERSION))
+    write_series(dataset, "glintrx-profile", gps_s, columns)
 
 
 def write_map(path: Path, found: DopplerMap) -> None:
     columns = {name: getattr(found, name) for name in ("elevation_deg", "water_doppler_hz", "i_db", "q_db")}
     axis = Variable("f8", {"long_name": "Doppler against the direct signal", "units": "Hz"}, None, found.doppler_hz)
-    densities = {
-        name: quantity(f"power density of {name[0].upper()} over the direct power", "dB/Hz", axis="doppler")
-        for name in ("i_db", "q_db")
-    }
-    write_series(
-        path,
-        "glintrx-map",
-        found.gps_s,
-        columns,
-        doppler=axis,
-        **densities,
-        prn=found.prn,
-        signal=found.signal,
-        arm=found.arm,
-    )
+    i_db, q_db = (quantity(f"power density of {part} over the direct power", "dB/Hz", axis="doppler") for part in "IQ")
+    attributes = {"prn": found.prn, "signal": found.signal, "arm": found.arm}
+    write_series(path, "glintrx-map", found.gps_s, columns, doppler=axis, i_db=i_db, q_db=q_db, **attributes)

@@ -1,4 +1,4 @@
-"""What a user can tell the retrievals about the place."""
+"""Site: what a user can tell the retrievals about the antenna, the water and the air."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from receiver.geometry.weather import Weather
 from receiver.gnss.coordinates import Position, to_geodetic
 from receiver.gnss.navigation import Navigation
 
-_STEEPEST_M_KM = 20
+_STEEPEST_M_KM = 20  # far beyond any geoid or calm river, so more is a mistaken unit
 _TIDE_MARGIN_S = 5400  # half the longest gap that a tide may have
 
 
@@ -51,8 +51,9 @@ class Site:
         return not (self.geoid or self.slope_m_km or self.tide)
 
     def rise_m(self, antenna: Position, points_ecef_m: Floats, gps_s: Floats) -> Floats:
-        """The water at these places and times, above that at the reference place in the middle of those times."""
-        origin, rise_m = self.reference or antenna, np.zeros(len(gps_s))
+        """The water at these points and times, above that at the reference position in the middle of those times."""
+        origin = self.reference or antenna
+        rise_m = np.zeros(len(gps_s))
         if geoid := self.geoid:
             rise_m += geoid.height_m(*to_geodetic(points_ecef_m)[:2]) - geoid.height_m(origin.lat_deg, origin.lon_deg)
         if self.slope_m_km:

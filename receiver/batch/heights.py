@@ -9,10 +9,12 @@ import numpy as np
 from receiver import __version__
 from receiver.altimetry import Heights, exports
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.heights.one_event import Job, Outcome, event_of, fit_event, phase_misfit, read_records
+from receiver.altimetry.heights.one_event import Job, Outcome, event_of, fit_event, read_records, residual_phase_rad
 from receiver.altimetry.heights.open2005 import Open2005
-from receiver.altimetry.heights.retrieve import narrowed_job
-from receiver.altimetry.methods.base import SHORTEST_S, Retrieval
+from receiver.altimetry.heights.retrieve import aided_job
+from receiver.altimetry.methods.base import Retrieval
+from receiver.altimetry.methods.checks import SHORTEST_S
+from receiver.altimetry.methods.coherent_phase import PhaseFit
 from receiver.altimetry.methods.profile import height_profile, heights_along_m
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.batch.staged_output import Drafts
@@ -23,18 +25,22 @@ from receiver.reports.event_report import event_report
 HEIGHT_FILES = ("heights.csv", "heights.nc")
 
 
+def _numbered(name: str) -> Iterator[str]:
+    return itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+
+
 def stems(folder: Path, records: Sequence[Path], prefix: str) -> list[Path]:
     """One for each record, even where records from several folders share a name."""
     found: dict[str, Path] = {}
     for stem in (record.name.partition(".")[0] or "unnamed" for record in records):
-        name = next(each for number in itertools.count(1) if (each := stem + f"-{number}" * (number > 1)) not in found)
+        name = next(each for each in _numbered(stem) if each not in found)
         found[name] = folder / f"{prefix}{name}"
     return list(found.values())
 
 
 def _again(outcome: Outcome, job: Job) -> tuple[Event, Retrieval | None]:
     """Sums are not kept while a campaign is measured, so they are read and fitted once more."""
-    job = narrowed_job(job, outcome.narrowed)
+    job = aided_job(job, outcome.window) if outcome.window else job
     event = event_of(read_records(outcome.paths, job), job.site)
     return event, fit_event(event, job)[1] if outcome.result.accepted else None
 
@@ -45,8 +51,9 @@ def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> N
     event, fit = _again(outcome, job)
     if not event.master.any() or not event.fringes().phase_rad.all():
         return
-    followed = phase_misfit(fit) if fit else None
-    profile = height_profile(event, *followed) if followed else None
+    profile = None
+    if isinstance(fit, PhaseFit | UnwrapFit):
+        profile = height_profile(event, residual_phase_rad(fit), fit.fringes)
     create_text(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
     if profile:
         exports.write_profile(folder / name, profile)
@@ -56,7 +63,8 @@ def write_heights(heights: Heights, outcomes: Sequence[Outcome], job: Job, draft
     names = stems(Path(), [each.paths[0] for each in outcomes], "height-")
     tasks = [(outcome, job, stem.name) for outcome, stem in zip(outcomes, names, strict=True)]
     list(drafts.map("Reporting", _write_event_files, tasks, lambda outcome, _, name: f"{name} {outcome.result}"))
-    pages, (table, dataset) = drafts.publish(), (drafts.folder / name for name in HEIGHT_FILES)
+    pages = drafts.publish()
+    table, dataset = (drafts.folder / name for name in HEIGHT_FILES)
     exports.write_events_csv(table, heights.events)
     exports.write_heights_netcdf(dataset, heights)
     return [table, dataset, *pages]
@@ -66,10 +74,11 @@ def write_open2005_data(config: Open2005, outcomes: Sequence[Outcome], job: Job,
     """With OUTPUT_QUANTITY=adat: every sum's phasor, path and height."""
     if config.keys.get("OUTPUT_QUANTITY", "head").lower() != "adat":
         return
-    mark, is_matlab = config.keys.get("OUTPUT_FILE_ID", "open2005"), config.keys.get("OUTPUT_FORMAT") == "matlab"
+    mark = config.keys.get("OUTPUT_FILE_ID", "open2005")
+    is_matlab = config.keys.get("OUTPUT_FORMAT") == "matlab"
     if Path(mark).name != mark:
         raise InputError(f"OUTPUT_FILE_ID={mark} is a name, not a path: --out says where the files go.")
-    for number, outcome in enumerate(each for each in outcomes if each.result.accepted):
+    for name, outcome in zip(_numbered(mark), (each for each in outcomes if each.accepted), strict=False):
         event, fit = _again(outcome, job)
         assert isinstance(fit, UnwrapFit)
         seconds = event.gps_s - event.gps_s[0]
@@ -77,14 +86,14 @@ def write_open2005_data(config: Open2005, outcomes: Sequence[Outcome], job: Job,
             "time_s": seconds,
             "i": fit.phasor.real,
             "q": fit.phasor.imag,
-            "excess_path_m": (fit.fringes.phase_rad + fit.misfit_rad) / event.wavenumber_rad_m,
+            "excess_path_m": (fit.fringes.phase_rad + fit.residual_rad) / event.wavenumber_rad_m,
             "cycle_slips": fit.slips,
             "elevation_deg": event.elevation_deg(),
-            "surface_height_m": heights_along_m(fit.misfit_rad, fit.fringes),
+            "surface_height_m": heights_along_m(fit.residual_rad, fit.fringes),
             "model_height_m": fit.surface_height_m + config.model_wave_m(seconds),
         }
-        columns = {name: values[fit.used] for name, values in columns.items()}
-        path = make_folder(folder) / f"{mark}{f'-{number + 1}' * bool(number)}.{'mat' if is_matlab else 'txt'}"
+        columns = {key: values[fit.used] for key, values in columns.items()}
+        path = make_folder(folder) / f"{name}.{'mat' if is_matlab else 'txt'}"
         with create(path) as stream:
             if is_matlab:
                 from scipy.io import savemat

@@ -21,7 +21,8 @@ _STANDARD_NAMES = {"ellipsoid": "height_above_reference_ellipsoid", "geoid": "he
 
 def level_paths(table: PathLike) -> list[Path]:
     """The series as CSV and netCDF, the events and the picture. None of them may exist."""
-    if (table := Path(table)).suffix.lower() != ".csv":
+    table = Path(table)
+    if table.suffix.lower() != ".csv":
         raise InputError(f"--out is a file such as level.csv, not {table}.")
     paths = [table, *(table.with_name(table.stem + ending) for ending in (".nc", "-events.csv", ".png"))]
     for path in paths:
@@ -32,7 +33,8 @@ def level_paths(table: PathLike) -> list[Path]:
 def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
     """All four appear, or none."""
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
-        _write(level, drafts := [Path(folder, each.name) for each in paths], datum, gauge)
+        drafts = [Path(folder, each.name) for each in paths]
+        _write(level, drafts, datum, gauge)
         for draft, path in zip(drafts, level_paths(paths[0]), strict=True):
             draft.rename(path)
 
@@ -45,25 +47,11 @@ def _write(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> N
         for gps_s, *values in zip(level.gps_s, *columns.values(), strict=True)
     )
     create_text(table, csv_text(["time_utc", *columns, "datum"], rows, exports.FORMAT_VERSION))
-    height = Variable(
-        "f8",
-        {
-            "long_name": f"water surface above the {datum}",
-            "standard_name": _STANDARD_NAMES[datum],
-            "units": "m",
-            "ancillary_variables": "sigma_m",
-        },
-    )
-    place = {f"antenna_{name}": float(value) for name, value in asdict(level.antenna).items()} if level.antenna else {}
-    exports.write_series(
-        dataset,
-        "glintrx-level",
-        level.gps_s,
-        columns,
-        surface_height_m=height,
-        datum=datum,
-        mean_sigma_m=level.mean_sigma_m or 0.0,
-        **place,
-    )
+    names = {"long_name": f"water surface above the {datum}", "standard_name": _STANDARD_NAMES[datum]}
+    height = Variable("f8", {**names, "units": "m", "ancillary_variables": "sigma_m"})
+    attributes: dict[str, object] = {"datum": datum, "mean_sigma_m": level.mean_sigma_m or 0.0}
+    if level.antenna:
+        attributes |= {f"antenna_{name}": float(value) for name, value in asdict(level.antenna).items()}
+    exports.write_series(dataset, "glintrx-level", level.gps_s, columns, surface_height_m=height, **attributes)
     exports.write_events_csv(events, level.events)
     save_figure(level_figure(level, f"the {datum}", gauge), picture)

@@ -20,7 +20,7 @@ from receiver.reports.map_report import day_report, line_rows, map_report
 
 log = logging.getLogger(__name__)
 
-_ANOTHER_DAY_S = 80_000
+_ANOTHER_DAY_S = 80_000  # records so far apart might have held the same pass twice
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,14 @@ class Mapped:
 
 
 def _map_one(folder: Path | None, record: Path, name: str, job: MapJob, bin_deg: float | None) -> Mapped | Skipped:
-    if isinstance(found := map_record(record, job), Skipped):
+    found = map_record(record, job)
+    if isinstance(found, Skipped):
         return found
     if folder:
         create_text(folder / f"{name}.html", map_report(found))
         write_map(folder / f"{name}.nc", found)
-    return Mapped(
-        found.summary(), line_rows(found), found.gps_s[0], shown_hz(found), found.passes(bin_deg) if folder else []
-    )
+    passes = found.passes(bin_deg) if folder else []
+    return Mapped(found.summary(), line_rows(found), found.gps_s[0], shown_hz(found), passes)
 
 
 def map_all(
@@ -49,16 +49,16 @@ def map_all(
     def key(record: Path, name: str, *_: object) -> str:
         return record_stamp(record) + name
 
-    tasks = [
-        (record, stem.name, job, bin_deg) for record, stem in zip(records, stems(Path(), records, "map-"), strict=True)
-    ]
+    names = [stem.name for stem in stems(Path(), records, "map-")]
+    tasks = [(record, name, job, bin_deg) for record, name in zip(records, names, strict=True)]
     if folder is None:
         return list(work.map("Mapping", partial(_map_one, None), tasks, key)), []
-    for name in ("days", *(task[1] for task in tasks)):
+    for name in ("days", *names):
         refuse_existing(Path(folder, f"{name}.html"))
     drafts = Drafts(work, folder)
     results = list(drafts.map("Mapping", _map_one, tasks, key))
-    paths, maps = drafts.publish(), [each for each in results if isinstance(each, Mapped)]
+    paths = drafts.publish()
+    maps = [each for each in results if isinstance(each, Mapped)]
     if days := [each for each in day_maps([one for each in maps for one in each.passes]) if len(each.gps_s) > 1]:
         paths.append(drafts.folder / "days.html")
         create_text(paths[-1], day_report(days, max(each.shown_hz for each in maps)))

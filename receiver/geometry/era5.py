@@ -31,9 +31,10 @@ _AXES = {
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon"),
 }
-_FURTHEST_DEG, _FURTHEST_S = 1.0, 6 * 3600
-_GRAVITY_M_S2 = 9.80665
-_WATER_OVER_AIR = 0.622
+_FURTHEST_DEG = 1.0  # four of ERA5's grid steps: further off, the file is of another region
+_FURTHEST_S = 6 * 3600  # further off, the weather may have changed
+_GRAVITY_M_S2 = 9.80665  # standard, by which geopotential is a height
+_WATER_OVER_AIR = 0.622  # of their molar masses
 
 
 def _heights_from_pressure_m(pressure_hpa: Floats, virtual_kelvin: Floats) -> Floats:
@@ -70,13 +71,11 @@ class Era5:
             "longitude": np.abs((np.atleast_1d(floats(axes["longitude"][:])) - antenna.lon_deg + 180) % 360 - 180),
         }
         if not max(misses["latitude"].min(), misses["longitude"].min()) <= _FURTHEST_DEG:
-            raise InputError(
-                f"{self.path} has no grid point within a degree of {antenna.lat_deg:g},{antenna.lon_deg:g}."
-            )
+            where = f"{antenna.lat_deg:g},{antenna.lon_deg:g}"
+            raise InputError(f"{self.path} has no grid point within a degree of {where}.")
         if misses["time"].min() > _FURTHEST_S:
-            log.warning(
-                "The nearest time in %s is %.0f hours from %s.", self.path, misses["time"].min() / 3600, utc_text(gps_s)
-            )
+            hours = misses["time"].min() / 3600
+            log.warning("The nearest time in %s is %.0f hours from %s.", self.path, hours, utc_text(gps_s))
         return {name: int(miss.argmin()) for axis, miss in misses.items() for name in axes[axis].dimensions}
 
     def at(self, antenna: Position, gps_s: float) -> Atmosphere:
@@ -90,7 +89,8 @@ class Era5:
                 key: floats(found[tuple(index.get(name, 0) for name in found.dimensions)])[order]
                 for key, found in fields.items()
             }
-        pressure_hpa, kelvin = levels[order] / (100 if levels.max() > 2000 else 1), columns["t"]
+        pressure_hpa = levels[order] / (100 if levels.max() > 2000 else 1)
+        kelvin = columns["t"]
         with np.errstate(all="ignore"):
             if "q" in columns:
                 vapour_hpa = columns["q"] * pressure_hpa / (_WATER_OVER_AIR + (1 - _WATER_OVER_AIR) * columns["q"])
@@ -99,9 +99,8 @@ class Era5:
             if "z" in columns:
                 heights_m = columns["z"] / _GRAVITY_M_S2
             else:
-                heights_m = _heights_from_pressure_m(
-                    pressure_hpa, kelvin / (1 - (1 - _WATER_OVER_AIR) * vapour_hpa / pressure_hpa)
-                )
+                virtual_kelvin = kelvin / (1 - (1 - _WATER_OVER_AIR) * vapour_hpa / pressure_hpa)
+                heights_m = _heights_from_pressure_m(pressure_hpa, virtual_kelvin)
             refractivities = refractivity(pressure_hpa, kelvin, np.maximum(vapour_hpa, 0))
         profile = Atmosphere.measured(self.path.name, geometric_height_m(heights_m), refractivities)
         return profile.raised(sea_level_m(self.geoid, antenna))

@@ -14,7 +14,7 @@ from receiver.geometry.geoid import Geoid, sea_level_m
 from receiver.gnss.coordinates import Position
 from receiver.tables import Column, read_columns
 
-_LARGEST_BYTES = 16 << 20
+_LARGEST_BYTES = 16 << 20  # ample for a sonde that reports every second
 _NAMES = {
     "ellipsoidal": ("ellipsoidal height",),
     "geopotential": ("hght", "geopotential height", "gph"),
@@ -25,12 +25,12 @@ _NAMES = {
     "dew point": ("dew point", "dew point temperature", "dewpoint", "dwpt", "td"),
     "humidity": ("relative humidity", "humidity", "relh", "rh"),
 }
-_WYOMING_WIDTH = 7
+_WYOMING_WIDTH = 7  # characters in each column of that listing
 
 
 @dataclass(frozen=True)
 class Sounding:
-    """A profile whose heights are above sea level, until it is given a place."""
+    """A profile whose heights are above sea level, until it is given a position."""
 
     above_sea: Atmosphere
     geoid: Geoid | None
@@ -46,10 +46,8 @@ def _wyoming_as_csv(text: str) -> str:
     if header is None:
         return text
     rows = [line for line in lines[header + 1 :] if re.fullmatch(r"[-\d. ]*\d *", line)]
-    columns = range(0, len(lines[header].rstrip()), _WYOMING_WIDTH)
-    return "\n".join(
-        ",".join(row[first : first + _WYOMING_WIDTH] for first in columns) for row in [lines[header], *rows]
-    )
+    starts = range(0, len(lines[header].rstrip()), _WYOMING_WIDTH)
+    return "\n".join(",".join(row[at : at + _WYOMING_WIDTH] for at in starts) for row in [lines[header], *rows])
 
 
 def _kelvin(column: Column) -> Floats:
@@ -64,10 +62,10 @@ def _refractivities(columns: dict[str, Column], path: PathLike) -> Floats:
         return columns["refractivity"].numbers()
     if not {"pressure", "temperature"} <= set(columns):
         raise InputError(f"{path} needs a column refractivity, or pressure and temperature with dew point or humidity.")
-    pressure_hpa, kelvin = columns["pressure"].numbers(), _kelvin(columns["temperature"])
-    pressure_hpa /= (
-        100 if np.nanmax(pressure_hpa, initial=0) > 2000 else 0.1 if columns["pressure"].unit == "kpa" else 1
-    )
+    pressure_hpa = columns["pressure"].numbers()
+    kelvin = _kelvin(columns["temperature"])
+    is_pascal = np.nanmax(pressure_hpa, initial=0) > 2000
+    pressure_hpa /= 100 if is_pascal else 0.1 if columns["pressure"].unit == "kpa" else 1
     with np.errstate(all="ignore"):
         if "dew point" in columns:
             vapour_hpa = saturation_hpa(_kelvin(columns["dew point"]))

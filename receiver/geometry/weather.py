@@ -1,4 +1,4 @@
-"""The values of --atmosphere and --ionosphere."""
+"""Weather, any source of an Atmosphere; and the parsers of --atmosphere and --ionosphere."""
 
 import os
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from receiver.netcdf import is_netcdf
 
 
 class Weather(Protocol):
-    """Gives the atmosphere at a place and time. An Atmosphere is itself one."""
+    """Gives the atmosphere at a position and time. An Atmosphere is itself one."""
 
     def at(self, antenna: Position, gps_s: float) -> Atmosphere: ...
 
@@ -66,10 +66,8 @@ def read_weather(text: str, geoid: Geoid | None = None) -> Weather | None:
         case "exponential", [surface_refractivity, scale_m]:
             return Atmosphere.exponential(surface_refractivity, scale_m)
     if not os.path.lexists(text):
-        raise InputError(
-            "--atmosphere takes none, standard, standard:HPA,CELSIUS,PERCENT, exponential:N0,SCALE_M or a file, "
-            f"and there is no file {text!r}."
-        )
+        forms = "none, standard, standard:HPA,CELSIUS,PERCENT, exponential:N0,SCALE_M"
+        raise InputError(f"--atmosphere takes {forms} or a file, and there is no file {text!r}.")
     return Era5(Path(text), geoid) if is_netcdf(text) else read_sounding(text, geoid)
 
 

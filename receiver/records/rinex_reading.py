@@ -1,4 +1,4 @@
-"""The signal strengths in RINEX observation files, versions 2 to 4."""
+"""Reading the SNR in RINEX observation files, versions 2 to 4."""
 
 import logging
 import re
@@ -16,17 +16,19 @@ from receiver.files import read_text
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_calendar, from_utc
 from receiver.gnss.navigation import Navigation
+from receiver.gnss.satellite import Satellite
 from receiver.records.snr import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
 
 log = logging.getLogger(__name__)
 
-_FIELD, _VALUE = 16, 14
-_BEIDOU_LAG_S = 14.0
-_MOST_DAMAGED_LINES = 10_000
-_ORBIT_AGE_S = 6 * 3600.0
+_FIELD = 16  # columns of an observation
+_VALUE = 14  # of which its number takes the first, and two flags the rest
+_BEIDOU_LAG_S = 14.0  # behind GPS time
+_MOST_DAMAGED_LINES = 10_000  # after so many, the rest is not read
+_ORBIT_AGE_S = 6 * 3600.0  # an elevation needs far less of an ephemeris than a range does
 
 Epoch = tuple[float, list[tuple[str, str]]]  # its time, and each satellite with its fields
-_Strengths = dict[tuple[str, str], list[tuple[float, float]]]  # by satellite and code: times and values
+_Observations = dict[tuple[Satellite, str], list[tuple[float, float]]]  # by satellite and code: times and SNR
 
 
 @dataclass
@@ -63,21 +65,18 @@ class _Header:
     def gps_s(self, text: str) -> float:
         *whole, seconds = text.split()
         year, month, day, hour, minute = map(int, whole)
-        moment = datetime(year if year > 99 else 1980 + (year - 80) % 100, month, day, hour, minute) + timedelta(
-            0, float(seconds)
-        )
-        return (
-            from_utc(moment)
-            if self.time_system == "GLO"
-            else from_calendar(moment) + _BEIDOU_LAG_S * (self.time_system == "BDT")
-        )
+        year = year if year > 99 else 1980 + (year - 80) % 100
+        moment = datetime(year, month, day, hour, minute) + timedelta(seconds=float(seconds))
+        if self.time_system == "GLO":
+            return from_utc(moment)
+        return from_calendar(moment) + (_BEIDOU_LAG_S if self.time_system == "BDT" else 0.0)
 
 
 def _epochs(lines: Iterator[str], header: _Header) -> Iterator[Epoch]:
     for line in filter(str.strip, lines):
-        when, flag, count = (
-            (line[:26], line[28], int(line[29:32])) if header.is_old else (line[1:29], line[31], int(line[32:35]))
-        )
+        when, flag_column = (line[:26], 28) if header.is_old else (line[1:29], 31)
+        flag = line[flag_column]
+        count = int(line[flag_column + 1 : flag_column + 4])
         if flag in "2345":
             for note in islice(lines, count):
                 header.take(note)
@@ -95,19 +94,20 @@ def _epochs(lines: Iterator[str], header: _Header) -> Iterator[Epoch]:
             yield header.gps_s(when), rows
 
 
-def _read_on(lines: Iterator[str], header: _Header, found: _Strengths) -> None:
+def _read_on(lines: Iterator[str], header: _Header, found: _Observations) -> None:
     for gps_s, rows in _epochs(lines, header):
         for name, fields in rows:
-            satellite = f"{name[0].strip().upper() or 'G'}{int(name[1:]):02}"
-            for place, kind in enumerate(header.types.get("" if header.is_old else satellite[0], ())):
-                if kind[0] == "S" and len(text := fields[_FIELD * place :][:_VALUE].rstrip()) == _VALUE:
-                    pair = gps_s, float(text) / header.factors.get((satellite[0], kind), 1)
+            system = name[0].strip().upper() or "G"
+            satellite = Satellite(f"{system}{int(name[1:]):02}")
+            for index, kind in enumerate(header.types.get("" if header.is_old else system, ())):
+                if kind[0] == "S" and len(text := fields[_FIELD * index :][:_VALUE].rstrip()) == _VALUE:
+                    pair = gps_s, float(text) / header.factors.get((system, kind), 1)
                     found[satellite, kind[1:]].append(pair)
 
 
-def _strengths(lines: Iterator[str], header: _Header, path: Path) -> _Strengths:
+def _observations(lines: Iterator[str], header: _Header, path: Path) -> _Observations:
     """After a damaged line, reading goes on from the next epoch."""
-    found: _Strengths = defaultdict(list)
+    found: _Observations = defaultdict(list)
     damaged = 0
     while damaged < _MOST_DAMAGED_LINES:
         try:
@@ -119,9 +119,8 @@ def _strengths(lines: Iterator[str], header: _Header, path: Path) -> _Strengths:
         return found
     if not found:
         raise InputError(f"{path} is damaged: none of its epochs can be read.")
-    log.warning(
-        "%s is damaged; %s.", path, "what comes before that is used" if any(lines) else "those epochs are left out"
-    )
+    outcome = "what comes before that is used" if any(lines) else "those epochs are left out"
+    log.warning("%s is damaged; %s.", path, outcome)
     return found
 
 
@@ -140,24 +139,25 @@ def _header(lines: Iterator[str], path: Path) -> _Header:
     return header
 
 
-def read_rinex_strengths(path: Path, antenna: Position, navigation: Navigation) -> Iterator[Track]:
+def read_rinex_snr(path: Path, antenna: Position, navigation: Navigation) -> Iterator[Track]:
     lines = iter(read_text(path, LARGEST_BYTES).splitlines())
-    strengths, count = _strengths(lines, header := _header(lines, path), path), 0
-    if not strengths:
+    header = _header(lines, path)
+    if not (observations := _observations(lines, header, path)):
         raise InputError(f"{path} holds no signal strengths, such as S1 or S1C.")
     # Two codes on one carrier see the same fringes and share their errors, so only the fuller and stronger counts.
-    best_last = sorted(strengths.items(), key=lambda item: sum(strength_db for _, strength_db in item[1]))
-    for (satellite, band), (kind, pairs) in sorted(
-        {(name, kind[:1]): (kind, pairs) for (name, kind), pairs in best_last}.items()
-    ):
-        band = "2" if (satellite[0], band) == ("C", "1") and header.version < 3.04 else band
-        if not band.isdecimal() or not (carrier_hz := frequency_hz(satellite, int(band), header.channels)):
+    best_last = sorted(observations, key=lambda key: sum(snr_db for _, snr_db in observations[key]))
+    best_codes = {(satellite, code[:1]): code for satellite, code in best_last}
+    count = 0
+    for (satellite, band), code in sorted(best_codes.items()):
+        is_old_b1i = (satellite[0], band) == ("C", "1") and header.version < 3.04  # since then it is band 2
+        if not (carrier_hz := frequency_hz(satellite, "2" if is_old_b1i else band, header.channels)):
             continue
-        gps_s, strengths_db = np.array(pairs).T
-        places_m, is_known = navigation.positions(satellite, gps_s, _ORBIT_AGE_S)
-        if (used := is_known & (strengths_db > 0)).any():
-            rows = np.column_stack([gps_s[used], *antenna.look_at(places_m[used]), strengths_db[used]])
+        gps_s, snr_db = np.array(observations[satellite, code]).T
+        positions_m, is_known = navigation.positions(satellite, gps_s, _ORBIT_AGE_S)
+        used = is_known & (snr_db > 0)
+        if used.any():
             count += 1
-            yield Track(path, satellite, satellite[0] + kind, carrier_hz, rows)
+            columns = gps_s[used], *antenna.look_at(positions_m[used]), snr_db[used]
+            yield Track(path, satellite, satellite.system + code, carrier_hz, *columns)
     if not count:
         raise InputError(f"--nav has no orbits for the satellites and the time of {path}.")

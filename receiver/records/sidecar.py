@@ -18,13 +18,13 @@ from receiver.gnss.signals import SIGNALS, Link
 from receiver.records.names import SLOW_SUFFIX
 
 FORMAT_VERSION = 1
-_LARGEST_BYTES = 4 << 20
+_LARGEST_BYTES = 4 << 20  # far beyond any that is written
 
 BlockRange = tuple[int, int]  # 20 ms sums from the first up to, and without, the second
 
 
 def _profile(atmosphere: Atmosphere) -> dict[str, Any]:
-    """In full, so that a record needs neither the weather file nor this release's standard atmosphere."""
+    """The whole profile, so that a record needs neither the weather file nor this release's standard atmosphere."""
     layers = [asdict(layer) for layer in atmosphere.ionosphere]
     return {"heights_m": atmosphere.heights_m, "refractivities": atmosphere.refractivities, "ionosphere": layers}
 
@@ -97,20 +97,18 @@ class Sidecar:
 
 
 def sidecar_path(record: Path) -> Path:
-    """Packed or not, whichever there is."""
+    """The record's JSON file, gzipped or not, whichever there is."""
     plain = record.with_name(record.name.removesuffix(".gz").replace(SLOW_SUFFIX, ".nc")).with_suffix(".json")
     packed = plain.with_name(plain.name + ".gz")
     return packed if packed.exists() and not plain.exists() else plain
 
 
 def _from_document(document: dict[str, Any]) -> Sidecar:
-    model = ReflectionModel(
-        Position(**document["position"]),
-        document["surface_height_m"],
-        Surface(document["surface"].strip().lower()),
-        _atmosphere(document["atmosphere"], document["profile"]),
-        SIGNALS[document["signal"]].carrier_hz,
-    )
+    signal = SIGNALS[document["signal"]]
+    antenna = Position(**document["position"])
+    surface = Surface(document["surface"].strip().lower())
+    air = _atmosphere(document["atmosphere"], document["profile"])
+    model = ReflectionModel(antenna, document["surface_height_m"], surface, air, signal.carrier_hz)
     first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
     orbits = [Ephemeris(**orbit) for orbit in document["ephemerides"]]
     if not (math.isfinite(first_s) and orbits and all(o.is_plausible() and o.prn == document["prn"] for o in orbits)):
@@ -119,7 +117,7 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
     east_m, north_m, up_m = map(float, document["lever_m"])
     json.dumps(document, allow_nan=False)
     return Sidecar(
-        link=SIGNALS[document["signal"]].link(document["prn"]),
+        link=signal.link(document["prn"]),
         first_block_gps_s=first_s,
         model=model,
         position_given=bool(document["position_given"]),

@@ -1,4 +1,4 @@
-"""Signal strengths of other receivers, and gnssrefl's SNR files."""
+"""Track, one link's SNR as another receiver logged it; and the reader of gnssrefl's SNR files."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,25 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from receiver.arrays import Floats
+from frontends.carriers import BANDS
+from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.files import read_text
 from receiver.gnss.gpstime import from_calendar
+from receiver.gnss.satellite import Satellite
 
-LARGEST_BYTES = 1 << 30
+LARGEST_BYTES = 1 << 30  # a file is held in memory whole
 SNR_NAME = re.compile(r"(\w{4})(\d{3})0\.(\d\d)\.snr\d\d(\.gz)?$", re.IGNORECASE)
 
-# By system, and RINEX's number of the band.
-_MHZ = {
-    "G": {1: 1575.42, 2: 1227.6, 5: 1176.45},
-    "E": {1: 1575.42, 5: 1176.45, 6: 1278.75, 7: 1207.14, 8: 1191.795},
-    "C": {1: 1575.42, 2: 1561.098, 5: 1176.45, 6: 1268.52, 7: 1207.14, 8: 1191.795},
-}
-_GLONASS_MHZ = {1: (1602.0, 0.5625), 2: (1246.0, 0.4375)}  # of channel 0, and from one channel to the next
-GLONASS_CHANNELS = dict(
-    enumerate((1, -4, 5, 6, 1, -4, 5, 6, -2, -7, 0, -1, -2, -7, 0, -1, 4, -3, 3, 2, 4, -3, 3, 2), 1)
-)
-_SYSTEMS, _BANDS, _FIRST_STRENGTH = "GREC", (6, 1, 2, 5, 7, 8), 5
+# The usual frequency channels of GLONASS's slots 1 to 24, for a file that does not list them.
+_CHANNELS = (1, -4, 5, 6, 1, -4, 5, 6, -2, -7, 0, -1, -2, -7, 0, -1, 4, -3, 3, 2, 4, -3, 3, 2)
+GLONASS_CHANNELS = dict(enumerate(_CHANNELS, 1))
+# gnssrefl's format: the systems by the hundreds of a satellite's number, the columns, and the bands of those of SNR.
+_SYSTEMS = "GREC"
+_NUMBER, _ELEVATION, _AZIMUTH, _SECOND, _RATE, _FIRST_SNR = range(6)
+_SNR_BANDS = "612578"
 
 
 @dataclass(frozen=True)
@@ -34,16 +32,25 @@ class Track:
     """One signal of one satellite. Elevations are geometric."""
 
     path: Path
-    satellite: str  # such as G05
-    signal: str  # such as G1, or G1C
+    satellite: Satellite
+    signal: str  # the system and RINEX's band or code, such as G1 or G1C
     frequency_hz: float
-    rows: Floats  # GPS seconds, elevation and azimuth in degrees, and strength in dB
+    gps_s: Floats
+    elevation_deg: Floats
+    azimuth_deg: Floats
+    snr_db: Floats
+
+    def part(self, chosen: Flags) -> "Track":
+        columns = self.gps_s, self.elevation_deg, self.azimuth_deg, self.snr_db
+        return Track(self.path, self.satellite, self.signal, self.frequency_hz, *(each[chosen] for each in columns))
 
 
-def frequency_hz(satellite: str, band: int, channels: Mapping[int, int] = GLONASS_CHANNELS) -> float | None:
-    if satellite[0] == "R" and band in _GLONASS_MHZ and (slot := int(satellite[1:])) in channels:
-        return 1e6 * (_GLONASS_MHZ[band][0] + channels[slot] * _GLONASS_MHZ[band][1])
-    return 1e6 * _MHZ.get(satellite[0], {}).get(band, 0) or None
+def frequency_hz(satellite: Satellite, band: str, channels: Mapping[int, int] = GLONASS_CHANNELS) -> float | None:
+    """The carrier in RINEX's band of this number. None for an unknown band, or an unknown GLONASS channel."""
+    carrier = BANDS.get(satellite[0] + band)  # the letter may be of no known system
+    if not carrier or (carrier.fdma_step_hz and satellite.number not in channels):
+        return None
+    return carrier.frequency_hz + channels.get(satellite.number, 0) * carrier.fdma_step_hz
 
 
 def _day(path: Path) -> date:
@@ -54,34 +61,32 @@ def _day(path: Path) -> date:
 
 
 def _table(path: Path) -> Floats:
-    """A last line that was cut short is left out."""
+    """The file's rows. A last line that was cut short is left out."""
     text = read_text(path, LARGEST_BYTES).strip()
     if ";" in text or "," in text:
         text = text.replace(",", "." if "." not in text else " ").replace(";", " ")
     whole, _, last = text.rpartition("\n")
     text = whole if whole and len(last.split()) < len(whole.rpartition("\n")[2].split()) else text
+    lines = text.replace("%", "#").splitlines()
     try:
-        table = (
-            np.loadtxt(text.replace("%", "#").splitlines(), ndmin=2)
-            if re.search(r"(?m)^\s*\d", text)
-            else np.empty((0, 0))
-        )
+        table = np.loadtxt(lines, ndmin=2) if re.search(r"(?m)^\s*\d", text) else np.empty((0, 0))
     except ValueError as error:
         raise InputError(f"{path} is no SNR file: {str(error).partition(';')[0].rstrip('.')}.") from error
-    if table.shape[1] < _FIRST_STRENGTH + 2:
-        raise InputError(
-            f"{path} is no SNR file: it needs rows of satellite, elevation, azimuth, second, rate and strengths."
-        )
-    return table[np.isfinite(table[:, :4]).all(axis=1) & (abs(table[:, 3]) < 2 * 86400)]
+    if table.shape[1] < _FIRST_SNR + 2:
+        needed = "rows of satellite, elevation, azimuth, second, rate and strengths"
+        raise InputError(f"{path} is no SNR file: it needs {needed}.")
+    return table[np.isfinite(table[:, :_RATE]).all(axis=1) & (abs(table[:, _SECOND]) < 2 * 86400)]
 
 
 def read_snr(path: Path) -> Iterator[Track]:
-    start_gps_s, table = from_calendar(_day(path)), _table(path)
-    for number in np.unique(table[:, 0]).tolist():
+    start_gps_s = from_calendar(_day(path))
+    table = _table(path)
+    for number in np.unique(table[:, _NUMBER]).tolist():
         if not 0 < number < 100 * len(_SYSTEMS):
             continue
-        satellite, rows = f"{_SYSTEMS[int(number // 100)]}{int(number % 100):02}", table[table[:, 0] == number]
-        for band, strengths_db in zip(_BANDS, rows.T[_FIRST_STRENGTH:], strict=False):
-            if (carrier_hz := frequency_hz(satellite, band)) and (heard := strengths_db > 0).any():
-                found = np.column_stack([start_gps_s + rows[:, 3], rows[:, 1], rows[:, 2], strengths_db])
-                yield Track(path, satellite, f"{satellite[0]}{band}", carrier_hz, found[heard])
+        satellite = Satellite.of(_SYSTEMS[int(number // 100)], number % 100)
+        columns = table[table[:, _NUMBER] == number].T
+        geometry = start_gps_s + columns[_SECOND], columns[_ELEVATION], columns[_AZIMUTH]
+        for band, snr_db in zip(_SNR_BANDS, columns[_FIRST_SNR:], strict=False):
+            if (carrier_hz := frequency_hz(satellite, band)) and (snr_db > 0).any():
+                yield Track(path, satellite, satellite.system + band, carrier_hz, *geometry, snr_db).part(snr_db > 0)

@@ -1,4 +1,4 @@
-"""One event's page, with the panels of Helm's figures 5.54 and 5.56."""
+"""One event's page, with the panels of Helm (2008, figures 5.54 and 5.56)."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +7,13 @@ import numpy as np
 from receiver.altimetry import EventHeight
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.filters import without_data_bits
-from receiver.altimetry.heights.one_event import phase_misfit, waves_of
+from receiver.altimetry.heights.one_event import residual_phase_rad, waves_of
 from receiver.altimetry.heights.waves import BAND_HZ
 from receiver.altimetry.maps.doppler_map import STEP_S, prompt_series
 from receiver.altimetry.maps.wavelet import scalogram
-from receiver.altimetry.methods.base import Retrieval, in_segments
+from receiver.altimetry.methods.base import Retrieval
+from receiver.altimetry.methods.coherent_phase import PhaseFit
+from receiver.altimetry.methods.estimation import in_segments
 from receiver.altimetry.methods.profile import Profile
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.arrays import Floats
@@ -22,7 +24,7 @@ from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_POINTS = 1500
+_MOST_POINTS = 1500  # in a line: more than the picture has pixels across
 _TIME = "Time (s)"
 
 
@@ -31,7 +33,7 @@ def _means(values: Floats) -> Floats:
     return in_segments(values, count).real / in_segments(np.ones(len(values)), count).real
 
 
-def _line(axes: Any, x: Floats, y: Floats, title: str, xlabel: str, ylabel: str) -> None:
+def _line(axes: Any, x: Floats, y: Floats, title: str, ylabel: str, xlabel: str = _TIME) -> None:
     axes.plot(x, y, color=WATER, linewidth=0.8)
     axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
     axes.ticklabel_format(useOffset=False)
@@ -44,10 +46,13 @@ def _grids(figure: "Figure") -> "Figure":
 
 
 def _signal_figure(event: Event) -> "Figure":
-    figure, fringes = new_figure(10.5, 7), event.fringes()
+    figure = new_figure(10.5, 7)
+    fringes = event.fringes()
     panels = figure.subplot_mosaic("sss;pqq;aeh")
-    seconds, phasor = event.gps_s - event.gps_s[0], event.interferogram(fringes.count).turning
-    slave, every = without_data_bits(event.master, event.slave), slice(None, None, len(seconds) // 8000 + 1)
+    seconds = event.gps_s - event.gps_s[0]
+    phasor = event.interferogram(fringes.count).turning
+    slave = without_data_bits(event.master, event.slave)
+    every = slice(None, None, len(seconds) // 8000 + 1)
     shown = np.maximum.accumulate(abs(fringes.phase_rad - fringes.phase_rad[0])) < 2 * np.pi * SHOWN_FRINGES
     for axes, part, values in ((panels["s"], every, slave), (panels["q"], shown, phasor)):
         axes.plot(seconds[part], values.real[part], color=WATER, linewidth=0.5, label="I")
@@ -59,46 +64,34 @@ def _signal_figure(event: Event) -> "Figure":
     panels["p"].plot(phasor.real[every], phasor.imag[every], ".", color=WATER, markersize=1, alpha=0.4)
     panels["p"].set(title="Phasor", xlabel="I", ylabel="Q")
     panels["p"].set_aspect("equal", "datalim")
-    _line(panels["a"], _means(seconds), _means(np.abs(phasor)), "Amplitude", _TIME, "Over the master's")
+    _line(panels["a"], _means(seconds), _means(np.abs(phasor)), "Amplitude", "Over the master's")
     panels["a"].set_ylim(bottom=0)
-    _line(panels["e"], seconds[every], event.elevation_deg()[every], "Elevation", _TIME, "Degrees")
+    _line(panels["e"], seconds[every], event.elevation_deg()[every], "Elevation", "Degrees")
     fringe_hz = np.gradient(fringes.phase_rad, seconds) / (2 * np.pi)
-    _line(panels["h"], _means(seconds), _means(fringe_hz), "Modelled fringe rate", _TIME, "Hz")
+    _line(panels["h"], _means(seconds), _means(fringe_hz), "Modelled fringe rate", "Hz")
     return _grids(figure)
 
 
-def _height_figure(event: Event, fit: Retrieval, profile: Profile) -> "Figure":
-    found = phase_misfit(fit)
-    assert found
-    (misfit_rad, fringes), figure = found, new_figure(10.5, 7)
+def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) -> "Figure":
+    residual_rad = residual_phase_rad(fit)
+    figure = new_figure(10.5, 7)
     panels = figure.subplot_mosaic("dmc;hhh;txw")
-    seconds, path_m = _means(event.gps_s - event.gps_s[0]), (fringes.phase_rad + misfit_rad) / event.wavenumber_rad_m
-    _line(panels["d"], seconds, _means(path_m), "Excess path", _TIME, "m")
-    _line(
-        panels["m"], seconds, 1e3 * _means(misfit_rad) / event.wavenumber_rad_m, "Measured less modelled", _TIME, "mm"
-    )
+    seconds = _means(event.gps_s - event.gps_s[0])
+    path_m = (fit.fringes.phase_rad + residual_rad) / event.wavenumber_rad_m
+    _line(panels["d"], seconds, _means(path_m), "Excess path", "m")
+    _line(panels["m"], seconds, 1e3 * _means(residual_rad) / event.wavenumber_rad_m, "Measured less modelled", "mm")
     if isinstance(fit, UnwrapFit):
-        _line(panels["c"], seconds, _means(fit.slips), "Cycle slips repaired", _TIME, "Cycles")
+        _line(panels["c"], seconds, _means(fit.slips), "Cycle slips repaired", "Cycles")
     else:
-        _line(
-            panels["c"], seconds, _means(fit.influence_m_rad * len(misfit_rad)), "Weight on the height", _TIME, "m/rad"
-        )
-    _line(
-        panels["h"], profile.distance_m, profile.surface_height_m, "Height along the ground track", "Distance (m)", "m"
-    )
+        _line(panels["c"], seconds, _means(fit.influence_m_rad * len(residual_rad)), "Weight on the height", "m/rad")
+    title = "Height along the ground track"
+    _line(panels["h"], profile.distance_m, profile.surface_height_m, title, "m", xlabel="Distance (m)")
     panels["h"].axhline(fit.surface_height_m, color=ACCENT, linestyle="--", linewidth=1)
-    _line(panels["t"], profile.lon_deg, profile.lat_deg, "Ground track", "Longitude", "Latitude")
+    _line(panels["t"], profile.lon_deg, profile.lat_deg, "Ground track", "Latitude", xlabel="Longitude")
     panels["t"].locator_params(nbins=3)
     panels["t"].plot(profile.lon_deg[0], profile.lat_deg[0], "o", color=ACCENT)
-    rise_m = event.rise_path_m(event.site, fit.surface_height_m) * event.wavenumber_rad_m
-    _line(
-        panels["x"],
-        seconds,
-        _means(100 * event.at_blocks(rise_m) / fringes.rate_rad_m),
-        "Geoid, slope and tide",
-        _TIME,
-        "cm",
-    )
+    rise_rad = event.at_blocks(event.rise_path_m(fit.surface_height_m) * event.wavenumber_rad_m)
+    _line(panels["x"], seconds, _means(100 * rise_rad / fit.fringes.rate_rad_m), "Geoid, slope and tide", "cm")
     if waves := waves_of(event, fit):
         band = (waves.frequency_hz > 0) & (waves.frequency_hz <= BAND_HZ[1])
         panels["w"].loglog(waves.frequency_hz[band], np.maximum(waves.density_m2_hz[band], 1e-12), color=WATER)
@@ -128,18 +121,14 @@ def event_report(result: EventHeight, event: Event, fit: Retrieval | None, profi
     page.key_figures(_figures(result))
     page.heading("The signal")
     page.figure(_signal_figure(event), "The phasor turns once for each wavelength of excess path.")
-    if fit and profile:
+    if profile and isinstance(fit, PhaseFit | UnwrapFit):
         page.heading("The height")
-        caption = (
-            "The dashed line is the level that leaves the profile without a trend. The dot is where the track begins."
-        )
-        page.figure(_height_figure(event, fit, profile), caption)
+        caption = "The dashed line is the level that leaves the profile without a trend."
+        page.figure(_height_figure(event, fit, profile), f"{caption} The dot is where the track begins.")
     if result.budget:
         page.heading("The model's error")
-        shares = [
-            (name[:-2].replace("_", " ").capitalize(), f"{value:.4f}") for name, value in vars(result.budget).items()
-        ]
-        page.table(("Source", "Sigma (m)"), shares)
+        shares_m = {name.removesuffix("_m").replace("_", " "): value for name, value in vars(result.budget).items()}
+        page.table(("Source", "Sigma (m)"), [(name.capitalize(), f"{value:.4f}") for name, value in shares_m.items()])
     page.heading("Wavelet view")
     view = scalogram(prompt_series(event, of_slave=True).real, STEP_S)
     page.figure(wavelet_figure(view), "The slave's in-phase sums. Each reflector draws a line at its Doppler.")

@@ -43,9 +43,8 @@ def map_figure(found: DopplerMap) -> "Figure":
     edges = _edges(found.elevation_deg, 0.4)
     _pair([panels["i"], panels["q"]], edges, found.doppler_hz, found.i_db, found.q_db, shown_hz(found))
     size = max(4, 16 / len(found.elevation_deg))
-    panels["i"].plot(
-        found.elevation_deg, found.water_doppler_hz, "_", color="cyan", markersize=size, label="Water, modelled"
-    )
+    water = found.elevation_deg, found.water_doppler_hz
+    panels["i"].plot(*water, "_", color="cyan", markersize=size, label="Water, modelled")
     if len(found.facet_doppler_hz):
         facets = found.facet_elevation_deg, found.facet_doppler_hz
         panels["i"].plot(*facets, ".", color="lime", markersize=2, label="Land, modelled")
@@ -62,7 +61,7 @@ def map_figure(found: DopplerMap) -> "Figure":
 
 
 def day_figure(days: DayMap, top_hz: float) -> "Figure":
-    """A day without a pass is blank."""
+    """Doppler by day. A day without a pass is blank."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     numbers = np.rint((days.gps_s - days.gps_s[0]) / _PASS_S).astype(int)
@@ -84,7 +83,8 @@ def day_figure(days: DayMap, top_hz: float) -> "Figure":
 
 def wavelet_figure(view: Scalogram) -> "Figure":
     figure = new_figure(10.5, 3.6)
-    axes, power_db = figure.subplots(), 20 * np.log10(np.maximum(view.amplitude, 1e-6))
+    axes = figure.subplots()
+    power_db = 20 * np.log10(np.maximum(view.amplitude, 1e-6))
     mesh = axes.pcolormesh(view.seconds, view.doppler_hz, power_db, cmap="magma", vmin=power_db.max() - 45)
     figure.colorbar(mesh, label="dB over the direct signal")
     axes.set(xlabel="Time (s)", ylabel=_DOPPLER, yscale="log")

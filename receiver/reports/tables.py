@@ -23,32 +23,17 @@ def refusals(heights: Heights) -> list[str]:
     return [f"{event.record.name}: {event.reason}" for event in heights.events if not event.accepted]
 
 
-PLAN_COLUMNS = (
-    "Sat",
-    "Start (UTC)",
-    "Minutes",
-    "Usable",
-    "Elevation",
-    "Azimuth",
-    "Fringe (Hz)",
-    "Distance (m)",
-    "Main fault",
-)
+_PLAN_TIMES = ("Start (UTC)", "Minutes", "Usable")
+PLAN_COLUMNS = ("Sat", *_PLAN_TIMES, "Elevation", "Azimuth", "Fringe (Hz)", "Distance (m)", "Main fault")
 
 
 def plan_rows(plan: Plan) -> list[list[str]]:
-    return [
-        [
-            row["satellite"],
-            row["start_utc"][:16].replace("T", " "),
-            *(f"{row[key] / 60:.0f}" for key in ("duration_s", "usable_s")),
-            *(
-                f"{row[f'start_{angle}_deg']:.0f} to {row[f'end_{angle}_deg']:.0f}"
-                for angle in ("elevation", "azimuth")
-            ),
-            f"{row['reflection_doppler_hz']:.3f}",
-            "" if row["nearest_m"] is None else f"{row['nearest_m']:.0f} to {row['furthest_m']:.0f}",
-            row["main_fault"] or "",
-        ]
-        for row in event_rows(plan)
-    ]
+    rows = []
+    for row in event_rows(plan):
+        start = row["start_utc"][:16].replace("T", " ")
+        minutes = [f"{row[key] / 60:.0f}" for key in ("duration_s", "usable_s")]
+        angles = [f"{row[f'start_{key}']:.0f} to {row[f'end_{key}']:.0f}" for key in ("elevation_deg", "azimuth_deg")]
+        distance = "" if row["nearest_m"] is None else f"{row['nearest_m']:.0f} to {row['furthest_m']:.0f}"
+        fringe = f"{row['reflection_doppler_hz']:.3f}"
+        rows.append([row["satellite"], start, *minutes, *angles, fringe, distance, row["main_fault"] or ""])
+    return rows

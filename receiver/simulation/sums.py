@@ -16,7 +16,7 @@ from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import L1_CA
+from receiver.gnss.signals import SIGNALS, Link
 from receiver.records import opengps
 from receiver.records.opengps import BLOCK_S
 from receiver.records.sidecar import Sidecar
@@ -24,62 +24,64 @@ from receiver.records.writing import OpenGpsWriter
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
-from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ, EARLY, LATE
+from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ
 
-TAPS_CHIPS = (0.25, 0, -0.25)
-
-_AMPLITUDE = 30_000
-_NODE_S, _MOVING_NODE_S = 1.0, 0.1
+_AMPLITUDE = 30_000  # of the direct signal, so that rounding a record's sums to integers adds no noise
+_NODE_S = 1.0  # between traced rays
+_MOVING_NODE_S = 0.1  # a platform's path bends far more than a satellite's
+_TRIAL_CHIPS = 0.05  # the step by which the DLL's discriminator is differentiated
 
 
 @dataclass(frozen=True)
-class Echo:
+class ReflectedRay:
     """A reflection, for each 20 ms."""
 
     excess_path_m: Floats
     field: Complexes | Floats | float  # over the direct signal's
 
 
-def _dll_error_chips(sums_at: Callable[[Floats], Complexes], count: int) -> Floats:
+def _dll_error_chips(sums_at: Callable[[Floats], Complexes], count: int, spacing_chips: float) -> Floats:
     """Where early and late balance, between two trials, as far as the loop is quick enough to follow."""
     from scipy.signal import lfilter
 
-    trials = np.array([[0.0], [0.05]]) + np.array([TAPS_CHIPS[EARLY], TAPS_CHIPS[LATE]])
+    trials = np.array([[0.0], [_TRIAL_CHIPS]]) + np.array([-spacing_chips / 2, spacing_chips / 2])  # early and late
     sizes = abs(sums_at(np.broadcast_to(trials.ravel(), (count, 4))))
     first, second = (sizes[:, 0::2] - sizes[:, 1::2]).T
     gain = 4 * DLL_BANDWIDTH_HZ * BLOCK_S
-    return lfilter([gain], [1, gain - 1], (0.05 * first / np.minimum(first - second, -0.005)).clip(-0.25, 0.25))
+    errors_chips = _TRIAL_CHIPS * first / np.minimum(first - second, -0.005)
+    return lfilter([gain], [1, gain - 1], errors_chips.clip(-spacing_chips / 2, spacing_chips / 2))
 
 
 def correlate(
-    echoes: Sequence[Echo],
+    link: Link,
+    rays: Sequence[ReflectedRay],
     delays_chips: Floats,
-    wavelength_m: float,
     cn0_dbhz: float,
     random: np.random.Generator,
     bandwidth_hz: float | None = None,
 ) -> tuple[Complexes, Complexes]:
     """The master's sums, and those of slave arms at these delays, both as [block, arm]. Arms keep their spacing.
 
-    Without a bandwidth the correlation is a triangle, and the DLL sits on the direct signal.
+    Without a bandwidth the correlation is unfiltered, and the DLL sits on the direct signal.
     """
+    signal = link.signal
     count, arms = delays_chips.shape
     delays = np.column_stack([np.zeros(count), delays_chips])
-    phasors = [echo.field * np.exp(2j * np.pi * echo.excess_path_m / wavelength_m) for echo in echoes]
+    phasors = [ray.field * np.exp(2j * np.pi * ray.excess_path_m / link.wavelength_m) for ray in rays]
 
     def sums_at(chips: Floats) -> Complexes:
-        rays = zip(phasors, (echo.excess_path_m / L1_CA.chip_m for echo in echoes), strict=True)
-        reflected = (phasor[:, None] * L1_CA.correlation(chips - late[:, None], bandwidth_hz) for phasor, late in rays)
-        return np.sum([L1_CA.correlation(chips, bandwidth_hz), *reflected], axis=0, dtype=complex)
+        shapes = (signal.correlation(chips - ray.excess_path_m[:, None] / signal.chip_m, bandwidth_hz) for ray in rays)
+        reflected = (phasor[:, None] * shape for phasor, shape in zip(phasors, shapes, strict=True))
+        return np.sum([signal.correlation(chips, bandwidth_hz), *reflected], axis=0, dtype=complex)
 
-    sums = sums_at(delays + (_dll_error_chips(sums_at, count)[:, None] if bandwidth_hz else 0))
+    spacing_chips = signal.modulation.dll_spacing_chips
+    sums = sums_at(delays + (_dll_error_chips(sums_at, count, spacing_chips)[:, None] if bandwidth_hz else 0))
     # A replica is sampled unfiltered, and its aliases let in noise as if the front end had no filter.
-    overlap = L1_CA.correlation(delays_chips)
-    noise = random.standard_normal((count, arms + 1, 2)).view(complex)[..., 0] / np.sqrt(
-        2 * BLOCK_S * 10 ** (cn0_dbhz / 10)
-    )
+    overlap = signal.correlation(delays_chips)
+    noise = random.standard_normal((count, arms + 1, 2)).view(complex)[..., 0]
+    noise /= np.sqrt(2 * BLOCK_S * 10 ** (cn0_dbhz / 10))
     if arms > 1:  # arms share noise as they share signal
-        values, vectors = np.linalg.eigh(L1_CA.correlation(delays[0, 1:, None] - delays[0, 1:]))
+        values, vectors = np.linalg.eigh(signal.correlation(delays[0, 1:, None] - delays[0, 1:]))
         noise[:, 1:] = noise[:, 1:] @ (vectors * np.sqrt(np.maximum(values, 0))).T
     noise[:, 1:] = overlap * noise[:, :1] + np.sqrt(1 - overlap**2) * noise[:, 1:]
     # The PLL holds the master on the real axis, and all carry the data bits.
@@ -87,47 +89,42 @@ def correlate(
     return sums[:, 0], sums[:, 1:]
 
 
-def simulate_event(scenario: Scenario, prn: int, guess_m: float, more: Sequence[Echo] = ()) -> Event:
-    """The slave is steered by a model with this first guess. Its rays are those that `simulate` makes samples of."""
-    orbit = next(each for each in scenario.constellation if each.prn == prn)
-    calm, seconds = (
-        replace(scenario, roughness_m=0, orbits=[orbit]),
-        BLOCK_S * np.arange(round(scenario.duration_s / BLOCK_S)),
-    )
+def simulate_event(scenario: Scenario, prn: int, guess_m: float, more: Sequence[ReflectedRay] = ()) -> Event:
+    """One satellite's event, with the slave steered by this first guess. Its rays are those of `simulate`."""
     assert scenario.model and not callable(scenario.cn0_dbhz)
-    model, empty = scenario.model.with_surface_at(guess_m), np.zeros(len(seconds), complex)
-    event = make_event(prn, orbit.position_m, model, scenario.start_gps_s + seconds, empty, empty)
-    seconds, nodes_s = (
-        event.gps_s - scenario.start_gps_s,
-        np.arange(-1, scenario.duration_s + 2, _MOVING_NODE_S if scenario.trajectory else _NODE_S),
-    )
-    direct, *reflected = rays_from(orbit, calm, nodes_s)
-    echoes = list(more)
+    link = SIGNALS[scenario.signal].link(prn)
+    orbit = next(each for each in scenario.constellation if each.prn == prn)
+    gps_s = scenario.start_gps_s + BLOCK_S * np.arange(round(scenario.duration_s / BLOCK_S))
+    empty = np.zeros(len(gps_s), complex)
+    event = make_event(link, orbit.position_m, scenario.model.with_surface_at(guess_m), gps_s, empty, empty)
+    seconds = event.gps_s - scenario.start_gps_s
+    nodes_s = np.arange(-1, scenario.duration_s + 2, _MOVING_NODE_S if scenario.trajectory else _NODE_S)
+    direct, *reflected = rays_from(orbit, replace(scenario, roughness_m=0, orbits=[orbit]), nodes_s)
+    rays = list(more)
     for ray in reflected:
         path_m = np.interp(seconds, nodes_s, SPEED_OF_LIGHT_M_S * (ray.code_delay_s - direct.code_delay_s))
         size = np.interp(seconds, nodes_s, np.sqrt(ray.cn0_hz / np.maximum(direct.cn0_hz, 1e-9)))
-        echoes.append(Echo(path_m, -size * sea_field(scenario, orbit, seconds, event.elevation_deg())))
-    delays_chips, random = (
-        event.excess_path_m(guess_m)[:, None] / L1_CA.chip_m,
-        np.random.default_rng([scenario.seed, prn, 1]),
-    )
-    wavelength_m = SPEED_OF_LIGHT_M_S / scenario.frequency_hz
-    master, slaves = correlate(echoes, delays_chips, wavelength_m, scenario.cn0_dbhz, random, scenario.bandwidth_hz)
+        rays.append(ReflectedRay(path_m, -size * sea_field(scenario, orbit, seconds, event.elevation_deg())))
+    delays_chips = event.excess_path_m(guess_m)[:, None] / link.signal.chip_m
+    random = np.random.default_rng([scenario.seed, prn, 1])
+    master, slaves = correlate(link, rays, delays_chips, scenario.cn0_dbhz, random, scenario.bandwidth_hz)
     return replace(event, master=master, slave=slaves[:, 0])
 
 
 def write_event(folder: Path, event: Event, orbit: Ephemeris, **notes: Any) -> Path:
-    """As an OpenGPS version 2 record, with `notes` for its JSON file."""
-    blocks, ends_s = np.zeros((len(event.gps_s), 2), opengps.BLOCK), event.gps_s + BLOCK_S / 2
+    """Writes the event as an OpenGPS version 2 record, with `notes` for its JSON file."""
+    blocks = np.zeros((len(event.gps_s), 2), opengps.BLOCK)
+    ends_s = event.gps_s + BLOCK_S / 2
     sums = np.stack([event.slave, event.master], axis=1)
-    delays = event.excess_path_m(event.model.surface_height_m) / L1_CA.chip_m * opengps.CODE_UNITS_PER_CHIP
-    blocks["ch"], blocks["tow"] = (9, 3), (ends_s % WEEK_S).astype(int)[:, None]
+    delays = event.excess_path_m(event.model.surface_height_m) / event.link.signal.chip_m * opengps.CODE_UNITS_PER_CHIP
+    blocks["ch"] = 9, 3
+    blocks["tow"] = (ends_s % WEEK_S).astype(int)[:, None]
     blocks["cod_offset"][:, 0] = np.maximum(delays.round(), 1)
     blocks["tic_count"] = (np.arange(len(blocks))[:, None] + 2) // 5
-    blocks["ip"], blocks["qp"] = sums.real.round(), sums.imag.round()
-    writer = OpenGpsWriter(
-        folder, replace(Sidecar(L1_CA.link(event.prn), ends_s[0], event.model, True, [orbit]), **notes)
-    )
+    blocks["ip"] = sums.real.round()
+    blocks["qp"] = sums.imag.round()
+    sidecar = Sidecar(event.link, ends_s[0], event.model, True, [orbit])
+    writer = OpenGpsWriter(folder, replace(sidecar, **notes))
     writer.append(blocks)
     writer.close("end of signal")
     return writer.path

@@ -1,4 +1,4 @@
-"""A reflection's sums, joined with their geometry."""
+"""Event: one link's correlator sums, joined with the geometry of its reflection."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,15 +13,15 @@ from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflec
 from receiver.geometry.platform import NO_LEVER, Lever, slave_path_m
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
 from receiver.gnss.ephemeris import light_time
-from receiver.gnss.signals import L1_CA
+from receiver.gnss.signals import Link
 from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Arms
 
 Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
 
-# The excess path is modelled this often, and is linear in between to well under a micrometre for each metre of height.
-_NODE_S, _MOVING_NODE_S = 2.0, 0.1
-PROBE_M = 0.5
+_NODE_S = 2.0  # between traced paths. Interpolation errs by well under a micrometre for each metre of height
+_MOVING_NODE_S = 0.1  # a platform's path bends far more than a satellite's
+PROBE_M = 0.5  # the step in height by which the phase is differentiated
 _PLAIN_SITE = Site()
 
 
@@ -48,7 +48,7 @@ class Fringes:
 
     @property
     def frequency_hz(self) -> float:
-        """The mean; positive while the path grows."""
+        """The mean fringe frequency; positive while the path grows."""
         return float(self.phase_rad[-1] - self.phase_rad[0]) / (2 * np.pi * BLOCK_S * len(self.phase_rad))
 
     @property
@@ -58,10 +58,12 @@ class Fringes:
 
     @cached_property
     def wave(self) -> Complexes:
-        """Single precision within a cycle is ample, and several times quicker."""
+        """exp(j phase). Single precision within a cycle is ample, and several times quicker."""
         cycles = self.phase_rad / (2 * np.pi)
-        angle_rad, wave = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32), np.empty(len(cycles), complex)
-        wave.real, wave.imag = np.cos(angle_rad), np.sin(angle_rad)
+        angle_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+        wave = np.empty(len(cycles), complex)
+        wave.real = np.cos(angle_rad)
+        wave.imag = np.sin(angle_rad)
         return wave
 
 
@@ -69,7 +71,7 @@ class Fringes:
 class Event:
     """Prompt sums every 20 ms, zero where there are none."""
 
-    prn: int
+    link: Link
     gps_s: Floats  # the middle of each sum
     master: Complexes
     slave: Complexes
@@ -83,8 +85,16 @@ class Event:
     _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
+    def prn(self) -> int:
+        return self.link.satellite.number
+
+    @property
     def wavenumber_rad_m(self) -> float:
-        return 2 * np.pi * self.model.frequency_hz / SPEED_OF_LIGHT_M_S
+        return 2 * np.pi * self.link.carrier_hz / SPEED_OF_LIGHT_M_S
+
+    def in_chips(self, phase_rad: Floats) -> Floats:
+        """The code delay of a path with this carrier phase."""
+        return phase_rad / (self.wavenumber_rad_m * self.link.signal.chip_m)
 
     @property
     def duration_s(self) -> float:
@@ -97,7 +107,7 @@ class Event:
 
     @cached_property
     def antenna_ecef_m(self) -> Floats:
-        """One place, or one for each node."""
+        """One position, or one for each node."""
         return self.site.trajectory.at(self.node_gps_s) if self.site.trajectory else self.model.antenna.ecef_m
 
     @cached_property
@@ -107,9 +117,9 @@ class Event:
     @cached_property
     def antenna_height_m(self) -> float:
         """The mean, if it moves."""
-        return (
-            float(to_geodetic(self.antenna_ecef_m)[2].mean()) if self.site.trajectory else self.model.antenna.height_m
-        )
+        if not self.site.trajectory:
+            return self.model.antenna.height_m
+        return float(to_geodetic(self.antenna_ecef_m)[2].mean())
 
     @cached_property
     def directions_deg(self) -> tuple[Floats, Floats]:
@@ -132,21 +142,22 @@ class Event:
             return specular_reflection(self.antenna_ecef_m, self.satellite_ecef_m, surface_height_m, self.model.surface)
         return self.model.with_surface_at(surface_height_m).reflection(self.satellite_ecef_m)
 
-    def rise_path_m(self, site: Site, surface_height_m: float) -> Floats:
+    def rise_path_m(self, surface_height_m: float) -> Floats:
         """At the nodes: what the site's geoid, slope and tide add to the path."""
-        found, antenna = self.reflection(surface_height_m), self.model.antenna
-        points = np.where(found.exists[:, None], found.point_ecef_m, antenna.ecef_m)
-        return -2 * np.sin(np.radians(found.grazing_deg)) * site.rise_m(antenna, points, self.node_gps_s)
+        found = self.reflection(surface_height_m)
+        points = np.where(found.exists[:, None], found.point_ecef_m, self.model.antenna.ecef_m)
+        rise_m = self.site.rise_m(self.model.antenna, points, self.node_gps_s)
+        return -2 * np.sin(np.radians(found.grazing_deg)) * rise_m
 
     def node_path_m(self, surface_height_m: float) -> Floats:
-        """With the site's corrections; 0 where there is no reflection."""
+        """The excess path at the nodes, with the site's corrections; 0 where there is no reflection."""
         if surface_height_m not in self._paths_m:
-            model, site = self.model.with_surface_at(surface_height_m), self.site
+            model = self.model.with_surface_at(surface_height_m)
             path_m = slave_path_m(model, self.satellite_ecef_m, self.lever_m, self.antenna_ecef_m)
-            added_m = np.zeros_like(path_m) if site.is_level else self.rise_path_m(site, surface_height_m)
-            if site.antenna_tilt_deg:
+            added_m = np.zeros_like(path_m) if self.site.is_level else self.rise_path_m(surface_height_m)
+            if self.site.antenna_tilt_deg:
                 wavelength_m = 2 * np.pi / self.wavenumber_rad_m
-                wound_m = wind_up_m(*self.directions_deg, *site.antenna_tilt_deg, None, wavelength_m)
+                wound_m = wind_up_m(*self.directions_deg, *self.site.antenna_tilt_deg, None, wavelength_m)
                 added_m += np.unwrap(wound_m, period=wavelength_m)
             self._paths_m[surface_height_m] = path_m + added_m * (path_m != 0)
         return self._paths_m[surface_height_m]
@@ -166,20 +177,19 @@ class Event:
         return Fringes(height_m, self.wavenumber_rad_m * self.excess_path_m(height_m), self._rate_rad_m)
 
     def interferogram(self, fringes: float, of_amplitude: bool = False) -> Interferogram:
-        """With as many terms for the leak as so many fringes leave room for."""
-        if (key := (leak_terms(fringes), of_amplitude)) not in self._signals:
-            self._signals[key] = (
-                Interferogram.of_amplitude(self.master, fringes)
-                if of_amplitude
-                else Interferogram.of(self.master, self.slave, fringes)
-            )
+        """Slave over master, or the master's amplitude, with as many terms for the leak as the fringes allow."""
+        key = leak_terms(fringes), of_amplitude
+        if key not in self._signals and of_amplitude:
+            self._signals[key] = Interferogram.of_amplitude(self.master, fringes)
+        elif key not in self._signals:
+            self._signals[key] = Interferogram.of(self.master, self.slave, fringes)
         return self._signals[key]
 
     @cached_property
     def powers(self) -> tuple[float, float]:
-        """Of all that turns in the slave, and of the thermal noise in that, over the master's."""
+        """The power of all that turns in the slave, and of the thermal noise in that, over the master's."""
         guess = self.fringes()
-        return self.interferogram(guess.count).powers(guess.phase_rad / (self.wavenumber_rad_m * L1_CA.chip_m))
+        return self.interferogram(guess.count).powers(self.link.signal.correlation(self.in_chips(guess.phase_rad)))
 
     def part(self, blocks: slice) -> "Event":
         arms = self.arms and self.arms.after(blocks.start * BLOCK_S)
@@ -195,7 +205,7 @@ def longest_run(flags: Flags) -> slice | None:
 
 
 def make_event(
-    prn: int,
+    link: Link,
     orbit: Orbit,
     model: ReflectionModel,
     gps_s: Floats,
@@ -203,14 +213,14 @@ def make_event(
     slave: Complexes,
     site: Site = _PLAIN_SITE,
 ) -> Event:
-    """`gps_s` may be spaced by exactly 20 ms: the stretch that Doppler gives the data bits is added here."""
-    even = Event(prn, gps_s, master, slave, model, orbit, site)
+    """An event from sums timed exactly 20 ms apart. They follow the data bits, which come later as the range grows."""
+    even = Event(link, gps_s, master, slave, model, orbit, site)
     travel_s = even.at_blocks(length(even.satellite_ecef_m - even.antenna_ecef_m)) / SPEED_OF_LIGHT_M_S
     return replace(even, gps_s=gps_s + (travel_s - travel_s[0]))
 
 
 def joined(pieces: list[Event]) -> Event:
-    """Pieces of one pass, in order and without overlap. The slave's phase against the master's survives any gap."""
+    """One event from pieces of a pass, in order and without overlap. The slave's relative phase survives any gap."""
     columns: list[list[Floats | Complexes]] = [[pieces[0].gps_s, pieces[0].master, pieces[0].slave]]
     for piece in pieces[1:]:
         end_s = columns[-1][0][-1]

@@ -1,4 +1,4 @@
-"""Helm's level 0: any record, with the site, as an Event."""
+"""From a record of any format, and the site, to an Event: Helm's level 0 (2008, 4.4.1)."""
 
 import logging
 from dataclasses import replace
@@ -13,23 +13,23 @@ from receiver.errors import InputError
 from receiver.geometry import Atmosphere, ReflectionModel, Surface
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
-from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.gnss.satellite import Satellite
+from receiver.gnss.signals import Link
 from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Arms, Record, prompt_sums
 
 log = logging.getLogger(__name__)
 
-_NEAR_CHIPS, _OUT_OF_REACH_CHIPS = 0.4, 1.0
+_NEAR_CHIPS = 0.4  # an arm so near the reflection has most of its amplitude, and is not changed
+_OUT_OF_REACH_CHIPS = 1.0  # where C/A's correlation ends: only OpenGPS records have arms to choose from
 
 
-def _check_complete(record: Record, site: Site) -> None:
-    place = site.position or site.trajectory
+def _check_site(record: Record, site: Site) -> None:
     guess_m = site.reflector_height_m or site.surface_height_m
-    needs = {"--position": place, "--surface-height": guess_m, "--nav": site.navigation}
-    if not record.sidecar and (missing := ", ".join(flag for flag, value in needs.items() if value is None)):
+    needs = {"--position": site.position or site.trajectory, "--surface-height": guess_m, "--nav": site.navigation}
+    missing = ", ".join(flag for flag, value in needs.items() if value is None)
+    if missing and not record.sidecar:
         raise InputError(f"{record.path} has no JSON file beside it, so it needs {missing}.")
-    if record.prn is None:
-        raise InputError(f"{record.path} does not say which satellite it is of: name it rfl-WEEK-TOW-PRN.dat.")
 
 
 def _antenna(record: Record, site: Site, gps_s: Floats) -> Position:
@@ -42,13 +42,13 @@ def _antenna(record: Record, site: Site, gps_s: Floats) -> Position:
     return Position.from_ecef(track.at(gps_s.mean()))
 
 
-def _model(record: Record, site: Site, gps_s: Floats) -> ReflectionModel:
-    recorded, antenna = record.sidecar.model if record.sidecar else None, _antenna(record, site, gps_s)
-    if site.surface_height_m is not None:
-        surface_m = site.surface_height_m
-    elif site.reflector_height_m:
+def _model(record: Record, link: Link, site: Site, gps_s: Floats) -> ReflectionModel:
+    recorded = record.sidecar.model if record.sidecar else None
+    antenna = _antenna(record, site, gps_s)
+    surface_m = site.surface_height_m
+    if surface_m is None and site.reflector_height_m:
         surface_m = antenna.height_m - site.reflector_height_m
-    else:
+    elif surface_m is None:
         assert recorded
         surface_m = recorded.surface_height_m
     weather = site.atmosphere
@@ -58,67 +58,65 @@ def _model(record: Record, site: Site, gps_s: Floats) -> ReflectionModel:
     if air and not isinstance(site.ionosphere, str):
         air = replace(air, ionosphere=(site.ionosphere,) if site.ionosphere else ())
     surface = site.surface or (recorded.surface if recorded else Surface.ELLIPSOID)
-    return ReflectionModel(antenna, surface_m, surface, air, SIGNALS[record.signal].carrier_hz)
+    return ReflectionModel(antenna, surface_m, surface, air, link.carrier_hz)
 
 
-def _orbit(record: Record, prn: int, site: Site, gps_s: Floats) -> tuple[Orbit, float]:
+def _orbit(record: Record, satellite: Satellite, site: Site, gps_s: Floats) -> tuple[Orbit, float]:
     """The best orbit, and what must be added to the record's times if its week is of another era."""
-    middle_s, name = float(gps_s.mean()), f"G{prn:02}"
+    middle_s = float(gps_s.mean())
     if navigation := site.navigation:
         for shift_s in ERA_WEEKS * WEEK_S * np.array([0, 1, -1, 2, -2]):
-            precise = navigation.precise.get(name)
+            precise = navigation.precise.get(satellite)
             if precise and precise.at(np.r_[gps_s[0] - 5, gps_s[::500], gps_s[-1] + 5] + shift_s)[1].all():
                 return precise.position_m, shift_s
-            if orbit := navigation.ephemeris(prn, middle_s + shift_s):
+            if orbit := navigation.ephemeris(satellite.number, middle_s + shift_s):
                 return orbit.position_m, shift_s
     if not record.sidecar:
-        raise InputError(
-            f"--nav has no ephemeris or precise orbit of PRN {prn} for {utc_text(middle_s)}, the time of {record.path}."
-        )
+        wanted = f"PRN {satellite.number} for {utc_text(middle_s)}, the time of {record.path}"
+        raise InputError(f"--nav has no ephemeris or precise orbit of {wanted}.")
     if navigation:
         log.warning("--nav does not cover %s, so the ephemeris in its JSON file is used.", record.path.name)
     return min(record.sidecar.ephemerides, key=lambda orbit: abs(orbit.toe_gps_s - middle_s)).position_m, 0
 
 
 def _trusted_blocks(record: Record) -> int:
-    """Those before a gap, and before a doubt about the phase that was never lifted: their time is not sure."""
+    """How many blocks come before any gap, and before any possible cycle slip that was never resolved."""
     count = len(record.master)
     if not record.sidecar:
         return count
-    open_doubts = [first for first, end in record.sidecar.unsure_phase if end >= count]
-    return max(0, min([count, *open_doubts, *(first for first, _ in record.sidecar.gaps)]))
+    unresolved = [first for first, end in record.sidecar.unsure_phase if end >= count]
+    return max(0, min([count, *unresolved, *(first for first, _ in record.sidecar.gaps)]))
 
 
 def nearest_slave(arms: Arms, delay_chips: Floats) -> Complexes:
     """The arm that stays nearest to this delay; another only while it is far off, and zero while all are."""
     distances = abs(arms.delays_chips[: len(delay_chips)] - delay_chips[:, None])
-    usual, rows = distances.mean(axis=0).argmin(), np.arange(len(delay_chips))
-    chosen = np.where(distances[:, usual] < _NEAR_CHIPS, usual, distances.argmin(axis=1))
-    return arms.sums[rows, chosen] * (distances[rows, chosen] < _OUT_OF_REACH_CHIPS)
+    usual = distances.mean(axis=0).argmin()
+    chosen = np.arange(len(delay_chips)), np.where(distances[:, usual] < _NEAR_CHIPS, usual, distances.argmin(axis=1))
+    return arms.sums[chosen] * (distances[chosen] < _OUT_OF_REACH_CHIPS)
 
 
 def load_event(record: Record, site: Site) -> Event | None:
-    """None if the record has no usable blocks."""
-    _check_complete(record, site)
+    """The record's event, or None if it has no usable blocks."""
+    _check_site(record, site)
+    if not (link := record.link):
+        raise InputError(f"{record.path} does not say which satellite it is of: name it rfl-WEEK-TOW-PRN.dat.")
     if not (count := _trusted_blocks(record)):
         return None
-    assert record.prn
     gps_s = record.block_ends_gps_s()[:count] - BLOCK_S / 2
-    orbit, shift_s = _orbit(record, record.prn, site, gps_s)
-    sums = prompt_sums(record.master[:count]), prompt_sums(record.slave[:count])
-    event = make_event(record.prn, orbit, _model(record, site, gps_s + shift_s), gps_s + shift_s, *sums, site)
+    orbit, shift_s = _orbit(record, link.satellite, site, gps_s)
+    master, slave = (prompt_sums(blocks[:count]) for blocks in (record.master, record.slave))
+    model = _model(record, link, site, gps_s + shift_s)
+    event = make_event(link, orbit, model, gps_s + shift_s, master, slave, site)
     if record.second_antenna is not False:
         lever_m = site.lever_m or record.lever_m
         event = replace(event, lever_m=lever_m, second_antenna=bool(record.second_antenna or any(lever_m)))
     event = replace(event, arms=record.arms)
     if record.format == "opengps-v1":
-        slave = nearest_slave(record.arms, event.excess_path_m(event.model.surface_height_m) / L1_CA.chip_m)
+        slave = nearest_slave(record.arms, event.excess_path_m(model.surface_height_m) / link.signal.chip_m)
         event = replace(event, master=event.master * (slave != 0), slave=slave)
     if not record.sidecar and (lag := slave_lag(event.master, event.slave)):
-        log.info(
-            "The slave's sums in %s are a block %s, which is put right.",
-            record.path.name,
-            "late" if lag > 0 else "early",
-        )
+        when = "late" if lag > 0 else "early"
+        log.info("The slave's sums in %s are a block %s, which is put right.", record.path.name, when)
         event = replace(event, slave=np.roll(event.slave, -lag))
     return event

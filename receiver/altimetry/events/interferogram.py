@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import L1_CA
 
-_FRINGES_PER_TERM = 4
-_MOST_TERMS = 9
-_HIGHEST_OVERLAP = 0.999
+_FRINGES_PER_TERM = 4  # so that the leak's polynomial is too slow to absorb the fringes
+_MOST_TERMS = 9  # the leak changes only as slowly as the delay
+_HIGHEST_OVERLAP = 0.999  # keeps 1 - r² above zero
 
 
 def leak_terms(fringes: float) -> int:
@@ -20,7 +19,7 @@ def leak_terms(fringes: float) -> int:
 
 
 def bin_means(values: NDArray[Any], size: int) -> NDArray[Any]:
-    """The last bin may be short."""
+    """Means of so many values each. The last bin may be short."""
     starts = np.arange(0, len(values), size)
     return np.add.reduceat(values, starts) / np.minimum(size, len(values) - starts)
 
@@ -51,8 +50,9 @@ class Interferogram:
         power = master.real**2 + master.imag**2
         present = power > 0
         usual = max(float(np.percentile(power[present][::7], 60)) if present.any() else 0, 1.0)
-        bends = np.diff(np.sqrt(power), 2)[present[2:] & present[1:-1] & present[:-2]]  # six times half the variance
-        noise = float(bends @ bends) / (3 * usual * max(len(bends), 1))
+        second_differences = np.diff(np.sqrt(power), 2)[present[2:] & present[1:-1] & present[:-2]]
+        # The variance of a - 2b + c is six times that of the amplitude, which has half of the noise.
+        noise = float(second_differences @ second_differences) / (3 * usual * max(len(second_differences), 1))
         ratio = slave * master.conj() / np.maximum(power, 1)
         return cls(ratio, np.minimum(power / usual, 1), _slow_terms(len(master), leak_terms(fringes)), noise)
 
@@ -86,11 +86,6 @@ class Interferogram:
     def _single(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         return self._slow_fit.astype(np.float32), self.slow_terms.astype(np.float32)
 
-    def without_leak(self, values: Complexes) -> Complexes:
-        """`values` less their weighted fit by the slow terms."""
-        parts = np.ascontiguousarray(values).view(np.float64).reshape(-1, 2)
-        return (parts - self.slow_terms @ (self._slow_fit @ parts)).view(np.complex128).ravel()
-
     def rows_without_leak(self, rows: NDArray[np.complex64]) -> NDArray[np.complex64]:
         fit, terms = self._single
         leaks = np.concatenate([rows.real, rows.imag]) @ fit.T @ terms.T
@@ -101,18 +96,19 @@ class Interferogram:
 
     @cached_property
     def turning(self) -> Complexes:
-        """The ratio without the leak."""
-        return self.without_leak(self.ratio) * (self.weights > 0)
+        """The ratio without the leak, which is its weighted fit by the slow terms."""
+        parts = np.ascontiguousarray(self.ratio).view(np.float64).reshape(-1, 2)
+        return (parts - self.slow_terms @ (self._slow_fit @ parts)).view(np.complex128).ravel() * (self.weights > 0)
 
     @cached_property
     def overlap(self) -> Floats:
         """r as measured. It is the ratio's mean over a fringe, whatever the front end's filter makes of the code."""
         return (self.slow_terms @ (self._slow_fit @ self.ratio.real)).clip(0, _HIGHEST_OVERLAP)
 
-    def powers(self, delay_chips: Floats) -> tuple[float, float]:
-        """Of all that turns, and of the thermal noise in that. Master and slave share noise by the code's triangle."""
+    def powers(self, noise_correlation: Floats) -> tuple[float, float]:
+        """The power of all that turns, and of the thermal noise in that, which master and slave partly share."""
         weights = self.weights / max(float(self.weights.sum()), 1e-30)
-        unshared = 1 + self.overlap**2 - 2 * self.overlap * L1_CA.correlation(delay_chips)
+        unshared = 1 + self.overlap**2 - 2 * self.overlap * noise_correlation
         return float(weights @ abs(self.turning) ** 2), self.master_noise * float(weights @ unshared)
 
 
@@ -122,7 +118,8 @@ def decouple(master: Complexes, slave: Complexes, overlap: Floats) -> Complexes:
     The thesis solves for the reflected phasor alone, as if the PLL sat on the direct signal. Solving for both
     removes the PLL's error and the data bits too, and stays finite as the overlap nears 1.
     """
-    direct, reflected = master - overlap * slave, slave - overlap * master
+    direct = master - overlap * slave
+    reflected = slave - overlap * master
     power = direct.real**2 + direct.imag**2
     usual = float(np.median(power[power > 0])) if power.any() else 1.0
     return reflected * direct.conj() / np.maximum(power, usual / 4)

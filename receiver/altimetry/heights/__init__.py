@@ -1,1 +1,1 @@
-"""A height or a refusal for each event, with its errors. Begin at one_event.py."""
+"""A height or a refusal for each event, with its errors. Begin at retrieve.py, then one_event.py."""

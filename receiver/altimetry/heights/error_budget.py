@@ -12,13 +12,13 @@ from receiver.geometry import ChapmanLayer, Surface, specular_reflection
 from receiver.geometry.specular import Reflection
 from receiver.gnss.coordinates import length
 
-SURVEYED_M, OWN_FIX_M = 0.02, 5.0
-_ORBIT_M = 2.0
-_USUAL_IONOSPHERE = ChapmanLayer(15)
-# Shares that are left after a correction.
-_IONOSPHERE_LEFT, _GEOID_LEFT = 0.3, 0.3
+SURVEYED_M = 0.02  # the antenna's height, where the user gives it
+OWN_FIX_M = 5.0  # and where it is the receiver's single-frequency code fix
+_ORBIT_M = 2.0  # of a broadcast ephemeris
+_USUAL_IONOSPHERE = ChapmanLayer(15)  # the whole error, where none is modelled
+_LEFT_SHARE = 0.3  # of the ionosphere's error or the geoid's, assumed to remain after a correction
 _GEOID_SLOPE = 3e-5  # six arc seconds, usual outside high mountains
-_STRIDE = 8
+_STRIDE = 8  # in nodes: the errors are smooth, and tracing is slow
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,10 @@ class Budget:
         return math.hypot(*astuple(self))
 
 
-def refractivity_doubt(atmosphere_name: str) -> float:
-    """As a share: 5 % for a guess, 2 % with the weather at the antenna, 1 % for a profile."""
-    kind, colon, _ = atmosphere_name.partition(":")
-    return {"standard": 0.02 if colon else 0.05, "exponential": 0.05}.get(kind, 0.01)
-
-
 def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget:
     """Each error is a change of the path, and the retrieval's influence turns that into a height."""
-    model, nodes = event.model, np.unique(np.r_[: len(event.node_gps_s) : _STRIDE, len(event.node_gps_s) - 1])
+    model = event.model
+    nodes = np.unique(np.r_[: len(event.node_gps_s) : _STRIDE, len(event.node_gps_s) - 1])
     satellite = event.satellite_ecef_m[nodes]
     antenna = event.antenna_ecef_m[nodes] if event.site.trajectory else event.antenna_ecef_m
 
@@ -62,12 +57,12 @@ def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget
         added_m = model.rays(straight.grazing_deg, satellite).added_path_m
         other = replace(model, atmosphere=replace(air, ionosphere=() if air.ionosphere else (_USUAL_IONOSPHERE,)))
         ionosphere_m = scale * as_height_m(other.rays(straight.grazing_deg, satellite).added_path_m - added_m)
-        ionosphere_m *= _IONOSPHERE_LEFT if air.ionosphere else 1
-        refractivity_m = scale * refractivity_doubt(air.name) * as_height_m(added_m)
+        ionosphere_m *= _LEFT_SHARE if air.ionosphere else 1
+        refractivity_m = scale * air.refractivity_sigma * as_height_m(added_m)
     if model.surface != Surface.PLANE:
         # The slope's direction is unknown, so each of two is tried. Along the ray it tilts the mirror.
         offsets_m = (straight.point_ecef_m - model.antenna.ecef_m) @ model.antenna.axes[:2].T
         paths_m = 2 * _GEOID_SLOPE / math.sqrt(2) * np.sin(np.radians(straight.grazing_deg)) * offsets_m.T
         geoid_m = float(length(np.array([*map(as_height_m, paths_m), 0])))
-        geoid_m *= _GEOID_LEFT if event.site.geoid or event.site.slope_m_km else 1
+        geoid_m *= _LEFT_SHARE if event.site.geoid or event.site.slope_m_km else 1
     return Budget(float(refractivity_m), antenna_sigma_m, orbit_m, float(ionosphere_m), geoid_m)

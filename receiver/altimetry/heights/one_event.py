@@ -3,33 +3,37 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.events.event import Event, Fringes, joined
+from receiver.altimetry.events.event import Event, joined
 from receiver.altimetry.events.from_record import load_event
 from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, error_budget
-from receiver.altimetry.heights.results import EventHeight
+from receiver.altimetry.heights.results import Accepted, EventHeight, unreadable, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import profile
-from receiver.altimetry.methods.base import SEARCH_M, RefusedError, Retrieval, decibels
-from receiver.altimetry.methods.coherent_phase import NoPeakError, PhaseFit
-from receiver.altimetry.methods.periodogram import Evidence
+from receiver.altimetry.methods.base import SEARCH_M, Retrieval
+from receiver.altimetry.methods.coherent_phase import PhaseFit
+from receiver.altimetry.methods.estimation import decibels
+from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
+from receiver.altimetry.methods.refusal import Refusal, RefusedError
 from receiver.altimetry.methods.selection import METHODS, best_fit
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.altimetry.site import Site
-from receiver.altimetry.time_moments import moments_of
+from receiver.altimetry.time_moments import Span, moments_of
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.position import position_doubt
+from receiver.gnss.signals import Link
 from receiver.records import Record, read_record
 from receiver.records.opengps import BLOCK_S
+from receiver.records.sidecar import Sidecar
 
-_WIDEST_SEARCH_M = 2000
-_NOISIEST_WAVE_RAD = 0.8
+_WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it
+_NOISIEST_WAVE_RAD = 0.8  # a noisier residual wraps, and its spectrum is no longer that of the waves
+_LEAST_POWER = 1.1  # over thermal noise, for a reflected power to be stated
 
 
 @dataclass(frozen=True)
@@ -50,29 +54,26 @@ class Job:
 
 
 @dataclass(frozen=True)
+class SearchWindow:
+    height_m: float
+    half_width_m: float
+    false_alarm_rate: float
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A result, with the little that is needed to relate it to others without keeping its sums."""
 
     result: EventHeight
     paths: tuple[Path, ...]
-    span_gps_s: tuple[float, float] = (0.0, 0.0)
+    link: Link | None = None
+    span: Span = field(default_factory=Span)
     antenna: Position | None = None  # None if the event could not be loaded
-    doubt: str | None = None  # about the antenna's position
+    accepted: Accepted | None = None
+    on_own_fix: bool = False  # the antenna's position is not surveyed
+    position_warning: str | None = None  # the surveyed one is far from the receiver's fix
     evidence: Evidence | None = None  # of a peak that was too weak
-    moments: tuple[float, ...] = ()  # the height is the sum of these times the level's Taylor terms at mid-event
-    narrowed: tuple[float, float, float] | None = None  # guess, search and false-alarm rate, where others lent them
-    unreadable: bool = False
-
-
-def _position_doubt(record: Record, site: Site) -> str | None:
-    if not (sidecar := record.sidecar) or site.trajectory:
-        return None
-    if not (sidecar.position_given or site.position):
-        return (
-            "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
-            "The reflector height is not affected. Give a surveyed --position."
-        )
-    return position_doubt(site.position or sidecar.model.antenna, sidecar.own_fix) if sidecar.own_fix else None
+    window: SearchWindow | None = None  # if other events aided the search
 
 
 def read_records(paths: Sequence[Path], job: Job) -> list[Record]:
@@ -80,16 +81,16 @@ def read_records(paths: Sequence[Path], job: Job) -> list[Record]:
 
 
 def event_of(records: Sequence[Record], site: Site) -> Event:
-    """Of one record, or of the pieces of one pass. Raises RefusedError."""
+    """The event of one record, or of the pieces of one pass, inside the mask. Raises RefusedError."""
     if records[0].moving and not site.trajectory:
-        raise RefusedError("the antenna was moving: give its --trajectory, good to a centimetre")
+        raise RefusedError(Refusal.MOVING, "the antenna was moving: give its --trajectory, good to a centimetre")
     if not (pieces := [piece for record in records if (piece := load_event(record, site))]):
-        raise RefusedError("the record has no usable blocks")
+        raise RefusedError(Refusal.NO_BLOCKS)
     event = joined(pieces) if len(pieces) > 1 else pieces[0]
     if not site.mask:
         return event
     if not (inside := event.inside(site.mask)):
-        raise RefusedError("outside --elevation and --azimuth")
+        raise RefusedError(Refusal.OUTSIDE_MASK)
     return event.part(inside)
 
 
@@ -99,23 +100,23 @@ def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
     return job.method, (job.fit or METHODS[job.method])(event, job.search_m)
 
 
-def phase_misfit(fit: Retrieval) -> tuple[Floats, Fringes] | None:
-    """For each block, if the method follows the phase: what is left of it, and the fringes that were taken out."""
-    if isinstance(fit, PhaseFit):
-        seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BLOCK_S / fit.fringes.count
-        return profile.smoothed_misfit_rad(fit.weights * fit.residual, seconds), fit.fringes
-    return (fit.misfit_rad, fit.fringes) if isinstance(fit, UnwrapFit) else None
+def residual_phase_rad(fit: PhaseFit | UnwrapFit) -> Floats:
+    """For each block, the phase that is left once the fit's fringes are taken out."""
+    if isinstance(fit, UnwrapFit):
+        return fit.residual_rad
+    seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BLOCK_S / fit.fringes.count
+    return profile.smoothed_misfit_rad(fit.weights * fit.residual, seconds)
 
 
 def waves_of(event: Event, fit: Retrieval) -> Waves | None:
-    """None unless the phase can be followed from moment to moment."""
-    if not (found := phase_misfit(fit)):
+    """The waves in the residual phase, if that can be followed from moment to moment."""
+    if not isinstance(fit, PhaseFit | UnwrapFit):
         return None
-    misfit_rad, fringes = found
-    if isinstance(fit, PhaseFit) and (not fit.shows_waves or np.std(misfit_rad) > _NOISIEST_WAVE_RAD):
+    residual_rad = residual_phase_rad(fit)
+    if isinstance(fit, PhaseFit) and (not fit.shows_waves or np.std(residual_rad) > _NOISIEST_WAVE_RAD):
         return None
     used = fit.used if isinstance(fit, UnwrapFit) else slice(None)
-    return find_waves((misfit_rad / fringes.rate_rad_m * (event.master != 0))[used])
+    return find_waves((residual_rad / fit.fringes.rate_rad_m * (event.master != 0))[used])
 
 
 def _reflected_power_db(event: Event) -> float | None:
@@ -125,59 +126,55 @@ def _reflected_power_db(event: Event) -> float | None:
         return None
     total, thermal = event.powers
     kept = 1.0 if event.second_antenna else float(np.average((1 - signal.overlap**2) ** 2, weights=signal.weights))
-    return decibels((total - thermal) / kept) if total > 1.1 * thermal else None
+    return decibels((total - thermal) / kept) if total > _LEAST_POWER * thermal else None
 
 
-def _accepted(
-    event: Event, method: str, fit: Retrieval, antenna_sigma_m: float
-) -> tuple[dict[str, Any], tuple[float, ...]]:
-    budget, waves = error_budget(event, fit, antenna_sigma_m), waves_of(event, fit)
+def _accepted(event: Event, method: str, fit: Retrieval, antenna_sigma_m: float) -> Accepted:
     moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
-    fields = {
-        "accepted": True,
-        "method": method,
-        "surface_height_m": float(fit.surface_height_m),
-        "sigma_m": fit.sigma_m,
-        "reflector_height_m": float(event.antenna_height_m - fit.surface_height_m),
-        "model_sigma_m": budget.total_m,
-        "budget": budget,
-        "lag_s": moments[1],
-        "wave_height_m": waves.height_m if waves else None,
-        "wave_period_s": waves.period_s if waves else None,
-    }
-    return fields | fit.figures, tuple(moments)
+    budget = error_budget(event, fit, antenna_sigma_m)
+    reflector_m = float(event.antenna_height_m - fit.surface_height_m)
+    found = Accepted(method, float(fit.surface_height_m), fit.sigma_m, reflector_m, moments, fit.quality, budget)
+    waves = waves_of(event, fit)
+    return replace(found, wave_height_m=waves.height_m, wave_period_s=waves.period_s) if waves else found
+
+
+def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
+    """The outcome of a loaded event, with its height or its refusal."""
+    try:
+        method, fit = fit_event(event, job)
+    except RefusedError as error:
+        evidence = error.evidence if isinstance(error, NoPeakError) else None
+        is_rough = evidence and outcome.result.reflected_power_db is not None  # it reflects, but not coherently
+        result = replace(with_verdict(outcome.result, error.verdict), coherent_share=0.0 if is_rough else None)
+        return replace(outcome, result=result, evidence=evidence)
+    if sidecar and not job.site.trajectory:
+        if not (sidecar.position_given or job.site.position):
+            outcome = replace(outcome, on_own_fix=True)
+        elif sidecar.own_fix:
+            outcome = replace(outcome, position_warning=position_doubt(event.model.antenna, sidecar.own_fix))
+    accepted = _accepted(event, method, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
+    return replace(outcome, result=with_verdict(outcome.result, accepted), accepted=accepted)
+
+
+def _measured(paths: tuple[Path, ...], job: Job) -> Outcome:
+    records = read_records(paths, job)
+    first = records[0]
+    named = EventHeight(first.path, first.prn, False, None, signal=first.signal, satellite=first.satellite)
+    try:
+        event = event_of(records, job.site)
+    except RefusedError as error:
+        return Outcome(with_verdict(replace(named, time_utc=utc_text(first.start_gps_s)), error.verdict), paths)
+    result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg())
+    result = replace(result, reflected_power_db=_reflected_power_db(event))
+    outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
+    return _fitted(outcome, event, job, first.sidecar)
 
 
 def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
     """A file that is missing raises InputError. One that cannot be used gives a result that says why."""
     try:
-        records = read_records(paths, job)
-        first, site = records[0], job.site
-        result = EventHeight(first.path, first.prn, False, None, utc_text(first.start_gps_s), signal=first.signal)
-        try:
-            event = event_of(records, site)
-        except RefusedError as refusal:
-            return Outcome(replace(result, reason=str(refusal)), paths)
-        first_deg, last_deg = event.elevation_deg()[[0, -1]].round(3).tolist()
-        result = replace(
-            result,
-            time_utc=utc_text(event.gps_s.mean()),
-            duration_s=round(event.duration_s, 2),
-            elevation_deg=(first_deg, last_deg),
-            reflected_power_db=_reflected_power_db(event),
-        )
-        outcome = Outcome(result, paths, (float(event.gps_s[0]), float(event.gps_s[-1])), event.model.antenna)
-        try:
-            method, fit = fit_event(event, job)
-        except RefusedError as refusal:
-            evidence = refusal.evidence if isinstance(refusal, NoPeakError) else None
-            share = 0.0 if evidence and result.reflected_power_db is not None else None  # it reflects, but is rough
-            result = replace(result, reason=str(refusal), coherent_share=share)
-            return replace(outcome, result=result, evidence=evidence)
+        return _measured(paths, job)
     except InputError as error:
         if not paths[0].exists():
             raise
-        return Outcome(EventHeight(paths[0], None, False, str(error)), paths, unreadable=True)
-    is_surveyed = site.position or site.trajectory or not first.sidecar or first.sidecar.position_given
-    fields, moments = _accepted(event, method, fit, SURVEYED_M if is_surveyed else OWN_FIX_M)
-    return replace(outcome, result=replace(result, **fields), doubt=_position_doubt(first, site), moments=moments)
+        return Outcome(unreadable(paths[0], error), paths)

@@ -1,24 +1,21 @@
 """Running Helm's chain as an open2005 configuration says, as far as that can be done."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from receiver.altimetry.events.event import Event
+from receiver.altimetry.events.filters import running_mean, running_median
+from receiver.altimetry.heights.config_keys import read_keys
 from receiver.altimetry.heights.one_event import Job
-from receiver.altimetry.heights.open2005_config import read_keys
-from receiver.altimetry.methods.base import RefusedError, check_near_guess
+from receiver.altimetry.methods import unwrapped_phase
+from receiver.altimetry.methods.checks import check_near_guess
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
-from receiver.altimetry.methods.unwrapped_phase import (
-    Chain,
-    UnwrapFit,
-    filtered,
-    fit_unwrapped,
-    rough_fringes,
-    run_chain,
-)
+from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.unwrapped_phase import Chain, Smoothing, UnwrapFit
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike
@@ -51,23 +48,25 @@ class Open2005:
             return None
         return path
 
-    def _place(self, *names: str) -> Position | None:
+    def _position(self, *names: str) -> Position | None:
+        """From the keys of latitude, longitude and perhaps height."""
         if missing := [name for name in names if name not in self.keys]:
             self.not_honoured |= {name: f"it needs {missing[0]}" for name in names if name in self.keys}
             return None
-        return Position(*(*(self.keys[name] for name in names), 0.0)[:3])
+        lat_deg, lon_deg, *height_m = (self.keys[name] for name in names)
+        return Position(lat_deg, lon_deg, height_m[0] if height_m else 0.0)
 
     def site(self, given: Site) -> Site:
-        """What is given wins."""
+        """The configuration's site, except for what is given."""
         orbits = self._existing("EPHEMERIS_FILE", "--nav or the record's JSON file gives the orbit")
         grid = self._existing("GEOID_GRD_FILE", "the water is level, unless --geoid is given")
         guess_m = given.surface_height_m
         in_vacuum = "TROPOSPHERE_FILE" in self.keys and not self.file("TROPOSPHERE_FILE")
         return replace(
             given,
-            position=given.position or self._place("USER_LAT", "USER_LON", "USER_HEIGHT"),
+            position=given.position or self._position("USER_LAT", "USER_LON", "USER_HEIGHT"),
             surface_height_m=self.keys.get("REFLECTOR_HEIGHT_GUESS") if guess_m is None else guess_m,
-            reference=self._place("REFLECTOR_HEIGHT_GUESS_LAT", "REFLECTOR_HEIGHT_GUESS_LON"),
+            reference=self._position("REFLECTOR_HEIGHT_GUESS_LAT", "REFLECTOR_HEIGHT_GUESS_LON"),
             navigation=given.navigation or (read_navigation(orbits) if orbits else None),
             geoid=given.geoid or (Geoid.open(grid) if grid else None),
             atmosphere=None if in_vacuum and given.atmosphere == "recorded" else given.atmosphere,
@@ -82,18 +81,20 @@ class Open2005:
         record = replace(record, first_block_gps_s=record.first_block_gps_s + self.keys.get("V0_TIME_OFFSET", 0))
         if (channel := self.keys.get("V0_MEASUREMENT_CHANNEL")) is None:
             return record
-        if channel not in record.arms.channels:
+        arms = record.arms
+        if channel not in arms.channels:
             raise InputError(f"V0_MEASUREMENT_CHANNEL={channel} is no slave channel of {record.path}.")
-        arm, arms = [record.arms.channels.index(channel)], record.arms
+        arm = [arms.channels.index(channel)]
         return replace(record, arms=replace(arms, sums=arms.sums[:, arm], delays_chips=arms.delays_chips[:, arm]))
 
     def _chain(self) -> Chain:
         def positive(key: str) -> Any:
             return max(self.keys.get(key, 0), 0)
 
-        def smoothing(key: str) -> Any:
-            kind, length = self.keys.get(key, "none"), positive(f"{key}_LENGTH")
-            return (kind, length) if kind != "none" and length > 1 else None
+        def smoothing(key: str) -> Smoothing | None:
+            smooth = {"mean": running_mean, "median": running_median}.get(self.keys.get(key, "none"))
+            length = positive(f"{key}_LENGTH")
+            return partial(smooth, length=length) if smooth and length > 1 else None
 
         limit = positive("V0_MAX_DELTA_MEDIAN") if self._is_version_1 else 0
         percent = max(-self.keys.get("GAIN_AGC_Q_LENGTH", 0), 0) or 100
@@ -112,33 +113,35 @@ class Open2005:
 
     def _span(self, event: Event) -> slice:
         first_s, last_s = (self.keys.get(f"TIME_SEC_{end}", -1) for end in ("MIN", "MAX"))
-        used = (
-            slice(round(first_s / BLOCK_S), round(last_s / BLOCK_S) if last_s > 0 else None)
-            if first_s >= 0
-            else slice(None)
-        )
-        if np.count_nonzero(event.master[used]) < 100:
-            raise RefusedError("too short: TIME_SEC_MIN and TIME_SEC_MAX leave under 2 s")
+        used = slice(None)
+        if first_s >= 0:
+            used = slice(round(first_s / BLOCK_S), round(last_s / BLOCK_S) if last_s > 0 else None)
+        if np.count_nonzero(event.master[used]) < 2 / BLOCK_S:
+            raise RefusedError(Refusal.TOO_SHORT, "too short: TIME_SEC_MIN and TIME_SEC_MAX leave under 2 s")
         return used
 
     def fit(self, event: Event, search_m: float) -> UnwrapFit:
         """A sign or a height that the fringes contradict would only give a wrong result, and is overruled."""
-        chain, rough = self._chain(), rough_fringes(event, search_m)
-        phasor, used = filtered(event, chain), self._span(event)
+        chain = self._chain()
+        rough = unwrapped_phase.rough_fringes(event, search_m)
+        phasor = unwrapped_phase.filtered(event, chain)
+        used = self._span(event)
         turning = np.sum(phasor[1:] * phasor[:-1].conj()).imag * rough.frequency_hz
-        if (turning < 0) != (wanted := bool(self.keys.get("INVERT_PHASE"))) and "INVERT_PHASE" in self.keys:
-            self.not_honoured["INVERT_PHASE"] = f"this record's phase needs {int(not wanted)}, which is used"
+        if "INVERT_PHASE" in self.keys and (turning < 0) != bool(self.keys["INVERT_PHASE"]):
+            self.not_honoured["INVERT_PHASE"] = f"this record's phase needs {int(turning < 0)}, which is used"
         phasor = phasor.conj() if turning < 0 else phasor
         model = event.fringes().at(event.model.surface_height_m + self.keys.get("DPATH_DSLIP_HEIGHT", 0))
         if chain.model_cycles:
             try:
-                near_m = fit_unwrapped(event, search_m).surface_height_m
+                near_m = unwrapped_phase.fit_unwrapped(event, search_m).surface_height_m
             except RefusedError:
                 near_m = rough.surface_height_m
             if abs(model.surface_height_m - near_m) > model.resolution_m * min(chain.model_cycles, 0.5):
                 why = f"slips are repaired against {near_m:.2f} m, since {model.surface_height_m:.2f} m would make some"
-                self.not_honoured["DPATH_DSLIP_HEIGHT"], model = why, event.fringes(near_m)
-        fit = run_chain(event, chain, phasor, model, used, self.keys.get("SEARCH_HEIGHT_ITERATIONS", 2) > 1)
+                self.not_honoured["DPATH_DSLIP_HEIGHT"] = why
+                model = event.fringes(near_m)
+        solve = self.keys.get("SEARCH_HEIGHT_ITERATIONS", 2) > 1
+        fit = unwrapped_phase.run_chain(event, chain, phasor, model, used, solve)
         check_near_guess(event, fit.surface_height_m, search_m)
         if (window := self.keys.get("ABS_HEIGHT_WINDOW_LENGTH", 0)) > 0:
             try:

@@ -3,16 +3,24 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from receiver.altimetry.heights.error_budget import Budget
+from receiver.altimetry.methods.base import Quality
+from receiver.altimetry.methods.refusal import Refusal, Refused
+from receiver.altimetry.time_moments import Moments, Reading, Span
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.gnss.gpstime import utc_text
+from receiver.gnss.satellite import name_satellite
 
 log = logging.getLogger(__name__)
 
-_WORST_SCATTER = 4
+_WORST_SCATTER = 4  # times the events' sigmas, beyond which they are not of one level
+_NEGLIGIBLE_M = 0.01  # heights so close get no warning, however small their sigmas
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,58 @@ class EventHeight:
     wave_height_m: float | None = None
     wave_period_s: float | None = None
     joined_to: Path | None = None
+    satellite: str | None = None  # such as G05
+    refusal: Refusal | None = None  # the kind of `reason`
+
+    def __post_init__(self) -> None:
+        name_satellite(self)
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """The verdict on an event that gives a height. Unlike in EventHeight, its main numbers are always there."""
+
+    method: str
+    surface_height_m: float
+    sigma_m: float
+    reflector_height_m: float
+    moments: Moments
+    quality: Quality
+    budget: Budget | None = None
+    wave_height_m: float | None = None
+    wave_period_s: float | None = None
+
+    def reading(self, span: Span, source: str) -> Reading:
+        return Reading(span, self.moments, self.surface_height_m, self.sigma_m, source)
+
+
+def with_extent(event: EventHeight, middle_gps_s: float, duration_s: float, elevation_deg: Floats) -> EventHeight:
+    first_deg, last_deg = elevation_deg[[0, -1]].round(3).tolist()
+    return replace(event, time_utc=utc_text(middle_gps_s), duration_s=duration_s, elevation_deg=(first_deg, last_deg))
+
+
+def with_verdict(event: EventHeight, verdict: Accepted | Refused) -> EventHeight:
+    """The flat public form of a verdict. A refusal keeps any numbers that the event has."""
+    if isinstance(verdict, Refused):
+        return replace(event, accepted=False, reason=verdict.reason, refusal=verdict.refusal)
+    return replace(
+        event,
+        accepted=True,
+        method=verdict.method,
+        surface_height_m=verdict.surface_height_m,
+        sigma_m=verdict.sigma_m,
+        reflector_height_m=verdict.reflector_height_m,
+        lag_s=verdict.moments.lag_s,
+        budget=verdict.budget,
+        model_sigma_m=verdict.budget.total_m if verdict.budget else None,
+        wave_height_m=verdict.wave_height_m,
+        wave_period_s=verdict.wave_period_s,
+        **vars(verdict.quality),
+    )
+
+
+def unreadable(path: Path, error: InputError) -> EventHeight:
+    return EventHeight(path, None, False, str(error), refusal=Refusal.UNREADABLE)
 
 
 @dataclass(frozen=True)
@@ -58,7 +118,7 @@ class Heights:
 
 
 def combine(events: Sequence[EventHeight]) -> Heights:
-    """Where the events scatter more than their uncertainties allow, the mean's uncertainty grows to match.
+    """The weighted mean. Where the events scatter more than their sigmas allow, its sigma grows to match.
 
     The model's errors are much the same for all of them, and so do not shrink.
     """
@@ -69,7 +129,7 @@ def combine(events: Sequence[EventHeight]) -> Heights:
     weights = np.maximum(sigmas_m, 1e-6) ** -2
     mean_m = float(np.average(heights_m, weights=weights))
     scatter = float(weights @ (heights_m - mean_m) ** 2) / max(len(rows) - 1, 1)
-    if scatter > _WORST_SCATTER**2 and np.ptp(heights_m) > 0.01:
+    if scatter > _WORST_SCATTER**2 and np.ptp(heights_m) > _NEGLIGIBLE_M:
         log.warning(
             "The events differ by up to %.2f m, far beyond their uncertainties, so their mean says little. "
             "The water may have moved between them, or --surface, --atmosphere or --position may be wrong.",

@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from receiver.altimetry.heights.across_events import broken_passes, second_chances, withdrawn, without_copies
-from receiver.altimetry.heights.one_event import Job, Outcome, measure
+from receiver.altimetry.heights.across_events import aided_searches, broken_passes, withdrawn, without_copies
+from receiver.altimetry.heights.one_event import Job, Outcome, SearchWindow, measure
 from receiver.altimetry.heights.results import Heights, combine
 from receiver.altimetry.methods.base import SEARCH_M
 from receiver.altimetry.methods.coherent_phase import fit_phase
+from receiver.altimetry.methods.refusal import Refusal, Refused
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike
@@ -26,43 +27,47 @@ def one_by_one(tasks: Sequence[Task]) -> Iterable[Outcome]:
     return (measure(*task) for task in tasks)
 
 
-def narrowed_job(job: Job, narrowed: tuple[float, float, float] | None) -> Job:
-    if not narrowed:
-        return job
-    guess_m, search_m, false_alarm_rate = narrowed
-    fit = partial(fit_phase, false_alarm_rate=false_alarm_rate)
-    return replace(job, site=replace(job.site, surface_height_m=guess_m), method="phase", search_m=search_m, fit=fit)
+def aided_job(job: Job, window: SearchWindow) -> Job:
+    fit = partial(fit_phase, false_alarm_rate=window.false_alarm_rate)
+    site = replace(job.site, surface_height_m=window.height_m)
+    return replace(job, site=site, method="phase", search_m=window.half_width_m, fit=fit)
 
 
-def _with_passes_joined(outcomes: list[Outcome], job: Job, run: Runner) -> None:
-    runs = list(broken_passes(outcomes))
-    tasks = [(tuple(outcomes[place].paths[0] for place in places), job) for places in runs]
-    for places, whole in zip(runs, run(tasks), strict=True):
-        sigmas_m = [outcomes[place].result.sigma_m for place in places if outcomes[place].result.accepted]
-        if whole.result.accepted and all((whole.result.sigma_m or 0) <= (each or 0) for each in sigmas_m):
-            for place in places[1:]:
-                outcomes[place] = withdrawn(outcomes[place], f"joined to {whole.result.record.name}", whole.result)
-            outcomes[places[0]] = whole
+def _join_passes(outcomes: list[Outcome], job: Job, run: Runner) -> None:
+    passes = list(broken_passes(outcomes))
+    tasks = [(tuple(outcomes[index].paths[0] for index in indices), job) for indices in passes]
+    for indices, whole in zip(passes, run(tasks), strict=True):
+        pieces = filter(None, (outcomes[index].accepted for index in indices))
+        if whole.accepted and all(whole.accepted.sigma_m <= each.sigma_m for each in pieces):
+            why = Refused(Refusal.JOINED, f"joined to {whole.result.record.name}")
+            for index in indices[1:]:
+                outcomes[index] = withdrawn(outcomes[index], why, joined_to=whole.result.record)
+            outcomes[indices[0]] = whole
 
 
-def _with_weak_peaks_confirmed(outcomes: list[Outcome], job: Job, run: Runner) -> None:
-    chances = list(second_chances(outcomes))
-    tasks = [(outcomes[place].paths, narrowed_job(job, narrowed)) for place, narrowed in chances]
-    for (place, narrowed), again in zip(chances, run(tasks), strict=True):
-        if again.result.accepted:
-            outcomes[place] = replace(again, narrowed=narrowed)
+def _confirm_weak_peaks(outcomes: list[Outcome], job: Job, run: Runner) -> None:
+    searches = list(aided_searches(outcomes))
+    tasks = [(outcomes[each.index].paths, aided_job(job, each.window)) for each in searches]
+    for search, again in zip(searches, run(tasks), strict=True):
+        if again.accepted:
+            outcomes[search.index] = replace(again, window=search.window)
 
 
 def measure_all(records: PathLike | Iterable[PathLike], job: Job, run: Runner = one_by_one) -> list[Outcome]:
     """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
     outcomes = without_copies(list(run([((path,), job) for path in find_records(records)])))
-    if outcomes and all(each.unreadable for each in outcomes):
+    if outcomes and all(each.result.refusal is Refusal.UNREADABLE for each in outcomes):
         raise InputError(outcomes[0].result.reason)
     if job.method in (None, "phase"):
-        _with_passes_joined(outcomes, job, run)
-        _with_weak_peaks_confirmed(outcomes, job, run)
-    for doubt in {each.doubt[:20]: each.doubt for each in reversed(outcomes) if each.doubt}.values():
-        log.warning("%s", doubt)
+        _join_passes(outcomes, job, run)
+        _confirm_weak_peaks(outcomes, job, run)
+    if any(each.on_own_fix for each in outcomes):
+        log.warning(
+            "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
+            "The reflector height is not affected. Give a surveyed --position."
+        )
+    if warnings := [each.position_warning for each in outcomes if each.position_warning]:
+        log.warning("%s", warnings[0])
     return outcomes
 
 
@@ -72,7 +77,7 @@ def retrieve_heights(
     search_m: float = SEARCH_M,
     method: str | None = None,
 ) -> Heights:
-    """From record files, or folders of them. Without a `method`, each event gets the best that its data allow.
+    """Heights from record files, or folders of them. Without a `method`, each event gets the best that its data allow.
 
     A record that cannot be used is listed with the reason. InputError is raised if none can, or if one is missing.
     """

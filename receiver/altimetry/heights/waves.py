@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.altimetry.methods.base import peak_place
+from receiver.altimetry.methods.estimation import peak_index
 from receiver.arrays import Floats
 from receiver.records.opengps import BLOCK_S
 
 BAND_HZ = (0.04, 1.0)  # slower changes are the atmosphere's
-_WINDOW_S = 81.92
-_FEWEST_WINDOWS = 3
+_WINDOW_S = 81.92  # 4096 blocks
+_FEWEST_WINDOWS = 3  # a shorter event gets shorter windows, so that there is something to average
+_FEWEST_BINS = 8  # in the band, for their median to be the noise
 _LOWEST_M = 0.02  # what is left of the overtones at short delays looks like lower waves
 
 
@@ -20,8 +21,8 @@ class Waves:
 
     frequency_hz: Floats
     density_m2_hz: Floats
-    height_m: float | None  # significant: four standard deviations. None if nothing stands out from the noise
-    period_s: float | None
+    height_m: float | None = None  # significant: four standard deviations. None if nothing stands out from the noise
+    period_s: float | None = None
 
 
 def mean_spectrum(values: Floats, length: int, step_s: float, padded: int | None = None) -> tuple[Floats, Floats, int]:
@@ -33,17 +34,17 @@ def mean_spectrum(values: Floats, length: int, step_s: float, padded: int | None
 
 
 def find_waves(heights_m: Floats) -> Waves:
-    """From a height for each 20 ms."""
+    """The waves in a height for each 20 ms."""
     length = min(round(_WINDOW_S / BLOCK_S), 2 * len(heights_m) // (_FEWEST_WINDOWS + 1))
     frequency_hz, density, count = mean_spectrum(heights_m, length, BLOCK_S)
     band = (frequency_hz >= max(BAND_HZ[0], 2 * frequency_hz[1])) & (frequency_hz <= BAND_HZ[1])
-    if band.sum() < 8:
-        return Waves(frequency_hz, density, None, None)
-    noise, best = float(np.median(density[band])), int((density * band).argmax())
-    if density[best] < noise * (2 + 20 / np.sqrt(count)) or density[best] <= density[best - 1]:
-        return Waves(frequency_hz, density, None, None)
+    if band.sum() < _FEWEST_BINS:
+        return Waves(frequency_hz, density)
+    noise = float(np.median(density[band]))
+    best = int((density * band).argmax())
     variance_m2 = max(float(np.sum(density[band] - noise)), float(density[best] - noise)) * frequency_hz[1]
-    if 4 * np.sqrt(variance_m2) < _LOWEST_M:
-        return Waves(frequency_hz, density, None, None)
-    period_s = 1 / (frequency_hz[1] * peak_place(np.log(density + 1e-30), best))
-    return Waves(frequency_hz, density, float(4 * np.sqrt(variance_m2)), float(period_s))
+    height_m = float(4 * np.sqrt(variance_m2))
+    if density[best] < noise * (2 + 20 / np.sqrt(count)) or density[best] <= density[best - 1] or height_m < _LOWEST_M:
+        return Waves(frequency_hz, density)
+    period_s = 1 / (frequency_hz[1] * peak_index(np.log(density + 1e-30), best))
+    return Waves(frequency_hz, density, height_m, float(period_s))

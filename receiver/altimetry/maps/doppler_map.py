@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,22 +12,30 @@ from numpy.typing import NDArray
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.waves import mean_spectrum
 from receiver.altimetry.maps.wavelet import Scalogram, scalogram
-from receiver.altimetry.methods.base import RefusedError
+from receiver.altimetry.methods.checks import check_duration
+from receiver.altimetry.methods.refusal import Refusal, RefusedError
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import FacetFinder
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.signals import L1_CA
+from receiver.gnss.satellite import name_satellite
 from receiver.records.opengps import BLOCK_S
 
-STEP_S = 0.1
-WINDOW_S = 60.0
+STEP_S = 0.1  # the paper's 10 Hz
+WINDOW_S = 60.0  # resolves 1/60 Hz, while the elevation changes by about 0.4 degrees
 _SUMS = round(STEP_S / BLOCK_S)
-_SHORTEST_S = 10.0
-_FACET_STEP_S = 10.0
-_LINE_DB = 14.0  # over the noise
-_MOST_LINES = 8
-_MASTER_REACH_CHIPS = 0.9
-_LOWEST_LINE_BINS = 3
+_SHORTEST_S = 10.0  # resolves 0.1 Hz, where reflections have a few tenths
+_FACET_STEP_S = 10.0  # between searches of the terrain: several to a window
+_LINE_DB = 14.0  # over the median of a window, which noise alone does not reach
+_MOST_LINES = 8  # keeps the table short
+_HIGHEST_OVERTONE = 4  # as in the coherent fit
+_MASTER_REACH_CHIPS = 0.9  # beyond, the master has under a tenth of the reflection
+_LOWEST_LINE_BINS = 3  # those below hold the direct signal's slow changes
+
+
+class _FacetLines(NamedTuple):
+    elevation_deg: Floats
+    doppler_hz: Floats
+    distance_m: Floats
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,7 @@ class Pass:
     windows: int
     gps_s: float
     spectra_db: NDArray[np.float16]  # of I and of Q
+    satellite: str | None
 
 
 @dataclass(frozen=True)
@@ -72,33 +82,32 @@ class DopplerMap:
     lines: tuple[Line, ...]
     wavelet: Scalogram
     arm: str = "master"  # or slave
+    satellite: str | None = None  # such as G05
+
+    def __post_init__(self) -> None:
+        name_satellite(self)
 
     def summary(self) -> dict[str, object]:
-        head = {name: getattr(self, name) for name in ("record", "prn", "signal", "time_utc", "arm", "lines")}
+        names = "record", "prn", "satellite", "signal", "time_utc", "arm", "lines"
+        head = {name: getattr(self, name) for name in names}
         ranges = {name: getattr(self, name) for name in ("elevation_deg", "water_doppler_hz")}
         return head | {name: [float(values.min()), float(values.max())] for name, values in ranges.items()}
 
     def passes(self, elevation_deg: float | None = None) -> list[Pass]:
-        """Through that elevation, or through each whole degree."""
-        found, rising = [], bool(self.elevation_deg[-1] > self.elevation_deg[0])
+        """The pass through that elevation, or those through each whole degree."""
+        found = []
+        rising = bool(self.elevation_deg[-1] > self.elevation_deg[0])
         for degree in np.unique(np.rint(self.elevation_deg)).tolist() if elevation_deg is None else [elevation_deg]:
-            if len(self.gps_s) > 1 and (rows := abs(self.elevation_deg - degree) <= 0.5).any():
+            rows = abs(self.elevation_deg - degree) <= 0.5
+            if len(self.gps_s) > 1 and rows.any():
                 spectra_db = np.array([mean_db(self.i_db[rows]), mean_db(self.q_db[rows])], np.float16)
-                found.append(
-                    Pass(
-                        self.prn,
-                        self.signal,
-                        rising,
-                        degree,
-                        int(rows.sum()),
-                        float(self.gps_s[rows].mean()),
-                        spectra_db,
-                    )
-                )
+                windows = int(rows.sum())
+                gps_s = float(self.gps_s[rows].mean())
+                found.append(Pass(self.prn, self.signal, rising, degree, windows, gps_s, spectra_db, self.satellite))
         return found
 
     def spectra_db(self) -> tuple[Floats, Floats]:
-        """Of I and of Q, over the whole event."""
+        """The spectra of I and of Q, over the whole event."""
         return mean_db(self.i_db), mean_db(self.q_db)
 
 
@@ -114,36 +123,39 @@ def prompt_series(event: Event, of_slave: bool = False) -> Complexes:
     """At 10 Hz, without data bits, and over the master's mean amplitude. What is blank is filled with the mean."""
     present = event.master != 0
     if not present.any():
-        raise RefusedError("the record holds no signal")
+        raise RefusedError(Refusal.NO_SIGNAL)
     sums = (event.slave if of_slave else event.master) * np.sign(event.master.real) / abs(event.master[present]).mean()
     sums[~present] = sums[present].mean()
     return sums[: len(sums) // _SUMS * _SUMS].reshape(-1, _SUMS).mean(axis=1)
 
 
-def _facets(event: Event, finder: FacetFinder | None) -> tuple[Floats, Floats, Floats]:
+def _facets(event: Event, finder: FacetFinder | None) -> _FacetLines:
     if not finder:
-        return np.zeros(0), np.zeros(0), np.zeros(0)
+        return _FacetLines(*np.zeros((3, 0)))
     step_s = event.node_gps_s[1] - event.node_gps_s[0]
     nodes = slice(1, -1, max(1, round(_FACET_STEP_S / step_s)))
     velocities = np.gradient(event.satellite_ecef_m, step_s, axis=0)
     found = finder.find(event.satellite_ecef_m[nodes], velocities[nodes], 2 * np.pi / event.wavenumber_rad_m)
     distance_m = np.linalg.norm(found.point_ecef_m - event.model.antenna.ecef_m, axis=-1)
-    return event.directions_deg[0][nodes][found.epoch], abs(found.doppler_hz), distance_m
+    return _FacetLines(event.directions_deg[0][nodes][found.epoch], abs(found.doppler_hz), distance_m)
 
 
-def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, facets: Sequence[Floats]) -> list[Line]:
+def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, facets: _FacetLines) -> list[Line]:
     """The strongest cells, each with its ridge struck out before the next is sought."""
-    left, lines, width_hz = i_db - np.median(i_db, axis=1, keepdims=True), list[Line](), 2.5 * hz[1]
+    left = i_db - np.median(i_db, axis=1, keepdims=True)
+    lines = list[Line]()
+    width_hz = 2.5 * hz[1]
     left[:, :_LOWEST_LINE_BINS] = -np.inf
     left[:, 1:-1][(i_db[:, 1:-1] < i_db[:, :-2]) | (i_db[:, 1:-1] < i_db[:, 2:])] = -np.inf
     reach_deg = max(float(np.ptp(elevation_deg)) / len(elevation_deg), 0.1)
     while len(lines) < _MOST_LINES and left.max() > _LINE_DB:
         row, column = np.unravel_index(left.argmax(), left.shape)
         order = max(1, round(hz[column] / max(water_hz[row], 1e-9)))
-        on_water = order <= 4 and abs(hz[column] - order * water_hz[row]) < width_hz + 0.05 * water_hz[row]
+        off_hz = abs(hz[column] - order * water_hz[row])
+        on_water = order <= _HIGHEST_OVERTONE and off_hz < width_hz + 0.05 * water_hz[row]
         strong = i_db[:, column] > i_db[row, column] - 6
-        beside = (abs(facets[0] - elevation_deg[strong, None]) < reach_deg).any(axis=0)
-        on_facet = (beside & (abs(facets[1] - hz[column]) < 2 * width_hz)).any()
+        beside = (abs(facets.elevation_deg - elevation_deg[strong, None]) < reach_deg).any(axis=0)
+        on_facet = (beside & (abs(facets.doppler_hz - hz[column]) < 2 * width_hz)).any()
         source = "water" if on_water and order == 1 else "facet" if on_facet else "overtone" if on_water else "unknown"
         lines.append(Line(float(hz[column]), float(i_db[row, column]), float(elevation_deg[row]), source))
         ridge_hz = hz[column] * water_hz / max(water_hz[row], 1e-9)
@@ -151,53 +163,44 @@ def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, fa
     return lines
 
 
-def doppler_map(
-    event: Event, record: Path, signal: str, finder: FacetFinder | None, of_slave: bool | None
-) -> DopplerMap:
-    """Windows last a minute and overlap by half. A shorter event is one window.
+def doppler_map(event: Event, record: Path, finder: FacetFinder | None, of_slave: bool | None) -> DopplerMap:
+    """An event's map, in windows of a minute that overlap by half. A shorter event is one window.
 
-    Unless told, it takes the master's sums, or the slave's if the water is never within the master's reach.
+    By default it takes the master's sums, or the slave's if the water is never within the master's reach.
     """
-    if event.duration_s < _SHORTEST_S:
-        raise RefusedError(f"too short: {event.duration_s:.1f} s, and {_SHORTEST_S:.0f} are needed")
+    check_duration(event, _SHORTEST_S)
+    satellite, signal, _ = event.link
     if of_slave is None:
-        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * L1_CA.chip_m)
-    series, length = prompt_series(event, of_slave), round(WINDOW_S / STEP_S)
+        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * signal.chip_m)
+    series = prompt_series(event, of_slave)
+    length = round(WINDOW_S / STEP_S)
     used = min(length, len(series))
     starts = np.arange(0, len(series) - used + 1, used // 2)
     spectra = [
         [mean_spectrum(part[start : start + used], used, STEP_S, length)[1] for start in starts]
         for part in (series.real, series.imag)
     ]
-    hz, (i_db, q_db) = np.fft.rfftfreq(length, STEP_S), _db(np.array(spectra))
-    firsts, lasts, cycles = _SUMS * starts, _SUMS * (starts + used) - 1, event.fringes().phase_rad / (2 * np.pi)
-    middles, water_hz = (firsts + lasts) // 2, abs(cycles[lasts] - cycles[firsts]) / (BLOCK_S * (lasts - firsts))
-    elevation_deg, facets = event.elevation_deg()[middles], _facets(event, finder)
+    hz = np.fft.rfftfreq(length, STEP_S)
+    i_db, q_db = _db(np.array(spectra))
+    firsts = _SUMS * starts
+    lasts = firsts + _SUMS * used - 1
+    middles = (firsts + lasts) // 2
+    cycles = event.fringes().phase_rad / (2 * np.pi)
+    water_hz = abs(cycles[lasts] - cycles[firsts]) / (BLOCK_S * (lasts - firsts))
+    elevation_deg = event.elevation_deg()[middles]
+    facets = _facets(event, finder)
     lines = tuple(_lines(hz, elevation_deg, i_db, water_hz, facets))
-    head = record, event.prn, signal, utc_text(event.gps_s.mean())
-    return DopplerMap(
-        *head,
-        hz,
-        event.gps_s[middles],
-        elevation_deg,
-        i_db,
-        q_db,
-        water_hz,
-        *facets,
-        lines,
-        scalogram(series.real, STEP_S),
-        "slave" if of_slave else "master",
-    )
+    head = record, satellite.number, signal.name, utc_text(event.gps_s.mean())
+    grid = hz, event.gps_s[middles], elevation_deg, i_db, q_db
+    arm = "slave" if of_slave else "master"
+    return DopplerMap(*head, *grid, water_hz, *facets, lines, scalogram(series.real, STEP_S), arm, satellite)
 
 
 @dataclass(frozen=True)
 class DayMap:
-    """One satellite's rising or setting passes, in one degree of elevation."""
+    """One link's rising or setting passes, in one degree of elevation."""
 
-    prn: int
-    signal: str
-    rising: bool
-    elevation_deg: float
+    first: Pass  # the others share its link, direction and elevation
     gps_s: Floats
     doppler_hz: Floats
     i_db: Floats  # [pass, Doppler]
@@ -205,21 +208,17 @@ class DayMap:
 
 
 def day_maps(passes: Sequence[Pass]) -> list[DayMap]:
-    """At the elevation that most windows lie in."""
+    """A map for each link and direction, at the elevation that most windows lie in."""
     windows = Counter[float]()
     for each in passes:
         windows[each.elevation_deg] += each.windows
     groups = defaultdict(list)
     for each in sorted(passes, key=lambda each: each.gps_s):
         if each.elevation_deg == windows.most_common(1)[0][0]:
-            groups[each.prn, each.signal, each.rising, each.elevation_deg].append(each)
+            groups[each.satellite, each.signal, each.rising].append(each)
     hz = np.fft.rfftfreq(round(WINDOW_S / STEP_S), STEP_S)
-    return [
-        DayMap(
-            *key,
-            np.array([each.gps_s for each in its]),
-            hz,
-            *np.stack([each.spectra_db for each in its], 1, dtype=float),
-        )
-        for key, its in sorted(groups.items())
-    ]
+    maps = []
+    for _, group in sorted(groups.items()):
+        i_db, q_db = np.stack([each.spectra_db for each in group], 1, dtype=float)
+        maps.append(DayMap(group[0], np.array([each.gps_s for each in group]), hz, i_db, q_db))
+    return maps

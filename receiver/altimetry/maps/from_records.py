@@ -7,7 +7,7 @@ from pathlib import Path
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.one_event import event_of
 from receiver.altimetry.maps.doppler_map import DopplerMap, doppler_map
-from receiver.altimetry.methods.base import RefusedError
+from receiver.altimetry.methods.refusal import RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike, paths_of
@@ -47,9 +47,11 @@ def _finder(event: Event, job: MapJob) -> FacetFinder | None:
         return None
     if event.site.trajectory:
         raise InputError("--dem needs a fixed antenna.")
-    antenna, surface_m = event.model.antenna, event.model.surface_height_m
+    antenna = event.model.antenna
+    surface_m = event.model.surface_height_m
     stamps = [(path, path.exists() and path.stat().st_mtime_ns) for path in map(Path, job.dems)]
-    if (key := (*stamps, job.radius_m, antenna, surface_m, job.site.geoid and job.site.geoid.name)) not in _finders:
+    key = (*stamps, job.radius_m, antenna, surface_m, job.site.geoid and job.site.geoid.name)
+    if key not in _finders:
         if not (geoid := job.site.geoid or Geoid.egm96()):
             raise InputError("A DEM's heights are above sea level, and this system has no EGM96 grid: give --geoid.")
         terrain = Terrain.open(job.dems, antenna, geoid, job.radius_m)
@@ -62,13 +64,12 @@ def _finder(event: Event, job: MapJob) -> FacetFinder | None:
 def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
     try:
         try:
-            record = read_record(path)
-            event = event_of([record], job.site)
+            event = event_of([read_record(path)], job.site)
         except InputError as error:
             if not path.exists():
                 raise
             return Skipped(path, str(error), True)
-        return doppler_map(event, path, record.signal, _finder(event, job), job.of_slave)
+        return doppler_map(event, path, _finder(event, job), job.of_slave)
     except RefusedError as refusal:
         return Skipped(path, str(refusal))
 
@@ -85,9 +86,9 @@ def make_maps(
     radius_m: float = RADIUS_M,
     of_slave: bool | None = None,
 ) -> Maps:
-    """Of the master's prompt, or the slave's; by default as the water's delay suggests. With DEMs, the land's
-    reflections are modelled too."""
+    """A map of each record's master or slave, by default as the water's delay suggests. DEMs add the land's lines."""
     job = MapJob(site or Site(), tuple(paths_of(dems)), radius_m, of_slave)
     results = [map_record(path, job) for path in find_records(records)]
-    check_any_readable(skipped := tuple(each for each in results if isinstance(each, Skipped)), len(results))
+    skipped = tuple(each for each in results if isinstance(each, Skipped))
+    check_any_readable(skipped, len(results))
     return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped)

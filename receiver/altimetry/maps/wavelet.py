@@ -7,7 +7,8 @@ import numpy as np
 from receiver.arrays import Floats
 
 _RADIANS = 12.0  # in one standard deviation of the envelope
-_SCALES, _COLUMNS = 100, 300
+_SCALES = 100  # rows of the picture
+_COLUMNS = 300  # and the fewest columns that a long event is thinned to
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,10 @@ class Scalogram:
 
 def scalogram(values: Floats, step_s: float) -> Scalogram:
     size = 1 << (len(values) * 3 // 2).bit_length()
-    spectrum, hz = np.fft.fft(values - values.mean(), size), np.fft.fftfreq(size, step_s)
+    spectrum = np.fft.fft(values - values.mean(), size)
+    hz = np.fft.fftfreq(size, step_s)
     doppler_hz = np.geomspace(min(max(0.02, 6 / (len(values) * step_s)), 0.1 / step_s), 0.4 / step_s, _SCALES)
     kept = slice(0, len(values), max(1, len(values) // _COLUMNS))
-    rows = [
-        abs(np.fft.ifft(2 * spectrum * np.exp(-((_RADIANS * (hz / each - 1)) ** 2) / 2)))[kept] for each in doppler_hz
-    ]
+    gains = (np.exp(-((_RADIANS * (hz / each - 1)) ** 2) / 2) for each in doppler_hz)
+    rows = [abs(np.fft.ifft(2 * spectrum * gain))[kept] for gain in gains]
     return Scalogram(step_s * np.arange(len(values))[kept], doppler_hz, np.array(rows))

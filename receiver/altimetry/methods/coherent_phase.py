@@ -4,53 +4,35 @@ The phase of a reflection is 2 pi excess path / wavelength plus an unknown const
 the one that leaves the phase without a trend, and no cycle slip can disturb it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from receiver.altimetry.events.event import PROBE_M, Event, Fringes
 from receiver.altimetry.events.interferogram import Interferogram
-from receiver.altimetry.methods.base import (
-    FALSE_ALARM_RATE,
-    FEWEST_FRINGES,
-    SEARCH_M,
-    Fault,
-    RefusedError,
-    Retrieval,
-    check_near_guess,
-    checked_fringes,
-    decibels,
-    no_peak,
-    sigma_from_pulls,
-    too_few_fringes,
-    trend_influence,
-)
-from receiver.altimetry.methods.coherence import local_state, phase_coherence
-from receiver.altimetry.methods.periodogram import Peak, Search
+from receiver.altimetry.methods.base import FALSE_ALARM_RATE, SEARCH_M, Quality, Retrieval
+from receiver.altimetry.methods.checks import FEWEST_FRINGES, check_near_guess, checked_fringes, too_few_fringes
+from receiver.altimetry.methods.estimation import decibels, sigma_from_pulls, trend_influence
+from receiver.altimetry.methods.periodogram import NoPeakError, Peak, Periodogram
+from receiver.altimetry.methods.phase_stability import local_state, phase_coherence
+from receiver.altimetry.methods.refusal import TOO_FEW_FRINGES, Refusal, RefusedError
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import L1_CA
 
-LEAST_COHERENCE = 0.5
-# Where the slave holds far more than thermal noise there is a reflection, and only its height is in doubt.
+LEAST_COHERENCE = 0.5  # half of the power must keep to the model's phase
+# Where the slave holds far more than thermal noise there is a reflection, and only its height is in question.
 ROUGH_FALSE_ALARM_RATE = 3e-3
 
 # The fringe itself, and the overtones that it has at short delays.
-_ORDERS, _REAL_ORDERS = np.array([1, 2, 3, 4]), np.array([1, -1, 2, -2, 3, -3])
+_ORDERS = np.array([1, 2, 3, 4])
+_REAL_ORDERS = np.array([1, -1, 2, -2, 3, -3])
 
-_WIDEST_BIN_RAD, _FEWEST_BINS = 0.3, 4000
-_STRONGEST_RIVAL = 0.5
-_DLL_REACH_CHIPS = 1.3
-_SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise
-
-
-class NoPeakError(RefusedError):
-    """With the best that there was, which simultaneous events may yet confirm."""
-
-    def __init__(self, peak: Peak) -> None:
-        super().__init__(str(no_peak(peak.power, peak.needed)), Fault.NO_PEAK)
-        self.evidence = peak.evidence
+_WIDEST_BIN_RAD = 0.3  # a fringe's mean over so much phase loses 0.4 % of its amplitude
+_FEWEST_BINS = 4000  # bins only save time, so shorter events do without
+_STRONGEST_RIVAL = 0.5  # of the peak's power: with a stronger second peak the height is ambiguous
+_DLL_REACH_CHIPS = 1.3  # a chip, and the late arm's distance from the prompt
+_SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise has an amplitude to measure in each segment
+_LEAST_OVERLAP = 0.02  # the first overtone is so much weaker than the fringe; below, none is fitted
+_MOST_STEPS = 4  # of Gauss-Newton, which starts within a cell of the answer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,8 +49,8 @@ class PhaseFit(Retrieval):
         """This one's phase is kept, for the profile and the waves."""
         residual = self.residual * (self.fringes.wave * better.fringes.wave.conj())
         residual *= np.exp(-1j * np.angle(residual @ self.weights))
-        found = {name: getattr(better, name) for name in ("surface_height_m", "sigma_m", "influence_m_rad", "fringes")}
-        return replace(self, **found, residual=residual)
+        height = replace(self, surface_height_m=better.surface_height_m, sigma_m=better.sigma_m)
+        return replace(height, influence_m_rad=better.influence_m_rad, fringes=better.fringes, residual=residual)
 
 
 def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: float, false_alarm_rate: float) -> Peak:
@@ -78,17 +60,17 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
     if total > 2 * thermal and not signal.is_real:
         false_alarm_rate = max(false_alarm_rate, ROUGH_FALSE_ALARM_RATE)
     stopped = signal.turning * guess.wave.conj()
-    heights_m = guess.surface_height_m, reflector_m, highest_m, search_m
-    peak = Search(stopped, signal.weights, guess.rate_rad_m, *heights_m, false_alarm_rate).strongest()
+    bounds_m = guess.surface_height_m, reflector_m, highest_m, search_m
+    peak = Periodogram(stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate).strongest()
     if not peak:
-        raise RefusedError("too short: the signal is there for only a part of the record")
+        raise RefusedError(Refusal.TOO_SHORT, "too short: the signal is there for only a part of the record")
     if peak.power < peak.needed:
-        raise NoPeakError(peak)
+        raise NoPeakError(peak.power, peak.needed, peak.evidence)
     check_near_guess(event, guess.surface_height_m + peak.offset_m, search_m + peak.cell_m / 3)
     if peak.rival > _STRONGEST_RIVAL:
-        raise RefusedError("several heights fit about as well, so this is no calm and level surface", Fault.PHASE)
+        raise RefusedError(Refusal.AMBIGUOUS, "several heights fit about as well, so this is no calm and level surface")
     if peak.offset_m > highest_m - peak.cell_m / 16:
-        raise RefusedError("the elevation changes too little: the reflection has fewer fringes than are needed")
+        raise RefusedError(Refusal.FEW_FRINGES, TOO_FEW_FRINGES)
     return peak
 
 
@@ -96,7 +78,7 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
 class _Step:
     amplitudes: Complexes  # of the fringe and its overtones, at the corrected height
     correction_m: float
-    pulls_m: Floats  # what each block's misfit adds to the height
+    pulls_m: Floats  # what each block's residual adds to the height
     phasor: Complexes  # the ratio without leak and overtones
 
 
@@ -108,8 +90,10 @@ def _fit_at(
     spread_rad_m = fringes.rate_rad_m - mean_rad_m
     orders = (_REAL_ORDERS if signal.is_real else _ORDERS)[: len(amplitudes)]
     # Single precision is ample, since what is large and steady has been taken out of the signal already.
-    wave, turning = fringes.wave.astype(np.complex64), signal.turning.astype(np.complex64)
-    terms, power = np.empty((len(orders) + 1, len(shape)), np.complex64), shape.astype(np.complex64)
+    wave = fringes.wave.astype(np.complex64)
+    turning = signal.turning.astype(np.complex64)
+    terms = np.empty((len(orders) + 1, len(shape)), np.complex64)
+    power = shape.astype(np.complex64)
     for row, order in enumerate(orders, 1):
         power = power * wave if order > 0 else power
         terms[row] = power if order > 0 else power.conj()
@@ -117,10 +101,11 @@ def _fit_at(
     rows = signal.rows_without_leak(terms)
     weighted = rows.conj() * weights.astype(np.float32)
     inverse = np.linalg.pinv((weighted @ rows.T).astype(complex), hermitian=True)
-    slope, amplitude, *_ = solution = inverse @ (weighted @ turning)
-    misfit = turning - solution.astype(np.complex64) @ rows
-    pulls_m = ((inverse[0] / amplitude).astype(np.complex64) @ weighted * misfit).imag.astype(float)
-    phasor = misfit + terms[1] * (amplitude + slope * spread_rad_m)
+    solution = inverse @ (weighted @ turning)
+    slope, amplitude = solution[:2]
+    remainder = turning - solution.astype(np.complex64) @ rows
+    pulls_m = ((inverse[0] / amplitude).astype(np.complex64) @ weighted * remainder).imag.astype(float)
+    phasor = remainder + terms[1] * (amplitude + slope * spread_rad_m)
     correction_m = float(np.clip((slope / amplitude).imag, -limit_m, limit_m))
     return _Step(solution[1:] * np.exp(-1j * orders * mean_rad_m * correction_m), correction_m, pulls_m, phasor)
 
@@ -128,29 +113,34 @@ def _fit_at(
 def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
     """The DLL swings with a reflection within about a chip, and so does the leak. That swing is real, so it shows as a
     mirror image of the fringe, and its phase lags. As it changes with the delay, it tilts the phase a little."""
-    misfit = (fit.residual - np.average(fit.residual, weights=fit.weights)) / fit.amplitude
-    mirror = abs(np.average(misfit * fit.fringes.wave**2, weights=fit.weights))
-    if mirror < 3 * np.linalg.norm(misfit * fit.weights) / fit.weights.sum():
+    remainder = (fit.residual - np.average(fit.residual, weights=fit.weights)) / fit.amplitude
+    mirror = abs(np.average(remainder * fit.fringes.wave**2, weights=fit.weights))
+    if mirror < 3 * np.linalg.norm(remainder * fit.weights) / fit.weights.sum():
         return False
-    delays_chips = fit.fringes.phase_rad / (event.wavenumber_rad_m * L1_CA.chip_m)
+    delays_chips = event.in_chips(fit.fringes.phase_rad)
     tilt_m = mirror * min(1, np.ptp(delays_chips) / min(delays_chips.mean(), 0.1)) / np.ptp(fit.fringes.rate_rad_m)
     return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)
 
 
 def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
-    shape, weights, is_strong = peak.window, signal.weights, peak.power > _SHOWS_ITS_SHAPE
-    orders = len(_REAL_ORDERS) if signal.is_real else len(_ORDERS) if is_strong and signal.overlap.max() > 0.02 else 1
+    shape = peak.window
+    weights = signal.weights
+    is_strong = peak.power > _SHOWS_ITS_SHAPE
+    has_overtones = is_strong and signal.overlap.max() > _LEAST_OVERLAP
+    orders = len(_REAL_ORDERS) if signal.is_real else len(_ORDERS) if has_overtones else 1
     amplitudes = np.eye(orders, dtype=complex)[0]
     if signal.is_real:  # the step depends on where the fringe stands against its mirror image
         amplitudes[1] = np.exp(-2j * np.angle((weights * shape * signal.turning) @ fringes.wave.conj()))
-    for number in range(4):
+    for number in range(_MOST_STEPS):
         step = _fit_at(signal, fringes, shape, weights, amplitudes, peak.cell_m / 4)
-        amplitudes, fringes = step.amplitudes, fringes.at(fringes.surface_height_m + step.correction_m)
+        amplitudes = step.amplitudes
+        fringes = fringes.at(fringes.surface_height_m + step.correction_m)
         residual = step.phasor * fringes.wave.conj()
         if number == 0 and is_strong:
             measured, noise = local_state(residual, signal.weights, fringes.count)
             if measured.any():
-                shape, weights = measured / measured.max(), signal.weights * noise.min() / noise
+                shape = measured / measured.max()
+                weights = signal.weights * noise.min() / noise
         elif number and abs(step.correction_m) < peak.cell_m / 100:
             break
     residual *= np.exp(-1j * np.angle(np.sum(weights * shape * residual)))
@@ -158,17 +148,12 @@ def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -
     amplitude = float(abs(amplitudes[0]) * np.average(shape, weights=importance))
     coherence = phase_coherence(residual, weights * shape, importance, peak.power)
     coherent_power = float(abs(amplitudes[0]) ** 2 * np.average(shape**2, weights=signal.weights))
-    figures: dict[str, float | None] = {
-        "amplitude": amplitude,
-        "coherence": coherence,
-        "coherent_share": coherent_power / max(event.powers[0] - event.powers[1], coherent_power),
-        "peak_to_noise_db": decibels(peak.power),
-    }
+    coherent_share = coherent_power / max(event.powers[0] - event.powers[1], coherent_power)
     return PhaseFit(
         fringes.surface_height_m,
         sigma_from_pulls(step.pulls_m, importance),
         trend_influence(importance, fringes.rate_rad_m),
-        figures,
+        Quality(amplitude, coherence, coherent_share, decibels(peak.power)),
         amplitude=amplitude,
         coherence=coherence,
         phasor=step.phasor,
@@ -192,25 +177,21 @@ def _for_each_block(fit: PhaseFit, size: int, signal: Interferogram, fringes: Fr
     bins = np.arange(len(signal.ratio)) // size
     influence = (fit.influence_m_rad / np.bincount(bins))[bins]
     phasor = (signal.ratio - (signal.in_bins(size).ratio - fit.phasor)[bins]) * (signal.weights > 0)
-    residual = (
-        phasor * fringes.wave.conj() * np.exp(1j * np.angle((fit.residual * fit.fringes.wave) @ fit.phasor.conj()))
-    )
-    return replace(
-        fit, influence_m_rad=influence, phasor=phasor, residual=residual, weights=signal.weights, fringes=fringes
-    )
+    turn = np.exp(1j * np.angle((fit.residual * fit.fringes.wave) @ fit.phasor.conj()))
+    fit = replace(fit, influence_m_rad=influence, phasor=phasor, weights=signal.weights, fringes=fringes)
+    return replace(fit, residual=phasor * fringes.wave.conj() * turn)
 
 
-def _fit(
-    event: Event, signal_for: Callable[[float], Interferogram], search_m: float, false_alarm_rate: float
-) -> PhaseFit:
+def _fit(event: Event, search_m: float, false_alarm_rate: float, of_amplitude: bool) -> PhaseFit:
     guess = checked_fringes(event, search_m)
     size = _bin_size(guess, search_m)
+    signal = event.interferogram(guess.count, of_amplitude)
     try:
-        peak = _find_peak(event, signal_for(guess.count).in_bins(size), guess.in_bins(size), search_m, false_alarm_rate)
+        peak = _find_peak(event, signal.in_bins(size), guess.in_bins(size), search_m, false_alarm_rate)
     except RefusedError as refusal:
         raise (refusal if guess.count >= FEWEST_FRINGES else too_few_fringes(guess)) from None
     fringes = event.fringes(guess.surface_height_m + peak.offset_m)
-    signal = signal_for(fringes.count)
+    signal = event.interferogram(fringes.count, of_amplitude)
     fit = _refine(event, signal.in_bins(size), peak, fringes.in_bins(size))
     if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
         fit = fit.with_height_of(_refine(event, signal.in_bins(size).imaginary_part(), peak, fit.fringes))
@@ -218,19 +199,17 @@ def _fit(
     if fit.fringes.count < FEWEST_FRINGES or (fit.coherence < LEAST_COHERENCE and guess.count < FEWEST_FRINGES):
         raise too_few_fringes(min(guess, fit.fringes, key=lambda each: each.count))
     if fit.coherence < LEAST_COHERENCE:
-        raise RefusedError(
-            f"the phase does not keep to a level surface (coherence {fit.coherence:.2f}): a slope, or rough water",
-            Fault.PHASE,
-        )
+        found = f"the phase does not keep to a level surface (coherence {fit.coherence:.2f})"
+        raise RefusedError(Refusal.NOT_LEVEL, f"{found}: a slope, or rough water")
     check_near_guess(event, fit.surface_height_m, search_m + peak.cell_m)
     return fit
 
 
 def fit_phase(event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE) -> PhaseFit:
     """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
-    return _fit(event, event.interferogram, search_m, false_alarm_rate)
+    return _fit(event, search_m, false_alarm_rate, of_amplitude=False)
 
 
 def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     """The same fit to the fringes in the master's amplitude, which are there at delays under a chip."""
-    return _fit(event, partial(event.interferogram, of_amplitude=True), search_m, FALSE_ALARM_RATE)
+    return _fit(event, search_m, FALSE_ALARM_RATE, of_amplitude=True)

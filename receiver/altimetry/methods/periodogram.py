@@ -1,21 +1,27 @@
 """The power of an interferogram against surface height, under several guesses of where the surface is coherent."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.altimetry.methods.base import FALSE_ALARM_RATE, FEWEST_FRINGES, peak_place
+from receiver.altimetry.methods.base import FALSE_ALARM_RATE
+from receiver.altimetry.methods.checks import FEWEST_FRINGES
+from receiver.altimetry.methods.estimation import decibels, peak_index
+from receiver.altimetry.methods.refusal import Refusal, RefusedError
 from receiver.arrays import Complexes, Floats
 
-_OVERSAMPLING = 8
-_NOISE_CELLS, _NEAR_CELLS = 64, 16  # on each side of a peak
-_WIDEST_M = 200.0
-_BEYOND_DOUBT, _NO_CHANCE, _CLEAR_LEAD = 3000.0, 20.0, 10.0  # powers over the noise
-_ROUGHNESSES_M = (0.06, 0.1, 0.16, 0.25, 0.4, 0.6)
-_FEWEST_BLOCKS = 250
-_FAINTEST = 0.02  # of a window's top
+_OVERSAMPLING = 8  # so that a parabola fits the top of a peak
+_NOISE_CELLS = 64  # on each side of a peak, for the noise
+_NEAR_CELLS = 16  # and for noise that is coloured
+_WIDEST_M = 200.0  # the least reach, so that strong reflections outside the search are seen as such
+_DECISIVE_POWER = 3000.0  # over the noise: after such a peak on calm water, no other window is tried
+_REAL_RIVAL_POWER = 20.0  # over the noise, which noise alone does not reach
+_CLEAR_LEAD = 10.0  # noise levels by which a peak must lead its sidelobe, or noise could swap them
+_ROUGHNESSES_M = (0.06, 0.1, 0.16, 0.25, 0.4, 0.6)  # each about 1.6 times the last
+_PARTS = [(start, 1 / 2) for start in (0, 1 / 4, 1 / 2)] + [(tenths / 10, 1 / 5) for tenths in range(9)]  # start, width
+_FEWEST_BLOCKS = 250  # under a window: those of the shortest event
+_FAINTEST = 0.02  # of a window's top: fainter blocks add nothing, and are left out
 
 
 @dataclass(frozen=True)
@@ -40,17 +46,25 @@ class Peak:
     evidence: Evidence
 
 
-def _windows(rate_rad_m: Floats) -> Iterator[Floats]:
-    """Rough water, which keeps exp(-(rate sigma)² / 2) of its amplitude; and water in only a part of the footprint."""
-    size = abs(rate_rad_m)
-    for roughness_m in _ROUGHNESSES_M:
-        window = np.exp((size.min() ** 2 - size**2) * roughness_m**2 / 2)
-        if window.min() < 0.4:
-            yield window * (window > _FAINTEST)
-    share = np.linspace(0, 1, len(size))
-    for width, starts in ((1 / 2, (0, 1 / 4, 1 / 2)), (1 / 5, np.arange(9) / 10)):
-        for start in starts:
-            yield 1.0 * ((share >= start) & (share <= start + width))
+class NoPeakError(RefusedError):
+    """With the periodogram, if there is one: simultaneous events may yet confirm its peak."""
+
+    def __init__(self, power: float, needed: float, evidence: Evidence | None = None) -> None:
+        found = f"the best is {decibels(max(power, 1)):.0f} dB over the noise, and {decibels(needed):.0f} are needed"
+        super().__init__(Refusal.NO_PEAK, f"no coherent reflection: {found}")
+        self.evidence = evidence
+
+
+def _rough_windows(rate_rad_m: Floats) -> list[Floats]:
+    """Rough water keeps exp(-(rate sigma)² / 2) of its amplitude. Windows that are nearly flat are left out."""
+    windows = (np.exp((abs(rate_rad_m).min() ** 2 - rate_rad_m**2) * each**2 / 2) for each in _ROUGHNESSES_M)
+    return [window * (window > _FAINTEST) for window in windows if window.min() < 0.4]
+
+
+def _part_windows(count: int) -> list[Floats]:
+    """Water in only a part of the footprint."""
+    share = np.linspace(0, 1, count)
+    return [1.0 * ((share >= start) & (share <= start + width)) for start, width in _PARTS]
 
 
 def _noise(rest: Floats, cells_away: Floats) -> float:
@@ -62,13 +76,13 @@ def _noise(rest: Floats, cells_away: Floats) -> float:
 
 
 def _needed(trials: float, false_alarm_rate: float) -> float:
-    """The power over a noise level that is itself a mean of a few dozen cells."""
+    """The threshold over a noise level that is itself a mean of a few dozen cells: cell-averaging CFAR."""
     cells = 3 * _NEAR_CELLS
     return cells * ((trials / false_alarm_rate) ** (1 / cells) - 1)
 
 
 @dataclass(frozen=True)
-class Search:
+class Periodogram:
     """`stopped` has the first guess's fringes taken out, and `rate_rad_m` is how its phase changes with height."""
 
     stopped: Complexes
@@ -78,14 +92,15 @@ class Search:
     reflector_m: float
     highest_offset_m: float
     search_m: float
-    false_alarm_rate: float = FALSE_ALARM_RATE
+    false_alarm_rate: float
 
     def _under(self, window: Floats, share: float) -> Peak | None:
-        """The search is much wider than `search_m`, so that a sidelobe of something outside cannot pass for water."""
+        """The best peak under a window. The search is so wide that no sidelobe from outside can pass for water."""
         used = np.flatnonzero(window * self.weights)
         if len(used) < min(_FEWEST_BLOCKS, len(window) // 2):
             return None
-        weights, rate_rad_m = (window * self.weights)[used], self.rate_rad_m[used]
+        weights = (window * self.weights)[used]
+        rate_rad_m = self.rate_rad_m[used]
         spread_rad_m = math.sqrt(np.cov(rate_rad_m, aweights=weights * window[used], ddof=0))
         if spread_rad_m < 1e-6:
             return None
@@ -94,39 +109,41 @@ class Search:
 
         # Binned evenly in rate, the sum over blocks of exp(-j rate offset) is an FFT.
         bin_rad_m = math.pi / (4 * reach_m)
-        bins, values = (
-            np.rint((rate_rad_m - rate_rad_m.min()) / bin_rad_m).astype(np.intp),
-            self.stopped[used] * weights,
-        )
+        bins = np.rint((rate_rad_m - rate_rad_m.min()) / bin_rad_m).astype(np.intp)
+        values = self.stopped[used] * weights
         binned = np.bincount(bins, values.real) + 1j * np.bincount(bins, values.imag)
         size = 1 << (_OVERSAMPLING // 2 * len(binned)).bit_length()
-        places = np.arange(-(size // 8), size // 8 + 1)
-        offsets_m, step_m = places * (8 * reach_m / size), 8 * reach_m / size
-        power = abs(np.fft.fft(binned, size)[places]) ** 2
+        indices = np.arange(-(size // 8), size // 8 + 1)
+        step_m = 8 * reach_m / size
+        offsets_m = indices * step_m
+        power = abs(np.fft.fft(binned, size)[indices]) ** 2
         # A window needs fringes enough of its own.
         highest_m = self.highest_offset_m if window.min() == 1 else self.reflector_m - 2 * FEWEST_FRINGES * cell_m
-        possible, inside = power * (offsets_m <= highest_m), abs(offsets_m) <= self.search_m + cell_m / 4
+        possible = power * (offsets_m <= highest_m)
+        inside = abs(offsets_m) <= self.search_m + cell_m / 4
         if window.min() < 1 and highest_m < -self.search_m:
             return None
 
         def peak(best: int, range_m: float, false_alarm_rate: float) -> Peak:
-            offset_m = offsets_m[0] + step_m * peak_place(power, best)
+            offset_m = offsets_m[0] + step_m * peak_index(power, best)
             # The peak's own sidelobes are no noise, and they are high where a satellite lingers at the top of its pass.
             wave = np.exp(1j * bin_rad_m * offset_m * np.arange(len(binned)))
             shape = np.bincount(bins, weights * window[used])
-            rest = np.fft.fft(binned - wave * shape * (binned @ wave.conj() / shape.sum()), size)[places]
+            rest = np.fft.fft(binned - wave * shape * (binned @ wave.conj() / shape.sum()), size)[indices]
             cells_away = abs(offsets_m - offset_m) / cell_m
-            noise, top = _noise(abs(rest) ** 2, cells_away), max(float(possible[best]), 1e-30)
+            noise = _noise(abs(rest) ** 2, cells_away)
+            top = max(float(possible[best]), 1e-30)
             trials = (1 + 2.2 * range_m * spread_rad_m) / share  # Rice's count of crossings, at a power near 15
             # Another reflection is a rival. A sidelobe, as a gap makes, is one only if noise could swap them.
             lobe = float(np.max(possible * inside * (cells_away > 0.8)))
             other = float(np.max(abs(rest) ** 2 * (possible > 0) * (cells_away > 2)))
             is_close = top - lobe < min(_CLEAR_LEAD * noise, top / 4)
-            rival = max(other * (other > _NO_CHANCE * noise), lobe * is_close) / top
+            rival = max(other * (other > _REAL_RIVAL_POWER * noise), lobe * is_close) / top
             curve = Evidence(self.guess_m + offsets_m[inside], possible[inside] / noise, cell_m, 1 / share, trials)
             return Peak(offset_m, top / noise, _needed(trials, false_alarm_rate), rival, cell_m, window, curve)
 
-        if not inside[best := int(possible.argmax())]:
+        best = int(possible.argmax())
+        if not inside[best]:
             stranger = peak(best, 2 * reach_m, FALSE_ALARM_RATE)
             if stranger.power > stranger.needed or not inside.any():
                 return stranger
@@ -134,12 +151,11 @@ class Search:
 
     def strongest(self) -> Peak | None:
         """Calm water all along gets half of the false alarms, and the other guesses share the rest."""
-        peaks = [flat] if (flat := self._under(np.ones(len(self.stopped)), 0.5)) else []
-        if not flat or flat.power < _BEYOND_DOUBT:
-            windows = list(_windows(self.rate_rad_m))
-            rough = len(windows) - 12
-            shares = [0.4 / max(rough, 1)] * rough + [0.1 / 12] * 12
-            peaks += filter(None, map(self._under, windows, shares))
+        flat = self._under(np.ones(len(self.stopped)), 0.5)
+        peaks = [flat] if flat else []
+        if not flat or flat.power < _DECISIVE_POWER:
+            for windows, share in ((_rough_windows(self.rate_rad_m), 0.4), (_part_windows(len(self.stopped)), 0.1)):
+                peaks += filter(None, [self._under(window, share / len(windows)) for window in windows])
         if flat and flat.power > flat.needed:  # then others may only sharpen it
             peaks = [peak for peak in peaks if abs(peak.offset_m - flat.offset_m) < peak.cell_m / 2]
         return max(peaks, key=lambda peak: peak.power - peak.needed, default=None)

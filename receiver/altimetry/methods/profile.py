@@ -7,19 +7,14 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.events.filters import running_mean
-from receiver.altimetry.methods.base import in_segments, trend_influence
+from receiver.altimetry.methods.estimation import in_segments, trend_influence
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.coordinates import length, to_ecef, to_geodetic
 from receiver.records.opengps import BLOCK_S
 
 SMOOTHING_S = 0.2  # short against any wave's period
 
-_CYCLE = 2 * math.pi
-_NEIGHBOURS = 20
-
-
-def unwrapped(phasor: Complexes) -> Floats:
-    return np.unwrap(np.angle(phasor))
+_NEIGHBOURS = 20  # sums on each side of a slip: Helm's 0.4 s
 
 
 def deslip_by_neighbours(phase_rad: Floats, limit_cycles: float = 0.5) -> Floats:
@@ -30,31 +25,31 @@ def deslip_by_neighbours(phase_rad: Floats, limit_cycles: float = 0.5) -> Floats
     if len(phase_rad) < 4 * _NEIGHBOURS:
         return phase_rad
     means = np.convolve(phase_rad, np.full(_NEIGHBOURS, 1 / _NEIGHBOURS), "valid")
-    jumps = (means[_NEIGHBOURS:] - means[:-_NEIGHBOURS]) / _CYCLE
+    jumps = (means[_NEIGHBOURS:] - means[:-_NEIGHBOURS]) / math.tau
     jumps -= np.median(jumps)
     slips = np.zeros(len(phase_rad))
     for first, end in np.flatnonzero(np.diff(np.r_[False, abs(jumps) > limit_cycles, False])).reshape(-1, 2):
-        place = first + int(abs(jumps[first:end]).argmax())
-        slips[place + _NEIGHBOURS] = round(jumps[place])
-    return phase_rad - _CYCLE * np.cumsum(slips)
+        index = first + int(abs(jumps[first:end]).argmax())
+        slips[index + _NEIGHBOURS] = round(jumps[index])
+    return phase_rad - math.tau * np.cumsum(slips)
 
 
 def deslip_by_model(phase_rad: Floats, model_rad: Floats, limit_cycles: float = 0.5) -> Floats:
     """Takes whole cycles out wherever the phase has left the model's by over the limit. The model must be close."""
-    apart = (phase_rad - model_rad - np.angle(np.sum(np.exp(1j * (phase_rad - model_rad))))) / _CYCLE
-    slips, current = np.zeros(len(apart)), round(apart[0])
-    for place, cycles in enumerate(apart.tolist()):
+    apart = (phase_rad - model_rad - np.angle(np.sum(np.exp(1j * (phase_rad - model_rad))))) / math.tau
+    slips = np.zeros(len(apart))
+    current = round(apart[0])
+    for index, cycles in enumerate(apart.tolist()):
         if abs(cycles - current) > limit_cycles:
             current = round(cycles)
-        slips[place] = current
-    return phase_rad - _CYCLE * slips
+        slips[index] = current
+    return phase_rad - math.tau * slips
 
 
 def minimum_slope_height_m(phase_rad: Floats, fringes: Fringes, weights: Floats) -> float:
     """The height that leaves the profile without a trend. Helm stepped towards it; it is a linear regression."""
-    return fringes.surface_height_m + float(
-        trend_influence(weights, fringes.rate_rad_m) @ (phase_rad - fringes.phase_rad)
-    )
+    influence = trend_influence(weights, fringes.rate_rad_m)
+    return fringes.surface_height_m + float(influence @ (phase_rad - fringes.phase_rad))
 
 
 @dataclass(frozen=True)
@@ -69,9 +64,9 @@ class Profile:
     distance_m: Floats  # from beneath the antenna
 
 
-def heights_along_m(misfit_rad: Floats, fringes: Fringes) -> Floats:
-    """For each block, from its phase less that of `fringes`."""
-    return fringes.surface_height_m + misfit_rad / fringes.rate_rad_m
+def heights_along_m(residual_rad: Floats, fringes: Fringes) -> Floats:
+    """The surface's height for each block, from its phase less that of `fringes`."""
+    return fringes.surface_height_m + residual_rad / fringes.rate_rad_m
 
 
 def smoothed_misfit_rad(residual: Complexes, seconds: float) -> Floats:
@@ -79,13 +74,14 @@ def smoothed_misfit_rad(residual: Complexes, seconds: float) -> Floats:
     return np.angle(running_mean(residual.real, blocks) + 1j * running_mean(residual.imag, blocks))
 
 
-def height_profile(event: Event, misfit_rad: Floats, fringes: Fringes, seconds: float = 1.0) -> Profile:
-    """Means over this long. Where the record is blank there is no row."""
-    count, present = max(1, round(event.duration_s / seconds)), 1.0 * (event.master != 0)
+def height_profile(event: Event, residual_rad: Floats, fringes: Fringes, seconds: float = 1.0) -> Profile:
+    """The profile, in means over so many seconds. Where the record is blank there is no row."""
+    count = max(1, round(event.duration_s / seconds))
+    present = 1.0 * (event.master != 0)
     sizes = in_segments(present, count).real
     since_s, heights_m = (
         in_segments(values * present, count).real[sizes > 0] / sizes[sizes > 0]
-        for values in (event.gps_s - event.gps_s[0], heights_along_m(misfit_rad, fringes))
+        for values in (event.gps_s - event.gps_s[0], heights_along_m(residual_rad, fringes))
     )
     gps_s = event.gps_s[0] + since_s
 

@@ -6,41 +6,33 @@ Dopplers crosses zero at the water.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.events.filters import running_mean
 from receiver.altimetry.events.interferogram import decouple
-from receiver.altimetry.methods.base import (
-    FALSE_ALARM_RATE,
-    SEARCH_M,
-    Fault,
-    RefusedError,
-    Retrieval,
-    check_near_guess,
-    checked_fringes,
-    decibels,
-    in_segments,
-    no_peak,
-    peak_place,
-    sigma_from_pulls,
-    trend_influence,
-)
+from receiver.altimetry.methods.base import FALSE_ALARM_RATE, SEARCH_M, Quality, Retrieval
+from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
+from receiver.altimetry.methods.estimation import decibels, in_segments, peak_index, sigma_from_pulls, trend_influence
+from receiver.altimetry.methods.periodogram import NoPeakError
+from receiver.altimetry.methods.refusal import Refusal, RefusedError
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.records.opengps import BLOCK_S
 
-WORST_FIT_ERROR = 0.1
+WORST_FIT_ERROR = 0.1  # of the fringe frequency: with more scatter the states lie on no line
 _STATES = np.linspace(-1, 1, 13) / 7  # of the reflector height: 100 m each way at Godhavn
-_CYCLE_SAMPLES, _QUADRANT_TOLERANCE = 20, 2
-_FASTEST_FILTER_HZ = 1.0
+_CYCLE_SAMPLES = 20  # as in the thesis, 3.2.2
+_QUADRANT_TOLERANCE = 2  # samples: its tenth of a cycle
+_FASTEST_FILTER_HZ = 1.0  # its fringe frequency, at which a sample lasts 50 ms
 _QUIET_POWER = 0.02  # of noise over signal, in one of the filter's samples
-_INTERVAL_S = 60.0
-_COHERENT_SHARE = 0.5  # of an interval's cycles
-_RISKY_STEP_RAD = 1.2
-_NOISE_CELLS = 128
-_FLATTENED = 0.9  # of overlap
+_INTERVAL_S = 60.0  # over which the phase is averaged
+_COHERENT_SHARE = 0.5  # of an interval's cycles, for it to be used
+_RISKY_STEP_RAD = 1.2  # a larger step of the smoothed phase is a possible cycle slip
+_NOISE_CELLS = 128  # on each side of a peak, whose median is the noise
+_FLATTENED = 0.9  # the overlap from which the DLL flattens the phasor's circle
+_THRESHOLD_MARGIN = 1.3  # over the threshold for a known noise, since that is only an estimate
 
 
 def interferometric_phasor(event: Event, fringes: Fringes) -> Complexes:
@@ -51,7 +43,8 @@ def interferometric_phasor(event: Event, fringes: Fringes) -> Complexes:
     if signal.overlap.max() < _FLATTENED or event.site.trajectory:
         return phasor
     # The DLL follows the reflection too, and flattens its circle. The part that turns the right way is still true.
-    spectrum = np.fft.fft(phasor, size := 1 << (len(phasor) * 3 // 2).bit_length())
+    size = 1 << (len(phasor) * 3 // 2).bit_length()
+    spectrum = np.fft.fft(phasor, size)
     return np.fft.ifft(spectrum * (np.fft.fftfreq(size) * fringes.frequency_hz > 0))[: len(phasor)]
 
 
@@ -68,37 +61,44 @@ def coherent_cycles(phasor: Complexes, fringe_hz: float) -> Flags:
     if len(good) >= 4:
         whole = np.convolve(np.convolve(good, np.ones(4), "valid") == 4, np.ones(4)) > 0
         coherent[entries[0] : entries[-1]] = np.repeat(whole, np.diff(entries))
-        coherent[: entries[0]], coherent[entries[-1] :] = whole[0], whole[-1]
+        coherent[: entries[0]] = whole[0]
+        coherent[entries[-1] :] = whole[-1]
     return coherent[np.arange(len(phasor)) * count // len(phasor)]
 
 
 @dataclass(frozen=True)
-class _Line:
+class _ZeroDoppler:
     surface_height_m: float
     fit_error: float  # the scatter about the line, over the fringe frequency
     sensitivity_m_hz: float
 
+    def quality(self, power: float) -> Quality:
+        peak_db = decibels(power)
+        return Quality(peak_to_noise_db=peak_db, fit_error=self.fit_error, sensitivity_m_hz=self.sensitivity_m_hz)
 
-def _line_through_states(event: Event, centre: Fringes, doppler_hz: Callable[[Fringes], float]) -> _Line:
+
+def _line_through_states(event: Event, centre: Fringes, doppler_hz: Callable[[Fringes], float]) -> _ZeroDoppler:
     heights_m = centre.surface_height_m + _STATES * (event.antenna_height_m - centre.surface_height_m)
     dopplers_hz = np.array([doppler_hz(centre.at(height_m)) for height_m in heights_m])
     slope, middle_hz = np.polyfit(heights_m - centre.surface_height_m, dopplers_hz, 1)
-    misfits_hz = dopplers_hz - middle_hz - slope * (heights_m - centre.surface_height_m)
+    residuals_hz = dopplers_hz - middle_hz - slope * (heights_m - centre.surface_height_m)
     fringe_hz = np.ptp(heights_m) / np.ptp(_STATES) / (centre.resolution_m * event.duration_s)
-    if (fit_error := float(misfits_hz.std() / fringe_hz)) > WORST_FIT_ERROR or not slope:
-        raise RefusedError(f"the residual Doppler does not follow the height (fit error {fit_error:.0%})", Fault.PHASE)
-    return _Line(float(centre.surface_height_m - middle_hz / slope), fit_error, float(abs(1 / slope)))
+    fit_error = float(residuals_hz.std() / fringe_hz)
+    if fit_error > WORST_FIT_ERROR or not slope:
+        reason = f"the residual Doppler does not follow the height (fit error {fit_error:.0%})"
+        raise RefusedError(Refusal.NOT_LEVEL, reason)
+    return _ZeroDoppler(float(centre.surface_height_m - middle_hz / slope), fit_error, float(abs(1 / slope)))
 
 
 def _spectral_peak(residual: Complexes, band: Callable[[Floats], Flags] | None = None) -> tuple[float, float]:
-    """Its frequency, and its power over the noise around it."""
+    """The strongest frequency, and its power over the noise around it."""
     size = 1 << (2 * len(residual)).bit_length()
     power = np.fft.fftshift(abs(np.fft.fft(residual, size)) ** 2)
     step_hz = 1 / (size * BLOCK_S)
     best = int((power * band(step_hz * (np.arange(size) - size // 2)) if band else power).argmax())
     reach = _NOISE_CELLS * size // len(residual)
     noise = np.median(power[max(best - reach, 0) : best + reach]) / math.log(2)
-    return step_hz * (peak_place(np.sqrt(power), best) - size // 2), float(power[best] / max(noise, 1e-30))
+    return step_hz * (peak_index(np.sqrt(power), best) - size // 2), float(power[best] / max(noise, 1e-30))
 
 
 def _dominant(event: Event, search_m: float) -> tuple[Complexes, Fringes, float]:
@@ -110,25 +110,21 @@ def _dominant(event: Event, search_m: float) -> tuple[Complexes, Fringes, float]
     frequency_hz, power = _spectral_peak(
         phasor * guess.wave.conj(), lambda hz: (hz / hz_m < highest_m) & (hz / hz_m > -max(200, 2 * search_m))
     )
-    if power < (needed := 1.3 * math.log((1 + 400 / guess.resolution_m) / FALSE_ALARM_RATE)):
-        raise no_peak(power, needed)
+    needed = _THRESHOLD_MARGIN * math.log((1 + 400 / guess.resolution_m) / FALSE_ALARM_RATE)
+    if power < needed:
+        raise NoPeakError(power, needed)
     height_m = guess.surface_height_m + frequency_hz / hz_m
     check_near_guess(event, height_m, 1.5 * search_m + guess.resolution_m)
     fringes = event.fringes(height_m)
     return interferometric_phasor(event, fringes), fringes, power
 
 
-def _figures(line: _Line, power: float) -> dict[str, float | None]:
-    return {"fit_error": line.fit_error, "sensitivity_m_hz": line.sensitivity_m_hz, "peak_to_noise_db": decibels(power)}
-
-
 def fit_spectral(event: Event, search_m: float = SEARCH_M) -> Retrieval:
-    """Each state's Doppler is the peak of its spectrum (3.2.5)."""
+    """The Spectral Retrieval (3.2.5): each state's Doppler is the peak of its spectrum."""
     phasor, centre, power = _dominant(event, search_m)
     # The states are far apart in phase but near in frequency, so sums over 0.1 s or more lose nothing.
-    step = int(
-        np.clip(0.5 * centre.resolution_m * len(phasor) / (event.antenna_height_m - centre.surface_height_m), 1, 50)
-    )
+    reflector_m = event.antenna_height_m - centre.surface_height_m
+    step = int(np.clip(0.5 * centre.resolution_m * len(phasor) / reflector_m, 1, 50))
     count = len(phasor) // step
     stopped = (phasor * centre.wave.conj())[: count * step].reshape(count, step).sum(axis=1)
 
@@ -151,11 +147,11 @@ def fit_spectral(event: Event, search_m: float = SEARCH_M) -> Retrieval:
     amplitude *= residual.real.sum() / amplitude.sum()
     spread = centre.rate_rad_m - np.average(centre.rate_rad_m, weights=amplitude)
     sigma_m = sigma_from_pulls(spread * residual.imag / (amplitude @ spread**2))
-    return Retrieval(height_m, sigma_m, trend_influence(amplitude, centre.rate_rad_m), _figures(line, power))
+    return Retrieval(height_m, sigma_m, trend_influence(amplitude, centre.rate_rad_m), line.quality(power))
 
 
 def fit_tracking(event: Event, search_m: float = SEARCH_M) -> Retrieval:
-    """Each state's Doppler is the mean step of its unwrapped phase between coherent minutes (3.2.4)."""
+    """The Tracking Retrieval (3.2.4): each state's Doppler is the mean step of its phase between coherent minutes."""
     phasor, centre, power = _dominant(event, search_m)
     # A moving antenna's fringes are uneven, so the filter is given the phasor turning at a steady rate.
     # That is slowed where thermal noise alone would fail it, as at short delays.
@@ -174,24 +170,22 @@ def fit_tracking(event: Event, search_m: float = SEARCH_M) -> Retrieval:
         return np.diff(means(np.unwrap(residual_rad + centre.phase_rad - state.phase_rad)))
 
     # As in the filter, a running mean over a twentieth of a cycle comes first.
-    stopped, length = phasor * centre.wave.conj(), round(1 / (filter_hz * _CYCLE_SAMPLES * BLOCK_S))
+    stopped = phasor * centre.wave.conj()
+    length = round(1 / (filter_hz * _CYCLE_SAMPLES * BLOCK_S))
     residual_rad = np.angle(running_mean(stopped.real, length) + 1j * running_mean(stopped.imag, length))
     may_slip = abs(np.diff(np.unwrap(residual_rad), prepend=residual_rad[0])) > _RISKY_STEP_RAD
     sound = (means(1.0 * coherent) >= _COHERENT_SHARE) & (means(1.0 * may_slip) == 0)
     tracks = sound[1:] & sound[:-1]
     if tracks.sum() < 3:
-        raise RefusedError(
-            f"the phase has no continuous tracks: {coherent.mean():.0%} of it is coherent", Fault.NO_PEAK
-        )
-    interval_s = event.duration_s / count
-    line = _line_through_states(
-        event, centre, lambda state: -steps_rad(state)[tracks].mean() / (2 * np.pi * interval_s)
-    )
+        reason = f"the phase has no continuous tracks: {coherent.mean():.0%} of it is coherent"
+        raise RefusedError(Refusal.FADING, reason)
+    step_rad_hz = 2 * np.pi * (event.duration_s / count)
+    line = _line_through_states(event, centre, lambda state: -steps_rad(state)[tracks].mean() / step_rad_hz)
     check_near_guess(event, line.surface_height_m, search_m + centre.resolution_m)
 
     # The steps of a track add up to its last mean less its first, so only its ends count.
     ends = -np.diff(np.r_[0, 1.0 * tracks, 0]) / np.diff(means(centre.rate_rad_m))[tracks].sum()
     steps = steps_rad(centre.at(line.surface_height_m))[tracks]
     sigma_m = math.sqrt(float(steps @ steps) / (2 * (len(steps) - 1)) * float(ends @ ends))
-    figures = _figures(line, power) | {"coherence": float(coherent.mean())}
-    return Retrieval(line.surface_height_m, sigma_m, np.repeat(ends / sizes, sizes.astype(int)), figures)
+    quality = replace(line.quality(power), coherence=float(coherent.mean()))
+    return Retrieval(line.surface_height_m, sigma_m, np.repeat(ends / sizes, sizes.astype(int)), quality)

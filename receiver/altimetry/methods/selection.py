@@ -4,13 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.base import Fault, RefusedError, Retrieval
+from receiver.altimetry.methods.base import Retrieval
 from receiver.altimetry.methods.code_delay import fit_code
 from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
+from receiver.altimetry.methods.refusal import PHASE_REFUSALS, Refusal, RefusedError
 from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
 from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
-from receiver.gnss.signals import L1_CA
 
 METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
     "phase": fit_phase,
@@ -22,13 +22,13 @@ METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
     "code": fit_code,
 }
 
-_SHORT_DELAY_CHIPS = 0.25
-_GOOD_ENOUGH_M = 0.005
+_SHORT_DELAY_CHIPS = 0.25  # below it, slave over master has lost much of its fringes
+_GOOD_ENOUGH_M = 0.005  # with a smaller sigma, a second fit is not worth its time
 
 
 def _delay_is_short(event: Event) -> bool:
     delay_m = event.node_path_m(event.model.surface_height_m).mean()
-    return bool(delay_m < _SHORT_DELAY_CHIPS * L1_CA.chip_m) and not event.second_antenna
+    return bool(delay_m < _SHORT_DELAY_CHIPS * event.link.signal.chip_m) and not event.second_antenna
 
 
 def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
@@ -36,8 +36,10 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
     phase is left, the code. If none succeeds, the coherent fit's refusal is raised."""
     try:
         fit = fit_phase(event, search_m)
-    except RefusedError as refusal:
-        others = {Fault.PHASE: ["unwrap"], Fault.NO_PEAK: ["amplitude"] * _delay_is_short(event)}.get(refusal.fault, [])
+    except RefusedError as error:
+        others = ["unwrap"] if error.verdict.refusal in PHASE_REFUSALS else []
+        if error.verdict.refusal is Refusal.NO_PEAK and _delay_is_short(event):
+            others = ["amplitude"]
         for name in [*others, "code"]:
             with suppress(RefusedError):
                 return name, METHODS[name](event, search_m)

@@ -13,10 +13,12 @@ from receiver.gnss.gpstime import leap_seconds, utc_text
 
 log = logging.getLogger(__name__)
 
-_LONGEST_HOLE_S = 3700.0
-_SHORTEST_H = 26
-_MOST_SAMPLES = 5000
-_COARSEST_S, _SPARSEST_S = 3600.0, 7200.0
+_LONGEST_HOLE_S = 3700.0  # a gauge is interpolated between hourly readings, and no further
+_SHORTEST_H = 26  # a whole period of O1, the slowest of the main daily tides
+_MOST_SAMPLES = 5000  # a longer series is thinned, to bound UTide's work
+_COARSEST_S = 3600.0  # but never to less than hourly readings
+_SPARSEST_S = 7200.0  # of imprecise levels: six to a semidiurnal tide
+_SIGMAS_IN_95_PERCENT = 1.96  # UTide gives confidence intervals
 _WEATHER_M = 0.05  # what any sea does beside its tide, so that no level counts as better than that
 
 
@@ -31,19 +33,20 @@ class Comparison:
 
 
 def gauge_at(gauge: Tide, gps_s: Floats) -> Floats:
-    """In its own datum; NaN where it has no readings."""
+    """The gauge's level in its own datum; NaN where it has no readings."""
     after = np.searchsorted(gauge.gps_s, gps_s).clip(1, len(gauge.gps_s) - 1)
-    before_s, after_s = gauge.gps_s[after - 1], gauge.gps_s[after]
+    before_s = gauge.gps_s[after - 1]
+    after_s = gauge.gps_s[after]
     is_between = (before_s <= gps_s) & (gps_s <= after_s) & (after_s - before_s <= _LONGEST_HOLE_S)
     return np.where(is_between | (gps_s == before_s) | (gps_s == after_s), gauge.at(gps_s) + gauge.mean_m, np.nan)
 
 
 def compare(level: Level, gauge: Tide) -> Comparison:
-    theirs_m = gauge_at(gauge, level.gps_s)
-    ours_m, theirs_m = level.surface_height_m[~np.isnan(theirs_m)], theirs_m[~np.isnan(theirs_m)]
+    gauge_m = gauge_at(gauge, level.gps_s)
+    ours_m, theirs_m = (each[~np.isnan(gauge_m)] for each in (level.surface_height_m, gauge_m))
     if not len(ours_m):
-        spans = (f"{utc_text(each.gps_s[0])} to {utc_text(each.gps_s[-1])}" for each in (gauge, level))
-        raise InputError("{} runs from {}, and has no hourly readings from {}.".format(gauge.name, *spans))
+        theirs, ours = (f"{utc_text(each.gps_s[0])} to {utc_text(each.gps_s[-1])}" for each in (gauge, level))
+        raise InputError(f"{gauge.name} runs from {theirs}, and has no hourly readings from {ours}.")
     correlation = float(np.corrcoef(ours_m, theirs_m)[0, 1]) if ours_m.std() * theirs_m.std() > 1e-12 else None
     if correlation and correlation > 0.9 and not 0.5 < (ratio := theirs_m.std() / ours_m.std()) < 2:
         log.warning("%s moves %.3g times as far as the level: is its unit in its heading?", gauge.name, ratio)
@@ -63,7 +66,7 @@ class Constituent:
 
 
 @dataclass(frozen=True)
-class Tides:
+class TidalAnalysis:
     constituents: tuple[Constituent, ...]  # the largest first
     mean_m: float
     residual_std_m: float
@@ -83,36 +86,31 @@ def _by_precision(utc_s: Floats, sigma_m: Floats) -> Integers:
     enough to follow a tide."""
     variances_m2 = sigma_m**2 + _WEATHER_M**2
     weights = np.minimum(np.percentile(variances_m2, 25) / variances_m2, 1)
-    return np.union1d(
-        *(np.unique(each, return_index=True)[1] for each in (np.cumsum(weights) // 1, utc_s // _SPARSEST_S))
-    )
+    by_weight = np.unique(weights.cumsum() // 1, return_index=True)[1]
+    return np.union1d(by_weight, np.unique(utc_s // _SPARSEST_S, return_index=True)[1])
 
 
-def find_tides(series: Tide, lat_deg: float = 45.0) -> Tides:
-    """By UTide: all constituents that the series is long enough to tell apart, with nodal corrections."""
+def find_tides(series: Tide, lat_deg: float = 45.0) -> TidalAnalysis:
+    """All constituents that the series is long enough to resolve, with nodal corrections, by UTide (Codiga 2011)."""
     import utide
 
     utc_s, level_m, sigma_m = _thinned(series)
-    if (hours := np.ptp(utc_s) / 3600) < _SHORTEST_H:
+    hours = np.ptp(utc_s) / 3600
+    if hours < _SHORTEST_H:
         raise InputError(f"Tides need {_SHORTEST_H} hours or more, and {series.name} covers {hours:.1f}.")
     if len(utc_s) < _SHORTEST_H or np.median(np.diff(utc_s)) > 3 * 3600:
-        raise InputError(
-            f"Tides need {_SHORTEST_H} levels or more, mostly within 3 hours of each other, "
-            f"and {series.name} has {len(utc_s)} in {hours:.0f} hours."
-        )
-    days, used = utc_s / 86400, _by_precision(utc_s, sigma_m)
+        needed = f"Tides need {_SHORTEST_H} levels or more, mostly within 3 hours of each other"
+        raise InputError(f"{needed}, and {series.name} has {len(utc_s)} in {hours:.0f} hours.")
+    days = utc_s / 86400
+    used = _by_precision(utc_s, sigma_m)
     how = {"lat": lat_deg or 5.0, "epoch": "1980-01-06", "trend": False, "verbose": False}
     with np.errstate(all="ignore"):
         found = utide.solve(days[used], level_m[used], **how)
         left_m = level_m - utide.reconstruct(days, found, epoch=how["epoch"], verbose=False, min_SNR=0).h
-    columns = 1 / found.aux.frq, found.A, found.A_ci / 1.96, found.g, (found.g_ci / 1.96).clip(max=180)
-    rows = zip(map(str, found.name), *(np.nan_to_num(each).tolist() for each in columns), strict=True)
-    return Tides(
-        tuple(Constituent(*row) for row in rows),
-        float(found.mean + series.mean_m),
-        float(left_m.std()),
-        float(np.ptp(days)),
-    )
+    sigmas_m, sigmas_deg = (each / _SIGMAS_IN_95_PERCENT for each in (found.A_ci, found.g_ci))
+    columns = np.nan_to_num([1 / found.aux.frq, found.A, sigmas_m, found.g, sigmas_deg.clip(max=180)]).tolist()
+    constituents = tuple(map(Constituent, map(str, found.name), *columns))
+    return TidalAnalysis(constituents, float(found.mean + series.mean_m), float(left_m.std()), float(np.ptp(days)))
 
 
 def tide_spectrum(series: Tide) -> tuple[Floats, Floats]:

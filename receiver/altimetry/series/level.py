@@ -1,24 +1,24 @@
 """The water level over time, from all events together."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from receiver.altimetry.heights.one_event import Outcome
-from receiver.altimetry.heights.results import EventHeight
+from receiver.altimetry.heights.results import EventHeight, with_verdict
+from receiver.altimetry.methods.refusal import Refusal, Refused
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
-from receiver.altimetry.time_moments import Readings
+from receiver.altimetry.time_moments import Moments, Reading, ReadingTable, Span
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_utc_text, leap_seconds, utc_text
 
 BEYOND_S = 180.0  # a row may be so far from the first or last data
-_ALARM_SIGMAS = 4.0
-_MOST_ROWS = 5_000_000
-OUTLIER = "an outlier from the level that the other events give"
-UNCONFIRMED = "a weak peak that no other event bears out"
+_ALARM_SIGMAS = 4.0  # by which a rate must stand out, so that noise raises no alarm
+_MOST_ROWS = 5_000_000  # bounds the memory that a mistaken --step can take
 _SURE_PEAK_DB = 14.5  # on rough water the fit accepts lower ones, of which a few are chance
 
 
@@ -42,7 +42,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Level:
-    """There is no row in a gap."""
+    """The water level at even steps of time. There is no row in a gap."""
 
     gps_s: Floats
     surface_height_m: Floats
@@ -55,7 +55,7 @@ class Level:
     mean_sigma_m: float | None = None  # what all rows share, beside their own sigmas
 
     def lowered(self, by_m: float) -> "Level":
-        """Above another datum."""
+        """The same series, above a datum that lies so much higher."""
         events = [
             each if each.surface_height_m is None else replace(each, surface_height_m=each.surface_height_m - by_m)
             for each in self.events
@@ -69,40 +69,38 @@ def _row_times(stretches: Floats, step_s: float) -> Floats:
         raise InputError(f"The series would have over {_MOST_ROWS} rows: give a longer --step.")
     parts = []
     for first_s, last_s in stretches + np.array([-BEYOND_S, BEYOND_S]):
-        utc_s = (
-            np.arange(np.ceil((first_s - leap_seconds(first_s)) / step_s), (last_s - leap_seconds(last_s)) / step_s)
-            * step_s
-        )
+        first_utc_s, last_utc_s = (each - leap_seconds(each) for each in (first_s, last_s))
+        utc_s = np.arange(np.ceil(first_utc_s / step_s), last_utc_s / step_s) * step_s
         parts.append(utc_s + [leap_seconds(each + leap_seconds(last_s)) for each in utc_s])
-    return times_s if len(times_s := np.unique(np.concatenate(parts))) else stretches[0].mean(keepdims=True).round()
+    times_s = np.unique(np.concatenate(parts))
+    return times_s if len(times_s) else stretches[0].mean(keepdims=True).round()
 
 
 def _alarms(gps_s: Floats, rate_m_h: Floats, sigma_m_h: Floats, settings: LevelSettings) -> tuple[Alarm, ...]:
-    places = np.flatnonzero(abs(rate_m_h) > np.maximum(settings.alarm_m_h or np.inf, _ALARM_SIGMAS * sigma_m_h))
-    runs = np.split(places, np.flatnonzero(np.diff(gps_s[places]) > max(3600, settings.step_s + 1)) + 1)
+    fast = np.flatnonzero(abs(rate_m_h) > np.maximum(settings.alarm_m_h or np.inf, _ALARM_SIGMAS * sigma_m_h))
+    breaks = np.flatnonzero(np.diff(gps_s[fast]) > max(3600, settings.step_s + 1)) + 1
     return tuple(
         Alarm(utc_text(gps_s[run[0]]), utc_text(gps_s[run[-1]]), float(max(rate_m_h[run], key=abs)))
-        for run in runs
-        if len(run)
+        for run in filter(len, np.split(fast, breaks))
     )
 
 
-def series_of(curve: Curve, readings: Readings, settings: LevelSettings) -> Level:
+def series_of(curve: Curve, readings: ReadingTable, settings: LevelSettings) -> Level:
     stretches = readings[curve.kept].stretches(3600 * settings.max_gap_h)
     gps_s = _row_times(stretches, settings.step_s)
     ones = np.ones((len(gps_s), 1))
-    rates = curve.sums(gps_s[:, None] + [-KNOT_S, KNOT_S], ones * [-1, 1] * 1800 / KNOT_S)
+    rate_m_h, sigma_m_h = curve.sums(gps_s[:, None] + [-KNOT_S, KNOT_S], ones * [-1, 1] * 1800 / KNOT_S)
     gaps = tuple((utc_text(first_s), utc_text(last_s)) for first_s, last_s in stretches.ravel()[1:-1].reshape(-1, 2))
-    return Level(gps_s, *curve.sums(gps_s[:, None], ones), rates[0], gaps, _alarms(gps_s, *rates, settings))
+    alarms = _alarms(gps_s, rate_m_h, sigma_m_h, settings)
+    return Level(gps_s, *curve.sums(gps_s[:, None], ones), rate_m_h, gaps, alarms)
 
 
-def no_level(events: Iterable[EventHeight]) -> InputError:
-    reasons = [each.reason or "" for each in events]
-    usual = max(reasons, key=lambda reason: sum(each[:20] == reason[:20] for each in reasons[:1000]), default="")
-    advice = " Check --reflector-range, --elevation and --azimuth." * usual.startswith("no coherent")
-    return InputError(
-        f"None of the {len(reasons)} events gives a height. The usual reason: {usual.rstrip('.')}.{advice}"
-    )
+def no_level(events: Sequence[EventHeight]) -> InputError:
+    counts = Counter(each.refusal for each in events)
+    usual = max(events, key=lambda each: counts[each.refusal], default=None)
+    text = f"None of the {len(events)} events gives a height. The usual reason: {(usual and usual.reason) or ''}"
+    is_empty = usual and usual.refusal is Refusal.NO_PEAK
+    return InputError(text.rstrip(".") + (". Check --reflector-range, --elevation and --azimuth." if is_empty else "."))
 
 
 def _are_weak(peaks_db: Iterable[float | str | None]) -> Flags:
@@ -111,36 +109,24 @@ def _are_weak(peaks_db: Iterable[float | str | None]) -> Flags:
 
 def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings) -> Level:
     events = [each.result for each in outcomes]
-    if not (places := [place for place, each in enumerate(events) if each.accepted]):
+    if not (used := {index: each.accepted for index, each in enumerate(outcomes) if each.accepted}):
         raise no_level(events)
-    used = [(outcomes[place], events[place]) for place in places]
-    readings = Readings.of(
-        [
-            (each.span_gps_s, each.moments, event.surface_height_m or 0, event.sigma_m or 0, event.method or "")
-            for each, event in used
-        ]
-    )
-    curve = fit_curve(readings, _are_weak(event.peak_to_noise_db for _, event in used))
-    for place, is_credible in zip(np.array(places)[~curve.kept], curve.credible[~curve.kept], strict=True):
-        events[place] = replace(events[place], accepted=False, reason=OUTLIER if is_credible else UNCONFIRMED)
-    shared_m = float(np.median([event.model_sigma_m or 0 for _, event in used]))
+    readings = ReadingTable.of([each.reading(outcomes[index].span, each.method) for index, each in used.items()])
+    curve = fit_curve(readings, _are_weak(each.quality.peak_to_noise_db for each in used.values()))
+    for index, is_credible in zip(np.array(list(used))[~curve.kept], curve.credible[~curve.kept], strict=True):
+        events[index] = with_verdict(events[index], Refused(Refusal.OUTLIER if is_credible else Refusal.UNCONFIRMED))
+    shared_m = float(np.median([events[index].model_sigma_m or 0 for index in used]))
     return replace(series_of(curve, readings, settings), events=tuple(events), mean_sigma_m=shared_m)
 
 
+def _row_reading(row: Mapping[str, str]) -> Reading:
+    middle_s = from_utc_text(row["time_utc"])
+    half_s = float(row["duration_s"]) / 2
+    lag_s, height_m, sigma_m = (float(row[name]) for name in ("lag_s", "surface_height_m", "sigma_m"))
+    return Reading(Span(middle_s - half_s, middle_s + half_s), Moments(1, lag_s), height_m, sigma_m, row["method"])
+
+
 def level_of_rows(rows: Sequence[Mapping[str, str]], settings: LevelSettings) -> Level:
-    """From the accepted rows of a heights.csv."""
-    found = []
-    for row in rows:
-        middle_s, half_s = from_utc_text(row["time_utc"]), float(row["duration_s"]) / 2
-        moments = 1, float(row["lag_s"]), 0, 0
-        found.append(
-            (
-                (middle_s - half_s, middle_s + half_s),
-                moments,
-                float(row["surface_height_m"]),
-                float(row["sigma_m"]),
-                row["method"],
-            )
-        )
-    readings = Readings.of(found)
+    """The level from the accepted rows of a heights.csv."""
+    readings = ReadingTable.of([_row_reading(row) for row in rows])
     return series_of(fit_curve(readings, _are_weak(row.get("peak_to_noise_db") for row in rows)), readings, settings)

@@ -1,7 +1,7 @@
 """A smooth curve through readings, each of which is a weighted sum of the curve's values.
 
-The curve is a cubic spline whose differences are taken to be random. Their kind and size, and what each kind of
-reading scatters beyond its own sigma, are those that make the readings likeliest. So nothing is set by hand.
+The curve is a cubic B-spline with a penalty on its differences (a P-spline: Eilers and Marx 1996). The kind of penalty,
+its weight, and what each group of readings scatters beyond its sigmas are found by maximum likelihood.
 """
 
 from collections.abc import Sequence
@@ -10,28 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.time_moments import Readings
+from receiver.altimetry.time_moments import ReadingTable
 from receiver.arrays import Flags, Floats
 
-KNOT_S = 900.0
-_MARGIN_S = 2 * KNOT_S
+KNOT_S = 900.0  # 50 to a semidiurnal tide: the penalty smooths, not the knots
+_MARGIN_S = 2 * KNOT_S  # beyond the data, for the rate at the first and the last row
 _APART_S = 2 * 86400  # beyond such a gap the curve begins anew
-_NARROWEST_BAND = 8
+_NARROWEST_BAND = 8  # coefficients: holds the longest difference, and the half hour of a rate
 # A difference is given by its polynomial's roots, which are the motions that it lets pass freely.
 _HALF_DAILY, _DAILY = np.exp(2j * np.pi * KNOT_S / 3600 / np.array([[12.42, -12.42], [24.4, -24.4]]))
 _KINDS_OF_DIFFERENCE = (1,), (1, 1), (1, *_HALF_DAILY), (*_HALF_DAILY, *_DAILY)
 _FIRST_SIGMAS_M = (1e3, 0.3, 0.05, 0.01)  # of the curve and of its plain differences, where it begins
-_USUAL_M, _USUAL_SPREAD = 0.005, 5.0  # of a log-normal prior on each variance, which matters with very few readings
+_USUAL_M = 0.005  # the median of a log-normal prior on each scatter, which matters with very few readings
+_USUAL_SPREAD = 5.0  # that prior's sigma, in the logarithm of a variance
 _ORDER_COST = 4.0  # so that a trend must stand out by two sigma before a few readings are taken to show one
-_OUTLIER_SIGMAS, _ROUNDS, _SHORTEST_RUN = 3.5, 8, 3
-_CHECKED_SIGMAS, _NEAR_S, _NEAR_M = 2.0, 4 * 3600, 1.0
+_OUTLIER_SIGMAS = 3.5  # one Gaussian reading in 2000 lies further out
+_ROUNDS = 8  # of rejection at most, since each drops only the worst among neighbours
+_SHORTEST_RUN = 3  # passes off to one side, for the water to have moved
+_CHECKED_SIGMAS = 2.0  # the others must predict a weak reading to so many of its sigmas
+_NEAR_S = 4 * 3600  # weak readings so close in time,
+_NEAR_M = 1.0  # and in level, bear each other out; false ones scatter over the whole search
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
 class _Spline:
-    """A row is the place of its first coefficient, and the factors of `width` coefficients from there on."""
+    """A row is the index of its first coefficient, and the factors of `width` coefficients from there on."""
 
-    def __init__(self, readings: Readings) -> None:
+    def __init__(self, readings: ReadingTable) -> None:
         first_s, last_s = readings.stretches(_APART_S).T
         self._origins_s = (first_s - _MARGIN_S) // KNOT_S * KNOT_S
         self._knots = ((last_s + _MARGIN_S - self._origins_s) // KNOT_S).astype(int) + 1
@@ -42,59 +47,56 @@ class _Spline:
     def rows(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Any, Floats]:
         part = (np.searchsorted(self._origins_s, nodes_gps_s[:, :1], "right") - 1).clip(0)
         knots = ((nodes_gps_s - self._origins_s[part]) / KNOT_S).clip(0, self._knots[part] - 1e-9)
-        whole, factors = knots.astype(int), np.zeros((len(knots), self.width))
+        whole = knots.astype(int)
+        factors = np.zeros((len(knots), self.width))
         values = weights[..., None] * ((knots - whole)[..., None] ** np.arange(4) @ _BASIS)
-        np.add.at(
-            factors, (np.arange(len(knots))[:, None, None], (whole - whole[:, :1])[..., None] + np.arange(4)), values
-        )
+        columns = (whole - whole[:, :1])[..., None] + np.arange(4)
+        np.add.at(factors, (np.arange(len(knots))[:, None, None], columns), values)
         return (self._firsts[part] + whole[:, :1]).ravel(), factors
 
     def differences(self, roots: Sequence[complex]) -> tuple[Any, Floats, Floats]:
         """A row for each coefficient, and its variance if that is known."""
-        places, order = np.arange(self.count), len(roots)
-        orders = np.minimum(places - np.repeat(self._firsts[:-1], self._knots + 3), order)
+        indices = np.arange(self.count)
+        order = len(roots)
+        orders = np.minimum(indices - np.repeat(self._firsts[:-1], self._knots + 3), order)
         stencils = [*(np.atleast_1d(np.poly(np.ones(each))) for each in range(order)), np.poly(roots).real]
         rows = np.array([np.pad(each, (0, self.width - len(each))) for each in stencils])
-        return places - orders, rows[orders], np.array([*_FIRST_SIGMAS_M[:order], 0])[orders] ** 2
+        return indices - orders, rows[orders], np.array([*_FIRST_SIGMAS_M[:order], 0])[orders] ** 2
 
     def matrices(self, firsts: Any, factors: Floats) -> tuple[Any, Any]:
         """The rows as a matrix, and their outer products as one of the lower band's entries."""
         from scipy import sparse
 
-        places, (right, left) = (
-            (firsts[:, None] + np.arange(self.width)).clip(max=self.count - 1),
-            np.tril_indices(self.width),
-        )
+        indices = (firsts[:, None] + np.arange(self.width)).clip(max=self.count - 1)
+        right, left = np.tril_indices(self.width)
 
         def matrix(values: Floats, columns: Any, count: int) -> Any:
             used = np.nonzero(values)
             return sparse.csr_array((values[used], (used[0], columns[used])), (len(values), count))
 
-        entries = places[:, left] * self.width + right - left
-        return matrix(factors, places, self.count), matrix(
-            factors[:, left] * factors[:, right], entries, self.count * self.width
-        )
+        entries = indices[:, left] * self.width + right - left
+        products = matrix(factors[:, left] * factors[:, right], entries, self.count * self.width)
+        return matrix(factors, indices, self.count), products
 
 
 def _inverse_band(factor: Floats) -> Floats:
-    """Takahashi's recursion in blocks, from a lower Cholesky band. Entries off the diagonal count twice."""
+    """The inverse's band from a lower Cholesky band, by Takahashi's recursion in blocks. Off-diagonals count twice."""
     width, count = factor.shape
-    blocks, places, lags = -(-count // width), np.arange(width)[:, None], np.arange(width)
-    padded = np.vstack(
-        [factor.T * (np.arange(count)[:, None] + lags < count), np.tile(lags == 0, (blocks * width - count, 1))]
-    )
+    blocks = -(-count // width)
+    indices = np.arange(width)[:, None]
+    lags = np.arange(width)
+    identity = np.tile(lags == 0, (blocks * width - count, 1))
+    padded = np.vstack([factor.T * (np.arange(count)[:, None] + lags < count), identity])
     columns = np.zeros((blocks, 2 * width, width))  # each diagonal block over the one beneath it
-    columns[:, places + lags, places] = padded.reshape(blocks, width, width)
+    columns[:, indices + lags, indices] = padded.reshape(blocks, width, width)
     inverses = np.linalg.inv(columns[:, :width])
-    own, ratios, later = (
-        inverses.transpose(0, 2, 1) @ inverses,
-        -columns[:, width:] @ inverses,
-        np.zeros((width, width)),
-    )
+    own = inverses.transpose(0, 2, 1) @ inverses
+    ratios = -columns[:, width:] @ inverses
+    later = np.zeros((width, width))
     for block in range(blocks - 1, -1, -1):
         columns[block, width:] = side = later @ ratios[block]
         columns[block, :width] = later = own[block] + ratios[block].T @ side
-    return (columns[:, places + lags, places] * (2 - (lags == 0))).ravel()[: count * width]
+    return (columns[:, indices + lags, indices] * (2 - (lags == 0))).ravel()[: count * width]
 
 
 @dataclass(frozen=True)
@@ -105,14 +107,13 @@ class Curve:
     covariance_m2: Floats
     kept: Flags  # for each reading
     credible: Flags  # sure by itself, or within the others' reach
-    scatter_m: dict[str, float]  # for each kind, beyond the readings' sigmas
+    scatter_m: Floats  # for each group, beyond the readings' sigmas
 
     def sums(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Weighted sums of the curve's values, and their sigmas."""
         design, squares = self.spline.matrices(*self.spline.rows(nodes_gps_s, weights))
-        return self.mean_m * weights.sum(axis=1) + design @ self.coefficients_m, np.sqrt(
-            abs(squares @ self.covariance_m2)
-        )
+        sigmas_m = np.sqrt(abs(squares @ self.covariance_m2))
+        return self.mean_m * weights.sum(axis=1) + design @ self.coefficients_m, sigmas_m
 
     def at(self, gps_s: Floats) -> Floats:
         firsts, factors = self.spline.rows(gps_s[:, None], np.ones((len(gps_s), 1)))
@@ -120,25 +121,28 @@ class Curve:
 
 
 class _Fit:
-    """The differences are further readings, of value 0 and of a kind of their own."""
+    """The fit under one penalty, whose differences are further readings, of value 0 and in a group of their own."""
 
-    def __init__(self, readings: Readings, spline: _Spline, roots: Sequence[complex]) -> None:
-        self._spline, self._count, self.mean_m = spline, len(readings.value_m), float(np.median(readings.value_m))
+    def __init__(self, readings: ReadingTable, spline: _Spline, roots: Sequence[complex]) -> None:
+        self._spline = spline
+        self._count = len(readings.value_m)
+        self.mean_m = float(np.median(readings.value_m))
         self._order = len(roots)
         *prior, known = spline.differences(roots)
         rows = zip(spline.rows(readings.nodes_gps_s, readings.weights), prior, strict=True)
         self._design, self._squares = spline.matrices(*map(np.concatenate, rows))
         self._values = np.r_[readings.value_m - self.mean_m * readings.weights.sum(axis=1), np.zeros(spline.count)]
         self._known = np.r_[np.maximum(readings.sigma_m, 1e-4) ** 2, known]
-        self.kinds, kinds = np.unique(readings.kind, return_inverse=True)
-        self._kinds = np.r_[kinds, len(self.kinds) + (known > 0)]
-        self.logs = 2 * np.log(4 * _USUAL_M / np.r_[np.ones(len(self.kinds)), 4 ** (self._order - 1)])
+        groups = readings.group.max() + 1
+        self._groups = np.r_[readings.group, groups + (known > 0)]
+        self.logs = 2 * np.log(4 * _USUAL_M / np.r_[np.ones(groups), 4 ** (self._order - 1)])
         self.kept = np.ones(self._count, bool)
 
     def _cost(self, logs: Floats) -> tuple[float, Floats]:
         from scipy import linalg
 
-        extra, is_used = np.r_[np.exp(logs), 0][self._kinds], np.r_[self.kept, np.ones(self._spline.count, bool)]
+        extra = np.r_[np.exp(logs), 0][self._groups]
+        is_used = np.r_[self.kept, np.ones(self._spline.count, bool)]
         self._variances = variances = self._known + extra
         weights = is_used / variances
         try:
@@ -147,84 +151,85 @@ class _Fit:
             return 1e18, np.zeros(len(logs))
         self.coefficients_m = linalg.cho_solve_banded((factor, True), weights * self._values @ self._design)
         self.covariance_m2 = _inverse_band(factor)
-        self._misfits, self._fitted = (
-            self._values - self._design @ self.coefficients_m,
-            self._squares @ self.covariance_m2,
-        )
+        self._residuals = self._values - self._design @ self.coefficients_m
+        self._fitted = self._squares @ self.covariance_m2
         unusual = (logs - 2 * np.log(_USUAL_M)) / _USUAL_SPREAD
-        cost = (
-            np.log(variances) @ is_used + 2 * np.log(factor[0]).sum() + weights @ self._misfits**2 + unusual @ unusual
-        )
+        log_determinant = np.log(variances) @ is_used + 2 * np.log(factor[0]).sum()
+        cost = log_determinant + weights @ self._residuals**2 + unusual @ unusual
         # The leverages add up to the number of coefficients. Those of the differences would be lost in rounding.
-        leverages, are_differences = weights * self._fitted, self._kinds == len(logs) - 1
+        leverages = weights * self._fitted
+        are_differences = self._groups == len(logs) - 1
         leverages[are_differences] = (self._spline.count - leverages[~are_differences].sum()) / are_differences.sum()
-        slopes = extra * weights * (1 - leverages - weights * self._misfits**2)
-        return cost, np.bincount(self._kinds, slopes)[: len(logs)] + 2 * unusual / _USUAL_SPREAD
+        slopes = extra * weights * (1 - leverages - weights * self._residuals**2)
+        return cost, np.bincount(self._groups, slopes)[: len(logs)] + 2 * unusual / _USUAL_SPREAD
 
     def tune(self) -> float:
         from scipy import optimize
 
-        bounds, options = [(2 * np.log(1e-5), 2 * np.log(30))] * len(self.logs), {"gtol": 0.3, "maxfun": 40}
-        self.logs = optimize.minimize(
-            self._cost, self.logs, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        ).x
+        bounds = [(2 * np.log(1e-5), 2 * np.log(30))] * len(self.logs)
+        options = {"gtol": 0.3, "maxfun": 40}
+        best = optimize.minimize(self._cost, self.logs, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        self.logs = best.x
         return self._cost(self.logs)[0] + _ORDER_COST * self._order
 
-    def surprises(self) -> Floats:
+    def normalised_residuals(self) -> Floats:
         """How far each reading is from what the others predict, in sigmas."""
-        misfits, variances, fitted = (each[: self._count] for each in (self._misfits, self._variances, self._fitted))
-        return misfits / np.sqrt(np.maximum(variances + np.where(self.kept, -fitted, fitted), 1e-6 * variances))
+        variances, fitted = (each[: self._count] for each in (self._variances, self._fitted))
+        predicted = np.maximum(variances + np.where(self.kept, -fitted, fitted), 1e-6 * variances)
+        return self._residuals[: self._count] / np.sqrt(predicted)
 
     def are_checked(self) -> Flags:
         """Whether the others predict a reading about as well as it is measured."""
-        variances, fitted = self._variances[: self._count], self._fitted[: self._count]
+        variances, fitted = (each[: self._count] for each in (self._variances, self._fitted))
         return fitted * (1 + _CHECKED_SIGMAS**2 * self.kept) < _CHECKED_SIGMAS**2 * variances
 
 
-def _plausible(surprises: Floats, kept: Flags, readings: Readings) -> Flags:
-    """An outlier makes its neighbours look wrong, so only the worst among them is dropped at a time. Several readings
-    in a row that are off to one side are news, not outliers."""
-    order = np.argsort(readings.nodes_gps_s.mean(axis=1), kind="stable")
-    sizes, was_kept, middles_s = abs(surprises[order]), kept[order], readings.nodes_gps_s.mean(axis=1)[order]
+def _plausible(residuals: Floats, kept: Flags, readings: ReadingTable) -> Flags:
+    """Which readings are no outliers. One makes its neighbours look wrong, so only the worst among them is dropped at a
+    time. Several readings in a row that are off to one side show a real change."""
+    order = np.argsort(readings.middles_s, kind="stable")
+    sizes = abs(residuals[order])
     is_odd = sizes > _OUTLIER_SIGMAS * np.clip(1.48 * np.median(sizes), 0.5, 1)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(sizes * was_kept, 2), 5).max(axis=1)
-    sides = np.sign(surprises[order]) * is_odd
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(sizes * kept[order], 2), 5).max(axis=1)
+    sides = np.sign(residuals[order]) * is_odd
     starts = np.flatnonzero(np.r_[True, np.diff(sides) != 0])
     lengths = np.diff(np.r_[starts, len(sides)])
-    passes = np.add.reduceat(np.r_[True, np.diff(middles_s) > KNOT_S / 3], starts, dtype=int)
-    is_news = np.repeat(passes >= _SHORTEST_RUN, lengths)
+    passes = np.add.reduceat(np.r_[True, np.diff(readings.middles_s[order]) > KNOT_S / 3], starts, dtype=int)
+    is_real_change = np.repeat(passes >= _SHORTEST_RUN, lengths)
     plausible = np.empty_like(kept)
-    plausible[order] = ~is_odd | is_news | (was_kept & (sizes < 0.7 * around))
+    plausible[order] = ~is_odd | is_real_change | (kept[order] & (sizes < 0.7 * around))
     return plausible
 
 
-def _in_company(readings: Readings) -> Flags:
+def _in_company(readings: ReadingTable) -> Flags:
     """Those of three in a row that are near each other in time and in level, as false ones seldom are."""
-    order = np.argsort(middles_s := readings.nodes_gps_s.mean(axis=1), kind="stable")
-    is_near = (np.diff(middles_s[order]) < _NEAR_S) & (abs(np.diff(readings.value_m[order])) < _NEAR_M)
-    is_middle, found = np.r_[False, is_near] & np.r_[is_near, False], np.empty(len(order), bool)
-    found[order] = is_middle | np.roll(is_middle, 1) | np.roll(is_middle, -1)
-    return found
+    order = np.argsort(readings.middles_s, kind="stable")
+    is_near = (np.diff(readings.middles_s[order]) < _NEAR_S) & (abs(np.diff(readings.value_m[order])) < _NEAR_M)
+    is_middle = np.r_[False, is_near] & np.r_[is_near, False]
+    return (is_middle | np.roll(is_middle, 1) | np.roll(is_middle, -1))[np.argsort(order)]
 
 
-def fit_curve(readings: Readings, doubtful: Flags | None = None) -> Curve:
-    """A doubtful reading is kept only where others bear it out, unless there is nothing else."""
-    spline, sure = _Spline(readings), np.ones(len(readings.value_m), bool)
-    if doubtful is not None and (borne_out := ~doubtful | _in_company(readings)).any():
+def fit_curve(readings: ReadingTable, weak: Flags | None = None) -> Curve:
+    """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak."""
+    spline = _Spline(readings)
+    sure = np.ones(len(readings.value_m), bool)
+    if weak is not None and (borne_out := ~weak | _in_company(readings)).any():
         sure = borne_out
-    fits, kept = [_Fit(readings, spline, roots) for roots in _KINDS_OF_DIFFERENCE], sure
+    fits = [_Fit(readings, spline, roots) for roots in _KINDS_OF_DIFFERENCE]
+    kept = sure
     for _ in range(2):  # outliers may have misled the first choice
         for each in fits:
             each.kept = kept
         fit = min(fits, key=_Fit.tune)
         for _ in range(_ROUNDS):
-            plausible = _plausible(fit.surprises(), fit.kept, readings)
+            plausible = _plausible(fit.normalised_residuals(), fit.kept, readings)
             kept = (plausible if plausible[sure].mean() > 0.5 else fit.kept) & (sure | fit.are_checked())
             if np.array_equal(kept, fit.kept) or not kept.any():
                 break
             fit.kept = kept
             fit.tune()
-        if (kept := fit.kept).all() and sure.all():
+        kept = fit.kept
+        if kept.all() and sure.all():
             break
-    scatter_m = dict(zip(fit.kinds.tolist(), np.exp(fit.logs[:-1] / 2).tolist(), strict=True))
+    scatter_m = np.exp(fit.logs[:-1] / 2)
     return Curve(spline, fit.mean_m, fit.coefficients_m, fit.covariance_m2, kept, sure | fit.are_checked(), scatter_m)

@@ -1,1 +1,1 @@
-"""GNSS-IR: a level from other receivers' SNR. Begin at arcs.py."""
+"""GNSS-IR: a level from other receivers' SNR. Begin at arcs.py, which cuts arcs and accepts or refuses each."""

@@ -35,6 +35,15 @@ def test_surface_weather_holds_at_the_antenna_or_at_its_own_height():
     )
 
 
+def test_the_refractivity_s_sigma_goes_by_what_was_measured(tmp_path):
+    """An Atmosphere that is built from its name and profile, as a record's is, gets the same."""
+    airs = [read_weather(text).at(PLACE, 0) for text in ("standard", "exponential:315,7000", "standard:990,20,50")]
+    for air, sigma in zip([*airs, profile(tmp_path, CSV)], (0.05, 0.05, 0.02, 0.01), strict=True):
+        assert air.refractivity_sigma == sigma
+        assert Atmosphere(air.name, air.heights_m, air.refractivities) == air
+    assert Atmosphere("standard", (0, 1e3), (300, 270), refractivity_sigma=0.1).raised(5).refractivity_sigma == 0.1
+
+
 def test_plain_names():
     assert read_weather("None") is parse_ionosphere("none") is None
     assert read_weather("exponential:315,7000").refractivity_at(np.array(14e3)) == pytest.approx(315 / np.e**2)

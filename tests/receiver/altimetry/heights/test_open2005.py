@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 from receiver.altimetry.events import filters
 from receiver.altimetry.events.from_record import nearest_slave
-from receiver.altimetry.heights.open2005_config import read_keys
+from receiver.altimetry.heights.config_keys import read_keys
 from receiver.altimetry.methods import profile
 from receiver.errors import InputError
 from receiver.records import Arms

@@ -36,7 +36,7 @@ def test_kongsfjorden_shows_its_water_and_its_glacier(glintrx, fjord):
 
 def test_the_days_of_one_elevation_bin(fjord):
     (days,) = day_maps([one for each in make_maps([fjord]).maps for one in each.passes(4)])
-    assert days.rising and np.diff(days.gps_s) == pytest.approx([86_154, 2 * 86_154], abs=40)
+    assert days.first.rising and np.diff(days.gps_s) == pytest.approx([86_154, 2 * 86_154], abs=40)
     assert days.doppler_hz[days.i_db.argmax(axis=1)] == pytest.approx(0.55, abs=0.05)
 
 

@@ -12,14 +12,14 @@ from receiver.altimetry import LevelSettings, water_level
 from receiver.altimetry.series.gauge import find_tides
 from receiver.altimetry.series.level import series_of
 from receiver.altimetry.series.spline_fit import _inverse_band, fit_curve
-from receiver.altimetry.time_moments import Readings
+from receiver.altimetry.time_moments import Moments, Reading, ReadingTable, Span
 from receiver.geometry.tide import Tide, read_tide
 from receiver.gnss.gpstime import from_utc_text, utc_text
 from receiver.station.height_worker import sum_up
 from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn, Lake, Merzbacher
 
 
-def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, doubtful=None, **settings):
+def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, weak=None, **settings):
     """Events that see the level half an hour early or late, as rising and setting satellites do."""
     random, gps_s = np.random.default_rng(seed), START_GPS_S + 3600 * np.asarray(hours, float)
     lags_s = random.choice([-1800, 1800], len(gps_s))
@@ -28,13 +28,11 @@ def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, doubtful=None, **se
     )
     for place, error_m in (spoil or {}).items():
         values_m[place] += error_m
-    readings = Readings.of(
-        [
-            ((at - 150, at + 150), (1, lag, 0, 0), value, noise_m, "")
-            for at, lag, value in zip(gps_s, lags_s, values_m, strict=True)
-        ]
+    rows = zip(gps_s, lags_s, values_m, strict=True)
+    readings = ReadingTable.of(
+        [Reading(Span(at - 150, at + 150), Moments(1, lag), m, noise_m, "") for at, lag, m in rows]
     )
-    curve = fit_curve(readings, doubtful)
+    curve = fit_curve(readings, weak)
     found = series_of(curve, readings, LevelSettings(**settings))
     return found, found.surface_height_m - level_m(found.gps_s), curve
 
@@ -135,11 +133,11 @@ def test_a_low_antenna_over_a_tide_by_amplitude_alone(glintrx, tmp_path):
 def test_a_weak_peak_counts_only_where_others_bear_it_out():
     hours = np.r_[0:24:0.5, 40, 60:84:0.5]
     weak = np.isin(np.arange(len(hours)), [10, 48, 70])
-    found, errors_m, curve = series(lambda gps_s: np.sin(gps_s / 3000), hours, 0.1, spoil={48: 1}, doubtful=weak)
+    found, errors_m, curve = series(lambda gps_s: np.sin(gps_s / 3000), hours, 0.1, spoil={48: 1}, weak=weak)
     assert np.flatnonzero(~curve.kept).tolist() == np.flatnonzero(~curve.credible).tolist() == [48]
     assert errors_m.std() < 0.3
     assert len(found.gaps) == 1
-    assert series(Lake().level_m, [1], doubtful=np.array([True]))[2].kept.all()
+    assert series(Lake().level_m, [1], weak=np.array([True]))[2].kept.all()
 
 
 def test_a_noisy_tide_keeps_its_range():
@@ -179,4 +177,4 @@ def test_tides_go_by_the_precise_rows(tmp_path):
     ("hours", "first_weak"), [(np.r_[0:96:0.5], 49), (np.r_[0:30:0.5, 60:80:0.5], 60), (np.r_[0:48:3], 0)]
 )
 def test_weak_peaks_bear_each_other_out(hours, first_weak):
-    assert series(lambda gps_s: 0.5 * np.sin(gps_s / 5000), hours, 0.03, doubtful=hours >= first_weak)[2].credible.all()
+    assert series(lambda gps_s: 0.5 * np.sin(gps_s / 5000), hours, 0.03, weak=hours >= first_weak)[2].credible.all()

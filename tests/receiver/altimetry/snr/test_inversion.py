@@ -1,4 +1,4 @@
-"""Level series from other receivers' signal strengths, and tides."""
+"""Level series from other receivers' SNR, and tides."""
 
 import gzip
 from datetime import datetime, timedelta
@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.altimetry import Site, water_level
-from receiver.altimetry.series.gauge import find_tides
+from receiver.altimetry.series.gauge import compare, find_tides
 from receiver.errors import InputError
 from receiver.geometry import Mask, Surface
 from receiver.geometry.tide import read_tide
 from receiver.gnss import Navigation, Position
 from receiver.gnss.gpstime import from_calendar, from_utc_text
 from receiver.gnss.nominal import nominal_constellation
-from receiver.records.rinex_reading import read_rinex_strengths
+from receiver.records.rinex_reading import read_rinex_snr
 from receiver.records.snr import read_snr
 
 DAY = datetime(2020, 12, 30)
@@ -78,6 +78,7 @@ def test_other_waters_with_the_same_defaults(tmp_path, reflector_m, bounds_m, st
     assert np.ptp(found.gps_s) > 55_000
     used = [each for each in found.events if each.accepted]
     assert {each.signal for each in used} == {"G1", "R1", "E5"}
+    assert all(each.satellite == f"{each.signal[0]}{each.prn:02}" for each in used)
     assert any(abs(from_utc_text(each.time_utc) - START_S - 86400) < each.duration_s / 2 - 60 for each in used)
 
 
@@ -143,14 +144,14 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, version, place, cou
     )
     try:
         tracks = list(
-            read_rinex_strengths(path, ANTENNA, Navigation({each.prn: [each] for each in ORBITS}))
+            read_rinex_snr(path, ANTENNA, Navigation({each.prn: [each] for each in ORBITS}))
             if version
             else read_snr(path)
         )
     except InputError as error:
         assert path.name in str(error)
     else:
-        assert all(np.isfinite(each.rows[:, :3]).all() for each in tracks)
+        assert all(np.isfinite([each.gps_s, each.elevation_deg, each.azimuth_deg]).all() for each in tracks)
 
 
 def test_friday_harbor_against_its_gauge(shared_data, glintrx, tmp_path):
@@ -165,8 +166,26 @@ def test_friday_harbor_against_its_gauge(shared_data, glintrx, tmp_path):
     )
     assert result["gauge"]["count"] == 1201
     assert result["gauge"]["std_m"] < 0.0285
+    # As the first release had them, from L1 and L2.
+    assert (result["events"], result["accepted"]) == (488, 427)
+    assert result["gauge"]["std_m"] == pytest.approx(0.016033, abs=2e-5)
+    rows = np.loadtxt(tmp_path / "level.csv", delimiter=",", skiprows=1, usecols=(1, 2))[::300]
+    assert rows[:, 0] == pytest.approx([-20.8206, -21.8866, -19.7227, -19.8496, -19.679], abs=2e-4)
+    assert rows[:, 1] == pytest.approx([0.0142, 0.007, 0.0104, 0.0101, 0.0141], abs=2e-4)
     tides = glintrx("tides", tmp_path / "level.csv", "--plot", tmp_path / "tides.png", "--json").result
     assert [each["name"] for each in tides["constituents"][:2]] == ["K1", "M2"]
+
+
+def test_friday_harbor_on_l1_alone(shared_data, tmp_path):
+    """As the first release had it. Of the SNR columns, from the sixth on, the seventh is L1's."""
+    for path in (shared_data / "sc02").glob("*.snr66.gz"):
+        table = np.loadtxt(path)
+        table[:, 5] = table[:, 7:] = 0
+        np.savetxt(tmp_path / path.stem, table, "%.4f")
+    site = Site(position=Position(48.54619772, -123.00760641, -15.05), mask=Mask((5, 13), (60, 220)))
+    level = water_level(tmp_path, site, (3, 12))
+    assert {each.signal for each in level.events} == {"G1"}
+    assert compare(level, read_tide(shared_data / "sc02" / "gauge.csv.gz")).std_m == pytest.approx(0.0235, abs=2e-5)
 
 
 def test_the_tides_of_a_year(shared_data):
@@ -198,7 +217,7 @@ def test_a_damaged_epoch_costs_only_itself(tmp_path, version, caplog):
     (path := tmp_path / "rivr.obs").write_text(
         rinex(rows, version).replace(" 30.0000000", " ##.#######").replace(f"{'':60}END OF", scale)
     )
-    tracks = list(read_rinex_strengths(path, ANTENNA, Navigation({each.prn: [each] for each in ORBITS})))
-    assert [np.diff(each.rows[:, 0]).tolist() for each in tracks] == [[60]] * 14
-    assert {each.rows[0, 3] for each in tracks} == {4 if version > 3 else 40}
+    tracks = list(read_rinex_snr(path, ANTENNA, Navigation({each.prn: [each] for each in ORBITS})))
+    assert [np.diff(each.gps_s).tolist() for each in tracks] == [[60]] * 14
+    assert {each.snr_db[0] for each in tracks} == {4 if version > 3 else 40}
     assert "those epochs are left out" in caplog.text

@@ -1,4 +1,4 @@
-"""The configuration file of Helm's open2005, as appendix E of his thesis prints it."""
+"""The keys of an open2005 configuration file, as Helm (2008, appendix E) prints them."""
 
 import difflib
 import math
@@ -9,7 +9,7 @@ from typing import Any
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 
-_LARGEST_BYTES = 1 << 20
+_LARGEST_BYTES = 1 << 20  # far beyond any real one
 _FILTERS = ("none", "mean", "median")
 _TEXTS = "PRG DATA_FILE NAV_FILE EPHEMERIS_FILE TROPOSPHERE_FILE GEOID_GRD_FILE APPLY_TIDE_MODEL OUTPUT_FILE_ID"
 _WHOLE = (
@@ -31,7 +31,7 @@ _KINDS: dict[str, Any] = {
     "OUTPUT_QUANTITY": str,
     "OUTPUT_FORMAT": ("ascii", "matlab"),
 }
-_LARGEST_NUMBER = 1e6
+_LARGEST_NUMBER = 1e6  # so that no length or time overflows
 
 
 def _value(key: str, text: str, where: str) -> Any:
@@ -47,18 +47,21 @@ def _value(key: str, text: str, where: str) -> Any:
     except ValueError:
         number = math.nan
     if not abs(number) <= _LARGEST_NUMBER or (kind is int and not number.is_integer()):
-        raise InputError(f"{where}: {key} takes a {'whole ' * (kind is int)}number up to a million, not {text!r}.")
+        noun = "whole number" if kind is int else "number"
+        raise InputError(f"{where}: {key} takes a {noun} up to a million, not {text!r}.")
     return kind(number)
 
 
 def read_keys(path: PathLike) -> tuple[dict[str, Any], dict[str, str]]:
-    """Values by key, and what is to be said of keys that open2005 does not have."""
+    """Values by key, and a warning for each key that open2005 does not have."""
     values: dict[str, Any] = {}
     unknown = {}
     for number, line in enumerate(read_text(path, _LARGEST_BYTES).split("\n"), 1):
-        where, line = f"{Path(path)}, line {number}", re.sub(r"(^|\s)#.*", "", line).strip()
+        where = f"{Path(path)}, line {number}"
+        line = re.sub(r"(^|\s)#.*", "", line).strip()
         name, equals, text = (part.strip() for part in line.partition("="))
-        key, text = name.upper(), text.strip("\"'\u201c\u201d")
+        key = name.upper()
+        text = text.strip("\"'\u201c\u201d")
         if not equals:
             if line and line.split()[0].upper().rstrip(":") in _KINDS:
                 raise InputError(f"{where}: write KEY=value.")
@@ -71,7 +74,6 @@ def read_keys(path: PathLike) -> tuple[dict[str, Any], dict[str, str]]:
         elif text and values.setdefault(key, _value(key, text, where)) != _value(key, text, where):
             raise InputError(f"{where}: {key} is set twice.")
     if not values:
-        raise InputError(
-            f"{path} is no open2005 configuration: it has no line such as DATA_FILE=rfl-1273-230658-10.dat."
-        )
+        example = "DATA_FILE=rfl-1273-230658-10.dat"
+        raise InputError(f"{path} is no open2005 configuration: it has no line such as {example}.")
     return values, unknown

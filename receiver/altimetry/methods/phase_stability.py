@@ -2,34 +2,33 @@
 
 import numpy as np
 
-from receiver.altimetry.methods.base import in_segments
+from receiver.altimetry.methods.estimation import in_segments
 from receiver.arrays import Complexes, Floats
 
-_SEGMENTS, _PARTS = 32, 8
+_SEGMENTS = 32  # at most, each of three fringes or more
+_PARTS = 8  # of a segment: their differences give its noise
 _GATE = 7.0  # a segment's power over its noise, which noise alone passes once in a thousand
-_FAINTEST_NOISE = 0.05  # of the mean
-
-
-def _part_sums(residual: Complexes, weights: Floats, fringes: float) -> tuple[Complexes, Floats]:
-    """As [segment, part]."""
-    count = max(1, min(_SEGMENTS, int(fringes / 3), len(residual) // (4 * _PARTS))) * _PARTS
-    sums, sizes = (in_segments(values, count).reshape(-1, _PARTS) for values in (weights * residual, weights))
-    return sums, sizes.real
+_FAINTEST_NOISE = 0.05  # of the mean, so that no quiet segment takes all the weight
 
 
 def local_state(residual: Complexes, weights: Floats, fringes: float) -> tuple[Floats, Floats]:
     """For each block: the coherent amplitude, whatever its phase, and the power of the noise near the fringe."""
-    sums, sizes = _part_sums(residual, weights, fringes)
-    means, pairs = sums / np.maximum(sizes, 1e-9), sizes[:, 1:] * sizes[:, :-1]
+    count = max(1, min(_SEGMENTS, int(fringes / 3), len(residual) // (4 * _PARTS))) * _PARTS
+    sums = in_segments(weights * residual, count).reshape(-1, _PARTS)  # [segment, part]
+    sizes = in_segments(weights, count).real.reshape(-1, _PARTS)
+    means = sums / np.maximum(sizes, 1e-9)
+    pairs = sizes[:, 1:] * sizes[:, :-1]
     steps = (abs(np.diff(means)) ** 2 * pairs / np.maximum(sizes[:, 1:] + sizes[:, :-1], 1e-9)).sum(axis=1)
     total, counted = (np.convolve(each, [1, 2, 3, 2, 1])[2:-2] for each in (steps, (pairs > 0).sum(axis=1)))
     noise = total / np.maximum(counted, 1)
     noise = np.maximum(noise, _FAINTEST_NOISE * noise.mean() + 1e-30)
     size = sizes.sum(axis=1)
     present = size > size.max() / 20
-    power, floor = abs(sums.sum(axis=1)[present] / size[present]) ** 2, noise[present] / size[present]
+    power = abs(sums.sum(axis=1)[present] / size[present]) ** 2
+    floor = noise[present] / size[present]
     amplitude = np.sqrt(np.where(power > _GATE * floor, power - floor, 0))
-    centres, blocks = ((np.arange(len(size)) + 0.5) * len(residual) / len(size))[present], np.arange(len(residual))
+    centres = ((np.arange(len(size)) + 0.5) * len(residual) / len(size))[present]
+    blocks = np.arange(len(residual))
     return np.interp(blocks, centres, amplitude), np.interp(blocks, centres, noise[present])
 
 
