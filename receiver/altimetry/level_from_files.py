@@ -11,10 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from receiver.altimetry.heights.one_event import Job
-from receiver.altimetry.heights.results import EventHeight, unreadable
+from receiver.altimetry.heights.one_event import Job, Outcome
 from receiver.altimetry.heights.retrieve import Runner, measure_all, one_by_one
-from receiver.altimetry.methods.refusal import Refusal
 from receiver.altimetry.series.level import Level, LevelSettings, level_of_events
 from receiver.altimetry.site import Site
 from receiver.altimetry.snr.arcs import cut_arcs, masked
@@ -61,7 +59,7 @@ def snr_files(files: Iterable[PathLike]) -> list[Path]:
     return list({each.resolve(): each for each in found}.values())
 
 
-def read_tracks(path: Path, site: Site) -> list[Track] | EventHeight:
+def read_tracks(path: Path, site: Site) -> list[Track] | Outcome:
     """What lies inside the mask, or why the file cannot be used."""
     assert site.position
     try:
@@ -71,12 +69,10 @@ def read_tracks(path: Path, site: Site) -> list[Track] | EventHeight:
             raise InputError(f"{path} needs orbits: give --nav.")
         return masked(read_rinex_snr(path, site.position, site.navigation), site.mask or _USUAL_MASK)
     except InputError as error:
-        if not path.exists():
-            raise
-        return unreadable(path, error)
+        return Outcome.of_bad_file((path,), error)
 
 
-_Reader = Callable[[Sequence[tuple[Path, Site]]], Iterable[list[Track] | EventHeight]]
+_Reader = Callable[[Sequence[tuple[Path, Site]]], Iterable[list[Track] | Outcome]]
 _read_one_by_one: _Reader = partial(starmap, read_tracks)
 
 
@@ -93,7 +89,7 @@ def _level_of_snr(
         raise InputError("SNR and RINEX files need the antenna's --position, and --reflector-range LOW:HIGH.")
     highest_m, lowest_m = (site.position.height_m - each for each in _checked(range_m))
     contents = list(read([(each, site) for each in files]))
-    skipped = [each for each in contents if isinstance(each, EventHeight)]
+    skipped = [each.result for each in contents if isinstance(each, Outcome)]
     if len(skipped) == len(files):
         raise InputError(skipped[0].reason)
     for each in skipped:
@@ -118,7 +114,7 @@ def _level_of_records(
         job = replace(job, site=site, search_m=(high_m - low_m) / 2)
     outcomes = measure_all(records, job, run)
     for each in outcomes:
-        if each.result.refusal is Refusal.UNREADABLE:
+        if each.unreadable:
             log.warning("%s It is skipped.", each.result.reason)
     antennas = [each.antenna for each in outcomes if each.antenna]
     if not job.site.trajectory and any(math.dist(a.ecef_m, antennas[0].ecef_m) > _ONE_STATION_M for a in antennas):

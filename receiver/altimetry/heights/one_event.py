@@ -9,7 +9,7 @@ import numpy as np
 from receiver.altimetry.events.event import Event, joined
 from receiver.altimetry.events.from_record import load_event
 from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, error_budget
-from receiver.altimetry.heights.results import Accepted, EventHeight, unreadable, with_extent, with_verdict
+from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import profile
 from receiver.altimetry.methods.base import SEARCH_M, Retrieval
@@ -74,6 +74,18 @@ class Outcome:
     position_warning: str | None = None  # the surveyed one is far from the receiver's fix
     evidence: Evidence | None = None  # of a peak that was too weak
     window: SearchWindow | None = None  # if other events aided the search
+
+    @classmethod
+    def of_bad_file(cls, paths: tuple[Path, ...], error: InputError) -> "Outcome":
+        """A file that is missing is the user's mistake, and its error is raised."""
+        if not paths[0].exists():
+            raise error
+        return cls(EventHeight(paths[0], None, False, str(error), refusal=Refusal.UNREADABLE), paths)
+
+    @property
+    def unreadable(self) -> bool:
+        """A campaign does not keep such a result, since the cause may pass."""
+        return self.result.refusal is Refusal.UNREADABLE
 
 
 def read_records(paths: Sequence[Path], job: Job) -> list[Record]:
@@ -175,6 +187,4 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
     try:
         return _measured(paths, job)
     except InputError as error:
-        if not paths[0].exists():
-            raise
-        return Outcome(unreadable(paths[0], error), paths)
+        return Outcome.of_bad_file(paths, error)

@@ -13,7 +13,6 @@ from receiver.altimetry.methods.base import Quality
 from receiver.altimetry.methods.refusal import Refusal, Refused
 from receiver.altimetry.time_moments import Moments, Reading, Span
 from receiver.arrays import Floats
-from receiver.errors import InputError
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.satellite import name_satellite
 
@@ -101,10 +100,6 @@ def with_verdict(event: EventHeight, verdict: Accepted | Refused) -> EventHeight
         wave_period_s=verdict.wave_period_s,
         **vars(verdict.quality),
     )
-
-
-def unreadable(path: Path, error: InputError) -> EventHeight:
-    return EventHeight(path, None, False, str(error), refusal=Refusal.UNREADABLE)
 
 
 @dataclass(frozen=True)

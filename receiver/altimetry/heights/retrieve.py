@@ -56,7 +56,7 @@ def _confirm_weak_peaks(outcomes: list[Outcome], job: Job, run: Runner) -> None:
 def measure_all(records: PathLike | Iterable[PathLike], job: Job, run: Runner = one_by_one) -> list[Outcome]:
     """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
     outcomes = without_copies(list(run([((path,), job) for path in find_records(records)])))
-    if outcomes and all(each.result.refusal is Refusal.UNREADABLE for each in outcomes):
+    if outcomes and all(each.unreadable for each in outcomes):
         raise InputError(outcomes[0].result.reason)
     if job.method in (None, "phase"):
         _join_passes(outcomes, job, run)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.altimetry import Site, water_level
+from receiver.altimetry.level_from_files import read_tracks
 from receiver.altimetry.series.gauge import compare, find_tides
 from receiver.errors import InputError
 from receiver.geometry import Mask, Surface
@@ -152,6 +153,11 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, version, place, cou
         assert path.name in str(error)
     else:
         assert all(np.isfinite([each.gps_s, each.elevation_deg, each.azimuth_deg]).all() for each in tracks)
+
+
+def test_a_bad_file_is_marked_so_that_a_campaign_reads_it_again(tmp_path):
+    (path := tmp_path / "rivr3650.20.snr66").write_text("rubbish")
+    assert read_tracks(path, SITE).unreadable
 
 
 def test_friday_harbor_against_its_gauge(shared_data, glintrx, tmp_path):
