@@ -38,7 +38,7 @@ from receiver.tracking.channels.loops import loop_taps
 from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn
 from tools.experiments import scenario_at
 from tools.figures import Figure, run
-from tools.peers import LAKE, gnss_sdr, pocketsdr
+from tools.peers import LAKE, SC02_SITE, gnss_sdr, gnssrefl, pocketsdr
 from tools.timing import GLINTRX, Run, cpu_seconds, run_glintrx, run_program
 
 SHORT_S, LONG_S = 30, 300
@@ -168,7 +168,7 @@ def geometry() -> list[Figure]:
     def event() -> None:
         refraction_table.cache_clear()
         model, sums = ReflectionModel(SCENARIO.antenna, 850), np.zeros(len(gps_s), complex)
-        make_event(orbit.prn, orbit.position_m, model, gps_s, sums, sums).excess_path_m(850)
+        make_event(L1_CA.link(orbit.prn), orbit.position_m, model, gps_s, sums, sums).excess_path_m(850)
 
     return [
         Figure("500,000 specular points from 500 km", seconds, "s", at_most=2),
@@ -211,15 +211,14 @@ def altimetry() -> list[Figure]:
 def levels() -> Iterator[Figure]:
     """Friday Harbor needs the reference data."""
     if (sc02 := LAKE.with_name("sc02")).is_dir():
-        site = (
-            "--position=48.54619772,-123.00760641,-15.05",
-            "--azimuth=60:220",
-            "--elevation=5:13",
-            "--reflector-range=3:12",
-        )
-        found = run_glintrx("level", sc02, *site, "--gauge", sc02 / "gauge.csv.gz", "--out=level.csv")
+        found = run_glintrx("level", sc02, *SC02_SITE, "--gauge", sc02 / "gauge.csv.gz", "--out=level.csv")
         yield Figure("Five days of SNR at Friday Harbor, with the gauge and the plot", found.cpu_s, "s", at_most=10)
-        yield Figure("  standard deviation against the gauge", 100 * found.result["gauge"]["std_m"], "cm", at_most=2.85)
+        yield Figure(
+            "  standard deviation against the gauge, on L1 and L2",
+            100 * found.result["gauge"]["std_m"],
+            "cm",
+            at_most=2.85,
+        )
 
 
 def campaigns() -> Iterator[Figure]:
@@ -258,4 +257,4 @@ def campaigns() -> Iterator[Figure]:
 if __name__ == "__main__":
     print(f"{platform.machine()}, Python {platform.python_version()}, kernels {', '.join(available_kernels())}")
     speed = kernels, scaling, start_up, receiver, pocketsdr, gnss_sdr, simulator
-    sys.exit(run((*speed, geometry, altimetry, plan, levels, campaigns, demo), __doc__))
+    sys.exit(run((*speed, geometry, altimetry, plan, levels, gnssrefl, campaigns, demo), __doc__))

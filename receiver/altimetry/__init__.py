@@ -8,7 +8,7 @@ from receiver.altimetry.heights.results import EventHeight, Heights
 from receiver.altimetry.heights.retrieve import retrieve_heights
 from receiver.altimetry.level_from_files import water_level
 from receiver.altimetry.maps.doppler_map import DopplerMap
-from receiver.altimetry.maps.from_records import Maps, make_maps
+from receiver.altimetry.maps.make import Maps, make_maps
 from receiver.altimetry.series.level import Alarm, Level, LevelSettings
 from receiver.altimetry.site import Site
 

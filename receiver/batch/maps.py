@@ -10,7 +10,7 @@ import numpy as np
 
 from receiver.altimetry.exports import write_map
 from receiver.altimetry.maps.doppler_map import Pass, day_maps
-from receiver.altimetry.maps.from_records import MapJob, Skipped, map_record
+from receiver.altimetry.maps.make import MapJob, Skipped, map_record
 from receiver.batch.heights import stems
 from receiver.batch.staged_output import Drafts, record_stamp
 from receiver.files import PathLike, create_text, refuse_existing

@@ -1,6 +1,5 @@
 """glintrx level: makes a water-level series."""
 
-import re
 from collections import Counter
 from functools import partial
 
@@ -72,7 +71,7 @@ def run(inputs: list[str], options: LevelOptions) -> None:
         gaps = [{"start_utc": start, "end_utc": end} for start, end in level.gaps]
         print_json(summary | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths})
         return
-    reasons = Counter(re.split(r"[:(]", each.reason or "")[0].strip() for each in level.events if not each.accepted)
+    reasons = Counter(each.refusal for each in level.events if not each.accepted)
     fields = [(label, text.format(**summary, gaps=len(level.gaps))) for label, text in _SUMMARY_LINES.items()]
     fields += [("Refused", f"{count}: {reason}") for reason, count in reasons.most_common(4)]
     if comparison:

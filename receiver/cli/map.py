@@ -1,6 +1,6 @@
 """glintrx map: maps reflected power against elevation and Doppler."""
 
-from receiver.altimetry.maps.from_records import MapJob, Skipped, check_any_readable
+from receiver.altimetry.maps.make import MapJob, Skipped, check_any_readable
 from receiver.batch.maps import Mapped, map_all
 from receiver.batch.staged_output import campaign
 from receiver.cli.terminal import print_json, print_table, progress_bars

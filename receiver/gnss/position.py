@@ -120,7 +120,7 @@ def solve_clock(ranges: Ranges, antenna: Position, within_m: float) -> tuple[flo
     return clock_m, np.abs(clocks_m - clock_m) < within_m
 
 
-def position_doubt(given: Position, fixed: Position) -> str | None:
+def position_warning(given: Position, fixed: Position) -> str | None:
     """A warning, if a given position is further from the receiver's settled fix than that can be wrong."""
     east_m, north_m, up_m = given.axes @ (fixed.ecef_m - given.ecef_m)
     if (across_m := float(np.hypot(east_m, north_m))) > _FIX_ERROR_M:

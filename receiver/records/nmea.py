@@ -10,14 +10,15 @@ import numpy as np
 
 from receiver.gnss.coordinates import Position, direction
 from receiver.gnss.gpstime import leap_seconds, to_calendar
+from receiver.gnss.satellite import Satellite
 
 _KNOT_M_S = 1852 / 3600  # a nautical mile an hour
 _LISTED = 12  # satellites that GSA has room for
 
 
 @dataclass(frozen=True)
-class Seen:
-    prn: int
+class SatelliteInView:
+    satellite: Satellite
     elevation_deg: float
     azimuth_deg: float
     cn0_dbhz: float | None  # None if it is not tracked
@@ -29,8 +30,8 @@ class Report:
     position: Position
     geoid_m: float
     east_north_m_s: tuple[float, float] | None
-    sky: Sequence[Seen]
-    used: Collection[int]
+    sky: Sequence[SatelliteInView]
+    used: Collection[Satellite]
 
 
 def _sentence(*fields: object) -> str:
@@ -43,7 +44,7 @@ def _angle(degrees: float, digits: int, sides: str) -> str:
     return f"{whole:0{digits}}{minutes / 1e5:08.5f},{sides[degrees < 0]}"
 
 
-def _dops(used: Sequence[Seen]) -> list[str]:
+def _dops(used: Sequence[SatelliteInView]) -> list[str]:
     """PDOP, HDOP and VDOP."""
     if len(used) < 4:
         return [""] * 3
@@ -53,11 +54,12 @@ def _dops(used: Sequence[Seen]) -> list[str]:
     return [f"{min(math.sqrt(each), 99.9):.1f}" for each in (east + north + up, east + north, up)]
 
 
-def _in_view(sky: Sequence[Seen]) -> Iterator[str]:
+def _in_view(sky: Sequence[SatelliteInView]) -> Iterator[str]:
     cells = []
     for each in sky:
         cn0 = "" if each.cn0_dbhz is None else f"{round(each.cn0_dbhz):02}"
-        cells.append(f"{each.prn:02},{max(round(each.elevation_deg), 0):02},{round(each.azimuth_deg) % 360:03},{cn0}")
+        angles = f"{max(round(each.elevation_deg), 0):02},{round(each.azimuth_deg) % 360:03}"
+        cells.append(f"{each.satellite.number:02},{angles},{cn0}")
     for first in range(0, len(sky), 4):
         yield _sentence("GPGSV", math.ceil(len(sky) / 4), first // 4 + 1, f"{len(sky):02}", *cells[first : first + 4])
 
@@ -68,13 +70,13 @@ def sentences(report: Report) -> str:
     utc = to_calendar(seconds - leap_seconds(seconds))
     clock = f"{utc:%H%M%S}.{hundredths:02}"
     lat_lon = f"{_angle(report.position.lat_deg, 2, 'NS')},{_angle(report.position.lon_deg, 3, 'EW')}"
-    used = [each for each in report.sky if each.prn in report.used]
+    used = [each for each in report.sky if each.satellite in report.used]
     pdop, hdop, vdop = _dops(used)
     motion = ","
     if velocity := report.east_north_m_s:
         motion = f"{math.hypot(*velocity) / _KNOT_M_S:.2f},{round(math.degrees(math.atan2(*velocity)), 1) % 360:.1f}"
     heights = f"{report.position.height_m - report.geoid_m:.2f},M,{report.geoid_m:.2f},M"
-    prns = ([f"{each.prn:02}" for each in used] + [""] * _LISTED)[:_LISTED]
+    prns = ([f"{each.satellite.number:02}" for each in used] + [""] * _LISTED)[:_LISTED]
     gga = _sentence("GPGGA", clock, lat_lon, 1, f"{len(report.used):02}", hdop, heights, "", "")
     rmc = _sentence("GPRMC", clock, "A", lat_lon, motion, f"{utc:%d%m%y}", "", "", "A")
     gsa = _sentence("GPGSA", "A", 3, *prns, pdop, hdop, vdop)

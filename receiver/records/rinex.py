@@ -9,11 +9,12 @@ from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import leap_seconds, to_calendar, week_and_tow
 from receiver.gnss.rinex import RECORD_FIELDS
+from receiver.gnss.satellite import Satellite
 
 
 @dataclass(frozen=True)
 class Observables:
-    prn: int
+    satellite: Satellite
     pseudorange_m: float
     phase_cycles: float
     doppler_hz: float
@@ -57,7 +58,7 @@ def epoch_text(gps_s: int, satellites: Sequence[Observables]) -> str:
         lli = each.slipped + 2 * each.half_cycle_unknown or " "  # RINEX's loss of lock and signal strength indicators
         ssi = min(max(int(each.cn0_dbhz / 6), 1), 9)
         code_and_phase = f"{each.pseudorange_m:14.3f} {ssi}{each.phase_cycles:14.3f}{lli}{ssi}"
-        lines.append(f"G{each.prn:02}{code_and_phase}{each.doppler_hz:14.3f} {ssi}{each.cn0_dbhz:14.3f}")
+        lines.append(f"{each.satellite}{code_and_phase}{each.doppler_hz:14.3f} {ssi}{each.cn0_dbhz:14.3f}")
     return "\n".join(lines) + "\n"
 
 

@@ -37,7 +37,7 @@ def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequenc
     page.figure(tracking_figure(history, settings.mask), caption)
     for result in heights.events:
         if result.accepted and (event := load_event(read_record(result.record), Site())):
-            page.heading(f"The reflection of PRN {event.prn}")
+            page.heading(f"The reflection of {event.link.satellite}")
             page.figure(
                 event_figure(event, fit_phase(event), true_m),
                 "The phasor turns once for each 19 cm of excess path. How fast it turns gives the height; "

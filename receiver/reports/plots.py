@@ -7,7 +7,7 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.coherent_phase import PhaseFit
-from receiver.altimetry.methods.profile import SMOOTHING_S, height_profile, smoothed_misfit_rad
+from receiver.altimetry.methods.profile import SMOOTHING_S, height_profile, smoothed_residual_rad
 from receiver.geometry import Mask
 from receiver.reports.page import new_figure
 from receiver.tracking import Status
@@ -71,7 +71,7 @@ def event_figure(event: Event, fit: PhaseFit, true_height_m: float | None = None
     panels["phase"].plot(seconds, cycles + np.angle(fit.residual) / (2 * np.pi), color=WATER)
     panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
 
-    profile = height_profile(event, smoothed_misfit_rad(fit.residual, SMOOTHING_S), fit.fringes)
+    profile = height_profile(event, smoothed_residual_rad(fit.residual, SMOOTHING_S), fit.fringes)
     profile_s = profile.gps_s - event.gps_s[0]
     panels["profile"].plot(profile_s, profile.surface_height_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
     band_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m

@@ -85,10 +85,6 @@ class Event:
     _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
-    def prn(self) -> int:
-        return self.link.satellite.number
-
-    @property
     def wavenumber_rad_m(self) -> float:
         return 2 * np.pi * self.link.carrier_hz / SPEED_OF_LIGHT_M_S
 

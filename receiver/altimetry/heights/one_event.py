@@ -25,7 +25,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.position import position_doubt
+from receiver.gnss.position import position_warning
 from receiver.gnss.signals import Link
 from receiver.records import Record, read_record
 from receiver.records.opengps import BLOCK_S
@@ -117,7 +117,7 @@ def residual_phase_rad(fit: PhaseFit | UnwrapFit) -> Floats:
     if isinstance(fit, UnwrapFit):
         return fit.residual_rad
     seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BLOCK_S / fit.fringes.count
-    return profile.smoothed_misfit_rad(fit.weights * fit.residual, seconds)
+    return profile.smoothed_residual_rad(fit.weights * fit.residual, seconds)
 
 
 def waves_of(event: Event, fit: Retrieval) -> Waves | None:
@@ -163,7 +163,7 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
         if not (sidecar.position_given or job.site.position):
             outcome = replace(outcome, on_own_fix=True)
         elif sidecar.own_fix:
-            outcome = replace(outcome, position_warning=position_doubt(event.model.antenna, sidecar.own_fix))
+            outcome = replace(outcome, position_warning=position_warning(event.model.antenna, sidecar.own_fix))
     accepted = _accepted(event, method, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
     return replace(outcome, result=with_verdict(outcome.result, accepted), accepted=accepted)
 

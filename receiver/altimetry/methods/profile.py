@@ -69,7 +69,7 @@ def heights_along_m(residual_rad: Floats, fringes: Fringes) -> Floats:
     return fringes.surface_height_m + residual_rad / fringes.rate_rad_m
 
 
-def smoothed_misfit_rad(residual: Complexes, seconds: float) -> Floats:
+def smoothed_residual_rad(residual: Complexes, seconds: float) -> Floats:
     blocks = max(1, round(seconds / BLOCK_S))
     return np.angle(running_mean(residual.real, blocks) + 1j * running_mean(residual.imag, blocks))
 

@@ -10,7 +10,7 @@ from receiver.arrays import Flags
 from receiver.geometry.platform import Trajectory
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, Position
 from receiver.gnss.gpstime import utc_text
-from receiver.gnss.position import position_doubt, solve_clock, solve_position
+from receiver.gnss.position import position_warning, solve_clock, solve_position
 from receiver.gnss.signals import Link
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
@@ -158,5 +158,10 @@ class Navigator:
             coordinates = position.lat_deg, position.lon_deg, position.height_m
             log.info("First fix after %.1f s: %.6f,%.6f,%.1f", fixes.first_s, *coordinates)
         surveyed = self._settings.position
-        if fixes.count == SETTLED_FIXES and surveyed and fixes.mean and (text := position_doubt(surveyed, fixes.mean)):
+        if (
+            fixes.count == SETTLED_FIXES
+            and surveyed
+            and fixes.mean
+            and (text := position_warning(surveyed, fixes.mean))
+        ):
             log.warning("%s", text)

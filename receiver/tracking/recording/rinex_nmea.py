@@ -108,12 +108,12 @@ class RinexNmeaWriter:
             velocity = east, north
         cn0_dbhz = {link: channel.lock.cn0_dbhz for link, channel in self._tracker.channels.items()}
         seen = [
-            nmea.Seen(link.satellite.number, angles.elevation_deg, angles.azimuth_deg, cn0_dbhz.get(link))
+            nmea.SatelliteInView(link.satellite, angles.elevation_deg, angles.azimuth_deg, cn0_dbhz.get(link))
             for link, angles in sky.items()
             if angles.elevation_deg > 0 or link in cn0_dbhz
         ]
         geoid_m = float(self._geoid.height_m(position.lat_deg, position.lon_deg)) if self._geoid else 0.0
-        used = {link.satellite.number for link in state.trusted}
+        used = {link.satellite for link in state.trusted}
         return nmea.sentences(nmea.Report(now_s, position, geoid_m, velocity, seen, used))
 
     def _write_epoch(self) -> None:
@@ -163,7 +163,7 @@ class RinexNmeaWriter:
         cycles = last.cycles if last and goes_on else round((phase_s - range_s) * carrier_hz)
         self._arcs[channel] = arc._replace(cycles=cycles)
         return rinex.Observables(
-            channel.link.satellite.number,
+            channel.link.satellite,
             pseudorange_m=range_s * SPEED_OF_LIGHT_M_S,
             phase_cycles=phase_s * carrier_hz - cycles + 0.5 * arc.inverted,
             doppler_hz=(phases_s[0] - phases_s[1]) / span_s * carrier_hz,

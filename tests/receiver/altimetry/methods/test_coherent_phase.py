@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
-from receiver.altimetry.methods.profile import height_profile, smoothed_misfit_rad
+from receiver.altimetry.methods.profile import height_profile, smoothed_residual_rad
 from receiver.altimetry.methods.refusal import RefusedError
 from receiver.simulation.sums import simulate_event
 from tests.events import event_of
@@ -89,7 +89,7 @@ def test_the_profile_shows_a_swell():
         200, extra_path_m=lambda seconds: -0.02 * np.sin(np.radians(11.2)) * np.cos(seconds * np.pi / 10)
     )
     fit = fit_phase(event)
-    profile = height_profile(event, smoothed_misfit_rad(fit.residual, 0.2), fit.fringes)
+    profile = height_profile(event, smoothed_residual_rad(fit.residual, 0.2), fit.fringes)
     gps_s, heights_m = profile.gps_s, profile.surface_height_m
     swell = np.cos((gps_s - event.gps_s[0]) * np.pi / 10)
     assert np.polyfit(swell, heights_m, 1) == pytest.approx([0.01, true_m], abs=0.004)
