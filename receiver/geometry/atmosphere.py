@@ -14,8 +14,8 @@ from receiver.gnss.coordinates import Position
 from receiver.gnss.signals import L1_CA
 
 TOP_M = 100e3  # above it the neutral air is taken as a vacuum
-SEA_LEVEL_HPA = 1013.25  # of the 1976 US Standard Atmosphere
-GRAVITY_OVER_GAS_K_M = 0.0341632  # its g M / R
+_SEA_LEVEL_HPA = 1013.25  # of the 1976 US Standard Atmosphere
+_GRAVITY_OVER_GAS_K_M = 0.0341632  # its g M / R
 
 # The temperature of the 1976 US Standard Atmosphere, linear between these heights.
 _STANDARD_HEIGHTS_M = (-1e3, 11e3, 20e3, 32e3, 47e3, 51e3, 71e3, 85e3)
@@ -42,6 +42,12 @@ def saturation_hpa(kelvin: ArrayLike) -> Floats:
 
 def geometric_height_m(geopotential_m: Floats) -> Floats:
     return geopotential_m / (1 - np.minimum(geopotential_m, 1e6) / 6_356_766)
+
+
+def hypsometric_m(pressure_hpa: Floats, virtual_kelvin: Floats) -> Floats:
+    """Geopotential heights of rising levels, by the hypsometric equation. Sea level is taken as 1013.25 hPa."""
+    layer_kelvin = np.r_[virtual_kelvin[0], (virtual_kelvin[1:] + virtual_kelvin[:-1]) / 2]
+    return np.cumsum(-np.diff(np.log(np.r_[_SEA_LEVEL_HPA, pressure_hpa])) * layer_kelvin / _GRAVITY_OVER_GAS_K_M)
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Atmosphere:
     heights_m: tuple[float, ...]
     refractivities: tuple[float, ...]
     ionosphere: tuple[ChapmanLayer, ...] = ()
-    refractivity_sigma: float = math.nan  # as a share. If not given, as in a record's JSON file, the name implies it
+    refractivity_sigma: float = math.nan  # as a share; unless given, by the name, which is all that a record keeps
 
     def __post_init__(self) -> None:
         if math.isnan(self.refractivity_sigma):
@@ -95,13 +101,13 @@ class Atmosphere:
         if not (1 <= surface_refractivity <= 600 and 1e3 <= scale_m <= 2e4):
             raise InputError("--atmosphere exponential:N0,SCALE_M takes N0 from 1 to 600 and 1000 to 20000 m.")
         name = f"exponential:{surface_refractivity:.10g},{scale_m:.10g}"
-        return cls(name, (0.0, scale_m), (surface_refractivity, surface_refractivity / np.e), (), _GUESSED_SIGMA)
+        return cls(name, (0.0, scale_m), (surface_refractivity, surface_refractivity / np.e))
 
     @classmethod
     @lru_cache(maxsize=16)
     def standard(
         cls,
-        pressure_hpa: float = SEA_LEVEL_HPA,
+        pressure_hpa: float = _SEA_LEVEL_HPA,
         celsius: float = 15.0,
         humidity_percent: float = 60.0,
         height_m: float = 0.0,
@@ -114,18 +120,14 @@ class Atmosphere:
         heights_m = np.r_[np.arange(-1e3, 11e3, 250), np.arange(11e3, 86e3, 1e3)]
         warmer = celsius + 273.15 - np.interp(height_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN)
         kelvin = np.asarray(np.interp(heights_m, _STANDARD_HEIGHTS_M, _STANDARD_KELVIN) + warmer * (heights_m < 20e3))
-        thinning = np.r_[0, np.cumsum(GRAVITY_OVER_GAS_K_M * np.diff(heights_m) * 2 / (kelvin[1:] + kelvin[:-1]))]
+        thinning = np.r_[0, np.cumsum(_GRAVITY_OVER_GAS_K_M * np.diff(heights_m) * 2 / (kelvin[1:] + kelvin[:-1]))]
         pressures_hpa = pressure_hpa * np.exp(np.interp(height_m, heights_m, thinning) - thinning)
         surface_vapour_hpa = humidity_percent / 100 * saturation_hpa(celsius + 273.15)
         vapour_hpa = surface_vapour_hpa * np.exp((height_m - heights_m) / _VAPOUR_SCALE_M)
-        profile = (
-            tuple(heights_m.tolist()),
-            tuple(refractivity(pressures_hpa, kelvin, vapour_hpa).clip(max=900).tolist()),
-        )
+        values = refractivity(pressures_hpa, kelvin, vapour_hpa).clip(max=900)
         weather = (pressure_hpa, celsius, humidity_percent, height_m)
-        if weather == (SEA_LEVEL_HPA, 15, 60, 0):
-            return cls("standard", *profile, (), _GUESSED_SIGMA)
-        return cls("standard:" + ",".join(f"{each:g}" for each in weather), *profile, (), _SURFACE_SIGMA)
+        numbers = "" if weather == (_SEA_LEVEL_HPA, 15, 60, 0) else ":" + ",".join(f"{each:g}" for each in weather)
+        return cls(f"standard{numbers}", tuple(heights_m.tolist()), tuple(values.tolist()))
 
     @classmethod
     def measured(cls, name: str, heights_m: Floats, refractivities: Floats) -> Self:
@@ -144,7 +146,7 @@ class Atmosphere:
             )
         levels_m = np.r_[heights_m[0] - 1e3, heights_m, heights_m[-1] + 1e3]
         values = np.r_[values[0] * math.exp(1e3 / _LOW_SCALE_M), values, values[-1] * math.exp(-1e3 / _HIGH_SCALE_M)]
-        return cls(name, tuple(levels_m.tolist()), tuple(values.tolist()), (), _PROFILE_SIGMA)
+        return cls(name, tuple(levels_m.tolist()), tuple(values.tolist()))
 
     def at(self, antenna: Position, gps_s: float) -> Self:
         return self

@@ -18,7 +18,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.extras import need
 from receiver.files import PathLike, first_bytes, read_bytes
-from receiver.geometry.grids import bilinear
+from receiver.geometry.interpolation import bilinear
 from receiver.gnss.coordinates import Position, to_geodetic
 
 _SRTM_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)

@@ -7,17 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.extras import need
-from receiver.geometry.atmosphere import (
-    GRAVITY_OVER_GAS_K_M,
-    SEA_LEVEL_HPA,
-    Atmosphere,
-    geometric_height_m,
-    refractivity,
-    saturation_hpa,
-)
+from receiver.geometry.atmosphere import Atmosphere, geometric_height_m, hypsometric_m, refractivity, saturation_hpa
 from receiver.geometry.geoid import Geoid, sea_level_m
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import from_utc, utc_text
@@ -35,12 +27,6 @@ _FURTHEST_DEG = 1.0  # four of ERA5's grid steps: further off, the file is of an
 _FURTHEST_S = 6 * 3600  # further off, the weather may have changed
 _GRAVITY_M_S2 = 9.80665  # standard, by which geopotential is a height
 _WATER_OVER_AIR = 0.622  # of their molar masses
-
-
-def _heights_from_pressure_m(pressure_hpa: Floats, virtual_kelvin: Floats) -> Floats:
-    """By the hypsometric equation, for a file without geopotential. Sea level is taken as 1013.25 hPa."""
-    layer_kelvin = np.r_[virtual_kelvin[0], (virtual_kelvin[1:] + virtual_kelvin[:-1]) / 2]
-    return np.cumsum(-np.diff(np.log(np.r_[SEA_LEVEL_HPA, pressure_hpa])) * layer_kelvin / GRAVITY_OVER_GAS_K_M)
 
 
 @dataclass(frozen=True)
@@ -84,11 +70,10 @@ class Era5:
             index = self._nearest(axes, antenna, gps_s) | {axes["level"].dimensions[0]: slice(None)}
             levels = floats(axes["level"][:])
             order = np.argsort(-levels)
-            fields = {name: found for name in "tqrz" if (found := variable(dataset, (name,))) is not None}
-            columns = {
-                key: floats(found[tuple(index.get(name, 0) for name in found.dimensions)])[order]
-                for key, found in fields.items()
-            }
+            columns = {}
+            for key in "tqrz":
+                if (found := variable(dataset, (key,))) is not None:
+                    columns[key] = floats(found[tuple(index.get(name, 0) for name in found.dimensions)])[order]
         pressure_hpa = levels[order] / (100 if levels.max() > 2000 else 1)
         kelvin = columns["t"]
         with np.errstate(all="ignore"):
@@ -100,7 +85,7 @@ class Era5:
                 heights_m = columns["z"] / _GRAVITY_M_S2
             else:
                 virtual_kelvin = kelvin / (1 - (1 - _WATER_OVER_AIR) * vapour_hpa / pressure_hpa)
-                heights_m = _heights_from_pressure_m(pressure_hpa, virtual_kelvin)
+                heights_m = hypsometric_m(pressure_hpa, virtual_kelvin)
             refractivities = refractivity(pressure_hpa, kelvin, np.maximum(vapour_hpa, 0))
         profile = Atmosphere.measured(self.path.name, geometric_height_m(heights_m), refractivities)
         return profile.raised(sea_level_m(self.geoid, antenna))

@@ -73,16 +73,11 @@ def fresnel_zone(
     return FresnelZone(across_m / sine, across_m, longer_m * np.cos(np.radians(grazing_deg)) / sine**2)
 
 
-def _limit_deg(allowed_m: float, roughness_m: float) -> float:
-    """The elevation whose sine, times the roughness, is `allowed_m`."""
-    return 90.0 if roughness_m <= allowed_m else math.degrees(math.asin(allowed_m / roughness_m))
-
-
 def rayleigh_limit_deg(roughness_m: float, wavelength_m: float = L1_CA.wavelength_m) -> float:
     """Highest elevation at which this RMS height reflects coherently: asin(wavelength / 8 sigma) (Helm 2008, 2.11)."""
-    return _limit_deg(wavelength_m / 8, roughness_m)
+    return 90.0 if roughness_m <= wavelength_m / 8 else math.degrees(math.asin(wavelength_m / 8 / roughness_m))
 
 
 def fraunhofer_limit_deg(roughness_m: float, wavelength_m: float = L1_CA.wavelength_m) -> float:
     """The stricter limit, for following the phase: asin(wavelength / 32 sigma) (Semmling 2012, section 1.1.2)."""
-    return _limit_deg(wavelength_m / 32, roughness_m)
+    return rayleigh_limit_deg(4 * roughness_m, wavelength_m)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, first_bytes
-from receiver.geometry.grids import bilinear
+from receiver.geometry.interpolation import bilinear
 from receiver.gnss.coordinates import Position
 from receiver.netcdf import floats, is_netcdf, open_netcdf, variable
 

@@ -48,7 +48,8 @@ class ReflectionModel:
         heights_m = self.antenna.height_m, self.surface_height_m
         radii_m = map(float, radii_of_curvature_m(self.antenna.lat_deg))
         tables = (refraction_table(self.atmosphere, radius_m, *heights_m, self.frequency_hz) for radius_m in radii_m)
-        meridian, across = (np.array(table.at_grazing(vacuum_grazing_deg)) for table in tables)
+        # Beneath the lowest ray that was traced, its values hold.
+        meridian, across = (table(np.maximum(vacuum_grazing_deg, table.knots[0])) for table in tables)
         eastness = np.sin(np.radians(self.antenna.look_at(np.asarray(transmitter_ecef_m))[1])) ** 2
         return Rays(*(meridian + eastness * (across - meridian)))
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.geometry.atmosphere import TOP_M, Atmosphere
+from receiver.geometry.interpolation import Spline
 from receiver.geometry.sphere import sphere_geometry
-from receiver.geometry.spline import Spline
 
-_ORBIT_RADIUS_M = 26_560e3  # GPS's; by grazing angle, refraction hardly depends on it
+_ORBIT_RADIUS_M = 26_560e3  # GPS's; at a given grazing angle, refraction hardly depends on it
 _LOWEST_GRAZING_DEG = 1.0  # nearer the horizon, ducts and diffraction take over
 _TABLE_GRAZING_RAD = np.radians(np.geomspace(_LOWEST_GRAZING_DEG + 3, 93, 56) - 3)  # densest where rays bend most
 _SHELL_TOPS_M = np.geomspace(300, TOP_M + 2000, 220) - 300  # thinnest where the air is densest
@@ -32,18 +32,6 @@ class Rays(NamedTuple):
     nearer_m: Floats  # how much shorter that is than in a vacuum
     excess_path_m: Floats
     added_path_m: Floats  # over the vacuum's excess path
-
-
-class RefractionTable:
-    """Rays traced once for an antenna and a surface, and splined. Beneath the lowest ray its values hold."""
-
-    def __init__(self, traced: Rays) -> None:
-        self.traced = traced
-        self._by_grazing = Spline(traced.vacuum_grazing_deg, np.stack(traced))
-
-    def at_grazing(self, vacuum_grazing_deg: Floats) -> Rays:
-        """The rays at these angles, by which refraction hardly depends on the transmitter's distance."""
-        return Rays(*self._by_grazing(np.maximum(vacuum_grazing_deg, self.traced.vacuum_grazing_deg[0])))
 
 
 class _Shells:
@@ -93,8 +81,8 @@ def _direct_ray(below: _Shells, above: _Shells, separation: Floats, guess: Float
 @lru_cache(maxsize=64)
 def refraction_table(
     atmosphere: Atmosphere, radius_m: float, antenna_m: float, surface_m: float, frequency_hz: float
-) -> RefractionTable:
-    """The rays for an antenna and a surface at these heights above a sphere."""
+) -> Spline:
+    """The fields of Rays against vacuum_grazing_deg, for an antenna and a surface at these heights above a sphere."""
     levels = np.unique(np.round(np.r_[surface_m + _SHELL_TOPS_M, atmosphere.levels_m()], 1))
 
     def shells(low_m: float, high_m: float) -> _Shells:
@@ -122,7 +110,8 @@ def refraction_table(
     columns = np.vstack([angles_deg, arc * water, (vacuum_arc - arc) * water, excess_m, excess_m - vacuum_m])
     # Near a duct several rays reach the same satellite. Only those above the last such fold are kept.
     unfolded = np.r_[np.diff(elevation) > 0, True] & visible
-    return RefractionTable(Rays(*columns[:, np.logical_and.accumulate(unfolded[::-1])[::-1]]))
+    traced = Rays(*columns[:, np.logical_and.accumulate(unfolded[::-1])[::-1]])
+    return Spline(traced.vacuum_grazing_deg, np.stack(traced))
 
 
 def _chord_m(radius_m: float, other_radius_m: float, angle: Floats) -> Floats:

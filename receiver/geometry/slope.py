@@ -14,7 +14,7 @@ from receiver.geometry.stationary import stationary_points
 from receiver.gnss.coordinates import Position, unit
 
 _OUTLIER_SIGMAS = 3.0  # the usual cut, which keeps all but 0.3 % of normal residuals
-_REACH_M = 1e6  # from orbit, a slope of 0.4 % already moves the point by 30 km
+_REACH_M = 1e6  # from orbit, at 20 degrees, a slope of 0.4 % already moves the point by 31 km (Song)
 
 
 def _powers(xy: Floats) -> Floats:

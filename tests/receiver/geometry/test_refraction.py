@@ -6,8 +6,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from receiver.geometry import Atmosphere, ChapmanLayer, ReflectionModel, Surface, specular_reflection
+from receiver.geometry.interpolation import Spline
 from receiver.geometry.refraction import Rays, refraction_table
-from receiver.geometry.spline import Spline
 from receiver.gnss import Position
 from receiver.gnss.coordinates import length, radii_of_curvature_m, to_ecef, to_geodetic
 from receiver.gnss.signals import L1_CA, L2C
@@ -30,7 +30,8 @@ REFERENCE = [
 
 
 def at_elevation(table, elevation_deg):
-    return Rays(*CubicSpline(table.traced.elevation_deg, np.stack(table.traced), axis=1)(elevation_deg))
+    traced = Rays(*table(table.knots))
+    return Rays(*CubicSpline(traced.elevation_deg, np.stack(traced), axis=1)(elevation_deg))
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=str)

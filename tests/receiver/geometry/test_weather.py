@@ -44,6 +44,11 @@ def test_the_refractivity_s_sigma_goes_by_what_was_measured(tmp_path):
     assert Atmosphere("standard", (0, 1e3), (300, 270), refractivity_sigma=0.1).raised(5).refractivity_sigma == 0.1
 
 
+def test_a_profile_has_the_sigma_that_its_record_will_give_it():
+    air = Atmosphere.measured("standard", np.array([0, 1e3]), np.array([300, 270]))
+    assert Atmosphere(air.name, air.heights_m, air.refractivities) == air
+
+
 def test_plain_names():
     assert read_weather("None") is parse_ionosphere("none") is None
     assert read_weather("exponential:315,7000").refractivity_at(np.array(14e3)) == pytest.approx(315 / np.e**2)

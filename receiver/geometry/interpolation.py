@@ -1,4 +1,4 @@
-"""Interpolation in a regular grid, at fractional rows and columns."""
+"""Interpolation in grids and along knots. SciPy's takes longer to import than a minute of signal takes to track."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ def _between(first: Grid, second: Grid, share: Floats) -> Floats:
 
 
 def bilinear(values: Grid, rows: Floats, columns: Floats) -> Floats:
-    """The bilinear interpolation; NaN outside the grid."""
+    """The grid at fractional rows and columns; NaN outside it."""
     height, width = values.shape
     down = np.fmin(np.fmax(rows, 0), height - 1)
     right = np.fmin(np.fmax(columns, 0), width - 1)
@@ -48,3 +48,28 @@ def bicubic(values: Grid, rows: Floats, columns: Floats) -> Floats:
     around = np.arange(-1, 3)
     patches = values.take((row * width + column)[:, None, None] + (around[:, None] * width + around))
     return _cubic_weights(rows - row) @ patches @ _cubic_weights(columns - column).transpose(0, 2, 1)
+
+
+class Spline:
+    """The cubic spline through `values`, as [row, knot], with not-a-knot ends."""
+
+    def __init__(self, knots: Floats, values: Floats) -> None:
+        widths = np.diff(knots)
+        slopes = np.diff(values) / widths
+        system = np.zeros((len(knots), len(knots)))
+        inner = np.arange(1, len(knots) - 1)
+        system[inner, inner - 1] = widths[:-1]
+        system[inner, inner + 1] = widths[1:]
+        system[inner, inner] = 2 * (widths[:-1] + widths[1:])
+        system[0, :3] = widths[1], -widths[0] - widths[1], widths[0]
+        system[-1, -3:] = widths[-1], -widths[-2] - widths[-1], widths[-2]
+        bends = np.linalg.solve(system, np.pad(3 * np.diff(slopes), ((0, 0), (1, 1))).T).T
+        linear = slopes - widths * (2 * bends[:, :-1] + bends[:, 1:]) / 3
+        self.knots = knots
+        self._terms = np.stack([np.diff(bends) / (3 * widths), bends[:, :-1], linear, values[:, :-1]])
+
+    def __call__(self, x: Floats) -> Floats:
+        piece = np.clip(np.searchsorted(self.knots, x) - 1, 0, len(self.knots) - 2)
+        offset = x - self.knots[piece]
+        cubic, square, linear, constant = self._terms.take(piece, axis=-1)
+        return ((cubic * offset + square) * offset + linear) * offset + constant
