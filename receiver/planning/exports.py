@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
@@ -74,11 +74,12 @@ def geojson_text(plan: Plan) -> str:
     return json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False) + "\n"
 
 
-def _add(parent: ElementTree.Element, path: str, text: str | None = None) -> ElementTree.Element:
-    for tag in path.split("/"):
-        parent = ElementTree.SubElement(parent, tag)
-    parent.text = text and _NOT_XML.sub("\ufffd", text)
-    return parent
+def _add(parent: Element, tag: str, **texts: str) -> Element:
+    """A new element, with a child for each of the texts."""
+    element = SubElement(parent, tag)
+    for name, text in texts.items():
+        SubElement(element, name).text = _NOT_XML.sub("\ufffd", text)
+    return element
 
 
 def _kml_coordinates(lon_lat: Iterable[list[float]]) -> str:
@@ -87,40 +88,30 @@ def _kml_coordinates(lon_lat: Iterable[list[float]]) -> str:
 
 def kml_text(plan: Plan) -> str:
     """The plan as KML. Google Earth shows a description as HTML, so the user's text goes only into names."""
-    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(root, "Document")
-    _add(document, "name", plan.settings.name)
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     nominal = "" if plan.settings.navigation else " The constellation is nominal: times and PRNs are not real."
-    _add(document, "description", f"Planned by glintrx {__version__}, format version {FORMAT_VERSION}.{nominal}")
+    description = f"Planned by glintrx {__version__}, format version {FORMAT_VERSION}.{nominal}"
+    document = _add(root, "Document", name=plan.settings.name, description=description)
     for verdict, colour in COLOURS.items():
         blue_green_red = colour[5:] + colour[3:5] + colour[1:3]
-        style = _add(document, "Style")
-        style.set("id", verdict.name.lower())
-        line = _add(style, "LineStyle")
-        _add(line, "color", f"ff{blue_green_red}")
-        _add(line, "width", "2")
-        _add(style, "PolyStyle/color", f"66{blue_green_red}")
-    antenna = _add(document, "Placemark")
-    _add(antenna, "name", plan.settings.name)
-    _add(antenna, "Point/coordinates", _kml_coordinates(_lon_lat(plan, plan.settings.position.ecef_m[None])))
+        style = SubElement(document, "Style", id=verdict.name.lower())
+        _add(style, "LineStyle", color=f"ff{blue_green_red}", width="2")
+        _add(style, "PolyStyle", color=f"66{blue_green_red}")
+    antenna = _add(document, "Placemark", name=plan.settings.name)
+    _add(antenna, "Point", coordinates=_kml_coordinates(_lon_lat(plan, plan.settings.position.ecef_m[None])))
 
-    folders: dict[str, ElementTree.Element] = {}
+    folders: dict[str, Element] = {}
     for shape in _shapes(plan):
         is_track = shape.kind == "track"
         title = f"Tracks: {shape.verdict.text}" if is_track else "Fresnel zones"
         if title not in folders:
-            folders[title] = _add(document, "Folder")
-            _add(folders[title], "name", title)
+            folders[title] = _add(document, "Folder", name=title)
         begin, end = (shape.properties[key if is_track else "time_utc"] for key in ("start_utc", "end_utc"))
-        mark = _add(folders[title], "Placemark")
-        _add(mark, "name", f"{shape.properties['satellite']} {begin}")
-        span = _add(mark, "TimeSpan")
-        _add(span, "begin", begin)
-        _add(span, "end", end)
-        _add(mark, "styleUrl", f"#{shape.verdict.name.lower()}")
-        geometry = _add(mark, "LineString" if is_track else "Polygon")
-        _add(geometry, "tessellate", "1")
-        path = "coordinates" if is_track else "outerBoundaryIs/LinearRing/coordinates"
-        _add(geometry, path, _kml_coordinates(shape.lon_lat))
-    ElementTree.indent(root, " ")
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
+        mark = _add(folders[title], "Placemark", name=f"{shape.properties['satellite']} {begin}")
+        _add(mark, "TimeSpan", begin=begin, end=end)
+        _add(mark, "styleUrl").text = f"#{shape.verdict.name.lower()}"
+        geometry = _add(mark, "LineString" if is_track else "Polygon", tessellate="1")
+        line = geometry if is_track else _add(_add(geometry, "outerBoundaryIs"), "LinearRing")
+        _add(line, "coordinates").text = _kml_coordinates(shape.lon_lat)
+    indent(root, " ")
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode") + "\n"

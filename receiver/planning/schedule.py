@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,7 @@ Span = tuple[float, float]  # the first and the last GPS second
 
 @dataclass(frozen=True)
 class PlannedEvent:
-    """One pass. Arrays run along it; `verdicts` holds values of Verdict.
-
-    reflection_doppler_hz   the reflection's Doppler minus the direct signal's, which is the fringe rate
-    daily_drift_deg         how far the pass has moved in azimuth, at its middle elevation, a sidereal day later;
-                            None where the orbit does not repeat or is not known that far
-    """
+    """One pass. Arrays run along it."""
 
     satellite: Satellite
     gps_s: Floats
@@ -41,10 +36,11 @@ class PlannedEvent:
     elevation_deg: Floats
     azimuth_deg: Floats
     doppler_hz: Floats
-    reflection_doppler_hz: Floats
+    reflection_doppler_hz: Floats  # the reflection's Doppler minus the direct signal's, which is the fringe rate
     footprints: Footprints
-    verdicts: Integers
-    daily_drift_deg: float | None
+    verdicts: Integers  # values of Verdict
+    # How far the pass has moved in azimuth, at its middle elevation, a sidereal day later.
+    daily_drift_deg: float | None = None  # None where the orbit does not repeat or is not known that far
 
     @property
     def duration_s(self) -> float:
@@ -115,11 +111,11 @@ def _daily_drift_deg(navigation: Navigation, satellite: Satellite, antenna: Posi
     return float(early_deg + (late_deg - early_deg) * (elevation_deg[0] - elevation_deg[1]) / climb_deg)
 
 
-def _sliced(arrays: Any, part: slice) -> Any:
-    """A part of an array, or of every array in a dataclass."""
-    if isinstance(arrays, np.ndarray):
-        return arrays[part]
-    return type(arrays)(*(_sliced(each, part) for each in vars(arrays).values()))
+def _sliced(value: Any, part: slice) -> Any:
+    """A part of an array, or of every array in a dataclass. Anything else is kept."""
+    if is_dataclass(type(value)):
+        return type(value)(*(_sliced(each, part) for each in vars(value).values()))
+    return value[part] if isinstance(value, np.ndarray) else value
 
 
 def events_of(
@@ -151,20 +147,9 @@ def events_of(
     both_exist = later.exists & footprints.reflection.exists
     lengthening_m = (later.excess_path_m - footprints.reflection.excess_path_m) * both_exist
     fringe_hz = -lengthening_m / (other_s - gps_s) / wavelength_m
-    elevation_deg, azimuth_deg = antenna.look_at(now)
+    angles_deg = antenna.look_at(now)
+    joined = PlannedEvent(satellite, gps_s, now, velocity, *angles_deg, doppler_hz, fringe_hz, footprints, verdicts)
 
     for first, end in itertools.pairwise(itertools.accumulate(map(len, pieces), initial=0)):
-        part = slice(first, end)
-        yield PlannedEvent(
-            satellite=satellite,
-            gps_s=gps_s[part],
-            satellite_ecef_m=now[part],
-            velocity_m_s=velocity[part],
-            elevation_deg=elevation_deg[part],
-            azimuth_deg=azimuth_deg[part],
-            doppler_hz=doppler_hz[part],
-            reflection_doppler_hz=fringe_hz[part],
-            footprints=_sliced(footprints, part),
-            verdicts=verdicts[part],
-            daily_drift_deg=_daily_drift_deg(navigation, satellite, antenna, float(gps_s[part].mean())),
-        )
+        drift_deg = _daily_drift_deg(navigation, satellite, antenna, float(gps_s[first:end].mean()))
+        yield replace(_sliced(joined, slice(first, end)), daily_drift_deg=drift_deg)

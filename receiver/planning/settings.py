@@ -21,34 +21,25 @@ _SYSTEM_NAMES = "G (GPS), R (GLONASS), E (Galileo), C (BeiDou), J (QZSS), I (Nav
 
 @dataclass(frozen=True, kw_only=True)
 class PlanSettings:
-    """What a plan is made from.
-
-    surface_height_m  of the water, at mean tide; if None, sea level from the geoid
-    date              the first day, in UTC; if None, that of the orbits, or else `today`
-    navigation        if None, the nominal constellation
-    systems           letters of the constellations to use
-    dems, geoid       terrain files, and what their heights are above; if None, the system's EGM96
-    water             if None, wherever the DEM is at the water's height; without a DEM, everywhere
-    roughness_m       RMS height of the waves; elevations above its Rayleigh limit are not usable
-    """
+    """What a plan is made from."""
 
     position: Position
-    surface_height_m: float | None = None
+    surface_height_m: float | None = None  # of the water, at mean tide; if None, sea level from the geoid
     name: str = "Site"
-    date: datetime.date | None = None
+    date: datetime.date | None = None  # the first day, in UTC; if None, that of the orbits, or else `today`
     days: float = 1.0
     today: datetime.date = field(default_factory=lambda: datetime.datetime.now(datetime.UTC).date())
     mask: Mask = field(default_factory=Mask)
-    navigation: Navigation | None = None
-    systems: str = "".join(System)
+    navigation: Navigation | None = None  # if None, the nominal constellation
+    systems: str = "".join(System)  # letters of the constellations to use
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
-    dems: Sequence[PathLike] = ()
-    geoid: Geoid | None = None
+    dems: Sequence[PathLike] = ()  # terrain files
+    geoid: Geoid | None = None  # what their heights are above; if None, the system's EGM96
     radius_m: float = RADIUS_M
-    water: Outline | None = None
+    water: Outline | None = None  # if None, wherever the DEM is at the water's height; without a DEM, everywhere
     tide: Tide | None = None
-    roughness_m: float = 0.0
+    roughness_m: float = 0.0  # RMS height of the waves; elevations above its Rayleigh limit are not usable
 
     def __post_init__(self) -> None:
         if not 0.01 <= self.days <= _MOST_DAYS:
