@@ -14,7 +14,6 @@ from receiver.files import refuse_existing
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.signals import SIGNALS
 from receiver.records import names
-from receiver.records.names import GORS_SUM_S
 from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, quantity, read_dataset, time_variable
 from receiver.records.opengps import BLOCK, BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
 from receiver.records.record import Arms, Record
@@ -152,7 +151,7 @@ def _valid_rows(dataset: Dataset, step_s: float, path: Path) -> dict[str, Floats
 
 def _record(dataset: Dataset, sums_per_row: int, path: Path) -> Record:
     """The dataset as a Record. For the 20 ms blocks, a row is shared out evenly among its 5 ms sums."""
-    step_s = sums_per_row * GORS_SUM_S
+    step_s = sums_per_row * names.GORS_SUM_S
     values = _valid_rows(dataset, step_s, path)
     facts = dataset.attributes
     prn, week, tow_s = (int(facts[name]) for name in ("prn", "gps_week", "tow_s"))
@@ -185,7 +184,6 @@ def _record(dataset: Dataset, sums_per_row: int, path: Path) -> Record:
         slave=slaves,
         whole=np.ones(len(masters), bool),
         arms=arms,
-        sidecar=None,
         moving=bool(facts["moving"]),
         second_antenna=bool(facts["second_antenna"]),
         lever_m=(east_m, north_m, up_m),

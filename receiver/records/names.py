@@ -9,8 +9,7 @@ from receiver.files import PathLike, first_bytes, paths_of
 from receiver.gnss.gpstime import WEEK_S, week_and_tow
 from receiver.gnss.satellite import GPS_PRNS
 from receiver.gnss.signals import SIGNALS, Link
-from receiver.records import opengps
-from receiver.records.opengps import BLOCK_S
+from receiver.records.opengps import BLOCK, BLOCK_S, V1_BLOCK, V1_CHANNELS, V1_HEADER
 
 SLOW_SUFFIX = "-10hz.nc"
 GORS_SUM_S = 0.005  # a row of the 200 Hz file
@@ -74,8 +73,8 @@ def _duration_s(path: Path) -> float:
     head = first_bytes(path, 8)
     if head.startswith(b"CDF"):
         return int.from_bytes(head[4:], "big") * (0.1 if SLOW_SUFFIX in path.name else GORS_SUM_S)  # the row count
-    is_v1 = head[2:3] == bytes([opengps.V1_HEADER.itemsize])
-    row_bytes = opengps.V1_CHANNELS * opengps.V1_BLOCK.itemsize if is_v1 else 2 * opengps.BLOCK.itemsize
+    is_v1 = head[2:3] == bytes([V1_HEADER.itemsize])
+    row_bytes = V1_CHANNELS * V1_BLOCK.itemsize if is_v1 else 2 * BLOCK.itemsize
     return BLOCK_S * path.stat().st_size / row_bytes
 
 

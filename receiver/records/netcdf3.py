@@ -17,6 +17,9 @@ from receiver.gnss.gpstime import utc_text
 
 _COUNT = slice(4, 8)  # the header's number of rows
 
+Attributes = Mapping[str, Any]
+Columns = Mapping[str, NDArray[Any]]
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -38,7 +41,7 @@ def quantity(long_name: str, units: str = "1", dtype: str = "f8", axis: str | No
     return Variable(dtype, {"long_name": long_name, "units": units}, axis)
 
 
-def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> tuple[bytes, np.dtype[np.void]]:
+def _header(variables: Mapping[str, Variable], attributes: Attributes) -> tuple[bytes, np.dtype[np.void]]:
     from scipy.io import netcdf_file
 
     axes = {name: len(each.fixed) for name, each in variables.items() if each.fixed is not None}
@@ -67,12 +70,12 @@ def _header(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) ->
 
 
 class GrowingFile:
-    def __init__(self, path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, variables: Mapping[str, Variable], attributes: Attributes) -> None:
         header, self._row = _header(variables, attributes)
         self._stream = create_growing(path, header)
         self._count = 0
 
-    def append(self, columns: Mapping[str, NDArray[Any]]) -> None:
+    def append(self, columns: Columns) -> None:
         rows = np.zeros(len(columns["time"]), self._row)
         for name in self._row.names or ():
             rows[name] = columns[name]
@@ -87,12 +90,7 @@ class GrowingFile:
 
 
 def write_netcdf(
-    path: Path,
-    kind: str,
-    version: int,
-    variables: Mapping[str, Variable],
-    attributes: Mapping[str, Any],
-    columns: Mapping[str, NDArray[Any]],
+    path: Path, kind: str, version: int, variables: Mapping[str, Variable], attributes: Attributes, columns: Columns
 ) -> None:
     """Writes a whole file at once."""
     head = {"Conventions": "CF-1.8", "format_name": kind, "format_version": version, "source": f"glintrx {__version__}"}
@@ -135,9 +133,7 @@ def read_dataset(data: bytes, name: str) -> Dataset:
             dataset = _load(stream, rows)
     except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, SyntaxError) as error:
         raise InputError(f"{name} is damaged in its header, before byte {min(stream.tell(), len(data))}.") from error
-    attributes = {
-        key: value.decode(errors="replace") if isinstance(value, bytes) else value
-        for key, value in dataset._attributes.items()
-    }
+    stored = dataset._attributes
+    attributes = {key: raw.decode(errors="replace") if isinstance(raw, bytes) else raw for key, raw in stored.items()}
     variables = {key: each.data for key, each in dataset.variables.items()}
     return Dataset(attributes, variables, counted - rows, len(data) - room, row_bytes)

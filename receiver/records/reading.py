@@ -11,17 +11,16 @@ from receiver.errors import InputError
 from receiver.files import PathLike, read_bytes
 from receiver.gnss.gpstime import WEEK_S, nearest_with_tow
 from receiver.gnss.signals import L1_CA
-from receiver.records import opengps
 from receiver.records.alignment import align
 from receiver.records.gors import parse_gors
 from receiver.records.names import prn_in_name, record_path
-from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP, Contents
+from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP, TIC_S, Contents, parse
 from receiver.records.record import Arms, Record
 from receiver.records.sidecar import read_sidecar, sidecar_path
 
 log = logging.getLogger(__name__)
 
-_LARGEST_BYTES = 512 << 20  # a record is read whole; this is 32 hours of OpenGPS version 2
+_LARGEST_BYTES = 512 << 20  # a record is read whole; this is 34 hours of OpenGPS version 2
 
 
 def _channels(contents: Contents) -> list[int]:
@@ -78,7 +77,7 @@ def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
     if not len(rows):
         return 0.0
     if contents.version == 1:
-        unit_s = opengps.TIC_S
+        unit_s = TIC_S
         passed_s = _signed(master["tic_count"][rows].astype(int) - contents.header["tic_start"], 1 << 31) * unit_s
     else:
         unit_s = 1.0
@@ -90,7 +89,7 @@ def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
 
 
 def parse_opengps(data: bytes, path: Path) -> Record:
-    contents = opengps.parse(data, str(path))
+    contents = parse(data, str(path))
     if contents.spare_bytes:
         log.warning("%s is cut short: its last %d bytes are no whole block.", path, contents.spare_bytes)
     table, whole = align(contents, _channels(contents), str(path))
@@ -115,7 +114,6 @@ def parse_opengps(data: bytes, path: Path) -> Record:
         slave=table[:, 1 + middle],
         whole=whole,
         arms=_arms(contents, table, delays_chips),
-        sidecar=None,
     )
 
 

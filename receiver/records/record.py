@@ -61,7 +61,7 @@ class Record:
     slave: Records
     whole: Flags
     arms: Arms
-    sidecar: Sidecar | None
+    sidecar: Sidecar | None = None
     moving: bool = False
     second_antenna: bool | None = None  # None if unknown
     lever_m: Lever = NO_LEVER

@@ -13,9 +13,8 @@ import numpy as np
 
 from receiver.errors import InputError
 from receiver.files import read_text
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Navigation, Position
 from receiver.gnss.gpstime import from_calendar, from_utc
-from receiver.gnss.navigation import Navigation
 from receiver.gnss.satellite import Satellite
 from receiver.records.snr import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
 
@@ -115,12 +114,11 @@ def _observations(lines: Iterator[str], header: _Header, path: Path) -> _Observa
             break
         except (ValueError, IndexError, KeyError, OverflowError):
             damaged += 1
-    if not damaged:
-        return found
-    if not found:
+    if damaged and not found:
         raise InputError(f"{path} is damaged: none of its epochs can be read.")
-    outcome = "what comes before that is used" if any(lines) else "those epochs are left out"
-    log.warning("%s is damaged; %s.", path, outcome)
+    if damaged:
+        outcome = "what comes before that is used" if any(lines) else "those epochs are left out"
+        log.warning("%s is damaged; %s.", path, outcome)
     return found
 
 

@@ -59,10 +59,6 @@ class Sidecar:
         return self.link.satellite.number
 
     @property
-    def signal(self) -> str:
-        return self.link.signal.name
-
-    @property
     def second_antenna(self) -> bool:
         return bool(self.settings.get("second_antenna"))
 
@@ -73,7 +69,7 @@ class Sidecar:
             "format_version": FORMAT_VERSION,
             "software": f"glintrx {__version__}",
             "prn": self.prn,
-            "signal": self.signal,
+            "signal": self.link.signal.name,
             "first_block": {"gps_week": week, "tow_s": round(tow_s, 6)},
             "position": asdict(self.model.antenna),
             "position_given": self.position_given,
