@@ -29,49 +29,33 @@ class Tone:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """An antenna, the sky above it, and perhaps water beneath it.
-
-    cn0_dbhz          of a direct signal before the filter and the quantiser: a number, or f(prn, seconds)
-    orbits            one for each satellite; the nominal constellation if None
-    prns              which to simulate; if None, all that are above the horizon at the time
-    surface_height_m  None for no water
-    water             the directions that reflect
-    clock_error_ppm   how fast the crystal runs; it drives both the tuner and the sampler
-    signal            its name, as --signal takes it
-    lever_m           the samples are those of a second antenna, so far east, north and up of the first
-    direct_amplitude  that antenna's gain towards the satellites, if it looks at the horizon
-    trajectory        where the first antenna is; `antenna` then serves only for directions and the atmosphere
-    tide_m            the water above surface_height_m, as f(seconds)
-    roughness_m       the waves' RMS height
-    clock_step_s      how far the crystal has jumped ahead, as f(seconds)
-    interference      carriers that are added ahead of the quantiser
-    """
+    """An antenna, the sky above it, and perhaps water beneath it. Functions are of seconds from the start."""
 
     start_gps_s: int
     duration_s: float
     antenna: Position
-    surface_height_m: float | None = None
+    surface_height_m: float | None = None  # None for no water
     surface: Surface = Surface.ELLIPSOID
-    water: Mask = field(default_factory=lambda: Mask((0, 90)))
+    water: Mask = field(default_factory=lambda: Mask((0, 90)))  # the directions that reflect
     reflection_amplitude: float = 0.4
     atmosphere: Atmosphere | None = field(default_factory=Atmosphere.standard)
     ionosphere: Ionosphere | None = None
-    orbits: Sequence[Ephemeris] | None = None
-    prns: Sequence[int] | None = None
-    cn0_dbhz: float | Callable[[int, Floats], ArrayLike] = 46.0
+    orbits: Sequence[Ephemeris] | None = None  # one for each satellite; the nominal constellation if None
+    prns: Sequence[int] | None = None  # which to simulate; if None, all that are above the horizon at the time
+    cn0_dbhz: float | Callable[[int, Floats], ArrayLike] = 46.0  # direct, before filter and quantiser; or f(prn, s)
     samples: SampleSpec = field(default_factory=lambda: SampleSpec.of("gp2015"))
     bandwidth_hz: float = 2.2e6
-    clock_error_ppm: float = 0.0
+    clock_error_ppm: float = 0.0  # how fast the crystal runs; it drives both the tuner and the sampler
     seed: int = 0
-    signal: str = "l1ca"
-    lever_m: Lever = NO_LEVER
-    direct_amplitude: float = 1.0
-    trajectory: Trajectory | None = None
-    tide_m: Callable[[Floats], ArrayLike] | None = None
-    roughness_m: float = 0.0
+    signal: str = "l1ca"  # its name, as --signal takes it
+    lever_m: Lever = NO_LEVER  # the samples are those of a second antenna, so far east, north and up of the first
+    direct_amplitude: float = 1.0  # that antenna's gain towards the satellites, if it looks at the horizon
+    trajectory: Trajectory | None = None  # of the first antenna; `antenna` then serves only for directions and air
+    tide_m: Callable[[Floats], ArrayLike] | None = None  # the water above surface_height_m
+    roughness_m: float = 0.0  # the waves' RMS height
     wave_period_s: float = 4.0
-    clock_step_s: Callable[[Floats], ArrayLike] | None = None
-    interference: Sequence[Tone] = ()
+    clock_step_s: Callable[[Floats], ArrayLike] | None = None  # how far the crystal has jumped ahead
+    interference: Sequence[Tone] = ()  # carriers that are added ahead of the quantiser
 
     def __post_init__(self) -> None:
         check_types(vars(self), antenna=Position, water=Mask, atmosphere=Atmosphere, samples=SampleSpec)

@@ -28,8 +28,6 @@ _ACCUMULATED = 0x82  # ACCUM_STATUS_A
 _SUMS = 0x84  # the first channel's, and its CODE_SLEW
 _TIC_BIT = 1 << 13  # in MEAS_STATUS_A
 
-Request = tuple[bytes, int, int]
-
 
 def g2_load(prn: int) -> int:
     """G1 begins with ten ones, so the first chips tell those of G2. Its next one follows from them."""
@@ -37,33 +35,41 @@ def g2_load(prn: int) -> int:
     return next(each for each in (first, first | 1 << 9) if np.array_equal(preloaded_code(each), ca_code(prn)))
 
 
-def _set_up(index: int, found: Detection) -> Iterator[Request]:
-    """Each of the tracking arm's four modes in turn, and a slew that brings the code to the satellite's."""
+def _set_up(index: int, found: Detection) -> Iterator[tuple[int, int]]:
+    """Addresses and words: each of the tracking arm's four modes in turn, and a slew to the satellite's code."""
     spec = SCENARIO.samples
-    yield WRITE, 8 * index, 0x8000 | index % 4 << 13 | g2_load(found.prn)
+    yield 8 * index, 0x8000 | index % 4 << 13 | g2_load(found.prn)
     for address, step in ((3, carrier_step(spec, found.doppler_hz)), (5, code_step(spec, L1_CA, found.doppler_hz))):
         for offset, word in enumerate(divmod(round(step), 1 << 16)):
-            yield WRITE, 8 * index + address + offset, word
-    yield WRITE, _SUMS + 4 * index, round(found.code_start_sample / spec.rate_hz * 2000 * L1_CA.code_chips)
+            yield 8 * index + address + offset, word
+    yield _SUMS + 4 * index, round(found.code_start_sample / spec.rate_hz * 2000 * L1_CA.code_chips)
 
 
-def transactions(samples: np.ndarray) -> Iterator[tuple[Request, tuple[bytes, int, int]]]:
+def _transactions(samples: np.ndarray) -> list[str]:
+    """The lines of bus.txt: setting up a channel for each satellite, and reading out at every interrupt."""
     spec = SCENARIO.samples
     bus = Bus(SampleStream([samples], spec))
     found = sorted(cold_search(samples, spec, L1_CA), key=lambda each: each.prn)[:12]
+    lines = []
 
-    def done(*requests: Request) -> list[tuple[Request, tuple[bytes, int, int]]]:
-        return [(request, bus.transact(*request)) for request in requests]
+    def transact(operation: bytes, address: int, word: int = 0) -> tuple[bytes, int]:
+        status, interrupt, word = bus.transact(operation, address, word)
+        if status != ENDED:
+            lines.append(f"{operation.decode()} {address:02X} {word:04X} {interrupt}\n")
+        return status, word
 
-    yield from done((WRITE, 0x7E, 1 << 5), *(each for pair in enumerate(found) for each in _set_up(*pair)))
-    yield from done((WRITE, _RESET, (2 << len(found)) - 1))
-    while (step := done((STEP, 0, 0)))[0][1][0] != ENDED:
-        yield from step + (flags := done((READ, _ACCUMULATED, 0), (READ, _MEASURED, 0)))
+    channels = (write for index, each in enumerate(found) for write in _set_up(index, each))
+    for address, word in [(0x7E, 1 << 5), *channels, (_RESET, (2 << len(found)) - 1)]:
+        transact(WRITE, address, word)
+    while transact(STEP, 0)[0] != ENDED:
+        _, accumulated = transact(READ, _ACCUMULATED)
+        _, measured = transact(READ, _MEASURED)
         for index in range(len(found)):
-            if flags[0][1][2] >> index & 1:
-                yield from done(*((READ, _SUMS + 4 * index + offset, 0) for offset in range(4)))
-            if flags[1][1][2] & _TIC_BIT:
-                yield from done(*((READ, 8 * index + offset, 0) for offset in range(1, 8)))
+            sums = [_SUMS + 4 * index + offset for offset in range(4)] if accumulated >> index & 1 else []
+            counters = [8 * index + offset for offset in range(1, 8)] if measured & _TIC_BIT else []
+            for address in sums + counters:
+                transact(READ, address)
+    return lines
 
 
 def write_vectors(folder: PathLike) -> list[Path]:
@@ -76,9 +82,5 @@ def write_vectors(folder: PathLike) -> list[Path]:
     legend = "// A sample a line: SIGN in bit 1, MAG in bit 0\n"
     create_text(paths[0], head + legend + "".join(f"{code}\n" for code in codes.tolist()))
     legend = "// Operation, address, the word written or read or the samples run, ACCUM_INT after it\n"
-    lines = (
-        f"{operation.decode()} {address:02X} {word:04X} {interrupt}\n"
-        for (operation, address, _), (_, interrupt, word) in transactions(samples)
-    )
-    create_text(paths[1], head + legend + "".join(lines))
+    create_text(paths[1], head + legend + "".join(_transactions(samples)))
     return paths
