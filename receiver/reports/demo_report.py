@@ -1,16 +1,78 @@
 """The report of `glintrx demo`."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from receiver.altimetry import Heights, Site
+from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.from_record import load_event
-from receiver.altimetry.methods.coherent_phase import fit_phase
+from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_phase
+from receiver.altimetry.methods.profile import SMOOTHING_S, height_profile, smoothed_residual_rad
+from receiver.geometry import Mask
 from receiver.records import read_record
-from receiver.reports.page import Page
-from receiver.reports.plots import event_figure, tracking_figure
+from receiver.reports.page import Figure, Page, new_figure
+from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER, sky_axes
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
 from receiver.simulation import Scenario
 from receiver.tracking import ReceiverSettings, Status
+
+
+def _tracking_figure(history: Sequence[Status], mask: Mask) -> Figure:
+    figure = new_figure(10.5, 4.2)
+    grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.7])
+    sky = figure.add_subplot(grid[0], polar=True)
+    cn0 = figure.add_subplot(grid[1])
+    sky_axes(sky, mask)
+    sky.set_title("Sky")
+    for prn in sorted({each.prn for status in history for each in status.satellites}):
+        seen = [(status.signal_seconds, each) for status in history for each in status.satellites if each.prn == prn]
+        seconds, states = zip(*seen, strict=True)
+        grey: dict[str, Any] = {"color": DIRECT, "linewidth": 0.7, "zorder": 1}
+        style = {"label": f"PRN {prn}"} if any(each.recording for each in states) else grey
+        (line,) = cn0.plot(seconds, [each.cn0_dbhz for each in states], **style)
+        if states[-1].elevation_deg is not None and states[-1].azimuth_deg is not None:
+            point = np.radians(states[-1].azimuth_deg), states[-1].elevation_deg
+            sky.plot(*point, "o", color=line.get_color(), markersize=15, clip_on=False)
+            sky.text(*point, str(prn), color="white", fontsize=8, ha="center", va="center")
+    cn0.set(title="C/N0", xlabel="Signal time (s)", ylabel="dB-Hz")
+    cn0.grid(alpha=0.3)
+    if cn0.get_legend_handles_labels()[0]:
+        cn0.legend(ncols=4, fontsize=8, loc="lower right")
+    return figure
+
+
+def _event_figure(event: Event, fit: PhaseFit, true_height_m: float) -> Figure:
+    figure = new_figure(10.5, 5.2)
+    panels = figure.subplot_mosaic([["phasor", "iq", "iq", "iq"], ["phase", "phase", "profile", "profile"]])
+    seconds = event.gps_s - event.gps_s[0]
+    cycles = (fit.fringes.phase_rad - fit.fringes.phase_rad[0]) / (2 * np.pi)
+    shown = np.maximum.accumulate(abs(cycles)) < SHOWN_FRINGES
+
+    panels["phasor"].plot(fit.phasor.real, fit.phasor.imag, ".", color=WATER, markersize=1.5, alpha=0.5)
+    panels["phasor"].set(title="I/Q phasor", xlabel="I", ylabel="Q", aspect="equal")
+    panels["iq"].plot(seconds[shown], fit.phasor.real[shown], color=WATER, linewidth=0.8, label="I")
+    panels["iq"].plot(seconds[shown], fit.phasor.imag[shown], color=ACCENT, linewidth=0.8, label="Q")
+    panels["iq"].set(title="Reflected over direct signal, 50 Hz", xlabel="Time (s)")
+    panels["iq"].margins(y=0.2)
+    panels["iq"].legend(loc="upper right", ncols=2, fontsize=8)
+    panels["phase"].plot(seconds, cycles + np.angle(fit.residual) / (2 * np.pi), color=WATER)
+    panels["phase"].set(title="Phase", xlabel="Time (s)", ylabel="Cycles of 19 cm")
+
+    profile = height_profile(event, smoothed_residual_rad(fit.residual, SMOOTHING_S), fit.fringes)
+    profile_s = profile.gps_s - event.gps_s[0]
+    panels["profile"].plot(profile_s, profile.surface_height_m, ".-", color=WATER, linewidth=0.8, label="Retrieved")
+    band_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m
+    panels["profile"].axhspan(*band_m, color=WATER, alpha=0.12, linewidth=0, label="Sigma of the level")
+    panels["profile"].axhline(true_height_m, color=ACCENT, linestyle="--", label="True")
+    panels["profile"].set(title="Height profile, 1 s means", xlabel="Time (s)", ylabel="Surface height (m)")
+    panels["profile"].ticklabel_format(useOffset=False)
+    panels["profile"].margins(y=0.3)
+    panels["profile"].legend(loc="upper right", ncols=3, fontsize=8)
+    for axes in panels.values():
+        axes.grid(alpha=0.3)
+    return figure
 
 
 def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequence[Status], heights: Heights) -> str:
@@ -31,15 +93,13 @@ def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequenc
         page.paragraph(line)
 
     page.heading("Tracking")
-    caption = (
-        "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones serve the position."
-    )
-    page.figure(tracking_figure(history, settings.mask), caption)
+    legend = "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones serve the position."
+    page.figure(_tracking_figure(history, settings.mask), legend)
     for result in heights.events:
         if result.accepted and (event := load_event(read_record(result.record), Site())):
-            page.heading(f"The reflection of {event.link.satellite}")
+            page.heading(f"The reflection of PRN {result.prn}")
             page.figure(
-                event_figure(event, fit_phase(event), true_m),
+                _event_figure(event, fit_phase(event), true_m),
                 "The phasor turns once for each 19 cm of excess path. How fast it turns gives the height; "
                 "what is left of the phase gives the profile along the ground track.",
             )

@@ -1,20 +1,16 @@
 """The report of a hardware-in-the-loop test."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from receiver.reports.page import Page, new_figure
+from receiver.reports.page import Figure, Page, new_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.simulation.judging import Answers, Check, position_errors_m
 from receiver.simulation.script import Script
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def _errors_figure(script: Script, answers: Answers) -> "Figure":
+def _errors_figure(script: Script, answers: Answers) -> Figure:
     figure = new_figure(10.5, 5.5 if answers.heights else 3.2)
     panels = figure.subplots(2 if answers.heights else 1, sharex=True, squeeze=False)[:, 0]
     times_s = [seconds for seconds, _ in answers.fixes]

@@ -5,14 +5,16 @@ import io
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import PathLike, create_whole, refuse_existing
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any  # for annotations, without the time that Matplotlib takes to import
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
@@ -27,7 +29,7 @@ pre { background: #f4f6f8; padding: .6rem 1rem; overflow-x: auto } h1 { overflow
 """
 
 
-def new_figure(width_in: float, height_in: float, fitted: bool = True) -> "Figure":
+def new_figure(width_in: float, height_in: float, fitted: bool = True) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained" if fitted else None)
@@ -40,7 +42,7 @@ def picture_kind(path: PathLike) -> str:
     return kind
 
 
-def save_figure(figure: "Figure", path: PathLike) -> None:
+def save_figure(figure: Figure, path: PathLike) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=picture_kind(path))
     create_whole(path, picture.getvalue())
@@ -71,7 +73,7 @@ class Page:
         body = "\n".join(row(cells, "td") for cells in rows)
         self._parts.append(f'<div class="scroll"><table>{row(columns, "th")}\n{body}</table></div>')
 
-    def figure(self, figure: "Figure", caption: str) -> None:
+    def figure(self, figure: Figure, caption: str) -> None:
         picture = io.BytesIO()
         figure.savefig(picture, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 1})
         source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

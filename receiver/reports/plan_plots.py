@@ -1,7 +1,7 @@
 """The pictures of a site plan."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +11,8 @@ from receiver.gnss.gpstime import utc_text
 from receiver.planning import Plan, PlannedEvent, Verdict
 from receiver.planning.exports import COLOURS
 from receiver.planning.survey import Survey
-from receiver.reports.page import new_figure
+from receiver.reports.page import Figure, new_figure
 from receiver.reports.plots import ACCENT, sky_axes
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WATER = "#cfe5f5"
 _LAND_STYLE: dict[str, Any] = {"color": "#2ca02c", "markersize": 2, "label": "Reflecting land"}
@@ -23,7 +20,7 @@ _ZONE_STYLE: dict[str, Any] = {"facecolor": "#ffd92f", "edgecolor": "#7a6500", "
 _MAP_PIXELS = 400  # across the map; each is checked for shadow, so more are slower
 
 
-def _figure(width_in: float, height_in: float, top_in: float = 0.1, below_in: float = 0.8) -> "Figure":
+def _figure(width_in: float, height_in: float, top_in: float = 0.1, below_in: float = 0.8) -> Figure:
     """A figure with fixed margins, for fitting them would draw it twice."""
     figure = new_figure(width_in, height_in, fitted=False)
     edges = {"left": 0.75 / width_in, "right": 1 - 0.2 / width_in}
@@ -50,7 +47,7 @@ def _draw_events(axes: Any, plan: Plan, points: Callable[[PlannedEvent], Floats]
         axes.add_collection(LineCollection(lines[verdict], label=_title(verdict), **style))
 
 
-def _with_legend(axes: Any) -> "Figure":
+def _with_legend(axes: Any) -> Figure:
     """The axes' figure, with their legend beneath it."""
     handles, labels = axes.get_legend_handles_labels()
     if handles:
@@ -58,7 +55,7 @@ def _with_legend(axes: Any) -> "Figure":
     return axes.figure
 
 
-def sky_figure(plan: Plan) -> "Figure":
+def sky_figure(plan: Plan) -> Figure:
     from matplotlib.colors import ListedColormap
 
     figure = _figure(10.5, 5.0, top_in=0.6, below_in=1.0)
@@ -116,7 +113,7 @@ def _draw_ground(axes: Any, survey: Survey, axis_m: Floats, unit_m: float) -> No
     axes.imshow(picture, origin="lower", extent=axis_m[[0, -1, 0, -1]] / unit_m, interpolation="bilinear")
 
 
-def map_figure(plan: Plan) -> "Figure":
+def map_figure(plan: Plan) -> Figure:
     from matplotlib.collections import PolyCollection
 
     antenna = plan.settings.position
@@ -142,7 +139,7 @@ def map_figure(plan: Plan) -> "Figure":
     return _with_legend(axes)
 
 
-def timeline_figure(plan: Plan) -> "Figure":
+def timeline_figure(plan: Plan) -> Figure:
     satellites = sorted({event.satellite for event in plan.events})
     axes = _figure(10.5, 1.6 + 0.13 * len(satellites), below_in=1.0).add_subplot()
     length_s = plan.last_gps_s - plan.first_gps_s
@@ -160,7 +157,7 @@ def timeline_figure(plan: Plan) -> "Figure":
     return _with_legend(axes)
 
 
-def doppler_figure(plan: Plan) -> "Figure":
+def doppler_figure(plan: Plan) -> Figure:
     axes = _figure(10.5, 3.8).add_subplot()
     for event in plan.events:
         usable = np.where(event.verdicts == Verdict.USABLE, abs(event.reflection_doppler_hz), np.nan)

@@ -3,9 +3,20 @@
 from receiver.gnss.gpstime import utc_text
 from receiver.planning import Plan
 from receiver.planning.summary import mask_lines
-from receiver.reports import plan_plots
 from receiver.reports.page import Page
+from receiver.reports.plan_plots import doppler_figure, map_figure, sky_figure, timeline_figure
 from receiver.reports.tables import PLAN_COLUMNS, plan_rows
+
+_FIGURES = {"Sky": sky_figure, "Map": map_figure, "Timeline": timeline_figure, "Doppler": doppler_figure}
+_CAPTIONS = {
+    "Sky": "A direction is usable if its whole first Fresnel zone is on the water and all three rays are clear. "
+    "The suggested mask is shaded on the left and outlined on the right.",
+    "Map": "Tracks of the specular point at the water's level, with three Fresnel zones on each usable one. "
+    "Darker water is hidden from the antenna.",
+    "Timeline": "Each satellite's passes through the mask.",
+    "Doppler": "The size of a reflection's Doppler relative to the direct signal. "
+    "Land that reflects at the water's rate can disturb a height.",
+}
 
 
 def plan_report(plan: Plan) -> str:
@@ -29,26 +40,9 @@ def plan_report(plan: Plan) -> str:
         page.paragraph("The suggested mask, for the station file:")
         page.code("\n".join(lines))
 
-    page.heading("Sky")
-    page.figure(
-        plan_plots.sky_figure(plan),
-        "A direction is usable if its whole first Fresnel zone is on the water and all three rays are clear. "
-        "The suggested mask is shaded on the left and outlined on the right.",
-    )
-    page.heading("Map")
-    page.figure(
-        plan_plots.map_figure(plan),
-        "Tracks of the specular point at the water's level, with three Fresnel zones on each usable one. "
-        "Darker water is hidden from the antenna.",
-    )
-    page.heading("Timeline")
-    page.figure(plan_plots.timeline_figure(plan), "Each satellite's passes through the mask.")
-    page.heading("Doppler")
-    page.figure(
-        plan_plots.doppler_figure(plan),
-        "The size of a reflection's Doppler relative to the direct signal. "
-        "Land that reflects at the water's rate can disturb a height.",
-    )
+    for heading, draw in _FIGURES.items():
+        page.heading(heading)
+        page.figure(draw(plan), _CAPTIONS[heading])
     page.heading("Events")
     page.table(PLAN_COLUMNS, plan_rows(plan))
     return page.html()

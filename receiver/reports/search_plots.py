@@ -11,12 +11,13 @@ from receiver.gnss.satellite import GPS_PRNS
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection
-from receiver.tracking.acquisition.detect import dwell_s, shortest_s
+from receiver.tracking.acquisition.detect import dwell_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import head_samples
 from receiver.tracking.acquisition.spectrum import power_spectrum
 
-_REACH_HZ = 3000  # shows the peak's side lobes, 1 kHz apart
+_REACH_HZ = 3000  # shows the peak's side lobes, 500 Hz apart
+_SHORTEST_S = 0.018  # a search takes 16 ms and a little more; at a high rate, a source's head may hold less
 _SHOWN_POINTS = np.arange(-30, 31)  # half chips: the peak, any reflection, and some noise
 
 
@@ -40,7 +41,7 @@ def _draw_histogram(axes: Any, source: Source) -> None:
 def _draw_search(axes: Any, source: Source, best: Detection) -> None:
     samples = head_samples(source, source.spec)
     link = best.replica.link
-    if not is_short(link.signal) or dwell_s(samples, source.spec) < shortest_s(link.signal):
+    if not is_short(link.signal) or dwell_s(samples, source.spec) < _SHORTEST_S:
         axes.set_axis_off()
         return
     # Mirrored or not, for the search may have had to put that right.
@@ -50,7 +51,7 @@ def _draw_search(axes: Any, source: Source, best: Detection) -> None:
     shown = power.take(power.max(axis=1).argmax() + _SHOWN_POINTS, axis=0, mode="wrap")
     mesh = axes.pcolormesh(_SHOWN_POINTS / 2, dopplers_hz, 10 * np.log10(shown.T / power.mean()), cmap="magma", vmin=0)
     axes.figure.colorbar(mesh, label="dB over the noise")
-    axes.set(title=f"The search for {best.satellite}", xlabel="Chips from the peak", ylabel="Doppler (Hz)")
+    axes.set(title=f"The search for PRN {best.prn}", xlabel="Chips from the peak", ylabel="Doppler (Hz)")
 
 
 def plot_search(source: Source, found: Sequence[Detection], path: PathLike) -> None:
