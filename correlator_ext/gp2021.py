@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correlator_ext._engine import GP2021_TIC_SAMPLES, Engine
-from correlator_ext.gp2021_channel import CARRIER, CODE, ChipChannel
+from correlator_ext.gp2021_channel import ChipChannel
 
 # The register map, from the GP2021's data sheet (DS4057).
 _CHANNELS = 12
@@ -147,29 +147,16 @@ class Gp2021:
             self._write_chip(address, value)
 
     def _write_control(self, indexes: Iterable[int], offset: int, value: int) -> None:
-        """Write to these channels' control blocks. Offsets 1 and 2 act only in test mode."""
-        oscillator = CARRIER if offset < 5 else CODE
-        for channel in (self._channels[index] for index in indexes):
-            if offset == 0:
-                channel.write_control(value)
-            elif offset in (3, 5):
-                channel.write_high(oscillator, value)
-            elif offset in (4, 6):
-                channel.write_low(oscillator, value, self._shared_high)
-            elif offset == 7:
-                channel.write_epoch(value)
+        for index in indexes:
+            self._channels[index].write_control(offset, value, self._shared_high)
         if 3 <= offset <= 6:
             self._shared_high = None
 
     def _write_accumulator(self, indexes: Iterable[int], offset: int, value: int) -> None:
         for index in indexes:
-            if offset == 0:
-                self._channels[index].write_slew(value)
-            elif offset == 1:
-                self._channels[index].reset_flags()
+            self._channels[index].write_accumulator(offset, value)
+            if offset == 1:
                 self._clear_status(index)
-            elif offset == 3:
-                self._channels[index].write_preset_phase(value)
 
     def _write_reset(self, value: int) -> None:
         if not value & 1:

@@ -16,7 +16,7 @@ _EARLY, _LATE, _DITHER = range(3)  # modes of the tracking arm; the fourth is ea
 _DITHER_PERIODS = 20  # on each side
 _HALF_CHIP = CHIP // 2
 _TAPS = (_HALF_CHIP, 0, -_HALF_CHIP)  # late, prompt, early
-CARRIER, CODE = range(2)  # the oscillators
+_CARRIER, _CODE = range(2)  # the oscillators
 
 
 def _continued(bits: list[int], stages: tuple[int, ...]) -> NDArray[np.int8]:
@@ -62,7 +62,7 @@ class ChipChannel:
 
     def _apply_increments(self) -> tuple[int, int]:
         """Set the steps and return them. The engine takes no code step of 0; one count a sample is a chip in 23 s."""
-        self._steps[:] = steps = self._increments[CARRIER], max(self._increments[CODE], 1)
+        self._steps[:] = steps = self._increments[_CARRIER], max(self._increments[_CODE], 1)
         return steps
 
     def _apply_control(self) -> None:
@@ -86,29 +86,32 @@ class ChipChannel:
         elif self.running and not on:
             self._engine.stop(self._index)
             self.running = self._measurement_unread = self.missed_measurement = False
-            self.reset_flags()
+            self._reset_flags()
 
-    def reset_flags(self) -> None:
+    def _reset_flags(self) -> None:
         self.new_data = self.missed = self.was_early = False
 
-    def write_control(self, value: int) -> None:
-        if not value & _GPS and value:
-            raise ValueError(f"SATCNTL {value:#06x} has bit 15 clear, and GLONASS is not emulated")
-        self._next_control = value & ~_PRESET
-        self._preset = bool(value & _PRESET)
-        self._armed = False
+    def write_control(self, offset: int, value: int, shared_high: int | None) -> None:
+        """Write to the control block. Offsets 1 and 2 act only in test mode."""
+        oscillator = _CARRIER if offset < 5 else _CODE
+        if offset == 0:
+            if not value & _GPS and value:
+                raise ValueError(f"SATCNTL {value:#06x} has bit 15 clear, and GLONASS is not emulated")
+            self._next_control = value & ~_PRESET
+            self._preset = bool(value & _PRESET)
+            self._armed = False
+        elif offset in (3, 5):  # an increment's high word, which waits for the low one
+            self._high[oscillator] = value
+        elif offset in (4, 6):
+            high = self._high[oscillator] if shared_high is None else shared_high
+            self._high[oscillator] = high & (0x3FF if oscillator == _CARRIER else 0x1FF)
+            self._increments[oscillator] = self._high[oscillator] << 16 | value
+            if not self._preset:
+                self._apply_increments()
+        elif offset == 7:
+            self._write_epoch(value)
 
-    def write_high(self, oscillator: int, value: int) -> None:
-        self._high[oscillator] = value
-
-    def write_low(self, oscillator: int, value: int, shared_high: int | None) -> None:
-        high = self._high[oscillator] if shared_high is None else shared_high
-        self._high[oscillator] = high & (0x3FF if oscillator == CARRIER else 0x1FF)
-        self._increments[oscillator] = self._high[oscillator] << 16 | value
-        if not self._preset:
-            self._apply_increments()
-
-    def write_epoch(self, value: int) -> None:
+    def _write_epoch(self, value: int) -> None:
         twenties = value >> 8 & 0x3F
         ones = value & 0x1F
         if twenties > 49 or ones > 19:
@@ -119,14 +122,16 @@ class ChipChannel:
             self._epoch = 20 * twenties + ones
             self._armed = self._preset
 
-    def write_slew(self, value: int) -> None:
-        if self.running and not self._preset:
+    def write_accumulator(self, offset: int, value: int) -> None:
+        """Write to the block of sums: at 0 a slew, at 1 to reset the flags, and at 3 the preset code phase."""
+        if offset == 0 and self.running and not self._preset:
             self._engine.slew(self._index, value & 0x7FF)
-        else:
+        elif offset == 0:
             self._slew = value & 0x7FF
-
-    def write_preset_phase(self, value: int) -> None:
-        self._preset_phase = (value & 0xFF) * (_HALF_CHIP >> 8)
+        elif offset == 1:
+            self._reset_flags()
+        elif offset == 3:
+            self._preset_phase = (value & 0xFF) * (_HALF_CHIP >> 8)
 
     def read_control(self, offset: int) -> int:
         if offset in self._measured:
@@ -145,7 +150,7 @@ class ChipChannel:
         """How long it is until the dump at which a new SATCNTL takes over, if one is waiting."""
         if not self.running or self._preset or self._next_control == self._control:
             return None
-        return -((int(self._engine.counters(self._index)["code_phase"]) - PERIOD) // int(self._steps[CODE]))
+        return -((int(self._engine.counters(self._index)["code_phase"]) - PERIOD) // int(self._steps[_CODE]))
 
     def take_dumps(self) -> None:
         if not self.running or self._engine.dump_counts[self._index] == self._dumps:
