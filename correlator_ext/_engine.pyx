@@ -61,10 +61,8 @@ PERIOD = PERIOD_CHIPS * CHIP
 MAX_SAMPLE = SAMPLE_LIMIT
 GP2021_TIC_SAMPLES = 571428  # the chip's default: 99.9999 ms
 
-COUNTERS = np.dtype([
-    (name, np.int64)
-    for name in ("sample", "period", "epoch", "code_phase", "carrier_cycles", "carrier_phase", "delay", "lead")
-])
+COUNTER_NAMES = ("sample", "period", "epoch", "code_phase", "carrier_cycles", "carrier_phase", "delay", "lead")
+COUNTERS = np.dtype([(name, np.int64) for name in COUNTER_NAMES])
 LATCH = np.dtype([("at", COUNTERS), ("tic", np.int64), ("carrier_advance", np.int64)])
 DUMP = np.dtype([("at", COUNTERS), ("latch", LATCH)])
 
@@ -102,12 +100,11 @@ cdef object as_record(const void *source, dtype):
     return np.frombuffer((<const char *>source)[:dtype.itemsize], dtype)[0]
 
 
-cdef int check_steps(double carrier_step, double code_step) except -1:
+cdef check_steps(double carrier_step, double code_step):
     if not -<double>PHASE_MASK <= carrier_step <= <double>PHASE_MASK:
         raise ValueError(f"a carrier step of {carrier_step} is not below one cycle a sample")
     if not 1 <= code_step <= <double>CODE_STEP_LIMIT:
         raise ValueError(f"a code step of {code_step} is not above 0 and at most 0.75 chip a sample")
-    return 0
 
 
 cdef int64_t slew_counts(int half_chips) except -1:
@@ -151,12 +148,11 @@ cdef class Engine:
 
         live, collected, fresh = np.zeros((3, channels, max_taps), np.complex128)
         counts = np.zeros(channels, np.int64)
-        states = np.zeros(channels * sizeof(channel) // 8, np.int64)
+        self.states = np.zeros(channels * sizeof(channel) // 8, np.int64)
         self.ring = np.zeros((channels, history, max_taps), np.complex128)
         self.ring_info = np.zeros((channels, history, sizeof(dump_info) // 8), np.int64)
         self.tap_table = np.zeros((channels, max_taps), np.int64)
         self.channel_sums = live, collected, fresh, counts
-        self.states = states
         self.live = read_only(live)
         self.dump_counts = read_only(counts)
         self.codes = [None] * channels
@@ -168,7 +164,7 @@ cdef class Engine:
         self.e.is_complex = complex_input
         self.e.threads = most_threads(threads)
         self.e.tic_numerator, self.e.tic_denominator = Fraction(tic_samples).limit_denominator(2**24).as_integer_ratio()
-        self.e.channels = <channel *>address(states)
+        self.e.channels = <channel *>address(self.states)
         self.e.live = <double *>address(live)
         self.e.collected = <double *>address(collected)
         self.e.fresh = <double *>address(fresh)
@@ -185,10 +181,9 @@ cdef class Engine:
         """Samples correlated so far."""
         return self.e.sample
 
-    cdef int check_idle(self) except -1:
+    cdef check_idle(self):
         if self.running:
             raise RuntimeError("the engine is running in another thread")
-        return 0
 
     cdef channel *slot(self, int index) except NULL:
         self.check_idle()
@@ -203,10 +198,8 @@ cdef class Engine:
         return c
 
     cdef list slaves_of(self, int master):
-        return [
-            index for index in range(self.e.channel_count)
-            if self.e.channels[index].active and self.e.channels[index].master == master
-        ]
+        cdef channel *channels = self.e.channels
+        return [k for k in range(self.e.channel_count) if channels[k].active and channels[k].master == master]
 
     cdef list checked_taps(self, taps):
         taps = list(taps)
@@ -217,7 +210,7 @@ cdef class Engine:
             raise ValueError(f"a channel takes 1 to {self.e.max_taps} taps within {TAP_LIMIT_CHIPS} chips of prompt")
         return offsets
 
-    cdef int load_code(self, int index, code) except -1:
+    cdef load_code(self, int index, code):
         cdef channel *c = self.slot(index)
         laps = CODE_MARGIN // code.size + 1
         table = np.tile((code + 1).astype(np.uint8), 2 * laps + 1)[laps * code.size - CODE_MARGIN:]
@@ -229,7 +222,6 @@ cdef class Engine:
             c.edges = <const uint8_t *>address(edges) + <int>CODE_MARGIN
         c.code = <const uint8_t *>address(table) + <int>CODE_MARGIN
         c.code_periods = code.size // PERIOD_CHIPS
-        return 0
 
     def start(self, int index, code, taps, int64_t carrier_step, int64_t code_step, code_phase=0, *,
               int64_t carrier_phase=0, int slew=0):

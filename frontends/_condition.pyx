@@ -16,13 +16,13 @@ cdef extern from "condition.h" nogil:
     void clear_wild_values(float *values, ptrdiff_t count)
     void moments(const float *values, ptrdiff_t count, int width, double *means, double *variance)
     void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8_t *out)
-    void turn_and_quantise(const float *values, ptrdiff_t samples, const float *means, float gain,
+    void turn_and_quantise(const float *values, ptrdiff_t samples, const double *means, float gain,
                            const float *cosines, const float *sines, int8_t *out)
     void byte_moments(const uint8_t *values, ptrdiff_t samples, int is_unsigned, double *means, double *variance)
-    void turn_bytes(const uint8_t *values, ptrdiff_t samples, int is_unsigned, const float *means, float gain,
+    void turn_bytes(const uint8_t *values, ptrdiff_t samples, int is_unsigned, const double *means, float gain,
                     const float *cosines, const float *sines, int8_t *out)
     int is_two_bit(const int8_t *values, ptrdiff_t count)
-    void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
+    void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const double *means,
                            const float *cosines, const float *sines, float *carry, float *out)
 
 
@@ -31,9 +31,8 @@ cdef double TARGET_RMS = 8.0  # at this level rounding and clipping together cos
 cdef Py_ssize_t LONGEST_FRAME = 1 << 17  # in values: so none is over 362 RMS, which the rounding in C relies on
 
 
-cdef float measure(float[::1] values, int width, bint may_be_wild, const float[:, ::1] turn, float *means) except -1:
+cdef float measure(float[::1] values, int width, bint may_be_wild, const float[:, ::1] turn, double *means) except -1:
     """The gain that brings the values to the target, and their means."""
-    cdef double exact[2]
     cdef double variance
     if width not in (1, 2) or not values.shape[0] or values.shape[0] % width:
         raise ValueError("a frame is one or more samples of one value or two")
@@ -42,15 +41,13 @@ cdef float measure(float[::1] values, int width, bint may_be_wild, const float[:
     with nogil:
         if may_be_wild:
             clear_wild_values(&values[0], values.shape[0])
-        moments(&values[0], values.shape[0], width, exact, &variance)
-    means[0] = exact[0]
-    means[1] = exact[1]
+        moments(&values[0], values.shape[0], width, means, &variance)
     return TARGET_RMS / sqrt(variance) if 1e-30 < variance < 1e32 else 0
 
 
 def levelled(float[::1] values not None, int width, bint may_be_wild, const float[:, ::1] turn not None):
     """As int8, without their mean and at the engine's level. Complex ones are multiplied by the turn too."""
-    cdef float means[2]
+    cdef double means[2]
     cdef float gain = measure(values, width, may_be_wild, turn, means)
     if values.shape[0] > LONGEST_FRAME:
         raise ValueError(f"a frame has at most {LONGEST_FRAME} values")
@@ -60,7 +57,7 @@ def levelled(float[::1] values not None, int width, bint may_be_wild, const floa
     cdef int8_t[::1] out = result
     with nogil:
         if width == 1:
-            quantise(&values[0], values.shape[0], means[0], gain, &out[0])
+            quantise(&values[0], values.shape[0], <float>means[0], gain, &out[0])
         else:
             turn_and_quantise(&values[0], values.shape[0] // 2, means, gain, &turn[0, 0], &turn[1, 0], &out[0])
     return result
@@ -71,16 +68,13 @@ def levelled_bytes(const uint8_t[::1] values not None, bint is_unsigned, const f
     cdef Py_ssize_t count = values.shape[0]
     if not 0 < count <= LONGEST_FRAME or count % 2 or turn.shape[0] != 2 or turn.shape[1] != TURN_SAMPLES:
         raise ValueError(f"a frame is 1 to {LONGEST_FRAME // 2} samples, and a turn {TURN_SAMPLES} cosines and sines")
-    cdef double exact[2]
     cdef double variance
-    cdef float means[2]
+    cdef double means[2]
     cdef float gain
     result = np.empty(count, np.int8)
     cdef int8_t[::1] out = result
     with nogil:
-        byte_moments(&values[0], count // 2, is_unsigned, exact, &variance)
-        means[0] = exact[0]
-        means[1] = exact[1]
+        byte_moments(&values[0], count // 2, is_unsigned, means, &variance)
         gain = TARGET_RMS / sqrt(variance) if variance > 1e-9 else 0
         turn_bytes(&values[0], count // 2, is_unsigned, means, gain, &turn[0, 0], &turn[1, 0], &out[0])
     return result
@@ -93,7 +87,7 @@ def spans_two_bits(const int8_t[::1] values not None):
 def decimated(float[::1] values not None, int width, bint may_be_wild, const float[:, ::1] turn not None, int factor,
               float[::1] carry not None):
     """Without their mean, multiplied by the turn, and as complex samples at a fraction of the rate."""
-    cdef float means[2]
+    cdef double means[2]
     measure(values, width, may_be_wild, turn, means)
     if factor < 2 or carry.shape[0] != 2:
         raise ValueError("decimation is by two or more, and carries two values over")

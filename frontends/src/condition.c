@@ -57,10 +57,10 @@ CLONES void quantise(const float *restrict values, ptrdiff_t count, float mean, 
         out[k] = rounded((values[k] - mean) * gain);
 }
 
-CLONES void turn_and_quantise(const float *restrict values, ptrdiff_t samples, const float *restrict means, float gain,
-                               const float *restrict cosines, const float *restrict sines, int8_t *restrict out)
+CLONES void turn_and_quantise(const float *restrict values, ptrdiff_t samples, const double *restrict means, float gain,
+                              const float *restrict cosines, const float *restrict sines, int8_t *restrict out)
 {
-    const float mean_i = means[0], mean_q = means[1];
+    const float mean_i = (float)means[0], mean_q = (float)means[1];
     for (ptrdiff_t first = 0; first < samples; first += TURN_SAMPLES, values += 2 * TURN_SAMPLES, out += 2 * TURN_SAMPLES) {
         const ptrdiff_t count = samples - first < TURN_SAMPLES ? samples - first : TURN_SAMPLES;
         for (ptrdiff_t k = 0; k < count; k++) {
@@ -112,10 +112,10 @@ CLONES void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigne
     }
 }
 
-CLONES void turn_bytes(const uint8_t *restrict bytes, ptrdiff_t samples, int is_unsigned, const float *restrict means,
+CLONES void turn_bytes(const uint8_t *restrict bytes, ptrdiff_t samples, int is_unsigned, const double *restrict means,
                        float gain, const float *restrict cosines, const float *restrict sines, int8_t *restrict out)
 {
-    const float mean_i = means[0], mean_q = means[1];
+    const float mean_i = (float)means[0], mean_q = (float)means[1];
     const uint32_t flip = is_unsigned ? 0x8080 : 0;
     for (ptrdiff_t first = 0; first < samples; first += TURN_SAMPLES, bytes += 2 * TURN_SAMPLES, out += 2 * TURN_SAMPLES) {
         const ptrdiff_t count = samples - first < TURN_SAMPLES ? samples - first : TURN_SAMPLES;
@@ -138,13 +138,14 @@ CLONES int is_two_bit(const int8_t *values, ptrdiff_t count)
     return !other_levels && memcmp(values, values + 1, (size_t)count - 1);
 }
 
-void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
+void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const double *means,
                        const float *cosines, const float *sines, float *carry, float *out)
 {
+    const float mean_i = (float)means[0], mean_q = (float)means[1];
     for (ptrdiff_t m = 0, n = 0; m < outputs; m++) {
         float all_i = 0, all_q = 0, next_i = 0, next_q = 0;
         for (int k = 0; k < factor; k++, n++) {
-            const float i = values[n * width] - means[0], q = width == 2 ? values[2 * n + 1] - means[1] : 0;
+            const float i = values[n * width] - mean_i, q = width == 2 ? values[2 * n + 1] - mean_q : 0;
             const float c = cosines[n % TURN_SAMPLES], s = sines[n % TURN_SAMPLES];
             const float turned_i = i * c - q * s, turned_q = i * s + q * c;
             all_i += turned_i;

@@ -16,19 +16,19 @@ void moments(const float *values, ptrdiff_t count, int width, double *means, dou
 
 void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8_t *out);
 
-void turn_and_quantise(const float *values, ptrdiff_t samples, const float *means, float gain, const float *cosines,
+void turn_and_quantise(const float *values, ptrdiff_t samples, const double *means, float gain, const float *cosines,
                        const float *sines, int8_t *out);
 
 /* The same two for complex 8-bit samples, of which a frame has at most 2^16, without making floats of them first. */
 void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, double *means, double *variance);
-void turn_bytes(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, const float *means, float gain,
+void turn_bytes(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, const double *means, float gain,
                 const float *cosines, const float *sines, int8_t *out);
 
 /* Whether one or more values are all +-1 or +-3, and not all alike. */
 int is_two_bit(const int8_t *values, ptrdiff_t count);
 
 /* Through a triangle 2 * factor wide, centred on every factor'th sample, so without delay. `carry` is its state. */
-void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const float *means,
+void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int factor, const double *means,
                        const float *cosines, const float *sines, float *carry, float *out);
 
 #endif
