@@ -1,6 +1,7 @@
 """LiveSource, a radio as a source: a thread reads it into a ring, marks what is lost, and reconnects."""
 
 import logging
+import pkgutil
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,23 +14,19 @@ from frontends.description import SourceOptions
 from frontends.errors import DeviceError, SampleError
 from frontends.files import bytes_in, cut
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device
-from frontends.radios.pipe import Pipe
-from frontends.radios.rtl import RtlSdr, RtlTcp
-from frontends.radios.serial_port import SerialSampler
-from frontends.radios.soapy import Soapy
-from frontends.radios.usb_samplers import open_usb
 from frontends.ring import Ring
 from frontends.source import Source
 
 log = logging.getLogger(__name__)
 
-DRIVERS: dict[str, Callable[[Address], Device]] = {
-    "rtlsdr": RtlSdr,
-    "rtl_tcp": RtlTcp,
-    "soapy": Soapy,
-    "usb": open_usb,
-    "serial": SerialSampler,
-    "-": Pipe,
+# By scheme, what in frontends.radios makes a Device of an Address. Only the one in use is imported, with its library.
+DRIVERS = {
+    "rtlsdr": "rtl:RtlSdr",
+    "rtl_tcp": "rtl:RtlTcp",
+    "soapy": "soapy:Soapy",
+    "usb": "usb_samplers:open_usb",
+    "serial": "serial_port:SerialSampler",
+    "-": "pipe:Pipe",
 }
 
 _BUFFER_S = 6.0  # the receiver may fall this far behind, as in a search, and lose nothing
@@ -87,6 +84,9 @@ class LiveSource(Source):
         self._closing.callback(self._close)
 
     def _back_off(self, error: Exception, on_idle: Callable[[], None] = lambda: None) -> None:
+        """Wait before the next try, or raise the error if there is to be none."""
+        if not self._reconnect:
+            raise error
         problem = str(error).rstrip(".")
         if problem != self.problem:
             log.warning("%s. Trying again, and at least every %.0f s.", problem, _LONGEST_WAIT_S)
@@ -100,17 +100,15 @@ class LiveSource(Source):
     def _connect(self, on_idle: Callable[[], None] = lambda: None) -> Device | None:
         while not self._closed.is_set():
             try:
-                device = DRIVERS[self._address.scheme](self._address)
+                device = pkgutil.resolve_name(f"frontends.radios.{DRIVERS[self._address.scheme]}")(self._address)
                 self.problem = None
                 return device
             except DeviceError as error:
-                if not self._reconnect:
-                    raise
                 self._back_off(error, on_idle)
         return None
 
     def _pump(self, device: Device) -> None:
-        """Read the radio into the ring. Only whole words go in, so that nothing that is dropped can swap I and Q."""
+        """Read the radio into the ring, and close it at the end. Only whole words go in, so no loss swaps I and Q."""
         word_bytes = self.spec.format.word_bytes
         batch_bytes = _BATCH_S * self.spec.bytes_per_s
         waiting = bytearray()
@@ -143,22 +141,17 @@ class LiveSource(Source):
                     raise DeviceError(f"{self.name} has sent nothing for {_SILENCE_S:.0f} s")
         finally:
             flush()
+            with suppress(OSError):
+                device.close()
 
     def _serve(self, device: Device | None) -> None:
         try:
             while device:
                 try:
                     self._pump(device)
-                    break
                 except DeviceError as error:
-                    if not self._reconnect:
-                        raise
                     self.ring.put(Missing())
-                    failure = error
-                finally:
-                    with suppress(OSError):
-                        device.close()
-                self._back_off(failure)
+                    self._back_off(error)
                 if device := self._connect():
                     if list(device.streams) != list(self.streams):
                         device.close()

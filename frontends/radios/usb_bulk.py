@@ -8,6 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import usb.core
+import usb.util
+
 from frontends.conditioning import Missing, Piece
 from frontends.errors import DeviceError, SampleError
 from frontends.radios.device import ABSENCE_ADVICE, PERMISSION_ADVICE, Address, Device
@@ -21,8 +24,6 @@ _ADVICE = {errno.EACCES: PERMISSION_ADVICE, errno.EBUSY: "Another program or a k
 
 
 def attached() -> list[Any]:
-    import usb.core
-
     try:
         return list(usb.core.find(find_all=True))
     except usb.core.NoBackendError as error:
@@ -35,8 +36,6 @@ class BulkSampler(Device):
     stop_request: int | None = None  # the command that stops it, if it needs one
 
     def __init__(self, address: Address, identities: Collection[tuple[int, int]], interface: int) -> None:
-        import usb.util
-
         self._url = address.url
         self._reads: deque[Future[Any]] = deque()
         found = [each for each in attached() if (each.idVendor, each.idProduct) in identities]
@@ -52,8 +51,6 @@ class BulkSampler(Device):
     @contextmanager
     def guarded(self) -> Iterator[None]:
         """For the steps that open the device: on any error it is released."""
-        import usb.core
-
         try:
             yield
         except usb.core.USBError as error:
@@ -93,8 +90,6 @@ class BulkSampler(Device):
             self._reads[-1].exception(0.002)  # time for its thread to get into libusb
 
     def read(self) -> Piece:
-        import usb.core
-
         while len(self._reads) < 2:
             self._queue_read()
         try:
@@ -113,8 +108,6 @@ class BulkSampler(Device):
         self._release()
 
     def _release(self) -> None:
-        import usb.util
-
         self._pool.shutdown()
         with suppress(OSError):
             usb.util.dispose_resources(self.device)

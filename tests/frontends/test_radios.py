@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from hypothesis import strategies as st
 
 from frontends import DeviceError, SampleError, SampleSpec, SourceOptions, open_source
 from frontends.conditioning import Missing
-from frontends.live import LiveSource
+from frontends.live import DRIVERS, LiveSource
 from frontends.radios import rtl, soapy
 from frontends.radios.device import Address
 from frontends.ring import Ring
@@ -199,6 +200,11 @@ def test_a_radio_that_comes_back_is_told_everything_again():
         with LiveSource(url, options, reconnect=True) as source:
             pieces = list(source.pieces())
     assert pieces == [b"\1\2" * 5000, Missing(), b"\1\2" * 3000] and requests[0] == requests[1] and requests[1][14] == 1
+
+
+@pytest.mark.parametrize("name", DRIVERS.values())
+def test_every_driver_in_the_table_exists(name):
+    assert callable(pkgutil.resolve_name(f"frontends.radios.{name}"))
 
 
 def test_a_radio_that_falls_silent(monkeypatch):
