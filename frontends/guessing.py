@@ -7,6 +7,11 @@ _OTHER_FILES = {
     b"PK\x03\x04": "It is a zip archive: unpack it.",
     b"RIFF": "It is a WAV file, whose header is read only if it is named as a file.",
 }
+_NEARLY_ALL = 0.99  # a text may have a few accents, and floats a few wild values
+_EXPONENT_SPREAD = 2  # the halved exponents of Gaussian noise have a standard deviation of 0.85, at any level
+_HIGH_BYTE_SHARE = 0.5  # of the low bytes' spread; in 8-bit samples the two are equal
+_UNSIGNED_OFFSET = 10  # room for a DC offset from 127.5
+_UNCLIPPED_SPREAD = 50  # bytes that take all values evenly have a standard deviation of 74
 
 
 def not_samples(head: bytes) -> str | None:
@@ -15,7 +20,7 @@ def not_samples(head: bytes) -> str | None:
         if head.startswith(magic):
             return reason
     counts = np.bincount(np.frombuffer(head, np.uint8), minlength=256)
-    if counts[32:127].sum() + counts[[9, 10, 13]].sum() > 0.99 * len(head) and counts[10]:
+    if counts[32:127].sum() + counts[[9, 10, 13]].sum() > _NEARLY_ALL * len(head) and counts[10]:
         return "It is a text file."
     return None
 
@@ -27,13 +32,14 @@ def likely_formats(head: bytes) -> tuple[tuple[str, ...], str]:
     signed = unsigned.view(np.int8).astype(np.float32)
     with np.errstate(invalid="ignore"):
         floats = np.abs(np.frombuffer(head, "<f4"))
-        exponents = unsigned[3::4][floats > 0] & 0x7F  # halved: 45 to 77 is about 1e-11 to 1e8
-    if len(exponents) and np.mean((exponents > 45) & (exponents < 77)) > 0.99 and exponents.std() < 2:
+        exponents = unsigned[3::4][floats > 0] & 0x7F  # halved
+    is_moderate = (exponents > 45) & (exponents < 77)  # about 1e-11 to 1e8
+    if len(exponents) and is_moderate.mean() > _NEARLY_ALL and exponents.std() < _EXPONENT_SPREAD:
         return ("cf32",), "Its bytes read as floating-point numbers"
-    if signed[1::2].std() < 0.5 * signed[::2].std():
+    if signed[1::2].std() < _HIGH_BYTE_SHARE * signed[::2].std():
         return ("ci16",), "Every second byte is small, as in 16-bit samples"
-    if abs(unsigned.mean() - 127.5) < 10 and unsigned.std() < 50:
+    if abs(unsigned.mean() - 127.5) < _UNSIGNED_OFFSET and unsigned.std() < _UNCLIPPED_SPREAD:
         return ("cu8",), "Its bytes centre on 127, as an RTL-SDR's do"
-    if signed.std() < 50:
+    if signed.std() < _UNCLIPPED_SPREAD:
         return ("ci8", "ri8"), "Its bytes centre on 0, as signed 8-bit samples do"
     return ("gp2015",), "Its bytes take all values, as packed 2-bit samples do"

@@ -17,6 +17,7 @@ from frontends.radios.device import PERMISSION_ADVICE, READ_TIMEOUT_S, Address, 
 _SYSTEM_PACKAGES = "/usr/lib/python3/dist-packages"
 _OWN_KEYS = ("rate", "gain", "ppm", "bias-tee", "bandwidth", "antenna", "channels", "buffer")
 _SAMPLES = 1 << 16  # in one read: a frame of conditioning
+_USUAL_GAIN = 0.7  # of the highest, if there is no AGC: a guess for weak signals, not yet tried on a radio
 # From SoapySDR's Constants.h, Errors.h and Formats.h.
 _RX = 1
 _HAS_TIME = 4
@@ -33,10 +34,8 @@ def library() -> Any:
     try:
         return importlib.import_module("SoapySDR")
     except ImportError as error:
-        raise SampleError(
-            "soapy: needs SoapySDR's binding for this version of Python, and the radio's module. "
-            "On Debian: sudo apt install python3-soapysdr soapysdr-module-all."
-        ) from error
+        cause = "soapy: needs SoapySDR's binding for this version of Python, and the radio's module."
+        raise SampleError(f"{cause} On Debian: sudo apt install python3-soapysdr soapysdr-module-all.") from error
     finally:
         sys.path.pop()
 
@@ -78,7 +77,7 @@ class Soapy(Device):
         if has_agc := device.hasGainMode(_RX, channel):
             device.setGainMode(_RX, channel, address.gain_db is None)
         if address.gain_db is not None or not has_agc:
-            usual_db = 0.7 * device.getGainRange(_RX, channel).maximum()
+            usual_db = _USUAL_GAIN * device.getGainRange(_RX, channel).maximum()
             device.setGain(_RX, channel, usual_db if address.gain_db is None else address.gain_db)
 
     def _start(self, address: Address, channels: range) -> None:
