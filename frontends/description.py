@@ -85,10 +85,8 @@ class SourceOptions:
         fitting = [each for each in streams if self.if_hz is not None or each.holds(self.signal)]
         if not fitting:
             tunings = ", ".join(dict.fromkeys(f"{(each.tuned_hz or 0) / 1e6:.7g}" for each in streams))
-            raise SampleError(
-                f"{source} is tuned to {tunings} MHz, and {self.signal} is at {CARRIERS_HZ[self.signal] / 1e6:g}. "
-                "Check --signal and --stream, or give --if."
-            )
+            cause = f"{source} is tuned to {tunings} MHz, and {self.signal} is at {CARRIERS_HZ[self.signal] / 1e6:g}."
+            raise SampleError(f"{cause} Check --signal and --stream, or give --if.")
         return next((each for each in fitting if all(part.path.exists() for part in each.parts)), fitting[0])
 
     def spec(self, stream: Stream) -> SampleSpec:

@@ -26,7 +26,7 @@ def name_of(path: Path) -> str:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BufferedIOBase]:
+def opened(path: Path) -> Iterator[BufferedReader | gzip.GzipFile]:
     """The file or standard input, unpacked as it is read if it is gzip."""
     with ExitStack() as stack:
         try:
@@ -78,13 +78,8 @@ def _part_pieces(part: Part, skipped: int, block_bytes: int) -> Iterator[bytes]:
             return
         header, samples, footer = part.blocks
         _skip(stream, part.offset + header)
-        while True:
-            count = 0
-            for piece in _runs(stream, samples, block_bytes):
-                count += len(piece)
-                yield piece
-            if count < samples:
-                return
+        while stream.peek(1):
+            yield from _runs(stream, samples, block_bytes)
             _skip(stream, footer + header)
 
 

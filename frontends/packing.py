@@ -91,11 +91,5 @@ def evenly(bits: int, levels: Sequence[int], highest_first: bool, byte_order: Se
     return Packing(len(byte_order), places, tuple(levels))
 
 
-def columns(value_bytes: int, frame_values: int, chosen: Sequence[int]) -> Packing:
-    """Some of a frame's plain numbers."""
-    places = tuple(tuple(range(each * value_bytes, (each + 1) * value_bytes)) for each in chosen)
-    return Packing(value_bytes * frame_values, places)
-
-
 def q_first(packing: Packing) -> Packing:
     return replace(packing, places=tuple(packing.places[k ^ 1] for k in range(len(packing.places))))

@@ -60,18 +60,14 @@ class SampleSpec:
     def __post_init__(self) -> None:
         lowest_hz = LOWEST_COMPLEX_RATE_HZ if self.format.is_complex else LOWEST_REAL_RATE_HZ
         if not lowest_hz <= self.rate_hz <= HIGHEST_RATE_HZ:
-            raise SampleError(
-                f"--rate {self.rate_hz:g} is outside {lowest_hz / 1e6:g} to {HIGHEST_RATE_HZ / 1e6:g} MHz, "
-                f"the range for {self.format.name}. It is given in Hz, as in 4e6."
-            )
+            limits = f"{lowest_hz / 1e6:g} to {HIGHEST_RATE_HZ / 1e6:g} MHz, the range for {self.format.name}"
+            raise SampleError(f"--rate {self.rate_hz:g} is outside {limits}. It is given in Hz, as in 4e6.")
         if not abs(self.if_hz) < 2e9:
             raise SampleError(f"--if {self.if_hz:g} is not an intermediate frequency in Hz.")
         from_mirror_hz = abs(math.remainder(self.if_hz, self.rate_hz / 2))
         if not self.format.is_complex and from_mirror_hz < _MIRROR_CLEARANCE_HZ:
-            raise SampleError(
-                f"In real samples at {self.rate_hz / 1e6:g} MHz, a signal at --if {self.if_hz:g} Hz would overlap its "
-                "own mirror image. Check --if, or give a complex --format."
-            )
+            signal = f"In real samples at {self.rate_hz / 1e6:g} MHz, a signal at --if {self.if_hz:g} Hz"
+            raise SampleError(f"{signal} would overlap its own mirror image. Check --if, or give a complex --format.")
 
     @property
     def bytes_per_s(self) -> float:

@@ -6,8 +6,7 @@ from frontends.carriers import CARRIERS_HZ
 from frontends.conditioning import Missing, Piece
 from frontends.description import Stream
 from frontends.errors import DeviceError, SampleError
-from frontends.formats import FORMATS, format_named
-from frontends.pocket import RAW_BYTES, raw_format
+from frontends.formats import FORMATS, POCKET_BYTES, format_named, pocket_format
 from frontends.radios.device import Address, Device
 from frontends.radios.usb_bulk import BulkSampler
 from frontends.spec import IMPLIED
@@ -112,13 +111,13 @@ class Pocket(BulkSampler):
             if not (kind := {1: "RAW8", 2: "RAW8", 3: "RAW16", 4: "RAW32"}.get(status[0] >> 4)):
                 raise DeviceError(f"{address.url} has firmware {status[0]:#04x}, which is no Pocket SDR FE's")
             crystal_hz = 1e3 * int.from_bytes(status[1:3])
-            chips = [self._registers(channel) for channel in range(2 * RAW_BYTES[kind])]
+            chips = [self._registers(channel) for channel in range(2 * POCKET_BYTES[kind])]
             rate_hz = _pocket_rate_hz(crystal_hz, chips[0])
             self.streams = []
             for channel, words in enumerate(chips):
                 ratio = _bits(words[4], 27, 13) + (0 if words[3] & 8 else _bits(words[5], 27, 8) / (1 << 20))
                 tuned_hz = crystal_hz * ratio / max(_bits(words[4], 12, 3), 1)  # NDIV and FDIV, over RDIV
-                stored = raw_format(kind, channel, bool(_bits(words[1], 27, 27)), _bits(words[1], 8, 6) // 2 + 1)
+                stored = pocket_format(kind, channel, bool(_bits(words[1], 27, 27)), _bits(words[1], 8, 6) // 2 + 1)
                 self.streams.append(Stream(f"ch{channel + 1}", stored, rate_hz, tuned_hz))
             self.command(self._START)
         self.start(_ENDPOINT, rate_hz)

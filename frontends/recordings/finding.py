@@ -13,7 +13,7 @@ from frontends.errors import SampleError
 from frontends.files import SampleFile, name_of, opened
 from frontends.formats import format_named
 from frontends.guessing import likely_formats, not_samples
-from frontends.recordings import headers, ion, sigmf_files, tags
+from frontends.recordings import headers, ion, sigmf_files
 from frontends.spec import IMPLIED, SampleSpec
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ def _by_itself(path: Path, plain: Path) -> Description | None:
         return ion.ion(path)
     if suffix == ".tag":
         data = plain.with_suffix("")
-        return tags.pocket_tag(data if data.exists() else data.with_name(f"{data.name}.gz"), path)
+        return headers.pocket_tag(data if data.exists() else data.with_name(f"{data.name}.gz"), path)
     if not path.is_file():  # a pipe can be read only once
         return None
     with opened(path) as stream:
@@ -51,8 +51,8 @@ def _by_a_neighbour(path: Path, plain: Path) -> Description | None:
     if (meta := plain.with_suffix(sigmf_files.META)).is_file():
         return sigmf_files.sigmf(meta)
     if (tag := plain.with_name(f"{plain.name}.tag")).is_file():
-        return tags.pocket_tag(path, tag)
-    if found := tags.gqrx(path):
+        return headers.pocket_tag(path, tag)
+    if found := headers.gqrx(path):
         return found
     others = (each for suffix in ion.SUFFIXES for each in path.parent.glob(f"*{suffix}"))
     own = [each for suffix in ion.SUFFIXES for each in (plain.with_suffix(suffix), Path(f"{plain}{suffix}"))]

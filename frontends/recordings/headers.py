@@ -1,4 +1,4 @@
-"""Recordings with a binary header: WAV and RF64, SDRangel's .sdriq, and CYGNSS raw IF."""
+"""Recordings described in a few fields: WAV, .sdriq and CYGNSS headers, Pocket SDR's .tag files, and gqrx's names."""
 
 import re
 import struct
@@ -9,15 +9,21 @@ from pathlib import Path
 from frontends.carriers import CARRIERS_HZ
 from frontends.description import Description, Part, Stream
 from frontends.errors import SampleError
-from frontends.formats import FORMATS, SampleFormat
+from frontends.formats import FORMATS, POCKET_BYTES, SampleFormat, pocket_format
 from frontends.packing import Packing, field
-from frontends.recordings.metadata import MOST_STREAMS, moment
+from frontends.recordings.metadata import MOST_STREAMS, moment, number, read_metadata, whole
 
 HEADER_BYTES = 1 << 20  # the samples must begin within these
 _EXTENSIBLE = 0xFFFE  # the WAV encoding that defers to a later field
 _WAV_TYPES = {1: {8: "u8", 16: "i16", 24: "i32", 32: "i32"}, 3: {32: "f32", 64: "f64"}}  # by encoding, then bits
 _CYGNSS_RATE_HZ = 16_036_200  # as the reference processor has it (podaac/CYGNSS-Raw-IF-Code)
 _CYGNSS_IF_HZ = 3_872_200  # likewise
+_POCKET_PLAIN = {
+    "INT8": FORMATS["ri8"],
+    "INT8X2": SampleFormat.packed("pocket-int8x2", Packing(2, ((0,), (1,)), negated=(False, True)), True, "i1"),
+    "CS8": FORMATS["ci8"],
+    "CS16": FORMATS["ci16"],
+}
 
 
 def _wav_format(code: int, bits: int, channels: int, pair: int) -> SampleFormat:
@@ -96,3 +102,34 @@ def cygnss(path: Path, head: bytes) -> Description:
         stored = SampleFormat.packed("cygnss", packing, False)
         streams.append(Stream(name, stored, near(11, _CYGNSS_RATE_HZ), tuned_hz, parts=(Part(path, 35),)))
     return Description(tuple(streams), moment(datetime(1980, 1, 6) + timedelta(weeks=week, seconds=tow_s)))
+
+
+def pocket_tag(path: Path, tag: Path) -> Description:
+    lines = (line.partition("=") for line in read_metadata(tag).splitlines())
+    keys = {name.strip().upper(): value.partition("#")[0].strip() for name, equals, value in lines if equals}
+    kind = keys.get("FMT", "").upper()
+    kinds = (*_POCKET_PLAIN, *POCKET_BYTES)
+    if kind not in kinds:
+        raise SampleError(f"{tag} has FMT = {kind[:20] or 'nothing'}, and only {', '.join(kinds)} are read.")
+
+    def by_channel(key: str, default: str) -> dict[int, str]:
+        entries = re.split(r"\s*[,;]\s*", keys.get(key) or default)
+        return dict(enumerate(entries[: 2 * POCKET_BYTES[kind] if kind in POCKET_BYTES else 1]))
+
+    rate_hz = 1e6 * number(keys.get("F_S"), f"F_S in {tag}", 1, 1000)
+    streams = []
+    for k, tuning in by_channel("F_LO", "0").items():
+        width, bits = (whole(by_channel(key, "2").get(k, "2"), f"{key} in {tag}", 0, 16) for key in ("IQ", "BITS"))
+        stored = _POCKET_PLAIN[kind] if kind in _POCKET_PLAIN else pocket_format(kind, k, width == 2, bits)
+        tuned_hz = 1e6 * number(tuning, f"F_LO in {tag}", 0, 1e4)
+        streams.append(Stream(f"ch{k + 1}", stored, rate_hz, tuned_hz, parts=(Part(path),)))
+    return Description(tuple(streams), moment(keys.get("TIME")))
+
+
+def gqrx(path: Path) -> Description | None:
+    pattern = r"gqrx_(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)_(\d{1,11})_(\d{1,10})_fc\.raw"
+    if not (found := re.match(pattern, path.name, re.IGNORECASE | re.ASCII)):
+        return None
+    *start, tuned_hz, rate_hz = found.groups()
+    stream = Stream("1", FORMATS["cf32"], float(rate_hz), float(tuned_hz), parts=(Part(path),))
+    return Description((stream,), moment(*start))

@@ -29,22 +29,17 @@ def _levels(encoding: str, bits: int) -> tuple[int, ...] | None:
         return 1, -1
     half = 1 << bits - 1
     is_adjusted = len(encoding) == 3 and encoding.endswith("A")
-
-    def signed(negative: int, size: int) -> int:
-        return (-1 if negative else 1) * (2 * size + 1 if is_adjusted else size)
-
-    def offset(value: int) -> int:
-        return 2 * value + 1 if is_adjusted else value
-
-    rules: dict[str, Callable[[int], int]] = {
-        "OB": lambda code: offset(code - half),
-        "OG": lambda code: offset(_from_gray(code) - half),
-        "TC": lambda code: offset((code ^ half) - half),
-        "SM": lambda code: signed(code & half, code % half),
-        "MS": lambda code: signed(code & 1, code >> 1),
+    signs_and_values: dict[str, Callable[[int], tuple[int, int]]] = {
+        "OB": lambda code: (1, code - half),
+        "OG": lambda code: (1, _from_gray(code) - half),
+        "TC": lambda code: (1, (code ^ half) - half),
+        "SM": lambda code: (-1 if code & half else 1, code % half),
+        "MS": lambda code: (-1 if code & 1 else 1, code >> 1),
     }
-    rule = rules.get(encoding[:2] if is_adjusted else encoding)
-    return tuple(map(rule, range(2 * half))) if rule and bits <= 16 else None
+    rule = signs_and_values.get(encoding[:2] if is_adjusted else encoding)
+    if not rule or bits > 16:
+        return None
+    return tuple(sign * (2 * value + 1 if is_adjusted else value) for sign, value in map(rule, range(2 * half)))
 
 
 class _Document:

@@ -3,7 +3,6 @@
 import json
 import logging
 import tarfile
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
 from itertools import islice
@@ -128,9 +127,7 @@ def sigmf(path: Path) -> Description:
         raise SampleError(f"{path} is not usable SigMF metadata: {cause}.") from error
 
 
-def metadata_text(
-    streams: Sequence[Stream], start: datetime | None, gaps: Sequence[tuple[int, Missing]], source: str
-) -> str:
+def metadata_text(streams: list[Stream], start: datetime | None, gaps: list[tuple[int, Missing]], source: str) -> str:
     """The metadata of a recording. `gaps` are at so many bytes. Other programs see packed samples as plain bytes."""
     from sigmf import SigMFFile
 

@@ -1,3 +1,4 @@
+import gzip
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from frontends import FORMATS, SampleError, SampleFile, SampleSpec
 from frontends.conditioning import FRAME_SAMPLES, sample_blocks
+from frontends.description import Part
 from frontends.formats import pack_gp2015
 from frontends.guessing import likely_formats
 from frontends.stream import SampleStream
@@ -81,6 +83,15 @@ def test_any_bytes_give_values_that_the_engine_takes(name, data, size):
     stored = FORMATS[name]
     assert len(values) == len(data) // stored.word_bytes * stored.samples_per_word * (1 + stored.is_complex)
     assert abs(values.astype(int)).max(initial=0) <= 31
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("end", range(3, 17))
+def test_blocks_may_end_anywhere(tmp_path, pack, end):
+    data = b"HHabcdeFHHfghijF"[:end]
+    (tmp_path / "x").write_bytes(pack(data))
+    with SampleFile(tmp_path / "x", spec_of("ri8"), 3, parts=[Part(tmp_path / "x", blocks=(2, 5, 1))]) as source:
+        assert b"".join(source.pieces()) == data.translate(None, b"HF")
 
 
 def test_a_cut_sample_is_reported(caplog):
