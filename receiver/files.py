@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from receiver.errors import InputError
 
@@ -17,17 +17,6 @@ PathLike = str | os.PathLike[str]
 
 LARGEST_TEXT_BYTES = 128 << 20  # bounds the memory, whatever a small file unpacks to
 DRAFT_SUFFIX = ".new"
-
-
-class _BoundedSink(io.BytesIO):
-    def __init__(self, limit: int) -> None:
-        super().__init__()
-        self._limit = limit
-
-    def write(self, data: object) -> int:
-        if self.tell() > self._limit:
-            raise OverflowError
-        return super().write(data)  # type: ignore[arg-type]
 
 
 @contextmanager
@@ -43,14 +32,20 @@ def _unpack(data: bytes, limit: int) -> bytes:
     """At most a little over `limit` bytes of gzip or Unix compress data; anything else is returned as it is."""
     if data.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-    if data.startswith(b"\x1f\x9d"):
-        import ncompress
+    if not data.startswith(b"\x1f\x9d"):
+        return data
+    import ncompress
 
-        sink = _BoundedSink(limit)
-        with suppress(OverflowError):
-            ncompress.decompress(io.BytesIO(data), sink)
-        return sink.getvalue()
-    return data
+    class BoundedSink(io.BytesIO):
+        def write(self, piece: Any) -> int:
+            if self.tell() > limit:
+                raise OverflowError
+            return super().write(piece)
+
+    sink = BoundedSink()
+    with suppress(OverflowError):
+        ncompress.decompress(io.BytesIO(data), sink)
+    return sink.getvalue()
 
 
 def paths_of(given: PathLike | Iterable[PathLike]) -> list[Path]:

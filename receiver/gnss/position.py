@@ -126,8 +126,6 @@ def position_warning(given: Position, fixed: Position) -> str | None:
     if (across_m := float(np.hypot(east_m, north_m))) > _FIX_ERROR_M:
         return f"--position is {across_m:.0f} m to the side of the receiver's own fix: check LAT,LON and their signs."
     if abs(up_m) > _FIX_ERROR_M:
-        return (
-            f"The height in --position is {-up_m:+.0f} m from the receiver's own fix. "
-            "It must be above the ellipsoid, not the sea."
-        )
+        remedy = "It must be above the ellipsoid, not the sea."
+        return f"The height in --position is {-up_m:+.0f} m from the receiver's own fix. {remedy}"
     return None

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Iterator
 from datetime import datetime
 
 from receiver.errors import InputError
@@ -63,21 +62,21 @@ def _ephemeris(lines: list[str], indent: int) -> Ephemeris:
     return Ephemeris(prn, nearest_with_tow(values.pop("toe"), toc_s), toc_s, **values, **counts)  # type: ignore[arg-type]
 
 
-def _records(body: Lines) -> Iterator[tuple[str, Lines]]:
-    """Each record with its RINEX 4 label, which is empty in earlier versions."""
+def _records(body: Lines) -> list[tuple[str, int, list[str]]]:
+    """Each record's RINEX 4 label, which is empty in earlier versions, the number of its first line, and its lines."""
+    records = []
     label = ""
-    record: Lines = []
+    texts: list[str] = []
     for number, line in body:
-        if line.startswith(">") or line[0].isalpha() or _EPOCH.match(line.lstrip()):
-            if record:
-                yield label, record
-            record = []
         if line.startswith(">"):
             label = line
+            texts = []
+        elif texts and not (line[0].isalpha() or _EPOCH.match(line.lstrip())):
+            texts.append(line)
         else:
-            record.append((number, line))
-    if record:
-        yield label, record
+            texts = [line]
+            records.append((label, number, texts))
+    return records
 
 
 def _header_ionosphere(header: Lines) -> Ionosphere | None:
@@ -110,16 +109,14 @@ def parse_navigation(text: str, name: str) -> Navigation:
         raise InputError(f"{name} is cut short: it has no END OF HEADER.")
 
     navigation = Navigation(ionosphere=_header_ionosphere(lines[:end]))
-    records = list(_records(lines[end + 1 :]))
-    for label, record in records:
-        first, _ = record[0]
-        texts = [line for _, line in record]
+    records = _records(lines[end + 1 :])
+    for count, (label, first, texts) in enumerate(records, 1):
         if re.match(r"> ION G\d\d LNAV", label):
             terms = tuple(_number(text) for line in texts for text in _NUMBER.findall(line))
             navigation.ionosphere = Ionosphere(terms[:4], terms[4:8]) if len(terms) >= 8 else navigation.ionosphere
         if (version > 2 and texts[0][0] != System.GPS) or (label and not re.match(r"> EPH G.. LNAV", label)):
             continue
-        if len(texts) <= _RECORD_LINES and record is records[-1][1]:
+        if len(texts) <= _RECORD_LINES and count == len(records):
             log.warning("%s is cut short in the record at line %d, which is left out.", name, first)
             continue
         try:

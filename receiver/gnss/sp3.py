@@ -41,7 +41,7 @@ def _position(line: str) -> tuple[Satellite, list[float]]:
     ecef_m = [1e3 * float(text) for text in ecef_km]
     if any(ecef_m) and not _LOWEST_RADIUS_M < math.hypot(*ecef_m) < _HIGHEST_RADIUS_M:
         raise ValueError("no satellite is there")
-    return Satellite((letter.strip() or System.GPS) + number.zfill(2)), ecef_m  # SP3 has more letters than System
+    return Satellite(f"{letter.strip() or System.GPS}{int(number):02}"), ecef_m  # SP3 has more letters than System
 
 
 def parse_sp3(text: str, name: str) -> Navigation:

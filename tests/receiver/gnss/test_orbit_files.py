@@ -63,6 +63,7 @@ def sem_text():
 TEXTS = {
     "sp3-d": sp3_text(),
     "sp3-a": sp3_text("ccc", "a", "  5"),
+    "sp3-wide-digits": sp3_text(label="G\N{FULLWIDTH DIGIT FIVE}"),
     "sp3-utc": sp3_text("UTC", "c", "G 5", -18),
     "sp3-glonass-time": sp3_text("GLO", ahead_s=10_800 - 18),
     "sp3-beidou-time": sp3_text("BDT", ahead_s=-14),
