@@ -4,19 +4,20 @@ import logging
 import os
 import pickle
 import sqlite3
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.extras import need
-from receiver.files import locked
 from receiver.logs import logging_to
 
 log = logging.getLogger(__name__)
@@ -37,27 +38,18 @@ def no_progress(stage: str, share: float) -> None:
     pass
 
 
-class _ThreadLog(logging.Handler):
-    """Keeps one thread's messages, since a Dask worker runs several tasks at once."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._thread = threading.get_ident()
-        self.messages: _Log = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.messages.append((record.levelno, record.getMessage()))
-
-
 def _remotely(version: str, folder: str, function: Callable[..., _T], arguments: tuple[Any, ...]) -> tuple[_T, _Log]:
     """One task in a worker: its result, and what it logged."""
+    from logging.handlers import BufferingHandler
+
     if version != __version__ or not Path(folder).is_dir():
         raise InputError(f"Every worker needs glintrx {version}, and must see the same files in {folder}.")
     os.chdir(folder)
-    thread_log = _ThreadLog()
-    with logging_to(thread_log, logging.INFO):
-        return function(*arguments), thread_log.messages
+    thread = threading.get_ident()
+    logged = BufferingHandler(sys.maxsize)
+    logged.addFilter(lambda record: record.thread == thread)  # a Dask worker runs several tasks at once
+    with logging_to(logged, logging.INFO):
+        return function(*arguments), [(each.levelno, each.getMessage()) for each in logged.buffer]
 
 
 class _Journal:
@@ -88,14 +80,15 @@ class _Journal:
             if self._database:
                 self._database.execute("replace into done values (?, ?)", [key, pickle.dumps(result)])
 
-    def close(self, is_done: bool) -> None:
+    def close(self, error: type[BaseException] | None, *_: object) -> None:
         if self._database:
             self._database.close()
-            if is_done:
+            if not error:
                 self._path.unlink(missing_ok=True)
 
 
-class Campaign:
+@dataclass(eq=False)
+class Campaign(ExitStack):
     """Runs tasks here, in worker processes or on a Dask cluster.
 
     With a `name`, results are kept until the `with` block ends without an error, for a later one of that name.
@@ -103,43 +96,28 @@ class Campaign:
     Without `jobs`, all cores are used if the work proves long enough.
     """
 
-    def __init__(
-        self,
-        jobs: int | None = None,
-        cluster: str | None = None,
-        name: str | None = None,
-        progress: Progress = no_progress,
-    ) -> None:
-        if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
+    jobs: int | None = None
+    cluster: str | None = None
+    name: str | None = None
+    progress: Progress = no_progress
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not 1 <= self.jobs <= _MOST_JOBS:
             raise InputError(f"--jobs is 1 to {_MOST_JOBS}.")
-        self.name = name
-        self._jobs = jobs
-        self._cluster = cluster
-        self._progress = progress
-        self._stack = ExitStack()
-        self._journal = _Journal(name) if name else None
+        super().__init__()
+        self._journal = _Journal(self.name) if self.name else None
+        if self._journal:
+            self.push(self._journal.close)
         self._submit: Callable[..., Any] | None = None
         self._workers = 1
         self._has_resumed = False
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._stack.close()
-        if self._journal:
-            self._journal.close(kind is None)
-
-    def hold(self, folder: Path) -> None:
-        """Keeps a second run of the same campaign out of its drafts."""
-        self._stack.enter_context(locked(folder, f"The same command is still running, and has {folder}."))
 
     def _join_cluster(self, address: str) -> None:
         try:
             client = need("distributed", "--cluster").Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--cluster {address} is no Dask scheduler that answers: {error}") from error
-        self._stack.enter_context(closing(client))
+        self.enter_context(closing(client))
         if not (threads := sum(client.nthreads().values())):
             log.warning("The cluster has no workers yet.")
         self._workers = max(threads, 4)
@@ -148,12 +126,12 @@ class Campaign:
     def _start_workers(self, count: int) -> None:
         import loky
 
-        self._jobs = self._jobs or loky.cpu_count()
-        self._workers = min(count, self._jobs)
+        self.jobs = self.jobs or loky.cpu_count()
+        self._workers = min(count, self.jobs)
         if self._workers > 1:
             one_thread = {"OPENBLAS_NUM_THREADS": "1", "GLINTRX_THREADS": "1"}
             pool = loky.ProcessPoolExecutor(self._workers, env=one_thread, initializer=partial(_end_with, os.getpid()))
-            self._stack.callback(pool.shutdown, kill_workers=True)
+            self.callback(pool.shutdown, kill_workers=True)
             self._submit = pool.submit
 
     def _keep(self, key: str, result: _T) -> _T:
@@ -190,9 +168,9 @@ class Campaign:
             else:
                 expected_s = spent_s[-1] * left if len(spent_s) > 1 else 0  # the first task's time includes imports
                 is_long = max(expected_s, sum(spent_s)) > _WORTH_WORKERS_S
-                if not self._submit and self._cluster:
-                    self._join_cluster(self._cluster)
-                elif not self._submit and self._jobs != 1 and (self._jobs or is_long):
+                if not self._submit and self.cluster:
+                    self._join_cluster(self.cluster)
+                elif not self._submit and self.jobs != 1 and (self.jobs or is_long):
                     self._start_workers(left)
                 if self._submit:
                     future = self._submit(_remotely, __version__, str(Path.cwd()), function, task)
@@ -203,7 +181,7 @@ class Campaign:
                     spent_s.append(time.monotonic() - began_s)
             while len(waiting) > (_AHEAD * self._workers if self._submit and left > 1 else 0):
                 yield waiting.popleft()()
-                self._progress(stage, (index + 1 - len(waiting)) / len(tasks))
+                self.progress(stage, (index + 1 - len(waiting)) / len(tasks))
 
 
 def _end_with(parent: int) -> None:

@@ -8,9 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from receiver.altimetry.methods.refusal import RefusedError
-from receiver.altimetry.methods.selection import METHODS
-
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
@@ -18,8 +15,8 @@ import numpy as np
 from frontends import SampleFile
 from receiver.altimetry import retrieve_heights
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.base import Retrieval
-from receiver.altimetry.methods.selection import best_fit
+from receiver.altimetry.methods.selection import METHODS, best_fit
+from receiver.altimetry.methods.verdict import RefusedError, Retrieval
 from receiver.gnss import Navigation
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.sums import simulate_event, write_event

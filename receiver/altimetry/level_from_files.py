@@ -26,16 +26,15 @@ from receiver.records.snr import SNR_NAME, Track, read_snr
 
 log = logging.getLogger(__name__)
 
-_RINEX_NAME = re.compile(r"(\.\d\d[od]|\.obs|o\.(rnx|crx))(\.gz|\.z)?$", re.IGNORECASE)
+_Range = tuple[float, float]
+_Reader = Callable[[Sequence[tuple[Path, Site]]], Iterable[list[Track] | Outcome]]  # read_tracks for each file
+
+_SNR_OR_RINEX = re.compile(r"(\.snr\d*(\.gz)?|(\.\d\d[od]|\.obs|o\.(rnx|crx))(\.gz|\.z)?)$", re.IGNORECASE)
 _LIKE_SNR_OR_RINEX = re.compile(r"\.(snr\d*|rnx)\b", re.IGNORECASE)  # enough, for a file that the user names
 _USUAL_MASK = Mask((5, 25))  # higher up, an antenna that faces the sky shows hardly any fringes
 _LOWEST_M = 0.3  # of --reflector-range: a lower antenna sees too few fringes in a pass
-_HIGHEST_M = 2000.0  # as wide as the widest --search
+_HIGHEST_M = 2000.0  # keeps the search within the limit of --search
 _ONE_STATION_M = 1000  # antennas further apart are not taken to see one level
-
-
-def _is_snr_or_rinex(path: Path) -> bool:
-    return bool(re.search(r"\.snr\d*(\.gz)?$", path.name, re.IGNORECASE) or _RINEX_NAME.search(path.name))
 
 
 def snr_files(files: Iterable[PathLike]) -> list[Path]:
@@ -44,10 +43,10 @@ def snr_files(files: Iterable[PathLike]) -> list[Path]:
     others: list[Path] = []
     for path in map(Path, files):
         if not path.is_dir():
-            (found if _is_snr_or_rinex(path) or _LIKE_SNR_OR_RINEX.search(path.name) else others).append(path)
+            (found if _SNR_OR_RINEX.search(path.name) or _LIKE_SNR_OR_RINEX.search(path.name) else others).append(path)
         elif records_in(path):
             others.append(path)
-        elif members := sorted(filter(_is_snr_or_rinex, path.rglob("*"))):
+        elif members := sorted(each for each in path.rglob("*") if _SNR_OR_RINEX.search(each.name)):
             found += members
         else:
             raise InputError(f"{path} holds no records, no SNR files (ssssDDD0.YY.snr66) and no RINEX.")
@@ -72,19 +71,13 @@ def read_tracks(path: Path, site: Site) -> list[Track] | Outcome:
         return Outcome.of_bad_file((path,), error)
 
 
-_Reader = Callable[[Sequence[tuple[Path, Site]]], Iterable[list[Track] | Outcome]]
-_read_one_by_one: _Reader = partial(starmap, read_tracks)
-
-
-def _checked(reflector_range_m: tuple[float, float]) -> tuple[float, float]:
+def _checked(reflector_range_m: _Range) -> _Range:
     if not _LOWEST_M <= reflector_range_m[0] < reflector_range_m[1] <= _HIGHEST_M:
         raise InputError(f"--reflector-range is LOW:HIGH, from {_LOWEST_M:g} to {_HIGHEST_M:g} m beneath the antenna.")
     return reflector_range_m
 
 
-def _level_of_snr(
-    files: Sequence[Path], site: Site, range_m: tuple[float, float] | None, settings: LevelSettings, read: _Reader
-) -> Level:
+def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: LevelSettings, read: _Reader) -> Level:
     if not (site.position and range_m):
         raise InputError("SNR and RINEX files need the antenna's --position, and --reflector-range LOW:HIGH.")
     highest_m, lowest_m = (site.position.height_m - each for each in _checked(range_m))
@@ -105,14 +98,17 @@ def _level_of_snr(
     return replace(level, events=(*level.events, *skipped), antenna=site.position)
 
 
-def _level_of_records(
-    records: Iterable[PathLike], job: Job, range_m: tuple[float, float] | None, settings: LevelSettings, run: Runner
+def level_of_files(
+    files: Sequence[PathLike], job: Job, range_m: _Range | None, settings: LevelSettings, run: Runner, read: _Reader
 ) -> Level:
+    """As water_level. `run` and `read` say where records are measured, and where other files are read."""
+    if others := snr_files(files):
+        return _snr_level(others, job.site, range_m, settings, read)
     if range_m:
         low_m, high_m = _checked(range_m)
         site = replace(job.site, surface_height_m=None, reflector_height_m=(low_m + high_m) / 2)
         job = replace(job, site=site, search_m=(high_m - low_m) / 2)
-    outcomes = measure_all(records, job, run)
+    outcomes = measure_all(files, job, run)
     for each in outcomes:
         if each.unreadable:
             log.warning("%s It is skipped.", each.result.reason)
@@ -122,20 +118,6 @@ def _level_of_records(
     return replace(level_of_events(outcomes, settings), antenna=antennas[0])
 
 
-def level_of_files(
-    files: Sequence[PathLike],
-    job: Job,
-    reflector_range_m: tuple[float, float] | None,
-    settings: LevelSettings,
-    run: Runner = one_by_one,
-    read: _Reader = _read_one_by_one,
-) -> Level:
-    """As water_level. `run` and `read` say where records are measured, and where other files are read."""
-    if others := snr_files(files):
-        return _level_of_snr(others, job.site, reflector_range_m, settings, read)
-    return _level_of_records(files, job, reflector_range_m, settings, run)
-
-
 def water_level(
     files: PathLike | Iterable[PathLike],
     site: Site | None = None,
@@ -143,4 +125,6 @@ def water_level(
     settings: LevelSettings | None = None,
 ) -> Level:
     """The level over time, from records, gnssrefl's SNR files or RINEX observations, or folders of them."""
-    return level_of_files(paths_of(files), Job(site or Site()), reflector_range_m, settings or LevelSettings())
+    job = Job(site or Site())
+    read = partial(starmap, read_tracks)
+    return level_of_files(paths_of(files), job, reflector_range_m, settings or LevelSettings(), one_by_one, read)

@@ -1,6 +1,5 @@
 """What `height --out` writes."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,33 +8,20 @@ import numpy as np
 from receiver import __version__
 from receiver.altimetry import Heights, exports
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.heights.one_event import Job, Outcome, event_of, fit_event, read_records, residual_phase_rad
+from receiver.altimetry.heights.one_event import Job, Outcome, event_of, fit_event, read_records
 from receiver.altimetry.heights.open2005 import Open2005
 from receiver.altimetry.heights.retrieve import aided_job
-from receiver.altimetry.methods.base import Retrieval
 from receiver.altimetry.methods.checks import SHORTEST_S
 from receiver.altimetry.methods.coherent_phase import PhaseFit
 from receiver.altimetry.methods.profile import height_profile, heights_along_m
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
-from receiver.batch.staged_output import Drafts
+from receiver.altimetry.methods.verdict import Retrieval
+from receiver.batch.staged_output import Drafts, numbered, stems
 from receiver.errors import InputError
 from receiver.files import PathLike, create, create_text, make_folder
 from receiver.reports.event_report import event_report
 
 HEIGHT_FILES = ("heights.csv", "heights.nc")
-
-
-def _numbered(name: str) -> Iterator[str]:
-    return itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-
-
-def stems(folder: Path, records: Sequence[Path], prefix: str) -> list[Path]:
-    """One for each record, even where records from several folders share a name."""
-    found: dict[str, Path] = {}
-    for stem in (record.name.partition(".")[0] or "unnamed" for record in records):
-        name = next(each for each in _numbered(stem) if each not in found)
-        found[name] = folder / f"{prefix}{name}"
-    return list(found.values())
 
 
 def _again(outcome: Outcome, job: Job) -> tuple[Event, Retrieval | None]:
@@ -51,17 +37,15 @@ def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> N
     event, fit = _again(outcome, job)
     if not event.master.any() or not event.fringes().phase_rad.all():
         return
-    profile = None
-    if isinstance(fit, PhaseFit | UnwrapFit):
-        profile = height_profile(event, residual_phase_rad(fit), fit.fringes)
+    profile = height_profile(event, fit.residual_rad, fit.fringes) if isinstance(fit, PhaseFit | UnwrapFit) else None
     create_text(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
     if profile:
         exports.write_profile(folder / name, profile)
 
 
 def write_heights(heights: Heights, outcomes: Sequence[Outcome], job: Job, drafts: Drafts) -> list[Path]:
-    names = stems(Path(), [each.paths[0] for each in outcomes], "height-")
-    tasks = [(outcome, job, stem.name) for outcome, stem in zip(outcomes, names, strict=True)]
+    names = stems([each.paths[0] for each in outcomes], "height-")
+    tasks = [(outcome, job, name) for outcome, name in zip(outcomes, names, strict=True)]
     list(drafts.map("Reporting", _write_event_files, tasks, lambda outcome, _, name: f"{name} {outcome.result}"))
     pages = drafts.publish()
     table, dataset = (drafts.folder / name for name in HEIGHT_FILES)
@@ -78,7 +62,7 @@ def write_open2005_data(config: Open2005, outcomes: Sequence[Outcome], job: Job,
     is_matlab = config.keys.get("OUTPUT_FORMAT") == "matlab"
     if Path(mark).name != mark:
         raise InputError(f"OUTPUT_FILE_ID={mark} is a name, not a path: --out says where the files go.")
-    for name, outcome in zip(_numbered(mark), (each for each in outcomes if each.accepted), strict=False):
+    for name, outcome in zip(numbered(mark), (each for each in outcomes if each.accepted), strict=False):
         event, fit = _again(outcome, job)
         assert isinstance(fit, UnwrapFit)
         seconds = event.gps_s - event.gps_s[0]

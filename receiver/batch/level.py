@@ -4,8 +4,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from receiver.altimetry import exports
-from receiver.altimetry.series.level import Level
+from receiver.altimetry import Level, exports
 from receiver.csv_output import csv_text
 from receiver.errors import InputError
 from receiver.files import PathLike, create_text, make_folder, refuse_existing
@@ -32,26 +31,22 @@ def level_paths(table: PathLike) -> list[Path]:
 
 def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
     """All four appear, or none."""
-    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
-        drafts = [Path(folder, each.name) for each in paths]
-        _write(level, drafts, datum, gauge)
-        for draft, path in zip(drafts, level_paths(paths[0]), strict=True):
-            draft.rename(path)
-
-
-def _write(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
-    table, dataset, events, picture = paths
     columns = {name: getattr(level, name).round(4) for name in _COLUMNS}
     rows = (
         {"time_utc": utc_text(gps_s), "datum": datum} | dict(zip(columns, values, strict=True))
         for gps_s, *values in zip(level.gps_s, *columns.values(), strict=True)
     )
-    create_text(table, csv_text(["time_utc", *columns, "datum"], rows, exports.FORMAT_VERSION))
     names = {"long_name": f"water surface above the {datum}", "standard_name": _STANDARD_NAMES[datum]}
     height = Variable("f8", {**names, "units": "m", "ancillary_variables": "sigma_m"})
     attributes: dict[str, object] = {"datum": datum, "mean_sigma_m": level.mean_sigma_m or 0.0}
     if level.antenna:
         attributes |= {f"antenna_{name}": float(value) for name, value in asdict(level.antenna).items()}
-    exports.write_series(dataset, "glintrx-level", level.gps_s, columns, surface_height_m=height, **attributes)
-    exports.write_events_csv(events, level.events)
-    save_figure(level_figure(level, f"the {datum}", gauge), picture)
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
+        drafts = [Path(folder, each.name) for each in paths]
+        table, dataset, events, picture = drafts
+        create_text(table, csv_text(["time_utc", *columns, "datum"], rows, exports.FORMAT_VERSION))
+        exports.write_series(dataset, "glintrx-level", level.gps_s, columns, surface_height_m=height, **attributes)
+        exports.write_events_csv(events, level.events)
+        save_figure(level_figure(level, f"the {datum}", gauge), picture)
+        for draft, path in zip(drafts, level_paths(paths[0]), strict=True):
+            draft.rename(path)

@@ -11,12 +11,10 @@ import numpy as np
 from receiver.altimetry.exports import write_map
 from receiver.altimetry.maps.doppler_map import Pass, day_maps
 from receiver.altimetry.maps.make import MapJob, Skipped, map_record
-from receiver.batch.heights import stems
-from receiver.batch.staged_output import Drafts, record_stamp
+from receiver.batch.staged_output import Drafts, record_stamp, stems
 from receiver.files import PathLike, create_text, refuse_existing
 from receiver.parallel import Campaign
-from receiver.reports.map_plots import shown_hz
-from receiver.reports.map_report import day_report, line_rows, map_report
+from receiver.reports.map_report import day_report, line_rows, map_report, shown_hz
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +47,7 @@ def map_all(
     def key(record: Path, name: str, *_: object) -> str:
         return record_stamp(record) + name
 
-    names = [stem.name for stem in stems(Path(), records, "map-")]
+    names = stems(records, "map-")
     tasks = [(record, name, job, bin_deg) for record, name in zip(records, names, strict=True)]
     if folder is None:
         return list(work.map("Mapping", partial(_map_one, None), tasks, key)), []

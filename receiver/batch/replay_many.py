@@ -7,9 +7,8 @@ from pathlib import Path
 
 from frontends import SampleError
 from frontends.recordings.finding import descriptions_of, recordings_among
-from receiver.batch.heights import stems
 from receiver.batch.replay_one import replay_one
-from receiver.batch.staged_output import Drafts, stamp
+from receiver.batch.staged_output import Drafts, stamp, stems
 from receiver.config.commands import ReplayOptions
 from receiver.config.receiver import receiver_settings
 from receiver.errors import InputError
@@ -56,7 +55,7 @@ def replay_each(names: Sequence[str], options: ReplayOptions, work: Campaign) ->
     if not (recordings := recordings_among(map(Path, names))):
         raise InputError(f"There are no recordings in {', '.join(names)}.")
     drafts = Drafts(work, options.out)
-    finals = stems(drafts.folder, recordings, "")
+    finals = [drafts.folder / name for name in stems(recordings)]
     for final in finals:
         refuse_existing(final)
     tasks = [(recording, final, options) for recording, final in zip(recordings, finals, strict=True)]

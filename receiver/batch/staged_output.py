@@ -2,16 +2,16 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypeVar
 
-from receiver.altimetry.heights.one_event import Job, Outcome, measure
-from receiver.altimetry.heights.retrieve import Task
+from receiver.altimetry.heights.one_event import Job, measure
+from receiver.altimetry.heights.retrieve import Runner
 from receiver.config.commands import CampaignCommand
-from receiver.files import PathLike, make_folder, refuse_existing
+from receiver.files import PathLike, locked, make_folder, refuse_existing
 from receiver.parallel import Campaign, Progress, no_progress
 from receiver.records.sidecar import sidecar_path
 
@@ -53,8 +53,20 @@ def _task_key(paths: tuple[Path, ...], job: Job) -> str:
     return f"{record_stamp(*paths)} {job.method} {job.site.surface_height_m} {job.search_m}"
 
 
-def measurer(work: Campaign) -> Callable[[Sequence[Task]], Iterable[Outcome]]:
+def measurer(work: Campaign) -> Runner:
     return lambda tasks: work.map("Measuring", measure, tasks, _task_key)
+
+
+def numbered(name: str) -> Iterator[str]:
+    return chain([name], (f"{name}-{number}" for number in count(2)))
+
+
+def stems(records: Iterable[Path], prefix: str = "") -> list[str]:
+    """An output's name for each record, distinct even where records from several folders share theirs."""
+    found: dict[str, None] = {}  # an ordered set
+    for stem in (record.name.partition(".")[0] or "unnamed" for record in records):
+        found[next(each for each in numbered(prefix + stem) if each not in found)] = None
+    return list(found)
 
 
 def _in_empty_folder(function: Callable[..., _T], folder: Path, *arguments: Any) -> _T:
@@ -74,10 +86,11 @@ class Drafts:
     def map(
         self, stage: str, function: Callable[..., _T], tasks: Sequence[tuple[Any, ...]], key: Callable[..., str]
     ) -> Iterable[_T]:
-        """function(its folder, *task) for each task."""
+        """As Campaign.map, but with the task's folder as the first argument."""
         folders = [self._root / _digest(key(*task)) for task in tasks]
         self._made += folders
-        self._work.hold(make_folder(self._root))
+        refusal = f"The same command is still running, and has {self._root}."
+        self._work.enter_context(locked(make_folder(self._root), refusal))
         marker = self._root / "begun"  # if someone has deleted the drafts, their results are void
         if not marker.exists():
             marker.touch()

@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from receiver.altimetry.heights.one_event import Job
 from receiver.altimetry.level_from_files import level_of_files, read_tracks
 from receiver.altimetry.series.gauge import compare
-from receiver.altimetry.series.level import Level, LevelSettings
+from receiver.altimetry.series.level import LevelSettings
 from receiver.batch.level import level_paths, write_level
 from receiver.batch.staged_output import campaign, measurer, stamp
 from receiver.cli.terminal import print_fields, print_json, progress_bars, warn
@@ -18,7 +17,6 @@ from receiver.errors import InputError
 from receiver.geometry import Geoid
 from receiver.geometry.tide import read_tide
 from receiver.gnss.gpstime import utc_text
-from receiver.parallel import Campaign
 
 _SUMMARY_LINES = {
     "Series": "{start_utc} to {end_utc}, rows: {rows}, gaps: {gaps}",
@@ -26,16 +24,6 @@ _SUMMARY_LINES = {
     "Its mean": "+/- {mean_sigma_m:.3f} m, which all rows share",
     "Events": "{accepted} of {events} used",
 }
-
-
-def _level(inputs: list[str], options: LevelOptions, job: Job, work: Campaign) -> Level:
-    settings = LevelSettings(
-        step_s=options.step_s or LevelSettings.step_s,
-        max_gap_h=options.max_gap_h or LevelSettings.max_gap_h,
-        alarm_m_h=options.alarm_m_h,
-    )
-    read = partial(work.map, "Reading", read_tracks, key=lambda path, _: stamp(path))
-    return level_of_files(inputs, job, options.reflector_range_m, settings, measurer(work), read)
 
 
 def run(inputs: list[str], options: LevelOptions) -> None:
@@ -46,8 +34,12 @@ def run(inputs: list[str], options: LevelOptions) -> None:
     geoid = (job.site.geoid or Geoid.egm96()) if datum == "geoid" else None
     if datum == "geoid" and not geoid:
         raise InputError("--datum geoid needs --geoid, since this system has no EGM96 grid.")
+    step_s = options.step_s or LevelSettings.step_s
+    max_gap_h = options.max_gap_h or LevelSettings.max_gap_h
+    settings = LevelSettings(step_s=step_s, max_gap_h=max_gap_h, alarm_m_h=options.alarm_m_h)
     with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
-        level = _level(inputs, options, job, work)
+        read = partial(work.map, "Reading", read_tracks, key=lambda path, _: stamp(path))
+        level = level_of_files(inputs, job, options.reflector_range_m, settings, measurer(work), read)
         if geoid and level.antenna:
             level = level.lowered(float(geoid.height_m(level.antenna.lat_deg, level.antenna.lon_deg)))
         comparison = compare(level, gauge) if gauge else None

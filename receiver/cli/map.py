@@ -1,6 +1,6 @@
 """glintrx map: maps reflected power against elevation and Doppler."""
 
-from receiver.altimetry.maps.make import MapJob, Skipped, check_any_readable
+from receiver.altimetry.maps.make import MapJob, skipped_among
 from receiver.batch.maps import Mapped, map_all
 from receiver.batch.staged_output import campaign
 from receiver.cli.terminal import print_json, print_table, progress_bars
@@ -18,8 +18,7 @@ def run(inputs: list[str], options: MapOptions) -> None:
     with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
         results, files = map_all(find_records(inputs), job, options.bin_deg, options.out, work)
     maps = [each for each in results if isinstance(each, Mapped)]
-    skipped = [each for each in results if isinstance(each, Skipped)]
-    check_any_readable(skipped, len(results))
+    skipped = skipped_among(results)
     if options.json:
         reasons = [{"record": each.record, "reason": each.reason} for each in skipped]
         print_json({"maps": [each.summary for each in maps], "skipped": reasons, "files": files})

@@ -7,17 +7,17 @@ import numpy as np
 from receiver.altimetry import EventHeight
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.filters import without_data_bits
-from receiver.altimetry.heights.one_event import residual_phase_rad, waves_of
+from receiver.altimetry.heights.one_event import waves_of
 from receiver.altimetry.heights.waves import BAND_HZ
 from receiver.altimetry.maps.doppler_map import STEP_S, prompt_series
 from receiver.altimetry.maps.wavelet import scalogram
-from receiver.altimetry.methods.base import Retrieval
 from receiver.altimetry.methods.coherent_phase import PhaseFit
 from receiver.altimetry.methods.estimation import in_segments
 from receiver.altimetry.methods.profile import Profile
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
+from receiver.altimetry.methods.verdict import Retrieval
 from receiver.arrays import Floats
-from receiver.reports.map_plots import wavelet_figure
+from receiver.reports.map_report import wavelet_figure
 from receiver.reports.page import Page, new_figure
 from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER
 
@@ -73,7 +73,7 @@ def _signal_figure(event: Event) -> "Figure":
 
 
 def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) -> "Figure":
-    residual_rad = residual_phase_rad(fit)
+    residual_rad = fit.residual_rad
     figure = new_figure(10.5, 7)
     panels = figure.subplot_mosaic("dmc;hhh;txw")
     seconds = _means(event.gps_s - event.gps_s[0])

@@ -1,16 +1,100 @@
-"""The pages of `glintrx map`."""
+"""The pages of `glintrx map`, and their pictures of power against Doppler."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from receiver.altimetry.maps.doppler_map import DayMap, DopplerMap
-from receiver.reports.map_plots import day_figure, map_figure, wavelet_figure
-from receiver.reports.page import Page
+from receiver.altimetry.maps.wavelet import Scalogram
+from receiver.arrays import Floats
+from receiver.gnss.gpstime import to_calendar
+from receiver.reports.page import Page, new_figure
+from receiver.reports.plots import ACCENT, WATER
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LINE_COLUMNS = ("PRN", "Time (UTC)", "Doppler (Hz)", "Elevation", "Power (dB/Hz)", "Source")
 _CAPTIONS = {
     "master": "The PLL keeps the master's Q near zero, so reflections show in I, and Q shows the noise.",
     "slave": "In the slave a reflection shows in both I and Q.",
 }
+_DOPPLER = "Doppler (Hz)"
+_PASS_S = 86_400 - 240  # from one day's to the next
+
+
+def _edges(centres: Floats, lone_width: float) -> Floats:
+    half = np.diff(centres) / 2 if len(centres) > 1 else np.array([lone_width / 2])
+    return np.r_[centres[0] - half[0], centres[:-1] + half[: len(centres) - 1], centres[-1] + half[-1]]
+
+
+def _pair(panels: list[Any], edges: Any, doppler_hz: Floats, i_db: Floats, q_db: Floats, top_hz: float) -> None:
+    low_db = float(np.nanmedian(q_db))
+    limits = {"vmin": low_db, "vmax": max(float(np.nanmax(i_db[:, 3:])), low_db + 20)}
+    for axes, name, values in zip(panels, "IQ", (i_db, q_db), strict=True):
+        mesh = axes.pcolormesh(edges, _edges(doppler_hz, 0), values.T, cmap="magma", **limits)
+        axes.set(title=name, ylabel=_DOPPLER, ylim=(0, top_hz))
+    axes.figure.colorbar(mesh, ax=panels, label="dB/Hz over the direct signal")
+
+
+def shown_hz(found: DopplerMap) -> float:
+    highest_hz = max([2.5 * found.water_doppler_hz.max(), *(line.doppler_hz for line in found.lines)])
+    return float(min(1.3 * max(highest_hz, 0.2), found.doppler_hz[-1]))
+
+
+def map_figure(found: DopplerMap) -> "Figure":
+    figure = new_figure(10.5, 7.5)
+    panels = figure.subplot_mosaic("iq;iq;ss")
+    edges = _edges(found.elevation_deg, 0.4)
+    _pair([panels["i"], panels["q"]], edges, found.doppler_hz, found.i_db, found.q_db, shown_hz(found))
+    size = max(4, 16 / len(found.elevation_deg))
+    water = found.elevation_deg, found.water_doppler_hz
+    panels["i"].plot(*water, "_", color="cyan", markersize=size, label="Water, modelled")
+    if len(found.facet_doppler_hz):
+        facets = found.facet_elevation_deg, found.facet_doppler_hz
+        panels["i"].plot(*facets, ".", color="lime", markersize=2, label="Land, modelled")
+    panels["i"].legend(loc="upper right", fontsize=8, facecolor="#444", labelcolor="white")
+    for name in "iq":
+        panels[name].set(xlabel="Elevation (degrees)", xlim=(edges.min(), edges.max()))
+        panels[name].locator_params("x", nbins=5)
+    for name, values, colour in zip("IQ", found.spectra_db(), (ACCENT, WATER), strict=True):
+        panels["s"].plot(found.doppler_hz[1:], values[1:], color=colour, linewidth=0.9, label=name)
+    panels["s"].set(title="The whole event", xlabel=_DOPPLER, ylabel="dB/Hz", xlim=(0, found.doppler_hz[-1]))
+    panels["s"].grid(alpha=0.3)
+    panels["s"].legend(loc="upper right")
+    return figure
+
+
+def day_figure(days: DayMap, top_hz: float) -> "Figure":
+    """Doppler by day. A day without a pass is blank."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    numbers = np.rint((days.gps_s - days.gps_s[0]) / _PASS_S).astype(int)
+    grids = np.full((2, numbers[-1] + 1, len(days.doppler_hz)), np.nan)
+    grids[:, numbers] = days.i_db, days.q_db
+    edges = np.arange(numbers[-1] + 2) - 0.5
+
+    def date_of(number: float, _: object) -> str:
+        return f"{to_calendar(days.gps_s[0] + _PASS_S * number):%Y-%m-%d}"
+
+    figure = new_figure(10.5, 4)
+    panels = list(figure.subplots(1, 2))
+    _pair(panels, edges, days.doppler_hz, grids[0], grids[1], top_hz)
+    for axes in panels:
+        axes.xaxis.set(major_locator=MaxNLocator(3, integer=True), major_formatter=FuncFormatter(date_of))
+        axes.set(xlabel="Day of the pass")
+    return figure
+
+
+def wavelet_figure(view: Scalogram) -> "Figure":
+    figure = new_figure(10.5, 3.6)
+    axes = figure.subplots()
+    power_db = 20 * np.log10(np.maximum(view.amplitude, 1e-6))
+    mesh = axes.pcolormesh(view.seconds, view.doppler_hz, power_db, cmap="magma", vmin=power_db.max() - 45)
+    figure.colorbar(mesh, label="dB over the direct signal")
+    axes.set(xlabel="Time (s)", ylabel=_DOPPLER, yscale="log")
+    return figure
 
 
 def line_rows(found: DopplerMap) -> list[list[str]]:

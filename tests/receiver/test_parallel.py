@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from receiver.batch import maps, staged_output
-from receiver.batch.heights import stems
 from receiver.config.commands import COMMANDS, MapOptions
 from receiver.errors import InputError
 from receiver.parallel import Campaign
@@ -120,7 +119,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(records, glintrx,
 
 def test_names_that_collide_get_numbers():
     paths = [Path("a/lake.bin"), Path("a/lake-2.bin"), Path("b/lake.bin")]
-    assert [each.name for each in stems(Path(), paths, "")] == ["lake", "lake-2", "lake-3"]
+    assert staged_output.stems(paths) == ["lake", "lake-2", "lake-3"]
 
 
 @pytest.mark.parametrize("command", ["replay", "height", "map", "level"])

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,6 @@ Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
 _NODE_S = 2.0  # between traced paths. Interpolation errs by well under a micrometre for each metre of height
 _MOVING_NODE_S = 0.1  # a platform's path bends far more than a satellite's
 PROBE_M = 0.5  # the step in height by which the phase is differentiated
-_PLAIN_SITE = Site()
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Event:
     slave: Complexes
     model: ReflectionModel
     orbit: Orbit
-    site: Site = _PLAIN_SITE  # for its trajectory and its corrections
+    site: Site = field(default_factory=Site)  # for its trajectory and its corrections
     lever_m: Lever = NO_LEVER
     second_antenna: bool = False
     arms: Arms | None = None  # from the same first block
@@ -201,16 +201,10 @@ def longest_run(flags: Flags) -> slice | None:
 
 
 def make_event(
-    link: Link,
-    orbit: Orbit,
-    model: ReflectionModel,
-    gps_s: Floats,
-    master: Complexes,
-    slave: Complexes,
-    site: Site = _PLAIN_SITE,
+    link: Link, orbit: Orbit, model: ReflectionModel, gps_s: Floats, master: Complexes, slave: Complexes, **fields: Any
 ) -> Event:
     """An event from sums timed exactly 20 ms apart. They follow the data bits, which come later as the range grows."""
-    even = Event(link, gps_s, master, slave, model, orbit, site)
+    even = Event(link, gps_s, master, slave, model, orbit, **fields)
     travel_s = even.at_blocks(length(even.satellite_ecef_m - even.antenna_ecef_m)) / SPEED_OF_LIGHT_M_S
     return replace(even, gps_s=gps_s + (travel_s - travel_s[0]))
 

@@ -107,11 +107,10 @@ def load_event(record: Record, site: Site) -> Event | None:
     orbit, shift_s = _orbit(record, link.satellite, site, gps_s)
     master, slave = (prompt_sums(blocks[:count]) for blocks in (record.master, record.slave))
     model = _model(record, link, site, gps_s + shift_s)
-    event = make_event(link, orbit, model, gps_s + shift_s, master, slave, site)
+    event = make_event(link, orbit, model, gps_s + shift_s, master, slave, site=site, arms=record.arms)
     if record.second_antenna is not False:
         lever_m = site.lever_m or record.lever_m
         event = replace(event, lever_m=lever_m, second_antenna=bool(record.second_antenna or any(lever_m)))
-    event = replace(event, arms=record.arms)
     if record.format == "opengps-v1":
         slave = nearest_slave(record.arms, event.excess_path_m(model.surface_height_m) / link.signal.chip_m)
         event = replace(event, master=event.master * (slave != 0), slave=slave)

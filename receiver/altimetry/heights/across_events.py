@@ -11,8 +11,7 @@ import numpy as np
 
 from receiver.altimetry.heights.one_event import Outcome, SearchWindow
 from receiver.altimetry.heights.results import EventHeight, with_verdict
-from receiver.altimetry.methods.base import FALSE_ALARM_RATE
-from receiver.altimetry.methods.refusal import Refusal, Refused
+from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, Refusal, Refused
 from receiver.altimetry.time_moments import Span
 from receiver.gnss.coordinates import length
 

@@ -6,10 +6,9 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.base import Retrieval
+from receiver.altimetry.methods.verdict import Retrieval
 from receiver.arrays import Floats
-from receiver.geometry import ChapmanLayer, Surface, specular_reflection
-from receiver.geometry.specular import Reflection
+from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
 from receiver.gnss.coordinates import length
 
 SURVEYED_M = 0.02  # the antenna's height, where the user gives it

@@ -11,24 +11,20 @@ from receiver.altimetry.events.from_record import load_event
 from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, error_budget
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
-from receiver.altimetry.methods import profile
-from receiver.altimetry.methods.base import SEARCH_M, Retrieval
 from receiver.altimetry.methods.coherent_phase import PhaseFit
 from receiver.altimetry.methods.estimation import decibels
 from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
 from receiver.altimetry.methods.selection import METHODS, best_fit
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
+from receiver.altimetry.methods.verdict import SEARCH_M, Refusal, RefusedError, Retrieval
 from receiver.altimetry.site import Site
 from receiver.altimetry.time_moments import Span, moments_of
-from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.position import position_warning
 from receiver.gnss.signals import Link
 from receiver.records import Record, read_record
-from receiver.records.opengps import BLOCK_S
 from receiver.records.sidecar import Sidecar
 
 _WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it
@@ -112,23 +108,14 @@ def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
     return job.method, (job.fit or METHODS[job.method])(event, job.search_m)
 
 
-def residual_phase_rad(fit: PhaseFit | UnwrapFit) -> Floats:
-    """For each block, the phase that is left once the fit's fringes are taken out."""
-    if isinstance(fit, UnwrapFit):
-        return fit.residual_rad
-    seconds = profile.SMOOTHING_S if fit.shows_waves else len(fit.residual) * BLOCK_S / fit.fringes.count
-    return profile.smoothed_residual_rad(fit.weights * fit.residual, seconds)
-
-
 def waves_of(event: Event, fit: Retrieval) -> Waves | None:
     """The waves in the residual phase, if that can be followed from moment to moment."""
     if not isinstance(fit, PhaseFit | UnwrapFit):
         return None
-    residual_rad = residual_phase_rad(fit)
-    if isinstance(fit, PhaseFit) and (not fit.shows_waves or np.std(residual_rad) > _NOISIEST_WAVE_RAD):
+    if isinstance(fit, PhaseFit) and (not fit.shows_waves or np.std(fit.residual_rad) > _NOISIEST_WAVE_RAD):
         return None
     used = fit.used if isinstance(fit, UnwrapFit) else slice(None)
-    return find_waves((residual_rad / fit.fringes.rate_rad_m * (event.master != 0))[used])
+    return find_waves((fit.residual_rad / fit.fringes.rate_rad_m * (event.master != 0))[used])
 
 
 def _reflected_power_db(event: Event) -> float | None:
@@ -139,15 +126,6 @@ def _reflected_power_db(event: Event) -> float | None:
     total, thermal = event.powers
     kept = 1.0 if event.second_antenna else float(np.average((1 - signal.overlap**2) ** 2, weights=signal.weights))
     return decibels((total - thermal) / kept) if total > _LEAST_POWER * thermal else None
-
-
-def _accepted(event: Event, method: str, fit: Retrieval, antenna_sigma_m: float) -> Accepted:
-    moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
-    budget = error_budget(event, fit, antenna_sigma_m)
-    reflector_m = float(event.antenna_height_m - fit.surface_height_m)
-    found = Accepted(method, float(fit.surface_height_m), fit.sigma_m, reflector_m, moments, fit.quality, budget)
-    waves = waves_of(event, fit)
-    return replace(found, wave_height_m=waves.height_m, wave_period_s=waves.period_s) if waves else found
 
 
 def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
@@ -164,27 +142,28 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
             outcome = replace(outcome, on_own_fix=True)
         elif sidecar.own_fix:
             outcome = replace(outcome, position_warning=position_warning(event.model.antenna, sidecar.own_fix))
-    accepted = _accepted(event, method, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
-    return replace(outcome, result=with_verdict(outcome.result, accepted), accepted=accepted)
-
-
-def _measured(paths: tuple[Path, ...], job: Job) -> Outcome:
-    records = read_records(paths, job)
-    first = records[0]
-    named = EventHeight(first.path, first.prn, False, None, signal=first.signal, satellite=first.satellite)
-    try:
-        event = event_of(records, job.site)
-    except RefusedError as error:
-        return Outcome(with_verdict(replace(named, time_utc=utc_text(first.start_gps_s)), error.verdict), paths)
-    result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg())
-    result = replace(result, reflected_power_db=_reflected_power_db(event))
-    outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
-    return _fitted(outcome, event, job, first.sidecar)
+    moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
+    budget = error_budget(event, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
+    reflector_m = float(event.antenna_height_m - fit.surface_height_m)
+    accepted = Accepted(method, float(fit.surface_height_m), fit.sigma_m, reflector_m, moments, fit.quality, budget)
+    result = with_verdict(outcome.result, accepted)
+    if waves := waves_of(event, fit):
+        result = replace(result, wave_height_m=waves.height_m, wave_period_s=waves.period_s)
+    return replace(outcome, result=result, accepted=accepted)
 
 
 def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
     """A file that is missing raises InputError. One that cannot be used gives a result that says why."""
     try:
-        return _measured(paths, job)
+        records = read_records(paths, job)
+        first = records[0]
+        named = EventHeight(first.path, first.prn, False, None, signal=first.signal, satellite=first.satellite)
+        event = event_of(records, job.site)
+        result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg())
+        result = replace(result, reflected_power_db=_reflected_power_db(event))
+        outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
+        return _fitted(outcome, event, job, first.sidecar)
+    except RefusedError as error:  # the records hold no event
+        return Outcome(with_verdict(replace(named, time_utc=utc_text(first.start_gps_s)), error.verdict), paths)
     except InputError as error:
         return Outcome.of_bad_file(paths, error)

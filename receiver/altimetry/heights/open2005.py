@@ -14,8 +14,8 @@ from receiver.altimetry.heights.one_event import Job
 from receiver.altimetry.methods import unwrapped_phase
 from receiver.altimetry.methods.checks import check_near_guess
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
 from receiver.altimetry.methods.unwrapped_phase import Chain, Smoothing, UnwrapFit
+from receiver.altimetry.methods.verdict import Refusal, RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.altimetry.heights.error_budget import Budget
-from receiver.altimetry.methods.base import Quality
-from receiver.altimetry.methods.refusal import Refusal, Refused
+from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
 from receiver.altimetry.time_moments import Moments, Reading, Span
 from receiver.arrays import Floats
 from receiver.gnss.gpstime import utc_text
@@ -61,7 +60,7 @@ class EventHeight:
 
 @dataclass(frozen=True)
 class Accepted:
-    """The verdict on an event that gives a height. Unlike in EventHeight, its main numbers are always there."""
+    """The verdict on an event that gives a height. Its numbers have EventHeight's names, but are always there."""
 
     method: str
     surface_height_m: float
@@ -70,8 +69,6 @@ class Accepted:
     moments: Moments
     quality: Quality
     budget: Budget | None = None
-    wave_height_m: float | None = None
-    wave_period_s: float | None = None
 
     def reading(self, span: Span, source: str) -> Reading:
         return Reading(span, self.moments, self.surface_height_m, self.sigma_m, source)
@@ -86,20 +83,9 @@ def with_verdict(event: EventHeight, verdict: Accepted | Refused) -> EventHeight
     """The flat public form of a verdict. A refusal keeps any numbers that the event has."""
     if isinstance(verdict, Refused):
         return replace(event, accepted=False, reason=verdict.reason, refusal=verdict.refusal)
-    return replace(
-        event,
-        accepted=True,
-        method=verdict.method,
-        surface_height_m=verdict.surface_height_m,
-        sigma_m=verdict.sigma_m,
-        reflector_height_m=verdict.reflector_height_m,
-        lag_s=verdict.moments.lag_s,
-        budget=verdict.budget,
-        model_sigma_m=verdict.budget.total_m if verdict.budget else None,
-        wave_height_m=verdict.wave_height_m,
-        wave_period_s=verdict.wave_period_s,
-        **vars(verdict.quality),
-    )
+    flat = {name: value for name, value in vars(verdict).items() if hasattr(event, name)} | vars(verdict.quality)
+    model_sigma_m = verdict.budget.total_m if verdict.budget else None
+    return replace(event, accepted=True, lag_s=verdict.moments.lag_s, model_sigma_m=model_sigma_m, **flat)
 
 
 @dataclass(frozen=True)

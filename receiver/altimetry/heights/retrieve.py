@@ -1,17 +1,18 @@
 """A height for each record, and for all of them together."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 from receiver.altimetry.heights.across_events import aided_searches, broken_passes, withdrawn, without_copies
 from receiver.altimetry.heights.one_event import Job, Outcome, SearchWindow, measure
 from receiver.altimetry.heights.results import Heights, combine
-from receiver.altimetry.methods.base import SEARCH_M
 from receiver.altimetry.methods.coherent_phase import fit_phase
-from receiver.altimetry.methods.refusal import Refusal, Refused
+from receiver.altimetry.methods.verdict import SEARCH_M, Refusal, Refused
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike
@@ -19,12 +20,8 @@ from receiver.records.names import find_records
 
 log = logging.getLogger(__name__)
 
-Task = tuple[tuple[Path, ...], Job]
-Runner = Callable[[Sequence[Task]], Iterable[Outcome]]  # in the tasks' order
-
-
-def one_by_one(tasks: Sequence[Task]) -> Iterable[Outcome]:
-    return (measure(*task) for task in tasks)
+Runner = Callable[[Sequence[tuple[tuple[Path, ...], Job]]], Iterable[Outcome]]  # `measure` for each task, in order
+one_by_one: Runner = partial(starmap, measure)
 
 
 def aided_job(job: Job, window: SearchWindow) -> Job:
@@ -66,8 +63,9 @@ def measure_all(records: PathLike | Iterable[PathLike], job: Job, run: Runner = 
             "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
             "The reflector height is not affected. Give a surveyed --position."
         )
-    if warnings := [each.position_warning for each in outcomes if each.position_warning]:
-        log.warning("%s", warnings[0])
+    warnings = [each.position_warning for each in reversed(outcomes) if each.position_warning]
+    for warning in {re.sub(r"[-+\d]", "", each): each for each in warnings}.values():  # the first of each wording
+        log.warning("%s", warning)
     return outcomes
 
 

@@ -13,7 +13,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.waves import mean_spectrum
 from receiver.altimetry.maps.wavelet import Scalogram, scalogram
 from receiver.altimetry.methods.checks import check_duration
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.verdict import Refusal, RefusedError
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import FacetFinder
 from receiver.gnss.gpstime import utc_text

@@ -7,7 +7,7 @@ from pathlib import Path
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.one_event import event_of
 from receiver.altimetry.maps.doppler_map import DopplerMap, doppler_map
-from receiver.altimetry.methods.refusal import RefusedError
+from receiver.altimetry.methods.verdict import RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike, paths_of
@@ -74,9 +74,12 @@ def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
         return Skipped(path, str(refusal))
 
 
-def check_any_readable(skipped: Sequence[Skipped], count: int) -> None:
-    if count and sum(each.unreadable for each in skipped) == count:
+def skipped_among(results: Sequence[object]) -> tuple[Skipped, ...]:
+    """InputError is raised if no record could be read."""
+    skipped = tuple(each for each in results if isinstance(each, Skipped))
+    if results and sum(each.unreadable for each in skipped) == len(results):
         raise InputError(skipped[0].reason)
+    return skipped
 
 
 def make_maps(
@@ -89,6 +92,4 @@ def make_maps(
     """A map of each record's master or slave, by default as the water's delay suggests. DEMs add the land's lines."""
     job = MapJob(site or Site(), tuple(paths_of(dems)), radius_m, of_slave)
     results = [map_record(path, job) for path in find_records(records)]
-    skipped = tuple(each for each in results if isinstance(each, Skipped))
-    check_any_readable(skipped, len(results))
-    return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped)
+    return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped_among(results))

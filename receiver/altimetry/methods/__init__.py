@@ -1,1 +1,1 @@
-"""The retrievals, each from one event to a height. Begin at selection.py; refusal.py lists why there may be none."""
+"""The retrievals, each from one event to a height. Begin at selection.py; verdict.py lists why there may be none."""

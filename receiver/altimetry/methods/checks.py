@@ -1,7 +1,7 @@
 """The checks that every retrieval makes before and after its fit."""
 
 from receiver.altimetry.events.event import Event, Fringes
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.verdict import Refusal, RefusedError
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M, LOWEST_SURFACE_M
 
 SHORTEST_S = 5.0  # 250 blocks, from which the noise too must be judged
@@ -27,9 +27,11 @@ def checked_fringes(event: Event, search_m: float | None) -> Fringes:
     return fringes
 
 
-def too_few_fringes(fringes: Fringes) -> RefusedError:
-    reason = f"the elevation changes too little: {fringes.count:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
-    return RefusedError(Refusal.FEW_FRINGES, reason)
+def too_few_fringes(fringes: Fringes | None = None) -> RefusedError:
+    found = "the reflection has fewer fringes than are needed"
+    if fringes:
+        found = f"{fringes.count:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
+    return RefusedError(Refusal.FEW_FRINGES, f"the elevation changes too little: {found}")
 
 
 def check_near_guess(event: Event, height_m: float, search_m: float) -> None:

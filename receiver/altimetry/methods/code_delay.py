@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.base import SEARCH_M, Quality, Retrieval
 from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
 from receiver.altimetry.methods.estimation import peak_index
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.verdict import SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Floats
 from receiver.gnss.signals import Signal
 from receiver.records import Arms

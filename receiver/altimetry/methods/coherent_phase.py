@@ -5,18 +5,20 @@ the one that leaves the phase without a trend, and no cycle slip can disturb it.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from receiver.altimetry.events.event import PROBE_M, Event, Fringes
 from receiver.altimetry.events.interferogram import Interferogram
-from receiver.altimetry.methods.base import FALSE_ALARM_RATE, SEARCH_M, Quality, Retrieval
 from receiver.altimetry.methods.checks import FEWEST_FRINGES, check_near_guess, checked_fringes, too_few_fringes
 from receiver.altimetry.methods.estimation import decibels, sigma_from_pulls, trend_influence
 from receiver.altimetry.methods.periodogram import NoPeakError, Peak, Periodogram
 from receiver.altimetry.methods.phase_stability import local_state, phase_coherence
-from receiver.altimetry.methods.refusal import TOO_FEW_FRINGES, Refusal, RefusedError
+from receiver.altimetry.methods.profile import SMOOTHING_S, smoothed_residual_rad
+from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Floats
+from receiver.records.opengps import BLOCK_S
 
 LEAST_COHERENCE = 0.5  # half of the power must keep to the model's phase
 # Where the slave holds far more than thermal noise there is a reflection, and only its height is in question.
@@ -45,6 +47,12 @@ class PhaseFit(Retrieval):
     fringes: Fringes
     shows_waves: bool  # an amplitude has a phase only over whole fringes
 
+    @cached_property
+    def residual_rad(self) -> Floats:
+        """For each block, the smoothed phase that is left once the fringes are taken out."""
+        seconds = SMOOTHING_S if self.shows_waves else len(self.residual) * BLOCK_S / self.fringes.count
+        return smoothed_residual_rad(self.weights * self.residual, seconds)
+
     def with_height_of(self, better: "PhaseFit") -> "PhaseFit":
         """This one's phase is kept, for the profile and the waves."""
         residual = self.residual * (self.fringes.wave * better.fringes.wave.conj())
@@ -70,7 +78,7 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
     if peak.rival > _STRONGEST_RIVAL:
         raise RefusedError(Refusal.AMBIGUOUS, "several heights fit about as well, so this is no calm and level surface")
     if peak.offset_m > highest_m - peak.cell_m / 16:
-        raise RefusedError(Refusal.FEW_FRINGES, TOO_FEW_FRINGES)
+        raise too_few_fringes()
     return peak
 
 
@@ -182,7 +190,10 @@ def _for_each_block(fit: PhaseFit, size: int, signal: Interferogram, fringes: Fr
     return replace(fit, residual=phasor * fringes.wave.conj() * turn)
 
 
-def _fit(event: Event, search_m: float, false_alarm_rate: float, of_amplitude: bool) -> PhaseFit:
+def fit_phase(
+    event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE, of_amplitude: bool = False
+) -> PhaseFit:
+    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
     guess = checked_fringes(event, search_m)
     size = _bin_size(guess, search_m)
     signal = event.interferogram(guess.count, of_amplitude)
@@ -205,11 +216,6 @@ def _fit(event: Event, search_m: float, false_alarm_rate: float, of_amplitude: b
     return fit
 
 
-def fit_phase(event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE) -> PhaseFit:
-    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
-    return _fit(event, search_m, false_alarm_rate, of_amplitude=False)
-
-
 def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:
     """The same fit to the fringes in the master's amplitude, which are there at delays under a chip."""
-    return _fit(event, search_m, FALSE_ALARM_RATE, of_amplitude=True)
+    return fit_phase(event, search_m, of_amplitude=True)

@@ -6,11 +6,10 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.filters import without_data_bits
-from receiver.altimetry.methods.base import FALSE_ALARM_RATE, SEARCH_M, Quality, Retrieval
 from receiver.altimetry.methods.checks import FEWEST_FRINGES, check_near_guess, checked_fringes, too_few_fringes
 from receiver.altimetry.methods.estimation import decibels, peak_index, trend_influence
 from receiver.altimetry.methods.periodogram import NoPeakError
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Floats
 
 _USUAL_WINDOW = 4096  # sums, or 82 s

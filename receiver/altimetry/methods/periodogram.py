@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.altimetry.methods.base import FALSE_ALARM_RATE
 from receiver.altimetry.methods.checks import FEWEST_FRINGES
 from receiver.altimetry.methods.estimation import decibels, peak_index
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, Refusal, RefusedError
 from receiver.arrays import Complexes, Floats
 
 _OVERSAMPLING = 8  # so that a parabola fits the top of a peak

@@ -13,11 +13,10 @@ import numpy as np
 from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.events.filters import running_mean
 from receiver.altimetry.events.interferogram import decouple
-from receiver.altimetry.methods.base import FALSE_ALARM_RATE, SEARCH_M, Quality, Retrieval
 from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
 from receiver.altimetry.methods.estimation import decibels, in_segments, peak_index, sigma_from_pulls, trend_influence
 from receiver.altimetry.methods.periodogram import NoPeakError
-from receiver.altimetry.methods.refusal import Refusal, RefusedError
+from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.records.opengps import BLOCK_S
 

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.base import Retrieval
 from receiver.altimetry.methods.code_delay import fit_code
 from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
-from receiver.altimetry.methods.refusal import PHASE_REFUSALS, Refusal, RefusedError
 from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
 from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
+from receiver.altimetry.methods.verdict import PHASE_REFUSALS, Refusal, RefusedError, Retrieval
 
 METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
     "phase": fit_phase,

@@ -9,11 +9,10 @@ import numpy as np
 from receiver.altimetry.events import filters
 from receiver.altimetry.events.event import Event, Fringes, longest_run
 from receiver.altimetry.methods import profile
-from receiver.altimetry.methods.base import SEARCH_M, Quality, Retrieval
 from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
 from receiver.altimetry.methods.estimation import sigma_from_pulls, trend_influence
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
-from receiver.altimetry.methods.refusal import PHASE_REFUSALS, Refusal, RefusedError
+from receiver.altimetry.methods.verdict import PHASE_REFUSALS, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.records.opengps import BLOCK_S
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
-from receiver.altimetry.methods.base import Quality
+from receiver.altimetry.methods.checks import too_few_fringes
 from receiver.altimetry.methods.estimation import decibels
-from receiver.altimetry.methods.refusal import TOO_FEW_FRINGES, Refusal, Refused
+from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
 from receiver.altimetry.time_moments import Moments, Span, moments_of
 from receiver.arrays import Complexes, Floats, Integers
 from receiver.geometry import Mask, ReflectionModel
@@ -59,13 +59,11 @@ class Arc:
     phase_rad: Floats
     rate_rad_m: Floats
 
-    def part(self, chosen: slice) -> "Arc":
-        columns = self.gps_s, self.elevation_deg, self.amplitude, self.phase_rad, self.rate_rad_m
-        return Arc(self.path, self.satellite, self.signal, *(each[chosen] for each in columns))
-
     def parts(self, count: int) -> list["Arc"]:
         edges = np.linspace(0, len(self.gps_s), max(min(count, len(self.gps_s) // FEWEST_SAMPLES), 1) + 1).astype(int)
-        return [self.part(slice(*pair)) for pair in pairwise(edges)]
+        columns = self.gps_s, self.elevation_deg, self.amplitude, self.phase_rad, self.rate_rad_m
+        pieces = ([each[first:end] for each in columns] for first, end in pairwise(edges))
+        return [Arc(self.path, self.satellite, self.signal, *piece) for piece in pieces]
 
     @property
     def slope_influence_m_rad(self) -> Floats:
@@ -154,7 +152,7 @@ def arc_height(arc: Arc, antenna_height_m: float, lowest_m: float, highest_m: fl
     least_m = max(lowest_m - _OUTSIDE_CELLS * cell_m, aliased_m)
     most_m = min(highest_m + _OUTSIDE_CELLS * cell_m, antenna_height_m - FEWEST_ARC_FRINGES * cell_m)
     if min(most_m, highest_m + cell_m / 4) - max(least_m, lowest_m - cell_m / 4) < cell_m / 2:
-        return Refused(Refusal.FEW_FRINGES, TOO_FEW_FRINGES)
+        return too_few_fringes().verdict
     step_m = cell_m / _OVERSAMPLING
     heights_m = np.arange(least_m, most_m, step_m)
     power = lomb_scargle_power(arc, heights_m).clip(0, 1 - 1e-9)

@@ -15,7 +15,7 @@ from itertools import compress
 import numpy as np
 
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_verdict
-from receiver.altimetry.methods.refusal import Refusal, Refused
+from receiver.altimetry.methods.verdict import Refusal, Refused
 from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
 from receiver.altimetry.series.spline_fit import Curve, fit_curve
 from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, TREND_TERMS, Arc, arc_height, arc_result

@@ -10,11 +10,13 @@ from receiver.altimetry.exports import event_row
 from receiver.altimetry.heights.across_events import AidedSearch, aided_searches, without_copies
 from receiver.altimetry.heights.one_event import Job, Outcome, SearchWindow, measure
 from receiver.altimetry.heights.results import Accepted, with_verdict
-from receiver.altimetry.methods.base import Quality
-from receiver.altimetry.methods.refusal import Refusal, Refused
+from receiver.altimetry.heights.retrieve import measure_all
+from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
 from receiver.altimetry.series.level import no_level
 from receiver.altimetry.time_moments import Moments, Span
+from receiver.gnss import Position
 from receiver.gnss.signals import L1_CA, L2C
+from receiver.simulation.sums import write_event
 from tests.events import event_of, write_record
 from tests.scenes import ANTENNA, LAKE
 
@@ -30,6 +32,7 @@ def test_a_verdict_becomes_flat_fields():
     assert (outlier.accepted, outlier.refusal, outlier.surface_height_m) == (False, Refusal.OUTLIER, 850)
     assert outlier.reason == "an outlier from the level that the other events give"
     assert {each.name for each in fields(Quality)} < {each.name for each in fields(EventHeight)}
+    assert set(vars(ACCEPTED)) - set(vars(event)) == {"moments", "quality"}
 
 
 def test_satellite_and_refusal_are_not_stored():
@@ -68,3 +71,15 @@ def test_a_weak_peak_is_sought_where_another_event_found_water(tmp_path):
     strong, weak = (measure((write_record(tmp_path, each),), Job()) for each in events)
     window = SearchWindow(strong.accepted.surface_height_m, half_width_m=0.5, false_alarm_rate=1e-4)
     assert list(aided_searches([strong, weak])) == [AidedSearch(1, window)]
+
+
+def test_each_kind_of_wrong_position_is_warned_of_once(tmp_path, caplog):
+    fixes = [Position(47.61, 11.32, 1972), Position(47.61, 11.32, 2072), Position(47.62, 11.32, 1672)]
+    records = []
+    for index, fix in enumerate(fixes):
+        (folder := tmp_path / str(index)).mkdir()
+        orbit = replace(LAKE.constellation[11], prn=index + 1)
+        records.append(write_event(folder, event_of(30, orbit=orbit)[0], orbit, own_fix=fix))
+    assert all(each.accepted for each in measure_all(records, Job()))
+    aside, above = sorted(caplog.messages)
+    assert "1112 m to the side" in aside and "is -300 m from" in above

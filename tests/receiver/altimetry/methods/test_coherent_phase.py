@@ -5,7 +5,7 @@ import pytest
 
 from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
 from receiver.altimetry.methods.profile import height_profile, smoothed_residual_rad
-from receiver.altimetry.methods.refusal import RefusedError
+from receiver.altimetry.methods.verdict import RefusedError
 from receiver.simulation.sums import simulate_event
 from tests.events import event_of
 from tools.campaigns import Godhavn

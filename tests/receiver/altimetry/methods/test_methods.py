@@ -10,9 +10,9 @@ from frontends import SampleSpec
 from receiver.altimetry import retrieve_heights
 from receiver.altimetry.events.interferogram import decouple
 from receiver.altimetry.heights.one_event import waves_of
-from receiver.altimetry.methods.refusal import RefusedError
 from receiver.altimetry.methods.residual_doppler import coherent_cycles
 from receiver.altimetry.methods.selection import METHODS, best_fit
+from receiver.altimetry.methods.verdict import RefusedError
 from receiver.records import read_record
 from receiver.simulation.sums import simulate_event
 from tests.events import event_of

@@ -1,7 +1,34 @@
-"""Why an event or an arc gives no height."""
+"""What a retrieval ends in: a height with its quality, or a refusal with its reason."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
+
+from receiver.arrays import Floats
+
+SEARCH_M = 30.0  # each way from the first guess, unless --search is given
+FALSE_ALARM_RATE = 1e-6  # for each event, so that years of them hold no height from noise
+
+
+@dataclass(frozen=True)
+class Quality:
+    """What a method can say of its fit. These are EventHeight's fields of the same names."""
+
+    amplitude: float | None = None
+    coherence: float | None = None
+    coherent_share: float | None = None
+    peak_to_noise_db: float | None = None
+    fit_error: float | None = None
+    sensitivity_m_hz: float | None = None
+    cycle_slips: int | None = None
+
+
+@dataclass(frozen=True)
+class Retrieval:
+    surface_height_m: float
+    sigma_m: float
+    influence_m_rad: Floats  # what a radian of phase in each block adds to the height
+    quality: Quality
 
 
 class Refusal(StrEnum):
@@ -41,9 +68,6 @@ class Refused(NamedTuple):
     @property
     def reason(self) -> str:
         return self.detail or self.refusal.value
-
-
-TOO_FEW_FRINGES = "the elevation changes too little: the reflection has fewer fringes than are needed"
 
 
 class RefusedError(Exception):
