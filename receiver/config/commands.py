@@ -4,7 +4,7 @@ import datetime
 from typing import ClassVar, Literal, NamedTuple
 
 from receiver.config import groups, parsers
-from receiver.config.options import OptionGroup, flag_only, option, required, reworded, switch
+from receiver.config.options import OptionGroup, flag_only, option, required, switch
 from receiver.config.parsers import Endpoint, Pair, Triple, choice, integer, number, pair, path, positive, triple
 
 COMMANDS: dict[str, type["Command"]] = {}  # by name, in the order in which they are defined
@@ -22,6 +22,8 @@ _FOLDER = Inputs("DIR", "the daemon's folder (default: --out)", "?")
 _SCENARIO = Inputs("SCENARIO", "a TOML file", 1)
 _OUT = option("--out DIR", path, "where to write; nothing is overwritten")
 _PLOT = option("--plot FILE", path, "save a picture as .png, .svg or .pdf")
+_ARMS = choice("master", "slave")
+_DATUMS = choice("ellipsoid", "geoid")
 
 
 class Command(OptionGroup):
@@ -70,7 +72,7 @@ class RecordOptions(Command):
     summary = "Save raw samples, with what is needed to replay them"
     example = "record rtlsdr: --bias-tee --duration 60 --out field"
     inputs = _SAMPLES
-    out: str = required(flag_only(reworded(_OUT, "NAME", "what the samples and their metadata are called")))
+    out: str = required(flag_only(option("--out NAME", path, "what the samples and their metadata are called")))
     samples: groups.SampleOptions
     signal: str | None = AcquireOptions.signal
 
@@ -160,12 +162,8 @@ class MapOptions(CampaignCommand):
     example = "map records --dem N78E011.hgt --out maps"
     inputs = _RECORDS
     sidecar: groups.SidecarOptions
-    arm: str | None = option(
-        "--arm NAME", choice("master", "slave"), "whose prompt sums to map: master or slave (default: by the delay)"
-    )
-    bin_deg: float | None = option(
-        "--bin DEG", number, "the elevation of the day-by-Doppler view (default: the commonest)"
-    )
+    arm: str | None = option("--arm NAME", _ARMS, "map the prompt sums of master or slave (default: by the delay)")
+    bin_deg: float | None = option("--bin DEG", number, "elevation of the day-by-Doppler view (default: commonest)")
     dems: list[str] | None = option("--dem FILE", parsers.paths, "terrain: GeoTIFF or SRTM .hgt; may be repeated")
     radius_m: float | None = option("--radius M", number, "how far the terrain is followed (default 30000)")
     out: str | None = flag_only(_OUT)
@@ -179,19 +177,13 @@ class LevelOptions(CampaignCommand):
     )
     inputs = Inputs("FILE", "records, gnssrefl's SNR files or RINEX observations, or folders of them", "+")
     retrieval: groups.RetrievalOptions
-    reflector_range_m: Pair | None = option(
-        "--reflector-range LOW:HIGH", pair, "how far beneath the antenna the water may be"
-    )
+    reflector_range_m: Pair | None = option("--reflector-range LOW:HIGH", pair, "of the water beneath the antenna")
     step_s: float | None = option("--step S", positive, "between the rows of the series (default 360)")
-    max_gap_h: float | None = option(
-        "--max-gap HOURS", positive, "a longer time without data is left as a gap (default 3)"
-    )
-    datum: str | None = option(
-        "--datum NAME", choice("ellipsoid", "geoid"), "heights are above the ellipsoid (default) or the geoid"
-    )
+    max_gap_h: float | None = option("--max-gap HOURS", positive, "longer outages are left as gaps (default 3)")
+    datum: str | None = option("--datum NAME", _DATUMS, "heights are above the ellipsoid (default) or the geoid")
     gauge: str | None = option("--gauge CSV", path, "a gauge to compare with; it has no part in the result")
     alarm_m_h: float | None = groups.HeightWorkerOptions.alarm_m_h
-    out: str = required(flag_only(reworded(_OUT, "CSV", "the series; netCDF, the events and a picture go beside it")))
+    out: str = required(flag_only(option("--out CSV", path, "the series; netCDF, events and a plot go beside it")))
 
 
 class TidesOptions(Command):
@@ -206,13 +198,9 @@ class SimulateOptions(Command):
     summary = "Make the signal of a scenario"
     example = "simulate tools/scenarios/walchensee.toml --to rtl_tcp://127.0.0.1:1234"
     inputs = _SCENARIO
-    to: str | None = option(
-        "--to WHERE", str, "a file, - for standard output, serial:PORT, or rtl_tcp://HOST:PORT to serve"
-    )
-    out: str | None = flag_only(reworded(_OUT, "FILE", "the same as --to"))
-    speed: float | None = option(
-        "--speed FACTOR", number, "1 is real time (the default, unless it is a file), and 0 unpaced"
-    )
+    to: str | None = option("--to WHERE", str, "a file, - (stdout), serial:PORT, or rtl_tcp://HOST:PORT to serve")
+    out: str | None = flag_only(option("--out FILE", path, "the same as --to"))
+    speed: float | None = option("--speed FACTOR", number, "1 is real time (default, except to a file), 0 unpaced")
     truth: str | None = option("--truth FILE", path, "where to write the truth (default: beside a file of samples)")
 
 
@@ -220,9 +208,7 @@ class HilOptions(Command):
     summary = "Play a scenario to a device under test, and judge it"
     example = "hil tools/scenarios/faults.toml --out result"
     inputs = _SCENARIO
-    device: str | None = option(
-        "--device WHAT", str, "glintrx (default), a command, or serial:PORT of a receiver that answers in NMEA"
-    )
+    device: str | None = option("--device WHAT", str, "glintrx (default), a command, or an NMEA receiver's serial:PORT")
     to: str | None = SimulateOptions.to
     speed: float | None = SimulateOptions.speed
     out: str | None = flag_only(_OUT)
@@ -260,15 +246,11 @@ class PlanOptions(Command):
     site: groups.SiteOptions
     date: datetime.date | None = groups.ReceiverOptions.date
     days: float | None = option("--days N", number, "how many to plan, up to 31 (default 1)")
-    systems: str | None = option(
-        "--systems LETTERS", parsers.letters, "G, R, E, C, J, I, S (default: all that the orbits hold)"
-    )
+    systems: str | None = option("--systems LETTERS", parsers.letters, "any of GRECJIS (default: all with orbits)")
     dems: list[str] | None = MapOptions.dems
     radius_m: float | None = MapOptions.radius_m
     water: str | None = option("--water FILE", path, "the water's outline, in GeoJSON")
     tide: str | None = HeightOptions.tide
-    roughness_m: float | None = option(
-        "--roughness M", number, "RMS height of the waves, which limits the usable elevation"
-    )
+    roughness_m: float | None = option("--roughness M", number, "RMS wave height; it limits the usable elevation")
     name: str | None = InitOptions.name
     out: str | None = _OUT

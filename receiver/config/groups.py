@@ -7,6 +7,8 @@ from receiver.config.options import OptionGroup, option, switch
 from receiver.config.parsers import Pair, Triple, boolean, choice, day, hertz, integer, number, pair, path, triple
 
 _METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency", "code")
+_MODES = choice("multi", "mono", "gors", "navigation")
+_SHAPES = choice("plane", "sphere", "ellipsoid")
 
 
 class SampleOptions(OptionGroup):
@@ -14,13 +16,9 @@ class SampleOptions(OptionGroup):
         "--format NAME", str, "gp2015, a SigMF type such as ri8, ci8, cu8, ci16 or cf32, or another of the manual's"
     )
     rate_hz: float | None = option("--rate HZ", hertz, "samples a second, such as 4e6 (gp2015: 40e6/7)")
-    if_hz: float | None = option(
-        "--if HZ", hertz, "where the signal lies in the samples (complex: 0; gp2015: 1405396.825)"
-    )
+    if_hz: float | None = option("--if HZ", hertz, "where the signal lies (complex samples: 0; gp2015: 1405396.825)")
     inverted: bool | None = option("--invert", boolean, "the spectrum is mirrored (gp2015: yes)")
-    stream: str | None = option(
-        "--stream NAME", str, "which of several, by name or from 1 (default: the first with the signal)"
-    )
+    stream: str | None = option("--stream NAME", str, "which one, by name or from 1 (default: first with the signal)")
     start_s: float | None = option("--start S", number, "skip so many seconds")
     duration_s: float | None = option("--duration S", number, "stop after so many seconds")
     block_bytes: int | None = option("--block-size BYTES", integer, "how much to read at a time; it changes no result")
@@ -31,9 +29,7 @@ class SampleOptions(OptionGroup):
 
 
 class ModelOptions(OptionGroup):
-    surface: str | None = option(
-        "--surface SHAPE", choice("plane", "sphere", "ellipsoid"), "plane, sphere or ellipsoid (default)"
-    )
+    surface: str | None = option("--surface SHAPE", _SHAPES, "plane, sphere or ellipsoid (default)")
     atmosphere: str | None = option(
         "--atmosphere MODEL",
         parsers.text_or_path,
@@ -50,55 +46,39 @@ class SiteOptions(ModelOptions):
         "--position LAT,LON,H", triple, "of the antenna: degrees, and metres above the ellipsoid"
     )
     surface_height_m: float | None = option(
-        "--surface-height M", number, "a first guess of the water's height above the ellipsoid"
+        "--surface-height M", number, "first guess of the water, above the ellipsoid"
     )
     elevation_deg: Pair | None = option("--elevation LOW:HIGH", pair, "the reflection mask, in degrees (default 5:30)")
     azimuth_deg: Pair | None = option(
         "--azimuth FROM:TO", pair, "the same, clockwise; it may cross north (default all)"
     )
-    nav: list[str] | None = option(
-        "--nav FILE", parsers.paths, "orbits: RINEX, SP3, YUMA or SEM, or a folder; may be repeated"
-    )
+    nav: list[str] | None = option("--nav FILE", parsers.paths, "orbits: RINEX, SP3, YUMA, SEM or a folder; repeatable")
 
 
 class ReceiverOptions(OptionGroup):
     site: SiteOptions
-    date: datetime.date | None = option(
-        "--date DAY", day, "replay: the signal's, within nine years; plan: the first day"
-    )
-    mode: str | None = option(
-        "--mode MODE", choice("multi", "mono", "gors", "navigation"), "multi (default), mono, gors or navigation"
-    )
-    channels: int | None = option(
-        "--channels N", integer, "correlator channels (default 12; 16 for gors, or multi with --rinex)"
-    )
+    date: datetime.date | None = option("--date DAY", day, "the signal's, within nine years; plan: the first day")
+    mode: str | None = option("--mode MODE", _MODES, "multi (default), mono, gors or navigation")
+    channels: int | None = option("--channels N", integer, "of the correlator (default 12; gors or multi --rinex: 16)")
     slaves: int | None = option("--slaves N", integer, "reflections to follow at once (default: multi 4, gors all)")
     prns: tuple[int, ...] | None = option("--prn N[,N...]", parsers.prns, "record only these satellites")
-    offset_chips: float | None = option(
-        "--offset CHIPS", number, "mono: the middle of the arms (default: the modelled reflection)"
-    )
+    offset_chips: float | None = option("--offset CHIPS", number, "mono: the arms' middle (default: as modelled)")
     taps: int | None = option("--taps N", integer, "gors: a waveform of so many taps around the reflection, up to 65")
     tap_spacing_chips: float | None = option("--tap-spacing CHIPS", number, "between them (default 0.125)")
     v2: bool = switch("--v2", "gors: write OpenGPS version 2 files as well")
     l2: str | None = option("--l2 FILE", path, "gors: the same antenna's samples on L2")
     l2_if_hz: float | None = option("--l2-if HZ", hertz, "where L2 lies in them (default: as --if)")
-    second: str | None = option(
-        "--second FILE", path, "a second antenna's samples, for the slaves; #2 is the source's own stream 2"
-    )
+    second: str | None = option("--second FILE", path, "the slaves' antenna's samples; #2 is the source's stream 2")
     l2_second: str | None = option("--l2-second FILE", path, "the second antenna's samples on L2")
     lever_m: Triple | None = option("--lever E,N,U", triple, "metres from the first antenna to the second")
     moving: bool = switch("--moving", "the antenna moves: follow the receiver's own fixes")
-    trajectory: str | None = option(
-        "--trajectory FILE", path, "a moving antenna's CSV of time, latitude, longitude and height"
-    )
+    trajectory: str | None = option("--trajectory FILE", path, "CSV of a moving antenna's time, lat, lon and height")
     steer_doppler: bool | None = option(
-        "--steer-doppler", boolean, "slaves follow the reflection's Doppler (default: when moving)"
+        "--steer-doppler", boolean, "the slaves to the reflection's (default: if moving)"
     )
     rinex: bool = switch("--rinex", "write RINEX 3 observation and navigation files")
     nmea: bool = switch("--nmea", "write NMEA sentences to a file")
-    nmea_in: str | None = option(
-        "--nmea-in PORT", str, "take the date and a first position from an NMEA receiver on this serial port"
-    )
+    nmea_in: str | None = option("--nmea-in PORT", str, "a serial NMEA receiver, for the date and a first position")
 
 
 class SidecarOptions(OptionGroup):
@@ -110,19 +90,11 @@ class SidecarOptions(OptionGroup):
 
 
 class RetrievalOptions(OptionGroup):
-    method: str | None = option(
-        "--method NAME", choice(*_METHODS), f"{', '.join(_METHODS)} (default: the best that the data allow)"
-    )
-    search_m: float | None = option(
-        "--search M", number, "how far from the first guess the surface may be (default 30)"
-    )
+    method: str | None = option("--method NAME", choice(*_METHODS), f"{', '.join(_METHODS)} (default: the best usable)")
+    search_m: float | None = option("--search M", number, "either side of the surface's first guess (default 30)")
     sidecar: SidecarOptions
-    slope_m_km: Pair | None = option(
-        "--slope E,N", pair, "how the water rises eastwards and northwards, in metres a kilometre"
-    )
-    antenna_tilt_deg: Pair | None = option(
-        "--antenna-tilt DEG,AZIMUTH", pair, "from the zenith, and which way: corrects the wind-up"
-    )
+    slope_m_km: Pair | None = option("--slope E,N", pair, "the water's rise eastwards and northwards, in m/km")
+    antenna_tilt_deg: Pair | None = option("--antenna-tilt DEG,AZIMUTH", pair, "from the zenith, for the wind-up")
 
 
 class HeightWorkerOptions(OptionGroup):

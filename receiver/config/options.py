@@ -30,7 +30,7 @@ class Option(NamedTuple):
             raise InputError(f"{where} takes {error}{form}, not {text!r}.") from error
 
 
-# Like dataclasses.field, these five return a declaration, but are typed as the value that the field will hold.
+# Like dataclasses.field, these four return a declaration, but are typed as the value that the field will hold.
 
 
 def option(usage: str, parse: Callable[[str], _T], help: str = "") -> _T | None:
@@ -50,10 +50,6 @@ def required(field: _T | None) -> _T:
 def flag_only(field: _T) -> _T:
     """A field that this command does not take from a station file, where it is meant for the receiver."""
     return cast(_T, cast(Option, field)._replace(in_station_file=False))
-
-
-def reworded(field: _T, metavar: str, help: str) -> _T:
-    return cast(_T, cast(Option, field)._replace(metavar=metavar, help=help))
 
 
 def or_default(value: _T | None, default: _T) -> _T:
@@ -114,3 +110,7 @@ class OptionGroup:
             value = getattr(self, name)
             found |= {member.name: value} if isinstance(member, Option) else value.values()
         return found
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these fields that are not None: keywords for settings with the same names, whose defaults hold."""
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

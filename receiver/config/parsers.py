@@ -18,13 +18,11 @@ _DATE_FORMS = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-
 
 
 def number(text: str) -> float:
-    try:
+    with suppress(ValueError):
         value = float(text.replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError("a number, with a decimal point")
-    return value
+        if math.isfinite(value):
+            return value
+    raise ValueError("a number, with a decimal point")
 
 
 def integer(text: str) -> int:

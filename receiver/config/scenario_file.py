@@ -82,9 +82,7 @@ def _fault(table: Any, path: Path) -> Fault:
     keys = _FaultKeys.of(parse_table(table, _FaultKeys.declared(), path) if isinstance(table, dict) else {})
     if keys.kind is None or keys.start_s is None:
         raise InputError(f"{path}: each [[fault]] needs a kind, and the second that it comes at.")
-    db = or_default(keys.db, Fault.db)
-    length_s = keys.length_s or 0.0
-    return Fault(keys.kind, keys.start_s, length_s, db, keys.prns or (), keys.offset_hz or 0.0, keys.step_s or 0.0)
+    return Fault(keys.kind, keys.start_s, **keys.given("length_s", "db", "prns", "offset_hz", "step_s"))
 
 
 def _orbits(keys: _ScenarioKeys, middle_gps_s: float, path: Path) -> list[Ephemeris]:
@@ -122,19 +120,13 @@ def _scenario(keys: _ScenarioKeys, path: Path) -> Scenario:
         start_gps_s=start_gps_s,
         duration_s=keys.duration_s,
         antenna=antenna,
-        surface_height_m=keys.surface_height_m,
         surface=Surface(keys.surface or Scenario.surface),
         water=Mask(keys.elevation_deg or ANY_ELEVATION_DEG, keys.azimuth_deg or (0, 360)),
         atmosphere=weather.at(antenna, start_gps_s) if weather else None,
         samples=SampleSpec.of(or_default(keys.format, "gp2015"), keys.rate_hz, keys.if_hz, keys.inverted),
         tide_m=tide_m if amplitude_m or keys.rise_m_h else None,
-        roughness_m=or_default(keys.roughness_m, Scenario.roughness_m),
-        wave_period_s=or_default(keys.wave_period_s, Scenario.wave_period_s),
-        cn0_dbhz=keys.cn0_dbhz or Scenario.cn0_dbhz,
-        reflection_amplitude=or_default(keys.reflection_amplitude, Scenario.reflection_amplitude),
-        clock_error_ppm=or_default(keys.clock_error_ppm, Scenario.clock_error_ppm),
-        bandwidth_hz=or_default(keys.bandwidth_hz, Scenario.bandwidth_hz),
-        seed=or_default(keys.seed, Scenario.seed),
+        **keys.given("surface_height_m", "roughness_m", "wave_period_s", "reflection_amplitude"),
+        **keys.given("cn0_dbhz", "clock_error_ppm", "bandwidth_hz", "seed"),
     )
     _ = scenario.model  # refuses water above the antenna
     return replace(scenario, orbits=_orbits(keys, start_gps_s + scenario.duration_s / 2, path))
@@ -153,6 +145,5 @@ def read_scenario(path: PathLike) -> Script:
     keys = _ScenarioKeys.of(parse_table(document, _ScenarioKeys.declared(), path))
     scenario = _scenario(keys, path)
     faults = tuple(_fault(each, path) for each in (fault_tables if isinstance(fault_tables, list) else [fault_tables]))
-    given = _LimitKeys.of(parse_table(limit_table, _LimitKeys.declared(), path))
-    limits = Limits(given.first_fix_s, given.position_m, given.height_m, given.gaps)
+    limits = Limits(**vars(_LimitKeys.of(parse_table(limit_table, _LimitKeys.declared(), path))))
     return Script(or_default(keys.name, path.stem), scenario, faults, limits, keys.warm)

@@ -13,18 +13,9 @@ from receiver.errors import InputError
 
 def source_options(samples: SampleOptions, signal: str | None = None) -> SourceOptions:
     radio = {"gain": samples.gain_db, "ppm": samples.ppm, "bias-tee": samples.bias_tee, "buffer": samples.buffer_s}
-    return SourceOptions(
-        format=samples.format,
-        rate_hz=samples.rate_hz,
-        if_hz=samples.if_hz,
-        inverted=samples.inverted,
-        signal=signal or SourceOptions.signal,
-        stream=samples.stream,
-        start_s=or_default(samples.start_s, SourceOptions.start_s),
-        duration_s=samples.duration_s,
-        block_bytes=or_default(samples.block_bytes, SourceOptions.block_bytes),
-        radio={name: str(value) for name, value in radio.items() if value is not None},
-    )
+    radio_texts = {name: str(value) for name, value in radio.items() if value is not None}
+    given = samples.given("format", "rate_hz", "if_hz", "inverted", "stream", "start_s", "duration_s", "block_bytes")
+    return SourceOptions(signal=signal or SourceOptions.signal, radio=radio_texts, **given)
 
 
 def open_samples(names: str | Sequence[str], samples: SampleOptions, signal: str | None = None) -> Source:
@@ -45,8 +36,5 @@ def more_samples(main: Source, options: ReplayOptions | RunOptions, opened: Exit
         except SampleError as error:
             raise InputError(str(error).replace("--if", "--l2-if") if band is on_l2 else str(error)) from error
 
-    return {
-        "second": open_on(on_l1, given.second),
-        "l2": open_on(on_l2, given.l2),
-        "l2_second": open_on(on_l2, given.l2_second),
-    }
+    second = open_on(on_l1, given.second)
+    return {"second": second, "l2": open_on(on_l2, given.l2), "l2_second": open_on(on_l2, given.l2_second)}
