@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 
 from frontends.radios.serial_port import open_port
 from frontends.stream import SampleStream
-from receiver.cli.terminal import print_json
+from receiver.cli.terminal import print_result
 from receiver.config.commands import BusOptions
 from receiver.config.parsers import checked_endpoint
 from receiver.config.sources import open_samples
@@ -33,7 +33,5 @@ def run(inputs: list[str], options: BusOptions) -> None:
                 print("Listening at tcp://{}:{}".format(*server.getsockname()), file=sys.stderr, flush=True)
                 with server.accept()[0] as client, suppress(ConnectionError):
                     count = bus.serve(lambda: client.recv(1 << 16) or None, client.sendall)
-    if options.json:
-        print_json({"transactions": count, "samples": bus.chip.sample})
-    else:
-        print(f"{count} transactions, and {bus.chip.sample} samples")
+    samples = bus.chip.sample
+    print_result(options, {"transactions": count, "samples": samples}, f"{count} transactions, and {samples} samples")

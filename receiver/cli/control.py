@@ -1,21 +1,17 @@
 """glintrx control: changes a running daemon."""
 
 from receiver.cli.status import daemon_folder
-from receiver.cli.terminal import print_fields, print_json
+from receiver.cli.terminal import field_lines, print_result
 from receiver.config.commands import ControlOptions
 from receiver.errors import InputError
 from receiver.station.control import ControlRequest, ask
 
 
 def run(inputs: list[str], options: ControlOptions) -> None:
-    request = ControlRequest(
-        options.stop, options.elevation_deg, options.azimuth_deg, options.offset_chips, options.follow
-    )
+    request = ControlRequest(**options.given("stop", "elevation_deg", "azimuth_deg", "offset_chips", "follow"))
     if request == ControlRequest():
         raise InputError("control needs --elevation, --azimuth, --offset, --follow or --stop.")
     status = ask(daemon_folder(inputs, options.out), request.message())
     result = status["mask"] | {"offset_chips": status["offset_chips"], "stopping": bool(options.stop)}
-    if options.json:
-        print_json(result)
-    else:
-        print_fields((name, value) for name, value in result.items() if value is not None and value is not False)
+    shown = ((name, value) for name, value in result.items() if value is not None and value is not False)
+    print_result(options, result, *field_lines(shown))

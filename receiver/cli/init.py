@@ -1,6 +1,6 @@
 """glintrx init: writes a station file."""
 
-from receiver.cli.terminal import print_json
+from receiver.cli.terminal import print_result
 from receiver.config.commands import InitOptions
 from receiver.config.groups import ReceiverOptions
 from receiver.config.receiver import receiver_settings
@@ -12,7 +12,4 @@ def run(inputs: list[str], options: InitOptions) -> None:
     receiver_settings(ReceiverOptions.of(options.values()))  # refuses what run would
     path = inputs[0] if inputs else "station.toml"
     create_text(path, station_text(options))
-    if options.json:
-        print_json({"station": path})
-    else:
-        print(f"Look through {path}, and then: glintrx run --station {path}")
+    print_result(options, {"station": path}, f"Look through {path}, and then: glintrx run --station {path}")

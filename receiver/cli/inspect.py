@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from receiver.cli.terminal import print_fields, print_json
+from receiver.cli.terminal import field_lines, print_result
 from receiver.config.commands import InspectOptions
 from receiver.errors import InputError
 from receiver.records import export_record, read_record
@@ -30,7 +30,5 @@ def run(inputs: list[str], options: InspectOptions) -> None:
         export_record(record, options.export)
     if options.plot is not None:
         plot_record(record, options.plot)
-    if options.json:
-        print_json(description | {"satellite": record.satellite})
-    else:
-        print_fields(dict(_flat(description)).items())
+    lines = field_lines(dict(_flat(description)).items())
+    print_result(options, description | {"satellite": record.satellite}, *lines)

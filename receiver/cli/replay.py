@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from receiver.batch.replay_one import replay_one
-from receiver.cli.terminal import print_fields, print_json, progress_bars
+from receiver.cli.terminal import field_lines, print_result, progress_bars
 from receiver.config.commands import ReplayOptions
 from receiver.tracking import Summary
 
 
-def print_summary(summary: Summary) -> None:
+def summary_lines(summary: Summary) -> list[str]:
     fields: list[tuple[str, object]] = [
         ("Signal", f"{summary.signal_seconds:.1f} s"),
         ("Satellites", " ".join(map(str, summary.prns)) or "none locked"),
@@ -20,7 +20,8 @@ def print_summary(summary: Summary) -> None:
     if position := summary.position:
         fields.append(("Position", f"{position.lat_deg:.7f},{position.lon_deg:.7f},{position.height_m:.2f}"))
     fields += [("Gap", f"{gap.length_s or '?'} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps]
-    print_fields(fields + [("Record", path) for path in summary.records] + [("File", path) for path in summary.files])
+    files = [("Record", path) for path in summary.records] + [("File", path) for path in summary.files]
+    return field_lines([*fields, *files])
 
 
 def _run_each(inputs: list[str], options: ReplayOptions) -> None:
@@ -29,10 +30,8 @@ def _run_each(inputs: list[str], options: ReplayOptions) -> None:
 
     with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
         results = replay_each(inputs, options, work)
-    if options.json:
-        print_json({"recordings": results})
-    else:
-        print_fields((each.recording.name, each.outcome) for each in results)
+    lines = field_lines((each.recording.name, each.outcome) for each in results)
+    print_result(options, {"recordings": results}, *lines)
 
 
 def run(inputs: list[str], options: ReplayOptions) -> None:
@@ -40,4 +39,4 @@ def run(inputs: list[str], options: ReplayOptions) -> None:
         return _run_each(inputs, options)
     with progress_bars(options.quiet) as show:
         summary = replay_one(inputs, options, options.out, partial(show, "Receiving") if sys.stderr.isatty() else None)
-    return (print_json if options.json else print_summary)(summary)
+    return print_result(options, summary, *summary_lines(summary))

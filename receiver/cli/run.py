@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from receiver.cli.replay import print_summary
-from receiver.cli.terminal import print_json
+from receiver.cli.replay import summary_lines
+from receiver.cli.terminal import print_result
 from receiver.config.commands import RunOptions
 from receiver.errors import InputError
 from receiver.station.daemon import run_daemon
@@ -14,7 +14,5 @@ def run(inputs: list[str], options: RunOptions, reread: Callable[[], RunOptions]
     if not url:
         raise InputError("run needs a SOURCE, such as rtlsdr:, here or as `source` in the station file.")
     summary = run_daemon(url, options, reread)
-    if options.json:
-        print_json(summary or {"signal_seconds": 0.0, "gaps": [], "records": []})
-    elif summary:
-        print_summary(summary)
+    lines = summary_lines(summary) if summary else []
+    print_result(options, summary or {"signal_seconds": 0.0, "gaps": [], "records": []}, *lines)

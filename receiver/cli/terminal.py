@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+from receiver.config.commands import Command
 from receiver.logs import logging_to
 
 Progress = Callable[[str, float | None], None]
@@ -74,6 +75,14 @@ def print_json(result: Any) -> None:
     print(json.dumps(result, indent=2, default=_plain, allow_nan=False))
 
 
+def print_result(options: Command, result: Any, *lines: object) -> None:
+    """`result` with --json, and otherwise the lines."""
+    if options.json:
+        print_json(result)
+    elif lines:
+        print(*lines, sep="\n")
+
+
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     lines = [columns, *rows]
     widths = [max(len(line[k]) for line in lines) for k in range(len(columns))]
@@ -81,8 +90,12 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
-def print_fields(fields: Iterable[tuple[str, object]]) -> None:
+def field_lines(fields: Iterable[tuple[str, object]]) -> list[str]:
+    """Each label and its value, in two columns."""
     fields = list(fields)
-    width = max(len(label) for label, _ in fields)
-    for label, value in fields:
-        print(f"{label:{width}}  {value}")
+    width = max((len(label) for label, _ in fields), default=0)
+    return [f"{label:{width}}  {value}" for label, value in fields]
+
+
+def print_fields(fields: Iterable[tuple[str, object]]) -> None:
+    print(*field_lines(fields), sep="\n")
