@@ -6,8 +6,8 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import takewhile
@@ -80,26 +80,32 @@ def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
     return [sys.executable, "-P", "-m", "receiver.cli", "run", source, *flags]
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Bench:
     script: Script
     folder: Path
     speed: float | None
     progress: Progress
+    process: Popen[bytes] | None = None  # the device, once it is started
 
-    def _run(self, command: list[str], sink: Callable[[Popen[bytes]], Sink] | None) -> tuple[Played, str | None]:
+    def _check_alive(self) -> None:
+        if self.process and self.process.poll() is not None:
+            raise BrokenPipeError
+
+    def _run(self, command: list[str], server: Sink | None = None, is_fed: bool = True) -> tuple[Played, str | None]:
         """What was played, and the device's failure if any. Its output goes to files, so it never waits for us."""
         played = Played(0, 0)
         with create(self.folder / "device.log") as errors, create(self.folder / "device.out") as output:
             try:
-                process = Popen(command, stdin=PIPE, stdout=output, stderr=errors, cwd=self.folder)
+                process = self.process = Popen(command, stdin=PIPE, stdout=output, stderr=errors, cwd=self.folder)
             except OSError as error:
                 raise InputError(f"Cannot start {command[0]}: {error.strerror}.") from error
             try:
                 assert process.stdin
                 with suppress(BrokenPipeError), process.stdin:
-                    played = play_script(self.script, sink(process), self.speed or 0, self.progress) if sink else played
-                status = process.wait(_PATIENCE_S + (0 if sink else 10 * self.script.scenario.duration_s))
+                    if is_fed:
+                        played = play_script(self.script, server or process.stdin, self.speed or 0, self.progress)
+                status = process.wait(_PATIENCE_S + (0 if is_fed else 10 * self.script.scenario.duration_s))
             except TimeoutExpired:
                 return played, "it did not end after its samples had"
             finally:
@@ -111,23 +117,10 @@ class _Bench:
         """Over rtl_tcp if the samples are an RTL-SDR's, so that it can be unplugged; else through a pipe."""
         script = self.script
         spec = script.scenario.samples
-        started: list[Popen[bytes]] = []
-
-        def check_alive() -> None:
-            if started[0].poll() is not None:
-                raise BrokenPipeError
-
-        with ExitStack() as stack:
-            is_rtl = spec.format.name == "cu8" and spec.rate_hz <= _FASTEST_RTL_HZ and spec.rate_hz.is_integer()
-            server = stack.enter_context(closing(RtlTcpServer(("127.0.0.1", 0), spec, check_alive))) if is_rtl else None
-
-            def sink(process: Popen[bytes]) -> Sink:
-                assert process.stdin
-                started.append(process)
-                return server or process.stdin
-
+        is_rtl = spec.format.name == "cu8" and spec.rate_hz <= _FASTEST_RTL_HZ and spec.rate_hz.is_integer()
+        with closing(RtlTcpServer(("127.0.0.1", 0), spec, self._check_alive)) if is_rtl else nullcontext() as server:
             command = daemon_command(script, server.url if server else "-", self.folder)
-            played, failure = self._run([*command, f"--duration={script.delivered_s * (1 - 3e-4) - 0.05}"], sink)
+            played, failure = self._run([*command, f"--duration={script.delivered_s * (1 - 3e-4) - 0.05}"], server)
         lines = _lines(sorted(self.folder.glob("station/*/*.nmea")))
         summary = {} if failure else json.loads((self.folder / "device.out").read_text())
         heights = []
@@ -156,9 +149,9 @@ class _Bench:
             samples = self.folder / "samples.bin"
             with create(samples) as stream:
                 play_script(self.script, stream, 0, self.progress)
-            played, failure = self._run([word.replace("{samples}", str(samples)) for word in words], None)
+            played, failure = self._run([word.replace("{samples}", str(samples)) for word in words], is_fed=False)
         else:
-            played, failure = self._run(words, lambda process: process.stdin or sys.stdout.buffer)
+            played, failure = self._run(words)
         lines = _lines([self.folder / "device.out", *sorted(self.folder.glob("*.nmea"))])
         return played, Answers(_fixes(lines, self.script), failure=failure)
 

@@ -4,8 +4,8 @@ import logging
 import shutil
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from receiver.errors import InputError
@@ -133,8 +133,7 @@ class Archive(Storage):
             self._count()
             return
         if problem != self._no_room:
-            text = f"{problem}: nothing is recorded until there is room." if problem else "There is room again."
-            log.warning("%s", text)
+            log.warning(f"{problem}: nothing is recorded until there is room." if problem else "There is room again.")
         self._no_room = problem
 
     def _flush(self) -> None:
@@ -160,14 +159,10 @@ class Archive(Storage):
             except OSError as error:
                 self.failed(error)
 
-    @contextmanager
-    def flushing(self) -> Iterator[None]:
-        """Flushes and checks the disk in a thread of its own, for a slow disk can take seconds."""
+    def start_flushing(self, closing: ExitStack) -> None:
+        """Flushes and checks the disk in a thread of its own, for a slow disk can take seconds. `closing` ends it."""
         done = threading.Event()
         thread = threading.Thread(target=self._keep, args=(done,), daemon=True)
         thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
+        closing.callback(thread.join)
+        closing.callback(done.set)

@@ -13,10 +13,11 @@ from typing import Any, Self
 
 from receiver.config.parsers import Pair
 from receiver.errors import InputError
-from receiver.station.folder import own_folder
+from receiver.station.folder import OWN_NAME
 
 Message = dict[str, Any]
 
+_SOCKET = Path(OWN_NAME, "control")
 _LONGEST_REQUEST_BYTES = 4096  # a whole request takes under 200
 _LONGEST_NAME_BYTES = 100  # sun_path holds 108 on Linux, and 104 on macOS
 _PATIENCE_S = 5.0  # so that neither side waits for ever on the other
@@ -56,7 +57,7 @@ def json_line(message: object) -> bytes:
 @contextmanager
 def _address(folder: Path) -> Iterator[str]:
     """A socket's name must be short, so a deep folder is reached through a descriptor."""
-    path = own_folder(folder) / "control"
+    path = folder / _SOCKET
     if len(os.fsencode(path)) <= _LONGEST_NAME_BYTES:
         yield str(path)
         return
@@ -99,7 +100,7 @@ def answering(folder: Path, answer: Callable[[ControlRequest], object]) -> Itera
                     reply = {"error": str(error)}
                 self.wfile.write(json_line(reply))
 
-    path = own_folder(folder) / "control"
+    path = folder / _SOCKET
     path.unlink(missing_ok=True)
     with _address(folder) as address:
         server = socketserver.ThreadingUnixStreamServer(address, Handler)

@@ -83,7 +83,7 @@ class Daemon:
         self._archive = Archive(self._folder, options.quota_bytes, options.delete_oldest, self._on_closed)
         self._height_worker = HeightWorker(self._folder, options.heights, lambda: self._archive.growing)
         closing.callback(self._height_worker.finish)
-        closing.enter_context(self._archive.flushing())
+        self._archive.start_flushing(closing)
         closing.callback(self._save)
         closing.callback(notify, "STOPPING=1")
         self._status = self._publish()

@@ -6,11 +6,8 @@ from pathlib import Path
 
 from receiver.files import locked, make_folder
 
-HEIGHTS_NAME = "heights.csv"
-
-
-def own_folder(folder: Path) -> Path:
-    return folder / ".glintrx"
+HEIGHTS_NAME = "heights.csv"  # in each day's folder
+OWN_NAME = ".glintrx"  # holds the lock, the control socket and the saved state
 
 
 def day_folders(folder: Path) -> list[Path]:
@@ -19,6 +16,6 @@ def day_folders(folder: Path) -> list[Path]:
 
 
 def held(folder: Path) -> AbstractContextManager[None]:
-    own = make_folder(own_folder(folder))
+    own = make_folder(folder / OWN_NAME)
     own.chmod(0o700)
     return locked(own, f"Another glintrx run has {folder}. To end it: glintrx control {folder} --stop")

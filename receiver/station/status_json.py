@@ -83,12 +83,8 @@ class StationStatus:
 
 def _trace(trace: Trace) -> Message:
     satellite = trace.link.satellite
-    columns = {
-        "i": trace.phasor.real,
-        "q": trace.phasor.imag,
-        "delay_chips": trace.delay_chips,
-        "amplitude": trace.amplitude,
-    }
+    phasor = trace.phasor
+    columns = {"i": phasor.real, "q": phasor.imag, "delay_chips": trace.delay_chips, "amplitude": trace.amplitude}
     rounded = {name: np.round(each, 3).tolist() for name, each in columns.items()}
     return {"prn": satellite.number, "satellite": satellite, "signal": trace.link.signal.name, **rounded}
 

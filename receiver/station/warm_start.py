@@ -14,19 +14,16 @@ from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import to_calendar
 from receiver.gnss.satellite import GPS_PRNS
-from receiver.station.folder import own_folder
+from receiver.station.folder import OWN_NAME
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.status import WarmStart
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+_STATE = Path(OWN_NAME, "state.json")
 _FRESH_S = 4 * 3600  # an ephemeris's fit interval
 _WIDEST_CRYSTAL_HZ = 200e3  # 127 ppm of L1, and the search reaches 100
-
-
-def _path(folder: Path) -> Path:
-    return own_folder(folder) / "state.json"
 
 
 def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> None:
@@ -47,7 +44,7 @@ def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> Non
         "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
         "almanacs": [asdict(orbit) for orbit in (known.almanacs | decoded.almanacs).values()],
     }
-    replace_text(_path(folder), json.dumps(document))
+    replace_text(folder / _STATE, json.dumps(document))
 
 
 def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSettings:
@@ -75,7 +72,7 @@ def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
 
 def with_saved_state(settings: ReceiverSettings, folder: Path) -> ReceiverSettings:
     """The settings of a warm start. What the user gives wins. A state that cannot be read costs only time."""
-    path = _path(folder)
+    path = folder / _STATE
     if not path.exists():
         return settings
     try:

@@ -124,22 +124,19 @@ class HeightWorker:
             self.problem = f"Heights cannot be computed: {''.join(done.stderr.splitlines()[-1:]) or 'it was killed'}"
             log.warning("%s", self.problem)
             return
-        had_alarm = self._has_alarm()
+        earlier = self.latest["level"]
         self.latest = json.loads(done.stdout)
         self.problem = None
-        if self._has_alarm() and not had_alarm:
-            log.warning("ALARM: the level changes by %+.2f m an hour.", self.latest["level"]["rate_m_h"])
-
-    def _has_alarm(self) -> bool:
-        return bool(self.latest["level"] and self.latest["level"]["alarm"])
+        level = self.latest["level"]
+        if level and level["alarm"] and not (earlier and earlier["alarm"]):
+            log.warning("ALARM: the level changes by %+.2f m an hour.", level["rate_m_h"])
 
     def _serve(self) -> None:
-        while self._wanted.wait():
+        is_last = False
+        while not is_last and self._wanted.wait():
             is_last = self._is_over
             self._wanted.clear()
             self._run_once()
-            if is_last:
-                return
 
     def finish(self) -> None:
         """Waits for the last heights. What is not done in a minute is caught up with at the next start."""
