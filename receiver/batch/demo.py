@@ -20,7 +20,7 @@ from receiver.parallel import Progress, no_progress
 from receiver.records.rinex import navigation_text
 from receiver.reports.demo_report import demo_report
 from receiver.simulation import Scenario, simulate
-from receiver.tracking import Status, Summary, replay
+from receiver.tracking import Status, replay
 
 _START = datetime(2024, 7, 9, 10, 0, 27)  # just before a frame, so that the orbits are read in 21 s
 
@@ -49,8 +49,6 @@ date = {_START.date()}
 
 @dataclass(frozen=True)
 class Demo:
-    true_surface_height_m: float
-    summary: Summary
     heights: Heights
     report: Path
 
@@ -84,5 +82,4 @@ def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
     heights = retrieve_heights(summary.records)
     create_text(report, demo_report(SCENARIO, settings, history, heights))
     progress("Reporting", 1)
-    assert SCENARIO.surface_height_m is not None
-    return Demo(SCENARIO.surface_height_m, summary, heights, report)
+    return Demo(heights, report)

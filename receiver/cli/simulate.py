@@ -1,7 +1,7 @@
 """glintrx simulate: makes a scenario's samples."""
 
 from receiver.bench.playback import is_stream, open_sink, play_script, write_truth
-from receiver.cli.terminal import in_seconds, print_json, progress_bars
+from receiver.cli.terminal import in_seconds, print_result, progress_bars
 from receiver.config.commands import SimulateOptions
 from receiver.config.options import or_default
 from receiver.config.scenario_file import read_scenario
@@ -22,8 +22,6 @@ def run(inputs: list[str], options: SimulateOptions) -> None:
             write_truth(script, truth)
         speed = or_default(options.speed, 1.0 if is_stream(where) else 0.0)
         played = play_script(script, sink, speed, in_seconds(show, "Simulating", script.scenario.duration_s))
-    if options.json:
-        print_json({"to": where, "truth": truth, **vars(played)})
-    elif where != "-":
-        also = f", and the truth to {truth}" if truth else ""
-        print(f"{played.seconds:.1f} s of {script.scenario.samples} went to {where}{also}")
+    also = f", and the truth to {truth}" if truth else ""
+    lines = [] if where == "-" else [f"{played.seconds:.1f} s of {script.scenario.samples} went to {where}{also}"]
+    print_result(options, {"to": where, "truth": truth, **vars(played)}, *lines)

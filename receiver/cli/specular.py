@@ -5,7 +5,6 @@ from datetime import date
 
 from receiver.cli.terminal import print_fields, print_json
 from receiver.config.commands import SpecularOptions
-from receiver.config.options import or_default
 from receiver.config.site import weather_of
 from receiver.geometry import Surface
 from receiver.geometry.single import describe_reflection, receiver_position
@@ -18,7 +17,7 @@ def run(inputs: list[str], options: SpecularOptions) -> None:
     weather = weather_of(options.model)
     atmosphere = weather.at(receiver, from_utc(options.date or date.today())) if weather else None
     surface = Surface(options.model.surface or Surface.ELLIPSOID)
-    height_m = or_default(options.surface_height_m, 0.0)
+    height_m = options.surface_height_m or 0.0
     transmitter = options.transmitter_ecef_m
     result = asdict(describe_reflection(receiver, transmitter, height_m, surface, atmosphere, options.excess_path_m))
     if options.json:

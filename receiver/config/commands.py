@@ -5,7 +5,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 from receiver.config import groups, parsers
 from receiver.config.options import OptionGroup, flag_only, option, required, switch
-from receiver.config.parsers import Endpoint, Pair, Triple, choice, integer, number, pair, path, positive, triple
+from receiver.config.parsers import Endpoint, Pair, Triple, choice, integer, number, pair, path, positive, size, triple
 
 COMMANDS: dict[str, type["Command"]] = {}  # by name, in the order in which they are defined
 
@@ -109,9 +109,7 @@ class RunOptions(Command):
     samples: groups.SampleOptions
     receiver: groups.ReceiverOptions
     name: str | None = InitOptions.name
-    quota_bytes: int | None = option(
-        "--quota SIZE", parsers.size, "stop recording when the folder holds so much, such as 20G"
-    )
+    quota_bytes: int | None = option("--quota SIZE", size, "stop recording when the folder holds so much, such as 20G")
     delete_oldest: bool = switch("--delete-oldest", "when it is full, delete the oldest day's records instead")
     http: Endpoint | Literal["off"] | None = option(
         "--http [HOST:]PORT", parsers.endpoint_or_off, "of the status page, or off (default 127.0.0.1:8021)"

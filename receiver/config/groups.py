@@ -4,11 +4,12 @@ import datetime
 
 from receiver.config import parsers
 from receiver.config.options import OptionGroup, option, switch
-from receiver.config.parsers import Pair, Triple, boolean, choice, day, hertz, integer, number, pair, path, triple
+from receiver.config.parsers import Pair, Triple, boolean, day, hertz, integer, number, pair, path, positive, triple
 
 _METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency", "code")
-_MODES = choice("multi", "mono", "gors", "navigation")
-_SHAPES = choice("plane", "sphere", "ellipsoid")
+_MODES = parsers.choice("multi", "mono", "gors", "navigation")
+_SHAPES = parsers.choice("plane", "sphere", "ellipsoid")
+_AIR_MODELS = "none, standard (default), standard:HPA,C,PERCENT, exponential:N0,SCALE_M or a file"
 
 
 class SampleOptions(OptionGroup):
@@ -30,11 +31,7 @@ class SampleOptions(OptionGroup):
 
 class ModelOptions(OptionGroup):
     surface: str | None = option("--surface SHAPE", _SHAPES, "plane, sphere or ellipsoid (default)")
-    atmosphere: str | None = option(
-        "--atmosphere MODEL",
-        parsers.text_or_path,
-        "none, standard (default), standard:HPA,C,PERCENT, exponential:N0,SCALE_M or a file",
-    )
+    atmosphere: str | None = option("--atmosphere MODEL", parsers.text_or_path, _AIR_MODELS)
     ionosphere: str | None = option("--ionosphere MODEL", str, "for the excess path: none (default) or chapman:TECU")
     geoid: str | None = option(
         "--geoid FILE|M", parsers.text_or_path, "a grid, or its height at the site (default: the system's EGM96)"
@@ -45,9 +42,7 @@ class SiteOptions(ModelOptions):
     position: Triple | None = option(
         "--position LAT,LON,H", triple, "of the antenna: degrees, and metres above the ellipsoid"
     )
-    surface_height_m: float | None = option(
-        "--surface-height M", number, "first guess of the water, above the ellipsoid"
-    )
+    surface_height_m: float | None = option("--surface-height M", number, "water above the ellipsoid: a first guess")
     elevation_deg: Pair | None = option("--elevation LOW:HIGH", pair, "the reflection mask, in degrees (default 5:30)")
     azimuth_deg: Pair | None = option(
         "--azimuth FROM:TO", pair, "the same, clockwise; it may cross north (default all)"
@@ -73,9 +68,7 @@ class ReceiverOptions(OptionGroup):
     lever_m: Triple | None = option("--lever E,N,U", triple, "metres from the first antenna to the second")
     moving: bool = switch("--moving", "the antenna moves: follow the receiver's own fixes")
     trajectory: str | None = option("--trajectory FILE", path, "CSV of a moving antenna's time, lat, lon and height")
-    steer_doppler: bool | None = option(
-        "--steer-doppler", boolean, "the slaves to the reflection's (default: if moving)"
-    )
+    steer_doppler: bool | None = option("--steer-doppler", boolean, "slaves follow the reflection (default: if moving)")
     rinex: bool = switch("--rinex", "write RINEX 3 observation and navigation files")
     nmea: bool = switch("--nmea", "write NMEA sentences to a file")
     nmea_in: str | None = option("--nmea-in PORT", str, "a serial NMEA receiver, for the date and a first position")
@@ -90,7 +83,9 @@ class SidecarOptions(OptionGroup):
 
 
 class RetrievalOptions(OptionGroup):
-    method: str | None = option("--method NAME", choice(*_METHODS), f"{', '.join(_METHODS)} (default: the best usable)")
+    method: str | None = option(
+        "--method NAME", parsers.choice(*_METHODS), f"{', '.join(_METHODS)} (default: the best that the data allow)"
+    )
     search_m: float | None = option("--search M", number, "either side of the surface's first guess (default 30)")
     sidecar: SidecarOptions
     slope_m_km: Pair | None = option("--slope E,N", pair, "the water's rise eastwards and northwards, in m/km")
@@ -100,9 +95,7 @@ class RetrievalOptions(OptionGroup):
 class HeightWorkerOptions(OptionGroup):
     """What a daemon's heights need beyond their records' JSON files."""
 
-    alarm_m_h: float | None = option(
-        "--alarm M_PER_H", parsers.positive, "raise an alarm when the level changes faster"
-    )
+    alarm_m_h: float | None = option("--alarm M_PER_H", positive, "raise an alarm when the level changes faster")
     search_m: float | None = RetrievalOptions.search_m
     slope_m_km: Pair | None = RetrievalOptions.slope_m_km
     antenna_tilt_deg: Pair | None = RetrievalOptions.antenna_tilt_deg

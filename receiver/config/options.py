@@ -22,6 +22,9 @@ class Option(NamedTuple):
     is_required: bool = False
     in_station_file: bool = True
 
+    def of(self, values: Mapping[str, Any]) -> Any:
+        return values.get(self.name, self.default)
+
     def value(self, text: str, where: str) -> Any:
         try:
             return self.parse(text)
@@ -97,11 +100,7 @@ class OptionGroup:
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
         """From parsed values by option name. Those of other options are ignored."""
-        fields = {
-            name: values.get(member.name, member.default) if isinstance(member, Option) else member.of(values)
-            for name, member in cls._members()
-        }
-        return cls(**fields)
+        return cls(**{name: member.of(values) for name, member in cls._members()})
 
     def values(self) -> dict[str, Any]:
         """The inverse of `of`."""

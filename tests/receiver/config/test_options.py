@@ -2,15 +2,23 @@ import dataclasses
 import pickle
 import subprocess
 import sys
+from datetime import date
 
 import pytest
 
-from receiver.config.commands import COMMANDS, LevelOptions, ReplayOptions, RunOptions
-from receiver.config.groups import HeightWorkerOptions, ModelOptions, SiteOptions
+from frontends import SourceOptions
+from receiver.config.commands import COMMANDS, LevelOptions, PlanOptions, ReplayOptions, RunOptions
+from receiver.config.groups import HeightWorkerOptions, ModelOptions, ReceiverOptions, SampleOptions, SiteOptions
 from receiver.config.heights import worker_job
+from receiver.config.plan import plan_settings
+from receiver.config.receiver import receiver_settings
+from receiver.config.scenario_file import read_scenario
+from receiver.config.sources import source_options
 from receiver.config.station_file import OPTIONS
 from receiver.errors import InputError
 from receiver.gnss.signals import SIGNALS
+from receiver.simulation.judging import Limits
+from receiver.simulation.script import Fault
 
 
 def test_a_command_s_options_are_a_frozen_dataclass():
@@ -61,3 +69,61 @@ def test_the_signals_are_those_of_the_table(monkeypatch):
         OPTIONS["signal"].value("new", "--signal")
     monkeypatch.setitem(SIGNALS, "new", None)
     assert OPTIONS["signal"].value("NEW", "--signal") == "new"
+
+
+def test_only_none_is_not_given():
+    options = SampleOptions.of({"if": 0.0, "invert": False, "stream": ""})
+    assert options.given("rate_hz", "if_hz", "inverted", "stream") == {"if_hz": 0.0, "inverted": False, "stream": ""}
+    assert source_options(SampleOptions()) == SourceOptions()
+
+
+def test_the_samples_options_reach_the_source():
+    given = {"format": "ci8", "rate_hz": 4e6, "if_hz": 0.0, "inverted": False, "stream": "2"}
+    given |= {"start_s": 1.0, "duration_s": 2.0, "block_bytes": 4096}
+    assert source_options(SampleOptions(**given)) == SourceOptions(**given)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"mode": "gors", "slaves": 2, "prns": (5,), "taps": 17, "tap_spacing_chips": 0.25, "v2": True},
+        {"mode": "mono", "offset_chips": 0.0},
+        {"lever_m": (1.0, 2.0, 3.0), "moving": True, "steer_doppler": False, "rinex": True, "nmea": True},
+    ],
+)
+def test_the_receiver_s_options_reach_its_settings(given):
+    options = ReceiverOptions(site=SiteOptions(surface_height_m=840.0), **given)
+    assert vars(receiver_settings(options)).items() >= given.items()
+
+
+def test_the_plan_s_options_reach_its_settings():
+    given = {"name": "", "date": date(2024, 7, 9), "days": 2.0, "systems": "GE", "dems": ["a.hgt"]}
+    given |= {"radius_m": 500.0, "roughness_m": 0.1}
+    options = PlanOptions(position=(47.0, 11.0, 900.0), site=SiteOptions(), **given)
+    assert vars(plan_settings(options)).items() >= given.items()
+
+
+def test_a_scenario_s_keys_reach_it(tmp_path):
+    (tmp_path / "lake.toml").write_text(
+        """
+        start = "2024-07-09T10:00:00Z"
+        duration = 10
+        position = [47, 11, 900]
+        surface-height = 0
+        roughness = 0.1
+        wave-period = 3
+        reflection = 0
+        cn0 = 40
+        ppm = 2
+        bandwidth = 2e6
+        seed = 7
+        fault = [{kind = "fade", at = 1, for = 2, db = 0, prn = 5, offset = 3, step = 4}]
+        limits = {first-fix = 1, position = 2, height = 3, gaps = 0}
+        """
+    )
+    script = read_scenario(tmp_path / "lake.toml")
+    expected = {"surface_height_m": 0, "roughness_m": 0.1, "wave_period_s": 3, "reflection_amplitude": 0}
+    expected |= {"cn0_dbhz": 40, "clock_error_ppm": 2, "bandwidth_hz": 2e6, "seed": 7}
+    assert vars(script.scenario).items() >= expected.items()
+    assert script.faults == (Fault("fade", 1, 2, 0, (5,), 3, 4),)
+    assert script.limits == Limits(1, 2, 3, 0)
