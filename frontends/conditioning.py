@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from frontends._condition import TURN_PERIOD, decimated, levelled, levelled_bytes, spans_two_bits
+from frontends.description import Missing, Piece
 from frontends.formats import FORMATS
 from frontends.spec import SampleSpec
 
@@ -20,16 +20,6 @@ FRAME_SAMPLES = 1 << 16  # the most that the C code takes. Frames count from the
 _ENGINE_IF = 0.191
 _DECIMATED_RATE_HZ = 10e6  # a band this wide holds all but 0.1 dB of the code
 _ENGINE_LIMIT = 31  # the engine's MAX_SAMPLE
-
-
-@dataclass(frozen=True)
-class Missing:
-    """Stands in a stream where its source knows that samples were lost. `seconds` is None if it cannot count them."""
-
-    seconds: float | None = None
-
-
-Piece = bytes | Missing  # what a source delivers
 
 
 def _shift(spec: SampleSpec, target_hz: float) -> tuple[NDArray[np.float32], float]:

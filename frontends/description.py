@@ -6,12 +6,21 @@ from datetime import datetime
 from pathlib import Path
 
 from frontends.carriers import CARRIERS_HZ
-from frontends.conditioning import Missing
 from frontends.errors import SampleError
 from frontends.formats import SampleFormat
 from frontends.spec import SampleSpec
 
 DEFAULT_BLOCK_BYTES = 1 << 17  # one frame of conditioning, in complex 8-bit samples
+
+
+@dataclass(frozen=True)
+class Missing:
+    """Stands in a stream where its source knows that samples were lost. `seconds` is None if it cannot count them."""
+
+    seconds: float | None = None
+
+
+Piece = bytes | Missing  # what a source delivers
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import cast
 
-from frontends.conditioning import Missing, Piece
-from frontends.description import DEFAULT_BLOCK_BYTES, Part
+from frontends.description import DEFAULT_BLOCK_BYTES, Missing, Part, Piece
 from frontends.errors import SampleError
 from frontends.source import Source
 from frontends.spec import SampleSpec

@@ -9,25 +9,15 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from frontends.conditioning import Missing, Piece
-from frontends.description import SourceOptions
+from frontends.description import Missing, Piece, SourceOptions
 from frontends.errors import DeviceError, SampleError
 from frontends.files import bytes_in, cut
+from frontends.radios import DRIVERS
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device
 from frontends.ring import Ring
 from frontends.source import Source
 
 log = logging.getLogger(__name__)
-
-# By scheme, what in frontends.radios makes a Device of an Address. Only the one in use is imported, with its library.
-DRIVERS = {
-    "rtlsdr": "rtl:RtlSdr",
-    "rtl_tcp": "rtl:RtlTcp",
-    "soapy": "soapy:Soapy",
-    "usb": "usb_samplers:open_usb",
-    "serial": "serial_port:SerialSampler",
-    "-": "pipe:Pipe",
-}
 
 _BUFFER_S = 6.0  # the receiver may fall this far behind, as in a search, and lose nothing
 _LARGEST_BUFFER_BYTES = 1 << 28  # bounds the memory at high rates
@@ -38,11 +28,6 @@ _FIRST_WAIT_S = 0.5  # before reconnecting; it doubles at each failure
 _LONGEST_WAIT_S = 30.0  # so that a radio which returns is not left waiting
 _STEADY_S = 10.0  # a connection must last this long to reset the wait, so that a flapping one backs off
 _BEHIND_S = 1.0  # of waiting samples, far more than batching explains
-
-
-def is_url(text: str) -> bool:
-    scheme, colon, _ = text.partition(":")
-    return bool(colon) and scheme.lower() in DRIVERS
 
 
 class LiveSource(Source):

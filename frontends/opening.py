@@ -7,19 +7,11 @@ from pathlib import Path
 
 from frontends.description import SourceOptions
 from frontends.errors import SampleError
+from frontends.radios import is_url
 from frontends.recordings.finding import open_recording
 from frontends.source import Source
 
 Name = str | os.PathLike[str]
-
-
-def _is_url(text: str) -> bool:
-    """The drivers are imported only when they may be needed, so that a replay starts sooner."""
-    if ":" not in text:
-        return False
-    from frontends.live import is_url
-
-    return is_url(text)
 
 
 def open_source(names: Name | Sequence[Name], options: SourceOptions | None = None) -> Source:
@@ -30,13 +22,13 @@ def open_source(names: Name | Sequence[Name], options: SourceOptions | None = No
         raise SampleError("The name of the samples is empty.")
     for k, text in enumerate(texts):
         base, _, stream = text.rpartition("#")
-        if base and not os.path.lexists(text) and (_is_url(base) or os.path.lexists(base)):
+        if base and not os.path.lexists(text) and (is_url(base) or os.path.lexists(base)):
             texts[k] = base
             options = replace(options, stream=stream)
-    if urls := [text for text in texts if _is_url(text) and not os.path.lexists(text)]:
+    if urls := [text for text in texts if is_url(text) and not os.path.lexists(text)]:
         if len(texts) > 1:
             raise SampleError(f"{urls[0]} is a radio, and cannot be one of several parts.")
-        from frontends.live import LiveSource
+        from frontends.live import LiveSource  # late, so that a replay starts sooner
 
         return LiveSource(urls[0], options)
     return open_recording([Path(text) for text in texts], options)

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 
-from frontends.conditioning import Missing, Piece
+from frontends.description import Missing, Piece
 
 
 def _added(first: Missing, second: Missing) -> Missing:

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from frontends.carriers import CARRIERS_HZ
-from frontends.conditioning import Missing
-from frontends.description import Stream
+from frontends.description import Missing, Stream
 from frontends.errors import SampleError
 from frontends.recordings.sigmf_files import DATA, META, metadata_text
 from frontends.source import Source

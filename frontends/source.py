@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.conditioning import Piece, sample_blocks
-from frontends.description import SourceOptions, Stream
+from frontends.conditioning import sample_blocks
+from frontends.description import Piece, SourceOptions, Stream
 from frontends.errors import SampleError
 from frontends.spec import SampleSpec
 from frontends.stream import SampleStream

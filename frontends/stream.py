@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.conditioning import Conditioner, Missing, Piece
+from frontends.conditioning import Conditioner
+from frontends.description import Missing, Piece
 from frontends.spec import SampleSpec
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from frontends import SampleSpec
-from frontends.conditioning import Missing
+from frontends.description import Missing
 from receiver.records import read_record
 from receiver.records.names import records_in
 from receiver.simulation.sinks import RtlTcpServer, play

@@ -7,8 +7,7 @@ from typing import Protocol
 from urllib.parse import unquote
 
 from frontends.carriers import CARRIERS_HZ
-from frontends.conditioning import Piece
-from frontends.description import SourceOptions, Stream
+from frontends.description import Piece, SourceOptions, Stream
 from frontends.errors import SampleError
 
 READ_TIMEOUT_S = 0.25  # so that a silent radio can still be closed promptly

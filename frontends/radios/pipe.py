@@ -4,8 +4,7 @@ import os
 import select
 import sys
 
-from frontends.conditioning import Piece
-from frontends.description import Stream
+from frontends.description import Piece, Stream
 from frontends.errors import SampleError
 from frontends.formats import format_named
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device

@@ -10,8 +10,7 @@ from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 
-from frontends.conditioning import Missing, Piece
-from frontends.description import Stream
+from frontends.description import Missing, Piece, Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS
 from frontends.radios.device import ABSENCE_ADVICE, PERMISSION_ADVICE, READ_TIMEOUT_S, Address, Device

@@ -3,8 +3,7 @@
 import errno
 from typing import Any
 
-from frontends.conditioning import Piece
-from frontends.description import Stream
+from frontends.description import Piece, Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import format_named
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from frontends.conditioning import Missing, Piece
-from frontends.description import Stream
+from frontends.description import Missing, Piece, Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS
 from frontends.radios.device import PERMISSION_ADVICE, READ_TIMEOUT_S, Address, Device

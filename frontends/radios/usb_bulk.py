@@ -11,7 +11,7 @@ from typing import Any
 import usb.core
 import usb.util
 
-from frontends.conditioning import Missing, Piece
+from frontends.description import Missing, Piece
 from frontends.errors import DeviceError, SampleError
 from frontends.radios.device import ABSENCE_ADVICE, PERMISSION_ADVICE, Address, Device
 

@@ -3,8 +3,7 @@
 import re
 
 from frontends.carriers import CARRIERS_HZ
-from frontends.conditioning import Missing, Piece
-from frontends.description import Stream
+from frontends.description import Missing, Piece, Stream
 from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS, POCKET_BYTES, format_named, pocket_format
 from frontends.radios.device import Address, Device

@@ -9,8 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from frontends.conditioning import Missing
-from frontends.description import Description, Part, Stream
+from frontends.description import Description, Missing, Part, Stream
 from frontends.errors import SampleError
 from frontends.formats import FORMATS, SampleFormat, format_named
 from frontends.packing import Packing

@@ -83,17 +83,19 @@ class Atmosphere:
     heights_m: tuple[float, ...]
     refractivities: tuple[float, ...]
     ionosphere: tuple[ChapmanLayer, ...] = ()
-    refractivity_sigma: float = math.nan  # as a share; unless given, by the name, which is all that a record keeps
 
     def __post_init__(self) -> None:
-        if math.isnan(self.refractivity_sigma):
-            kind, colon, _ = self.name.partition(":")
-            implied = {"standard": _SURFACE_SIGMA if colon else _GUESSED_SIGMA, "exponential": _GUESSED_SIGMA}
-            object.__setattr__(self, "refractivity_sigma", implied.get(kind, _PROFILE_SIGMA))
         heights_m, values = (np.array(each, float) for each in (self.heights_m, self.refractivities))
         is_rising = 2 <= len(heights_m) == len(values) and np.all(np.diff(heights_m) > 0)
         if not (is_rising and np.all((values > 0) & (values < 1e3))):
             raise InputError(f"The atmosphere {self.name} needs rising heights, with refractivities from 0 to 1000.")
+
+    @property
+    def refractivity_sigma(self) -> float:
+        """As a share. It follows from the name, which is all that a record keeps of the profile's source."""
+        kind, colon, _ = self.name.partition(":")
+        sigmas = {"standard": _SURFACE_SIGMA if colon else _GUESSED_SIGMA, "exponential": _GUESSED_SIGMA}
+        return sigmas.get(kind, _PROFILE_SIGMA)
 
     @classmethod
     def exponential(cls, surface_refractivity: float, scale_m: float) -> Self:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from frontends.conditioning import Missing
+from frontends.description import Missing
 from frontends.files import bytes_in
 from receiver import __version__
 from receiver.arrays import Floats

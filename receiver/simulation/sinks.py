@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from frontends import SampleSpec
-from frontends.conditioning import Missing
+from frontends.description import Missing
 from frontends.files import bytes_in
 from frontends.radios import rtl
 from receiver.errors import InputError

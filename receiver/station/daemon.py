@@ -10,7 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from frontends import Source, open_source
-from frontends.live import LiveSource, is_url
+from frontends.live import LiveSource
+from frontends.radios import is_url
 from receiver.config.commands import RunOptions
 from receiver.config.heights import worker_job
 from receiver.config.options import or_default

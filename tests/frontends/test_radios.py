@@ -18,9 +18,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frontends import DeviceError, SampleError, SampleSpec, SourceOptions, open_source
-from frontends.conditioning import Missing
-from frontends.live import DRIVERS, LiveSource
-from frontends.radios import rtl, soapy
+from frontends.description import Missing
+from frontends.live import LiveSource
+from frontends.radios import DRIVERS, rtl, soapy
 from frontends.radios.device import Address
 from frontends.ring import Ring
 from receiver.records.nmea import Report, sentences

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from frontends import FORMATS, SampleError, SampleSpec, SourceOptions, open_source
-from frontends.conditioning import Missing
+from frontends.description import Missing
 from receiver.gnss.signals import L1_CA
 from receiver.simulation import simulate
 from receiver.tracking.acquisition.detect import find_satellites

@@ -41,7 +41,7 @@ def test_the_refractivity_s_sigma_goes_by_what_was_measured(tmp_path):
     for air, sigma in zip([*airs, profile(tmp_path, CSV)], (0.05, 0.05, 0.02, 0.01), strict=True):
         assert air.refractivity_sigma == sigma
         assert Atmosphere(air.name, air.heights_m, air.refractivities) == air
-    assert Atmosphere("standard", (0, 1e3), (300, 270), refractivity_sigma=0.1).raised(5).refractivity_sigma == 0.1
+    assert Atmosphere("standard", (0, 1e3), (300, 270)).raised(5).refractivity_sigma == 0.05
 
 
 def test_a_profile_has_the_sigma_that_its_record_will_give_it():

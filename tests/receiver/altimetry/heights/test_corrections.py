@@ -55,7 +55,7 @@ def test_the_wind_up_of_a_tilted_antenna():
 def test_the_budget_has_semmling_s_sizes():
     """Over his whole event. At 5 degrees alone he finds 20 cm for 1 % of refractivity, and 2 cm for 15 TECU."""
     event = semmling_event(0, 0)
-    fit, air = fit_phase(event), replace(Atmosphere.exponential(315, 7000), name="sonde", refractivity_sigma=0.01)
+    fit, air = fit_phase(event), replace(Atmosphere.exponential(315, 7000), name="sonde")
     refracted = replace(event, model=replace(event.model, surface="ellipsoid", atmosphere=air))
     budget = error_budget(refracted, fit, 0.3)
     thicker = replace(refracted, model=replace(refracted.model, atmosphere=Atmosphere.exponential(318.15, 7000)))
