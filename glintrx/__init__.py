@@ -10,17 +10,8 @@ from receiver import __version__ as __version__
 from receiver.errors import InputError as InputError
 
 # A name is looked for in this order, lowest layer first, so that a simple one imports little.
-_PACKAGES = (
-    "receiver.gnss",
-    "frontends",
-    "correlator_ext",
-    "receiver.geometry",
-    "receiver.records",
-    "receiver.tracking",
-    "receiver.altimetry",
-    "receiver.simulation",
-    "receiver.planning",
-)
+_RECEIVER = ("geometry", "records", "tracking", "altimetry", "simulation", "planning")
+_PACKAGES = ("receiver.gnss", "frontends", "correlator_ext", *(f"receiver.{name}" for name in _RECEIVER))
 
 if TYPE_CHECKING:
     from correlator_ext import *

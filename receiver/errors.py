@@ -1,4 +1,4 @@
-"""The one exception for bad input, and a check of what Python callers pass."""
+"""The exception for bad input (the front ends have their own), and a check of what Python callers pass."""
 
 
 class InputError(ValueError):

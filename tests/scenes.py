@@ -51,9 +51,7 @@ def receive(scenario, settings, folder, pieces=None, watch=None):
     spec = scenario.samples
     stream = SampleStream.retuned(simulate(scenario) if pieces is None else pieces, spec)
     found = cold_search(stream.peek(round(0.2 * stream.spec.rate_hz)), stream.spec, L1_CA)
-    receiver = Receiver(Inputs({MAIN: stream}), found, settings, Storage(folder))
-    receiver.run(watch and (lambda each: watch(each.status())))
-    return receiver.summary()
+    return Receiver(Inputs({MAIN: stream}), found, settings, Storage(folder)).run(watch)
 
 
 def direct_ray(scenario, prn, seconds):

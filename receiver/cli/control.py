@@ -8,7 +8,8 @@ from receiver.station.control import ControlRequest, ask
 
 
 def run(inputs: list[str], options: ControlOptions) -> None:
-    request = ControlRequest(**options.given("stop", "elevation_deg", "azimuth_deg", "offset_chips", "follow"))
+    mask = options.elevation_deg, options.azimuth_deg
+    request = ControlRequest(options.stop, *mask, options.offset_chips, options.follow)
     if request == ControlRequest():
         raise InputError("control needs --elevation, --azimuth, --offset, --follow or --stop.")
     status = ask(daemon_folder(inputs, options.out), request.message())

@@ -5,6 +5,7 @@ from dataclasses import replace
 from receiver.altimetry import Site
 from receiver.altimetry.heights.one_event import Job
 from receiver.config.groups import HeightWorkerOptions, RetrievalOptions, SidecarOptions
+from receiver.config.options import or_default
 from receiver.config.site import ANY_ELEVATION_DEG, geoid_of, mask_of, navigation_of, weather_of
 from receiver.geometry import Surface, read_trajectory
 from receiver.geometry.tide import read_tide
@@ -32,7 +33,7 @@ def height_job(options: RetrievalOptions, tide_file: str | None = None) -> Job:
     site = site_of(options.sidecar)
     tide = None if tide_file is None else read_tide(tide_file)
     site = replace(site, tide=tide, slope_m_km=options.slope_m_km, antenna_tilt_deg=options.antenna_tilt_deg)
-    return Job(site, options.method, **options.given("search_m"))
+    return Job(site, options.method, or_default(options.search_m, Job.search_m))
 
 
 def worker_job(options: HeightWorkerOptions) -> Job:

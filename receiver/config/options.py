@@ -109,7 +109,3 @@ class OptionGroup:
             value = getattr(self, name)
             found |= {member.name: value} if isinstance(member, Option) else value.values()
         return found
-
-    def given(self, *names: str) -> dict[str, Any]:
-        """Those of these fields that are not None: keywords for settings with the same names, whose defaults hold."""
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

@@ -1,6 +1,7 @@
 """From options to a plan's settings."""
 
 from receiver.config.commands import PlanOptions
+from receiver.config.options import or_default
 from receiver.config.site import geoid_of, mask_of, navigation_of, weather_of
 from receiver.geometry import Surface
 from receiver.gnss import Position
@@ -18,5 +19,11 @@ def plan_settings(options: PlanOptions) -> PlanSettings:
         surface_height_m=options.site.surface_height_m,
         surface=Surface(options.site.surface or PlanSettings.surface),
         navigation=navigation_of(options.site),
-        **options.given("name", "date", "days", "systems", "dems", "radius_m", "roughness_m"),
+        name=or_default(options.name, PlanSettings.name),
+        date=options.date,
+        days=or_default(options.days, PlanSettings.days),
+        systems=or_default(options.systems, PlanSettings.systems),
+        dems=or_default(options.dems, PlanSettings.dems),
+        radius_m=or_default(options.radius_m, PlanSettings.radius_m),
+        roughness_m=or_default(options.roughness_m, PlanSettings.roughness_m),
     )

@@ -82,7 +82,8 @@ def _fault(table: Any, path: Path) -> Fault:
     keys = _FaultKeys.of(parse_table(table, _FaultKeys.declared(), path) if isinstance(table, dict) else {})
     if keys.kind is None or keys.start_s is None:
         raise InputError(f"{path}: each [[fault]] needs a kind, and the second that it comes at.")
-    return Fault(keys.kind, keys.start_s, **keys.given("length_s", "db", "prns", "offset_hz", "step_s"))
+    length_s, offset_hz, step_s = (or_default(each, 0.0) for each in (keys.length_s, keys.offset_hz, keys.step_s))
+    return Fault(keys.kind, keys.start_s, length_s, or_default(keys.db, Fault.db), keys.prns or (), offset_hz, step_s)
 
 
 def _orbits(keys: _ScenarioKeys, middle_gps_s: float, path: Path) -> list[Ephemeris]:
@@ -125,8 +126,14 @@ def _scenario(keys: _ScenarioKeys, path: Path) -> Scenario:
         atmosphere=weather.at(antenna, start_gps_s) if weather else None,
         samples=SampleSpec.of(or_default(keys.format, "gp2015"), keys.rate_hz, keys.if_hz, keys.inverted),
         tide_m=tide_m if amplitude_m or keys.rise_m_h else None,
-        **keys.given("surface_height_m", "roughness_m", "wave_period_s", "reflection_amplitude"),
-        **keys.given("cn0_dbhz", "clock_error_ppm", "bandwidth_hz", "seed"),
+        surface_height_m=keys.surface_height_m,
+        roughness_m=or_default(keys.roughness_m, Scenario.roughness_m),
+        wave_period_s=or_default(keys.wave_period_s, Scenario.wave_period_s),
+        reflection_amplitude=or_default(keys.reflection_amplitude, Scenario.reflection_amplitude),
+        cn0_dbhz=or_default(keys.cn0_dbhz, Scenario.cn0_dbhz),
+        clock_error_ppm=or_default(keys.clock_error_ppm, Scenario.clock_error_ppm),
+        bandwidth_hz=or_default(keys.bandwidth_hz, Scenario.bandwidth_hz),
+        seed=or_default(keys.seed, Scenario.seed),
     )
     _ = scenario.model  # refuses water above the antenna
     return replace(scenario, orbits=_orbits(keys, start_gps_s + scenario.duration_s / 2, path))

@@ -13,9 +13,18 @@ from receiver.errors import InputError
 
 def source_options(samples: SampleOptions, signal: str | None = None) -> SourceOptions:
     radio = {"gain": samples.gain_db, "ppm": samples.ppm, "bias-tee": samples.bias_tee, "buffer": samples.buffer_s}
-    radio_texts = {name: str(value) for name, value in radio.items() if value is not None}
-    given = samples.given("format", "rate_hz", "if_hz", "inverted", "stream", "start_s", "duration_s", "block_bytes")
-    return SourceOptions(signal=signal or SourceOptions.signal, radio=radio_texts, **given)
+    return SourceOptions(
+        format=samples.format,
+        rate_hz=samples.rate_hz,
+        if_hz=samples.if_hz,
+        inverted=samples.inverted,
+        stream=samples.stream,
+        start_s=or_default(samples.start_s, SourceOptions.start_s),
+        duration_s=samples.duration_s,
+        block_bytes=or_default(samples.block_bytes, SourceOptions.block_bytes),
+        signal=signal or SourceOptions.signal,
+        radio={name: str(value) for name, value in radio.items() if value is not None},
+    )
 
 
 def open_samples(names: str | Sequence[str], samples: SampleOptions, signal: str | None = None) -> Source:

@@ -59,6 +59,10 @@ class Sidecar:
         return self.link.satellite.number
 
     @property
+    def signal(self) -> str:
+        return self.link.signal.name
+
+    @property
     def second_antenna(self) -> bool:
         return bool(self.settings.get("second_antenna"))
 
@@ -69,7 +73,7 @@ class Sidecar:
             "format_version": FORMAT_VERSION,
             "software": f"glintrx {__version__}",
             "prn": self.prn,
-            "signal": self.link.signal.name,
+            "signal": self.signal,
             "first_block": {"gps_week": week, "tow_s": round(tow_s, 6)},
             "position": asdict(self.model.antenna),
             "position_given": self.position_given,

@@ -1,6 +1,6 @@
 """One event's page, with the panels of Helm (2008, figures 5.54 and 5.56)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,8 @@ from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.altimetry.methods.verdict import Retrieval
 from receiver.arrays import Floats
 from receiver.reports.map_report import wavelet_figure
-from receiver.reports.page import Page, new_figure
+from receiver.reports.page import Figure, Page, new_figure
 from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_POINTS = 1500  # in a line: more than the picture has pixels across
 _TIME = "Time (s)"
@@ -39,13 +36,13 @@ def _line(axes: Any, x: Floats, y: Floats, title: str, ylabel: str, xlabel: str 
     axes.ticklabel_format(useOffset=False)
 
 
-def _grids(figure: "Figure") -> "Figure":
+def _grids(figure: Figure) -> Figure:
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     return figure
 
 
-def _signal_figure(event: Event) -> "Figure":
+def _signal_figure(event: Event) -> Figure:
     figure = new_figure(10.5, 7)
     fringes = event.fringes()
     panels = figure.subplot_mosaic("sss;pqq;aeh")
@@ -72,7 +69,7 @@ def _signal_figure(event: Event) -> "Figure":
     return _grids(figure)
 
 
-def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) -> "Figure":
+def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) -> Figure:
     residual_rad = fit.residual_rad
     figure = new_figure(10.5, 7)
     panels = figure.subplot_mosaic("dmc;hhh;txw")

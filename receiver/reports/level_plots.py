@@ -1,6 +1,6 @@
 """Pictures of a level series, and of its tides."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +8,8 @@ from receiver.altimetry.series.gauge import TidalAnalysis, compare, gauge_at, ti
 from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.geometry.tide import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
-from receiver.reports.page import new_figure
+from receiver.reports.page import Figure, new_figure
 from receiver.reports.plots import ACCENT, WATER
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _NAMED = 8  # the largest constituents get a label; more would overlap
 
@@ -22,7 +19,7 @@ def _dates(gps_s: Any) -> Any:
     return np.datetime64("1980-01-06") + (seconds - leap_seconds(seconds.max(initial=0))).astype("timedelta64[s]")
 
 
-def level_figure(level: Level, datum: str, gauge: Tide | None) -> "Figure":
+def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     timed = [each for each in level.events if each.time_utc]
@@ -62,7 +59,7 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> "Figure":
     return figure
 
 
-def tides_figure(series: Tide, tides: TidalAnalysis) -> "Figure":
+def tides_figure(series: Tide, tides: TidalAnalysis) -> Figure:
     per_day, amplitudes_m = tide_spectrum(series)
     shown = (per_day > 0) & (per_day < 6.5)
     figure = new_figure(10.5, 4.5)

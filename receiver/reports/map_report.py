@@ -1,7 +1,7 @@
 """The pages of `glintrx map`, and their pictures of power against Doppler."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,8 @@ from receiver.altimetry.maps.doppler_map import DayMap, DopplerMap
 from receiver.altimetry.maps.wavelet import Scalogram
 from receiver.arrays import Floats
 from receiver.gnss.gpstime import to_calendar
-from receiver.reports.page import Page, new_figure
+from receiver.reports.page import Figure, Page, new_figure
 from receiver.reports.plots import ACCENT, WATER
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LINE_COLUMNS = ("PRN", "Time (UTC)", "Doppler (Hz)", "Elevation", "Power (dB/Hz)", "Source")
 _CAPTIONS = {
@@ -43,7 +40,7 @@ def shown_hz(found: DopplerMap) -> float:
     return float(min(1.3 * max(highest_hz, 0.2), found.doppler_hz[-1]))
 
 
-def map_figure(found: DopplerMap) -> "Figure":
+def map_figure(found: DopplerMap) -> Figure:
     figure = new_figure(10.5, 7.5)
     panels = figure.subplot_mosaic("iq;iq;ss")
     edges = _edges(found.elevation_deg, 0.4)
@@ -66,7 +63,7 @@ def map_figure(found: DopplerMap) -> "Figure":
     return figure
 
 
-def day_figure(days: DayMap, top_hz: float) -> "Figure":
+def day_figure(days: DayMap, top_hz: float) -> Figure:
     """Doppler by day. A day without a pass is blank."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -87,7 +84,7 @@ def day_figure(days: DayMap, top_hz: float) -> "Figure":
     return figure
 
 
-def wavelet_figure(view: Scalogram) -> "Figure":
+def wavelet_figure(view: Scalogram) -> Figure:
     figure = new_figure(10.5, 3.6)
     axes = figure.subplots()
     power_db = 20 * np.log10(np.maximum(view.amplitude, 1e-6))

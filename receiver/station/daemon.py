@@ -28,7 +28,7 @@ from receiver.station.warm_start import save_state, with_saved_state
 from receiver.station.worker_clients import HeightWorker, WebServer
 from receiver.tracking import Mode, Summary
 from receiver.tracking.receiver import Receiver
-from receiver.tracking.run import receive
+from receiver.tracking.run import open_receiver
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ class Daemon:
             settings = replace(settings, offset_chips=lambda _: self._offset_chips)
         worker_job(options.heights)  # so that a mistake in it shows now
         self._offset_chips: float | None = options.receiver.offset_chips
-        self._mask = self._mask_in_use = settings.mask
+        self._mask = settings.mask
         self._source: Source | None = None
         self.receiver: Receiver | None = None
         self._must_stop = self._must_reload = False
@@ -105,7 +105,8 @@ class Daemon:
         self._source = closing.enter_context(source)
         others = more_samples(source, self._options, closing)
         send_nmea = None if self._options.nmea_out is None else lambda text: self._web_server.send({"nmea": text})
-        self.receiver = receive(source, self._archive, self._settings, self._watch, send_nmea=send_nmea, **others)
+        self.receiver = open_receiver(source, self._archive, self._settings, **others)
+        self.receiver.run(lambda status: self._tick(status.signal_seconds), lambda: source.is_behind, send_nmea)
 
     def _on_signal(self, number: int, _: object) -> None:
         self._must_reload |= number == signal.SIGHUP
@@ -127,13 +128,12 @@ class Daemon:
         self._must_stop |= bool(request.stop)
         return replace(self._status, mask=self._mask, offset_chips=self._offset_chips)
 
-    def _watch(self, receiver: Receiver) -> None:
-        self.receiver = receiver
-        self._tick(receiver.signal_seconds)
-
     def _idle(self) -> None:
-        if self.receiver:
-            self.receiver.flush(is_over=isinstance(self._source, LiveSource) and bool(self._source.problem))
+        """While no samples come, the waiting sums are written. If the radio has gone, the records end."""
+        if self.receiver and isinstance(self._source, LiveSource) and self._source.problem:
+            self.receiver.recorder.end("signal broken")
+        elif self.receiver:
+            self.receiver.recorder.write()
         self._tick()
 
     def _tick(self, signal_s: float = 0.0) -> None:
@@ -147,10 +147,9 @@ class Daemon:
             except InputError as error:
                 log.warning("%s The mask stays as it was.", error)
         if self.receiver:
-            self._archive.growing = self.receiver.open_records()
-            if self._mask is not self._mask_in_use:
-                mask = self._mask_in_use = self._mask
-                self.receiver.change_mask(mask)
+            self._archive.growing = [each.path for each in self.receiver.recorder.open if each.path]
+            if self._mask is not self.receiver.recorder.mask:
+                mask = self.receiver.recorder.mask = self._mask
                 log.info("The mask is now --elevation %g:%g --azimuth %g:%g.", *mask.elevation_deg, *mask.azimuth_deg)
         if signal_s >= self._next_save_s:
             self._next_save_s = signal_s + min(signal_s, _SAVE_S)

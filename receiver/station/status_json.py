@@ -75,9 +75,9 @@ class StationStatus:
             first_fix_s=summary.first_fix_s,
             crystal_error_ppm=summary.crystal_error_ppm,
             satellites=() if self.source.problem else receiver.status().satellites,
-            traces=tuple(map(_trace, receiver.traces())),
+            traces=tuple(_trace(trace) for each in receiver.recorder.open if (trace := each.trace())),
             gaps=summary.gaps[-_SHOWN_GAPS:],
-            gap_count=receiver.gap_count,
+            gap_count=receiver.navigator.gap_finder.count,
         )
 
 

@@ -45,9 +45,8 @@ class Inputs:
         return blocks
 
 
-def open_inputs(
-    source: Source, second: Source | None, l2: Source | None, l2_second: Source | None, settings: ReceiverSettings
-) -> Inputs:
+def open_inputs(source: Source, settings: ReceiverSettings, **others: Source | None) -> Inputs:
+    second, l2, l2_second = map(others.get, ("second", "l2", "l2_second"))
     if l2 and settings.mode != Mode.GORS:
         raise InputError("--l2 needs --mode gors.")
     if bool(l2_second) != bool(second and l2):

@@ -1,12 +1,10 @@
 """The receiver's main loop: tracking every 10 ms; navigation, scheduling, records and searches every 0.2 s."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import count
-from pathlib import Path
 
 from receiver.files import make_folder
-from receiver.geometry import Mask
 from receiver.gnss.gpstime import week_and_tow
 from receiver.gnss.satellite import Satellite, System
 from receiver.tracking.acquisition.detect import find_satellites
@@ -21,7 +19,7 @@ from receiver.tracking.scheduling.handover import Handover
 from receiver.tracking.scheduling.scheduler import Scheduler
 from receiver.tracking.scheduling.searches import SearchPlan
 from receiver.tracking.settings import ReceiverSettings
-from receiver.tracking.status import SatelliteStatus, Status, Summary, Trace, WarmStart
+from receiver.tracking.status import SatelliteStatus, Status, Summary, WarmStart
 
 log = logging.getLogger(__name__)
 
@@ -32,36 +30,30 @@ _SPARING_CHECKS = 10  # between searches while the source is behind: a search co
 class Receiver:
     """Runs once. `found` are the satellites at the inputs' first sample."""
 
-    def __init__(
-        self, inputs: Inputs, found: Sequence[Detection], settings: ReceiverSettings, storage: Storage
-    ) -> None:
+    def __init__(self, inputs: Inputs, found: list[Detection], settings: ReceiverSettings, storage: Storage) -> None:
         make_folder(storage.folder)
         self.first_found = found
         self._inputs = inputs
-        self._storage = storage
         pool = settings.channel_pool()
         firsts = {signal: stream for (signal, antenna), stream in inputs.streams.items() if antenna is Antenna.FIRST}
-        seconds = {signal for signal, antenna in inputs.streams if antenna is Antenna.SECOND}
         self._trackers = [Tracker(stream.spec, signal, pool.size, settings.taps) for signal, stream in firsts.items()]
         self._tracker, *others = self._trackers
-        signal = self._tracker.signal
-        self._navigator = Navigator(self._tracker, settings)
-        self._plan = SearchPlan(signal, settings.crystal_hz)
-        self._recorder = Recorder(self._navigator, pool, settings, storage)
-        self._scheduler = Scheduler(self._tracker, self._navigator, self._recorder, pool, settings, signal in seconds)
-        self._handovers = [
-            Handover(each, firsts[each.signal], self._scheduler, each.signal in seconds) for each in others
-        ]
-        self._rinex_nmea = RinexNmeaWriter(self._tracker, self._navigator, settings, storage)
+        self.navigator = Navigator(self._tracker, settings)
+        self._plan = SearchPlan(self._tracker.signal, settings.crystal_hz)
+        second_antenna = len(inputs.streams) > len(firsts)
+        self.recorder = Recorder(self.navigator, pool, settings, storage, second_antenna, settings.mask)
+        self._scheduler = Scheduler(self._tracker, self.navigator, self.recorder, pool, settings)
+        self._handovers = [Handover(each, firsts[each.signal], self._scheduler) for each in others]
+        self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage)
         self._ever_locked: set[Satellite] = set()
         self._scheduler.admit(found)
 
     def run(
         self,
-        watch: Callable[["Receiver"], None] | None = None,
+        watch: Callable[[Status], None] | None = None,
         is_behind: Callable[[], bool] = bool,
         send_nmea: Callable[[str], None] | None = None,
-    ) -> None:
+    ) -> Summary:
         """To the end of the inputs. `watch` is called at each lock check, and `send_nmea` for each fix."""
         ending = "receiver stopped"
         try:
@@ -73,18 +65,19 @@ class Receiver:
                 self._navigate(may_wait=check % _SOLVE_CHECKS != 0)
                 for handover in self._handovers:
                     handover.check()
-                self._recorder.steer()
-                if check % self._storage.write_checks == 0:
-                    self._recorder.write()
+                self.recorder.steer()
+                if check % self.recorder.storage.write_checks == 0:
+                    self.recorder.write()
                 self._rinex_nmea.update(self._scheduler.sky, send_nmea)
                 if check % _SPARING_CHECKS == 0 or not is_behind():
                     self._search()
                 if watch:
-                    watch(self)
+                    watch(self.status())
             ending = "end of signal"
         finally:
-            self._recorder.end(ending)
+            self.recorder.end(ending)
             self._rinex_nmea.close()
+        return self.summary()
 
     @property
     def signal_seconds(self) -> float:
@@ -105,14 +98,14 @@ class Receiver:
         while losses and losses[0][0] < self._tracker.engine.sample:
             sample, missing = losses.popleft()
             lost_at.append(sample)
-            self._navigator.gap_finder.note_loss(missing.seconds)
+            self.navigator.gap_finder.note_loss(missing.seconds)
         report = self._tracker.check_locks(min(lost_at, default=None))
         if report.discontinuity:
-            self._navigator.gap_finder.note_discontinuity(report.discontinuity)
+            self.navigator.gap_finder.note_discontinuity(report.discontinuity)
             log.warning(
                 "The signal breaks at %.2f s. Every satellite is acquired again.", report.discontinuity.before_s
             )
-        for channel in dict.fromkeys([*report.failed, *self._navigator.outliers()]):
+        for channel in dict.fromkeys([*report.failed, *self.navigator.outliers()]):
             if not report.discontinuity:
                 log.info("Lost %s at %.1f s.", channel.link.satellite, self.signal_seconds)
             self._plan.note_lost(channel.link, channel.lock.doppler_hz, self.signal_seconds)
@@ -122,11 +115,11 @@ class Receiver:
         """The solution may wait only once there is a clock."""
         channels = self._tracker.channels
         self._ever_locked.update(link.satellite for link, each in channels.items() if each.lock.is_steady)
-        if self._navigator.listen():
-            self._recorder.end("week corrected")
-            self._navigator.forget_clock()
-        if not (may_wait and self._navigator.state.clock):
-            self._navigator.solve()
+        if self.navigator.listen():
+            self.recorder.end("week corrected")
+            self.navigator.forget_clock()
+        if not (may_wait and self.navigator.state.clock):
+            self.navigator.solve()
             self._scheduler.schedule()
             dopplers_hz = {link: each.lock.doppler_hz for link, each in channels.items() if each.lock.is_locked}
             self._plan.note_dopplers(dopplers_hz, self._scheduler.sky)
@@ -138,37 +131,17 @@ class Receiver:
         if request := self._plan.next_request(self.signal_seconds, channels, scheduler.sky, scheduler.wanted, room):
             spec = self._tracker.spec
             samples = self._inputs.main.peek(round(DWELL_S * spec.rate_hz))
-            tracked = [each.lock for each in channels.values()]
+            tracked = [Detection(each.prn, each.doppler_hz, 0, each.cn0_dbhz) for each in self.status().satellites]
             scheduler.admit(find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked))
 
-    def change_mask(self, mask: Mask) -> None:
-        self._recorder.mask = mask
-
-    def flush(self, is_over: bool = False) -> None:
-        """Write the sums that are waiting, while no samples come. If the radio has gone, the records end."""
-        if is_over:
-            self._recorder.end("signal broken")
-        elif self._navigator.state.clock:
-            self._recorder.write()
-
-    @property
-    def gap_count(self) -> int:
-        return self._navigator.gap_finder.count
-
-    def traces(self) -> list[Trace]:
-        return [trace for each in self._recorder.open if (trace := each.trace())]
-
-    def open_records(self) -> list[Path]:
-        return [each.path for each in self._recorder.open if each.path]
-
     def warm_start(self) -> WarmStart:
-        navigator = self._navigator
+        navigator = self.navigator
         crystal_hz = self._plan.typical_hz if self._plan.crystal_hz is None else self._plan.crystal_hz
         return WarmStart(navigator.now_gps_s(), navigator.messages.heard, navigator.settled_position, crystal_hz)
 
     def status(self) -> Status:
         satellites = []
-        recording = self._recorder.aiding_links
+        recording = self.recorder.aiding_links
         for link, channel in sorted(self._tracker.channels.items()):
             seen = self._scheduler.sky.get(link)
             status = SatelliteStatus(
@@ -186,23 +159,23 @@ class Receiver:
         return Status(self.signal_seconds, tuple(satellites))
 
     def summary(self) -> Summary:
-        state = self._navigator.state
-        now_s = self._navigator.now_gps_s() or self._navigator.messages.near_gps_s
-        gaps = self._navigator.gap_finder.gaps()
+        state = self.navigator.state
+        now_s = self.navigator.now_gps_s() or self.navigator.messages.near_gps_s
+        gaps = self.navigator.gap_finder.gaps()
         elapsed_s = self.signal_seconds + sum(gap.length_s or 0 for gap in gaps)
         drift = state.clock.drift if state.clock else None
         satellites = tuple(sorted(self._ever_locked))
         return Summary(
             signal_seconds=round(self.signal_seconds, 6),
             gps_week=week_and_tow(now_s - elapsed_s)[0] if now_s else None,
-            week_source=self._navigator.messages.week_source,
+            week_source=self.navigator.messages.week_source,
             first_fix_s=state.fixes.first_s,
             position=state.fixes.mean,
             fixes=state.fixes.count,
             crystal_error_ppm=None if drift is None else round(1e6 * drift, 2),
             prns=tuple(each.number for each in satellites if each.system is System.GPS),
             gaps=tuple(gaps),
-            records=tuple(sorted(self._storage.records)),
+            records=tuple(sorted(self.recorder.storage.records)),
             files=tuple(sorted(self._rinex_nmea.files.values())),
             satellites=satellites,
         )

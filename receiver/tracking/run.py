@@ -1,4 +1,4 @@
-"""The ways in: `acquire` a source's satellites, `replay` it to its end, or `receive` it as the daemon does."""
+"""The ways in: `acquire` a source's satellites, `replay` it to its end, or open a receiver on it for the daemon."""
 
 import logging
 from collections.abc import Callable
@@ -35,21 +35,11 @@ def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
     return sorted(as_stored, key=lambda detection: detection.prn)
 
 
-def receive(
-    source: Source,
-    storage: Storage,
-    settings: ReceiverSettings,
-    watch: Callable[[Receiver], None] | None = None,
-    *,
-    second: Source | None = None,
-    l2: Source | None = None,
-    l2_second: Source | None = None,
-    send_nmea: Callable[[str], None] | None = None,
-) -> Receiver:
-    """What both `replay` and the daemon run. `watch` is called five times a second, and may raise to stop it."""
+def open_receiver(source: Source, storage: Storage, settings: ReceiverSettings, **others: Source | None) -> Receiver:
+    """The receiver that both `replay` and the daemon run, after its first search. `others` are as for `replay`."""
     if source.start and not settings.date and not settings.navigation:
         settings = replace(settings, date=source.start.date())
-    inputs = open_inputs(source, second, l2, l2_second, settings)
+    inputs = open_inputs(source, settings, **others)
     was_inverted = inputs.main.spec.inverted
     found = first_search(source, inputs.main, L1_CA, settings.crystal_hz)
     for stream in inputs.streams.values():
@@ -57,9 +47,7 @@ def receive(
             stream.spec = stream.spec.mirrored()
     if settings.mode == Mode.MULTI and not settings.records_reflections:
         log.warning("Without --surface-height no reflections are recorded.")
-    receiver = Receiver(inputs, found, settings, storage)
-    receiver.run(watch, lambda: source.is_behind, send_nmea)
-    return receiver
+    return Receiver(inputs, found, settings, storage)
 
 
 def replay(
@@ -79,10 +67,9 @@ def replay(
     check_types(locals(), source=Source, settings=ReceiverSettings)
     if settings.navigation and not settings.navigation.ephemerides:
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
-    show = (lambda receiver: watch(receiver.status())) if watch else None
     storage = Storage(folder, source.duration_s)
-    receiver = receive(source, storage, settings, show, second=second, l2=l2, l2_second=l2_second)
-    summary = receiver.summary()
+    receiver = open_receiver(source, storage, settings, second=second, l2=l2, l2_second=l2_second)
+    summary = receiver.run(watch, lambda: source.is_behind)
     if not summary.satellites and not receiver.first_found:
         raise InputError(_NOTHING % (source.name, source.spec))
     if not summary.fixes:

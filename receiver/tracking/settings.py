@@ -34,48 +34,33 @@ class Mode(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings:
-    """
-    slaves            at most this many reflections at once; if None, 4 in multi mode and all in GORS mode
-    prns              only their reflections are recorded
-    position          of the antenna; if None, the mean of the receiver's own fixes
-    surface_height_m  a first guess; if None, no reflections are recorded
-    navigation        orbits for a warm start
-    atmosphere        None switches off the ionosphere too
-    date              of the signal, to within nine years: it settles the week's era
-    today             only for guessing that era when nothing else tells
-    offset_chips      mono mode: the middle of the arms, or f(signal seconds), asked five times a second; None follows
-                      the model
-    lever_m           from the master's antenna to the slaves'
-    moving            the antenna follows `trajectory`, and where there is none, the receiver's own fixes
-    steer_doppler     whether slaves follow the path's Doppler too; if None, when moving
-    rough_position    serves until the first fix, if there is no `position`
-    crystal_hz        the Doppler that the crystal is expected to add, where the first search looks
-    """
+    """How to receive, and what to record. docs/modes.md has the modes' own settings."""
 
     mode: Mode = Mode.MULTI
     channels: int = 12
-    slaves: int | None = None
-    prns: Collection[int] | None = None
-    position: Position | None = None
-    surface_height_m: float | None = None
+    slaves: int | None = None  # at most this many reflections at once; if None, 4 in multi mode and all in GORS mode
+    prns: Collection[int] | None = None  # only their reflections are recorded
+    position: Position | None = None  # of the antenna; if None, the mean of the receiver's own fixes
+    surface_height_m: float | None = None  # a first guess; if None, no reflections are recorded
     mask: Mask = field(default_factory=Mask)
-    navigation: Navigation | None = None
+    navigation: Navigation | None = None  # orbits for a warm start
     surface: Surface = Surface.ELLIPSOID
-    atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
-    date: datetime.date | None = None
-    today: datetime.date = field(default_factory=datetime.date.today)
+    atmosphere: Weather | None = field(default_factory=Atmosphere.standard)  # None switches off the ionosphere too
+    date: datetime.date | None = None  # of the signal, to within nine years: it settles the week's era
+    today: datetime.date = field(default_factory=datetime.date.today)  # for guessing that era, if nothing else tells
+    # Mono mode: the middle of the arms, or f(signal seconds), asked five times a second. None follows the model.
     offset_chips: float | Callable[[float], float | None] | None = None
     taps: int = 1
     tap_spacing_chips: float = 0.125
     v2: bool = False
-    lever_m: Lever = NO_LEVER
-    moving: bool = False
+    lever_m: Lever = NO_LEVER  # from the master's antenna to the slaves'
+    moving: bool = False  # the antenna follows `trajectory`, and where there is none, the receiver's own fixes
     trajectory: Trajectory | None = None
-    steer_doppler: bool | None = None
+    steer_doppler: bool | None = None  # whether slaves follow the path's Doppler too; if None, when moving
     rinex: bool = False
     nmea: bool = False
-    rough_position: Position | None = None
-    crystal_hz: float = 0.0
+    rough_position: Position | None = None  # serves until the first fix, if there is no `position`
+    crystal_hz: float = 0.0  # the Doppler that the crystal is expected to add, where the first search looks
 
     def __post_init__(self) -> None:
         check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)

@@ -12,7 +12,7 @@ import numpy as np
 from receiver.altimetry.heights.one_event import Outcome, SearchWindow
 from receiver.altimetry.heights.results import EventHeight, with_verdict
 from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, Refusal, Refused
-from receiver.altimetry.time_moments import Span
+from receiver.altimetry.moving_level import Span
 from receiver.gnss.coordinates import length
 
 _SAME_ANTENNA_M = 25  # the receiver's own fixes of one antenna differ by metres

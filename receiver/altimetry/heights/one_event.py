@@ -17,8 +17,8 @@ from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
 from receiver.altimetry.methods.selection import METHODS, best_fit
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.altimetry.methods.verdict import SEARCH_M, Refusal, RefusedError, Retrieval
+from receiver.altimetry.moving_level import Span, moments_of
 from receiver.altimetry.site import Site
-from receiver.altimetry.time_moments import Span, moments_of
 from receiver.errors import InputError
 from receiver.gnss.coordinates import Position
 from receiver.gnss.gpstime import utc_text

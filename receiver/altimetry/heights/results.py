@@ -10,7 +10,7 @@ import numpy as np
 
 from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
-from receiver.altimetry.time_moments import Moments, Reading, Span
+from receiver.altimetry.moving_level import Moments, Reading, Span
 from receiver.arrays import Floats
 from receiver.gnss.gpstime import utc_text
 from receiver.gnss.satellite import name_satellite

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.time_moments import ReadingTable
+from receiver.altimetry.moving_level import ReadingTable
 from receiver.arrays import Flags, Floats
 
 KNOT_S = 900.0  # 50 to a semidiurnal tide: the penalty smooths, not the knots

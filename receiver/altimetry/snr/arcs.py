@@ -13,7 +13,7 @@ from receiver.altimetry.heights.results import Accepted, EventHeight, with_exten
 from receiver.altimetry.methods.checks import too_few_fringes
 from receiver.altimetry.methods.estimation import decibels
 from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
-from receiver.altimetry.time_moments import Moments, Span, moments_of
+from receiver.altimetry.moving_level import Moments, Span, moments_of
 from receiver.arrays import Complexes, Floats, Integers
 from receiver.geometry import Mask, ReflectionModel
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S

@@ -16,10 +16,10 @@ import numpy as np
 
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_verdict
 from receiver.altimetry.methods.verdict import Refusal, Refused
+from receiver.altimetry.moving_level import Observable, Reading, ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
 from receiver.altimetry.series.spline_fit import Curve, fit_curve
 from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, TREND_TERMS, Arc, arc_height, arc_result
-from receiver.altimetry.time_moments import Observable, Reading, ReadingTable, Span
 from receiver.arrays import Floats
 from receiver.errors import InputError
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import groupby
-from typing import Protocol
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
@@ -20,13 +19,6 @@ _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold s
 _COLD_FLOOR_DBHZ = 31.0  # below this, what ten strong satellites leak into another's code can pass for a signal
 _AIDED_FLOOR_DBHZ = 26.0  # the same, where few Dopplers are tried
 _SAME_DOPPLER_HZ = 6.0  # a few times the error of two measured Dopplers
-
-
-class Received(Protocol):
-    @property
-    def doppler_hz(self) -> float: ...
-    @property
-    def cn0_dbhz(self) -> float: ...
 
 
 def shortest_s(signal: Signal) -> float:
@@ -48,7 +40,7 @@ def crystal_centres_hz(signal: Signal) -> list[float]:
     return [0.0, *(side * ring * width_hz for ring in range(1, _CRYSTAL_WINDOWS + 1) for side in (-1, 1))]
 
 
-def is_cross_correlation(signal: Signal, suspect: Received, others: Iterable[Received]) -> bool:
+def is_cross_correlation(signal: Signal, suspect: Detection, others: Iterable[Detection]) -> bool:
     """A strong satellite shows in other codes, at its own Doppler plus any multiple of the code's line spacing."""
     return any(
         other.cn0_dbhz - suspect.cn0_dbhz > signal.isolation_db
@@ -63,7 +55,7 @@ def find_satellites(
     windows: Mapping[Link, DopplerWindow],
     *,
     aided: bool = False,
-    tracked: Iterable[Received] = (),
+    tracked: Iterable[Detection] = (),
 ) -> list[Detection]:
     """Strongest first. All links are of one signal, and C/N0 is that of its primary code."""
     signal = next(iter(windows)).signal

@@ -2,10 +2,11 @@
 
 import logging
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from receiver.errors import InputError
+from receiver.geometry import Mask
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
 from receiver.geometry.platform import NO_LEVER
 from receiver.gnss.coordinates import Position
@@ -22,15 +23,16 @@ from receiver.tracking.settings import Mode, ReceiverSettings
 log = logging.getLogger(__name__)
 
 
+@dataclass
 class Recorder:
-    def __init__(self, navigator: Navigator, pool: ChannelPool, settings: ReceiverSettings, storage: Storage) -> None:
-        self._navigator = navigator
-        self._pool = pool
-        self._settings = settings
-        self._storage = storage
-        self._warned_of_height = False
-        self.mask = settings.mask  # the one setting that may change while the receiver runs
-        self.open: list[Slaves[Any]] = []  # one for each record
+    navigator: Navigator
+    pool: ChannelPool
+    settings: ReceiverSettings
+    storage: Storage
+    second_antenna: bool
+    mask: Mask  # the one setting that may change while the receiver runs
+    open: list[Slaves[Any]] = field(default_factory=list)  # one for each record
+    _warned_of_height: bool = False
 
     @property
     def aiding_links(self) -> list[Link]:
@@ -39,8 +41,8 @@ class Recorder:
 
     def _antenna(self) -> Position | None:
         """None while it is unknown, or while the receiver's own fix puts it under the water."""
-        antenna = self._navigator.antenna
-        surface_m = self._settings.surface_height_m
+        antenna = self.navigator.antenna
+        surface_m = self.settings.surface_height_m
         if not antenna or surface_m is None or antenna.height_m - surface_m >= LEAST_REFLECTOR_HEIGHT_M:
             return antenna
         if not self._warned_of_height:
@@ -50,11 +52,11 @@ class Recorder:
         return None
 
     def may_begin(self, gps_s: float, signal_s: float) -> bool:
-        return bool(self._antenna()) and self._storage.admits(gps_s, signal_s)
+        return bool(self._antenna()) and self.storage.admits(gps_s, signal_s)
 
     def begin(self, assignment: Assignment) -> None:
-        if self._settings.mode != Mode.GORS:
-            self._add(MonoSlaves if self._settings.mode == Mode.MONO else MultiSlave, assignment)
+        if self.settings.mode != Mode.GORS:
+            self._add(MonoSlaves if self.settings.mode == Mode.MONO else MultiSlave, assignment)
             return
         twin, slave, *for_v2 = assignment.slave_indexes
         self._add(GorsSlaves, replace(assignment, slave_indexes=[twin, slave]))
@@ -62,62 +64,62 @@ class Recorder:
             self._add(MultiSlave, replace(assignment, slave_indexes=for_v2))
 
     def _add(self, kind: type[Slaves[Any]], assignment: Assignment) -> None:
-        settings = self._settings
+        settings = self.settings
         link = assignment.master.link
         antenna = self._antenna()
-        now_s = self._navigator.now_gps_s()
-        if not (antenna and now_s and (orbit := self._navigator.messages.ephemeris(link, now_s))):
-            self._pool.release(*assignment.slave_indexes)
+        now_s = self.navigator.now_gps_s()
+        if not (antenna and now_s and (orbit := self.navigator.messages.ephemeris(link, now_s))):
+            self.pool.release(*assignment.slave_indexes)
             return
-        trajectory = self._navigator.trajectory
+        trajectory = self.navigator.trajectory
         is_surveyed = settings.position is not None or (trajectory is not None and trajectory is settings.trajectory)
         notes = {
             "mode": str(settings.mode),
             "elevation_deg": list(self.mask.elevation_deg),
             "azimuth_deg": list(self.mask.azimuth_deg),
             "samples": (assignment.tracker.spec.stored or assignment.tracker.spec).as_json(),
-            "second_antenna": assignment.second_antenna,
+            "second_antenna": self.second_antenna,
             "steer_doppler": settings.steers_doppler,
-            "week_source": self._navigator.messages.week_source,
+            "week_source": self.navigator.messages.week_source,
         }
         model = settings.model_at(antenna, now_s, link.signal.name)
-        lever_m = settings.lever_m if assignment.second_antenna else NO_LEVER
+        lever_m = settings.lever_m if self.second_antenna else NO_LEVER
         sidecar = Sidecar(link, now_s, model, is_surveyed, [orbit], notes, lever_m=lever_m, moving=settings.is_moving)
-        self.open.append(kind(assignment, sidecar, settings, self._storage.folder_for(now_s), trajectory))
+        self.open.append(kind(assignment, sidecar, settings, self.storage.folder_for(now_s), trajectory))
 
     def steer(self) -> None:
-        if now_s := self._navigator.now_gps_s():
-            trajectory = self._navigator.trajectory
+        if now_s := self.navigator.now_gps_s():
+            trajectory = self.navigator.trajectory
             for slaves in self.open:
-                orbit = self._navigator.messages.ephemeris(slaves.sidecar.link, now_s)
+                orbit = self.navigator.messages.ephemeris(slaves.sidecar.link, now_s)
                 slaves.steer(orbit or slaves.sidecar.ephemerides[-1], now_s, trajectory)
 
     def write(self) -> None:
         """All sums so far."""
         try:
             for slaves in self.open:
-                assert self._navigator.state.clock
-                slaves.write(self._navigator.state.clock)
+                assert self.navigator.state.clock
+                slaves.write(self.navigator.state.clock)
         except (OSError, InputError) as error:
-            self._storage.failed(error)
-        if self._storage.is_full:
+            self.storage.failed(error)
+        if self.storage.is_full:
             self.end("disk full")
 
     def _close(self, slaves: Slaves[Any], reason: str) -> None:
-        assert self._navigator.state.clock
+        assert self.navigator.state.clock
         self.open.remove(slaves)
-        self._pool.release(*slaves.assignment.slave_indexes)
+        self.pool.release(*slaves.assignment.slave_indexes)
         sidecar = slaves.sidecar
         if not sidecar.moving:
             sidecar.model = replace(sidecar.model, antenna=self._antenna() or sidecar.model.antenna)
-        sidecar.own_fix = self._navigator.settled_position
+        sidecar.own_fix = self.navigator.settled_position
         try:
-            slaves.end(self._navigator.state.clock, reason)
+            slaves.end(self.navigator.state.clock, reason)
         except (OSError, InputError) as error:
-            self._storage.failed(error)
+            self.storage.failed(error)
         finally:
             if slaves.path:
-                self._storage.closed(slaves.path)
+                self.storage.closed(slaves.path)
 
     def end(self, reason: str, link: Link | None = None) -> None:
         """The records that depend on one link, or all. Every one is closed even if another fails."""

@@ -36,7 +36,6 @@ class Assignment:
     tracker: Tracker
     master: Channel
     slave_indexes: Sequence[int]
-    second_antenna: bool
     aiding: Channel  # the satellite's channel that reads its data bits: the master itself, unless that is a pilot
     period_lead: int = 0  # the master's count of periods, less the aiding channel's
 
@@ -105,7 +104,7 @@ class Slaves(ABC, Generic[_W]):
 
     def _follow(self, index: int, taps: Sequence[int], delay: int, offset: int = 0) -> None:
         self._engine.lock(index, self.assignment.master.index, taps, delay + offset)
-        self._engine.set_input(index, int(self.assignment.second_antenna))
+        self._engine.set_input(index, int(self.sidecar.second_antenna))
         self._offsets[index] = offset
         self._taps[index] = taps
         self._read(index)

@@ -28,7 +28,6 @@ class Handover:
     tracker: Tracker
     stream: SampleStream
     scheduler: Scheduler
-    second_antenna: bool
     _tried_s: dict[Link, float] = field(default_factory=dict)
     _aiding: dict[Link, Channel] = field(default_factory=dict)
 
@@ -50,7 +49,7 @@ class Handover:
                 other = self.scheduler.tracker.engine.counters(aiding.index)
                 lead = int(own["period"] - other["period"]) + round((own["code_phase"] - other["code_phase"]) / PERIOD)
                 slaves = self.scheduler.pool.slaves_of(master.index)
-                recorder.begin(Assignment(self.tracker, master, slaves, self.second_antenna, aiding, lead))
+                recorder.begin(Assignment(self.tracker, master, slaves, aiding, lead))
 
     def _hand_over(self, link: Link, aiding: Channel) -> None:
         """A dwell on the coming samples verifies the prediction, and refines it."""

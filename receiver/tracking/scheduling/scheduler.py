@@ -24,7 +24,6 @@ class Scheduler:
     recorder: Recorder
     pool: ChannelPool
     settings: ReceiverSettings
-    second_antenna: bool
     sky: Sky = field(default_factory=dict)
     wanted: list[Link] = field(default_factory=list)  # in the mask, with a slave or next in line for one; best first
     _warned_of_room: bool = False
@@ -63,7 +62,7 @@ class Scheduler:
                 index = self._claim(sparing=master.link)
                 assert index is not None  # the settings leave half of the channels without a record
                 slaves = [index]
-            self.recorder.begin(Assignment(self.tracker, master, slaves, self.second_antenna, aiding=master))
+            self.recorder.begin(Assignment(self.tracker, master, slaves, aiding=master))
             elevation_deg = self.sky[master.link].elevation_deg
             log.info("Recording the reflection of %s, at %.1f degrees.", master.link.satellite, elevation_deg)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from receiver.altimetry.time_moments import Moments, Observable, Reading, ReadingTable, Span
+from receiver.altimetry.moving_level import Moments, Observable, Reading, ReadingTable, Span
 
 READING = Reading(Span(100, 400), Moments(1, lag_s=1500), 0.0, 0.01, "G1")
 

@@ -12,8 +12,8 @@ from receiver.altimetry.heights.one_event import Job, Outcome, SearchWindow, mea
 from receiver.altimetry.heights.results import Accepted, with_verdict
 from receiver.altimetry.heights.retrieve import measure_all
 from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
+from receiver.altimetry.moving_level import Moments, Span
 from receiver.altimetry.series.level import no_level
-from receiver.altimetry.time_moments import Moments, Span
 from receiver.gnss import Position
 from receiver.gnss.signals import L1_CA, L2C
 from receiver.simulation.sums import write_event
