@@ -11,6 +11,7 @@ from frontends.opening import open_source
 from frontends.saving import save_samples
 from frontends.source import Source
 from frontends.spec import SampleSpec
+from frontends.stream import SampleStream
 
 __all__ = [
     "FORMATS",

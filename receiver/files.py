@@ -8,6 +8,7 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -108,8 +109,13 @@ def make_folder(path: PathLike) -> Path:
     return Path(path)
 
 
-def refuse_existing(path: PathLike) -> None:
-    if os.path.lexists(path):
+def numbered(name: str) -> Iterator[str]:
+    """name, name-2, name-3 and so on."""
+    return chain([name], (f"{name}-{number}" for number in count(2)))
+
+
+def refuse_existing(*paths: PathLike) -> None:
+    for path in filter(os.path.lexists, paths):
         raise InputError(f"{path} exists already and is not overwritten: move it, or choose another output.")
 
 

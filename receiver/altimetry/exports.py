@@ -13,7 +13,7 @@ from receiver.altimetry.maps.doppler_map import DopplerMap
 from receiver.altimetry.methods.profile import Profile
 from receiver.csv_output import csv_text
 from receiver.files import create_text
-from receiver.gnss.gpstime import from_utc_text, utc_text
+from receiver.gnss import from_utc_text, utc_text
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 
 FORMAT_VERSION = 1

@@ -13,9 +13,7 @@ from receiver.config.sources import open_samples
 from receiver.config.station_file import FORMAT_VERSION, read_station
 from receiver.files import PathLike, create, create_text, make_folder, refuse_existing
 from receiver.geometry import Mask
-from receiver.gnss import Position
-from receiver.gnss.delays import Ionosphere
-from receiver.gnss.gpstime import from_calendar
+from receiver.gnss import Ionosphere, Position, from_calendar
 from receiver.parallel import Progress, no_progress
 from receiver.records.rinex import navigation_text
 from receiver.reports.demo_report import demo_report
@@ -57,8 +55,7 @@ def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
     """Simulate, receive, retrieve and report, all into `folder`. `progress` gets each stage's share done."""
     folder = make_folder(folder)
     paths = [folder / name for name in ("signal.bin", "station.toml", "orbits.rnx", "records", "report.html")]
-    for path in paths:
-        refuse_existing(path)
+    refuse_existing(*paths)
     signal, station, orbits, records, report = paths
 
     create_text(station, STATION)

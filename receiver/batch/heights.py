@@ -16,9 +16,9 @@ from receiver.altimetry.methods.coherent_phase import PhaseFit
 from receiver.altimetry.methods.profile import height_profile, heights_along_m
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.altimetry.methods.verdict import Retrieval
-from receiver.batch.staged_output import Drafts, numbered, stems
+from receiver.batch.staged_output import Drafts, stems
 from receiver.errors import InputError
-from receiver.files import PathLike, create, create_text, make_folder
+from receiver.files import PathLike, create, create_text, make_folder, numbered
 from receiver.reports.event_report import event_report
 
 HEIGHT_FILES = ("heights.csv", "heights.nc")

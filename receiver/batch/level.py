@@ -9,7 +9,7 @@ from receiver.csv_output import csv_text
 from receiver.errors import InputError
 from receiver.files import PathLike, create_text, make_folder, refuse_existing
 from receiver.geometry.tide import Tide
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 from receiver.records.netcdf3 import Variable
 from receiver.reports.level_plots import level_figure
 from receiver.reports.page import save_figure
@@ -24,8 +24,7 @@ def level_paths(table: PathLike) -> list[Path]:
     if table.suffix.lower() != ".csv":
         raise InputError(f"--out is a file such as level.csv, not {table}.")
     paths = [table, *(table.with_name(table.stem + ending) for ending in (".nc", "-events.csv", ".png"))]
-    for path in paths:
-        refuse_existing(path)
+    refuse_existing(*paths)
     return paths
 
 

@@ -51,8 +51,7 @@ def map_all(
     tasks = [(record, name, job, bin_deg) for record, name in zip(records, names, strict=True)]
     if folder is None:
         return list(work.map("Mapping", partial(_map_one, None), tasks, key)), []
-    for name in ("days", *names):
-        refuse_existing(Path(folder, f"{name}.html"))
+    refuse_existing(*(Path(folder, f"{name}.html") for name in ("days", *names)))
     drafts = Drafts(work, folder)
     results = list(drafts.map("Mapping", _map_one, tasks, key))
     paths = drafts.publish()

@@ -20,8 +20,7 @@ _WRITERS: dict[str, Callable[[Plan], str]] = {
 
 
 def refuse_existing_plan(folder: PathLike) -> None:
-    for name in _WRITERS:
-        refuse_existing(Path(folder, name))
+    refuse_existing(*(Path(folder, name) for name in _WRITERS))
 
 
 def write_plan(plan: Plan, folder: PathLike) -> list[Path]:

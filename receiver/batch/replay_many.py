@@ -56,8 +56,7 @@ def replay_each(names: Sequence[str], options: ReplayOptions, work: Campaign) ->
         raise InputError(f"There are no recordings in {', '.join(names)}.")
     drafts = Drafts(work, options.out)
     finals = [drafts.folder / name for name in stems(recordings)]
-    for final in finals:
-        refuse_existing(final)
+    refuse_existing(*finals)
     tasks = [(recording, final, options) for recording, final in zip(recordings, finals, strict=True)]
     results = list(drafts.map("Receiving", _replay_draft, tasks, _task_key))
     drafts.publish()

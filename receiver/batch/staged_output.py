@@ -2,16 +2,16 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import chain, count
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 from receiver.altimetry.heights.one_event import Job, measure
 from receiver.altimetry.heights.retrieve import Runner
 from receiver.config.commands import CampaignCommand
-from receiver.files import PathLike, locked, make_folder, refuse_existing
+from receiver.files import PathLike, locked, make_folder, numbered, refuse_existing
 from receiver.parallel import Campaign, Progress, no_progress
 from receiver.records.sidecar import sidecar_path
 
@@ -57,10 +57,6 @@ def measurer(work: Campaign) -> Runner:
     return lambda tasks: work.map("Measuring", measure, tasks, _task_key)
 
 
-def numbered(name: str) -> Iterator[str]:
-    return chain([name], (f"{name}-{number}" for number in count(2)))
-
-
 def stems(records: Iterable[Path], prefix: str = "") -> list[str]:
     """An output's name for each record, distinct even where records from several folders share theirs."""
     found: dict[str, None] = {}  # an ordered set
@@ -103,8 +99,7 @@ class Drafts:
         drafts: list[Path] = []
         for folder in self._made:
             drafts += sorted(folder.iterdir(), key=lambda each: (each.suffix != ".html", each))
-        for draft in drafts:
-            refuse_existing(self.folder / draft.name)
+        refuse_existing(*(self.folder / draft.name for draft in drafts))
         paths = [draft.rename(self.folder / draft.name) for draft in drafts]
         shutil.rmtree(self._root, ignore_errors=True)
         return paths

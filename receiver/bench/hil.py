@@ -18,8 +18,7 @@ from receiver.altimetry import retrieve_heights
 from receiver.bench.playback import Progress, open_sink, play_script, write_truth
 from receiver.errors import InputError
 from receiver.files import PathLike, create, create_text, create_whole, make_folder, refuse_existing
-from receiver.gnss.coordinates import Position
-from receiver.gnss.gpstime import from_utc, from_utc_text, utc_text
+from receiver.gnss import Position, from_utc, from_utc_text, utc_text
 from receiver.records.nmea_reading import fixes_in, port_lines
 from receiver.records.rinex import navigation_text
 from receiver.reports.hil_report import hil_report
@@ -184,12 +183,9 @@ def run_hil(
     """The checks of `device`, by default our own daemon. Reports go into `folder`, with all that the device wrote."""
     device = "glintrx" if device is None else device
     if not device.strip() or device.lower().startswith("serial:") != (to is not None):
-        raise InputError(
-            "--device serial:PORT needs --to, for the way to its antenna; any other device is given its samples."
-        )
+        raise InputError("--device serial:PORT needs --to, the way to its antenna; any other is given its samples.")
     bench = _Bench(script, make_folder(folder).absolute(), speed, progress)
-    for name in _RESULTS:
-        refuse_existing(bench.folder / name)
+    refuse_existing(*(bench.folder / name for name in _RESULTS))
     if to:
         played, answers = bench.serial_receiver(device, to)
     else:

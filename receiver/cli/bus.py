@@ -3,8 +3,8 @@
 import sys
 from contextlib import closing, suppress
 
+from frontends import SampleStream
 from frontends.radios.serial_port import open_port
-from frontends.stream import SampleStream
 from receiver.cli.terminal import print_result
 from receiver.config.commands import BusOptions
 from receiver.config.parsers import checked_endpoint

@@ -39,8 +39,7 @@ def run(inputs: list[str], options: HeightOptions) -> None:
             raise InputError("--config runs --method unwrap, and no other.")
         job = config.job(job)
     if options.out is not None:
-        for name in HEIGHT_FILES:
-            refuse_existing(Path(options.out, name))
+        refuse_existing(*(Path(options.out, name) for name in HEIGHT_FILES))
 
     files: list[Path] = []
     fit_notes: dict[str, Any] = {}

@@ -30,5 +30,4 @@ def run(inputs: list[str], options: InspectOptions) -> None:
         export_record(record, options.export)
     if options.plot is not None:
         plot_record(record, options.plot)
-    lines = field_lines(dict(_flat(description)).items())
-    print_result(options, description | {"satellite": record.satellite}, *lines)
+    print_result(options, description, *field_lines(dict(_flat(description)).items()))

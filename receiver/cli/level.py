@@ -10,13 +10,13 @@ from receiver.altimetry.series.gauge import compare
 from receiver.altimetry.series.level import LevelSettings
 from receiver.batch.level import level_paths, write_level
 from receiver.batch.staged_output import campaign, measurer, stamp
-from receiver.cli.terminal import print_fields, print_json, progress_bars, warn
+from receiver.cli.terminal import field_lines, print_result, progress_bars, warn
 from receiver.config.commands import LevelOptions
 from receiver.config.heights import height_job
 from receiver.errors import InputError
 from receiver.geometry import Geoid
 from receiver.geometry.tide import read_tide
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 
 _SUMMARY_LINES = {
     "Series": "{start_utc} to {end_utc}, rows: {rows}, gaps: {gaps}",
@@ -59,13 +59,11 @@ def run(inputs: list[str], options: LevelOptions) -> None:
         "events": len(level.events),
         "accepted": sum(each.accepted for each in level.events),
     }
-    if options.json:
-        gaps = [{"start_utc": start, "end_utc": end} for start, end in level.gaps]
-        print_json(summary | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths})
-        return
+    gaps = [{"start_utc": start, "end_utc": end} for start, end in level.gaps]
+    result = summary | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths}
     reasons = Counter(each.refusal for each in level.events if not each.accepted)
     fields = [(label, text.format(**summary, gaps=len(level.gaps))) for label, text in _SUMMARY_LINES.items()]
     fields += [("Refused", f"{count}: {reason}") for reason, count in reasons.most_common(4)]
     if comparison:
         fields.append(("Gauge", f"standard deviation {comparison.std_m:.4f} m, offset {comparison.offset_m:+.3f} m"))
-    print_fields(fields + [("File", str(path)) for path in paths])
+    print_result(options, result, *field_lines(fields + [("File", str(path)) for path in paths]))

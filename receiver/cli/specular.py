@@ -3,12 +3,12 @@
 from dataclasses import asdict
 from datetime import date
 
-from receiver.cli.terminal import print_fields, print_json
+from receiver.cli.terminal import field_lines, print_result
 from receiver.config.commands import SpecularOptions
 from receiver.config.site import weather_of
 from receiver.geometry import Surface
 from receiver.geometry.single import describe_reflection, receiver_position
-from receiver.gnss.gpstime import from_utc
+from receiver.gnss import from_utc
 
 
 def run(inputs: list[str], options: SpecularOptions) -> None:
@@ -20,9 +20,8 @@ def run(inputs: list[str], options: SpecularOptions) -> None:
     height_m = options.surface_height_m or 0.0
     transmitter = options.transmitter_ecef_m
     result = asdict(describe_reflection(receiver, transmitter, height_m, surface, atmosphere, options.excess_path_m))
-    if options.json:
-        print_json(result)
-    elif result.pop("exists"):
-        print_fields((key, f"{value:.{8 if key[:3] in ('lat', 'lon') else 4}f}") for key, value in result.items())
-    else:
-        print("No reflection: the surface hides the transmitter, or one of the two is not above it.")
+    lines = ["No reflection: the surface hides the transmitter, or one of the two is not above it."]
+    if result["exists"]:
+        digits = {key: 8 if key in ("lat_deg", "lon_deg") else 4 for key in result if key != "exists"}
+        lines = field_lines((key, f"{result[key]:.{count}f}") for key, count in digits.items())
+    print_result(options, result, *lines)

@@ -1,7 +1,6 @@
 """Results go to standard output; progress and logs to standard error."""
 
 import dataclasses
-import itertools
 import json
 import logging
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from receiver.config.commands import Command
+from receiver.files import numbered
 from receiver.logs import logging_to
 
 Progress = Callable[[str, float | None], None]
@@ -60,8 +60,7 @@ def in_seconds(show: Progress, stage: str, total_s: float | None) -> Callable[[f
 
 
 def unused_folder(name: str) -> Path:
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(path for path in map(Path, names) if not path.exists())
+    return next(path for path in map(Path, numbered(name)) if not path.exists())
 
 
 def _plain(value: Any) -> Any:
@@ -95,7 +94,3 @@ def field_lines(fields: Iterable[tuple[str, object]]) -> list[str]:
     fields = list(fields)
     width = max((len(label) for label, _ in fields), default=0)
     return [f"{label:{width}}  {value}" for label, value in fields]
-
-
-def print_fields(fields: Iterable[tuple[str, object]]) -> None:
-    print(*field_lines(fields), sep="\n")

@@ -19,11 +19,8 @@ from receiver.config.station_file import option_name, parse_table, read_toml
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Mask, Surface, read_weather
-from receiver.gnss import Position, read_navigation
-from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import from_utc, utc_text
+from receiver.gnss import GPS_PRNS, Ephemeris, Position, from_utc, read_navigation, utc_text
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.satellite import GPS_PRNS
 from receiver.simulation import Scenario
 from receiver.simulation.judging import Limits
 from receiver.simulation.script import FAULT_KINDS, Fault, Script

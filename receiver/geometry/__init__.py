@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from receiver.geometry.atmosphere import Atmosphere, ChapmanLayer
 from receiver.geometry.geoid import Geoid
 from receiver.geometry.mask import Mask
-from receiver.geometry.model import ReflectionModel
-from receiver.geometry.platform import Trajectory, read_trajectory
+from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M, ReflectionModel
+from receiver.geometry.platform import NO_LEVER, Lever, Trajectory, read_trajectory, slave_path_m
 from receiver.geometry.specular import Reflection, Surface, specular_reflection
-from receiver.geometry.weather import read_weather
+from receiver.geometry.weather import Weather, read_weather
 from receiver.late import late_names
 
 if TYPE_CHECKING:

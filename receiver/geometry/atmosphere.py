@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
 from receiver.errors import InputError
-from receiver.gnss.coordinates import Position
-from receiver.gnss.signals import L1_CA
+from receiver.gnss import L1_CA, Position
 
 TOP_M = 100e3  # above it the neutral air is taken as a vacuum
 _SEA_LEVEL_HPA = 1013.25  # of the 1976 US Standard Atmosphere

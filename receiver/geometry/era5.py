@@ -11,8 +11,7 @@ from receiver.errors import InputError
 from receiver.extras import need
 from receiver.geometry.atmosphere import Atmosphere, geometric_height_m, hypsometric_m, refractivity, saturation_hpa
 from receiver.geometry.geoid import Geoid, sea_level_m
-from receiver.gnss.coordinates import Position
-from receiver.gnss.gpstime import from_utc, utc_text
+from receiver.gnss import Position, from_utc, utc_text
 from receiver.netcdf import floats, open_netcdf, variable
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
-from receiver.gnss.signals import L1_CA
+from receiver.gnss import L1_CA, SPEED_OF_LIGHT_M_S
 
 _VACUUM_PERMITTIVITY_F_M = 8.8541878e-12  # CODATA
 

@@ -15,7 +15,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, first_bytes
 from receiver.geometry.interpolation import bilinear
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Position
 from receiver.netcdf import floats, is_netcdf, open_netcdf, variable
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from receiver.errors import InputError
 from receiver.geometry.atmosphere import Atmosphere
 from receiver.geometry.refraction import Rays, refraction_table
 from receiver.geometry.specular import Reflection, Surface, specular_reflection
+from receiver.gnss import L1_CA
 from receiver.gnss.coordinates import Position, dot, length, local_axes, radii_of_curvature_m, to_ecef, to_geodetic
-from receiver.gnss.signals import L1_CA
 
 LEAST_REFLECTOR_HEIGHT_M = 0.1  # the rays are traced through shells no thinner than this
 LOWEST_SURFACE_M = -1e3  # as for a Position; the Dead Sea is at about -400 m

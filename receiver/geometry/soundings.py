@@ -11,7 +11,7 @@ from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 from receiver.geometry.atmosphere import Atmosphere, geometric_height_m, refractivity, saturation_hpa
 from receiver.geometry.geoid import Geoid, sea_level_m
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Position
 from receiver.tables import Column, read_columns
 
 _LARGEST_BYTES = 16 << 20  # ample for a sonde that reports every second

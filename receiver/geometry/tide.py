@@ -7,7 +7,7 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
-from receiver.gnss.gpstime import from_utc, utc_text
+from receiver.gnss import from_utc, utc_text
 from receiver.tables import TIME_NAMES, read_columns, time_column
 
 _LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory

@@ -10,7 +10,7 @@ from receiver.geometry.atmosphere import Atmosphere, ChapmanLayer
 from receiver.geometry.era5 import Era5
 from receiver.geometry.geoid import Geoid
 from receiver.geometry.soundings import read_sounding
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Position
 from receiver.netcdf import is_netcdf
 
 

@@ -3,8 +3,13 @@
 Begin at signals/ for what a satellite sends, and at navigation.py for where it is.
 """
 
-from receiver.gnss.coordinates import Position
+from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, Position, length
+from receiver.gnss.delays import Ionosphere
+from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, Ephemeris, satellite_state, seen_from
+from receiver.gnss.gpstime import WEEK_S, from_calendar, from_utc, from_utc_text, to_calendar, utc_text, week_and_tow
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.orbit_files import read_navigation
+from receiver.gnss.satellite import GPS_PRNS, Satellite, System, name_satellite
+from receiver.gnss.signals import L1_CA, L2C, SIGNALS, Link, Signal
 
 __all__ = ["Navigation", "Position", "read_navigation"]

@@ -8,14 +8,12 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.errors import InputError
-from receiver.geometry import FacetFinder, Facets, Geoid, Mask, ReflectionModel, Terrain
-from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
+from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, FacetFinder, Facets, Geoid, Mask, ReflectionModel, Terrain
 from receiver.geometry.shore import LEVEL_TOLERANCE_M
-from receiver.gnss import Navigation
+from receiver.gnss import Navigation, Satellite, System
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, from_utc, latest_week, to_calendar, utc_text, week_and_tow
 from receiver.gnss.navigation import FIT_S
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.satellite import Satellite, System
 from receiver.planning.schedule import OLDEST_ORBIT_S, PlannedEvent, Span, events_of
 from receiver.planning.settings import PlanSettings
 from receiver.planning.suggestion import SkyMap, map_sky, suggest_mask

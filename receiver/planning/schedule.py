@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Flags, Floats, Integers
-from receiver.gnss import Navigation, Position
+from receiver.gnss import Navigation, Position, Satellite, System
 from receiver.gnss.coordinates import dot, length, to_geodetic
 from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, light_time, satellite_state
-from receiver.gnss.satellite import Satellite, System
 from receiver.planning.settings import PlanSettings
 from receiver.planning.survey import Footprints, Survey, Verdict, wavelength_of
 

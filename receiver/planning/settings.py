@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 
 from receiver.errors import InputError
 from receiver.files import PathLike
-from receiver.geometry import Atmosphere, Geoid, Mask, Surface
+from receiver.geometry import Atmosphere, Geoid, Mask, Surface, Weather
 from receiver.geometry.terrain import RADIUS_M
 from receiver.geometry.tide import Tide
-from receiver.geometry.weather import Weather
-from receiver.gnss import Navigation, Position
-from receiver.gnss.satellite import System
+from receiver.gnss import Navigation, Position, System
 from receiver.planning.outline import Outline
 
 _MOST_DAYS = 31  # a plan's time and its files grow with its length

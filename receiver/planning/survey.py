@@ -13,8 +13,8 @@ from receiver.geometry import Reflection, ReflectionModel, Terrain, specular_ref
 from receiver.geometry.fresnel import FresnelZone, fresnel_zone, rayleigh_limit_deg
 from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import STANDARD_RAY_CURVATURE
+from receiver.gnss import System
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
-from receiver.gnss.satellite import System
 from receiver.planning.outline import Outline
 
 _SKYLINE_DEG = np.arange(0, 360.1, 0.25)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Records
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 from receiver.records.record import Record, prompt_sums
 from receiver.records.waveforms import delay_waveform
 

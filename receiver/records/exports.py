@@ -9,7 +9,7 @@ from receiver import __version__
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, create
-from receiver.gnss.gpstime import WEEK_S, week_and_tow
+from receiver.gnss import WEEK_S, week_and_tow
 from receiver.records.gors import sum_columns, sum_variables
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 from receiver.records.opengps import BLOCK_S

@@ -11,8 +11,7 @@ from receiver import __version__
 from receiver.arrays import Complexes, Floats, Records
 from receiver.errors import InputError
 from receiver.files import refuse_existing
-from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import SIGNALS
+from receiver.gnss import SIGNALS, WEEK_S, week_and_tow
 from receiver.records import names
 from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, quantity, read_dataset, time_variable
 from receiver.records.opengps import BLOCK, BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP

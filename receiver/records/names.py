@@ -6,9 +6,7 @@ from pathlib import Path
 
 from receiver.errors import InputError
 from receiver.files import PathLike, first_bytes, paths_of
-from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.satellite import GPS_PRNS
-from receiver.gnss.signals import SIGNALS, Link
+from receiver.gnss import GPS_PRNS, SIGNALS, WEEK_S, Link, week_and_tow
 from receiver.records.opengps import BLOCK, BLOCK_S, V1_BLOCK, V1_CHANNELS, V1_HEADER
 
 SLOW_SUFFIX = "-10hz.nc"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import create_growing
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 
 _COUNT = slice(4, 8)  # the header's number of rows
 

@@ -8,9 +8,9 @@ from functools import reduce
 
 import numpy as np
 
+from receiver.gnss import Satellite
 from receiver.gnss.coordinates import Position, direction
 from receiver.gnss.gpstime import leap_seconds, to_calendar
-from receiver.gnss.satellite import Satellite
 
 _KNOT_M_S = 1852 / 3600  # a nautical mile an hour
 _LISTED = 12  # satellites that GSA has room for

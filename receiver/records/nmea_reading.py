@@ -11,7 +11,7 @@ from frontends import DeviceError, SourceOptions
 from frontends.radios.device import Address
 from frontends.radios.serial_port import open_port
 from receiver.errors import InputError
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Position
 
 USUAL_BAUD = 9600  # what most receiver modules start at
 _LONGEST_LINE = 200  # the standard allows 82 characters, which receivers exceed

@@ -8,7 +8,7 @@ import numpy as np
 
 from receiver.arrays import Records
 from receiver.errors import InputError
-from receiver.gnss.gpstime import WEEK_S
+from receiver.gnss import WEEK_S
 
 CODE_UNITS_PER_CHIP = 2048  # the GP2021 latches half chips, and 1024 parts of one
 CARRIER_UNITS_PER_CYCLE = 1024  # as the GP2021 latches carrier phase

@@ -9,8 +9,8 @@ import numpy as np
 from receiver.arrays import Flags, Floats, Records
 from receiver.errors import InputError
 from receiver.files import PathLike, read_bytes
+from receiver.gnss import L1_CA
 from receiver.gnss.gpstime import WEEK_S, nearest_with_tow
-from receiver.gnss.signals import L1_CA
 from receiver.records.alignment import align
 from receiver.records.gors import parse_gors
 from receiver.records.names import prn_in_name, record_path

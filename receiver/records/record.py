@@ -6,10 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from receiver.arrays import Complexes, Flags, Floats, Records
-from receiver.geometry.platform import NO_LEVER, Lever
-from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.satellite import Satellite
-from receiver.gnss.signals import SIGNALS, Link
+from receiver.geometry import NO_LEVER, Lever
+from receiver.gnss import SIGNALS, WEEK_S, Link, Satellite
 from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE
 from receiver.records.sidecar import Sidecar
 

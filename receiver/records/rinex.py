@@ -4,12 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 
 from receiver import __version__
-from receiver.gnss.coordinates import Position
-from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss import Ephemeris, Ionosphere, Position, Satellite
 from receiver.gnss.gpstime import leap_seconds, to_calendar, week_and_tow
 from receiver.gnss.rinex import RECORD_FIELDS
-from receiver.gnss.satellite import Satellite
 
 
 @dataclass(frozen=True)

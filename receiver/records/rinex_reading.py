@@ -13,9 +13,7 @@ import numpy as np
 
 from receiver.errors import InputError
 from receiver.files import read_text
-from receiver.gnss import Navigation, Position
-from receiver.gnss.gpstime import from_calendar, from_utc
-from receiver.gnss.satellite import Satellite
+from receiver.gnss import Navigation, Position, Satellite, from_calendar, from_utc
 from receiver.records.snr import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
 
 log = logging.getLogger(__name__)

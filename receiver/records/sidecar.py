@@ -9,12 +9,8 @@ from typing import Any
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import read_text
-from receiver.geometry import Atmosphere, ChapmanLayer, ReflectionModel, Surface
-from receiver.geometry.platform import NO_LEVER, Lever
-from receiver.gnss.coordinates import Position
-from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import SIGNALS, Link
+from receiver.geometry import NO_LEVER, Atmosphere, ChapmanLayer, Lever, ReflectionModel, Surface
+from receiver.gnss import SIGNALS, WEEK_S, Ephemeris, Link, Position, week_and_tow
 from receiver.records.names import SLOW_SUFFIX
 
 FORMAT_VERSION = 1

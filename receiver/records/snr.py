@@ -12,8 +12,7 @@ from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.files import read_text
-from receiver.gnss.gpstime import from_calendar
-from receiver.gnss.satellite import Satellite
+from receiver.gnss import Satellite, from_calendar
 
 LARGEST_BYTES = 1 << 30  # a file is held in memory whole
 SNR_NAME = re.compile(r"(\w{4})(\d{3})0\.(\d\d)\.snr\d\d(\.gz)?$", re.IGNORECASE)

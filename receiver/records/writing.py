@@ -4,7 +4,7 @@ from pathlib import Path
 
 from receiver.arrays import Records
 from receiver.files import create_growing, create_text, refuse_existing, replace_text
-from receiver.gnss.gpstime import week_and_tow
+from receiver.gnss import week_and_tow
 from receiver.records import names, opengps
 from receiver.records.sidecar import Sidecar, sidecar_path
 

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.altimetry.maps.doppler_map import DayMap, DopplerMap
 from receiver.altimetry.maps.wavelet import Scalogram
 from receiver.arrays import Floats
-from receiver.gnss.gpstime import to_calendar
+from receiver.gnss import to_calendar
 from receiver.reports.page import Figure, Page, new_figure
 from receiver.reports.plots import ACCENT, WATER
 

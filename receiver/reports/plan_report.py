@@ -1,6 +1,6 @@
 """The report of `glintrx plan`."""
 
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 from receiver.planning import Plan
 from receiver.planning.summary import mask_lines
 from receiver.reports.page import Page

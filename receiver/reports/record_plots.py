@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from receiver.files import PathLike
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 from receiver.records import Record, delay_doppler_map, delay_waveform
 from receiver.records.opengps import BLOCK_S
 from receiver.records.record import prompt_sums

@@ -7,7 +7,7 @@ import numpy as np
 
 from frontends import Source
 from receiver.files import PathLike
-from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss import GPS_PRNS
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection

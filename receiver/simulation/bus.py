@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 
 from correlator_ext import Gp2021
-from frontends.stream import SampleStream
+from frontends import SampleStream
 
 FRAME = struct.Struct(">cBH")
 READ = b"R"

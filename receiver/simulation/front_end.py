@@ -12,7 +12,7 @@ from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up
 from frontends import SampleSpec
 from frontends.formats import pack_gp2015
 from receiver.arrays import Bytes, Floats
-from receiver.gnss.signals import Link
+from receiver.gnss import Link
 
 Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from receiver.gnss.coordinates import Position, length
+from receiver.gnss import Position, length
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from receiver.arrays import Bytes
-from receiver.gnss import lnav
+from receiver.gnss import GPS_PRNS, Ionosphere, lnav
 from receiver.gnss.coordinates import EARTH_ROTATION_RAD_S
-from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import GRAVITY_M3_S2, Ephemeris
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, leap_seconds
 from receiver.gnss.nominal import ISSUE_S
-from receiver.gnss.satellite import GPS_PRNS
 
 # What pages 1 to 25 of subframes 4 and 5 hold: 1 to 32 are almanacs (IS-GPS-200, table 20-V).
 _PAGE_IDS = {

@@ -8,9 +8,8 @@ import numpy as np
 from frontends.carriers import BANDS
 from receiver.arrays import Floats
 from receiver.geometry.platform import excess_path_from
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, length
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, length, satellite_state, seen_from
 from receiver.gnss.delays import troposphere_delay_m
-from receiver.gnss.ephemeris import Ephemeris, satellite_state, seen_from
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
 

@@ -9,13 +9,9 @@ from numpy.typing import ArrayLike
 from frontends import SampleSpec
 from receiver.arrays import Floats
 from receiver.errors import InputError, check_types
-from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
-from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
-from receiver.gnss.coordinates import Position
-from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.geometry import NO_LEVER, Atmosphere, Lever, Mask, ReflectionModel, Surface, Trajectory
+from receiver.gnss import SIGNALS, Ephemeris, Ionosphere, Link, Position
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import SIGNALS, Link
 from receiver.simulation.message import as_broadcast
 
 

@@ -12,7 +12,7 @@ from frontends.files import bytes_in
 from receiver import __version__
 from receiver.arrays import Floats
 from receiver.errors import InputError
-from receiver.gnss.gpstime import utc_text, week_and_tow
+from receiver.gnss import utc_text, week_and_tow
 from receiver.simulation.judging import Limits
 from receiver.simulation.scenario import Scenario, Tone
 from receiver.simulation.signal import simulate

@@ -3,8 +3,7 @@
 import numpy as np
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
-from receiver.gnss.ephemeris import Ephemeris, seen_from
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, seen_from
 from receiver.simulation.scenario import Scenario
 
 _FEWEST_SCATTERERS = 64  # for their sum to be nearly Gaussian

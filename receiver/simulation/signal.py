@@ -14,9 +14,8 @@ import numpy as np
 from correlator_ext.synthesis import add_chips, add_ray
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Floats
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss import SIGNALS, Ephemeris, Link
 from receiver.gnss.lnav import SUBFRAME_S
-from receiver.gnss.signals import SIGNALS, Link
 from receiver.simulation.front_end import WAVEFORM_UNIT, FrontEnd, Planes
 from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from

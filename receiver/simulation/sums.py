@@ -13,10 +13,7 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
-from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import SIGNALS, Link
+from receiver.gnss import SIGNALS, SPEED_OF_LIGHT_M_S, WEEK_S, Ephemeris, Link
 from receiver.records import opengps
 from receiver.records.opengps import BLOCK_S
 from receiver.records.sidecar import Sidecar

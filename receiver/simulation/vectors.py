@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from correlator_ext.gp2021_channel import preloaded_code
+from frontends import SampleStream
 from frontends.conditioning import sample_blocks
-from frontends.stream import SampleStream
 from receiver import __version__
 from receiver.files import PathLike, create_text, make_folder, refuse_existing
-from receiver.gnss import Position
-from receiver.gnss.signals import L1_CA
+from receiver.gnss import L1_CA, Position
 from receiver.gnss.signals.gps import ca_code
 from receiver.simulation.bus import ENDED, READ, STEP, WRITE, Bus
 from receiver.simulation.scenario import Scenario
@@ -74,8 +73,7 @@ def _transactions(samples: np.ndarray) -> list[str]:
 
 def write_vectors(folder: PathLike) -> list[Path]:
     paths = [make_folder(folder) / name for name in ("samples.hex", "bus.txt")]
-    for path in paths:
-        refuse_existing(path)
+    refuse_existing(*paths)
     samples = np.concatenate(list(sample_blocks(simulate(SCENARIO), SCENARIO.samples)))
     head = f"// glintrx {__version__}, format_version {FORMAT_VERSION}\n"
     codes = 2 * (samples < 0) + (abs(samples) == 3)

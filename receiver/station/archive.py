@@ -10,7 +10,7 @@ from pathlib import Path
 
 from receiver.errors import InputError
 from receiver.files import DRAFT_SUFFIX, sync
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import utc_text
 from receiver.records.names import SLOW_SUFFIX, is_own_file
 from receiver.station.folder import day_folders
 from receiver.tracking.recording.storage import Storage

@@ -16,9 +16,7 @@ from receiver.config.groups import HeightWorkerOptions
 from receiver.config.heights import worker_job
 from receiver.errors import InputError
 from receiver.files import read_text, replace_text
-from receiver.gnss.gpstime import from_utc_text, utc_text
-from receiver.gnss.satellite import Satellite
-from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.gnss import L1_CA, SIGNALS, Satellite, from_utc_text, utc_text
 from receiver.records.names import records_in
 from receiver.records.sidecar import read_sidecar, sidecar_path
 from receiver.station.folder import HEIGHTS_NAME, day_folders

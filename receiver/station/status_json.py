@@ -12,8 +12,7 @@ from frontends import Source
 from frontends.live import LiveSource
 from receiver import __version__
 from receiver.geometry import Mask
-from receiver.gnss import Position
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import Position, utc_text
 from receiver.station.control import Message
 from receiver.tracking.navigation.sample_gaps import Gap
 from receiver.tracking.receiver import Receiver
@@ -65,7 +64,7 @@ class StationStatus:
 
     def with_receiver(self, receiver: Receiver) -> "StationStatus":
         summary = receiver.summary()
-        now_s = receiver.warm_start().gps_s
+        now_s = receiver.navigator.now_gps_s()
         return replace(
             self,
             time_utc=utc_text(now_s) if now_s else None,

@@ -9,11 +9,7 @@ from typing import Any
 
 from receiver.errors import InputError
 from receiver.files import read_text, replace_text
-from receiver.gnss import Navigation, Position
-from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import to_calendar
-from receiver.gnss.satellite import GPS_PRNS
+from receiver.gnss import GPS_PRNS, Ephemeris, Ionosphere, Navigation, Position, to_calendar
 from receiver.station.folder import OWN_NAME
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.status import WarmStart

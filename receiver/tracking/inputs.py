@@ -4,11 +4,10 @@ import logging
 from collections.abc import Mapping
 from enum import IntEnum
 
-from frontends import Source
-from frontends.stream import SampleStream
+from frontends import SampleStream, Source
 from receiver.arrays import Bytes
 from receiver.errors import InputError
-from receiver.gnss.signals import L1_CA, L2C, Signal
+from receiver.gnss import L1_CA, L2C, Signal
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 log = logging.getLogger(__name__)

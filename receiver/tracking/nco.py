@@ -8,7 +8,7 @@ from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD, Engine
 from frontends.spec import GP2015_RATE_HZ, SampleSpec
 from receiver.arrays import Bytes
 from receiver.errors import InputError
-from receiver.gnss.signals import Link, Signal
+from receiver.gnss import Link, Signal
 from receiver.records.opengps import BLOCK_S
 
 PERIOD_CHIPS = PERIOD // CHIP  # the engine's periods are this long, whatever the code

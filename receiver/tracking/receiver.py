@@ -5,8 +5,7 @@ from collections.abc import Callable
 from itertools import count
 
 from receiver.files import make_folder
-from receiver.gnss.gpstime import week_and_tow
-from receiver.gnss.satellite import Satellite, System
+from receiver.gnss import Satellite, System, week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.verification import DWELL_S, Detection
 from receiver.tracking.channels.tracker import CHECK_STEPS, Tracker

@@ -7,7 +7,7 @@ from dataclasses import replace
 from frontends import Source
 from receiver.errors import InputError, check_types
 from receiver.files import PathLike
-from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.gnss import L1_CA, SIGNALS
 from receiver.tracking.acquisition.first_search import first_search
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.inputs import open_inputs

@@ -6,14 +6,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from receiver.errors import InputError, check_types
-from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
-from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
+from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, Atmosphere, Mask, ReflectionModel, Surface, Weather
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
-from receiver.geometry.weather import Weather
-from receiver.gnss.coordinates import Position
-from receiver.gnss.navigation import Navigation
-from receiver.gnss.satellite import GPS_PRNS
-from receiver.gnss.signals import SIGNALS
+from receiver.gnss import GPS_PRNS, SIGNALS, Navigation, Position
 from receiver.tracking.channel_pool import ChannelPool
 
 MOST_CHANNELS = 64  # twice the satellites there are

@@ -4,10 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.coordinates import Position
-from receiver.gnss.navigation import Navigation
-from receiver.gnss.satellite import name_satellite
-from receiver.gnss.signals import L1_CA, Link
+from receiver.gnss import L1_CA, Link, Navigation, Position, name_satellite
 from receiver.tracking.navigation.sample_gaps import Gap
 
 

@@ -11,10 +11,8 @@ from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Floats
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, ReflectionModel, Surface
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Link, Position, Satellite
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
-from receiver.gnss.satellite import Satellite
-from receiver.gnss.signals import Link
 from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Arms, Record, prompt_sums
 

@@ -13,7 +13,7 @@ from receiver.altimetry.heights.one_event import Outcome, SearchWindow
 from receiver.altimetry.heights.results import EventHeight, with_verdict
 from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, Refusal, Refused
 from receiver.altimetry.moving_level import Span
-from receiver.gnss.coordinates import length
+from receiver.gnss import length
 
 _SAME_ANTENNA_M = 25  # the receiver's own fixes of one antenna differ by metres
 _LONGEST_GAP_S = 300.0  # between pieces that are joined: the longer it is, the more alike neighbouring heights fit

@@ -9,7 +9,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.verdict import Retrieval
 from receiver.arrays import Floats
 from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
-from receiver.gnss.coordinates import length
+from receiver.gnss import length
 
 SURVEYED_M = 0.02  # the antenna's height, where the user gives it
 OWN_FIX_M = 5.0  # and where it is the receiver's single-frequency code fix

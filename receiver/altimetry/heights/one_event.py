@@ -20,10 +20,8 @@ from receiver.altimetry.methods.verdict import SEARCH_M, Refusal, RefusedError, 
 from receiver.altimetry.moving_level import Span, moments_of
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
-from receiver.gnss.coordinates import Position
-from receiver.gnss.gpstime import utc_text
+from receiver.gnss import Link, Position, utc_text
 from receiver.gnss.position import position_warning
-from receiver.gnss.signals import Link
 from receiver.records import Record, read_record
 from receiver.records.sidecar import Sidecar
 

@@ -12,8 +12,7 @@ from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Reading, Span
 from receiver.arrays import Floats
-from receiver.gnss.gpstime import utc_text
-from receiver.gnss.satellite import name_satellite
+from receiver.gnss import name_satellite, utc_text
 
 log = logging.getLogger(__name__)
 

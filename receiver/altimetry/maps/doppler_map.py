@@ -16,8 +16,7 @@ from receiver.altimetry.methods.checks import check_duration
 from receiver.altimetry.methods.verdict import Refusal, RefusedError
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import FacetFinder
-from receiver.gnss.gpstime import utc_text
-from receiver.gnss.satellite import name_satellite
+from receiver.gnss import name_satellite, utc_text
 from receiver.records.opengps import BLOCK_S
 
 STEP_S = 0.1  # the paper's 10 Hz

@@ -9,7 +9,7 @@ from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
 from receiver.altimetry.methods.estimation import peak_index
 from receiver.altimetry.methods.verdict import SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import Signal
+from receiver.gnss import Signal
 from receiver.records import Arms
 from receiver.records.opengps import BLOCK_S
 

@@ -13,7 +13,7 @@ from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
-from receiver.gnss.coordinates import Position
+from receiver.gnss import Position
 from receiver.gnss.gpstime import from_utc_text, leap_seconds, utc_text
 
 BEYOND_S = 180.0  # a row may be so far from the first or last data

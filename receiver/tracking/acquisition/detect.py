@@ -7,7 +7,7 @@ from itertools import groupby
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss.signals import L1_CA, Link, Signal
+from receiver.gnss import L1_CA, Link, Signal
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, pilot_segment, screen, verify
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from correlator_ext.spectra import CODE_PHASES, SPARE_STEPS, correlation_power
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Floats
-from receiver.gnss.signals import Link, Signal
+from receiver.gnss import Link, Signal
 from receiver.tracking.nco import PERIOD_CHIPS, Replica
 
 CANDIDATES = 3  # at most, for each satellite: noise may outrank a weak one in so short a search

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from frontends import SampleSpec, Source
-from frontends.stream import SampleStream
+from frontends import SampleSpec, SampleStream, Source
 from receiver.arrays import Bytes
 from receiver.errors import InputError
-from receiver.gnss.signals import Signal
+from receiver.gnss import Signal
 from receiver.tracking.acquisition.detect import cold_search, crystal_search, dwell_s, shortest_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import check_format, check_rate_and_if, refuse_other_files
@@ -91,10 +90,8 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
         refuse_other_files(source)
     samples = stream.peek(round(DWELL_S * spec.rate_hz))
     if dwell_s(samples, spec) < shortest_s(signal):
-        raise InputError(
-            f"{source.name} is too short: read as {spec} it holds {1e3 * dwell_s(samples, spec):.1f} ms, "
-            f"and a search needs {1e3 * shortest_s(signal):.0f} ms."
-        )
+        lengths = f"holds {1e3 * dwell_s(samples, spec):.1f} ms, and a search needs {1e3 * shortest_s(signal):.0f} ms"
+        raise InputError(f"{source.name} is too short: read as {spec} it {lengths}.")
     if is_flat:
         log.warning("Every byte at the start of %s is %d: the front end gave no signal.", source.name, source.head[0])
         return []

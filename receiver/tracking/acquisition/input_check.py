@@ -5,13 +5,12 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from frontends import FORMATS, SampleError, SampleSpec, Source
+from frontends import FORMATS, SampleError, SampleSpec, SampleStream, Source
 from frontends.conditioning import sample_blocks
 from frontends.guessing import likely_formats, not_samples
-from frontends.stream import SampleStream
 from receiver.arrays import Bytes
 from receiver.errors import InputError
-from receiver.gnss.signals import Signal
+from receiver.gnss import Signal
 from receiver.tracking.acquisition.detect import cold_search
 from receiver.tracking.acquisition.spectrum import code_repetition
 from receiver.tracking.acquisition.verification import DWELL_S, Detection
@@ -53,10 +52,8 @@ def _refuse_if_better(source: Source, signal: Signal, others: Iterable[SampleSpe
     for other in dict.fromkeys(each for each in others if each != source.spec):
         better = cold_search(head_samples(source, other, _TRIAL_S), other, signal)
         if _total_cn0_hz(better) > _CLEARLY_STRONGER * _total_cn0_hz(found):
-            raise InputError(
-                f"{'Only weakened' if found else 'No'} satellites in {source.name} read as {source.spec}. "
-                f"Read as {other} it has {len(better)}: try {_flags(other)}."
-            )
+            problem = f"{'Only weakened' if found else 'No'} satellites in {source.name} read as {source.spec}"
+            raise InputError(f"{problem}. Read as {other} it has {len(better)}: try {_flags(other)}.")
 
 
 def _other_formats(spec: SampleSpec, formats: tuple[str, ...]) -> Iterator[SampleSpec]:
@@ -111,6 +108,5 @@ def check_rate_and_if(source: Source, signal: Signal) -> float:
     _refuse_if_better(source, signal, _other_tunings(spec, rates_hz, seen.centre_hz), [])
     rate = "--rate is right" if is_right else f"--rate is near {rates_hz[0]:.10g}"
     where = "" if is_centred else f", and --if is near {round(seen.centre_hz, -4):.0f}: find its exact value"
-    raise InputError(
-        f"No satellites in {source.name} read as {spec}, though something repeats as GPS does. By that, {rate}{where}."
-    )
+    problem = f"No satellites in {source.name} read as {spec}, though something repeats as GPS does"
+    raise InputError(f"{problem}. By that, {rate}{where}.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss.signals import Signal
+from receiver.gnss import Signal
 
 _POINTS = 1024  # as fine as a picture can show
 _MOST_SAMPLES = 1 << 20  # keeps the transforms to a fraction of a second

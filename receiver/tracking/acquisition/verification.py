@@ -10,8 +10,7 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss.satellite import name_satellite
-from receiver.gnss.signals import L1_CA, SIGNALS
+from receiver.gnss import L1_CA, SIGNALS, name_satellite
 from receiver.tracking.acquisition.fft_search import CANDIDATES
 from receiver.tracking.nco import Replica, block_periods, code_step, engine_period_s, new_engine, tap_counts
 

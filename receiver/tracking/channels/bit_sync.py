@@ -9,8 +9,8 @@ import numpy as np
 
 from correlator_ext import CYCLE, Engine
 from receiver.arrays import Complexes
+from receiver.gnss import Signal
 from receiver.gnss.lnav import SUBFRAME_BITS
-from receiver.gnss.signals import Signal
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.nco import PERIOD_CHIPS, engine_period_s
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Floats
-from receiver.gnss.signals import Signal
+from receiver.gnss import Signal
 from receiver.tracking.nco import carrier_step, code_step, tap_counts
 
 PLL_BANDWIDTH_HZ = 25.0  # Helm's

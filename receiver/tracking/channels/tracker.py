@@ -10,7 +10,7 @@ import numpy as np
 from correlator_ext import PERIOD
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes
-from receiver.gnss.signals import Link, Signal
+from receiver.gnss import Link, Signal
 from receiver.tracking.channels.bit_sync import KEPT_PERIODS, SymbolSync
 from receiver.tracking.channels.discontinuity import LAG_STEPS, Discontinuity, find_discontinuity
 from receiver.tracking.channels.lock_detectors import Cn0Estimator, LockState, phase_locked

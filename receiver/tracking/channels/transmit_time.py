@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
+from receiver.gnss import WEEK_S, Signal
 from receiver.gnss.frames import Header, Subframe
-from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import Signal
 from receiver.tracking.channels.bit_sync import SymbolSync
 from receiver.tracking.nco import engine_period_s
 

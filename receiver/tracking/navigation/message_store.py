@@ -3,13 +3,9 @@
 import logging
 from collections.abc import Sequence
 
-from receiver.gnss import gpstime, lnav
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss import GPS_PRNS, Ephemeris, Link, Navigation, gpstime, lnav
 from receiver.gnss.frames import Subframe
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, nearest_week, nearest_with_tow, to_calendar
-from receiver.gnss.navigation import Navigation
-from receiver.gnss.satellite import GPS_PRNS
-from receiver.gnss.signals import Link
 from receiver.tracking.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)

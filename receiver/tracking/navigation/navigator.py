@@ -7,11 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from receiver.arrays import Flags
-from receiver.geometry.platform import Trajectory
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, Position
-from receiver.gnss.gpstime import utc_text
+from receiver.geometry import Trajectory
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Link, Position, utc_text
 from receiver.gnss.position import position_warning, solve_clock, solve_position
-from receiver.gnss.signals import Link
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.message_store import MessageStore

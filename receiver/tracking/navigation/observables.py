@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from correlator_ext import CYCLE, PERIOD
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
-from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, Ephemeris, satellite_state
+from receiver.gnss import SPEED_OF_LIGHT_M_S, TYPICAL_TRAVEL_S, Ephemeris, satellite_state
 from receiver.gnss.position import Ranges
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
 from receiver.tracking.nco import engine_period_s

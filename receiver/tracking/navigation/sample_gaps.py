@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from receiver.gnss.gpstime import WEEK_S
-from receiver.gnss.signals import Link
+from receiver.gnss import WEEK_S, Link
 from receiver.tracking.channels.discontinuity import Discontinuity
 from receiver.tracking.channels.tracker import Channel
 from receiver.tracking.navigation.observables import Observation

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.geometry.platform import Trajectory
-from receiver.gnss.coordinates import Position
-from receiver.gnss.signals import Link
+from receiver.geometry import Trajectory
+from receiver.gnss import Link, Position
 from receiver.tracking.navigation.clock import Clock
 
 SETTLED_FIXES = 15  # their mean is then good enough to check a surveyed position by

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.geometry import Mask
-from receiver.gnss.coordinates import Position, length
-from receiver.gnss.ephemeris import Ephemeris, satellite_state
-from receiver.gnss.signals import Link, Signal
+from receiver.gnss import Ephemeris, Link, Position, Signal, length, satellite_state
 
 _LOOK_AHEAD_S = 10.0  # rates are differences over this time, in which a Doppler changes by a few hertz
 _HORIZON_S = 3600  # a slow satellite is credited only with what it crosses in an hour

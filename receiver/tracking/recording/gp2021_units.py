@@ -5,7 +5,7 @@ import numpy as np
 from correlator_ext import CHIP, CYCLE, GP2021_TIC_SAMPLES, PERIOD
 from frontends.spec import GP2015_IF_HZ, GP2015_RATE_HZ, SampleSpec
 from receiver.arrays import Integers, Records
-from receiver.gnss.signals import L1_CA
+from receiver.gnss import L1_CA
 from receiver.tracking.nco import tic_samples
 
 _TIC_S = GP2021_TIC_SAMPLES / GP2015_RATE_HZ

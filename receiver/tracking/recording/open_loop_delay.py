@@ -3,8 +3,8 @@
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.geometry.platform import Trajectory, slave_path_m
-from receiver.gnss.ephemeris import Ephemeris, seen_from
+from receiver.geometry import Trajectory, slave_path_m
+from receiver.gnss import Ephemeris, seen_from
 from receiver.records.sidecar import Sidecar
 
 # The nodes of a forecast. They begin two seconds back or more, for sums that are yet to be written.

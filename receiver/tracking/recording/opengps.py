@@ -7,8 +7,7 @@ import numpy as np
 
 from correlator_ext import CHIP
 from receiver.arrays import Floats, Records
-from receiver.gnss.gpstime import WEEK_S, week_and_tow
-from receiver.gnss.signals import L1_CA
+from receiver.gnss import L1_CA, WEEK_S, week_and_tow
 from receiver.records import opengps
 from receiver.records.writing import OpenGpsWriter
 from receiver.tracking.channels.loops import PROMPT, loop_taps

@@ -6,11 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from receiver.errors import InputError
-from receiver.geometry import Mask
-from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M
-from receiver.geometry.platform import NO_LEVER
-from receiver.gnss.coordinates import Position
-from receiver.gnss.signals import Link
+from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, NO_LEVER, Mask
+from receiver.gnss import Link, Position
 from receiver.records.sidecar import Sidecar
 from receiver.tracking.channel_pool import ChannelPool
 from receiver.tracking.navigation.navigator import Navigator

@@ -10,9 +10,7 @@ from typing import BinaryIO, NamedTuple
 from receiver.errors import InputError
 from receiver.files import create, create_text, refuse_existing, replace_text
 from receiver.geometry import Geoid
-from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
-from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import week_and_tow
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, week_and_tow
 from receiver.records import nmea, rinex
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
@@ -66,8 +64,7 @@ class RinexNmeaWriter:
         week, tow_s = week_and_tow(gps_s)
         self._stem = self._storage.folder_for(gps_s) / f"glintrx-{week}-{int(tow_s)}"
         wanted = {".obs": self._settings.rinex, ".nav": self._settings.rinex, ".nmea": self._settings.nmea}
-        for suffix in filter(wanted.get, wanted):
-            refuse_existing(self._stem.with_suffix(suffix))
+        refuse_existing(*(self._stem.with_suffix(suffix) for suffix in filter(wanted.get, wanted)))
 
     def _write(self, suffix: str, text: str) -> None:
         if suffix not in self._streams:

@@ -10,8 +10,8 @@ import numpy as np
 
 from correlator_ext import CHIP, CYCLE
 from receiver.arrays import Complexes, Floats, Records
-from receiver.geometry.platform import Trajectory
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.geometry import Trajectory
+from receiver.gnss import Ephemeris
 from receiver.records.opengps import CODE_UNITS_PER_CHIP
 from receiver.records.sidecar import Sidecar
 from receiver.records.writing import Writer

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass, field
 
 from correlator_ext import CHIP, PERIOD
-from frontends.stream import SampleStream
-from receiver.gnss.signals import Link
+from frontends import SampleStream
+from receiver.gnss import Link
 from receiver.tracking.acquisition.verification import DWELL_S, verify
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.nco import Replica, code_step

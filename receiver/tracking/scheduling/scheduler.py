@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from receiver.gnss.signals import Link
+from receiver.gnss import Link
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.channel_pool import ChannelPool
 from receiver.tracking.channels.tracker import Channel, Tracker

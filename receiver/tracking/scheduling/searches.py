@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import cycle
 from typing import NamedTuple
 
-from receiver.gnss.signals import Link, Signal
+from receiver.gnss import Link, Signal
 from receiver.tracking.acquisition.detect import cold_window, crystal_centres_hz
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.navigation.visibility import Sky
