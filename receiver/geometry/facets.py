@@ -7,9 +7,7 @@ import numpy as np
 from receiver.arrays import Flags, Floats, Integers
 from receiver.geometry.stationary import stationary_points
 from receiver.geometry.terrain import Terrain
-from receiver.gnss import L1_CA
-from receiver.gnss.coordinates import dot, length, unit
-from receiver.gnss.ephemeris import TYPICAL_RANGE_M
+from receiver.gnss import L1_CA, TYPICAL_RANGE_M, dot, length, unit
 
 _MARGIN = 2e-4  # of direction, for satellites at other ranges
 _SAME_M = 0.5  # searches from neighbouring cells that end this close have found one point

@@ -12,8 +12,7 @@ from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 from receiver.geometry.model import ReflectionModel
 from receiver.geometry.specular import specular_reflection
-from receiver.gnss import from_utc
-from receiver.gnss.coordinates import Position, length, to_ecef, to_geodetic
+from receiver.gnss import Position, from_utc, length, to_ecef, to_geodetic
 from receiver.tables import TIME_NAMES, read_columns, time_column
 
 Lever = tuple[float, float, float]  # east, north and up, in metres

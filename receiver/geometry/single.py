@@ -11,8 +11,7 @@ from receiver.geometry.fresnel import fresnel_zone
 from receiver.geometry.inverse import reflection_from_path
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M, ReflectionModel
 from receiver.geometry.specular import Surface
-from receiver.gnss import L1_CA
-from receiver.gnss.coordinates import Position, length, to_geodetic
+from receiver.gnss import L1_CA, Position, length, to_geodetic
 
 
 @dataclass(frozen=True)

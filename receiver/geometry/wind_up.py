@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
 from receiver.geometry.fresnel import Material, linear_coefficients
-from receiver.gnss import L1_CA
-from receiver.gnss.coordinates import direction
+from receiver.gnss import L1_CA, direction
 
 
 def wind_up_m(

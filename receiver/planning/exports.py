@@ -11,8 +11,7 @@ import numpy as np
 
 from receiver import __version__
 from receiver.arrays import Floats
-from receiver.gnss import utc_text
-from receiver.gnss.coordinates import to_geodetic
+from receiver.gnss import to_geodetic, utc_text
 from receiver.planning.plan import Plan
 from receiver.planning.summary import FORMAT_VERSION, Row
 from receiver.planning.survey import Verdict

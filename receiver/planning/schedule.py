@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Flags, Floats, Integers
-from receiver.gnss import Navigation, Position, Satellite, System
-from receiver.gnss.coordinates import dot, length, to_geodetic
-from receiver.gnss.ephemeris import TYPICAL_TRAVEL_S, light_time, satellite_state
+from receiver.gnss import (
+    TYPICAL_TRAVEL_S,
+    Navigation,
+    Position,
+    Satellite,
+    System,
+    dot,
+    length,
+    light_time,
+    to_geodetic,
+)
 from receiver.planning.settings import PlanSettings
 from receiver.planning.survey import Footprints, Survey, Verdict, wavelength_of
 
@@ -101,7 +109,7 @@ def _daily_drift_deg(navigation: Navigation, satellite: Satellite, antenna: Posi
     if not known.all():
         if not (orbit := navigation.rough_orbit(satellite.number, gps_s, OLDEST_ORBIT_S)):
             return None
-        positions = satellite_state(orbit, times)[0]
+        positions = orbit.position_m(times)
     elevation_deg, azimuth_deg = antenna.look_at(positions)
     climb_deg = elevation_deg[2] - elevation_deg[1]
     if abs(climb_deg) < _LEAST_CLIMB_DEG:

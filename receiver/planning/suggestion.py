@@ -6,8 +6,7 @@ import numpy as np
 
 from receiver.arrays import Floats, Integers
 from receiver.geometry import Mask
-from receiver.gnss import System
-from receiver.gnss.ephemeris import TYPICAL_RANGE_M
+from receiver.gnss import TYPICAL_RANGE_M, System
 from receiver.planning.survey import Survey, Verdict, wavelength_of
 
 _ELEVATION_STEP_DEG = 0.5  # of a cell, which is a degree wide: the suggested mask is as fine as that

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.gnss import utc_text
-from receiver.gnss.coordinates import Position, length, to_geodetic
+from receiver.gnss import Position, length, to_geodetic, utc_text
 from receiver.planning.plan import Plan
 from receiver.planning.schedule import PlannedEvent
 from receiver.planning.survey import Verdict

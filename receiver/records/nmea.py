@@ -8,8 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from receiver.gnss import Satellite
-from receiver.gnss.coordinates import Position, direction
+from receiver.gnss import Position, Satellite, direction
 from receiver.gnss.gpstime import leap_seconds, to_calendar
 
 _KNOT_M_S = 1852 / 3600  # a nautical mile an hour
