@@ -97,10 +97,6 @@ def cut(pieces: Iterable[Piece], skipped: int, count: int | None) -> Iterator[Pi
             return
 
 
-def bytes_in(spec: SampleSpec, seconds: float) -> int:
-    return round(seconds * spec.rate_hz / spec.format.samples_per_word) * spec.format.word_bytes
-
-
 class SampleFile(Source):
     """A recording, or standard input for "-". `parts`, if given, say where its samples are."""
 
@@ -121,8 +117,8 @@ class SampleFile(Source):
             with opened(part.path):
                 pass  # so that a missing one is named now
         sizes = [_stored_bytes(part) for part in self.parts]
-        skipped = bytes_in(spec, start_s)
-        count = None if duration_s is None else bytes_in(spec, duration_s)
+        skipped = spec.bytes_in(start_s)
+        count = None if duration_s is None else spec.bytes_in(duration_s)
         seeks = [0] * len(sizes)  # how much of each part is skipped without reading it
         for k, size in enumerate(sizes):
             if size is None or self.parts[k].blocks:

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 
 from frontends.description import Missing, Piece, SourceOptions
 from frontends.errors import DeviceError, SampleError
-from frontends.files import bytes_in, cut
+from frontends.files import cut
 from frontends.radios import DRIVERS
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device
 from frontends.ring import Ring
@@ -57,10 +57,10 @@ class LiveSource(Source):
         except SampleError:
             device.close()
             raise
-        self.ring = Ring(min(bytes_in(spec, buffer_s), _LARGEST_BUFFER_BYTES), spec.bytes_per_s)
-        count = None if options.duration_s is None else bytes_in(spec, options.duration_s)
+        self.ring = Ring(min(spec.bytes_in(buffer_s), _LARGEST_BUFFER_BYTES), spec.bytes_per_s)
+        count = None if options.duration_s is None else spec.bytes_in(options.duration_s)
         name = "standard input" if url == "-" else url
-        super().__init__(name, spec, cut(self._from_ring(), bytes_in(spec, options.start_s), count))
+        super().__init__(name, spec, cut(self._from_ring(), spec.bytes_in(options.start_s), count))
         self.streams = device.streams
         self.duration_s = options.duration_s
         self.start = None if url == "-" else datetime.now(UTC).replace(tzinfo=None)

@@ -73,6 +73,9 @@ class SampleSpec:
     def bytes_per_s(self) -> float:
         return self.rate_hz * self.format.word_bytes / self.format.samples_per_word
 
+    def bytes_in(self, seconds: float) -> int:
+        return round(seconds * self.rate_hz / self.format.samples_per_word) * self.format.word_bytes
+
     def as_json(self) -> dict[str, object]:
         return {"format": self.format.name, "rate_hz": self.rate_hz, "if_hz": self.if_hz, "inverted": self.inverted}
 

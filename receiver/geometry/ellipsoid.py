@@ -1,4 +1,4 @@
-"""The specular point on a surface at a constant height above an ellipsoid (cf. Roussel et al. 2014, section 3.3).
+"""The specular point on a surface at a constant height above the ellipsoid (cf. Roussel et al. 2014, section 3.3).
 
 Stretching the polar axis makes the surface a sphere, which settles visibility and gives a first guess. Newton's
 method then shortens the path by turning the normal, which has no trouble at the poles. Vectors here have x, y, z
@@ -22,12 +22,13 @@ def _dot(a: Floats, b: Floats) -> Floats:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _solve(antenna: Floats, transmitter: Floats, height_m: Floats, major_m: float, minor_m: float) -> SpecularPoints:
+def _solve(antenna: Floats, transmitter: Floats, height_m: Floats) -> SpecularPoints:
+    radius_m = SEMI_MAJOR_M + height_m
     stretch = np.ones_like(antenna)
-    stretch[2] = (major_m + height_m) / (minor_m + height_m)
-    exists, guess = normal_on_sphere((antenna * stretch).T, (transmitter * stretch).T, major_m + height_m, _GUESS_RAD)
+    stretch[2] = radius_m / (SEMI_MINOR_M + height_m)
+    exists, guess = normal_on_sphere((antenna * stretch).T, (transmitter * stretch).T, radius_m, _GUESS_RAD)
     normal = np.where(exists, guess.T * stretch, 1.0)
-    squares = np.array([[major_m], [major_m], [minor_m]]) ** 2
+    squares = np.array([[SEMI_MAJOR_M], [SEMI_MAJOR_M], [SEMI_MINOR_M]]) ** 2
     for _ in range(20):
         normal /= np.sqrt(_dot(normal, normal))
         inverse_support = 1 / np.sqrt(_dot(normal * squares, normal))
@@ -36,8 +37,8 @@ def _solve(antenna: Floats, transmitter: Floats, height_m: Floats, major_m: floa
         from_axis = np.sqrt(x * x + y * y)
         cos_lon = (x + TINY) / (from_axis + TINY)
         sin_lon = y / (from_axis + TINY)
-        east_curvature = 1 / (major_m**2 * inverse_support + height_m)
-        north_curvature = 1 / ((major_m * minor_m * inverse_support) ** 2 * inverse_support + height_m)
+        east_curvature = 1 / (SEMI_MAJOR_M**2 * inverse_support + height_m)
+        north_curvature = 1 / ((SEMI_MAJOR_M * SEMI_MINOR_M * inverse_support) ** 2 * inverse_support + height_m)
 
         # The gradient and the Hessian of the path, in metres east and north along the surface.
         pull_east, pull_north, stiff_east, stiff_north, coupling = np.zeros((5, len(z)))
@@ -66,17 +67,15 @@ def _solve(antenna: Floats, transmitter: Floats, height_m: Floats, major_m: floa
     return exists, point.T, normal.T
 
 
-def on_ellipsoid(
-    antenna: Floats, transmitter: Floats, height_m: Floats, major_m: float = SEMI_MAJOR_M, minor_m: float = SEMI_MINOR_M
-) -> SpecularPoints:
+def on_ellipsoid(antenna: Floats, transmitter: Floats, surface_height_m: Floats) -> SpecularPoints:
     """The specular points for any number of antennas and transmitters, with x, y, z on the last axis."""
-    shape = np.broadcast_shapes(antenna.shape[:-1], transmitter.shape[:-1], height_m.shape)
+    shape = np.broadcast_shapes(antenna.shape[:-1], transmitter.shape[:-1], surface_height_m.shape)
     antennas, transmitters = (np.broadcast_to(end, (*shape, 3)).reshape(-1, 3) for end in (antenna, transmitter))
-    heights_m = np.broadcast_to(height_m, shape).ravel()
+    heights_m = np.broadcast_to(surface_height_m, shape).ravel()
     exists = np.empty(len(heights_m), bool)
     points, normals = np.empty((2, len(heights_m), 3))
     for first in range(0, len(heights_m), _BATCH):
         part = slice(first, first + _BATCH)
-        found = _solve(antennas[part].T.copy(), transmitters[part].T.copy(), heights_m[part], major_m, minor_m)
+        found = _solve(antennas[part].T.copy(), transmitters[part].T.copy(), heights_m[part])
         exists[part], points[part], normals[part] = found
     return exists.reshape(shape), points.reshape(*shape, 3), normals.reshape(*shape, 3)

@@ -72,5 +72,5 @@ def specular_reflection(
     """Vacuum reflections for any number of antennas, transmitters and surface heights, broadcast together."""
     antenna, transmitter = (np.asarray(end, float) for end in (antenna_ecef_m, transmitter_ecef_m))
     solver = {Surface.PLANE: _plane, Surface.SPHERE: _sphere, Surface.ELLIPSOID: on_ellipsoid}[Surface(surface)]
-    found = solver(antenna, transmitter, np.asarray(surface_height_m, float))  # type: ignore[operator]
+    found = solver(antenna, transmitter, np.asarray(surface_height_m, float))
     return reflection_at(antenna, transmitter, *found)

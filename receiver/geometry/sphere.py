@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.arrays import Flags, Floats
-from receiver.gnss.coordinates import dot, length, unit
+from receiver.gnss.coordinates import dot, length, sin_cos, unit
 
 TINY = 1e-30  # added to a divisor that may be zero
 _EXACT_RAD = 1e-13  # under a micrometre on the Earth
@@ -33,8 +33,7 @@ def sphere_geometry(
     elevation = np.arctan2(farther * np.cos(separation) - nearer, farther * np.sin(separation))
     grazing = np.maximum(elevation, 0)
     for _ in range(60):
-        sine = np.sin(grazing)
-        cosine = np.cos(grazing)
+        sine, cosine = sin_cos(grazing)
         slant, arc = _slant_and_arc(radius, low, sine, cosine)
         far_slant, far_arc = _slant_and_arc(radius, high, sine, cosine)
         slope = slant / (slant + radius * sine) + far_slant / (far_slant + radius * sine)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from frontends.description import Missing
-from frontends.files import bytes_in
 from receiver import __version__
 from receiver.arrays import Floats
 from receiver.errors import InputError
@@ -93,7 +92,7 @@ class Script:
         for piece in simulate(scenario):
             while piece and dropouts:
                 fault = dropouts[0]
-                first, end = (bytes_in(scenario.samples, seconds) for seconds in (fault.start_s, fault.end_s))
+                first, end = (scenario.samples.bytes_in(seconds) for seconds in (fault.start_s, fault.end_s))
                 count = min((first if offset < first else end) - offset, len(piece))
                 if offset < first:
                     yield piece[:count]

@@ -10,7 +10,6 @@ from typing import Protocol
 
 from frontends import SampleSpec
 from frontends.description import Missing
-from frontends.files import bytes_in
 from frontends.radios import rtl
 from receiver.errors import InputError
 from receiver.sockets import listening
@@ -111,7 +110,7 @@ def play(
             continue
         if server:
             server.connect()
-        size = bytes_in(spec, _PIECE_S) if speed else len(piece)
+        size = spec.bytes_in(_PIECE_S) if speed else len(piece)
         for first in range(0, len(piece), size):
             part = piece[first : first + size]
             began_s = time.monotonic() - seconds / (speed or 1) if began_s is None else began_s

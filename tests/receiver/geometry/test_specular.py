@@ -72,12 +72,14 @@ def test_no_reflection_is_none_and_never_nan(surface):
     assert np.isfinite(found.point_ecef_m).all()
 
 
-def test_with_equal_axes_the_ellipsoid_is_the_sphere():
+def test_with_equal_axes_the_ellipsoid_is_the_sphere(monkeypatch):
+    monkeypatch.setattr("receiver.geometry.ellipsoid.SEMI_MAJOR_M", 6371e3)
+    monkeypatch.setattr("receiver.geometry.ellipsoid.SEMI_MINOR_M", 6371e3)
     random = np.random.default_rng(0)
     up, sideways = unit(random.standard_normal((2, 5000, 3)))
     antennas = up * (6371e3 + 10 ** random.uniform(0, 6.2, (5000, 1)))
     satellites = unit(up + 2 * sideways) * 26_560e3
-    exists, points, _ = on_ellipsoid(antennas, satellites, np.zeros(1), 6371e3, 6371e3)
+    exists, points, _ = on_ellipsoid(antennas, satellites, np.zeros(1))
     on_sphere, normals = normal_on_sphere(antennas, satellites, np.array(6371e3))
     assert 2000 < exists.sum() < 4500
     assert np.array_equal(exists, on_sphere)
