@@ -13,9 +13,9 @@ from frontends.formats import SampleFormat, format_named
 GP2015_RATE_HZ = 40e6 / 7
 GP2015_IF_HZ = GP2015_RATE_HZ - (CARRIERS_HZ["l1ca"] - 1400e6 - 140e6 - 280e6 / 9)
 
-LOWEST_COMPLEX_RATE_HZ = 2.0e6  # the C/A code's main lobe must fit
+LOWEST_COMPLEX_RATE_HZ = 2.0e6  # the C/A code's main lobe, of 2.046 MHz, must all but fit
 LOWEST_REAL_RATE_HZ = 4.0e6  # and so must its mirror image
-HIGHEST_RATE_HZ = 100e6  # far beyond any front end's
+HIGHEST_RATE_HZ = 100e6  # five times the 20 MHz that a GPS band is wide
 _MIRROR_CLEARANCE_HZ = 250e3  # nearer to 0 or half the rate, a real signal lies on top of its own mirror image
 
 # Rate, IF and inversion of the formats that belong to one front end.

@@ -26,7 +26,7 @@ _T = TypeVar("_T")
 _Log = list[tuple[int, str]]  # each message's level and text
 Progress = Callable[[str, float], None]  # of a stage's name and its share done
 
-_MOST_JOBS = 256  # more is taken for a slip of the hand
+_MOST_JOBS = 256  # more is taken for a typing error
 _WORTH_WORKERS_S = 4.0  # they take a second or two to start
 _AHEAD = 4  # tasks queued for each worker: none idles, and few results wait in memory
 _CONNECT_S = 10  # for a Dask scheduler to answer

@@ -110,7 +110,7 @@ class Soapy(Device):
         timeout_us = round(1e6 * READ_TIMEOUT_S)
         result = self._device.readStream(self._stream, list(self._buffers), _SAMPLES, timeoutUs=timeout_us)
         if result.ret in (_OVERFLOW, _CORRUPTION):
-            return Missing() if self._next_ns is None else b""  # else the next time stamp tells how much
+            return Missing() if self._next_ns is None else b""  # else the next time stamp shows how much
         if result.ret < _TIMEOUT:
             raise DeviceError(f"{self._url} has been unplugged or has failed (SoapySDR error {result.ret})")
         if result.ret <= 0:

@@ -70,7 +70,7 @@ class Gn3s(BulkSampler):
         try:
             overran = any(self.ask(self._STATUS, 1, index=1))
         except OSError:
-            return piece  # the next read tells why
+            return piece  # the next read reports the cause
         if overran and not self._overran:
             piece = Missing()
         self._overran = overran

@@ -17,7 +17,7 @@ from receiver.sockets import listening
 log = logging.getLogger(__name__)
 
 _PIECE_S = 0.02  # written at a time when paced, so that samples come about as evenly as a radio's
-_LATEST_S = 3.0  # a radio has no more memory than this
+_LATEST_S = 3.0  # samples later than this are dropped, as by a radio whose buffer is full
 _GREETING = rtl.GREETING.pack(b"RTL0", 5, 29)  # rtl_tcp's number for an R820T tuner, and how many gains that has
 
 

@@ -29,7 +29,7 @@ _TIC_BIT = 1 << 13  # in MEAS_STATUS_A
 
 
 def g2_load(prn: int) -> int:
-    """G1 begins with ten ones, so the first chips tell those of G2. Its next one follows from them."""
+    """G1 begins with ten ones, so the first chips give those of G2. Its next one follows from them."""
     first = sum(int(chip < 0) << bit for bit, chip in enumerate(ca_code(prn)[1:10]))
     return next(each for each in (first, first | 1 << 9) if np.array_equal(preloaded_code(each), ca_code(prn)))
 
