@@ -9,17 +9,8 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Flags, Floats, Integers
-from receiver.gnss import (
-    TYPICAL_TRAVEL_S,
-    Navigation,
-    Position,
-    Satellite,
-    System,
-    dot,
-    length,
-    light_time,
-    to_geodetic,
-)
+from receiver.gnss import TYPICAL_TRAVEL_S, Navigation, Position, Satellite, System, light_time
+from receiver.gnss.coordinates import dot, length, to_geodetic
 from receiver.planning.settings import PlanSettings
 from receiver.planning.survey import Footprints, Survey, Verdict, wavelength_of
 
