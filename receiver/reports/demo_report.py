@@ -13,7 +13,7 @@ from receiver.altimetry.methods.profile import SMOOTHING_S, height_profile, smoo
 from receiver.geometry import Mask
 from receiver.records import read_record
 from receiver.reports.page import Figure, Page, new_figure
-from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER, sky_axes
+from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER, sky_and_panel, with_grids
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
 from receiver.simulation import Scenario
 from receiver.tracking import ReceiverSettings, Status
@@ -21,11 +21,7 @@ from receiver.tracking import ReceiverSettings, Status
 
 def _tracking_figure(history: Sequence[Status], mask: Mask) -> Figure:
     figure = new_figure(10.5, 4.2)
-    grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.7])
-    sky = figure.add_subplot(grid[0], polar=True)
-    cn0 = figure.add_subplot(grid[1])
-    sky_axes(sky, mask)
-    sky.set_title("Sky")
+    sky, cn0 = sky_and_panel(figure, "Sky", mask, panel_width=1.7)
     for prn in sorted({each.prn for status in history for each in status.satellites}):
         seen = [(status.signal_seconds, each) for status in history for each in status.satellites if each.prn == prn]
         seconds, states = zip(*seen, strict=True)
@@ -70,9 +66,7 @@ def _event_figure(event: Event, fit: PhaseFit, true_height_m: float) -> Figure:
     panels["profile"].ticklabel_format(useOffset=False)
     panels["profile"].margins(y=0.3)
     panels["profile"].legend(loc="upper right", ncols=3, fontsize=8)
-    for axes in panels.values():
-        axes.grid(alpha=0.3)
-    return figure
+    return with_grids(figure)
 
 
 def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequence[Status], heights: Heights) -> str:

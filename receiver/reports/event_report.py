@@ -17,9 +17,9 @@ from receiver.altimetry.methods.profile import Profile
 from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.altimetry.methods.verdict import Retrieval
 from receiver.arrays import Floats
-from receiver.reports.map_report import wavelet_figure
+from receiver.reports.map_report import add_wavelet_view
 from receiver.reports.page import Figure, Page, new_figure
-from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER
+from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER, with_grids
 
 _MOST_POINTS = 1500  # in a line: more than the picture has pixels across
 _TIME = "Time (s)"
@@ -34,12 +34,6 @@ def _line(axes: Any, x: Floats, y: Floats, title: str, ylabel: str, xlabel: str 
     axes.plot(x, y, color=WATER, linewidth=0.8)
     axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
     axes.ticklabel_format(useOffset=False)
-
-
-def _grids(figure: Figure) -> Figure:
-    for axes in figure.axes:
-        axes.grid(alpha=0.3)
-    return figure
 
 
 def _signal_figure(event: Event) -> Figure:
@@ -66,7 +60,7 @@ def _signal_figure(event: Event) -> Figure:
     _line(panels["e"], seconds[every], event.elevation_deg()[every], "Elevation", "Degrees")
     fringe_hz = np.gradient(fringes.phase_rad, seconds) / (2 * np.pi)
     _line(panels["h"], _means(seconds), _means(fringe_hz), "Modelled fringe rate", "Hz")
-    return _grids(figure)
+    return with_grids(figure)
 
 
 def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) -> Figure:
@@ -95,7 +89,7 @@ def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) ->
     else:
         panels["w"].text(0.5, 0.5, "No phase to follow", ha="center", color=DIRECT)
     panels["w"].set(title="Spectrum of the heights", xlabel="Hz", ylabel="m²/Hz")
-    return _grids(figure)
+    return with_grids(figure)
 
 
 def _figures(result: EventHeight) -> list[tuple[str, str]]:
@@ -126,7 +120,5 @@ def event_report(result: EventHeight, event: Event, fit: Retrieval | None, profi
         page.heading("The model's error")
         shares_m = {name.removesuffix("_m").replace("_", " "): value for name, value in vars(result.budget).items()}
         page.table(("Source", "Sigma (m)"), [(name.capitalize(), f"{value:.4f}") for name, value in shares_m.items()])
-    page.heading("Wavelet view")
-    view = scalogram(prompt_series(event, of_slave=True).real, STEP_S)
-    page.figure(wavelet_figure(view), "The slave's in-phase sums. Each reflector draws a line at its Doppler.")
+    add_wavelet_view(page, scalogram(prompt_series(event, of_slave=True).real, STEP_S), "The slave's in-phase sums")
     return page.html()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from receiver.reports.page import Figure, Page, new_figure
-from receiver.reports.plots import ACCENT, WATER
+from receiver.reports.plots import ACCENT, WATER, with_grids
 from receiver.simulation.judging import Answers, Check, position_errors_m
 from receiver.simulation.script import Script
 
@@ -20,14 +20,12 @@ def _errors_figure(script: Script, answers: Answers) -> Figure:
         panels[1].errorbar(*np.transpose(answers.heights), fmt="o", color=WATER)
         panels[1].set(ylabel="Height error (m)")
     panels[-1].set(xlabel="Scenario time (s)")
-    for axes in panels:
-        axes.grid(alpha=0.3)
-        for fault in script.faults:
-            axes.axvspan(fault.start_s, fault.end_s, color=ACCENT, alpha=0.3)
     along_time = panels[0].get_xaxis_transform()
     for fault in script.faults:
         panels[0].text(fault.end_s, 0.98, f" {fault.kind}", transform=along_time, va="top", rotation=90, size=8)
-    return figure
+        for axes in panels:
+            axes.axvspan(fault.start_s, fault.end_s, color=ACCENT, alpha=0.3)
+    return with_grids(figure)
 
 
 def hil_report(script: Script, device: str, answers: Answers, checks: Sequence[Check]) -> str:

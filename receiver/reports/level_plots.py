@@ -9,7 +9,7 @@ from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.geometry.tide import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
 from receiver.reports.page import Figure, new_figure
-from receiver.reports.plots import ACCENT, WATER
+from receiver.reports.plots import ACCENT, WATER, with_grids
 
 _NAMED = 8  # the largest constituents get a label; more would overlap
 
@@ -20,7 +20,7 @@ def _dates(gps_s: Any) -> Any:
 
 
 def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.dates import ConciseDateFormatter
 
     timed = [each for each in level.events if each.time_utc]
     dates = _dates([from_utc_text(each.time_utc or "") for each in timed])
@@ -51,12 +51,8 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     shares = [np.nan if each.coherent_share is None else each.coherent_share for each in timed]
     lower[-1].plot(dates, shares, ".", color=WATER, markersize=3)
     lower[-1].set(ylabel="Coherent share", ylim=(-0.05, 1.05), xlabel="UTC")
-    ticks = AutoDateLocator()  # type: ignore[no-untyped-call]
-    lower[-1].xaxis.set_major_locator(ticks)
-    lower[-1].xaxis.set_major_formatter(ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
-    for axes in (top, *lower):
-        axes.grid(alpha=0.3)
-    return figure
+    top.xaxis.set_major_formatter(ConciseDateFormatter(top.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    return with_grids(figure)
 
 
 def tides_figure(series: Tide, tides: TidalAnalysis) -> Figure:
@@ -72,6 +68,5 @@ def tides_figure(series: Tide, tides: TidalAnalysis) -> Figure:
         axes.annotate(each.name, (cycles, amplitude_m), xytext=shift, textcoords="offset points", ha=side, size=9)
     top_m = 2 * max(amplitudes_m.max(), tides.constituents[0].amplitude_m, 1e-3)
     axes.set(xlabel="Cycles a day", ylabel="Amplitude (m)", xlim=(0, 6.5), ylim=(1e-4, top_m))
-    axes.grid(alpha=0.3)
     axes.legend(loc="upper right")
-    return figure
+    return with_grids(figure)

@@ -84,14 +84,15 @@ def day_figure(days: DayMap, top_hz: float) -> Figure:
     return figure
 
 
-def wavelet_figure(view: Scalogram) -> Figure:
+def add_wavelet_view(page: Page, view: Scalogram, subject: str) -> None:
     figure = new_figure(10.5, 3.6)
     axes = figure.subplots()
     power_db = 20 * np.log10(np.maximum(view.amplitude, 1e-6))
     mesh = axes.pcolormesh(view.seconds, view.doppler_hz, power_db, cmap="magma", vmin=power_db.max() - 45)
     figure.colorbar(mesh, label="dB over the direct signal")
     axes.set(xlabel="Time (s)", ylabel=_DOPPLER, yscale="log")
-    return figure
+    page.heading("Wavelet view")
+    page.figure(figure, f"{subject}. Each reflector draws a line at its Doppler.")
 
 
 def line_rows(found: DopplerMap) -> list[list[str]]:
@@ -105,8 +106,7 @@ def map_report(found: DopplerMap) -> str:
     page.paragraph(f"{found.record.name}: the {found.arm}'s sums, in windows of a minute.")
     page.figure(map_figure(found), _CAPTIONS[found.arm])
     page.table(LINE_COLUMNS, line_rows(found))
-    page.heading("Wavelet view")
-    page.figure(wavelet_figure(found.wavelet), "Of I. Each reflector draws a line at its Doppler.")
+    add_wavelet_view(page, found.wavelet, "Of I")
     return page.html()
 
 

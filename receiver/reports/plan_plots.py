@@ -12,7 +12,7 @@ from receiver.planning import Plan, PlannedEvent, Verdict
 from receiver.planning.exports import COLOURS
 from receiver.planning.survey import Survey
 from receiver.reports.page import Figure, new_figure
-from receiver.reports.plots import ACCENT, sky_axes
+from receiver.reports.plots import ACCENT, sky_and_panel
 
 _WATER = "#cfe5f5"
 _LAND_STYLE: dict[str, Any] = {"color": "#2ca02c", "markersize": 2, "label": "Reflecting land"}
@@ -59,14 +59,10 @@ def sky_figure(plan: Plan) -> Figure:
     from matplotlib.colors import ListedColormap
 
     figure = _figure(10.5, 5.0, top_in=0.6, below_in=1.0)
-    grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.35])
-    polar = figure.add_subplot(grid[0], polar=True)
+    polar, flat = sky_and_panel(figure, "Passes through the mask", plan.suggested_mask, panel_width=1.35)
     _draw_events(polar, plan, lambda e: np.column_stack([np.unwrap(np.radians(e.azimuth_deg)), e.elevation_deg]), 1.2)
-    sky_axes(polar, plan.suggested_mask)
-    polar.set_title("Passes through the mask")
 
     sky = plan.sky
-    flat = figure.add_subplot(grid[1])
     colours = ListedColormap([COLOURS[verdict] for verdict in Verdict])
     edges_deg = sky.azimuth_edges_deg, sky.elevation_edges_deg
     flat.pcolormesh(*edges_deg, sky.verdicts, cmap=colours, vmin=-0.5, vmax=len(Verdict) - 0.5)

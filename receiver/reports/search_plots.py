@@ -38,12 +38,12 @@ def _draw_histogram(axes: Any, source: Source) -> None:
     axes.legend()
 
 
-def _draw_search(axes: Any, source: Source, best: Detection) -> None:
+def _draw_search(axes: Any, source: Source, best: Detection | None) -> None:
     samples = head_samples(source, source.spec)
-    link = best.replica.link
-    if not is_short(link.signal) or dwell_s(samples, source.spec) < _SHORTEST_S:
+    if not best or not is_short(best.replica.link.signal) or dwell_s(samples, source.spec) < _SHORTEST_S:
         axes.set_axis_off()
         return
+    link = best.replica.link
     # Mirrored or not, for the search may have had to put that right.
     searches = (Search(samples, each, link.signal, best.doppler_hz) for each in (source.spec, source.spec.mirrored()))
     powers = (search.power(link, DopplerWindow.around(best.doppler_hz, _REACH_HZ)) for search in searches)
@@ -72,8 +72,5 @@ def plot_search(source: Source, found: Sequence[Detection], path: PathLike) -> N
     panels["c"].set(xlim=(0, 33), ylim=(25, 56))
     panels["c"].set_xticks([each.prn for each in found] or GPS_PRNS[::4])
     panels["c"].tick_params(axis="x", labelsize=7)
-    if found:
-        _draw_search(panels["p"], source, max(found, key=lambda each: each.cn0_dbhz))
-    else:
-        panels["p"].set_axis_off()
+    _draw_search(panels["p"], source, max(found, key=lambda each: each.cn0_dbhz, default=None))
     save_figure(figure, path)
