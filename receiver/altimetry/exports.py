@@ -1,6 +1,6 @@
 """Heights, profiles and maps as CSV and netCDF."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,12 @@ def described(name: str) -> Variable:
     return quantity(name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "1"))
 
 
+def write_series_csv(path: Path, gps_s: Iterable[float], columns: Mapping[str, Iterable[object]]) -> None:
+    table = {"time_utc": map(utc_text, gps_s), **columns}
+    rows = (dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True))
+    create_text(path, csv_text(list(table), rows, FORMAT_VERSION))
+
+
 def write_series(path: Path, kind: str, gps_s: Any, columns: Mapping[str, Any], **more: Any) -> None:
     """Columns along time. `more` are global attributes, or else Variables that replace the usual description."""
     start_gps_s = int(gps_s[0]) if len(gps_s) else 0
@@ -67,11 +73,7 @@ def write_profile(stem: Path, profile: Profile) -> None:
     table, dataset = (stem.with_name(f"{stem.name}-profile.{kind}") for kind in ("csv", "nc"))
     columns = asdict(profile)
     gps_s = columns.pop("gps_s")
-    rows = [
-        {"time_utc": utc_text(moment)} | {name: round(float(values[row]), 7) for name, values in columns.items()}
-        for row, moment in enumerate(gps_s)
-    ]
-    create_text(table, csv_text(["time_utc", *columns], rows, FORMAT_VERSION))
+    write_series_csv(table, gps_s, {name: [round(each, 7) for each in columns[name].tolist()] for name in columns})
     write_series(dataset, "glintrx-profile", gps_s, columns)
 
 

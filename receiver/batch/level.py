@@ -5,11 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from receiver.altimetry import Level, exports
-from receiver.csv_output import csv_text
 from receiver.errors import InputError
-from receiver.files import PathLike, create_text, make_folder, refuse_existing
+from receiver.files import PathLike, make_folder, refuse_existing
 from receiver.geometry.tide import Tide
-from receiver.gnss import utc_text
 from receiver.records.netcdf3 import Variable
 from receiver.reports.level_plots import level_figure
 from receiver.reports.page import save_figure
@@ -31,10 +29,6 @@ def level_paths(table: PathLike) -> list[Path]:
 def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None) -> None:
     """All four appear, or none."""
     columns = {name: getattr(level, name).round(4) for name in _COLUMNS}
-    rows = (
-        {"time_utc": utc_text(gps_s), "datum": datum} | dict(zip(columns, values, strict=True))
-        for gps_s, *values in zip(level.gps_s, *columns.values(), strict=True)
-    )
     names = {"long_name": f"water surface above the {datum}", "standard_name": _STANDARD_NAMES[datum]}
     height = Variable("f8", {**names, "units": "m", "ancillary_variables": "sigma_m"})
     attributes: dict[str, object] = {"datum": datum, "mean_sigma_m": level.mean_sigma_m or 0.0}
@@ -43,7 +37,7 @@ def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None)
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
         drafts = [Path(folder, each.name) for each in paths]
         table, dataset, events, picture = drafts
-        create_text(table, csv_text(["time_utc", *columns, "datum"], rows, exports.FORMAT_VERSION))
+        exports.write_series_csv(table, level.gps_s, {**columns, "datum": [datum] * len(level.gps_s)})
         exports.write_series(dataset, "glintrx-level", level.gps_s, columns, surface_height_m=height, **attributes)
         exports.write_events_csv(events, level.events)
         save_figure(level_figure(level, f"the {datum}", gauge), picture)
