@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.events.interferogram import Interferogram, bin_means, leak_terms
+from receiver.altimetry.events.interferogram import Interferogram, bin_means
 from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflection, wind_up_m
@@ -22,6 +22,8 @@ Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
 
 _NODE_S = 2.0  # between traced paths. Interpolation errs by well under a micrometre for each metre of height
 _MOVING_NODE_S = 0.1  # a platform's path bends far more than a satellite's
+_FRINGES_PER_TERM = 4  # so that the leak's polynomial is too slow to absorb the fringes
+_MOST_TERMS = 9  # the leak changes only as slowly as the delay
 PROBE_M = 0.5  # the step in height by which the phase is differentiated
 
 
@@ -174,11 +176,12 @@ class Event:
 
     def interferogram(self, fringes: float, of_amplitude: bool = False) -> Interferogram:
         """Slave over master, or the master's amplitude, with as many terms for the leak as the fringes allow."""
-        key = leak_terms(fringes), of_amplitude
+        terms = int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
+        key = terms, of_amplitude
         if key not in self._signals and of_amplitude:
-            self._signals[key] = Interferogram.of_amplitude(self.master, fringes)
+            self._signals[key] = Interferogram.of_amplitude(self.master, terms)
         elif key not in self._signals:
-            self._signals[key] = Interferogram.of(self.master, self.slave, fringes)
+            self._signals[key] = Interferogram.of(self.master, self.slave, terms)
         return self._signals[key]
 
     @cached_property

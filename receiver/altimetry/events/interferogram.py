@@ -9,13 +9,7 @@ from numpy.typing import NDArray
 
 from receiver.arrays import Complexes, Floats
 
-_FRINGES_PER_TERM = 4  # so that the leak's polynomial is too slow to absorb the fringes
-_MOST_TERMS = 9  # the leak changes only as slowly as the delay
 _HIGHEST_OVERLAP = 0.999  # keeps 1 - r² above zero
-
-
-def leak_terms(fringes: float) -> int:
-    return int(np.clip(fringes // _FRINGES_PER_TERM, 1, _MOST_TERMS))
 
 
 def bin_means(values: NDArray[Any], size: int) -> NDArray[Any]:
@@ -46,7 +40,7 @@ class Interferogram:
     _binned: dict[int, Self] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
-    def of(cls, master: Complexes, slave: Complexes, fringes: float) -> Self:
+    def of(cls, master: Complexes, slave: Complexes, terms: int) -> Self:
         power = master.real**2 + master.imag**2
         present = power > 0
         usual = max(float(np.percentile(power[present][::7], 60)) if present.any() else 0, 1.0)
@@ -54,14 +48,14 @@ class Interferogram:
         # The variance of a - 2b + c is six times that of the amplitude, which has half of the noise.
         noise = float(second_differences @ second_differences) / (3 * usual * max(len(second_differences), 1))
         ratio = slave * master.conj() / np.maximum(power, 1)
-        return cls(ratio, np.minimum(power / usual, 1), _slow_terms(len(master), leak_terms(fringes)), noise)
+        return cls(ratio, np.minimum(power / usual, 1), _slow_terms(len(master), terms), noise)
 
     @classmethod
-    def of_amplitude(cls, master: Complexes, fringes: float) -> Self:
+    def of_amplitude(cls, master: Complexes, terms: int) -> Self:
         """The master's amplitude alone, |1 + r q|. As r nears 1 this keeps its fringes, while the ratio loses them."""
         size = abs(master)
         usual = max(size.sum() / max(np.count_nonzero(size), 1), 1)
-        return cls(size / usual + 0j, 1.0 * (size > 0), _slow_terms(len(master), leak_terms(fringes)), 0.0, True)
+        return cls(size / usual + 0j, 1.0 * (size > 0), _slow_terms(len(master), terms), 0.0, True)
 
     def in_bins(self, size: int) -> Self:
         if size > 1 and size not in self._binned:

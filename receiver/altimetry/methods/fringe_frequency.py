@@ -62,8 +62,8 @@ def fit_frequency(event: Event, search_m: float = SEARCH_M, window: int | None =
         raise NoPeakError(min(strongest, needed), needed)
 
     offsets_m, variances_m2, starts, sensitivities = map(np.array, zip(*found, strict=True))
-    strays_m = abs(offsets_m - np.median(offsets_m))
-    weights = (strays_m <= 6 * np.median(strays_m) + 4 * np.sqrt(variances_m2)) / variances_m2
+    distances_m = abs(offsets_m - np.median(offsets_m))
+    weights = (distances_m <= 6 * np.median(distances_m) + 4 * np.sqrt(variances_m2)) / variances_m2
     offset_m = float(np.average(offsets_m, weights=weights))
     scatter = float(weights @ (offsets_m - offset_m) ** 2) / max(int(np.count_nonzero(weights)) - 1, 1)
     check_near_guess(event, guess.surface_height_m + offset_m, search_m)

@@ -143,9 +143,9 @@ class Periodogram:
 
         best = int(possible.argmax())
         if not inside[best]:
-            stranger = peak(best, 2 * reach_m, FALSE_ALARM_RATE)
-            if stranger.power > stranger.needed or not inside.any():
-                return stranger
+            outside = peak(best, 2 * reach_m, FALSE_ALARM_RATE)
+            if outside.power > outside.needed or not inside.any():
+                return outside
         return peak(int((possible * inside).argmax()), 2 * self.search_m, self.false_alarm_rate)
 
     def strongest(self) -> Peak | None:

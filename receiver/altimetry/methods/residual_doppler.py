@@ -21,7 +21,7 @@ from receiver.arrays import Complexes, Flags, Floats
 from receiver.records.opengps import BLOCK_S
 
 WORST_FIT_ERROR = 0.1  # of the fringe frequency: with more scatter the states lie on no line
-_STATES = np.linspace(-1, 1, 13) / 7  # of the reflector height: 100 m each way at Godhavn
+_STATES = np.linspace(-1, 1, 13) / 7  # of the reflector height: 600 to 800 m in the thesis, 4.1
 _CYCLE_SAMPLES = 20  # as in the thesis, 3.2.2
 _QUADRANT_TOLERANCE = 2  # samples: its tenth of a cycle
 _FASTEST_FILTER_HZ = 1.0  # its fringe frequency, at which a sample lasts 50 ms
@@ -173,8 +173,8 @@ def fit_tracking(event: Event, search_m: float = SEARCH_M) -> Retrieval:
     length = round(1 / (filter_hz * _CYCLE_SAMPLES * BLOCK_S))
     residual_rad = np.angle(running_mean(stopped.real, length) + 1j * running_mean(stopped.imag, length))
     may_slip = abs(np.diff(np.unwrap(residual_rad), prepend=residual_rad[0])) > _RISKY_STEP_RAD
-    sound = (means(1.0 * coherent) >= _COHERENT_SHARE) & (means(1.0 * may_slip) == 0)
-    tracks = sound[1:] & sound[:-1]
+    usable = (means(1.0 * coherent) >= _COHERENT_SHARE) & (means(1.0 * may_slip) == 0)
+    tracks = usable[1:] & usable[:-1]
     if tracks.sum() < 3:
         reason = f"the phase has no continuous tracks: {coherent.mean():.0%} of it is coherent"
         raise RefusedError(Refusal.FADING, reason)

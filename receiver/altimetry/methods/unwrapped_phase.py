@@ -18,7 +18,7 @@ from receiver.records.opengps import BLOCK_S
 
 Smoothing = Callable[[Floats], Floats]
 
-_FADE = 0.3  # of the usual amplitude: noise and a rough sea are under it for 6 % of the time
+_FADE = 0.3  # of the usual amplitude: noise and a rough sea are under it for 7 % of the time
 _FADE_MARGIN_S = 1.0  # on each side of a fade, where the phase may slip too
 _LEAST_SHARE = 0.25  # of the event, or two minutes, must be free of fades
 _LONG_MEAN = 1500  # sums: Helm's 30 s, for the direct signal and the gain

@@ -18,7 +18,7 @@ from receiver.altimetry.heights.results import Accepted, EventHeight, with_verdi
 from receiver.altimetry.methods.verdict import Refusal, Refused
 from receiver.altimetry.moving_level import Observable, Reading, ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
-from receiver.altimetry.series.spline_fit import Curve, fit_curve
+from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
 from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, TREND_TERMS, Arc, arc_height, arc_result
 from receiver.arrays import Floats
 from receiver.errors import InputError
@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 _ROUNDS = 2  # of refinement: the second compares the fringes with a level that phases have improved
 _UNKNOWNS = 4  # of an arc's fit: a complex amplitude, and its slope with the rate
 _RIDGE = 1e-9 * np.eye(_UNKNOWNS)
-_PIECE_S = 900.0  # an arc gives a phase for each knot of the spline
 _LEAST_PEAK = 5.0  # over the noise, where the height is known already
 _LEAST_AGREEMENT = 0.5  # the length of a signal's mean unit phasor, for its phases to count as common
 _FEWEST_PHASES = 12  # fewer could agree by chance
@@ -86,13 +85,14 @@ def _phase_readings(pieces: Sequence[_ArcResidual]) -> Iterator[Reading]:
 
 
 def _refined(arcs: Sequence[Arc], curve: Curve) -> ReadingTable | None:
+    """A frequency for each arc, and a phase for each knot of the spline within it."""
     rows = []
     by_signal = defaultdict[str, list[_ArcResidual]](list)
     for arc in arcs:
         fringes = arc.fringes(float(curve.at(arc.gps_s[:1])[0]))
         if fringes >= FEWEST_ARC_FRINGES and (whole := _residual(arc, curve)):
             rows.append(whole.reading(arc.slope_influence_m_rad, whole.slope_m, Observable.FREQUENCY))
-            pieces = arc.parts(int(min(round(np.ptp(arc.gps_s) / _PIECE_S), fringes // FEWEST_ARC_FRINGES)))
+            pieces = arc.parts(int(min(round(np.ptp(arc.gps_s) / KNOT_S), fringes // FEWEST_ARC_FRINGES)))
             by_signal[arc.signal] += filter(None, (_residual(each, curve) for each in pieces))
     rows += [row for residuals in by_signal.values() for row in _phase_readings(residuals)]
     return ReadingTable.of(rows) if rows else None

@@ -121,8 +121,9 @@ def test_appendix_e_as_it_is_printed(glintrx, shared_data, tmp_path):
         thesis[thesis.index("# configuration file for prg") :].partition("F OpenGPS Circ")[0]
     )
     assert "rfl-1273-230658-10.dat" in glintrx("height", "--config", tmp_path / "e.cfg").err
-    record, place = write_record(tmp_path, event_of(200, 868)[0]), ("--position", "47.61,11.32,1672")
-    result = glintrx("height", record, "--config", tmp_path / "e.cfg", *place, "--json").result
+    record = write_record(tmp_path, event_of(200, 868)[0])
+    position = "--position", "47.61,11.32,1672"
+    result = glintrx("height", record, "--config", tmp_path / "e.cfg", *position, "--json").result
     assert result["surface_height_m"] == pytest.approx(804, abs=0.02)
     assert not any("no such key" in why for why in result["not_honoured"].values())
     assert {"NAV_FILE", "TROPOSPHERE_FILE", "APPLY_TROPO_PATH_CORR", "APPLY_TIDE_MODEL"} < set(result["not_honoured"])
@@ -144,9 +145,9 @@ def test_a_wrong_line_is_named(glintrx, config, line, message):
 
 
 @given(st.integers(0, len(CONFIG)), st.text(max_size=6))
-def test_a_damaged_configuration_is_read_or_refused(tmp_path_factory, place, text):
+def test_a_damaged_configuration_is_read_or_refused(tmp_path_factory, index, text):
     path = tmp_path_factory.getbasetemp() / "damaged.cfg"
-    path.write_bytes((CONFIG[:place] + text + CONFIG[place + 2 :]).encode(errors="replace"))
+    path.write_bytes((CONFIG[:index] + text + CONFIG[index + 2 :]).encode(errors="replace"))
     try:
         assert len(read_keys(path)[0]) >= 15
     except InputError as error:

@@ -26,8 +26,8 @@ def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, weak=None, **settin
     values_m = (
         level_m(gps_s) + lags_s * (level_m(gps_s + 1) - level_m(gps_s)) + noise_m * random.standard_normal(len(gps_s))
     )
-    for place, error_m in (spoil or {}).items():
-        values_m[place] += error_m
+    for index, error_m in (spoil or {}).items():
+        values_m[index] += error_m
     rows = zip(gps_s, lags_s, values_m, strict=True)
     readings = ReadingTable.of(
         [Reading(Span(at - 150, at + 150), Moments(1, lag), m, noise_m, "") for at, lag, m in rows]

@@ -137,11 +137,11 @@ def test_rinex_gives_what_the_snr_file_does(tmp_path, version, name):
 
 
 @given(st.sampled_from([0, 2.11, 3.04]), st.integers(0, 900), st.integers(0, 30), st.text(max_size=6))
-def test_a_damaged_file_is_read_or_refused(tmp_path_factory, version, place, count, noise):
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, version, index, count, noise):
     rows = np.array([[prn, 10, 100, seconds, 0, 0, 40, 0] for seconds in (0.0, 30.0) for prn in range(1, 15)])
     text = rinex(rows, version) if version else "\n".join(" ".join(map(str, row)) for row in rows)
     (path := tmp_path_factory.mktemp("any") / "rivr3650.20.snr66").write_text(
-        text[:place] + noise + text[place + count :]
+        text[:index] + noise + text[index + count :]
     )
     try:
         tracks = list(
