@@ -105,8 +105,8 @@ class Daemon:
         self._source = closing.enter_context(source)
         others = more_samples(source, self._options, closing)
         send_nmea = None if self._options.nmea_out is None else lambda text: self._web_server.send({"nmea": text})
-        self.receiver = open_receiver(source, self._archive, self._settings, **others)
-        self.receiver.run(lambda status: self._tick(status.signal_seconds), lambda: source.is_behind, send_nmea)
+        self.receiver = open_receiver(source, self._archive, self._settings, others, send_nmea)
+        self.receiver.run(lambda status: self._tick(status.signal_seconds), lambda: source.is_behind)
 
     def _on_signal(self, number: int, _: object) -> None:
         self._must_reload |= number == signal.SIGHUP

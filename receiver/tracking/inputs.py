@@ -18,6 +18,7 @@ class Antenna(IntEnum):
     SECOND = 1  # the slaves', if there is one
 
 
+OtherSources = Mapping[str, Source | None]  # by replay()'s keywords
 Input = tuple[Signal, Antenna]
 MAIN = (L1_CA, Antenna.FIRST)  # gives the time and the position
 
@@ -44,7 +45,7 @@ class Inputs:
         return blocks
 
 
-def open_inputs(source: Source, settings: ReceiverSettings, **others: Source | None) -> Inputs:
+def open_inputs(source: Source, settings: ReceiverSettings, others: OtherSources) -> Inputs:
     second, l2, l2_second = map(others.get, ("second", "l2", "l2_second"))
     if l2 and settings.mode != Mode.GORS:
         raise InputError("--l2 needs --mode gors.")

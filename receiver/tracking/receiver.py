@@ -12,7 +12,7 @@ from receiver.tracking.channels.tracker import CHECK_STEPS, Tracker
 from receiver.tracking.inputs import Antenna, Inputs
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.recording.recorder import Recorder
-from receiver.tracking.recording.rinex_nmea import RinexNmeaWriter
+from receiver.tracking.recording.rinex_nmea import NmeaOut, RinexNmeaWriter
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.scheduling.handover import Handover
 from receiver.tracking.scheduling.scheduler import Scheduler
@@ -23,13 +23,15 @@ from receiver.tracking.status import SatelliteStatus, Status, Summary, WarmStart
 log = logging.getLogger(__name__)
 
 _SOLVE_CHECKS = 5  # a fix every second, as NMEA and RINEX have them
-_SPARING_CHECKS = 10  # between searches while the source is behind: a search costs as much as seconds of tracking
+_SPARING_CHECKS = 10  # between searches while the source is behind: a search costs about a second's tracking
 
 
 class Receiver:
     """Runs once. `found` are the satellites at the inputs' first sample."""
 
-    def __init__(self, inputs: Inputs, found: list[Detection], settings: ReceiverSettings, storage: Storage) -> None:
+    def __init__(
+        self, inputs: Inputs, found: list[Detection], settings: ReceiverSettings, storage: Storage, send: NmeaOut = None
+    ) -> None:
         make_folder(storage.folder)
         self.first_found = found
         self._inputs = inputs
@@ -43,17 +45,12 @@ class Receiver:
         self.recorder = Recorder(self.navigator, pool, settings, storage, second_antenna, settings.mask)
         self._scheduler = Scheduler(self._tracker, self.navigator, self.recorder, pool, settings)
         self._handovers = [Handover(each, firsts[each.signal], self._scheduler) for each in others]
-        self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage)
+        self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
         self._ever_locked: set[Satellite] = set()
         self._scheduler.admit(found)
 
-    def run(
-        self,
-        watch: Callable[[Status], None] | None = None,
-        is_behind: Callable[[], bool] = bool,
-        send_nmea: Callable[[str], None] | None = None,
-    ) -> Summary:
-        """To the end of the inputs. `watch` is called at each lock check, and `send_nmea` for each fix."""
+    def run(self, watch: Callable[[Status], None] | None = None, is_behind: Callable[[], bool] = bool) -> Summary:
+        """To the end of the inputs. `watch` is called at each lock check."""
         ending = "receiver stopped"
         try:
             for check in count(1):
@@ -67,7 +64,7 @@ class Receiver:
                 self.recorder.steer()
                 if check % self.recorder.storage.write_checks == 0:
                     self.recorder.write()
-                self._rinex_nmea.update(self._scheduler.sky, send_nmea)
+                self._rinex_nmea.update(self._scheduler.sky)
                 if check % _SPARING_CHECKS == 0 or not is_behind():
                     self._search()
                 if watch:

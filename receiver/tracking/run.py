@@ -10,8 +10,9 @@ from receiver.files import PathLike
 from receiver.gnss import L1_CA, SIGNALS
 from receiver.tracking.acquisition.first_search import first_search
 from receiver.tracking.acquisition.verification import Detection
-from receiver.tracking.inputs import open_inputs
+from receiver.tracking.inputs import OtherSources, open_inputs
 from receiver.tracking.receiver import Receiver
+from receiver.tracking.recording.rinex_nmea import NmeaOut
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.settings import Mode, ReceiverSettings
 from receiver.tracking.status import Status, Summary
@@ -35,11 +36,13 @@ def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
     return sorted(as_stored, key=lambda detection: detection.prn)
 
 
-def open_receiver(source: Source, storage: Storage, settings: ReceiverSettings, **others: Source | None) -> Receiver:
-    """The receiver that both `replay` and the daemon run, after its first search. `others` are as for `replay`."""
+def open_receiver(
+    source: Source, storage: Storage, settings: ReceiverSettings, others: OtherSources, send_nmea: NmeaOut = None
+) -> Receiver:
+    """The receiver that both `replay` and the daemon run, after its first search."""
     if source.start and not settings.date and not settings.navigation:
         settings = replace(settings, date=source.start.date())
-    inputs = open_inputs(source, settings, **others)
+    inputs = open_inputs(source, settings, others)
     was_inverted = inputs.main.spec.inverted
     found = first_search(source, inputs.main, L1_CA, settings.crystal_hz)
     for stream in inputs.streams.values():
@@ -47,7 +50,7 @@ def open_receiver(source: Source, storage: Storage, settings: ReceiverSettings, 
             stream.spec = stream.spec.mirrored()
     if settings.mode == Mode.MULTI and not settings.records_reflections:
         log.warning("Without --surface-height no reflections are recorded.")
-    return Receiver(inputs, found, settings, storage)
+    return Receiver(inputs, found, settings, storage, send_nmea)
 
 
 def replay(
@@ -65,10 +68,10 @@ def replay(
     `second` is the slaves' antenna; `l2` and `l2_second` are the two antennas on L2. All start on the same sample.
     """
     check_types(locals(), source=Source, settings=ReceiverSettings)
+    others = {"second": second, "l2": l2, "l2_second": l2_second}
+    receiver = open_receiver(source, Storage(folder, source.duration_s), settings, others)
     if settings.navigation and not settings.navigation.ephemerides:
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
-    storage = Storage(folder, source.duration_s)
-    receiver = open_receiver(source, storage, settings, second=second, l2=l2, l2_second=l2_second)
     summary = receiver.run(watch, lambda: source.is_behind)
     if not summary.satellites and not receiver.first_found:
         raise InputError(_NOTHING % (source.name, source.spec))

@@ -42,7 +42,7 @@ class ReceiverSettings:
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Weather | None = field(default_factory=Atmosphere.standard)  # None switches off the ionosphere too
     date: datetime.date | None = None  # of the signal, to within nine years: it settles the week's era
-    today: datetime.date = field(default_factory=datetime.date.today)  # for guessing that era, if nothing else tells
+    today: datetime.date = field(default_factory=datetime.date.today)  # for guessing that era, if nothing settles it
     # Mono mode: the middle of the arms, or f(signal seconds), asked five times a second. None follows the model.
     offset_chips: float | Callable[[float], float | None] | None = None
     taps: int = 1

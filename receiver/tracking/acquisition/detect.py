@@ -1,14 +1,14 @@
 """Finding satellites of any signal: a search, a verification, and a check that none is a cross-correlation."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss import L1_CA, Link, Signal
-from receiver.tracking.acquisition.fft_search import DopplerWindow, Search
+from receiver.gnss import L1_CA, Signal
+from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, Windows, is_short
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, pilot_segment, screen, verify
 
 _SHORTEST_S = 0.035  # a short code's search of 16 ms, and as much again to verify it
@@ -50,12 +50,7 @@ def is_cross_correlation(signal: Signal, suspect: Detection, others: Iterable[De
 
 
 def find_satellites(
-    samples: Bytes,
-    spec: SampleSpec,
-    windows: Mapping[Link, DopplerWindow],
-    *,
-    aided: bool = False,
-    tracked: Iterable[Detection] = (),
+    samples: Bytes, spec: SampleSpec, windows: Windows, *, aided: bool = False, tracked: Sequence[Detection] = ()
 ) -> list[Detection]:
     """Strongest first. All links are of one signal, and C/N0 is that of its primary code."""
     signal = next(iter(windows)).signal
@@ -71,8 +66,8 @@ def find_satellites(
         detections = (verify(samples, spec, each, search.span_s) for each in of_link)
         if detection := next((each for each in detections if each and each.cn0_dbhz >= floor_dbhz), None):
             found.append(detection)
-    present = [*tracked, *found]
-    found = [each for each in found if not is_cross_correlation(signal, each, present)]
+    if is_short(signal):  # a long code's lines are so close that a real satellite would often be on one
+        found = [each for each in found if not is_cross_correlation(signal, each, [*tracked, *found])]
     if signal.pilot_code:
         found = [replace(each, cl_segment=pilot_segment(samples, spec, each.replica)) for each in found]
     return sorted(found, key=lambda each: -each.cn0_dbhz)

@@ -38,6 +38,9 @@ class DopplerWindow(NamedTuple):
         return cls(centre_hz - reach_hz, centre_hz + reach_hz)
 
 
+Windows = dict[Link, DopplerWindow]
+
+
 def _fftw() -> Any:
     """pyFFTW's compiled core alone. The package also loads SciPy and Dask, which cost a second and 60 MB."""
     name = "pyfftw.pyfftw"
@@ -108,9 +111,8 @@ class Search:
         spec = self._spec
         edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * self._samples_per_point + 0.5, 0)
         whole = edges.astype(np.intp)
-        values = samples[whole[0] * spec.values_per_sample : (whole[-1] + 1) * spec.values_per_sample].astype(
-            np.float32
-        )
+        width = spec.values_per_sample
+        values = samples[whole[0] * width : (whole[-1] + 1) * width].astype(np.float32)
         mixed = _tone(-(spec.sampled_if_hz + spec.sense * self._centre_hz) / spec.rate_hz, whole[-1] + 1 - whole[0])
         mixed *= values.view(np.complex64) if spec.format.is_complex else values
         overshoot = (whole + 1 - edges).astype(np.float32)

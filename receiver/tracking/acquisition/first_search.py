@@ -102,7 +102,7 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
     skipped = 0
     settling = round(_SETTLING_S * spec.rate_hz)
     settled = samples[settling * spec.values_per_sample :]
-    if dwell_s(settled, spec) >= shortest_s(signal):
+    if len(settled) >= shortest_s(signal) * spec.rate_hz * spec.values_per_sample:
         jumped = bool(found) and _has_jumped(_from_earlier(found[0], -settling, spec, signal), settled, spec, signal)
         later = cold_search(settled, spec, signal) if jumped or len(found) < _ENOUGH else []
         if len(later) + jumped > len(found):

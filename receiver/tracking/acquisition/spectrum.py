@@ -14,8 +14,8 @@ _SHORTEST_LAG = 1900  # a millisecond at the lowest sample rate
 _LONGEST_LAG = 101_000  # and at the highest
 _FEWEST_PERIODS = 40  # at the lowest rate: about what a search needs
 _MOST_PEAKS = 20  # the earliest are the strongest, and are enough
-_SIGNIFICANT = 25.0  # power over the noise, which one lag in 1e10 has by chance
-_SPIKE = 12  # times the median, which noise hardly reaches: more is a carrier
+_SIGNIFICANT = 25.0  # power over the noise, which about one lag in 1e11 has by chance
+_SPIKE = 12  # times the median, which noise reaches in one bin of 4,000: more is a carrier
 _BANDS = 64  # in which the repetition is looked for, to find the IF
 
 

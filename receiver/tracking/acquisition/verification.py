@@ -19,7 +19,7 @@ FALSE_ALARM_RATE = 1e-6  # at most, for each satellite searched for in noise
 
 _SUM_PERIODS = 4  # summed coherently: a bit edge spoils one such sum in five at most
 _OFFSETS_HZ = np.arange(-250, 251, 25.0)  # a search's Doppler step either way, a tenth of a sum's bandwidth apart
-_TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the whole peak, wherever in a search's half chip it lies
+_TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the peak and its flanks, wherever in a search's half chip it lies
 _NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
 _NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
 _BALANCE_TAPS = 2  # either side, for early minus late: the DLL's own spacing
@@ -28,7 +28,7 @@ _SCREENING_S = 0.066  # the 16 ms searched, and then 12 fresh sums of 4 ms
 _SCREENING_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
 _SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
 _FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
-_SEGMENT_SUMS = 4  # of a pilot code, to tell its segment: about the shortest recording that is searched
+_SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest recording that is searched
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections import deque
 from itertools import accumulate
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from correlator_ext import CYCLE, Engine
 from receiver.arrays import Complexes
 from receiver.gnss import Signal
-from receiver.gnss.lnav import SUBFRAME_BITS
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.nco import PERIOD_CHIPS, engine_period_s
 
@@ -58,7 +56,6 @@ class SymbolSync:
         self.pull_in_steps = 0
         self.dumps_read = 1  # the first is only part of a period
         self.end_period = 0  # of the latest bit
-        self.bits = deque[bool](maxlen=SUBFRAME_BITS)
         self._prompts = np.zeros(0, complex)
         self._last_half = 0j
         self._partial_sum = 0.0  # I of the bit in progress when the edges were found
@@ -103,7 +100,6 @@ class SymbolSync:
         self.end_period = int(at["period"][-1]) - spare
         self._engine.load_epoch(self._index, int(self._engine.counters(self._index)["period"]) - self.end_period)
         self._engine.set_integration(self._index, self.symbol_periods)
-        self.bits.extend(reversed(bits))
         return bits[::-1]
 
     def read_bits(self) -> list[bool]:
@@ -115,5 +111,4 @@ class SymbolSync:
         bits = [each > 0 for each in in_phase]
         self.dumps_read += len(bits)
         self.end_period += len(bits) * self.symbol_periods
-        self.bits.extend(bits)
         return bits

@@ -12,7 +12,7 @@ from receiver.arrays import Complexes, Floats
 
 LAG_STEPS = 2  # a break falls inside a step, so that step shows only a part of it
 
-_FEWEST = 3  # satellites that must show it: with two, a shared jump cannot be told from one's own
+_FEWEST = 3  # satellites that must show it: with two, a shared jump looks like one satellite's own
 _SIGMAS = 4.0  # which noise does not give three satellites at once
 _JUMP_RAD = 0.25  # beyond the loops' jitter; a random jump exceeds it five times in six
 _JUMPED_SHARE = 1 / 3  # well under those five in six

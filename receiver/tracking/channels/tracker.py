@@ -72,7 +72,6 @@ class Tracker:
         self.loops = Loops(channels, STEP_S, spec, signal)
         self.channels: dict[Link, Channel] = {}
         self._period_s = engine_period_s(signal)
-        self._pulling_in: list[Channel] = []
         self._cn0 = Cn0Estimator(channels, STEP_S)
         self._sums = np.zeros((CHECK_STEPS, channels, taps), complex)
         self._steps = 0  # since the last lock check
@@ -97,20 +96,16 @@ class Tracker:
             self.engine.load_epoch(index, code_phase // PERIOD % block_periods(self.signal))
             self.engine.set_integration(index, block_periods(self.signal))
             self.loops.close_pll(index)
-        else:
-            self._pulling_in.append(channel)
 
     def stop(self, channel: Channel) -> None:
         self.engine.stop(channel.index)
         del self.channels[channel.link]
-        if not channel.sync.is_found:
-            self._pulling_in.remove(channel)
 
     def step(self, samples: Bytes, second: Bytes | None = None) -> None:
         self.engine.run(samples, second)
         sums = self._sums[self._steps]
         self.engine.collect(sums)
-        for channel in self._pulling_in:
+        for channel in [each for each in self.channels.values() if not each.sync.is_found]:
             sums[channel.index], error_hz = channel.sync.pull_in()
             if channel.sync.pull_in_steps <= _FLL_STEPS:
                 self.loops.pull_frequency(channel.index, error_hz)
@@ -120,7 +115,7 @@ class Tracker:
         self._steps += 1
 
     def check_locks(self, lost_at: int | None = None) -> LockReport:
-        """Judge lock and read the data bits. `lost_at` is the sample at which the source has told of a loss, if any."""
+        """Judge lock and read the data bits. `lost_at` is the sample at which the source reported a loss, if any."""
         is_whole = self._steps == CHECK_STEPS
         prompts = self._sums[: self._steps, :, PROMPT]
         self._steps = 0
@@ -170,7 +165,6 @@ class Tracker:
         if channel.sync.is_found:
             channel.time.add_bits(channel.sync.read_bits(), channel.sync, channel.lock.is_locked)
         elif channel.lock.is_locked and (bits := channel.sync.find_edges()):
-            self._pulling_in.remove(channel)
             channel.time.add_bits(bits, channel.sync, is_locked=True)
             log.debug("%s is locked at %.0f dB-Hz.", channel.link.satellite, channel.lock.cn0_dbhz)
 

@@ -32,9 +32,6 @@ class TransmitTime:
         """The same with its week."""
         return self.tow_ms(period) + WEEK_MS * round((near_gps_ms - self.tow_ms(period)) / WEEK_MS)
 
-    def confirm(self) -> None:
-        self.is_confirmed = True
-
     def take_subframes(self) -> list[Subframe]:
         taken = self._subframes
         self._subframes = []
@@ -63,6 +60,6 @@ class TransmitTime:
         self.checked_at = end
         if isinstance(found, Subframe):
             self._subframes.append(found)
-            self.confirm()
+            self.is_confirmed = True
         if is_locked and self.slipped_at is not None and start > self.slipped_at:
             self.slipped_at = None

@@ -32,7 +32,7 @@ class MessageStore:
         return self._ephemeris(link.satellite.number, gps_s)
 
     def _ephemeris(self, prn: int, gps_s: float) -> Ephemeris | None:
-        """What the satellite itself says comes before a file."""
+        """A decoded one comes before a file's."""
         return self.heard.ephemeris(prn, gps_s) or self._files.ephemeris(prn, gps_s)
 
     def _rough_orbit(self, prn: int, gps_s: float) -> Ephemeris | None:
@@ -86,7 +86,7 @@ class MessageStore:
         return gpstime.latest_week(short_week, self._settings.today), "guess"
 
     def _read_week(self, subframes: list[Subframe]) -> None:
-        """It takes two satellites to overturn a week that the signal has told before."""
+        """It takes two satellites to overturn a week that has been decoded before."""
         if not subframes:
             return
         tow_s = subframes[-1].tow_s

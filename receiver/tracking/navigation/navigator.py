@@ -87,7 +87,7 @@ class Navigator:
         before_s = self.messages.near_gps_s
         tow_ms, agreeing = vote(self._tracker.channels.values())
         for channel in agreeing if len(agreeing) > 1 else ():
-            channel.time.confirm()
+            channel.time.is_confirmed = True
         if any(channel.time.is_confirmed for channel in agreeing):
             self.messages.note_time(tow_ms / 1000)
         heard = {channel: channel.time.take_subframes() for channel in self._tracker.channels.values()}
@@ -156,10 +156,6 @@ class Navigator:
             coordinates = position.lat_deg, position.lon_deg, position.height_m
             log.info("First fix after %.1f s: %.6f,%.6f,%.1f", fixes.first_s, *coordinates)
         surveyed = self._settings.position
-        if (
-            fixes.count == SETTLED_FIXES
-            and surveyed
-            and fixes.mean
-            and (text := position_warning(surveyed, fixes.mean))
-        ):
-            log.warning("%s", text)
+        warning = fixes.count == SETTLED_FIXES and surveyed and fixes.mean and position_warning(surveyed, fixes.mean)
+        if warning:
+            log.warning("%s", warning)

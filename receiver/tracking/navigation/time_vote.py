@@ -1,4 +1,4 @@
-"""The time of week that most satellites tell. A header alone can be chance, and one satellite can be wrong."""
+"""The time of week that most satellites agree on. A header alone can be chance, and one satellite can be wrong."""
 
 import math
 from collections.abc import Iterable

@@ -28,7 +28,7 @@ class Recorder:
     storage: Storage
     second_antenna: bool
     mask: Mask  # the one setting that may change while the receiver runs
-    open: list[Slaves[Any]] = field(default_factory=list)  # one for each record
+    open: list[Slaves[Any]] = field(default_factory=list)  # one for each record; a satellite's stand together
     _warned_of_height: bool = False
 
     @property
@@ -83,6 +83,8 @@ class Recorder:
         lever_m = settings.lever_m if self.second_antenna else NO_LEVER
         sidecar = Sidecar(link, now_s, model, is_surveyed, [orbit], notes, lever_m=lever_m, moving=settings.is_moving)
         self.open.append(kind(assignment, sidecar, settings, self.storage.folder_for(now_s), trajectory))
+        links = self.aiding_links
+        self.open.sort(key=lambda each: links.index(each.assignment.aiding.link))
 
     def steer(self) -> None:
         if now_s := self.navigator.now_gps_s():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -19,6 +18,8 @@ from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.navigation.visibility import Sky
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.settings import ReceiverSettings
+
+NmeaOut = Callable[[str], None] | None  # is given the sentences of each fix, whether or not they go to a file
 
 
 class _Arc(NamedTuple):
@@ -38,11 +39,15 @@ class _Check(NamedTuple):
 class RinexNmeaWriter:
     """The files are named by the second in which the time was first known, or in which their folder became the one."""
 
-    def __init__(self, tracker: Tracker, navigator: Navigator, settings: ReceiverSettings, storage: Storage) -> None:
+    def __init__(
+        self, tracker: Tracker, navigator: Navigator, settings: ReceiverSettings, storage: Storage, send: NmeaOut
+    ) -> None:
         self._tracker = tracker
         self._navigator = navigator
         self._settings = settings
         self._storage = storage
+        self._send = send
+        self._geoid = Geoid.egm96() if settings.nmea or send else None  # now, so that a bad grid is refused at once
         self._stem: Path | None = None
         self._streams: dict[str, BinaryIO] = {}
         self._last_check = _Check(0, {})
@@ -50,10 +55,6 @@ class RinexNmeaWriter:
         self._orbits: dict[Ephemeris, None] = {}
         self._fixes = self._last_epoch = 0
         self.files: dict[str, Path] = {}  # by suffix
-
-    @cached_property
-    def _geoid(self) -> Geoid | None:
-        return Geoid.egm96()
 
     def _choose_name(self, gps_s: float) -> None:
         """Before any record is begun, so that a refusal leaves nothing behind."""
@@ -74,8 +75,8 @@ class RinexNmeaWriter:
         self._streams[suffix].write(text.encode())
         self._streams[suffix].flush()
 
-    def update(self, sky: Sky, send_nmea: Callable[[str], None] | None) -> None:
-        """At each lock check. `send_nmea` is given the sentences of each fix, whether or not they go to a file."""
+    def update(self, sky: Sky) -> None:
+        """At each lock check."""
         try:
             keeps_files = (self._settings.rinex or self._settings.nmea) and not self._storage.is_full
             now_s = self._navigator.now_gps_s() if keeps_files else None
@@ -83,11 +84,11 @@ class RinexNmeaWriter:
                 self._choose_name(now_s)
             if self._settings.rinex and keeps_files:
                 self._write_epoch()
-            if (self._settings.nmea or send_nmea) and self._navigator.state.fixes.count > self._fixes:
+            if (self._settings.nmea or self._send) and self._navigator.state.fixes.count > self._fixes:
                 self._fixes = self._navigator.state.fixes.count
                 sentences = self._sentences(sky)
-                if send_nmea:
-                    send_nmea(sentences)
+                if self._send:
+                    self._send(sentences)
                 if self._settings.nmea and keeps_files:
                     self._write(".nmea", sentences)
         except (OSError, InputError) as error:

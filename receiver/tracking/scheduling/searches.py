@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from receiver.gnss import Link, Signal
 from receiver.tracking.acquisition.detect import cold_window, crystal_centres_hz
-from receiver.tracking.acquisition.fft_search import DopplerWindow
+from receiver.tracking.acquisition.fft_search import DopplerWindow, Windows
 from receiver.tracking.navigation.visibility import Sky
 
 _AIDED_REACH_HZ = 250.0  # one Doppler step either side of a prediction
 _SKY_REACH_HZ = 5500.0  # what satellites alone can do at L1, for a fixed antenna
 _FIRST_RETRY_S = 0.2  # a lost satellite is sought at once at its last Doppler, and then after ever longer waits
 _LONGEST_WAIT_S = 2.0  # so that little of a pass is lost after a fade
-_LAST_RETRY_S = 30.0  # by then its Doppler has moved on, and it is predicted like any other
+_LAST_RETRY_S = 30.0  # longer is no brief fade, and it is then predicted like any other
 _PREDICTED_EVERY_S = 30.0  # for one that should be up: it may be behind a hill for long
 _WANTED_EVERY_S = 5.0  # the same, if its reflection is wanted
 _EAGER_EVERY_S = 0.2  # one without an orbit is tried at every chance while there are too few for a fix
@@ -24,7 +24,7 @@ _SILENCE_S = 7.0  # without any satellite, which is an eager try of each: then t
 
 
 class SearchRequest(NamedTuple):
-    windows: dict[Link, DopplerWindow]
+    windows: Windows
     aided: bool
 
 

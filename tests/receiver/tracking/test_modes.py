@@ -16,6 +16,8 @@ from receiver.records.record import prompt_sums
 from receiver.simulation import simulate
 from receiver.simulation.rays import rays_from
 from receiver.tracking import Mode, replay
+from receiver.tracking.recording.storage import Storage
+from receiver.tracking.run import open_receiver
 from tests.scenes import ANTENNA, LAKE, receive, warm, write
 
 SCENE = replace(LAKE, samples=SampleSpec.of("ci8", 2.5e6), clock_error_ppm=1.5)
@@ -86,13 +88,31 @@ def test_l1_and_l2_on_two_antennas_give_one_height(tmp_path):
     assert abs(unaware.surface_height_m - 850) > 5 * unaware.sigma_m
 
 
-@pytest.mark.parametrize("told", [True, False])
-def test_slaves_follow_a_climbing_aircraft(tmp_path, told):
+def test_a_satellite_s_open_records_stand_together(tmp_path):
+    """The status lists its traces in this order."""
+    scene = replace(SCENE, duration_s=6)
+    l1 = SampleFile(write(tmp_path / "l1", scene), scene.samples)
+    l2 = SampleFile(write(tmp_path / "l2", replace(scene, signal="l2c", prns=(9, 18))), scene.samples)
+    receiver = open_receiver(l1, Storage(tmp_path), warm(scene, mode=Mode.GORS, prns=(9, 18)), {"l2": l2})
+    signals = []
+    receiver.run(lambda _: signals.append([each.sidecar.signal for each in receiver.recorder.open]))
+    assert signals[-1] == ["l1ca", "l2c", "l1ca", "l2c"]
+
+
+def test_nmea_with_a_damaged_geoid_is_refused_before_any_tracking(tmp_path, monkeypatch):
+    (tmp_path / "egm96_15.gtx").write_bytes(b"no grid")
+    monkeypatch.setenv("PROJ_DATA", str(tmp_path))
+    with pytest.raises(InputError, match="not a geoid grid"):
+        receive(replace(SCENE, duration_s=0.3), warm(SCENE, nmea=True), tmp_path)
+
+
+@pytest.mark.parametrize("is_given", [True, False])
+def test_slaves_follow_a_climbing_aircraft(tmp_path, is_given):
     seconds = np.arange(-5, 26.0)
     east_north_up = np.column_stack([40 * seconds, 0.5 * seconds**2, 12 * seconds])
     path = Trajectory(SCENE.start_gps_s + seconds, ANTENNA.ecef_m + east_north_up @ ANTENNA.axes)
     scene = replace(SCENE, trajectory=path)
-    how = {"trajectory": path} if told else {"moving": True}
+    how = {"trajectory": path} if is_given else {"moving": True}
     summary = receive(scene, warm(scene, mode=Mode.GORS, position=None, v2=True, prns=[18], **how), tmp_path)
     assert not summary.gaps and len(summary.records) == 2
     for record in map(read_record, summary.records):  # the path grows by 47 cycles a second

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from frontends import SampleFile, SampleSpec, SourceOptions, open_source
 from frontends.stream import SampleStream
+from receiver.gnss.frames import FrameFinder
 from receiver.gnss.signals import L1_CA, L2C, SIGNALS
 from receiver.tracking import Detection
 from receiver.tracking.acquisition.first_search import first_search
@@ -44,7 +46,10 @@ def test_acquire_finds_the_listed_satellites(shared_data, glintrx, name, declare
     assert all(satellite["cn0_dbhz"] < 36 for satellite in found.values())  # the list leaves out weak ones
 
 
-def test_tracking_reads_the_listed_bits(shared_data):
+def test_tracking_reads_the_listed_bits(shared_data, monkeypatch):
+    decoded = defaultdict(list)
+    add = FrameFinder.add
+    monkeypatch.setattr(FrameFinder, "add", lambda self, bit: decoded[self].append(bit) or add(self, bit))
     name = "pocketsdr_L1_4MHz_iq_i8.bin"
     with SampleFile(shared_data / "recordings" / name, SampleSpec.of("ci8", 4e6, inverted=True)) as source:
         stream, tracker = SampleStream(source, source.spec), Tracker(source.spec, L1_CA, 12)
@@ -61,12 +66,9 @@ def test_tracking_reads_the_listed_bits(shared_data):
         channel = tracker.channels[L1_CA.link(expected["prn"])]
         assert (channel.state, channel.lock.is_locked) == (State.TRACKING, True)
         assert channel.lock.doppler_hz == pytest.approx(expected["doppler_hz"], abs=5)
-        assert (
-            channel.sync.end_period - 20 * len(channel.sync.bits) == 1 + expected["first_bit_edge_after_code_periods"]
-        )
-        bits = "".join(
-            str(int(bit != channel.sync.bits[0]) ^ int(expected["bits_up_to_polarity"][0])) for bit in channel.sync.bits
-        )
+        read = decoded[channel.time.decoder]
+        assert channel.sync.end_period - 20 * len(read) == 1 + expected["first_bit_edge_after_code_periods"]
+        bits = "".join(str(int(bit != read[0]) ^ int(expected["bits_up_to_polarity"][0])) for bit in read)
         assert bits == expected["bits_up_to_polarity"]
 
 

@@ -9,7 +9,7 @@ from receiver.gnss.signals import L1_CA, L2C
 from receiver.simulation import simulate
 from receiver.tracking import Detection
 from receiver.tracking.acquisition import verification
-from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites
+from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites, is_cross_correlation
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.nco import Replica
 from tests.scenes import DRY, direct_ray, first_samples, stream_of, true_start
@@ -103,6 +103,16 @@ def test_the_same_search_finds_l2c_and_its_pilot_s_segment():
         assert each.doppler_hz == pytest.approx(dopplers_hz[each.prn], abs=2)
         assert each.code_start_sample == pytest.approx(-sent_s % 0.02 * 2.048e6, abs=0.3)
         assert each.cl_segment == np.ceil(sent_s / 0.02) % 75
+
+
+def test_a_weak_l2c_satellite_on_a_strong_one_s_spectral_line_is_kept():
+    """CM's lines are 50 Hz apart, and these two Dopplers differ by a multiple of that."""
+    cn0_dbhz = {9: 62.0, 17: 39.0}
+    scenario = replace(DRY, prns=[9, 17], signal="l2c", samples=SPECS[3], cn0_dbhz=lambda prn, _: cn0_dbhz[prn])
+    dopplers_hz = {prn: true_start(scenario, prn)[0] * L2C.carrier_hz / L1_CA.carrier_hz for prn in cn0_dbhz}
+    windows = {L2C.link(prn): DopplerWindow.around(hz, 50) for prn, hz in dopplers_hz.items()}
+    strong, weak = find_satellites(first_samples(scenario), scenario.samples, windows)
+    assert (strong.prn, weak.prn) == (9, 17) and is_cross_correlation(L2C, weak, [strong])
 
 
 def test_a_detection_s_satellite_follows_its_prn():
