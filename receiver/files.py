@@ -135,26 +135,22 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def replace_bytes(path: Path, data: bytes) -> None:
+def replace_file(path: Path, data: str | bytes) -> None:
     """Write a file of our own, so that after any crash it is the old one or the new, and never a part."""
     draft = path.with_name(f".{path.name}{DRAFT_SUFFIX}")
     try:
-        draft.write_bytes(data)
+        draft.write_bytes(data.encode(errors="replace") if isinstance(data, str) else data)
         sync(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def replace_text(path: Path, text: str) -> None:
-    replace_bytes(path, text.encode(errors="replace"))
-
-
-def create_whole(path: PathLike, data: bytes) -> None:
+def create_file(path: PathLike, data: str | bytes) -> None:
     """Create a file atomically: it has all of its data from the moment that it has its name."""
     refuse_existing(path)
     try:
-        replace_bytes(Path(path), data)
+        replace_file(Path(path), data)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
             raise
@@ -163,14 +159,10 @@ def create_whole(path: PathLike, data: bytes) -> None:
 
 def create_growing(path: Path, header: bytes) -> BinaryIO:
     """Create a file with this header, and return it open for writing after that."""
-    create_whole(path, header)
+    create_file(path, header)
     stream = path.open("r+b")
     stream.seek(0, os.SEEK_END)
     return stream
-
-
-def create_text(path: PathLike, text: str) -> None:
-    create_whole(path, text.encode(errors="replace"))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from receiver.altimetry.heights.results import EventHeight, Heights
 from receiver.altimetry.maps.doppler_map import DopplerMap
 from receiver.altimetry.methods.profile import Profile
 from receiver.csv_output import csv_text
-from receiver.files import create_text
+from receiver.files import create_file
 from receiver.gnss import from_utc_text, utc_text
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 
@@ -35,7 +35,7 @@ def events_csv(rows: list[dict[str, Any]]) -> str:
 
 
 def write_events_csv(path: Path, events: tuple[EventHeight, ...]) -> None:
-    create_text(path, events_csv([event_row(event) for event in events]))
+    create_file(path, events_csv([event_row(event) for event in events]))
 
 
 def described(name: str) -> Variable:
@@ -47,7 +47,7 @@ def described(name: str) -> Variable:
 def write_series_csv(path: Path, gps_s: Iterable[float], columns: Mapping[str, Iterable[object]]) -> None:
     table = {"time_utc": map(utc_text, gps_s), **columns}
     rows = (dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True))
-    create_text(path, csv_text(list(table), rows, FORMAT_VERSION))
+    create_file(path, csv_text(list(table), rows, FORMAT_VERSION))
 
 
 def write_series(path: Path, kind: str, gps_s: Any, columns: Mapping[str, Any], **more: Any) -> None:

@@ -10,8 +10,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError, check_types
 from receiver.geometry import ChapmanLayer, Geoid, Lever, Mask, Surface, Trajectory, Weather
 from receiver.geometry.tide import Tide
-from receiver.gnss import Navigation
-from receiver.gnss.coordinates import Position, to_geodetic
+from receiver.gnss import Navigation, Position, to_geodetic
 
 _STEEPEST_M_KM = 20  # far beyond any geoid or calm river, so more is a mistaken unit
 _TIDE_MARGIN_S = 5400  # half the longest gap that a tide may have

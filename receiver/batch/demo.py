@@ -11,7 +11,7 @@ from receiver.config.commands import ReplayOptions
 from receiver.config.receiver import receiver_settings
 from receiver.config.sources import open_samples
 from receiver.config.station_file import FORMAT_VERSION, read_station
-from receiver.files import PathLike, create, create_text, make_folder, refuse_existing
+from receiver.files import PathLike, create, create_file, make_folder, refuse_existing
 from receiver.geometry import Mask
 from receiver.gnss import Ionosphere, Position, from_calendar
 from receiver.parallel import Progress, no_progress
@@ -58,8 +58,8 @@ def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
     refuse_existing(*paths)
     signal, station, orbits, records, report = paths
 
-    create_text(station, STATION)
-    create_text(orbits, navigation_text(SCENARIO.constellation, SCENARIO.ionosphere))
+    create_file(station, STATION)
+    create_file(orbits, navigation_text(SCENARIO.constellation, SCENARIO.ionosphere))
     with create(signal) as stream:
         for piece in simulate(SCENARIO):
             stream.write(piece)
@@ -77,6 +77,6 @@ def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
         summary = replay(source, records, settings, watch)
     progress("Reporting", 0)
     heights = retrieve_heights(summary.records)
-    create_text(report, demo_report(SCENARIO, settings, history, heights))
+    create_file(report, demo_report(SCENARIO, settings, history, heights))
     progress("Reporting", 1)
     return Demo(heights, report)

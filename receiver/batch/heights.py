@@ -18,7 +18,7 @@ from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
 from receiver.altimetry.methods.verdict import Retrieval
 from receiver.batch.staged_output import Drafts, stems
 from receiver.errors import InputError
-from receiver.files import PathLike, create, create_text, make_folder, numbered
+from receiver.files import PathLike, create, create_file, make_folder, numbered
 from receiver.reports.event_report import event_report
 
 HEIGHT_FILES = ("heights.csv", "heights.nc")
@@ -38,7 +38,7 @@ def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> N
     if not event.master.any() or not event.fringes().phase_rad.all():
         return
     profile = height_profile(event, fit.residual_rad, fit.fringes) if isinstance(fit, PhaseFit | UnwrapFit) else None
-    create_text(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
+    create_file(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
     if profile:
         exports.write_profile(folder / name, profile)
 

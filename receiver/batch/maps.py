@@ -12,7 +12,7 @@ from receiver.altimetry.exports import write_map
 from receiver.altimetry.maps.doppler_map import Pass, day_maps
 from receiver.altimetry.maps.make import MapJob, Skipped, map_record
 from receiver.batch.staged_output import Drafts, record_stamp, stems
-from receiver.files import PathLike, create_text, refuse_existing
+from receiver.files import PathLike, create_file, refuse_existing
 from receiver.parallel import Campaign
 from receiver.reports.map_report import day_report, line_rows, map_report, shown_hz
 
@@ -35,7 +35,7 @@ def _map_one(folder: Path | None, record: Path, name: str, job: MapJob, bin_deg:
     if isinstance(found, Skipped):
         return found
     if folder:
-        create_text(folder / f"{name}.html", map_report(found))
+        create_file(folder / f"{name}.html", map_report(found))
         write_map(folder / f"{name}.nc", found)
     passes = found.passes(bin_deg) if folder else []
     return Mapped(found.summary(), line_rows(found), found.gps_s[0], shown_hz(found), passes)
@@ -58,7 +58,7 @@ def map_all(
     maps = [each for each in results if isinstance(each, Mapped)]
     if days := [each for each in day_maps([one for each in maps for one in each.passes]) if len(each.gps_s) > 1]:
         paths.append(drafts.folder / "days.html")
-        create_text(paths[-1], day_report(days, max(each.shown_hz for each in maps)))
+        create_file(paths[-1], day_report(days, max(each.shown_hz for each in maps)))
     elif bin_deg is not None or np.ptp([each.gps_s for each in maps] or [0]) > _ANOTHER_DAY_S:
         where = "one elevation" if bin_deg is None else f"{bin_deg:g} degrees"
         log.warning("There is no days.html: that takes two passes of a satellite through %s, of 90 s or longer.", where)

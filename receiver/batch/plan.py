@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from receiver.csv_output import csv_text
-from receiver.files import PathLike, create_text, make_folder, refuse_existing
+from receiver.files import PathLike, create_file, make_folder, refuse_existing
 from receiver.planning import Plan, summary
 from receiver.planning.exports import geojson_text, kml_text
 from receiver.reports.plan_report import plan_report
@@ -28,5 +28,5 @@ def write_plan(plan: Plan, folder: PathLike) -> list[Path]:
     refuse_existing_plan(folder)
     texts = {make_folder(folder) / name: write(plan) for name, write in _WRITERS.items()}
     for path, text in texts.items():
-        create_text(path, text)
+        create_file(path, text)
     return list(texts)

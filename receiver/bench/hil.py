@@ -17,7 +17,7 @@ from subprocess import PIPE, Popen, TimeoutExpired
 from receiver.altimetry import retrieve_heights
 from receiver.bench.playback import Progress, open_sink, play_script, write_truth
 from receiver.errors import InputError
-from receiver.files import PathLike, create, create_text, create_whole, make_folder, refuse_existing
+from receiver.files import PathLike, create, create_file, make_folder, refuse_existing
 from receiver.gnss import Position, from_utc, from_utc_text, utc_text
 from receiver.records.nmea_reading import fixes_in, port_lines
 from receiver.records.rinex import navigation_text
@@ -72,7 +72,7 @@ def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
         values["atmosphere"] = scenario.atmosphere.name if scenario.atmosphere else "none"
     if script.warm:
         orbits = [current_issue(each, scenario.start_gps_s) for each in scenario.constellation]
-        create_text(folder / "orbits.rnx", navigation_text(orbits, scenario.ionosphere))
+        create_file(folder / "orbits.rnx", navigation_text(orbits, scenario.ionosphere))
         values["nav"] = folder / "orbits.rnx"
     flags = ["--invert" if scenario.samples.inverted else "--no-invert", "--nmea", "--json"]
     flags += [f"--{name}={value}" for name, value in values.items()]
@@ -173,7 +173,7 @@ class _Bench:
             time.sleep(1.5)  # for its last answers
         done.set()
         listener.join()
-        create_whole(self.folder / "device.log", b"\n".join(lines))
+        create_file(self.folder / "device.log", b"\n".join(lines))
         return played, Answers(_fixes(lines, self.script), failure=next(iter(failures), None))
 
 
@@ -192,6 +192,6 @@ def run_hil(
         played, answers = bench.own_daemon() if device == "glintrx" else bench.command(device)
     checks = judge(answers, script.limits, script.scenario.antenna, script.scenario.duration_s, played.dropped_s)
     write_truth(script, bench.folder / "truth.json")  # only now, when the device has ended
-    create_whole(bench.folder / "junit.xml", junit_xml(script.name, checks))
-    create_text(bench.folder / "report.html", hil_report(script, device, answers, checks))
+    create_file(bench.folder / "junit.xml", junit_xml(script.name, checks))
+    create_file(bench.folder / "report.html", hil_report(script, device, answers, checks))
     return checks

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from frontends.radios.serial_port import open_port
 from receiver.config import parsers
 from receiver.errors import InputError
-from receiver.files import PathLike, create, create_text
+from receiver.files import PathLike, create, create_file
 from receiver.records.nmea_reading import port_address
 from receiver.simulation.script import Script
 from receiver.simulation.sinks import Played, RtlTcpServer, Sink, play
@@ -44,4 +44,4 @@ def play_script(script: Script, sink: Sink, speed: float, progress: Progress) ->
 
 
 def write_truth(script: Script, path: PathLike) -> None:
-    create_text(path, json.dumps(script.truth(), indent=1) + "\n")
+    create_file(path, json.dumps(script.truth(), indent=1) + "\n")

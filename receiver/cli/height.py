@@ -24,7 +24,7 @@ def print_heights(heights: Heights) -> None:
     result = f"{heights.surface_height_m:.3f} +/- {heights.sigma_m:.3f} m" if accepted else "none"
     print(f"Surface height: {result}, from {accepted} of {len(heights.events)} events")
     if heights.model_sigma_m:
-        causes = "the air, the orbits and the antenna's place"
+        causes = "the air, the orbits and the antenna's position"
         print(f"Model's error:  +/- {heights.model_sigma_m:.3f} m more, from {causes}")
 
 

@@ -5,11 +5,11 @@ from receiver.config.commands import InitOptions
 from receiver.config.groups import ReceiverOptions
 from receiver.config.receiver import receiver_settings
 from receiver.config.station_template import station_text
-from receiver.files import create_text
+from receiver.files import create_file
 
 
 def run(inputs: list[str], options: InitOptions) -> None:
     receiver_settings(ReceiverOptions.of(options.values()))  # refuses what run would
     path = inputs[0] if inputs else "station.toml"
-    create_text(path, station_text(options))
+    create_file(path, station_text(options))
     print_result(options, {"station": path}, f"Look through {path}, and then: glintrx run --station {path}")

@@ -19,7 +19,7 @@ from receiver.errors import InputError
 from receiver.extras import need
 from receiver.files import PathLike, first_bytes, read_bytes
 from receiver.geometry.interpolation import bilinear
-from receiver.gnss.coordinates import Position, to_geodetic
+from receiver.gnss import Position, to_geodetic
 
 _SRTM_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
 _SRTM_BYTES = 2 * 3601**2  # of the larger kind, with a cell for each arc second

@@ -11,7 +11,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.geometry.specular import Reflection, reflection_at, specular_reflection
 from receiver.geometry.stationary import stationary_points
-from receiver.gnss.coordinates import Position, unit
+from receiver.gnss import Position, unit
 
 _OUTLIER_SIGMAS = 3.0  # the usual cut, which keeps all but 0.3 % of normal residuals
 _REACH_M = 1e6  # from orbit, at 20 degrees, a slope of 0.4 % already moves the point by 31 km (Song)

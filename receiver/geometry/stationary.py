@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from receiver.arrays import Flags, Floats
-from receiver.gnss.coordinates import dot, length
+from receiver.gnss import dot, length
 
 # From x and y as [point, 2] to heights [point], gradients [point, 2] and Hessians [point, 2, 2].
 Shape = Callable[[Floats], tuple[Floats, Floats, Floats]]

@@ -14,7 +14,7 @@ from receiver.files import PathLike
 from receiver.geometry.dem import Dem, read_dem
 from receiver.geometry.geoid import Geoid
 from receiver.geometry.interpolation import bicubic, bilinear
-from receiver.gnss.coordinates import Position, direction, length, to_geodetic
+from receiver.gnss import Position, direction, length, to_geodetic
 
 log = logging.getLogger(__name__)
 

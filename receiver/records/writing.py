@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from receiver.arrays import Records
-from receiver.files import create_growing, create_text, refuse_existing, replace_text
+from receiver.files import create_file, create_growing, refuse_existing, replace_file
 from receiver.gnss import week_and_tow
 from receiver.records import names, opengps
 from receiver.records.sidecar import Sidecar, sidecar_path
@@ -17,10 +17,10 @@ class Writer:
         self.sidecar = sidecar
         self.rows = 0
         refuse_existing(path)
-        create_text(sidecar_path(path), sidecar.to_json())
+        create_file(sidecar_path(path), sidecar.to_json())
 
     def save_sidecar(self) -> None:
-        replace_text(sidecar_path(self.path), self.sidecar.to_json())
+        replace_file(sidecar_path(self.path), self.sidecar.to_json())
 
     def close(self, reason: str) -> None:
         self.sidecar.ended = reason

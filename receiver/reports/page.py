@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from receiver import __version__
 from receiver.errors import InputError
-from receiver.files import PathLike, create_whole, refuse_existing
+from receiver.files import PathLike, create_file, refuse_existing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
@@ -45,7 +45,7 @@ def picture_kind(path: PathLike) -> str:
 def save_figure(figure: Figure, path: PathLike) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=picture_kind(path))
-    create_whole(path, picture.getvalue())
+    create_file(path, picture.getvalue())
 
 
 class Page:

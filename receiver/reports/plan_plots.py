@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.gnss import utc_text
-from receiver.gnss.coordinates import to_geodetic
+from receiver.gnss import to_geodetic, utc_text
 from receiver.planning import Plan, PlannedEvent, Verdict
 from receiver.planning.exports import COLOURS
 from receiver.planning.survey import Survey

@@ -9,7 +9,7 @@ from correlator_ext.gp2021_channel import preloaded_code
 from frontends import SampleStream
 from frontends.conditioning import sample_blocks
 from receiver import __version__
-from receiver.files import PathLike, create_text, make_folder, refuse_existing
+from receiver.files import PathLike, create_file, make_folder, refuse_existing
 from receiver.gnss import L1_CA, Position
 from receiver.gnss.signals.gps import ca_code
 from receiver.simulation.bus import ENDED, READ, STEP, WRITE, Bus
@@ -78,7 +78,7 @@ def write_vectors(folder: PathLike) -> list[Path]:
     head = f"// glintrx {__version__}, format_version {FORMAT_VERSION}\n"
     codes = 2 * (samples < 0) + (abs(samples) == 3)
     legend = "// A sample a line: SIGN in bit 1, MAG in bit 0\n"
-    create_text(paths[0], head + legend + "".join(f"{code}\n" for code in codes.tolist()))
+    create_file(paths[0], head + legend + "".join(f"{code}\n" for code in codes.tolist()))
     legend = "// Operation, address, the word written or read or the samples run, ACCUM_INT after it\n"
-    create_text(paths[1], head + legend + "".join(_transactions(samples)))
+    create_file(paths[1], head + legend + "".join(_transactions(samples)))
     return paths

@@ -15,7 +15,7 @@ from receiver.altimetry.series.level import LevelSettings, level_of_rows
 from receiver.config.groups import HeightWorkerOptions
 from receiver.config.heights import worker_job
 from receiver.errors import InputError
-from receiver.files import read_text, replace_text
+from receiver.files import read_text, replace_file
 from receiver.gnss import L1_CA, SIGNALS, Satellite, from_utc_text, utc_text
 from receiver.records.names import records_in
 from receiver.records.sidecar import read_sidecar, sidecar_path
@@ -48,7 +48,7 @@ def _rows(day: Path, options: HeightWorkerOptions, growing: list[str], started_s
         for each in events
     ]
     text = text.rstrip("\n") + "\n" + events_csv(new).partition("\n")[2]
-    replace_text(table, text)
+    replace_file(table, text)
     return list(csv.DictReader(text.splitlines()))
 
 

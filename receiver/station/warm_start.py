@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from receiver.errors import InputError
-from receiver.files import read_text, replace_text
+from receiver.files import read_text, replace_file
 from receiver.gnss import GPS_PRNS, Ephemeris, Ionosphere, Navigation, Position, to_calendar
 from receiver.station.folder import OWN_NAME
 from receiver.tracking import ReceiverSettings
@@ -40,7 +40,7 @@ def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> Non
         "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
         "almanacs": [asdict(orbit) for orbit in (known.almanacs | decoded.almanacs).values()],
     }
-    replace_text(folder / _STATE, json.dumps(document))
+    replace_file(folder / _STATE, json.dumps(document))
 
 
 def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSettings:

@@ -4,7 +4,7 @@ import ncompress
 import pytest
 
 from receiver.errors import InputError
-from receiver.files import create_text, read_text
+from receiver.files import create_file, read_text
 
 TEXT = "Königsstuhl 118 m\nsecond line\n"
 
@@ -37,7 +37,7 @@ def test_what_is_no_text_is_refused(tmp_path, data, message):
 
 
 def test_nothing_is_overwritten(tmp_path):
-    create_text(tmp_path / "a", "first")
+    create_file(tmp_path / "a", "first")
     with pytest.raises(InputError, match="exists already"):
-        create_text(tmp_path / "a", "second")
+        create_file(tmp_path / "a", "second")
     assert (tmp_path / "a").read_text() == "first"

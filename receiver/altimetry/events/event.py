@@ -12,9 +12,8 @@ from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflection, wind_up_m
 from receiver.geometry.platform import NO_LEVER, Lever, slave_path_m
-from receiver.gnss import Link
+from receiver.gnss import Link, light_time
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
-from receiver.gnss.ephemeris import light_time
 from receiver.records.opengps import BLOCK_S
 from receiver.records.record import Arms
 

@@ -16,8 +16,7 @@ from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Span, moments_of
 from receiver.arrays import Complexes, Floats, Integers
 from receiver.geometry import Mask, ReflectionModel
-from receiver.gnss import SPEED_OF_LIGHT_M_S, Satellite
-from receiver.gnss.ephemeris import TYPICAL_RANGE_M
+from receiver.gnss import SPEED_OF_LIGHT_M_S, TYPICAL_RANGE_M, Satellite
 from receiver.records.snr import Track
 
 FEWEST_ARC_FRINGES = 2.5  # fewer would be absorbed by the trend

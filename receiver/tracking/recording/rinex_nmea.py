@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from receiver.errors import InputError
-from receiver.files import create, create_text, refuse_existing, replace_text
+from receiver.files import create, create_file, refuse_existing, replace_file
 from receiver.geometry import Geoid
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, week_and_tow
 from receiver.records import nmea, rinex
@@ -172,7 +172,7 @@ class RinexNmeaWriter:
 
     def _write_orbits(self) -> None:
         path = self.files[".obs"].with_suffix(".nav")
-        write = replace_text if ".nav" in self.files else create_text
+        write = replace_file if ".nav" in self.files else create_file
         write(path, rinex.navigation_text(self._orbits, self._navigator.messages.heard.ionosphere))
         self.files[".nav"] = path
 
