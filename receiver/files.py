@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 from receiver.errors import InputError
 
 PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]  # one, or several
 
 LARGEST_TEXT_BYTES = 128 << 20  # bounds the memory, whatever a small file unpacks to
 DRAFT_SUFFIX = ".new"
@@ -49,7 +50,7 @@ def _unpack(data: bytes, limit: int) -> bytes:
     return sink.getvalue()
 
 
-def paths_of(given: PathLike | Iterable[PathLike]) -> list[Path]:
+def paths_of(given: Paths) -> list[Path]:
     """One path or several, as a list."""
     return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
 

@@ -10,7 +10,7 @@ import numpy as np
 from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.heights.results import EventHeight, Heights
 from receiver.altimetry.maps.doppler_map import DopplerMap
-from receiver.altimetry.methods.profile import Profile
+from receiver.altimetry.methods import Profile
 from receiver.csv_output import csv_text
 from receiver.files import create_file
 from receiver.gnss import from_utc_text, utc_text

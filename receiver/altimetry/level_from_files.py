@@ -18,9 +18,9 @@ from receiver.altimetry.site import Site
 from receiver.altimetry.snr.arcs import cut_arcs, masked
 from receiver.altimetry.snr.inversion import level_of_arcs
 from receiver.errors import InputError
-from receiver.files import PathLike, paths_of
+from receiver.files import PathLike, Paths, paths_of
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
-from receiver.records.names import records_in
+from receiver.records import records_in
 from receiver.records.rinex_reading import read_rinex_snr
 from receiver.records.snr import SNR_NAME, Track, read_snr
 
@@ -119,7 +119,7 @@ def level_of_files(
 
 
 def water_level(
-    files: PathLike | Iterable[PathLike],
+    files: Paths,
     site: Site | None = None,
     reflector_range_m: tuple[float, float] | None = None,
     settings: LevelSettings | None = None,

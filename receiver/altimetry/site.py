@@ -8,8 +8,7 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.errors import InputError, check_types
-from receiver.geometry import ChapmanLayer, Geoid, Lever, Mask, Surface, Trajectory, Weather
-from receiver.geometry.tide import Tide
+from receiver.geometry import ChapmanLayer, Geoid, Lever, Mask, Surface, Tide, Trajectory, Weather
 from receiver.gnss import Navigation, Position, to_geodetic
 
 _STEEPEST_M_KM = 20  # far beyond any geoid or calm river, so more is a mistaken unit

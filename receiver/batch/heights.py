@@ -11,11 +11,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.one_event import Job, Outcome, event_of, fit_event, read_records
 from receiver.altimetry.heights.open2005 import Open2005
 from receiver.altimetry.heights.retrieve import aided_job
-from receiver.altimetry.methods.checks import SHORTEST_S
-from receiver.altimetry.methods.coherent_phase import PhaseFit
-from receiver.altimetry.methods.profile import height_profile, heights_along_m
-from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
-from receiver.altimetry.methods.verdict import Retrieval
+from receiver.altimetry.methods import SHORTEST_S, PhaseFit, Retrieval, UnwrapFit, height_profile, heights_along_m
 from receiver.batch.staged_output import Drafts, stems
 from receiver.errors import InputError
 from receiver.files import PathLike, create, create_file, make_folder, numbered

@@ -7,7 +7,7 @@ from pathlib import Path
 from receiver.altimetry import Level, exports
 from receiver.errors import InputError
 from receiver.files import PathLike, make_folder, refuse_existing
-from receiver.geometry.tide import Tide
+from receiver.geometry import Tide
 from receiver.records.netcdf3 import Variable
 from receiver.reports.level_plots import level_figure
 from receiver.reports.page import save_figure

@@ -46,10 +46,6 @@ def _replay_draft(draft: Path, recording: Path, final: Path, options: ReplayOpti
     return Replayed(recording, replace(summary, records=records, files=files))
 
 
-def _task_key(recording: Path, final: Path, _: ReplayOptions) -> str:
-    return stamp(recording, *descriptions_of(recording)) + final.name
-
-
 def replay_each(names: Sequence[str], options: ReplayOptions, work: Campaign) -> list[Replayed]:
     receiver_settings(options.receiver)  # so that a mistake in them shows once
     if not (recordings := recordings_among(map(Path, names))):
@@ -58,7 +54,8 @@ def replay_each(names: Sequence[str], options: ReplayOptions, work: Campaign) ->
     finals = [drafts.folder / name for name in stems(recordings)]
     refuse_existing(*finals)
     tasks = [(recording, final, options) for recording, final in zip(recordings, finals, strict=True)]
-    results = list(drafts.map("Receiving", _replay_draft, tasks, _task_key))
+    keys = {final: stamp(recording, *descriptions_of(recording)) + final.name for recording, final, _ in tasks}
+    results = list(drafts.map("Receiving", _replay_draft, tasks, lambda _, final, __: keys[final]))
     drafts.publish()
     if not any(each.summary for each in results):
         raise InputError(f"No recording could be replayed. {recordings[0].name}: {results[0].reason}")

@@ -13,7 +13,7 @@ from receiver.altimetry.heights.retrieve import Runner
 from receiver.config.commands import CampaignCommand
 from receiver.files import PathLike, locked, make_folder, numbered, refuse_existing
 from receiver.parallel import Campaign, Progress, no_progress
-from receiver.records.sidecar import sidecar_path
+from receiver.records import sidecar_path
 
 _T = TypeVar("_T")
 

@@ -6,9 +6,8 @@ from typing import Any
 from receiver.cli.terminal import field_lines, print_result
 from receiver.config.commands import InspectOptions
 from receiver.errors import InputError
-from receiver.records import export_record, read_record
+from receiver.records import export_record, find_records, read_record
 from receiver.records.description import describe
-from receiver.records.names import find_records
 from receiver.reports.record_plots import plot_record
 
 

@@ -14,8 +14,7 @@ from receiver.cli.terminal import field_lines, print_result, progress_bars, warn
 from receiver.config.commands import LevelOptions
 from receiver.config.heights import height_job
 from receiver.errors import InputError
-from receiver.geometry import Geoid
-from receiver.geometry.tide import read_tide
+from receiver.geometry import Geoid, read_tide
 from receiver.gnss import utc_text
 
 _SUMMARY_LINES = {

@@ -8,7 +8,7 @@ from receiver.config.commands import MapOptions
 from receiver.config.heights import site_of
 from receiver.config.options import or_default
 from receiver.geometry.terrain import RADIUS_M
-from receiver.records.names import find_records
+from receiver.records import find_records
 from receiver.reports.map_report import LINE_COLUMNS
 
 

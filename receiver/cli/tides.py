@@ -3,7 +3,7 @@
 from receiver.altimetry.series.gauge import find_tides
 from receiver.cli.terminal import print_json, print_table, warn
 from receiver.config.commands import TidesOptions
-from receiver.geometry.tide import read_tide
+from receiver.geometry import read_tide
 from receiver.gnss import Position
 from receiver.reports.level_plots import tides_figure
 from receiver.reports.page import picture_kind, save_figure

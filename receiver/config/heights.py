@@ -7,8 +7,7 @@ from receiver.altimetry.heights.one_event import Job
 from receiver.config.groups import HeightWorkerOptions, RetrievalOptions, SidecarOptions
 from receiver.config.options import or_default
 from receiver.config.site import ANY_ELEVATION_DEG, geoid_of, mask_of, navigation_of, weather_of
-from receiver.geometry import Surface, read_trajectory
-from receiver.geometry.tide import read_tide
+from receiver.geometry import Surface, read_tide, read_trajectory
 from receiver.geometry.weather import parse_ionosphere
 from receiver.gnss import Position
 

@@ -8,6 +8,7 @@ from receiver.geometry.mask import Mask
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M, ReflectionModel
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory, read_trajectory, slave_path_m
 from receiver.geometry.specular import Reflection, Surface, specular_reflection
+from receiver.geometry.tide import Tide, read_tide
 from receiver.geometry.weather import Weather, read_weather
 from receiver.late import late_names
 

@@ -1,6 +1,6 @@
 """What a site will see, before anything is carried there. Begin at make_plan in plan.py."""
 
-from receiver.geometry.tide import read_tide
+from receiver.geometry import read_tide
 from receiver.planning.outline import read_outline
 from receiver.planning.plan import Plan, make_plan
 from receiver.planning.schedule import PlannedEvent

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from receiver.errors import InputError
 from receiver.files import PathLike
-from receiver.geometry import Atmosphere, Geoid, Mask, Surface, Weather
+from receiver.geometry import Atmosphere, Geoid, Mask, Surface, Tide, Weather
 from receiver.geometry.terrain import RADIUS_M
-from receiver.geometry.tide import Tide
 from receiver.gnss import Navigation, Position, System
 from receiver.planning.outline import Outline
 

@@ -1,11 +1,10 @@
 """The names of the files that the receiver writes, and finding records by them."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 from receiver.errors import InputError
-from receiver.files import PathLike, first_bytes, paths_of
+from receiver.files import Paths, first_bytes, paths_of
 from receiver.gnss import GPS_PRNS, SIGNALS, WEEK_S, Link, week_and_tow
 from receiver.records.opengps import BLOCK, BLOCK_S, V1_BLOCK, V1_CHANNELS, V1_HEADER
 
@@ -56,7 +55,7 @@ def records_in(folder: Path) -> list[Path]:
     return sorted(filter(_is_record, folder.rglob("*")))
 
 
-def find_records(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+def find_records(paths: Paths) -> list[Path]:
     """The files named and the records in the folders named, each once."""
     found = {}
     for path in paths_of(paths):

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.altimetry import Heights, Site
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.from_record import load_event
-from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_phase
+from receiver.altimetry.methods import PhaseFit, fit_phase
 from receiver.altimetry.methods.profile import SMOOTHING_S, height_profile, smoothed_residual_rad
 from receiver.geometry import Mask
 from receiver.records import read_record

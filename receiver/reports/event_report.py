@@ -11,11 +11,8 @@ from receiver.altimetry.heights.one_event import waves_of
 from receiver.altimetry.heights.waves import BAND_HZ
 from receiver.altimetry.maps.doppler_map import STEP_S, prompt_series
 from receiver.altimetry.maps.wavelet import scalogram
-from receiver.altimetry.methods.coherent_phase import PhaseFit
+from receiver.altimetry.methods import PhaseFit, Profile, Retrieval, UnwrapFit
 from receiver.altimetry.methods.estimation import in_segments
-from receiver.altimetry.methods.profile import Profile
-from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
-from receiver.altimetry.methods.verdict import Retrieval
 from receiver.arrays import Floats
 from receiver.reports.map_report import add_wavelet_view
 from receiver.reports.page import Figure, Page, new_figure

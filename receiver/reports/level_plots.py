@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.altimetry.series.gauge import TidalAnalysis, compare, gauge_at, tide_spectrum
 from receiver.altimetry.series.level import BEYOND_S, Level
-from receiver.geometry.tide import Tide
+from receiver.geometry import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
 from receiver.reports.page import Figure, new_figure
 from receiver.reports.plots import ACCENT, WATER, with_grids

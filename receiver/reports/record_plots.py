@@ -6,9 +6,7 @@ import numpy as np
 
 from receiver.files import PathLike
 from receiver.gnss import utc_text
-from receiver.records import Record, delay_doppler_map, delay_waveform
-from receiver.records.opengps import BLOCK_S
-from receiver.records.record import prompt_sums
+from receiver.records import BLOCK_S, Record, delay_doppler_map, delay_waveform, prompt_sums
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, DIRECT, WATER
 

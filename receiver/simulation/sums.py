@@ -14,10 +14,7 @@ import numpy as np
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
 from receiver.gnss import SIGNALS, SPEED_OF_LIGHT_M_S, WEEK_S, Ephemeris, Link
-from receiver.records import opengps
-from receiver.records.opengps import BLOCK_S
-from receiver.records.sidecar import Sidecar
-from receiver.records.writing import OpenGpsWriter
+from receiver.records import BLOCK_S, OpenGpsWriter, Sidecar, opengps
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field

@@ -17,8 +17,7 @@ from receiver.config.heights import worker_job
 from receiver.errors import InputError
 from receiver.files import read_text, replace_file
 from receiver.gnss import L1_CA, SIGNALS, Satellite, from_utc_text, utc_text
-from receiver.records.names import records_in
-from receiver.records.sidecar import read_sidecar, sidecar_path
+from receiver.records import read_sidecar, records_in, sidecar_path
 from receiver.station.folder import HEIGHTS_NAME, day_folders
 
 _SHOWN_EVENTS = 12  # rows of the page's table

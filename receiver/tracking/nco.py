@@ -9,7 +9,7 @@ from frontends.spec import GP2015_RATE_HZ, SampleSpec
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Link, Signal
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 PERIOD_CHIPS = PERIOD // CHIP  # the engine's periods are this long, whatever the code
 

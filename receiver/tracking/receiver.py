@@ -96,13 +96,11 @@ class Receiver:
             lost_at.append(sample)
             self.navigator.gap_finder.note_loss(missing.seconds)
         report = self._tracker.check_locks(min(lost_at, default=None))
-        if report.discontinuity:
-            self.navigator.gap_finder.note_discontinuity(report.discontinuity)
-            log.warning(
-                "The signal breaks at %.2f s. Every satellite is acquired again.", report.discontinuity.before_s
-            )
+        if broken := report.discontinuity:
+            self.navigator.gap_finder.note_discontinuity(broken)
+            log.warning("The signal breaks at %.2f s. Every satellite is acquired again.", broken.before_s)
         for channel in dict.fromkeys([*report.failed, *self.navigator.outliers()]):
-            if not report.discontinuity:
+            if not broken:
                 log.info("Lost %s at %.1f s.", channel.link.satellite, self.signal_seconds)
             self._plan.note_lost(channel.link, channel.lock.doppler_hz, self.signal_seconds)
             self._scheduler.drop(channel, "lock lost" if channel.time.broken_at is None else "signal broken")

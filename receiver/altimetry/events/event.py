@@ -14,8 +14,7 @@ from receiver.geometry import Mask, Reflection, ReflectionModel, specular_reflec
 from receiver.geometry.platform import NO_LEVER, Lever, slave_path_m
 from receiver.gnss import Link, light_time
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
-from receiver.records.opengps import BLOCK_S
-from receiver.records.record import Arms
+from receiver.records import BLOCK_S, Arms
 
 Orbit = Callable[[Floats], Floats]  # from GPS times to ECEF positions
 

@@ -13,8 +13,7 @@ from receiver.errors import InputError
 from receiver.geometry import Atmosphere, ReflectionModel, Surface
 from receiver.gnss import Link, Position, Satellite
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, utc_text
-from receiver.records.opengps import BLOCK_S
-from receiver.records.record import Arms, Record, prompt_sums
+from receiver.records import BLOCK_S, Arms, Record, prompt_sums
 
 log = logging.getLogger(__name__)
 

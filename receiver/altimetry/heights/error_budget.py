@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.methods.verdict import Retrieval
+from receiver.altimetry.methods import Retrieval
 from receiver.arrays import Floats
 from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
 from receiver.gnss import length

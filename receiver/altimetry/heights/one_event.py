@@ -11,19 +11,16 @@ from receiver.altimetry.events.from_record import load_event
 from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, error_budget
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
-from receiver.altimetry.methods.coherent_phase import PhaseFit
+from receiver.altimetry.methods import SEARCH_M, PhaseFit, Refusal, RefusedError, Retrieval, UnwrapFit
 from receiver.altimetry.methods.estimation import decibels
 from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
 from receiver.altimetry.methods.selection import METHODS, best_fit
-from receiver.altimetry.methods.unwrapped_phase import UnwrapFit
-from receiver.altimetry.methods.verdict import SEARCH_M, Refusal, RefusedError, Retrieval
 from receiver.altimetry.moving_level import Span, moments_of
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.gnss import Link, Position, utc_text
 from receiver.gnss.position import position_warning
-from receiver.records import Record, read_record
-from receiver.records.sidecar import Sidecar
+from receiver.records import Record, Sidecar, read_record
 
 _WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it
 _NOISIEST_WAVE_RAD = 0.8  # a noisier residual wraps, and its spectrum is no longer that of the waves

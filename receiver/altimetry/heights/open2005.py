@@ -11,18 +11,15 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.filters import running_mean, running_median
 from receiver.altimetry.heights.config_keys import read_keys
 from receiver.altimetry.heights.one_event import Job
-from receiver.altimetry.methods import unwrapped_phase
-from receiver.altimetry.methods.checks import check_near_guess
+from receiver.altimetry.methods import Chain, Smoothing, UnwrapFit, check_near_guess, unwrapped_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
-from receiver.altimetry.methods.unwrapped_phase import Chain, Smoothing, UnwrapFit
 from receiver.altimetry.methods.verdict import Refusal, RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Geoid
 from receiver.gnss import Position, read_navigation
-from receiver.records import Record
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S, Record
 
 _ONE_RAY = "one ray-traced excess path holds both bending and delay; --atmosphere chooses its profile"
 

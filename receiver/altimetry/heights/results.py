@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.altimetry.heights.error_budget import Budget
-from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
+from receiver.altimetry.methods import Quality, Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Reading, Span
 from receiver.arrays import Floats
 from receiver.gnss import name_satellite, utc_text

@@ -11,12 +11,11 @@ from pathlib import Path
 from receiver.altimetry.heights.across_events import aided_searches, broken_passes, withdrawn, without_copies
 from receiver.altimetry.heights.one_event import Job, Outcome, SearchWindow, measure
 from receiver.altimetry.heights.results import Heights, combine
-from receiver.altimetry.methods.coherent_phase import fit_phase
-from receiver.altimetry.methods.verdict import SEARCH_M, Refusal, Refused
+from receiver.altimetry.methods import SEARCH_M, Refusal, Refused, fit_phase
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
-from receiver.files import PathLike
-from receiver.records.names import find_records
+from receiver.files import Paths
+from receiver.records import find_records
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,7 @@ def _confirm_weak_peaks(outcomes: list[Outcome], job: Job, run: Runner) -> None:
             outcomes[search.index] = replace(again, window=search.window)
 
 
-def measure_all(records: PathLike | Iterable[PathLike], job: Job, run: Runner = one_by_one) -> list[Outcome]:
+def measure_all(records: Paths, job: Job, run: Runner = one_by_one) -> list[Outcome]:
     """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
     outcomes = without_copies(list(run([((path,), job) for path in find_records(records)])))
     if outcomes and all(each.unreadable for each in outcomes):
@@ -70,10 +69,7 @@ def measure_all(records: PathLike | Iterable[PathLike], job: Job, run: Runner = 
 
 
 def retrieve_heights(
-    records: PathLike | Iterable[PathLike],
-    site: Site | None = None,
-    search_m: float = SEARCH_M,
-    method: str | None = None,
+    records: Paths, site: Site | None = None, search_m: float = SEARCH_M, method: str | None = None
 ) -> Heights:
     """Heights from record files, or folders of them. Without a `method`, each event gets the best that its data allow.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.altimetry.methods.estimation import peak_index
 from receiver.arrays import Floats
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 BAND_HZ = (0.04, 1.0)  # slower changes are the atmosphere's
 _WINDOW_S = 81.92  # 4096 blocks

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.waves import mean_spectrum
 from receiver.altimetry.maps.wavelet import Scalogram, scalogram
-from receiver.altimetry.methods.checks import check_duration
-from receiver.altimetry.methods.verdict import Refusal, RefusedError
+from receiver.altimetry.methods import Refusal, RefusedError, check_duration
 from receiver.arrays import Complexes, Floats
 from receiver.geometry import FacetFinder
 from receiver.gnss import name_satellite, utc_text
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 STEP_S = 0.1  # the paper's 10 Hz
 WINDOW_S = 60.0  # resolves 1/60 Hz, while the elevation changes by about 0.4 degrees

@@ -1,21 +1,20 @@
 """Elevation-Doppler maps of many records."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.one_event import event_of
 from receiver.altimetry.maps.doppler_map import DopplerMap, doppler_map
-from receiver.altimetry.methods.verdict import RefusedError
+from receiver.altimetry.methods import RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
-from receiver.files import PathLike, paths_of
+from receiver.files import PathLike, Paths, paths_of
 from receiver.geometry import FacetFinder, Geoid, Terrain
 from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import RADIUS_M
-from receiver.records import read_record
-from receiver.records.names import find_records
+from receiver.records import find_records, read_record
 
 
 @dataclass(frozen=True)
@@ -83,11 +82,7 @@ def skipped_among(results: Sequence[object]) -> tuple[Skipped, ...]:
 
 
 def make_maps(
-    records: PathLike | Iterable[PathLike],
-    site: Site | None = None,
-    dems: PathLike | Sequence[PathLike] = (),
-    radius_m: float = RADIUS_M,
-    of_slave: bool | None = None,
+    records: Paths, site: Site | None = None, dems: Paths = (), radius_m: float = RADIUS_M, of_slave: bool | None = None
 ) -> Maps:
     """A map of each record's master or slave, by default as the water's delay suggests. DEMs add the land's lines."""
     job = MapJob(site or Site(), tuple(paths_of(dems)), radius_m, of_slave)

@@ -10,8 +10,7 @@ from receiver.altimetry.methods.estimation import peak_index
 from receiver.altimetry.methods.verdict import SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Floats
 from receiver.gnss import Signal
-from receiver.records import Arms
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S, Arms
 
 FEWEST_ARMS = 5  # the top, and two on each flank
 _SEGMENTS = 12  # at least, for the noise and the jackknife

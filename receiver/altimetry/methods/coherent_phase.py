@@ -18,7 +18,7 @@ from receiver.altimetry.methods.phase_stability import local_state, phase_cohere
 from receiver.altimetry.methods.profile import SMOOTHING_S, smoothed_residual_rad
 from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Floats
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 LEAST_COHERENCE = 0.5  # half of the power must keep to the model's phase
 # Where the slave holds far more than thermal noise there is a reflection, and only its height is in question.

@@ -10,7 +10,7 @@ from receiver.altimetry.events.filters import running_mean
 from receiver.altimetry.methods.estimation import in_segments, trend_influence
 from receiver.arrays import Complexes, Floats
 from receiver.gnss import length, to_ecef, to_geodetic
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 SMOOTHING_S = 0.2  # short against any wave's period
 

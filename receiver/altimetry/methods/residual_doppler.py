@@ -18,7 +18,7 @@ from receiver.altimetry.methods.estimation import decibels, in_segments, peak_in
 from receiver.altimetry.methods.periodogram import NoPeakError
 from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Flags, Floats
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 WORST_FIT_ERROR = 0.1  # of the fringe frequency: with more scatter the states lie on no line
 _STATES = np.linspace(-1, 1, 13) / 7  # of the reflector height: 600 to 800 m in the thesis, 4.1

@@ -14,7 +14,7 @@ from receiver.altimetry.methods.estimation import sigma_from_pulls, trend_influe
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
 from receiver.altimetry.methods.verdict import PHASE_REFUSALS, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Flags, Floats
-from receiver.records.opengps import BLOCK_S
+from receiver.records import BLOCK_S
 
 Smoothing = Callable[[Floats], Floats]
 

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.altimetry.series.level import Level
 from receiver.arrays import Floats, Integers
 from receiver.errors import InputError
-from receiver.geometry.tide import Tide
+from receiver.geometry import Tide
 from receiver.gnss.gpstime import leap_seconds, utc_text
 
 log = logging.getLogger(__name__)

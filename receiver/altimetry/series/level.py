@@ -8,7 +8,7 @@ import numpy as np
 
 from receiver.altimetry.heights.one_event import Outcome
 from receiver.altimetry.heights.results import EventHeight, with_verdict
-from receiver.altimetry.methods.verdict import Refusal, Refused
+from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
 from receiver.arrays import Flags, Floats

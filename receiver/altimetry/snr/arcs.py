@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
-from receiver.altimetry.methods.checks import too_few_fringes
+from receiver.altimetry.methods import Quality, Refusal, Refused, too_few_fringes
 from receiver.altimetry.methods.estimation import decibels
-from receiver.altimetry.methods.verdict import Quality, Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Span, moments_of
 from receiver.arrays import Complexes, Floats, Integers
 from receiver.geometry import Mask, ReflectionModel

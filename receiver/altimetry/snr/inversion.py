@@ -15,7 +15,7 @@ from itertools import compress
 import numpy as np
 
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_verdict
-from receiver.altimetry.methods.verdict import Refusal, Refused
+from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import Observable, Reading, ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve

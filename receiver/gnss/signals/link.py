@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from frontends.carriers import BANDS, Carrier
@@ -34,7 +33,7 @@ class Signal:
     def __hash__(self) -> int:
         return hash(self.name)
 
-    @cached_property
+    @property
     def carrier(self) -> Carrier:
         return BANDS[self.system + self.rinex_code[0]]
 

@@ -83,20 +83,18 @@ def is_short(signal: Signal) -> bool:
 class Search:
     """The start of `samples`, ready to be searched for any satellite of a signal near `centre_hz`.
 
-    A short code's blocks are folded onto one period, and their powers added over as much of `longest_s` as whole
+    A short code's blocks are folded onto one period, and their powers added over as much of `most_s` as whole
     batches fill. Any other may change sign with each period, so one block meets a replica that is padded with zeros.
     """
 
-    def __init__(
-        self, samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: float, longest_s: float = 0
-    ) -> None:
+    def __init__(self, samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: float, most_s: float = 0) -> None:
         self._spec = spec
         self._centre_hz = centre_hz
         self._points = CODE_PHASES * signal.code_chips // PERIOD_CHIPS  # in a period, about two to a chip
         self._samples_per_point = spec.rate_hz * signal.period_s / self._points / (1 + centre_hz / signal.carrier_hz)
         self.span_s = _BLOCK_PERIODS * signal.period_s
         if is_short(signal):
-            batches = max(1, math.floor(longest_s / (_BATCH_BLOCKS * self.span_s)))
+            batches = max(1, math.floor(most_s / (_BATCH_BLOCKS * self.span_s)))
             self.span_s *= batches * _BATCH_BLOCKS
             self._step_hz = 1 / (_STEPS_PER_LINE * signal.period_s)
             spectra = np.concatenate([self._batch_spectra(samples, batch) for batch in range(batches)])

@@ -4,8 +4,8 @@ import numpy as np
 
 from correlator_ext import CHIP
 from receiver.arrays import Complexes
+from receiver.records import BLOCK_S
 from receiver.records.gors import SUMS_PER_BIT, GorsWriter, Sums
-from receiver.records.opengps import BLOCK_S
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.nco import tap_counts
 from receiver.tracking.recording.slaves import Dumps, Slaves

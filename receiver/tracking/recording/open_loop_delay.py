@@ -5,7 +5,7 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.geometry import Trajectory, slave_path_m
 from receiver.gnss import Ephemeris, seen_from
-from receiver.records.sidecar import Sidecar
+from receiver.records import Sidecar
 
 # The nodes of a forecast. They begin two seconds back or more, for sums that are yet to be written.
 _FIXED_S = np.arange(-4, 61.0, 4)  # a fixed antenna's path is nearly straight over four seconds

@@ -8,8 +8,7 @@ import numpy as np
 from correlator_ext import CHIP
 from receiver.arrays import Floats, Records
 from receiver.gnss import L1_CA, WEEK_S, week_and_tow
-from receiver.records import opengps
-from receiver.records.writing import OpenGpsWriter
+from receiver.records import OpenGpsWriter, opengps
 from receiver.tracking.channels.loops import PROMPT, loop_taps
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.nco import tap_counts

@@ -8,7 +8,7 @@ from typing import Any
 from receiver.errors import InputError
 from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, NO_LEVER, Mask
 from receiver.gnss import Link, Position
-from receiver.records.sidecar import Sidecar
+from receiver.records import Sidecar
 from receiver.tracking.channel_pool import ChannelPool
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.recording.gors import GorsSlaves

@@ -12,9 +12,7 @@ from correlator_ext import CHIP, CYCLE
 from receiver.arrays import Complexes, Floats, Records
 from receiver.geometry import Trajectory
 from receiver.gnss import Ephemeris
-from receiver.records.opengps import CODE_UNITS_PER_CHIP
-from receiver.records.sidecar import Sidecar
-from receiver.records.writing import Writer
+from receiver.records import CODE_UNITS_PER_CHIP, Sidecar, Writer
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
