@@ -117,7 +117,7 @@ def write_event(folder: Path, event: Event, orbit: Ephemeris, **notes: Any) -> P
     blocks["tic_count"] = (np.arange(len(blocks))[:, None] + 2) // 5
     blocks["ip"] = sums.real.round()
     blocks["qp"] = sums.imag.round()
-    writer = OpenGpsWriter(folder, Sidecar(event.link, ends_s[0], event.model, True, [orbit], **notes))
+    writer = OpenGpsWriter(folder, replace(Sidecar(event.link, ends_s[0], event.model, True, [orbit]), **notes))
     writer.append(blocks)
     writer.close("end of signal")
     return writer.path

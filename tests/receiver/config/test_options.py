@@ -73,7 +73,7 @@ def test_the_signals_are_those_of_the_table(monkeypatch):
 
 def test_only_none_is_not_given():
     options = SampleOptions.of({"if": 0.0, "invert": False, "stream": ""})
-    assert options.given("rate_hz", "if_hz", "inverted", "stream") == {"if_hz": 0.0, "inverted": False, "stream": ""}
+    assert source_options(options) == SourceOptions(if_hz=0.0, inverted=False, stream="")
     assert source_options(SampleOptions()) == SourceOptions()
 
 
