@@ -7,6 +7,7 @@ _OTHER_FILES = {
     b"PK\x03\x04": "It is a zip archive: unpack it.",
     b"RIFF": "It is a WAV file, whose header is read only if it is named as a file.",
 }
+_PRINTABLE = b"\t\n\r" + bytes(range(32, 127))
 _NEARLY_ALL = 0.99  # a text may have a few accents, and floats a few wild values
 _EXPONENT_SPREAD = 2  # the halved exponents of Gaussian noise have a standard deviation of 0.85, at any level
 _HIGH_BYTE_SHARE = 0.5  # of the low bytes' spread; in 8-bit samples the two are equal
@@ -19,10 +20,8 @@ def not_samples(head: bytes) -> str | None:
     for magic, reason in _OTHER_FILES.items():
         if head.startswith(magic):
             return reason
-    counts = np.bincount(np.frombuffer(head, np.uint8), minlength=256)
-    if counts[32:127].sum() + counts[[9, 10, 13]].sum() > _NEARLY_ALL * len(head) and counts[10]:
-        return "It is a text file."
-    return None
+    printable = len(head) - len(head.translate(None, _PRINTABLE))
+    return "It is a text file." if printable > _NEARLY_ALL * len(head) and b"\n" in head else None
 
 
 def likely_formats(head: bytes) -> tuple[tuple[str, ...], str]:

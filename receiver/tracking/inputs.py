@@ -25,20 +25,21 @@ MAIN = (L1_CA, Antenna.FIRST)  # gives the time and the position
 
 class Inputs:
     def __init__(self, streams: Mapping[Input, SampleStream]) -> None:
-        self.streams = streams
+        self.streams = streams  # signal by signal, each from every antenna
+        self.antennas = len({antenna for _, antenna in streams})
+        self._width = streams[MAIN].spec.values_per_sample
         self.main = streams[MAIN]
         self.left_over = 0  # samples at the main stream's end, too few for a step
 
-    def take(self, count: int) -> dict[Input, Bytes] | None:
-        """So many samples of each stream; None if one of them has ended."""
-        width = self.main.spec.values_per_sample
-        blocks = {}
-        for key, stream in self.streams.items():
-            blocks[key] = block = stream.take(count)
-            if len(block) == count * width:
+    def take(self, count: int) -> list[Bytes] | None:
+        """So many samples of each stream, in order; None if one of them has ended."""
+        blocks = []
+        for stream in self.streams.values():
+            blocks.append(block := stream.take(count))
+            if len(block) == count * self._width:
                 continue
             if stream is self.main:
-                self.left_over = len(block) // width
+                self.left_over = len(block) // self._width
             else:
                 log.warning("--second, --l2 or --l2-second ends before the first recording does, so the replay stops.")
             return None

@@ -41,8 +41,7 @@ class Receiver:
         self._tracker, *others = self._trackers
         self.navigator = Navigator(self._tracker, settings)
         self._plan = SearchPlan(self._tracker.signal, settings.crystal_hz)
-        second_antenna = len(inputs.streams) > len(firsts)
-        self.recorder = Recorder(self.navigator, pool, settings, storage, second_antenna, settings.mask)
+        self.recorder = Recorder(self.navigator, pool, settings, storage, inputs.antennas > 1, settings.mask)
         self._scheduler = Scheduler(self._tracker, self.navigator, self.recorder, pool, settings)
         self._handovers = [Handover(each, firsts[each.signal], self._scheduler) for each in others]
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
@@ -85,7 +84,8 @@ class Receiver:
             if not (blocks := self._inputs.take(self._tracker.step_samples)):
                 return False
             for tracker in self._trackers:
-                tracker.step(blocks[tracker.signal, Antenna.FIRST], blocks.get((tracker.signal, Antenna.SECOND)))
+                tracker.step(*blocks[: self._inputs.antennas])
+                del blocks[: self._inputs.antennas]
         return True
 
     def _check_locks(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from frontends.carriers import BANDS, Carrier
@@ -33,11 +34,11 @@ class Signal:
     def __hash__(self) -> int:
         return hash(self.name)
 
-    @property
+    @cached_property
     def carrier(self) -> Carrier:
         return BANDS[self.system + self.rinex_code[0]]
 
-    @property
+    @cached_property
     def carrier_hz(self) -> float:
         return self.carrier.frequency_hz
 

@@ -108,7 +108,6 @@ class SymbolSync:
         if in_phase:
             in_phase[0] += self._partial_sum
             self._partial_sum = 0.0
-        bits = [each > 0 for each in in_phase]
-        self.dumps_read += len(bits)
-        self.end_period += len(bits) * self.symbol_periods
-        return bits
+        self.dumps_read += len(in_phase)
+        self.end_period += len(in_phase) * self.symbol_periods
+        return [each > 0 for each in in_phase]

@@ -15,6 +15,7 @@ PLL_BANDWIDTH_HZ = 25.0  # Helm's
 DLL_BANDWIDTH_HZ = 2.0  # Helm's
 FLL_BANDWIDTH_HZ = 7.0  # takes 40 Hz of error to within the PLL's reach in its 0.12 s
 _HIGHEST_GAIN = 0.7  # safely under the 1.1 at which a second-order loop turns unstable
+_NEVER_ZERO = np.array(1e-9)  # for idle channels; as an array, it is not converted again at every step
 
 LATE, PROMPT, EARLY = range(3)  # a direct channel's taps
 
@@ -29,9 +30,9 @@ def loop_taps(signal: Signal) -> list[int]:
     return tap_counts([spacing_chips / 2, 0, -spacing_chips / 2])
 
 
-def dll_discriminator(early: Floats, late: Floats) -> Floats:
+def dll_discriminator(early: Floats, late: Floats, out: Floats) -> None:
     """The normalised early-minus-late envelope: the code's error in chips, times the modulation's `dll_slope`."""
-    return (early - late) / (early + late + 1e-9)
+    np.divide(early - late, early + late + _NEVER_ZERO, out)
 
 
 def noise_bandwidth_hz(gains: Gains, step_s: float) -> float:
@@ -109,7 +110,7 @@ class Loops:
         prompt = sums[:, PROMPT]
         amplitudes = np.abs(sums)
         np.multiply(np.arctan2(prompt.imag, prompt.real), self._pll_closed, out=self._phase_error_rad)
-        self._code_error[:] = dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE])
+        dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE], out=self._code_error)
         result = self._filter.dot(self._state)
         self.doppler_hz[:] = result[0]
         return result[1], result[2]
