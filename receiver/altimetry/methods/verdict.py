@@ -1,4 +1,4 @@
-"""What a retrieval ends in: a height with its quality, or a refusal with its reason."""
+"""How far and how strictly a retrieval searches, and what it ends in: a height with its quality, or a refusal."""
 
 from dataclasses import dataclass
 from enum import StrEnum
