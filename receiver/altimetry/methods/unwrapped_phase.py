@@ -79,7 +79,7 @@ def chosen_chain(event: Event, fringes: Fringes) -> Chain:
     period = 1 / (BLOCK_S * max(abs(fringes.frequency_hz), 1e-4))
     smoothing = partial(filters.running_mean, length=int(np.clip(period / 10, 1, 20)))
     chain = Chain(outlier_length=5 if period > 40 else 0, i_filter=smoothing, q_filter=smoothing, neighbour_cycles=0.5)
-    delay_chips = fringes.phase_rad.min() / event.wavenumber_rad_m / event.link.signal.chip_m
+    delay_chips = event.in_chips(fringes.phase_rad).min()
     if delay_chips > _NO_LEAK_CHIPS:
         return chain
     length = round(period * max(1, min(_LONG_MEAN, len(event.gps_s) / 2) // period))
