@@ -8,6 +8,7 @@ from receiver.config.parsers import Pair, Triple, boolean, day, hertz, integer, 
 
 _METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency", "code")
 _MODES = parsers.choice("multi", "mono", "gors", "navigation")
+_LOOPS = parsers.choice("cooperative", "plain")
 _SHAPES = parsers.choice("plane", "sphere", "ellipsoid")
 _AIR_MODELS = "none, standard (default), standard:HPA,C,PERCENT, exponential:N0,SCALE_M or a file"
 
@@ -56,6 +57,7 @@ class ReceiverOptions(OptionGroup):
     mode: str | None = option("--mode MODE", _MODES, "multi (default), mono, gors or navigation")
     channels: int | None = option("--channels N", integer, "of the correlator (default 12; gors or multi --rinex: 16)")
     slaves: int | None = option("--slaves N", integer, "reflections to follow at once (default: multi 4, gors all)")
+    loops: str | None = option("--loops DESIGN", _LOOPS, "cooperative (default), or plain: a PLL and a DLL each")
     prns: tuple[int, ...] | None = option("--prn N[,N...]", parsers.prns, "record only these satellites")
     offset_chips: float | None = option("--offset CHIPS", number, "mono: the arms' middle (default: as modelled)")
     taps: int | None = option("--taps N", integer, "gors: a waveform of so many taps around the reflection, up to 65")

@@ -5,7 +5,7 @@ from receiver.config.options import or_default
 from receiver.config.site import ANY_ELEVATION_DEG, mask_of, navigation_of, weather_of
 from receiver.geometry import Mask, Surface, read_trajectory
 from receiver.gnss import Position
-from receiver.tracking import Mode, ReceiverSettings
+from receiver.tracking import LoopDesign, Mode, ReceiverSettings
 
 _ALL_IN_VIEW_CHANNELS = 16  # so that no satellite is left out
 
@@ -37,6 +37,7 @@ def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
         navigation=navigation_of(site),
         date=options.date or (fix.day if fix else None),
         slaves=options.slaves,
+        loops=LoopDesign(options.loops or ReceiverSettings.loops),
         prns=options.prns,
         offset_chips=options.offset_chips,
         taps=or_default(options.taps, ReceiverSettings.taps),

@@ -2,7 +2,7 @@
 
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.run import acquire, replay
-from receiver.tracking.settings import Mode, ReceiverSettings
+from receiver.tracking.settings import LoopDesign, Mode, ReceiverSettings
 from receiver.tracking.status import Status, Summary
 
-__all__ = ["Detection", "Mode", "ReceiverSettings", "Status", "Summary", "acquire", "replay"]
+__all__ = ["Detection", "LoopDesign", "Mode", "ReceiverSettings", "Status", "Summary", "acquire", "replay"]

@@ -27,6 +27,11 @@ class Mode(StrEnum):
     GORS = "gors"  # slaves for all, in netCDF
 
 
+class LoopDesign(StrEnum):
+    COOPERATIVE = "cooperative"  # one wide loop follows the oscillator, and a narrow one each satellite
+    PLAIN = "plain"  # Helm's: each channel on its own
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings:
     """How to receive, and what to record. docs/modes.md has the modes' own settings."""
@@ -56,11 +61,14 @@ class ReceiverSettings:
     nmea: bool = False
     rough_position: Position | None = None  # serves until the first fix, if there is no `position`
     crystal_hz: float = 0.0  # the Doppler that the crystal is expected to add, where the first search looks
+    loops: LoopDesign = LoopDesign.COOPERATIVE
 
     def __post_init__(self) -> None:
         check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)
         self._check_channels()
         self._check_modes()
+        if self.loops not in tuple(LoopDesign):
+            raise InputError(f"--loops is {' or '.join(LoopDesign)}, not {self.loops!r}.")
         if not set(self.prns or ()) <= set(GPS_PRNS):
             raise InputError("--prn is a GPS satellite, 1 to 32.")
         if not all(abs(each) <= _LONGEST_LEVER_M for each in self.lever_m):
