@@ -59,7 +59,7 @@ class HatchFilter:
     def __init__(self, tracker: Tracker) -> None:
         self._tracker = tracker
         self._period_s = engine_period_s(tracker.signal)
-        self._shared_s = 0.0
+        self.shared_s = 0.0  # how far every code has run ahead of its carrier
         self.observations: dict[Channel, Observation] = {}
 
     def _observe(self, channel: Channel, elapsed_s: float) -> Observation:
@@ -79,10 +79,10 @@ class HatchFilter:
         self.observations = {channel: self._observe(channel, elapsed_s) for channel in settled}
         pairs = [(before[channel], now) for channel, now in self.observations.items() if channel in before]
         changes_s = [now.code_minus_carrier_s - last.code_minus_carrier_s for last, now in pairs]
-        self._shared_s += sum(changes_s) / len(changes_s) if changes_s else 0
+        self.shared_s += sum(changes_s) / len(changes_s) if changes_s else 0
         for channel, now in self.observations.items():
             last = before.get(channel, now)
-            own_s = now.code_minus_carrier_s - self._shared_s
+            own_s = now.code_minus_carrier_s - self.shared_s
             now.count = min(last.count + 1, round(SMOOTHING_S / CHECK_S))
             now.mean_s = last.mean_s + (own_s - last.mean_s) / now.count
             now.smoothed_s = now.code_s - (own_s - now.mean_s)
