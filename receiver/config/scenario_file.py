@@ -22,8 +22,9 @@ from receiver.geometry import Mask, Surface, read_weather
 from receiver.gnss import GPS_PRNS, Ephemeris, Position, from_utc, read_navigation, utc_text
 from receiver.gnss.nominal import nominal_constellation
 from receiver.simulation import Scenario
+from receiver.simulation.faults import FAULT_KINDS, Fault
 from receiver.simulation.judging import Limits
-from receiver.simulation.script import FAULT_KINDS, Fault, Script
+from receiver.simulation.script import Script
 
 
 class _ScenarioKeys(OptionGroup):

@@ -1,6 +1,8 @@
 """Simulated samples with a known truth. Begin at scenario.py, which describes a scene; signal.py makes its bytes."""
 
+from receiver.simulation.faults import Fault
+from receiver.simulation.oscillator import Oscillator
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.signal import simulate
 
-__all__ = ["Scenario", "simulate"]
+__all__ = ["Fault", "Oscillator", "Scenario", "simulate"]

@@ -27,18 +27,23 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
     """The direct ray and the reflected one, at these seconds from the start; either is left out if it is absent."""
     antenna = scenario.antenna
     carrier_hz = scenario.link(orbit).carrier_hz
-    gps_s = scenario.start_gps_s + seconds
+    wander_s = scenario.wander_s(seconds)
+    gps_s = scenario.start_gps_s + seconds - wander_s
     first_ecef_m = scenario.trajectory.at(gps_s) if scenario.trajectory else antenna.ecef_m
     antenna_ecef_m = first_ecef_m + np.array(scenario.lever_m) @ antenna.axes
     satellite_ecef_m = seen_from(orbit, antenna_ecef_m, gps_s)
     elevation_deg, azimuth_deg = antenna.look_at(satellite_ecef_m)
     visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
+    for sector in scenario.hidden:
+        visible &= ~sector.contains(elevation_deg, azimuth_deg)
     if not visible.any():
         return
     path_m = length(satellite_ecef_m - antenna_ecef_m)
-    clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1]
+    clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1] - wander_s
     if scenario.clock_step_s:
         clock_s = clock_s - np.asarray(scenario.clock_step_s(seconds))
+    if steps := scenario.faults_of_kind("clock-step"):
+        clock_s = clock_s - np.sum([step.step_s * step.under_way(seconds) for step in steps], axis=0)
     if scenario.atmosphere:
         path_m += troposphere_delay_m(antenna.height_m, elevation_deg)
     ionosphere_m = np.zeros(len(seconds))
@@ -47,7 +52,9 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
         ionosphere_m *= (BANDS["G1"].frequency_hz / carrier_hz) ** 2  # Klobuchar's model gives the delay on L1
     code_s, carrier_s = ((path_m + sign * ionosphere_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
-    cn0_hz = visible * 10 ** (np.asarray(cn0_dbhz, float) / 10)
+    fades = (fade for fade in scenario.faults_of_kind("fade") if not fade.prns or orbit.prn in fade.prns)
+    fade_db = sum(fade.db * fade.under_way(seconds) for fade in fades)
+    cn0_hz = visible * 10 ** ((np.asarray(cn0_dbhz, float) - fade_db) / 10)
     yield Ray(code_s, carrier_s, cn0_hz * scenario.direct_amplitude**2)
 
     on_water = scenario.water.contains(elevation_deg, azimuth_deg)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from frontends import SampleSpec
@@ -12,7 +13,9 @@ from receiver.errors import InputError, check_types
 from receiver.geometry import NO_LEVER, Atmosphere, Lever, Mask, ReflectionModel, Surface, Trajectory
 from receiver.gnss import SIGNALS, Ephemeris, Ionosphere, Link, Position
 from receiver.gnss.nominal import nominal_constellation
+from receiver.simulation.faults import DROPOUTS, Fault
 from receiver.simulation.message import as_broadcast
+from receiver.simulation.oscillator import Oscillator
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,11 @@ class Scenario:
     wave_period_s: float = 4.0
     clock_step_s: Callable[[Floats], ArrayLike] | None = None  # how far the crystal has jumped ahead
     interference: Sequence[Tone] = ()  # carriers that are added ahead of the quantiser
+    faults: Sequence[Fault] = ()  # of any kind but those that lose samples, which are a Script's
+    oscillator: Oscillator | None = None  # the crystal's noise
+    tuner_miss_hz: float = 0.0  # how far above its setting the tuner is; the sampler knows nothing of that
+    tuner_phase_deg: float = 0.0  # how far ahead the tuner starts
+    hidden: Sequence[Mask] = ()  # the directions from which nothing arrives
 
     def __post_init__(self) -> None:
         check_types(vars(self), antenna=Position, water=Mask, atmosphere=Atmosphere, samples=SampleSpec)
@@ -64,6 +72,8 @@ class Scenario:
         if self.signal not in SIGNALS or not (self.roughness_m >= 0 and self.wave_period_s >= 0.5):
             names = " or ".join(SIGNALS)
             raise InputError(f"A scenario's signal is {names}, and its waves have a period of 0.5 s or more.")
+        if self.faults_of_kind(*DROPOUTS):
+            raise InputError(f"Faults that lose samples ({', '.join(DROPOUTS)}) belong in a scenario file.")
 
     @property
     def frequency_hz(self) -> float:
@@ -71,6 +81,21 @@ class Scenario:
 
     def link(self, orbit: Ephemeris) -> Link:
         return Link(orbit.satellite, SIGNALS[self.signal])
+
+    def faults_of_kind(self, *kinds: str) -> list[Fault]:
+        return sorted((each for each in self.faults if each.kind in kinds), key=lambda each: each.start_s)
+
+    def wander_s(self, seconds: Floats) -> Floats:
+        """How far its noise and its frequency steps have taken the crystal ahead."""
+        lead_s = self.oscillator.lead_s(seconds) if self.oscillator else np.zeros(len(seconds))
+        for step in self.faults_of_kind("frequency-step"):
+            lead_s = lead_s + step.offset_hz / self.frequency_hz * step.time_under_way_s(seconds)
+        return lead_s
+
+    def tuner_lead_cycles(self, seconds: Floats) -> Floats:
+        """How far the tuner is ahead of the crystal."""
+        steps_deg = sum(step.step_deg * step.under_way(seconds) for step in self.faults_of_kind("phase-step"))
+        return self.tuner_miss_hz * seconds + (self.tuner_phase_deg + steps_deg) / 360
 
     @cached_property
     def constellation(self) -> list[Ephemeris]:

@@ -9,39 +9,14 @@ import numpy as np
 
 from frontends.description import Missing
 from receiver import __version__
-from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import utc_text, week_and_tow
+from receiver.simulation.faults import DROPOUTS, Fault
 from receiver.simulation.judging import Limits
 from receiver.simulation.scenario import Scenario, Tone
 from receiver.simulation.signal import simulate
 
 FORMAT_VERSION = 1
-_DROPOUTS = ("lost", "unplug", "stuck")
-FAULT_KINDS = ("fade", "lost", "stuck", "clock-step", "interference", "unplug")
-
-
-@dataclass(frozen=True)
-class Fault:
-    """`db` is how deep a fade is, or how far interference is over the noise."""
-
-    kind: str
-    start_s: float
-    length_s: float = 0.0
-    db: float = 30.0
-    prns: tuple[int, ...] = ()  # those that fade; all if empty
-    offset_hz: float = 0.0
-    step_s: float = 0.0
-
-    def __post_init__(self) -> None:
-        if self.kind == "clock-step" and not 0 < abs(self.step_s) <= 1e-3:
-            raise InputError("A clock-step needs a step, in seconds, of up to a millisecond either way.")
-        if self.start_s < 0 or (self.kind != "clock-step" and not self.length_s > 0) or abs(self.db) > 100:
-            raise InputError(f"A fault of kind {self.kind} needs `at` and `for` in seconds, and `db` within 100.")
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + self.length_s
 
 
 @dataclass(frozen=True)
@@ -64,7 +39,7 @@ class Script:
     def __post_init__(self) -> None:
         if any(each.end_s >= self.scenario.duration_s for each in self.faults):
             raise InputError(f"A fault of {self.name} does not end before its duration does.")
-        if any(later.start_s < each.end_s for each, later in pairwise(self.of_kind(*_DROPOUTS))):
+        if any(later.start_s < each.end_s for each, later in pairwise(self.of_kind(*DROPOUTS))):
             raise InputError(f"In {self.name}, faults that lose samples overlap.")
 
     def of_kind(self, *kinds: str) -> list[Fault]:
@@ -74,20 +49,12 @@ class Script:
     def delivered_s(self) -> float:
         return self.scenario.duration_s - sum(each.length_s for each in self.of_kind("lost", "unplug"))
 
-    def _cn0_dbhz(self, prn: int, seconds: Floats) -> Floats:
-        usual = self.scenario.cn0_dbhz(prn, seconds) if callable(self.scenario.cn0_dbhz) else self.scenario.cn0_dbhz
-        fades = (each for each in self.of_kind("fade") if not each.prns or prn in each.prns)
-        fade_db = sum(each.db * (seconds >= each.start_s) * (seconds < each.end_s) for each in fades)
-        return np.zeros(len(seconds)) + np.asarray(usual) - fade_db
-
-    def _clock_step_s(self, seconds: Floats) -> Floats:
-        return np.sum([each.step_s * (seconds >= each.start_s) for each in self.of_kind("clock-step")], axis=0)
-
     def pieces(self) -> Iterator[bytes | Lapse]:
         """The samples with every fault applied."""
         tones = [Tone(each.start_s, each.end_s, each.offset_hz, each.db) for each in self.of_kind("interference")]
-        scenario = replace(self.scenario, cn0_dbhz=self._cn0_dbhz, clock_step_s=self._clock_step_s, interference=tones)
-        dropouts = self.of_kind(*_DROPOUTS)
+        faults = [each for each in self.faults if each.kind not in DROPOUTS]
+        scenario = replace(self.scenario, faults=(*self.scenario.faults, *faults), interference=tones)
+        dropouts = self.of_kind(*DROPOUTS)
         offset = 0
         for piece in simulate(scenario):
             while piece and dropouts:

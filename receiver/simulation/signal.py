@@ -5,7 +5,7 @@ chip by chip to white noise and filtered with it, which is slower.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from receiver.simulation.scenario import Scenario, Tone
 _SEGMENT = 1 << 16  # samples over which delays are linear
 _CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
 _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
+_TURN_SAMPLES = 512  # over which the tuner's phase is linear: a quarter of a millisecond or less
 _MS = 1e-3  # in seconds
 _ADD_RAY_CODE = (_MS, 20)  # the code period, and the periods in a symbol, that add_ray is built for
 
@@ -79,6 +80,30 @@ def _add_chips(batch: list[_Track], first: int, planes: Planes) -> None:
         output[:] = segment
 
 
+def _turns_cycles(scenario: Scenario, seconds: Floats) -> Floats | None:
+    """The phase that all rays share, beyond what is linear between these edges of segments. None if it is 0."""
+    is_tuned = not (scenario.tuner_miss_hz or scenario.tuner_phase_deg)
+    if is_tuned and not (scenario.oscillator or scenario.faults_of_kind("frequency-step", "phase-step")):
+        return None
+    fine_s = np.linspace(seconds[0], seconds[-1], (len(seconds) - 1) * _SEGMENT // _TURN_SAMPLES + 1)
+    wander_s = scenario.wander_s(fine_s) - np.interp(fine_s, seconds, scenario.wander_s(seconds))
+    return -scenario.samples.sense * (scenario.frequency_hz * wander_s + scenario.tuner_lead_cycles(fine_s))
+
+
+def _add_turned(add: Callable[[Planes], None], turns_cycles: Floats, planes: Planes) -> None:
+    """Adds what `add` would, turned by this phase."""
+    rays = np.zeros((2, planes.shape[1]), np.float32)
+    add(rays)
+    ramp = np.arange(_TURN_SAMPLES, dtype=np.float32) / _TURN_SAMPLES
+    starts, rises = (2 * np.pi * np.stack([turns_cycles[:-1] % 1, np.diff(turns_cycles)])).astype(np.float32)
+    angles = (starts[:, None] + rises[:, None] * ramp).ravel()
+    cosine = np.cos(angles)
+    sine = np.sin(angles)
+    planes[0] += rays[0] * cosine - rays[1] * sine
+    if len(planes) == 2:
+        planes[1] += rays[0] * sine + rays[1] * cosine
+
+
 def _add_tone(planes: Planes, tone: Tone, first_sample: int, spec: SampleSpec) -> None:
     rows, count = planes.shape
     first, end = (min(max(round(each * spec.rate_hz) - first_sample, 0), count) for each in (tone.start_s, tone.end_s))
@@ -99,17 +124,26 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
     waveform = cache(partial(front_end.waveform, period_samples=period_samples))
     total = round(scenario.duration_s * true_rate_hz) // 4 * 4  # gp2015 packs four samples to a byte
     chunk = _CHUNK_SEGMENTS * _SEGMENT
+
+    def add_waveforms(batch: list[_Track], first: int, planes: Planes) -> None:
+        edges = slice(first, first + _CHUNK_SEGMENTS + 1)
+        for link, bits, amplitudes, transmit_ms, cycles in batch:
+            ray = amplitudes[first : first + _CHUNK_SEGMENTS], transmit_ms[edges], cycles[edges]
+            add_ray(planes, _SEGMENT, waveform(link), period_samples, bits, *ray)
+
     for start in range(0, total, _BATCH_SEGMENTS * _SEGMENT):
         segments = min(_BATCH_SEGMENTS, math.ceil((total - start) / chunk) * _CHUNK_SEGMENTS)
         samples = start + (front_end.delay_samples if by_chips else 0) + _SEGMENT * np.arange(segments + 1.0)
         batch = list(_tracks(scenario, front_end, samples, samples / true_rate_hz))
+        turns_cycles = _turns_cycles(scenario, samples / true_rate_hz)
         for first in range(0, segments, _CHUNK_SEGMENTS):
-            planes = front_end.noise(chunk, partial(_add_chips, batch, first) if by_chips else None)
+            add_rays = partial(_add_chips if by_chips else add_waveforms, batch, first)
+            if turns_cycles is not None:
+                turns = turns_cycles[first * _SEGMENT // _TURN_SAMPLES :][: chunk // _TURN_SAMPLES + 1]
+                add_rays = partial(_add_turned, add_rays, turns)
+            planes = front_end.noise(chunk, add_rays if by_chips else None)
             if not by_chips:
-                edges = slice(first, first + _CHUNK_SEGMENTS + 1)
-                for link, bits, amplitudes, transmit_ms, cycles in batch:
-                    ray = amplitudes[first : first + _CHUNK_SEGMENTS], transmit_ms[edges], cycles[edges]
-                    add_ray(planes, _SEGMENT, waveform(link), period_samples, bits, *ray)
+                add_rays(planes)
             for tone in scenario.interference:
                 _add_tone(planes, tone, start + first * _SEGMENT, scenario.samples)
             yield front_end.quantise(planes[:, : total - start - first * _SEGMENT])

@@ -106,3 +106,14 @@ def test_chip_by_chip_gives_the_same_signal_as_the_filtered_waveform(monkeypatch
     loud = replace(DRY, prns=[12], cn0_dbhz=100, duration_s=0.1, samples=SampleSpec.of("cf32", 8e6))
     fast, slow = (np.frombuffer(b"".join(simulate(replace(loud, signal=name))), "c8") for name in ("l1ca", "doubled"))
     assert np.vdot(fast, slow) / np.vdot(fast, fast) == pytest.approx(1, abs=0.01)
+
+
+def test_nothing_arrives_from_hidden_sky():
+    short = replace(LAKE, duration_s=0.05)
+    seen = {
+        each.prn: short.antenna.look_at(each.position_m(np.array(short.start_gps_s))) for each in short.constellation
+    }
+    left = [prn for prn, (elevation, azimuth) in seen.items() if elevation > (25 if azimuth < 200 else 0)]
+    assert 4 < len(left) < 10
+    hidden = replace(short, hidden=[Mask((0, 25), (0, 200))])
+    assert b"".join(simulate(hidden)) == b"".join(simulate(replace(short, prns=left)))
