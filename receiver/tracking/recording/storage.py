@@ -37,6 +37,10 @@ class Storage:
         """If so, the records under way are closed."""
         return False
 
+    def has_lost(self, growing: Path) -> bool:
+        """Whether an open file is no longer under its name, and another shall be begun. Ask as soon as it is made."""
+        return False
+
     def failed(self, error: OSError | InputError) -> None:
         raise error
 
