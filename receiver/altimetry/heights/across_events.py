@@ -16,10 +16,10 @@ from receiver.altimetry.moving_level import Span
 from receiver.gnss import length
 
 _SAME_ANTENNA_M = 25  # the receiver's own fixes of one antenna differ by metres
-_LONGEST_GAP_S = 300.0  # between pieces that are joined: the longer it is, the more alike neighbouring heights fit
-_LONGEST_JOINED_S = 3600.0  # a joined event is fitted as one level
+LONGEST_GAP_S = 300.0  # between pieces that are joined: the longer it is, the more alike neighbouring heights fit
+LONGEST_JOINED_S = 3600.0  # a joined event is fitted as one level
 _OVERLAP_S = 2  # records that overlap by no more are not copies
-_SIMULTANEOUS_S = 600.0  # between the middles of events that are taken to see one level
+SIMULTANEOUS_S = 600.0  # between the middles of events that are taken to see one level
 _LEAST_SEARCH_M = 0.5  # each way, since the water and the model's errors differ between events
 _THRESHOLD_MARGIN = 1.1  # over the gamma distribution's, since each curve's noise is only an estimate
 _CONFIRMED_FALSE_ALARM_RATE = 1e-4  # for a peak at a height that others have found
@@ -79,8 +79,8 @@ def broken_passes(outcomes: Sequence[Outcome]) -> Iterator[list[int]]:
         runs = [indices[:1]]
         for index in indices[1:]:
             first, last, this = (outcomes[each] for each in (runs[-1][0], runs[-1][-1], index))
-            follows = 0 < this.span.start_s - last.span.end_s < _LONGEST_GAP_S and this.antenna == last.antenna
-            if follows and this.span.end_s - first.span.start_s < _LONGEST_JOINED_S:
+            follows = 0 < this.span.start_s - last.span.end_s < LONGEST_GAP_S and this.antenna == last.antenna
+            if follows and this.span.end_s - first.span.start_s < LONGEST_JOINED_S:
                 runs[-1].append(index)
             else:
                 runs.append([index])
@@ -120,7 +120,7 @@ def aided_searches(outcomes: Sequence[Outcome]) -> Iterator[AidedSearch]:
     for middle_s, index in middles:
         if not outcomes[index].evidence:
             continue
-        first, end = (bisect.bisect(middles, (middle_s + sign * _SIMULTANEOUS_S, 0)) for sign in (-1, 1))
+        first, end = (bisect.bisect(middles, (middle_s + sign * SIMULTANEOUS_S, 0)) for sign in (-1, 1))
         group = [outcomes[other] for _, other in middles[first:end] if _same_antenna(outcomes[other], outcomes[index])]
         near = _around_best(group)
         if window := _joint_peak(group, near) or near:
