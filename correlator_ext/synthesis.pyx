@@ -1,8 +1,9 @@
 # cython: boundscheck=False, wraparound=False
 """Checked entry points to the signal synthesiser's kernel."""
 
+from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport M_PI, cos, fmod, isfinite, sin
-from libc.stdint cimport int8_t, int64_t, uint16_t
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint16_t
 
 
 cdef extern from "synth.h" nogil:
@@ -18,10 +19,14 @@ cdef extern from "synth.h" nogil:
         const int8_t *bits
 
     void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, const ray *r)
+    void synth_add_tone(float *out, int64_t n, double amplitude, double cycles, double cycles_per_sample)
+    void synth_turn(float *i, float *q, double first_cycle, double last_cycle)
+    void synth_to_cu8(uint8_t *out, const float *i, const float *q, int64_t n, float gain)
     void synth_add_filtered(float *out, int64_t n, const float *values, const float *taps, int tap_count)
 
 
 WAVEFORM_MARGIN = SYNTH_BLOCK + 2
+TURN_SAMPLES = SYNTH_BLOCK
 
 
 def add_ray(float[:, ::1] out not None, Py_ssize_t segment, const int8_t[:, ::1] code not None, double period_samples,
@@ -49,6 +54,8 @@ def add_ray(float[:, ::1] out not None, Py_ssize_t segment, const int8_t[:, ::1]
     r.bits = &bits[0]
     with nogil:
         for k in range(segments):
+            if amplitudes[k] == 0:
+                continue
             r.amplitude = amplitudes[k]
             r.periods = periods[k]
             r.periods_per_sample = (periods[k + 1] - periods[k]) / segment
@@ -82,6 +89,39 @@ def add_chips(float[:, ::1] out not None, const int8_t[::1] chips not None, doub
             if out.shape[0] == 2:
                 out[1, k] += <float>(value * im)
             re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
+
+
+def add_tone(out, double amplitude, double first_cycle, double cycles_per_sample):
+    """Add a carrier to `out`, which has one row for real samples and two for I and Q."""
+    cdef float[::1] row
+    cdef Py_ssize_t k
+    if len(out) not in (1, 2) or not len(out[0]) or not isfinite(first_cycle + cycles_per_sample):
+        raise ValueError("out must have one or two rows of samples, and the cycles must be finite")
+    for k in range(len(out)):
+        row = out[k]
+        with nogil:
+            synth_add_tone(&row[0], row.shape[0], amplitude, fmod(first_cycle, 1) - 0.25 * k, cycles_per_sample)
+
+
+def turn(float[:, ::1] values not None, const double[::1] cycles not None):
+    """Turn rows of I and Q by a phase that is given every TURN_SAMPLES, both ends included, and is linear between."""
+    cdef Py_ssize_t k
+    if values.shape[0] != 2 or values.shape[1] != (cycles.shape[0] - 1) * SYNTH_BLOCK:
+        raise ValueError("values must have two rows of (len(cycles) - 1) * TURN_SAMPLES samples")
+    with nogil:
+        for k in range(cycles.shape[0] - 1):
+            synth_turn(&values[0, k * SYNTH_BLOCK], &values[1, k * SYNTH_BLOCK], cycles[k], cycles[k + 1])
+
+
+def to_cu8(const float[::1] i not None, const float[::1] q not None, float gain):
+    """Finite samples times `gain`, rounded and clipped to unsigned bytes about 127.5."""
+    if i.shape[0] != q.shape[0] or i.shape[0] < 1:
+        raise ValueError("i and q must be equally long, and not empty")
+    cdef bytes out = PyBytes_FromStringAndSize(NULL, 2 * i.shape[0])
+    cdef uint8_t *first = <uint8_t *><char *>out
+    with nogil:
+        synth_to_cu8(first, &i[0], &q[0], i.shape[0], gain)
+    return out
 
 
 def add_filtered(float[::1] out not None, const float[::1] values not None, const float[::1] taps not None):

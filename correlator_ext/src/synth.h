@@ -24,6 +24,15 @@ typedef struct {
 /* Add a ray to n samples. out_q is NULL for real samples. */
 void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, const ray *r);
 
+/* out[k] += amplitude * cos(2 pi (cycles + k * cycles_per_sample)) */
+void synth_add_tone(float *out, int64_t n, double amplitude, double cycles, double cycles_per_sample);
+
+/* Turn SYNTH_BLOCK complex samples by a phase that is linear from the first of them to the one after the last. */
+void synth_turn(float *i, float *q, double first_cycle, double last_cycle);
+
+/* Round and clip n complex samples to an RTL-SDR's bytes. */
+void synth_to_cu8(uint8_t *out, const float *i, const float *q, int64_t n, float gain);
+
 /* out[k] += sum over t of taps[t] * in[k + t] */
 void synth_add_filtered(float *out, int64_t n, const float *in, const float *taps, int tap_count);
 

@@ -2,7 +2,7 @@
 
 from receiver.simulation.faults import Fault
 from receiver.simulation.oscillator import Oscillator
-from receiver.simulation.scenario import Scenario
+from receiver.simulation.scenario import Reflector, Scenario
 from receiver.simulation.signal import simulate
 
-__all__ = ["Fault", "Oscillator", "Scenario", "simulate"]
+__all__ = ["Fault", "Oscillator", "Reflector", "Scenario", "simulate"]

@@ -36,7 +36,7 @@ class Fault:
         if kind not in FAULT_KINDS:
             raise InputError(f"A fault's kind is one of {', '.join(FAULT_KINDS)}, and not {kind!r}.")
         has_length = self.length_s > 0 if kind in DROPOUTS else self.length_s >= 0
-        is_step = kind.endswith("-step")
+        adds_up = kind in ("clock-step", "frequency-step", "phase-step")
         for need, is_met in {
             "`at` and `for` in seconds, and `db` within 100": self.start_s >= 0 and has_length and abs(self.db) <= 100,
             "a step, in seconds, of up to a millisecond either way": kind != "clock-step"
@@ -46,7 +46,7 @@ class Fault:
             "a `span` in Hz and a `period` in seconds": kind != "sweep" or (self.span_hz > 0 and self.period_s > 0),
             "an `every` that is longer than its `for`, and a millisecond or more": not self.every_s
             or (self.every_s >= _QUICKEST_RECURRENCE_S and self.every_s > self.length_s),
-            "a `for` if it is to recur": not self.every_s or is_step or self.length_s > 0,
+            "a `for` if it is to recur": not self.every_s or adds_up or self.length_s > 0,
         }.items():
             if not is_met:
                 raise InputError(f"A fault of kind {kind} needs {need}.")
@@ -56,13 +56,17 @@ class Fault:
         """Of its first occurrence."""
         return self.start_s + self.length_s
 
+    def fits(self, duration_s: float) -> bool:
+        """Whether it begins in a scenario of this length, and if it loses samples, ends in it too."""
+        return (self.end_s if self.kind in DROPOUTS else self.start_s) < duration_s
+
     def spans_s(self, first_s: float, last_s: float) -> Iterator[tuple[float, float]]:
-        """The start and end of each occurrence that is under way at some time between these."""
+        """The start and end of each occurrence that is under way between these."""
         length_s = self.length_s or math.inf
         turns = range(1)
         if self.every_s:
-            first = math.floor((first_s - self.end_s) / self.every_s) if self.length_s else 0
-            turns = range(max(first, 0), math.floor((last_s - self.start_s) / self.every_s) + 1)
+            first = max(math.floor((first_s - self.end_s) / self.every_s), 0) if self.length_s else 0
+            turns = range(first, math.floor((last_s - self.start_s) / self.every_s) + 1)
         for turn in turns:
             start_s = self.start_s + turn * self.every_s
             if start_s < last_s and start_s + length_s > first_s:

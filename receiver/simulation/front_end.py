@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
-from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up
+from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up, to_cu8
 from frontends import SampleSpec
 from frontends.formats import pack_gp2015
 from receiver.arrays import Bytes, Floats
@@ -21,6 +21,7 @@ _FILTER_SPAN_S = 5.5e-6  # under a Hamming window, that makes the skirts about 0
 _WIDEST_BANDS = {1: 0.42, 2: 0.9}  # of the sample rate, real and complex: short of Nyquist's limit, for the skirts
 _WAVEFORM_ROWS = 9  # interpolating between them is good to 0.3 % at the edge of the band
 _FINE_POINTS = 1 << 17  # in a code period: so many that the nearest needs no interpolation
+_RESPONSE_POINTS = 256  # from the carrier to half the rate
 _QUANTILES = 1 << 12  # their tails end at 3.7 sigma, and the filter then mixes several draws into each sample
 _LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
 _LARGE_SIGMAS = 1.036  # where a normal distribution leaves that share outside
@@ -37,7 +38,7 @@ def _normal_quantiles() -> Planes:
 class FrontEnd:
     """A windowed-sinc band-pass filter, ahead of which the noise has unit variance on each component."""
 
-    def __init__(self, spec: SampleSpec, bandwidth_hz: float, seed: int) -> None:
+    def __init__(self, spec: SampleSpec, bandwidth_hz: float, seed: int | np.random.SeedSequence) -> None:
         self._spec = spec
         self._random = np.random.SFC64(seed)
         self.delay_samples = round(_FILTER_SPAN_S * spec.rate_hz / 2)
@@ -48,6 +49,22 @@ class FrontEnd:
         self._band_pass = self._low_pass * np.exp(-2j * np.pi * spec.sampled_if_hz / spec.rate_hz * self._lags)
         self._white_tail = self._white(np.empty((spec.values_per_sample, 0), np.float32), 2 * self.delay_samples)
         self._rms = 0.0
+        self._gain = 0.0
+
+    @property
+    def noise_rms(self) -> float:
+        """Of each component of `noise`."""
+        return float(np.linalg.norm(self._band_pass if self._spec.format.is_complex else 2 * self._band_pass.real))
+
+    @cached_property
+    def _response(self) -> tuple[Floats, Floats]:
+        cycles_per_sample = np.linspace(0, 0.5, _RESPONSE_POINTS)
+        gains = np.cos(2 * np.pi * np.outer(cycles_per_sample, self._lags)) @ self._low_pass
+        return cycles_per_sample * self._spec.rate_hz, gains
+
+    def response(self, offset_hz: Floats) -> Floats:
+        """The filter's gain in amplitude, so far from the carrier."""
+        return np.interp(abs(offset_hz), *self._response, right=0)
 
     def amplitude(self, cn0_hz: Floats) -> Floats:
         """The factor that gives a waveform this C/N0."""
@@ -89,15 +106,24 @@ class FrontEnd:
                 add_filtered(planes[target], white[source], taps)
         return planes
 
+    def set_gain(self, rms: float, counts: float | None) -> None:
+        """So that samples of this RMS have so many counts, or else what suits the format."""
+        kind = np.dtype(self._spec.format.dtype)
+        self._rms = rms
+        self._gain = (counts or (_FLOAT_RMS if kind.kind == "f" else _INTEGER_RMS[kind.itemsize])) / rms
+
     def quantise(self, planes: Planes) -> bytes:
         """The bytes of the sample format. For gp2015 an AGC holds the share of large samples; else gain is fixed."""
-        self._rms = self._rms or float(planes.std())
+        if not self._gain:
+            self.set_gain(float(planes.std()), None)
         if self._spec.format.name == "gp2015":
             large = np.abs(planes[0]) > np.float32(_LARGE_SIGMAS * self._rms)
             self._rms *= 1 + np.count_nonzero(large) / len(large) - _LARGE_SHARE
             return pack_gp2015(planes[0] < 0, large)
+        if self._spec.format.name == "cu8":
+            return to_cu8(planes[0], planes[1], self._gain)
         kind = np.dtype(self._spec.format.dtype)
-        values = planes * ((_FLOAT_RMS if kind.kind == "f" else _INTEGER_RMS[kind.itemsize]) / self._rms)
+        values = planes * self._gain
         if kind.kind != "f":
             limits = np.iinfo(kind)
             values = values.astype(float) if kind.itemsize == 4 else values

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from frontends.carriers import BANDS
-from receiver.arrays import Floats
+from receiver.arrays import Complexes, Flags, Floats
+from receiver.geometry import ReflectionModel
 from receiver.geometry.platform import excess_path_from
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, length, satellite_state, seen_from
 from receiver.gnss.delays import troposphere_delay_m
@@ -21,10 +23,11 @@ class Ray:
     code_delay_s: Floats
     carrier_delay_s: Floats
     cn0_hz: Floats
+    is_from_water: bool = False
 
 
 def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
-    """The direct ray and the reflected one, at these seconds from the start; either is left out if it is absent."""
+    """The direct ray, the water's and the other reflectors', at these seconds from the start. Any may be absent."""
     antenna = scenario.antenna
     carrier_hz = scenario.link(orbit).carrier_hz
     wander_s = scenario.wander_s(seconds)
@@ -34,8 +37,7 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
     satellite_ecef_m = seen_from(orbit, antenna_ecef_m, gps_s)
     elevation_deg, azimuth_deg = antenna.look_at(satellite_ecef_m)
     visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
-    for sector in scenario.hidden:
-        visible &= ~sector.contains(elevation_deg, azimuth_deg)
+    visible &= ~scenario.is_hidden(elevation_deg, azimuth_deg)
     if not visible.any():
         return
     path_m = length(satellite_ecef_m - antenna_ecef_m)
@@ -52,16 +54,25 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
         ionosphere_m *= (BANDS["G1"].frequency_hz / carrier_hz) ** 2  # Klobuchar's model gives the delay on L1
     code_s, carrier_s = ((path_m + sign * ionosphere_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
-    fades = (fade for fade in scenario.faults_of_kind("fade") if not fade.prns or orbit.prn in fade.prns)
-    fade_db = sum(fade.db * fade.under_way(seconds) for fade in fades)
-    cn0_hz = visible * 10 ** ((np.asarray(cn0_dbhz, float) - fade_db) / 10)
+    loss_db = scenario.fade_db(orbit.prn, seconds) + scenario.horizon_loss_db * (1 - np.sin(np.radians(elevation_deg)))
+    cn0_hz = visible * 10 ** ((np.asarray(cn0_dbhz, float) - loss_db) / 10)
+    code_s = code_s + scenario.delay_s
     yield Ray(code_s, carrier_s, cn0_hz * scenario.direct_amplitude**2)
+
+    def reflected(model: ReflectionModel, rise_m: ArrayLike, field: Complexes, amplitude: float, seen: Flags) -> Ray:
+        excess_s = excess_path_from(model, antenna_ecef_m, satellite_ecef_m, rise_m) / SPEED_OF_LIGHT_M_S
+        cycles = 0.5 + np.unwrap(np.angle(field)) / (2 * np.pi)  # a grazing reflection reverses the field
+        reflected_cn0_hz = cn0_hz * (seen & (excess_s > 0)) * abs(amplitude * field) ** 2
+        return Ray(
+            code_s + excess_s, carrier_s + excess_s + cycles / carrier_hz, reflected_cn0_hz, model is scenario.model
+        )
 
     on_water = scenario.water.contains(elevation_deg, azimuth_deg)
     if scenario.model and on_water.any():
         tide_m = scenario.tide_m(seconds) if scenario.tide_m else 0.0
-        excess_s = excess_path_from(scenario.model, antenna_ecef_m, satellite_ecef_m, tide_m) / SPEED_OF_LIGHT_M_S
         field = sea_field(scenario, orbit, seconds, elevation_deg)
-        cycles = 0.5 + np.unwrap(np.angle(field)) / (2 * np.pi)  # a grazing reflection reverses the field
-        reflected_cn0_hz = cn0_hz * (on_water & (excess_s > 0)) * abs(scenario.reflection_amplitude * field) ** 2
-        yield Ray(code_s + excess_s, carrier_s + excess_s + cycles / carrier_hz, reflected_cn0_hz)
+        yield reflected(scenario.model, tide_m, field, scenario.reflection_amplitude, on_water)
+    for reflector in scenario.reflectors:
+        if (seen := reflector.mask.contains(elevation_deg, azimuth_deg)).any():
+            model = scenario.model_at(reflector.surface_height_m)
+            yield reflected(model, 0.0, np.ones(len(seconds), complex), reflector.amplitude, seen)

@@ -8,14 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frontends import SampleSpec
-from receiver.arrays import Floats
+from receiver.arrays import Flags, Floats
 from receiver.errors import InputError, check_types
-from receiver.geometry import NO_LEVER, Atmosphere, Lever, Mask, ReflectionModel, Surface, Trajectory
+from receiver.geometry import (
+    LEAST_REFLECTOR_HEIGHT_M,
+    NO_LEVER,
+    Atmosphere,
+    Lever,
+    Mask,
+    ReflectionModel,
+    Surface,
+    Trajectory,
+)
 from receiver.gnss import SIGNALS, Ephemeris, Ionosphere, Link, Position
 from receiver.gnss.nominal import nominal_constellation
 from receiver.simulation.faults import DROPOUTS, Fault
 from receiver.simulation.message import as_broadcast
 from receiver.simulation.oscillator import Oscillator
+
+_FURTHEST_STEPS_S = 0.5  # the navigation message is made for a second beyond the times that are asked for
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,19 @@ class Tone:
     end_s: float
     offset_hz: float  # from the signal's carrier
     power_db: float  # over the noise
+
+    def as_fault(self) -> Fault:
+        start_s = max(self.start_s, 0)
+        return Fault("interference", start_s, self.end_s - start_s, self.power_db, offset_hz=self.offset_hz)
+
+
+@dataclass(frozen=True)
+class Reflector:
+    """A level surface besides the water, such as a quay. It knows no tide and no waves, and hides nothing."""
+
+    surface_height_m: float
+    amplitude: float
+    mask: Mask = field(default_factory=lambda: Mask((0, 90)))  # the directions that it reflects
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +84,10 @@ class Scenario:
     tuner_miss_hz: float = 0.0  # how far above its setting the tuner is; the sampler knows nothing of that
     tuner_phase_deg: float = 0.0  # how far ahead the tuner starts
     hidden: Sequence[Mask] = ()  # the directions from which nothing arrives
+    reflectors: Sequence[Reflector] = ()
+    horizon_loss_db: float = 0.0  # by which the antenna's gain falls from the zenith, as 1 - sin(elevation) does
+    delay_s: float = 0.0  # by which this stream's codes are late, as a second tuner's may be
+    noise_counts: float | None = None  # a fixed gain: the noise's RMS in I or Q. If None, what suits the format
 
     def __post_init__(self) -> None:
         check_types(vars(self), antenna=Position, water=Mask, atmosphere=Atmosphere, samples=SampleSpec)
@@ -74,6 +102,29 @@ class Scenario:
             raise InputError(f"A scenario's signal is {names}, and its waves have a period of 0.5 s or more.")
         if self.faults_of_kind(*DROPOUTS):
             raise InputError(f"Faults that lose samples ({', '.join(DROPOUTS)}) belong in a scenario file.")
+        self._check_radio()
+        for reflector in self.reflectors:
+            if not reflector.surface_height_m <= self.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
+                raise InputError(
+                    f"A reflector's surface, at {reflector.surface_height_m:g} m, is not beneath the antenna."
+                )
+
+    def _check_radio(self) -> None:
+        ends_s = np.array([self.duration_s])
+        clock_steps_s = sum(abs(each.step_s) * each.under_way(ends_s) for each in self.faults_of_kind("clock-step"))
+        steps = self.faults_of_kind("frequency-step")
+        steps_cycles = sum(abs(each.offset_hz) * each.time_under_way_s(ends_s) for each in steps)
+        for rule, holds in {
+            "steps take the crystal off by half a second at most": clock_steps_s + steps_cycles / self.frequency_hz
+            <= _FURTHEST_STEPS_S,
+            "the tuner misses by 100 kHz at most": abs(self.tuner_miss_hz) <= 1e5 and abs(self.tuner_phase_deg) <= 360,
+            "the delay is within a millisecond": abs(self.delay_s) <= 1e-3,
+            "the horizon's loss is 0 to 40 dB": 0 <= self.horizon_loss_db <= 40,
+            "the noise has over 0 counts, and gp2015 sets its own gain": self.noise_counts is None
+            or (0 < self.noise_counts < 2**31 and not self.samples.format.packing),
+        }.items():
+            if not holds:
+                raise InputError(f"In a scenario, {rule}.")
 
     @property
     def frequency_hz(self) -> float:
@@ -83,7 +134,15 @@ class Scenario:
         return Link(orbit.satellite, SIGNALS[self.signal])
 
     def faults_of_kind(self, *kinds: str) -> list[Fault]:
-        return sorted((each for each in self.faults if each.kind in kinds), key=lambda each: each.start_s)
+        faults = [*self.faults, *(tone.as_fault() for tone in self.interference if tone.end_s > max(tone.start_s, 0))]
+        return sorted((each for each in faults if each.kind in kinds), key=lambda each: each.start_s)
+
+    def is_hidden(self, elevation_deg: Floats, azimuth_deg: Floats) -> Flags:
+        return np.any([sector.contains(elevation_deg, azimuth_deg) for sector in self.hidden], axis=0)
+
+    def fade_db(self, prn: int, seconds: Floats) -> Floats | float:
+        fades = (fade for fade in self.faults_of_kind("fade") if not fade.prns or prn in fade.prns)
+        return sum(fade.db * fade.under_way(seconds) for fade in fades)
 
     def wander_s(self, seconds: Floats) -> Floats:
         """How far its noise and its frequency steps have taken the crystal ahead."""
@@ -105,6 +164,7 @@ class Scenario:
 
     @cached_property
     def model(self) -> ReflectionModel | None:
-        if self.surface_height_m is None:
-            return None
-        return ReflectionModel(self.antenna, self.surface_height_m, self.surface, self.atmosphere, self.frequency_hz)
+        return None if self.surface_height_m is None else self.model_at(self.surface_height_m)
+
+    def model_at(self, surface_height_m: float) -> ReflectionModel:
+        return ReflectionModel(self.antenna, surface_height_m, self.surface, self.atmosphere, self.frequency_hz)

@@ -13,10 +13,11 @@ from receiver.errors import InputError
 from receiver.gnss import utc_text, week_and_tow
 from receiver.simulation.faults import DROPOUTS, Fault
 from receiver.simulation.judging import Limits
-from receiver.simulation.scenario import Scenario, Tone
+from receiver.simulation.scenario import Scenario
 from receiver.simulation.signal import simulate
 
 FORMAT_VERSION = 1
+_MOST_DROPOUTS = 100_000  # bounds the memory that a mistaken `every` can take
 
 
 @dataclass(frozen=True)
@@ -37,23 +38,47 @@ class Script:
     warm: bool = False
 
     def __post_init__(self) -> None:
-        if any(each.end_s >= self.scenario.duration_s for each in self.faults):
+        duration_s = self.scenario.duration_s
+        if not all(each.fits(duration_s) for each in self.faults):
             raise InputError(f"A fault of {self.name} does not end before its duration does.")
+        if (
+            sum(duration_s / each.every_s for each in self.faults if each.every_s and each.kind in DROPOUTS)
+            > _MOST_DROPOUTS
+        ):
+            raise InputError(f"In {self.name}, faults that lose samples recur over {_MOST_DROPOUTS} times.")
         if any(later.start_s < each.end_s for each, later in pairwise(self.of_kind(*DROPOUTS))):
             raise InputError(f"In {self.name}, faults that lose samples overlap.")
+        _ = self.with_faults  # refuses steps that add up to too much
 
     def of_kind(self, *kinds: str) -> list[Fault]:
-        return sorted((each for each in self.faults if each.kind in kinds), key=lambda each: each.start_s)
+        """Each occurrence that ends before the scenario does, in order."""
+        duration_s = self.scenario.duration_s
+        occurrences = (
+            replace(each, start_s=start_s, every_s=0)
+            for each in self.faults
+            if each.kind in kinds
+            for start_s, _ in each.spans_s(0, duration_s - each.length_s)
+        )
+        return sorted(occurrences, key=lambda each: each.start_s)
 
     @property
     def delivered_s(self) -> float:
         return self.scenario.duration_s - sum(each.length_s for each in self.of_kind("lost", "unplug"))
 
+    @property
+    def with_faults(self) -> Scenario:
+        """The scenario with all the faults that lose no samples."""
+        faults = [each for each in self.faults if each.kind not in DROPOUTS]
+        return replace(self.scenario, faults=(*self.scenario.faults, *faults))
+
+    def lasting(self, duration_s: float) -> "Script":
+        """The same, ending sooner or later."""
+        faults = tuple(each for each in self.faults if each.fits(duration_s))
+        return replace(self, scenario=replace(self.scenario, duration_s=duration_s), faults=faults)
+
     def pieces(self) -> Iterator[bytes | Lapse]:
         """The samples with every fault applied."""
-        tones = [Tone(each.start_s, each.end_s, each.offset_hz, each.db) for each in self.of_kind("interference")]
-        faults = [each for each in self.faults if each.kind not in DROPOUTS]
-        scenario = replace(self.scenario, faults=(*self.scenario.faults, *faults), interference=tones)
+        scenario = self.with_faults
         dropouts = self.of_kind(*DROPOUTS)
         offset = 0
         for piece in simulate(scenario):
@@ -99,10 +124,14 @@ class Script:
             "level": [{"seconds": each, "surface_height_m": self.true_height_m(each)} for each in times_s],
             "samples": scenario.samples.as_json(),
             "crystal_error_ppm": scenario.clock_error_ppm,
+            "oscillator": scenario.oscillator and asdict(scenario.oscillator),
+            "tuner_miss_hz": scenario.tuner_miss_hz,
+            "reflectors": [asdict(each) for each in scenario.reflectors],
+            "hidden": [asdict(each) for each in scenario.hidden],
             "satellites": [
                 {"prn": prn, "elevation_deg": float(elevation), "azimuth_deg": float(azimuth)}
                 for prn, (elevation, azimuth) in angles.items()
-                if elevation > 0
+                if elevation > 0 and not scenario.is_hidden(elevation, azimuth)
             ],
             "faults": [asdict(each) for each in self.faults],
         }

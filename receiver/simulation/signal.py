@@ -11,20 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from correlator_ext.synthesis import add_chips, add_ray
-from frontends import SampleSpec
+from correlator_ext.synthesis import TURN_SAMPLES, add_chips, add_ray, turn
 from receiver.arrays import Bytes, Floats
 from receiver.gnss import SIGNALS, Ephemeris, Link
 from receiver.gnss.lnav import SUBFRAME_S
 from receiver.simulation.front_end import WAVEFORM_UNIT, FrontEnd, Planes
+from receiver.simulation.interference import Interference, stretches
 from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from
-from receiver.simulation.scenario import Scenario, Tone
+from receiver.simulation.scenario import Scenario
 
 _SEGMENT = 1 << 16  # samples over which delays are linear
 _CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
 _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
-_TURN_SAMPLES = 512  # over which the tuner's phase is linear: a quarter of a millisecond or less
 _MS = 1e-3  # in seconds
 _ADD_RAY_CODE = (_MS, 20)  # the code period, and the periods in a symbol, that add_ray is built for
 
@@ -85,42 +84,25 @@ def _turns_cycles(scenario: Scenario, seconds: Floats) -> Floats | None:
     is_tuned = not (scenario.tuner_miss_hz or scenario.tuner_phase_deg)
     if is_tuned and not (scenario.oscillator or scenario.faults_of_kind("frequency-step", "phase-step")):
         return None
-    fine_s = np.linspace(seconds[0], seconds[-1], (len(seconds) - 1) * _SEGMENT // _TURN_SAMPLES + 1)
+    fine_s = np.linspace(seconds[0], seconds[-1], (len(seconds) - 1) * _SEGMENT // TURN_SAMPLES + 1)
     wander_s = scenario.wander_s(fine_s) - np.interp(fine_s, seconds, scenario.wander_s(seconds))
     return -scenario.samples.sense * (scenario.frequency_hz * wander_s + scenario.tuner_lead_cycles(fine_s))
 
 
 def _add_turned(add: Callable[[Planes], None], turns_cycles: Floats, planes: Planes) -> None:
-    """Adds what `add` would, turned by this phase."""
-    rays = np.zeros((2, planes.shape[1]), np.float32)
-    add(rays)
-    ramp = np.arange(_TURN_SAMPLES, dtype=np.float32) / _TURN_SAMPLES
-    starts, rises = (2 * np.pi * np.stack([turns_cycles[:-1] % 1, np.diff(turns_cycles)])).astype(np.float32)
-    angles = (starts[:, None] + rises[:, None] * ramp).ravel()
-    cosine = np.cos(angles)
-    sine = np.sin(angles)
-    planes[0] += rays[0] * cosine - rays[1] * sine
-    if len(planes) == 2:
-        planes[1] += rays[0] * sine + rays[1] * cosine
+    """Adds what `add` would, turned by this phase. Complex noise is turned too, which does not change its kind."""
+    both = planes if len(planes) == 2 else np.zeros((2, planes.shape[1]), np.float32)
+    add(both)
+    turn(both, turns_cycles)
+    if both is not planes:
+        planes += both[0]
 
 
-def _add_tone(planes: Planes, tone: Tone, first_sample: int, spec: SampleSpec) -> None:
-    rows, count = planes.shape
-    first, end = (min(max(round(each * spec.rate_hz) - first_sample, 0), count) for each in (tone.start_s, tone.end_s))
-    if first < end:
-        cycles_per_sample = (spec.sampled_if_hz + spec.sense * tone.offset_hz) / spec.rate_hz
-        cycles = cycles_per_sample * (first_sample + np.arange(first, end))
-        amplitude = math.sqrt(2 * 10 ** (tone.power_db / 10)) * planes[0].std()
-        planes[:, first:end] += amplitude * np.cos(2 * np.pi * (cycles % 1 - np.arange(rows)[:, None] / 4))
-
-
-def simulate(scenario: Scenario) -> Iterator[bytes]:
-    """The scenario's samples, in pieces, in its format. The same scenario gives the same bytes."""
+def _satellites_in_noise(scenario: Scenario, front_end: FrontEnd) -> Iterator[Planes]:
     signal = SIGNALS[scenario.signal]
     by_chips = signal.pilot_code is not None or (signal.period_s, signal.symbol_periods) != _ADD_RAY_CODE
     true_rate_hz = scenario.samples.rate_hz * (1 + 1e-6 * scenario.clock_error_ppm)
     period_samples = true_rate_hz * signal.period_s
-    front_end = FrontEnd(scenario.samples, scenario.bandwidth_hz, scenario.seed)
     waveform = cache(partial(front_end.waveform, period_samples=period_samples))
     total = round(scenario.duration_s * true_rate_hz) // 4 * 4  # gp2015 packs four samples to a byte
     chunk = _CHUNK_SEGMENTS * _SEGMENT
@@ -139,11 +121,28 @@ def simulate(scenario: Scenario) -> Iterator[bytes]:
         for first in range(0, segments, _CHUNK_SEGMENTS):
             add_rays = partial(_add_chips if by_chips else add_waveforms, batch, first)
             if turns_cycles is not None:
-                turns = turns_cycles[first * _SEGMENT // _TURN_SAMPLES :][: chunk // _TURN_SAMPLES + 1]
+                turns = turns_cycles[first * _SEGMENT // TURN_SAMPLES :][: chunk // TURN_SAMPLES + 1]
                 add_rays = partial(_add_turned, add_rays, turns)
             planes = front_end.noise(chunk, add_rays if by_chips else None)
             if not by_chips:
                 add_rays(planes)
-            for tone in scenario.interference:
-                _add_tone(planes, tone, start + first * _SEGMENT, scenario.samples)
-            yield front_end.quantise(planes[:, : total - start - first * _SEGMENT])
+            yield planes[:, : total - start - first * _SEGMENT]
+
+
+def simulate(scenario: Scenario) -> Iterator[bytes]:
+    """The scenario's samples, in pieces, in its format. The same scenario gives the same bytes."""
+    front_end = FrontEnd(scenario.samples, scenario.bandwidth_hz, scenario.seed)
+    gain_steps = scenario.faults_of_kind("gain-step")
+    first_sample = 0
+    for planes in _satellites_in_noise(scenario, front_end):
+        if not first_sample:
+            noise_rms = float(planes.std())
+            interference = Interference(scenario, noise_rms)
+            if scenario.noise_counts or gain_steps:
+                front_end.set_gain(noise_rms, scenario.noise_counts)
+        interference.add(planes, first_sample)
+        for step in gain_steps:
+            for _, part in stretches(step, planes, first_sample, scenario.samples.rate_hz):
+                part *= np.float32(10 ** (step.db / 20))
+        yield front_end.quantise(planes)
+        first_sample += planes.shape[1]
