@@ -22,6 +22,7 @@ from receiver.gnss import Position, from_utc, from_utc_text, utc_text
 from receiver.records.nmea_reading import fixes_in, port_lines
 from receiver.records.rinex import navigation_text
 from receiver.reports.hil_report import hil_report
+from receiver.simulation import Scenario
 from receiver.simulation.judging import Answers, Check, judge, junit_xml
 from receiver.simulation.message import current_issue
 from receiver.simulation.script import Script
@@ -50,6 +51,11 @@ def _fixes(lines: Iterable[bytes], script: Script) -> list[tuple[float, Position
     return fixes
 
 
+def first_guess_m(scenario: Scenario) -> int:
+    assert scenario.surface_height_m is not None
+    return round(scenario.surface_height_m - _GUESS_ERROR_M)
+
+
 def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
     """Our own daemon, with what a user would know: the antenna's position, the water's mask and its rough height."""
     scenario = script.scenario
@@ -67,7 +73,7 @@ def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
         "name": script.name,
     }
     if scenario.surface_height_m is not None:
-        values["surface-height"] = round(scenario.surface_height_m - _GUESS_ERROR_M)
+        values["surface-height"] = first_guess_m(scenario)
     if not scenario.atmosphere or scenario.atmosphere.name.startswith(("standard", "exponential")):
         values["atmosphere"] = scenario.atmosphere.name if scenario.atmosphere else "none"
     if script.warm:

@@ -37,6 +37,11 @@ class Oscillator:
         before = steps.astype(int) - first * _STEPS
         return path_s[before] + steps % 1 * (path_s.take(before + 1, mode="clip") - path_s[before])
 
+    def any_lead_s(self, step_s: float, count: int, random: np.random.Generator) -> Floats:
+        """Another course with the same statistics, at even steps. Over hours that is far quicker than `lead_s`."""
+        white_s, walk_s, _ = _walk(self, step_s, random.standard_normal((count - 1, 3)))
+        return white_s + walk_s
+
 
 def _from_zero(steps: Floats) -> Floats:
     return np.concatenate([[0], np.cumsum(steps)])

@@ -54,7 +54,7 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
         ionosphere_m *= (BANDS["G1"].frequency_hz / carrier_hz) ** 2  # Klobuchar's model gives the delay on L1
     code_s, carrier_s = ((path_m + sign * ionosphere_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
-    loss_db = scenario.fade_db(orbit.prn, seconds) + scenario.horizon_loss_db * (1 - np.sin(np.radians(elevation_deg)))
+    loss_db = scenario.loss_db(orbit.prn, seconds, elevation_deg)
     cn0_hz = visible * 10 ** ((np.asarray(cn0_dbhz, float) - loss_db) / 10)
     code_s = code_s + scenario.delay_s
     yield Ray(code_s, carrier_s, cn0_hz * scenario.direct_amplitude**2)

@@ -138,11 +138,14 @@ class Scenario:
         return sorted((each for each in faults if each.kind in kinds), key=lambda each: each.start_s)
 
     def is_hidden(self, elevation_deg: Floats, azimuth_deg: Floats) -> Flags:
-        return np.any([sector.contains(elevation_deg, azimuth_deg) for sector in self.hidden], axis=0)
+        nowhere = np.zeros(np.shape(elevation_deg), bool)
+        return np.any([nowhere, *(sector.contains(elevation_deg, azimuth_deg) for sector in self.hidden)], axis=0)
 
-    def fade_db(self, prn: int, seconds: Floats) -> Floats | float:
+    def loss_db(self, prn: int, seconds: Floats, elevation_deg: Floats) -> Floats:
+        """By fades, and by the antenna's pattern."""
         fades = (fade for fade in self.faults_of_kind("fade") if not fade.prns or prn in fade.prns)
-        return sum(fade.db * fade.under_way(seconds) for fade in fades)
+        pattern_db = self.horizon_loss_db * (1 - np.sin(np.radians(elevation_deg)))
+        return pattern_db + sum(fade.db * fade.under_way(seconds) for fade in fades)
 
     def wander_s(self, seconds: Floats) -> Floats:
         """How far its noise and its frequency steps have taken the crystal ahead."""

@@ -1,7 +1,7 @@
 """Events made at the correlators' output, from the closed form of a code's correlation.
 
 That is thousands of times quicker than samples and a receiver. Both loops follow the sum of all rays, but
-without their jitter.
+without their jitter. reception.py has what is left of the radio's traits.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,6 +16,7 @@ from receiver.arrays import Complexes, Floats
 from receiver.gnss import SIGNALS, SPEED_OF_LIGHT_M_S, WEEK_S, Ephemeris, Link
 from receiver.records import BLOCK_S, OpenGpsWriter, Sidecar, opengps
 from receiver.simulation.rays import rays_from
+from receiver.simulation.reception import Reception, reception
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
 from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ
@@ -53,6 +54,7 @@ def correlate(
     cn0_dbhz: float,
     random: np.random.Generator,
     bandwidth_hz: float | None = None,
+    received: Reception | None = None,
 ) -> tuple[Complexes, Complexes]:
     """The master's sums, and those of slave arms at these delays, both as [block, arm]. Arms keep their spacing.
 
@@ -79,29 +81,49 @@ def correlate(
         noise[:, 1:] = noise[:, 1:] @ (vectors * np.sqrt(np.maximum(values, 0))).T
     noise[:, 1:] = overlap * noise[:, :1] + np.sqrt(1 - overlap**2) * noise[:, 1:]
     # The PLL holds the master on the real axis, and all carry the data bits.
-    sums = (sums + noise) * (_AMPLITUDE * random.choice([-1, 1], count) * sums[:, 0].conj() / abs(sums[:, 0]))[:, None]
+    scale = _AMPLITUDE * random.choice([-1, 1], count) * sums[:, 0].conj() / abs(sums[:, 0])
+    if received:
+        sums *= received.signal[:, None]
+        noise *= received.noise[:, None]
+    sums = (sums + noise) * scale[:, None]
     return sums[:, 0], sums[:, 1:]
 
 
-def simulate_event(scenario: Scenario, prn: int, guess_m: float, more: Sequence[ReflectedRay] = ()) -> Event:
-    """One satellite's event, with the slave steered by this first guess. Its rays are those of `simulate`."""
+def simulate_event(
+    scenario: Scenario,
+    prn: int,
+    guess_m: float,
+    more: Sequence[ReflectedRay] = (),
+    span_s: tuple[float, float] | None = None,
+) -> Event:
+    """One satellite's event, with the slave steered by this first guess. Its rays are those of `simulate`.
+
+    It lasts as long as the scenario, or between the two seconds of `span_s`.
+    """
     assert scenario.model and not callable(scenario.cn0_dbhz)
     link = SIGNALS[scenario.signal].link(prn)
     orbit = next(each for each in scenario.constellation if each.prn == prn)
-    gps_s = scenario.start_gps_s + BLOCK_S * np.arange(round(scenario.duration_s / BLOCK_S))
+    first_s, last_s = span_s or (0, scenario.duration_s)
+    gps_s = scenario.start_gps_s + first_s + BLOCK_S * np.arange(round((last_s - first_s) / BLOCK_S))
     empty = np.zeros(len(gps_s), complex)
     event = make_event(link, orbit.position_m, scenario.model.with_surface_at(guess_m), gps_s, empty, empty)
     seconds = event.gps_s - scenario.start_gps_s
-    nodes_s = np.arange(-1, scenario.duration_s + 2, _MOVING_NODE_S if scenario.trajectory else _NODE_S)
-    direct, *reflected = rays_from(orbit, replace(scenario, roughness_m=0, orbits=[orbit]), nodes_s)
+    nodes_s = np.arange(first_s - 1, last_s + 2, _MOVING_NODE_S if scenario.trajectory else _NODE_S)
+    calm = replace(scenario, roughness_m=0, orbits=[orbit], oscillator=None, faults=(), hidden=())
+    direct, *reflected = rays_from(orbit, calm, nodes_s)
     rays = list(more)
     for ray in reflected:
         path_m = np.interp(seconds, nodes_s, SPEED_OF_LIGHT_M_S * (ray.code_delay_s - direct.code_delay_s))
         size = np.interp(seconds, nodes_s, np.sqrt(ray.cn0_hz / np.maximum(direct.cn0_hz, 1e-9)))
-        rays.append(ReflectedRay(path_m, -size * sea_field(scenario, orbit, seconds, event.elevation_deg())))
+        waves = sea_field(scenario, orbit, seconds, event.elevation_deg()) if ray.is_from_water else 1
+        rays.append(ReflectedRay(path_m, -size * waves))
     delays_chips = event.excess_path_m(guess_m)[:, None] / link.signal.chip_m
     random = np.random.default_rng([scenario.seed, prn, 1])
-    master, slaves = correlate(link, rays, delays_chips, scenario.cn0_dbhz, random, scenario.bandwidth_hz)
+    received = reception(scenario, first_s, len(gps_s), random)
+    in_view = event.at_blocks(~scenario.is_hidden(*event.directions_deg))
+    size = in_view * 10 ** (-scenario.loss_db(prn, seconds, event.elevation_deg()) / 20)
+    received = replace(received, signal=received.signal * size)
+    master, slaves = correlate(link, rays, delays_chips, scenario.cn0_dbhz, random, scenario.bandwidth_hz, received)
     return replace(event, master=master, slave=slaves[:, 0])
 
 

@@ -1,0 +1,133 @@
+"""The field scenario's truth, its records at the correlators' output, and the figures that any records are judged by."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.altimetry import Level
+from receiver.altimetry.heights.one_event import Outcome
+from receiver.bench.hil import first_guess_m
+from receiver.config.scenario_file import read_scenario
+from receiver.records import BLOCK_S, Record
+from receiver.simulation import Scenario
+from receiver.simulation.message import current_issue
+from receiver.simulation.script import Script
+from receiver.simulation.sums import simulate_event, write_event
+
+FIELD = Path(__file__).parent / "scenarios/field.toml"
+_COLD_START_S = 60  # no pass is asked for before a first fix can be had
+_SHORTEST_PASS_S = 120  # a shorter time in view has no fringe to speak of, and need not be recorded
+_ALLOWED_S = 60  # of a pass, for finding a satellite that comes into view and reading its orbit
+
+
+class Pass(NamedTuple):
+    """A satellite's time in the water's mask and in view, in seconds of the scenario."""
+
+    prn: int
+    first_s: float
+    last_s: float
+
+
+def field_script(duration_s: float, seed: int = 0) -> Script:
+    """Another seed also gives other waves, another oscillator, and the sky and the tide of another time."""
+    script = read_scenario(FIELD)
+    scenario = script.scenario
+    later_s = 19_997 * seed  # no multiple of a tide's period, or of the orbits'
+    changed = replace(
+        scenario,
+        seed=seed,
+        oscillator=replace(scenario.oscillator, seed=seed),
+        antenna=replace(scenario.antenna, lon_deg=(scenario.antenna.lon_deg + 47 * seed + 180) % 360 - 180),
+        tide_m=lambda seconds: scenario.tide_m(seconds + later_s),
+    )
+    return replace(script, scenario=changed if seed else scenario).lasting(duration_s)
+
+
+def _runs(scenario: Scenario, only_over_water: bool) -> Iterator[Pass]:
+    seconds = np.arange(0.0, scenario.duration_s)
+    for orbit in scenario.constellation:
+        angles_deg = scenario.antenna.look_at(orbit.position_m(scenario.start_gps_s + seconds))
+        is_wanted = scenario.water.contains(*angles_deg) if only_over_water else angles_deg[0] > 0
+        inside = seconds[is_wanted & ~scenario.is_hidden(*angles_deg)]
+        for run in filter(len, np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)):
+            yield Pass(orbit.prn, float(run[0]), float(run[-1]))
+
+
+def times_in_view(scenario: Scenario) -> list[Pass]:
+    """Whether over the water or not."""
+    return list(_runs(scenario, False))
+
+
+def visible_passes(scenario: Scenario) -> list[Pass]:
+    passes = (each._replace(first_s=max(each.first_s, _COLD_START_S)) for each in _runs(scenario, True))
+    return sorted(
+        (each for each in passes if each.last_s - each.first_s >= _SHORTEST_PASS_S), key=lambda each: each[1:]
+    )
+
+
+def _usable(record: Record, start_gps_s: float) -> Pass:
+    """Up to its first gap, or a doubt about its phase that was never resolved."""
+    count = len(record.master)
+    unresolved = [first for first, end in record.sidecar.unsure_phase if end >= count]
+    blocks = min([count, *unresolved, *(first for first, _ in record.sidecar.gaps)])
+    first_s = record.first_block_gps_s - start_gps_s
+    return Pass(record.prn, first_s, first_s + BLOCK_S * blocks)
+
+
+@dataclass(frozen=True)
+class Coverage:
+    of: Pass
+    pieces_s: list[float]  # how much of it each record holds
+
+    @property
+    def share(self) -> float:
+        return sum(self.pieces_s) / (self.of.last_s - self.of.first_s)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.pieces_s) == 1 and self.pieces_s[0] >= self.of.last_s - self.of.first_s - _ALLOWED_S
+
+
+def coverage(scenario: Scenario, records: Iterator[Record]) -> list[Coverage]:
+    spans = [_usable(record, scenario.start_gps_s) for record in records]
+    found = []
+    for each in visible_passes(scenario):
+        own = (span for span in spans if span.prn == each.prn)
+        shared_s = (min(span.last_s, each.last_s) - max(span.first_s, each.first_s) for span in own)
+        found.append(Coverage(each, [seconds for seconds in shared_s if seconds > 0]))
+    return found
+
+
+def write_passes(script: Script, folder: Path) -> list[Path]:
+    """A record of each visible pass, made at the correlators' output."""
+    scenario = script.with_faults
+    folder.mkdir(exist_ok=True)
+    paths = []
+    for prn, first_s, last_s in visible_passes(scenario):
+        event = simulate_event(scenario, prn, first_guess_m(scenario), span_s=(first_s, last_s))
+        orbit = next(each for each in scenario.constellation if each.prn == prn)
+        paths.append(write_event(folder, event, current_issue(orbit, event.gps_s.mean())))
+    return paths
+
+
+def _true_level_m(scenario: Scenario, gps_s: np.ndarray) -> np.ndarray:
+    return scenario.surface_height_m + scenario.tide_m(gps_s - scenario.start_gps_s)
+
+
+def event_error_m(scenario: Scenario, outcome: Outcome) -> float:
+    """A height is a weighted sum of the level during its event, and is compared with that sum of the true level."""
+    since_s = np.linspace(*outcome.span, 200) - outcome.span.middle_s
+    cubic = np.polynomial.Polynomial.fit(since_s, _true_level_m(scenario, outcome.span.middle_s + since_s), 3)
+    true_m = sum(moment * cubic.deriv(order)(0) for order, moment in enumerate(outcome.accepted.moments))
+    return float(outcome.accepted.surface_height_m - true_m)
+
+
+def level_errors_m(scenario: Scenario, level: Level) -> np.ndarray:
+    return level.surface_height_m - _true_level_m(scenario, level.gps_s)
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
