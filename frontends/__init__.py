@@ -7,6 +7,7 @@ from frontends.description import SourceOptions
 from frontends.errors import DeviceError, SampleError
 from frontends.files import SampleFile
 from frontends.formats import FORMATS
+from frontends.interference import Interference, InterferenceKind
 from frontends.opening import open_source
 from frontends.saving import save_samples
 from frontends.source import Source

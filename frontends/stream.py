@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from frontends.conditioning import Conditioner
 from frontends.description import Missing, Piece
+from frontends.interference import Interference
 from frontends.spec import SampleSpec
 
 
@@ -31,6 +32,16 @@ class SampleStream:
         """A stream at the rate and IF that suit the engine."""
         conditioner = Conditioner(stored, retuned=True)
         return cls(conditioner.blocks(pieces), conditioner.spec)
+
+    @property
+    def interference(self) -> tuple[Interference, ...]:
+        """What is in the samples that were read last, strongest first."""
+        return ()
+
+    @property
+    def interference_seen(self) -> tuple[Interference, ...]:
+        """The same of all samples so far, each at its strongest."""
+        return ()
 
     def _next_block(self) -> NDArray[np.int8] | None:
         if self._waiting:

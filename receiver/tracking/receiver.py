@@ -150,7 +150,7 @@ class Receiver:
                 satellite=link.satellite,
             )
             satellites.append(status)
-        return Status(self.signal_seconds, tuple(satellites))
+        return Status(self.signal_seconds, tuple(satellites), self._inputs.main.interference)
 
     def summary(self) -> Summary:
         state = self.navigator.state
@@ -172,4 +172,5 @@ class Receiver:
             records=tuple(sorted(self.recorder.storage.records)),
             files=tuple(sorted(self._rinex_nmea.files.values())),
             satellites=satellites,
+            interference=self._inputs.main.interference_seen,
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from frontends import Interference
 from receiver.arrays import Complexes, Floats
 from receiver.gnss import L1_CA, Link, Navigation, Position, name_satellite
 from receiver.tracking.navigation.sample_gaps import Gap
@@ -28,6 +29,7 @@ class SatelliteStatus:
 class Status:
     signal_seconds: float
     satellites: tuple[SatelliteStatus, ...]
+    interference: tuple[Interference, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Summary:
     records: tuple[Path, ...]
     files: tuple[Path, ...]  # RINEX and NMEA
     satellites: tuple[str, ...] = ()  # all that were locked, by name; `prns` has those of GPS
+    interference: tuple[Interference, ...] = ()
 
 
 @dataclass(frozen=True)
