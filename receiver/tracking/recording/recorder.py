@@ -95,6 +95,8 @@ class Recorder:
 
     def write(self) -> None:
         """All sums so far."""
+        for lost in [each for each in self.open if each.path and self.storage.has_lost(each.path)]:
+            self.end("file removed", lost.assignment.aiding.link)  # the scheduler begins it anew
         try:
             for slaves in self.open:
                 assert self.navigator.state.clock

@@ -56,6 +56,11 @@ class RinexNmeaWriter:
         self._fixes = self._last_epoch = 0
         self.files: dict[str, Path] = {}  # by suffix
 
+    def _needs_new_files(self, gps_s: float) -> bool:
+        if not self._stem or self._storage.folder_for(gps_s) != self._stem.parent:
+            return True
+        return any(self._storage.has_lost(self.files[suffix]) for suffix in self._streams)
+
     def _choose_name(self, gps_s: float) -> None:
         """Before any record is begun, so that a refusal leaves nothing behind."""
         self.close()
@@ -80,7 +85,7 @@ class RinexNmeaWriter:
         try:
             keeps_files = (self._settings.rinex or self._settings.nmea) and not self._storage.is_full
             now_s = self._navigator.now_gps_s() if keeps_files else None
-            if now_s and (not self._stem or self._storage.folder_for(now_s) != self._stem.parent):
+            if now_s and self._needs_new_files(now_s):
                 self._choose_name(now_s)
             if self._settings.rinex and keeps_files:
                 self._write_epoch()
