@@ -92,6 +92,7 @@ class RetrievalOptions(OptionGroup):
     sidecar: SidecarOptions
     slope_m_km: Pair | None = option("--slope E,N", pair, "the water's rise eastwards and northwards, in m/km")
     antenna_tilt_deg: Pair | None = option("--antenna-tilt DEG,AZIMUTH", pair, "from the zenith, for the wind-up")
+    shared_tuner: bool = switch("--shared-tuner", "both antennas are on one oscillator: do not calibrate the phase")
 
 
 class HeightWorkerOptions(OptionGroup):
@@ -102,3 +103,4 @@ class HeightWorkerOptions(OptionGroup):
     slope_m_km: Pair | None = RetrievalOptions.slope_m_km
     antenna_tilt_deg: Pair | None = RetrievalOptions.antenna_tilt_deg
     geoid: str | None = ModelOptions.geoid
+    shared_tuner: bool = RetrievalOptions.shared_tuner
