@@ -11,13 +11,11 @@ from receiver.gnss import GPS_PRNS
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection
-from receiver.tracking.acquisition.detect import dwell_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import head_samples
 from receiver.tracking.acquisition.spectrum import power_spectrum
 
 _REACH_HZ = 3000  # shows the peak's side lobes, 500 Hz apart
-_SHORTEST_S = 0.018  # a search takes 16 ms and a little more; at a high rate, a source's head may hold less
 _SHOWN_POINTS = np.arange(-30, 31)  # half chips: the peak, any reflection, and some noise
 
 
@@ -40,7 +38,7 @@ def _draw_histogram(axes: Any, source: Source) -> None:
 
 def _draw_search(axes: Any, source: Source, best: Detection | None) -> None:
     samples = head_samples(source, source.spec)
-    if not best or not is_short(best.replica.link.signal) or dwell_s(samples, source.spec) < _SHORTEST_S:
+    if not best or not is_short(best.replica.link.signal):
         axes.set_axis_off()
         return
     link = best.replica.link

@@ -3,16 +3,24 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss import L1_CA, Signal
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, Windows, is_short
-from receiver.tracking.acquisition.verification import DWELL_S, Detection, pilot_segment, screen, verify
+from receiver.tracking.acquisition.verification import (
+    SNAPSHOT_S,
+    Detection,
+    dwell_s,
+    pilot_segment,
+    screen,
+    verify,
+    verify_snapshot,
+)
 
-_SHORTEST_S = 0.035  # a short code's search of 16 ms, and as much again to verify it
-_SHORTEST_PERIODS = 3.5  # of a long code: two are searched
+_SHORTEST_PERIODS = 3.5  # two are searched at once; with fewer than these, few satellites are strong enough
 _COLD_REACH_HZ = 10e3  # at L1: the satellites' 5 kHz, and a crystal within 3 ppm
 _CRYSTAL_WINDOWS = 8  # of that width on either side, which reach 100 ppm
 _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold search's 16 ms
@@ -23,11 +31,11 @@ _SAME_DOPPLER_HZ = 6.0  # a few times the error of two measured Dopplers
 
 def shortest_s(signal: Signal) -> float:
     """Of samples that can be searched."""
-    return max(_SHORTEST_S, round(_SHORTEST_PERIODS * signal.period_s, 6))
+    return round(_SHORTEST_PERIODS * signal.period_s, 6)
 
 
-def dwell_s(samples: Bytes, spec: SampleSpec) -> float:
-    return min(len(samples) / spec.values_per_sample / spec.rate_hz, DWELL_S)
+def is_snapshot(samples: Bytes, spec: SampleSpec) -> bool:
+    return dwell_s(samples, spec) < SNAPSHOT_S
 
 
 def cold_window(signal: Signal, centre_hz: float) -> DopplerWindow:
@@ -61,9 +69,10 @@ def find_satellites(
     peaks = [peak for link, window in windows.items() for peak in search.candidates(link, window)]
     candidates = peaks if aided else screen(samples, spec, peaks, search.span_s)
     floor_dbhz = (_AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ) + 10 * math.log10(signal.data_share)
+    check = verify_snapshot if is_snapshot(samples, spec) else partial(verify, searched_s=search.span_s)
     found = []
     for _, of_link in groupby(candidates, lambda each: each.link):
-        detections = (verify(samples, spec, each, search.span_s) for each in of_link)
+        detections = (check(samples, spec, each) for each in of_link)
         if detection := next((each for each in detections if each and each.cn0_dbhz >= floor_dbhz), None):
             found.append(detection)
     if is_short(signal):  # a long code's lines are so close that a real satellite would often be on one

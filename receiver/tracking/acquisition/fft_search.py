@@ -23,6 +23,8 @@ _BLOCK_PERIODS = 2  # of the primary code, summed coherently: a whole one lies w
 _BATCH_BLOCKS = 8  # transformed at once; their powers are added
 _STEPS_PER_LINE = 4  # Doppler steps between two spectral lines of the code, as spectra.h has it
 _REACH_STEPS = 1024  # either side of the centre, which is beyond any crystal's error
+_IDLE_BLOCK_SHARE = 0.1  # a last block that has less than this filled is not worth its transforms
+_RAISED_FLOOR = 2.0  # times the usual mean power of a Doppler step: more than the strongest real satellite adds
 _PEAK_POINTS = 2  # a correlation peak reaches one chip either way
 _TONE_TABLE = 512  # near the square root of a batch's samples, so that both tables are short
 
@@ -75,6 +77,14 @@ def _tone(cycles_per_sample: float, count: int) -> Spectrum:
     return np.outer(coarse, fine).ravel()[:count]
 
 
+def _level_floors(power: NDArray[np.float32]) -> None:
+    """A tone raises every code phase of each Doppler step at which it meets a line of the code. Scale those down."""
+    floors = np.ones(len(power), np.float32) @ power
+    usual = np.sort(floors)[len(floors) // 4]  # a tone raises up to half of the steps
+    raised = floors > _RAISED_FLOOR * usual
+    power[:, raised] *= usual / floors[raised]
+
+
 def is_short(signal: Signal) -> bool:
     """Whether its code is one period of the engine, and repeats often within a symbol. Then a search is quick."""
     return signal.code_chips == PERIOD_CHIPS and signal.symbol_periods > _BLOCK_PERIODS
@@ -98,6 +108,9 @@ class Search:
             self.span_s *= batches * _BATCH_BLOCKS
             self._step_hz = 1 / (_STEPS_PER_LINE * signal.period_s)
             spectra = np.concatenate([self._batch_spectra(samples, batch) for batch in range(batches)])
+            block_samples = _BLOCK_PERIODS * signal.period_s * spec.rate_hz
+            blocks = math.ceil(len(samples) / spec.values_per_sample / block_samples - _IDLE_BLOCK_SHARE)
+            spectra = spectra[:blocks]  # a snapshot may end within the first batch
             self._spectra = np.pad(spectra, ((0, 0), (0, 0), (_REACH_STEPS, _REACH_STEPS + SPARE_STEPS + 1)), "wrap")
         else:
             self._step_hz = 1 / self.span_s
@@ -110,7 +123,9 @@ class Search:
         edges = np.maximum((first_point - 0.5 + np.arange(points + 1)) * self._samples_per_point + 0.5, 0)
         whole = edges.astype(np.intp)
         width = spec.values_per_sample
-        values = samples[whole[0] * width : (whole[-1] + 1) * width].astype(np.float32)
+        values = np.zeros((whole[-1] + 1 - whole[0]) * width, np.float32)  # beyond a snapshot's end they stay so
+        present = samples[whole[0] * width :][: len(values)]
+        values[: len(present)] = present
         mixed = _tone(-(spec.sampled_if_hz + spec.sense * self._centre_hz) / spec.rate_hz, whole[-1] + 1 - whole[0])
         mixed *= values.view(np.complex64) if spec.format.is_complex else values
         overshoot = (whole + 1 - edges).astype(np.float32)
@@ -157,6 +172,7 @@ class Search:
         if not is_short(link.signal):
             return [self._strongest(link, window)]
         dopplers_hz, power = self.power(link, window)
+        _level_floors(power)
         found = []
         for _ in range(CANDIDATES):
             point, step = divmod(int(power.argmax()), len(dopplers_hz))

@@ -10,10 +10,10 @@ from frontends import SampleSpec, SampleStream, Source
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
-from receiver.tracking.acquisition.detect import cold_search, crystal_search, dwell_s, shortest_s
+from receiver.tracking.acquisition.detect import cold_search, crystal_search, is_snapshot, shortest_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import check_format, check_rate_and_if, refuse_other_files
-from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_energy
+from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_energy, dwell_s
 from receiver.tracking.nco import Replica
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,7 @@ _SETTLING_S = 0.03  # many recordings begin with a jump or two
 _ENOUGH = 4  # satellites for a fix; with fewer, the start may have been spoilt
 _JUMP_CHIPS = 1.5  # a code that is further off than this has left its correlation peak
 _MIRRORED_SIGMAS = 3.0  # by which the mirrored spectrum must fit better
+_SNAPSHOT_MIRRORED_SIGMAS = 5.0  # in a snapshot both often fit alike, and chance alone must not decide
 _SETTLED_SIGMAS = 10.0  # by which it must fit worse, for the other satellites to be spared
 _DRIFT_STEP_S = 0.09  # three searches so far apart fit into a dwell
 _LEAST_DRIFT = 6e-6  # half a chip in that time
@@ -32,15 +33,16 @@ def _is_mirrored(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -
     seconds = dwell_s(samples, spec)
     gain = variance = 0.0
     for link, doppler_hz, start, _ in (each.replica for each in found):
-        declared = dwell_energy(samples, spec, Replica(link, doppler_hz, start))
+        declared, noise = dwell_energy(samples, spec, Replica(link, doppler_hz, start))
         # The two replicas part by this much at mid-dwell, where the detection placed the code.
         parting_chips = doppler_hz / link.signal.cycles_per_chip * seconds
         mirrored = Replica(link, -doppler_hz, start - doppler_hz / link.carrier_hz * seconds * spec.rate_hz)
-        gain += dwell_energy(samples, spec.mirrored(), mirrored) - declared
+        gain += dwell_energy(samples, spec.mirrored(), mirrored, noise)[0] - declared
         variance += 2 * declared * min(abs(parting_chips), 2)
         if gain < -_SETTLED_SIGMAS * (math.sqrt(variance) + 1):
             break
-    return gain > _MIRRORED_SIGMAS * math.sqrt(variance) + 1
+    sigmas = _SNAPSHOT_MIRRORED_SIGMAS if is_snapshot(samples, spec) else _MIRRORED_SIGMAS
+    return gain > sigmas * math.sqrt(variance) + 1
 
 
 def _code_start(search: Search, found: Detection) -> float:
@@ -90,7 +92,7 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
         refuse_other_files(source)
     samples = stream.peek(round(DWELL_S * spec.rate_hz))
     if dwell_s(samples, spec) < shortest_s(signal):
-        lengths = f"holds {1e3 * dwell_s(samples, spec):.1f} ms, and a search needs {1e3 * shortest_s(signal):.0f} ms"
+        lengths = f"holds {1e3 * dwell_s(samples, spec):.1f} ms, and a search needs {1e3 * shortest_s(signal):g} ms"
         raise InputError(f"{source.name} is too short: read as {spec} it {lengths}.")
     if is_flat:
         log.warning("Every byte at the start of %s is %d: the front end gave no signal.", source.name, source.head[0])
@@ -102,7 +104,7 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
     skipped = 0
     settling = round(_SETTLING_S * spec.rate_hz)
     settled = samples[settling * spec.values_per_sample :]
-    if len(settled) >= shortest_s(signal) * spec.rate_hz * spec.values_per_sample:
+    if dwell_s(settled, spec) >= _SETTLING_S:
         jumped = bool(found) and _has_jumped(_from_earlier(found[0], -settling, spec, signal), settled, spec, signal)
         later = cold_search(settled, spec, signal) if jumped or len(found) < _ENOUGH else []
         if len(later) + jumped > len(found):

@@ -1,7 +1,7 @@
 """The second stage of acquisition: the engine dwells on a candidate, to verify it and to measure it finely."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,12 +10,20 @@ import numpy as np
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss import L1_CA, SIGNALS, name_satellite
+from receiver.gnss import L1_CA, SIGNALS, Signal, name_satellite
+from receiver.tracking.acquisition.contrast import (
+    Wipeoff,
+    background_taps_chips,
+    best_wipeoff,
+    contrast,
+    contrast_threshold,
+)
 from receiver.tracking.acquisition.fft_search import CANDIDATES
 from receiver.tracking.nco import Replica, block_periods, code_step, engine_period_s, new_engine, tap_counts
 
 DWELL_S = 0.2  # gives the Doppler to about 1 Hz
 FALSE_ALARM_RATE = 1e-6  # at most, for each satellite searched for in noise
+SNAPSHOT_S = 0.066  # a shorter recording has too few samples beyond the search for a test of their own
 
 _SUM_PERIODS = 4  # summed coherently: a bit edge spoils one such sum in five at most
 _OFFSETS_HZ = np.arange(-250, 251, 25.0)  # a search's Doppler step either way, a tenth of a sum's bandwidth apart
@@ -24,11 +32,14 @@ _NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any ref
 _NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
 _BALANCE_TAPS = 2  # either side, for early minus late: the DLL's own spacing
 _FINE_BINS = 1024  # of the squared sums' spectrum, which puts them 0.12 Hz apart
-_SCREENING_S = 0.066  # the 16 ms searched, and then 12 fresh sums of 4 ms
+_SCREENING_S = SNAPSHOT_S  # the 16 ms searched, and then 12 fresh sums of 4 ms
 _SCREENING_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
 _SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
 _FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
 _SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest recording that is searched
+_WIPEOFF_OFFSETS_HZ = np.arange(-25, 26, 1.25)  # about a verified Doppler, a quarter of a dwell's bandwidth apart
+_SNAPSHOT_STEPS = 12  # of Doppler, in a snapshot's bandwidth: as fine as a satellite of 45 dB-Hz shows it in 10 ms
+_HOPELESS_POWER = 18.0  # over the noise: half of the contrast that is needed, so the background need not be measured
 
 
 @dataclass(frozen=True)
@@ -68,13 +79,22 @@ def power_threshold(sums: int, probability: float) -> float:
     return high
 
 
-def _dwell(samples: Bytes, spec: SampleSpec, replica: Replica) -> tuple[Complexes, float]:
-    """The sums as [period, tap], and the noise power of one."""
-    taps = tap_counts([*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS])
+def dwell_s(samples: Bytes, spec: SampleSpec) -> float:
+    return min(len(samples) / spec.values_per_sample / spec.rate_hz, DWELL_S)
+
+
+def _correlate(samples: Bytes, spec: SampleSpec, replica: Replica, taps_chips: Iterable[float]) -> Complexes:
+    """The sums as [period, tap]. The first is of the part of a period with which the samples begin."""
+    taps = tap_counts(taps_chips)
     engine = new_engine(spec, 1, len(taps), round(DWELL_S / engine_period_s(replica.link.signal)) + 2)
     engine.start(0, replica.code, taps, *replica.counts(spec))
     engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
-    sums = engine.sums(0, 1).conj() if spec.inverted else engine.sums(0, 1)
+    return engine.sums(0).conj() if spec.inverted else engine.sums(0)
+
+
+def _dwell(samples: Bytes, spec: SampleSpec, replica: Replica) -> tuple[Complexes, float]:
+    """The sums of whole periods as [period, tap], and the noise power of one."""
+    sums = _correlate(samples, spec, replica, [*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS])[1:]
     return sums[:, : len(_TAPS_CHIPS)], float(np.mean(abs(sums[:, len(_TAPS_CHIPS) :]) ** 2))
 
 
@@ -82,7 +102,7 @@ def _coherent_sums(sums: Complexes, period_s: float, offsets_hz: Floats) -> Comp
     """[sum, offset, tap], from [period, tap]."""
     count = len(sums) // _SUM_PERIODS
     rotations = np.exp(-2j * np.pi * period_s * np.outer(offsets_hz, np.arange(_SUM_PERIODS)))
-    return rotations @ sums[: count * _SUM_PERIODS].reshape(count, _SUM_PERIODS, -1)
+    return rotations @ sums[: count * _SUM_PERIODS].reshape(count, _SUM_PERIODS, sums.shape[1])
 
 
 def _power(sums: Complexes) -> Floats:
@@ -108,6 +128,25 @@ def _code_delay_chips(amplitudes: Floats, peak: int) -> float:
     return float(np.interp(tap, np.arange(len(_TAPS_CHIPS)), _TAPS_CHIPS))
 
 
+def _symbol_periods(signal: Signal) -> int:
+    return round(signal.symbol_periods * signal.period_s / engine_period_s(signal))
+
+
+def _stands_out(prompt: Complexes, background: Complexes, wipeoff: Wipeoff) -> bool:
+    return contrast(prompt, background, wipeoff) > contrast_threshold(background.shape[1], FALSE_ALARM_RATE)
+
+
+def _detection(spec: SampleSpec, candidate: Replica, offset_hz: float, delay_chips: float, cn0_hz: float) -> Detection:
+    signal = candidate.link.signal
+    delay_s = delay_chips / signal.chip_rate_hz
+    code_samples = len(candidate.code) * CHIP / code_step(spec, signal, candidate.doppler_hz)
+    # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
+    start = round((candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
+    doppler_hz = round(float(candidate.doppler_hz + offset_hz), 1)
+    cn0_dbhz = round(10 * math.log10(cn0_hz), 1)
+    return Detection(candidate.link.satellite.number, doppler_hz, start, cn0_dbhz, candidate.pilot_segment, signal.name)
+
+
 def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: float) -> Detection | None:
     """The test leaves out the first `searched_s`, which chose the candidate, so that its false-alarm rate is known."""
     signal = candidate.link.signal
@@ -122,15 +161,40 @@ def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: flo
 
     coarse, peak = divmod(int(_power(_coherent_sums(sums, period_s, _OFFSETS_HZ)).argmax()), len(_TAPS_CHIPS))
     offset_hz = _fine_offset_hz(sums[:, peak], period_s, _OFFSETS_HZ[coarse])
+    times_s = period_s * np.arange(len(sums))
+    wipeoff = best_wipeoff(sums[:, peak], times_s, offset_hz + _WIPEOFF_OFFSETS_HZ, _symbol_periods(signal))
+    background = _correlate(samples, spec, candidate, background_taps_chips(dwell_s(samples, spec)))[1:]
+    if not _stands_out(sums[:, peak], background, wipeoff):
+        return None
+
     final = _coherent_sums(sums, period_s, np.array([offset_hz]))[:, 0]
     snr = np.maximum(_power(final) / (len(final) * _SUM_PERIODS * noise) - 1, 1e-3)
-    delay_s = _code_delay_chips(np.sqrt(snr), peak) / signal.chip_rate_hz
-    code_samples = len(candidate.code) * CHIP / code_step(spec, signal, candidate.doppler_hz)
-    # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
-    start = round((candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
-    doppler_hz = round(float(candidate.doppler_hz + offset_hz), 1)
-    cn0_dbhz = round(10 * math.log10(snr.max() / (_SUM_PERIODS * period_s)), 1)
-    return Detection(candidate.link.satellite.number, doppler_hz, start, cn0_dbhz, candidate.pilot_segment, signal.name)
+    delay_chips = _code_delay_chips(np.sqrt(snr), peak)
+    return _detection(spec, candidate, offset_hz, delay_chips, snr.max() / (_SUM_PERIODS * period_s))
+
+
+def verify_snapshot(samples: Bytes, spec: SampleSpec, candidate: Replica) -> Detection | None:
+    """One coherent sum of all samples, of a short code. Its contrast decides, against all that a search has tried."""
+    signal = candidate.link.signal
+    period_s = engine_period_s(signal)
+    seconds = dwell_s(samples, spec)
+    padded = np.pad(samples, (0, round(period_s * spec.rate_hz) * spec.values_per_sample))  # ends the last period
+    sums = _correlate(padded, spec, candidate, [*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS])
+    near = sums[:, : len(_TAPS_CHIPS)]
+    first_end_s = candidate.code_start_sample / spec.rate_hz or period_s
+    edges_s = np.clip(first_end_s + period_s * np.arange(-1, len(sums)), 0, seconds)
+    offsets_hz = np.arange(_OFFSETS_HZ[0], _OFFSETS_HZ[-1], 1 / (_SNAPSHOT_STEPS * seconds))
+    prompt = near[:, _power(near).argmax()]
+    wipeoff = best_wipeoff(prompt, (edges_s[:-1] + edges_s[1:]) / 2, offsets_hz, _symbol_periods(signal))
+    amplitudes = abs(wipeoff.weights @ near)
+    peak = int(amplitudes.argmax())
+    if not amplitudes[peak] ** 2 > _HOPELESS_POWER * _power(sums[:, len(_TAPS_CHIPS) :]).mean():
+        return None
+    background = _correlate(padded, spec, candidate, background_taps_chips(seconds))
+    if not _stands_out(near[:, peak], background, wipeoff):
+        return None
+    snr = max(amplitudes[peak] ** 2 / _power(background).mean() - 1, 1e-3)
+    return _detection(spec, candidate, wipeoff.offset_hz, _code_delay_chips(amplitudes, peak), snr / seconds)
 
 
 def screen(samples: Bytes, spec: SampleSpec, candidates: Sequence[Replica], searched_s: float) -> Sequence[Replica]:
@@ -167,8 +231,9 @@ def pilot_segment(samples: Bytes, spec: SampleSpec, replica: Replica) -> int:
     return int(np.argmax([np.sum(abs(engine.sums(index)) ** 2) for index in range(len(segments))]))
 
 
-def dwell_energy(samples: Bytes, spec: SampleSpec, replica: Replica) -> float:
-    """The signal's energy over the noise density, at the best tap."""
-    sums, noise = _dwell(samples, spec, replica)
+def dwell_energy(samples: Bytes, spec: SampleSpec, replica: Replica, noise: float | None = None) -> tuple[float, float]:
+    """The signal's energy over the noise density, at the best tap; and the noise of one sum, unless that is given."""
+    sums, own_noise = _dwell(samples, spec, replica)
+    noise = noise or own_noise
     coherent = _coherent_sums(sums, engine_period_s(replica.link.signal), np.zeros(1))
-    return max(float(_power(coherent).max()) / (_SUM_PERIODS * noise) - len(coherent), 0)
+    return max(float(_power(coherent).max()) / (_SUM_PERIODS * noise) - len(coherent), 0), noise

@@ -92,7 +92,7 @@ def test_records_grow_as_samples_arrive_and_sigterm_closes_them(site, tmp_path):
 def test_files_that_hold_no_signal(glintrx, site, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     head = (site / "lake.bin").read_bytes()[:400_000]
-    files = {"empty": b"", "cut": head[:9000], "packed": lzma.compress(head), "text": b"a line of text\n" * 30_000}
+    files = {"empty": b"", "cut": head[:4500], "packed": lzma.compress(head), "text": b"a line of text\n" * 30_000}
     for name, data in files.items():
         Path(name).write_bytes(data)
     Path("folder").mkdir()
@@ -100,7 +100,7 @@ def test_files_that_hold_no_signal(glintrx, site, tmp_path, monkeypatch, command
         "absent": "Cannot read absent: No such file",
         "folder": "Is a directory|no recordings in folder",
         "empty": "empty is empty",
-        "cut": "too short.*6.3 ms",
+        "cut": "too short.*3.1 ms",
         "packed": "compressed with xz",
         "text": "a text file",
     }

@@ -1,0 +1,55 @@
+"""Whether a correlation peak stands out from the other code phases at its own Doppler, as only a satellite's does.
+
+Noise averages out when powers are added, but a tone, a comb, a burst or another satellite's code does not. In one
+coherent sum, however, all of them leave a power at each code phase that is exponential about their mean, or steadier.
+So a cell-averaging test of that sum keeps its false-alarm rate, whatever is in the band.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.arrays import Complexes, Floats
+
+_CELLS = 5e7  # in a cold search of 20 ms: 4,092 code phases, 800 Dopplers and some 15 places for a bit edge
+_TAP_SECONDS = 9.6  # what the background may cost, in taps times seconds: 48 taps in a whole dwell
+_MOST_TAPS = 192  # not knowing the background exactly then costs 0.4 dB
+_NEAREST_CHIPS = 5.0  # the taps are early, where no reflection lies, and clear of the peak
+_FURTHEST_CHIPS = 500.0  # the engine's taps reach 512
+
+
+class Wipeoff(NamedTuple):
+    offset_hz: float
+    weights: Complexes  # for each period: the data bit, and the turn that undoes the offset
+
+
+def best_wipeoff(prompt: Complexes, times_s: Floats, offsets_hz: Floats, symbol_periods: int) -> Wipeoff:
+    """The frequency offset, bit edge and bits with which these sums of one period add up to the most."""
+    count = len(prompt)
+    turns = np.exp(-2j * np.pi * np.outer(offsets_hz, times_s))
+    running = np.zeros((len(offsets_hz), count + 1), complex)
+    np.cumsum(turns * prompt, axis=1, out=running[:, 1:])
+    starts = np.arange(-symbol_periods, count + symbol_periods, symbol_periods)
+    edges = np.clip(np.arange(min(symbol_periods, count))[:, None] + starts, 0, count)
+    symbols = np.diff(running[:, edges])  # [offset, edge, symbol]
+    carrier = np.sqrt(np.sum(symbols**2, axis=2, keepdims=True))  # squaring removes the bits
+    in_phase = (symbols * carrier.conj()).real / (abs(carrier) + 1e-30)
+    offset, edge = divmod(int(abs(in_phase).sum(axis=2).argmax()), len(edges))
+    bits = np.repeat(np.where(in_phase[offset, edge] < 0, -1, 1), np.diff(edges[edge]))
+    return Wipeoff(float(offsets_hz[offset]), bits * turns[offset])
+
+
+def background_taps_chips(seconds: float) -> Floats:
+    """Code phases far from the peak. A short dwell can afford more of them."""
+    return -np.linspace(_NEAREST_CHIPS, _FURTHEST_CHIPS, min(round(_TAP_SECONDS / seconds), _MOST_TAPS))
+
+
+def contrast_threshold(taps: int, false_alarm_rate: float) -> float:
+    """An exponential variable is t times the mean of M others, or more, with probability (1 + t / M) ^ -M."""
+    return taps * math.expm1(math.log(_CELLS / false_alarm_rate) / taps)
+
+
+def contrast(prompt: Complexes, background: Complexes, wipeoff: Wipeoff) -> float:
+    """The coherent power of `prompt`, over its mean at the taps of `background`, which is [period, tap]."""
+    return float(abs(wipeoff.weights @ prompt) ** 2 / (np.mean(abs(wipeoff.weights @ background) ** 2) + 1e-30))
