@@ -1,6 +1,5 @@
 """The height worker's process: gives heights to the records that lack them, and reports the level as JSON."""
 
-import csv
 import json
 import os
 import sys
@@ -8,17 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from receiver.altimetry.exports import FORMAT_VERSION, event_row, events_csv
-from receiver.altimetry.heights.one_event import measure
-from receiver.altimetry.heights.retrieve import measure_all
 from receiver.altimetry.series.level import LevelSettings, level_of_rows
 from receiver.config.groups import HeightWorkerOptions
 from receiver.config.heights import worker_job
 from receiver.errors import InputError
-from receiver.files import read_text, replace_file
 from receiver.gnss import L1_CA, SIGNALS, Satellite, from_utc_text, utc_text
 from receiver.records import read_sidecar, records_in, sidecar_path
-from receiver.station.folder import HEIGHTS_NAME, day_folders
+from receiver.station.folder import day_folders
+from receiver.station.height_tables import HeightTables, Row
 
 _SHOWN_EVENTS = 12  # rows of the page's table
 _SHOWN_S = 48 * 3600  # of level, on the page
@@ -27,37 +23,14 @@ _QUIET_S = 2.0  # an open record is written every 0.4 s
 _ALARM_S = 3600  # an alarm is shown for so long after it has ended
 
 
-def _rows(day: Path, options: HeightWorkerOptions, growing: list[str], started_s: float) -> list[dict[str, str]]:
-    """The day's table, brought up to date. A record that has begun since the list was made is still growing too."""
-    table = day / HEIGHTS_NAME
-    text = read_text(table) if table.exists() and table.stat().st_size else events_csv([])
-    rows = list(csv.DictReader(text.splitlines()))
-    if any(row.get("format_version") != str(FORMAT_VERSION) for row in rows):
-        raise InputError(f"{table} has been changed, or is of a newer glintrx: move it away.")
-    done = {row["record"] for row in rows} | set(growing)
-    if not (fresh := [each for each in records_in(day) if each.name not in done and not _is_open(each, started_s)]):
-        return rows
-    job = worker_job(options)
-    try:
-        events = [each.result for each in measure_all(fresh, job)]
-    except InputError:  # none can be read, or one has gone
-        events = [measure((path,), job).result for path in fresh if path.exists()]
-    new = [
-        event_row(each) | {"record": each.record.name, "joined_to": each.joined_to and each.joined_to.name}
-        for each in events
-    ]
-    text = text.rstrip("\n") + "\n" + events_csv(new).partition("\n")[2]
-    replace_file(table, text)
-    return list(csv.DictReader(text.splitlines()))
-
-
 def _is_open(record: Path, started_s: float) -> bool:
+    """Whether it has begun since the daemon listed the growing ones."""
     with suppress(OSError, InputError):
         return record.stat().st_mtime > started_s - _QUIET_S and read_sidecar(sidecar_path(record)).ended is None
     return True
 
 
-def _level(rows: list[dict[str, str]], alarm_m_h: float | None) -> dict[str, Any] | None:
+def _level(rows: list[Row], alarm_m_h: float | None) -> dict[str, Any] | None:
     if not (good := [row for row in rows if row["accepted"] == "True"]):
         return None
     last_s = max(from_utc_text(row["time_utc"]) for row in good)
@@ -72,7 +45,7 @@ def _level(rows: list[dict[str, str]], alarm_m_h: float | None) -> dict[str, Any
     }
 
 
-def _event(row: dict[str, str]) -> dict[str, Any]:
+def _event(row: Row) -> dict[str, Any]:
     texts = {name: row[name] or None for name in ("record", "time_utc", "reason", "signal")}
     numbers = {name: json.loads(row[name] or "null") for name in ("prn", "duration_s", "surface_height_m", "sigma_m")}
     system = SIGNALS.get(row["signal"], L1_CA).system
@@ -82,7 +55,16 @@ def _event(row: dict[str, str]) -> dict[str, Any]:
 def sum_up(folder: Path, option_values: dict[str, Any], growing: list[str], started_s: float) -> dict[str, Any]:
     """The status's `events` and `level`, once the last days' tables are up to date."""
     options = HeightWorkerOptions.of(option_values)
-    rows = [row for day in day_folders(folder)[-_DAYS:] for row in _rows(day, options, growing, started_s)]
+    days = day_folders(folder)[-_DAYS - 1 :]  # with one more, in which a pass may have begun
+    tables = HeightTables(days, worker_job(options))
+    for day in days[-_DAYS:]:
+        unlisted = (
+            each
+            for each in records_in(day)
+            if each.parent == day and each not in tables.rows and each.name not in growing
+        )
+        tables.add([each for each in unlisted if not _is_open(each, started_s)])
+    rows = list(tables.rows.values())
     latest = sorted(rows, key=lambda row: row["time_utc"])[-_SHOWN_EVENTS:]
     return {"events": list(map(_event, latest)), "level": _level(rows, options.alarm_m_h)}
 

@@ -17,7 +17,7 @@ from receiver.gnss import length
 
 _SAME_ANTENNA_M = 25  # the receiver's own fixes of one antenna differ by metres
 LONGEST_GAP_S = 300.0  # between pieces that are joined: the longer it is, the more alike neighbouring heights fit
-LONGEST_JOINED_S = 3600.0  # a joined event is fitted as one level
+_LONGEST_JOINED_S = 3600.0  # a joined event is fitted as one level
 _OVERLAP_S = 2  # records that overlap by no more are not copies
 SIMULTANEOUS_S = 600.0  # between the middles of events that are taken to see one level
 _LEAST_SEARCH_M = 0.5  # each way, since the water and the model's errors differ between events
@@ -80,7 +80,7 @@ def broken_passes(outcomes: Sequence[Outcome]) -> Iterator[list[int]]:
         for index in indices[1:]:
             first, last, this = (outcomes[each] for each in (runs[-1][0], runs[-1][-1], index))
             follows = 0 < this.span.start_s - last.span.end_s < LONGEST_GAP_S and this.antenna == last.antenna
-            if follows and this.span.end_s - first.span.start_s < LONGEST_JOINED_S:
+            if follows and this.span.end_s - first.span.start_s < _LONGEST_JOINED_S:
                 runs[-1].append(index)
             else:
                 runs.append([index])

@@ -49,14 +49,23 @@ def _confirm_weak_peaks(outcomes: list[Outcome], job: Job, run: Runner) -> None:
             outcomes[search.index] = replace(again, window=search.window)
 
 
-def measure_all(records: Paths, job: Job, run: Runner = one_by_one) -> list[Outcome]:
-    """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
-    outcomes = without_copies(list(run([((path,), job) for path in find_records(records)])))
-    if outcomes and all(each.unreadable for each in outcomes):
-        raise InputError(outcomes[0].result.reason)
+def measure_together(records: Sequence[Path], job: Job, run: Runner) -> list[Outcome]:
+    """One outcome for each record, with what the others do for it.
+
+    The daemon gives it only the records within each other's reach: station/height_tables.py must know of every step.
+    """
+    outcomes = without_copies(list(run([((path,), job) for path in records])))
     if job.method in (None, "phase"):
         _join_passes(outcomes, job, run)
         _confirm_weak_peaks(outcomes, job, run)
+    return outcomes
+
+
+def measure_all(records: Paths, job: Job, run: Runner = one_by_one) -> list[Outcome]:
+    """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
+    outcomes = measure_together(find_records(records), job, run)
+    if outcomes and all(each.unreadable for each in outcomes):
+        raise InputError(outcomes[0].result.reason)
     if any(each.on_own_fix for each in outcomes):
         log.warning(
             "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
