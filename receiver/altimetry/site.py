@@ -34,6 +34,7 @@ class Site:
     reference: Position | None = None  # where on that surface heights are stated; beneath the antenna if None
     tide: Tide | None = None  # how the water moves during an event
     antenna_tilt_deg: tuple[float, float] | None = None  # from the zenith, and towards which azimuth: for the wind-up
+    shared_tuner: bool = False  # a second antenna's phase cannot drift against the first's, so it needs no calibration
 
     def __post_init__(self) -> None:
         check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)
