@@ -55,11 +55,19 @@ class DemoOptions(Command):
 
 
 class AcquireOptions(Command):
-    summary = "List the satellites in a recording"
+    summary = "List the satellites in a recording, and find where it was made"
     example = "acquire field.bin --format cu8 --rate 2.048e6"
     inputs = _SAMPLES
     samples: groups.SampleOptions
     signal: str | None = option("--signal NAME", parsers.signal, "l1ca (default) or l2c")
+    nav: list[str] | None = flag_only(option("--nav FILE", parsers.paths, "for a fix: RINEX navigation; repeatable"))
+    position: Triple | None = flag_only(option("--position LAT,LON,H", triple, "for a fix: a guess, within 100 km"))
+    time_utc: datetime.datetime | None = flag_only(
+        option("--time UTC", parsers.utc_time, "for a fix: of the first sample, within a minute (default: the file's)")
+    )
+    atmosphere: str | None = flag_only(
+        option("--atmosphere MODEL", choice("standard", "none"), "for a fix: standard (default) or none")
+    )
     plot: str | None = flag_only(_PLOT)
 
 

@@ -1,7 +1,9 @@
 """Position and clock from pseudoranges: weighted least squares, with fault detection and exclusion."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -10,8 +12,8 @@ from receiver.errors import InputError
 from receiver.gnss.coordinates import SEMI_MINOR_M, SPEED_OF_LIGHT_M_S, Position, length, turn_with_earth
 from receiver.gnss.delays import Ionosphere, troposphere_delay_m
 
-_OUTLIER_SIGMAS = 5.0  # noise alone gives such a standardised residual less than once in a million
-_WORST_SIGMA_M = 200.0  # of the position: beyond it the geometry is too weak for a fix
+OUTLIER_SIGMAS = 5.0  # noise alone gives such a standardised residual less than once in a million
+WORST_SIGMA_M = 200.0  # of the position: beyond it the geometry is too weak for a fix
 _ZENITH_SIGMA_M = 2.0  # multipath, and what the atmosphere models miss; it grows as 1 / sin(elevation)
 _FIX_ERROR_M = 25.0  # more than an averaged single-frequency fix is wrong
 _SETTLED_M = 1.0  # a step this short leaves an error of under a millimetre
@@ -38,7 +40,22 @@ class Fix:
     worst_residual_sigmas: float  # the largest standardised residual
 
 
-def _corrected(ranges: Ranges, antenna: Position) -> tuple[Floats, Floats]:
+class _Checked(Protocol):
+    @property
+    def used(self) -> Flags: ...
+    @property
+    def worst_residual_sigmas(self) -> float: ...
+
+
+_Solution = TypeVar("_Solution", bound=_Checked)
+
+
+def redundancies(weighted: Floats, covariance: Floats) -> Floats:
+    """The share of each measurement's error that shows in its residual. `weighted` is the design over the sigmas."""
+    return np.maximum(1 - np.sum(weighted @ covariance * weighted, axis=1), 1e-6)
+
+
+def corrected(ranges: Ranges, antenna: Position) -> tuple[Floats, Floats]:
     """Pseudoranges without the atmosphere, and their standard deviations."""
     elevation_deg, azimuth_deg = antenna.look_at(ranges.satellites_ecef_m)
     pseudoranges_m = ranges.pseudoranges_m
@@ -59,7 +76,7 @@ def _least_squares(ranges: Ranges, used: Flags, near: Position | None) -> Fix | 
     """Gauss-Newton, with the delays and weights that hold at `near`. None if it fails or the geometry is too weak."""
     satellites_ecef_m = ranges.satellites_ecef_m[used]
     if near:
-        pseudoranges_m, sigmas_m = (each[used] for each in _corrected(ranges, near))
+        pseudoranges_m, sigmas_m = (each[used] for each in corrected(ranges, near))
         antenna = near.ecef_m
     else:
         pseudoranges_m = ranges.pseudoranges_m[used]
@@ -79,9 +96,9 @@ def _least_squares(ranges: Ranges, used: Flags, near: Position | None) -> Fix | 
         if not np.abs(antenna).max() < 1e8:  # it is diverging
             return None
         if np.abs(step[:3]).max() < _SETTLED_M:
-            redundancy = np.maximum(1 - np.sum(weighted @ covariance * weighted, axis=1), 1e-6)
+            redundancy = redundancies(weighted, covariance)
             worst_sigmas = float(np.max(np.abs(prefit - weighted @ step) / np.sqrt(redundancy)))
-            is_strong = 0 < np.trace(covariance[:3, :3]) < _WORST_SIGMA_M**2
+            is_strong = 0 < np.trace(covariance[:3, :3]) < WORST_SIGMA_M**2
             return Fix(Position.from_ecef(antenna), float(step[3]), used, worst_sigmas) if is_strong else None
     return None
 
@@ -97,24 +114,30 @@ def _fit(ranges: Ranges, used: Flags, near: Position | None) -> Fix | None:
     return None
 
 
+def without_outliers(fit: Callable[[Flags], _Solution | None], count: int, fewest: int) -> _Solution | None:
+    """The fit to all of `count` satellites. While it has an outlier, the one that fits worst goes, down to `fewest`."""
+    used = np.ones(count, bool)
+    best = fit(used)
+    while not (best and best.worst_residual_sigmas < OUTLIER_SIGMAS):
+        if used.sum() <= fewest:
+            return None
+        trials = (fit(used & (np.arange(count) != out)) for out in np.flatnonzero(used))
+        best = min(filter(None, trials), key=lambda trial: trial.worst_residual_sigmas, default=None)
+        if not best:
+            return None
+        used = best.used
+    return best
+
+
 def solve_position(ranges: Ranges, near: Position | None = None) -> Fix | None:
     """The fix, if there is one. With six satellites or more an outlier is left out; with five it prevents the fix."""
-    used = np.ones(len(ranges.pseudoranges_m), bool)
-    fix = _fit(ranges, used, near) if len(used) >= 4 else None
-    if fix and fix.worst_residual_sigmas < _OUTLIER_SIGMAS:
-        return fix
-    while used.sum() > 5:
-        trials = [_fit(ranges, used & (np.arange(len(used)) != out), near) for out in np.flatnonzero(used)]
-        best = min(filter(None, trials), key=lambda trial: trial.worst_residual_sigmas, default=None)
-        if not best or best.worst_residual_sigmas < _OUTLIER_SIGMAS:
-            return best
-        used = best.used
-    return None
+    count = len(ranges.pseudoranges_m)
+    return without_outliers(lambda used: _fit(ranges, used, near), count, fewest=5) if count >= 4 else None
 
 
 def solve_clock(ranges: Ranges, antenna: Position, within_m: float) -> tuple[float, Flags]:
     """The clock error in metres at a known position, and which satellites agree with it."""
-    pseudoranges_m, _ = _corrected(ranges, antenna)
+    pseudoranges_m, _ = corrected(ranges, antenna)
     clocks_m = pseudoranges_m - length(_lines_of_sight(ranges.satellites_ecef_m, antenna.ecef_m))
     clock_m = float(np.median(clocks_m))
     return clock_m, np.abs(clocks_m - clock_m) < within_m

@@ -7,8 +7,9 @@ from dataclasses import replace
 from frontends import Source
 from receiver.errors import InputError, check_types
 from receiver.files import PathLike
-from receiver.gnss import L1_CA, SIGNALS
+from receiver.gnss import L1_CA
 from receiver.tracking.acquisition.first_search import first_search
+from receiver.tracking.acquisition.snapshot import acquire_snapshot, why_nothing
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.inputs import OtherSources, open_inputs
 from receiver.tracking.receiver import Receiver
@@ -19,21 +20,10 @@ from receiver.tracking.status import Status, Summary
 
 log = logging.getLogger(__name__)
 
-_NOTHING = "No satellites in %s read as %s. Check the antenna, its power (--bias-tee) and --gain; then --rate and --if."
-
 
 def acquire(source: Source, signal: str = "l1ca") -> list[Detection]:
     """A signal's satellites in the first 0.2 s, by number. Raises InputError if a setting is evidently wrong."""
-    check_types(locals(), source=Source)
-    if signal not in SIGNALS:
-        raise InputError(f"--signal is {' or '.join(SIGNALS)}, not {signal!r}.")
-    stream = source.retuned()
-    found = first_search(source, stream, SIGNALS[signal])
-    if not found:
-        log.warning(_NOTHING, source.name, source.spec)
-    factor = round(source.spec.rate_hz / stream.spec.rate_hz)
-    as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
-    return sorted(as_stored, key=lambda detection: detection.prn)
+    return acquire_snapshot(source, signal).satellites
 
 
 def open_receiver(
@@ -74,7 +64,7 @@ def replay(
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
     summary = receiver.run(watch, lambda: source.is_behind)
     if not summary.satellites and not receiver.first_found:
-        raise InputError(_NOTHING % (source.name, source.spec))
+        raise InputError(why_nothing(source, summary.interference))
     if not summary.fixes:
         message = "%s ends after %.1f s without a fix. That takes four satellites, and up to 37 s, or 8 s with --nav."
         log.warning(message, source.name, summary.signal_seconds)

@@ -14,7 +14,6 @@ from receiver.tracking.acquisition.detect import cold_search, crystal_search, is
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import check_format, check_rate_and_if, refuse_other_files
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_energy, dwell_s
-from receiver.tracking.nco import Replica
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +27,28 @@ _DRIFT_STEP_S = 0.09  # three searches so far apart fit into a dwell
 _LEAST_DRIFT = 6e-6  # half a chip in that time
 
 
+def mirrored(found: Detection, rate_hz: float, seconds: float) -> Detection:
+    """The same satellite, if the spectrum is the other way round. Its code stays as measured at mid-dwell."""
+    signal = found.replica.link.signal
+    start = found.code_start_sample - found.doppler_hz / signal.carrier_hz * seconds * rate_hz
+    period = signal.period_s * rate_hz / (1 - found.doppler_hz / signal.carrier_hz)
+    return replace(found, doppler_hz=-found.doppler_hz, code_start_sample=round(start % period, 2))
+
+
+def warn_of_mirror(evidence: str, spec: SampleSpec) -> None:
+    flag = "--invert" if spec.inverted else "--no-invert"
+    log.warning("%s, so its spectrum is mirrored: going on as with %s.", evidence, flag)
+
+
 def _is_mirrored(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> bool:
     """Whether the codes drift against their carriers, as they do when `spec.inverted` is wrong."""
     seconds = dwell_s(samples, spec)
     gain = variance = 0.0
-    for link, doppler_hz, start, _ in (each.replica for each in found):
-        declared, noise = dwell_energy(samples, spec, Replica(link, doppler_hz, start))
-        # The two replicas part by this much at mid-dwell, where the detection placed the code.
-        parting_chips = doppler_hz / link.signal.cycles_per_chip * seconds
-        mirrored = Replica(link, -doppler_hz, start - doppler_hz / link.carrier_hz * seconds * spec.rate_hz)
-        gain += dwell_energy(samples, spec.mirrored(), mirrored, noise)[0] - declared
+    for each in found:
+        declared, noise = dwell_energy(samples, spec, each.replica)
+        other, _ = dwell_energy(samples, spec.mirrored(), mirrored(each, spec.rate_hz, seconds).replica, noise)
+        gain += other - declared
+        parting_chips = each.doppler_hz / each.replica.link.signal.cycles_per_chip * seconds  # at the dwell's ends
         variance += 2 * declared * min(abs(parting_chips), 2)
         if gain < -_SETTLED_SIGMAS * (math.sqrt(variance) + 1):
             break
@@ -118,8 +129,7 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
         found = crystal_search(samples, spec, signal, likely_hz)
     if found and _is_mirrored(samples, spec, found):
         spec = stream.spec = spec.mirrored()
-        message = "The codes in %s drift against their carriers, so its spectrum is mirrored: going on as with %s."
-        log.warning(message, source.name, "--invert" if spec.inverted else "--no-invert")
+        warn_of_mirror(f"The codes in {source.name} drift against their carriers", spec)
         found = cold_search(samples, spec, signal, -found[0].doppler_hz)
     if drift := _code_drift(samples, spec, signal, found):
         raise InputError(

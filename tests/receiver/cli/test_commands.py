@@ -130,7 +130,7 @@ def test_a_misdeclared_file_gets_the_likely_setting(glintrx, tmp_path, stored, d
 
 def test_noise_is_an_empty_list_for_acquire_and_an_error_for_replay(glintrx, tmp_path):
     path = write(tmp_path / "noise.bin", replace(DRY, prns=[], duration_s=0.5))
-    assert glintrx("acquire", path, "--format", "gp2015", "--json").result == {"satellites": []}
+    assert glintrx("acquire", path, "--format", "gp2015", "--json").result["satellites"] == []
     assert_refused(glintrx("replay", path, "--format", "gp2015", "--out", tmp_path), "No satellites")
 
 

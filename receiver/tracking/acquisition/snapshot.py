@@ -1,0 +1,107 @@
+"""All that a recording's start can tell without tracking: its satellites, any interference, and a coarse-time fix."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from frontends import Interference, InterferenceKind, Source
+from receiver.errors import InputError, check_types
+from receiver.gnss import L1_CA, SIGNALS, Navigation, Position, from_utc
+from receiver.tracking.acquisition.coarse_time import CoarseFix, Guess, NoFixError, coarse_fix, dopplers_oppose_orbits
+from receiver.tracking.acquisition.first_search import first_search, mirrored, warn_of_mirror
+from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
+
+log = logging.getLogger(__name__)
+
+_HARMFUL_DB = 0.0  # interference that is weaker than the noise costs under 3 dB, which hides no whole sky
+_TOO_MUCH_GAIN = "The samples are clipped, so there is too much gain: lower --gain."
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`fix` is None if none was asked for, or for the reason in `no_fix_reason`."""
+
+    satellites: list[Detection]
+    interference: tuple[Interference, ...]
+    fix: CoarseFix | None = None
+    no_fix_reason: str | None = None
+
+
+def _is_clipped(interference: Sequence[Interference]) -> bool:
+    return any(each.kind == InterferenceKind.CLIPPING for each in interference)
+
+
+def why_nothing(source: Source, interference: Sequence[Interference]) -> str:
+    """The message for a source without satellites. It blames what was seen in the samples, if that can be the cause."""
+    intruders = [each for each in interference if each.kind != InterferenceKind.CLIPPING]
+    causes = []
+    if harmful := [str(each) for each in intruders if each.level_db >= _HARMFUL_DB]:
+        causes.append(f"There is interference ({'; '.join(harmful)}): switch off its source, or move away from it.")
+    if _is_clipped(interference):
+        causes.append(_TOO_MUCH_GAIN)
+    advice = " ".join(causes) or "Check the antenna, its power (--bias-tee) and --gain; then --rate and --if."
+    return f"No satellites in {source.name} read as {source.spec}. {advice}"
+
+
+def _guess(
+    navigation: Navigation | None, position: Position | None, time: datetime | None, atmosphere: bool
+) -> Guess | None:
+    if navigation and position and time:
+        return Guess(position, from_utc(time.astimezone(UTC) if time.tzinfo else time), navigation, atmosphere)
+    given = {"--nav": navigation, "--position": position, "--time": time}
+    if any(given.values()):
+        missing = " and ".join(flag for flag, value in given.items() if not value)
+        raise InputError(f"A fix needs the orbits, and a guess of the position and the time: add {missing}.")
+    return None
+
+
+def _with_fix(snapshot: Snapshot, source: Source, seconds: float, guess: Guess) -> Snapshot:
+    """A short recording's codes cannot show a mirrored spectrum, but the orbits do."""
+    found = snapshot.satellites
+    is_mirrored = dopplers_oppose_orbits(found, guess)
+    if is_mirrored:
+        found = [mirrored(each, source.spec.rate_hz, seconds) for each in found]
+    try:
+        fix = coarse_fix(found, source.spec.rate_hz, seconds, guess)
+    except NoFixError as refusal:
+        log.warning("There is no fix: %s.", refusal)
+        return replace(snapshot, no_fix_reason=str(refusal))
+    if is_mirrored:
+        warn_of_mirror(f"The Dopplers in {source.name} are opposite to the orbits'", source.spec.mirrored())
+    return replace(snapshot, satellites=found, fix=fix)
+
+
+def acquire_snapshot(
+    source: Source,
+    signal: str = "l1ca",
+    *,
+    navigation: Navigation | None = None,
+    position: Position | None = None,
+    time: datetime | None = None,
+    atmosphere: bool = True,
+) -> Snapshot:
+    """The satellites, by number, and the interference in the first 0.2 s, or in as little as 4 ms.
+
+    With broadcast orbits, a `position` within 100 km and the first sample's `time` within a minute, it gives a fix.
+    A time without a zone is UTC. `atmosphere` is False for a signal that was simulated without one.
+    Raises InputError if a setting is evidently wrong.
+    """
+    check_types(locals(), source=Source, navigation=Navigation, position=Position, time=datetime)
+    if signal not in SIGNALS:
+        raise InputError(f"--signal is {' or '.join(SIGNALS)}, not {signal!r}.")
+    guess = _guess(navigation, position, time, atmosphere)
+    if guess and signal != L1_CA.name:
+        raise InputError(f"A fix is made from {L1_CA.name} only, not from --signal {signal}.")
+    stream = source.retuned()
+    found = first_search(source, stream, SIGNALS[signal])
+    interference = stream.interference_seen
+    if not found:
+        log.warning("%s", why_nothing(source, interference))
+    elif _is_clipped(interference):
+        log.warning(_TOO_MUCH_GAIN)
+    factor = source.spec.rate_hz / stream.spec.rate_hz
+    as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
+    snapshot = Snapshot(sorted(as_stored, key=lambda detection: detection.prn), interference)
+    seconds = dwell_s(stream.peek(round(DWELL_S * stream.spec.rate_hz)), stream.spec)
+    return _with_fix(snapshot, source, seconds, guess) if guess else snapshot
