@@ -48,11 +48,19 @@ class Station:
     def until(self, condition: Callable[[dict[str, Any]], Any], seconds: float = 90) -> dict[str, Any]:
         return wait_for(lambda: (status := self.status()) and condition(status) and status, seconds)
 
+    def workers(self, module: str = "") -> list[int]:
+        """The ids of its own child processes, or of those that run this module."""
+        found = []
+        for children in Path(f"/proc/{self.process.pid}").glob("task/*/children"):
+            with suppress(OSError):  # a thread or a child has just ended
+                ids = children.read_text().split()
+                found += [int(each) for each in ids if module in Path("/proc", each, "cmdline").read_text()]
+        return found
+
     def cpu_s(self) -> float:
         """CPU time so far, with its workers'."""
-        own = Path(f"/proc/{self.process.pid}")
-        workers = [each for task in own.glob("task/*/children") for each in task.read_text().split()]
-        rows = [Path("/proc", each, "stat").read_text().rpartition(")")[2].split() for each in (own.name, *workers)]
+        ids = (self.process.pid, *self.workers())
+        rows = [Path(f"/proc/{each}/stat").read_text().rpartition(")")[2].split() for each in ids]
         return sum(int(each) for row in rows for each in row[11:15]) / os.sysconf("SC_CLK_TCK")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from receiver.cli.terminal import print_json
 from receiver.config.commands import StatusOptions
 from receiver.errors import InputError
-from receiver.station.control import Message, ask
+from receiver.station.control import COASTING, Message, ask
 
 
 def daemon_folder(inputs: list[str], out: str | None) -> Path:
@@ -22,6 +22,8 @@ def daemon_folder(inputs: list[str], out: str | None) -> Path:
 
 
 def _facts(status: Message) -> list[tuple[str, str]]:
+    from frontends import Interference
+
     source = status["source"]
     disk = status["disk"]
     position = status["position"]
@@ -35,6 +37,7 @@ def _facts(status: Message) -> list[tuple[str, str]]:
         ("Load", f"{status['load']:.0%} of a core, {status['memory_bytes'] / 1e6:.0f} MB, {status['gap_count']} gaps"),
         ("Disk", f"{disk['used_bytes'] / 1e6:.0f} MB of records, {disk['free_bytes'] / 1e9:.1f} GB free"),
     ]
+    facts += [("Interference", str(Interference(**each))) for each in status.get("interference", ())]
     if level := status["level"]:
         height = f"{level['surface_height_m'][-1]:.3f} +/- {level['sigma_m'][-1]:.3f} m at {level['time_utc'][-1]}"
         facts.append(("Level", height))
@@ -56,7 +59,7 @@ def _view(status: Message) -> Any:
         numbers = (each[name] for name in ("elevation_deg", "azimuth_deg", "doppler_hz"))
         cells = ("" if number is None else f"{number:.0f}" for number in numbers)
         cn0_bar = f"{each['cn0_dbhz']:.0f} {'#' * round((each['cn0_dbhz'] - 24) / 2)}"
-        state = "recording" if each["recording"] else each["state"]
+        state = "recording" if each["recording"] and each["state"] != COASTING else each["state"]
         channels.add_row(str(each["prn"]), state, *cells, cn0_bar, style="cyan" if each["recording"] else None)
     return Group(facts, Text(), channels)
 

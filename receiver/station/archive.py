@@ -1,7 +1,9 @@
 """A daemon's records on the disk: in a folder for each day, within a quota, and flushed as they grow."""
 
 import logging
+import math
 import shutil
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -11,8 +13,9 @@ from pathlib import Path
 from receiver.errors import InputError
 from receiver.files import DRAFT_SUFFIX, sync
 from receiver.gnss import utc_text
+from receiver.records import sidecar_path
 from receiver.records.names import SLOW_SUFFIX, is_own_file
-from receiver.station.folder import day_folders
+from receiver.station.folder import OWN_NAME, day_folders, identity
 from receiver.tracking.recording.storage import Storage
 
 log = logging.getLogger(__name__)
@@ -20,7 +23,9 @@ log = logging.getLogger(__name__)
 _SYNC_S = 0.2  # with sums written every 0.4 s, a power cut loses under a second
 _COUNT_S = 30.0  # between counts of all files, which are slow; growing ones are followed meanwhile
 _RETRY_S = 3.0  # after a failed write, or while there is no room
-_WARN_AGAIN_S = 60.0  # a failure that returns sooner is not logged again
+_SETTLE_S = 3.0  # without a new failure, before the last is taken to be over: by then new records have been written
+_ONE_DELETION_S = 3.0  # all that is missed within this time is reported once
+_DELETION_SHOWN_S = 60.0  # as a problem, so that a monitor which asks once a minute sees it
 _RESERVE_BYTES = 16 << 20  # so that what is open can still be closed
 _RECENT_RECORDS = 1000  # kept for the summary, so that memory does not grow over months
 
@@ -31,65 +36,158 @@ def _size(path: Path) -> int:
     return 0
 
 
+def _is_gone(path: Path) -> bool:
+    """One that cannot be reached, as on a failing disk, is not."""
+    with suppress(OSError):
+        return identity(path) is None
+    return False
+
+
+def _parts(path: Path) -> list[Path]:
+    """An open file, and those that grow with it."""
+    return [path, path.with_name(path.stem + SLOW_SUFFIX)] if path.suffix == ".nc" else [path]
+
+
+def _try_writing(folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+        trial.write(b"\0")
+
+
 class Archive(Storage):
-    """The daemon's Storage. A failure is reported and retried, and does not end the run."""
+    """The daemon's Storage. A failure is reported and retried, and does not end the run.
+
+    `on_change` is called when a record has been closed, and when files have been deleted.
+    """
 
     write_checks = 2
 
     def __init__(
-        self, folder: Path, quota_bytes: int | None, delete_oldest: bool, on_closed: Callable[[Path], None]
+        self, folder: Path, quota_bytes: int | None, delete_oldest: bool, on_change: Callable[[], None]
     ) -> None:
         super().__init__(folder)
         self._quota_bytes = quota_bytes
         self._delete_oldest = delete_oldest
-        self._on_closed = on_closed
+        self._on_change = on_change
         self.growing: list[Path] = []  # the daemon keeps this up to date
         self._used_bytes = self._free_bytes = 0
         self._sizes: dict[Path, int] = {}  # of the files that were growing since they were last all counted
         self._days: dict[Path, tuple[int, int]] = {}  # when each last changed, and its bytes
         self._unflushed: list[Path] = []
         self._no_room: str | None = None
-        self._failure = ""
-        self._failed_s = -_RETRY_S
+        self._day: Path | None = None  # the folder that new files go to
+        self._identities: dict[Path, tuple[int, int] | None] = {}  # of the open files
+        self._deletion = ""
+        self._deleted_s = -math.inf
+        self._failure: str | None = None
+        self._tried_s = 0.0  # when writing last failed, or was first found to work again
+        self._is_on_trial = False
+        self.is_unwritable = False
         self._counted_s = -_COUNT_S
         for draft in folder.glob(f"*/.*{DRAFT_SUFFIX}"):
             draft.unlink()  # a crash left it, and the file that it was to replace is whole
         self._check()
 
     @property
-    def problem(self) -> str | None:
-        return self._no_room or (self._failure if time.monotonic() < self._failed_s + _RETRY_S else None)
+    def problems(self) -> list[str]:
+        is_recent = time.monotonic() < self._deleted_s + _DELETION_SHOWN_S
+        return [each for each in (self._no_room or self._failure, is_recent and self._deletion) if each]
 
     @property
     def is_full(self) -> bool:
-        return self.problem is not None
+        return self.is_unwritable or self._no_room is not None
 
     def usage(self) -> dict[str, int | None]:
         return {"used_bytes": self._used_bytes, "free_bytes": self._free_bytes, "quota_bytes": self._quota_bytes}
 
     def folder_for(self, gps_s: float) -> Path:
         day = self.folder / utc_text(gps_s)[:10]
-        if not day.is_dir():
-            with suppress(OSError):  # then the first write fails, and says why
-                day.mkdir()
-                self._unflushed.append(self.folder)
+        if day != self._day:
+            self._identities.clear()  # so that those of the days' logs do not pile up
+            self._day = day
+            self._make(day)
+        elif not self.is_unwritable and _is_gone(day):
+            self.note_deleted(day)
+            self._make(day)
         return day
+
+    def _make(self, day: Path) -> None:
+        if _is_gone(self.folder):
+            self.note_deleted(self.folder)
+        with suppress(OSError):  # then the first write fails, and says why
+            day.mkdir(parents=True)
+            self._unflushed.append(self.folder)
+
+    def note_deleted(self, path: Path) -> None:
+        """Reports it, or the outermost folder that has gone with it."""
+        if time.monotonic() > self._deleted_s + _ONE_DELETION_S:
+            gone = next(filter(_is_gone, (self.folder, path.parent)), path)
+            self._deletion = f"{gone} was deleted or moved while in use"
+            log.warning("%s. It is made again, and recording goes on in new files.", self._deletion)
+        self._deleted_s = time.monotonic()
+        self._counted_s = -math.inf
+        self._on_change()
+
+    def has_lost(self, growing: Path) -> bool:
+        for path in _parts(growing):
+            try:
+                found = identity(path)
+            except OSError as error:
+                self.failed(error)
+                return False
+            if not found or found != self._identities.setdefault(path, found):
+                self._identities.pop(path, None)
+                self.note_deleted(path)
+                self._make(path.parent)  # so that the file can be closed like any other
+                return True
+        return False
 
     def admits(self, gps_s: float, signal_s: float) -> bool:
         """A recording that is run twice is refused, as in a replay."""
         return not self.is_full and (not self.duration_s or super().admits(gps_s, signal_s))
 
     def failed(self, error: OSError | InputError) -> None:
-        problem = f"Cannot write to {self.folder}: {getattr(error, 'strerror', None) or error}".rstrip(".")
-        if problem != self._failure or time.monotonic() > self._failed_s + _WARN_AGAIN_S:
-            log.warning("%s. Recording is tried again every few seconds.", problem)
-        self._failure = problem
-        self._failed_s = time.monotonic()
+        """The records end, and none is begun until a trial has shown that files can be written."""
+        self.note_failure(error)
+        self.is_unwritable = True
+
+    def note_failure(self, error: OSError | InputError) -> None:
+        """It is logged once, however long it lasts."""
+        self._tried_s = time.monotonic()
+        self._is_on_trial = False
+        if not self._failure:
+            cause = getattr(error.__cause__ or error, "strerror", None) or error
+            self._failure = f"Cannot write to {self.folder}: {cause}".rstrip(".")
+            log.warning("%s. It is tried again every few seconds.", self._failure)
+
+    def _retry(self) -> None:
+        waited_s = time.monotonic() - self._tried_s
+        if self._is_on_trial and waited_s > _SETTLE_S:
+            log.warning("%s can be written again.", self.folder)
+            self._failure = None
+            self._is_on_trial = False
+        elif not self._is_on_trial and waited_s > _RETRY_S:
+            try:
+                _try_writing(self._day or self.folder)
+                self.is_unwritable = False
+                _try_writing(self.folder / OWN_NAME)
+            except OSError as error:
+                self.note_failure(error)
+            else:
+                self._tried_s = time.monotonic()
+                self._is_on_trial = True
 
     def closed(self, record: Path) -> None:
-        self.records = [*self.records[-_RECENT_RECORDS:], record]
-        self._unflushed += [record, record.parent]
-        self._on_closed(record)
+        self.growing = [each for each in self.growing if each != record]
+        for path in _parts(record):
+            self._identities.pop(path, None)
+        if left := [each for each in _parts(record) if not _is_gone(each)]:
+            self.records = [*self.records[-_RECENT_RECORDS:], left[0]]
+            self._unflushed += [*left, record.parent]
+            self._on_change()
+        else:
+            with suppress(OSError):
+                sidecar_path(record).unlink()  # closing the deleted record has written it anew
 
     def _day_bytes(self, day: Path) -> int:
         """A day is counted again only if a file has come or gone, or one of its files has lately grown."""
@@ -137,8 +235,7 @@ class Archive(Storage):
         self._no_room = problem
 
     def _flush(self) -> None:
-        slow = [each.with_name(each.stem + SLOW_SUFFIX) for each in self.growing if each.suffix == ".nc"]
-        for path in [*self.growing, *slow]:
+        for path in [part for each in self.growing for part in _parts(each)]:
             earlier = self._sizes.get(path, 0)
             size = _size(path)
             if size != earlier:
@@ -154,8 +251,12 @@ class Archive(Storage):
         while not is_last:
             is_last = done.wait(_SYNC_S)
             try:
+                if self._failure:
+                    self._retry()
                 self._flush()
                 self._check()
+            except FileNotFoundError:
+                continue  # it has just been deleted, and the daemon makes it again
             except OSError as error:
                 self.failed(error)
 

@@ -13,11 +13,12 @@ from typing import Any, Self
 
 from receiver.config.parsers import Pair
 from receiver.errors import InputError
-from receiver.station.folder import OWN_NAME
+from receiver.station.folder import OWN_NAME, identity
 
 Message = dict[str, Any]
 
-_SOCKET = Path(OWN_NAME, "control")
+COASTING = "coasting"  # in a status, the state of a faded satellite that the others carry
+SOCKET = Path(OWN_NAME, "control")
 _LONGEST_REQUEST_BYTES = 4096  # a whole request takes under 200
 _LONGEST_NAME_BYTES = 100  # sun_path holds 108 on Linux, and 104 on macOS
 _PATIENCE_S = 5.0  # so that neither side waits for ever on the other
@@ -57,7 +58,7 @@ def json_line(message: object) -> bytes:
 @contextmanager
 def _address(folder: Path) -> Iterator[str]:
     """A socket's name must be short, so a deep folder is reached through a descriptor."""
-    path = folder / _SOCKET
+    path = folder / SOCKET
     if len(os.fsencode(path)) <= _LONGEST_NAME_BYTES:
         yield str(path)
         return
@@ -100,16 +101,19 @@ def answering(folder: Path, answer: Callable[[ControlRequest], object]) -> Itera
                     reply = {"error": str(error)}
                 self.wfile.write(json_line(reply))
 
-    path = folder / _SOCKET
+    path = folder / SOCKET
     path.unlink(missing_ok=True)
     with _address(folder) as address:
         server = socketserver.ThreadingUnixStreamServer(address, Handler)
     path.chmod(0o600)
+    own = identity(path)
     server.daemon_threads = True
     threading.Thread(target=server.serve_forever, args=(0.2,), daemon=True).start()
     try:
         yield
     finally:
         server.shutdown()
+        with suppress(OSError):  # the folder may have become read-only
+            if identity(path) == own:  # or else it is another daemon's
+                path.unlink()
         server.server_close()
-        path.unlink(missing_ok=True)

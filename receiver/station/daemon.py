@@ -20,8 +20,9 @@ from receiver.config.sources import more_samples, source_options
 from receiver.errors import InputError
 from receiver.geometry import Mask
 from receiver.station.archive import Archive
-from receiver.station.control import ControlRequest, answering
-from receiver.station.folder import held
+from receiver.station.control import SOCKET, ControlRequest, answering
+from receiver.station.folder import OWN_NAME, Claim, held
+from receiver.station.health import Health
 from receiver.station.status_json import LoadMeter, StationStatus, memory_bytes, source_status
 from receiver.station.systemd import notify
 from receiver.station.warm_start import save_state, with_saved_state
@@ -35,7 +36,6 @@ log = logging.getLogger(__name__)
 _PUBLISH_S = 0.5  # the page and `status` ask once a second
 _FIRST_SAVE_S = 20.0  # of signal; the interval then doubles, so that a short run leaves a state too
 _SAVE_S = 300.0  # the longest interval: orbits change only every two hours
-_NO_FIX_S = 120.0  # a cold start takes up to 37 s
 
 
 class _StopError(Exception):
@@ -70,25 +70,25 @@ class Daemon:
         self._source: Source | None = None
         self.receiver: Receiver | None = None
         self._must_stop = self._must_reload = False
-        self._published_s = self._last_fix_s = 0.0
+        self._published_s = 0.0
         self._next_save_s = _FIRST_SAVE_S
-        self._fixes = 0
+        self._health = Health(settings)
         self._load = LoadMeter()
 
-        closing.enter_context(held(self._folder))
+        self._lock = Claim(self._folder / OWN_NAME, lambda: held(self._folder), closing)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
                 closing.callback(signal.signal, number, signal.signal(number, self._on_signal))
         self._settings = with_saved_state(settings, self._folder)
         self._web_server = WebServer(options, closing)
-        self._archive = Archive(self._folder, options.quota_bytes, options.delete_oldest, self._on_closed)
-        self._height_worker = HeightWorker(self._folder, options.heights, lambda: self._archive.growing)
+        self._archive = Archive(self._folder, options.quota_bytes, options.delete_oldest, self._on_change)
+        self._height_worker = HeightWorker(self._archive, options.heights)
         closing.callback(self._height_worker.finish)
         self._archive.start_flushing(closing)
         closing.callback(self._save)
         closing.callback(notify, "STOPPING=1")
         self._status = self._publish()
-        closing.enter_context(answering(self._folder, self._answer))
+        self._socket = Claim(self._folder / SOCKET, lambda: answering(self._folder, self._answer), closing)
         if self._web_server.url:
             log.info("The status page is at %s", self._web_server.url)
         notify("READY=1")
@@ -112,8 +112,7 @@ class Daemon:
         self._must_reload |= number == signal.SIGHUP
         self._must_stop |= number != signal.SIGHUP
 
-    def _on_closed(self, record: Path) -> None:
-        self._archive.growing = [each for each in self._archive.growing if each != record]
+    def _on_change(self) -> None:
         self._height_worker.wake()
 
     def _answer(self, request: ControlRequest) -> StationStatus:
@@ -140,6 +139,7 @@ class Daemon:
         """Runs in the receiver's thread: five times a second of signal, and while no samples come."""
         if self._must_stop:
             raise _StopError
+        self._keep_folder()
         if self._must_reload:
             self._must_reload = False
             try:
@@ -157,12 +157,26 @@ class Daemon:
         if time.monotonic() > self._published_s + _PUBLISH_S:
             self._status = self._publish()
 
+    def _keep_folder(self) -> None:
+        """If the lock or the control socket has been deleted, it is made again, and the state with it."""
+        try:
+            for claim in (self._lock, self._socket):
+                if claim.is_lost:
+                    if claim.is_held:
+                        self._archive.note_deleted(claim.path)
+                    claim.renew()
+                    self._save()
+        except (OSError, InputError) as error:
+            self._archive.failed(error)
+        if self._archive.is_unwritable and self.receiver and (now_s := self.receiver.navigator.now_gps_s()):
+            self._archive.folder_for(now_s)  # a new day's folder may serve where the last did not
+
     def _save(self) -> None:
-        if self.receiver:
-            try:
+        try:
+            if self.receiver and not self._lock.is_lost:
                 save_state(self._folder, self.receiver.warm_start(), self._settings)
-            except OSError as error:
-                self._archive.failed(error)
+        except OSError as error:
+            self._archive.note_failure(error)
 
     def _publish(self) -> StationStatus:
         """The present status, which also goes to the web server and to systemd."""
@@ -180,15 +194,11 @@ class Daemon:
         )
         if self.receiver:
             status = status.with_receiver(self.receiver)
-        if status.fixes > self._fixes:
-            self._fixes = status.fixes
-            self._last_fix_s = status.signal_seconds
-        problems = list(filter(None, (status.source.problem, self._archive.problem, self._height_worker.problem)))
-        if status.signal_seconds - self._last_fix_s > _NO_FIX_S and not status.traces:
-            problems.append("There is no fix: check the antenna")
-        status = replace(status, problems=tuple(problems))
+        faults = filter(None, (status.source.problem, *self._archive.problems, self._height_worker.problem))
+        problems = (*faults, *self._health.problems(status, may_record=not self._archive.is_full))
+        status = replace(status, problems=problems)
         self._published_s = time.monotonic()
         self._web_server.send({"status": status})
-        summary = problems[0] if problems else f"{len(status.satellites)} satellites"
+        summary = problems[0] if problems else f"{len(status.tracked)} satellites"
         notify(f"WATCHDOG=1\nSTATUS={' '.join(summary.split())}")
         return status

@@ -46,7 +46,7 @@ def _level(rows: list[Row], alarm_m_h: float | None) -> dict[str, Any] | None:
 
 
 def _event(row: Row) -> dict[str, Any]:
-    texts = {name: row[name] or None for name in ("record", "time_utc", "reason", "signal")}
+    texts = {name: row[name] or None for name in ("record", "time_utc", "reason", "signal", "joined_to")}
     numbers = {name: json.loads(row[name] or "null") for name in ("prn", "duration_s", "surface_height_m", "sigma_m")}
     system = SIGNALS.get(row["signal"], L1_CA).system
     return texts | numbers | {"satellite": Satellite.of(system, numbers["prn"]) if row["prn"] else None}

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from frontends import Source
+from frontends import Interference, Source
 from frontends.live import LiveSource
 from receiver import __version__
 from receiver.geometry import Mask
 from receiver.gnss import Position, utc_text
-from receiver.station.control import Message
+from receiver.station.control import COASTING, Message
 from receiver.tracking.navigation.sample_gaps import Gap
 from receiver.tracking.receiver import Receiver
-from receiver.tracking.status import SatelliteStatus, Trace
+from receiver.tracking.status import SatelliteStatus, Status, Trace
 
 FORMAT_VERSION = 1
 _SHOWN_GAPS = 20  # so that the status stays small in a run of months
@@ -54,6 +54,7 @@ class StationStatus:
     first_fix_s: float | None = None
     crystal_error_ppm: float | None = None
     satellites: tuple[SatelliteStatus, ...] = ()
+    interference: tuple[Interference, ...] = ()
     traces: tuple[Message, ...] = ()
     gaps: tuple[Gap, ...] = ()
     gap_count: int = 0
@@ -62,9 +63,14 @@ class StationStatus:
     events: list[Message]  # these two are as the height worker reported them
     level: Message | None
 
+    @property
+    def tracked(self) -> list[SatelliteStatus]:
+        return [each for each in self.satellites if each.state != COASTING]
+
     def with_receiver(self, receiver: Receiver) -> "StationStatus":
         summary = receiver.summary()
         now_s = receiver.navigator.now_gps_s()
+        heard = Status(summary.signal_seconds, ()) if self.source.problem else receiver.status()
         return replace(
             self,
             time_utc=utc_text(now_s) if now_s else None,
@@ -73,7 +79,8 @@ class StationStatus:
             fixes=summary.fixes,
             first_fix_s=summary.first_fix_s,
             crystal_error_ppm=summary.crystal_error_ppm,
-            satellites=() if self.source.problem else receiver.status().satellites,
+            satellites=heard.satellites,
+            interference=heard.interference,
             traces=tuple(_trace(trace) for each in receiver.recorder.open if (trace := each.trace())),
             gaps=summary.gaps[-_SHOWN_GAPS:],
             gap_count=receiver.navigator.gap_finder.count,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import time
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from receiver.errors import InputError
 from receiver.files import read_text, replace_file
 from receiver.gnss import GPS_PRNS, Ephemeris, Ionosphere, Navigation, Position, to_calendar
+from receiver.gnss.navigation import UtcParameters
 from receiver.station.folder import OWN_NAME
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.status import WarmStart
@@ -30,6 +32,7 @@ def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> Non
     known = earlier.navigation or Navigation()
     orbits = (decoded.ephemeris(prn, start.gps_s) or known.ephemeris(prn, start.gps_s) for prn in GPS_PRNS)
     position = start.position or earlier.rough_position
+    utc = decoded.utc or known.utc
     document = {
         "format_version": FORMAT_VERSION,
         "gps_s": start.gps_s,
@@ -37,6 +40,7 @@ def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> Non
         "position": asdict(position) if position else None,
         "crystal_hz": start.crystal_hz,
         "ionosphere": asdict(decoded.ionosphere) if decoded.ionosphere else None,
+        "utc": asdict(utc) if utc else None,
         "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
         "almanacs": [asdict(orbit) for orbit in (known.almanacs | decoded.almanacs).values()],
     }
@@ -54,6 +58,10 @@ def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
         for orbit in (Ephemeris(**each) for each in document["ephemerides"]):
             if orbit.is_plausible():
                 saved.add(orbit)
+        if terms := document.get("utc"):  # older terms might not know of a leap second
+            if not all(map(math.isfinite, dict(terms).values())):
+                raise ValueError("its leap seconds are impossible")
+            saved.utc = UtcParameters(**terms)
     if settings.navigation:
         saved.merge(settings.navigation)
     position = Position(**document["position"]) if document["position"] and not settings.is_moving else None

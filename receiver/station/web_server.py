@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 from importlib.resources import files
 from typing import Any
 
@@ -21,6 +22,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from receiver.station.control import COASTING
 
 _STALE_S = 15.0  # the daemon sends its status twice a second
 _MOST_NMEA_CLIENTS = 32  # so that clients cannot use up the descriptors
@@ -37,9 +40,23 @@ _HEADERS = {
 }
 
 
+def _interference_metrics(heard: list[dict[str, Any]]) -> Iterator[Metric]:
+    """By kind. An offset is a value and no label, for a drifting tone would make ever new series."""
+    level = GaugeMetricFamily("glintrx_interference_level_db", "The strongest, over the noise", labels=["kind"])
+    offset = GaugeMetricFamily("glintrx_interference_offset_hertz", "The strongest, from the carrier", labels=["kind"])
+    strongest = {each["kind"]: each for each in sorted(heard, key=lambda each: each["level_db"])}
+    for kind, each in strongest.items():
+        level.add_metric([kind], each["level_db"])
+        if each["offset_hz"] is not None:
+            offset.add_metric([kind], each["offset_hz"])
+    yield from (level, offset)
+
+
 def metrics(status: dict[str, Any]) -> Iterator[Metric]:
     source = status["source"]
     level = status["level"] or {}
+    level_s = datetime.fromisoformat(level["time_utc"][-1]).timestamp() if level else None
+    coasting = sum(each["state"] == COASTING for each in status["satellites"])
     counters = {
         "signal_seconds": ("Signal received", status["signal_seconds"]),
         "fixes": ("Position solutions", status["fixes"]),
@@ -49,7 +66,9 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
     }
     gauges = {
         "healthy": ("1 without problems", not status["problems"]),
-        "satellites": ("Being tracked", len(status["satellites"])),
+        "satellites": ("Being tracked", len(status["satellites"]) - coasting),
+        "coasting_satellites": ("Faded, and carried by the others", coasting),
+        "interference": ("Tones, sweeps, bursts and clipping that are heard now", len(status["interference"])),
         "events": ("Being recorded", len(status["traces"])),
         "load_ratio": ("Of one core", status["load"]),
         "memory_bytes": ("Resident", status["memory_bytes"]),
@@ -57,6 +76,7 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
         "disk_used_bytes": ("By the records", status["disk"]["used_bytes"]),
         "disk_free_bytes": ("On their disk", status["disk"]["free_bytes"]),
         "surface_height_meters": ("The latest level", level.get("surface_height_m", [None])[-1]),
+        "level_timestamp_seconds": ("When that was, in Unix time", level_s),
         "level_alarm": ("1 while the level changes faster than allowed", level.get("alarm", False)),
     }
     for kind, table in ((CounterMetricFamily, counters), (GaugeMetricFamily, gauges)):
@@ -67,6 +87,7 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
     for each in status["satellites"]:
         cn0.add_metric([str(each["prn"])], each["cn0_dbhz"])
     yield cn0
+    yield from _interference_metrics(status["interference"])
 
 
 class Server:

@@ -9,6 +9,8 @@ const trails = new Map();
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits) => (value === null || value === undefined ? "–" : value.toFixed(digits));
 const clock = (text) => (text ? text.replace("T", " ").replace("Z", "") : "–");
+const signed = (value, digits) => (value < 0 ? "" : "+") + value.toFixed(digits);
+const isCoasting = (satellite) => satellite.state === "coasting"; // faded, and carried by the others
 
 function html(tag, ...children) {
   const element = document.createElement(tag);
@@ -78,8 +80,9 @@ function drawSky(status, colourOf) {
   [..."NESW"].forEach((name, k) => add("text", { x: at(-8, 90 * k)[0], y: at(-8, 90 * k)[1] }, name));
   for (const each of status.satellites.filter((each) => each.elevation_deg !== null)) {
     const [x, y] = at(Math.max(each.elevation_deg, 0), each.azimuth_deg);
-    add("circle", { cx: x, cy: y, r: 10, fill: colourOf(each.satellite) });
-    add("text", { x, y, class: "on-dot" }, each.prn);
+    const colour = colourOf(each.satellite);
+    add("circle", { cx: x, cy: y, r: 10, ...(isCoasting(each) ? { stroke: colour, class: "coasting" } : { fill: colour }) });
+    add("text", { x, y, class: isCoasting(each) ? "in-ring" : "on-dot" }, each.prn);
   }
 }
 
@@ -130,7 +133,8 @@ function draw(status) {
     [level ? `Level ± ${fixed(level.sigma_m.at(-1), 3)} m` : "Level"]: level ? `${fixed(level.surface_height_m.at(-1), 3)} m` : "–",
     Change: level?.time_utc.length > 1 ? `${fixed(level.rate_m_h, 2)} m/h` : "–",
     "Time (UTC)": clock(status.time_utc).slice(-8),
-    Satellites: status.satellites.length,
+    Satellites: status.satellites.filter((each) => !isCoasting(each)).length,
+    Interference: status.interference.toSorted((one, other) => other.level_db - one.level_db)[0]?.kind ?? "none",
     "Load of a core": `${fixed(100 * status.load, 0)} %`,
     Gaps: status.gap_count,
     "Disk free": `${fixed(status.disk.free_bytes / 1e9, 1)} GB`,
@@ -142,10 +146,12 @@ function draw(status) {
   drawWaveforms(status.traces, colourOf);
   const meter = (value) => Object.assign(html("meter"), { min: 25, max: 55, low: 35, optimum: 50, value });
   table("channels", ["PRN", "State", "dB-Hz", ""],
-    status.satellites.map((each) => [each.prn, each.recording ? "recording" : each.state, fixed(each.cn0_dbhz, 0), meter(each.cn0_dbhz)]), "No satellites");
+    status.satellites.map((each) => [each.prn, each.recording && !isCoasting(each) ? "recording" : each.state, fixed(each.cn0_dbhz, 0), meter(each.cn0_dbhz)]), "No satellites");
   table("events", ["Time (UTC)", "PRN", "Minutes", "Surface (m)"],
     status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.prn ?? "–", fixed(each.duration_s / 60, 1),
       each.reason ?? `${fixed(each.surface_height_m, 3)} ± ${fixed(each.sigma_m, 3)}`]), "None has ended yet");
+  table("interference", ["Kind", "Offset (kHz)", "Over noise (dB)"],
+    status.interference.map((each) => [each.kind, each.offset_hz === null ? "–" : signed(each.offset_hz / 1e3, 1), signed(each.level_db, 0)]), "None");
   table("gaps", ["At signal second", "Missing (s)"], status.gaps.toReversed().map((each) => [fixed(each.after_s, 2), each.length_s ?? "not yet known"]), "None");
   const coordinates = position ? ` · ${fixed(position.lat_deg, 6)}, ${fixed(position.lon_deg, 6)}, ${fixed(position.height_m, 1)} m` : "";
   byId("footer").textContent = `${status.software} · ${status.mode} mode · ${status.source.name} · ${status.source.samples ?? ""}${coordinates}`;

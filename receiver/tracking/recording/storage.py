@@ -38,7 +38,7 @@ class Storage:
         return False
 
     def has_lost(self, growing: Path) -> bool:
-        """Whether an open file is no longer under its name, and another shall be begun. Ask as soon as it is made."""
+        """Whether an open file is no longer under its name, and another shall be begun. Ask before each write."""
         return False
 
     def failed(self, error: OSError | InputError) -> None:

@@ -156,6 +156,7 @@ def test_a_full_disk_is_reported_and_recovered_from(run_on_file, monkeypatch):
 
     monkeypatch.setattr(OpenGpsWriter, "append", failing)
     monkeypatch.setattr(archive, "_RETRY_S", 0.02)
+    monkeypatch.setattr(archive, "_SYNC_S", 0.01)
     run = run_on_file()
     assert run.err.count("No space left") == 1
     records = [read_record(each) for each in run.result["records"]]

@@ -3,23 +3,33 @@
 import json
 import shutil
 import socket
-import urllib.error
-import urllib.request
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 import pynmea2
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from frontends import Interference, InterferenceKind
 from receiver.bench.hil import daemon_command
+from receiver.config.commands import RunOptions
 from receiver.simulation.script import Script
-from receiver.station.control import ask
+from receiver.station.control import answering, ask
+from receiver.station.folder import held
+from receiver.station.worker_clients import WebServer
 from tests.conftest import unavailable
-from tests.receiver.station.conftest import feed
+from tests.receiver.station.conftest import feed, get
 from tools.daemons import running, wait_for
 from tools.soak import LAKE
 
 NAME = "Lake <img src=x>"
+HEARD = (
+    Interference(InterferenceKind.TONE, 260e3, 10.2),
+    Interference(InterferenceKind.TONE, -420e3, 0.3),
+    Interference(InterferenceKind.BURST, None, 5.0),
+)
 
 
 @pytest.fixture(scope="module")
@@ -50,22 +60,16 @@ def station(samples, tmp_path_factory):
             yield station
 
 
-def get(station, path, **more):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with opener.open(urllib.request.Request(station.url + path, **more), timeout=60) as answer:
-            return answer.status, answer.read().decode()
-    except urllib.error.HTTPError as error:
-        with error:
-            return error.code, error.read().decode()
+def metrics_of(station):
+    """By name, and labels if there are any."""
+    families = text_string_to_metric_families(get(station, "metrics")[1])
+    return {" ".join([each.name, *each.labels.values()]): each.value for family in families for each in family.samples}
 
 
 def test_metrics_and_health(station):
-    found = {
-        each.name: each.value
-        for family in text_string_to_metric_families(get(station, "metrics")[1])
-        for each in family.samples
-    }
+    found = metrics_of(station)
+    assert found["glintrx_interference"] == found["glintrx_coasting_satellites"] == 0
+    assert abs(found["glintrx_level_timestamp_seconds"] - datetime(2024, 7, 9, 10, tzinfo=UTC).timestamp()) < 360
     assert (found["glintrx_satellites"], found["glintrx_dropped_seconds_total"]) == (10, 0)
     assert found["glintrx_surface_height_meters"] == pytest.approx(848, abs=3)  # the first guess is 843
     status, text = get(station, "health")
@@ -83,7 +87,45 @@ def test_nmea_over_tcp(station):
     assert pynmea2.parse(station.sentence).longitude == pytest.approx(11.32, abs=1e-3)
 
 
-def test_in_a_browser(station, monkeypatch):
+@pytest.fixture(scope="module")
+def troubled(station, tmp_path_factory):
+    """A web server and a control socket with that daemon's status, but two faded satellites and much interference."""
+    status = station.status() | {"interference": HEARD}
+    status["problems"] = ["Samples were lost at least 5 times in 10 minutes"]
+    next(each for each in status["satellites"] if each["recording"]).update(state="coasting", cn0_dbhz=-3.0)
+    next(each for each in status["satellites"] if not each["recording"]).update(state="coasting", cn0_dbhz=18.0)
+    folder = tmp_path_factory.mktemp("troubled")
+    with ExitStack() as closing:
+        closing.enter_context(held(folder))
+        closing.enter_context(answering(folder, lambda _: status))
+        server = WebServer(RunOptions.of({"http": ("127.0.0.1", 0), "out": str(folder)}), closing)
+        status["page"] = server.url
+        server.send({"status": status})
+        stand_in = replace(station, folder=folder)
+        wait_for(lambda: get(stand_in, "status.json")[0] == 200)
+        yield stand_in
+
+
+def test_interference_and_coasting_in_the_metrics(troubled):
+    found = metrics_of(troubled)
+    assert [found[f"glintrx_{name}"] for name in ("satellites", "coasting_satellites", "interference")] == [8, 2, 3]
+    assert {name: value for name, value in found.items() if name.startswith("glintrx_interference_")} == {
+        "glintrx_interference_level_db tone": 10.2,
+        "glintrx_interference_offset_hertz tone": 260e3,
+        "glintrx_interference_level_db burst": 5.0,
+    }
+
+
+def test_interference_and_coasting_in_the_terminal(troubled, glintrx):
+    text = glintrx("status", troubled.folder).out
+    assert all(str(each) in text for each in HEARD)
+    assert text.count("coasting") == 2
+    tone = glintrx("status", troubled.folder, "--json").result["interference"][0]
+    assert tone == {"kind": "tone", "offset_hz": 260e3, "level_db": 10.2}
+
+
+@pytest.fixture(scope="module")
+def browser():
     from selenium import webdriver
 
     if not (shutil.which("chromium") and shutil.which("chromedriver")):
@@ -98,24 +140,43 @@ def test_in_a_browser(station, monkeypatch):
     for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", *offline):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "localhost,127.0.0.1")
+        with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+            yield browser
 
-        def count(selector):
-            return len(browser.find_elements("css selector", selector))
 
-        for width in (1280, 375):
-            size = {
-                "width": width,
-                "height": 1500 if width > 500 else 2300,
-                "deviceScaleFactor": 1,
-                "mobile": width < 500,
-            }
-            browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-            browser.get(station.url)
-            wait_for(lambda: count("#channels tr") == 11)
-            assert (browser.find_element("id", "name").text, count("img")) == (NAME, 0)
-            assert min(count(f"#{name} *") for name in ("sky", "phasor", "waveform", "level", "events")) > 4
-            assert browser.execute_script("return document.documentElement.scrollWidth") <= width
-            browser.save_screenshot(str(station.folder.with_name(f"page-{width}.png")))
-        assert browser.get_log("browser") == []
+def texts(browser, selector):
+    """All at once, for the page is drawn anew every second."""
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent)", selector
+    )
+
+
+def show(browser, station, width):
+    size = {"width": width, "height": 1500 if width > 500 else 2750, "deviceScaleFactor": 1, "mobile": width < 500}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    browser.get(station.status()["page"])
+    wait_for(lambda: len(texts(browser, "#channels tr")) == 11)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    browser.save_screenshot(str(station.folder / f"page-{width}.png"))
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_in_a_browser(browser, station, width):
+    show(browser, station, width)
+    assert (texts(browser, "#name"), texts(browser, "img"), texts(browser, "#interference tr")) == (
+        [NAME],
+        [],
+        ["None"],
+    )
+    assert min(len(texts(browser, f"#{name} *")) for name in ("sky", "phasor", "waveform", "level", "events")) > 4
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_interference_and_coasting_in_a_browser(browser, troubled, width):
+    show(browser, troubled, width)
+    assert " ".join(texts(browser, "#interference td")) == "tone +260.0 +10 tone -420.0 +0 burst \N{EN DASH} +5"
+    assert texts(browser, "#channels td").count("coasting") == len(texts(browser, "#sky .coasting")) == 2
+    assert {"Satellites8", "Interferencetone"} <= set(texts(browser, "#figures div"))
