@@ -79,7 +79,7 @@ class Daemon:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
                 closing.callback(signal.signal, number, signal.signal(number, self._on_signal))
-        self._settings = with_saved_state(settings, self._folder)
+        self._settings = settings
         self._web_server = WebServer(options, closing)
         self._archive = Archive(self._folder, options.quota_bytes, options.delete_oldest, self._on_change)
         self._height_worker = HeightWorker(self._archive, options.heights)
@@ -103,6 +103,7 @@ class Daemon:
             source = open_source(self._url, options)
             self._archive.duration_s = source.duration_s
         self._source = closing.enter_context(source)
+        self._settings = with_saved_state(self._settings, self._folder, source.start)
         others = more_samples(source, self._options, closing)
         send_nmea = None if self._options.nmea_out is None else lambda text: self._web_server.send({"nmea": text})
         self.receiver = open_receiver(source, self._archive, self._settings, others, send_nmea)

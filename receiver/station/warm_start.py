@@ -5,12 +5,13 @@ import logging
 import math
 import time
 from dataclasses import asdict, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from receiver.errors import InputError
 from receiver.files import read_text, replace_file
-from receiver.gnss import GPS_PRNS, Ephemeris, Ionosphere, Navigation, Position, to_calendar
+from receiver.gnss import GPS_PRNS, Ephemeris, Ionosphere, Navigation, Position, from_utc, to_calendar
 from receiver.gnss.navigation import UtcParameters
 from receiver.station.folder import OWN_NAME
 from receiver.tracking import ReceiverSettings
@@ -74,13 +75,19 @@ def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
     )
 
 
-def with_saved_state(settings: ReceiverSettings, folder: Path) -> ReceiverSettings:
-    """The settings of a warm start. What the user gives wins. A state that cannot be read costs only time."""
+def with_saved_state(settings: ReceiverSettings, folder: Path, recorded: datetime | None = None) -> ReceiverSettings:
+    """The settings of a warm start. What the user gives wins. A state that cannot be read costs only time.
+
+    A recording that says when it was `recorded` has no use for the state of another time.
+    """
     path = folder / _STATE
     if not path.exists():
         return settings
     try:
-        return _merged(settings, json.loads(read_text(path, 1 << 20)))
+        document = json.loads(read_text(path, 1 << 20))
+        if recorded and abs(from_utc(recorded) - document["gps_s"]) > _FRESH_S:
+            return settings
+        return _merged(settings, document)
     except (InputError, ValueError, TypeError, LookupError, OverflowError) as error:
         log.warning("%s is of no use (%s), so this is a cold start.", path, error)
         return settings

@@ -8,6 +8,7 @@ import socket
 import stat
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 import pynmea2
 import pytest
@@ -18,15 +19,18 @@ from receiver.bench.hil import daemon_command
 from receiver.config.station_file import read_station
 from receiver.geometry import Mask
 from receiver.gnss.gpstime import from_utc
+from receiver.gnss.navigation import Navigation, UtcParameters
 from receiver.records import read_record
 from receiver.records.names import records_in
 from receiver.records.writing import OpenGpsWriter
 from receiver.simulation import simulate
 from receiver.simulation.script import Lapse, Script
 from receiver.station import archive
-from receiver.tracking import receiver
+from receiver.station.warm_start import save_state, with_saved_state
+from receiver.tracking import ReceiverSettings, receiver
 from receiver.tracking.inputs import MAIN, Inputs
 from receiver.tracking.recording.storage import Storage
+from receiver.tracking.status import WarmStart
 from tests.receiver.station.conftest import BYTES_PER_S, feed
 from tests.scenes import warm
 from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
@@ -189,9 +193,11 @@ def test_an_event_runs_through_a_leap_second_at_midnight(glintrx, tmp_path):
     assert "010117" in next((tmp_path / "station" / "2017-01-01").glob("*.nmea")).read_text()
 
 
-@pytest.mark.parametrize(("day", "week"), [("2024-07-09", 2322), ("2004-11-23", 1298)])
-def test_a_dated_recording_gives_the_week_as_in_a_replay(samples, glintrx, tmp_path, day, week):
-    """The signal has the week only modulo 1024, and the two days are so many weeks apart."""
+@pytest.mark.parametrize(
+    ("day", "week", "has_state"), [("2024-07-09", 2322, False), ("2004-11-23", 1298, False), ("2004-11-23", 1298, True)]
+)
+def test_a_dated_recording_gives_the_same_as_in_a_replay(samples, glintrx, tmp_path, day, week, has_state):
+    """The signal has the week only modulo 1024, and the two days are so many weeks apart. The state is of 2024."""
     metadata = {
         "global": {"core:datatype": "cu8", "core:sample_rate": 2.048e6, "core:version": "1.0.0"},
         "captures": [{"core:sample_start": 0, "core:frequency": 1575.42e6, "core:datetime": f"{day}T10:00:11Z"}],
@@ -199,11 +205,31 @@ def test_a_dated_recording_gives_the_week_as_in_a_replay(samples, glintrx, tmp_p
     }
     path = tmp_path / "lake.sigmf-meta"
     path.write_text(json.dumps(metadata))
-    path.with_suffix(".sigmf-data").write_bytes(samples)
+    path.with_suffix(".sigmf-data").write_bytes(samples[: 10 * BYTES_PER_S])
+    if has_state:
+        (tmp_path / "station" / ".glintrx").mkdir(parents=True)
+        save_state(tmp_path / "station", WarmStart(LAKE.start_gps_s, Navigation(), None, 0.0), ReceiverSettings())
     ran = glintrx("run", path, "--out", tmp_path / "station", "--http=off", "--json").result
-    replayed = glintrx("replay", path, "--out", tmp_path / "replay", "--json").result
-    assert ran["gps_week"] == replayed["gps_week"] == week
-    assert ran["week_source"] == replayed["week_source"]
+    assert (ran["gps_week"], ran["week_source"]) == (week, "date")
+    assert ran == glintrx("replay", path, "--out", tmp_path / "replay", "--json").result
+
+
+def test_a_run_writes_the_records_of_a_replay(run_on_file, command, glintrx, tmp_path):
+    ran = run_on_file("--duration=6").result["records"]
+    flags = [each for each in command[command.index("-") + 1 :] if not each.startswith(("--http", "--name", "--out"))]
+    replayed = glintrx("replay", tmp_path / "samples.bin", *flags, "--duration=6", "--out", tmp_path / "replay")
+    assert len(ran) == 4
+    for one, other in zip(ran, replayed.result["records"], strict=True):
+        assert (Path(one).name, Path(one).read_bytes()) == (Path(other).name, Path(other).read_bytes())
+
+
+def test_the_leap_seconds_are_remembered(tmp_path):
+    utc = UtcParameters(1e-9, 0.0, 405504, 18, 18, 137, 7, 18)
+    (tmp_path / ".glintrx").mkdir()
+    save_state(tmp_path, WarmStart(LAKE.start_gps_s, Navigation(utc=utc), None, 0.0), ReceiverSettings())
+    warm_settings = with_saved_state(ReceiverSettings(), tmp_path)
+    save_state(tmp_path, WarmStart(LAKE.start_gps_s, Navigation(), None, 0.0), warm_settings)
+    assert with_saved_state(ReceiverSettings(), tmp_path).navigation.utc == utc
 
 
 def test_the_height_worker_gets_its_options(run_on_file, glintrx, tmp_path):
