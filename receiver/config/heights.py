@@ -32,6 +32,7 @@ def height_job(options: RetrievalOptions, tide_file: str | None = None) -> Job:
     site = site_of(options.sidecar)
     tide = None if tide_file is None else read_tide(tide_file)
     site = replace(site, tide=tide, slope_m_km=options.slope_m_km, antenna_tilt_deg=options.antenna_tilt_deg)
+    site = replace(site, shared_tuner=options.shared_tuner)
     return Job(site, options.method, or_default(options.search_m, Job.search_m))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Records
-from receiver.gnss import utc_text
+from receiver.gnss import SIGNALS, utc_text
 from receiver.records.record import Record, prompt_sums
 from receiver.records.waveforms import delay_waveform
 
@@ -28,6 +28,25 @@ def _delays_chips(record: Record) -> list[float]:
     """The delay of the slave, or of the middle of a waveform, at the start and at the end."""
     delays = record.arms.delays_chips[[0, -1]]
     return (delays[:, -1] if record.format == "opengps-v2" else delays[:, [0, -1]].mean(axis=1)).round(4).tolist()
+
+
+def _calibration(record: Record) -> dict[str, Any] | None:
+    """In brief, and without the care that a height gets. The drift has a Doppler's sign."""
+    if not record.calibration:
+        return None
+    found = record.calibration.without_lever(record.lever_m, SIGNALS[record.signal])
+    prns = found.probes["prn"]
+    summary = {"rows": len(prns), "prns": np.unique(prns[prns > 0]).tolist()}
+    if len(prns) < 2:
+        return summary
+    goes_on = (prns[1:] == prns[:-1]) & (prns[1:] > 0)
+    steps_rad = np.angle(found.ratios[1:] * found.ratios[:-1].conj()) * goes_on
+    cycles = np.r_[0, np.cumsum(steps_rad.sum(axis=1) / np.maximum(goes_on.sum(axis=1), 1))] / (2 * np.pi)
+    return summary | {
+        "phase_lag_deg": round(float(np.angle(found.ratios[0].sum(), deg=True)), 1),
+        "drift_hz": round(-float(np.polyfit(found.gps_s - found.gps_s[0], cycles, 1)[0]), 5),
+        "delay_chips": round(float(np.median(found.delay_chips)), 3),
+    }
 
 
 def describe(record: Record) -> dict[str, Any]:
@@ -52,5 +71,6 @@ def describe(record: Record) -> dict[str, Any]:
         "slave": _channel(record.slave) if pairs else None,
         "delay_chips": _delays_chips(record) if pairs else None,
         "waveform": _waveform(record),
+        "calibration": _calibration(record),
         "metadata": {key: value for key, value in metadata.items() if key not in _LONG_TABLES} or None,
     }

@@ -9,12 +9,15 @@ from receiver.gnss import GPS_PRNS, SIGNALS, WEEK_S, Link, week_and_tow
 from receiver.records.opengps import BLOCK, BLOCK_S, V1_BLOCK, V1_CHANNELS, V1_HEADER
 
 SLOW_SUFFIX = "-10hz.nc"
+CALIBRATION_SUFFIX = "-calibration.nc"
 GORS_SUM_S = 0.005  # a row of the 200 Hz file
 
 _SIGNAL = f"(?:{'|'.join(map(re.escape, SIGNALS))})"
 _NAME = re.compile(r"(?:rfl|gors)-(?P<week>\d+)-(?P<tow>\d+)-(?P<prn>\d+)\b", re.IGNORECASE)
 _GORS_NAME = re.compile(rf"gors-[\d-]+{_SIGNAL}(-10hz)?\.nc")
-_OWN_RECORD = re.compile(rf"(rfl|gors)-\d+-\d+-\d+(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-10hz\.nc))")
+_OWN_RECORD = re.compile(
+    rf"(rfl|gors)-\d+-\d+-\d+(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-(10hz|calibration)\.nc))"
+)
 _OWN_LOG = re.compile(r"glintrx-\d+-\d+\.(obs|nav|nmea)")
 
 
@@ -26,7 +29,7 @@ def stem(kind: str, gps_s: float, link: Link) -> str:
 
 
 def is_own_file(name: str) -> bool:
-    """Whether this is exactly the name of a record, its JSON or 10 Hz file, or a log: what a quota may delete."""
+    """Whether this is exactly the name of a record, a file that goes with one, or a log: what a quota may delete."""
     return bool(_OWN_RECORD.fullmatch(name) or _OWN_LOG.fullmatch(name))
 
 
@@ -35,11 +38,24 @@ def prn_in_name(name: str) -> int | None:
     return int(match["prn"]) if match and int(match["prn"]) in GPS_PRNS else None
 
 
+def companion_path(record: Path, suffix: str) -> Path:
+    """A file that goes with the record, gzipped or not, whichever there is."""
+    name = Path(record.name.removesuffix(".gz").replace(SLOW_SUFFIX, ".nc")).stem + suffix
+    plain, packed = (record.with_name(each) for each in (name, f"{name}.gz"))
+    return packed if packed.exists() and not plain.exists() else plain
+
+
+def calibration_path(record: Path) -> Path:
+    return companion_path(record, CALIBRATION_SUFFIX)
+
+
 def record_path(path: Path) -> Path:
-    """A record's JSON file, and its 10 Hz file unless that is alone, stand for the record."""
+    """A record's JSON file and calibration, and its 10 Hz file unless that is alone, stand for the record."""
     suffix = ".nc" if path.name.startswith("gors-") else ".dat"
     if SLOW_SUFFIX in path.name and (fast := path.with_name(path.name.replace(SLOW_SUFFIX, suffix))).exists():
         return fast
+    if CALIBRATION_SUFFIX in path.name:
+        return path.with_name(path.name.replace(CALIBRATION_SUFFIX, suffix))
     return path.with_name(path.name.replace(".json", suffix)) if ".json" in path.suffixes else path
 
 

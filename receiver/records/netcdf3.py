@@ -89,11 +89,18 @@ class GrowingFile:
         self._stream.close()
 
 
+def global_attributes(kind: str, version: int, title: str) -> dict[str, Any]:
+    """Those that CF asks for, and ours. The history has no date, so that a replay always gives the same file."""
+    program = f"glintrx {__version__}"
+    named = {"Conventions": "CF-1.8", "title": title, "source": program, "history": f"Written by {program}"}
+    return named | {"format_name": kind, "format_version": version}
+
+
 def write_netcdf(
     path: Path, kind: str, version: int, variables: Mapping[str, Variable], attributes: Attributes, columns: Columns
 ) -> None:
-    """Writes a whole file at once."""
-    head = {"Conventions": "CF-1.8", "format_name": kind, "format_version": version, "source": f"glintrx {__version__}"}
+    """Writes a whole file at once. Its kind serves as its title, unless `attributes` have one."""
+    head = global_attributes(kind, version, kind.replace("-", " "))
     with closing(GrowingFile(path, variables, head | dict(attributes))) as file:
         file.append(columns)
 

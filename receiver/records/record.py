@@ -1,6 +1,7 @@
 """Record: a reflection event as it is read, whichever format it was stored in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from receiver.arrays import Complexes, Flags, Floats, Records
 from receiver.geometry import NO_LEVER, Lever
 from receiver.gnss import SIGNALS, WEEK_S, Link, Satellite
+from receiver.records.calibration import Calibration, read_calibration
+from receiver.records.names import calibration_path
 from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE
 from receiver.records.sidecar import Sidecar
 
@@ -71,6 +74,12 @@ class Record:
     @property
     def satellite(self) -> Satellite | None:
         return self.link.satellite if self.link else None
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """Of a second antenna, from the file beside the record. It is read when it is first asked for."""
+        path = calibration_path(self.path)
+        return read_calibration(path) if self.second_antenna is not False and path.exists() else None
 
     @property
     def duration_s(self) -> float:

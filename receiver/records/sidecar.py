@@ -11,7 +11,7 @@ from receiver.errors import InputError
 from receiver.files import read_text
 from receiver.geometry import NO_LEVER, Atmosphere, ChapmanLayer, Lever, ReflectionModel, Surface
 from receiver.gnss import SIGNALS, WEEK_S, Ephemeris, Link, Position, week_and_tow
-from receiver.records.names import SLOW_SUFFIX
+from receiver.records.names import companion_path
 
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 4 << 20  # far beyond any that is written
@@ -93,10 +93,7 @@ class Sidecar:
 
 
 def sidecar_path(record: Path) -> Path:
-    """The record's JSON file, gzipped or not, whichever there is."""
-    plain = record.with_name(record.name.removesuffix(".gz").replace(SLOW_SUFFIX, ".nc")).with_suffix(".json")
-    packed = plain.with_name(plain.name + ".gz")
-    return packed if packed.exists() and not plain.exists() else plain
+    return companion_path(record, ".json")
 
 
 def _from_document(document: dict[str, Any]) -> Sidecar:

@@ -1,28 +1,40 @@
 """Writing records as they are made. Whenever that stops, what is on disk can be read."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from receiver.arrays import Records
 from receiver.files import create_file, create_growing, refuse_existing, replace_file
 from receiver.gnss import week_and_tow
 from receiver.records import names, opengps
+from receiver.records.calibration import Calibration, CalibrationWriter
 from receiver.records.sidecar import Sidecar, sidecar_path
 
 
 class Writer:
-    """What all writers share: the JSON file. `rows` counts the 20 ms sums written for each channel."""
+    """What all writers share: the JSON file and any calibration. `rows` counts each channel's 20 ms sums."""
 
     def __init__(self, path: Path, sidecar: Sidecar) -> None:
         self.path = path
         self.sidecar = sidecar
         self.rows = 0
+        self._calibration: CalibrationWriter | None = None
         refuse_existing(path)
         create_file(sidecar_path(path), sidecar.to_json())
 
     def save_sidecar(self) -> None:
         replace_file(sidecar_path(self.path), self.sidecar.to_json())
 
+    def append_calibration(self, rows: Sequence[Calibration]) -> None:
+        """The file is made even for no rows, which tells that the second antenna saw nothing."""
+        if not self._calibration:
+            start_gps_s = int(self.sidecar.first_block_gps_s)
+            self._calibration = CalibrationWriter(names.calibration_path(self.path), start_gps_s)
+        self._calibration.append(Calibration.joined(rows))
+
     def close(self, reason: str) -> None:
+        if self._calibration:
+            self._calibration.close()
         self.sidecar.ended = reason
         self.save_sidecar()
 

@@ -9,6 +9,7 @@ from receiver.errors import InputError, check_types
 from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, Atmosphere, Mask, ReflectionModel, Surface, Weather
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
 from receiver.gnss import GPS_PRNS, SIGNALS, Navigation, Position
+from receiver.records.calibration import PROBES
 from receiver.tracking.channel_pool import ChannelPool
 
 MOST_CHANNELS = 64  # twice the satellites there are
@@ -137,11 +138,11 @@ class ReceiverSettings:
     def channel_pool(self) -> ChannelPool:
         """In GORS mode each master has a twin, a slave, and another for version 2."""
         own_slaves = 2 + self.v2 if self.mode == Mode.GORS else 0
-        return ChannelPool(self.channels, _MONO_SLAVES if self.mode == Mode.MONO else 0, own_slaves)
+        return ChannelPool(self.channels, _MONO_SLAVES if self.mode == Mode.MONO else 0, own_slaves, PROBES)
 
     @property
     def spare_channels(self) -> int:
-        return self.channel_pool().size - self.channels
+        return self.channel_pool().probes.start - self.channels
 
     def spare_for(self, master_index: int) -> range:
         return self.channel_pool().slaves_of(master_index)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from receiver.altimetry.events.calibration import without_delay
 from receiver.altimetry.events.event import Event, Orbit, make_event
 from receiver.altimetry.events.filters import slave_lag
 from receiver.altimetry.site import Site
@@ -107,9 +108,12 @@ def load_event(record: Record, site: Site) -> Event | None:
     event = make_event(link, orbit, model, gps_s + shift_s, master, slave, site=site, arms=record.arms)
     if record.second_antenna is not False:
         lever_m = site.lever_m or record.lever_m
-        event = replace(event, lever_m=lever_m, second_antenna=bool(record.second_antenna or any(lever_m)))
-    if record.format == "opengps-v1":
-        slave = nearest_slave(record.arms, event.excess_path_m(model.surface_height_m) / link.signal.chip_m)
+        is_second = bool(record.second_antenna or record.calibration or any(lever_m))
+        event = replace(event, lever_m=lever_m, second_antenna=is_second)
+    if record.calibration:
+        event = without_delay(event, record.calibration)
+    if record.format == "opengps-v1" and event.arms:
+        slave = nearest_slave(event.arms, event.excess_path_m(model.surface_height_m) / link.signal.chip_m)
         event = replace(event, master=event.master * (slave != 0), slave=slave)
     if not record.sidecar and (lag := slave_lag(event.master, event.slave)):
         when = "late" if lag > 0 else "early"

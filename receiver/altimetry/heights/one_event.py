@@ -1,11 +1,13 @@
 """One event, from its files to its result."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from receiver.altimetry.events.calibration import CalibratedEvent, UncalibratedEvent, without_phase
 from receiver.altimetry.events.event import Event, joined
 from receiver.altimetry.events.from_record import load_event
 from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, error_budget
@@ -90,14 +92,19 @@ def event_of(records: Sequence[Record], site: Site) -> Event:
     if not (pieces := [piece for record in records if (piece := load_event(record, site))]):
         raise RefusedError(Refusal.NO_BLOCKS)
     event = joined(pieces) if len(pieces) > 1 else pieces[0]
-    if not site.mask:
-        return event
-    if not (inside := event.inside(site.mask)):
-        raise RefusedError(Refusal.OUTSIDE_MASK)
-    return event.part(inside)
+    if site.mask:
+        if not (inside := event.inside(site.mask)):
+            raise RefusedError(Refusal.OUTSIDE_MASK)
+        event = event.part(inside)
+    if event.second_antenna and not site.shared_tuner:
+        return without_phase(event, [each.calibration for each in records if each.calibration])
+    return event
 
 
 def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
+    if isinstance(event, UncalibratedEvent) and job.method != "amplitude":  # which reads only the first antenna
+        found = f"{Refusal.UNCALIBRATED}: {event.cause}"
+        raise RefusedError(Refusal.UNCALIBRATED, f"{found}. If its phase cannot drift, give --shared-tuner")
     if job.method is None:
         return best_fit(event, job.search_m)
     return job.method, (job.fit or METHODS[job.method])(event, job.search_m)
@@ -123,6 +130,12 @@ def _reflected_power_db(event: Event) -> float | None:
     return decibels((total - thermal) / kept) if total > _LEAST_POWER * thermal else None
 
 
+def _calibration_sigma_m(event: Event, method: str, fit: Retrieval) -> float | None:
+    if not isinstance(event, CalibratedEvent) or method == "amplitude":
+        return None
+    return (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
+
+
 def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
     """The outcome of a loaded event, with its height or its refusal."""
     try:
@@ -140,8 +153,10 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
     moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
     budget = error_budget(event, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
     reflector_m = float(event.antenna_height_m - fit.surface_height_m)
-    accepted = Accepted(method, float(fit.surface_height_m), fit.sigma_m, reflector_m, moments, fit.quality, budget)
-    result = with_verdict(outcome.result, accepted)
+    calibration_m = _calibration_sigma_m(event, method, fit)
+    sigma_m = math.hypot(fit.sigma_m, calibration_m or 0)
+    accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
+    result = replace(with_verdict(outcome.result, accepted), calibration_sigma_m=calibration_m)
     if waves := waves_of(event, fit):
         result = replace(result, wave_height_m=waves.height_m, wave_period_s=waves.period_s)
     return replace(outcome, result=result, accepted=accepted)

@@ -12,7 +12,7 @@ from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.methods import Quality, Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Reading, Span
 from receiver.arrays import Floats
-from receiver.gnss import name_satellite, utc_text
+from receiver.gnss import from_utc_text, name_satellite, utc_text
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +52,7 @@ class EventHeight:
     joined_to: Path | None = None
     satellite: str | None = None  # such as G05
     refusal: Refusal | None = None  # the kind of `reason`
+    calibration_sigma_m: float | None = None  # a second antenna's share of `sigma_m`
 
     def __post_init__(self) -> None:
         name_satellite(self)
@@ -97,6 +98,25 @@ class Heights:
     model_sigma_m: float | None = None
 
 
+def _shared_variance(events: Sequence[EventHeight]) -> float:
+    """What calibrations add to the variance of the weighted sum, beyond the events' own.
+
+    Events of one time share an error in the drift. It moves alike all that rise, or all that set.
+    """
+    rows = [
+        (from_utc_text(each.time_utc), each.duration_s, np.sign(np.diff(each.elevation_deg)[0]), pull)
+        for each in events
+        if each.accepted and each.time_utc and each.elevation_deg and each.sigma_m and each.calibration_sigma_m
+        for pull in [each.calibration_sigma_m / each.sigma_m**2]
+    ]
+    middles_s, durations_s, senses, pulls = np.reshape(rows, (-1, 4)).T
+    variance = 0.0
+    for middle_s, duration_s, sense, pull in rows:
+        is_alike = (abs(middles_s - middle_s) < (durations_s + duration_s) / 2) & (senses == sense)
+        variance += pull * (pulls @ is_alike - pull)
+    return variance
+
+
 def combine(events: Sequence[EventHeight]) -> Heights:
     """The weighted mean. Where the events scatter more than their sigmas allow, its sigma grows to match.
 
@@ -115,5 +135,5 @@ def combine(events: Sequence[EventHeight]) -> Heights:
             "The water may have moved between them, or --surface, --atmosphere or --position may be wrong.",
             np.ptp(heights_m),
         )
-    sigma_m = math.sqrt(max(scatter, 1) / weights.sum())
+    sigma_m = math.sqrt(max(scatter, 1) / weights.sum() + _shared_variance(events) / weights.sum() ** 2)
     return Heights(tuple(events), mean_m, sigma_m, float(np.average(model_sigmas_m, weights=weights)))

@@ -38,6 +38,7 @@ class Refusal(StrEnum):
     MOVING = "the antenna was moving"
     OUTSIDE_MASK = "outside --elevation and --azimuth"
     BELOW_HORIZON = "the satellite is below the horizon here"
+    UNCALIBRATED = "the second antenna is not calibrated"
     TOO_SHORT = "too short"
     FEW_FRINGES = "the elevation changes too little"
     UNDERSAMPLED = "the samples are too far apart"

@@ -10,7 +10,10 @@ from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, NO_LEVER, Mask
 from receiver.gnss import Link, Position
 from receiver.records import Sidecar
 from receiver.tracking.channel_pool import ChannelPool
+from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.navigator import Navigator
+from receiver.tracking.navigation.visibility import predict_sky
+from receiver.tracking.recording.calibrator import Calibrator
 from receiver.tracking.recording.gors import GorsSlaves
 from receiver.tracking.recording.opengps import MonoSlaves, MultiSlave
 from receiver.tracking.recording.slaves import Assignment, Slaves
@@ -29,12 +32,17 @@ class Recorder:
     second_antenna: bool
     mask: Mask  # the one setting that may change while the receiver runs
     open: list[Slaves[Any]] = field(default_factory=list)  # one for each record; a satellite's stand together
+    _calibrators: dict[Tracker, Calibrator] = field(default_factory=dict)  # of a second antenna, for each signal
     _warned_of_height: bool = False
 
     @property
     def aiding_links(self) -> list[Link]:
         """One for each satellite that is being recorded."""
         return list(dict.fromkeys(each.assignment.aiding.link for each in self.open))
+
+    def probed_channels(self, tracker: Tracker) -> list[Channel]:
+        """Those on which a second antenna is being calibrated."""
+        return self._calibrators[tracker].masters if tracker in self._calibrators else []
 
     def _antenna(self) -> Position | None:
         """None while it is unknown, or while the receiver's own fix puts it under the water."""
@@ -83,11 +91,28 @@ class Recorder:
         lever_m = settings.lever_m if self.second_antenna else NO_LEVER
         sidecar = Sidecar(link, now_s, model, is_surveyed, [orbit], notes, lever_m=lever_m, moving=settings.is_moving)
         self.open.append(kind(assignment, sidecar, settings, self.storage.folder_for(now_s), trajectory))
+        if self.second_antenna and assignment.tracker not in self._calibrators:
+            self._calibrators[assignment.tracker] = Calibrator(assignment.tracker, self.pool.probes, lever_m)
         links = self.aiding_links
         self.open.sort(key=lambda each: links.index(each.assignment.aiding.link))
 
+    def _calibrate(self, tracker: Tracker, calibrator: Calibrator, gps_s: float) -> None:
+        served = [each for each in self.open if each.assignment.tracker is tracker]
+        if not served:
+            calibrator.rest()
+            return
+        model = served[0].sidecar.model
+        antenna = self._antenna() or model.antenna
+        sky = predict_sky(self.navigator.messages.healthy_orbits(gps_s), tracker.signal, antenna, gps_s)
+        row = calibrator.check(sky, antenna.height_m + self.settings.lever_m[2] - model.surface_height_m, gps_s)
+        for slaves in served:
+            slaves.calibrate(calibrator.delay_chips, row)
+
     def steer(self) -> None:
+        """At each lock check."""
         if now_s := self.navigator.now_gps_s():
+            for tracker, calibrator in self._calibrators.items():
+                self._calibrate(tracker, calibrator, now_s)
             trajectory = self.navigator.trajectory
             for slaves in self.open:
                 orbit = self.navigator.messages.ephemeris(slaves.sidecar.link, now_s)

@@ -13,6 +13,7 @@ from receiver.arrays import Complexes, Floats, Records
 from receiver.geometry import Trajectory
 from receiver.gnss import Ephemeris
 from receiver.records import CODE_UNITS_PER_CHIP, Sidecar, Writer
+from receiver.records.calibration import Calibration
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
@@ -68,6 +69,8 @@ class Slaves(ABC, Generic[_W]):
         self._offsets: dict[int, int] = {}  # from the reflection, of the slaves that follow it
         self._taps: dict[int, Sequence[int]] = {}  # of the same
         self._followed_cycles = 0.0
+        self._antenna_delay_chips = 0.0  # a second antenna's own
+        self._calibrations: list[Calibration] = []  # that are yet to be written
         self._latest: dict[int, Dumps] = {}
         self._block_periods = block_periods(sidecar.link.signal)
         period = where.tracker.period(where.master.index)
@@ -112,7 +115,13 @@ class Slaves(ABC, Generic[_W]):
 
     def _delay_counts(self, gps_s: float) -> int:
         """In whole units of a record's code offset."""
-        return round(self._delay_chips(gps_s) * CODE_UNITS_PER_CHIP) * CODE_UNIT
+        return round((self._delay_chips(gps_s) + self._antenna_delay_chips) * CODE_UNITS_PER_CHIP) * CODE_UNIT
+
+    def calibrate(self, delay_chips: float, row: Calibration | None) -> None:
+        """A second antenna's own delay, which the next steer() adds; and what its probes have just seen."""
+        self._antenna_delay_chips = delay_chips
+        if row:
+            self._calibrations.append(row)
 
     def steer(self, orbit: Ephemeris, gps_s: float, trajectory: Trajectory | None) -> None:
         """Set the delay, and perhaps the Doppler, until the next lock check."""
@@ -149,6 +158,9 @@ class Slaves(ABC, Generic[_W]):
         if count > 0:
             self._latest = {index: self._dumps(index, count) for index in self._next_dumps}
             self._append(list(self._latest.values()), clock)
+        if self._writer and self.sidecar.second_antenna:
+            self._writer.append_calibration(self._calibrations)
+            self._calibrations = []
         slipped_at = self.assignment.aiding.time.slipped_at
         if self._writer and (slipped_at is not None or self._is_marking):
             firsts = [] if slipped_at is None else [self._block_at(slipped_at)]

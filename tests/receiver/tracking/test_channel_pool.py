@@ -22,5 +22,6 @@ def test_a_channel_has_one_owner_until_it_is_released():
 )
 def test_each_mode_s_slaves(changes, size, slaves):
     settings = ReceiverSettings(surface_height_m=0, **changes)
-    assert (settings.channel_pool().size, list(settings.channel_pool().slaves_of(11))) == (size, slaves)
+    pool = settings.channel_pool()
+    assert (list(pool.slaves_of(11)), pool.probes, pool.size) == (slaves, range(size, size + 8), size + 8)
     assert (settings.spare_channels, list(settings.spare_for(11))) == (size - 12, slaves)

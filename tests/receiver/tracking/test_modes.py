@@ -80,11 +80,16 @@ def test_l1_and_l2_on_two_antennas_give_one_height(tmp_path):
     errors, amplitude = phase_error_cycles(records[18, "l2c"], scenes["l2"], scenes["l2_second"])
     assert abs(errors).max() < 0.01 and amplitude == pytest.approx(0.6, abs=0.03)
 
-    accepted = [each for each in retrieve_heights([tmp_path]).events if each.accepted]
+    accepted = [each for each in retrieve_heights([tmp_path], Site(shared_tuner=True)).events if each.accepted]
     print([(each.prn, each.signal, each.surface_height_m, each.sigma_m) for each in accepted])
     assert sorted(each.signal for each in accepted) == ["l1ca", "l1ca", "l2c", "l2c"]
     assert all(abs(each.surface_height_m - 850) < 3 * each.sigma_m < 0.6 for each in accepted)
-    unaware = retrieve_heights([records[18, "l1ca"].path], Site(lever_m=(0, 0, 0)))
+    calibrated = [each for each in retrieve_heights([tmp_path]).events if each.accepted]
+    assert [each.record for each in calibrated] == [each.record for each in accepted]
+    for each, steady in zip(calibrated, accepted, strict=True):  # on two signals with a third of the reflection's size
+        assert abs(each.surface_height_m - 850) < 3 * each.sigma_m
+        assert each.calibration_sigma_m == pytest.approx(3 / 2**0.5 * steady.sigma_m, rel=0.4)
+    unaware = retrieve_heights([records[18, "l1ca"].path], Site(lever_m=(0, 0, 0), shared_tuner=True))
     assert abs(unaware.surface_height_m - 850) > 5 * unaware.sigma_m
 
 

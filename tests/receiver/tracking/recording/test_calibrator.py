@@ -1,0 +1,130 @@
+"""A second antenna on a tuner of its own: the lake's signal, turned, delayed and with more noise."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from receiver.altimetry import Site, retrieve_heights
+from receiver.altimetry.methods import Refusal
+from receiver.records import read_record
+from tests.spoiling import POSITION, RATE_HZ, WARM, write_lake
+
+WATER_M = 1672 - 824.37
+SECONDS = 20
+SAMPLE_CHIPS = 1.023e6 / RATE_HZ
+
+
+def tuner(phase_rad, delay_samples):
+    """Both are functions of the seconds. The noise that is added is as strong as the first antenna's."""
+    random = np.random.default_rng(0)
+    noise = random.standard_normal(1 << 22, np.float32).view(np.complex64) * np.float32(0.5**0.5)
+
+    def spoil(samples, times_s):
+        turn = np.exp(1j * phase_rad(times_s[::1024])).astype(np.complex64).repeat(1024)[: len(samples)]
+        first = random.integers(len(noise) - len(samples))
+        return (np.roll(samples, delay_samples(times_s[0])) * turn + noise[first : first + len(samples)]) * 0.5**0.5
+
+    return spoil
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    return write_lake(tmp_path_factory.mktemp("first") / "first.cu8", SECONDS)
+
+
+@pytest.fixture(scope="module")
+def drifting(tmp_path_factory):
+    """By 0.001 Hz, and a sample late."""
+    spoil = tuner(lambda times_s: 1 + 2 * np.pi * 0.001 * times_s, lambda _: 1)
+    return write_lake(tmp_path_factory.mktemp("second") / "second.cu8", SECONDS, spoil)[0]
+
+
+@pytest.fixture(scope="module")
+def wandering(tmp_path_factory):
+    """By several cycles about a drift of 0.3 Hz, and five samples early."""
+    spoil = tuner(lambda times_s: 2 * np.pi * 0.3 * times_s + 6 * np.sin(times_s / 3), lambda _: -5)
+    return write_lake(tmp_path_factory.mktemp("second") / "second.cu8", SECONDS, spoil)[0]
+
+
+@pytest.fixture
+def receive(first, glintrx, tmp_path):
+    def replay(second, *options, command="replay"):
+        run = glintrx(command, *first, POSITION, *WARM, "--second", second, "--out", tmp_path / "out", *options)
+        assert run.status == 0, run.err
+        return run
+
+    return replay
+
+
+def assert_right(events, count, widest_m=0.2):
+    assert len(events) == count
+    for each in events:
+        assert each.accepted, each.reason
+        assert abs(each.surface_height_m - WATER_M) < 3.5 * each.sigma_m
+        assert 0 < each.calibration_sigma_m < each.sigma_m < widest_m
+
+
+def test_a_drift_of_a_millihertz_and_a_sample_of_delay_are_calibrated(receive, drifting, glintrx, tmp_path):
+    receive(drifting)
+    events = retrieve_heights([tmp_path]).events
+    assert_right(events, 4)
+    found = glintrx("inspect", events[0].record, "--json").result["calibration"]
+    assert found["drift_hz"] == pytest.approx(0.001, abs=1e-4)
+    assert found["delay_chips"] == pytest.approx(SAMPLE_CHIPS, abs=0.01)
+    assert found["phase_lag_deg"] == pytest.approx(-np.degrees(1), abs=4)
+
+    trusting = glintrx("height", tmp_path, "--shared-tuner", "--json").result["events"]
+    assert np.mean([abs(each["surface_height_m"] - WATER_M) for each in trusting]) == pytest.approx(0.9, abs=0.2)
+    assert all(each["calibration_sigma_m"] is None for each in trusting)
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [(["--mode=multi"], 4), (["--mode=mono", "--prn=25"], 1), (["--mode=gors", "--taps=17", "--prn=23,29"], 2)],
+    ids=["multi", "mono", "gors"],
+)
+def test_every_mode_follows_a_wandering_tuner(receive, wandering, tmp_path, options, count):
+    receive(wandering, *options)
+    assert_right(retrieve_heights([tmp_path]).events, count)
+    if count < 4:  # the 2.5 chips would be 1.5 km
+        assert_right(retrieve_heights([tmp_path], method="code").events, count, widest_m=3)
+
+
+def test_the_daemon_s_heights_are_calibrated(receive, drifting, tmp_path):
+    receive(drifting, "--http=off", command="run")
+    (table,) = tmp_path.glob("out/*/heights.csv")
+    rows = np.genfromtxt(table, delimiter=",", names=True, usecols=("surface_height_m", "sigma_m"))
+    assert len(rows) == 4
+    assert (abs(rows["surface_height_m"] - WATER_M) < 3.5 * rows["sigma_m"]).all()
+    assert rows["sigma_m"].max() < 0.2
+
+
+def test_a_second_stream_that_slips_is_found_again(receive, tmp_path):
+    spoil = tuner(lambda times_s: 0.01 * times_s + 2.5 * (times_s > 10), lambda seconds: 0 if seconds < 10 else 6)
+    receive(write_lake(tmp_path / "second.cu8", SECONDS, spoil)[0])
+    events = retrieve_heights([tmp_path]).events
+    assert_right(events, 4, widest_m=0.6)  # the slip turns each satellite by its own Doppler, up to 0.06 rad
+    delays_chips = read_record(events[0].record).calibration.delay_chips
+    assert delays_chips[[0, -1]] == pytest.approx([0, 6 * SAMPLE_CHIPS], abs=0.03)
+
+
+def test_a_delay_beyond_the_search_gives_a_warning_and_no_height(receive, tmp_path):
+    run = receive(write_lake(tmp_path / "second.cu8", SECONDS, tuner(np.zeros_like, lambda _: 200))[0])
+    assert run.err.count("shows no direct signal") == 1
+    events = retrieve_heights([tmp_path]).events
+    assert [each.refusal for each in events] == [Refusal.UNCALIBRATED] * 4
+
+
+def test_a_record_without_its_calibration_is_refused(receive, drifting, glintrx, tmp_path):
+    """As every record of release 0.1.0 is. It still opens, and is measured on the user's word."""
+    receive(drifting, "--prn=25")
+    (calibration,) = tmp_path.glob("out/*-calibration.nc")
+    whole = retrieve_heights([tmp_path]).events
+    assert retrieve_heights(sorted(tmp_path.glob("out/*"))).events == whole
+    shutil.move(calibration, tmp_path / "away")
+    (event,) = retrieve_heights([tmp_path]).events
+    assert event.refusal is Refusal.UNCALIBRATED
+    assert "no calibration file" in event.reason and "--shared-tuner" in event.reason
+    assert retrieve_heights([tmp_path], Site(shared_tuner=True)).events[0].accepted
+    assert glintrx("inspect", event.record, "--json").result["calibration"] is None
