@@ -17,6 +17,16 @@ FLAGS = [
 ]
 
 
+def front_end_extension(name: str) -> Extension:
+    return Extension(
+        f"frontends._{name}",
+        [f"frontends/_{name}.pyx", f"frontends/src/{name}.c"],
+        depends=[f"frontends/src/{name}.h"],
+        include_dirs=["frontends/src", SOURCE],
+        extra_compile_args=FLAGS,
+    )
+
+
 def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
     # No -march flag: each kernel names its own instruction set and is chosen at run time.
     return Extension(
@@ -47,13 +57,8 @@ setup(
                 ["engine", "workers", "kernel", "kernel_simd"],
             ),
             Extension("frontends._unpack", ["frontends/_unpack.pyx"], extra_compile_args=[*FLAGS, "-funroll-loops"]),
-            Extension(
-                "frontends._condition",
-                ["frontends/_condition.pyx", "frontends/src/condition.c"],
-                depends=["frontends/src/condition.h"],
-                include_dirs=["frontends/src", SOURCE],
-                extra_compile_args=FLAGS,
-            ),
+            front_end_extension("condition"),
+            front_end_extension("excise"),
             extension("synthesis", ["synth"], ["synth", "clones"]),
             extension("spectra", [], ["spectra", "clones"]),
         ],

@@ -1,4 +1,4 @@
-"""Conditioning: stored bytes to the engine's small integers, by DC removal, AGC, frequency shift and decimation."""
+"""Conditioning: stored bytes to the engine's small integers, by cleaning, decimation, AGC and a frequency shift."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends._condition import TURN_PERIOD, decimated, levelled, levelled_bytes, spans_two_bits
-from frontends.description import Missing, Piece
+from frontends._condition import ENGINE_LIMIT, TURN_PERIOD, Frame, spans_two_bits
+from frontends.description import DEFAULT_BLOCK_BYTES, Missing, Piece
 from frontends.formats import FORMATS
+from frontends.interference import Sightings
+from frontends.mitigation import without_interference
+from frontends.resampling import RATIO, is_in_step, resample
 from frontends.spec import SampleSpec
 
 log = logging.getLogger(__name__)
@@ -19,7 +22,7 @@ FRAME_SAMPLES = 1 << 16  # the most that the C code takes. Frames count from the
 # up to 22 degrees wrong. This share of the rate is far from every multiple of an eighth, so all are visited evenly.
 _ENGINE_IF = 0.191
 _DECIMATED_RATE_HZ = 10e6  # a band this wide holds all but 0.1 dB of the code
-_ENGINE_LIMIT = 31  # the engine's MAX_SAMPLE
+_READY_FRAME_VALUES = 4 * DEFAULT_BLOCK_BYTES  # of samples that need no levelling: a whole read of 2-bit ones, uncopied
 
 
 def _shift(spec: SampleSpec, target_hz: float) -> tuple[NDArray[np.float32], float]:
@@ -34,79 +37,105 @@ def _shift(spec: SampleSpec, target_hz: float) -> tuple[NDArray[np.float32], flo
 
 
 class Conditioner:
-    """Removes DC and sets the level. If `retuned`, it also decimates high rates and moves complex samples off zero IF.
+    """Removes DC and sets the level. `spec` is that of its output. NaN, infinity and a constant become zeros.
 
-    `spec` is that of its output. NaN, infinity and a constant become zeros.
+    If `retuned`, it also decimates high rates, resamples those in step with the chips, and moves complex samples off
+    zero IF. If `cleaned`, it first removes interference, and names it in `sightings`.
     """
 
-    def __init__(self, stored: SampleSpec, retuned: bool) -> None:
+    def __init__(self, stored: SampleSpec, retuned: bool, cleaned: bool) -> None:
         self.spec = self._stored = stored
+        self.sightings = Sightings()
+        self._is_cleaned = cleaned
         self._carry = np.zeros(2, np.float32)  # the decimator's state
         self._factor = int(stored.rate_hz / _DECIMATED_RATE_HZ) if retuned else 1
         if self._factor * stored.values_per_sample < 4:  # then the engine is quicker than the filter
             self._factor = 1
-        self._to_engine_if, _ = _shift(stored, stored.sampled_if_hz)  # none, unless it is set below
+        self._unturned, _ = _shift(stored, stored.sampled_if_hz)
+        self._to_engine_if = self._unturned
         if self._factor > 1:
             self._to_zero_if, if_hz = _shift(stored, 0)
-            self.spec = SampleSpec(FORMATS["ci8"], stored.rate_hz / self._factor, if_hz, stored.inverted, stored)
+            self._retune("ci8", stored.rate_hz / self._factor, if_hz)
+        self._is_resampled = retuned and is_in_step(self.spec.rate_hz)
+        if self._is_resampled:
+            name = "ci8" if self.spec.format.is_complex else "ri8"
+            self._retune(name, self.spec.rate_hz * RATIO, self.spec.sampled_if_hz)
         if retuned and self.spec.format.is_complex:
             self._to_engine_if, if_hz = _shift(self.spec, _ENGINE_IF * self.spec.rate_hz)
-            self.spec = SampleSpec(FORMATS["ci8"], self.spec.rate_hz, if_hz, stored.inverted, stored)
+            self._retune("ci8", self.spec.rate_hz, if_hz)
+        levels = stored.format.packing.levels if stored.format.packing else ()
+        self._is_ready = bool(levels) and max(map(abs, levels)) <= ENGINE_LIMIT and self.spec is stored
 
-    def _frame(self, values: NDArray[Any]) -> NDArray[np.int8]:
+    def _retune(self, format_name: str, rate_hz: float, if_hz: float) -> None:
+        self.spec = SampleSpec(FORMATS[format_name], rate_hz, if_hz, self._stored.inverted, self._stored)
+
+    def _frame(self, parts: list[NDArray[Any]]) -> Frame:
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
         width = self._stored.values_per_sample
         kind = values.dtype.kind
-        if self._factor == 1 and width == 1 and values.dtype == np.int8 and spans_two_bits(values):
-            return values  # already 2-bit, for which the engine has a quicker path
+        if self._is_ready:
+            return Frame(values, width, is_coarse=True)
+        if self.spec is self._stored and width == 1 and values.dtype == np.int8 and spans_two_bits(values):
+            return Frame(values, 1, is_coarse=True)  # already 2-bit, for which the engine has a quicker path
         if self._factor == 1 and width == 2 and values.itemsize == 1:
-            return levelled_bytes(values.view(np.uint8), kind == "u", self._to_engine_if)
+            return Frame(values, 2)
         if kind == "u" and values.itemsize == 4:  # a float cannot hold the offset and the signal
             values = values.astype(np.int64) - (1 << 31)
         with np.errstate(over="ignore", invalid="ignore"):
-            frame = values.astype(np.float32)
-        if self._factor > 1:
-            frame = decimated(frame, width, kind == "f", self._to_zero_if, self._factor, self._carry)
-            width = 2
-        return levelled(frame, width, kind == "f", self._to_engine_if) if len(frame) else np.empty(0, np.int8)
+            return Frame(values.astype(np.float32), width, may_be_wild=kind == "f")
 
-    def blocks(self, pieces: Iterable[Piece]) -> Iterator[NDArray[np.int8] | Missing]:
-        """Conditioned samples from pieces of any size. Values are copied only where a frame spans two pieces."""
+    def _frames(self, pieces: Iterable[Piece]) -> Iterator[Frame | Missing]:
+        """From pieces of any size. Values are copied only where a frame spans two pieces."""
         stored = self._stored.format
-        levels = stored.packing.levels if stored.packing else ()
-        is_ready = bool(levels) and max(map(abs, levels)) <= _ENGINE_LIMIT and self.spec is self._stored
-        size = FRAME_SAMPLES * self._factor * self._stored.values_per_sample
+        size = _READY_FRAME_VALUES if self._is_ready else FRAME_SAMPLES * self._factor * self._stored.values_per_sample
         word_bytes = stored.word_bytes
         part_word = b""
-        part_frame = np.empty(0, np.int8)
+        parts: list[NDArray[Any]] = []
+        wanted = size
         for piece in pieces:
             if isinstance(piece, Missing):
-                if len(part_frame):
-                    yield self._frame(part_frame)
+                if parts:
+                    yield self._frame(parts)
                 part_word = b""
-                part_frame = part_frame[:0]
+                parts = []
+                wanted = size
                 yield piece
                 continue
             data = part_word + piece
             count = len(data) - len(data) % word_bytes
             part_word = data[count:]
-            if count and is_ready:
-                yield stored.decode(data[:count])
-            elif count:
-                fresh = stored.decode(data[:count])
-                while len(fresh):
-                    wanted = size - len(part_frame)
-                    part_frame = np.concatenate([part_frame, fresh[:wanted]]) if len(part_frame) else fresh[:wanted]
-                    fresh = fresh[wanted:]
-                    if len(part_frame) == size:
-                        yield self._frame(part_frame)
-                        part_frame = part_frame[:0]
-        if len(part_frame):
-            yield self._frame(part_frame)
+            fresh = stored.decode(data[:count])
+            while len(fresh):
+                parts.append(fresh[:wanted])
+                fresh = fresh[wanted:]
+                wanted -= len(parts[-1])
+                if not wanted:
+                    yield self._frame(parts)
+                    parts = []
+                    wanted = size
+        if parts:
+            yield self._frame(parts)
         if part_word:
             message = "The samples end %d bytes into a %d-byte %s sample: the file is cut short or in another format."
             log.warning(message, len(part_word), word_bytes, stored.name)
 
+    def _levelled(self, frame: Frame) -> NDArray[np.int8]:
+        if self._factor > 1:
+            values = frame.decimated(self._to_zero_if, self._factor, self._carry)
+            if not len(values):
+                return np.empty(0, np.int8)
+            frame = Frame(values, 2, may_be_wild=frame.may_be_wild, power_share=frame.power_share)
+        return frame.levelled(self._unturned if self._is_resampled else self._to_engine_if)
 
-def sample_blocks(pieces: Iterable[Piece], spec: SampleSpec) -> Iterator[NDArray[np.int8]]:
+    def blocks(self, pieces: Iterable[Piece]) -> Iterator[NDArray[np.int8] | Missing]:
+        frames = self._frames(pieces)
+        if self._is_cleaned:
+            frames = without_interference(frames, self._stored, self.sightings)
+        blocks = (each if isinstance(each, Missing) else self._levelled(each) for each in frames)
+        return resample(blocks, self.spec.values_per_sample, self._to_engine_if) if self._is_resampled else blocks
+
+
+def sample_blocks(pieces: Iterable[Piece], spec: SampleSpec, cleaned: bool = False) -> Iterator[NDArray[np.int8]]:
     """Conditioned samples at the stored rate and IF, without the marks of what is missing."""
-    return (block for block in Conditioner(spec, retuned=False).blocks(pieces) if not isinstance(block, Missing))
+    blocks = Conditioner(spec, retuned=False, cleaned=cleaned).blocks(pieces)
+    return (block for block in blocks if not isinstance(block, Missing))

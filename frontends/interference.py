@@ -1,5 +1,7 @@
 """What intrudes on the band, as it is reported."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -11,14 +13,102 @@ class InterferenceKind(StrEnum):
     CLIPPING = "clipping"
 
 
+_REMEDIES = {
+    InterferenceKind.TONE: "It is notched out. Computers and their cables make such tones: move the antenna away from them.",
+    InterferenceKind.SWEEP: "It is cut out as far as can be. Jammers in vehicles sweep so: shield the antenna from the road.",
+    InterferenceKind.BURST: "Bursts are blanked. Move the antenna away from modems and motors, or put a GNSS filter after it.",
+    InterferenceKind.CLIPPING: "Lower the radio's gain (--gain) by that much.",
+}
+_PRESENT_S = 2.0  # for so long a sighting holds: twice the time between looks
+_BURST_PRESENT_S = 10.0  # long enough to be seen on a status page
+_SAME_TONE_HZ = 10e3  # a few notches wide
+_MOST_TONES = 8  # that are listed; all are notched
+_WARNING_INTERVAL_S = 3600.0  # for each kind
+
+
 @dataclass(frozen=True)
 class Interference:
-    """`offset_hz` is from the signal's carrier, if it has one place. `level_db` is over all the noise in the band."""
+    """`offset_hz` is from the signal's carrier, if it has one place. `level_db` is over all the noise in the band.
+
+    Clipping's `level_db` is by how much the gain is too high.
+    """
 
     kind: InterferenceKind
     offset_hz: float | None
     level_db: float
 
     def __str__(self) -> str:
+        if self.kind == InterferenceKind.CLIPPING:
+            return f"{self.kind}, the gain is {self.level_db:.0f} dB too high"
         where = "" if self.offset_hz is None else f" at {self.offset_hz / 1e3:+.1f} kHz"
-        return f"{self.kind}{where}, {self.level_db:+.0f} dB over the noise"
+        return f"{self.kind}{where}, {round(self.level_db):+d} dB over the noise"
+
+    @property
+    def remedy(self) -> str:
+        """What the receiver does about it, and what its owner can do, in sentences."""
+        return _REMEDIES[self.kind]
+
+
+@dataclass
+class _Intruder:
+    latest: Interference
+    strongest: Interference
+    until_s: float = 0.0
+
+    def distance_hz(self, other: Interference) -> float:
+        return abs((self.latest.offset_hz or 0) - (other.offset_hz or 0))
+
+
+def _by_level(found: Iterable[Interference]) -> list[Interference]:
+    return sorted(found, key=lambda each: -each.level_db)
+
+
+class Sightings:
+    """What one stream has shown, by its own time `now_s`. Offsets are as sampled, so mirrored if the spectrum is."""
+
+    def __init__(self) -> None:
+        self.now_s = 0.0
+        self.news: set[InterferenceKind] = set()  # the kinds that are due a warning
+        self._intruders: dict[InterferenceKind, list[_Intruder]] = {kind: [] for kind in InterferenceKind}
+        self._warned_s = dict.fromkeys(InterferenceKind, -math.inf)
+
+    def note(
+        self, kind: InterferenceKind, level_db: float, offset_hz: float | None = None, drift_hz: float = 0
+    ) -> None:
+        """A tone is taken for the nearest one known, if it can have drifted from there."""
+        seen = Interference(kind, offset_hz and float(round(offset_hz, -1)), round(level_db, 1))
+        known = self._intruders[kind]
+        intruder = min(known, key=lambda each: each.distance_hz(seen), default=None)
+        if not intruder or intruder.distance_hz(seen) > _SAME_TONE_HZ + drift_hz:
+            known.append(intruder := _Intruder(seen, seen))
+        intruder.latest = seen
+        intruder.strongest = _by_level([intruder.strongest, seen])[0]
+        intruder.until_s = self.now_s + (_BURST_PRESENT_S if kind == InterferenceKind.BURST else _PRESENT_S)
+        if len(known) > 2 * _MOST_TONES:  # the strongest stay, and of the others the latest
+            known.sort(key=lambda each: -each.strongest.level_db)
+            known.remove(min(known[_MOST_TONES:], key=lambda each: each.until_s))
+        if self.now_s - self._warned_s[kind] >= _WARNING_INTERVAL_S:
+            self._warned_s[kind] = self.now_s
+            self.news.add(kind)
+
+    def take_news(self) -> list[Interference]:
+        """The strongest of each kind that is due a warning."""
+        kinds = sorted(self.news)
+        self.news.clear()
+        lists = (
+            [each.latest for each in self._intruders[kind] if each.until_s > self._warned_s[kind]] for kind in kinds
+        )
+        return [_by_level(each)[0] for each in lists]
+
+    @property
+    def present(self) -> list[Interference]:
+        lists = ([each.latest for each in known if each.until_s > self.now_s] for known in self._intruders.values())
+        return _listed(lists)
+
+    @property
+    def strongest(self) -> list[Interference]:
+        return _listed([each.strongest for each in known] for known in self._intruders.values())
+
+
+def _listed(of_each_kind: Iterable[list[Interference]]) -> list[Interference]:
+    return _by_level(each for found in of_each_kind for each in _by_level(found)[:_MOST_TONES])

@@ -1,7 +1,9 @@
 """SampleStream: blocks of any size, read again in the sizes that a receiver wants."""
 
+import logging
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -9,8 +11,10 @@ from numpy.typing import NDArray
 
 from frontends.conditioning import Conditioner
 from frontends.description import Missing, Piece
-from frontends.interference import Interference
+from frontends.interference import Interference, Sightings
 from frontends.spec import SampleSpec
+
+log = logging.getLogger(__name__)
 
 
 class SampleStream:
@@ -19,8 +23,11 @@ class SampleStream:
     `breaks` has, for each loss that the source announced, how many samples came before it. It is the reader's to empty.
     """
 
-    def __init__(self, blocks: Iterable[NDArray[np.int8] | Missing], spec: SampleSpec) -> None:
+    def __init__(
+        self, blocks: Iterable[NDArray[np.int8] | Missing], spec: SampleSpec, sightings: Sightings | None = None
+    ) -> None:
         self.spec = spec
+        self._sightings = sightings or Sightings()
         self._blocks = iter(blocks)
         self._width = spec.values_per_sample
         self._arrived = 0
@@ -29,19 +36,23 @@ class SampleStream:
 
     @classmethod
     def retuned(cls, pieces: Iterable[Piece], stored: SampleSpec) -> Self:
-        """A stream at the rate and IF that suit the engine."""
-        conditioner = Conditioner(stored, retuned=True)
-        return cls(conditioner.blocks(pieces), conditioner.spec)
+        """A stream at the rate and IF that suit the engine, and cleaned of interference."""
+        conditioner = Conditioner(stored, retuned=True, cleaned=True)
+        return cls(conditioner.blocks(pieces), conditioner.spec, conditioner.sightings)
+
+    def _physical(self, found: Iterable[Interference]) -> tuple[Interference, ...]:
+        """Offsets get their sign only here, since a search may yet find the spectrum mirrored."""
+        return tuple(replace(each, offset_hz=each.offset_hz and self.spec.sense * each.offset_hz) for each in found)
 
     @property
     def interference(self) -> tuple[Interference, ...]:
         """What is in the samples that were read last, strongest first."""
-        return ()
+        return self._physical(self._sightings.present)
 
     @property
     def interference_seen(self) -> tuple[Interference, ...]:
         """The same of all samples so far, each at its strongest."""
-        return ()
+        return self._physical(self._sightings.strongest)
 
     def _next_block(self) -> NDArray[np.int8] | None:
         if self._waiting:
@@ -55,12 +66,22 @@ class SampleStream:
 
     def peek(self, samples: int) -> NDArray[np.int8]:
         """The next samples, without consuming them. Fewer come only at the end of the stream."""
-        block = self.take(samples)
+        block = self._read(samples)
         self._waiting.appendleft(block)
         return block
 
     def take(self, samples: int) -> NDArray[np.int8]:
-        """The next samples, consumed. They are copied only if they span blocks."""
+        """The next samples, consumed. They are copied only if they span blocks.
+
+        Interference is warned of here. A peek may be only a trial, and samples in a wrong format look like anything.
+        """
+        block = self._read(samples)
+        if self._sightings.news:
+            for each in self._physical(self._sightings.take_news()):
+                log.warning("Interference: %s. %s", each, each.remedy)
+        return block
+
+    def _read(self, samples: int) -> NDArray[np.int8]:
         parts = []
         wanted = samples * self._width
         while wanted and (block := self._next_block()) is not None:

@@ -44,6 +44,12 @@ CLONES void moments(const float *values, ptrdiff_t count, int width, double *mea
     }
 }
 
+CLONES void subtract(float *values, ptrdiff_t count, float from_even, float from_odd)
+{
+    for (ptrdiff_t k = 0; k < count; k++)
+        values[k] -= k & 1 ? from_odd : from_even;
+}
+
 static inline int32_t rounded(float value)
 {
     const int32_t whole = (int32_t)(value + 4096.5f) - 4096; /* no value is over 362 RMS, since a frame is so short */
@@ -157,5 +163,27 @@ void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int fa
         out[2 * m + 1] = carry[1] + factor * all_q - next_q;
         carry[0] = next_i;
         carry[1] = next_q;
+    }
+}
+
+CLONES void resample(const int8_t *restrict values, ptrdiff_t periods, int width, const float *restrict weights,
+                     const float *cosines, const float *sines, int8_t *out)
+{
+    const int count = TURN_SAMPLES * width;
+    const double no_means[2] = {0, 0};
+    float in[2 * (TURN_SAMPLES + RESAMPLING_TAPS)], sums[2 * TURN_SAMPLES];
+    for (ptrdiff_t period = 0; period < periods; period++, values += count - width, out += count) {
+        for (int k = 0; k < count + (RESAMPLING_TAPS - 1) * width; k++)
+            in[k] = values[k];
+        for (int k = 0; k < count; k++) {
+            float sum = 0;
+            for (int tap = 0; tap < RESAMPLING_TAPS; tap++)
+                sum += weights[tap * count + k] * in[k + tap * width];
+            sums[k] = sum;
+        }
+        if (width == 1)
+            quantise(sums, TURN_SAMPLES, 0, 1, out);
+        else
+            turn_and_quantise(sums, TURN_SAMPLES, no_means, 1, cosines, sines, out);
     }
 }

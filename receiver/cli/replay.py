@@ -20,6 +20,7 @@ def summary_lines(summary: Summary) -> list[str]:
     if position := summary.position:
         fields.append(("Position", f"{position.lat_deg:.7f},{position.lon_deg:.7f},{position.height_m:.2f}"))
     fields += [("Gap", f"{gap.length_s or '?'} s, between {gap.after_s} and {gap.before_s} s") for gap in summary.gaps]
+    fields += [("Interference", each) for each in summary.interference]
     files = [("Record", path) for path in summary.records] + [("File", path) for path in summary.files]
     return field_lines([*fields, *files])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from correlator_ext import CHIP, PERIOD, Engine, available_kernels, spectra, synthesis
-from frontends import _condition, _unpack
+from frontends import _condition, _excise, _unpack
 
 REFUSALS = (ValueError, IndexError, TypeError, OverflowError)
 EDGES = [-(2**63), -(2**31), -1, 0, 1, 2, 20, 999, 1000, 2047, 2**31 - 1, 2**63 - 1, 2**70, float("nan"), None]
@@ -110,13 +110,27 @@ def test_the_other_kernels():
         phases = np.array([either(0, 1), either(2, 3), either(4, 38.99)], float), np.array([0, either(1), 2], float)
         synthesis.add_ray(*shapes, array(float, 2), *phases)
 
+    def frame():
+        stored = random.choice([values(), array(np.uint8, random.choice([1, 2, 2050, 1 << 17]))])
+        flags = {name: random.random() < 0.5 for name in ("is_coarse", "may_be_wild")}
+        return _condition.Frame(stored, either(1, 2), power_share=either(1, 0.5), **flags)
+
+    def segments():
+        return _excise.Segments(either(64, 64, 4), either(1, 2))
+
     calls = {
-        "levelled": lambda: _condition.levelled(values(), either(1, 2), random.random() < 0.5, turn()),
-        "bytes": lambda: _condition.levelled_bytes(array(np.uint8, random.choice([2, 2050, 1 << 17])), True, turn()),
-        "two bits": lambda: _condition.spans_two_bits(array(random.choice([np.int8, np.int16]), 77)),
-        "decimated": lambda: _condition.decimated(
-            values(), either(1, 2), True, turn(), either(2, 7), array(np.float32, 2)
+        "levelled": lambda: frame().levelled(turn()),
+        "centred": lambda: frame().centred(slice(either(0, 7))),
+        "resampled": lambda: _condition.resampled(
+            array(np.int8, random.choice([5, 2061, 2062, 5000])),
+            either(2),
+            array(np.float32, 8, 2048, low=-1, high=2),
+            turn(),
         ),
+        "segment powers": lambda: segments().powers(values()),
+        "excised": lambda: segments().excised(values(), array(np.float32, 64), either(5), either(0, 2), either(0, 1)),
+        "two bits": lambda: _condition.spans_two_bits(array(random.choice([np.int8, np.int16]), 77)),
+        "decimated": lambda: frame().decimated(turn(), either(2, 7), array(np.float32, 2)),
         "unpack": lambda: _unpack.look_up(
             array(np.uint8, 33).tobytes(), array(np.uint8, 256 * random.randrange(10)).tobytes()
         ),
