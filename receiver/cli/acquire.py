@@ -5,7 +5,9 @@ from datetime import datetime, timedelta
 from frontends import Source, SourceOptions
 from receiver.cli.terminal import field_lines, print_json, print_table
 from receiver.config.commands import AcquireOptions
+from receiver.config.options import or_default
 from receiver.config.sources import open_samples
+from receiver.errors import InputError
 from receiver.gnss import Position, read_navigation
 from receiver.reports.page import picture_kind
 from receiver.reports.search_plots import plot_search
@@ -44,6 +46,9 @@ def _print(snapshot: Snapshot) -> None:
 def run(inputs: list[str], options: AcquireOptions) -> None:
     if options.plot is not None:
         picture_kind(options.plot)
+    atmosphere = or_default(options.atmosphere, "standard").strip().lower()
+    if atmosphere not in ("standard", "none"):
+        raise InputError(f"For a fix, --atmosphere is standard or none, not {options.atmosphere!r}.")
     navigation = read_navigation(*options.nav) if options.nav else None
     position = Position(*options.position) if options.position else None
     with open_samples(inputs, options.samples, options.signal) as source:
@@ -55,7 +60,7 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
                 navigation=navigation,
                 position=position,
                 time=_time(source, options),
-                atmosphere=options.atmosphere != "none",
+                atmosphere=atmosphere == "standard",
             )
         finally:  # the picture is most needed when a setting is wrong
             if options.plot is not None:

@@ -66,7 +66,7 @@ class AcquireOptions(Command):
         option("--time UTC", parsers.utc_time, "for a fix: of the first sample, within a minute (default: the file's)")
     )
     atmosphere: str | None = flag_only(
-        option("--atmosphere MODEL", choice("standard", "none"), "for a fix: standard (default) or none")
+        option("--atmosphere MODEL", parsers.text_or_path, "for a fix: standard (default) or none")
     )
     plot: str | None = flag_only(_PLOT)
 

@@ -2,82 +2,35 @@
 
 import logging
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from frontends import SampleSpec, SampleStream, Source
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
-from receiver.tracking.acquisition.detect import cold_search, crystal_search, is_snapshot, shortest_s
-from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
-from receiver.tracking.acquisition.input_check import check_format, check_rate_and_if, refuse_other_files
-from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_energy, dwell_s
+from receiver.tracking.acquisition.code_drift import code_start, is_mirrored
+from receiver.tracking.acquisition.detect import cold_search, cold_window, crystal_search, is_snapshot, shortest_s
+from receiver.tracking.acquisition.fft_search import Search, is_short
+from receiver.tracking.acquisition.input_check import (
+    check_drift,
+    check_format,
+    check_off_centre,
+    check_rate_and_if,
+    refuse_other_files,
+)
+from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
 
 log = logging.getLogger(__name__)
 
 _SETTLING_S = 0.03  # many recordings begin with a jump or two
 _ENOUGH = 4  # satellites for a fix; with fewer, the start may have been spoilt
 _JUMP_CHIPS = 1.5  # a code that is further off than this has left its correlation peak
-_MIRRORED_SIGMAS = 3.0  # by which the mirrored spectrum must fit better
-_SNAPSHOT_MIRRORED_SIGMAS = 5.0  # in a snapshot both often fit alike, and chance alone must not decide
-_SETTLED_SIGMAS = 10.0  # by which it must fit worse, for the other satellites to be spared
-_DRIFT_STEP_S = 0.09  # three searches so far apart fit into a dwell
-_LEAST_DRIFT = 6e-6  # half a chip in that time
-
-
-def mirrored(found: Detection, rate_hz: float, seconds: float) -> Detection:
-    """The same satellite, if the spectrum is the other way round. Its code stays as measured at mid-dwell."""
-    signal = found.replica.link.signal
-    start = found.code_start_sample - found.doppler_hz / signal.carrier_hz * seconds * rate_hz
-    period = signal.period_s * rate_hz / (1 - found.doppler_hz / signal.carrier_hz)
-    return replace(found, doppler_hz=-found.doppler_hz, code_start_sample=round(start % period, 2))
+_SKY_REACH_HZ = 5e3  # of the satellites' own Dopplers, for a fixed antenna
 
 
 def warn_of_mirror(evidence: str, spec: SampleSpec) -> None:
     flag = "--invert" if spec.inverted else "--no-invert"
     log.warning("%s, so its spectrum is mirrored: going on as with %s.", evidence, flag)
-
-
-def _is_mirrored(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> bool:
-    """Whether the codes drift against their carriers, as they do when `spec.inverted` is wrong."""
-    seconds = dwell_s(samples, spec)
-    gain = variance = 0.0
-    for each in found:
-        declared, noise = dwell_energy(samples, spec, each.replica)
-        other, _ = dwell_energy(samples, spec.mirrored(), mirrored(each, spec.rate_hz, seconds).replica, noise)
-        gain += other - declared
-        parting_chips = each.doppler_hz / each.replica.link.signal.cycles_per_chip * seconds  # at the dwell's ends
-        variance += 2 * declared * min(abs(parting_chips), 2)
-        if gain < -_SETTLED_SIGMAS * (math.sqrt(variance) + 1):
-            break
-    sigmas = _SNAPSHOT_MIRRORED_SIGMAS if is_snapshot(samples, spec) else _MIRRORED_SIGMAS
-    return gain > sigmas * math.sqrt(variance) + 1
-
-
-def _code_start(search: Search, found: Detection) -> float:
-    return search.candidates(found.replica.link, DopplerWindow.around(found.doppler_hz))[0].code_start_sample
-
-
-def _code_drift(samples: Bytes, spec: SampleSpec, signal: Signal, found: Sequence[Detection]) -> float | None:
-    """How much faster the codes run than their carriers say, as a ratio less one; None if too little to matter.
-
-    A wrong rate does this, or a wrong IF. The drift must be steady and the same for two satellites.
-    """
-    if dwell_s(samples, spec) < DWELL_S - 1e-3 or len(found) < 2:
-        return None
-    period = signal.period_s * spec.rate_hz
-    step = round(_DRIFT_STEP_S * spec.rate_hz)
-    parts = (samples[k * step * spec.values_per_sample :] for k in range(3))
-    searches = [Search(part, spec, signal, found[0].doppler_hz) for part in parts]
-    drifts = []
-    for each in found[:2]:
-        starts = [_code_start(search, each) for search in searches]
-        expected = step * (1 + each.doppler_hz / signal.carrier_hz)
-        drifts += [-math.remainder(later - start + expected, period) / step for start, later in pairwise(starts)]
-    mean = sum(drifts) / len(drifts)
-    return mean if abs(mean) > _LEAST_DRIFT and max(drifts) - min(drifts) < 2 * _LEAST_DRIFT + abs(mean) / 4 else None
 
 
 def _from_earlier(found: Detection, samples: int, spec: SampleSpec, signal: Signal) -> Detection:
@@ -87,9 +40,32 @@ def _from_earlier(found: Detection, samples: int, spec: SampleSpec, signal: Sign
 
 
 def _has_jumped(expected: Detection, samples: Bytes, spec: SampleSpec, signal: Signal) -> bool:
-    start = _code_start(Search(samples, spec, signal, expected.doppler_hz), expected)
+    start = code_start(Search(samples, spec, signal, expected.doppler_hz), expected)
     apart = math.remainder(start - expected.code_start_sample, signal.period_s * spec.rate_hz)
     return abs(apart) >= _JUMP_CHIPS * spec.rate_hz / signal.chip_rate_hz
+
+
+def _search_off_centre(source: Source, samples: Bytes, spec: SampleSpec, signal: Signal) -> list[Detection]:
+    """For samples that show nothing near the nominal frequency. The quickest trials come first."""
+    likely_hz = check_rate_and_if(source, signal)
+    log.info("No satellites near the nominal frequency; searching for a crystal error.")
+    if found := crystal_search(samples, spec, signal, likely_hz):
+        check_format(source, signal, found)
+    else:
+        check_off_centre(source, signal)
+    return found
+
+
+def _whole_sky(
+    samples: Bytes, spec: SampleSpec, signal: Signal, found: list[Detection], centre_hz: float
+) -> list[Detection]:
+    """A crystal a few ppm off puts some satellites outside the window, and a snapshot has no later search for them."""
+    dopplers_hz = [each.doppler_hz for each in found]
+    window = cold_window(signal, centre_hz)
+    sky_hz = 2 * _SKY_REACH_HZ
+    if window.low_hz <= max(dopplers_hz) - sky_hz and min(dopplers_hz) + sky_hz <= window.high_hz:
+        return found
+    return max(found, cold_search(samples, spec, signal, (min(dopplers_hz) + max(dopplers_hz)) / 2), key=len)
 
 
 def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_hz: float = 0.0) -> list[Detection]:
@@ -124,17 +100,12 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
             samples = settled
     check_format(source, signal, found)
     if not found:
-        likely_hz = check_rate_and_if(source, signal)
-        log.info("No satellites near the nominal frequency; searching for a crystal error.")
-        found = crystal_search(samples, spec, signal, likely_hz)
-    if found and _is_mirrored(samples, spec, found):
+        found = _search_off_centre(source, samples, spec, signal)
+    elif is_snapshot(samples, spec):
+        found = _whole_sky(samples, spec, signal, found, crystal_hz)
+    if found and is_mirrored(samples, spec, found):
         spec = stream.spec = spec.mirrored()
         warn_of_mirror(f"The codes in {source.name} drift against their carriers", spec)
         found = cold_search(samples, spec, signal, -found[0].doppler_hz)
-    if drift := _code_drift(samples, spec, signal, found):
-        raise InputError(
-            f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers "
-            "and cannot be tracked. Give --rate and --if with all their digits: "
-            f"the rate is nearer {source.spec.rate_hz / (1 + drift):.0f}."
-        )
+    check_drift(source, samples, spec, signal, found)
     return [_from_earlier(each, skipped, spec, signal) for each in found] if skipped else found

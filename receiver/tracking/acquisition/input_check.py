@@ -1,4 +1,4 @@
-"""Naming a wrong --format, --rate or --if, by trying the samples in other ways."""
+"""Naming a wrong --format, --rate or --if, by trying the samples in other ways. Only what worked is named."""
 
 import contextlib
 import itertools
@@ -8,17 +8,21 @@ from dataclasses import replace
 from frontends import FORMATS, SampleError, SampleSpec, SampleStream, Source
 from frontends.conditioning import sample_blocks
 from frontends.guessing import likely_formats, not_samples
+from frontends.spec import IMPLIED
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
-from receiver.tracking.acquisition.detect import cold_search
-from receiver.tracking.acquisition.spectrum import code_repetition
-from receiver.tracking.acquisition.verification import DWELL_S, Detection
+from receiver.tracking.acquisition.code_drift import code_drift, mirrored
+from receiver.tracking.acquisition.detect import cold_search, crystal_search
+from receiver.tracking.acquisition.spectrum import Repetition, code_repetition
+from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
 
-_TRIAL_S = 0.05  # little more than a search needs, since many are tried
+_TRIAL_S = 0.07  # the least with which a search screens its peaks, and so is quickest, since many are tried
 _CLEARLY_STRONGER = 1.5  # in total C/N0, which is beyond its scatter in so short a trial
+_STRONGER = 1.05  # the same, of a whole dwell on the same samples, which share their noise
 _RIGHT_RATE = 1.5e-4  # a crystal's 100 ppm, and the error of the rate's estimate
 _RATE_ERROR = 4e-5  # four times that estimate's usual error
+_DRIFT_ERROR = 3e-6  # of the codes' measured drift: half a chip in 0.18 s
 _IF_ERROR_HZ = 150e3  # the band's centre is known only roughly
 _RIGHT_IF_HZ = 250e3  # a crystal's 100 ppm, and most of that error
 # Those of common front ends that are not round numbers.
@@ -37,11 +41,24 @@ def refuse_other_files(source: Source) -> None:
         raise InputError(f"{source.name} does not hold raw samples. {reason}")
 
 
-def _flags(spec: SampleSpec) -> str:
+def _flags(source: Source, spec: SampleSpec) -> str:
+    """Those that give this spec. A usual value is spelt out where the format or the file would imply another."""
     if spec == SampleSpec.of("gp2015"):
         return "--format gp2015, without --rate or --if"
-    if_flag = f" --if {spec.if_hz:.10g}" if spec.if_hz else ""
-    return f"--format {spec.format.name} --rate {spec.rate_hz:.10g}{if_flag}{' --invert' if spec.inverted else ''}"
+    is_implied = spec.format.name in IMPLIED or any(
+        each.tuned_hz or each.if_hz or each.inverted for each in source.streams
+    )
+    flags = f"--format {spec.format.name} --rate {spec.rate_hz:.10g}"
+    if spec.if_hz or is_implied:
+        flags += f" --if {spec.if_hz:.10g}"
+    if spec.inverted or is_implied:
+        flags += " --invert" if spec.inverted else " --no-invert"
+    return flags
+
+
+def _advice(source: Source, found: list[Detection], other: SampleSpec, better: list[Detection]) -> InputError:
+    problem = f"{'Only weakened' if found else 'No'} satellites in {source.name} read as {source.spec}"
+    return InputError(f"{problem}. Read as {other} it has {len(better)}: try {_flags(source, other)}.")
 
 
 def _total_cn0_hz(found: list[Detection]) -> float:
@@ -49,49 +66,70 @@ def _total_cn0_hz(found: list[Detection]) -> float:
 
 
 def _refuse_if_better(source: Source, signal: Signal, others: Iterable[SampleSpec], found: list[Detection]) -> None:
+    centre_hz = found[0].doppler_hz if found else 0.0
     for other in dict.fromkeys(each for each in others if each != source.spec):
-        better = cold_search(head_samples(source, other, _TRIAL_S), other, signal)
+        better = cold_search(head_samples(source, other, _TRIAL_S), other, signal, centre_hz)
         if _total_cn0_hz(better) > _CLEARLY_STRONGER * _total_cn0_hz(found):
-            problem = f"{'Only weakened' if found else 'No'} satellites in {source.name} read as {source.spec}"
-            raise InputError(f"{problem}. Read as {other} it has {len(better)}: try {_flags(other)}.")
+            raise _advice(source, found, other, better)
 
 
-def _other_formats(spec: SampleSpec, formats: tuple[str, ...]) -> Iterator[SampleSpec]:
+def _other_formats(spec: SampleSpec, formats: tuple[str, ...], factors: tuple[float, ...]) -> Iterator[SampleSpec]:
     """Real samples whose IF is unknown most often have it at a quarter of the rate."""
-    for name, factor in itertools.product(formats, (1, 2, 0.5)):
+    inverted = spec.inverted and spec.format.name not in IMPLIED
+    for name, factor in itertools.product(formats, factors):
         rate_hz = factor * spec.rate_hz
         is_complex = FORMATS[name].is_complex
         if_hz = spec.if_hz if is_complex == spec.format.is_complex else 0 if is_complex else rate_hz / 4
         with contextlib.suppress(SampleError):
-            yield SampleSpec.of(name) if name == "gp2015" else SampleSpec.of(name, rate_hz, if_hz, spec.inverted)
+            yield SampleSpec.of(name) if name == "gp2015" else SampleSpec.of(name, rate_hz, if_hz, inverted)
 
 
 def check_format(source: Source, signal: Signal, found: list[Detection]) -> None:
     """Some wrong formats, such as signed for unsigned, still show the strongest satellites."""
     spec = source.spec
-    formats, evidence = likely_formats(source.head)
+    formats, _ = likely_formats(source.head)
     is_guessable = spec.format.name in ("gp2015", "ri8", "ci8", "cu8", "ci16", "cf32") and len(source.streams) < 2
     if found and (spec.format.name in formats or not is_guessable):
         return
-    _refuse_if_better(source, signal, _other_formats(spec, formats), found)
-    # Bytes of all values are also what clipped 8-bit samples look like, so that alone proves nothing.
-    if is_guessable and not found and spec.format.name not in formats and formats != ("gp2015",):
-        advice = f"try --format {' or '.join(formats)}"
-        raise InputError(f"No satellites in {source.name} read as {spec}. {evidence}: {advice}.")
+    _refuse_if_better(source, signal, _other_formats(spec, formats, factors=(1, 2, 0.5)), found)
 
 
 def _near(value: float, within: float, usual: Iterable[float]) -> list[float]:
     """Any of the usual values that is near enough, and the roundest number that is."""
     rounded = (round(value, digits) for digits in range(-6, 1))
-    roundest = next(each for each in rounded if abs(each - value) <= within)
+    roundest = next((each for each in rounded if abs(each - value) <= within), value)
     return [*(each for each in usual if abs(each - value) <= within), roundest]
 
 
-def _other_tunings(spec: SampleSpec, rates_hz: list[float], centre_hz: float) -> Iterator[SampleSpec]:
-    usual = (spec.if_hz, 0, rates_hz[0] / 4, *_USUAL_IFS_HZ, *(-each for each in _USUAL_IFS_HZ))
-    for rate_hz, if_hz in itertools.product(rates_hz, _near(centre_hz, _IF_ERROR_HZ, usual)):
+def _usual_ifs_hz(rate_hz: float) -> tuple[float, ...]:
+    return 0, rate_hz / 4, *_USUAL_IFS_HZ, *(-each for each in _USUAL_IFS_HZ)
+
+
+def _doppler_hz(found: Detection, spec: SampleSpec, other: SampleSpec) -> float:
+    """That which a satellite found with one IF has with another."""
+    return found.doppler_hz + spec.sense * (spec.if_hz - other.if_hz)
+
+
+def _other_tunings(spec: SampleSpec, rates_hz: list[float], centre_hz: float, within_hz: float) -> Iterator[SampleSpec]:
+    usual = (spec.if_hz, *_usual_ifs_hz(rates_hz[0]))
+    for rate_hz, if_hz in itertools.product(rates_hz, _near(centre_hz, within_hz, usual)):
         with contextlib.suppress(SampleError):
             yield replace(spec, rate_hz=rate_hz, if_hz=if_hz)
+
+
+def _is_rate_right(spec: SampleSpec, seen: Repetition) -> bool:
+    return abs(seen.rate_hz / spec.rate_hz - 1) < _RIGHT_RATE
+
+
+def _is_as_declared(spec: SampleSpec, seen: Repetition) -> bool:
+    declared_hz = spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)
+    return _is_rate_right(spec, seen) and abs(seen.centre_hz - declared_hz) <= _RIGHT_IF_HZ
+
+
+def _likely_rates_hz(spec: SampleSpec, seen: Repetition) -> list[float]:
+    if _is_rate_right(spec, seen):
+        return [spec.rate_hz]
+    return _near(seen.rate_hz, _RATE_ERROR * seen.rate_hz, _USUAL_RATES_HZ)
 
 
 def check_rate_and_if(source: Source, signal: Signal) -> float:
@@ -99,14 +137,85 @@ def check_rate_and_if(source: Source, signal: Signal) -> float:
     spec = source.spec
     if not (seen := code_repetition(head_samples(source, spec, 1), spec, signal)):
         return 0.0
-    is_right = abs(seen.rate_hz / spec.rate_hz - 1) < _RIGHT_RATE
-    declared_hz = spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)
-    is_centred = abs(seen.centre_hz - declared_hz) <= _RIGHT_IF_HZ
-    if is_right and is_centred:
+    if _is_as_declared(spec, seen):
         return signal.carrier_hz * (1 - seen.rate_hz / spec.rate_hz)
-    rates_hz = [spec.rate_hz] if is_right else _near(seen.rate_hz, _RATE_ERROR * seen.rate_hz, _USUAL_RATES_HZ)
-    _refuse_if_better(source, signal, _other_tunings(spec, rates_hz, seen.centre_hz), [])
-    rate = "--rate is right" if is_right else f"--rate is near {rates_hz[0]:.10g}"
-    where = "" if is_centred else f", and --if is near {round(seen.centre_hz, -4):.0f}: find its exact value"
-    problem = f"No satellites in {source.name} read as {spec}, though something repeats as GPS does"
-    raise InputError(f"{problem}. By that, {rate}{where}.")
+    tunings = _other_tunings(spec, _likely_rates_hz(spec, seen), seen.centre_hz, _IF_ERROR_HZ)
+    _refuse_if_better(source, signal, tunings, [])
+    return 0.0
+
+
+def _in_step(
+    source: Source, signal: Signal, rough: SampleSpec, found: list[Detection]
+) -> tuple[SampleSpec, list[Detection]]:
+    """The IF at which the codes of these satellites keep step with their carriers, and those that are found there."""
+    drift = code_drift(head_samples(source, rough), rough, signal, found) or 0.0
+    if_hz = rough.if_hz - rough.sense * drift * signal.carrier_hz
+    within_hz = _DRIFT_ERROR * signal.carrier_hz if drift else 0.0
+    for other in _other_tunings(rough, [rough.rate_hz], if_hz, within_hz):
+        samples = head_samples(source, other)
+        better = cold_search(samples, other, signal, _doppler_hz(found[0], rough, other))
+        if better and not code_drift(samples, other, signal, better):
+            return other, better
+    return rough, []
+
+
+def _refuse_if_tunable(source: Source, signal: Signal, rough: SampleSpec) -> None:
+    """Searches a crystal's whole reach. With the IF free, a mirrored spectrum shows only as weaker satellites."""
+    samples = head_samples(source, rough, _TRIAL_S)
+    if not (found := cold_search(samples, rough, signal) or crystal_search(samples, rough, signal)):
+        return
+    other, better = _in_step(source, signal, rough, found)
+    flipped = _in_step(source, signal, rough.mirrored(), [mirrored(each, rough.rate_hz, _TRIAL_S) for each in found])
+    if _total_cn0_hz(flipped[1]) > _STRONGER * _total_cn0_hz(better):
+        other, better = flipped
+    if better and other != source.spec:
+        raise _advice(source, [], other, better)
+
+
+def check_off_centre(source: Source, signal: Signal) -> None:
+    """The last and slowest trials: a wrong setting together with a crystal error, or an IF that no front end has."""
+    formats, _ = likely_formats(source.head)
+    for spec in dict.fromkeys([source.spec, *_other_formats(source.spec, formats, factors=(1,))]):
+        seen = code_repetition(head_samples(source, spec, 1), spec, signal)
+        if seen and not _is_as_declared(spec, seen):
+            with contextlib.suppress(SampleError):
+                rough = replace(spec, rate_hz=_likely_rates_hz(spec, seen)[0], if_hz=round(seen.centre_hz, -4))
+                _refuse_if_tunable(source, signal, rough)
+        elif spec != source.spec:
+            _refuse_if_tunable(source, signal, spec)
+
+
+def _reread(spec: SampleSpec, stored: SampleSpec, other: SampleSpec) -> SampleSpec:
+    """What samples that were conditioned from `stored` to `spec` are, if they were really stored as `other`."""
+    scale = other.rate_hz / stored.rate_hz
+    if_hz = other.sampled_if_hz + scale * (spec.sampled_if_hz - stored.sampled_if_hz)
+    return replace(spec, rate_hz=scale * spec.rate_hz, if_hz=if_hz)
+
+
+def _without_drift(spec: SampleSpec, signal: Signal, drift: float) -> Iterator[tuple[SampleSpec, str]]:
+    """Another IF cures a drift as well as another rate does, so an IF is offered only if it is a usual one."""
+    if_hz = spec.if_hz - spec.sense * drift * signal.carrier_hz
+    for usual_hz in _usual_ifs_hz(spec.rate_hz):
+        if abs(usual_hz - if_hz) <= _DRIFT_ERROR * signal.carrier_hz:
+            with contextlib.suppress(SampleError):
+                yield replace(spec, if_hz=usual_hz), f"the IF is nearer {usual_hz:.0f}"
+    for rate_hz in _near(spec.rate_hz / (1 + drift), _DRIFT_ERROR * spec.rate_hz, _USUAL_RATES_HZ):
+        with contextlib.suppress(SampleError):
+            yield replace(spec, rate_hz=rate_hz), f"the rate is nearer {rate_hz:.0f}"
+
+
+def check_drift(source: Source, samples: Bytes, spec: SampleSpec, signal: Signal, found: list[Detection]) -> None:
+    """Refuses a whole dwell of conditioned samples whose codes drift, as they do if a rate or an IF is rounded."""
+    if dwell_s(samples, spec) < DWELL_S - 1e-3 or not (drift := code_drift(samples, spec, signal, found)):
+        return
+    problem = (
+        f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers "
+        "and cannot be tracked. Give --rate and --if with all their digits"
+    )
+    stored = replace(source.spec, inverted=spec.inverted)
+    for other, finding in _without_drift(stored, signal, drift):
+        reread = _reread(spec, stored, other)
+        better = cold_search(samples, reread, signal, _doppler_hz(found[0], stored, other))
+        if len(better) > 1 and not code_drift(samples, reread, signal, better):
+            raise InputError(f"{problem}; {finding}, at which they keep step: try {_flags(source, other)}.")
+    raise InputError(f"{problem}.")

@@ -9,12 +9,14 @@ from frontends import Interference, InterferenceKind, Source
 from receiver.errors import InputError, check_types
 from receiver.gnss import L1_CA, SIGNALS, Navigation, Position, from_utc
 from receiver.tracking.acquisition.coarse_time import CoarseFix, Guess, NoFixError, coarse_fix, dopplers_oppose_orbits
-from receiver.tracking.acquisition.first_search import first_search, mirrored, warn_of_mirror
+from receiver.tracking.acquisition.code_drift import mirrored
+from receiver.tracking.acquisition.first_search import first_search, warn_of_mirror
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
 
 log = logging.getLogger(__name__)
 
 _HARMFUL_DB = 0.0  # interference that is weaker than the noise costs under 3 dB, which hides no whole sky
+_WELL_CHECKED_M = 200.0  # of protection level; with ten satellites and 10 ms it is about 70 m
 _TOO_MUCH_GAIN = "The samples are clipped, so there is too much gain: lower --gain."
 
 
@@ -67,6 +69,8 @@ def _with_fix(snapshot: Snapshot, source: Source, seconds: float, guess: Guess) 
     except NoFixError as refusal:
         log.warning("There is no fix: %s.", refusal)
         return replace(snapshot, no_fix_reason=str(refusal))
+    if fix.protection_m > _WELL_CHECKED_M:
+        log.warning("The fix is weakly checked: one faulty satellite could move it by %.0f m.", fix.protection_m)
     if is_mirrored:
         warn_of_mirror(f"The Dopplers in {source.name} are opposite to the orbits'", source.spec.mirrored())
     return replace(snapshot, satellites=found, fix=fix)

@@ -58,7 +58,7 @@ def test_the_height_worker_takes_only_what_records_lack():
     values = {"search": 3.0, "slope": (1.0, 2.0), "antenna-tilt": (45.0, 90.0), "geoid": "47", "alarm": 0.1}
     options = RunOptions.of(values | {"surface-height": 840.0}).heights
     assert options == HeightWorkerOptions.of(values)
-    assert options.values() == values
+    assert options.values() == values | {"shared-tuner": False}
     job = worker_job(options)
     assert (job.search_m, job.site.slope_m_km, job.site.antenna_tilt_deg) == (3, (1, 2), (45, 90))
     assert (job.site.geoid.height_m(0, 0), job.site.surface_height_m) == (47, None)
