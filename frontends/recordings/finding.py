@@ -13,13 +13,13 @@ from frontends.errors import SampleError
 from frontends.files import SampleFile, name_of, opened
 from frontends.formats import format_named
 from frontends.guessing import likely_formats, not_samples
-from frontends.recordings import headers, ion, sigmf_files
+from frontends.recordings import headers, ion, sigmf_files, wav
 from frontends.spec import IMPLIED, SampleSpec
 
 log = logging.getLogger(__name__)
 
 _MOST_NEIGHBOURS = 20  # XML files of other names that are tried, so that a full folder costs little
-_DESCRIBING = (sigmf_files.META, *ion.SUFFIXES, ".tag")
+_DESCRIBING = (sigmf_files.META, ".tag")  # besides ION's
 
 
 def _without_gz(path: Path) -> Path:
@@ -31,7 +31,7 @@ def _by_itself(path: Path, plain: Path) -> Description | None:
     suffix = plain.suffix.lower()
     if suffix in (sigmf_files.META, sigmf_files.ARCHIVE):
         return sigmf_files.sigmf(path)
-    if suffix in ion.SUFFIXES:
+    if ion.is_metadata(path):
         return ion.ion(path)
     if suffix == ".tag":
         data = plain.with_suffix("")
@@ -41,10 +41,17 @@ def _by_itself(path: Path, plain: Path) -> Description | None:
     with opened(path) as stream:
         head = stream.read(headers.HEADER_BYTES)
     if head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE":
-        return headers.wav(path, head)
+        return wav.wav(path, head)
     if head.startswith(b"DRT0"):
         return headers.cygnss(path, head)
     return headers.sdriq(path, head) if suffix == ".sdriq" else None
+
+
+def _own_ion_files(plain: Path) -> list[Path]:
+    """ION metadata of the samples' own name. Its ending may be theirs with an x added, or put for the last letter."""
+    suffixes = (*ion.SUFFIXES, f"{plain.suffix}x", f"{plain.suffix[:-1]}x")
+    candidates = (plain.parent / f"{stem}{suffix}" for suffix in suffixes for stem in (plain.stem, plain.name))
+    return [each for each in candidates if each.is_file() and each != plain and ion.is_metadata(each)]
 
 
 def _by_a_neighbour(path: Path, plain: Path) -> Description | None:
@@ -55,7 +62,7 @@ def _by_a_neighbour(path: Path, plain: Path) -> Description | None:
     if found := headers.gqrx(path):
         return found
     others = (each for suffix in ion.SUFFIXES for each in path.parent.glob(f"*{suffix}"))
-    own = [each for suffix in ion.SUFFIXES for each in (plain.with_suffix(suffix), Path(f"{plain}{suffix}"))]
+    own = _own_ion_files(plain)
     for metadata in filter(Path.is_file, [*own, *islice(others, _MOST_NEIGHBOURS)]):
         try:
             described = ion.ion(metadata)
@@ -134,7 +141,7 @@ def descriptions_of(path: Path) -> list[Path]:
     """The files of its own name that may say how it is stored."""
     plain = _without_gz(path)
     candidates = (path.parent / f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _DESCRIBING)
-    return list(filter(Path.is_file, candidates))
+    return [*filter(Path.is_file, candidates), *_own_ion_files(plain)]
 
 
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
@@ -144,7 +151,8 @@ def recordings_among(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         if path.is_dir():
             members = sorted(filter(Path.is_file, path.iterdir()))
-            found += [each for each in members if each.suffix.lower() not in others and each.name[0] != "."]
+            plausible = (each for each in members if each.suffix.lower() not in others and each.name[0] != ".")
+            found += [each for each in plausible if not ion.is_metadata(each)]
         else:
             found.append(path)
     return list(dict.fromkeys(found))

@@ -1,4 +1,4 @@
-"""Recordings described in a few fields: WAV, .sdriq and CYGNSS headers, Pocket SDR's .tag files, and gqrx's names."""
+"""Recordings described in a few fields: .sdriq and CYGNSS headers, Pocket SDR's .tag files, and gqrx's names."""
 
 import re
 import struct
@@ -11,11 +11,9 @@ from frontends.description import Description, Part, Stream
 from frontends.errors import SampleError
 from frontends.formats import FORMATS, POCKET_BYTES, SampleFormat, pocket_format
 from frontends.packing import Packing, field
-from frontends.recordings.metadata import MOST_STREAMS, moment, number, read_metadata, whole
+from frontends.recordings.metadata import moment, number, read_metadata, whole
 
 HEADER_BYTES = 1 << 20  # the samples must begin within these
-_EXTENSIBLE = 0xFFFE  # the WAV encoding that defers to a later field
-_WAV_TYPES = {1: {8: "u8", 16: "i16", 24: "i32", 32: "i32"}, 3: {32: "f32", 64: "f64"}}  # by encoding, then bits
 _CYGNSS_RATE_HZ = 16_036_200  # as the reference processor has it (podaac/CYGNSS-Raw-IF-Code)
 _CYGNSS_IF_HZ = 3_872_200  # likewise
 _POCKET_PLAIN = {
@@ -24,52 +22,6 @@ _POCKET_PLAIN = {
     "CS8": FORMATS["ci8"],
     "CS16": FORMATS["ci16"],
 }
-
-
-def _wav_format(code: int, bits: int, channels: int, pair: int) -> SampleFormat:
-    plain = FORMATS[("c" if channels > 1 else "r") + _WAV_TYPES[code][bits]]
-    if bits != 24:
-        return plain.channel(pair, max(channels // 2, 1))
-    firsts = [3 * (2 * pair + part) for part in range(1 + plain.is_complex)]
-    places = tuple((first, first, first + 1, first + 2) for first in firsts)  # the lowest byte twice makes 32 bits
-    return SampleFormat.packed(plain.name.replace("32", "24"), Packing(3 * channels, places), plain.is_complex, "<i4")
-
-
-def wav(path: Path, head: bytes) -> Description:
-    chunks = {}
-    offset = 12
-    while head[offset : offset + 4] != b"data":
-        if offset + 8 > len(head):
-            raise SampleError(f"{path} is a damaged WAV file: it has no data chunk in its first MiB.")
-        name, size = struct.unpack_from("<4sI", head, offset)
-        chunks[name] = head[offset + 8 : offset + 8 + size]
-        offset += 8 + size + size % 2
-    layout = chunks.get(b"fmt ", b"")
-    if len(layout) < 16:
-        raise SampleError(f"{path} is a damaged WAV file: it has no format chunk before its data.")
-    code, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", layout)
-    code = int.from_bytes(layout[24:26], "little") if code == _EXTENSIBLE else code
-    if bits not in _WAV_TYPES.get(code, ()) or channels not in (1, *range(2, 2 * MOST_STREAMS + 1, 2)):
-        raise SampleError(f"{path} has {channels} channels of {bits} bits in encoding {code}: not plain I and Q.")
-    size = int.from_bytes(head[offset + 4 : offset + 8], "little")
-    if size == 0xFFFFFFFF:
-        size = int.from_bytes(chunks.get(b"ds64", b"")[8:16], "little")
-    elif path.stat().st_size > 1 << 32:  # the size has overflowed
-        size = 0
-
-    tuned_hz = start = None
-    notes = chunks.get(b"auxi", b"")
-    if len(notes) >= 36:
-        year, month, _, day, hour, minute, second, centre_hz = struct.unpack_from("<7H18xI", notes)
-        start = moment(year, month, day, hour, minute, second)
-        tuned_hz = float(centre_hz) if start else None
-    if not tuned_hz and (named := re.search(r"([0-9]{1,11})(k?)Hz", path.name, re.IGNORECASE)):
-        tuned_hz = int(named[1]) * (1e3 if named[2] else 1)
-    tuned_hz = tuned_hz if tuned_hz and tuned_hz > 2e8 else None  # a smaller number in the name is the rate
-    parts = (Part(path, offset + 8, size or None),)
-    formats = (_wav_format(code, bits, channels, pair) for pair in range(max(channels // 2, 1)))
-    streams = tuple(Stream(str(k), each, rate_hz, tuned_hz, parts=parts) for k, each in enumerate(formats, 1))
-    return Description(streams, start)
 
 
 def sdriq(path: Path, head: bytes) -> Description:

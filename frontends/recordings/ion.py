@@ -9,14 +9,26 @@ from xml.etree.ElementTree import Element
 from frontends.carriers import CARRIERS_HZ
 from frontends.description import Description, Part, Stream
 from frontends.errors import SampleError
+from frontends.files import opened
 from frontends.formats import SampleFormat
 from frontends.packing import LARGEST_FRAME_BYTES, Packing
-from frontends.recordings.metadata import MOST_STREAMS, beside, moment, number, read_metadata, whole
+from frontends.recordings.metadata import HERTZ, MOST_STREAMS, beside, moment, number, read_metadata, whole
 
 SUFFIXES = (".sdrx", ".smfx", ".xml")
-_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_OPENING_BYTES = 4096  # room for a declaration and a comment before the root element
 _MOST_FILES = 10_000  # bounds the work that metadata can ask for
 _LARGEST_BLOCK_BYTES = 1 << 26  # likewise
+
+
+def is_metadata(path: Path) -> bool:
+    """By a usual ending; or by its root element if it ends in x, as the Flexiband's .usbx and TRIGR's .tgx do."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in SUFFIXES:
+        return True
+    if not (suffix.endswith("x") and path.is_file()):
+        return False
+    with opened(path) as stream:
+        return bool(re.search(rb"<(\w+:)?metadata\b", stream.read(_OPENING_BYTES).replace(b"\0", b""), re.IGNORECASE))
 
 
 def _from_gray(code: int) -> int:
@@ -78,9 +90,9 @@ class _Document:
     def hertz(self, parent: Element, tag: str) -> float:
         if (element := parent.find(tag)) is None:
             return 0.0
-        if (unit := element.get("format", "Hz").lower()) not in _UNITS:
+        if (unit := element.get("format", "Hz").lower()) not in HERTZ:
             raise SampleError(f"{tag} in {self.path} is in {unit[:20]!r}, not Hz, kHz, MHz or GHz.")
-        return number(element.text, f"{tag} in {self.path}", -1e11, 1e11) * _UNITS[unit]
+        return number(element.text, f"{tag} in {self.path}", -1e11, 1e11) * HERTZ[unit]
 
 
 def _word(parent: Element, tag: str) -> str:

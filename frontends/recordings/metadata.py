@@ -12,6 +12,7 @@ from frontends.errors import SampleError
 from frontends.files import opened
 
 _LARGEST_BYTES = 4 << 20  # bounds the memory, whatever a small file unpacks to
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 MOST_STREAMS = 64  # eight times the channels of the largest front end that is read
 
 

@@ -43,11 +43,16 @@ def _own_stream(entry: dict[str, Any], rate_hz: float) -> Stream:
     return Stream(str(entry["name"]), stored, rate_hz, tuned_hz, if_hz, bool(entry["inverted"]))
 
 
-def _parts(whole_data: Part, captures: list[dict[str, Any]], frame_bytes: int, rate_hz: float | None) -> list[Part]:
-    """The data, cut at each capture that has a header of its own, or follows a loss."""
+def _parts(
+    whole_data: Part, captures: list[dict[str, Any]], first_index: int, frame_bytes: int, rate_hz: float | None
+) -> list[Part]:
+    """The data, cut at each capture that has a header of its own, or follows a loss.
+
+    `first_index` is core:offset. SigMF says both that captures count from there, and from the file's start.
+    """
     parts: list[Part] = []
     offset = whole_data.offset
-    last_start = 0
+    last_start = first_index if _count(captures[0], "sample_start") >= first_index else 0
     last_index = None
     for capture in captures:
         start = _count(capture, "sample_start")
@@ -98,7 +103,7 @@ def _described(document: Any, meta: Path, data: Part | None) -> Description:
         streams = [Stream(str(k + 1), stored.channel(k, count), rate_hz, tuned_hz) for k in range(count)]
     if not streams:
         raise ValueError("it has no stream")
-    parts = tuple(_parts(data, captures, frame_bytes, rate_hz))
+    parts = tuple(_parts(data, captures, _count(facts, "offset"), frame_bytes, rate_hz))
     return Description(tuple(replace(each, parts=parts) for each in streams), moment(captures[0].get("core:datetime")))
 
 

@@ -18,6 +18,7 @@ from scipy.io import wavfile
 
 from frontends import FORMATS, SampleError, SampleSpec, SourceOptions, open_source
 from frontends.description import Missing
+from frontends.recordings.finding import descriptions_of, recordings_among
 from receiver.gnss.signals import L1_CA
 from receiver.simulation import simulate
 from receiver.tracking.acquisition.detect import find_satellites
@@ -137,6 +138,15 @@ def test_a_jump_in_sigmf_s_global_index_is_a_gap(tmp_path):
         assert list(source.pieces()) == [bytes(range(200)), Missing(0.001), bytes(range(200, 256))]
 
 
+@pytest.mark.parametrize("first", [0, 5_000_000])
+def test_a_later_part_in_sigmf_may_count_from_its_offset_or_its_file(tmp_path, first):
+    captures = [
+        {"core:sample_start": first + start, "core:global_index": index} for start, index in ((0, 0), (9, 2609))
+    ]
+    with open_source(sigmf_pair(tmp_path, "ci8", bytes(range(256)), captures, offset=5_000_000)) as source:
+        assert list(source.pieces()) == [bytes(range(18)), Missing(0.001), bytes(range(18, 256))]
+
+
 def test_what_record_saves_is_valid_sigmf(glintrx, tmp_path):
     glintrx("record", saved(tmp_path / "x.bin", I16), "--format", "ci16", "--rate", RATE_HZ, "--out", tmp_path / "y")
     theirs = sigmf.fromfile(tmp_path / "y.sigmf-meta")
@@ -152,6 +162,68 @@ def test_what_record_saves_is_valid_sigmf(glintrx, tmp_path):
 def test_wav(tmp_path, values):
     wavfile.write(tmp_path / "SDRSharp_1575420kHz_IQ.wav", RATE_HZ, values.reshape(-1, 2))
     assert_same_satellites(tmp_path / "SDRSharp_1575420kHz_IQ.wav")
+
+
+def wav_with(path, auxi):
+    layout = struct.pack("<IHHIIHH", 16, 1, 2, RATE_HZ, 4 * RATE_HZ, 4, 16)
+    notes = struct.pack("<I", len(auxi)) + auxi + bytes(len(auxi) % 2)
+    return saved(path, "RIFF....WAVEfmt ", layout, "auxi", notes, "data", bytes(4), I16[:2000])
+
+
+@pytest.mark.parametrize(
+    ("name", "if_hz"),
+    [
+        ("01-Jan-2022 202404.000 1575.000MHz", 420_000),  # SDR Console
+        ("04-Jan-2023 210307.838 1575.512MHz 000", -92_000),
+        ("01-Jan-2022 202404,000 1575,000MHz", 420_000),
+        ("HDSDR_20220101_202404Z_1575000kHz_RF", 420_000),
+        ("SDRSharp_20220101_202404Z_1575000000Hz_IQ", 420_000),
+        ("baseband_1575000001Hz_20-24-04_01-01-2022", 419_999),  # SDR++
+        ("2022-01-01_20-24-04_2600000SPS_1575000000Hz", 420_000),  # SatDump
+        ("pier 2.600MHz 1575 mhz", 420_000),
+        ("pier_2600kHz_1.575GHz", 420_000),
+        ("1.575000010GHz", 419_990),
+        ("1575p1MHz", 320_000),
+        ("1.575.000 kHz", 420_000),
+        ("1,575,000,000Hz", 420_000),
+        ("1,575.1MHz", 320_000),
+        ("take2.1575000000Hz", 420_000),
+        ("1575000000.000000Hz", 420_000),
+        ("pier 2.600MHz", 0),
+    ],
+)
+def test_a_wav_s_tuning_in_its_name(tmp_path, name, if_hz):
+    with open_source(wav_with(tmp_path / f"{name}.wav", b"")) as source:
+        assert source.spec.if_hz == if_hz
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16", "utf-8", "utf-8-sig", "cp1252"])
+def test_xml_in_auxi_wins_over_the_name_s_rounded_tuning(tmp_path, encoding):
+    facts = 'Folder="C:\\Küste" RadioCenterFreq="1575000123" SampleRate="2600000" UTCSeconds="1641068644"'
+    xml = f'<?xml version="1.0"?>\r\n<SDR-XML-Root xml:lang="EN"><Definition {facts}/></SDR-XML-Root>\0\0'
+    with open_source(wav_with(tmp_path / "1575.000MHz.wav", xml.encode(encoding))) as source:
+        assert (source.spec.if_hz, source.start) == (419_877, datetime(2022, 1, 1, 20, 24, 4))
+
+
+def test_auxi_from_a_computer_whose_clock_was_never_set(tmp_path):
+    auxi = struct.pack("<8H16xI128x", 1970, 1, 4, 1, 0, 3, 9, 0, 1_575_000_000)
+    with open_source(wav_with(tmp_path / "x.wav", auxi)) as source:
+        assert (source.spec.if_hz, source.start) == (420_000, None)
+
+
+@given(st.text("0123456789.,p _kMGHz", max_size=30), st.binary(max_size=60) | st.text("<UTCSeconds='9").map(str.encode))
+def test_any_name_and_auxi_are_read_or_refused(tmp_path_factory, name, auxi):
+    try:
+        with open_source(wav_with(tmp_path_factory.mktemp("wav") / f"x{name}Hz.wav", auxi)) as source:
+            assert abs(source.spec.if_hz) < RATE_HZ / 2
+    except SampleError as error:
+        assert "is tuned to" in str(error)
+
+
+def test_a_wav_named_by_sdr_console_gives_its_satellites(glintrx, shared_data):
+    (path,) = (shared_data.parent / "cases" / "wav-tuning-in-mhz").glob("*.wav")
+    found = glintrx("acquire", path, "--json").result["satellites"]
+    assert [each["prn"] for each in found] == [5, 16, 18, 20, 23, 25, 26, 27, 29, 31]
 
 
 def test_rf64_of_24_bits_with_its_tuning_in_auxi(tmp_path):
@@ -234,6 +306,17 @@ def test_ion_blocks_of_three_bit_values_across_bytes_in_two_files(tmp_path):
     saved(tmp_path / "a.dat", b"!", *blocks[:10])
     saved(tmp_path / "b.dat.gz", gzip.compress(b"".join(blocks[10:])))
     assert_same_satellites(saved(tmp_path / "x.sdrx", ION))
+
+
+@pytest.mark.parametrize(("data", "metadata"), [("x.usb", "x.usbx"), ("x.tgd", "x.tgx")])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_ion_metadata_with_its_maker_s_own_ending(tmp_path, data, metadata, encoding):
+    paths = saved(tmp_path / data, I16[:3000]), tmp_path / metadata
+    paths[1].write_text(ION.replace("a.dat", data).replace("b.dat", data), encoding)
+    for path in paths:
+        with open_source(path) as source:
+            assert (source.spec.rate_hz, source.streams[0].name) == (RATE_HZ, "A")
+    assert (recordings_among([tmp_path]), descriptions_of(paths[0])) == ([paths[0]], [paths[1]])
 
 
 def test_parts_gzip_start_and_duration(tmp_path):
