@@ -78,10 +78,10 @@ def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
         return 0.0
     if contents.version == 1:
         unit_s = TIC_S
-        passed_s = _signed(master["tic_count"][rows].astype(int) - contents.header["tic_start"], 1 << 31) * unit_s
+        passed_s = _signed(master["tic_count"][rows].astype(float) - contents.header["tic_start"], 1 << 31) * unit_s
     else:
         unit_s = 1.0
-        passed_s = _signed(master["tow"][rows].astype(int) - contents.header["time_of_week"], WEEK_S) * unit_s
+        passed_s = _signed(master["tow"][rows].astype(float) - contents.header["time_of_week"], WEEK_S) * unit_s
     steps = np.flatnonzero((np.diff(passed_s) != 0) & (np.diff(rows) == 1)) + 1
     if len(steps):
         return float(np.median((passed_s - BLOCK_S * rows)[steps] + BLOCK_S / 2))
@@ -99,7 +99,7 @@ def parse_opengps(data: bytes, path: Path) -> Record:
     middle = int(np.argsort(delays_chips.sum(axis=0))[(delays_chips.shape[1] - 1) // 2])
     stated_prn = int(contents.header["prn"]) if contents.version == 1 else None
     if contents.version == 1:
-        table["cod_offset"][:, 1:] = np.rint(delays_chips * CODE_UNITS_PER_CHIP).astype(int).astype(np.int16)
+        table["cod_offset"][:, 1:] = np.rint(delays_chips * CODE_UNITS_PER_CHIP).astype(np.int64).astype(np.int16)
     return Record(
         path=path,
         format=f"opengps-v{contents.version}",

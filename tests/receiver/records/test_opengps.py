@@ -103,6 +103,12 @@ def test_doubled_blocks_cost_nothing_and_missing_ones_their_tic(version, data):
     assert np.flatnonzero(~record.whole).tolist() == [row for row in range(60) if row // 5 in {k // 5 for k in lost}]
 
 
+def test_a_tic_count_that_wraps_is_read_where_integers_have_32_bits(monkeypatch):
+    monkeypatch.setattr("receiver.records.reading.int", np.int32, raising=False)
+    file = Made(1, tic=2**31 - 5)
+    assert file.read().first_block_gps_s == pytest.approx(file.first_gps_s, abs=0.0101)
+
+
 def test_whole_tics_may_be_missing():
     file = Made(2, rows=200)
     file.rows[52:133] = []
