@@ -4,7 +4,7 @@ import logging
 import pkgutil
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,6 +14,7 @@ from frontends.errors import DeviceError, SampleError
 from frontends.files import cut
 from frontends.radios import DRIVERS
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device
+from frontends.radios.pace import Pace
 from frontends.ring import Ring
 from frontends.source import Source
 
@@ -22,8 +23,7 @@ log = logging.getLogger(__name__)
 _BUFFER_S = 6.0  # the receiver may fall this far behind, as in a search, and lose nothing
 _LARGEST_BUFFER_BYTES = 1 << 28  # bounds the memory at high rates
 _BATCH_S = 0.04  # the receiver is woken this often
-_STALL_S = 1.0  # a radio without flow control has lost samples in such a pause
-_SILENCE_S = 5.0  # and after this one, any radio counts as gone
+_SILENCE_S = 5.0  # after this, any radio counts as gone
 _FIRST_WAIT_S = 0.5  # before reconnecting; it doubles at each failure
 _LONGEST_WAIT_S = 30.0  # so that a radio which returns is not left waiting
 _STEADY_S = 10.0  # a connection must last this long to reset the wait, so that a flapping one backs off
@@ -92,39 +92,59 @@ class LiveSource(Source):
                 self._back_off(error, on_idle)
         return None
 
-    def _pump(self, device: Device) -> None:
-        """Read the radio into the ring, and close it at the end. Only whole words go in, so no loss swaps I and Q."""
-        word_bytes = self.spec.format.word_bytes
-        batch_bytes = _BATCH_S * self.spec.bytes_per_s
-        waiting = bytearray()
+    def _whole_words(self, device: Device) -> Iterator[Piece]:
+        """The radio's pieces from its first samples on, cut so that no loss swaps I and Q. Empty in a silence."""
+        rest = b""
         heard = began = time.monotonic()
         has_begun = False
+        while not self._closed.is_set():
+            piece = device.read()
+            if piece and isinstance(piece, bytes):
+                heard = time.monotonic()
+                has_begun = True
+                self._wait_s = _FIRST_WAIT_S if heard - began > _STEADY_S else self._wait_s
+                data = rest + piece
+                count = len(data) - len(data) % self.spec.format.word_bytes
+                piece = data[:count]
+                rest = data[count:]
+            elif time.monotonic() - heard > _SILENCE_S and device.patience_s is not None:
+                raise DeviceError(f"{self.name} has sent nothing for {_SILENCE_S:.0f} s")
+            elif isinstance(piece, Missing):
+                rest = b""
+            if has_begun:
+                yield piece
+
+    def _pump(self, device: Device) -> None:
+        """Read the radio into the ring, and close it at the end."""
+        pace = Pace(self.name, self.spec.bytes_per_s)
+        batch_bytes = _BATCH_S * self.spec.bytes_per_s
+        waiting = bytearray()
 
         def flush() -> None:
-            if count := len(waiting) - len(waiting) % word_bytes:
-                self.ring.put(bytes(memoryview(waiting)[:count]), device.patience_s)
-                del waiting[:count]
+            if waiting:
+                self.ring.put(bytes(waiting), device.patience_s)
+                waiting.clear()
+
+        def add(pieces: Iterable[Piece]) -> None:
+            for piece in pieces:
+                if isinstance(piece, Missing):
+                    flush()
+                    self.ring.put(piece)
+                else:
+                    waiting.extend(piece)
+                    if len(waiting) >= batch_bytes:
+                        flush()
 
         try:
-            while not self._closed.is_set():
-                piece = device.read()
-                silent_s = time.monotonic() - heard
-                has_stalled = piece and has_begun and silent_s > _STALL_S and device.patience_s == 0
-                if isinstance(piece, Missing) or has_stalled:
+            for piece in self._whole_words(device):
+                if not piece:
                     flush()
-                    waiting.clear()
-                    self.ring.put(piece if isinstance(piece, Missing) else Missing())
-                if isinstance(piece, bytes):
-                    waiting += piece
-                if len(waiting) >= batch_bytes or not piece:
-                    flush()
-                if piece:
-                    heard = time.monotonic()
-                    has_begun = True
-                    self._wait_s = _FIRST_WAIT_S if heard - began > _STEADY_S else self._wait_s
-                elif silent_s > _SILENCE_S and device.patience_s is not None:
-                    raise DeviceError(f"{self.name} has sent nothing for {_SILENCE_S:.0f} s")
+                elif isinstance(piece, bytes) and device.patience_s == 0 and not device.has_time_stamps:
+                    add(pace.passed(piece))
+                else:
+                    add([*pace.released(), piece])
         finally:
+            add(pace.released())
             flush()
             with suppress(OSError):
                 device.close()

@@ -11,6 +11,7 @@ from frontends.description import Piece, SourceOptions, Stream
 from frontends.errors import SampleError
 
 READ_TIMEOUT_S = 0.25  # so that a silent radio can still be closed promptly
+QUEUED_S = 1.5  # of samples that a driver keeps room for outside Python, which may stall that long and lose nothing
 ABSENCE_ADVICE = "Check its cable; glintrx devices lists what there is"
 PERMISSION_ADVICE = "Install tools/99-glintrx.rules in /etc/udev/rules.d, join the group plugdev, and plug it in again."
 
@@ -19,10 +20,11 @@ class Device(Protocol):
     """Making one opens the radio, applies every setting and starts it. It raises DeviceError if that fails."""
 
     patience_s: float | None = 0.0  # how long its samples can wait without loss; None is for ever
+    has_time_stamps: bool = False  # which show every loss, so that the host's clock need not
     streams: Sequence[Stream]
 
     def read(self) -> Piece:
-        """Any number of bytes, and none after about READ_TIMEOUT_S. DeviceError if the radio has gone."""
+        """Any number of bytes, and none after READ_TIMEOUT_S or up to a second. DeviceError if the radio has gone."""
 
     def close(self) -> None:
         """Stop the radio and release it, if there is anything to release."""
@@ -68,8 +70,10 @@ class Address:
         return None if (self.text("gain") or "auto").lower() == "auto" else self.number("gain", -20, 120, 0)
 
     @property
-    def bias_tee(self) -> bool:
-        word = (self.text("bias-tee") or "off").lower()
+    def bias_tee(self) -> bool | None:
+        """None if it is to be left as it is."""
+        if not (word := (self.text("bias-tee") or "").lower()):
+            return None
         is_on = word in ("on", "true", "yes", "1")
         if not is_on and word not in ("off", "false", "no", "0"):
             raise SampleError(f"{self.url}: bias-tee is on or off, not {word!r}.")

@@ -1,5 +1,6 @@
 """Drivers for a plain USB bulk sampler, the SiGe GN3S, and the Pocket SDR FE."""
 
+import logging
 import re
 
 from frontends.carriers import CARRIERS_HZ
@@ -8,13 +9,20 @@ from frontends.errors import DeviceError, SampleError
 from frontends.formats import FORMATS, POCKET_BYTES, format_named, pocket_format
 from frontends.radios.device import Address, Device
 from frontends.radios.usb_bulk import BulkSampler
-from frontends.spec import IMPLIED
+from frontends.radios.usb_queue import TransferQueue
+from frontends.spec import HIGHEST_RATE_HZ, IMPLIED
+
+log = logging.getLogger(__name__)
 
 # USB identities, endpoint and requests are from gnss-sdr/gr-gn3s, taroz/GNSS-SDRLIB and tomojitakasu/PocketSDR.
-GN3S_V2 = {(0x1781, 0x0B39), (0x16C0, 0x072F)}
+_GN3S_V2_AS_SOLD = (0x1781, 0x0B39)
+GN3S_V2 = {_GN3S_V2_AS_SOLD, (0x16C0, 0x072F)}
 GN3S_V3 = {(0x1781, 0x0B3A), (0x1781, 0x0B3F)}
 POCKET = {(0x04B4, 0x1004), (0x04B4, 0x00F1)}
 _ENDPOINT = 0x86
+_TIME_LIMIT = (
+    "This GN3S has its first firmware, which stops every 41 s: too soon for a height. gr-gn3s has one that does not."
+)
 
 
 class PlainSampler(BulkSampler):
@@ -30,10 +38,12 @@ class PlainSampler(BulkSampler):
         with self.guarded():
             if alternate:
                 self.device.set_interface_altsetting(interface, alternate)
-        self.start(endpoint, rate_hz)
+            self.queue_reads(endpoint, rate_hz)
 
 
 class Gn3s(BulkSampler):
+    """It halts once its FIFO is full, which takes a v2 125 microseconds, and stays so until it is started anew."""
+
     _TRANSFER = stop_request = 0x01  # with the value 1 it starts
     _AGC = 0x08
     _MODE = 0x0F
@@ -47,8 +57,10 @@ class Gn3s(BulkSampler):
         if mode % 100 not in modes:
             raise SampleError(f"{address.url}: mode is 32, 36, 38 or 42, or 100 more for the wide filter.")
         super().__init__(address, GN3S_V2 | GN3S_V3, 2)
-        self._is_v2 = self._unaligned = (self.device.idVendor, self.device.idProduct) in GN3S_V2
-        self._overran = False
+        identity = self.device.idVendor, self.device.idProduct
+        self._is_v2 = self._unaligned = identity in GN3S_V2
+        if identity == _GN3S_V2_AS_SOLD:
+            log.warning(_TIME_LIMIT)
         rate_hz, if_hz, *_ = IMPLIED["gn3s-v2"] if self._is_v2 else modes[mode % 100]
         name = "gn3s-v2" if self._is_v2 else "gn3s-v3-real" if if_hz else "gn3s-v3-iq"
         self.streams = [Stream("1", FORMATS[name], rate_hz, CARRIERS_HZ["l1ca"], if_hz, False)]
@@ -59,22 +71,21 @@ class Gn3s(BulkSampler):
                 self.ask(self._FLAGS, 5)
                 self.command(self._TRANSFER, 0)
                 self.command(self._MODE, mode)
+            self.queue_reads(_ENDPOINT, rate_hz)
             self.command(self._TRANSFER, 1)
-        self.start(_ENDPOINT, rate_hz)
 
-    def read(self) -> Piece:
-        piece = super().read()
-        if isinstance(piece, bytes) and piece and self._unaligned:
+    def next_piece(self, reads: TransferQueue) -> Piece:
+        piece = reads.take()
+        if not piece and any(self.ask(self._STATUS, 1, index=1)):  # it has halted
+            self.command(self._TRANSFER, 0)
+            reads.fill()
+            self.command(self._TRANSFER, 1)
+            piece = Missing()
+        if isinstance(piece, Missing):
+            self._unaligned = self._is_v2
+        elif piece and self._unaligned:
             piece = piece if piece[0] & 2 else piece[1:]  # bit 1 marks an I
             self._unaligned = False
-        try:
-            overran = any(self.ask(self._STATUS, 1, index=1))
-        except OSError:
-            return piece  # the next read reports the cause
-        if overran and not self._overran:
-            piece = Missing()
-        self._overran = overran
-        self._unaligned |= self._is_v2 and isinstance(piece, Missing)
         return piece
 
 
@@ -112,14 +123,18 @@ class Pocket(BulkSampler):
             crystal_hz = 1e3 * int.from_bytes(status[1:3])
             chips = [self._registers(channel) for channel in range(2 * POCKET_BYTES[kind])]
             rate_hz = _pocket_rate_hz(crystal_hz, chips[0])
+            if not 0 < rate_hz <= HIGHEST_RATE_HZ:
+                raise DeviceError(f"{address.url} is set to sample at {rate_hz:g} Hz. Set it up with pocket_conf")
             self.streams = []
             for channel, words in enumerate(chips):
                 ratio = _bits(words[4], 27, 13) + (0 if words[3] & 8 else _bits(words[5], 27, 8) / (1 << 20))
                 tuned_hz = crystal_hz * ratio / max(_bits(words[4], 12, 3), 1)  # NDIV and FDIV, over RDIV
-                stored = pocket_format(kind, channel, bool(_bits(words[1], 27, 27)), _bits(words[1], 8, 6) // 2 + 1)
+                bits = _bits(words[1], 8, 6) // 2 + 1
+                is_complex = bool(_bits(words[1], 27, 27)) and bits != 3  # IQEN, which a third bit needs for its pin
+                stored = pocket_format(kind, channel, is_complex, bits)
                 self.streams.append(Stream(f"ch{channel + 1}", stored, rate_hz, tuned_hz))
+            self.queue_reads(_ENDPOINT, rate_hz)
             self.command(self._START)
-        self.start(_ENDPOINT, rate_hz)
 
     def _registers(self, channel: int) -> dict[int, int]:
         return {k: int.from_bytes(self.ask(self._READ, 4, 256 * channel + k)) for k in (1, 3, 4, 5, 7, 10)}
