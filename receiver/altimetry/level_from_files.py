@@ -8,15 +8,16 @@ from dataclasses import replace
 from functools import partial
 from itertools import starmap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.heights.one_event import Job, Outcome
+from receiver.altimetry.heights.one_event import Job, Outcome, event_of, read_records
 from receiver.altimetry.heights.retrieve import Runner, measure_all, one_by_one
 from receiver.altimetry.series.level import Level, LevelSettings, level_of_events
 from receiver.altimetry.site import Site
-from receiver.altimetry.snr.arcs import cut_arcs, masked
-from receiver.altimetry.snr.inversion import level_of_arcs
+from receiver.altimetry.snr.arcs import Arc, arcs_of_event, cut_arcs, masked
+from receiver.altimetry.snr.inversion import level_of_arcs, series_with_arcs
 from receiver.errors import InputError
 from receiver.files import PathLike, Paths, paths_of
 from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
@@ -27,7 +28,7 @@ from receiver.records.snr import SNR_NAME, Track, read_snr
 log = logging.getLogger(__name__)
 
 _Range = tuple[float, float]
-_Reader = Callable[[Sequence[tuple[Path, Site]]], Iterable[list[Track] | Outcome]]  # read_tracks for each file
+_Reader = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]]  # as starmap; files come first
 
 _SNR_OR_RINEX = re.compile(r"(\.snr\d*(\.gz)?|(\.\d\d[od]|\.obs|o\.(rnx|crx))(\.gz|\.z)?)$", re.IGNORECASE)
 _LIKE_SNR_OR_RINEX = re.compile(r"\.(snr\d*|rnx)\b", re.IGNORECASE)  # enough, for a file that the user names
@@ -71,6 +72,19 @@ def read_tracks(path: Path, site: Site) -> list[Track] | Outcome:
         return Outcome.of_bad_file((path,), error)
 
 
+def _read_arcs(paths: tuple[Path, ...], job: Job, height_m: float) -> list[Arc]:
+    return arcs_of_event(paths[0], event_of(read_records(paths, job), job.site), height_m)
+
+
+def _amplitude_arcs(outcomes: Sequence[Outcome], job: Job, read: _Reader) -> list[Arc]:
+    """Of the events whose height is their amplitude's. With --tide their phase no longer follows the water."""
+    if job.site.tide or job.site.trajectory:
+        return []
+    heights = ((each.paths, each.accepted) for each in outcomes if each.accepted)
+    tasks = [(paths, job, height.surface_height_m) for paths, height in heights if height.method == "amplitude"]
+    return [arc for arcs in read(_read_arcs, tasks) for arc in arcs]
+
+
 def _checked(reflector_range_m: _Range) -> _Range:
     if not _LOWEST_M <= reflector_range_m[0] < reflector_range_m[1] <= _HIGHEST_M:
         raise InputError(f"--reflector-range is LOW:HIGH, from {_LOWEST_M:g} to {_HIGHEST_M:g} m beneath the antenna.")
@@ -81,7 +95,7 @@ def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: 
     if not (site.position and range_m):
         raise InputError("SNR and RINEX files need the antenna's --position, and --reflector-range LOW:HIGH.")
     highest_m, lowest_m = (site.position.height_m - each for each in _checked(range_m))
-    contents = list(read([(each, site) for each in files]))
+    contents = list(read(read_tracks, [(each, site) for each in files]))
     skipped = [each.result for each in contents if isinstance(each, Outcome)]
     if len(skipped) == len(files):
         raise InputError(skipped[0].reason)
@@ -101,7 +115,7 @@ def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: 
 def level_of_files(
     files: Sequence[PathLike], job: Job, range_m: _Range | None, settings: LevelSettings, run: Runner, read: _Reader
 ) -> Level:
-    """As water_level. `run` and `read` say where records are measured, and where other files are read."""
+    """As water_level. `run` and `read` say where records are measured, and where files are read."""
     if others := snr_files(files):
         return _snr_level(others, job.site, range_m, settings, read)
     if range_m:
@@ -115,7 +129,8 @@ def level_of_files(
     antennas = [each.antenna for each in outcomes if each.antenna]
     if not job.site.trajectory and any(math.dist(a.ecef_m, antennas[0].ecef_m) > _ONE_STATION_M for a in antennas):
         raise InputError("These records are of antennas over a kilometre apart: give one station's.")
-    return replace(level_of_events(outcomes, settings), antenna=antennas[0])
+    series = partial(series_with_arcs, _amplitude_arcs(outcomes, job, read), antennas[0].height_m)
+    return replace(level_of_events(outcomes, settings, series), antenna=antennas[0])
 
 
 def water_level(
@@ -126,5 +141,4 @@ def water_level(
 ) -> Level:
     """The level over time, from records, gnssrefl's SNR files or RINEX observations, or folders of them."""
     job = Job(site or Site())
-    read = partial(starmap, read_tracks)
-    return level_of_files(paths_of(files), job, reflector_range_m, settings or LevelSettings(), one_by_one, read)
+    return level_of_files(paths_of(files), job, reflector_range_m, settings or LevelSettings(), one_by_one, starmap)

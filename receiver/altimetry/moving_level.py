@@ -1,7 +1,7 @@
 """What a height says about a level that moves: each is a weighted sum of the level's values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from typing import Any, NamedTuple, Self
 
@@ -72,6 +72,11 @@ class ReadingTable:
 
     def __getitem__(self, chosen: Any) -> Self:
         return type(self)(*(column[chosen] for column in vars(self).values()))
+
+    def followed_by(self, other: Self) -> Self:
+        """The other's groups stay apart from these."""
+        others = vars(replace(other, group=other.group + self.group.max() + 1)).values()
+        return type(self)(*map(np.concatenate, zip(vars(self).values(), others, strict=True)))
 
     @property
     def middles_s(self) -> Floats:

@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from receiver.altimetry.level_from_files import level_of_files, read_tracks
+from receiver.altimetry.level_from_files import level_of_files
 from receiver.altimetry.series.gauge import compare
 from receiver.altimetry.series.level import LevelSettings
 from receiver.batch.level import level_paths, write_level
-from receiver.batch.staged_output import campaign, measurer, stamp
+from receiver.batch.staged_output import campaign, measurer, record_stamp
 from receiver.cli.terminal import field_lines, print_result, progress_bars, warn
 from receiver.config.commands import LevelOptions
 from receiver.config.heights import height_job
 from receiver.errors import InputError
+from receiver.files import paths_of
 from receiver.geometry import Geoid, read_tide
 from receiver.gnss import utc_text
 
@@ -37,7 +38,7 @@ def run(inputs: list[str], options: LevelOptions) -> None:
     max_gap_h = options.max_gap_h or LevelSettings.max_gap_h
     settings = LevelSettings(step_s=step_s, max_gap_h=max_gap_h, alarm_m_h=options.alarm_m_h)
     with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
-        read = partial(work.map, "Reading", read_tracks, key=lambda path, _: stamp(path))
+        read = partial(work.map, "Reading", key=lambda files, *_: record_stamp(*paths_of(files)))
         level = level_of_files(inputs, job, options.reflector_range_m, settings, measurer(work), read)
         if geoid and level.antenna:
             level = level.lowered(float(geoid.height_m(level.antenna.lat_deg, level.antenna.lon_deg)))

@@ -27,6 +27,8 @@ def sea_field(scenario: Scenario, orbit: Ephemeris, seconds: Floats, elevation_d
     scale = 4 * np.pi * scenario.roughness_m * scenario.frequency_hz / SPEED_OF_LIGHT_M_S
     coherent = np.exp(-((scale * np.sin(np.radians(elevation_deg))) ** 2) / 2)
     first_deg, _ = scenario.antenna.look_at(seen_from(orbit, scenario.antenna.ecef_m, scenario.start_gps_s))
+    # A satellite that starts outside the water's mask reflects only later, and from within it.
+    first_deg = np.clip(first_deg, *scenario.water.elevation_deg)
     spread_hz = max(1.0, scale * float(np.sin(np.radians(first_deg)))) / scenario.wave_period_s
     # So many that the scenario is too short to tell their Dopplers apart.
     count = int(np.clip(10 * spread_hz * scenario.duration_s, _FEWEST_SCATTERERS, _MOST_SCATTERERS))

@@ -22,6 +22,7 @@ _NODE_S = 2.0  # between traced paths. Interpolation errs by well under a microm
 _MOVING_NODE_S = 0.1  # a platform's path bends far more than a satellite's
 _FRINGES_PER_TERM = 4  # so that the leak's polynomial is too slow to absorb the fringes
 _MOST_TERMS = 9  # the leak changes only as slowly as the delay
+_SHORT_DELAY_CHIPS = 0.25  # below it, slave over master has lost much of its fringes
 PROBE_M = 0.5  # the step in height by which the phase is differentiated
 
 
@@ -36,6 +37,9 @@ class Fringes:
     def at(self, surface_height_m: float) -> "Fringes":
         phase_rad = self.phase_rad + self.rate_rad_m * (surface_height_m - self.surface_height_m)
         return Fringes(surface_height_m, phase_rad, self.rate_rad_m)
+
+    def bent(self, bend_rad: Floats | None) -> "Fringes":
+        return self if bend_rad is None else replace(self, phase_rad=self.phase_rad + bend_rad)
 
     def in_bins(self, size: int) -> "Fringes":
         if size == 1:
@@ -160,6 +164,16 @@ class Event:
 
     def excess_path_m(self, surface_height_m: float) -> Floats:
         return self.at_blocks(self.node_path_m(surface_height_m))
+
+    @property
+    def has_short_delay(self) -> bool:
+        delay_m = self.node_path_m(self.model.surface_height_m).mean()
+        return bool(delay_m < _SHORT_DELAY_CHIPS * self.link.signal.chip_m)
+
+    @property
+    def shows_in_amplitude(self) -> bool:
+        """Whether the master's amplitude has the fringes that the slave lacks."""
+        return self.has_short_delay and not self.second_antenna
 
     @cached_property
     def _rate_rad_m(self) -> Floats:

@@ -12,7 +12,8 @@ import numpy as np
 from receiver.altimetry.events.event import PROBE_M, Event, Fringes
 from receiver.altimetry.events.interferogram import Interferogram
 from receiver.altimetry.methods.checks import FEWEST_FRINGES, check_near_guess, checked_fringes, too_few_fringes
-from receiver.altimetry.methods.estimation import decibels, sigma_from_pulls, trend_influence
+from receiver.altimetry.methods.estimation import decibels, sigma_from_pulls, trend_influence, widened_sigma_m
+from receiver.altimetry.methods.motion import BEND_TERMS, find_bend_rad
 from receiver.altimetry.methods.periodogram import NoPeakError, Peak, Periodogram
 from receiver.altimetry.methods.phase_stability import local_state, phase_coherence
 from receiver.altimetry.methods.profile import SMOOTHING_S, smoothed_residual_rad
@@ -61,9 +62,15 @@ class PhaseFit(Retrieval):
         return replace(height, influence_m_rad=better.influence_m_rad, fringes=better.fringes, residual=residual)
 
 
+def _highest_offset_m(event: Event, guess: Fringes) -> float:
+    """How far above the guess a surface still has fringes enough."""
+    reflector_m = event.antenna_height_m - guess.surface_height_m
+    return min(guess.resolution_m * (guess.count - FEWEST_FRINGES), reflector_m - 2 * PROBE_M)
+
+
 def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: float, false_alarm_rate: float) -> Peak:
     reflector_m = event.antenna_height_m - guess.surface_height_m
-    highest_m = min(guess.resolution_m * (guess.count - FEWEST_FRINGES), reflector_m - 2 * PROBE_M)
+    highest_m = _highest_offset_m(event, guess)
     total, thermal = event.powers
     if total > 2 * thermal and not signal.is_real:
         false_alarm_rate = max(false_alarm_rate, ROUGH_FALSE_ALARM_RATE)
@@ -190,6 +197,21 @@ def _for_each_block(fit: PhaseFit, size: int, signal: Interferogram, fringes: Fr
     return replace(fit, residual=phasor * fringes.wave.conj() * turn)
 
 
+def _bend_rad(event: Event, guess: Fringes, search_m: float) -> Floats | None:
+    """Only beneath a low antenna that stands still. Elsewhere an error of the model bends the phase as much."""
+    if event.site.trajectory or not event.has_short_delay:
+        return None
+    signal = event.interferogram(guess.count, event.shows_in_amplitude)
+    return find_bend_rad(signal, guess, (-search_m, min(search_m, _highest_offset_m(event, guess))))
+
+
+def _with_bend(event: Event, fit: PhaseFit, bend_rad: Floats) -> PhaseFit:
+    """The height of the whole phase, bend and all, so that it is the sum of the level that its influence says."""
+    height_m = fit.surface_height_m + float(fit.influence_m_rad @ bend_rad)
+    sigma_m = widened_sigma_m(fit.sigma_m, BEND_TERMS)
+    return fit.with_height_of(replace(fit, surface_height_m=height_m, sigma_m=sigma_m, fringes=event.fringes(height_m)))
+
+
 def fit_phase(
     event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE, of_amplitude: bool = False
 ) -> PhaseFit:
@@ -197,16 +219,19 @@ def fit_phase(
     guess = checked_fringes(event, search_m)
     size = _bin_size(guess, search_m)
     signal = event.interferogram(guess.count, of_amplitude)
+    bend_rad = _bend_rad(event, guess, search_m)
     try:
-        peak = _find_peak(event, signal.in_bins(size), guess.in_bins(size), search_m, false_alarm_rate)
+        peak = _find_peak(event, signal.in_bins(size), guess.bent(bend_rad).in_bins(size), search_m, false_alarm_rate)
     except RefusedError as refusal:
         raise (refusal if guess.count >= FEWEST_FRINGES else too_few_fringes(guess)) from None
-    fringes = event.fringes(guess.surface_height_m + peak.offset_m)
+    fringes = event.fringes(guess.surface_height_m + peak.offset_m).bent(bend_rad)
     signal = event.interferogram(fringes.count, of_amplitude)
     fit = _refine(event, signal.in_bins(size), peak, fringes.in_bins(size))
     if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
         fit = fit.with_height_of(_refine(event, signal.in_bins(size).imaginary_part(), peak, fit.fringes))
     fit = _for_each_block(fit, size, signal, fringes.at(fit.surface_height_m))
+    if bend_rad is not None:
+        fit = _with_bend(event, fit, bend_rad)
     if fit.fringes.count < FEWEST_FRINGES or (fit.coherence < LEAST_COHERENCE and guess.count < FEWEST_FRINGES):
         raise too_few_fringes(min(guess, fit.fringes, key=lambda each: each.count))
     if fit.coherence < LEAST_COHERENCE:

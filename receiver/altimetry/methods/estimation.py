@@ -7,6 +7,7 @@ import numpy as np
 from receiver.arrays import Complexes, Floats
 
 _SEGMENTS = 24  # long enough to show errors that last, and enough of them for a variance
+_UNKNOWNS = 3  # of a fit: the height, the phase and the amplitude
 _SLOW_EXCESS = 1.5  # beyond what chance makes of 24 segments
 
 
@@ -32,8 +33,14 @@ def sigma_from_pulls(pulls_m: Floats, importance: Floats | None = None) -> float
     """A height's sigma, from what each block's residual adds to it. Segments' sums count if errors last."""
     segments = in_segments(pulls_m, min(_SEGMENTS, len(pulls_m)), importance).real
     white = float(pulls_m @ pulls_m)
-    slow = float(segments @ segments) * len(segments) / max(len(segments) - 3, 1)
+    slow = float(segments @ segments) * len(segments) / max(len(segments) - _UNKNOWNS, 1)
     return math.sqrt(slow if slow > _SLOW_EXCESS * white else white)
+
+
+def widened_sigma_m(sigma_m: float, more_unknowns: int) -> float:
+    """For a fit with more unknowns, which take up a part of the errors that last."""
+    freedom = _SEGMENTS - _UNKNOWNS
+    return sigma_m * math.sqrt(freedom / (freedom - more_unknowns))
 
 
 def peak_index(values: Floats, best: int) -> float:

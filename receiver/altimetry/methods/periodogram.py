@@ -80,6 +80,29 @@ def _needed(trials: float, false_alarm_rate: float) -> float:
     return cells * ((trials / false_alarm_rate) ** (1 / cells) - 1)
 
 
+class RateBins:
+    """Binned evenly in rate, the sum over blocks of exp(-j rate offset) is an FFT. Offsets reach so far each way."""
+
+    def __init__(self, rate_rad_m: Floats, reach_m: float) -> None:
+        self._width_rad_m = math.pi / (4 * reach_m)
+        self._bins = np.rint((rate_rad_m - rate_rad_m.min()) / self._width_rad_m).astype(np.intp)
+        self._count = int(self._bins.max()) + 1
+        self._size = 1 << (_OVERSAMPLING // 2 * self._count).bit_length()
+        self._indices = np.arange(-(self._size // 8), self._size // 8 + 1)
+        self.step_m = 8 * reach_m / self._size
+        self.offsets_m = self._indices * self.step_m
+
+    def sums(self, values: Complexes | Floats) -> Complexes:
+        return np.bincount(self._bins, values.real) + 1j * np.bincount(self._bins, values.imag)
+
+    def wave(self, offset_m: float) -> Complexes:
+        return np.exp(1j * self._width_rad_m * offset_m * np.arange(self._count))
+
+    def power(self, sums: Complexes) -> Floats:
+        """At each of `offsets_m`."""
+        return abs(np.fft.fft(sums, self._size)[self._indices]) ** 2
+
+
 @dataclass(frozen=True)
 class Periodogram:
     """`stopped` has the first guess's fringes taken out, and `rate_rad_m` is how its phase changes with height."""
@@ -105,17 +128,10 @@ class Periodogram:
             return None
         cell_m = 2 * math.pi / (math.sqrt(12) * spread_rad_m)
         reach_m = max(_WIDEST_M, 2 * self.search_m, _NOISE_CELLS * cell_m)
-
-        # Binned evenly in rate, the sum over blocks of exp(-j rate offset) is an FFT.
-        bin_rad_m = math.pi / (4 * reach_m)
-        bins = np.rint((rate_rad_m - rate_rad_m.min()) / bin_rad_m).astype(np.intp)
-        values = self.stopped[used] * weights
-        binned = np.bincount(bins, values.real) + 1j * np.bincount(bins, values.imag)
-        size = 1 << (_OVERSAMPLING // 2 * len(binned)).bit_length()
-        indices = np.arange(-(size // 8), size // 8 + 1)
-        step_m = 8 * reach_m / size
-        offsets_m = indices * step_m
-        power = abs(np.fft.fft(binned, size)[indices]) ** 2
+        bins = RateBins(rate_rad_m, reach_m)
+        binned = bins.sums(self.stopped[used] * weights)
+        offsets_m = bins.offsets_m
+        power = bins.power(binned)
         # A window needs fringes enough of its own.
         highest_m = self.highest_offset_m if window.min() == 1 else self.reflector_m - 2 * FEWEST_FRINGES * cell_m
         possible = power * (offsets_m <= highest_m)
@@ -124,18 +140,18 @@ class Periodogram:
             return None
 
         def peak(best: int, range_m: float, false_alarm_rate: float) -> Peak:
-            offset_m = offsets_m[0] + step_m * peak_index(power, best)
+            offset_m = offsets_m[0] + bins.step_m * peak_index(power, best)
             # The peak's own sidelobes are no noise, and they are high where a satellite lingers at the top of its pass.
-            wave = np.exp(1j * bin_rad_m * offset_m * np.arange(len(binned)))
-            shape = np.bincount(bins, weights * window[used])
-            rest = np.fft.fft(binned - wave * shape * (binned @ wave.conj() / shape.sum()), size)[indices]
+            wave = bins.wave(offset_m)
+            shape = bins.sums(weights * window[used])
+            rest = bins.power(binned - wave * shape * (binned @ wave.conj() / shape.sum()))
             cells_away = abs(offsets_m - offset_m) / cell_m
-            noise = _noise(abs(rest) ** 2, cells_away)
+            noise = _noise(rest, cells_away)
             top = max(float(possible[best]), 1e-30)
             trials = (1 + 2.2 * range_m * spread_rad_m) / share  # Rice's count of crossings, at a power near 15
             # Another reflection is a rival. A sidelobe, as a gap makes, is one only if noise could swap them.
             lobe = float(np.max(possible * inside * (cells_away > 0.8)))
-            other = float(np.max(abs(rest) ** 2 * (possible > 0) * (cells_away > 2)))
+            other = float(np.max(rest * (possible > 0) * (cells_away > 2)))
             is_close = top - lobe < min(_CLEAR_LEAD * noise, top / 4)
             rival = max(other * (other > _REAL_RIVAL_POWER * noise), lobe * is_close) / top
             curve = Evidence(self.guess_m + offsets_m[inside], possible[inside] / noise, cell_m, 1 / share, trials)

@@ -7,6 +7,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.code_delay import fit_code
 from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
+from receiver.altimetry.methods.motion import FASTEST_M_S
 from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
 from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
 from receiver.altimetry.methods.verdict import PHASE_REFUSALS, Refusal, RefusedError, Retrieval
@@ -21,13 +22,14 @@ METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
     "code": fit_code,
 }
 
-_SHORT_DELAY_CHIPS = 0.25  # below it, slave over master has lost much of its fringes
 _GOOD_ENOUGH_M = 0.005  # with a smaller sigma, a second fit is not worth its time
 
 
-def _delay_is_short(event: Event) -> bool:
-    delay_m = event.node_path_m(event.model.surface_height_m).mean()
-    return bool(delay_m < _SHORT_DELAY_CHIPS * event.link.signal.chip_m) and not event.second_antenna
+def _are_of_one_surface(event: Event, fit: Retrieval, other: Retrieval) -> bool:
+    """Two fits weight the event differently, so they see a moving level at different times."""
+    shares = (fit.influence_m_rad - other.influence_m_rad) * event.fringes().rate_rad_m
+    moved_m = FASTEST_M_S * abs(float(shares @ (event.gps_s - event.gps_s.mean())))
+    return abs(other.surface_height_m - fit.surface_height_m) < 6 * fit.sigma_m + moved_m
 
 
 def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
@@ -37,15 +39,15 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
         fit = fit_phase(event, search_m)
     except RefusedError as error:
         others = ["unwrap"] if error.verdict.refusal in PHASE_REFUSALS else []
-        if error.verdict.refusal is Refusal.NO_PEAK and _delay_is_short(event):
+        if error.verdict.refusal is Refusal.NO_PEAK and event.shows_in_amplitude:
             others = ["amplitude"]
         for name in [*others, "code"]:
             with suppress(RefusedError):
                 return name, METHODS[name](event, search_m)
         raise
-    if fit.sigma_m > _GOOD_ENOUGH_M and _delay_is_short(event):
+    if fit.sigma_m > _GOOD_ENOUGH_M and event.shows_in_amplitude:
         with suppress(RefusedError):
             other = fit_amplitude(event, search_m)
-            if other.sigma_m < fit.sigma_m / 2 and abs(other.surface_height_m - fit.surface_height_m) < 6 * fit.sigma_m:
+            if other.sigma_m < fit.sigma_m / 2 and _are_of_one_surface(event, fit, other):
                 return "amplitude", fit.with_height_of(other)
     return "phase", fit

@@ -1,7 +1,8 @@
 """The water level over time, from all events together."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,6 +64,9 @@ class Level:
         return replace(self, surface_height_m=self.surface_height_m - by_m, events=tuple(events))
 
 
+_Series = Callable[[Curve, ReadingTable, LevelSettings], Level]
+
+
 def _row_times(stretches: Floats, step_s: float) -> Floats:
     """Whole steps of UTC."""
     if np.ptp(stretches, axis=1).sum() / step_s > _MOST_ROWS:
@@ -107,7 +111,8 @@ def _are_weak(peaks_db: Iterable[float | str | None]) -> Flags:
     return np.array([float(each or _SURE_PEAK_DB) < _SURE_PEAK_DB for each in peaks_db])
 
 
-def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings) -> Level:
+def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings, series: _Series = series_of) -> Level:
+    """`series` makes the rows from the curve, which it may first refine."""
     events = [each.result for each in outcomes]
     if not (used := {index: each.accepted for index, each in enumerate(outcomes) if each.accepted}):
         raise no_level(events)
@@ -116,7 +121,8 @@ def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings) -> Lev
     for index, is_credible in zip(np.array(list(used))[~curve.kept], curve.credible[~curve.kept], strict=True):
         events[index] = with_verdict(events[index], Refused(Refusal.OUTLIER if is_credible else Refusal.UNCONFIRMED))
     shared_m = float(np.median([events[index].model_sigma_m or 0 for index in used]))
-    return replace(series_of(curve, readings, settings), events=tuple(events), mean_sigma_m=shared_m)
+    level = series(curve, readings, settings)
+    return replace(level, events=tuple(events), mean_sigma_m=math.hypot(shared_m, level.mean_sigma_m or 0))
 
 
 def _row_reading(row: Mapping[str, str]) -> Reading:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.methods import Quality, Refusal, Refused, too_few_fringes
 from receiver.altimetry.methods.estimation import decibels
@@ -26,6 +27,7 @@ _OVERSAMPLING = 8  # heights in each cell of the periodogram, so that a parabola
 _OUTSIDE_CELLS = 2.5  # searched beyond the range, or a side lobe of water there would pass for water inside
 _LONGEST_HOLE_S = 300.0  # a longer one ends a pass
 _LONGEST_ARC_S = 2400.0  # a tide smears the frequency of a longer one
+_EVENT_ARC_S = 1100.0  # an event's is shorter, so that even half a pass gives two
 _SAMPLES_PER_FRINGE = 6  # at the greatest height; more are averaged
 _FALSE_ALARM_RATE = 1e-2  # for each arc: generous, since the fit to all of them rejects outliers
 _PROBE_M = 0.05  # the step in height by which the path is differentiated
@@ -56,10 +58,13 @@ class Arc:
     phase_rad: Floats
     rate_rad_m: Floats
 
+    @property
+    def columns(self) -> list[Floats]:
+        return [self.gps_s, self.elevation_deg, self.amplitude, self.phase_rad, self.rate_rad_m]
+
     def parts(self, count: int) -> list["Arc"]:
         edges = np.linspace(0, len(self.gps_s), max(min(count, len(self.gps_s) // FEWEST_SAMPLES), 1) + 1).astype(int)
-        columns = self.gps_s, self.elevation_deg, self.amplitude, self.phase_rad, self.rate_rad_m
-        pieces = ([each[first:end] for each in columns] for first, end in pairwise(edges))
+        pieces = ([each[first:end] for each in self.columns] for first, end in pairwise(edges))
         return [Arc(self.path, self.satellite, self.signal, *piece) for piece in pieces]
 
     @property
@@ -100,6 +105,17 @@ def masked(tracks: Iterable[Track], mask: Mask) -> list[Track]:
     return [track for track in map(inside, tracks) if len(track.gps_s)]
 
 
+def _cut(whole: Arc, lowest_m: float, highest_m: float, longest_s: float = _LONGEST_ARC_S) -> list[Arc]:
+    """A pass as arcs, with no more samples than its fringes need."""
+    columns = whole.columns
+    size = int(len(whole.gps_s) / max(_SAMPLES_PER_FRINGE * whole.fringes(lowest_m), 8 * FEWEST_SAMPLES))
+    if size > 1:
+        columns = [column[: len(column) // size * size].reshape(-1, size).mean(axis=1) for column in columns]
+    most = whole.fringes(highest_m) // (1.5 * FEWEST_ARC_FRINGES)
+    count = int(min(math.ceil(np.ptp(whole.gps_s) / longest_s), most))
+    return Arc(whole.path, whole.satellite, whole.signal, *columns).parts(count)
+
+
 def cut_arcs(tracks: Iterable[Track], model: ReflectionModel, lowest_m: float, highest_m: float) -> list[Arc]:
     """The arcs, in order of time. Tracks of several days are joined first. The heights bound the surface."""
     traced = _traced(model)
@@ -115,14 +131,20 @@ def cut_arcs(tracks: Iterable[Track], model: ReflectionModel, lowest_m: float, h
             path_m, rate = (np.interp(elevation_deg[rows], _ELEVATIONS_DEG, each) for each in traced)
             phase_rad = wavenumber_rad_m * (path_m - rate * model.surface_height_m)
             columns = [gps_s[rows], elevation_deg[rows], 10 ** (snr_db[rows] / 20), phase_rad, wavenumber_rad_m * rate]
-            whole = Arc(days[day_of_row[rows[0]]].path, satellite, signal, *columns)
-            size = int(len(rows) / max(_SAMPLES_PER_FRINGE * whole.fringes(lowest_m), 8 * FEWEST_SAMPLES))
-            if size > 1:
-                columns = [column[: len(rows) // size * size].reshape(-1, size).mean(axis=1) for column in columns]
-            most = whole.fringes(highest_m) // (1.5 * FEWEST_ARC_FRINGES)
-            count = int(min(math.ceil(np.ptp(whole.gps_s) / _LONGEST_ARC_S), most))
-            arcs += Arc(whole.path, satellite, signal, *columns).parts(count)
+            arcs += _cut(Arc(days[day_of_row[rows[0]]].path, satellite, signal, *columns), lowest_m, highest_m)
     return sorted(arcs, key=lambda arc: (arc.gps_s[0], arc.satellite, arc.signal))
+
+
+def arcs_of_event(path: Path, event: Event, height_m: float) -> list[Arc]:
+    """The master's amplitude is an SNR too. The surface is near this height."""
+    fringes = event.fringes().at(0)
+    columns = event.gps_s, event.elevation_deg(), abs(event.master), fringes.phase_rad, fringes.rate_rad_m
+    present = np.flatnonzero(event.master)
+    passes = (
+        [column[present[rows]] for column in columns] for rows in _passes(*(each[present] for each in columns[:2]))
+    )
+    wholes = (Arc(path, event.link.satellite, event.link.signal.name, *each) for each in passes)
+    return [arc for whole in wholes for arc in _cut(whole, height_m, height_m, _EVENT_ARC_S)]
 
 
 def lomb_scargle_power(arc: Arc, heights_m: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The level from all arcs of SNR together.
+"""The level from all arcs of SNR together, be they another receiver's or the amplitudes in our own records.
 
 First each arc's frequency gives a height. Then the fringes are compared with those that the level so far would make,
 tide and all. What is left of their frequency corrects it. So does their phase, which is some ten times as sensitive, if
@@ -8,7 +8,7 @@ it proves to be the same for all arcs of a signal.
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -31,6 +31,8 @@ _RIDGE = 1e-9 * np.eye(_UNKNOWNS)
 _LEAST_PEAK = 5.0  # over the noise, where the height is known already
 _LEAST_AGREEMENT = 0.5  # the length of a signal's mean unit phasor, for its phases to count as common
 _FEWEST_PHASES = 12  # fewer could agree by chance
+_NEAR_M = 1.5  # how far a tide takes an arc's height from a first curve that lacks its rate
+_SHORT_PIECE_S = KNOT_S / 2  # of a record, which has the strength for it: such pieces show what the curve smooths away
 _PHASE_CENTRES_M = np.linspace(-0.1, 0.1, 41)  # how far one signal's may lie above the others'
 
 
@@ -84,15 +86,15 @@ def _phase_readings(pieces: Sequence[_ArcResidual]) -> Iterator[Reading]:
         yield piece.reading(influence_m_rad, phase_rad / rate_rad_m, Observable.PHASE)
 
 
-def _refined(arcs: Sequence[Arc], curve: Curve) -> ReadingTable | None:
-    """A frequency for each arc, and a phase for each knot of the spline within it."""
+def _refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> ReadingTable | None:
+    """A frequency for each arc, and a phase for each piece of it that is about so long."""
     rows = []
     by_signal = defaultdict[str, list[_ArcResidual]](list)
     for arc in arcs:
         fringes = arc.fringes(float(curve.at(arc.gps_s[:1])[0]))
         if fringes >= FEWEST_ARC_FRINGES and (whole := _residual(arc, curve)):
             rows.append(whole.reading(arc.slope_influence_m_rad, whole.slope_m, Observable.FREQUENCY))
-            pieces = arc.parts(int(min(round(np.ptp(arc.gps_s) / KNOT_S), fringes // FEWEST_ARC_FRINGES)))
+            pieces = arc.parts(int(min(round(np.ptp(arc.gps_s) / piece_s), fringes // FEWEST_ARC_FRINGES)))
             by_signal[arc.signal] += filter(None, (_residual(each, curve) for each in pieces))
     rows += [row for residuals in by_signal.values() for row in _phase_readings(residuals)]
     return ReadingTable.of(rows) if rows else None
@@ -125,6 +127,50 @@ def _warn_of_settings(events: Sequence[EventHeight], level_m: Floats, lowest_m: 
         log.warning("%s. Check that %s.", found, advice)
 
 
+def _covered(arcs: Iterable[Arc], readings: ReadingTable, settings: LevelSettings) -> list[Arc]:
+    """Those at times for which the readings give a level."""
+    starts_s, ends_s = readings.stretches(3600 * settings.max_gap_h).T
+    return [arc for arc in arcs if ((starts_s < arc.gps_s[-1]) & (arc.gps_s[0] < ends_s)).any()]
+
+
+def _series_at_its_mean(curve: Curve, readings: ReadingTable, settings: LevelSettings) -> Level:
+    shift_m, mean_sigma_m = _mean_from_frequencies(readings, curve)
+    level = series_of(replace(curve, mean_m=curve.mean_m + shift_m), readings, settings)
+    return replace(level, mean_sigma_m=mean_sigma_m)
+
+
+def _heights_near(arcs: Iterable[Arc], antenna_height_m: float, curve: Curve) -> Iterator[Reading]:
+    for arc in arcs:
+        near_m = float(curve.at(arc.gps_s).mean())
+        if isinstance(found := arc_height(arc, antenna_height_m, near_m - _NEAR_M, near_m + _NEAR_M), Accepted):
+            yield found.reading(Span.of(arc.gps_s), arc.signal)
+
+
+def series_with_arcs(
+    arcs: Sequence[Arc], antenna_height_m: float, curve: Curve, heights: ReadingTable, settings: LevelSettings
+) -> Level:
+    """The series of a curve through events' heights, refined by the arcs that those events are cut into.
+
+    The arcs of one pass have different lags, so they show the water's rate where the events alone do not. Their
+    frequencies hold so little of what their event's height does that the two are taken as independent.
+    """
+    kept = heights[curve.kept]
+    covered = _covered(arcs, kept, settings)
+    if not (first := list(_heights_near(covered, antenna_height_m, curve))):
+        return series_of(curve, heights, settings)
+    readings = kept.followed_by(ReadingTable.of(first))
+    curve = fit_curve(readings)
+    for _ in range(_ROUNDS):
+        if better := _refined(covered, curve, _SHORT_PIECE_S):
+            readings = kept.followed_by(better)
+            curve = fit_curve(readings)
+    if not len(phase_groups := readings.group[readings.observable == Observable.PHASE]):
+        return series_of(curve, readings, settings)
+    level = _series_at_its_mean(curve, readings, settings)
+    # What the phases scatter beyond their noise may be the water's own motion, too quick for the curve: a seiche.
+    return replace(level, sigma_m=np.hypot(level.sigma_m, curve.scatter_m[phase_groups].min()))
+
+
 def level_of_arcs(
     arcs: Sequence[Arc], antenna_height_m: float, lowest_m: float, highest_m: float, settings: LevelSettings
 ) -> Level:
@@ -140,14 +186,12 @@ def level_of_arcs(
         raise InputError(f"{found}: check --azimuth, --elevation and --reflector-range.")
     for index in compress(used, ~curve.kept):
         events[index] = with_verdict(events[index], Refused(Refusal.OUTLIER))
-    starts_s, ends_s = readings[curve.kept].stretches(3600 * settings.max_gap_h).T
     in_range = compress(arcs, (each.refusal is not Refusal.OUTSIDE_RANGE for each in events))
-    covered = [arc for arc in in_range if ((starts_s < arc.gps_s[-1]) & (arc.gps_s[0] < ends_s)).any()]
+    covered = _covered(in_range, readings[curve.kept], settings)
     for _ in range(_ROUNDS):
         if better := _refined(covered, curve):
             readings = better
             curve = fit_curve(better)
-    shift_m, mean_sigma_m = _mean_from_frequencies(readings, curve)
-    level = series_of(replace(curve, mean_m=curve.mean_m + shift_m), readings, settings)
+    level = _series_at_its_mean(curve, readings, settings)
     _warn_of_settings(events, level.surface_height_m, lowest_m, highest_m)
-    return replace(level, events=tuple(events), mean_sigma_m=mean_sigma_m)
+    return replace(level, events=tuple(events))
