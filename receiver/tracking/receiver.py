@@ -11,6 +11,7 @@ from receiver.tracking.acquisition.verification import DWELL_S, Detection
 from receiver.tracking.channels.tracker import CHECK_STEPS, Tracker
 from receiver.tracking.inputs import Antenna, Inputs
 from receiver.tracking.navigation.navigator import Navigator
+from receiver.tracking.navigation.visibility import Sky
 from receiver.tracking.recording.recorder import Recorder
 from receiver.tracking.recording.rinex_nmea import NmeaOut, RinexNmeaWriter
 from receiver.tracking.recording.storage import Storage
@@ -37,7 +38,10 @@ class Receiver:
         self._inputs = inputs
         pool = settings.channel_pool()
         firsts = {signal: stream for (signal, antenna), stream in inputs.streams.items() if antenna is Antenna.FIRST}
-        self._trackers = [Tracker(stream.spec, signal, pool.size, settings.taps) for signal, stream in firsts.items()]
+        self._trackers = [
+            Tracker(stream.spec, signal, pool.size, settings.taps, settings.loops, settings.is_moving)
+            for signal, stream in firsts.items()
+        ]
         self._tracker, *others = self._trackers
         self.navigator = Navigator(self._tracker, settings)
         self._plan = SearchPlan(self._tracker.signal, settings.crystal_hz)
@@ -115,8 +119,14 @@ class Receiver:
         if not (may_wait and self.navigator.state.clock):
             self.navigator.solve()
             self._scheduler.schedule()
+            self._predict(self._scheduler.sky)
             dopplers_hz = {link: each.lock.doppler_hz for link, each in channels.items() if each.lock.is_locked}
             self._plan.note_dopplers(dopplers_hz, self._scheduler.sky)
+
+    def _predict(self, sky: Sky) -> None:
+        for tracker in self._trackers:
+            ratio = tracker.signal.carrier_hz / self._tracker.signal.carrier_hz
+            tracker.predict({link.satellite: ratio * seen.doppler_rate_hz_s for link, seen in sky.items()})
 
     def _search(self) -> None:
         scheduler = self._scheduler

@@ -74,7 +74,7 @@ def replay(name):
             lake = SHARED / "data/lake"
             site = POSITION, "--surface-height=840", "--elevation=10:25", "--nav", lake / "brdc0010.22n"
             arguments = lake / "gp2015_2bit.bin", "--format=gp2015", *site, *_LAKE_MODES[name]
-        result_of("replay", *arguments, "--out=records")
+        result_of("replay", *arguments, "--loops=plain", "--out=records")
         return {
             "samples": {each.name: _sha256(each.read_bytes()) for each in sorted(Path().glob("*.bin"))},
             "files": {each.name: _digests(each) for each in sorted(Path("records").iterdir())},

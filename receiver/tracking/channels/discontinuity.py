@@ -1,49 +1,87 @@
-"""Noticing, within a step or two, that the stream of samples has broken.
+"""Tests on the channels' sums that tell lost samples from what the oscillator, the gain or a reflection does.
 
 When samples vanish, each satellite's carrier jumps by its own amount, or its code moves off the correlator. A jump
 that all carriers share is the crystal's, and a fade of one satellite is its own.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from receiver.arrays import Complexes, Floats
+from receiver.arrays import Complexes, Flags, Floats
+from receiver.tracking.channels.loops import EARLY, LATE
 
 LAG_STEPS = 2  # a break falls inside a step, so that step shows only a part of it
+FEWEST = 3  # satellites that must show it: with two, a shared jump looks like one satellite's own
 
-_FEWEST = 3  # satellites that must show it: with two, a shared jump looks like one satellite's own
 _SIGMAS = 4.0  # which noise does not give three satellites at once
 _JUMP_RAD = 0.25  # beyond the loops' jitter; a random jump exceeds it five times in six
 _JUMPED_SHARE = 1 / 3  # well under those five in six
 _FADE = 0.6  # of the amplitude, which is what a slip of 0.4 chip leaves
 _FADED_SHARE = 0.6  # most satellites, since reflections fade only some at a time
+_WANDER_RAD = 0.01  # in each step, of a carrier against the others: 0.15 Hz, as reflections give
+_CODE_JUMP = 0.3  # of early minus late over their sum, which is a quarter of a chip
 
 
-class Discontinuity(NamedTuple):
-    """The stream broke between these two moments, in seconds of signal received."""
+def _own_rad(doubled: Complexes, variance: Floats) -> Floats:
+    """Each channel's phase against that of all, in the last axis. Doubled phases are free of misread data bits."""
+    shared = np.sum(doubled / variance, axis=-1, keepdims=True)
+    return np.angle(doubled * shared.conj()) / 2
 
-    after_s: float
-    before_s: float
+
+def _has_jumped(own_rad: Floats, variance: Floats, least_rad: float) -> Flags:
+    return (abs(own_rad) > least_rad) & (own_rad**2 > _SIGMAS**2 * (variance + variance.min(axis=-1, keepdims=True)))
 
 
-def find_discontinuity(prompts: Complexes, noise: Floats) -> int | None:
-    """The first step at which [step, channel] sums break, given each channel's noise variance in I."""
+def _are_many(jumped: Flags) -> Flags:
+    return jumped.sum(axis=-1) >= max(FEWEST, _JUMPED_SHARE * jumped.shape[-1])
+
+
+def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
+    """The first step at which [step, channel] sums may have broken, given each channel's noise variance in I."""
     channels = prompts.shape[1]
-    if channels < _FEWEST or len(prompts) <= LAG_STEPS:
+    if channels < FEWEST or len(prompts) <= LAG_STEPS:
         return None
     amplitudes = np.abs(prompts) + 1e-9
     before = amplitudes[:-LAG_STEPS]
     after = amplitudes[LAG_STEPS:]
     faded = (after < _FADE * before) & ((before - after) ** 2 > 2 * _SIGMAS**2 * noise)
-
-    # Squared, since a data bit may have been misread at the break.
     turns = (prompts[LAG_STEPS:] * prompts[:-LAG_STEPS].conj() / (before * after)) ** 2
     variance = (noise + 1e-9) * (before**-2 + after**-2)
-    shared = np.sum(turns / variance, axis=1, keepdims=True)
-    own_rad = np.abs(np.angle(turns * shared.conj())) / 2
-    jumped = (own_rad > _JUMP_RAD) & (own_rad**2 > _SIGMAS**2 * (variance + variance.min(axis=1, keepdims=True)))
+    disturbed = faded.sum(axis=1) >= max(FEWEST, _FADED_SHARE * channels)
+    disturbed |= _are_many(_has_jumped(_own_rad(turns, variance), variance, _JUMP_RAD))
+    return int(disturbed.argmax()) + LAG_STEPS if disturbed.any() else None
 
-    broken = faded.sum(axis=1) >= max(_FEWEST, _FADED_SHARE * channels)
-    broken |= jumped.sum(axis=1) >= max(_FEWEST, _JUMPED_SHARE * channels)
-    return int(broken.argmax()) + LAG_STEPS if broken.any() else None
+
+def _phase_lines(carriers: Complexes, noise: Floats) -> tuple[Complexes, Floats, Floats]:
+    """Of a few [step, channel] sums: each channel's doubled phasor, its turn in a step, and its phase's variance."""
+    variance = noise / ((abs(carriers) ** 2).sum(axis=0) + 1e-9)
+    doubled = carriers**2
+    doubled *= (doubled @ doubled[0].conj())[:, None].conj()  # the oscillator's phase, against the first step's
+    doubled /= abs(doubled).mean(axis=1, keepdims=True) + 1e-9
+    turn_rad = np.angle((doubled[1:] * doubled[:-1].conj()).sum(axis=0)) / 2
+    return np.exp(1j * np.angle(doubled.sum(axis=0))), turn_rad, variance + 1e-12
+
+
+def carriers_jumped(before: Complexes, after: Complexes, steps_apart: float, noise: Floats) -> bool:
+    """Whether the phases have parted between two runs of [step, channel] sums, from which all steering is undone.
+
+    A channel counts only if its own drift, as from a reflection or the antenna's motion, does not explain its jump.
+    """
+    first, first_turn_rad, first_variance = _phase_lines(before, noise)
+    second, second_turn_rad, second_variance = _phase_lines(after, noise)
+    variance = first_variance + second_variance
+    least_rad = _JUMP_RAD + _WANDER_RAD * steps_apart
+    jump = second * first.conj()
+    unexplained = jump * np.exp(-1j * (first_turn_rad + second_turn_rad) * steps_apart)
+    jumped = _has_jumped(_own_rad(jump, variance), variance, least_rad)
+    return bool(_are_many(jumped & (abs(_own_rad(unexplained, variance)) > _JUMP_RAD)))
+
+
+def codes_jumped(before: Complexes, after: Complexes, noise: Floats) -> bool:
+    """Whether all codes have moved one way between two runs of [step, channel, tap] sums."""
+    imbalance = []
+    variance = 0.0
+    for sums in (before, after):
+        early, late = (abs(sums[..., tap]).sum() for tap in (EARLY, LATE))
+        imbalance.append((early - late) / (early + late + 1e-9))
+        variance += len(sums) * noise.sum() / (early + late + 1e-9) ** 2
+    return bool(abs(imbalance[1] - imbalance[0]) > _CODE_JUMP + _SIGMAS * np.sqrt(variance))

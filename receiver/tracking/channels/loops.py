@@ -1,5 +1,6 @@
 """The PLL, FLL and DLL, for all channels at once (Helm 2008, 2.8; his bandwidths and damping are in 4.3)."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -7,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from frontends import SampleSpec
-from receiver.arrays import Complexes, Floats
+from receiver.arrays import Complexes, Flags, Floats
 from receiver.gnss import Signal
+from receiver.tracking.channels.lock_detectors import Powers
 from receiver.tracking.nco import carrier_step, code_step, tap_counts
 
 PLL_BANDWIDTH_HZ = 25.0  # Helm's
@@ -67,8 +69,79 @@ def second_order_gains(bandwidth_hz: float, step_s: float) -> Gains:
     return _design(lambda gain: Gains(gain, gain**2 / 2), bandwidth_hz, step_s)
 
 
-class Loops:
-    """A Costas PLL, an FLL for pull-in, and a first-order DLL that the carrier aids.
+def proportional_gain(bandwidth_hz: Floats | float, step_s: float) -> Floats:
+    """Of a second-order loop with any bandwidth up to Helm's, and no more than his for a wider one."""
+    known_hz = (PLL_BANDWIDTH_HZ / 10, PLL_BANDWIDTH_HZ)
+    gains = [second_order_gains(each, step_s).proportional for each in known_hz]
+    return np.asarray(np.interp(bandwidth_hz, (0, *known_hz), (0, *gains)))
+
+
+def steps_per_hz(spec: SampleSpec, signal: Signal) -> tuple[Floats, Floats]:
+    """The carrier's and the code's oscillator steps without Doppler, and what each hertz of it adds."""
+    nominal, raised = (np.array([carrier_step(spec, hz), code_step(spec, signal, hz)]) for hz in (0, 1e6))
+    return nominal, (raised - nominal) / 1e6
+
+
+class Loops(ABC):
+    """What the tracker asks of a design. Sums are [channel, tap], without their data bits, and zeros give no error.
+
+    A new channel's frequency is pulled in by an FLL, until its PLL is closed.
+    """
+
+    forgiving_checks = 1  # passed in a row, from which on failed lock checks are forgiven
+
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec) -> None:
+        self._pll_closed = np.zeros(channels)
+        self._fll_gain = spec.sense * first_order_gain(FLL_BANDWIDTH_HZ, step_s)
+
+    @property
+    @abstractmethod
+    def doppler_hz(self) -> Floats: ...
+
+    @abstractmethod
+    def start(self, index: int, doppler_hz: float) -> None: ...
+
+    @abstractmethod
+    def pull_frequency(self, index: int, sampled_error_hz: float) -> None: ...
+
+    @abstractmethod
+    def shift(self, doppler_hz: float) -> None:
+        """Every channel's frequency."""
+
+    @abstractmethod
+    def update(self, sums: Complexes) -> tuple[Floats, Floats]:
+        """From a step's sums, the carrier and code steps for the next."""
+
+    def close_pll(self, index: int) -> None:
+        self._pll_closed[index] = 1
+
+    def stop(self, index: int) -> None:
+        self._pll_closed[index] = 0
+
+    @property
+    def parts(self) -> int:
+        """In which the next step is to be run. If it has several, follow() is given each before update() has all."""
+        return 1
+
+    def follow(self, sums: Complexes) -> tuple[Floats, Floats]:
+        """As update(), from a part of a step."""
+        raise NotImplementedError
+
+    def aligned(self, prompts: Complexes) -> Complexes:
+        """[step, channel] sums, without what is known of their phase errors."""
+        return prompts
+
+    def adapt(self, powers: Powers, is_judged: Flags, is_locked: Flags, predicted_hz_s: Floats) -> bool:
+        """At each lock check, with the Dopplers' rates or NaN. True if all channels may have slipped half a cycle."""
+        return False
+
+    def coasting_s(self, index: int) -> float | None:
+        """How long this channel may be out of lock, if there is anything for it to coast on."""
+        return None
+
+
+class PlainLoops(Loops):
+    """Helm's, with each channel on its own: a Costas PLL, and a first-order DLL that the carrier aids.
 
     With the phase error p, the DLL's discriminator b, and the integrated Doppler d:
 
@@ -78,11 +151,10 @@ class Loops:
     """
 
     def __init__(self, channels: int, step_s: float, spec: SampleSpec, signal: Signal) -> None:
+        super().__init__(channels, step_s, spec)
         self._state = np.zeros((4, channels))
-        self.doppler_hz, self._phase_error_rad, self._code_error, constant = self._state
+        self._doppler_hz, self._phase_error_rad, self._code_error, constant = self._state
         constant[:] = 1
-        self._pll_closed = np.zeros(channels)
-        self._fll_gain = spec.sense * first_order_gain(FLL_BANDWIDTH_HZ, step_s)
 
         pll = second_order_gains(PLL_BANDWIDTH_HZ, step_s)
         proportional, integral = np.array(pll) * spec.sense / (2 * np.pi * step_s)
@@ -91,26 +163,29 @@ class Loops:
         carrier_hz = doppler_hz + np.array([0, proportional, 0, 0])
         code_hz = carrier_hz + np.array([0, 0, code_gain * signal.cycles_per_chip, 0])
         self._filter = np.array([doppler_hz, carrier_hz, code_hz])
-        nominal, raised = (np.array([carrier_step(spec, hz), code_step(spec, signal, hz)]) for hz in (0, 1e6))
-        self._filter[1:, :3] *= (raised - nominal)[:, None] / 1e6
+        nominal, per_hz = steps_per_hz(spec, signal)
+        self._filter[1:, :3] *= per_hz[:, None]
         self._filter[1:, 3] = nominal
 
+    @property
+    def doppler_hz(self) -> Floats:
+        return self._doppler_hz
+
     def start(self, index: int, doppler_hz: float) -> None:
-        self.doppler_hz[index] = doppler_hz
-        self._pll_closed[index] = 0
+        self.stop(index)
+        self._doppler_hz[index] = doppler_hz
 
     def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
-        self.doppler_hz[index] += self._fll_gain * sampled_error_hz
+        self._doppler_hz[index] += self._fll_gain * sampled_error_hz
 
-    def close_pll(self, index: int) -> None:
-        self._pll_closed[index] = 1
+    def shift(self, doppler_hz: float) -> None:
+        self._doppler_hz += doppler_hz
 
     def update(self, sums: Complexes) -> tuple[Floats, Floats]:
-        """From a step's sums without their data bits, the carrier and code steps for the next. Zeros give no error."""
         prompt = sums[:, PROMPT]
         amplitudes = np.abs(sums)
         np.multiply(np.arctan2(prompt.imag, prompt.real), self._pll_closed, out=self._phase_error_rad)
         dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE], out=self._code_error)
         result = self._filter.dot(self._state)
-        self.doppler_hz[:] = result[0]
+        self._doppler_hz[:] = result[0]
         return result[1], result[2]

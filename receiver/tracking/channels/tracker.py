@@ -2,21 +2,25 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from itertools import pairwise
 
 import numpy as np
 
 from correlator_ext import PERIOD
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes
-from receiver.gnss import Link, Signal
+from receiver.gnss import Link, Satellite, Signal
 from receiver.tracking.channels.bit_sync import KEPT_PERIODS, SymbolSync
-from receiver.tracking.channels.discontinuity import LAG_STEPS, Discontinuity, find_discontinuity
-from receiver.tracking.channels.lock_detectors import Cn0Estimator, LockState, phase_locked
-from receiver.tracking.channels.loops import PROMPT, Loops, loop_taps
+from receiver.tracking.channels.break_watch import LONGEST_OUTAGE_S, BreakWatch, Discontinuity
+from receiver.tracking.channels.cooperative import CooperativeLoops
+from receiver.tracking.channels.lock_detectors import MOST_FAILURES, Cn0Estimator, LockState, dropped_out, phase_locked
+from receiver.tracking.channels.loops import PROMPT, Loops, PlainLoops, loop_taps
 from receiver.tracking.channels.transmit_time import TransmitTime
 from receiver.tracking.nco import Replica, block_periods, engine_period_s, new_engine
+from receiver.tracking.settings import LoopDesign
 
 log = logging.getLogger(__name__)
 
@@ -28,13 +32,15 @@ _FEWEST_TAPS = 4  # the loops' three, and one that a record may add
 _PILOT_HISTORY = 512  # sums kept by the engine: with no pull-in to read back, only those that wait to be recorded
 _FLL_STEPS = 12  # three time constants of the FLL
 _BIT_SYNC_S = 10.0  # longer than a subframe, whose preamble has bit changes
-_SILENT_S = 40.0  # over a whole frame without a header: the bit edge or the lock is false
+_SILENT_S = 40.0  # of legible bits, over a whole frame, without a header: the bit edge or the lock is false
+_LEGIBLE_CN0_HZ = 400.0  # 26 dB-Hz, at which one bit in 30,000 is wrong
 
 
 class State(Enum):
     FREQUENCY_PULL_IN = "frequency pull-in"
     BIT_SYNC = "bit sync"
     TRACKING = "tracking"
+    COASTING = "coasting"  # faded, and carried by the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +56,7 @@ class Channel:
     @property
     def state(self) -> State:
         if self.sync.is_found:
-            return State.TRACKING
+            return State.COASTING if self.lock.is_coasting else State.TRACKING
         return State.FREQUENCY_PULL_IN if self.sync.pull_in_steps < _FLL_STEPS else State.BIT_SYNC
 
 
@@ -63,19 +69,32 @@ class LockReport:
 class Tracker:
     """Call step() with each 10 ms of samples, and check_locks() after every CHECK_STEPS of them."""
 
-    def __init__(self, spec: SampleSpec, signal: Signal, channels: int, taps: int = 1) -> None:
+    def __init__(
+        self,
+        spec: SampleSpec,
+        signal: Signal,
+        channels: int,
+        taps: int = 1,
+        design: LoopDesign = LoopDesign.COOPERATIVE,
+        is_moving: bool = False,
+    ) -> None:
         taps = max(taps, _FEWEST_TAPS)
         self.spec = spec
         self.signal = signal
         self.step_samples = round(STEP_S * spec.rate_hz)
         self.engine = new_engine(spec, channels, taps, _PILOT_HISTORY if signal.pilot_code else KEPT_PERIODS)
-        self.loops = Loops(channels, STEP_S, spec, signal)
+        self.loops: Loops = PlainLoops(channels, STEP_S, spec, signal)
+        if design == LoopDesign.COOPERATIVE:
+            self.loops = CooperativeLoops(channels, STEP_S, spec, signal, is_moving)
         self.channels: dict[Link, Channel] = {}
         self._period_s = engine_period_s(signal)
         self._cn0 = Cn0Estimator(channels, STEP_S)
         self._sums = np.zeros((CHECK_STEPS, channels, taps), complex)
         self._steps = 0  # since the last lock check
-        self._earlier_prompts = np.zeros((LAG_STEPS, channels), complex)
+        self._part_sums = np.zeros((channels, taps), complex)
+        self._carrier_steps = np.zeros((CHECK_STEPS, channels))  # with which each step was followed
+        self._predicted_hz_s = np.full(channels, np.nan)
+        self._watch = BreakWatch(self.engine, self.loops, spec, self.step_samples)
 
     @property
     def seconds(self) -> float:
@@ -90,7 +109,10 @@ class Tracker:
         self.engine.start(index, replica.code, loop_taps(self.signal), carrier_step, code_step, code_phase)
         self.loops.start(index, replica.doppler_hz)
         sync = SymbolSync(self.engine, index, self.signal)
-        channel = Channel(index, replica.link, LockState(replica.doppler_hz, cn0_dbhz), sync, TransmitTime(self.signal))
+        lock = LockState(replica.doppler_hz, cn0_dbhz, forgiving_checks=self.loops.forgiving_checks)
+        channel = Channel(index, replica.link, lock, sync, TransmitTime(self.signal))
+        self._predicted_hz_s[index] = np.nan
+        self._cn0.reset(index)
         self.channels[channel.link] = channel
         if sync.is_found:
             self.engine.load_epoch(index, code_phase // PERIOD % block_periods(self.signal))
@@ -99,67 +121,111 @@ class Tracker:
 
     def stop(self, channel: Channel) -> None:
         self.engine.stop(channel.index)
+        self.loops.stop(channel.index)
+        self._watch.forget(channel.index)
         del self.channels[channel.link]
 
+    def predict(self, rates_hz_s: Mapping[Satellite, float]) -> None:
+        """How quickly the orbits say that the Dopplers change."""
+        for link, channel in self.channels.items():
+            self._predicted_hz_s[channel.index] = rates_hz_s.get(link.satellite, np.nan)
+
     def step(self, samples: Bytes, second: Bytes | None = None) -> None:
-        self.engine.run(samples, second)
         sums = self._sums[self._steps]
-        self.engine.collect(sums)
+        if (parts := self.loops.parts) == 1:
+            self.engine.run(samples, second)
+            self.engine.collect(sums)
+        else:
+            self._run_in_parts(parts, samples, second, sums)
         for channel in [each for each in self.channels.values() if not each.sync.is_found]:
             sums[channel.index], error_hz = channel.sync.pull_in()
             if channel.sync.pull_in_steps <= _FLL_STEPS:
                 self.loops.pull_frequency(channel.index, error_hz)
             if channel.sync.pull_in_steps == _FLL_STEPS:
                 self.loops.close_pll(channel.index)
-        self.engine.steer(*self.loops.update(sums))
+        carrier_steps, code_steps = self.loops.update(sums)
+        self.engine.steer(carrier_steps, code_steps)
+        self._carrier_steps[self._steps] = carrier_steps
+        self._watch.samples.append(samples)
         self._steps += 1
+
+    def _run_in_parts(self, parts: int, samples: Bytes, second: Bytes | None, sums: Complexes) -> None:
+        edges = [part * self.step_samples // parts * self.spec.values_per_sample for part in range(parts + 1)]
+        sums[:] = 0
+        for first, end in pairwise(edges):
+            self.engine.run(samples[first:end], None if second is None else second[first:end])
+            self.engine.collect(self._part_sums)
+            self.engine.steer(*self.loops.follow(self._part_sums))
+            sums += self._part_sums
 
     def check_locks(self, lost_at: int | None = None) -> LockReport:
         """Judge lock and read the data bits. `lost_at` is the sample at which the source reported a loss, if any."""
-        is_whole = self._steps == CHECK_STEPS
-        prompts = self._sums[: self._steps, :, PROMPT]
+        steps = self._steps
         self._steps = 0
-        if discontinuity := self._discontinuity(prompts, lost_at):
+        if discontinuity := self._discontinuity(steps, lost_at):
             return LockReport(list(self.channels.values()), discontinuity)
-        locks = phase_locked(prompts).tolist()
-        if is_whole:
-            self._cn0.update(prompts)
+        settled = []
         for channel in self.channels.values():
-            if not channel.sync.is_found and channel.sync.pull_in_steps <= CHECK_STEPS:
+            if channel.sync.is_found or channel.sync.pull_in_steps > CHECK_STEPS:
+                settled.append(channel)
+            else:
                 self._cn0.reset(channel.index)  # these steps were mostly frequency pull-in
-                continue
-            if is_whole:
-                self._judge(channel, locks[channel.index])
-            if self.signal.decoder:
-                self._read_bits(channel)
+        if steps == CHECK_STEPS:
+            self._judge(settled)
+        for channel in settled if self.signal.decoder else ():
+            self._read_bits(channel)
         return LockReport([channel for channel in self.channels.values() if self._has_failed(channel)])
 
-    def _discontinuity(self, prompts: Complexes, lost_at: int | None) -> Discontinuity | None:
+    def _period_at(self, channel: Channel, seconds: float) -> int:
+        return self.period(channel.index) - math.ceil((self.seconds - seconds) / self._period_s - 0.01)
+
+    def _discontinuity(self, steps: int, lost_at: int | None) -> Discontinuity | None:
         """After one no bit edge or code phase can be trusted: a channel may even be left on a reflection."""
         if not self.signal.decoder:
             return None  # its channels have their time from another signal's, and fall with those
-        steady = [each.index for each in self.channels.values() if each.lock.is_steady]
-        prompts = np.concatenate([self._earlier_prompts, prompts])
-        self._earlier_prompts = prompts[-LAG_STEPS:]
-        length_s = 0.0
+        watch = self._watch
         if lost_at is None:
-            step = find_discontinuity(prompts[:, steady], self._cn0.variance[steady])
-            if step is None:
-                return None
-            lost_at = self.engine.sample - (len(prompts) - step + LAG_STEPS) * self.step_samples
-            length_s = (LAG_STEPS + 1) * STEP_S
-        periods_ago = math.ceil((self.engine.sample - lost_at) / self.spec.rate_hz / self._period_s - 0.01)
+            steady = {each.index: link for link, each in self.channels.items() if each.lock.is_steady}
+            history = self._sums[:steps], self._carrier_steps[:steps]
+            broken = watch.check(*history, steady, self._cn0.variance, is_last=steps < CHECK_STEPS)
+        else:
+            lost_s = lost_at / self.spec.rate_hz
+            broken = Discontinuity(min(watch.suspected_s or lost_s, lost_s), lost_s)
+            watch.reset()
         for channel in self.channels.values():
-            channel.time.broken_at = self.period(channel.index) - periods_ago
-        return Discontinuity(lost_at / self.spec.rate_hz, lost_at / self.spec.rate_hz + length_s)
+            if broken:
+                channel.time.broken_at = self._period_at(channel, broken.after_s)
+            elif watch.suspected_s is not None and channel.sync.is_found:
+                channel.time.note_possible_slip(self._period_at(channel, watch.suspected_s))
+        return broken
 
-    def _judge(self, channel: Channel, is_locked: bool) -> None:
-        if is_locked:
-            channel.lock.note_pass(float(self.loops.doppler_hz[channel.index]), self._cn0.cn0_dbhz(channel.index))
-            return
-        channel.lock.note_failure()
-        if channel.sync.is_found and channel.time.slipped_at is None:
-            channel.time.note_possible_slip(channel.sync.end_period - round(CHECK_S / self._period_s))
+    def _judge(self, channels: list[Channel]) -> None:
+        prompts = self.loops.aligned(self._sums[:, :, PROMPT])
+        is_locked = phase_locked(prompts)
+        powers = self._cn0.update(prompts, [each.index for each in channels])
+        is_judged = np.zeros_like(is_locked)
+        is_judged[[each.index for each in channels]] = True
+        all_may_have_slipped = self.loops.adapt(powers, is_judged, is_locked, self._predicted_hz_s)
+        may_have_slipped = (~is_locked | dropped_out(prompts) | all_may_have_slipped).tolist()
+        dopplers_hz = self.loops.doppler_hz.tolist()
+        for channel in channels:
+            index = channel.index
+            if is_locked[index]:
+                channel.lock.note_pass(dopplers_hz[index], self._cn0.cn0_dbhz(index))
+            else:
+                self._note_failure(channel)
+            if may_have_slipped[index] and channel.sync.is_found:
+                channel.time.note_possible_slip(channel.sync.end_period - round(CHECK_S / self._period_s))
+            is_legible = not may_have_slipped[index] and powers.cn0_hz[index] > _LEGIBLE_CN0_HZ
+            channel.time.note_listening(CHECK_S if is_legible else None)
+
+    def _note_failure(self, channel: Channel) -> None:
+        coasting_s = LONGEST_OUTAGE_S + CHECK_S if self._watch.suspected_s else self.loops.coasting_s(channel.index)
+        if coasting_s and channel.sync.is_found:
+            channel.lock.note_failure(MOST_FAILURES * CHECK_S / coasting_s)
+            channel.lock.cn0_dbhz = self._cn0.cn0_dbhz(channel.index)
+        else:
+            channel.lock.note_failure()
 
     def _read_bits(self, channel: Channel) -> None:
         if channel.sync.is_found:
@@ -173,4 +239,4 @@ class Tracker:
             return True
         if not channel.sync.is_found:
             return channel.sync.dumps_read > round(_BIT_SYNC_S / self._period_s)
-        return channel.sync.end_period - channel.time.checked_at > round(_SILENT_S / self._period_s)
+        return bool(self.signal.decoder) and channel.time.silent_s > _SILENT_S

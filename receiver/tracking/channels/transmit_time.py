@@ -8,6 +8,7 @@ from receiver.tracking.channels.bit_sync import SymbolSync
 from receiver.tracking.nco import engine_period_s
 
 WEEK_MS = 1000 * WEEK_S
+_HEADER_S = 1.4  # a run of legible bits that is shorter cannot hold a header
 
 
 class TransmitTime:
@@ -21,6 +22,8 @@ class TransmitTime:
         self.is_known = False
         self.is_confirmed = False  # by a whole subframe, or by another satellite
         self.checked_at = 0  # the message last agreed with the count here
+        self.silent_s = 0.0  # of legible bits since then
+        self._legible_s = 0.0  # in a row
         self.slipped_at: int | None = None  # a cycle slip is possible here, and no subframe has begun since
         self.broken_at: int | None = None  # samples may have been lost after this, and the channel must start again
 
@@ -40,6 +43,12 @@ class TransmitTime:
     def note_possible_slip(self, period: int) -> None:
         self.slipped_at = period if self.slipped_at is None else min(self.slipped_at, period)
 
+    def note_listening(self, legible_s: float | None) -> None:
+        """None if the latest bits were too weak or too disturbed to be read."""
+        self._legible_s = self._legible_s + legible_s if legible_s else 0
+        if legible_s and self._legible_s > _HEADER_S:
+            self.silent_s += legible_s
+
     def add_bits(self, bits: Sequence[bool], sync: SymbolSync, is_locked: bool) -> None:
         """The latest that `sync` has read."""
         assert self.decoder
@@ -58,6 +67,7 @@ class TransmitTime:
         self._offset_ms = offset_ms
         self.is_known = True
         self.checked_at = end
+        self.silent_s = 0.0
         if isinstance(found, Subframe):
             self._subframes.append(found)
             self.is_confirmed = True

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from receiver.gnss import WEEK_S, Link
-from receiver.tracking.channels.discontinuity import Discontinuity
+from receiver.tracking.channels.break_watch import Discontinuity
 from receiver.tracking.channels.tracker import Channel
 from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.nco import engine_period_s

@@ -17,6 +17,7 @@ class LookAngles(NamedTuple):
     azimuth_deg: float
     elevation_rate_deg_s: float
     doppler_hz: float
+    doppler_rate_hz_s: float
 
 
 Sky = Mapping[Link, LookAngles]
@@ -26,11 +27,12 @@ def predict_sky(orbits: Sequence[Ephemeris], signal: Signal, antenna: Position, 
     """To a thousandth of a degree and a few hertz."""
     if not orbits:
         return {}
-    positions = satellite_state(orbits, gps_s + np.array([[0], [_LOOK_AHEAD_S]]))[0]
+    positions = satellite_state(orbits, gps_s + _LOOK_AHEAD_S * np.arange(3)[:, None])[0]
     elevation_deg, azimuth_deg = antenna.look_at(positions)
     rate = np.diff(elevation_deg, axis=0)[0] / _LOOK_AHEAD_S
-    doppler_hz = -np.diff(length(positions - antenna.ecef_m), axis=0)[0] / _LOOK_AHEAD_S / signal.wavelength_m
-    rows = np.stack([elevation_deg[0], azimuth_deg[0], rate, doppler_hz], axis=1).tolist()
+    doppler_hz = -np.diff(length(positions - antenna.ecef_m), axis=0) / _LOOK_AHEAD_S / signal.wavelength_m
+    doppler_rate_hz_s = (doppler_hz[1] - doppler_hz[0]) / _LOOK_AHEAD_S
+    rows = np.stack([elevation_deg[0], azimuth_deg[0], rate, doppler_hz[0], doppler_rate_hz_s], axis=1).tolist()
     return {Link(orbit.satellite, signal): LookAngles(*row) for orbit, row in zip(orbits, rows, strict=True)}
 
 

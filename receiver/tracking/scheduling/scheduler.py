@@ -40,7 +40,10 @@ class Scheduler:
             return
         ranked = rank_reflections(self.sky, self.recorder.mask, self.recorder.aiding_links)
         in_mask = [link for link in ranked if not settings.prns or link.satellite.number in settings.prns]
-        self.wanted = in_mask[: settings.most_events]
+        # One that is not tracked may be behind a hill. It is searched for, but keeps no other from its slave.
+        tracked_ranks = [rank for rank, link in enumerate(in_mask) if link in self.tracker.channels]
+        is_enough = len(tracked_ranks) >= settings.most_events
+        self.wanted = in_mask[: tracked_ranks[settings.most_events - 1] + 1] if is_enough else in_mask
         for link in self.recorder.aiding_links:
             if link not in in_mask:
                 self.recorder.end("left the mask", link)

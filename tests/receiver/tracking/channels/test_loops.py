@@ -9,7 +9,8 @@ from correlator_ext import CYCLE, PERIOD
 from frontends import SampleSpec
 from receiver.gnss.signals import L1_CA
 from receiver.simulation import simulate
-from receiver.tracking.channels.loops import Loops, first_order_gain, second_order_gains
+from receiver.tracking import LoopDesign
+from receiver.tracking.channels.loops import PlainLoops, first_order_gain, second_order_gains
 from receiver.tracking.channels.tracker import CHECK_STEPS, STEP_S, State, Tracker
 from receiver.tracking.nco import Replica
 from tests.scenes import DRY, direct_ray, stream_of, true_start
@@ -18,10 +19,10 @@ PRNS = [8, 9, 12, 13, 18]
 TWO_BIT_LOSS = 10 ** (-0.55 / 10)
 
 
-def track(scenario, doppler_error_hz=0.0, code_error_samples=0.0):
+def track(scenario, doppler_error_hz=0.0, code_error_samples=0.0, design=LoopDesign.PLAIN):
     """The tracker, and by PRN its carrier error in radians and code error in chips after each step."""
     spec = scenario.samples
-    tracker, stream = Tracker(spec, L1_CA, len(scenario.prns)), stream_of(simulate(scenario), spec)
+    tracker, stream = Tracker(spec, L1_CA, len(scenario.prns), design=design), stream_of(simulate(scenario), spec)
     for index, prn in enumerate(scenario.prns):
         doppler_hz, start = true_start(scenario, prn)
         tracker.start(index, Replica(L1_CA.link(prn), doppler_hz + doppler_error_hz, start + code_error_samples), 0)
@@ -95,7 +96,7 @@ def test_with_short_steps_the_gains_are_the_textbook_s():
 
 
 def test_zeros_steer_nothing():
-    loops = Loops(2, STEP_S, SampleSpec.of("gp2015"), L1_CA)
+    loops = PlainLoops(2, STEP_S, SampleSpec.of("gp2015"), L1_CA)
     loops.close_pll(0)
     carrier_steps, code_steps = loops.update(np.zeros((2, 4), complex))
     assert (round(carrier_steps[0]), round(code_steps[0])) == (0x01F7B1B9, 0x016EA4A8 + 1)
@@ -104,7 +105,7 @@ def test_zeros_steer_nothing():
 def test_the_pll_s_noise_bandwidth_is_25_hz():
     """From its response to one step of phase error, with an oscillator that is written out here."""
     spec = SampleSpec.of("ci8", 4e6)
-    loops = Loops(1, STEP_S, spec, L1_CA)
+    loops = PlainLoops(1, STEP_S, spec, L1_CA)
     loops.close_pll(0)
     phase_rad = turn_rad = 0.0
     response = []

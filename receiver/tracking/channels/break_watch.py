@@ -1,0 +1,187 @@
+"""Deciding whether a disturbance of all channels was a break in the stream of samples, or can be ridden out."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from correlator_ext import CHIP, CYCLE, Engine
+from frontends import SampleSpec
+from receiver.arrays import Bytes, Complexes, Floats
+from receiver.gnss import Link
+from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.fft_search import DopplerWindow
+from receiver.tracking.channels.discontinuity import FEWEST, LAG_STEPS, carriers_jumped, codes_jumped, first_disturbance
+from receiver.tracking.channels.loops import PROMPT, Loops
+from receiver.tracking.nco import code_step
+
+LONGEST_OUTAGE_S = 1.4  # by then the oscillator has wandered, and samples could be lost unnoticed
+
+_COMPARED_STEPS = 4  # before a disturbance and after it
+_SETTLING_STEPS = 3  # in which the loops catch up with a jump of the oscillator
+_SEARCHED_STEPS = 6  # enough to find a satellite of 35 dB-Hz, as one must be to show a disturbance
+_KEPT_STEPS = _COMPARED_STEPS + LAG_STEPS
+_HEARD = 3.0  # times the noise's power, as the channels' mean: three channels of noise reach it once in 160 steps
+_WEAKENED = 0.5  # of the power before. With less, the channels may be on side lobes or reflections
+_REACH_HZ = 250.0  # of the search, either side: a step of its Dopplers
+_ELSEWHERE_CHIPS = 0.6  # a code that is nearer than this is still heard, and the sums tell what it did
+_RETUNED_HZ = 30.0  # the loops pull in from less
+_SAME_HZ = 20.0  # several times the error of so short a search
+_LONGEST_COMPARED_STEPS = 40  # across more, the carriers part by themselves
+
+
+class Discontinuity(NamedTuple):
+    """The stream broke between these two moments, in seconds of signal received."""
+
+    after_s: float
+    before_s: float
+
+
+@dataclass
+class _Suspicion:
+    step: int  # the first that showed it, in the history
+    links: dict[int, Link]  # of the channels that were in lock
+    noise: Floats  # of every channel
+    heard_from: int  # no earlier step can begin the run that is compared
+
+
+class BreakWatch:
+    """A disturbance is first only suspected. It is judged when the signals are back, or have been found elsewhere."""
+
+    def __init__(self, engine: Engine, loops: Loops, spec: SampleSpec, step_samples: int) -> None:
+        self.samples: deque[Bytes] = deque(maxlen=_SEARCHED_STEPS)  # of the latest steps, which the tracker adds
+        self._engine = engine
+        self._loops = loops
+        self._spec = spec
+        self._step_samples = step_samples
+        self._step_s = step_samples / spec.rate_hz
+        self._sums: list[Complexes] = []
+        self._carrier_steps: list[Floats] = []
+        self._suspicion: _Suspicion | None = None
+
+    @property
+    def suspected_s(self) -> float | None:
+        """When the disturbance began that is still to be judged."""
+        if not self._suspicion:
+            return None
+        steps_ago = sum(map(len, self._sums)) - self._suspicion.step + LAG_STEPS
+        return (self._engine.sample - steps_ago * self._step_samples) / self._spec.rate_hz
+
+    def forget(self, index: int) -> None:
+        if self._suspicion:
+            self._suspicion.links.pop(index, None)
+
+    def reset(self) -> None:
+        self._suspicion = None
+
+    def check(
+        self, sums: Complexes, carrier_steps: Floats, steady: dict[int, Link], noise: Floats, is_last: bool
+    ) -> Discontinuity | None:
+        """From the [step, channel, tap] sums since the last call, and the oscillator steps that followed each."""
+        if not self._suspicion:
+            self._sums = [each[-_KEPT_STEPS:] for each in self._sums[-1:]]
+            self._carrier_steps = [each[-_KEPT_STEPS:] for each in self._carrier_steps[-1:]]
+        self._sums.append(sums.copy())
+        self._carrier_steps.append(carrier_steps.copy())
+        sums = np.concatenate(self._sums)
+        if not self._suspicion:
+            self._suspect(sums, _KEPT_STEPS, steady, noise)
+        while self._suspicion and (after_s := self.suspected_s) is not None:
+            suspicion = self._suspicion
+            is_broken = self._is_broken(suspicion, sums)
+            if is_broken is None and not is_last and (len(sums) - suspicion.step) * self._step_s < LONGEST_OUTAGE_S:
+                return None
+            self._suspicion = None
+            if is_broken is not False:
+                return Discontinuity(after_s, after_s + (LAG_STEPS + 1) * self._step_s)
+            self._suspect(sums, suspicion.heard_from + _COMPARED_STEPS, suspicion.links, suspicion.noise)
+        return None
+
+    def _suspect(self, sums: Complexes, first: int, links: dict[int, Link], noise: Floats) -> None:
+        """Of the steps from `first` on."""
+        indexes = list(links)
+        step = first_disturbance(sums[first - LAG_STEPS :, indexes, PROMPT], noise[indexes])
+        if step is not None:
+            step += first - LAG_STEPS
+            self._suspicion = _Suspicion(step, links, noise.copy(), step + _SETTLING_STEPS)
+
+    def _is_broken(self, suspicion: _Suspicion, sums: Complexes) -> bool | None:
+        """None while it cannot be told."""
+        indexes = list(suspicion.links)
+        if len(indexes) < FEWEST:
+            return None
+        sums = sums[:, indexes]
+        noise = suspicion.noise[indexes]
+        before = slice(max(suspicion.step - _KEPT_STEPS + 1, 0), suspicion.step - LAG_STEPS + 1)
+        snr = abs(sums[..., PROMPT]) ** 2 / (2 * noise + 1e-9)
+        level = snr.mean(axis=1)
+        if len(sums) < suspicion.step + max(_SEARCHED_STEPS, _SETTLING_STEPS + _COMPARED_STEPS):
+            return None
+        if 0 < level[-_COMPARED_STEPS:].mean() < _WEAKENED * level[before].mean():
+            strongest = np.argsort(-snr[before].sum(axis=0))[:FEWEST]
+            if (is_elsewhere := self._search([indexes[each] for each in strongest], suspicion)) is not False:
+                suspicion.heard_from = len(sums) + _SETTLING_STEPS
+                return is_elsewhere
+        if (first := self._first_heard(level, suspicion)) is None:
+            return None
+        suspicion.heard_from = first
+        after = slice(first, first + _COMPARED_STEPS)
+        earliest = suspicion.step + int((level[suspicion.step :] > _HEARD).argmax())
+        if codes_jumped(sums[before], sums[earliest : earliest + _COMPARED_STEPS], noise):
+            return True
+        steps_apart = after.stop - before.stop
+        carriers = self._unsteered(sums[..., PROMPT], indexes, before)
+        is_near = steps_apart <= _LONGEST_COMPARED_STEPS
+        return is_near and carriers_jumped(carriers[before], carriers[after], steps_apart, noise)
+
+    @staticmethod
+    def _first_heard(level: Floats, suspicion: _Suspicion) -> int | None:
+        """Where the first run of steps begins in which the signals are back, and the loops have settled on them."""
+        needed = _SETTLING_STEPS + _COMPARED_STEPS
+        run = 0
+        for step in range(suspicion.heard_from - _SETTLING_STEPS, len(level)):
+            run = run + 1 if level[step] > _HEARD else 0
+            if run == needed:
+                return step + 1 - _COMPARED_STEPS
+        return None
+
+    def _unsteered(self, prompts: Complexes, indexes: list[int], before: slice) -> Complexes:
+        """As oscillators would have given them that had run on as they did before."""
+        carrier_steps = np.concatenate(self._carrier_steps)[:, indexes]
+        cycles = (carrier_steps - carrier_steps[: before.stop - 1].mean(axis=0)) * (self._step_samples / CYCLE)
+        at_mid_step = np.cumsum(cycles, axis=0)[:-1] - cycles[:-1] / 2
+        return prompts * np.exp(2j * np.pi * np.vstack([np.zeros(len(indexes)), at_mid_step]))
+
+    def _search(self, indexes: Collection[int], suspicion: _Suspicion) -> bool | None:
+        """True if these channels' codes are elsewhere in the latest samples. If only their carriers are, the loops are
+        retuned, and it is None."""
+        samples = np.concatenate(self.samples)
+        count = len(samples) // self._spec.values_per_sample
+        dopplers_hz = self._loops.doppler_hz
+        channel_of = {suspicion.links[index]: index for index in indexes}
+        windows = {
+            link: DopplerWindow.around(float(dopplers_hz[index]), _REACH_HZ) for link, index in channel_of.items()
+        }
+        moved = 0
+        offsets_hz = []
+        for link, doppler_hz, start, _ in (
+            each.replica for each in find_satellites(samples, self._spec, windows, aided=True)
+        ):
+            found_chips = (count - start) * code_step(self._spec, link.signal, doppler_hz) / CHIP
+            tracked_chips = int(self._engine.counters(channel_of[link])["code_phase"]) / CHIP
+            if abs(math.remainder(found_chips - tracked_chips, link.signal.code_chips)) > _ELSEWHERE_CHIPS:
+                moved += 1
+            else:
+                offsets_hz.append(doppler_hz - float(dopplers_hz[channel_of[link]]))
+        if moved > 1:
+            return True
+        if len(offsets_hz) > 1 and max(offsets_hz) - min(offsets_hz) < _SAME_HZ:
+            offset_hz = statistics.median(offsets_hz)
+            if abs(offset_hz) > _RETUNED_HZ:
+                self._loops.shift(offset_hz)
+                return None
+        return False

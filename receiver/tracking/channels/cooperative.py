@@ -1,0 +1,226 @@
+"""Cooperative tracking: what all channels share is followed by wide loops, and each satellite by narrow ones."""
+
+import cmath
+import math
+
+import numpy as np
+
+from frontends import SampleSpec
+from receiver.arrays import Complexes, Flags, Floats
+from receiver.gnss import Signal
+from receiver.tracking.channels.lock_detectors import Powers
+from receiver.tracking.channels.loops import (
+    DLL_BANDWIDTH_HZ,
+    EARLY,
+    LATE,
+    PLL_BANDWIDTH_HZ,
+    PROMPT,
+    Loops,
+    dll_discriminator,
+    first_order_gain,
+    proportional_gain,
+    steps_per_hz,
+)
+from receiver.tracking.channels.oscillator_loop import OscillatorLoop
+
+NARROW_PLL_HZ = 2.0  # follows a reflection's pull on the phase, and has 6 degrees of jitter at 24 dB-Hz
+NARROW_DLL_HZ = 0.25  # the carrier takes all motion out of the code, and this is quick beside the ionosphere
+_PLL_HZ_PER_CN0 = 0.02  # a channel's PLL is never so wide that its jitter exceeds 8 degrees,
+_DLL_HZ_PER_CN0 = 1e-3  # nor its DLL so wide that it exceeds 0.02 chip
+_NARROWING = 0.85  # at each lock check, so that a new channel has learnt its Doppler's rate when it is narrow, in 3 s
+_WIDENING = 4.0  # at a lock check that shows a loop falling behind: two take it all the way
+_RATE_TIME_CONSTANTS = 20.0  # of the PLL, in which the Doppler's rate is learnt. So slow a term cannot unsettle it
+_STRESS_RAD2 = 0.1  # a mean square of 18 degrees, beyond the noise
+_STRESS_SIGMAS = 4.0
+_FAINTEST_CN0_HZ = 50.0  # 17 dB-Hz: a lock check cannot tell less from noise
+_CLEAR_CN0_HZ = 500.0  # 27 dB-Hz, of one channel or of all: enough to follow the oscillator on
+_FADE = 0.8  # of its usual amplitude: below that a sum steers less, in proportion
+_MEMORY = 0.1  # at each lock check, of the Doppler that a faded channel coasts on: it is a mean over two seconds
+_CODE_DRIFT_S = 5.0  # in which the codes' common drift against the carriers is learnt, as a tuner's miss causes it
+_PREDICTION_RAD = 0.3  # how well the wide loop knows the oscillator's phase before a step, at worst
+
+# How long a faded channel may coast. Its Doppler must stay within the few hertz that its PLL pulls in.
+_COAST_PREDICTED_S = 60.0  # longer than the deepest part of a pier's fringe; a hidden satellite keeps its slave so long
+_COAST_S = 20.0  # on a learnt rate, which is good to 0.1 Hz/s
+_COAST_MOVING_S = 2.0
+
+
+class CooperativeLoops(Loops):
+    """The plain loops' errors are split into their weighted mean and the rest.
+
+    The mean phase error drives the oscillator's loop, and the mean code error a DLL; both steer every channel. What is
+    left of a channel's errors drives its own PLL, of third order, and its own DLL. They begin as wide as the plain
+    loops, and are narrowed as far as the antenna's motion allows and the signal's weakness demands.
+    """
+
+    forgiving_checks = 3  # noise passes one check in twenty, and a coasting channel has hundreds
+
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec, signal: Signal, is_moving: bool) -> None:
+        super().__init__(channels, step_s, spec)
+        self._step_s = step_s
+        self._sense = spec.sense
+        self._is_moving = is_moving
+        self._oscillator = OscillatorLoop(step_s)
+        self._state = np.zeros((7, channels))
+        self._own_hz, self._rate_hz_s, *_, self._code_error, constant = self._state
+        self._phase_terms = self._state[2:5]
+        constant[:] = 1
+        self._pll_gains = np.zeros(
+            (3, channels)
+        )  # proportional, integral and rate, in hertz for each radian of the doubled phase
+        self._dll_gains = np.zeros(channels)
+        self._pll_hz = np.zeros(channels)  # the bandwidths, unless the signal is too weak for them
+        self._dll_hz = np.zeros(channels)
+        self._weights = np.zeros(channels, complex)  # in the oscillator's loop: each channel's amplitude
+        self._code_weights = np.zeros(channels)
+        self._fade_level = np.ones(channels)
+        self._remembered_hz = np.zeros(channels)
+        self._predicted_hz_s = np.full(channels, np.nan)
+        self._code_drift_hz = 0.0
+        self._noise_variance = 1.0
+        self._is_heard = False
+
+        self._hz_per_code_error = signal.cycles_per_chip / signal.modulation.dll_slope / step_s
+        self._common_dll_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) * self._hz_per_code_error
+        self._nominal_steps, self._steps_per_hz = (each.tolist() for each in steps_per_hz(spec, signal))
+        own_hz = np.array([1, step_s, 0, 1, 0, 0, 0])
+        rate_hz_s = np.array([0, 1, 0, 0, 1, 0, 0])
+        carrier_hz = own_hz + np.array([0, 0, 1, 0, 0, 0, 0])
+        code_hz = carrier_hz + np.array([0, 0, 0, 0, 0, 1, 0])
+        self._filter = np.array([own_hz, rate_hz_s, carrier_hz, code_hz])
+        self._filter[2:] *= np.array(self._steps_per_hz)[:, None]
+        self._steps = np.zeros((2, channels))
+        self._stepped_hz = 0.0  # the oscillator's share of those
+
+    @property
+    def parts(self) -> int:
+        return self._oscillator.parts
+
+    @property
+    def doppler_hz(self) -> Floats:
+        return self._own_hz + self._sense * self._oscillator.frequency_hz
+
+    def start(self, index: int, doppler_hz: float) -> None:
+        self.stop(index)
+        self._own_hz[index] = self._remembered_hz[index] = doppler_hz - self._sense * self._oscillator.frequency_hz
+        self._rate_hz_s[index] = self._code_weights @ self._rate_hz_s
+        self._pll_hz[index] = PLL_BANDWIDTH_HZ
+        self._dll_hz[index] = DLL_BANDWIDTH_HZ
+        self._dll_gains[index] = self._common_dll_gain
+        self._fade_level[index] = 1
+        self._steps[:, index] = np.add(self._nominal_steps, np.multiply(self._steps_per_hz, doppler_hz))
+
+    def stop(self, index: int) -> None:
+        super().stop(index)
+        self._weights[index] = self._code_weights[index] = self._rate_hz_s[index] = 0
+        self._pll_gains[:, index] = 0
+
+    def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
+        self._own_hz[index] += self._fll_gain * sampled_error_hz
+
+    def close_pll(self, index: int) -> None:
+        super().close_pll(index)
+        self._pll_gains[:, index] = self._gains_at(np.array(PLL_BANDWIDTH_HZ))
+
+    def shift(self, doppler_hz: float) -> None:
+        self._oscillator.shift(self._sense * doppler_hz)
+
+    def _gains_at(self, bandwidth_hz: Floats) -> Floats:
+        gain = proportional_gain(bandwidth_hz, self._step_s)
+        rate_gain = gain**3 / (2 * math.sqrt(2) * _RATE_TIME_CONSTANTS * self._step_s)
+        return np.array([gain, gain**2 / 2, rate_gain]) * (self._sense / (4 * np.pi * self._step_s))
+
+    def follow(self, sums: Complexes) -> tuple[Floats, Floats]:
+        self._oscillator.follow(complex(self._weights.dot(sums[:, PROMPT])))
+        change_hz = self._sense * self._oscillator.steered_hz - self._stepped_hz
+        return self._steps[0] + change_hz * self._steps_per_hz[0], self._steps[1] + change_hz * self._steps_per_hz[1]
+
+    def update(self, sums: Complexes) -> tuple[Floats, Floats]:
+        prompt = sums[:, PROMPT]
+        oscillator = self._oscillator
+        total = complex(self._weights.dot(prompt))
+        shared_rad = oscillator.follow(total) if oscillator.parts == 1 else oscillator.error_rad(total)
+        oscillator.end_step(total)
+
+        amplitudes = np.abs(sums)
+        trust = np.minimum(amplitudes[:, PROMPT] / self._fade_level, 1)
+        doubled = prompt * prompt * cmath.exp(-2j * shared_rad)
+        np.multiply(np.arctan2(doubled.imag, doubled.real) * trust, self._pll_gains, out=self._phase_terms)
+        dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE], out=self._code_error)
+        self._code_error *= trust
+        shared_code_error = float(self._code_weights.dot(self._code_error))
+        self._code_error -= shared_code_error
+        self._code_error *= self._dll_gains
+
+        code_hz = self._common_dll_gain * shared_code_error
+        self._code_drift_hz += code_hz * self._step_s / _CODE_DRIFT_S
+        self._stepped_hz = carrier_hz = self._sense * oscillator.steered_hz
+        code_hz += carrier_hz + self._code_drift_hz
+        self._filter[2, -1] = self._nominal_steps[0] + self._steps_per_hz[0] * carrier_hz
+        self._filter[3, -1] = self._nominal_steps[1] + self._steps_per_hz[1] * code_hz
+        result = self._filter.dot(self._state)
+        self._state[:2] = result[:2]
+        self._steps = result[2:]
+        return result[2], result[3]
+
+    def aligned(self, prompts: Complexes) -> Complexes:
+        """Each is turned by the oscillator's phase as the other channels saw it, so its own noise stays noise."""
+        weighted = prompts * self._weights
+        others = weighted.sum(axis=1, keepdims=True) - weighted + self._noise_variance / _PREDICTION_RAD**2
+        return prompts * others.conj() / abs(others)
+
+    def adapt(self, powers: Powers, is_judged: Flags, is_locked: Flags, predicted_hz_s: Floats) -> bool:
+        self._predicted_hz_s = predicted_hz_s
+        may_have_slipped = self._oscillator.may_have_slipped
+        self._oscillator.may_have_slipped = False
+        cn0_hz = powers.cn0_hz * is_judged
+        is_clear = cn0_hz > _CLEAR_CN0_HZ
+        is_locked = is_locked & is_judged
+        self._weigh(powers, is_locked if (is_locked & is_clear).any() else is_locked | is_clear)
+        if self._is_heard:  # otherwise the loops stay as they are, for the signals' return
+            self._fade_level = np.where(is_judged, _FADE * np.sqrt(powers.signal + 2 * powers.noise), 1)
+            self._choose_bandwidths(powers, is_clear, is_locked)
+            usable_hz = cn0_hz * (cn0_hz > _FAINTEST_CN0_HZ)
+            pll_hz = np.where(is_judged, np.minimum(self._pll_hz, _PLL_HZ_PER_CN0 * usable_hz), PLL_BANDWIDTH_HZ)
+            self._pll_gains = self._gains_at(pll_hz) * self._pll_closed
+            dll_hz = np.where(is_judged, np.minimum(self._dll_hz, _DLL_HZ_PER_CN0 * usable_hz), DLL_BANDWIDTH_HZ)
+            self._dll_gains = dll_hz * (self._common_dll_gain / DLL_BANDWIDTH_HZ)
+        self._keep_on_course(powers.seconds, is_locked, is_judged & ~is_locked & ~is_clear)
+        return may_have_slipped
+
+    def _weigh(self, powers: Powers, is_used: Flags) -> None:
+        power = powers.signal * is_used
+        self._is_heard = bool(powers.cn0_hz @ is_used > _CLEAR_CN0_HZ)
+        if self._is_heard:
+            total = float(power.sum())
+            self._weights = np.sqrt(power) + 0j
+            self._code_weights[:] = power / total
+            self._noise_variance = powers.noise
+            self._oscillator.tune(total, math.sqrt(total * powers.noise))
+
+    def _choose_bandwidths(self, powers: Powers, is_clear: Flags, is_locked: Flags) -> None:
+        """If most satellites' loops fall behind, the antenna moves. One alone is pulled by its reflection."""
+        noise = powers.noise * (1 + _STRESS_SIGMAS * math.sqrt(2 * self._step_s / powers.seconds))
+        is_stressed = is_clear & (powers.quadrature > noise + _STRESS_RAD2 * powers.signal)
+        moves = self._is_moving or 2 * np.count_nonzero(is_stressed) > np.count_nonzero(is_clear)
+        factor = np.where(moves | (is_clear & ~is_locked), _WIDENING, np.where(is_locked, _NARROWING, 1))
+        self._pll_hz = np.minimum(np.maximum(self._pll_hz * factor, NARROW_PLL_HZ), PLL_BANDWIDTH_HZ)
+        self._dll_hz = np.maximum(self._dll_hz * np.where(is_locked, _NARROWING, 1), NARROW_DLL_HZ)
+
+    def _keep_on_course(self, seconds: float, is_locked: Flags, is_faded: Flags) -> None:
+        """A fade begins with a swing of the phase, which must not be carried on as a Doppler."""
+        if self._is_moving:
+            return
+        is_predicted = ~np.isnan(self._predicted_hz_s) & ((self._pll_hz == NARROW_PLL_HZ) | is_faded)
+        np.copyto(self._rate_hz_s, self._predicted_hz_s, where=is_predicted)
+        self._remembered_hz += self._rate_hz_s * seconds
+        memory = np.where(self._pll_hz > _WIDENING * NARROW_PLL_HZ, 5 * _MEMORY, _MEMORY)
+        self._remembered_hz += memory * is_locked * (self._own_hz - self._remembered_hz)
+        np.copyto(self._own_hz, self._remembered_hz, where=is_faded)
+
+    def coasting_s(self, index: int) -> float | None:
+        if not self._is_heard:
+            return None
+        if self._is_moving:
+            return _COAST_MOVING_S
+        return _COAST_S if np.isnan(self._predicted_hz_s[index]) else _COAST_PREDICTED_S
