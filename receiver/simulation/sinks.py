@@ -47,7 +47,7 @@ class RtlTcpServer:
             self._is_wanted()
             with suppress(TimeoutError, ConnectionError):
                 client, _ = self._server.accept()
-                client.sendall(_GREETING)
+                client.sendall(_GREETING + bytes(rtl.STALE_BYTES))  # as the real one streams before it is tuned
                 self._client = client
                 self._received = b""
                 self.commands = {}

@@ -115,8 +115,10 @@ def simulate_event(
     for ray in reflected:
         path_m = np.interp(seconds, nodes_s, SPEED_OF_LIGHT_M_S * (ray.code_delay_s - direct.code_delay_s))
         size = np.interp(seconds, nodes_s, np.sqrt(ray.cn0_hz / np.maximum(direct.cn0_hz, 1e-9)))
-        waves = sea_field(scenario, orbit, seconds, event.elevation_deg()) if ray.is_from_water else 1
-        rays.append(ReflectedRay(path_m, -size * waves))
+        field = -size.astype(complex)  # a grazing reflection reverses it
+        if ray.is_from_water:
+            field *= sea_field(scenario, orbit, seconds, event.elevation_deg())
+        rays.append(ReflectedRay(path_m, field))
     delays_chips = event.excess_path_m(guess_m)[:, None] / link.signal.chip_m
     random = np.random.default_rng([scenario.seed, prn, 1])
     received = reception(scenario, first_s, len(gps_s), random)
