@@ -123,7 +123,7 @@ class CooperativeLoops(Loops):
         self._pll_gains[:, index] = self._gains_at(np.array(PLL_BANDWIDTH_HZ))
 
     def shift(self, doppler_hz: float) -> None:
-        self._oscillator.shift(self._sense * doppler_hz)
+        self._oscillator.frequency_hz += self._sense * doppler_hz
 
     def _gains_at(self, bandwidth_hz: Floats) -> Floats:
         gain = proportional_gain(bandwidth_hz, self._step_s)
@@ -169,24 +169,22 @@ class CooperativeLoops(Loops):
         others = weighted.sum(axis=1, keepdims=True) - weighted + self._noise_variance / _PREDICTION_RAD**2
         return prompts * others.conj() / abs(others)
 
-    def adapt(self, powers: Powers, is_judged: Flags, is_locked: Flags, predicted_hz_s: Floats) -> bool:
+    def adapt(self, powers: Powers, is_locked: Flags, predicted_hz_s: Floats) -> bool:
         self._predicted_hz_s = predicted_hz_s
-        may_have_slipped = self._oscillator.may_have_slipped
-        self._oscillator.may_have_slipped = False
-        cn0_hz = powers.cn0_hz * is_judged
+        is_closed = self._pll_closed > 0
+        cn0_hz = powers.cn0_hz * is_closed
         is_clear = cn0_hz > _CLEAR_CN0_HZ
-        is_locked = is_locked & is_judged
+        is_locked = is_locked & is_closed
         self._weigh(powers, is_locked if (is_locked & is_clear).any() else is_locked | is_clear)
         if self._is_heard:  # otherwise the loops stay as they are, for the signals' return
-            self._fade_level = np.where(is_judged, _FADE * np.sqrt(powers.signal + 2 * powers.noise), 1)
+            self._fade_level = _FADE * np.sqrt(powers.signal + 2 * powers.noise)
             self._choose_bandwidths(powers, is_clear, is_locked)
             usable_hz = cn0_hz * (cn0_hz > _FAINTEST_CN0_HZ)
-            pll_hz = np.where(is_judged, np.minimum(self._pll_hz, _PLL_HZ_PER_CN0 * usable_hz), PLL_BANDWIDTH_HZ)
-            self._pll_gains = self._gains_at(pll_hz) * self._pll_closed
-            dll_hz = np.where(is_judged, np.minimum(self._dll_hz, _DLL_HZ_PER_CN0 * usable_hz), DLL_BANDWIDTH_HZ)
+            self._pll_gains = self._gains_at(np.minimum(self._pll_hz, _PLL_HZ_PER_CN0 * usable_hz))
+            dll_hz = np.minimum(self._dll_hz, _DLL_HZ_PER_CN0 * usable_hz)
             self._dll_gains = dll_hz * (self._common_dll_gain / DLL_BANDWIDTH_HZ)
-        self._keep_on_course(powers.seconds, is_locked, is_judged & ~is_locked & ~is_clear)
-        return may_have_slipped
+        self._keep_on_course(powers.seconds, is_locked, is_closed & ~is_locked & ~is_clear)
+        return self._oscillator.end_check()
 
     def _weigh(self, powers: Powers, is_used: Flags) -> None:
         power = powers.signal * is_used

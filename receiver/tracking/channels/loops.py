@@ -131,7 +131,7 @@ class Loops(ABC):
         """[step, channel] sums, without what is known of their phase errors."""
         return prompts
 
-    def adapt(self, powers: Powers, is_judged: Flags, is_locked: Flags, predicted_hz_s: Floats) -> bool:
+    def adapt(self, powers: Powers, is_locked: Flags, predicted_hz_s: Floats) -> bool:
         """At each lock check, with the Dopplers' rates or NaN. True if all channels may have slipped half a cycle."""
         return False
 

@@ -3,41 +3,51 @@
 import cmath
 import math
 
-from receiver.tracking.channels.loops import PLL_BANDWIDTH_HZ, proportional_gain
+_HIGHEST_GAIN = 1.2  # a noise bandwidth of 42 Hz. More would take little off a crystal's white frequency noise
+_GAIN_PER_BANDWIDTH = 3.0  # for a bandwidth times the interval, to within 15 %
+_INTEGRAL_SHARE = 0.1  # of the gain's square: overdamped, since that noise does not last
+_HIGHEST_VARIANCE_RAD2 = 0.03  # of thermal noise, 10 degrees: it limits the bandwidth when all signals are weak
+_HEARD_SIGMAS = 10.0  # the gain falls off below this amplitude, so that noise alone does not steer the loop
 
-# A noisy or jumping oscillator is followed in parts of a step, each with the loop's usual gain.
-_PARTS = (1, 2, 5)  # with 2 ms the loop pulls in from over 100 Hz
-_HIGHEST_RMS_RAD = 0.3  # a Costas loop slips at 90 degrees, which is then five sigma
-_CALM_RMS_RAD = 0.15  # fewer parts raise the error by up to the root of 2.5, which leaves it under the highest
-_JUMP_RAD = 0.5  # and at least four times the usual error: the next steps are taken in the most parts
+# A noisy or jumping oscillator is followed in parts of a step, which makes the loop so many times wider.
+_PARTS = (1, 2, 5)  # with 2 ms it pulls in from over 100 Hz
+_LEAST_GAIN_IN_PARTS = 0.7  # if the signals are too weak for this, shorter sums would only lose bits
+_HIGHEST_RMS_RAD = 0.27  # a Costas loop slips at 90 degrees, which is then nearly six sigma
+_MEMORY = 0.2  # at each lock check, of the oscillator's noise: it is a mean over a second
+_JUMP_RAD = 0.5  # and four times the usual error: the next steps are taken in the most parts
 _JUMP_SIGMAS = 4.0
 _JUMP_AMPLITUDE = 0.75  # likewise. 50 Hz turns a step's sum by half a cycle, which shows only in its amplitude of 0.64
 _JUMP_STEPS = 8  # in which the loop settles
-_SLIP_RAD = 1.1  # with an error so near 90 degrees, the loop may have gone either way
-_HIGHEST_VARIANCE_RAD2 = 0.03  # of thermal noise, 10 degrees: it limits the bandwidth when all signals are weak
-_HEARD_SIGMAS = 10.0  # the loop's gain falls off below this amplitude, so that noise alone does not steer it
-_INTEGRAL_SHARE = 0.3  # of the gain's square. A crystal's noise is mostly white, so the loop is overdamped
+_SLIP_RAD = 1.25  # with an error so near 90 degrees, the loop may have gone either way
 
 
 class OscillatorLoop:
-    """A second-order PLL on the channels' prompt sums, weighted and added. Frequencies are those in the samples."""
+    """A second-order PLL on the channels' prompt sums, weighted and added. Frequencies are those in the samples.
+
+    An error is a mean over its interval, so it lacks half of the correction that was made in it. Allowing for that
+    keeps the loop stable at twice the usual gain.
+    """
 
     def __init__(self, step_s: float) -> None:
         self._step_s = step_s
         self.frequency_hz = 0.0
-        self.steered_hz = 0.0  # with the proportional part
         self.parts = 1  # of the next step
-        self.may_have_slipped = False  # since tune()
-        self._usual_parts = self._most_parts = 1
+        self._may_have_slipped = False
+        self._correction_rad = 0.0  # in the next part
+        self._usual_parts = 1
+        self._most_parts = 1
         self._hurried_steps = 0
         self._amplitude = 0.0  # of a whole step's weighted sum, as expected
         self._noise = 1.0  # of the same, in I or Q
-        self._widest_hz = 0.0
+        self._whole_step_gain = 0.0  # that the signals' strength allows
         self._gain = 0.0
         self._jump_rad = math.pi
-        self._squares_rad2 = 0.0
-        self._count = 0
-        self._variance_rad2 = 0.0  # of the error, averaged over a second
+        self._errors: list[tuple[float, int]] = []  # since tune(), each with the parts of its step
+        self._wander_rad2 = 0.0  # the variance of the error that the oscillator would cause in whole steps
+
+    @property
+    def steered_hz(self) -> float:
+        return self.frequency_hz + self._correction_rad * self.parts / (2 * math.pi * self._step_s)
 
     def error_rad(self, total: complex, parts: int = 1) -> float:
         """Of the weighted sum over so large a part of a step."""
@@ -48,58 +58,45 @@ class OscillatorLoop:
 
     def follow(self, total: complex) -> float:
         """Steer by the sum over one part of a step, and give its error."""
-        error_rad = self.error_rad(total, self.parts)
-        correction_hz = self._gain * error_rad * self.parts / (2 * math.pi * self._step_s)
-        self.frequency_hz += _INTEGRAL_SHARE * self._gain * correction_hz
-        self.steered_hz = self.frequency_hz + correction_hz
+        parts = self.parts
+        error_rad = self.error_rad(total, parts)
+        self._correction_rad = self._gain * (error_rad - self._correction_rad / 2)
+        self.frequency_hz += _INTEGRAL_SHARE * self._gain**2 * error_rad * parts / (2 * math.pi * self._step_s)
         if abs(error_rad) > _SLIP_RAD:
-            self.may_have_slipped = True
+            self._may_have_slipped = True
         if abs(error_rad) > self._jump_rad:
             self._hurried_steps = _JUMP_STEPS
-        if self.parts == self._usual_parts:
-            self._squares_rad2 += error_rad * error_rad
-            self._count += 1
+        self._errors.append((error_rad, parts))
         return error_rad
 
     def end_step(self, total: complex) -> None:
         """Choose the parts of the next step, by the sum over the whole of this one."""
-        if abs(total) < _JUMP_AMPLITUDE * self._amplitude - _JUMP_SIGMAS * self._noise:
+        if 0 < abs(total) < _JUMP_AMPLITUDE * self._amplitude - _JUMP_SIGMAS * self._noise:
             self._hurried_steps = _JUMP_STEPS
-        parts = self._most_parts if self._hurried_steps else self._usual_parts
+        self.parts = self._most_parts if self._hurried_steps else self._usual_parts
         self._hurried_steps -= self._hurried_steps > 0
-        if parts != self.parts:
-            self.parts = parts
-            self._set_gain()
-
-    def shift(self, offset_hz: float) -> None:
-        self.frequency_hz += offset_hz
-        self.steered_hz += offset_hz
-
-    def _set_gain(self) -> None:
-        self._gain = float(proportional_gain(self._widest_hz / self.parts, self._step_s))
+        self._gain = min(self._whole_step_gain / self.parts, _HIGHEST_GAIN)
 
     def tune(self, amplitude: float, noise: float) -> None:
-        """At each lock check, for the weighted sum's amplitude and its noise's standard deviation in I or Q."""
+        """At a lock check, for the weighted sum's amplitude and its noise's standard deviation in I or Q."""
         self._amplitude = amplitude
         self._noise = noise
-        cn0_hz = (amplitude / noise) ** 2 / (2 * self._step_s)
-        self._widest_hz = _HIGHEST_VARIANCE_RAD2 * cn0_hz
-        allowed = [parts for parts in _PARTS if parts == 1 or parts * PLL_BANDWIDTH_HZ <= self._widest_hz]
+        thermal_rad2 = (noise / amplitude) ** 2
+        self._whole_step_gain = _GAIN_PER_BANDWIDTH * _HIGHEST_VARIANCE_RAD2 / (2 * thermal_rad2)
+        allowed = [parts for parts in _PARTS if parts == 1 or self._whole_step_gain / parts >= _LEAST_GAIN_IN_PARTS]
         self._most_parts = allowed[-1]
-        self._usual_parts = allowed[min(self._rung(), len(allowed) - 1)]
-        self._set_gain()
+        if errors := self._errors:
+            wander_rad2 = sum(parts * (error_rad**2 - parts * thermal_rad2) for error_rad, parts in errors) / len(
+                errors
+            )
+            self._wander_rad2 += _MEMORY * (max(wander_rad2, 0) - self._wander_rad2)
+        enough = (parts for parts in allowed if self._wander_rad2 / parts < _HIGHEST_RMS_RAD**2)
+        self._usual_parts = parts = next(enough, allowed[-1])
+        self._jump_rad = max(_JUMP_RAD, _JUMP_SIGMAS * math.sqrt(self._wander_rad2 / parts + thermal_rad2 * parts))
 
-    def _rung(self) -> int:
-        """Which of _PARTS the oscillator's noise calls for."""
-        rung = _PARTS.index(self._usual_parts)
-        if self._count:
-            self._variance_rad2 += 0.2 * (self._squares_rad2 / self._count - self._variance_rad2)
-        self._squares_rad2 = 0.0
-        self._count = 0
-        self._jump_rad = max(_JUMP_RAD, _JUMP_SIGMAS * math.sqrt(self._variance_rad2))
-        thermal_rad2 = self._usual_parts * (self._noise / self._amplitude) ** 2
-        own_rad2 = self._variance_rad2 - thermal_rad2
-        wanted = rung + (own_rad2 > _HIGHEST_RMS_RAD**2) - (own_rad2 < _CALM_RMS_RAD**2)
-        wanted = min(max(wanted, 0), len(_PARTS) - 1)
-        self._variance_rad2 *= _PARTS[rung] / _PARTS[wanted]
-        return wanted
+    def end_check(self) -> bool:
+        """Whether the loop may have slipped half a cycle since the last call."""
+        may_have_slipped = self._may_have_slipped
+        self._may_have_slipped = False
+        self._errors = []
+        return may_have_slipped

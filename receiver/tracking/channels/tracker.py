@@ -54,6 +54,11 @@ class Channel:
     time: TransmitTime
 
     @property
+    def is_new(self) -> bool:
+        """Up to its first lock check, whose steps were mostly frequency pull-in."""
+        return not self.sync.is_found and self.sync.pull_in_steps <= CHECK_STEPS
+
+    @property
     def state(self) -> State:
         if self.sync.is_found:
             return State.COASTING if self.lock.is_coasting else State.TRACKING
@@ -164,12 +169,7 @@ class Tracker:
         self._steps = 0
         if discontinuity := self._discontinuity(steps, lost_at):
             return LockReport(list(self.channels.values()), discontinuity)
-        settled = []
-        for channel in self.channels.values():
-            if channel.sync.is_found or channel.sync.pull_in_steps > CHECK_STEPS:
-                settled.append(channel)
-            else:
-                self._cn0.reset(channel.index)  # these steps were mostly frequency pull-in
+        settled = [each for each in self.channels.values() if not each.is_new]
         if steps == CHECK_STEPS:
             self._judge(settled)
         for channel in settled if self.signal.decoder else ():
@@ -202,10 +202,11 @@ class Tracker:
     def _judge(self, channels: list[Channel]) -> None:
         prompts = self.loops.aligned(self._sums[:, :, PROMPT])
         is_locked = phase_locked(prompts)
-        powers = self._cn0.update(prompts, [each.index for each in channels])
-        is_judged = np.zeros_like(is_locked)
-        is_judged[[each.index for each in channels]] = True
-        all_may_have_slipped = self.loops.adapt(powers, is_judged, is_locked, self._predicted_hz_s)
+        powers = self._cn0.update(prompts, [each.index for each in self.channels.values()])
+        for channel in self.channels.values():
+            if channel.is_new:
+                self._cn0.reset(channel.index)
+        all_may_have_slipped = self.loops.adapt(powers, is_locked, self._predicted_hz_s)
         may_have_slipped = (~is_locked | dropped_out(prompts) | all_may_have_slipped).tolist()
         dopplers_hz = self.loops.doppler_hz.tolist()
         for channel in channels:
