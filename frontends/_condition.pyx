@@ -24,7 +24,8 @@ cdef extern from "condition.h" nogil:
     void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8_t *out)
     void turn_and_quantise(const float *values, ptrdiff_t samples, const double *means, float gain,
                            const float *cosines, const float *sines, int8_t *out)
-    void byte_moments(const uint8_t *values, ptrdiff_t samples, int is_unsigned, double *means, double *variance)
+    void byte_moments(const uint8_t *values, ptrdiff_t samples, int is_unsigned, int spacing, double *means,
+                      double *variance)
     void turn_bytes(const uint8_t *values, ptrdiff_t samples, int is_unsigned, const double *means, float gain,
                     const float *cosines, const float *sines, int8_t *out)
     int is_two_bit(const int8_t *values, ptrdiff_t count)
@@ -38,6 +39,7 @@ ENGINE_LIMIT = QUANTISER_LIMIT
 TAPS = RESAMPLING_TAPS
 cdef double TARGET_RMS = 8.0  # at this level rounding and clipping together cost 0.01 dB
 cdef Py_ssize_t LONGEST_FRAME = 1 << 17  # in values: so none is over 362 RMS, which the rounding in C relies on
+cdef Py_ssize_t COARSE_VALUES = 1 << 16  # of a longer coarse frame only so many are measured, evenly spread
 cdef Py_ssize_t MOST_BYTES = 1 << 24  # whose sum still fits 32 bits
 
 
@@ -85,9 +87,10 @@ cdef class Frame:
             raise ValueError(f"a frame has at most {MOST_BYTES} bytes, which are coarse or complex")
         self.octets = self.values.view(np.uint8)
         self.is_unsigned = self.values.dtype.kind == "u"
+        cdef int spacing = max(self.count // COARSE_VALUES, 1) if self.is_coarse else 1
         if self.count > 1:
             with nogil:
-                byte_moments(&self.octets[0], self.count // 2, self.is_unsigned, self.means, &self.power)
+                byte_moments(&self.octets[0], self.count // 2, self.is_unsigned, spacing, self.means, &self.power)
 
     def centred(self, part=slice(None)):
         """As floats, without the frame's mean. The part begins on a sample."""

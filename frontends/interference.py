@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import product
 
 
 class InterferenceKind(StrEnum):
@@ -49,7 +50,7 @@ class Interference:
         return _REMEDIES[self.kind]
 
 
-@dataclass
+@dataclass(eq=False)
 class _Intruder:
     latest: Interference
     strongest: Interference
@@ -68,37 +69,46 @@ class Sightings:
 
     def __init__(self) -> None:
         self.now_s = 0.0
-        self.news: set[InterferenceKind] = set()  # the kinds that are due a warning
+        self.news: dict[InterferenceKind, Interference] = {}  # what is due a warning. It is the reader's to empty
         self._intruders: dict[InterferenceKind, list[_Intruder]] = {kind: [] for kind in InterferenceKind}
         self._warned_s = dict.fromkeys(InterferenceKind, -math.inf)
 
-    def note(
-        self, kind: InterferenceKind, level_db: float, offset_hz: float | None = None, drift_hz: float = 0
-    ) -> None:
-        """A tone is taken for the nearest one known, if it can have drifted from there."""
-        seen = Interference(kind, offset_hz and float(round(offset_hz, -1)), round(level_db, 1))
-        known = self._intruders[kind]
-        intruder = min(known, key=lambda each: each.distance_hz(seen), default=None)
-        if not intruder or intruder.distance_hz(seen) > _SAME_TONE_HZ + drift_hz:
+    def _renew(self, intruder: _Intruder | None, seen: Interference) -> None:
+        known = self._intruders[seen.kind]
+        if not intruder:
             known.append(intruder := _Intruder(seen, seen))
         intruder.latest = seen
         intruder.strongest = _by_level([intruder.strongest, seen])[0]
-        intruder.until_s = self.now_s + (_BURST_PRESENT_S if kind == InterferenceKind.BURST else _PRESENT_S)
+        intruder.until_s = self.now_s + (_BURST_PRESENT_S if seen.kind == InterferenceKind.BURST else _PRESENT_S)
         if len(known) > 2 * _MOST_TONES:  # the strongest stay, and of the others the latest
             known.sort(key=lambda each: -each.strongest.level_db)
             known.remove(min(known[_MOST_TONES:], key=lambda each: each.until_s))
-        if self.now_s - self._warned_s[kind] >= _WARNING_INTERVAL_S:
-            self._warned_s[kind] = self.now_s
-            self.news.add(kind)
+        if self.now_s - self._warned_s[seen.kind] >= _WARNING_INTERVAL_S:
+            self._warned_s[seen.kind] = self.now_s
+            self.news[seen.kind] = seen
 
-    def take_news(self) -> list[Interference]:
-        """The strongest of each kind that is due a warning."""
-        kinds = sorted(self.news)
-        self.news.clear()
-        lists = (
-            [each.latest for each in self._intruders[kind] if each.until_s > self._warned_s[kind]] for kind in kinds
-        )
-        return [_by_level(each)[0] for each in lists]
+    def note(self, kind: InterferenceKind, level_db: float) -> None:
+        """For the kinds that have no one place."""
+        self._renew(next(iter(self._intruders[kind]), None), Interference(kind, None, round(level_db, 1)))
+
+    def note_tones(self, tones: Iterable[tuple[float, float, float]]) -> None:
+        """Each is an offset, a level, and how far it may have drifted. It is taken for the nearest known one in reach."""
+        reach_hz = {
+            Interference(InterferenceKind.TONE, round(offset_hz, -1) + 0.0, round(level_db, 1)): _SAME_TONE_HZ
+            + drift_hz
+            for offset_hz, level_db, drift_hz in tones
+        }
+        strongest = _by_level(reach_hz)[:_MOST_TONES]
+        pairs = product(strongest, self._intruders[InterferenceKind.TONE])
+        known: dict[Interference, _Intruder] = {}
+        for seen, intruder in sorted(pairs, key=lambda pair: pair[1].distance_hz(pair[0])):
+            is_free = seen not in known and intruder not in known.values()
+            if is_free and intruder.distance_hz(seen) < (
+                reach_hz[seen] if intruder.until_s > self.now_s else _SAME_TONE_HZ
+            ):
+                known[seen] = intruder
+        for seen in strongest:
+            self._renew(known.get(seen), seen)
 
     @property
     def present(self) -> list[Interference]:

@@ -76,9 +76,10 @@ class SampleStream:
         Interference is warned of here. A peek may be only a trial, and samples in a wrong format look like anything.
         """
         block = self._read(samples)
-        if self._sightings.news:
-            for each in self._physical(self._sightings.take_news()):
+        if news := self._sightings.news:
+            for each in self._physical(news.values()):
                 log.warning("Interference: %s. %s", each, each.remedy)
+            news.clear()
         return block
 
     def _read(self, samples: int) -> NDArray[np.int8]:

@@ -15,7 +15,7 @@ from frontends.description import Missing
 from frontends.interference import InterferenceKind, Sightings
 from frontends.mitigation.clipping import excess_gain_db
 from frontends.mitigation.coarse import requantised
-from frontends.mitigation.excision import POWER_CHANGE, Excised
+from frontends.mitigation.excision import Excised, has_changed
 from frontends.mitigation.spectrum import decibels, quantile
 from frontends.spec import SampleSpec
 
@@ -110,7 +110,7 @@ class Blanker:
                 self._judged = first
             elif rise.max() > loud and (end < len(cells) or len(rise) < len(cells) // 2):
                 weights[first:end] = noise / rise
-                if not is_cut or len(rise) > _CLICK_CELLS:
+                if end < len(cells) and (not is_cut or len(rise) > _CLICK_CELLS):
                     self._sightings.note(InterferenceKind.BURST, decibels(float(quantile(rise, 0.5)) / noise - 1))
         weights[weights < _LEAST_WEIGHT] = 0
         for each in self._held:
@@ -139,7 +139,7 @@ class Blanker:
                 yield each
                 continue
             frame = each.frame
-            if self._recent and not self._held and 1 / POWER_CHANGE < frame.power / self._recent[-1] < POWER_CHANGE:
+            if self._recent and not self._held and not has_changed(frame.power, self._recent[-1]):
                 self._recent.append(frame.power)
                 self._look_for_clipping(each.stored)
                 yield frame

@@ -11,13 +11,22 @@ from frontends._excise import SEGMENTS_AT_ONCE, Segments
 from frontends.description import Missing
 from frontends.interference import InterferenceKind, Sightings
 from frontends.mitigation.coarse import requantised
-from frontends.mitigation.spectrum import TONE_RATIO, Spectrum, Tone, floor_between_sweeps, sweep_segments
+from frontends.mitigation.spectrum import (
+    TONE_RATIO,
+    Spectrum,
+    Tone,
+    floor_between_sweeps,
+    split_comb,
+    sweep_segments,
+    total_db,
+)
 from frontends.spec import SampleSpec
 
-POWER_CHANGE = 1.03  # six times the scatter between two frames of noise; a tone of -15 dB adds as much
-_GLANCE_S = 1.0  # between looks for tones that did not change the power, as behind a 2-bit front end's AGC
-_QUIET_SURVEY_S = 30.0  # and between looks for such sweeps, which cost ten times as much
-_BUSY_SURVEY_S = 0.25  # while something is being cut out
+_POWER_CHANGE = 1.03  # six times the scatter between two frames of noise; a tone of -15 dB adds as much
+_GLANCE_S = 5.0  # between looks for tones that did not change the power
+_COARSE_GLANCE_S = 1.0  # behind a 2-bit front end's AGC, none does
+_SURVEY_S = 30.0  # and between looks for such sweeps, which cost ten times as much
+_BUSY_GLANCE_S = 0.25  # while something is being cut out
 _BIN_HZ = 500.0  # of the notch's segments, roughly: a notch is then 3 to 7 kHz wide
 _MOST_POINTS = 1 << 14  # a quarter of a frame
 _SWEEP_POINTS = (8, 32, 128, 512)  # one of them suits every sweep that is too fast for the notch
@@ -26,7 +35,13 @@ _HARMFUL_DBHZ = 50.0  # a weaker tone disturbs a channel no more than a strong s
 _HYSTERESIS_DB = 3.0  # so that a notch does not come and go
 _TONE_MARGIN_BINS = 2  # beyond those over TONE_RATIO, the window's skirts are down in the noise
 _SWEEP_RATIO = 5.0  # which takes 0.7 % of the noise's bins as well
-_COMB_LINES = 5  # a fast sweep repeats, so its spectrum is many lines, which are no tones
+_STEADY_BINS = 24  # a tone of 30 dB is not so wide; beside a sweep, what is wider is part of it
+_DRIFT_WIDTHS = 10  # a tone's width is at least its drift in a frame, and about so many frames pass between looks
+_LEAST_POWER = 1e-20  # from it to its inverse, a spectrum's powers fit a float
+
+
+def has_changed(power: float, earlier: float) -> bool:
+    return not earlier / _POWER_CHANGE <= power <= earlier * _POWER_CHANGE
 
 
 class Excised(NamedTuple):
@@ -67,54 +82,64 @@ class Exciser:
         self._short = [Segments(points, width) for points in _SWEEP_POINTS]
         self._hop = self._long.points // 2 * width  # in values
         self._cuts: list[_Cut] = []
+        self._is_swept = False
         self._surveyed_power = 0.0
         self._next_survey_s = 0.0
         self._next_glance_s = 0.0
 
-    def _harmful(self, spectrum: Spectrum) -> list[Tone]:
+    def _harmful(self, spectrum: Spectrum) -> tuple[list[Tone], list[Tone]]:
+        """A comb's lines, if together they are; and the tones that are."""
         least_dbhz = _HARMFUL_DBHZ - (_HYSTERESIS_DB if self._cuts else 0)
-        return [tone for tone in spectrum.tones() if tone.density_dbhz > least_dbhz]
+        comb, tones = split_comb(spectrum.tones(), self._is_swept)
+        is_harmful = total_db(line.density_dbhz for line in comb) > least_dbhz
+        return comb if is_harmful else [], [tone for tone in tones if tone.density_dbhz > least_dbhz]
 
     def _notch(self, spectrum: Spectrum) -> _Cut:
         return _Cut(self._long, spectrum.floor, TONE_RATIO, _TONE_MARGIN_BINS, follows=True)
 
-    def _is_due(self, frame: Frame) -> bool:
-        now_s = self._sightings.now_s
-        if (
-            now_s >= self._next_survey_s
-            or not frame.power / POWER_CHANGE <= self._surveyed_power <= frame.power * POWER_CHANGE
-        ):
-            return True
-        if now_s < self._next_glance_s:
-            return False
-        self._next_glance_s = now_s + _GLANCE_S
-        values = frame.centred(slice((SEGMENTS_AT_ONCE + 1) * self._hop))
-        return bool(self._harmful(Spectrum(values, self._long, self._spec)))
+    def _best_with_sweep(self, sweep: _Cut, spectrum: Spectrum, values: Floats) -> list[_Cut]:
+        """The notch alone, which suits the fastest sweeps and the slowest; or the sweep's cut, and then any notch."""
+        rest = Spectrum(sweep.apply(values)[0], self._long, self._spec)
+        choices = [self._notch(spectrum)], [sweep, self._notch(rest)] if any(self._harmful(rest)) else [sweep]
+        return max(choices, key=lambda cuts: _useful_share(cuts, values, self._hop // 2))
 
-    def _survey(self, frame: Frame) -> None:
-        """Names what the frame holds, and chooses the cuts."""
-        values = frame.centred()
+    def _survey(self, values: Floats, for_sweeps: bool) -> None:
+        """Names what the values hold, and chooses the cuts."""
         spectrum = Spectrum(values, self._long, self._spec)
-        tones = self._harmful(spectrum)
-        self._cuts = [self._notch(spectrum)] if tones else []
         values = values[-_SWEEP_SAMPLES * self._width :]
-        if segments := sweep_segments(values, self._short, self._width):
+        segments = sweep_segments(values, self._short, self._width) if for_sweeps else None
+        self._is_swept = segments is not None
+        comb, tones = self._harmful(spectrum)
+        self._cuts = [self._notch(spectrum)] if comb or tones else []
+        sweep_levels_db = [total_db(line.level_db for line in comb)] if comb else []
+        if segments:
             floor, level_db = floor_between_sweeps(values, segments)
-            self._sightings.note(InterferenceKind.SWEEP, level_db)
-            cut = _Cut(segments, floor, _SWEEP_RATIO, 0, follows=False)
-            rest = Spectrum(cut.apply(values)[0], self._long, self._spec)
-            both = [cut, self._notch(rest)] if self._harmful(rest) else [cut]
-            choices = [self._notch(spectrum)], both
-            self._cuts = max(choices, key=lambda cuts: _useful_share(cuts, values, self._hop // 2))
-            tones = [each for each in self._harmful(rest) if len(tones) < _COMB_LINES]
-        for tone in tones:
-            self._sightings.note(InterferenceKind.TONE, tone.level_db, tone.offset_hz, tone.width_hz)
-        now_s = self._sightings.now_s
-        self._surveyed_power = frame.power
-        self._next_survey_s = now_s + (_BUSY_SURVEY_S if self._cuts else _QUIET_SURVEY_S)
-        self._next_glance_s = now_s + _GLANCE_S
+            sweep_levels_db.append(level_db)
+            self._cuts = self._best_with_sweep(_Cut(segments, floor, _SWEEP_RATIO, 0, follows=False), spectrum, values)
+            tones = [tone for tone in tones if tone.width_hz < _STEADY_BINS * self._spec.rate_hz / self._long.points]
+        if sweep_levels_db:
+            self._sightings.note(InterferenceKind.SWEEP, max(sweep_levels_db))
+        self._sightings.note_tones((tone.offset_hz, tone.level_db, _DRIFT_WIDTHS * tone.width_hz) for tone in tones)
 
-    def _cut(self, before: Frame | None, frame: Frame, after: Frame | None) -> Excised:
+    def _look(self, frame: Frame) -> None:
+        if len(frame.values) < 2 * self._hop or not _LEAST_POWER < frame.power < 1 / _LEAST_POWER:
+            return
+        now_s = self._sightings.now_s
+        is_due = now_s >= self._next_survey_s or has_changed(frame.power, self._surveyed_power)
+        if is_due:
+            self._surveyed_power = frame.power
+            self._next_survey_s = now_s + _SURVEY_S
+            self._survey(frame.centred(), for_sweeps=True)
+        elif now_s < self._next_glance_s:
+            return
+        elif self._cuts:
+            self._survey(frame.centred(), for_sweeps=self._is_swept)
+        else:
+            self._survey(frame.centred(slice((SEGMENTS_AT_ONCE + 1) * self._hop)), for_sweeps=False)
+        quiet_s = _COARSE_GLANCE_S if frame.is_coarse else _GLANCE_S
+        self._next_glance_s = now_s + (_BUSY_GLANCE_S if self._cuts else quiet_s)
+
+    def _cut(self, cuts: list[_Cut], before: Frame | None, frame: Frame, after: Frame | None) -> Excised:
         """Segments reach into the frames on both sides, or else into zeros."""
         count = len(frame.values)
         edge = 2 * self._hop
@@ -123,7 +148,7 @@ class Exciser:
         later = after.values[:edge] if after else frame.values[:0]
         joined = Frame(np.concatenate([earlier, frame.values, later]).astype(np.float32), self._width).centred()
         values[edge - len(earlier) :][: len(joined)] = joined
-        for cut in self._cuts:
+        for cut in cuts:
             values, _ = cut.apply(values)
         cleaned = Frame(values[edge : edge + count], self._width, may_be_wild=True)
         if frame.is_coarse:
@@ -135,9 +160,10 @@ class Exciser:
         """A frame that is to be cut waits for the next."""
         values_per_s = self._spec.rate_hz * self._width
         before = waiting = None
+        cuts: list[_Cut] = []
         for frame in frames:
             if waiting:
-                yield self._cut(before, waiting, None if isinstance(frame, Missing) else frame)
+                yield self._cut(cuts, before, waiting, None if isinstance(frame, Missing) else frame)
                 before = waiting
                 waiting = None
             if isinstance(frame, Missing):
@@ -145,12 +171,12 @@ class Exciser:
                 yield frame
                 continue
             self._sightings.now_s += len(frame.values) / values_per_s
-            if len(frame.values) >= 2 * self._hop and self._is_due(frame):
-                self._survey(frame)
-            if self._cuts:
+            last_cuts = self._cuts
+            self._look(frame)
+            if cuts := self._cuts or last_cuts:  # a survey misses what ends in a frame's first samples
                 waiting = frame
             else:
                 before = frame
                 yield Excised(frame, frame)
         if waiting:
-            yield self._cut(before, waiting, None)
+            yield self._cut(cuts, before, waiting, None)

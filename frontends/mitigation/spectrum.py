@@ -1,6 +1,7 @@
 """What the spectrum of some samples shows: the noise floor, tones that stand over it, and sweeps."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from frontends.spec import SampleSpec
 TONE_RATIO = 20.0  # over the floor: noise is so strong in one bin of 500 million
 _BANDS = 32  # in each of which the floor is taken as flat
 _TONE_GAP_BINS = 8  # strong bins that are nearer than this are one tone
+_COMB_LINES = 5  # in a row, which unrelated tones are not
+_COMB_RIPPLE_DB = 4.0  # the harmonics that a quantiser makes of one tone fall off faster
+_COMB_TOLERANCE_HZ = 1000.0  # a weak line is placed to about 100 Hz, and four steps multiply that
 _LEAST_POWER = 1e-30  # keeps quotients finite
 _QUARTERS = 4
 _SWEPT_KURTOSIS = 2.6  # noise has 2, to within 0.1, and a tone less. A sweep as strong as the noise has 3 or more
@@ -68,12 +72,38 @@ class Spectrum:
         for group in np.split(strong, np.flatnonzero(np.diff(strong) > _TONE_GAP_BINS) + 1) if len(strong) else ():
             bins = np.arange(group[0] - 1, group[-1] + 2)
             excess = (self._power[bins % points] - self.floor[bins % points]).clip(0).astype(float)
-            power = excess.sum()
-            offset_hz = (bins * excess).sum() / power * bin_hz - spec.sampled_if_hz
+            power = float(excess.sum())
+            offset_hz = float((bins * excess).sum()) / power * bin_hz - spec.sampled_if_hz
             level_db = decibels(power * (2 / spec.values_per_sample) / (self._noise * points))
             density_dbhz = decibels(power * bin_hz / self.floor[group[0]])
             tones.append(Tone(offset_hz, len(bins) * bin_hz, level_db, density_dbhz))
         return tones
+
+
+def _has_even_row(offsets_hz: NDArray[np.float64]) -> bool:
+    first, second = np.triu_indices(len(offsets_hz), 1)
+    rows_hz = offsets_hz[first, None] + (offsets_hz[second] - offsets_hz[first])[:, None] * np.arange(_COMB_LINES)
+    return bool((abs(rows_hz[..., None] - offsets_hz) < _COMB_TOLERANCE_HZ).any(axis=2).all(axis=1).any())
+
+
+def split_comb(lines: list[Tone], is_swept: bool) -> tuple[list[Tone], list[Tone]]:
+    """A comb's lines, and the tones that stand over it. A fast sweep repeats, so it makes like lines at even steps.
+
+    If a sweep is known to be there, many like lines are its own, even or not.
+    """
+    if len(lines) < _COMB_LINES:
+        return [], lines
+    strongest = sorted(lines, key=lambda line: -line.level_db)[: 4 * _COMB_LINES]
+    level_db = strongest[_COMB_LINES - 1].level_db
+    like_hz = [line.offset_hz for line in strongest if abs(line.level_db - level_db) < _COMB_RIPPLE_DB]
+    if not is_swept and not _has_even_row(np.sort(like_hz)):
+        return [], lines
+    comb = [line for line in lines if line.level_db < level_db + _COMB_RIPPLE_DB]
+    return comb, [line for line in lines if line.level_db >= level_db + _COMB_RIPPLE_DB]
+
+
+def total_db(levels_db: Iterable[float]) -> float:
+    return decibels(sum(10 ** (each / 10) for each in levels_db))
 
 
 def _evenly_loud(values: Floats, width: int) -> Floats:

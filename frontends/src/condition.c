@@ -91,28 +91,31 @@ static inline int32_t byte_of(const uint8_t *bytes, ptrdiff_t sample, int shift,
     return (int32_t)((word ^ flip) >> shift << 24) >> 24;
 }
 
-CLONES void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, double *means, double *variance)
+CLONES void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, int spacing, double *means,
+                         double *variance)
 {
     const uint8_t raise = is_unsigned ? 0 : 0x80;
     uint32_t sums[2] = {0, 0};
-    int64_t squares = 0;
-    for (ptrdiff_t first = 0; first < samples; first += TURN_SAMPLES, bytes += 2 * TURN_SAMPLES) {
+    int64_t squares = 0, taken = 0;
+    for (ptrdiff_t first = 0; first < samples; first += spacing * TURN_SAMPLES) {
+        const uint8_t *run = bytes + 2 * first;
         const ptrdiff_t count = samples - first < TURN_SAMPLES ? samples - first : TURN_SAMPLES;
         uint32_t all = 0, of_i = 0, part = 0;
         for (ptrdiff_t k = 0; k < 2 * count; k++) {
-            const int16_t value = (uint8_t)(bytes[k] ^ raise);
+            const int16_t value = (uint8_t)(run[k] ^ raise);
             all += (uint32_t)value;
             part += (uint32_t)(value * value);
         }
         for (ptrdiff_t k = 0; k < count; k++)
-            of_i += (uint32_t)(byte_of(bytes, k, I_SHIFT, is_unsigned ? 0x8080 : 0) + 128);
+            of_i += (uint32_t)(byte_of(run, k, I_SHIFT, is_unsigned ? 0x8080 : 0) + 128);
         sums[0] += of_i;
         sums[1] += all - of_i;
         squares += part;
+        taken += count;
     }
-    *variance = (double)squares / (2 * samples);
+    *variance = (double)squares / (2 * taken);
     for (int part = 0; part < 2; part++) {
-        const double mean = (double)sums[part] / samples;
+        const double mean = (double)sums[part] / taken;
         *variance -= mean * mean / 2;
         means[part] = mean - 128;
     }
@@ -166,6 +169,18 @@ void turn_and_decimate(const float *values, ptrdiff_t outputs, int width, int fa
     }
 }
 
+/* A constant width lets the compiler keep each sum in a register. */
+__attribute__((always_inline)) static inline void interpolate(const float *restrict in, int width,
+                                                              const float *restrict weights, float *restrict sums)
+{
+    for (int k = 0; k < TURN_SAMPLES * width; k++) {
+        float sum = 0;
+        for (int tap = 0; tap < RESAMPLING_TAPS; tap++)
+            sum += weights[tap * TURN_SAMPLES * width + k] * in[k + tap * width];
+        sums[k] = sum;
+    }
+}
+
 CLONES void resample(const int8_t *restrict values, ptrdiff_t periods, int width, const float *restrict weights,
                      const float *cosines, const float *sines, int8_t *out)
 {
@@ -175,15 +190,12 @@ CLONES void resample(const int8_t *restrict values, ptrdiff_t periods, int width
     for (ptrdiff_t period = 0; period < periods; period++, values += count - width, out += count) {
         for (int k = 0; k < count + (RESAMPLING_TAPS - 1) * width; k++)
             in[k] = values[k];
-        for (int k = 0; k < count; k++) {
-            float sum = 0;
-            for (int tap = 0; tap < RESAMPLING_TAPS; tap++)
-                sum += weights[tap * count + k] * in[k + tap * width];
-            sums[k] = sum;
-        }
-        if (width == 1)
+        if (width == 1) {
+            interpolate(in, 1, weights, sums);
             quantise(sums, TURN_SAMPLES, 0, 1, out);
-        else
+        } else {
+            interpolate(in, 2, weights, sums);
             turn_and_quantise(sums, TURN_SAMPLES, no_means, 1, cosines, sines, out);
+        }
     }
 }

@@ -22,8 +22,9 @@ void quantise(const float *values, ptrdiff_t count, float mean, float gain, int8
 void turn_and_quantise(const float *values, ptrdiff_t samples, const double *means, float gain, const float *cosines,
                        const float *sines, int8_t *out);
 
-/* The same two for complex 8-bit samples, of which a frame has at most 2^23, without making floats of them first. */
-void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, double *means, double *variance);
+/* The same two for complex 8-bit samples, of which a frame has at most 2^23, without making floats of them first.
+ * The moments are of one run of TURN_SAMPLES in every `spacing`. */
+void byte_moments(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, int spacing, double *means, double *variance);
 void turn_bytes(const uint8_t *bytes, ptrdiff_t samples, int is_unsigned, const double *means, float gain,
                 const float *cosines, const float *sines, int8_t *out);
 
