@@ -1,14 +1,17 @@
-"""The field scenario's truth, its records at the correlators' output, and the figures that any records are judged by."""
+"""The field scenario's truth, its records at the correlators' output, and how any records of it are judged."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from receiver.altimetry import Level
-from receiver.altimetry.heights.one_event import Outcome
+from receiver.altimetry import Level, water_level
+from receiver.altimetry.heights.one_event import Job, Outcome
+from receiver.altimetry.heights.retrieve import measure_all
+from receiver.arrays import Floats
 from receiver.bench.hil import first_guess_m
 from receiver.config.scenario_file import read_scenario
 from receiver.records import BLOCK_S, Record
@@ -46,26 +49,16 @@ def field_script(duration_s: float, seed: int = 0) -> Script:
     return replace(script, scenario=changed if seed else scenario).lasting(duration_s)
 
 
-def _runs(scenario: Scenario, only_over_water: bool) -> Iterator[Pass]:
-    seconds = np.arange(0.0, scenario.duration_s)
+def visible_passes(scenario: Scenario, shortest_s: float = _SHORTEST_PASS_S) -> list[Pass]:
+    """In order of time."""
+    seconds = np.arange(float(_COLD_START_S), scenario.duration_s)
+    passes = []
     for orbit in scenario.constellation:
         angles_deg = scenario.antenna.look_at(orbit.position_m(scenario.start_gps_s + seconds))
-        is_wanted = scenario.water.contains(*angles_deg) if only_over_water else angles_deg[0] > 0
-        inside = seconds[is_wanted & ~scenario.is_hidden(*angles_deg)]
-        for run in filter(len, np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)):
-            yield Pass(orbit.prn, float(run[0]), float(run[-1]))
-
-
-def times_in_view(scenario: Scenario) -> list[Pass]:
-    """Whether over the water or not."""
-    return list(_runs(scenario, False))
-
-
-def visible_passes(scenario: Scenario) -> list[Pass]:
-    passes = (each._replace(first_s=max(each.first_s, _COLD_START_S)) for each in _runs(scenario, True))
-    return sorted(
-        (each for each in passes if each.last_s - each.first_s >= _SHORTEST_PASS_S), key=lambda each: each[1:]
-    )
+        inside = seconds[scenario.water.contains(*angles_deg) & ~scenario.is_hidden(*angles_deg)]
+        runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
+        passes += [Pass(orbit.prn, float(run[0]), float(run[-1])) for run in runs if len(run) > shortest_s]
+    return sorted(passes, key=lambda each: each.first_s)
 
 
 def _usable(record: Record, start_gps_s: float) -> Pass:
@@ -83,15 +76,11 @@ class Coverage:
     pieces_s: list[float]  # how much of it each record holds
 
     @property
-    def share(self) -> float:
-        return sum(self.pieces_s) / (self.of.last_s - self.of.first_s)
-
-    @property
     def is_whole(self) -> bool:
         return len(self.pieces_s) == 1 and self.pieces_s[0] >= self.of.last_s - self.of.first_s - _ALLOWED_S
 
 
-def coverage(scenario: Scenario, records: Iterator[Record]) -> list[Coverage]:
+def coverage(scenario: Scenario, records: Iterable[Record]) -> list[Coverage]:
     spans = [_usable(record, scenario.start_gps_s) for record in records]
     found = []
     for each in visible_passes(scenario):
@@ -113,7 +102,7 @@ def write_passes(script: Script, folder: Path) -> list[Path]:
     return paths
 
 
-def _true_level_m(scenario: Scenario, gps_s: np.ndarray) -> np.ndarray:
+def _true_level_m(scenario: Scenario, gps_s: Floats) -> Floats:
     return scenario.surface_height_m + scenario.tide_m(gps_s - scenario.start_gps_s)
 
 
@@ -125,9 +114,40 @@ def event_error_m(scenario: Scenario, outcome: Outcome) -> float:
     return float(outcome.accepted.surface_height_m - true_m)
 
 
-def level_errors_m(scenario: Scenario, level: Level) -> np.ndarray:
-    return level.surface_height_m - _true_level_m(scenario, level.gps_s)
+@dataclass(frozen=True)
+class Errors:
+    """Against the truth: of the height that each pass has, and of each row of the level."""
+
+    heights_m: dict[Pass, float]
+    height_sigmas_m: Floats
+    level: Level
+    rows_m: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario, records: Sequence[Path]) -> Self:
+        """As `height` and `level` find them, with no option."""
+        accepted = [each for each in measure_all(records, Job()) if each.accepted]
+        found = {
+            each: outcome
+            for each in visible_passes(scenario)
+            for outcome in accepted
+            if each.prn == outcome.result.prn
+            and each.first_s < outcome.span.middle_s - scenario.start_gps_s < each.last_s
+        }
+        heights_m = {each: event_error_m(scenario, outcome) for each, outcome in found.items()}
+        sigmas_m = np.array([each.accepted.sigma_m for each in found.values()])
+        level = water_level(records)
+        return cls(heights_m, sigmas_m, level, level.surface_height_m - _true_level_m(scenario, level.gps_s))
+
+    @property
+    def heights_in_sigmas(self) -> Floats:
+        return abs(np.array(list(self.heights_m.values()))) / self.height_sigmas_m
+
+    @property
+    def rows_in_sigmas(self) -> Floats:
+        """The error that all rows share is left out, as their sigmas leave it out."""
+        return abs(self.rows_m - np.average(self.rows_m, weights=self.level.sigma_m**-2)) / self.level.sigma_m
 
 
-def rms(values: np.ndarray) -> float:
+def rms(values: ArrayLike) -> float:
     return float(np.sqrt(np.mean(np.square(values))))

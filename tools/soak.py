@@ -1,4 +1,4 @@
-"""The daemon's long runs: python -m tools.soak [kills] [paced] [hours[=N]]"""
+"""The daemon's long runs: python -m tools.soak [kills] [paced] [hours[=N]] [day[=SEED]] [pier[=MINUTES]]"""
 
 import csv
 import json
@@ -27,6 +27,7 @@ from receiver.records.names import records_in
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.script import Fault, Script
 from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
+from tools.field import Errors, coverage, field_script, rms, visible_passes, write_passes
 
 Row = tuple[str, str, bool]  # what was measured, its value, and whether that passes
 
@@ -40,6 +41,10 @@ LAKE = Scenario(
     samples=SampleSpec.of("cu8", 2.048e6),
 )
 _SHORTEST_EVENT_S = 60  # a shorter pass through the mask need not be recorded
+_PIER_CHANNELS = [
+    "--channels=20",
+    "--slaves=8",
+]  # the field's mask is wide, and holds more than four satellites at times
 _KILLED_MODES = ([], ["--mode=mono"], ["--mode=gors", "--v2"])
 
 
@@ -92,14 +97,6 @@ def _faults(duration_s: float) -> Iterator[Fault]:
         yield replace(kinds[number % len(kinds)], start_s=float(start_s))
 
 
-def _predicted(scenario: Scenario) -> Iterator[tuple[int, np.ndarray]]:
-    gps_s = scenario.start_gps_s + np.arange(60.0, scenario.duration_s)
-    for orbit in scenario.constellation:
-        inside = gps_s[scenario.water.contains(*scenario.antenna.look_at(orbit.position_m(gps_s)))]
-        runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
-        yield from ((orbit.prn, run) for run in runs if len(run) >= _SHORTEST_EVENT_S)
-
-
 def hours(folder: Path, count: float = 6) -> Iterator[Row]:
     """With 24 satellites, and water on one side. The buffer is small, or its filling would pass for growth."""
     seconds = 3600 * count
@@ -135,9 +132,11 @@ def hours(folder: Path, count: float = 6) -> Iterator[Row]:
     cuts = script.of_kind("lost", "unplug", "clock-step")
     yield "Gaps reported", f"{len(gaps)} of {len(cuts)}", len(gaps) == len(cuts)
     spans = [(each.prn, *each.block_ends_gps_s()[[0, -1]]) for each in map(read_record, records_in(folder / "station"))]
+    passes = visible_passes(scenario, _SHORTEST_EVENT_S)
+    runs = ((prn, scenario.start_gps_s + np.arange(first_s, last_s + 1)) for prn, first_s, last_s in passes)
     shares = [
         sum(np.count_nonzero((first <= run) & (run <= last)) for of, first, last in spans if of == prn) / len(run)
-        for prn, run in _predicted(scenario)
+        for prn, run in runs
     ]
     recorded = f"{np.count_nonzero(shares)} of {len(shares)}, the least to {100 * min(shares):.0f} %"
     yield "Predicted events recorded", recorded, min(shares) > 0.5
@@ -149,9 +148,60 @@ def hours(folder: Path, count: float = 6) -> Iterator[Row]:
     yield "Its own heights", found, error_m < 0.02
 
 
+def _against_the_truth(errors: Errors, passes: int) -> Iterator[Row]:
+    sigmas = errors.heights_in_sigmas
+    median_mm = 1000 * np.median(np.abs(list(errors.heights_m.values())))
+    found = f"{len(sigmas)} of {passes} passes, median error {median_mm:.1f} mm, the worst {sigmas.max():.1f} sigma"
+    yield "Heights", found, sigmas.max() < 5
+    found = f"{100 * rms(errors.rows_m):.2f} cm RMS off, in {len(errors.rows_m)} rows"
+    yield "Level", found, rms(errors.rows_m) < 0.02 and not errors.level.gaps
+
+
+def day(folder: Path, seed: float = 11) -> Iterator[Row]:
+    """The field scenario at the correlators' output."""
+    script = field_script(86_400, int(seed))
+    records = write_passes(script, folder)
+    errors = Errors.of(script.scenario, records)
+    yield from _against_the_truth(errors, len(records))
+    for name, sigmas in (("Heights", errors.heights_in_sigmas), ("Rows", errors.rows_in_sigmas)):
+        yield f"{name} within 2 sigma", f"{100 * np.mean(sigmas < 2):.0f} %", np.mean(sigmas < 2) > 0.8
+
+
+def pier(folder: Path, minutes: float = 120) -> Iterator[Row]:
+    """The field scenario through the daemon, from a cold start, and the same at the correlators' output."""
+    script = field_script(60 * minutes)
+    scenario = script.scenario
+    with (
+        radio(script.pieces(), scenario.samples) as server,
+        running([*daemon_command(script, server.url, folder), *_PIER_CHANNELS], folder / "station") as station,
+    ):
+        station.until(lambda status: status["signal_seconds"] > script.delivered_s - 2, 10 * scenario.duration_s)
+        station.process.terminate()
+        yield "Exit status", str(station.process.wait(120)), not station.process.returncode
+    gaps = json.loads((folder / "station.out").read_text())["gaps"]
+    yield "Gaps reported, where there is none", str(len(gaps)), not gaps
+    records = records_in(folder / "station")
+    passes = coverage(scenario, map(read_record, records))
+    broken = [each for each in passes if not each.is_whole]
+    for each in broken:
+        print(f"      {each.of} is recorded in pieces of", *(f"{seconds:.0f} s" for seconds in each.pieces_s))
+    whole = f"{len(passes) - len(broken)} of {len(passes)}"
+    yield f"Visible passes recorded whole in {minutes:g} minutes", whole, len(broken) <= 0.05 * len(passes)
+    received = Errors.of(scenario, records)
+    yield from _against_the_truth(received, len(passes))
+    made = Errors.of(scenario, write_passes(script, folder / "sums"))
+    apart_m = [error_m - received.heights_m.get(each, np.inf) for each, error_m in made.heights_m.items()]
+    sigmas = np.abs(apart_m) / made.height_sigmas_m
+    found = f"median {1000 * np.median(np.abs(apart_m)):.1f} mm, the worst {sigmas.max():.1f} sigma"
+    yield "Heights against those at the correlators' output", found, sigmas.max() < 3
+    _, ours, theirs = np.intersect1d(received.level.gps_s, made.level.gps_s, return_indices=True)
+    apart_rms_m = rms(received.rows_m[ours] - made.rows_m[theirs])
+    yield "Level against that at the correlators' output", f"{100 * apart_rms_m:.2f} cm RMS", apart_rms_m < 0.01
+
+
 def main(names: list[str]) -> int:
     keep_freed_memory()
-    parts = {part.__name__: part for part in (kills, paced, hours)}
+    parts = {part.__name__: part for part in (kills, paced, hours, day, pier)}
     failures = 0
     for name, _, size in (each.partition("=") for each in names or parts):
         with tempfile.TemporaryDirectory(prefix="glintrx-soak-") as folder:
