@@ -31,7 +31,7 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
     antenna = scenario.antenna
     carrier_hz = scenario.link(orbit).carrier_hz
     wander_s = scenario.wander_s(seconds)
-    gps_s = scenario.start_gps_s + seconds - wander_s
+    gps_s = scenario.start_gps_s + seconds - wander_s - scenario.delay_s
     first_ecef_m = scenario.trajectory.at(gps_s) if scenario.trajectory else antenna.ecef_m
     antenna_ecef_m = first_ecef_m + np.array(scenario.lever_m) @ antenna.axes
     satellite_ecef_m = seen_from(orbit, antenna_ecef_m, gps_s)

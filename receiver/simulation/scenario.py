@@ -86,7 +86,7 @@ class Scenario:
     hidden: Sequence[Mask] = ()  # the directions from which nothing arrives
     reflectors: Sequence[Reflector] = ()
     horizon_loss_db: float = 0.0  # by which the antenna's gain falls from the zenith, as 1 - sin(elevation) does
-    delay_s: float = 0.0  # by which this stream's codes are late, as a second tuner's may be
+    delay_s: float = 0.0  # by which this stream's signals are late, as a second tuner's may be
     noise_counts: float | None = None  # a fixed gain: the noise's RMS in I or Q. If None, what suits the format
 
     def __post_init__(self) -> None:

@@ -1,7 +1,8 @@
 """Events made at the correlators' output, from the closed form of a code's correlation.
 
 That is thousands of times quicker than samples and a receiver. Both loops follow the sum of all rays, but
-without their jitter. reception.py has what is left of the radio's traits.
+without their jitter; the DLL is the plain one, which a reflection moves most. The sums lack other satellites' noise.
+reception.py has what is left of the radio's traits.
 """
 
 from collections.abc import Callable, Sequence

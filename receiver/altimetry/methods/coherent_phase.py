@@ -4,8 +4,9 @@ The phase of a reflection is 2 pi excess path / wavelength plus an unknown const
 the one that leaves the phase without a trend, and no cycle slip can disturb it.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -198,8 +199,7 @@ def _for_each_block(fit: PhaseFit, size: int, signal: Interferogram, fringes: Fr
 
 
 def _bend_rad(event: Event, guess: Fringes, search_m: float) -> Floats | None:
-    """Only beneath a low antenna that stands still. Elsewhere an error of the model bends the phase as much."""
-    if event.site.trajectory or not event.has_short_delay:
+    if event.site.trajectory:
         return None
     signal = event.interferogram(guess.count, event.shows_in_amplitude)
     return find_bend_rad(signal, guess, (-search_m, min(search_m, _highest_offset_m(event, guess))))
@@ -212,14 +212,11 @@ def _with_bend(event: Event, fit: PhaseFit, bend_rad: Floats) -> PhaseFit:
     return fit.with_height_of(replace(fit, surface_height_m=height_m, sigma_m=sigma_m, fringes=event.fringes(height_m)))
 
 
-def fit_phase(
-    event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE, of_amplitude: bool = False
+def _fit(
+    event: Event, guess: Fringes, search_m: float, false_alarm_rate: float, of_amplitude: bool, bend_rad: Floats | None
 ) -> PhaseFit:
-    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
-    guess = checked_fringes(event, search_m)
     size = _bin_size(guess, search_m)
     signal = event.interferogram(guess.count, of_amplitude)
-    bend_rad = _bend_rad(event, guess, search_m)
     try:
         peak = _find_peak(event, signal.in_bins(size), guess.bent(bend_rad).in_bins(size), search_m, false_alarm_rate)
     except RefusedError as refusal:
@@ -239,6 +236,23 @@ def fit_phase(
         raise RefusedError(Refusal.NOT_LEVEL, f"{found}: a slope, or rough water")
     check_near_guess(event, fit.surface_height_m, search_m + peak.cell_m)
     return fit
+
+
+def fit_phase(
+    event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE, of_amplitude: bool = False
+) -> PhaseFit:
+    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
+    guess = checked_fringes(event, search_m)
+    fit_with = partial(_fit, event, guess, search_m, false_alarm_rate, of_amplitude)
+    if event.has_short_delay:
+        return fit_with(_bend_rad(event, guess, search_m))
+    # Beneath a high antenna a slope or the air may bend the phase too, so still water gives the verdict and the sigma.
+    still = fit_with(None)
+    if (bend_rad := _bend_rad(event, guess, search_m)) is not None:
+        with suppress(RefusedError):
+            moving = fit_with(bend_rad)
+            return still.with_height_of(replace(moving, sigma_m=max(still.sigma_m, moving.sigma_m)))
+    return still
 
 
 def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:

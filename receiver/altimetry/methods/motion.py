@@ -51,15 +51,17 @@ def find_bend_rad(signal: Interferogram, guess: Fringes, offsets_m: tuple[float,
     reach_m = max(map(abs, offsets_m))
     size = max(1, int(_WIDEST_BIN_RAD / max(reach_m * abs(np.diff(guess.rate_rad_m)).max(), 1e-9)))
     size = min(size, max(len(blocks) // _FEWEST_BINS, 1))
-    stopped = bin_means(signal.turning * signal.weights * guess.wave.conj(), size)
     weights = bin_means(signal.weights, size)
     rate_rad_m = bin_means(guess.rate_rad_m, size)
     shapes_rad = _shapes_rad(rate_rad_m, weights)
     most_m = FASTEST_M_S * len(blocks) * BLOCK_S / 2
     steps = round(most_m * np.ptp(shapes_rad[:, 0]) / _STEP_RAD)
+    if not steps:
+        return None
+    stopped = bin_means(signal.turning * signal.weights * guess.wave.conj(), size)
     bins = RateBins(rate_rad_m, 2 * reach_m)
     inside = (bins.offsets_m >= offsets_m[0]) & (bins.offsets_m <= offsets_m[1])
-    if not (steps and inside.any() and stopped.any()):
+    if not (inside.any() and stopped.any()):
         return None
     rises_m = np.linspace(-most_m, most_m, 2 * steps + 1)
     powers = np.array([bins.power(bins.sums(stopped * np.exp(-1j * each * shapes_rad[:, 0]))) for each in rises_m])
