@@ -15,6 +15,8 @@ TESTS = (
     "tests/correlator_ext/test_any_arguments.py",
     "tests/correlator_ext/test_engine.py::test_threads_change_nothing",
     "tests/frontends/test_files.py",
+    "tests/frontends/mitigation/test_cleaning.py::test_no_sample_is_lost_or_moved_whatever_comes",
+    "tests/frontends/test_resampling.py::test_a_loss_is_marked_at_the_new_rate",
 )
 
 
