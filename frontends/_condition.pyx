@@ -49,7 +49,7 @@ cdef check_turn(const float[:, ::1] turn):
 
 
 cdef class Frame:
-    """Samples with their mean and `power`, the variance of a value. The values are float32 or bytes, and must not change.
+    """Samples with their mean and `power`, the variance of a value. Values are float32 or bytes, and must not change.
 
     Bytes that are `is_coarse` go to the engine as they are. The AGC leaves it `power_share` of the usual power.
     """
@@ -64,7 +64,8 @@ cdef class Frame:
     cdef const uint8_t[::1] octets
     cdef float[::1] floats
 
-    def __cinit__(self, values not None, int width, *, bint is_coarse=False, bint may_be_wild=False, double power_share=1):
+    def __cinit__(self, values not None, int width, *, bint is_coarse=False, bint may_be_wild=False,
+                  double power_share=1):
         self.values = values
         self.width = width
         self.is_coarse = is_coarse
@@ -117,7 +118,8 @@ cdef class Frame:
         cdef int8_t[::1] out = result
         with nogil:
             if is_bytes:
-                turn_bytes(&self.octets[0], samples, self.is_unsigned, self.means, gain, &turn[0, 0], &turn[1, 0], &out[0])
+                turn_bytes(&self.octets[0], samples, self.is_unsigned, self.means, gain, &turn[0, 0], &turn[1, 0],
+                           &out[0])
             elif self.width == 1:
                 quantise(&self.floats[0], samples, <float>self.means[0], gain, &out[0])
             else:

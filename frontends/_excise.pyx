@@ -25,7 +25,7 @@ SEGMENTS_AT_ONCE = SEGMENT_LANES
 
 
 cdef class Segments:
-    """Hann windows of `points` samples that overlap by half. `width` is values to a sample. For one thread at a time."""
+    """Hann windows of `points` samples that overlap by half. `width` is values to a sample. Not for two threads."""
 
     cdef segmenting plan
     cdef float[::1] window, turns, work
@@ -67,7 +67,7 @@ cdef class Segments:
                 bint follows):
         """The values without the bins over `ratio` times the floor and `margin` beside them; and the share that went.
 
-        If `follows`, the floor rises with each segment's noise. The first and last half segment are only partly cleaned.
+        If `follows`, the floor rises with each segment's noise. Half a segment at each end is only partly cleaned.
         """
         cdef Py_ssize_t segments = self.count(values)
         cdef int64_t gone

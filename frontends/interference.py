@@ -15,9 +15,9 @@ class InterferenceKind(StrEnum):
 
 
 _REMEDIES = {
-    InterferenceKind.TONE: "It is notched out. Computers and their cables make such tones: move the antenna away from them.",
-    InterferenceKind.SWEEP: "It is cut out as far as can be. Jammers in vehicles sweep so: shield the antenna from the road.",
-    InterferenceKind.BURST: "Bursts are blanked. Move the antenna away from modems and motors, or put a GNSS filter after it.",
+    InterferenceKind.TONE: "It is notched out. Move the antenna away from computers and their cables.",
+    InterferenceKind.SWEEP: "It is partly removed. Screen the antenna from roads, where vehicles carry jammers.",
+    InterferenceKind.BURST: "Bursts are blanked. Move the antenna away from modems and motors, or fit a filter.",
     InterferenceKind.CLIPPING: "Lower the radio's gain (--gain) by that much.",
 }
 _PRESENT_S = 2.0  # for so long a sighting holds: twice the time between looks
@@ -92,20 +92,17 @@ class Sightings:
         self._renew(next(iter(self._intruders[kind]), None), Interference(kind, None, round(level_db, 1)))
 
     def note_tones(self, tones: Iterable[tuple[float, float, float]]) -> None:
-        """Each is an offset, a level, and how far it may have drifted. It is taken for the nearest known one in reach."""
-        reach_hz = {
-            Interference(InterferenceKind.TONE, round(offset_hz, -1) + 0.0, round(level_db, 1)): _SAME_TONE_HZ
-            + drift_hz
+        """Each is an offset, a level, and how far it may have drifted from the known one that it continues."""
+        drifts_hz = {
+            Interference(InterferenceKind.TONE, float(round(offset_hz / 10) * 10), round(level_db, 1)): drift_hz
             for offset_hz, level_db, drift_hz in tones
         }
-        strongest = _by_level(reach_hz)[:_MOST_TONES]
+        strongest = _by_level(drifts_hz)[:_MOST_TONES]
         pairs = product(strongest, self._intruders[InterferenceKind.TONE])
         known: dict[Interference, _Intruder] = {}
         for seen, intruder in sorted(pairs, key=lambda pair: pair[1].distance_hz(pair[0])):
-            is_free = seen not in known and intruder not in known.values()
-            if is_free and intruder.distance_hz(seen) < (
-                reach_hz[seen] if intruder.until_s > self.now_s else _SAME_TONE_HZ
-            ):
+            reach_hz = _SAME_TONE_HZ + (drifts_hz[seen] if intruder.until_s > self.now_s else 0)
+            if seen not in known and intruder not in known.values() and intruder.distance_hz(seen) < reach_hz:
                 known[seen] = intruder
         for seen in strongest:
             self._renew(known.get(seen), seen)

@@ -1,4 +1,4 @@
-"""Cutting tones and sweeps out of the short-time spectrum. Bins are only dropped, so no phase turns and nothing is delayed."""
+"""Cutting tones and sweeps out of the short-time spectrum. Bins are only dropped, so nothing turns or is delayed."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -83,7 +83,8 @@ class Spectrum:
 def _has_even_row(offsets_hz: NDArray[np.float64]) -> bool:
     first, second = np.triu_indices(len(offsets_hz), 1)
     rows_hz = offsets_hz[first, None] + (offsets_hz[second] - offsets_hz[first])[:, None] * np.arange(_COMB_LINES)
-    return bool((abs(rows_hz[..., None] - offsets_hz) < _COMB_TOLERANCE_HZ).any(axis=2).all(axis=1).any())
+    misses_hz = abs(rows_hz[..., None] - offsets_hz).min(axis=2)
+    return bool((misses_hz.max(axis=1) < _COMB_TOLERANCE_HZ).any())
 
 
 def split_comb(lines: list[Tone], is_swept: bool) -> tuple[list[Tone], list[Tone]]:
@@ -115,7 +116,10 @@ def _evenly_loud(values: Floats, width: int) -> Floats:
 
 
 def _kurtosis(values: Floats, segments: Segments) -> float:
-    """The spectral kurtosis, mean(P^2) / mean(P)^2, of all bins by their power, that three quarters of the time reach."""
+    """The spectral kurtosis, mean(P^2) / mean(P)^2, averaged over the bins by their power.
+
+    It is the second lowest of the four quarters', since a tone that begins or ends raises one of them.
+    """
     half = segments.points // 2
     powers = segments.powers(values)
     count = len(powers) // _QUARTERS

@@ -1,4 +1,4 @@
-"""Interference that plain NumPy adds to the lake's signal, or to noise: what is named, and what is left for a correlator."""
+"""Interference that plain NumPy adds to noise: what is named, and what is left for a correlator."""
 
 import hashlib
 import os
