@@ -26,6 +26,11 @@ class Subframe:
     data: int
     bits_ago = SUBFRAME_BITS
 
+    @property
+    def contents(self) -> int:
+        """The eight words after the header, which are the same in each frame if they hold the orbit."""
+        return self.data & (1 << 8 * 24) - 1
+
 
 class FrameFinder:
     """Looks at every bit position, so lost bits and changes of polarity cost only the subframe they fall in."""

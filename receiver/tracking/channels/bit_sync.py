@@ -9,6 +9,7 @@ import numpy as np
 from correlator_ext import CYCLE, Engine
 from receiver.arrays import Complexes
 from receiver.gnss import Signal
+from receiver.tracking.channels.edge_check import EdgeCheck
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.nco import PERIOD_CHIPS, engine_period_s
 
@@ -56,6 +57,7 @@ class SymbolSync:
         self.pull_in_steps = 0
         self.dumps_read = 1  # the first is only part of a period
         self.end_period = 0  # of the latest bit
+        self.edges = EdgeCheck()
         self._prompts = np.zeros(0, complex)
         self._last_half = 0j
         self._partial_sum = 0.0  # I of the bit in progress when the edges were found
@@ -104,10 +106,11 @@ class SymbolSync:
 
     def read_bits(self) -> list[bool]:
         """Those since the last call."""
-        in_phase = self._engine.sums(self._index, self.dumps_read)[:, PROMPT].real.tolist()
-        if in_phase:
-            in_phase[0] += self._partial_sum
+        prompts = self._engine.sums(self._index, self.dumps_read)[:, PROMPT].tolist()
+        if prompts:
+            prompts[0] += self._partial_sum
             self._partial_sum = 0.0
-        self.dumps_read += len(in_phase)
-        self.end_period += len(in_phase) * self.symbol_periods
-        return [each > 0 for each in in_phase]
+        self.dumps_read += len(prompts)
+        self.end_period += len(prompts) * self.symbol_periods
+        self.edges.add(prompts)
+        return [each.real > 0 for each in prompts]

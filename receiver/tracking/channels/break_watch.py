@@ -24,14 +24,13 @@ LONGEST_OUTAGE_S = 1.4  # by then the oscillator has wandered, and samples could
 _COMPARED_STEPS = 4  # before a disturbance and after it
 _SETTLING_STEPS = 3  # in which the loops catch up with a jump of the oscillator
 _SEARCHED_STEPS = 6  # enough to find a satellite of 35 dB-Hz, as one must be to show a disturbance
-_KEPT_STEPS = _COMPARED_STEPS + LAG_STEPS
+_KEPT_STEPS = 20  # before a disturbance, over which the carriers' frequencies are averaged
 _HEARD = 3.0  # times the noise's power, as the channels' mean: three channels of noise reach it once in 160 steps
 _WEAKENED = 0.5  # of the power before. With less, the channels may be on side lobes or reflections
 _REACH_HZ = 250.0  # of the search, either side: a step of its Dopplers
 _ELSEWHERE_CHIPS = 0.6  # a code that is nearer than this is still heard, and the sums tell what it did
 _RETUNED_HZ = 30.0  # the loops pull in from less
 _SAME_HZ = 20.0  # several times the error of so short a search
-_LONGEST_COMPARED_STEPS = 40  # across more, the carriers part by themselves
 
 
 class Discontinuity(NamedTuple):
@@ -59,8 +58,8 @@ class BreakWatch:
         self._spec = spec
         self._step_samples = step_samples
         self._step_s = step_samples / spec.rate_hz
-        self._sums: list[Complexes] = []
-        self._carrier_steps: list[Floats] = []
+        self._sums: Complexes = np.zeros((_KEPT_STEPS, *engine.live.shape), complex)
+        self._carrier_steps: Floats = np.zeros((_KEPT_STEPS, engine.channels))
         self._suspicion: _Suspicion | None = None
 
     @property
@@ -68,7 +67,7 @@ class BreakWatch:
         """When the disturbance began that is still to be judged."""
         if not self._suspicion:
             return None
-        steps_ago = sum(map(len, self._sums)) - self._suspicion.step + LAG_STEPS
+        steps_ago = len(self._sums) - self._suspicion.step + LAG_STEPS
         return (self._engine.sample - steps_ago * self._step_samples) / self._spec.rate_hz
 
     def forget(self, index: int) -> None:
@@ -82,12 +81,9 @@ class BreakWatch:
         self, sums: Complexes, carrier_steps: Floats, steady: dict[int, Link], noise: Floats, is_last: bool
     ) -> Discontinuity | None:
         """From the [step, channel, tap] sums since the last call, and the oscillator steps that followed each."""
-        if not self._suspicion:
-            self._sums = [each[-_KEPT_STEPS:] for each in self._sums[-1:]]
-            self._carrier_steps = [each[-_KEPT_STEPS:] for each in self._carrier_steps[-1:]]
-        self._sums.append(sums.copy())
-        self._carrier_steps.append(carrier_steps.copy())
-        sums = np.concatenate(self._sums)
+        kept = slice(0 if self._suspicion else -_KEPT_STEPS, None)
+        sums = self._sums = np.concatenate([self._sums[kept], sums])
+        self._carrier_steps = np.concatenate([self._carrier_steps[kept], carrier_steps])
         if not self._suspicion:
             self._suspect(sums, _KEPT_STEPS, steady, noise)
         while self._suspicion and (after_s := self.suspected_s) is not None:
@@ -116,7 +112,7 @@ class BreakWatch:
             return None
         sums = sums[:, indexes]
         noise = suspicion.noise[indexes]
-        before = slice(max(suspicion.step - _KEPT_STEPS + 1, 0), suspicion.step - LAG_STEPS + 1)
+        before = slice(suspicion.step - LAG_STEPS + 1 - _COMPARED_STEPS, suspicion.step - LAG_STEPS + 1)
         snr = abs(sums[..., PROMPT]) ** 2 / (2 * noise + 1e-9)
         level = snr.mean(axis=1)
         if len(sums) < suspicion.step + max(_SEARCHED_STEPS, _SETTLING_STEPS + _COMPARED_STEPS):
@@ -133,10 +129,12 @@ class BreakWatch:
         earliest = suspicion.step + int((level[suspicion.step :] > _HEARD).argmax())
         if codes_jumped(sums[before], sums[earliest : earliest + _COMPARED_STEPS], noise):
             return True
-        steps_apart = after.stop - before.stop
+        if first > suspicion.step + _SETTLING_STEPS:
+            return False  # across an outage, waves part the carriers too. A loss would still show in the data bits
         carriers = self._unsteered(sums[..., PROMPT], indexes, before)
-        is_near = steps_apart <= _LONGEST_COMPARED_STEPS
-        return is_near and carriers_jumped(carriers[before], carriers[after], steps_apart, noise)
+        steps_apart = after.stop - before.stop
+        earlier = slice(before.start - steps_apart, before.stop - steps_apart)
+        return carriers_jumped(carriers[np.r_[earlier, before, after].reshape(3, -1)], steps_apart, noise)
 
     @staticmethod
     def _first_heard(level: Floats, suspicion: _Suspicion) -> int | None:
@@ -151,8 +149,10 @@ class BreakWatch:
 
     def _unsteered(self, prompts: Complexes, indexes: list[int], before: slice) -> Complexes:
         """As oscillators would have given them that had run on as they did before."""
-        carrier_steps = np.concatenate(self._carrier_steps)[:, indexes]
-        cycles = (carrier_steps - carrier_steps[: before.stop - 1].mean(axis=0)) * (self._step_samples / CYCLE)
+        change_hz = np.outer(np.arange(len(prompts)) * self._step_s, self._loops.doppler_rate_hz_s[indexes])
+        cycles = self._carrier_steps[:, indexes] * (self._step_samples / CYCLE)
+        cycles -= self._spec.sense * change_hz * self._step_s
+        cycles -= cycles[max(before.stop - _KEPT_STEPS, 0) : before.stop - 1].mean(axis=0)
         at_mid_step = np.cumsum(cycles, axis=0)[:-1] - cycles[:-1] / 2
         return prompts * np.exp(2j * np.pi * np.vstack([np.zeros(len(indexes)), at_mid_step]))
 

@@ -28,10 +28,13 @@ NARROW_DLL_HZ = 0.25  # the carrier takes all motion out of the code, and this i
 _PLL_HZ_PER_CN0 = 0.02  # a channel's PLL is never so wide that its jitter exceeds 8 degrees,
 _DLL_HZ_PER_CN0 = 1e-3  # nor its DLL so wide that it exceeds 0.02 chip
 _NARROWING = 0.85  # at each lock check, so that a new channel has learnt its Doppler's rate when it is narrow, in 3 s
+_WARY_NARROWING = 0.995  # after the antenna has moved: so slowly that the loops are stressed before they slip
+_STILL_S = 60.0  # for so long
 _WIDENING = 4.0  # at a lock check that shows a loop falling behind: two take it all the way
 _RATE_TIME_CONSTANTS = 20.0  # of the PLL, in which the Doppler's rate is learnt. So slow a term cannot unsettle it
 _STRESS_RAD2 = 0.1  # a mean square of 18 degrees, beyond the noise
 _STRESS_SIGMAS = 4.0
+_STRESSED_SHARE = 0.4  # of the satellites: motion along one line hardly shows in those across it
 _FAINTEST_CN0_HZ = 50.0  # 17 dB-Hz: a lock check cannot tell less from noise
 _CLEAR_CN0_HZ = 500.0  # 27 dB-Hz, of one channel or of all: enough to follow the oscillator on
 _FADE = 0.8  # of its usual amplitude: below that a sum steers less, in proportion
@@ -79,6 +82,7 @@ class CooperativeLoops(Loops):
         self._code_drift_hz = 0.0
         self._noise_variance = 1.0
         self._is_heard = False
+        self._still_s = math.inf  # since the antenna last seemed to move
 
         self._hz_per_code_error = signal.cycles_per_chip / signal.modulation.dll_slope / step_s
         self._common_dll_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) * self._hz_per_code_error
@@ -99,6 +103,10 @@ class CooperativeLoops(Loops):
     @property
     def doppler_hz(self) -> Floats:
         return self._own_hz + self._sense * self._oscillator.frequency_hz
+
+    @property
+    def doppler_rate_hz_s(self) -> Floats:
+        return self._rate_hz_s
 
     def start(self, index: int, doppler_hz: float) -> None:
         self.stop(index)
@@ -197,11 +205,13 @@ class CooperativeLoops(Loops):
             self._oscillator.tune(total, math.sqrt(total * powers.noise))
 
     def _choose_bandwidths(self, powers: Powers, is_clear: Flags, is_locked: Flags) -> None:
-        """If most satellites' loops fall behind, the antenna moves. One alone is pulled by its reflection."""
+        """If many satellites' loops fall behind, the antenna moves. One alone is pulled by its reflection."""
         noise = powers.noise * (1 + _STRESS_SIGMAS * math.sqrt(2 * self._step_s / powers.seconds))
         is_stressed = is_clear & (powers.quadrature > noise + _STRESS_RAD2 * powers.signal)
-        moves = self._is_moving or 2 * np.count_nonzero(is_stressed) > np.count_nonzero(is_clear)
-        factor = np.where(moves | (is_clear & ~is_locked), _WIDENING, np.where(is_locked, _NARROWING, 1))
+        moves = self._is_moving or np.count_nonzero(is_stressed) > max(np.count_nonzero(is_clear) * _STRESSED_SHARE, 1)
+        self._still_s = 0 if moves else self._still_s + powers.seconds
+        narrowing = _NARROWING if self._still_s > _STILL_S else _WARY_NARROWING
+        factor = np.where(moves | (is_clear & ~is_locked), _WIDENING, np.where(is_locked, narrowing, 1))
         self._pll_hz = np.minimum(np.maximum(self._pll_hz * factor, NARROW_PLL_HZ), PLL_BANDWIDTH_HZ)
         self._dll_hz = np.maximum(self._dll_hz * np.where(is_locked, _NARROWING, 1), NARROW_DLL_HZ)
 

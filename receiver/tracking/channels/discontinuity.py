@@ -4,6 +4,8 @@ When samples vanish, each satellite's carrier jumps by its own amount, or its co
 that all carriers share is the crystal's, and a fade of one satellite is its own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from receiver.arrays import Complexes, Flags, Floats
@@ -17,7 +19,9 @@ _JUMP_RAD = 0.25  # beyond the loops' jitter; a random jump exceeds it five time
 _JUMPED_SHARE = 1 / 3  # well under those five in six
 _FADE = 0.6  # of the amplitude, which is what a slip of 0.4 chip leaves
 _FADED_SHARE = 0.6  # most satellites, since reflections fade only some at a time
-_WANDER_RAD = 0.01  # in each step, of a carrier against the others: 0.15 Hz, as reflections give
+_FEWEST_CONFIRMING = 2  # fewer than must show it, for the second test is the stricter. One may be a reflection's work
+_CONFIRMING_SHARE = 1 / 4
+_USUAL_WANDERS = 1.5  # waves move a carrier by up to so many times what they did just before
 _CODE_JUMP = 0.3  # of early minus late over their sum, which is a quarter of a chip
 
 
@@ -27,12 +31,8 @@ def _own_rad(doubled: Complexes, variance: Floats) -> Floats:
     return np.angle(doubled * shared.conj()) / 2
 
 
-def _has_jumped(own_rad: Floats, variance: Floats, least_rad: float) -> Flags:
+def _has_jumped(own_rad: Floats, variance: Floats, least_rad: Floats | float) -> Flags:
     return (abs(own_rad) > least_rad) & (own_rad**2 > _SIGMAS**2 * (variance + variance.min(axis=-1, keepdims=True)))
-
-
-def _are_many(jumped: Flags) -> Flags:
-    return jumped.sum(axis=-1) >= max(FEWEST, _JUMPED_SHARE * jumped.shape[-1])
 
 
 def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
@@ -47,33 +47,41 @@ def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
     turns = (prompts[LAG_STEPS:] * prompts[:-LAG_STEPS].conj() / (before * after)) ** 2
     variance = (noise + 1e-9) * (before**-2 + after**-2)
     disturbed = faded.sum(axis=1) >= max(FEWEST, _FADED_SHARE * channels)
-    disturbed |= _are_many(_has_jumped(_own_rad(turns, variance), variance, _JUMP_RAD))
+    jumped = _has_jumped(_own_rad(turns, variance), variance, _JUMP_RAD)
+    disturbed |= jumped.sum(axis=1) >= max(FEWEST, _JUMPED_SHARE * channels)
     return int(disturbed.argmax()) + LAG_STEPS if disturbed.any() else None
 
 
-def _phase_lines(carriers: Complexes, noise: Floats) -> tuple[Complexes, Floats, Floats]:
-    """Of a few [step, channel] sums: each channel's doubled phasor, its turn in a step, and its phase's variance."""
+class _PhaseLines(NamedTuple):
+    """Of each channel, over a few steps."""
+
+    doubled: Complexes  # the mean phasor
+    turn_rad: Floats  # in a step
+    variance: Floats  # of the mean phase
+
+
+def _phase_lines(carriers: Complexes, noise: Floats) -> _PhaseLines:
     variance = noise / ((abs(carriers) ** 2).sum(axis=0) + 1e-9)
     doubled = carriers**2
     doubled *= (doubled @ doubled[0].conj())[:, None].conj()  # the oscillator's phase, against the first step's
-    doubled /= abs(doubled).mean(axis=1, keepdims=True) + 1e-9
     turn_rad = np.angle((doubled[1:] * doubled[:-1].conj()).sum(axis=0)) / 2
-    return np.exp(1j * np.angle(doubled.sum(axis=0))), turn_rad, variance + 1e-12
+    return _PhaseLines(np.exp(1j * np.angle(doubled.sum(axis=0))), turn_rad, variance + 1e-12)
 
 
-def carriers_jumped(before: Complexes, after: Complexes, steps_apart: float, noise: Floats) -> bool:
-    """Whether the phases have parted between two runs of [step, channel] sums, from which all steering is undone.
+def carriers_jumped(runs: Complexes, steps_apart: int, noise: Floats) -> bool:
+    """Whether the phases have parted before the last of three evenly spaced runs of [step, channel] sums.
 
-    A channel counts only if its own drift, as from a reflection or the antenna's motion, does not explain its jump.
+    All steering must be undone in them. A channel counts only if its jump is more than it moved between the first two
+    runs, and is not explained by its drift within the last two, as from waves or the antenna's motion.
     """
-    first, first_turn_rad, first_variance = _phase_lines(before, noise)
-    second, second_turn_rad, second_variance = _phase_lines(after, noise)
-    variance = first_variance + second_variance
-    least_rad = _JUMP_RAD + _WANDER_RAD * steps_apart
-    jump = second * first.conj()
-    unexplained = jump * np.exp(-1j * (first_turn_rad + second_turn_rad) * steps_apart)
-    jumped = _has_jumped(_own_rad(jump, variance), variance, least_rad)
-    return bool(_are_many(jumped & (abs(_own_rad(unexplained, variance)) > _JUMP_RAD)))
+    earlier, before, after = (_phase_lines(run, noise) for run in runs)
+    variance = before.variance + after.variance
+    jump = after.doubled * before.doubled.conj()
+    unexplained = jump * np.exp(-1j * (before.turn_rad + after.turn_rad) * steps_apart)
+    usual_rad = abs(_own_rad(before.doubled * earlier.doubled.conj(), variance))
+    jumped = _has_jumped(_own_rad(jump, variance), variance, _JUMP_RAD + _USUAL_WANDERS * usual_rad)
+    jumped &= abs(_own_rad(unexplained, variance)) > _JUMP_RAD
+    return bool(jumped.sum() >= max(_FEWEST_CONFIRMING, _CONFIRMING_SHARE * len(jumped)))
 
 
 def codes_jumped(before: Complexes, after: Complexes, noise: Floats) -> bool:

@@ -119,6 +119,10 @@ class Loops(ABC):
         self._pll_closed[index] = 0
 
     @property
+    def doppler_rate_hz_s(self) -> Floats:
+        return np.zeros(len(self._pll_closed))
+
+    @property
     def parts(self) -> int:
         """In which the next step is to be run. If it has several, follow() is given each before update() has all."""
         return 1

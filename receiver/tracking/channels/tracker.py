@@ -196,7 +196,7 @@ class Tracker:
             if broken:
                 channel.time.broken_at = self._period_at(channel, broken.after_s)
             elif watch.suspected_s is not None and channel.sync.is_found:
-                channel.time.note_possible_slip(self._period_at(channel, watch.suspected_s))
+                channel.time.note_disturbance(self._period_at(channel, watch.suspected_s), self.period(channel.index))
         return broken
 
     def _judge(self, channels: list[Channel]) -> None:
@@ -216,7 +216,8 @@ class Tracker:
             else:
                 self._note_failure(channel)
             if may_have_slipped[index] and channel.sync.is_found:
-                channel.time.note_possible_slip(channel.sync.end_period - round(CHECK_S / self._period_s))
+                first = channel.sync.end_period - round(CHECK_S / self._period_s)
+                channel.time.note_disturbance(first, self.period(index))
             is_legible = not may_have_slipped[index] and powers.cn0_hz[index] > _LEGIBLE_CN0_HZ
             channel.time.note_listening(CHECK_S if is_legible else None)
 
@@ -229,10 +230,13 @@ class Tracker:
             channel.lock.note_failure()
 
     def _read_bits(self, channel: Channel) -> None:
-        if channel.sync.is_found:
-            channel.time.add_bits(channel.sync.read_bits(), channel.sync, channel.lock.is_locked)
-        elif channel.lock.is_locked and (bits := channel.sync.find_edges()):
-            channel.time.add_bits(bits, channel.sync, is_locked=True)
+        sync = channel.sync
+        if sync.is_found:
+            channel.time.add_bits(sync.read_bits(), sync, channel.lock.is_locked)
+            if sync.edges.has_moved:
+                channel.time.broken_at = sync.end_period - sync.edges.bits_in_doubt * sync.symbol_periods
+        elif channel.lock.is_locked and (bits := sync.find_edges()):
+            channel.time.add_bits(bits, sync, is_locked=True)
             log.debug("%s is locked at %.0f dB-Hz.", channel.link.satellite, channel.lock.cn0_dbhz)
 
     def _has_failed(self, channel: Channel) -> bool:

@@ -1,5 +1,6 @@
 """A satellite's time of transmission, from the headers in its data bits; and where its phase is in question."""
 
+from collections import deque
 from collections.abc import Sequence
 
 from receiver.gnss import WEEK_S, Signal
@@ -9,6 +10,7 @@ from receiver.tracking.nco import engine_period_s
 
 WEEK_MS = 1000 * WEEK_S
 _HEADER_S = 1.4  # a run of legible bits that is shorter cannot hold a header
+_KEPT_DOUBTFUL = 10  # subframes: two frames, and the orbit is the same in each
 
 
 class TransmitTime:
@@ -19,8 +21,11 @@ class TransmitTime:
         self._period_ms = round(1000 * engine_period_s(signal))
         self._offset_ms = 0  # the time of week at period 0
         self._subframes: list[Subframe] = []
+        self._doubtful: deque[int] = deque(maxlen=_KEPT_DOUBTFUL)  # the contents of subframes that were disturbed
+        self._doubtful_offset_ms: int | None = None  # the latest such one's, if it disagreed
+        self._disturbed_until: int | None = None
         self.is_known = False
-        self.is_confirmed = False  # by a whole subframe, or by another satellite
+        self.is_confirmed = False  # by a whole subframe, by two headers, or by another satellite
         self.checked_at = 0  # the message last agreed with the count here
         self.silent_s = 0.0  # of legible bits since then
         self._legible_s = 0.0  # in a row
@@ -43,6 +48,11 @@ class TransmitTime:
     def note_possible_slip(self, period: int) -> None:
         self.slipped_at = period if self.slipped_at is None else min(self.slipped_at, period)
 
+    def note_disturbance(self, first: int, last: int) -> None:
+        """The phase may have slipped between these periods. Parity misses some words whose tail is then inverted."""
+        self.note_possible_slip(first)
+        self._disturbed_until = last
+
     def note_listening(self, legible_s: float | None) -> None:
         """None if the latest bits were too weak or too disturbed to be read."""
         self._legible_s = self._legible_s + legible_s if legible_s else 0
@@ -59,17 +69,25 @@ class TransmitTime:
 
     def _note(self, found: Header | Subframe, start: int, end: int, is_locked: bool) -> None:
         offset_ms = (1000 * found.tow_s - start * self._period_ms) % WEEK_MS
+        is_doubtful = self._disturbed_until is not None and start < self._disturbed_until
         if self.is_confirmed and offset_ms != self._offset_ms:
             self.note_possible_slip(self.checked_at)
             if isinstance(found, Subframe):
-                self.broken_at = self.checked_at
+                if not is_doubtful or offset_ms == self._doubtful_offset_ms:
+                    self.broken_at = self.checked_at
+                self._doubtful_offset_ms = offset_ms
             return
+        is_repeated = self.is_known and offset_ms == self._offset_ms and start >= self.checked_at
         self._offset_ms = offset_ms
         self.is_known = True
         self.checked_at = end
         self.silent_s = 0.0
-        if isinstance(found, Subframe):
+        self._doubtful_offset_ms = None
+        if isinstance(found, Subframe) and is_doubtful and found.contents not in self._doubtful:
+            self._doubtful.append(found.contents)
+        elif isinstance(found, Subframe):
             self._subframes.append(found)
             self.is_confirmed = True
+        self.is_confirmed |= is_repeated
         if is_locked and self.slipped_at is not None and start > self.slipped_at:
             self.slipped_at = None

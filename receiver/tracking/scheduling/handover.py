@@ -36,15 +36,17 @@ class Handover:
         recorder = self.scheduler.recorder
         failed = self.tracker.check_locks().failed
         recorded = dict.fromkeys(each.assignment.aiding for each in recorder.open)
+        wanted = recorded | dict.fromkeys(recorder.probed_channels(self.scheduler.tracker))  # to calibrate on
         for link, channel in list(self.tracker.channels.items()):
-            if channel in failed or self._aiding[link] not in recorded:
+            if channel in failed or self._aiding[link] not in wanted:
                 recorder.end("lock lost", link)
                 self.tracker.stop(channel)
-        for aiding in recorded:
+        masters = {each.assignment.master for each in recorder.open}
+        for aiding in wanted:
             link = Link(aiding.link.satellite, self.tracker.signal)
             if not (master := self.tracker.channels.get(link)):
                 self._hand_over(link, aiding)
-            elif master.lock.is_steady and all(each.assignment.master is not master for each in recorder.open):
+            elif aiding in recorded and master.lock.is_steady and master not in masters:
                 own = self.tracker.engine.counters(master.index)
                 other = self.scheduler.tracker.engine.counters(aiding.index)
                 lead = int(own["period"] - other["period"]) + round((own["code_phase"] - other["code_phase"]) / PERIOD)

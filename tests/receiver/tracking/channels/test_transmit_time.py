@@ -1,0 +1,48 @@
+from types import SimpleNamespace
+
+import pytest
+
+from receiver.gnss import L1_CA
+from receiver.gnss.frames import Header, Subframe
+from receiver.tracking.channels.transmit_time import TransmitTime
+
+
+def hear(time, found, start_s):
+    """The decoder finds this, which began at this second of the channel."""
+    time.decoder = SimpleNamespace(add=lambda bit: found)
+    time.add_bits([True], SimpleNamespace(end_period=1000 * start_s + 20 * found.bits_ago, symbol_periods=20), True)
+
+
+@pytest.fixture
+def time():
+    time = TransmitTime(L1_CA)
+    hear(time, Subframe(600, 1), 0)
+    assert (time.is_confirmed, len(time.take_subframes())) == (True, 1)
+    return time
+
+
+def test_a_clean_subframe_with_another_time_means_lost_samples(time):
+    hear(time, Subframe(612, 2), 6)
+    assert time.broken_at == 6000
+
+
+def test_a_disturbed_one_does_not_until_the_next_agrees(time):
+    time.note_disturbance(7000, 13_000)
+    hear(time, Subframe(612, 2), 6)
+    assert (time.broken_at, time.slipped_at) == (None, 6000)
+    hear(time, Subframe(618, 3), 12)
+    assert time.broken_at == 6000
+
+
+def test_a_disturbed_subframe_s_orbit_is_believed_when_it_comes_again(time):
+    for start_s, data, believed in ((6, 2, 0), (36, 3, 0), (66, 2, 1)):
+        time.note_disturbance(1000 * start_s + 3000, 1000 * start_s + 3200)
+        hear(time, Subframe(600 + start_s, start_s << 192 | data), start_s)
+        assert len(time.take_subframes()) == believed
+
+
+def test_two_headers_confirm_the_time_only_if_they_agree():
+    time = TransmitTime(L1_CA)
+    for start_s, tow_s, is_confirmed in ((0, 90, False), (6, 606, False), (12, 612, True)):
+        hear(time, Header(tow_s), start_s)
+        assert time.is_confirmed == is_confirmed
