@@ -14,7 +14,7 @@ from receiver.errors import InputError
 from receiver.files import DRAFT_SUFFIX, sync
 from receiver.gnss import utc_text
 from receiver.records import sidecar_path
-from receiver.records.names import SLOW_SUFFIX, is_own_file
+from receiver.records.names import CALIBRATION_SUFFIX, SLOW_SUFFIX, is_own_file
 from receiver.station.folder import OWN_NAME, day_folders, identity
 from receiver.tracking.recording.storage import Storage
 
@@ -44,8 +44,8 @@ def _is_gone(path: Path) -> bool:
 
 
 def _parts(path: Path) -> list[Path]:
-    """An open file, and those that grow with it."""
-    return [path, path.with_name(path.stem + SLOW_SUFFIX)] if path.suffix == ".nc" else [path]
+    """An open file, and those that may grow with it. The last is of no use without one of the others."""
+    return [path, *(path.with_name(path.stem + suffix) for suffix in (SLOW_SUFFIX, CALIBRATION_SUFFIX))]
 
 
 def _try_writing(folder: Path) -> None:
@@ -76,7 +76,7 @@ class Archive(Storage):
         self._unflushed: list[Path] = []
         self._no_room: str | None = None
         self._day: Path | None = None  # the folder that new files go to
-        self._identities: dict[Path, tuple[int, int] | None] = {}  # of the open files
+        self._identities: dict[Path, tuple[int, int]] = {}  # of the open files
         self._deletion = ""
         self._deleted_s = -math.inf
         self._failure: str | None = None
@@ -135,6 +135,8 @@ class Archive(Storage):
             except OSError as error:
                 self.failed(error)
                 return False
+            if not found and path != growing and path not in self._identities:
+                continue  # this record has no such part
             if not found or found != self._identities.setdefault(path, found):
                 self._identities.pop(path, None)
                 self.note_deleted(path)
@@ -179,15 +181,17 @@ class Archive(Storage):
 
     def closed(self, record: Path) -> None:
         self.growing = [each for each in self.growing if each != record]
-        for path in _parts(record):
+        parts = _parts(record)
+        for path in parts:
             self._identities.pop(path, None)
-        if left := [each for each in _parts(record) if not _is_gone(each)]:
+        if left := [each for each in parts[:-1] if not _is_gone(each)]:
             self.records = [*self.records[-_RECENT_RECORDS:], left[0]]
-            self._unflushed += [*left, record.parent]
+            self._unflushed += [*parts, record.parent]
             self._on_change()
         else:
             with suppress(OSError):
                 sidecar_path(record).unlink()  # closing the deleted record has written it anew
+                parts[-1].unlink()
 
     def _day_bytes(self, day: Path) -> int:
         """A day is counted again only if a file has come or gone, or one of its files has lately grown."""

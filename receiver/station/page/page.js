@@ -150,8 +150,9 @@ function draw(status) {
   table("events", ["Time (UTC)", "PRN", "Minutes", "Surface (m)"],
     status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.prn ?? "–", fixed(each.duration_s / 60, 1),
       each.reason ?? `${fixed(each.surface_height_m, 3)} ± ${fixed(each.sigma_m, 3)}`]), "None has ended yet");
-  table("interference", ["Kind", "Offset (kHz)", "Over noise (dB)"],
-    status.interference.map((each) => [each.kind, each.offset_hz === null ? "–" : signed(each.offset_hz / 1e3, 1), signed(each.level_db, 0)]), "None");
+  const strength = ({ kind, level_db }) => (kind === "clipping" ? `gain ${fixed(level_db, 0)} dB too high` : `${signed(Math.round(level_db), 0)} dB over noise`);
+  table("interference", ["Kind", "Offset (kHz)", "Level"],
+    status.interference.map((each) => [each.kind, each.offset_hz === null ? "–" : signed(each.offset_hz / 1e3, 1), strength(each)]), "None");
   table("gaps", ["At signal second", "Missing (s)"], status.gaps.toReversed().map((each) => [fixed(each.after_s, 2), each.length_s ?? "not yet known"]), "None");
   const coordinates = position ? ` · ${fixed(position.lat_deg, 6)}, ${fixed(position.lon_deg, 6)}, ${fixed(position.height_m, 1)} m` : "";
   byId("footer").textContent = `${status.software} · ${status.mode} mode · ${status.source.name} · ${status.source.samples ?? ""}${coordinates}`;

@@ -24,8 +24,9 @@ from receiver.records import read_record
 from receiver.records.names import records_in
 from receiver.records.writing import OpenGpsWriter
 from receiver.simulation import simulate
-from receiver.simulation.script import Lapse, Script
+from receiver.simulation.script import Fault, Lapse, Script
 from receiver.station import archive
+from receiver.station.control import COASTING
 from receiver.station.warm_start import save_state, with_saved_state
 from receiver.tracking import ReceiverSettings, receiver
 from receiver.tracking.inputs import MAIN, Inputs
@@ -83,6 +84,20 @@ def test_a_day_in_the_life(command, samples, glintrx, tmp_path):
     rows = list(csv.DictReader((folder / "2024-07-09" / "heights.csv").read_text().splitlines()))
     assert sorted(int(row["prn"]) for row in rows) == [8, 9, 12, 18]
     assert "No glintrx run answers" in glintrx("status", folder).err
+
+
+def test_a_tone_and_a_fade_are_shown_and_are_no_problem(tmp_path):
+    faults = Fault("interference", 0, 10, 10, offset_hz=260e3), Fault("fade", 7, 3, 40, prns=(12,))
+    script = Script("", replace(LAKE, duration_s=11), faults, warm=True)
+    with running(daemon_command(script, "-", tmp_path), tmp_path / "station") as station:
+        status = feed(station, b"".join(script.pieces()), 0, 9.5)
+    assert status["interference"] == [
+        {"kind": "tone", "offset_hz": pytest.approx(260e3, abs=1e3), "level_db": pytest.approx(10, abs=1)}
+    ]
+    assert [(each["prn"], each["recording"]) for each in status["satellites"] if each["state"] == COASTING] == [
+        (12, True)
+    ]
+    assert status["problems"] == []
 
 
 def test_an_unplugged_radio_gets_its_settings_again(samples, glintrx, tmp_path):

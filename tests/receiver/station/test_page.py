@@ -28,7 +28,7 @@ NAME = "Lake <img src=x>"
 HEARD = (
     Interference(InterferenceKind.TONE, 260e3, 10.2),
     Interference(InterferenceKind.TONE, -420e3, 0.3),
-    Interference(InterferenceKind.BURST, None, 5.0),
+    Interference(InterferenceKind.CLIPPING, None, 5.0),
 )
 
 
@@ -112,7 +112,7 @@ def test_interference_and_coasting_in_the_metrics(troubled):
     assert {name: value for name, value in found.items() if name.startswith("glintrx_interference_")} == {
         "glintrx_interference_level_db tone": 10.2,
         "glintrx_interference_offset_hertz tone": 260e3,
-        "glintrx_interference_level_db burst": 5.0,
+        "glintrx_interference_level_db clipping": 5.0,
     }
 
 
@@ -177,6 +177,10 @@ def test_in_a_browser(browser, station, width):
 @pytest.mark.parametrize("width", [1280, 375])
 def test_interference_and_coasting_in_a_browser(browser, troubled, width):
     show(browser, troubled, width)
-    assert " ".join(texts(browser, "#interference td")) == "tone +260.0 +10 tone -420.0 +0 burst \N{EN DASH} +5"
+    assert texts(browser, "#interference td") == [
+        *("tone", "+260.0", "+10 dB over noise"),
+        *("tone", "-420.0", "+0 dB over noise"),
+        *("clipping", "\N{EN DASH}", "gain 5 dB too high"),
+    ]
     assert texts(browser, "#channels td").count("coasting") == len(texts(browser, "#sky .coasting")) == 2
     assert {"Satellites8", "Interferencetone"} <= set(texts(browser, "#figures div"))

@@ -1,0 +1,46 @@
+import errno
+from contextlib import ExitStack
+
+import pytest
+
+from receiver.station import archive
+from receiver.station.archive import Archive
+from tools.daemons import wait_for
+from tools.soak import LAKE
+
+
+@pytest.fixture
+def kept(tmp_path):
+    return Archive(tmp_path, None, False, lambda: None)
+
+
+@pytest.mark.parametrize("suffix", [".nc", "-10hz.nc", "-calibration.nc"])
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_a_record_is_lost_with_any_file_that_grows_with_it(kept, suffix, is_replaced):
+    record = kept.folder_for(LAKE.start_gps_s) / "gors-2322-208831-9-l1ca.nc"
+    part = record.with_name(record.stem + suffix)
+    record.touch()
+    assert not kept.has_lost(record)
+    with part.open("wb"):
+        assert not kept.has_lost(record)
+        part.unlink()
+        if is_replaced:  # as by a program that restores a copy
+            part.touch()
+        assert kept.has_lost(record)
+    assert kept.problems == [f"{part} was deleted or moved while in use"]
+
+
+def test_a_failure_that_only_the_records_meet_is_one_warning_too(kept, monkeypatch, caplog):
+    """The trial file can be written, so recording is begun again and again."""
+    monkeypatch.setattr(archive, "_RETRY_S", 0)
+    monkeypatch.setattr(archive, "_SYNC_S", 0.01)
+    monkeypatch.setattr(archive, "_SETTLE_S", 1000)
+    with ExitStack() as closing:
+        kept.start_flushing(closing)
+        for _ in range(3):
+            kept.failed(OSError(errno.EFBIG, "File too large"))
+            wait_for(lambda: not kept.is_full)
+            assert kept.problems == [f"Cannot write to {kept.folder}: File too large"]
+        monkeypatch.setattr(archive, "_SETTLE_S", 0)
+        wait_for(lambda: not kept.problems)
+    assert len(caplog.messages) == 2
