@@ -59,7 +59,7 @@ def plot_search(source: Source, found: Sequence[Detection], path: PathLike) -> N
     figure.suptitle(f"{source.name[-60:]}: {spec}", parse_math=False)
     panels = figure.subplot_mosaic("hs;cp")
     _draw_histogram(panels["h"], source)
-    if len(samples := head_samples(source, spec)) > 4096:
+    if len(samples := head_samples(source, spec, cleaned=False)) > 4096:
         hz, density_db = power_spectrum(samples, spec)
         panels["s"].plot(hz / 1e6, density_db, color=WATER, linewidth=0.8)
     centre_mhz = (spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)) / 1e6

@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.arrays import Complexes, Floats
+from receiver.tracking.nco import PERIOD_CHIPS
+
+REFLECTION_CHIPS = 40.0  # the latest that is reckoned with: 12 km, as from an aircraft 6 km up
 
 _CELLS = 5e7  # in a cold search of 20 ms: 4,092 code phases, 800 Dopplers and some 15 places for a bit edge
 _TAP_SECONDS = 9.6  # what the background may cost, in taps times seconds: 48 taps in a whole dwell
 _MOST_TAPS = 192  # not knowing the background exactly then costs 0.4 dB
-_NEAREST_CHIPS = 5.0  # the taps are early, where no reflection lies, and clear of the peak
-_FURTHEST_CHIPS = 500.0  # the engine's taps reach 512
+_EARLY_CHIPS = 3.0  # the taps keep so far ahead of the peak, and behind it they keep clear of any reflection
+_JITTER = 0.75  # of the taps' mean spacing, which leaves the nearest two over a chip apart
 
 
 class Wipeoff(NamedTuple):
@@ -41,8 +44,15 @@ def best_wipeoff(prompt: Complexes, times_s: Floats, offsets_hz: Floats, symbol_
 
 
 def background_taps_chips(seconds: float) -> Floats:
-    """Code phases far from the peak. A short dwell can afford more of them."""
-    return -np.linspace(_NEAREST_CHIPS, _FURTHEST_CHIPS, min(round(_TAP_SECONDS / seconds), _MOST_TAPS))
+    """A short dwell can afford more taps.
+
+    They lie all round the period, for a few close tones can leave a part of it empty; and unevenly, for the beat of two
+    tones could have a null at each of a regular row.
+    """
+    places = np.arange(min(round(_TAP_SECONDS / seconds), _MOST_TAPS))
+    shares = (places + _JITTER * (math.sqrt(2) * places**2 % 1)) / len(places)
+    taps_chips = REFLECTION_CHIPS + shares * (PERIOD_CHIPS - _EARLY_CHIPS - REFLECTION_CHIPS)
+    return (taps_chips + PERIOD_CHIPS / 2) % PERIOD_CHIPS - PERIOD_CHIPS / 2
 
 
 def contrast_threshold(taps: int, false_alarm_rate: float) -> float:
@@ -51,5 +61,12 @@ def contrast_threshold(taps: int, false_alarm_rate: float) -> float:
 
 
 def contrast(prompt: Complexes, background: Complexes, wipeoff: Wipeoff) -> float:
-    """The coherent power of `prompt`, over its mean at the taps of `background`, which is [period, tap]."""
-    return float(abs(wipeoff.weights @ prompt) ** 2 / (np.mean(abs(wipeoff.weights @ background) ** 2) + 1e-30))
+    """The coherent power of `prompt`, over its mean at the taps of `background`, which is [period, tap].
+
+    An amplitude-modulated carrier puts all its power into one phase, and so has a longer tail. If the background leans
+    towards the peak's own phase, it is taken to be as strong in every phase as in that.
+    """
+    peak = wipeoff.weights @ prompt
+    others = wipeoff.weights @ background * np.exp(-1j * np.angle(peak))
+    in_phase = np.mean(others.real**2)
+    return float(abs(peak) ** 2 / (in_phase + max(in_phase, np.mean(others.imag**2)) + 1e-30))

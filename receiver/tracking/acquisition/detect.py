@@ -1,7 +1,7 @@
 """Finding satellites of any signal: a search, a verification, and a check that none is a cross-correlation."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -9,6 +9,7 @@ from itertools import groupby
 from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss import L1_CA, Signal
+from receiver.tracking.acquisition.contrast import REFLECTION_CHIPS
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, Windows, is_short
 from receiver.tracking.acquisition.verification import (
     SNAPSHOT_S,
@@ -19,6 +20,7 @@ from receiver.tracking.acquisition.verification import (
     verify,
     verify_snapshot,
 )
+from receiver.tracking.nco import Replica
 
 _SHORTEST_PERIODS = 3.5  # two are searched at once; with fewer than these, few satellites are strong enough
 _COLD_REACH_HZ = 10e3  # at L1: the satellites' 5 kHz, and a crystal within 3 ppm
@@ -27,6 +29,9 @@ _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold s
 _COLD_FLOOR_DBHZ = 31.0  # below this, what ten strong satellites leak into another's code can pass for a signal
 _AIDED_FLOOR_DBHZ = 26.0  # the same, where few Dopplers are tried
 _SAME_DOPPLER_HZ = 6.0  # a few times the error of two measured Dopplers
+_REFLECTION_DOPPLER_HZ = 100.0  # from the direct signal's: a climb of 10 m/s, or the errors of a snapshot
+_SHADED_DB = 10.0  # by which a direct signal may be weaker than its reflection; a filter's ringing is weaker still
+_FLANK_CHIPS = 0.6  # a peak that its dwell moves further than this was only the flank of a later one
 
 
 def shortest_s(signal: Signal) -> float:
@@ -57,6 +62,32 @@ def is_cross_correlation(signal: Signal, suspect: Detection, others: Iterable[De
     )
 
 
+def _lead_chips(spec: SampleSpec, one: Replica, other: Replica) -> float:
+    """By how much one code comes before the other."""
+    signal = one.link.signal
+    lead_s = math.remainder((other.code_start_sample - one.code_start_sample) / spec.rate_hz, signal.period_s)
+    return lead_s * signal.chip_rate_hz
+
+
+def _direct(
+    spec: SampleSpec, peaks: Sequence[Replica], check: Callable[[Replica], Detection | None], floor_dbhz: float
+) -> Detection | None:
+    """The highest of one satellite's peaks that is verified; or an earlier one, if that was only its reflection."""
+    best = None
+    for peak in peaks:
+        if best and not 1 < _lead_chips(spec, peak, best.replica) < REFLECTION_CHIPS:
+            continue
+        if not (found := check(peak)) or found.cn0_dbhz < floor_dbhz:
+            continue
+        if not best or (
+            abs(found.doppler_hz - best.doppler_hz) < _REFLECTION_DOPPLER_HZ
+            and best.cn0_dbhz - found.cn0_dbhz < _SHADED_DB
+            and abs(_lead_chips(spec, peak, found.replica)) < _FLANK_CHIPS
+        ):
+            best = found
+    return best
+
+
 def find_satellites(
     samples: Bytes, spec: SampleSpec, windows: Windows, *, aided: bool = False, tracked: Sequence[Detection] = ()
 ) -> list[Detection]:
@@ -70,11 +101,8 @@ def find_satellites(
     candidates = peaks if aided else screen(samples, spec, peaks, search.span_s)
     floor_dbhz = (_AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ) + 10 * math.log10(signal.data_share)
     check = verify_snapshot if is_snapshot(samples, spec) else partial(verify, searched_s=search.span_s)
-    found = []
-    for _, of_link in groupby(candidates, lambda each: each.link):
-        detections = (check(samples, spec, each) for each in of_link)
-        if detection := next((each for each in detections if each and each.cn0_dbhz >= floor_dbhz), None):
-            found.append(detection)
+    of_links = (list(each) for _, each in groupby(candidates, lambda each: each.link))
+    found = [best for each in of_links if (best := _direct(spec, each, partial(check, samples, spec), floor_dbhz))]
     if is_short(signal):  # a long code's lines are so close that a real satellite would often be on one
         found = [each for each in found if not is_cross_correlation(signal, each, [*tracked, *found])]
     if signal.pilot_code:

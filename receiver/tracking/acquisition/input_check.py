@@ -30,10 +30,10 @@ _USUAL_RATES_HZ = (40e6 / 7, 8_183_800, 16_367_600, 16_367_667, 16_036_200)
 _USUAL_IFS_HZ = (4.092e6, 4.1304e6, 4.123968e6, 9.548e6, 1_405_396.825, 3.8722e6)  # likewise
 
 
-def head_samples(source: Source, spec: SampleSpec, seconds: float = DWELL_S) -> Bytes:
-    """The source's first bytes, read in this way, at their own rate and IF."""
+def head_samples(source: Source, spec: SampleSpec, seconds: float = DWELL_S, *, cleaned: bool = True) -> Bytes:
+    """The source's first bytes, read in this way, at their own rate and IF; if `cleaned`, without interference."""
     head = source.head[: len(source.head) // (8 * spec.format.word_bytes) * 8 * spec.format.word_bytes]
-    return SampleStream(sample_blocks([head], spec), spec).peek(round(seconds * spec.rate_hz))
+    return SampleStream(sample_blocks([head], spec, cleaned=cleaned), spec).peek(round(seconds * spec.rate_hz))
 
 
 def refuse_other_files(source: Source) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from frontends import Interference, InterferenceKind, Source
+from frontends import Interference, Source
 from receiver.errors import InputError, check_types
 from receiver.gnss import L1_CA, SIGNALS, Navigation, Position, from_utc
 from receiver.tracking.acquisition.coarse_time import CoarseFix, Guess, NoFixError, coarse_fix, dopplers_oppose_orbits
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 _HARMFUL_DB = 0.0  # interference that is weaker than the noise costs under 3 dB, which hides no whole sky
 _WELL_CHECKED_M = 200.0  # of protection level; with ten satellites and 10 ms it is about 70 m
-_TOO_MUCH_GAIN = "The samples are clipped, so there is too much gain: lower --gain."
+_NO_CAUSE_SEEN = "Check the antenna, its power (--bias-tee) and --gain; then --rate and --if."
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,15 @@ class Snapshot:
     no_fix_reason: str | None = None
 
 
-def _is_clipped(interference: Sequence[Interference]) -> bool:
-    return any(each.kind == InterferenceKind.CLIPPING for each in interference)
+def _described(interference: Sequence[Interference]) -> str:
+    remedies = dict.fromkeys(each.remedy for each in interference)
+    return f"Interference: {'; '.join(map(str, interference))}. {' '.join(remedies)}"
 
 
 def why_nothing(source: Source, interference: Sequence[Interference]) -> str:
     """The message for a source without satellites. It blames what was seen in the samples, if that can be the cause."""
-    intruders = [each for each in interference if each.kind != InterferenceKind.CLIPPING]
-    causes = []
-    if harmful := [str(each) for each in intruders if each.level_db >= _HARMFUL_DB]:
-        causes.append(f"There is interference ({'; '.join(harmful)}): switch off its source, or move away from it.")
-    if _is_clipped(interference):
-        causes.append(_TOO_MUCH_GAIN)
-    advice = " ".join(causes) or "Check the antenna, its power (--bias-tee) and --gain; then --rate and --if."
+    harmful = [each for each in interference if each.level_db >= _HARMFUL_DB]
+    advice = _described(harmful) if harmful else _NO_CAUSE_SEEN
     return f"No satellites in {source.name} read as {source.spec}. {advice}"
 
 
@@ -73,6 +69,8 @@ def _with_fix(snapshot: Snapshot, source: Source, seconds: float, guess: Guess) 
         log.warning("The fix is weakly checked: one faulty satellite could move it by %.0f m.", fix.protection_m)
     if is_mirrored:
         warn_of_mirror(f"The Dopplers in {source.name} are opposite to the orbits'", source.spec.mirrored())
+        upright = (replace(each, offset_hz=each.offset_hz and -each.offset_hz) for each in snapshot.interference)
+        snapshot = replace(snapshot, interference=tuple(upright))
     return replace(snapshot, satellites=found, fix=fix)
 
 
@@ -99,13 +97,14 @@ def acquire_snapshot(
         raise InputError(f"A fix is made from {L1_CA.name} only, not from --signal {signal}.")
     stream = source.retuned()
     found = first_search(source, stream, SIGNALS[signal])
-    interference = stream.interference_seen
-    if not found:
-        log.warning("%s", why_nothing(source, interference))
-    elif _is_clipped(interference):
-        log.warning(_TOO_MUCH_GAIN)
     factor = source.spec.rate_hz / stream.spec.rate_hz
     as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
-    snapshot = Snapshot(sorted(as_stored, key=lambda detection: detection.prn), interference)
-    seconds = dwell_s(stream.peek(round(DWELL_S * stream.spec.rate_hz)), stream.spec)
-    return _with_fix(snapshot, source, seconds, guess) if guess else snapshot
+    snapshot = Snapshot(sorted(as_stored, key=lambda detection: detection.prn), stream.interference_seen)
+    if guess:
+        samples = stream.peek(round(DWELL_S * stream.spec.rate_hz))
+        snapshot = _with_fix(snapshot, source, dwell_s(samples, stream.spec), guess)
+    if not found:
+        log.warning("%s", why_nothing(source, snapshot.interference))
+    elif snapshot.interference:
+        log.warning("%s", _described(snapshot.interference))
+    return snapshot

@@ -12,7 +12,7 @@ from receiver.tracking.acquisition import verification
 from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites, is_cross_correlation
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.nco import Replica
-from tests.scenes import DRY, direct_ray, first_samples, stream_of, true_start
+from tests.scenes import DRY, LAKE, direct_ray, first_samples, stream_of, true_start
 
 PRNS = [8, 9, 12, 13, 17, 18]
 SPECS = [
@@ -118,3 +118,13 @@ def test_a_weak_l2c_satellite_on_a_strong_one_s_spectral_line_is_kept():
 def test_a_detection_s_satellite_follows_its_prn():
     found = Detection(5, 0, 0, 40)
     assert (found.satellite, found.signal, replace(found, prn=12).satellite) == ("G05", "l1ca", "G12")
+
+
+@pytest.mark.parametrize("seconds", [0.01, 0.2])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_direct_signal_is_found_and_not_a_reflection_as_strong(seconds, seed):
+    prns = [8, 9, 18]  # whose reflections are 1.6 to 2.8 chips late
+    scenario = replace(LAKE, prns=prns, samples=SPECS[3], reflection_amplitude=1.0, seed=seed)
+    found = cold_search(first_samples(scenario, seconds), scenario.samples, L1_CA)
+    starts = {prn: true_start(scenario, prn)[1] for prn in prns}
+    assert {each.prn: each.code_start_sample for each in found} == pytest.approx(starts, abs=0.5)
