@@ -22,13 +22,16 @@ class _Channel(NamedTuple):
 
 
 def _without_doubles(blocks: Records, indexes: Integers) -> Integers:
-    """The indexes, less blocks that repeat another of their TIC. Sums without noise are all alike, and are kept."""
+    """The indexes, less blocks that repeat another of their TIC. Sums without noise are all alike, and are kept.
+
+    So are those of blanked samples, which are all zero.
+    """
     columns = [blocks[name][indexes].astype(np.int64) for name in ("tic_count", "ip", "qp", "id", "qd")]
     digest = (columns[0] << 32) + (columns[1] + 65_599 * columns[2] + 8191 * columns[3] + 131 * columns[4]) % (1 << 32)
     if np.diff(np.sort(digest)).all():
         return indexes
     _, which, counts = np.unique(digest, return_inverse=True, return_counts=True)
-    kept = counts[which] == 1
+    kept = (counts[which] == 1) | ~np.any(columns[1:], axis=0)
     alike = np.flatnonzero(~kept)
     key = np.stack([column[alike] for column in columns], axis=1)
     kept[alike[np.unique(key.view(f"V{5 * key.itemsize}")[:, 0], return_index=True)[1]]] = True

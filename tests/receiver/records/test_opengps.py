@@ -21,9 +21,12 @@ V2_HEADERS, V2_BLOCKS = {True: "<hhhxxi", False: "<hhhi"}, {True: "<hxxiiiiiiiHH
 class Made:
     """Sums that end every 20 ms from `first_s` after the second `tow`, on which TIC `tic` falls."""
 
-    def __init__(self, version, aligned=True, rows=40, first_s=0.3137, tow=1000, tic=7, reverse=False, seed=0):
+    def __init__(
+        self, version, aligned=True, rows=40, first_s=0.3137, tow=1000, tic=7, reverse=False, seed=0, blank=()
+    ):
         channels = 12 if version == 1 else 2
         self.sums = np.random.default_rng(seed).integers(-(2**31), 2**31, (rows, channels, 4))
+        self.sums[list(blank)] = 0
         self.offsets = [0, *(2806 + 100 * k for k in range(channels - 1))]
         self.first_gps_s, self.rows = 1273 * WEEK_S + tow + first_s, []
         for row in range(rows):
@@ -101,6 +104,13 @@ def test_doubled_blocks_cost_nothing_and_missing_ones_their_tic(version, data):
         file.rows[row] = [block for block in file.rows[row] if block not in gone]
     file.check(record := file.read())
     assert np.flatnonzero(~record.whole).tolist() == [row for row in range(60) if row // 5 in {k // 5 for k in lost}]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_sums_of_blanked_samples_are_no_doubles(version):
+    file = Made(version, rows=60, blank=[*range(11, 14), *range(30, 42)])
+    file.check(record := file.read())
+    assert record.whole.tolist() == [True] * 60
 
 
 def test_a_tic_count_that_wraps_is_read_where_integers_have_32_bits(monkeypatch):
