@@ -121,5 +121,5 @@ def read_calibration(path: Path) -> Calibration:
                 return _calibration(dataset)
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is damaged: {cause}. Without it, `height` needs --shared-tuner.") from error
+        raise InputError(f"{path} is damaged: {cause}. Move it away to measure the record without it.") from error
     raise InputError(f"{path} has format version {version}, and needs a newer glintrx than {__version__}.")

@@ -18,8 +18,10 @@ from receiver.arrays import Complexes, Flags, Floats
 from receiver.records import BLOCK_S, Arms
 from receiver.records.calibration import Calibration
 
-_FEWEST_BLURRED = 4  # satellites whose reflections overlap them: only so many can show that these do not lead the phase
+ASSUMED_DRIFT_HZ = 0.002  # one sigma, for a record that was never calibrated: a cycle in eight minutes
 
+_ASSUMED_DELAY_CHIPS = 0.05  # likewise: ten metres of cable. Much more puts a height outside the search
+_FEWEST_BLURRED = 4  # satellites whose reflections overlap them: only so many can show that these do not lead the phase
 _CLEAR_LEAK = 0.3  # a satellite with less is enough by itself, since its reflection cannot turn it by more radians
 _LEAST_ERROR_RAD = 0.01  # of any satellite, by the antennas' patterns
 _LEAK_ERROR_RAD = 0.1  # what a leak of 1 is taken to add, where the amplitude does not show it
@@ -49,6 +51,7 @@ class Uncertainty:
     changes_rad: Floats  # [row, satellite]: of the correction, if that one is left out; their squares add up
     variances_rad2: Floats  # of each row, by thermal noise alone
     delay_chips: float
+    is_measured: bool = True  # or else only assumed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +115,7 @@ def _extra_delay_chips(table: _Table) -> tuple[float, float]:
     """The mean and its sigma. Reflections delay all satellites somewhat, so their scatter is not divided down."""
     weights = _weights(table)
     if not weights.any():
-        return 0.0, 0.0
+        return 0.0, _ASSUMED_DELAY_CHIPS
     means_chips = _means(table.delays_chips, weights > 0)
     mean_chips = float(np.average(means_chips, weights=weights.sum(axis=0)))
     scatter = np.average((means_chips - mean_chips) ** 2, weights=weights.sum(axis=0))
@@ -218,10 +221,18 @@ def _corrected(event: Event, phase_rad: Floats, uncertainty: Uncertainty) -> Eve
 
 
 def without_phase(event: Event, pieces: Sequence[Calibration]) -> Event:
-    """A CalibratedEvent, which lacks the sums that the calibrations do not cover; or else an UncalibratedEvent."""
+    """A CalibratedEvent, which lacks the sums that the calibrations do not cover; or else an UncalibratedEvent.
+
+    With a shared tuner, or with no calibration at all, the sums stay as they are, and the uncertainty is assumed.
+    """
+    calibration = _for_event(pieces, event)
+    if event.site.shared_tuner or not pieces:
+        drift_hz = 0.0 if event.site.shared_tuner else ASSUMED_DRIFT_HZ
+        changes_rad = 2 * np.pi * drift_hz * (event.gps_s - event.gps_s.mean())[:, None]
+        delay_chips = _extra_delay_chips(_table(calibration))[1]
+        assumed = Uncertainty(event.gps_s, changes_rad, np.zeros(len(changes_rad)), delay_chips, is_measured=False)
+        return CalibratedEvent(**_fields_of(event), uncertainty=assumed)
     try:
-        if not pieces:
-            raise _NoCorrectionError("the record has no calibration file beside it")
-        return _corrected(event, *_correction(_for_event(pieces, event)))
+        return _corrected(event, *_correction(calibration))
     except _NoCorrectionError as error:
         return UncalibratedEvent(**_fields_of(event), cause=str(error))

@@ -96,7 +96,7 @@ def event_of(records: Sequence[Record], site: Site) -> Event:
         if not (inside := event.inside(site.mask)):
             raise RefusedError(Refusal.OUTSIDE_MASK)
         event = event.part(inside)
-    if event.second_antenna and not site.shared_tuner:
+    if event.second_antenna:
         return without_phase(event, [each.calibration for each in records if each.calibration])
     return event
 
@@ -130,10 +130,11 @@ def _reflected_power_db(event: Event) -> float | None:
     return decibels((total - thermal) / kept) if total > _LEAST_POWER * thermal else None
 
 
-def _calibration_sigma_m(event: Event, method: str, fit: Retrieval) -> float | None:
+def _with_calibration(result: EventHeight, event: Event, method: str, fit: Retrieval) -> EventHeight:
     if not isinstance(event, CalibratedEvent) or method == "amplitude":
-        return None
-    return (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
+        return result
+    sigma_m = (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
+    return replace(result, calibrated=event.uncertainty.is_measured, calibration_sigma_m=sigma_m)
 
 
 def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
@@ -153,10 +154,10 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
     moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
     budget = error_budget(event, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
     reflector_m = float(event.antenna_height_m - fit.surface_height_m)
-    calibration_m = _calibration_sigma_m(event, method, fit)
-    sigma_m = math.hypot(fit.sigma_m, calibration_m or 0)
+    result = _with_calibration(outcome.result, event, method, fit)
+    sigma_m = math.hypot(fit.sigma_m, result.calibration_sigma_m or 0)
     accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
-    result = replace(with_verdict(outcome.result, accepted), calibration_sigma_m=calibration_m)
+    result = with_verdict(result, accepted)
     if waves := waves_of(event, fit):
         result = replace(result, wave_height_m=waves.height_m, wave_period_s=waves.period_s)
     return replace(outcome, result=result, accepted=accepted)

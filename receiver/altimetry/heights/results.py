@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from receiver.altimetry.events.calibration import ASSUMED_DRIFT_HZ
 from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.methods import Quality, Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Reading, Span
@@ -53,6 +54,7 @@ class EventHeight:
     satellite: str | None = None  # such as G05
     refusal: Refusal | None = None  # the kind of `reason`
     calibration_sigma_m: float | None = None  # a second antenna's share of `sigma_m`
+    calibrated: bool | None = None  # whether its phase was measured, or is only assumed to be steady
 
     def __post_init__(self) -> None:
         name_satellite(self)
@@ -99,20 +101,22 @@ class Heights:
 
 
 def _shared_variance(events: Sequence[EventHeight]) -> float:
-    """What calibrations add to the variance of the weighted sum, beyond the events' own.
+    """What a second antenna adds to the variance of the weighted sum, beyond the events' own.
 
-    Events of one time share an error in the drift. It moves alike all that rise, or all that set.
+    Events of one time share an error in the drift, as do all that lack a calibration. It moves alike those that rise,
+    and those that set.
     """
-    rows = [
-        (from_utc_text(each.time_utc), each.duration_s, np.sign(np.diff(each.elevation_deg)[0]), pull)
-        for each in events
-        if each.accepted and each.time_utc and each.elevation_deg and each.sigma_m and each.calibration_sigma_m
-        for pull in [each.calibration_sigma_m / each.sigma_m**2]
-    ]
-    middles_s, durations_s, senses, pulls = np.reshape(rows, (-1, 4)).T
+    rows = []
+    for each in events:
+        if each.accepted and each.time_utc and each.elevation_deg and each.sigma_m and each.calibration_sigma_m:
+            duration_s = each.duration_s if each.calibrated else math.inf
+            is_rising = each.elevation_deg[1] > each.elevation_deg[0]
+            pull = each.calibration_sigma_m / each.sigma_m**2
+            rows.append((from_utc_text(each.time_utc), duration_s, is_rising, pull))
+    middles_s, durations_s, are_rising, pulls = np.reshape(rows, (-1, 4)).T
     variance = 0.0
-    for middle_s, duration_s, sense, pull in rows:
-        is_alike = (abs(middles_s - middle_s) < (durations_s + duration_s) / 2) & (senses == sense)
+    for middle_s, duration_s, is_rising, pull in rows:
+        is_alike = (abs(middles_s - middle_s) < (durations_s + duration_s) / 2) & (are_rising == is_rising)
         variance += pull * (pulls @ is_alike - pull)
     return variance
 
@@ -134,6 +138,12 @@ def combine(events: Sequence[EventHeight]) -> Heights:
             "The events differ by up to %.2f m, far beyond their uncertainties, so their mean says little. "
             "The water may have moved between them, or --surface, --atmosphere or --position may be wrong.",
             np.ptp(heights_m),
+        )
+    if any(each.accepted and each.calibrated is False and each.calibration_sigma_m for each in events):
+        log.warning(
+            "The second antenna is not calibrated. The sigma allows for a drift of %g Hz, which a tuner of its own may "
+            "exceed by far. Replay the samples to calibrate it; or if its phase cannot drift, give --shared-tuner.",
+            ASSUMED_DRIFT_HZ,
         )
     sigma_m = math.sqrt(max(scatter, 1) / weights.sum() + _shared_variance(events) / weights.sum() ** 2)
     return Heights(tuple(events), mean_m, sigma_m, float(np.average(model_sigmas_m, weights=weights)))

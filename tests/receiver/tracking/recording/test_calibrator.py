@@ -1,11 +1,9 @@
 """A second antenna on a tuner of its own: the lake's signal, turned, delayed and with more noise."""
 
-import shutil
-
 import numpy as np
 import pytest
 
-from receiver.altimetry import Site, retrieve_heights
+from receiver.altimetry import retrieve_heights
 from receiver.altimetry.methods import Refusal
 from receiver.records import read_record
 from tests.spoiling import POSITION, RATE_HZ, WARM, write_lake
@@ -60,7 +58,7 @@ def receive(first, glintrx, tmp_path):
 def assert_right(events, count, widest_m=0.2):
     assert len(events) == count
     for each in events:
-        assert each.accepted, each.reason
+        assert each.accepted and each.calibrated, each.reason
         assert abs(each.surface_height_m - WATER_M) < 3.5 * each.sigma_m
         assert 0 < each.calibration_sigma_m < each.sigma_m < widest_m
 
@@ -76,7 +74,7 @@ def test_a_drift_of_a_millihertz_and_a_sample_of_delay_are_calibrated(receive, d
 
     trusting = glintrx("height", tmp_path, "--shared-tuner", "--json").result["events"]
     assert np.mean([abs(each["surface_height_m"] - WATER_M) for each in trusting]) == pytest.approx(0.9, abs=0.2)
-    assert all(each["calibration_sigma_m"] is None for each in trusting)
+    assert {(each["calibrated"], each["calibration_sigma_m"]) for each in trusting} == {(False, 0)}
 
 
 @pytest.mark.parametrize(
@@ -116,15 +114,15 @@ def test_a_delay_beyond_the_search_gives_a_warning_and_no_height(receive, tmp_pa
     assert [each.refusal for each in events] == [Refusal.UNCALIBRATED] * 4
 
 
-def test_a_record_without_its_calibration_is_refused(receive, drifting, glintrx, tmp_path):
-    """As every record of release 0.1.0 is. It still opens, and is measured on the user's word."""
-    receive(drifting, "--prn=25")
-    (calibration,) = tmp_path.glob("out/*-calibration.nc")
-    whole = retrieve_heights([tmp_path]).events
-    assert retrieve_heights(sorted(tmp_path.glob("out/*"))).events == whole
-    shutil.move(calibration, tmp_path / "away")
-    (event,) = retrieve_heights([tmp_path]).events
-    assert event.refusal is Refusal.UNCALIBRATED
-    assert "no calibration file" in event.reason and "--shared-tuner" in event.reason
-    assert retrieve_heights([tmp_path], Site(shared_tuner=True)).events[0].accepted
-    assert glintrx("inspect", event.record, "--json").result["calibration"] is None
+def test_a_record_without_a_calibration_says_so_and_has_a_sigma_that_covers_it(receive, drifting, glintrx, tmp_path):
+    """As every record of release 0.1.0 is."""
+    receive(drifting, "--prn=23,27")
+    assert retrieve_heights(sorted(tmp_path.glob("out/*"))) == retrieve_heights([tmp_path])
+    for path in tmp_path.glob("out/*-calibration.nc"):
+        path.unlink()
+    run = glintrx("height", tmp_path, "--json")
+    assert run.err.count("not calibrated") == 1
+    assert [each["calibrated"] for each in run.result["events"]] == [False, False]
+    for each in run.result, *run.result["events"]:  # both rise, so their mean is no better
+        assert 0.6 < abs(each["surface_height_m"] - WATER_M) < each["sigma_m"] == pytest.approx(1.8, abs=0.2)
+    assert "not calibrated" not in glintrx("height", tmp_path, "--shared-tuner").err
