@@ -49,7 +49,8 @@ def _write_netcdf(path: Path, columns: dict[str, Floats], facts: dict[str, Any],
         "arm_delay": quantity("delay behind the master's code, in chips", axis="arm"),
         **sum_variables("arm", "each slave arm", "i4", "arm"),
     }
-    write_netcdf(path, facts["format_name"], FORMAT_VERSION, variables, facts, columns)
+    title = {"title": f"Correlator sums of {record.satellite or 'a satellite'} and its reflection"}
+    write_netcdf(path, facts["format_name"], FORMAT_VERSION, variables, facts | title, columns)
 
 
 def _write_matlab(path: Path, columns: dict[str, Floats], facts: dict[str, Any], record: Record) -> None:

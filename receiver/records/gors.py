@@ -13,7 +13,15 @@ from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.gnss import SIGNALS, WEEK_S, week_and_tow
 from receiver.records import names
-from receiver.records.netcdf3 import Dataset, GrowingFile, Variable, quantity, read_dataset, time_variable
+from receiver.records.netcdf3 import (
+    Dataset,
+    GrowingFile,
+    Variable,
+    global_attributes,
+    quantity,
+    read_dataset,
+    time_variable,
+)
 from receiver.records.opengps import BLOCK, BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
 from receiver.records.record import Arms, Record
 from receiver.records.sidecar import Sidecar
@@ -64,11 +72,9 @@ class GorsWriter(Writer):
         self._start_gps_s = int(sidecar.first_block_gps_s)
         self._waiting: dict[str, Floats] = {}
         week, tow_s = week_and_tow(self._start_gps_s)
+        title = f"Correlator sums of {link.signal.system.name} PRN {link.satellite.number} and its reflection"
         attributes = {
-            "Conventions": "CF-1.8",
-            "title": f"Correlator sums of {link.signal.system.name} PRN {link.satellite.number} and its reflection",
-            "source": f"glintrx {__version__}",
-            "format_version": FORMAT_VERSION,
+            **global_attributes("gors", FORMAT_VERSION, title),
             "prn": link.satellite.number,
             "signal": link.signal.name,
             "carrier_frequency_hz": link.carrier_hz,
@@ -85,7 +91,7 @@ class GorsWriter(Writer):
             meaning = {"long_name": "offset from the slave's delay, in chips", "units": "1"}
             fast["tap"] = Variable("f8", meaning, fixed=taps_chips)
             fast |= sum_variables("waveform", "each tap", "i4", "tap")
-        self._fast = GrowingFile(self.path, fast, attributes | {"format_name": "gors"})
+        self._fast = GrowingFile(self.path, fast, attributes)
         self._slow = GrowingFile(slow_path, slow, attributes | {"format_name": "gors-10hz"})
 
     def _prompt_variables(self, dtype: str) -> dict[str, Variable]:

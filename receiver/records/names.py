@@ -15,9 +15,7 @@ GORS_SUM_S = 0.005  # a row of the 200 Hz file
 _SIGNAL = f"(?:{'|'.join(map(re.escape, SIGNALS))})"
 _NAME = re.compile(r"(?:rfl|gors)-(?P<week>\d+)-(?P<tow>\d+)-(?P<prn>\d+)\b", re.IGNORECASE)
 _GORS_NAME = re.compile(rf"gors-[\d-]+{_SIGNAL}(-10hz)?\.nc")
-_OWN_RECORD = re.compile(
-    rf"(rfl|gors)-\d+-\d+-\d+(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-(10hz|calibration)\.nc))"
-)
+_OWN_RECORD = re.compile(rf"(rfl|gors)-\d+-\d+-\d+(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-(10hz|calibration)\.nc))")
 _OWN_LOG = re.compile(r"glintrx-\d+-\d+\.(obs|nav|nmea)")
 
 

@@ -66,6 +66,16 @@ def test_xarray_opens_both_files(tmp_path):
     assert find_records([tmp_path, slow_path, writer.path.with_suffix(".json")]) == [writer.path]
 
 
+def test_files_have_the_title_and_the_history_that_cf_asks_for(tmp_path):
+    export_record(read_record(written(tmp_path, (44,))[0].path), tmp_path / "export.nc")
+    paths = sorted(tmp_path.glob("*.nc"))
+    assert len(paths) == 3
+    for path in paths:
+        with xarray.open_dataset(path) as dataset:
+            assert "12 and its reflection" in dataset.attrs["title"]
+            assert dataset.attrs["history"] == f"Written by {dataset.attrs['source']}"
+
+
 def test_waveform_and_map_find_the_reflection(tmp_path):
     arms = read_record(written(tmp_path, (2000,))[0].path).arms
     assert delay_waveform(arms).peak() == pytest.approx((2.25, 0.4), abs=0.001)
