@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from operator import attrgetter
 
@@ -49,6 +49,12 @@ class Ephemeris:
     iode: int = 0
     iodc: int = 0
     health: int = 0
+    # What else RINEX states. It is no part of the orbit, and None where it is unknown.
+    accuracy_m: float | None = field(default=None, compare=False)
+    sent_gps_s: float | None = field(default=None, compare=False)
+    fit_hours: float | None = field(default=None, compare=False)
+    l2_codes: float | None = field(default=None, compare=False)
+    l2_p_flag: float | None = field(default=None, compare=False)
 
     @cached_property
     def elements(self) -> Floats:

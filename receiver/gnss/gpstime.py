@@ -27,6 +27,7 @@ def to_calendar(gps_s: float) -> datetime:
 
 
 _LEAPS_GPS_S = [from_calendar(date(*month, 1)) + count for count, month in enumerate(_LEAP_MONTHS, 1)]
+LAST_LEAP_GPS_S = _LEAPS_GPS_S[-1]  # of the later ones, only the satellites can tell
 
 
 def leap_seconds(gps_s: float) -> int:
@@ -72,7 +73,7 @@ def latest_week(short_week: int, today: date) -> int:
     A clock that stands before the last known leap second is wrong, and gives the first week after that leap.
     """
     now_s = from_calendar(today)
-    last_s = now_s + WEEK_S if now_s > _LEAPS_GPS_S[-1] else _LEAPS_GPS_S[-1] + ERA_WEEKS * WEEK_S
+    last_s = now_s + WEEK_S if now_s > LAST_LEAP_GPS_S else LAST_LEAP_GPS_S + ERA_WEEKS * WEEK_S
     return short_week + ERA_WEEKS * int((last_s // WEEK_S - short_week) // ERA_WEEKS)
 
 

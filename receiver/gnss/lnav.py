@@ -116,6 +116,12 @@ EPHEMERIS = {
         "idot": _semicircles(224, 14, -43),
     },
 }
+_L2_CODES = _unsigned(58, 2)  # these three are in subframe 1
+_ACCURACY_INDEX = _unsigned(60, 4)
+_L2_P_FLAG = _unsigned(72, 1)
+_LONG_FIT_FLAG = _unsigned(232, 1)  # in subframe 2
+# Table 20-XII: the hours of a long fit, by IODC. Any other is of six hours.
+_LONG_FITS = {8: range(240, 248), 14: (*range(248, 256), 496), 26: (*range(497, 504), *range(1021, 1024))}
 ALMANAC = {
     "e": _unsigned(56, 16, 2**-21),
     "toa": _unsigned(72, 8, 4096),
@@ -155,6 +161,20 @@ def start_tow_s(subframe: int) -> int | None:
     return tow_s if header["preamble"] == PREAMBLE and header["next_tow_s"] < WEEK_S and in_turn else None
 
 
+def _notes(subframes: Mapping[int, int], iodc: int, near_gps_s: float) -> dict[str, Any]:
+    """What RINEX states beside the orbit. The accuracy is the index's nominal value (20.3.3.3.1.3)."""
+    index = _ACCURACY_INDEX.read(subframes[1])
+    long_hours = next((hours for hours, issues in _LONG_FITS.items() if iodc in issues), 6)
+    tow_s = start_tow_s(subframes[1])
+    return {
+        "accuracy_m": round(2 ** (1 + index / 2), 1) if index <= 6 else 2.0 ** (index - 2),
+        "sent_gps_s": None if tow_s is None else nearest_with_tow(tow_s + SUBFRAME_S, near_gps_s),
+        "fit_hours": long_hours if _LONG_FIT_FLAG.read(subframes[2]) else 4,
+        "l2_codes": _L2_CODES.read(subframes[1]),
+        "l2_p_flag": _L2_P_FLAG.read(subframes[1]),
+    }
+
+
 def decode_ephemeris(prn: int, subframes: Mapping[int, int], near_gps_s: float) -> Ephemeris | None:
     """The ephemeris in subframes 1 to 3, keyed by number; None unless they belong together and give a GPS orbit."""
     clock, orbit, more = (read_fields(subframes[number], EPHEMERIS[number]) for number in (1, 2, 3))
@@ -163,6 +183,7 @@ def decode_ephemeris(prn: int, subframes: Mapping[int, int], near_gps_s: float) 
     del values["short_week"]
     if not orbit["iode"] == more["iode"] == clock["iodc"] & 0xFF or max(toe, toc) >= WEEK_S:
         return None
+    values |= _notes(subframes, clock["iodc"], near_gps_s)
     ephemeris = Ephemeris(prn, nearest_with_tow(toe, near_gps_s), nearest_with_tow(toc, near_gps_s), **values)
     return ephemeris if ephemeris.is_plausible() else None
 

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.arrays import Flags, Floats
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S
+from receiver.gnss.gpstime import ERA_WEEKS, LAST_LEAP_GPS_S, WEEK_S, leap_seconds
 from receiver.gnss.precise import PreciseOrbit
 from receiver.gnss.satellite import Satellite, System
 
@@ -16,6 +16,8 @@ from receiver.gnss.satellite import Satellite, System
 FIT_S = 2.5 * 3600
 _ROUGH_S = 30 * 86_400  # an orbit this old still says which satellites are in view
 _ERA_S = ERA_WEEKS * WEEK_S
+_LEAP_WEEKS = 256  # a leap second's week is broadcast in eight bits
+_MOST_UNKNOWN_LEAPS = 10  # a broadcast count further from the table's is absurd
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,21 @@ class UtcParameters:
     leap_short_week: int
     leap_day: int
     next_leap_seconds: int
+
+    def leap_seconds_at(self, gps_s: float) -> int:
+        """By IS-GPS-200, 20.3.3.5.2.4: the new count holds from the UTC midnight that ends the announced day."""
+        week = self.leap_short_week + _LEAP_WEEKS * round((gps_s / WEEK_S - self.leap_short_week) / _LEAP_WEEKS)
+        midnight_gps_s = week * WEEK_S + self.leap_day * 86_400 + self.next_leap_seconds
+        return self.leap_seconds if gps_s < midnight_gps_s else self.next_leap_seconds
+
+
+def gps_minus_utc_s(gps_s: float, broadcast: UtcParameters | None) -> int:
+    """From our table up to its last leap second, and after that from the satellites, if they have been heard."""
+    listed = leap_seconds(gps_s)
+    if not broadcast or gps_s <= LAST_LEAP_GPS_S:
+        return listed
+    heard = broadcast.leap_seconds_at(gps_s)
+    return heard if abs(heard - listed) <= _MOST_UNKNOWN_LEAPS else listed
 
 
 def _nearest(orbits: Iterable[Ephemeris], gps_s: float, within_s: float) -> Ephemeris | None:
@@ -52,6 +69,7 @@ class Navigation:
 
     def merge(self, other: "Navigation") -> None:
         self.ionosphere = self.ionosphere or other.ionosphere
+        self.utc = self.utc or other.utc
         self.almanacs |= other.almanacs
         for prn, orbits in other.ephemerides.items():
             self.ephemerides.setdefault(prn, []).extend(orbits)

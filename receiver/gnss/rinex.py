@@ -7,23 +7,25 @@ from datetime import datetime
 from receiver.errors import InputError
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
-from receiver.gnss.gpstime import from_calendar, nearest_with_tow
+from receiver.gnss.gpstime import WEEK_S, from_calendar, nearest_with_tow
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.satellite import System
 
 log = logging.getLogger(__name__)
 
-# A record's numbers in order; a dash marks one that is not kept.
+# A record's numbers in order, up to its last line, which has the time of sending and the fit interval.
 RECORD_FIELDS = (
     *("af0", "af1", "af2"),
     *("iode", "crs", "delta_n", "m0"),
     *("cuc", "e", "cus", "sqrt_a"),
     *("toe", "cic", "omega0", "cis"),
     *("i0", "crc", "omega", "omega_dot"),
-    *("idot", "-", "week", "-"),
-    *("-", "health", "tgd", "iodc"),
+    *("idot", "l2_codes", "week", "l2_p_flag"),
+    *("accuracy_m", "health", "tgd", "iodc"),
 )
-_RECORD_LINES = 7  # the eighth holds nothing that is needed
+_RECORD_LINES = 7  # and an eighth, which writers treat freely
+UNKNOWN_SENT_S = 0.9999e9  # as RINEX 3.04 has it
+_LONGEST_FIT_HOURS = 146  # that any GPS satellite has had
 _WIDTH = 19  # of a number's field
 _EPOCH = re.compile(r"[A-Z]?\s?(\d\d?)\s+(\d{1,4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d\d?(?:\.\d)?)")
 _NUMBER = re.compile(r"[-+]?\d*\.\d+[DE][-+]\d\d", re.ASCII)
@@ -45,6 +47,15 @@ def _numbers(line: str, first: int, count: int) -> list[float]:
     return [_number(line[first + k * _WIDTH :][:_WIDTH]) for k in range(count)]
 
 
+def _last_line(line: str, toe_gps_s: float) -> dict[str, float | None]:
+    """Nothing in it is needed, so what is absent or impossible is only unknown."""
+    sent_s, hours, *_ = *map(_number, _NUMBER.findall(line.replace("D", "E"))), UNKNOWN_SENT_S, 0
+    return {
+        "sent_gps_s": nearest_with_tow(sent_s, toe_gps_s) if abs(sent_s) <= 2 * WEEK_S else None,
+        "fit_hours": hours if 4 <= hours <= _LONGEST_FIT_HOURS else None,  # some write the message's flag, 0 or 1
+    }
+
+
 def _ephemeris(lines: list[str], indent: int) -> Ephemeris:
     epoch = _EPOCH.match(lines[0].lstrip())
     if not epoch:
@@ -57,9 +68,9 @@ def _ephemeris(lines: list[str], indent: int) -> Ephemeris:
         numbers += _numbers(line, indent, 4)
     values = dict(zip(RECORD_FIELDS, numbers, strict=True))
     counts = {name: int(values.pop(name)) for name in ("iode", "iodc", "health")}
-    del values["-"], values["week"]
-    # The week field is skipped because writers disagree on whether it rolls over.
-    return Ephemeris(prn, nearest_with_tow(values.pop("toe"), toc_s), toc_s, **values, **counts)  # type: ignore[arg-type]
+    del values["week"]  # writers disagree on whether it rolls over
+    toe_s = nearest_with_tow(values.pop("toe"), toc_s)
+    return Ephemeris(prn, toe_s, toc_s, **values, **counts, **_last_line(lines[-1], toe_s))  # type: ignore[arg-type]
 
 
 def _records(body: Lines) -> list[tuple[str, int, list[str]]]:

@@ -9,7 +9,8 @@ from functools import reduce
 import numpy as np
 
 from receiver.gnss import Position, Satellite, direction
-from receiver.gnss.gpstime import leap_seconds, to_calendar
+from receiver.gnss.gpstime import to_calendar
+from receiver.gnss.navigation import UtcParameters, gps_minus_utc_s
 
 _KNOT_M_S = 1852 / 3600  # a nautical mile an hour
 _LISTED = 12  # satellites that GSA has room for
@@ -31,6 +32,7 @@ class Report:
     east_north_m_s: tuple[float, float] | None
     sky: Sequence[SatelliteInView]
     used: Collection[Satellite]
+    utc: UtcParameters | None = None  # as broadcast
 
 
 def _sentence(*fields: object) -> str:
@@ -66,8 +68,10 @@ def _in_view(sky: Sequence[SatelliteInView]) -> Iterator[str]:
 def sentences(report: Report) -> str:
     """GGA, RMC, GSA, GSV and ZDA."""
     seconds, hundredths = divmod(round(100 * report.gps_s), 100)
-    utc = to_calendar(seconds - leap_seconds(seconds))
-    clock = f"{utc:%H%M%S}.{hundredths:02}"
+    leaps = gps_minus_utc_s(seconds, report.utc)
+    is_inserted = gps_minus_utc_s(seconds + 1, report.utc) > leaps and (seconds - leaps) % 86_400 == 0  # 23:59:60
+    utc = to_calendar(seconds - leaps - is_inserted)
+    clock = f"{utc:%H%M}{utc.second + is_inserted:02}.{hundredths:02}"
     lat_lon = f"{_angle(report.position.lat_deg, 2, 'NS')},{_angle(report.position.lon_deg, 3, 'EW')}"
     used = [each for each in report.sky if each.satellite in report.used]
     pdop, hdop, vdop = _dops(used)

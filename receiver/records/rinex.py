@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass
 
 from receiver import __version__
 from receiver.gnss import Ephemeris, Ionosphere, Position, Satellite
-from receiver.gnss.gpstime import leap_seconds, to_calendar, week_and_tow
-from receiver.gnss.rinex import RECORD_FIELDS
+from receiver.gnss.gpstime import WEEK_S, to_calendar, week_and_tow
+from receiver.gnss.navigation import UtcParameters, gps_minus_utc_s
+from receiver.gnss.rinex import RECORD_FIELDS, UNKNOWN_SENT_S
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def _header_lines(kind: str, entries: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{text:60}{label}" for text, label in [*opening, *entries, ("", "END OF HEADER")]]
 
 
-def observation_header(position: Position, first_gps_s: int, moving: bool) -> str:
+def observation_header(position: Position, first_gps_s: int, moving: bool, utc: UtcParameters | None = None) -> str:
     first = to_calendar(first_gps_s)
     header = [
         ("C1C IS SMOOTHED BY THE CARRIER OVER UP TO 100 S", "COMMENT"),
@@ -43,7 +44,7 @@ def observation_header(position: Position, first_gps_s: int, moving: bool) -> st
         (f"{1:10.3f}", "INTERVAL"),
         ("".join(f"{each:6}" for each in first.timetuple()[:5]) + f"{first.second:13.7f}     GPS", "TIME OF FIRST OBS"),
         ("G L1C", "SYS / PHASE SHIFT"),
-        (f"{leap_seconds(first_gps_s):6}", "LEAP SECONDS"),
+        (f"{gps_minus_utc_s(first_gps_s, utc):6}", "LEAP SECONDS"),
     ]
     return "\n".join(_header_lines("OBSERVATION DATA", header)) + "\n"
 
@@ -65,8 +66,9 @@ def navigation_text(orbits: Iterable[Ephemeris], ionosphere: Ionosphere | None =
     lines = _header_lines("N: GNSS NAV DATA", header)
     for orbit in orbits:
         week, toe = week_and_tow(orbit.toe_gps_s)
-        values = asdict(orbit) | {"toe": toe, "week": week, "-": 0}
-        numbers = [f"{number:19.12E}" for number in [*(values[name] for name in RECORD_FIELDS), toe - 7200, 4]]
+        sent_s = UNKNOWN_SENT_S if orbit.sent_gps_s is None else orbit.sent_gps_s - week * WEEK_S
+        values = asdict(orbit) | {"toe": toe, "week": week, "sent": sent_s}
+        numbers = [f"{values[name] or 0:19.12E}" for name in (*RECORD_FIELDS, "sent", "fit_hours")]
         lines.append(f"{orbit.satellite} {to_calendar(orbit.toc_gps_s):%Y %m %d %H %M %S}" + "".join(numbers[:3]))
         lines += ["    " + "".join(numbers[first : first + 4]) for first in range(3, len(numbers), 4)]
     return "\n".join(lines) + "\n"

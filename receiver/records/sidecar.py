@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,10 @@ def _profile(atmosphere: Atmosphere) -> dict[str, Any]:
     """The whole profile, so that a record needs neither the weather file nor this release's standard atmosphere."""
     layers = [asdict(layer) for layer in atmosphere.ionosphere]
     return {"heights_m": atmosphere.heights_m, "refractivities": atmosphere.refractivities, "ionosphere": layers}
+
+
+def _orbit(orbit: Ephemeris) -> dict[str, Any]:
+    return {each.name: getattr(orbit, each.name) for each in fields(orbit) if each.compare}
 
 
 def _atmosphere(name: str, profile: dict[str, Any] | None) -> Atmosphere | None:
@@ -83,7 +87,7 @@ class Sidecar:
             "unsure_phase": self.unsure_phase,
             "gaps": self.gaps,
             "ended": self.ended,
-            "ephemerides": [asdict(orbit) for orbit in self.ephemerides],
+            "ephemerides": [_orbit(each) for each in self.ephemerides],
             "profile": _profile(self.model.atmosphere) if self.model.atmosphere else None,
         }
 

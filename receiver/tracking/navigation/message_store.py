@@ -24,7 +24,7 @@ class MessageStore:
         self._week_heard = False
         self._rough_minute: float | None = None
         self._rough_orbits: list[Ephemeris] = []
-        self.heard = Navigation(ionosphere=self._files.ionosphere)
+        self.heard = Navigation(ionosphere=self._files.ionosphere, utc=self._files.utc)
         self.near_gps_s: float | None = None
         self.week_source: str | None = None  # "orbits", "date", "leap seconds" or "guess"
 
@@ -109,7 +109,8 @@ class MessageStore:
             log.warning("--nav covers %s, but the signal is of %s, so the orbits are read from it.", covered, day)
 
     def _check_era(self) -> None:
-        if self.week_source != "guess" or self.near_gps_s is None or not self.heard.utc:
+        is_broadcast = lnav.IONOSPHERE_PAGE_ID in self._pages
+        if self.week_source != "guess" or self.near_gps_s is None or not (is_broadcast and self.heard.utc):
             return
         guessed = int(self.near_gps_s // WEEK_S)
         week = gpstime.week_from_leap_seconds(guessed, self.heard.utc.leap_seconds)

@@ -17,6 +17,7 @@ from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.navigation.visibility import Sky
 from receiver.tracking.recording.storage import Storage
+from receiver.tracking.recording.tuner_miss import TunerMiss
 from receiver.tracking.settings import ReceiverSettings
 
 NmeaOut = Callable[[str], None] | None  # is given the sentences of each fix, whether or not they go to a file
@@ -34,6 +35,7 @@ class _Arc(NamedTuple):
 class _Check(NamedTuple):
     sample: int
     observations: Mapping[Channel, Observation]
+    code_lead_s: float = 0.0  # over the carriers, by the tuner's miss
 
 
 class RinexNmeaWriter:
@@ -51,6 +53,7 @@ class RinexNmeaWriter:
         self._stem: Path | None = None
         self._streams: dict[str, BinaryIO] = {}
         self._last_check = _Check(0, {})
+        self._tuner_miss = TunerMiss()
         self._arcs: dict[Channel, _Arc] = {}
         self._orbits: dict[Ephemeris, None] = {}
         self._fixes = self._last_epoch = 0
@@ -82,6 +85,7 @@ class RinexNmeaWriter:
 
     def update(self, sky: Sky) -> None:
         """At each lock check."""
+        self._tuner_miss.update(self._navigator.hatch_filter.shared_s)
         try:
             keeps_files = (self._settings.rinex or self._settings.nmea) and not self._storage.is_full
             now_s = self._navigator.now_gps_s() if keeps_files else None
@@ -116,15 +120,17 @@ class RinexNmeaWriter:
             if angles.elevation_deg > 0 or link in cn0_dbhz
         ]
         geoid_m = float(self._geoid.height_m(position.lat_deg, position.lon_deg)) if self._geoid else 0.0
+        utc = self._navigator.messages.heard.utc
         used = {link.satellite for link in state.trusted}
-        return nmea.sentences(nmea.Report(now_s, position, geoid_m, velocity, seen, used))
+        return nmea.sentences(nmea.Report(now_s, position, geoid_m, velocity, seen, used, utc))
 
     def _write_epoch(self) -> None:
         """Epochs are whole seconds of GPS time, interpolated between the lock checks either side."""
         navigator = self._navigator
         clock = navigator.state.clock
         before = self._last_check
-        now = self._last_check = _Check(self._tracker.engine.sample, navigator.hatch_filter.observations)
+        now = _Check(self._tracker.engine.sample, navigator.hatch_filter.observations, self._tuner_miss.lead_s)
+        self._last_check = now
         if not (clock and clock.drift is not None and navigator.clock_is_current and navigator.antenna):
             return
         second = math.floor(float(clock.gps_s(now.sample)))
@@ -139,7 +145,8 @@ class RinexNmeaWriter:
         if not found:
             return
         if ".obs" not in self._streams:
-            self._write(".obs", rinex.observation_header(navigator.antenna, second, self._settings.is_moving))
+            utc = navigator.messages.heard.utc
+            self._write(".obs", rinex.observation_header(navigator.antenna, second, self._settings.is_moving, utc))
         self._write(".obs", rinex.epoch_text(second, found))
         orbits = [orbit for each in timed if (orbit := navigator.messages.ephemeris(each.link, second))]
         if not all(orbit in self._orbits for orbit in orbits):
@@ -150,11 +157,11 @@ class RinexNmeaWriter:
         times_s = [clock.seconds_since(1000 * second, check.sample) for check in checks]
         ranges_s = []
         phases_s = []
-        for sample, observations in checks:
+        for sample, observations, code_lead_s in checks:
             seen = observations[channel]
             travel_s = clock.seconds_since(channel.time.gps_ms(seen.period, clock.whole_ms), sample)
             ranges_s.append(travel_s - seen.smoothed_s)
-            phases_s.append(travel_s - seen.code_s + seen.code_minus_carrier_s)
+            phases_s.append(travel_s - seen.code_s + seen.code_minus_carrier_s - code_lead_s)
         span_s = times_s[1] - times_s[0]
         range_s, phase_s = (first - (last - first) * times_s[0] / span_s for first, last in (ranges_s, phases_s))
 

@@ -12,6 +12,7 @@ from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import satellite_state
 from receiver.gnss.frames import FrameFinder, Header, Subframe
 from receiver.gnss.gpstime import WEEK_S
+from receiver.records.rinex import navigation_text
 from receiver.simulation.message import subframe_bits, subframe_data
 from tests.scenes import LAKE
 
@@ -50,10 +51,29 @@ def test_real_subframes_decode_to_the_ephemerides_that_rtklib_found(shared_data)
         assert lnav.start_tow_s(data) is not None
         held[prn][lnav.HEADER["subframe_id"].read(data)] = data
         if {1, 2, 3} <= set(held[prn]) and (orbit := lnav.decode_ephemeris(prn, held[prn], near_gps_s)):
-            decoded[prn, orbit.iode] = orbit
+            decoded.setdefault((prn, orbit.iode), orbit)
     assert (len(subframes), len(decoded)) == (360, 18)
+    nominal_m = {2.4: 2.0, 3.4: 2.8}  # that release of RTKLIB wrote each accuracy's upper bound
     for orbit in (orbit for orbits in expected.ephemerides.values() for orbit in orbits):
-        assert asdict(decoded[orbit.prn, orbit.iode]) == pytest.approx(asdict(orbit), rel=1e-11, abs=1e-30)
+        ours = decoded[orbit.prn, orbit.iode]
+        orbit = replace(orbit, accuracy_m=nominal_m[orbit.accuracy_m])
+        assert asdict(ours) == pytest.approx(asdict(orbit), rel=1e-11, abs=1e-30)
+    *_, sixth, seventh, eighth = navigation_text([decoded[18, 58]]).splitlines()
+    assert [float(sixth[column : column + 19]) for column in (23, 42, 61)] == [1, 1481, 0]  # as in RTKLIB's file
+    assert (float(seventh[4:23]), *map(float, eighth.split())) == (2.0, 107_976, 4)
+
+
+@pytest.mark.parametrize(
+    ("index", "flag", "iodc", "accuracy_m", "fit_hours"),
+    [(3, 0, 7, 5.7, 4), (6, 1, 7, 16, 6), (7, 1, 240, 32, 8), (5, 1, 496, 11.3, 14), (15, 1, 1022, 8192, 26)],
+)
+def test_accuracy_and_fit_interval_are_those_of_the_specification(index, flag, iodc, accuracy_m, fit_hours):
+    orbit = replace(ORBITS[0], iodc=iodc, iode=iodc % 256)
+    subframes = {k + 1: subframe_data(orbit, FRAME_GPS_S + 6 * k, ORBITS, None) for k in range(3)}
+    subframes[1] |= index << 7 * 24 + 8  # bits 13 to 16 of word 3
+    subframes[2] |= flag << 7  # bit 17 of word 10
+    found = lnav.decode_ephemeris(orbit.prn, subframes, FRAME_GPS_S)
+    assert (found.accuracy_m, found.fit_hours, found.sent_gps_s) == (accuracy_m, fit_hours, FRAME_GPS_S + 6)
 
 
 def test_real_almanacs_agree_with_the_ephemerides(shared_data):

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -109,3 +110,20 @@ def test_ranges_and_angles_agree_with_gps_sdr_sim(shared_data):
         pseudorange_m = np.linalg.norm(position - antenna.ecef_m) - 299_792_458 * clock_s
         assert pseudorange_m == pytest.approx(expected["pseudorange_m"], abs=1e-3)
         assert antenna.look_at(position) == pytest.approx((expected["el_deg"], expected["az_deg"]), abs=1e-5)
+
+
+def test_what_a_file_states_beside_the_orbit_is_written_as_it_was_read(shared_data):
+    first = read_navigation(shared_data / "lake/brdc0010.22n").ephemerides[5][0]
+    *_, sixth, seventh, eighth = navigation_text([first]).splitlines()
+    assert (float(sixth[23:42]), float(seventh[4:23]), *map(float, eighth.split())) == (1, 2, 511_277, 4)
+
+
+@pytest.mark.parametrize(("sent_s", "written_s"), [(None, 0.9999e9), (-7200, -7200)])
+def test_a_time_of_sending_is_unknown_or_counts_from_the_orbit_s_week(sent_s, written_s):
+    week_gps_s = 2322 * 604_800
+    sent_gps_s = sent_s and week_gps_s + sent_s
+    orbit = replace(ORBITS[0], toe_gps_s=week_gps_s, toc_gps_s=week_gps_s, sent_gps_s=sent_gps_s, fit_hours=None)
+    text = navigation_text([orbit])
+    assert list(map(float, text.splitlines()[-1].split())) == [written_s, 0]
+    (again,) = orbits_in(parse_navigation(text, "again"))
+    assert (again.sent_gps_s, again.fit_hours) == (sent_gps_s, None)
