@@ -149,7 +149,7 @@ def test_a_later_part_in_sigmf_may_count_from_its_offset_or_its_file(tmp_path, f
 
 def test_what_record_saves_is_valid_sigmf(glintrx, tmp_path):
     glintrx("record", saved(tmp_path / "x.bin", I16), "--format", "ci16", "--rate", RATE_HZ, "--out", tmp_path / "y")
-    theirs = sigmf.fromfile(tmp_path / "y.sigmf-meta")
+    theirs = sigmf.sigmffile.fromfile(tmp_path / "y.sigmf-meta")
     theirs.validate()
     assert theirs.read_samples(0, 3) * 32768 == pytest.approx(I16[:6:2] + 1j * I16[1:6:2])
     assert_same_satellites(tmp_path / "y.sigmf-meta")
