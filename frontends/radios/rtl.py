@@ -21,7 +21,7 @@ GREETING = struct.Struct(">4sII")  # RTL0, the tuner's type, and its number of g
 COMMAND = struct.Struct(">Bi")  # one of these codes, and a value
 FREQUENCY, RATE, GAIN_MODE, GAIN, PPM = range(1, 6)
 BIAS_TEE = 14
-STALE_BYTES = 0  # thrown away, as rtl_tcp streams before it has obeyed: eight of its buffers, or half a second
+STALE_BYTES = 1 << 21  # thrown away, as rtl_tcp streams before it has obeyed: eight of its buffers, or half a second
 
 _KEYS = ("rate", "gain", "ppm", "bias-tee")
 _CRYSTAL = 28_800_000 << 22  # in the resampler's fixed point

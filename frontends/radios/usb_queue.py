@@ -50,6 +50,7 @@ class TransferQueue:
         self._cancel = library["libusb_cancel_transfer"]
         self._handle_events = library["libusb_handle_events_timeout"]
         self._context = device.backend.ctx
+        self._endpoint = endpoint
         self.count = count  # fewer after fill(), if the kernel allows no more
         self._queued: deque[int] = deque()
         self._finished: set[int] = set()
@@ -96,6 +97,8 @@ class TransferQueue:
         if _NO_MEMORY in map(self._queue, list(self._buffers)[: self.count]):
             self.count = max(len(self._queued) - _SPARED, 0)
             self.fill()
+        if not self._queued:
+            raise OSError(f"endpoint {self._endpoint:#04x} takes no read")
 
     def take(self) -> Piece:
         """The oldest transfer's bytes, or none yet. OSError if the device has gone.

@@ -31,6 +31,7 @@ from receiver.simulation import simulate
 from tests.frontends import stand_ins
 from tests.frontends.stand_ins.usb_bus import Gn3s, Pocket, UsbBus
 from tests.scenes import ANTENNA, LAKE, START_GPS_S
+from tests.spoiling import as_cu8, lake_pieces
 
 SCENE = replace(LAKE, duration_s=9.7, prns=[12, 9, 8, 13, 14])
 
@@ -217,6 +218,7 @@ def test_a_kernel_with_little_memory_for_usb_is_named_and_used(plug, caplog):
         (errno.EACCES, "usb:gn3s", "99-glintrx.rules"),
         (errno.EBUSY, "usb:gn3s", "Another program"),
         (None, "usb:pocket", "no device"),
+        (None, "usb:1781:0b39?interface=2&endpoint=0x82", "endpoint 0x82 takes no read"),
         (None, "serial:/dev/absent", "glintrx devices"),
     ],
 )
@@ -263,6 +265,15 @@ def test_rtl_tcp(glintrx, signals, site):
     with stand_ins.rtl_tcp(signals["cu8"]) as (url, requests):
         assert_level_then_unplugged(glintrx, in_process(glintrx), f"{url}?gain=38.6&ppm=-3", site, "--bias-tee")
     assert requests == [{5: -3, 2: 2_048_000, 1: 1_575_420_000, 3: 1, 4: 386, 14: 1}]
+
+
+def test_rtl_tcp_s_samples_from_before_the_tuning_are_not_searched(glintrx):
+    """The crystal is 39 ppm fast."""
+    offset_hz = -1575.42e6 * 80 / 2.048e6
+    samples = b"".join(as_cu8(each * np.exp(2j * np.pi * offset_hz * at_s)) for each, at_s in lake_pieces(2, 2_048_080))
+    with stand_ins.rtl_tcp(samples) as (url, _):
+        run = glintrx("acquire", url, "--json")
+    assert run.status == 0 and len(run.result["satellites"]) >= 8, run.err
 
 
 @pytest.mark.parametrize(

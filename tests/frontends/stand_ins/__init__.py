@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tests.conftest import unavailable
 
-STALE = bytes(0)  # of rtl_tcp's buffers, filled before it has obeyed
+STALE = bytes(3 * 262_144)  # of rtl_tcp's buffers, filled before it has obeyed
 
 
 def built(folder, compiler, source, *flags):
