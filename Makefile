@@ -36,6 +36,7 @@ bench: .venv/.product
 soak: .venv/.test
 	$(BIN)/pytest -n auto -m slow
 	$(BIN)/python -m tools.soak
+	$(BIN)/python -m tools.thresholds
 
 accuracy: .venv/.product
 	$(BIN)/python -m tools.accuracy

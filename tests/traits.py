@@ -62,6 +62,17 @@ def more_noise(level_db, seed=2):
     return lambda samples, times_s: (samples + ratio * _noise(random, len(samples))) / (1 + ratio**2) ** 0.5
 
 
+def weakening(depth_db, seed=5):
+    """All satellites sink so far into new noise, over five seconds."""
+    random = np.random.default_rng(seed)
+
+    def spoil(samples, times_s):
+        share = np.float32(10 ** (-depth_db / 20 * np.clip((times_s[0] - AT_S) / 5, 0, 1)))
+        return share * samples + (1 - share**2) ** 0.5 * _noise(random, len(samples))
+
+    return spoil
+
+
 def bursts(level_db, length_s=0.05, seed=3):
     random = np.random.default_rng(seed)
 

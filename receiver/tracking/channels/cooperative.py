@@ -39,13 +39,15 @@ _FAINTEST_CN0_HZ = 50.0  # 17 dB-Hz: a lock check cannot tell less from noise
 _CLEAR_CN0_HZ = 500.0  # 27 dB-Hz, of one channel or of all: enough to follow the oscillator on
 _FADE = 0.8  # of its usual amplitude: below that a sum steers less, in proportion
 _MEMORY = 0.1  # at each lock check, of the Doppler that a faded channel coasts on: it is a mean over two seconds
+_NEW_MEMORY = 0.5  # while its loops are still being narrowed, so that the search's rough Doppler is forgotten
 _CODE_DRIFT_S = 5.0  # in which the codes' common drift against the carriers is learnt, as a tuner's miss causes it
 _PREDICTION_RAD = 0.3  # how well the wide loop knows the oscillator's phase before a step, at worst
 
 # How long a faded channel may coast. Its Doppler must stay within the few hertz that its PLL pulls in.
 _COAST_PREDICTED_S = 60.0  # longer than the deepest part of a pier's fringe; a hidden satellite keeps its slave so long
 _COAST_S = 20.0  # on a learnt rate, which is good to 0.1 Hz/s
-_COAST_MOVING_S = 2.0
+_COAST_MOVING_S = 2.0  # in which a platform can change it by that much
+_UNLOCKED_S = 5.0  # a signal that is there, and out of lock for longer than waves explain, is on a false frequency
 
 
 class CooperativeLoops(Loops):
@@ -78,6 +80,8 @@ class CooperativeLoops(Loops):
         self._code_weights = np.zeros(channels)
         self._fade_level = np.ones(channels)
         self._remembered_hz = np.zeros(channels)
+        self._was_faded = np.zeros(channels, bool)
+        self._is_clear = np.zeros(channels, bool)
         self._predicted_hz_s = np.full(channels, np.nan)
         self._code_drift_hz = 0.0
         self._noise_variance = 1.0
@@ -181,7 +185,7 @@ class CooperativeLoops(Loops):
         self._predicted_hz_s = predicted_hz_s
         is_closed = self._pll_closed > 0
         cn0_hz = powers.cn0_hz * is_closed
-        is_clear = cn0_hz > _CLEAR_CN0_HZ
+        is_clear = self._is_clear = cn0_hz > _CLEAR_CN0_HZ
         is_locked = is_locked & is_closed
         self._weigh(powers, is_locked if (is_locked & is_clear).any() else is_locked | is_clear)
         if self._is_heard:  # otherwise the loops stay as they are, for the signals' return
@@ -191,7 +195,10 @@ class CooperativeLoops(Loops):
             self._pll_gains = self._gains_at(np.minimum(self._pll_hz, _PLL_HZ_PER_CN0 * usable_hz))
             dll_hz = np.minimum(self._dll_hz, _DLL_HZ_PER_CN0 * usable_hz)
             self._dll_gains = dll_hz * (self._common_dll_gain / DLL_BANDWIDTH_HZ)
-        self._keep_on_course(powers.seconds, is_locked, is_closed & ~is_locked & ~is_clear)
+        if not self._is_moving:
+            is_faded = is_closed & ~is_locked & ~is_clear
+            self._predict_rates(is_faded)
+            self._keep_on_course(powers.seconds, is_locked, is_faded)
         return self._oscillator.end_check()
 
     def _weigh(self, powers: Powers, is_used: Flags) -> None:
@@ -208,6 +215,7 @@ class CooperativeLoops(Loops):
         """If many satellites' loops fall behind, the antenna moves. One alone is pulled by its reflection."""
         noise = powers.noise * (1 + _STRESS_SIGMAS * math.sqrt(2 * self._step_s / powers.seconds))
         is_stressed = is_clear & (powers.quadrature > noise + _STRESS_RAD2 * powers.signal)
+        is_stressed &= self._dll_hz < DLL_BANDWIDTH_HZ * _NARROWING**2  # it has been in lock, and is pulled in
         moves = self._is_moving or np.count_nonzero(is_stressed) > max(np.count_nonzero(is_clear) * _STRESSED_SHARE, 1)
         self._still_s = 0 if moves else self._still_s + powers.seconds
         narrowing = _NARROWING if self._still_s > _STILL_S else _WARY_NARROWING
@@ -215,20 +223,34 @@ class CooperativeLoops(Loops):
         self._pll_hz = np.minimum(np.maximum(self._pll_hz * factor, NARROW_PLL_HZ), PLL_BANDWIDTH_HZ)
         self._dll_hz = np.maximum(self._dll_hz * np.where(is_locked, _NARROWING, 1), NARROW_DLL_HZ)
 
+    def _predict_rates(self, is_faded: Flags) -> None:
+        """Only the sum of a channel's rate and the oscillator's is observed, so the channels' mean is set here."""
+        is_predicted = ~np.isnan(self._predicted_hz_s)
+        weights = self._code_weights * is_predicted if self._code_weights @ is_predicted else self._code_weights
+        excess_hz_s = self._rate_hz_s - np.where(is_predicted, self._predicted_hz_s, 0)
+        self._rate_hz_s -= weights @ excess_hz_s / (weights.sum() or 1)
+        is_narrow = (self._pll_hz == NARROW_PLL_HZ) | is_faded
+        np.copyto(self._rate_hz_s, self._predicted_hz_s, where=is_predicted & is_narrow)
+
     def _keep_on_course(self, seconds: float, is_locked: Flags, is_faded: Flags) -> None:
-        """A fade begins with a swing of the phase, which must not be carried on as a Doppler."""
-        if self._is_moving:
-            return
-        is_predicted = ~np.isnan(self._predicted_hz_s) & ((self._pll_hz == NARROW_PLL_HZ) | is_faded)
-        np.copyto(self._rate_hz_s, self._predicted_hz_s, where=is_predicted)
+        """A fade begins with a swing of the phase, which must not be carried on as a Doppler.
+
+        So a channel that fades is set to its remembered Doppler. From then on it drifts as the others do together.
+        """
         self._remembered_hz += self._rate_hz_s * seconds
-        memory = np.where(self._pll_hz > _WIDENING * NARROW_PLL_HZ, 5 * _MEMORY, _MEMORY)
+        shared_hz = self._code_weights @ (self._own_hz - self._remembered_hz) if self._is_heard else 0
+        self._remembered_hz += shared_hz
+        self._own_hz += shared_hz * is_faded
+        memory = np.where(self._dll_hz > NARROW_DLL_HZ, _NEW_MEMORY, _MEMORY)
         self._remembered_hz += memory * is_locked * (self._own_hz - self._remembered_hz)
-        np.copyto(self._own_hz, self._remembered_hz, where=is_faded)
+        np.copyto(self._own_hz, self._remembered_hz, where=is_faded & ~self._was_faded)
+        self._was_faded = is_faded
 
     def coasting_s(self, index: int) -> float | None:
         if not self._is_heard:
             return None
         if self._is_moving:
             return _COAST_MOVING_S
+        if self._is_clear[index]:
+            return _UNLOCKED_S
         return _COAST_S if np.isnan(self._predicted_hz_s[index]) else _COAST_PREDICTED_S
