@@ -157,7 +157,7 @@ def _against_the_truth(errors: Errors, passes: int) -> Iterator[Row]:
     yield "Level", found, rms(errors.rows_m) < 0.02 and not errors.level.gaps
 
 
-def day(folder: Path, seed: float = 11) -> Iterator[Row]:
+def day(folder: Path, seed: float = 21) -> Iterator[Row]:
     """The field scenario at the correlators' output."""
     script = field_script(86_400, int(seed))
     records = write_passes(script, folder)

@@ -48,6 +48,7 @@ class PhaseFit(Retrieval):
     weights: Floats
     fringes: Fringes
     shows_waves: bool  # an amplitude has a phase only over whole fringes
+    bend_m: float = 0.0  # what the bend of a moving surface's phase has added to the height
 
     @cached_property
     def residual_rad(self) -> Floats:
@@ -207,7 +208,8 @@ def _bend_rad(event: Event, guess: Fringes, search_m: float) -> Floats | None:
 
 def _with_bend(event: Event, fit: PhaseFit, bend_rad: Floats) -> PhaseFit:
     """The height of the whole phase, bend and all, so that it is the sum of the level that its influence says."""
-    height_m = fit.surface_height_m + float(fit.influence_m_rad @ bend_rad)
+    fit = replace(fit, bend_m=float(fit.influence_m_rad @ bend_rad))
+    height_m = fit.surface_height_m + fit.bend_m
     sigma_m = widened_sigma_m(fit.sigma_m, BEND_TERMS)
     return fit.with_height_of(replace(fit, surface_height_m=height_m, sigma_m=sigma_m, fringes=event.fringes(height_m)))
 

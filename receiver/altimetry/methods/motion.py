@@ -1,7 +1,7 @@
 """The bend that a moving surface gives to the phase of an event.
 
-Most of what the water's rate does to the phase looks like another height (Larson et al. 2013), and `lag_s` accounts for
-that. The rest is a chirp. In a whole pass over a tide it reaches several radians, which smears the periodogram's peak.
+Most of what the water's rate does to the phase looks like another height, and `lag_s` accounts for that. The rest is a
+chirp. In a whole pass over a tide it reaches several radians, which smears the periodogram's peak.
 """
 
 import math
@@ -14,9 +14,9 @@ from receiver.altimetry.methods.periodogram import RateBins
 from receiver.arrays import Complexes, Floats
 from receiver.records import BLOCK_S
 
-FASTEST_M_S = 3 / 3600  # the rise of a tide with a range of 12 m
 BEND_TERMS = 3  # the level's first derivatives in time, as far as a reading's moments go
 
+_FASTEST_M_S = 3 / 3600  # the rise of a tide with a range of 12 m
 _STEP_RAD = 0.8  # between the bends that are tried, from end to end: the nearest loses 2 % of the power
 _WIDEST_BIN_RAD = 0.5  # at the edge of the search, where it loses 2 % too
 _FEWEST_BINS = 256  # so that the bend too changes little within one
@@ -54,7 +54,7 @@ def find_bend_rad(signal: Interferogram, guess: Fringes, offsets_m: tuple[float,
     weights = bin_means(signal.weights, size)
     rate_rad_m = bin_means(guess.rate_rad_m, size)
     shapes_rad = _shapes_rad(rate_rad_m, weights)
-    most_m = FASTEST_M_S * len(blocks) * BLOCK_S / 2
+    most_m = _FASTEST_M_S * len(blocks) * BLOCK_S / 2
     steps = round(most_m * np.ptp(shapes_rad[:, 0]) / _STEP_RAD)
     if not steps:
         return None

@@ -5,9 +5,8 @@ from contextlib import suppress
 
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.code_delay import fit_code
-from receiver.altimetry.methods.coherent_phase import fit_amplitude, fit_phase
+from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_amplitude, fit_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
-from receiver.altimetry.methods.motion import FASTEST_M_S
 from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
 from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
 from receiver.altimetry.methods.verdict import PHASE_REFUSALS, Refusal, RefusedError, Retrieval
@@ -25,11 +24,9 @@ METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
 _GOOD_ENOUGH_M = 0.005  # with a smaller sigma, a second fit is not worth its time
 
 
-def _are_of_one_surface(event: Event, fit: Retrieval, other: Retrieval) -> bool:
-    """Two fits weight the event differently, so they see a moving level at different times."""
-    shares = (fit.influence_m_rad - other.influence_m_rad) * event.fringes().rate_rad_m
-    moved_m = FASTEST_M_S * abs(float(shares @ (event.gps_s - event.gps_s.mean())))
-    return abs(other.surface_height_m - fit.surface_height_m) < 6 * fit.sigma_m + moved_m
+def _are_of_one_surface(fit: PhaseFit, other: PhaseFit) -> bool:
+    """Two fits weight the event differently, so a bend moves their heights apart."""
+    return abs(other.surface_height_m - other.bend_m - (fit.surface_height_m - fit.bend_m)) < 6 * fit.sigma_m
 
 
 def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
@@ -48,6 +45,6 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
     if fit.sigma_m > _GOOD_ENOUGH_M and event.shows_in_amplitude:
         with suppress(RefusedError):
             other = fit_amplitude(event, search_m)
-            if other.sigma_m < fit.sigma_m / 2 and _are_of_one_surface(event, fit, other):
+            if other.sigma_m < fit.sigma_m / 2 and _are_of_one_surface(fit, other):
                 return "amplitude", fit.with_height_of(other)
     return "phase", fit

@@ -164,11 +164,14 @@ def series_with_arcs(
         if better := _refined(covered, curve, _SHORT_PIECE_S):
             readings = kept.followed_by(better)
             curve = fit_curve(readings)
-    if not len(phase_groups := readings.group[readings.observable == Observable.PHASE]):
+    phases = readings[curve.kept & (readings.observable == Observable.PHASE)]
+    if not len(phases.value_m):
         return series_of(curve, readings, settings)
     level = _series_at_its_mean(curve, readings, settings)
-    # What the phases scatter beyond their noise may be the water's own motion, too quick for the curve: a seiche.
-    return replace(level, sigma_m=np.hypot(level.sigma_m, curve.scatter_m[phase_groups].min()))
+    # What the curve leaves of the phases may be the water's own motion, too quick for it, such as a seiche.
+    residuals_m = phases.value_m - curve.sums(phases.nodes_gps_s, phases.weights)[0]
+    left_m = math.sqrt(np.average(residuals_m**2, weights=phases.sigma_m**-2))
+    return replace(level, sigma_m=np.hypot(level.sigma_m, left_m))
 
 
 def level_of_arcs(

@@ -93,6 +93,7 @@ def test_a_file_a_pipe_a_port_and_a_server_get_the_same_samples(scenario, glintr
         open_source(server.stderr.readline().split()[-1], SourceOptions(rate_hz=2.048e6)) as source,
     ):
         found = [each.prn for each in acquire(source)]
+        server.terminate()  # if it has samples left, it would wait for another client
     assert found == [each["prn"] for each in json.loads(Path(f"{file}.truth.json").read_text())["satellites"]]
 
 

@@ -22,6 +22,8 @@ def test_two_hours_give_the_level_to_two_centimetres(pier):
     assert errors.height_sigmas_m.min() < 0.003
     assert np.ptp(errors.level.surface_height_m) > 0.2
     assert rms(errors.rows_m) < 0.02
+    assert np.median(errors.level.sigma_m) < 0.005  # the phases' doing
+    assert np.mean(errors.rows_in_sigmas < 2) > 0.75
 
 
 def test_half_an_hour_of_three_passes_shows_the_water_s_rate(tmp_path):
