@@ -49,7 +49,7 @@ def _parts(path: Path) -> list[Path]:
 
 
 def _try_writing(folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
         trial.write(b"\0")
 
@@ -80,7 +80,7 @@ class Archive(Storage):
         self._deletion = ""
         self._deleted_s = -math.inf
         self._failure: str | None = None
-        self._tried_s = 0.0  # when writing last failed, or was first found to work again
+        self._retry_s = 0.0  # when writing is next tried; or once that has worked, when its trial is over
         self._is_on_trial = False
         self.is_unwritable = False
         self._counted_s = -_COUNT_S
@@ -150,12 +150,17 @@ class Archive(Storage):
 
     def failed(self, error: OSError | InputError) -> None:
         """The records end, and none is begun until a trial has shown that files can be written."""
-        self.note_failure(error)
+        if isinstance(error.__cause__ or error, FileNotFoundError):  # a folder went while it was being written to
+            self.note_deleted(self._day or self.folder)
+            self._retry_s = time.monotonic() + _SYNC_S
+            self._is_on_trial = False
+        else:
+            self.note_failure(error)
         self.is_unwritable = True
 
     def note_failure(self, error: OSError | InputError) -> None:
         """It is logged once, however long it lasts."""
-        self._tried_s = time.monotonic()
+        self._retry_s = time.monotonic() + _RETRY_S
         self._is_on_trial = False
         if not self._failure:
             cause = getattr(error.__cause__ or error, "strerror", None) or error
@@ -163,21 +168,20 @@ class Archive(Storage):
             log.warning("%s. It is tried again every few seconds.", self._failure)
 
     def _retry(self) -> None:
-        waited_s = time.monotonic() - self._tried_s
-        if self._is_on_trial and waited_s > _SETTLE_S:
+        if self._is_on_trial:
             log.warning("%s can be written again.", self.folder)
             self._failure = None
             self._is_on_trial = False
-        elif not self._is_on_trial and waited_s > _RETRY_S:
-            try:
-                _try_writing(self._day or self.folder)
-                self.is_unwritable = False
-                _try_writing(self.folder / OWN_NAME)
-            except OSError as error:
-                self.note_failure(error)
-            else:
-                self._tried_s = time.monotonic()
-                self._is_on_trial = True
+            return
+        try:
+            _try_writing(self._day or self.folder)
+            self.is_unwritable = False
+            _try_writing(self.folder / OWN_NAME)
+        except OSError as error:
+            self.note_failure(error)
+        else:
+            self._retry_s = time.monotonic() + _SETTLE_S
+            self._is_on_trial = self._failure is not None
 
     def closed(self, record: Path) -> None:
         self.growing = [each for each in self.growing if each != record]
@@ -255,7 +259,7 @@ class Archive(Storage):
         while not is_last:
             is_last = done.wait(_SYNC_S)
             try:
-                if self._failure:
+                if (self._failure or self.is_unwritable) and time.monotonic() > self._retry_s:
                     self._retry()
                 self._flush()
                 self._check()

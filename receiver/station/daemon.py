@@ -176,6 +176,8 @@ class Daemon:
         try:
             if self.receiver and not self._lock.is_lost:
                 save_state(self._folder, self.receiver.warm_start(), self._settings)
+        except FileNotFoundError:
+            return  # its folder has just been deleted, and it is saved when that is made again
         except OSError as error:
             self._archive.note_failure(error)
 

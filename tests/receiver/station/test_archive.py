@@ -3,6 +3,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from receiver.errors import InputError
+from receiver.files import create_file
 from receiver.station import archive
 from receiver.station.archive import Archive
 from tools.daemons import wait_for
@@ -30,6 +32,21 @@ def test_a_record_is_lost_with_any_file_that_grows_with_it(kept, suffix, is_repl
     assert kept.problems == [f"{part} was deleted or moved while in use"]
 
 
+def test_a_write_into_a_folder_that_is_being_deleted_is_no_failure_of_the_disk(kept, caplog):
+    day = kept.folder_for(LAKE.start_gps_s)
+    day.rmdir()
+    with pytest.raises(InputError) as raised:
+        create_file(day / "record", b"")
+    kept.failed(raised.value)
+    assert kept.is_full
+    with ExitStack() as closing:
+        kept.start_flushing(closing)
+        wait_for(lambda: not kept.is_full)
+    assert day.is_dir()
+    assert kept.problems == [f"{day} was deleted or moved while in use"]
+    assert len(caplog.messages) == 1
+
+
 def test_a_failure_that_only_the_records_meet_is_one_warning_too(kept, monkeypatch, caplog):
     """The trial file can be written, so recording is begun again and again."""
     monkeypatch.setattr(archive, "_RETRY_S", 0)
@@ -42,5 +59,6 @@ def test_a_failure_that_only_the_records_meet_is_one_warning_too(kept, monkeypat
             wait_for(lambda: not kept.is_full)
             assert kept.problems == [f"Cannot write to {kept.folder}: File too large"]
         monkeypatch.setattr(archive, "_SETTLE_S", 0)
+        kept.failed(OSError(errno.EFBIG, "File too large"))
         wait_for(lambda: not kept.problems)
     assert len(caplog.messages) == 2
