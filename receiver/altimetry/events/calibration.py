@@ -24,7 +24,7 @@ _ASSUMED_DELAY_CHIPS = 0.05  # likewise: ten metres of cable. Much more puts a h
 _FEWEST_BLURRED = 4  # satellites whose reflections overlap them: only so many can show that these do not lead the phase
 _CLEAR_LEAK = 0.3  # a satellite with less is enough by itself, since its reflection cannot turn it by more radians
 _LEAST_ERROR_RAD = 0.01  # of any satellite, by the antennas' patterns
-_LEAK_ERROR_RAD = 0.1  # what a leak of 1 is taken to add, where the amplitude does not show it
+_LEAK_ERROR_RAD = 0.5  # what a leak of 1 is taken to add: a slow fringe does not show in the amplitude
 _LEAST_COHERENCE = 0.7  # of a satellite with the others: with less it follows its reflection
 _FEWEST_ROWS = 10  # two seconds of a satellite, for its constant and its variance
 _LONGEST_BRIDGE_S = 0.5  # between rows: one may be missing
@@ -114,23 +114,11 @@ def _arms_gps_s(event: Event, arms: Arms) -> Floats:
 def _extra_delay_chips(table: _Table) -> tuple[float, float]:
     """The mean and its sigma. Reflections delay all satellites somewhat, so their scatter is not divided down."""
     weights = _weights(table)
-    if not weights.any():
-        return 0.0, _ASSUMED_DELAY_CHIPS
     means_chips = _means(table.delays_chips, weights > 0)
     mean_chips = float(np.average(means_chips, weights=weights.sum(axis=0)))
     scatter = np.average((means_chips - mean_chips) ** 2, weights=weights.sum(axis=0))
     noise = np.average((table.delays_chips - mean_chips) ** 2, weights=weights) / np.count_nonzero(weights)
     return mean_chips, math.sqrt(scatter + noise)
-
-
-def without_delay(event: Event, calibration: Calibration) -> Event:
-    """The event of one record, whose arms are where they would be if the second antenna had no delay of its own."""
-    calibration = _for_event([calibration], event)
-    if not (event.arms and len(calibration.gps_s)):
-        return event
-    delay_chips = np.interp(_arms_gps_s(event, event.arms), calibration.gps_s, calibration.delay_chips)
-    delay_chips += _extra_delay_chips(_table(calibration))[0]
-    return replace(event, arms=replace(event.arms, delays_chips=event.arms.delays_chips - delay_chips[:, None]))
 
 
 def _weighted_phasors(ratios: Complexes, weights: Floats) -> Complexes:
@@ -201,6 +189,25 @@ def _is_covered(gps_s: Floats, rows_gps_s: Floats) -> Flags:
     return steps_s[np.searchsorted(rows_gps_s, gps_s)] < _LONGEST_BRIDGE_S
 
 
+def _are_direct(calibration: Calibration) -> bool:
+    """Whether the probes agree as direct signals do. If not, their delay is that of reflections."""
+    try:
+        _correction(calibration)
+    except _NoCorrectionError:
+        return False
+    return True
+
+
+def without_delay(event: Event, calibration: Calibration) -> Event:
+    """The event of one record, whose arms are where they would be if the second antenna had no delay of its own."""
+    calibration = _for_event([calibration], event)
+    if not (event.arms and _are_direct(calibration)):
+        return event
+    delay_chips = np.interp(_arms_gps_s(event, event.arms), calibration.gps_s, calibration.delay_chips)
+    delay_chips += _extra_delay_chips(_table(calibration))[0]
+    return replace(event, arms=replace(event.arms, delays_chips=event.arms.delays_chips - delay_chips[:, None]))
+
+
 def _fields_of(event: Event) -> dict[str, Any]:
     return {each.name: getattr(event, each.name) for each in fields(event) if each.init}
 
@@ -229,7 +236,7 @@ def without_phase(event: Event, pieces: Sequence[Calibration]) -> Event:
     if event.site.shared_tuner or not pieces:
         drift_hz = 0.0 if event.site.shared_tuner else ASSUMED_DRIFT_HZ
         changes_rad = 2 * np.pi * drift_hz * (event.gps_s - event.gps_s.mean())[:, None]
-        delay_chips = _extra_delay_chips(_table(calibration))[1]
+        delay_chips = _extra_delay_chips(_table(calibration))[1] if _are_direct(calibration) else _ASSUMED_DELAY_CHIPS
         assumed = Uncertainty(event.gps_s, changes_rad, np.zeros(len(changes_rad)), delay_chips, is_measured=False)
         return CalibratedEvent(**_fields_of(event), uncertainty=assumed)
     try:

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _CELLS_CHIPS = (np.arange(PROBES * TAPS) - PROBES * TAPS // 2) / 2  # of the search: every tap of every probe
 _SEARCHED_SATELLITES = 3  # in a round. Their direct signals share one delay, and their reflections do not
+_SEARCH_STRIDE = 0.382  # of the sky, by the golden ratio: a round has high and low ones, and all come in turn
+_APART_CHIPS = 1.5  # a reflection so far behind has a peak of its own
 _PREFERENCE_PER_CHIP = 0.03  # for a short delay, so that a peak which may be a reflection is taken for one
 _LEAST_SNR = 12.0  # noise reaches it once in 2000 readings
 _CONVINCING_SNR = 40.0  # and this once in a million. It is 23 dB-Hz
@@ -31,6 +33,7 @@ _MOST_LEAK = 0.6  # with more, the sum may be nothing but the reflection's flank
 _RESOLVED_CHIPS = 0.35  # a nearer reflection cannot be told from the direct signal, and moves the delay by less
 _LEAK_ERROR = 0.3  # what a leak of 1 typically does to a probe, in the units of 1 / sqrt(SNR)
 _LEAST_GAIN = 0.05  # of the delay's loop, which then averages four seconds
+_MOST_LAG_CHIPS = 0.1  # of the delay behind the earliest satellite's: weak reflections scatter them by about so much
 _FADED_SHARE = 0.25  # of the usual amplitude: less is only side lobes, so the delay has jumped
 _MOST_MISSES = 5  # lock checks in a row, before the search begins again
 _PATIENCE_CHECKS = 50  # without a direct signal, before a warning: three rounds through a full sky
@@ -51,9 +54,10 @@ def likeliest_delay_chips(waveforms: Sequence[tuple[_Target, Floats]]) -> float 
     scores = np.zeros(len(_CELLS_CHIPS))
     for target, amplitudes in waveforms:
         direct_chips = _CELLS_CHIPS + target.direct_chips
-        scores += np.interp(direct_chips, _CELLS_CHIPS, amplitudes, 0, 0)
+        direct = np.interp(direct_chips, _CELLS_CHIPS, amplitudes, 0, 0)
         is_near = abs(_CELLS_CHIPS - (direct_chips + target.excess_chips)[:, None]) <= 0.5  # the model is only a guess
-        scores += (is_near * amplitudes).max(axis=1)
+        reflected = (is_near * amplitudes).max(axis=1)
+        scores += direct + reflected if target.excess_chips > _APART_CHIPS else np.maximum(direct, reflected)
     scores *= 1 - _PREFERENCE_PER_CHIP * abs(_CELLS_CHIPS)
     return float(_CELLS_CHIPS[scores.argmax()]) if scores.any() else None
 
@@ -72,6 +76,7 @@ class Calibrator:
         self._waveforms: list[tuple[_Target, Floats]] = []  # of this round of the search
         self._dwells = 0
         self._updates = 0  # of the delay's loop, since the search
+        self._own_chips: dict[int, float] = {}  # each satellite's running mean of the delay, by PRN
         self._misses = 0
         self._unseen_checks = 0
         self._usual_amplitude = 0.0
@@ -115,6 +120,7 @@ class Calibrator:
             self._trial_chips = likeliest_delay_chips(self._waveforms)
             self._waveforms = []
             self._updates = 0
+            self._own_chips = {}
             self._misses = 0
             self._usual_amplitude = 0.0
             self.rest()
@@ -134,14 +140,23 @@ class Calibrator:
         angles = target.angles.elevation_deg, target.angles.azimuth_deg
         return master.link.satellite.number, ratio.real, ratio.imag, reading.snrs[_PROMPT], leak, delay_chips, *angles
 
+    def _measured_chips(self, probes: Records, delays_chips: Floats, gain: float) -> float:
+        """The weighted mean, but never far behind the earliest, or strong reflections would draw it after them."""
+        seen = {int(prn): float(chips) for prn, chips in zip(probes["prn"], delays_chips, strict=True) if prn}
+        for prn, chips in seen.items():
+            before = self._own_chips.get(prn, self.delay_chips)
+            self._own_chips[prn] = before + gain * (chips - before)
+        weights = probes["snr"] / (1 + probes["snr"] * (_LEAK_ERROR * probes["leak"]) ** 2)
+        earliest_chips = min(self._own_chips[prn] for prn in seen)
+        return min(float(np.average(delays_chips, weights=weights)), earliest_chips + _MOST_LAG_CHIPS)
+
     def _follow(self, found: Sequence[tuple[_Target, Channel, Reading]]) -> Records | None:
         """A step of the delay's loop. The probes are returned if the slaves too have been at their delay."""
         assert self._trial_chips is not None
         probes = np.array([self._entry(*each) for each in found], PROBE)
-        snrs = probes["snr"].astype(float)
         amplitudes = np.hypot(probes["ratio_i"], probes["ratio_q"])
         amplitude = float(amplitudes.mean())
-        is_convincing = self._updates or ((snrs > _CONVINCING_SNR) & (amplitudes > _SIDE_LOBE)).any()
+        is_convincing = self._updates or ((probes["snr"] > _CONVINCING_SNR) & (amplitudes > _SIDE_LOBE)).any()
         if not (is_convincing and amplitude > _FADED_SHARE * self._usual_amplitude):
             self._misses += 1
             if self._misses >= _MOST_MISSES or not self._updates:
@@ -151,8 +166,7 @@ class Calibrator:
         self._updates += 1
         gain = max(2 / (self._updates + 1), _LEAST_GAIN)
         delays_chips = probes["probe_delay"] - [target.direct_chips for target, _, _ in found]
-        weights = snrs / (1 + snrs * (_LEAK_ERROR * probes["leak"]) ** 2)
-        self._trial_chips += gain * (float(np.average(delays_chips, weights=weights)) - self._trial_chips)
+        self._trial_chips += gain * (self._measured_chips(probes, delays_chips, gain) - self._trial_chips)
         self._usual_amplitude += gain * (amplitude - self._usual_amplitude)
         self.delay_chips = self._trial_chips
         if self._updates > 1:
@@ -176,7 +190,7 @@ class Calibrator:
         if self._trial_chips is None:
             self.rest()
             if targets:
-                master = list(targets)[self._dwells % len(targets)]
+                master = list(targets)[int(self._dwells * _SEARCH_STRIDE % 1 * len(targets))]
                 self._dwells += 1
                 taps = zip(self._indexes, _CELLS_CHIPS.reshape(PROBES, TAPS), strict=True)
                 self._probes = {index: Probe(self._tracker, index, master, chips) for index, chips in taps}

@@ -1,11 +1,17 @@
-"""A second antenna on a tuner of its own: the lake's signal, turned, delayed and with more noise."""
+"""A second antenna on a tuner of its own: the lake's signal, turned, delayed and with more noise; and our simulator's."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from receiver.altimetry import retrieve_heights
+from frontends import SampleFile, SampleSpec
+from receiver.altimetry import Site, retrieve_heights
 from receiver.altimetry.methods import Refusal
+from receiver.geometry import Mask
 from receiver.records import read_record
+from receiver.tracking import Mode, replay
+from tests.scenes import LAKE, warm, write
 from tests.spoiling import POSITION, RATE_HZ, WARM, write_lake
 
 WATER_M = 1672 - 824.37
@@ -47,12 +53,12 @@ def wandering(tmp_path_factory):
 
 @pytest.fixture
 def receive(first, glintrx, tmp_path):
-    def replay(second, *options, command="replay"):
+    def run_with(second, *options, command="replay"):
         run = glintrx(command, *first, POSITION, *WARM, "--second", second, "--out", tmp_path / "out", *options)
         assert run.status == 0, run.err
         return run
 
-    return replay
+    return run_with
 
 
 def assert_right(events, count, widest_m=0.2):
@@ -126,3 +132,45 @@ def test_a_record_without_a_calibration_says_so_and_has_a_sigma_that_covers_it(r
     for each in run.result, *run.result["events"]:  # both rise, so their mean is no better
         assert 0.6 < abs(each["surface_height_m"] - WATER_M) < each["sigma_m"] == pytest.approx(1.8, abs=0.2)
     assert "not calibrated" not in glintrx("height", tmp_path, "--shared-tuner").err
+
+
+SCENE = replace(LAKE, samples=SampleSpec.of("ci8", RATE_HZ), prns=(8, 9, 12, 13, 17, 18), water=Mask((0, 90)))
+
+
+def replay_scenes(folder, settings, **scenes):
+    files = {name: SampleFile(write(folder / name, each), each.samples) for name, each in scenes.items()}
+    return replay(folder=folder / "out", settings=settings, **files).records
+
+
+@pytest.mark.slow
+def test_l1_and_l2_have_calibrations_of_their_own(tmp_path):
+    """One satellite is recorded, and L2 is tracked on the others only for the calibration."""
+    lever_m = (15.0, -20.0, -3.0)
+    up = replace(SCENE, duration_s=24, reflection_amplitude=0.1)
+    side = replace(up, lever_m=lever_m, direct_amplitude=0.5, reflection_amplitude=0.6)
+    paths = replay_scenes(
+        tmp_path,
+        warm(up, mode=Mode.GORS, lever_m=lever_m, prns=[9]),
+        source=up,
+        second=replace(side, seed=1, tuner_miss_hz=0.02, delay_s=1e-6),
+        l2=replace(up, seed=2, signal="l2c"),
+        l2_second=replace(side, seed=3, signal="l2c", tuner_miss_hz=-0.05, delay_s=-2e-6),
+    )
+    for path, delay_chips in zip(paths, (1.023, -2.046), strict=True):
+        calibration = read_record(path).calibration
+        assert calibration.delay_chips[-1] == pytest.approx(delay_chips, abs=0.05)
+        assert set(calibration.probes["prn"][-1]) == {0, *SCENE.prns}
+        (event,) = retrieve_heights([path]).events
+        assert abs(event.surface_height_m - 850) < 3 * event.sigma_m < 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("height_m", [820, 150])
+def test_an_antenna_that_sees_only_the_water_is_refused_and_its_records_are_good(tmp_path, height_m):
+    water_m = SCENE.antenna.height_m - height_m
+    up = replace(SCENE, duration_s=30, surface_height_m=water_m, reflection_amplitude=0.2)
+    down = replace(up, seed=1, direct_amplitude=0, reflection_amplitude=0.7)
+    paths = replay_scenes(tmp_path, warm(up, prns=[9, 12]), source=up, second=down)
+    assert [each.refusal for each in retrieve_heights(paths).events] == [Refusal.UNCALIBRATED] * 2
+    for each in retrieve_heights(paths, Site(shared_tuner=True)).events:
+        assert abs(each.surface_height_m - water_m) < 3.5 * each.sigma_m < 0.3
