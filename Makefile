@@ -40,6 +40,7 @@ soak: .venv/.test
 
 accuracy: .venv/.product
 	$(BIN)/python -m tools.accuracy
+	$(BIN)/python -m tools.snapshots
 
 clean:
 	rm -rf .venv build *.egg-info */*.so

@@ -146,7 +146,10 @@ def endpoint_or_off(text: str) -> Endpoint | Literal["off"]:
 def utc_time(text: str) -> datetime:
     """A date and a time of day, in UTC unless it has an offset."""
     with suppress(ValueError):
-        found = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
+        plain = text.strip().upper().removesuffix(" UTC")
+        if parts := re.fullmatch(r"(.+?)[T ]+(\d\d?):(.*)", plain):
+            plain = f"{day(parts[1])}T{parts[2]:0>2}:{parts[3]}"
+        found = datetime.fromisoformat(plain)
         if 1981 <= found.year <= 2200:
             return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
     raise ValueError("a time since 1981, such as 2024-07-09T10:00:00Z")

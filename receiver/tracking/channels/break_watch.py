@@ -3,8 +3,8 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Collection
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,12 @@ class Discontinuity(NamedTuple):
 
     after_s: float
     before_s: float
+
+
+class _Found(Enum):
+    NOTHING_NEW = auto()
+    ELSEWHERE = auto()
+    RETUNED = auto()
 
 
 @dataclass
@@ -112,16 +118,19 @@ class BreakWatch:
             return None
         sums = sums[:, indexes]
         noise = suspicion.noise[indexes]
-        before = slice(suspicion.step - LAG_STEPS + 1 - _COMPARED_STEPS, suspicion.step - LAG_STEPS + 1)
+        undisturbed = suspicion.step - LAG_STEPS + 1
+        before = slice(undisturbed - _COMPARED_STEPS, undisturbed)
         snr = abs(sums[..., PROMPT]) ** 2 / (2 * noise + 1e-9)
         level = snr.mean(axis=1)
         if len(sums) < suspicion.step + max(_SEARCHED_STEPS, _SETTLING_STEPS + _COMPARED_STEPS):
             return None
         if 0 < level[-_COMPARED_STEPS:].mean() < _WEAKENED * level[before].mean():
-            strongest = np.argsort(-snr[before].sum(axis=0))[:FEWEST]
-            if (is_elsewhere := self._search([indexes[each] for each in strongest], suspicion)) is not False:
+            strongest = [indexes[each] for each in np.argsort(-snr[before].sum(axis=0))[:FEWEST]]
+            found = self._search({suspicion.links[index]: index for index in strongest})
+            if found is _Found.ELSEWHERE:
+                return True
+            if found is _Found.RETUNED:
                 suspicion.heard_from = len(sums) + _SETTLING_STEPS
-                return is_elsewhere
         if (first := self._first_heard(level, suspicion)) is None:
             return None
         suspicion.heard_from = first
@@ -156,32 +165,23 @@ class BreakWatch:
         at_mid_step = np.cumsum(cycles, axis=0)[:-1] - cycles[:-1] / 2
         return prompts * np.exp(2j * np.pi * np.vstack([np.zeros(len(indexes)), at_mid_step]))
 
-    def _search(self, indexes: Collection[int], suspicion: _Suspicion) -> bool | None:
-        """True if these channels' codes are elsewhere in the latest samples. If only their carriers are, the loops are
-        retuned, and it is None."""
+    def _search(self, channels: dict[Link, int]) -> _Found:
+        """In the latest samples. If only the carriers have moved, the loops are retuned."""
         samples = np.concatenate(self.samples)
         count = len(samples) // self._spec.values_per_sample
-        dopplers_hz = self._loops.doppler_hz
-        channel_of = {suspicion.links[index]: index for index in indexes}
-        windows = {
-            link: DopplerWindow.around(float(dopplers_hz[index]), _REACH_HZ) for link, index in channel_of.items()
-        }
-        moved = 0
-        offsets_hz = []
-        for link, doppler_hz, start, _ in (
-            each.replica for each in find_satellites(samples, self._spec, windows, aided=True)
-        ):
+        dopplers_hz = {link: float(self._loops.doppler_hz[index]) for link, index in channels.items()}
+        windows = {link: DopplerWindow.around(hz, _REACH_HZ) for link, hz in dopplers_hz.items()}
+        found = [each.replica for each in find_satellites(samples, self._spec, windows, aided=True)]
+        offsets_hz = []  # of those whose codes are in place
+        for link, doppler_hz, start, _ in found:
             found_chips = (count - start) * code_step(self._spec, link.signal, doppler_hz) / CHIP
-            tracked_chips = int(self._engine.counters(channel_of[link])["code_phase"]) / CHIP
-            if abs(math.remainder(found_chips - tracked_chips, link.signal.code_chips)) > _ELSEWHERE_CHIPS:
-                moved += 1
-            else:
-                offsets_hz.append(doppler_hz - float(dopplers_hz[channel_of[link]]))
-        if moved > 1:
-            return True
-        if len(offsets_hz) > 1 and max(offsets_hz) - min(offsets_hz) < _SAME_HZ:
-            offset_hz = statistics.median(offsets_hz)
-            if abs(offset_hz) > _RETUNED_HZ:
-                self._loops.shift(offset_hz)
-                return None
-        return False
+            tracked_chips = int(self._engine.counters(channels[link])["code_phase"]) / CHIP
+            if abs(math.remainder(found_chips - tracked_chips, link.signal.code_chips)) < _ELSEWHERE_CHIPS:
+                offsets_hz.append(doppler_hz - dopplers_hz[link])
+        if len(found) - len(offsets_hz) > 1:
+            return _Found.ELSEWHERE
+        agree = len(offsets_hz) > 1 and max(offsets_hz) - min(offsets_hz) < _SAME_HZ
+        if agree and abs(offset_hz := statistics.median(offsets_hz)) > _RETUNED_HZ:
+            self._loops.shift(offset_hz)
+            return _Found.RETUNED
+        return _Found.NOTHING_NEW

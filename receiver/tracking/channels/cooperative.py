@@ -8,6 +8,7 @@ import numpy as np
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.gnss import Signal
+from receiver.tracking.channels.bandwidths import Bandwidths
 from receiver.tracking.channels.lock_detectors import Powers
 from receiver.tracking.channels.loops import (
     DLL_BANDWIDTH_HZ,
@@ -23,19 +24,7 @@ from receiver.tracking.channels.loops import (
 )
 from receiver.tracking.channels.oscillator_loop import OscillatorLoop
 
-NARROW_PLL_HZ = 2.0  # follows a reflection's pull on the phase, and has 6 degrees of jitter at 24 dB-Hz
-NARROW_DLL_HZ = 0.25  # the carrier takes all motion out of the code, and this is quick beside the ionosphere
-_PLL_HZ_PER_CN0 = 0.02  # a channel's PLL is never so wide that its jitter exceeds 8 degrees,
-_DLL_HZ_PER_CN0 = 1e-3  # nor its DLL so wide that it exceeds 0.02 chip
-_NARROWING = 0.85  # at each lock check, so that a new channel has learnt its Doppler's rate when it is narrow, in 3 s
-_WARY_NARROWING = 0.995  # after the antenna has moved: so slowly that the loops are stressed before they slip
-_STILL_S = 60.0  # for so long
-_WIDENING = 4.0  # at a lock check that shows a loop falling behind: two take it all the way
 _RATE_TIME_CONSTANTS = 20.0  # of the PLL, in which the Doppler's rate is learnt. So slow a term cannot unsettle it
-_STRESS_RAD2 = 0.1  # a mean square of 18 degrees, beyond the noise
-_STRESS_SIGMAS = 4.0
-_STRESSED_SHARE = 0.4  # of the satellites: motion along one line hardly shows in those across it
-_FAINTEST_CN0_HZ = 50.0  # 17 dB-Hz: a lock check cannot tell less from noise
 _CLEAR_CN0_HZ = 500.0  # 27 dB-Hz, of one channel or of all: enough to follow the oscillator on
 _FADE = 0.8  # of its usual amplitude: below that a sum steers less, in proportion
 _MEMORY = 0.1  # at each lock check, of the Doppler that a faded channel coasts on: it is a mean over two seconds
@@ -54,8 +43,8 @@ class CooperativeLoops(Loops):
     """The plain loops' errors are split into their weighted mean and the rest.
 
     The mean phase error drives the oscillator's loop, and the mean code error a DLL; both steer every channel. What is
-    left of a channel's errors drives its own PLL, of third order, and its own DLL. They begin as wide as the plain
-    loops, and are narrowed as far as the antenna's motion allows and the signal's weakness demands.
+    left of a channel's errors drives its own PLL, of third order, and its own DLL. All of that is linear, so one
+    matrix product does it for every channel.
     """
 
     forgiving_checks = 3  # noise passes one check in twenty, and a coasting channel has hundreds
@@ -70,12 +59,10 @@ class CooperativeLoops(Loops):
         self._own_hz, self._rate_hz_s, *_, self._code_error, constant = self._state
         self._phase_terms = self._state[2:5]
         constant[:] = 1
-        self._pll_gains = np.zeros(
-            (3, channels)
-        )  # proportional, integral and rate, in hertz for each radian of the doubled phase
-        self._dll_gains = np.zeros(channels)
-        self._pll_hz = np.zeros(channels)  # the bandwidths, unless the signal is too weak for them
-        self._dll_hz = np.zeros(channels)
+        # Proportional, integral and rate, in hertz for each radian of the doubled phase.
+        self._pll_gains: Floats = np.zeros((3, channels))
+        self._dll_gains: Floats = np.zeros(channels)
+        self._bandwidths = Bandwidths(channels, step_s, is_moving)
         self._weights = np.zeros(channels, complex)  # in the oscillator's loop: each channel's amplitude
         self._code_weights = np.zeros(channels)
         self._fade_level = np.ones(channels)
@@ -86,10 +73,9 @@ class CooperativeLoops(Loops):
         self._code_drift_hz = 0.0
         self._noise_variance = 1.0
         self._is_heard = False
-        self._still_s = math.inf  # since the antenna last seemed to move
 
-        self._hz_per_code_error = signal.cycles_per_chip / signal.modulation.dll_slope / step_s
-        self._common_dll_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) * self._hz_per_code_error
+        hz_per_code_error = signal.cycles_per_chip / signal.modulation.dll_slope / step_s
+        self._common_dll_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) * hz_per_code_error
         self._nominal_steps, self._steps_per_hz = (each.tolist() for each in steps_per_hz(spec, signal))
         own_hz = np.array([1, step_s, 0, 1, 0, 0, 0])
         rate_hz_s = np.array([0, 1, 0, 0, 1, 0, 0])
@@ -116,11 +102,11 @@ class CooperativeLoops(Loops):
         self.stop(index)
         self._own_hz[index] = self._remembered_hz[index] = doppler_hz - self._sense * self._oscillator.frequency_hz
         self._rate_hz_s[index] = self._code_weights @ self._rate_hz_s
-        self._pll_hz[index] = PLL_BANDWIDTH_HZ
-        self._dll_hz[index] = DLL_BANDWIDTH_HZ
+        self._bandwidths.start(index)
         self._dll_gains[index] = self._common_dll_gain
         self._fade_level[index] = 1
-        self._steps[:, index] = np.add(self._nominal_steps, np.multiply(self._steps_per_hz, doppler_hz))
+        stepped_hz = self._own_hz[index] + self._stepped_hz
+        self._steps[:, index] = np.add(self._nominal_steps, np.multiply(self._steps_per_hz, stepped_hz))
 
     def stop(self, index: int) -> None:
         super().stop(index)
@@ -184,16 +170,13 @@ class CooperativeLoops(Loops):
     def adapt(self, powers: Powers, is_locked: Flags, predicted_hz_s: Floats) -> bool:
         self._predicted_hz_s = predicted_hz_s
         is_closed = self._pll_closed > 0
-        cn0_hz = powers.cn0_hz * is_closed
-        is_clear = self._is_clear = cn0_hz > _CLEAR_CN0_HZ
+        is_clear = self._is_clear = is_closed & (powers.cn0_hz > _CLEAR_CN0_HZ)
         is_locked = is_locked & is_closed
         self._weigh(powers, is_locked if (is_locked & is_clear).any() else is_locked | is_clear)
         if self._is_heard:  # otherwise the loops stay as they are, for the signals' return
             self._fade_level = _FADE * np.sqrt(powers.signal + 2 * powers.noise)
-            self._choose_bandwidths(powers, is_clear, is_locked)
-            usable_hz = cn0_hz * (cn0_hz > _FAINTEST_CN0_HZ)
-            self._pll_gains = self._gains_at(np.minimum(self._pll_hz, _PLL_HZ_PER_CN0 * usable_hz))
-            dll_hz = np.minimum(self._dll_hz, _DLL_HZ_PER_CN0 * usable_hz)
+            pll_hz, dll_hz = self._bandwidths.choose(powers, is_clear, is_locked)
+            self._pll_gains = self._gains_at(pll_hz * is_closed)
             self._dll_gains = dll_hz * (self._common_dll_gain / DLL_BANDWIDTH_HZ)
         if not self._is_moving:
             is_faded = is_closed & ~is_locked & ~is_clear
@@ -211,26 +194,13 @@ class CooperativeLoops(Loops):
             self._noise_variance = powers.noise
             self._oscillator.tune(total, math.sqrt(total * powers.noise))
 
-    def _choose_bandwidths(self, powers: Powers, is_clear: Flags, is_locked: Flags) -> None:
-        """If many satellites' loops fall behind, the antenna moves. One alone is pulled by its reflection."""
-        noise = powers.noise * (1 + _STRESS_SIGMAS * math.sqrt(2 * self._step_s / powers.seconds))
-        is_stressed = is_clear & (powers.quadrature > noise + _STRESS_RAD2 * powers.signal)
-        is_stressed &= self._dll_hz < DLL_BANDWIDTH_HZ * _NARROWING**2  # it has been in lock, and is pulled in
-        moves = self._is_moving or np.count_nonzero(is_stressed) > max(np.count_nonzero(is_clear) * _STRESSED_SHARE, 1)
-        self._still_s = 0 if moves else self._still_s + powers.seconds
-        narrowing = _NARROWING if self._still_s > _STILL_S else _WARY_NARROWING
-        factor = np.where(moves | (is_clear & ~is_locked), _WIDENING, np.where(is_locked, narrowing, 1))
-        self._pll_hz = np.minimum(np.maximum(self._pll_hz * factor, NARROW_PLL_HZ), PLL_BANDWIDTH_HZ)
-        self._dll_hz = np.maximum(self._dll_hz * np.where(is_locked, _NARROWING, 1), NARROW_DLL_HZ)
-
     def _predict_rates(self, is_faded: Flags) -> None:
         """Only the sum of a channel's rate and the oscillator's is observed, so the channels' mean is set here."""
         is_predicted = ~np.isnan(self._predicted_hz_s)
         weights = self._code_weights * is_predicted if self._code_weights @ is_predicted else self._code_weights
         excess_hz_s = self._rate_hz_s - np.where(is_predicted, self._predicted_hz_s, 0)
         self._rate_hz_s -= weights @ excess_hz_s / (weights.sum() or 1)
-        is_narrow = (self._pll_hz == NARROW_PLL_HZ) | is_faded
-        np.copyto(self._rate_hz_s, self._predicted_hz_s, where=is_predicted & is_narrow)
+        np.copyto(self._rate_hz_s, self._predicted_hz_s, where=is_predicted & (self._bandwidths.is_narrow | is_faded))
 
     def _keep_on_course(self, seconds: float, is_locked: Flags, is_faded: Flags) -> None:
         """A fade begins with a swing of the phase, which must not be carried on as a Doppler.
@@ -241,7 +211,7 @@ class CooperativeLoops(Loops):
         shared_hz = self._code_weights @ (self._own_hz - self._remembered_hz) if self._is_heard else 0
         self._remembered_hz += shared_hz
         self._own_hz += shared_hz * is_faded
-        memory = np.where(self._dll_hz > NARROW_DLL_HZ, _NEW_MEMORY, _MEMORY)
+        memory = np.where(self._bandwidths.is_settled, _MEMORY, _NEW_MEMORY)
         self._remembered_hz += memory * is_locked * (self._own_hz - self._remembered_hz)
         np.copyto(self._own_hz, self._remembered_hz, where=is_faded & ~self._was_faded)
         self._was_faded = is_faded

@@ -10,6 +10,7 @@ from frontends import SourceOptions
 from receiver.config.commands import COMMANDS, LevelOptions, PlanOptions, ReplayOptions, RunOptions
 from receiver.config.groups import HeightWorkerOptions, ModelOptions, ReceiverOptions, SampleOptions, SiteOptions
 from receiver.config.heights import worker_job
+from receiver.config.parsers import utc_time
 from receiver.config.plan import plan_settings
 from receiver.config.receiver import receiver_settings
 from receiver.config.scenario_file import read_scenario
@@ -127,3 +128,10 @@ def test_a_scenario_s_keys_reach_it(tmp_path):
     assert vars(script.scenario).items() >= expected.items()
     assert script.faults == (Fault("fade", 1, 2, 0, (5,), 3, 4),)
     assert script.limits == Limits(1, 2, 3, 0)
+
+
+@pytest.mark.parametrize(
+    "text", ["2024-07-09T08:05:03Z", "2024/7/9 8:05:03", "09.07.2024 08:05:03 utc", "2024-07-09t10:05:03+02:00"]
+)
+def test_a_time_takes_every_spelling_of_its_date(text):
+    assert utc_time(text).isoformat() == "2024-07-09T08:05:03"
