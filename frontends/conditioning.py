@@ -45,11 +45,12 @@ class Conditioner:
 
     def __init__(self, stored: SampleSpec, retuned: bool, cleaned: bool) -> None:
         self.spec = self._stored = stored
+        self._width = stored.values_per_sample
         self.sightings = Sightings()
         self._is_cleaned = cleaned
         self._carry = np.zeros(2, np.float32)  # the decimator's state
         self._factor = int(stored.rate_hz / _DECIMATED_RATE_HZ) if retuned else 1
-        if self._factor * stored.values_per_sample < 4:  # then the engine is quicker than the filter
+        if self._factor * self._width < 4:  # then the engine is quicker than the filter
             self._factor = 1
         self._unturned, _ = _shift(stored, stored.sampled_if_hz)
         self._to_engine_if = self._unturned
@@ -71,14 +72,14 @@ class Conditioner:
 
     def _frame(self, parts: list[NDArray[Any]]) -> Frame:
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        width = self._stored.values_per_sample
-        kind = values.dtype.kind
+        width = self._width
         if self._is_ready:
             return Frame(values, width, is_coarse=True)
         if self.spec is self._stored and width == 1 and values.dtype == np.int8 and spans_two_bits(values):
             return Frame(values, 1, is_coarse=True)  # already 2-bit, for which the engine has a quicker path
         if self._factor == 1 and width == 2 and values.itemsize == 1:
             return Frame(values, 2)
+        kind = values.dtype.kind
         if kind == "u" and values.itemsize == 4:  # a float cannot hold the offset and the signal
             values = values.astype(np.int64) - (1 << 31)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -87,7 +88,7 @@ class Conditioner:
     def _frames(self, pieces: Iterable[Piece]) -> Iterator[Frame | Missing]:
         """From pieces of any size. Values are copied only where a frame spans two pieces."""
         stored = self._stored.format
-        size = _READY_FRAME_VALUES if self._is_ready else FRAME_SAMPLES * self._factor * self._stored.values_per_sample
+        size = _READY_FRAME_VALUES if self._is_ready else FRAME_SAMPLES * self._factor * self._width
         word_bytes = stored.word_bytes
         part_word = b""
         parts: list[NDArray[Any]] = []

@@ -25,12 +25,12 @@ from frontends.spec import SampleSpec
 _POWER_CHANGE = 1.03  # six times the scatter between two frames of noise; a tone of -15 dB adds as much
 _GLANCE_S = 5.0  # between looks for tones that did not change the power
 _COARSE_GLANCE_S = 1.0  # behind a 2-bit front end's AGC, none does
-_SURVEY_S = 30.0  # and between looks for such sweeps, which cost ten times as much
+_SURVEY_S = 30.0  # between looks for weaker ones and for such sweeps, which cost twenty times as much
 _BUSY_GLANCE_S = 0.25  # while something is being cut out
 _BIN_HZ = 500.0  # of the notch's segments, roughly: a notch is then 3 to 7 kHz wide
 _MOST_POINTS = 1 << 14  # a quarter of a frame
 _SWEEP_POINTS = (8, 32, 128, 512)  # one of them suits every sweep that is too fast for the notch
-_SWEEP_SAMPLES = 1 << 16  # the most that are searched for a sweep
+_SURVEY_SAMPLES = 1 << 16  # enough for what lasts
 _HARMFUL_DBHZ = 50.0  # a weaker tone disturbs a channel no more than a strong satellite does
 _HYSTERESIS_DB = 3.0  # so that a notch does not come and go
 _TONE_MARGIN_BINS = 2  # beyond those over TONE_RATIO, the window's skirts are down in the noise
@@ -106,7 +106,7 @@ class Exciser:
     def _survey(self, values: Floats, for_sweeps: bool) -> None:
         """Names what the values hold, and chooses the cuts."""
         spectrum = Spectrum(values, self._long, self._spec)
-        values = values[-_SWEEP_SAMPLES * self._width :]
+        values = values[-_SURVEY_SAMPLES * self._width :]
         segments = sweep_segments(values, self._short, self._width) if for_sweeps else None
         self._is_swept = segments is not None
         comb, tones = self._harmful(spectrum)
@@ -122,22 +122,27 @@ class Exciser:
         self._sightings.note_tones((tone.offset_hz, tone.level_db, _DRIFT_WIDTHS * tone.width_hz) for tone in tones)
 
     def _look(self, frame: Frame) -> None:
+        now_s = self._sightings.now_s
+        is_new = has_changed(frame.power, self._surveyed_power)
+        if not is_new and now_s < self._next_glance_s:
+            return
         if len(frame.values) < 2 * self._hop or not _LEAST_POWER < frame.power < 1 / _LEAST_POWER:
             return
-        now_s = self._sightings.now_s
-        is_due = now_s >= self._next_survey_s or has_changed(frame.power, self._surveyed_power)
+        is_due = is_new or now_s >= self._next_survey_s
+        if is_due or self._cuts or self._shows_tone(frame):
+            part = slice(None if is_new else _SURVEY_SAMPLES * self._width)
+            self._survey(frame.centred(part), for_sweeps=is_due or self._is_swept)
         if is_due:
             self._surveyed_power = frame.power
             self._next_survey_s = now_s + _SURVEY_S
-            self._survey(frame.centred(), for_sweeps=True)
-        elif now_s < self._next_glance_s:
-            return
-        elif self._cuts:
-            self._survey(frame.centred(), for_sweeps=self._is_swept)
-        else:
-            self._survey(frame.centred(slice((SEGMENTS_AT_ONCE + 1) * self._hop)), for_sweeps=False)
         quiet_s = _COARSE_GLANCE_S if frame.is_coarse else _GLANCE_S
         self._next_glance_s = now_s + (_BUSY_GLANCE_S if self._cuts else quiet_s)
+
+    def _shows_tone(self, frame: Frame) -> bool:
+        """At a glance, which sees those of -9 dB and more."""
+        segments = self._short[-1]
+        values = frame.centred(slice((SEGMENTS_AT_ONCE + 1) * segments.points // 2 * self._width))
+        return bool(Spectrum(values, segments, self._spec).tones())
 
     def _cut(self, cuts: list[_Cut], before: Frame | None, frame: Frame, after: Frame | None) -> Excised:
         """Segments reach into the frames on both sides, or else into zeros."""

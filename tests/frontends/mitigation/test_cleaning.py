@@ -164,7 +164,9 @@ def test_two_bit_samples_are_cleaned_and_keep_their_level(name, db, limit_db):
 def test_a_tone_that_leaves_the_power_as_it_was_is_found_within_a_second():
     spec = SampleSpec.of("gp2015")
     quiet = two_bits(noise().real, "gp2015")
-    loud = two_bits((noise() + tone(-10, 500e3)).real, "gp2015")
+    loud = two_bits((noise() + tone(-7, 500e3)).real, "gp2015")
+    powers = [spec.format.decode(each).var() for each in (quiet, loud)]
+    assert powers[1] == pytest.approx(powers[0], rel=0.02)
     assert kinds(cleaned([quiet] * 2 + [loud] * 6, spec)[1]) == ["tone"]
 
 
