@@ -36,7 +36,7 @@ _LEAST_GAIN = 0.05  # of the delay's loop, which then averages four seconds
 _MOST_LAG_CHIPS = 0.1  # of the delay behind the earliest satellite's: weak reflections scatter them by about so much
 _FADED_SHARE = 0.25  # of the usual amplitude: less is only side lobes, so the delay has jumped
 _MOST_MISSES = 5  # lock checks in a row, before the search begins again
-_PATIENCE_CHECKS = 50  # without a direct signal, before a warning: three rounds through a full sky
+_PATIENCE_CHECKS = 50  # without a direct signal, before a warning: the search has then tried every satellite several times
 _FURTHEST_TAP_CHIPS = 500  # the engine's reach
 _REFLECTED, _LATE, _PROMPT, _EARLY = range(TAPS)
 
@@ -49,7 +49,7 @@ class _Target(NamedTuple):
     excess_chips: float  # of the reflection behind that
 
 
-def likeliest_delay_chips(waveforms: Sequence[tuple[_Target, Floats]]) -> float | None:
+def _likeliest_delay_chips(waveforms: Sequence[tuple[_Target, Floats]]) -> float | None:
     """The delay that puts the most amplitude at the satellites' direct signals and at their reflections."""
     scores = np.zeros(len(_CELLS_CHIPS))
     for target, amplitudes in waveforms:
@@ -117,7 +117,7 @@ class Calibrator:
         amplitudes = np.concatenate([abs(each.ratios) * (each.snrs > _LEAST_SNR) for _, _, each in found])
         self._waveforms.append((found[0][0], amplitudes))
         if len(self._waveforms) >= min(_SEARCHED_SATELLITES, satellites):
-            self._trial_chips = likeliest_delay_chips(self._waveforms)
+            self._trial_chips = _likeliest_delay_chips(self._waveforms)
             self._waveforms = []
             self._updates = 0
             self._own_chips = {}

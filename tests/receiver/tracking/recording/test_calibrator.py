@@ -1,4 +1,4 @@
-"""A second antenna on a tuner of its own: the lake's signal, turned, delayed and with more noise; and our simulator's."""
+"""A second antenna on a tuner of its own: the lake, turned, delayed and with more noise; and our simulator's."""
 
 from dataclasses import replace
 
