@@ -77,6 +77,7 @@ class Archive(Storage):
         self._no_room: str | None = None
         self._day: Path | None = None  # the folder that new files go to
         self._identities: dict[Path, tuple[int, int]] = {}  # of the open files
+        self._missed: set[Path] = set()  # those of them that the latest report covers
         self._deletion = ""
         self._deleted_s = -math.inf
         self._failure: str | None = None
@@ -124,6 +125,7 @@ class Archive(Storage):
             gone = next(filter(_is_gone, (self.folder, path.parent)), path)
             self._deletion = f"{gone} was deleted or moved while in use"
             log.warning("%s. It is made again, and recording goes on in new files.", self._deletion)
+        self._missed = set(filter(_is_gone, self._identities))
         self._deleted_s = time.monotonic()
         self._counted_s = -math.inf
         self._on_change()
@@ -138,8 +140,10 @@ class Archive(Storage):
             if not found and path != growing and path not in self._identities:
                 continue  # this record has no such part
             if not found or found != self._identities.setdefault(path, found):
+                if path not in self._missed:
+                    self.note_deleted(path)
                 self._identities.pop(path, None)
-                self.note_deleted(path)
+                self._missed.discard(path)
                 self._make(path.parent)  # so that the file can be closed like any other
                 return True
         return False

@@ -1,4 +1,5 @@
 import errno
+import shutil
 from contextlib import ExitStack
 
 import pytest
@@ -30,6 +31,19 @@ def test_a_record_is_lost_with_any_file_that_grows_with_it(kept, suffix, is_repl
             part.touch()
         assert kept.has_lost(record)
     assert kept.problems == [f"{part} was deleted or moved while in use"]
+
+
+def test_files_that_went_together_are_one_warning_however_late_they_are_missed(kept, monkeypatch, caplog):
+    monkeypatch.setattr(archive, "_ONE_DELETION_S", 0)
+    day = kept.folder_for(LAKE.start_gps_s)
+    files = [day / name for name in ("rfl-2322-208831-9.dat", "glintrx-2322-208831.nmea")]
+    for path in files:
+        path.touch()
+        assert not kept.has_lost(path)
+    shutil.rmtree(day)
+    assert all(map(kept.has_lost, files))
+    (warning,) = caplog.messages
+    assert warning.startswith(f"{day} was deleted")
 
 
 def test_a_write_into_a_folder_that_is_being_deleted_is_no_failure_of_the_disk(kept, caplog):
