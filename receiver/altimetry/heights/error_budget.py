@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from receiver.altimetry.events.event import Event
+from receiver.altimetry.events.interferogram import bin_means
 from receiver.altimetry.methods import Retrieval
 from receiver.arrays import Floats
 from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
@@ -17,6 +18,7 @@ _ORBIT_M = 2.0  # of a broadcast ephemeris
 _USUAL_IONOSPHERE = ChapmanLayer(15)  # the whole error, where none is modelled
 _LEFT_SHARE = 0.3  # of the ionosphere's error or the geoid's, assumed to remain after a correction
 _GEOID_SLOPE = 3e-5  # six arc seconds, usual outside high mountains
+_BINS_PER_FRINGE = 8  # they keep a fringe's amplitude, and average its noise
 _STRIDE = 8  # in nodes: the errors are smooth, and tracing is slow
 
 
@@ -65,3 +67,21 @@ def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget
         geoid_m = float(length(np.array([*map(as_height_m, paths_m), 0])))
         geoid_m *= _LEFT_SHARE if event.site.geoid or event.site.slope_m_km else 1
     return Budget(float(refractivity_m), antenna_sigma_m, orbit_m, float(ionosphere_m), geoid_m)
+
+
+def crosstalk_sigma_m(event: Event) -> float:
+    """What the first antenna's own reflection may do to a height from the carrier of a second, higher or lower one.
+
+    It modulates the direct signal's leak in slave over master. That makes a second fringe, of a height that differs by
+    the lever's, which pulls the first by its share of the amplitude unless the event resolves the two.
+    """
+    if not event.lever_m[2]:
+        return 0.0
+    guess = event.fringes()
+    signal = event.interferogram(guess.count)
+    leak = np.average(abs(signal.ratio - signal.turning), weights=signal.weights)
+    sizes = abs(event.master[event.master != 0])
+    sizes = bin_means(sizes, max(1, int(len(sizes) / (_BINS_PER_FRINGE * max(guess.count, 1)))))
+    total, thermal = event.powers
+    share = leak * sizes.std() / sizes.mean() / math.sqrt(max(total - thermal, thermal))
+    return float(share * min(abs(event.lever_m[2]), guess.resolution_m / math.pi))

@@ -10,7 +10,7 @@ import numpy as np
 from receiver.altimetry.events.calibration import CalibratedEvent, UncalibratedEvent, without_phase
 from receiver.altimetry.events.event import Event, joined
 from receiver.altimetry.events.from_record import load_event
-from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, error_budget
+from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, crosstalk_sigma_m, error_budget
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import SEARCH_M, PhaseFit, Refusal, RefusedError, Retrieval, UnwrapFit
@@ -155,7 +155,8 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
     budget = error_budget(event, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
     reflector_m = float(event.antenna_height_m - fit.surface_height_m)
     result = _with_calibration(outcome.result, event, method, fit)
-    sigma_m = math.hypot(fit.sigma_m, result.calibration_sigma_m or 0)
+    crosstalk_m = 0.0 if method in ("amplitude", "code") else crosstalk_sigma_m(event)
+    sigma_m = math.hypot(fit.sigma_m, result.calibration_sigma_m or 0, crosstalk_m)
     accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
     result = with_verdict(result, accepted)
     if waves := waves_of(event, fit):

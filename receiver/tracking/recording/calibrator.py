@@ -36,7 +36,7 @@ _LEAST_GAIN = 0.05  # of the delay's loop, which then averages four seconds
 _MOST_LAG_CHIPS = 0.1  # of the delay behind the earliest satellite's: weak reflections scatter them by about so much
 _FADED_SHARE = 0.25  # of the usual amplitude: less is only side lobes, so the delay has jumped
 _MOST_MISSES = 5  # lock checks in a row, before the search begins again
-_PATIENCE_CHECKS = 50  # without a direct signal, before a warning: the search has then tried every satellite several times
+_PATIENCE_CHECKS = 50  # without a direct signal, before a warning: by then every satellite has been searched
 _FURTHEST_TAP_CHIPS = 500  # the engine's reach
 _REFLECTED, _LATE, _PROMPT, _EARLY = range(TAPS)
 

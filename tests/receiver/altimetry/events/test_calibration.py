@@ -8,6 +8,7 @@ import pytest
 
 from receiver.altimetry.events.calibration import UncalibratedEvent, without_phase
 from receiver.altimetry.events.event import make_event
+from receiver.altimetry.heights.error_budget import crosstalk_sigma_m
 from receiver.altimetry.methods import fit_phase
 from receiver.geometry import ReflectionModel, Surface
 from receiver.gnss import L1_CA, direction, seen_from
@@ -114,3 +115,22 @@ def test_the_phase_is_carried_across_a_gap_in_which_the_tuner_has_jumped():
     event = replace(event, slave=event.slave * np.where(event.gps_s - LAKE.start_gps_s > 60, -1, 1))
     error_m, sigma_m = error_and_sigma_m(event, [rows.during(rows.gps_s[0], rows.gps_s[200]), late], true_m)
     assert abs(error_m) < 3 * sigma_m < 0.03
+
+
+def test_the_first_antenna_s_reflection_pulls_the_height_of_a_lower_one_by_about_its_sigma():
+    gps_s = LAKE.start_gps_s + np.arange(0.01, 200, 0.02)
+    sines = np.sin(np.radians(ANTENNA.look_at(seen_from(ORBIT, ANTENNA.ecef_m, gps_s))[0]))
+    random = np.random.default_rng(0)
+    ratios = []
+    for height_m, up_m in random.uniform((28, -1.2), (32, -0.4), (12, 2)):
+        first, second = (np.exp(4j * np.pi * each * sines / WAVELENGTH_M) for each in (height_m, height_m + up_m))
+        master = 1 + 0.2 * first + random.normal(0, 0.03, len(gps_s))
+        slave = (0.8 + 0.5 * second) * np.exp(-2j * np.pi * up_m * sines / WAVELENGTH_M)
+        model = ReflectionModel(ANTENNA, ANTENNA.height_m - 30, Surface.PLANE, None)
+        event = make_event(L1_CA.link(ORBIT.prn), ORBIT.position_m, model, gps_s, 1e4 * master, 1e4 * slave)
+        event = replace(event, gps_s=gps_s, lever_m=(0, 0, up_m), second_antenna=True)
+        fit = fit_phase(event, 5)
+        error_m = fit.surface_height_m - (ANTENNA.height_m - height_m)
+        ratios.append((error_m / fit.sigma_m, error_m / np.hypot(fit.sigma_m, crosstalk_sigma_m(event))))
+    without, with_it = np.sqrt(np.mean(np.square(ratios), axis=0))
+    assert 0.4 < with_it < 1.3 < without
