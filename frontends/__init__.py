@@ -17,6 +17,8 @@ from frontends.stream import SampleStream
 __all__ = [
     "FORMATS",
     "DeviceError",
+    "Interference",
+    "InterferenceKind",
     "SampleError",
     "SampleFile",
     "SampleSpec",

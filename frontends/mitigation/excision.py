@@ -130,7 +130,7 @@ class Exciser:
             return
         is_due = is_new or now_s >= self._next_survey_s
         if is_due or self._cuts or self._shows_tone(frame):
-            part = slice(None if is_new else _SURVEY_SAMPLES * self._width)
+            part = slice(None if is_new and self._surveyed_power else _SURVEY_SAMPLES * self._width)
             self._survey(frame.centred(part), for_sweeps=is_due or self._is_swept)
         if is_due:
             self._surveyed_power = frame.power

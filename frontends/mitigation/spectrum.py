@@ -81,10 +81,11 @@ class Spectrum:
 
 
 def _has_even_row(offsets_hz: NDArray[np.float64]) -> bool:
+    """One may be missing from the row, since a line at 0 Hz goes with the samples' mean."""
     first, second = np.triu_indices(len(offsets_hz), 1)
-    rows_hz = offsets_hz[first, None] + (offsets_hz[second] - offsets_hz[first])[:, None] * np.arange(_COMB_LINES)
+    rows_hz = offsets_hz[first, None] + (offsets_hz[second] - offsets_hz[first])[:, None] * np.arange(_COMB_LINES + 1)
     misses_hz = abs(rows_hz[..., None] - offsets_hz).min(axis=2)
-    return bool((misses_hz.max(axis=1) < _COMB_TOLERANCE_HZ).any())
+    return bool((np.count_nonzero(misses_hz < _COMB_TOLERANCE_HZ, axis=1) >= _COMB_LINES).any())
 
 
 def split_comb(lines: list[Tone], is_swept: bool) -> tuple[list[Tone], list[Tone]]:

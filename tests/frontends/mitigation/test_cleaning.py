@@ -37,10 +37,10 @@ def burst(db, start_s, length_s):
     return 10 ** (db / 20) * noise(1) * during(start_s, length_s)
 
 
-def sweep(db, span_hz, period_s):
-    """A sawtooth in frequency, behind a filter 1.8 MHz wide."""
+def sweep(db, span_hz, period_s, order=6):
+    """A sawtooth in frequency, behind a Butterworth filter 1.8 MHz wide."""
     share = TIMES_S / period_s % 1
-    passed = 1 / np.sqrt(1 + (span_hz * (share - 0.5) / 0.9e6) ** 12)
+    passed = 1 / np.sqrt(1 + (span_hz * (share - 0.5) / 0.9e6) ** (2 * order))
     return 10 ** (db / 20) * passed * np.exp(1j * np.pi * span_hz * period_s * share * (share - 1))
 
 
@@ -246,8 +246,9 @@ def test_a_sweep_is_named_and_mostly_removed(span_hz, period_s, limit_db):
     assert loss_db(values, clean()) < limit_db < 7 < loss_db(uncleaned(data), clean())
 
 
-def test_a_tone_is_named_beside_a_sweep():
-    _, stream = cleaned(stored(noise() + sweep(12, 12e6, 9.7e-6) + tone(0, -420e3), 20))
+@pytest.mark.parametrize("order", [2, 6])
+def test_a_tone_is_named_beside_a_sweep(order):
+    _, stream = cleaned(stored(noise() + sweep(12, 12e6, 9.7e-6, order) + tone(0, -420e3), 20))
     assert [(each.kind, each.offset_hz) for each in stream.interference_seen] == [("sweep", None), ("tone", -420e3)]
 
 
