@@ -14,6 +14,7 @@ from receiver.config.commands import CampaignCommand
 from receiver.files import PathLike, locked, make_folder, numbered, refuse_existing
 from receiver.parallel import Campaign, Progress, no_progress
 from receiver.records import sidecar_path
+from receiver.records.names import calibration_path
 
 _T = TypeVar("_T")
 
@@ -46,7 +47,7 @@ def campaign(inputs: Sequence[PathLike], options: CampaignCommand, progress: Pro
 
 
 def record_stamp(*records: Path) -> str:
-    return stamp(*records, *map(sidecar_path, records))
+    return stamp(*records, *map(sidecar_path, records), *map(calibration_path, records))
 
 
 def _task_key(paths: tuple[Path, ...], job: Job) -> str:
