@@ -37,7 +37,9 @@ _SCREENING_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
 _SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
 _FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
 _SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest recording that is searched
-_WIPEOFF_OFFSETS_HZ = np.arange(-25, 26, 1.25)  # about a verified Doppler, a quarter of a dwell's bandwidth apart
+_ALIAS_HZ = 125.0  # the squared sums cannot tell Dopplers so far apart, and a jammer can mislead the coarse choice
+# About a verified Doppler and its two aliases, a quarter of a dwell's bandwidth apart.
+_WIPEOFF_OFFSETS_HZ = np.r_[-25:26:1.25, np.add.outer([-_ALIAS_HZ, _ALIAS_HZ], np.arange(-2.5, 3, 1.25)).ravel()]
 _SNAPSHOT_STEPS = 12  # of Doppler, in a snapshot's bandwidth: as fine as a satellite of 45 dB-Hz shows it in 10 ms
 _HOPELESS_POWER = 18.0  # over the noise: half of the contrast that is needed, so the background need not be measured
 
@@ -167,6 +169,7 @@ def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: flo
     if not _stands_out(sums[:, peak], background, wipeoff):
         return None
 
+    offset_hz += _ALIAS_HZ * round((wipeoff.offset_hz - offset_hz) / _ALIAS_HZ)
     final = _coherent_sums(sums, period_s, np.array([offset_hz]))[:, 0]
     snr = np.maximum(_power(final) / (len(final) * _SUM_PERIODS * noise) - 1, 1e-3)
     delay_chips = _code_delay_chips(np.sqrt(snr), peak)

@@ -1,13 +1,14 @@
 """Short cuts of real recordings, and what `acquire` says of interference."""
 
 import math
-from functools import cache
 
 import numpy as np
 import pytest
 
 from frontends import SourceOptions, open_source
 from receiver.tracking import acquire, acquire_snapshot
+from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.fft_search import DopplerWindow
 from tests.receiver.tracking.test_off_air import IFEN, listed
 from tests.spoiling import lake_truth, write_lake
 
@@ -21,27 +22,32 @@ RECORDINGS = {
 }
 
 
-@cache
-def cut(path, name, start_s, seconds):
+def cut(shared_data, name, start_s, seconds):
     options = SourceOptions(start_s=start_s, duration_s=seconds, **RECORDINGS[name][0])
-    with open_source(path / "recordings" / name, options) as source:
-        return {each.prn: each for each in acquire(source)}
+    return open_source(shared_data / "recordings" / name, options)
+
+
+def confirmed(shared_data, name, unlisted):
+    """The manifest leaves out weak satellites. A long dwell at the same Doppler gives their Doppler and code start."""
+    _, first_s, last_s = RECORDINGS[name]
+    with cut(shared_data, name, first_s, last_s - first_s) as source:
+        windows = {unlisted.replica.link: DopplerWindow.around(unlisted.doppler_hz, 250)}
+        (found,) = find_satellites(np.concatenate(list(source)), source.spec, windows, aided=True)
+    return found.doppler_hz, found.code_start_sample + first_s * source.spec.rate_hz
 
 
 def check_cuts(shared_data, name, seconds, places, surely_dbhz):
-    """The manifest leaves out weak satellites. Those must be the ones that the longest dwell finds too."""
     _, first_s, last_s = RECORDINGS[name]
     stream = listed(shared_data, name)
     rate_hz = stream["sample_rate_hz"]
-    whole = cut(shared_data, name, first_s, last_s - first_s).values()
-    known = {each.prn: (each.doppler_hz, each.code_start_sample + first_s * rate_hz) for each in whole}
-    known |= {each["prn"]: (each["doppler_hz"], each["code_start_sample"]) for each in stream["satellites"]}
+    known = {each["prn"]: (each["doppler_hz"], each["code_start_sample"]) for each in stream["satellites"]}
+    strong = {each["prn"] for each in stream["satellites"] if each["cn0_dbhz"] >= surely_dbhz}
     for start_s in np.linspace(first_s, last_s - seconds, places).round(4):
-        found = cut(shared_data, name, start_s, seconds)
-        strong = {each["prn"] for each in stream["satellites"] if each["cn0_dbhz"] >= surely_dbhz}
-        assert strong <= set(found) <= set(known)
-        for prn, ours in found.items():
-            doppler_hz, start = known[prn]
+        with cut(shared_data, name, start_s, seconds) as source:
+            found = acquire(source)
+        assert strong <= {each.prn for each in found}
+        for ours in found:
+            doppler_hz, start = known[ours.prn] = known.get(ours.prn) or confirmed(shared_data, name, ours)
             period = 1e-3 * rate_hz / (1 + doppler_hz / 1575.42e6)
             apart = math.remainder(ours.code_start_sample + start_s * rate_hz - start, period)
             assert abs(apart) < 0.25 * rate_hz / 1.023e6
