@@ -93,6 +93,26 @@ cdef class Frame:
             with nogil:
                 byte_moments(&self.octets[0], self.count // 2, self.is_unsigned, spacing, self.means, &self.power)
 
+    def cell_powers(self, Py_ssize_t size):
+        """The variance of each `size` values about their own mean. The last cell reaches back, so as to be as long."""
+        if size < 2 or size % 2:
+            raise ValueError("a cell is an even number of values")
+        result = np.zeros((self.count - 1) // size + 1, np.float32)
+        cdef float[::1] out = result
+        cdef bint is_bytes = self.values.itemsize == 1
+        cdef double means[2]
+        cdef double power
+        cdef Py_ssize_t cell, first
+        size = min(size, self.count)
+        for cell in range(out.shape[0] if size > 1 else 0):
+            first = min(cell * size, self.count - size)
+            if is_bytes:
+                byte_moments(&self.octets[first], size // 2, self.is_unsigned, 1, means, &power)
+            else:
+                moments(&self.floats[first], size, self.width, means, &power)
+            out[cell] = power
+        return result
+
     def centred(self, part=slice(None)):
         """As floats, without the frame's mean. The part begins on a sample."""
         result = self.values[part].astype(np.float32)

@@ -6,7 +6,7 @@ A burst is weighted by the inverse of its power, which is best for a correlator.
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,26 +30,15 @@ _CLIPPING_LOOK_S = 1.0
 _CLICK_CELLS = 2  # what a notch leaves where a strong tone begins or ends
 
 
-@dataclass
-class _Held:
+class _Held(NamedTuple):
     excised: Excised
-    cells: Floats  # the power of each, over its own mean; zero where the samples are stuck
+    cells: Floats  # the power of each; zero where the samples are stuck
     weights: Floats
 
 
 def _cell_powers(frame: Frame, size: int) -> Floats:
-    """The last cell is filled up with the values before it."""
-    values = frame.centred()
-    whole = len(values) // size * size
-    if whole < len(values):
-        values = np.concatenate([values[:whole], np.resize(values[-size:], size)])
-    cells = values.reshape(-1, size)
-    powers: Floats = (cells * cells).sum(axis=1) / np.float32(size)
-    # A stuck stretch moves the frame's mean, so each cell's own is taken off.
-    for part in range(frame.width):
-        powers -= (cells[:, part :: frame.width].sum(axis=1) * np.float32(frame.width / size)) ** 2 / frame.width
-    stuck = (cells[:, frame.width :] == cells[:, : -frame.width]).all(axis=1)
-    powers[np.convolve(stuck, [True] * 3)[1:-1]] = 0  # with the cells in which it begins and ends
+    powers = frame.cell_powers(size)
+    powers[np.convolve(powers <= 0, [True] * 3)[1:-1]] = 0  # with the cells in which a stuck stretch begins and ends
     return powers
 
 
@@ -114,7 +103,7 @@ class Blanker:
                     self._sightings.note(InterferenceKind.BURST, decibels(float(quantile(rise, 0.5)) / noise - 1))
         weights[weights < _LEAST_WEIGHT] = 0
         for each in self._held:
-            each.weights *= weights[: len(each.cells)]
+            each.weights[:] *= weights[: len(each.cells)]
             weights = weights[len(each.cells) :]
 
     def _released(self, is_last: bool) -> Iterator[Frame]:

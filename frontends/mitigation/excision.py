@@ -36,6 +36,7 @@ _HYSTERESIS_DB = 3.0  # so that a notch does not come and go
 _TONE_MARGIN_BINS = 2  # beyond those over TONE_RATIO, the window's skirts are down in the noise
 _SWEEP_RATIO = 5.0  # which takes 0.7 % of the noise's bins as well
 _STEADY_BINS = 24  # a tone of 30 dB is not so wide; beside a sweep, what is wider is part of it
+_DC_HZ = 100.0  # what is nearer to 0 Hz is a step in the radio's own offset: it is cut out, but not named
 _DRIFT_WIDTHS = 10  # a tone's width is at least its drift in a frame, and about so many frames pass between looks
 _LEAST_POWER = 1e-20  # from it to its inverse, a spectrum's powers fit a float
 
@@ -119,6 +120,7 @@ class Exciser:
             tones = [tone for tone in tones if tone.width_hz < _STEADY_BINS * self._spec.rate_hz / self._long.points]
         if sweep_levels_db:
             self._sightings.note(InterferenceKind.SWEEP, max(sweep_levels_db))
+        tones = [tone for tone in tones if abs(tone.offset_hz + self._spec.sampled_if_hz) > _DC_HZ]
         self._sightings.note_tones((tone.offset_hz, tone.level_db, _DRIFT_WIDTHS * tone.width_hz) for tone in tones)
 
     def _look(self, frame: Frame) -> None:

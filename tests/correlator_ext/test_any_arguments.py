@@ -120,6 +120,7 @@ def test_the_other_kernels():
 
     calls = {
         "levelled": lambda: frame().levelled(turn()),
+        "cells": lambda: frame().cell_powers(either(2, 512)),
         "centred": lambda: frame().centred(slice(either(0, 7))),
         "resampled": lambda: _condition.resampled(
             array(np.int8, random.choice([5, 2061, 2062, 5000])),

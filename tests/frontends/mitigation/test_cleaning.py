@@ -262,6 +262,12 @@ def test_clipping_says_how_much_too_high_the_gain_is(name, full_scale, unit, exc
     assert [(each.kind, each.level_db) for each in stream.interference_seen] == expected
 
 
+def test_a_stuck_byte_is_no_interference():
+    data = bytearray(stored(noise(), 20))
+    data[500_100:700_300] = bytes(200_200)
+    assert kinds(cleaned(bytes(data))[1]) == []
+
+
 def test_neither_a_burst_nor_a_wrong_format_is_too_much_gain():
     assert kinds(cleaned(stored(noise() + burst(18, 0, 0.01), 20))[1]) == ["burst"]
     signed = np.rint(5 * noise().view(np.float32)).astype(np.int8).tobytes()
