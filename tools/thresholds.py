@@ -34,7 +34,7 @@ class Trait(NamedTuple):
 
 TRAITS = (
     Trait("tcxo", "x textbook", traits.tcxo, (1, 2, 3, 4), 2),
-    Trait("frequency_steps", "Hz", traits.frequency_steps, (10, 20, 50, 100, 250, 500), 50),
+    Trait("frequency_steps", "Hz", traits.frequency_steps, (10, 20, 50, 100, 250, 1000, 2000), 50),
     Trait("phase_steps", "degrees", traits.phase_steps, (90, 180), 180),
     Trait("gain_steps", "dB", traits.gain_steps, (6, 15, 30), 6),
     Trait("tone", "dB", traits.tone, (0, 10, 20, 30, 35), 30, noise_rms=2.5),
