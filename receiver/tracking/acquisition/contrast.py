@@ -60,13 +60,13 @@ def contrast_threshold(taps: int, false_alarm_rate: float) -> float:
     return taps * math.expm1(math.log(_CELLS / false_alarm_rate) / taps)
 
 
-def contrast(prompt: Complexes, background: Complexes, wipeoff: Wipeoff) -> float:
+def contrast(prompt: Complexes, background: Complexes, weights: Complexes) -> float:
     """The coherent power of `prompt`, over its mean at the taps of `background`, which is [period, tap].
 
     An amplitude-modulated carrier puts all its power into one phase, and so has a longer tail. If the background leans
     towards the peak's own phase, it is taken to be as strong in every phase as in that.
     """
-    peak = wipeoff.weights @ prompt
-    others = wipeoff.weights @ background * np.exp(-1j * np.angle(peak))
+    peak = weights @ prompt
+    others = weights @ background * np.exp(-1j * np.angle(peak))
     in_phase = np.mean(others.real**2)
     return float(abs(peak) ** 2 / (in_phase + max(in_phase, np.mean(others.imag**2)) + 1e-30))

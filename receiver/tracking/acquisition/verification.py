@@ -40,6 +40,7 @@ _SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest re
 _ALIAS_HZ = 125.0  # the squared sums cannot tell Dopplers so far apart, and a jammer can mislead the coarse choice
 # About a verified Doppler and its two aliases, a quarter of a dwell's bandwidth apart.
 _WIPEOFF_OFFSETS_HZ = np.r_[-25:26:1.25, np.add.outer([-_ALIAS_HZ, _ALIAS_HZ], np.arange(-2.5, 3, 1.25)).ravel()]
+_FIRST_CONTRAST_S = 0.025  # shows the contrast of a satellite from 36 dB-Hz, and spares it the whole dwell's cost
 _SNAPSHOT_STEPS = 12  # of Doppler, in a snapshot's bandwidth: as fine as a satellite of 45 dB-Hz shows it in 10 ms
 _HOPELESS_POWER = 18.0  # over the noise: half of the contrast that is needed, so the background need not be measured
 
@@ -135,7 +136,10 @@ def _symbol_periods(signal: Signal) -> int:
 
 
 def _stands_out(prompt: Complexes, background: Complexes, wipeoff: Wipeoff) -> bool:
-    return contrast(prompt, background, wipeoff) > contrast_threshold(background.shape[1], FALSE_ALARM_RATE)
+    """Over as many periods as `background` has."""
+    periods, taps = background.shape
+    found = contrast(prompt[:periods], background, wipeoff.weights[:periods])
+    return found > contrast_threshold(taps, FALSE_ALARM_RATE)
 
 
 def _detection(spec: SampleSpec, candidate: Replica, offset_hz: float, delay_chips: float, cn0_hz: float) -> Detection:
@@ -165,8 +169,10 @@ def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: flo
     offset_hz = _fine_offset_hz(sums[:, peak], period_s, _OFFSETS_HZ[coarse])
     times_s = period_s * np.arange(len(sums))
     wipeoff = best_wipeoff(sums[:, peak], times_s, offset_hz + _WIPEOFF_OFFSETS_HZ, _symbol_periods(signal))
-    background = _correlate(samples, spec, candidate, background_taps_chips(dwell_s(samples, spec)))[1:]
-    if not _stands_out(sums[:, peak], background, wipeoff):
+    taps_chips = background_taps_chips(dwell_s(samples, spec))
+    parts = samples[: round(_FIRST_CONTRAST_S * spec.rate_hz) * spec.values_per_sample], samples
+    backgrounds = (_correlate(part, spec, candidate, taps_chips)[1:] for part in parts)
+    if not any(_stands_out(sums[:, peak], background, wipeoff) for background in backgrounds):
         return None
 
     offset_hz += _ALIAS_HZ * round((wipeoff.offset_hz - offset_hz) / _ALIAS_HZ)

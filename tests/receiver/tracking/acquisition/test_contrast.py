@@ -7,7 +7,7 @@ import pytest
 
 from frontends import SampleSpec
 from receiver.gnss import L1_CA
-from receiver.tracking.acquisition.contrast import Wipeoff, best_wipeoff, contrast, contrast_threshold
+from receiver.tracking.acquisition.contrast import best_wipeoff, contrast, contrast_threshold
 from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from tests.scenes import stream_of
@@ -137,5 +137,5 @@ def test_the_threshold_bounds_the_share_of_cells_that_pass(is_real):
     sums = noise(np.random.default_rng(0), 10_000, 1, 49)
     sums = sums.real + 0j if is_real else sums
     threshold = contrast_threshold(48, 0.01 * 5e7)
-    passed = sum(contrast(each[:, 0], each[:, 1:], Wipeoff(0, np.ones(1))) > threshold for each in sums)
+    passed = sum(contrast(each[:, 0], each[:, 1:], np.ones(1)) > threshold for each in sums)
     assert 15 < passed <= 100
