@@ -93,7 +93,7 @@ def describe(path: Path, options: SourceOptions) -> Description:
             formats, evidence = likely_formats(source.head)
         if reason := not_samples(source.head):
             raise SampleError(f"{source.name} does not hold raw samples. {reason}")
-        advice = f"{evidence}: try --format {' or '.join(formats)}."
+        advice = f"{evidence}, so --format {' or '.join(formats)} is a guess. Give it, with --rate."
         raise SampleError(f"{source.name} does not say how its samples are stored. {advice}")
     stored = format_named(options.format)
     offset = 0

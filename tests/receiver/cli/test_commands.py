@@ -120,7 +120,7 @@ def test_files_that_hold_no_signal(glintrx, site, tmp_path, monkeypatch, command
         (("ci8", 4e6), "--format ci8 --rate 2e6", "try --format ci8 --rate 4000000"),
         (("ri8", 12e6, 3e6), "--format ci8 --rate 12e6", "try --format ri8 --rate 12000000 --if 3000000"),
         (("gp2015",), "--format ri8 --rate 5.7e6 --if 1.4e6", "try --format gp2015"),
-        (("cu8", 2.048e6), "", "does not say how its samples are stored.*try --format cu8"),
+        (("cu8", 2.048e6), "", "does not say how its samples are stored.*--format cu8 is a guess"),
     ],
 )
 def test_a_misdeclared_file_gets_the_likely_setting(glintrx, tmp_path, stored, declared, advice):
