@@ -1,4 +1,4 @@
-"""What a cheap radio and its site do to a signal, in plain NumPy. Each gives a `spoil` for tests.spoiling.write_lake."""
+"""What a cheap radio and its site do to a signal, in plain NumPy. Each gives a `spoil` for `write_lake`."""
 
 import numpy as np
 

@@ -105,7 +105,8 @@ class Receiver:
             log.warning("The signal breaks at %.2f s. Every satellite is acquired again.", broken.before_s)
         for channel in dict.fromkeys([*report.failed, *self.navigator.outliers()]):
             if not broken:
-                log.info("Lost %s at %.1f s.", channel.link.satellite, self.signal_seconds)
+                reason = self._tracker.failure(channel) or "it disagrees with the other satellites"
+                log.info("Lost %s at %.1f s: %s.", channel.link.satellite, self.signal_seconds, reason)
             self._plan.note_lost(channel.link, channel.lock.doppler_hz, self.signal_seconds)
             self._scheduler.drop(channel, "lock lost" if channel.time.broken_at is None else "signal broken")
 

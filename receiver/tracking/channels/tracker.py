@@ -174,7 +174,7 @@ class Tracker:
             self._judge(settled)
         for channel in settled if self.signal.decoder else ():
             self._read_bits(channel)
-        return LockReport([channel for channel in self.channels.values() if self._has_failed(channel)])
+        return LockReport([channel for channel in self.channels.values() if self.failure(channel)])
 
     def _period_at(self, channel: Channel, seconds: float) -> int:
         return self.period(channel.index) - math.ceil((self.seconds - seconds) / self._period_s - 0.01)
@@ -239,9 +239,14 @@ class Tracker:
             channel.time.add_bits(bits, sync, is_locked=True)
             log.debug("%s is locked at %.0f dB-Hz.", channel.link.satellite, channel.lock.cn0_dbhz)
 
-    def _has_failed(self, channel: Channel) -> bool:
-        if channel.lock.is_lost or channel.time.broken_at is not None:
-            return True
-        if not channel.sync.is_found:
-            return channel.sync.dumps_read > round(_BIT_SYNC_S / self._period_s)
-        return bool(self.signal.decoder) and channel.time.silent_s > _SILENT_S
+    def failure(self, channel: Channel) -> str | None:
+        """Why the channel must be stopped, if it must."""
+        if channel.time.broken_at is not None:
+            return "its data bits have moved"
+        if channel.lock.is_lost:
+            return "it is out of lock"
+        if not channel.sync.is_found and channel.sync.dumps_read > round(_BIT_SYNC_S / self._period_s):
+            return "its data bits have no clear edges"
+        if self.signal.decoder and channel.time.silent_s > _SILENT_S:
+            return "its data bits hold no subframe"
+        return None
