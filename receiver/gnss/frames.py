@@ -24,6 +24,7 @@ class Subframe:
 
     tow_s: int
     data: int
+    has_slipped: bool = False  # it ends in the other polarity. Parity misses some words whose tail is inverted
     bits_ago = SUBFRAME_BITS
 
     @property
@@ -45,7 +46,7 @@ class FrameFinder:
             data = checked_words(bits, 10)
             if data is not None and (tow_s := start_tow_s(data)) is not None:
                 self.inverted = bool(bits >> SUBFRAME_BITS & 1)
-                return Subframe(tow_s, data)
+                return Subframe(tow_s, data, has_slipped=bool(bits & 1) != self.inverted)
         if bits >> _HEADER_BITS - 8 & 0x3FF in _OPENINGS and bits & 3 in (0, 3):
             data = checked_words(bits, 2)
             if data is not None and (tow_s := start_tow_s(data << 8 * 24)) is not None:

@@ -39,8 +39,9 @@ class Script:
 
     def __post_init__(self) -> None:
         duration_s = self.scenario.duration_s
-        if not all(each.fits(duration_s) for each in self.faults):
-            raise InputError(f"A fault of {self.name} does not end before its duration does.")
+        if late := next((each for each in self.faults if not each.fits(duration_s)), None):
+            which = f"its {late.kind} at {late.start_s:g} s"
+            raise InputError(f"A fault of {self.name} does not end before its duration does: {which}.")
         if (
             sum(duration_s / each.every_s for each in self.faults if each.every_s and each.kind in DROPOUTS)
             > _MOST_DROPOUTS

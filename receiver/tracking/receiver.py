@@ -8,7 +8,7 @@ from receiver.files import make_folder
 from receiver.gnss import Satellite, System, week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.verification import DWELL_S, Detection
-from receiver.tracking.channels.tracker import CHECK_STEPS, Tracker
+from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Tracker
 from receiver.tracking.inputs import Antenna, Inputs
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import Sky
@@ -101,8 +101,9 @@ class Receiver:
             self.navigator.gap_finder.note_loss(missing.seconds)
         report = self._tracker.check_locks(min(lost_at, default=None))
         if broken := report.discontinuity:
-            self.navigator.gap_finder.note_discontinuity(broken)
-            log.warning("The signal breaks at %.2f s. Every satellite is acquired again.", broken.before_s)
+            self.navigator.note_discontinuity(broken)
+            when = "at" if broken.before_s - broken.after_s < CHECK_S else f"between {broken.after_s:.2f} and"
+            log.warning("The signal breaks %s %.2f s. Every satellite is acquired again.", when, broken.before_s)
         for channel in dict.fromkeys([*report.failed, *self.navigator.outliers()]):
             if not broken:
                 reason = self._tracker.failure(channel) or "it disagrees with the other satellites"

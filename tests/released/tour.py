@@ -24,6 +24,7 @@ import numpy as np
 import pytest
 
 from frontends import SampleSpec
+from frontends.radios import soapy
 from receiver.gnss import Position
 from receiver.simulation import Scenario, simulate
 from tests.released import ORBITS, result_of, run
@@ -214,6 +215,7 @@ class Tour:
         port = SimpleNamespace(device="/dev/ttyACM0", description="A stand-in", vid=1)
         with patch("serial.tools.list_ports.comports", return_value=[port]), pytest.MonkeyPatch.context() as changes:
             changes.setitem(sys.modules, "SoapySDR", None)
+            soapy.library.cache_clear()
             self._run("devices")
 
     def _bench(self):

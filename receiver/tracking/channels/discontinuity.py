@@ -15,6 +15,7 @@ LAG_STEPS = 2  # a break falls inside a step, so that step shows only a part of 
 FEWEST = 3  # satellites that must show it: with two, a shared jump looks like one satellite's own
 
 _SIGMAS = 4.0  # which noise does not give three satellites at once
+_SUSPECTED_SIGMAS = 3.0  # it does give them this, every few hours, but the closer tests then clear it
 _JUMP_RAD = 0.25  # beyond the loops' jitter; a random jump exceeds it five times in six
 _JUMPED_SHARE = 1 / 3  # well under those five in six
 _FADE = 0.6  # of the amplitude, which is what a slip of 0.4 chip leaves
@@ -31,8 +32,8 @@ def _own_rad(doubled: Complexes, variance: Floats) -> Floats:
     return np.angle(doubled * shared.conj()) / 2
 
 
-def _has_jumped(own_rad: Floats, variance: Floats, least_rad: Floats | float) -> Flags:
-    return (abs(own_rad) > least_rad) & (own_rad**2 > _SIGMAS**2 * (variance + variance.min(axis=-1, keepdims=True)))
+def _has_jumped(own_rad: Floats, variance: Floats, least_rad: Floats | float, sigmas: float) -> Flags:
+    return (abs(own_rad) > least_rad) & (own_rad**2 > sigmas**2 * (variance + variance.min(axis=-1, keepdims=True)))
 
 
 def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
@@ -47,7 +48,7 @@ def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
     turns = (prompts[LAG_STEPS:] * prompts[:-LAG_STEPS].conj() / (before * after)) ** 2
     variance = (noise + 1e-9) * (before**-2 + after**-2)
     disturbed = faded.sum(axis=1) >= max(FEWEST, _FADED_SHARE * channels)
-    jumped = _has_jumped(_own_rad(turns, variance), variance, _JUMP_RAD)
+    jumped = _has_jumped(_own_rad(turns, variance), variance, _JUMP_RAD, _SUSPECTED_SIGMAS)
     disturbed |= jumped.sum(axis=1) >= max(FEWEST, _JUMPED_SHARE * channels)
     return int(disturbed.argmax()) + LAG_STEPS if disturbed.any() else None
 
@@ -79,17 +80,26 @@ def carriers_jumped(runs: Complexes, steps_apart: int, noise: Floats) -> bool:
     jump = after.doubled * before.doubled.conj()
     unexplained = jump * np.exp(-1j * (before.turn_rad + after.turn_rad) * steps_apart)
     usual_rad = abs(_own_rad(before.doubled * earlier.doubled.conj(), variance))
-    jumped = _has_jumped(_own_rad(jump, variance), variance, _JUMP_RAD + _USUAL_WANDERS * usual_rad)
+    jumped = _has_jumped(_own_rad(jump, variance), variance, _JUMP_RAD + _USUAL_WANDERS * usual_rad, _SIGMAS)
     jumped &= abs(_own_rad(unexplained, variance)) > _JUMP_RAD
     return bool(jumped.sum() >= max(_FEWEST_CONFIRMING, _CONFIRMING_SHARE * len(jumped)))
 
 
-def codes_jumped(before: Complexes, after: Complexes, noise: Floats) -> bool:
-    """Whether all codes have moved one way between two runs of [step, channel, tap] sums."""
+def _code_change(before: Complexes, after: Complexes, noise: Floats, axis: int | None) -> Flags:
+    """Whether early minus late has changed: of each channel, or with no axis, of all together."""
     imbalance = []
-    variance = 0.0
+    variance: Floats | float = 0.0
     for sums in (before, after):
-        early, late = (abs(sums[..., tap]).sum() for tap in (EARLY, LATE))
+        early, late = (abs(sums[..., tap]).sum(axis) for tap in (EARLY, LATE))
         imbalance.append((early - late) / (early + late + 1e-9))
-        variance += len(sums) * noise.sum() / (early + late + 1e-9) ** 2
-    return bool(abs(imbalance[1] - imbalance[0]) > _CODE_JUMP + _SIGMAS * np.sqrt(variance))
+        variance = variance + np.broadcast_to(noise, sums.shape[:2]).sum(axis) / (early + late + 1e-9) ** 2
+    return abs(imbalance[1] - imbalance[0]) > _CODE_JUMP + _SUSPECTED_SIGMAS * np.sqrt(variance)
+
+
+def codes_jumped(before: Complexes, after: Complexes, noise: Floats) -> bool:
+    """Whether the codes have moved between two runs of [step, channel, tap] sums.
+
+    A short loss moves all one way. One of whole periods moves each by its Doppler, which shows from about 0.1 s.
+    """
+    moved = _code_change(before, after, noise, 0).sum()
+    return bool(_code_change(before, after, noise, None) or moved >= max(FEWEST, _JUMPED_SHARE * len(noise)))

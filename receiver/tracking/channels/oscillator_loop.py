@@ -18,6 +18,8 @@ _JUMP_RAD = 0.5  # and four times the usual error: the next steps are taken in t
 _JUMP_SIGMAS = 4.0
 _JUMP_AMPLITUDE = 0.75  # likewise. 50 Hz turns a step's sum by half a cycle, which shows only in its amplitude of 0.64
 _JUMP_STEPS = 8  # in which the loop settles
+_CALM_MEMORY = 0.2  # in each step, of the frequency that a jump is measured from
+_SLIP_HZ = 20.0  # a jump by more turns the phase by over 70 degrees in a step, though its mean shows less
 _SLIP_RAD = 1.25  # with an error so near 90 degrees, the loop may have gone either way
 
 
@@ -31,6 +33,7 @@ class OscillatorLoop:
     def __init__(self, step_s: float) -> None:
         self._step_s = step_s
         self.frequency_hz = 0.0
+        self._calm_hz = 0.0  # the same before the latest jump
         self.parts = 1  # of the next step
         self._may_have_slipped = False
         self._correction_rad = 0.0  # in the next part
@@ -73,6 +76,11 @@ class OscillatorLoop:
         """Choose the parts of the next step, by the sum over the whole of this one."""
         if 0 < abs(total) < _JUMP_AMPLITUDE * self._amplitude - _JUMP_SIGMAS * self._noise:
             self._hurried_steps = _JUMP_STEPS
+        if not self._hurried_steps:
+            self._calm_hz += _CALM_MEMORY * (self.frequency_hz - self._calm_hz)
+        elif abs(self.frequency_hz - self._calm_hz) > _SLIP_HZ:
+            self._may_have_slipped = True
+            self._calm_hz = self.frequency_hz
         self.parts = self._most_parts if self._hurried_steps else self._usual_parts
         self._hurried_steps -= self._hurried_steps > 0
         self._gain = min(self._whole_step_gain / self.parts, _HIGHEST_GAIN)

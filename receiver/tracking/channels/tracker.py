@@ -13,6 +13,7 @@ from correlator_ext import PERIOD
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes
 from receiver.gnss import Link, Satellite, Signal
+from receiver.gnss.lnav import SUBFRAME_S
 from receiver.tracking.channels.bit_sync import KEPT_PERIODS, SymbolSync
 from receiver.tracking.channels.break_watch import LONGEST_OUTAGE_S, BreakWatch, Discontinuity
 from receiver.tracking.channels.cooperative import CooperativeLoops
@@ -33,6 +34,7 @@ _PILOT_HISTORY = 512  # sums kept by the engine: with no pull-in to read back, o
 _FLL_STEPS = 12  # three time constants of the FLL
 _BIT_SYNC_S = 10.0  # longer than a subframe, whose preamble has bit changes
 _SILENT_S = 40.0  # of legible bits, over a whole frame, without a header: the bit edge or the lock is false
+_WITNESS_S = 12.0  # one satellite's bits wait so long for another's, which may miss a subframe
 _LEGIBLE_CN0_HZ = 400.0  # 26 dB-Hz, at which one bit in 30,000 is wrong
 
 
@@ -99,6 +101,7 @@ class Tracker:
         self._part_sums = np.zeros((channels, taps), complex)
         self._carrier_steps = np.zeros((CHECK_STEPS, channels))  # with which each step was followed
         self._predicted_hz_s = np.full(channels, np.nan)
+        self._witnesses: dict[Link, Discontinuity] = {}  # those whose data bits have lately shown a break
         self._watch = BreakWatch(self.engine, self.loops, spec, self.step_samples)
 
     @property
@@ -174,6 +177,9 @@ class Tracker:
             self._judge(settled)
         for channel in settled if self.signal.decoder else ():
             self._read_bits(channel)
+        if discontinuity := self._break_in_the_bits():
+            self._mark_broken(discontinuity)
+            return LockReport(list(self.channels.values()), discontinuity)
         return LockReport([channel for channel in self.channels.values() if self.failure(channel)])
 
     def _period_at(self, channel: Channel, seconds: float) -> int:
@@ -191,13 +197,36 @@ class Tracker:
         else:
             lost_s = lost_at / self.spec.rate_hz
             broken = Discontinuity(min(watch.suspected_s or lost_s, lost_s), lost_s)
-            watch.reset()
-        for channel in self.channels.values():
-            if broken:
-                channel.time.broken_at = self._period_at(channel, broken.after_s)
-            elif watch.suspected_s is not None and channel.sync.is_found:
-                channel.time.note_disturbance(self._period_at(channel, watch.suspected_s), self.period(channel.index))
+        if broken:
+            self._mark_broken(broken)
+        elif (suspected_s := watch.suspected_s) is not None:
+            for channel in (each for each in self.channels.values() if each.sync.is_found):
+                channel.time.note_disturbance(self._period_at(channel, suspected_s), self.period(channel.index))
         return broken
+
+    def _mark_broken(self, broken: Discontinuity) -> None:
+        self._watch.reset()
+        self._witnesses = {}
+        for channel in self.channels.values():
+            channel.time.broken_at = self._period_at(channel, broken.after_s)
+
+    def _break_in_the_bits(self) -> Discontinuity | None:
+        """It takes two satellites. A cycle slip can change all their headers' times alike, but by whole subframes."""
+        self._witnesses = {
+            link: each for link, each in self._witnesses.items() if self.seconds - each.before_s < _WITNESS_S
+        }
+        shifts_ms = [each.time.shift_ms for each in self.channels.values() if each.time.shift_ms % (1000 * SUBFRAME_S)]
+        for link, channel in self.channels.items():
+            time = channel.time
+            if time.broken_at is not None or shifts_ms.count(time.shift_ms) > 1:
+                periods_ago = self.period(channel.index) - (
+                    time.checked_at if time.broken_at is None else time.broken_at
+                )
+                self._witnesses[link] = Discontinuity(self.seconds - periods_ago * self._period_s, self.seconds)
+        if len(self._witnesses) < 2:
+            return None
+        after_s, before_s = zip(*self._witnesses.values(), strict=True)
+        return Discontinuity(max(min(after_s), 0), min(before_s))
 
     def _judge(self, channels: list[Channel]) -> None:
         prompts = self.loops.aligned(self._sums[:, :, PROMPT])

@@ -10,6 +10,7 @@ from receiver.tracking.nco import engine_period_s
 
 WEEK_MS = 1000 * WEEK_S
 _HEADER_S = 1.4  # a run of legible bits that is shorter cannot hold a header
+_DOUBTFUL_CHECKS = 3  # disturbed ones in a subframe: more than one event, so two slips may hide each other
 _KEPT_DOUBTFUL = 10  # subframes: two frames, and the orbit is the same in each
 
 
@@ -23,7 +24,9 @@ class TransmitTime:
         self._subframes: list[Subframe] = []
         self._doubtful: deque[int] = deque(maxlen=_KEPT_DOUBTFUL)  # the contents of subframes that were disturbed
         self._doubtful_offset_ms: int | None = None  # the latest such one's, if it disagreed
-        self._disturbed_until: int | None = None
+        self._disturbances: deque[int] = deque(maxlen=_DOUBTFUL_CHECKS)  # where the latest ended
+        self._was_inverted = False
+        self.shift_ms = 0  # by which the latest header disagreed with the count
         self.is_known = False
         self.is_confirmed = False  # by a whole subframe, by two headers, or by another satellite
         self.checked_at = 0  # the message last agreed with the count here
@@ -49,9 +52,10 @@ class TransmitTime:
         self.slipped_at = period if self.slipped_at is None else min(self.slipped_at, period)
 
     def note_disturbance(self, first: int, last: int) -> None:
-        """The phase may have slipped between these periods. Parity misses some words whose tail is then inverted."""
+        """The phase may have slipped between these periods."""
         self.note_possible_slip(first)
-        self._disturbed_until = last
+        if last not in self._disturbances:
+            self._disturbances.append(last)
 
     def note_listening(self, legible_s: float | None) -> None:
         """None if the latest bits were too weak or too disturbed to be read."""
@@ -69,25 +73,32 @@ class TransmitTime:
 
     def _note(self, found: Header | Subframe, start: int, end: int, is_locked: bool) -> None:
         offset_ms = (1000 * found.tow_s - start * self._period_ms) % WEEK_MS
-        is_doubtful = self._disturbed_until is not None and start < self._disturbed_until
+        has_slipped = isinstance(found, Subframe) and found.has_slipped
+        is_doubtful = has_slipped or sum(each > start for each in self._disturbances) >= _DOUBTFUL_CHECKS
         if self.is_confirmed and offset_ms != self._offset_ms:
             self.note_possible_slip(self.checked_at)
+            self.shift_ms = (offset_ms - self._offset_ms) % WEEK_MS
             if isinstance(found, Subframe):
                 if not is_doubtful or offset_ms == self._doubtful_offset_ms:
                     self.broken_at = self.checked_at
                 self._doubtful_offset_ms = offset_ms
             return
-        is_repeated = self.is_known and offset_ms == self._offset_ms and start >= self.checked_at
+        assert self.decoder
+        has_slipped |= self.is_confirmed and self.decoder.inverted != self._was_inverted
+        if has_slipped and self.slipped_at is None:  # unnoticed, so it is marked now, and until the next header
+            self.note_possible_slip(self.checked_at)
+        elif is_locked and self.slipped_at is not None and start > self.slipped_at:
+            self.slipped_at = None
+        self.is_confirmed |= self.is_known and offset_ms == self._offset_ms and start >= self.checked_at
         self._offset_ms = offset_ms
+        self._was_inverted = self.decoder.inverted
         self.is_known = True
         self.checked_at = end
         self.silent_s = 0.0
+        self.shift_ms = 0
         self._doubtful_offset_ms = None
         if isinstance(found, Subframe) and is_doubtful and found.contents not in self._doubtful:
             self._doubtful.append(found.contents)
         elif isinstance(found, Subframe):
             self._subframes.append(found)
             self.is_confirmed = True
-        self.is_confirmed |= is_repeated
-        if is_locked and self.slipped_at is not None and start > self.slipped_at:
-            self.slipped_at = None

@@ -1,6 +1,7 @@
 """From tracked channels to time and position: it joins the time vote, the messages, the ranges and the clock."""
 
 import logging
+from collections import deque
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -10,12 +11,13 @@ from receiver.arrays import Flags
 from receiver.geometry import Trajectory
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Link, Position, utc_text
 from receiver.gnss.position import position_warning, solve_clock, solve_position
+from receiver.tracking.channels.break_watch import Discontinuity
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.message_store import MessageStore
 from receiver.tracking.navigation.observables import HatchFilter, Pseudorange, ranges_at
 from receiver.tracking.navigation.sample_gaps import GapFinder
-from receiver.tracking.navigation.state import SETTLED_FIXES, NavigationState
+from receiver.tracking.navigation.state import SETTLED_FIXES, Fixes, NavigationState
 from receiver.tracking.navigation.time_vote import vote
 from receiver.tracking.settings import ReceiverSettings
 
@@ -25,6 +27,7 @@ _FEWEST_TO_BLAME = 5  # four satellites always fit a position and a clock
 _WARNED_REJECTIONS = 3  # solutions in a row, so that one bad range passes without a word
 _MOST_REJECTIONS = 40  # then a channel is on a reflection or a false code: a wrong orbit is renewed within 30 s
 _CLOCK_AGREEMENT_M = 1000.0  # allows a rough position, and still catches a millisecond's 300 km
+_RETRACTED_FIXES = 60  # at most: far more than are made before the data bits show a loss
 _WEEK_JUMP_S = 86_400  # time that moves by more than a day has been given another week
 
 
@@ -37,6 +40,7 @@ class Navigator:
         self._rejections = WeakKeyDictionary[Channel, int]()  # solutions in a row that left each out
         self._warned_of: set[Link] = set()
         self._left_trajectory = False
+        self._earlier_fixes: deque[tuple[float, Fixes]] = deque(maxlen=_RETRACTED_FIXES)  # before each, by its time
         self.messages = MessageStore(settings)
         self.hatch_filter = HatchFilter(tracker)
         self.gap_finder = GapFinder()
@@ -75,7 +79,7 @@ class Navigator:
     @property
     def settled_position(self) -> Position | None:
         fixes = self.state.fixes
-        return fixes.mean if fixes.count >= SETTLED_FIXES and not self._settings.is_moving else None
+        return fixes.mean if fixes.averaged >= SETTLED_FIXES and not self._settings.is_moving else None
 
     def outliers(self) -> list[Channel]:
         """The channels that have disagreed with the rest for so long that they should be acquired again."""
@@ -94,6 +98,12 @@ class Navigator:
         if subframes := [(channel.link, subframe) for channel in agreeing for subframe in heard[channel]]:
             self.messages.add(subframes)
         return before_s is not None and abs((self.messages.near_gps_s or 0) - before_s) > _WEEK_JUMP_S
+
+    def note_discontinuity(self, broken: Discontinuity) -> None:
+        """One that is found late may have spoilt the fixes since, so they are taken out of the mean."""
+        self.gap_finder.note_discontinuity(broken)
+        while self._earlier_fixes and self._earlier_fixes[-1][0] > broken.after_s:
+            self.state = replace(self.state, fixes=self.state.fixes.with_the_mean_of(self._earlier_fixes.pop()[1]))
 
     def forget_clock(self) -> None:
         self.state = replace(self.state, clock=None)
@@ -150,12 +160,13 @@ class Navigator:
                 log.warning(message, channel.link.satellite)
 
     def _add_fix(self, position: Position, gps_s: float) -> None:
+        self._earlier_fixes.append((self._tracker.seconds, self.state.fixes))
         fixes = self.state.fixes.with_another(position, gps_s, self._tracker.seconds)
         self.state = replace(self.state, fixes=fixes)
         if fixes.count == 1:
             coordinates = position.lat_deg, position.lon_deg, position.height_m
             log.info("First fix after %.1f s: %.6f,%.6f,%.1f", fixes.first_s, *coordinates)
         surveyed = self._settings.position
-        warning = fixes.count == SETTLED_FIXES and surveyed and fixes.mean and position_warning(surveyed, fixes.mean)
+        warning = fixes.averaged == SETTLED_FIXES and surveyed and fixes.mean and position_warning(surveyed, fixes.mean)
         if warning:
             log.warning("%s", warning)

@@ -1,6 +1,6 @@
 """What the navigator publishes after each solution."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -23,6 +23,7 @@ class Fixes:
     latest_gps_s: float = 0.0
     trajectory: Trajectory | None = None  # through the last two
     mean: Position | None = None
+    averaged: int = 0  # those in the mean
     sum_ecef_m: Floats = field(default_factory=lambda: np.zeros(3))
 
     def with_another(self, position: Position, gps_s: float, signal_s: float) -> Self:
@@ -31,9 +32,12 @@ class Fixes:
             times_s = np.array([self.latest_gps_s, gps_s])
             trajectory = Trajectory(times_s, np.array([self.latest.ecef_m, position.ecef_m]))
         sum_ecef_m = self.sum_ecef_m + position.ecef_m
-        mean = Position.from_ecef(sum_ecef_m / (self.count + 1))
+        mean = Position.from_ecef(sum_ecef_m / (self.averaged + 1))
         first_s = self.first_s or round(signal_s, 3)
-        return type(self)(self.count + 1, first_s, position, gps_s, trajectory, mean, sum_ecef_m)
+        return type(self)(self.count + 1, first_s, position, gps_s, trajectory, mean, self.averaged + 1, sum_ecef_m)
+
+    def with_the_mean_of(self, earlier: "Fixes") -> Self:
+        return replace(self, mean=earlier.mean, averaged=earlier.averaged, sum_ecef_m=earlier.sum_ecef_m)
 
 
 @dataclass(frozen=True)

@@ -61,3 +61,26 @@ def test_lost_samples_are_still_found_with_a_tcxo(tmp_path, lost):
 def test_we_keep_every_satellite_that_gnss_sdr_does(tmp_path, name):
     path, *_ = write_lake(tmp_path / "lake.cu8", 30, TRAITS[name]())
     assert gnss_sdr_keeps(path, tmp_path / "theirs") <= ours(path, tmp_path / "ours").kept
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda: traits.bursts(25, 0.1), lambda: traits.more_noise(10)], ids=["burst", "weak"]
+)
+def test_a_loss_of_whole_bits_that_the_carriers_do_not_show_spoils_no_position(tmp_path, spoil):
+    """Five of librtlsdr's buffers are exactly 320 ms."""
+    path, *_ = write_lake(tmp_path / "lake.cu8", 29, spoil(), noise_rms=5)
+    data = path.read_bytes()
+    cut = 2 * round((traits.AT_S + 0.03) * RATE_HZ)
+    path.write_bytes(data[:cut] + data[cut + 10 * 131_072 :])
+    summary = ours(path, tmp_path / "out").summary
+    (gap,) = summary.gaps
+    assert gap.length_s == pytest.approx(0.32, abs=2e-6)
+    assert gap.after_s < traits.AT_S + 0.03 < gap.before_s + 0.03 < gap.after_s + 8
+    assert np.linalg.norm(summary.position.ecef_m - Position(47.61, 11.32, 1672).ecef_m) < 5
+
+
+def test_a_step_of_50_hz_in_weak_signals_marks_the_phase_at_once(tmp_path):
+    path, *_ = write_lake(tmp_path / "lake.cu8", 15, traits.together(traits.frequency_steps(50), traits.more_noise(10)))
+    for record in map(read_record, ours(path, tmp_path / "out").summary.records):
+        first, _ = record.sidecar.unsure_phase[0]
+        assert (len(record.master) - first) * 0.02 == pytest.approx(15 - traits.AT_S + 0.15, abs=0.3)
