@@ -46,7 +46,7 @@ class Conditioner:
     def __init__(self, stored: SampleSpec, retuned: bool, cleaned: bool) -> None:
         self.spec = self._stored = stored
         self._width = stored.values_per_sample
-        self.sightings = Sightings()
+        self.sightings = Sightings(stored.rate_hz)
         self._is_cleaned = cleaned
         self._carry = np.zeros(2, np.float32)  # the decimator's state
         self._factor = int(stored.rate_hz / _DECIMATED_RATE_HZ) if retuned else 1

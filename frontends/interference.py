@@ -20,6 +20,7 @@ _REMEDIES = {
     InterferenceKind.BURST: "Bursts are blanked. Move the antenna away from modems and motors, or fit a filter.",
     InterferenceKind.CLIPPING: "Lower the radio's gain (--gain) by that much.",
 }
+HIGHEST_LEVEL_DB = 80.0  # either way: no radio's converter spans more, though samples without noise would
 _PRESENT_S = 2.0  # for so long a sighting holds: twice the time between looks
 _BURST_PRESENT_S = 10.0  # long enough to be seen on a status page
 _SAME_TONE_HZ = 10e3  # a few notches wide
@@ -56,8 +57,9 @@ class _Intruder:
     strongest: Interference
     until_s: float = 0.0
 
-    def distance_hz(self, other: Interference) -> float:
-        return abs((self.latest.offset_hz or 0) - (other.offset_hz or 0))
+
+def _stated_db(level_db: float) -> float:
+    return round(max(-HIGHEST_LEVEL_DB, min(level_db, HIGHEST_LEVEL_DB)), 1)
 
 
 def _by_level(found: Iterable[Interference]) -> list[Interference]:
@@ -67,11 +69,16 @@ def _by_level(found: Iterable[Interference]) -> list[Interference]:
 class Sightings:
     """What one stream has shown, by its own time `now_s`. Offsets are as sampled, so mirrored if the spectrum is."""
 
-    def __init__(self) -> None:
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
         self.now_s = 0.0
         self.news: dict[InterferenceKind, Interference] = {}  # what is due a warning. It is the reader's to empty
         self._intruders: dict[InterferenceKind, list[_Intruder]] = {kind: [] for kind in InterferenceKind}
         self._warned_s = dict.fromkeys(InterferenceKind, -math.inf)
+
+    def _distance_hz(self, seen: Interference, intruder: _Intruder) -> float:
+        """A tone that leaves the band at one edge comes back at the other."""
+        return abs(math.remainder((intruder.latest.offset_hz or 0) - (seen.offset_hz or 0), self._rate_hz))
 
     def _renew(self, intruder: _Intruder | None, seen: Interference) -> None:
         known = self._intruders[seen.kind]
@@ -89,20 +96,20 @@ class Sightings:
 
     def note(self, kind: InterferenceKind, level_db: float) -> None:
         """For the kinds that have no one place."""
-        self._renew(next(iter(self._intruders[kind]), None), Interference(kind, None, round(level_db, 1)))
+        self._renew(next(iter(self._intruders[kind]), None), Interference(kind, None, _stated_db(level_db)))
 
     def note_tones(self, tones: Iterable[tuple[float, float, float]]) -> None:
         """Each is an offset, a level, and how far it may have drifted from the known one that it continues."""
         drifts_hz = {
-            Interference(InterferenceKind.TONE, float(round(offset_hz / 10) * 10), round(level_db, 1)): drift_hz
+            Interference(InterferenceKind.TONE, float(round(offset_hz / 10) * 10), _stated_db(level_db)): drift_hz
             for offset_hz, level_db, drift_hz in tones
         }
         strongest = _by_level(drifts_hz)[:_MOST_TONES]
         pairs = product(strongest, self._intruders[InterferenceKind.TONE])
         known: dict[Interference, _Intruder] = {}
-        for seen, intruder in sorted(pairs, key=lambda pair: pair[1].distance_hz(pair[0])):
+        for seen, intruder in sorted(pairs, key=lambda pair: self._distance_hz(*pair)):
             reach_hz = _SAME_TONE_HZ + (drifts_hz[seen] if intruder.until_s > self.now_s else 0)
-            if seen not in known and intruder not in known.values() and intruder.distance_hz(seen) < reach_hz:
+            if seen not in known and intruder not in known.values() and self._distance_hz(seen, intruder) < reach_hz:
                 known[seen] = intruder
         for seen in strongest:
             self._renew(known.get(seen), seen)

@@ -27,7 +27,7 @@ class SampleStream:
         self, blocks: Iterable[NDArray[np.int8] | Missing], spec: SampleSpec, sightings: Sightings | None = None
     ) -> None:
         self.spec = spec
-        self._sightings = sightings or Sightings()
+        self._sightings = sightings or Sightings(spec.rate_hz)
         self._blocks = iter(blocks)
         self._width = spec.values_per_sample
         self._arrived = 0

@@ -17,6 +17,7 @@ from frontends.mitigation.clipping import excess_gain_db
 from frontends.mitigation.coarse import requantised
 from frontends.mitigation.excision import Excised, has_changed
 from frontends.mitigation.spectrum import decibels, quantile
+from frontends.mitigation.stuck import stuck_cells
 from frontends.spec import SampleSpec
 
 _LONGEST_BURST_S = 0.12  # a longer rise is left to the AGC: a weak signal is then better than none
@@ -36,9 +37,9 @@ class _Held(NamedTuple):
     weights: Floats
 
 
-def _cell_powers(frame: Frame, size: int) -> Floats:
-    powers = frame.cell_powers(size)
-    powers[np.convolve(powers <= 0, [True] * 3)[1:-1]] = 0  # with the cells in which a stuck stretch begins and ends
+def _cell_powers(excised: Excised, size: int) -> Floats:
+    powers = excised.frame.cell_powers(size)
+    powers[stuck_cells(excised.stored.values, size)] = 0
     return powers
 
 
@@ -133,7 +134,7 @@ class Blanker:
                 self._look_for_clipping(each.stored)
                 yield frame
             else:
-                cells = _cell_powers(frame, self._cell_size)
+                cells = _cell_powers(each, self._cell_size)
                 self._held.append(_Held(each, cells, np.ones_like(cells)))
                 yield from self._released(is_last=False)
         yield from self._released(is_last=True)

@@ -20,6 +20,7 @@ from frontends.mitigation.spectrum import (
     sweep_segments,
     total_db,
 )
+from frontends.mitigation.stuck import stuck_cells
 from frontends.spec import SampleSpec
 
 _POWER_CHANGE = 1.03  # six times the scatter between two frames of noise; a tone of -15 dB adds as much
@@ -38,11 +39,20 @@ _SWEEP_RATIO = 5.0  # which takes 0.7 % of the noise's bins as well
 _STEADY_BINS = 24  # a tone of 30 dB is not so wide; beside a sweep, what is wider is part of it
 _DC_HZ = 100.0  # what is nearer to 0 Hz is a step in the radio's own offset: it is cut out, but not named
 _DRIFT_WIDTHS = 10  # a tone's width is at least its drift in a frame, and about so many frames pass between looks
+_STUCK_VALUES = 512  # no noise repeats for so long, and a shorter stretch is too weak to be named
 _LEAST_POWER = 1e-20  # from it to its inverse, a spectrum's powers fit a float
 
 
 def has_changed(power: float, earlier: float) -> bool:
     return not earlier / _POWER_CHANGE <= power <= earlier * _POWER_CHANGE
+
+
+def _live(frame: Frame, part: slice) -> Floats:
+    """That part's values without any stuck stretches, and about their own mean, since those move the frame's."""
+    values = frame.centred(part)
+    if (is_stuck := stuck_cells(frame.values[part], _STUCK_VALUES)).any():
+        values = values[~is_stuck.repeat(_STUCK_VALUES)[: len(values)]]
+    return Frame(values, frame.width).centred() if len(values) else values
 
 
 class Excised(NamedTuple):
@@ -133,7 +143,9 @@ class Exciser:
         is_due = is_new or now_s >= self._next_survey_s
         if is_due or self._cuts or self._shows_tone(frame):
             part = slice(None if is_new and self._surveyed_power else _SURVEY_SAMPLES * self._width)
-            self._survey(frame.centred(part), for_sweeps=is_due or self._is_swept)
+            if len(values := _live(frame, part)) < 2 * self._hop:
+                return
+            self._survey(values, for_sweeps=is_due or self._is_swept)
         if is_due:
             self._surveyed_power = frame.power
             self._next_survey_s = now_s + _SURVEY_S

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from frontends._condition import Floats
 from frontends._excise import Segments
+from frontends.interference import HIGHEST_LEVEL_DB
 from frontends.spec import SampleSpec
 
 TONE_RATIO = 20.0  # over the floor: noise is so strong in one bin of 500 million
@@ -18,6 +19,7 @@ _COMB_LINES = 5  # in a row, which unrelated tones are not
 _COMB_RIPPLE_DB = 4.0  # the harmonics that a quantiser makes of one tone fall off faster
 _COMB_TOLERANCE_HZ = 1000.0  # a weak line is placed to about 100 Hz, and four steps multiply that
 _LEAST_POWER = 1e-30  # keeps quotients finite
+_LEAST_NOISE = 10 ** (-HIGHEST_LEVEL_DB / 10)  # of the mean power; samples without noise are taken to have so much
 _QUARTERS = 4
 _SWEPT_KURTOSIS = 2.6  # noise has 2, to within 0.1, and a tone less. A sweep as strong as the noise has 3 or more
 _FEWEST_SEGMENTS = 16  # in a quarter, for its kurtosis
@@ -35,6 +37,10 @@ def decibels(ratio: float) -> float:
     return 10 * math.log10(max(ratio, _LEAST_POWER))
 
 
+def _least_floor(powers: Floats) -> np.float32:
+    return np.float32(_LEAST_NOISE * float(powers.sum()) / powers.size + _LEAST_POWER)
+
+
 class Tone(NamedTuple):
     offset_hz: float  # from the IF, as sampled
     width_hz: float
@@ -50,7 +56,8 @@ class Spectrum:
         powers = segments.powers(values)
         self._power = powers.sum(axis=0) / np.float32(len(powers))
         median_share = 1 - 1 / (3 * len(powers))  # a gamma distribution's median over its mean
-        bands = quantile(self._power.reshape(_BANDS, -1), 0.5) / np.float32(median_share) + np.float32(_LEAST_POWER)
+        bands = quantile(self._power.reshape(_BANDS, -1), 0.5) / np.float32(median_share)
+        bands = np.maximum(bands, _least_floor(self._power))
         self._noise = float(bands.sum()) / _BANDS
         # A band's median may lie beyond a filter's edge, while some of its bins lie within.
         around = np.concatenate([bands[-1:], bands, bands[:1]])
@@ -68,14 +75,17 @@ class Spectrum:
         else:  # a tone has a mirror image, and the signal is on the side of its IF
             strong = np.sort(strong[strong <= points // 2] * int(math.copysign(1, spec.sampled_if_hz)))
         bin_hz = spec.rate_hz / points
+        groups = np.split(strong, np.flatnonzero(np.diff(strong) > _TONE_GAP_BINS) + 1) if len(strong) else []
+        if len(groups) > 1 and strong[0] + points - strong[-1] <= _TONE_GAP_BINS:  # the band's two edges are one place
+            groups = [*groups[1:-1], np.concatenate([groups[-1], groups[0] + points])]
         tones = []
-        for group in np.split(strong, np.flatnonzero(np.diff(strong) > _TONE_GAP_BINS) + 1) if len(strong) else ():
+        for group in groups:
             bins = np.arange(group[0] - 1, group[-1] + 2)
             excess = (self._power[bins % points] - self.floor[bins % points]).clip(0).astype(float)
             power = float(excess.sum())
-            offset_hz = float((bins * excess).sum()) / power * bin_hz - spec.sampled_if_hz
+            offset_hz = math.remainder(float((bins * excess).sum()) / power, points) * bin_hz - spec.sampled_if_hz
             level_db = decibels(power * (2 / spec.values_per_sample) / (self._noise * points))
-            density_dbhz = decibels(power * bin_hz / self.floor[group[0]])
+            density_dbhz = decibels(power * bin_hz / float(self.floor[group[0]]))
             tones.append(Tone(offset_hz, len(bins) * bin_hz, level_db, density_dbhz))
         return tones
 
@@ -147,5 +157,5 @@ def sweep_segments(values: Floats, choices: list[Segments], width: int) -> Segme
 def floor_between_sweeps(values: Floats, segments: Segments) -> tuple[Floats, float]:
     """Each bin's noise, from the times when the sweep is elsewhere; and the sweep's level over it in dB."""
     powers = segments.powers(values)
-    floor = quantile(powers, 0.25, axis=0) / np.float32(_LOWER_QUARTILE) + np.float32(_LEAST_POWER)
+    floor = np.maximum(quantile(powers, 0.25, axis=0) / np.float32(_LOWER_QUARTILE), _least_floor(powers))
     return floor, decibels(float(powers.sum()) / len(powers) / float(floor.sum()) - 1)

@@ -1,6 +1,7 @@
 """Interference that plain NumPy adds to noise: what is named, and what is left for a correlator."""
 
 import hashlib
+import math
 import os
 import subprocess
 import sys
@@ -262,10 +263,40 @@ def test_clipping_says_how_much_too_high_the_gain_is(name, full_scale, unit, exc
     assert [(each.kind, each.level_db) for each in stream.interference_seen] == expected
 
 
-def test_a_stuck_byte_is_no_interference():
-    data = bytearray(stored(noise(), 20))
-    data[500_100:700_300] = bytes(200_200)
-    assert kinds(cleaned(bytes(data))[1]) == []
+@pytest.mark.parametrize("name", ["cu8", "gp2015", "ri8"])
+@pytest.mark.parametrize("word", [b"\x00", b"\xa7", b"\x77", b"\x03\xfd", b"\x01\x03\xfd\xff"])
+@pytest.mark.parametrize(("first", "count"), [(0, 400_000), (50_100, 4000), (50_100, 100_200), (50_100, 900_000)])
+def test_a_stuck_word_is_no_interference(name, word, first, count):
+    data = stored(noise()[:200_000], 20) if name == "cu8" else two_bits(noise().real, name)
+    data = data[:first] + word * (count // len(word)) + data[first:]
+    assert kinds(cleaned(data, CU8 if name == "cu8" else SampleSpec.of(name, 40e6 / 7, 1.4e6))[1]) == []
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("name", ["cf32", "rf32"])
+def test_samples_without_noise_give_levels_that_a_radio_could(name, scale):
+    spec = SampleSpec.of(name, 2 * RATE_HZ, 1e6)
+    for samples in (
+        tone(0, RATE_HZ / 64),
+        tone(0, 123_456),
+        tone(0, 123_456) * during(0.01, 0.002),
+        tone(0, 123_456) * (1e-6 + during(0.14, 0.01)),
+        sweep(0, 12e6, 310e-6),
+        sweep(0, 1.5e6, 9.7e-6),
+        during(0.01, 1e-6) + 0j,
+        during(0.01, 1) + 0j,
+    ):
+        samples = (scale * samples[:400_000]).astype("c8")
+        _, stream = cleaned((samples if spec.format.is_complex else samples.real).tobytes(), spec)
+        assert all(-40 < each.level_db <= 80 for each in stream.interference_seen)
+
+
+@pytest.mark.parametrize(("offset_hz", "drift_hz_s"), [(1023.9e3, 0), (-1023.7e3, 0), (1024e3, 0), (1023e3, 4e3)])
+def test_a_tone_at_the_band_s_edge_is_listed_once(offset_hz, drift_hz_s):
+    (seen,) = cleaned(stored(noise() + tone(5, offset_hz, drift_hz_s)))[1].interference_seen
+    assert seen.level_db == pytest.approx(5, abs=0.5)
+    assert abs(seen.offset_hz) <= RATE_HZ / 2
+    assert abs(math.remainder(seen.offset_hz - offset_hz, RATE_HZ)) < 50 + drift_hz_s * TIMES_S[-1]
 
 
 def test_neither_a_burst_nor_a_wrong_format_is_too_much_gain():
