@@ -26,6 +26,7 @@ _SETTLING_STEPS = 3  # in which the loops catch up with a jump of the oscillator
 _SEARCHED_STEPS = 6  # enough to find a satellite of 35 dB-Hz, as one must be to show a disturbance
 _KEPT_STEPS = 20  # before a disturbance, over which the carriers' frequencies are averaged
 _HEARD = 3.0  # times the noise's power, as the channels' mean: three channels of noise reach it once in 160 steps
+_SETTLED = 0.3  # of the latest power: with less the loops were still far off. A jump of 50 Hz leaves 0.4 in its step
 _WEAKENED = 0.5  # of the power before. With less, the channels may be on side lobes or reflections
 _REACH_HZ = 1000.0  # of the search, either side: beyond any step of a TCXO's compensation
 _ELSEWHERE_CHIPS = 0.6  # a code that is nearer than this is still heard, and the sums tell what it did
@@ -136,7 +137,7 @@ class BreakWatch:
         suspicion.heard_from = first
         after = slice(first, first + _COMPARED_STEPS)
         earliest = suspicion.step + int((level[suspicion.step :] > _HEARD).argmax())
-        if codes_jumped(sums[before], sums[earliest : earliest + _COMPARED_STEPS], noise):
+        if codes_jumped(sums[before], sums[earliest : earliest + _COMPARED_STEPS], sums[after], noise):
             return True
         if first > suspicion.step + _SETTLING_STEPS:
             return False  # across an outage, waves part the carriers too. A loss would still show in the data bits
@@ -149,9 +150,10 @@ class BreakWatch:
     def _first_heard(level: Floats, suspicion: _Suspicion) -> int | None:
         """Where the first run of steps begins in which the signals are back, and the loops have settled on them."""
         needed = _SETTLING_STEPS + _COMPARED_STEPS
+        least = max(_HEARD, _SETTLED * level[-_COMPARED_STEPS:].mean())
         run = 0
         for step in range(suspicion.heard_from - _SETTLING_STEPS, len(level)):
-            run = run + 1 if level[step] > _HEARD else 0
+            run = run + 1 if level[step] > least else 0
             if run == needed:
                 return step + 1 - _COMPARED_STEPS
         return None

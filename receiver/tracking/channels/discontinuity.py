@@ -96,10 +96,11 @@ def _code_change(before: Complexes, after: Complexes, noise: Floats, axis: int |
     return abs(imbalance[1] - imbalance[0]) > _CODE_JUMP + _SUSPECTED_SIGMAS * np.sqrt(variance)
 
 
-def codes_jumped(before: Complexes, after: Complexes, noise: Floats) -> bool:
-    """Whether the codes have moved between two runs of [step, channel, tap] sums.
+def codes_jumped(before: Complexes, at_once: Complexes, after: Complexes, noise: Floats) -> bool:
+    """Whether the codes have moved by three runs of [step, channel, tap] sums.
 
-    A short loss moves all one way. One of whole periods moves each by its Doppler, which shows from about 0.1 s.
+    A short loss moves all one way, which shows only until the shared DLL has caught up. One of whole periods moves
+    each by its Doppler, which shows if it is over about 0.1 s.
     """
     moved = _code_change(before, after, noise, 0).sum()
-    return bool(_code_change(before, after, noise, None) or moved >= max(FEWEST, _JUMPED_SHARE * len(noise)))
+    return bool(_code_change(before, at_once, noise, None) or moved >= max(FEWEST, _JUMPED_SHARE * len(noise)))
