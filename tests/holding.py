@@ -23,7 +23,7 @@ _GNSS_SDR_CONFIG = Path(__file__).parents[1] / "tools/scenarios/gnss-sdr.conf"
 
 class Held(NamedTuple):
     summary: Summary
-    kept: set  # the satellites that had a channel from before the trait began to the end
+    kept: set  # the satellites that had a channel from before the trait began to the end, and were in lock there
     whole: int  # events that lasted as long
 
     @property
@@ -50,6 +50,7 @@ def ours(path, folder, **changes):
     judged = (status.satellites for status in history if status.signal_seconds > AT_S - 1)
     # A channel that is lost and found again within one lock check shows by its pull-in.
     kept = set.intersection(*({each.prn for each in now if each.state in ("tracking", "coasting")} for now in judged))
+    kept &= {each.prn for status in history[-10:] for each in status.satellites if each.state == "tracking"}
     records = map(read_record, summary.records)
     whole = sum(each.duration_s > summary.signal_seconds - AT_S and not each.sidecar.gaps for each in records)
     return Held(summary, kept, whole)

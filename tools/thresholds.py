@@ -4,6 +4,7 @@ Each is added to the lake's signal, which another program made. It needs the ref
 """
 
 import logging
+import math
 import shutil
 import sys
 import tempfile
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 
 from receiver.errors import InputError
 from receiver.tracking import LoopDesign
+from receiver.tracking.channels.break_watch import LONGEST_OUTAGE_S
 from tests import traits
 from tests.holding import gnss_sdr_keeps, ours
 from tests.spoiling import write_lake
@@ -29,6 +31,7 @@ class Trait(NamedTuple):
     spoil: Callable[[float], Any]
     strengths: Sequence[float]  # rising
     needed: float = 0  # what the cooperative loops must hold
+    compared_to: float = math.inf  # with gnss-sdr
     noise_rms: float = 20  # in counts; less leaves room for a strong intruder
 
 
@@ -39,10 +42,12 @@ TRAITS = (
     Trait("gain_steps", "dB", traits.gain_steps, (6, 15, 30), 6),
     Trait("tone", "dB", traits.tone, (0, 10, 20, 30, 35), 30, noise_rms=2.5),
     Trait("bursts", "dB", traits.bursts, (5, 15, 30), 5, noise_rms=8),
-    Trait("blanks", "s", traits.blanks, (0.05, 0.5, 1.2, 2), 0.05),
+    Trait(
+        "blanks", "s", traits.blanks, (0.05, 0.5, 1.2, 2), 0.05, LONGEST_OUTAGE_S
+    ),  # longer ones count as lost samples
     Trait("sweep", "dB", traits.sweep, (5, 10, 15, 20, 25, 30), noise_rms=2.5),
     Trait("reflection", "of direct", traits.reflection, (0.7, 0.9, 0.99), 0.9),
-    Trait("weakening", "dB", traits.weakening, (12, 15, 18, 21, 24)),
+    Trait("weakening", "dB", traits.weakening, (9, 12, 15, 18, 21, 24, 27)),
 )
 
 
@@ -71,7 +76,8 @@ def _figures(trait: Trait) -> Iterator[Figure]:
         needed = trait.needed if who == LoopDesign.COOPERATIVE else 0
         yield Figure(name, trait.strengths[held - 1] if held else 0, trait.unit, needed)
     if "gnss-sdr" in kept:
-        behind = sum(own < theirs for own, theirs in zip(kept[LoopDesign.COOPERATIVE], kept["gnss-sdr"], strict=True))
+        files = zip(trait.strengths, kept[LoopDesign.COOPERATIVE], kept["gnss-sdr"], strict=True)
+        behind = sum(own < theirs for strength, own, theirs in files if strength <= trait.compared_to)
         yield Figure("  files on which gnss-sdr keeps more", behind, "", at_most=0)
 
 

@@ -50,14 +50,15 @@ class Bandwidths:
         self._locked_checks[index] = 0
 
     def choose(self, powers: Powers, is_clear: Flags, is_locked: Flags) -> tuple[Floats, Floats]:
-        """The PLLs' and the DLLs'. If many loops fall behind, the antenna moves; one alone follows its reflection."""
+        """The PLLs' and the DLLs'. If many loops fall behind, the antenna moves; one alone follows a reflection."""
         noise = powers.noise * (1 + _STRESS_SIGMAS * math.sqrt(2 * self._step_s / powers.seconds))
         is_stressed = powers.quadrature > noise + _STRESS_RAD2 * powers.signal
-        stressed = np.count_nonzero(is_stressed & is_clear & (self._locked_checks >= _PULL_IN_CHECKS))
+        is_stressed &= is_clear
+        stressed = np.count_nonzero(is_stressed & (self._locked_checks >= _PULL_IN_CHECKS))
         moves = self._is_moving or stressed > max(np.count_nonzero(is_clear) * _STRESSED_SHARE, 1)
         self._still_s = 0 if moves else self._still_s + powers.seconds
         narrowing = _NARROWING if self._still_s > _STILL_S else _WARY_NARROWING
-        factor = np.where(moves | (is_clear & ~is_locked), _WIDENING, np.where(is_locked, narrowing, 1))
+        factor = np.where(moves | is_stressed | (is_clear & ~is_locked), _WIDENING, np.where(is_locked, narrowing, 1))
         self._pll_hz[:] = np.minimum(np.maximum(self._pll_hz * factor, NARROW_PLL_HZ), PLL_BANDWIDTH_HZ)
         self._locked_checks += is_locked
         cn0_hz = powers.cn0_hz * (powers.cn0_hz > _FAINTEST_CN0_HZ)
