@@ -6,6 +6,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import create, create_file, refuse_existing, replace_file
 from receiver.geometry import Geoid
@@ -16,8 +19,8 @@ from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.navigation.visibility import Sky
+from receiver.tracking.recording.carrier_clock import CarrierClock, clock_step_s
 from receiver.tracking.recording.storage import Storage
-from receiver.tracking.recording.tuner_miss import TunerMiss
 from receiver.tracking.settings import ReceiverSettings
 
 NmeaOut = Callable[[str], None] | None  # is given the sentences of each fix, whether or not they go to a file
@@ -29,13 +32,19 @@ class _Arc(NamedTuple):
     gps_s: int  # its latest epoch
     inverted: bool
     may_have_slipped: bool
+    clock_settings: int
     cycles: int = 0  # taken off, so that the phase starts near the range
 
 
 class _Check(NamedTuple):
     sample: int
     observations: Mapping[Channel, Observation]
-    code_lead_s: float = 0.0  # over the carriers, by the tuner's miss
+
+    def carrier_range_s(self, channel: Channel, clock: Clock) -> float:
+        """Less the observation's `mean_s`, it is the smoothed pseudorange but for what all channels share."""
+        seen = self.observations[channel]
+        travel_s = clock.seconds_since(channel.time.gps_ms(seen.period, clock.whole_ms), self.sample)
+        return travel_s - seen.code_s + seen.code_minus_carrier_s
 
 
 class RinexNmeaWriter:
@@ -53,7 +62,7 @@ class RinexNmeaWriter:
         self._stem: Path | None = None
         self._streams: dict[str, BinaryIO] = {}
         self._last_check = _Check(0, {})
-        self._tuner_miss = TunerMiss()
+        self._carrier_clock = CarrierClock()
         self._arcs: dict[Channel, _Arc] = {}
         self._orbits: dict[Ephemeris, None] = {}
         self._fixes = self._last_epoch = 0
@@ -85,7 +94,6 @@ class RinexNmeaWriter:
 
     def update(self, sky: Sky) -> None:
         """At each lock check."""
-        self._tuner_miss.update(self._navigator.hatch_filter.shared_s)
         try:
             keeps_files = (self._settings.rinex or self._settings.nmea) and not self._storage.is_full
             now_s = self._navigator.now_gps_s() if keeps_files else None
@@ -129,45 +137,56 @@ class RinexNmeaWriter:
         navigator = self._navigator
         clock = navigator.state.clock
         before = self._last_check
-        now = _Check(self._tracker.engine.sample, navigator.hatch_filter.observations, self._tuner_miss.lead_s)
-        self._last_check = now
+        now = self._last_check = _Check(self._tracker.engine.sample, navigator.hatch_filter.observations)
         if not (clock and clock.drift is not None and navigator.clock_is_current and navigator.antenna):
             return
         second = math.floor(float(clock.gps_s(now.sample)))
+        timed = [each for each in now.observations if each.time.is_confirmed and each.time.broken_at is None]
+        timed = [each for each in timed if each in before.observations]
+        orbits = {each: orbit for each in timed if (orbit := navigator.messages.ephemeris(each.link, second))}
+        if not orbits:
+            return
+        phases_s = self._phases_s(timed, orbits, clock, before, now)
         if second == self._last_epoch or clock.seconds_since(1000 * second, before.sample) > 1e-3:
             return
         self._last_epoch = second
-        timed = [each for each in now.observations if each.time.is_confirmed and each.time.broken_at is None]
-        timed = [each for each in timed if each in before.observations]
         by_name = sorted(timed, key=lambda each: each.link.satellite)
-        found = [self._observables(each, second, clock, before, now) for each in by_name]
+        found = [self._observables(each, phases_s[each], second, clock, before, now) for each in by_name]
         self._arcs = {each: self._arcs[each] for each in timed}
-        if not found:
-            return
         if ".obs" not in self._streams:
             utc = navigator.messages.heard.utc
             self._write(".obs", rinex.observation_header(navigator.antenna, second, self._settings.is_moving, utc))
         self._write(".obs", rinex.epoch_text(second, found))
-        orbits = [orbit for each in timed if (orbit := navigator.messages.ephemeris(each.link, second))]
-        if not all(orbit in self._orbits for orbit in orbits):
-            self._orbits |= dict.fromkeys(orbits)
+        if not all(orbit in self._orbits for orbit in orbits.values()):
+            self._orbits |= dict.fromkeys(orbits.values())
             self._write_orbits()
 
-    def _observables(self, channel: Channel, second: int, clock: Clock, *checks: _Check) -> rinex.Observables:
+    def _phases_s(
+        self, channels: list[Channel], orbits: Mapping[Channel, Ephemeris], clock: Clock, *checks: _Check
+    ) -> dict[Channel, Floats]:
+        """Advance the carriers' clock, and give each carrier's range on it at both checks."""
+        antenna = self._navigator.antenna
+        assert antenna
+        ranges_s = {each: np.array([check.carrier_range_s(each, clock) for check in checks]) for each in channels}
+        steps_s = np.diff([ranges_s[each] for each in orbits])[:, 0]
+        samples = [check.sample for check in checks]
+        gps_s = clock.gps_s(np.array(samples))
+        step_s = clock_step_s(steps_s, list(orbits.values()), antenna, gps_s, self._settings.is_moving)
+        offsets_s = self._carrier_clock.advance(clock, samples, step_s, -self._navigator.hatch_filter.shared_s)
+        return {each: ranges_s[each] + offsets_s for each in channels}
+
+    def _observables(
+        self, channel: Channel, phases_s: Floats, second: int, clock: Clock, *checks: _Check
+    ) -> rinex.Observables:
         times_s = [clock.seconds_since(1000 * second, check.sample) for check in checks]
-        ranges_s = []
-        phases_s = []
-        for sample, observations, code_lead_s in checks:
-            seen = observations[channel]
-            travel_s = clock.seconds_since(channel.time.gps_ms(seen.period, clock.whole_ms), sample)
-            ranges_s.append(travel_s - seen.smoothed_s)
-            phases_s.append(travel_s - seen.code_s + seen.code_minus_carrier_s - code_lead_s)
+        ranges_s = phases_s - [check.observations[channel].mean_s for check in checks]
         span_s = times_s[1] - times_s[0]
         range_s, phase_s = (first - (last - first) * times_s[0] / span_s for first, last in (ranges_s, phases_s))
 
         assert channel.time.decoder
         carrier_hz = channel.link.carrier_hz
-        arc = _Arc(second, channel.time.decoder.inverted, channel.time.slipped_at is not None)
+        may_have_slipped = channel.time.slipped_at is not None
+        arc = _Arc(second, channel.time.decoder.inverted, may_have_slipped, self._carrier_clock.settings)
         last = self._arcs.get(channel)
         goes_on = last is not None and last == arc._replace(gps_s=second - 1, cycles=last.cycles)
         cycles = last.cycles if last and goes_on else round((phase_s - range_s) * carrier_hz)

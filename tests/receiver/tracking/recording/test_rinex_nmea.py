@@ -1,4 +1,4 @@
-"""RINEX from a tuner that misses its frequency, and NMEA through a leap second."""
+"""RINEX on one clock, whatever the tuner and the crystal do; and NMEA through a leap second."""
 
 import json
 import shutil
@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from receiver.tracking.recording.tuner_miss import TunerMiss
 from tests.conftest import SHARED, unavailable
 from tests.spoiling import POSITION, WARM, lake_truth, write_lake
+from tests.traits import tcxo, together
 
 WAVELENGTH_M = 299_792_458 / 1575.42e6
 MISS_HZ = 220  # an R820T's at 2.048 MHz, which is 42 m/s
@@ -22,44 +22,54 @@ def observables(path, satellite):
     return np.array([[float(row[column : column + 14]) for column in (3, 19, 35)] for row in rows])
 
 
-def test_rinex_phase_and_doppler_keep_to_the_code_when_the_tuner_misses(glintrx, tmp_path):
-    def missing(samples, times_s):
-        return samples * np.exp(2j * np.pi * (MISS_HZ * times_s % 1).astype(np.float32))
+def missing(samples, times_s):
+    return samples * np.exp(2j * np.pi * (MISS_HZ * times_s % 1).astype(np.float32))
 
-    def rinex_of(name, spoil):
+
+@pytest.fixture
+def rinex_of(glintrx, tmp_path):
+    def run(name, spoil, *options):
         samples = write_lake(tmp_path / f"{name}.cu8", 16, spoil)
-        options = "--mode=navigation", "--rinex", "--out", tmp_path / name, "--json"
-        return map(Path, glintrx("replay", *samples, POSITION, *WARM, *options).result["files"])
+        options += "--mode=navigation", "--rinex", "--out", tmp_path / name, "--json"
+        return map(Path, glintrx("replay", *samples, *WARM, *options).result["files"])
 
-    navigation, observations = rinex_of("rover", missing)
-    truth = lake_truth()
+    return run
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options"),
+    [
+        (None, [POSITION]),
+        (together(missing, tcxo(1)), [POSITION]),
+        (together(missing, tcxo(0.3)), [POSITION, "--loops=plain"]),  # which a worse crystal unlocks
+        (missing, ["--moving"]),
+    ],
+    ids=["unspoilt", "miss and tcxo", "plain loops", "moving"],
+)
+def test_rinex_code_phase_and_doppler_are_on_one_clock(rinex_of, spoil, options):
+    _, observations = rinex_of("rover", spoil, *options)
     for prn in (16, 18, 29):
         range_m, cycles, doppler_hz = observables(observations, f"G{prn}").T
-        parting_m_s = np.polyfit(np.arange(len(cycles)), range_m - WAVELENGTH_M * cycles, 1)[0]
-        assert len(cycles) > 10 and abs(parting_m_s) < 1
-        assert np.median(doppler_hz) == pytest.approx(truth["satellites"][str(prn)]["doppler_hz"], abs=10)
+        assert len(cycles) >= 8
+        assert np.ptp((range_m - WAVELENGTH_M * cycles)[-5:]) < 0.4
+        assert abs(np.diff(cycles) + (doppler_hz[1:] + doppler_hz[:-1]) / 2).max() < 0.4
+        seconds = np.arange(16 - len(cycles), 16)
+        rate_hz_s = np.polyfit(seconds, doppler_hz, 1)[0]
+        true_hz = lake_truth()["satellites"][str(prn)]["doppler_hz"]  # at the first sample
+        assert doppler_hz - rate_hz_s * seconds == pytest.approx(true_hz, abs=1)
 
+
+def test_rtklib_fixes_the_whole_cycles_when_the_tuner_misses(rinex_of):
     if not shutil.which("rnx2rtkp"):
         unavailable("needs RTKLIB's rnx2rtkp (Debian: rtklib)")
-    _, base = rinex_of("base", None)
+    truth = lake_truth()
+    navigation, observations = rinex_of("rover", missing, POSITION)
+    _, base = rinex_of("base", None, POSITION)
     options = "-p", "2", "-f", "1", "-e", "-r", *map(str, truth["ecef_m"])
     solved = subprocess.run(["rnx2rtkp", *options, observations, base, navigation], capture_output=True, text=True)
     *last_m, quality = np.loadtxt(solved.stdout.splitlines(), comments="%", usecols=(2, 3, 4, 5))[-1]
     assert quality == 1, "the whole cycles are not fixed"
     assert last_m == pytest.approx(truth["ecef_m"], abs=0.02)
-
-
-def test_the_miss_is_followed_without_the_code_s_noise_and_through_an_outage():
-    rate = MISS_HZ / 1575.42e6
-    measured_s = rate * 0.2 * np.arange(1, 1001) + np.random.default_rng(0).normal(0, 3e-9, 1000)  # a metre of noise
-    measured_s = np.insert(measured_s, 500, np.full(50, measured_s[499]))
-    miss = TunerMiss()
-    leads_s = []
-    for each in measured_s:
-        miss.update(each)
-        leads_s.append(miss.lead_s)
-    steps_m = 299_792_458 * (np.diff(leads_s) - 0.2 * rate)
-    assert abs(steps_m[300:]).max() < 0.003
 
 
 def test_nmea_through_the_leap_second_of_2016(glintrx, tmp_path, monkeypatch):
