@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from receiver import __version__
-from receiver.arrays import Complexes, Floats, Records
+from receiver.arrays import Complexes, Flags, Floats, Records
 from receiver.errors import InputError
 from receiver.files import read_bytes
 from receiver.geometry import Lever
@@ -44,15 +44,19 @@ PROBE = np.dtype([(name, each.dtype) for name, each in _PROBE_VARIABLES.items()]
 
 @dataclass(frozen=True)
 class Calibration:
-    """A row for each 0.2 s in which the second antenna saw a direct signal. The lever's share is left in the probes."""
+    """A row for each 0.2 s in which the second antenna saw a direct signal, or was misaligned.
+
+    The lever's share is left in the probes.
+    """
 
     gps_s: Floats  # the middle of the sums
     delay_chips: Floats  # that the slaves were given beyond the model's
     probes: Records  # [row, probe] of PROBE
+    is_misaligned: Flags  # its data bits were not the first antenna's, and the probes are empty
 
     @classmethod
     def joined(cls, pieces: Sequence[Self]) -> Self:
-        empty = cls(np.zeros(0), np.zeros(0), np.zeros((0, PROBES), PROBE))
+        empty = cls(np.zeros(0), np.zeros(0), np.zeros((0, PROBES), PROBE), np.zeros(0, bool))
         columns = zip(*(vars(each).values() for each in (empty, *pieces)), strict=True)
         return cls(*map(np.concatenate, columns))
 
@@ -64,7 +68,7 @@ class Calibration:
         """The rows' weeks are taken from these times, which may have been put in another era."""
         gps_s = self.gps_s + WEEK_S * np.rint((first_gps_s - self.gps_s) / WEEK_S)
         rows = (first_gps_s <= gps_s) & (gps_s <= last_gps_s)
-        return type(self)(gps_s[rows], self.delay_chips[rows], self.probes[rows])
+        return type(self)(gps_s[rows], self.delay_chips[rows], self.probes[rows], self.is_misaligned[rows])
 
     def without_lever(self, lever_m: Lever, signal: Signal) -> Self:
         """As if the two antennas stood in one place."""
@@ -85,13 +89,14 @@ class CalibrationWriter:
             "time": time_variable(start_gps_s),
             "probe": Variable("i4", {"long_name": "probe", "units": "1"}, fixed=np.arange(PROBES)),
             "delay": quantity("delay that the slaves were given beyond the model's, in chips"),
+            "misaligned": quantity("1 if the data bits showed a lag of whole milliseconds", "1", "i4"),
             **_PROBE_VARIABLES,
         }
         attributes = global_attributes(_FORMAT_NAME, FORMAT_VERSION, "Direct signals as a second antenna sees them")
         self._file = GrowingFile(path, variables, attributes | {"gps_week": week, "tow_s": int(tow_s)})
 
     def append(self, rows: Calibration) -> None:
-        columns = {"time": rows.gps_s - self._start_gps_s, "delay": rows.delay_chips}
+        columns = {"time": rows.gps_s - self._start_gps_s, "delay": rows.delay_chips, "misaligned": rows.is_misaligned}
         self._file.append(columns | {name: rows.probes[name] for name in _PROBE_VARIABLES})
 
     def close(self) -> None:
@@ -107,7 +112,8 @@ def _calibration(dataset: Dataset) -> Calibration:
     for name in _PROBE_VARIABLES:
         probes[name] = values[name]
     start_gps_s = int(dataset.attributes["gps_week"]) * WEEK_S + int(dataset.attributes["tow_s"])
-    return Calibration(start_gps_s + values["time"].astype(float), values["delay"].astype(float), probes)
+    gps_s = start_gps_s + values["time"].astype(float)
+    return Calibration(gps_s, values["delay"].astype(float), probes, values["misaligned"] != 0)
 
 
 def read_calibration(path: Path) -> Calibration:

@@ -36,8 +36,9 @@ def _calibration(record: Record) -> dict[str, Any] | None:
         return None
     found = record.calibration.without_lever(record.lever_m, SIGNALS[record.signal])
     prns = found.probes["prn"]
-    summary = {"rows": len(prns), "prns": np.unique(prns[prns > 0]).tolist()}
-    if len(prns) < 2:
+    misaligned = int(found.is_misaligned.sum())
+    summary = {"rows": len(prns), "misaligned_rows": misaligned, "prns": np.unique(prns[prns > 0]).tolist()}
+    if len(prns) < 2 or misaligned:
         return summary
     goes_on = (prns[1:] == prns[:-1]) & (prns[1:] > 0)
     steps_rad = np.angle(found.ratios[1:] * found.ratios[:-1].conj()) * goes_on

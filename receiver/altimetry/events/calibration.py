@@ -30,6 +30,10 @@ _FEWEST_ROWS = 10  # two seconds of a satellite, for its constant and its varian
 _LONGEST_BRIDGE_S = 0.5  # between rows: one may be missing
 _SIGNIFICANT_POWER = 2.0  # over the noise's: with less, an octave would add more error than it takes out
 _CHANCE_SIGMAS = 3.0  # by which an octave's power must exceed that, since few terms give it only roughly
+_MISALIGNED = (
+    "its samples are whole milliseconds behind or ahead of the first one's, as after a lost buffer. "
+    "Both streams must start on the same sample, and lose none"
+)
 
 
 class _NoCorrectionError(Exception):
@@ -73,7 +77,7 @@ class CalibratedEvent(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class UncalibratedEvent(Event):
-    cause: str
+    cause: str  # and what to do about it
 
 
 def _for_event(pieces: Sequence[Calibration], event: Event) -> Calibration:
@@ -233,6 +237,8 @@ def without_phase(event: Event, pieces: Sequence[Calibration]) -> Event:
     With a shared tuner, or with no calibration at all, the sums stay as they are, and the uncertainty is assumed.
     """
     calibration = _for_event(pieces, event)
+    if calibration.is_misaligned.any():  # anywhere, since a weak signal takes long to show it
+        return UncalibratedEvent(**_fields_of(event), cause=_MISALIGNED)
     if event.site.shared_tuner or not pieces:
         drift_hz = 0.0 if event.site.shared_tuner else ASSUMED_DRIFT_HZ
         changes_rad = 2 * np.pi * drift_hz * (event.gps_s - event.gps_s.mean())[:, None]
@@ -242,4 +248,4 @@ def without_phase(event: Event, pieces: Sequence[Calibration]) -> Event:
     try:
         return _corrected(event, *_correction(calibration))
     except _NoCorrectionError as error:
-        return UncalibratedEvent(**_fields_of(event), cause=str(error))
+        return UncalibratedEvent(**_fields_of(event), cause=f"{error}. If its phase cannot drift, give --shared-tuner")

@@ -103,8 +103,7 @@ def event_of(records: Sequence[Record], site: Site) -> Event:
 
 def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
     if isinstance(event, UncalibratedEvent) and job.method != "amplitude":  # which reads only the first antenna
-        found = f"{Refusal.UNCALIBRATED}: {event.cause}"
-        raise RefusedError(Refusal.UNCALIBRATED, f"{found}. If its phase cannot drift, give --shared-tuner")
+        raise RefusedError(Refusal.UNCALIBRATED, f"{Refusal.UNCALIBRATED}: {event.cause}")
     if job.method is None:
         return best_fit(event, job.search_m)
     return job.method, (job.fit or METHODS[job.method])(event, job.search_m)

@@ -17,6 +17,7 @@ from receiver.records import BLOCK_S
 from receiver.records.calibration import PROBE, PROBES, Calibration
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
 from receiver.tracking.navigation.visibility import LookAngles, Sky
+from receiver.tracking.recording.bit_alignment import BitAlignment, log_likelihood_ratios
 from receiver.tracking.recording.probe import TAPS, Probe, Reading
 
 log = logging.getLogger(__name__)
@@ -79,6 +80,8 @@ class Calibrator:
         self._own_chips: dict[int, float] = {}  # each satellite's running mean of the delay, by PRN
         self._misses = 0
         self._unseen_checks = 0
+        self._alignment = BitAlignment()
+        self._warned_of_lag = False
         self._usual_amplitude = 0.0
 
     def rest(self) -> None:
@@ -94,17 +97,40 @@ class Calibrator:
         targets = {each: self._target(sky[each.link], reflector_height_m) for each in channels[:PROBES]}
         readings = [(each.master, each.read()) for each in self._probes.values() if each.master in targets]
         found = [(targets[master], master, reading) for master, reading in readings if reading]
+        self._compare_bits([reading for _, _, reading in found])
         probes = None
         if self._trial_chips is None:
             self._note_waveform(found, len(targets))
         elif found:
             probes = self._follow(found)
+        if is_misaligned := self._alignment.is_misaligned:
+            probes = np.zeros(PROBES, PROBE)
         self._warn_if_unseen(probes is not None)
         self._aim(targets)
         if probes is None:
             return None
         middle_gps_s = gps_s - (CHECK_S + BLOCK_S) / 2
-        return Calibration(np.array([middle_gps_s]), np.array([self.delay_chips]), probes[None])
+        return Calibration(
+            np.array([middle_gps_s]), np.array([self.delay_chips]), probes[None], np.array([is_misaligned])
+        )
+
+    def _compare_bits(self, readings: Sequence[Reading]) -> None:
+        """On each satellite's prompt tap, or during the search on the strongest tap of all."""
+        if not readings:
+            return
+        if self._trial_chips is None:
+            taps = [(sums, each.direct) for each in readings for sums in each.sums.T]
+            pairs = [max(taps, key=lambda pair: abs(pair[0]).mean())]
+        else:
+            pairs = [(each.sums[:, _PROMPT], each.direct) for each in readings]
+        self._alignment.update([log_likelihood_ratios(*pair) for pair in pairs])
+        if self._alignment.is_misaligned and not self._warned_of_lag:
+            self._warned_of_lag = True
+            log.warning(
+                "By its data bits, the second antenna is %s the first, as after a lost buffer. While that lasts, its "
+                "records give no heights. Both streams must start on the same sample, and lose none.",
+                self._alignment.lag_text(),
+            )
 
     def _target(self, angles: LookAngles, reflector_height_m: float) -> _Target:
         towards = direction(angles.elevation_deg, angles.azimuth_deg)

@@ -22,6 +22,8 @@ class Reading(NamedTuple):
 
     ratios: Complexes  # the second antenna's sum over the master's
     snrs: Floats  # its power over its variance
+    sums: Complexes  # [dump, tap], from which those come
+    direct: Complexes  # the master's
 
 
 class Probe:
@@ -61,4 +63,4 @@ class Probe:
         ratios = direct.conj() @ sums / power
         variances = (abs(sums - np.outer(direct, ratios)) ** 2).sum(axis=0) / ((count - 1) * power)
         snrs = np.minimum(abs(ratios) ** 2 / (variances + 1e-30), _HIGHEST_SNR)
-        return Reading(ratios if self._tracker.spec.inverted else ratios.conj(), snrs)
+        return Reading(ratios if self._tracker.spec.inverted else ratios.conj(), snrs, sums, direct)

@@ -14,7 +14,7 @@ from receiver.records.names import calibration_path, is_own_file, record_path, r
 
 START_GPS_S = 2322 * 604_800 + 208_831
 VALUES = np.random.default_rng(0).integers(1, 33, (5, PROBES)).astype(PROBE)
-ROWS = Calibration(START_GPS_S + 0.25 * np.arange(5), np.full(5, 1.5), VALUES)
+ROWS = Calibration(START_GPS_S + 0.25 * np.arange(5), np.full(5, 1.5), VALUES, np.arange(5) == 3)
 
 
 @pytest.fixture(scope="module")

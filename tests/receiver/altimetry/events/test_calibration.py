@@ -70,7 +70,8 @@ def scene(height_m, seconds, seed, direct=0.7, reflected=0.3, satellites=PROBES,
     model = ReflectionModel(ANTENNA, ANTENNA.height_m - height_m - 0.5, Surface.PLANE, None)
     event = make_event(L1_CA.link(ORBIT.prn), ORBIT.position_m, model, gps_s, 1e4 * master, 1e4 * slave)
     event = replace(event, gps_s=gps_s, lever_m=LEVER_M, second_antenna=True)
-    return event, Calibration(LAKE.start_gps_s + rows_s, 0 * rows_s, probes), ANTENNA.height_m - height_m
+    calibration = Calibration(LAKE.start_gps_s + rows_s, 0 * rows_s, probes, np.zeros(len(rows_s), bool))
+    return event, calibration, ANTENNA.height_m - height_m
 
 
 def error_and_sigma_m(event, pieces, true_m):

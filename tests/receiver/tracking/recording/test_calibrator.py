@@ -120,6 +120,22 @@ def test_a_delay_beyond_the_search_gives_a_warning_and_no_height(receive, tmp_pa
     assert [each.refusal for each in events] == [Refusal.UNCALIBRATED] * 4
 
 
+@pytest.mark.parametrize(
+    ("lag_ms", "from_s", "words"),
+    [(1, 0, "about 1 ms behind"), (-4, 12, "about 4 ms ahead"), (100, 0, "more than 20 ms")],
+)
+def test_a_lag_of_whole_milliseconds_is_refused_with_its_cause(receive, drifting, tmp_path, lag_ms, from_s, words):
+    samples = np.fromfile(drifting, np.uint16)
+    first = round(from_s * RATE_HZ)
+    samples[first:] = np.roll(samples, round(lag_ms * RATE_HZ / 1000))[first:]
+    samples.tofile(tmp_path / "second.cu8")
+    assert receive(tmp_path / "second.cu8").err.count(words) == 1
+    for site in Site(), Site(shared_tuner=True):
+        events = retrieve_heights([tmp_path / "out"], site).events
+        assert [each.refusal for each in events] == [Refusal.UNCALIBRATED] * 4
+        assert all("whole milliseconds" in each.reason and "--shared-tuner" not in each.reason for each in events)
+
+
 def test_a_record_without_a_calibration_says_so_and_has_a_sigma_that_covers_it(receive, drifting, glintrx, tmp_path):
     """As every record of release 0.1.0 is."""
     receive(drifting, "--prn=23,27")
