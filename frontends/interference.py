@@ -72,6 +72,7 @@ class Sightings:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self.now_s = 0.0
+        self.blanked_s = 0.0  # weighted down or set to zero, in step with 20 ms sums
         self.news: dict[InterferenceKind, Interference] = {}  # what is due a warning. It is the reader's to empty
         self._intruders: dict[InterferenceKind, list[_Intruder]] = {kind: [] for kind in InterferenceKind}
         self._warned_s = dict.fromkeys(InterferenceKind, -math.inf)

@@ -54,6 +54,11 @@ class SampleStream:
         """The same of all samples so far, each at its strongest."""
         return self._physical(self._sightings.strongest)
 
+    @property
+    def blanked_s(self) -> float:
+        """For how long the samples so far were blanked in step with 20 ms sums, with those that wait to be taken."""
+        return self._sightings.blanked_s
+
     def _next_block(self) -> NDArray[np.int8] | None:
         if self._waiting:
             return self._waiting.popleft()

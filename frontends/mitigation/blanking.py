@@ -16,6 +16,7 @@ from frontends.interference import InterferenceKind, Sightings
 from frontends.mitigation.clipping import excess_gain_db
 from frontends.mitigation.coarse import requantised
 from frontends.mitigation.excision import Excised, has_changed
+from frontends.mitigation.in_step import InStepTimer
 from frontends.mitigation.spectrum import decibels, quantile
 from frontends.mitigation.stuck import stuck_cells
 from frontends.spec import SampleSpec
@@ -33,6 +34,7 @@ _CLICK_CELLS = 2  # what a notch leaves where a strong tone begins or ends
 
 class _Held(NamedTuple):
     excised: Excised
+    start_s: float
     cells: Floats  # the power of each; zero where the samples are stuck
     weights: Floats
 
@@ -61,7 +63,10 @@ class Blanker:
         cell_samples = 1 << round(math.log2(spec.rate_hz * _CELL_S))
         self._cell_size = cell_samples * spec.values_per_sample
         self._longest_cells = round(_LONGEST_BURST_S * spec.rate_hz / cell_samples)
-        self._memory_values = _MEMORY_S * spec.rate_hz * spec.values_per_sample
+        self._values_per_s = spec.rate_hz * spec.values_per_sample
+        self._memory_values = _MEMORY_S * self._values_per_s
+        self._in_step = InStepTimer(cell_samples / spec.rate_hz)
+        self._next_start_s = 0.0  # of the frame that comes next
         self._recent: deque[float] = deque()  # the noise's power in the last frames
         self._held: list[_Held] = []
         self._judged = 0  # of the held cells; the rest are a rise that has not ended
@@ -117,6 +122,8 @@ class Blanker:
             if self._recent and len(quiet) > len(held.cells) // 4:
                 self._recent.append(float(quiet.sum()) / len(quiet))
             if held.weights.min() < 1:
+                self._in_step.add(held.start_s, held.weights < 1)
+                self._sightings.blanked_s = self._in_step.seconds
                 yield _weighted(held.excised.frame, held.weights, self._cell_size)
             else:
                 self._look_for_clipping(held.excised.stored)
@@ -129,12 +136,14 @@ class Blanker:
                 yield each
                 continue
             frame = each.frame
+            start_s = self._next_start_s
+            self._next_start_s += len(frame.values) / self._values_per_s
             if self._recent and not self._held and not has_changed(frame.power, self._recent[-1]):
                 self._recent.append(frame.power)
                 self._look_for_clipping(each.stored)
                 yield frame
             else:
                 cells = _cell_powers(each, self._cell_size)
-                self._held.append(_Held(each, cells, np.ones_like(cells)))
+                self._held.append(_Held(each, start_s, cells, np.ones_like(cells)))
                 yield from self._released(is_last=False)
         yield from self._released(is_last=True)

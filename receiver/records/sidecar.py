@@ -53,6 +53,7 @@ class Sidecar:
     format: str = "opengps-v2"
     lever_m: Lever = NO_LEVER  # from the master's antenna to the slave's
     moving: bool = False  # if so, the model's antenna is where it was at the start
+    blanked_share: float = 0.0  # of the time, in which the slaves' samples were blanked in step with the sums
 
     @property
     def prn(self) -> int:
@@ -86,6 +87,7 @@ class Sidecar:
             "settings": self.settings,
             "unsure_phase": self.unsure_phase,
             "gaps": self.gaps,
+            **({"blanked_share": self.blanked_share} if self.blanked_share else {}),
             "ended": self.ended,
             "ephemerides": [_orbit(each) for each in self.ephemerides],
             "profile": _profile(self.model.atmosphere) if self.model.atmosphere else None,
@@ -112,6 +114,8 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         raise ValueError("its time or its ephemeris is impossible")
     unsure, gaps = ([(int(first), int(end)) for first, end in document[key]] for key in ("unsure_phase", "gaps"))
     east_m, north_m, up_m = map(float, document["lever_m"])
+    if not 0 <= (blanked_share := float(document.get("blanked_share", 0))) <= 1:
+        raise ValueError("its blanked_share is not between 0 and 1")
     json.dumps(document, allow_nan=False)
     return Sidecar(
         link=signal.link(document["prn"]),
@@ -127,6 +131,7 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         format=str(document["format"]),
         lever_m=(east_m, north_m, up_m),
         moving=bool(document["moving"]),
+        blanked_share=blanked_share,
     )
 
 

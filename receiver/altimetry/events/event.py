@@ -85,6 +85,7 @@ class Event:
     lever_m: Lever = NO_LEVER
     second_antenna: bool = False
     arms: Arms | None = None  # from the same first block
+    blanked_share: float = 0.0  # as in the sidecar; of joined pieces, the largest
     _paths_m: dict[float, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
     _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -232,4 +233,5 @@ def joined(pieces: list[Event]) -> Event:
         between_s = np.linspace(end_s, piece.gps_s[0], max(round((piece.gps_s[0] - end_s) / BLOCK_S), 1) + 1)[1:-1]
         columns += [[between_s, *np.zeros((2, len(between_s)))], [piece.gps_s, piece.master, piece.slave]]
     gps_s, master, slave = (np.concatenate(column) for column in zip(*columns, strict=True))
-    return replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None)
+    blanked_share = max(piece.blanked_share for piece in pieces)
+    return replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None, blanked_share=blanked_share)

@@ -106,6 +106,8 @@ def load_event(record: Record, site: Site) -> Event | None:
     master, slave = (prompt_sums(blocks[:count]) for blocks in (record.master, record.slave))
     model = _model(record, link, site, gps_s + shift_s)
     event = make_event(link, orbit, model, gps_s + shift_s, master, slave, site=site, arms=record.arms)
+    if record.sidecar:
+        event = replace(event, blanked_share=record.sidecar.blanked_share)
     if record.second_antenna is not False:
         lever_m = site.lever_m or record.lever_m
         is_second = bool(record.second_antenna or record.calibration or any(lever_m))

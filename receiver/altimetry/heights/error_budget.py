@@ -11,6 +11,7 @@ from receiver.altimetry.methods import Retrieval
 from receiver.arrays import Floats
 from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
 from receiver.gnss import length
+from receiver.records import BLOCK_S
 
 SURVEYED_M = 0.02  # the antenna's height, where the user gives it
 OWN_FIX_M = 5.0  # and where it is the receiver's single-frequency code fix
@@ -67,6 +68,19 @@ def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget
         geoid_m = float(length(np.array([*map(as_height_m, paths_m), 0])))
         geoid_m *= _LEFT_SHARE if event.site.geoid or event.site.slope_m_km else 1
     return Budget(float(refractivity_m), antenna_sigma_m, orbit_m, float(ionosphere_m), geoid_m)
+
+
+def blanking_sigma_m(event: Event, fit: Retrieval) -> float:
+    """What blanking may do to a height, by moving the sums' mean times and so the fringe's phase in them.
+
+    A share s at one end of a sum of length T moves its time by s T / 2. Bursts that recur at nearly a multiple of
+    50 Hz drift slowly through the sums, so that error lasts, and the residuals do not show the part that is a slope.
+    The worst course of it counts as one sigma, since bursts may crowd into the ends of an event, which weigh most.
+    """
+    if not event.blanked_share:
+        return 0.0
+    fringe_rad_s = np.gradient(event.fringes().at(fit.surface_height_m).phase_rad, BLOCK_S)
+    return event.blanked_share * BLOCK_S / 2 * float(abs(fit.influence_m_rad * fringe_rad_s).sum())
 
 
 def crosstalk_sigma_m(event: Event) -> float:

@@ -10,7 +10,13 @@ import numpy as np
 from receiver.altimetry.events.calibration import CalibratedEvent, UncalibratedEvent, without_phase
 from receiver.altimetry.events.event import Event, joined
 from receiver.altimetry.events.from_record import load_event
-from receiver.altimetry.heights.error_budget import OWN_FIX_M, SURVEYED_M, crosstalk_sigma_m, error_budget
+from receiver.altimetry.heights.error_budget import (
+    OWN_FIX_M,
+    SURVEYED_M,
+    blanking_sigma_m,
+    crosstalk_sigma_m,
+    error_budget,
+)
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import SEARCH_M, PhaseFit, Refusal, RefusedError, Retrieval, UnwrapFit
@@ -155,7 +161,7 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
     reflector_m = float(event.antenna_height_m - fit.surface_height_m)
     result = _with_calibration(outcome.result, event, method, fit)
     crosstalk_m = 0.0 if method in ("amplitude", "code") else crosstalk_sigma_m(event)
-    sigma_m = math.hypot(fit.sigma_m, result.calibration_sigma_m or 0, crosstalk_m)
+    sigma_m = math.hypot(fit.sigma_m, result.calibration_sigma_m or 0, crosstalk_m, blanking_sigma_m(event, fit))
     accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
     result = with_verdict(result, accepted)
     if waves := waves_of(event, fit):

@@ -1,16 +1,19 @@
 """The reflections under way: beginning their records, steering and writing them, and closing them."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from frontends import SampleStream
 from receiver.errors import InputError
 from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, NO_LEVER, Mask
 from receiver.gnss import Link, Position
 from receiver.records import Sidecar
 from receiver.tracking.channel_pool import ChannelPool
 from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.inputs import Antenna, Input
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import predict_sky
 from receiver.tracking.recording.calibrator import Calibrator
@@ -31,6 +34,7 @@ class Recorder:
     storage: Storage
     second_antenna: bool
     mask: Mask  # the one setting that may change while the receiver runs
+    streams: Mapping[Input, SampleStream] = field(default_factory=dict)
     open: list[Slaves[Any]] = field(default_factory=list)  # one for each record; a satellite's stand together
     _calibrators: dict[Tracker, Calibrator] = field(default_factory=dict)  # of a second antenna, for each signal
     _warned_of_height: bool = False
@@ -117,6 +121,8 @@ class Recorder:
             for slaves in self.open:
                 orbit = self.navigator.messages.ephemeris(slaves.sidecar.link, now_s)
                 slaves.steer(orbit or slaves.sidecar.ephemerides[-1], now_s, trajectory)
+                if stream := self.streams.get((slaves.assignment.tracker.signal, Antenna(self.second_antenna))):
+                    slaves.note_blanking(stream.blanked_s)
 
     def write(self) -> None:
         """All sums so far."""

@@ -24,6 +24,8 @@ from receiver.tracking.status import Trace
 
 CODE_UNIT = CHIP // CODE_UNITS_PER_CHIP
 _SKIPPED_BLOCKS = 7  # the first sums are partial, and a slave's counters mean nothing before its first TIC
+_SHARE_DECIMALS = 3  # a thousandth of a sum moves its time by 10 microseconds at most
+_SHARE_CHANGE = 1.2  # by so much the blanked share changes before the sidecar is written again, to spare the disk
 
 _W = TypeVar("_W", bound=Writer)
 
@@ -72,6 +74,8 @@ class Slaves(ABC, Generic[_W]):
         self._antenna_delay_chips = 0.0  # a second antenna's own
         self._calibrations: list[Calibration] = []  # that are yet to be written
         self._latest: dict[int, Dumps] = {}
+        self._first_blanking: tuple[float, float] | None = None  # the tracker's seconds, and those blanked by then
+        self._saved_share = 0.0
         self._block_periods = block_periods(sidecar.link.signal)
         period = where.tracker.period(where.master.index)
         into_block = (period - where.period_lead - where.aiding.sync.end_period) % self._block_periods
@@ -123,6 +127,14 @@ class Slaves(ABC, Generic[_W]):
         if row:
             self._calibrations.append(row)
 
+    def note_blanking(self, blanked_s: float) -> None:
+        """At each lock check: for how long the slaves' stream has been blanked in step with the sums."""
+        now_s = self.assignment.tracker.seconds
+        first_s, earlier_s = self._first_blanking = self._first_blanking or (now_s, blanked_s)
+        if now_s > first_s:
+            share = round((blanked_s - earlier_s) / (now_s - first_s), _SHARE_DECIMALS)
+            self.sidecar.blanked_share = max(0.0, min(share, 1.0))
+
     def steer(self, orbit: Ephemeris, gps_s: float, trajectory: Trajectory | None) -> None:
         """Set the delay, and perhaps the Doppler, until the next lock check."""
         if orbit.toe_gps_s != self.sidecar.ephemerides[-1].toe_gps_s:
@@ -169,6 +181,10 @@ class Slaves(ABC, Generic[_W]):
             self.sidecar.unsure_phase.append((min(firsts), self._writer.rows))
             self._is_marking = slipped_at is not None
             self._writer.save_sidecar()
+        share = self.sidecar.blanked_share
+        if self._writer and not self._saved_share / _SHARE_CHANGE <= share <= self._saved_share * _SHARE_CHANGE:
+            self._saved_share = share
+            self._writer.save_sidecar()  # so that a record has it after a crash too
 
     def _direct_sums(self) -> Complexes:
         return self._latest[self.assignment.master.index].sums[:, PROMPT]

@@ -206,6 +206,13 @@ def test_bursts_are_named_and_weighted_by_the_inverse_of_their_power(db, start_s
     assert loss_db(values[outside], clean()[outside]) < 0.25
 
 
+@pytest.mark.parametrize(("rate_hz", "share"), [(49.97, 0.2), (100.07, 0.2), (46, 0), (60, 0), (120, 0)])
+def test_only_blanking_in_step_with_the_sums_is_timed(rate_hz, share):
+    _, stream = cleaned(stored(noise() + burst(15, 0, 1) * (TIMES_S * rate_hz % 1 < 0.2), 10))
+    assert kinds(stream) == ["burst"]
+    assert stream.blanked_s / TIMES_S[-1] == pytest.approx(share, abs=0.04)
+
+
 @pytest.mark.parametrize(
     "gain",
     [
