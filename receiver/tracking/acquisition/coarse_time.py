@@ -40,6 +40,7 @@ _HEIGHTS_M = (-1e3, 40e3)  # the same: from below any land to above a weather ba
 _SETTLED_M = 0.1  # a step of the position or of any range; the next would be far below the noise
 _MOST_STEPS = 8  # from the limits it takes four
 _SPACING_CHIPS = 0.5  # between the early and late taps that measured the code phase
+_WATER_INDEX = 9.0  # refractive, at L1
 
 
 class NoFixError(Exception):
@@ -103,6 +104,17 @@ def _code_noise_m(found: Sequence[Detection], seconds: float) -> Floats:
     return L1_CA.chip_m * np.sqrt(_SPACING_CHIPS / (4 * cn0_hz * seconds))
 
 
+def _reflection_sigma_m(elevation_deg: Floats) -> Floats:
+    """A reflection of amplitude a moves the balance by up to a * spacing / 2, as the cosine of its phase.
+
+    Tracking averages that out, but a snapshot sees one phase. Several low satellites may then err alike,
+    which looks like another height and leaves no residual. So calm water is always allowed for.
+    """
+    elevation = np.radians(np.maximum(elevation_deg, 0))
+    amplitude = np.cos(elevation) ** 2 / (1 + _WATER_INDEX * np.sin(elevation))  # Fresnel's for RHCP, within 0.01
+    return L1_CA.chip_m * amplitude * _SPACING_CHIPS / 2 / math.sqrt(2)
+
+
 def _unwrapped(phases_m: Floats, predicted_m: Floats) -> Iterator[Floats]:
     """Whole ranges, in each way that leaves their errors within one period of each other. The tightest comes first."""
     errors_m = (phases_m - predicted_m) % _PERIOD_M
@@ -122,6 +134,7 @@ def _fit(guess: Guess, orbits: Sequence[Ephemeris], ranges_m: Floats, noise_m: F
         near = Position(lat_deg, lon_deg, float(np.clip(height_m, *_HEIGHTS_M)))
         ranges = Ranges(gps_s, satellites_ecef_m, ranges_m[used], noise_m[used], guess.atmosphere, ionosphere)
         measured_m, sigmas_m = corrected(ranges, near)
+        sigmas_m = np.hypot(sigmas_m, _reflection_sigma_m(near.look_at(satellites_ecef_m)[0]))
         design = np.c_[unit(antenna_ecef_m - satellites_ecef_m), np.ones(len(orbits)), rates_m_s]
         weighted = design / sigmas_m[:, None]
         gain = np.linalg.pinv(weighted, rcond=0)

@@ -195,3 +195,26 @@ def test_the_orbits_show_a_mirrored_spectrum_and_a_zone_is_honoured(tmp_path, ca
     assert error_m(swapped.fix, upright.fix.position) < 5
     dopplers_hz = [each.doppler_hz for each in upright.satellites]
     assert [each.doppler_hz for each in swapped.satellites] == pytest.approx(dopplers_hz, abs=10)
+
+
+def over_water(shared_data, starts_s):
+    """Errors and sigmas 413 m above a lake, where four low satellites have a reflection about half a chip late."""
+    antenna = Position(42.9455, -122.169, 2275)
+    guess = {"navigation": read_navigation(shared_data / "sky/nav.rnx"), "position": moved(antenna, 50e3, 200)}
+    for start_s in starts_s:
+        options = SourceOptions(format="packed:iq:msb:1/3/-1/-3", rate_hz=4e6, start_s=start_s, duration_s=0.04)
+        with open_source(shared_data / "sky/l1_4M_iq2.bin", options) as source:
+            fix = acquire_snapshot(source, **guess, time=datetime(2023, 3, 12, 10, 4, 40), atmosphere=False).fix
+        yield error_m(fix, antenna), fix.sigma_m
+
+
+def test_sigma_covers_three_reflections_that_are_in_phase_at_once(shared_data):
+    ((found_m, sigma_m),) = over_water(shared_data, [0])
+    assert found_m < 2 * sigma_m < 50
+
+
+@pytest.mark.slow
+def test_sigma_is_the_rms_error_over_water(shared_data):
+    errors_m, sigmas_m = np.transpose(list(over_water(shared_data, np.arange(0, 39.9, 1.3))))
+    assert length(errors_m) == pytest.approx(length(sigmas_m), rel=0.25)
+    assert max(errors_m / sigmas_m) < 2.5
