@@ -11,9 +11,11 @@ from receiver.gnss import GPS_PRNS
 from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection
+from receiver.tracking.acquisition.detect import shortest_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import head_samples
 from receiver.tracking.acquisition.spectrum import power_spectrum
+from receiver.tracking.acquisition.verification import dwell_s
 
 _REACH_HZ = 3000  # shows the peak's side lobes, 500 Hz apart
 _SHOWN_POINTS = np.arange(-30, 31)  # half chips: the peak, any reflection, and some noise
@@ -38,10 +40,10 @@ def _draw_histogram(axes: Any, source: Source) -> None:
 
 def _draw_search(axes: Any, source: Source, best: Detection | None) -> None:
     samples = head_samples(source, source.spec)
-    if not best or not is_short(best.replica.link.signal):
+    link = best.replica.link if best else None
+    if not (best and link and is_short(link.signal)) or dwell_s(samples, source.spec) < shortest_s(link.signal):
         axes.set_axis_off()
         return
-    link = best.replica.link
     # Mirrored or not, for the search may have had to put that right.
     searches = (Search(samples, each, link.signal, best.doppler_hz) for each in (source.spec, source.spec.mirrored()))
     powers = (search.power(link, DopplerWindow.around(best.doppler_hz, _REACH_HZ)) for search in searches)
