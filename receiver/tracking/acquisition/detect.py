@@ -25,6 +25,7 @@ from receiver.tracking.nco import Replica
 _SHORTEST_PERIODS = 3.5  # two are searched at once; with fewer than these, few satellites are strong enough
 _COLD_REACH_HZ = 10e3  # at L1: the satellites' 5 kHz, and a crystal within 3 ppm
 _CRYSTAL_WINDOWS = 8  # of that width on either side, which reach 100 ppm
+_GLIMPSE_S = 0.008  # codes that drift by 200 ppm against their carriers lose only some 3 dB in it
 _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold search's 16 ms
 _COLD_FLOOR_DBHZ = 31.0  # below this, what ten strong satellites leak into another's code can pass for a signal
 _AIDED_FLOOR_DBHZ = 26.0  # the same, where few Dopplers are tried
@@ -45,6 +46,12 @@ def is_snapshot(samples: Bytes, spec: SampleSpec) -> bool:
 
 def cold_window(signal: Signal, centre_hz: float) -> DopplerWindow:
     return DopplerWindow.around(centre_hz, _COLD_REACH_HZ * signal.carrier_hz / L1_CA.carrier_hz)
+
+
+def middle_hz(found: Sequence[Detection]) -> float:
+    """Of their Dopplers. A cold window about it holds the whole sky."""
+    dopplers_hz = [each.doppler_hz for each in found]
+    return (min(dopplers_hz) + max(dopplers_hz)) / 2
 
 
 def crystal_centres_hz(signal: Signal) -> list[float]:
@@ -121,3 +128,11 @@ def crystal_search(samples: Bytes, spec: SampleSpec, signal: Signal, likely_hz: 
         if found := cold_search(samples, spec, signal, centre_hz):
             return cold_search(samples, spec, signal, found[0].doppler_hz)
     return []
+
+
+def glimpse_search(samples: Bytes, spec: SampleSpec, signal: Signal, likely_hz: float = 0.0) -> list[Detection]:
+    """Over a crystal's whole reach, for strong satellites whose codes drift too fast to be verified in a dwell."""
+    glimpse = samples[: round(_GLIMPSE_S * spec.rate_hz) * spec.values_per_sample]
+    if len(glimpse) == len(samples):
+        return []
+    return cold_search(glimpse, spec, signal) or crystal_search(glimpse, spec, signal, likely_hz)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from importlib.machinery import PathFinder
@@ -26,6 +27,7 @@ _REACH_STEPS = 1024  # either side of the centre, which is beyond any crystal's 
 _IDLE_BLOCK_SHARE = 0.1  # a last block that has less than this filled is not worth its transforms
 _RAISED_FLOOR = 2.0  # times the usual mean power of a Doppler step: more than the strongest real satellite adds
 _PEAK_POINTS = 2  # a correlation peak reaches one chip either way
+_FINER = 4  # interpolated code phases for each of the search's: an eighth of a chip apart
 _TONE_TABLE = 512  # near the square root of a batch's samples, so that both tables are short
 
 Spectrum = NDArray[np.complex64]
@@ -152,6 +154,26 @@ class Search:
         steps = self._steps(window)
         power = correlation_power(self._spectra, _matched_filter(link), steps.start + _REACH_STEPS, len(steps))
         return self._centre_hz + self._step_hz * np.array(steps), power
+
+    def power_in_time(
+        self, samples: Bytes, replicas: Iterable[Replica], sums: int, sum_periods: int
+    ) -> list[NDArray[np.float32]]:
+        """Of short codes: the power over its mean, at [sum, code phase]. Each replica's phase is in the middle."""
+        period_s = self._points * self._samples_per_point / self._spec.rate_hz
+        points = self._baseband(samples, 0, sums * sum_periods * self._points).reshape(sums, sum_periods, -1)
+        lines = np.fft.fftfreq(self._points, 1 / self._points).astype(int)
+        inverse = _transform((sums, _FINER * self._points), "FFTW_BACKWARD")
+        powers = []
+        for link, doppler_hz, start, _ in replicas:
+            tone = _tone((self._centre_hz - doppler_hz) * period_s / self._points, points[0].size)
+            folded = np.sum(points * tone.reshape(sum_periods, -1), axis=1)
+            inverse.input_array[:] = 0
+            inverse.input_array[:, lines] = np.fft.fft(folded) * _matched_filter(link)
+            inverse.execute()
+            power = abs(inverse.output_array) ** 2
+            to_middle = round(_FINER * (self._points / 2 - start / self._samples_per_point))
+            powers.append(np.roll(power, to_middle, axis=1) / (power.mean() + 1e-30))
+        return powers
 
     def _strongest(self, link: Link, window: DopplerWindow) -> Replica:
         """Of a long code, whose powers would fill 100 MB. The replica is sampled in the middle of each point."""

@@ -8,14 +8,21 @@ from frontends import SampleSpec, SampleStream, Source
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
-from receiver.tracking.acquisition.code_drift import code_start, is_mirrored
-from receiver.tracking.acquisition.detect import cold_search, cold_window, crystal_search, is_snapshot, shortest_s
-from receiver.tracking.acquisition.fft_search import Search, is_short
+from receiver.tracking.acquisition.code_drift import CodeFit, search_in_step, seen_with
+from receiver.tracking.acquisition.detect import (
+    cold_search,
+    cold_window,
+    crystal_search,
+    glimpse_search,
+    middle_hz,
+    shortest_s,
+)
+from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import (
-    check_drift,
     check_format,
     check_off_centre,
     check_rate_and_if,
+    cure_drift,
     refuse_other_files,
 )
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
@@ -40,37 +47,44 @@ def _from_earlier(found: Detection, samples: int, spec: SampleSpec, signal: Sign
 
 
 def _has_jumped(expected: Detection, samples: Bytes, spec: SampleSpec, signal: Signal) -> bool:
-    start = code_start(Search(samples, spec, signal, expected.doppler_hz), expected)
+    search = Search(samples, spec, signal, expected.doppler_hz)
+    start = search.candidates(expected.replica.link, DopplerWindow.around(expected.doppler_hz))[0].code_start_sample
     apart = math.remainder(start - expected.code_start_sample, signal.period_s * spec.rate_hz)
     return abs(apart) >= _JUMP_CHIPS * spec.rate_hz / signal.chip_rate_hz
 
 
-def _search_off_centre(source: Source, samples: Bytes, spec: SampleSpec, signal: Signal) -> list[Detection]:
+def _search_off_centre(
+    source: Source, samples: Bytes, spec: SampleSpec, signal: Signal, likely_hz: float
+) -> tuple[CodeFit, list[Detection]]:
     """For samples that show nothing near the nominal frequency. The quickest trials come first."""
-    likely_hz = check_rate_and_if(source, signal)
     log.info("No satellites near the nominal frequency; searching for a crystal error.")
-    if found := crystal_search(samples, spec, signal, likely_hz):
-        check_format(source, signal, found)
+    verified = crystal_search(samples, spec, signal, likely_hz)
+    fit, found = search_in_step(samples, spec, verified or glimpse_search(samples, spec, signal, likely_hz))
+    if not verified and fit == CodeFit():
+        found = []  # no drift explains why the dwell did not show them
+    if found:
+        check_format(source, signal, seen_with(found, fit.upright(spec), spec))
     else:
         check_off_centre(source, signal)
-    return found
+    return fit, found
 
 
 def _whole_sky(
     samples: Bytes, spec: SampleSpec, signal: Signal, found: list[Detection], centre_hz: float
 ) -> list[Detection]:
-    """A crystal a few ppm off puts some satellites outside the window, and a snapshot has no later search for them."""
+    """A crystal a few ppm off puts some satellites outside the window."""
     dopplers_hz = [each.doppler_hz for each in found]
     window = cold_window(signal, centre_hz)
     sky_hz = 2 * _SKY_REACH_HZ
     if window.low_hz <= max(dopplers_hz) - sky_hz and min(dopplers_hz) + sky_hz <= window.high_hz:
         return found
-    return max(found, cold_search(samples, spec, signal, (min(dopplers_hz) + max(dopplers_hz)) / 2), key=len)
+    return max(found, cold_search(samples, spec, signal, middle_hz(found)), key=len)
 
 
 def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_hz: float = 0.0) -> list[Detection]:
     """The satellites at the start, which is not consumed. A wrong `inverted` in the stream's spec is put right.
 
+    So is a wrong IF or rate, if the stream is too short to be tracked.
     `crystal_hz` is where the satellites were found the last time.
     """
     spec = stream.spec
@@ -88,24 +102,29 @@ def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_h
     if not is_short(signal):
         return found  # the checks below are further searches, and each would take some 20 s
 
+    is_tracked = dwell_s(samples, spec) >= DWELL_S - signal.period_s
     skipped = 0
     settling = round(_SETTLING_S * spec.rate_hz)
     settled = samples[settling * spec.values_per_sample :]
     if dwell_s(settled, spec) >= _SETTLING_S:
         jumped = bool(found) and _has_jumped(_from_earlier(found[0], -settling, spec, signal), settled, spec, signal)
-        later = cold_search(settled, spec, signal) if jumped or len(found) < _ENOUGH else []
+        later = cold_search(settled, spec, signal, crystal_hz) if jumped or len(found) < _ENOUGH else []
         if len(later) + jumped > len(found):
             found = later
             skipped = settling
             samples = settled
     check_format(source, signal, found)
+    likely_hz = check_rate_and_if(source, signal, found) if len(found) < _ENOUGH else 0.0
+    if found:
+        fit, found = search_in_step(samples, spec, _whole_sky(samples, spec, signal, found, crystal_hz))
+    else:
+        fit, found = _search_off_centre(source, samples, spec, signal, likely_hz)
     if not found:
-        found = _search_off_centre(source, samples, spec, signal)
-    elif is_snapshot(samples, spec):
-        found = _whole_sky(samples, spec, signal, found, crystal_hz)
-    if found and is_mirrored(samples, spec, found):
-        spec = stream.spec = spec.mirrored()
+        return []
+    spec = fit.upright(spec)
+    if fit.is_mirrored:
         warn_of_mirror(f"The codes in {source.name} drift against their carriers", spec)
-        found = cold_search(samples, spec, signal, -found[0].doppler_hz)
-    check_drift(source, samples, spec, signal, found)
+    if not fit.is_trackable:
+        spec, found = cure_drift(source, samples, spec, found, fit.drift, refuse=is_tracked)
+    stream.spec = spec
     return [_from_earlier(each, skipped, spec, signal) for each in found] if skipped else found

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -12,17 +13,19 @@ from frontends.spec import IMPLIED
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
-from receiver.tracking.acquisition.code_drift import code_drift, mirrored
-from receiver.tracking.acquisition.detect import cold_search, crystal_search
+from receiver.tracking.acquisition.code_drift import CodeFit, search_in_step, seen_with
+from receiver.tracking.acquisition.detect import cold_search, crystal_search, glimpse_search, middle_hz
 from receiver.tracking.acquisition.spectrum import Repetition, code_repetition
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
 
+log = logging.getLogger(__name__)
+
 _TRIAL_S = 0.07  # the least with which a search screens its peaks, and so is quickest, since many are tried
 _CLEARLY_STRONGER = 1.5  # in total C/N0, which is beyond its scatter in so short a trial
-_STRONGER = 1.05  # the same, of a whole dwell on the same samples, which share their noise
+_PROOF_DBHZ = 40.0  # for a lone satellite: at half its rate, a strong code passes for a weak one of another PRN
 _RIGHT_RATE = 1.5e-4  # a crystal's 100 ppm, and the error of the rate's estimate
 _RATE_ERROR = 4e-5  # four times that estimate's usual error
-_DRIFT_ERROR = 3e-6  # of the codes' measured drift: half a chip in 0.18 s
+_SLIP_ERROR_CHIPS = 0.3  # of the codes' measured drift, over the dwell
 _IF_ERROR_HZ = 150e3  # the band's centre is known only roughly
 _RIGHT_IF_HZ = 250e3  # a crystal's 100 ppm, and most of that error
 # Those of common front ends that are not round numbers.
@@ -42,16 +45,16 @@ def refuse_other_files(source: Source) -> None:
 
 
 def _flags(source: Source, spec: SampleSpec) -> str:
-    """Those that give this spec. A usual value is spelt out where the format or the file would imply another."""
+    """Those that give this spec. A usual value is spelt out where another was given, or would be implied."""
     if spec == SampleSpec.of("gp2015"):
         return "--format gp2015, without --rate or --if"
     is_implied = spec.format.name in IMPLIED or any(
         each.tuned_hz or each.if_hz or each.inverted for each in source.streams
     )
     flags = f"--format {spec.format.name} --rate {spec.rate_hz:.10g}"
-    if spec.if_hz or is_implied:
-        flags += f" --if {spec.if_hz:.10g}"
-    if spec.inverted or is_implied:
+    if spec.if_hz or source.spec.if_hz or is_implied:
+        flags += f" --if {spec.if_hz:z.10g}"
+    if spec.inverted or source.spec.inverted or is_implied:
         flags += " --invert" if spec.inverted else " --no-invert"
     return flags
 
@@ -65,12 +68,23 @@ def _total_cn0_hz(found: list[Detection]) -> float:
     return sum(10 ** (each.cn0_dbhz / 10) for each in found)
 
 
+def _is_proof(found: list[Detection]) -> bool:
+    """That the setting with which these were found works."""
+    return len(found) > 1 or any(each.cn0_dbhz >= _PROOF_DBHZ for each in found)
+
+
 def _refuse_if_better(source: Source, signal: Signal, others: Iterable[SampleSpec], found: list[Detection]) -> None:
+    """Names the best of them; of two that are about as good, the earlier."""
     centre_hz = found[0].doppler_hz if found else 0.0
+    best_spec = source.spec
+    best = found
     for other in dict.fromkeys(each for each in others if each != source.spec):
-        better = cold_search(head_samples(source, other, _TRIAL_S), other, signal, centre_hz)
-        if _total_cn0_hz(better) > _CLEARLY_STRONGER * _total_cn0_hz(found):
-            raise _advice(source, found, other, better)
+        trial = cold_search(head_samples(source, other, _TRIAL_S), other, signal, centre_hz)
+        if _is_proof(trial) and _total_cn0_hz(trial) > _CLEARLY_STRONGER * _total_cn0_hz(best):
+            best_spec = other
+            best = trial
+    if best is not found:
+        raise _advice(source, found, best_spec, best)
 
 
 def _other_formats(spec: SampleSpec, formats: tuple[str, ...], factors: tuple[float, ...]) -> Iterator[SampleSpec]:
@@ -105,9 +119,8 @@ def _usual_ifs_hz(rate_hz: float) -> tuple[float, ...]:
     return 0, rate_hz / 4, *_USUAL_IFS_HZ, *(-each for each in _USUAL_IFS_HZ)
 
 
-def _doppler_hz(found: Detection, spec: SampleSpec, other: SampleSpec) -> float:
-    """That which a satellite found with one IF has with another."""
-    return found.doppler_hz + spec.sense * (spec.if_hz - other.if_hz)
+def _drift_error(samples: Bytes, spec: SampleSpec, signal: Signal) -> float:
+    return _SLIP_ERROR_CHIPS / (signal.chip_rate_hz * dwell_s(samples, spec))
 
 
 def _other_tunings(spec: SampleSpec, rates_hz: list[float], centre_hz: float, within_hz: float) -> Iterator[SampleSpec]:
@@ -132,44 +145,39 @@ def _likely_rates_hz(spec: SampleSpec, seen: Repetition) -> list[float]:
     return _near(seen.rate_hz, _RATE_ERROR * seen.rate_hz, _USUAL_RATES_HZ)
 
 
-def check_rate_and_if(source: Source, signal: Signal) -> float:
-    """For samples that show no satellite. If both may be right, it gives the Doppler that the crystal seems to add."""
+def check_rate_and_if(source: Source, signal: Signal, found: list[Detection]) -> float:
+    """For samples with few satellites. If both may be right, it gives the Doppler that the crystal seems to add."""
     spec = source.spec
     if not (seen := code_repetition(head_samples(source, spec, 1), spec, signal)):
         return 0.0
     if _is_as_declared(spec, seen):
         return signal.carrier_hz * (1 - seen.rate_hz / spec.rate_hz)
     tunings = _other_tunings(spec, _likely_rates_hz(spec, seen), seen.centre_hz, _IF_ERROR_HZ)
-    _refuse_if_better(source, signal, tunings, [])
+    _refuse_if_better(source, signal, tunings, found)
     return 0.0
 
 
-def _in_step(
-    source: Source, signal: Signal, rough: SampleSpec, found: list[Detection]
-) -> tuple[SampleSpec, list[Detection]]:
-    """The IF at which the codes of these satellites keep step with their carriers, and those that are found there."""
-    drift = code_drift(head_samples(source, rough), rough, signal, found) or 0.0
-    if_hz = rough.if_hz - rough.sense * drift * signal.carrier_hz
-    within_hz = _DRIFT_ERROR * signal.carrier_hz if drift else 0.0
-    for other in _other_tunings(rough, [rough.rate_hz], if_hz, within_hz):
-        samples = head_samples(source, other)
-        better = cold_search(samples, other, signal, _doppler_hz(found[0], rough, other))
-        if better and not code_drift(samples, other, signal, better):
-            return other, better
-    return rough, []
+def _in_step(samples: Bytes, spec: SampleSpec, expected: list[Detection]) -> list[Detection]:
+    """The satellites near those that are expected, if they prove this spec right."""
+    found = cold_search(samples, spec, expected[0].replica.link.signal, middle_hz(expected))
+    fit, found = search_in_step(samples, spec, found)
+    return found if _is_proof(found) and fit.is_trackable and not fit.is_mirrored else []
 
 
 def _refuse_if_tunable(source: Source, signal: Signal, rough: SampleSpec) -> None:
-    """Searches a crystal's whole reach. With the IF free, a mirrored spectrum shows only as weaker satellites."""
-    samples = head_samples(source, rough, _TRIAL_S)
-    if not (found := cold_search(samples, rough, signal) or crystal_search(samples, rough, signal)):
+    """Searches a crystal's whole reach, and then takes the sense and the IF with which the codes keep step."""
+    trial = head_samples(source, rough, _TRIAL_S)
+    found = cold_search(trial, rough, signal) or crystal_search(trial, rough, signal)
+    samples = head_samples(source, rough)
+    fit, found = search_in_step(samples, rough, found or glimpse_search(trial, rough, signal))
+    if not found:
         return
-    other, better = _in_step(source, signal, rough, found)
-    flipped = _in_step(source, signal, rough.mirrored(), [mirrored(each, rough.rate_hz, _TRIAL_S) for each in found])
-    if _total_cn0_hz(flipped[1]) > _STRONGER * _total_cn0_hz(better):
-        other, better = flipped
-    if better and other != source.spec:
-        raise _advice(source, [], other, better)
+    upright = fit.upright(rough)
+    within_hz = _drift_error(samples, rough, signal) * signal.carrier_hz if fit.drift else 0.0
+    for other in _other_tunings(upright, [rough.rate_hz], fit.in_step(rough, signal).if_hz, within_hz):
+        better = _in_step(head_samples(source, other), other, seen_with(found, upright, other))
+        if better and other != source.spec:
+            raise _advice(source, [], other, better)
 
 
 def check_off_centre(source: Source, signal: Signal) -> None:
@@ -192,30 +200,45 @@ def _reread(spec: SampleSpec, stored: SampleSpec, other: SampleSpec) -> SampleSp
     return replace(spec, rate_hz=scale * spec.rate_hz, if_hz=if_hz)
 
 
-def _without_drift(spec: SampleSpec, signal: Signal, drift: float) -> Iterator[tuple[SampleSpec, str]]:
-    """Another IF cures a drift as well as another rate does, so an IF is offered only if it is a usual one."""
-    if_hz = spec.if_hz - spec.sense * drift * signal.carrier_hz
-    for usual_hz in _usual_ifs_hz(spec.rate_hz):
-        if abs(usual_hz - if_hz) <= _DRIFT_ERROR * signal.carrier_hz:
-            with contextlib.suppress(SampleError):
-                yield replace(spec, if_hz=usual_hz), f"the IF is nearer {usual_hz:.0f}"
-    for rate_hz in _near(spec.rate_hz / (1 + drift), _DRIFT_ERROR * spec.rate_hz, _USUAL_RATES_HZ):
+def _without_drift(
+    spec: SampleSpec, signal: Signal, drift: float, error: float, centre_hz: float
+) -> Iterator[tuple[SampleSpec, str]]:
+    """Another IF cures a drift as well as another rate does.
+
+    A usual value of either comes first, and then the cure that leaves the crystal the smaller error.
+    """
+    if_hz = CodeFit(drift=drift).in_step(spec, signal).if_hz
+    *usual_ifs_hz, if_hz = _near(if_hz, error * signal.carrier_hz, _usual_ifs_hz(spec.rate_hz))
+    rate_hz = spec.rate_hz / (1 + drift)
+    *usual_rates_hz, rate_hz = _near(rate_hz, error * rate_hz, (*_USUAL_RATES_HZ, round(rate_hz, -3)))
+    tunings = [(spec.rate_hz, each) for each in usual_ifs_hz] + [(each, spec.if_hz) for each in usual_rates_hz]
+    unusual = [(spec.rate_hz, if_hz), (rate_hz, spec.if_hz)]
+    tunings += unusual if abs(centre_hz + drift * signal.carrier_hz) < abs(centre_hz) else unusual[::-1]
+    for rate_hz, if_hz in dict.fromkeys(tunings):
+        finding = f"the IF is nearer {if_hz:z.0f}" if rate_hz == spec.rate_hz else f"the rate is nearer {rate_hz:.0f}"
         with contextlib.suppress(SampleError):
-            yield replace(spec, rate_hz=rate_hz), f"the rate is nearer {rate_hz:.0f}"
+            yield replace(spec, rate_hz=rate_hz, if_hz=if_hz), finding
 
 
-def check_drift(source: Source, samples: Bytes, spec: SampleSpec, signal: Signal, found: list[Detection]) -> None:
-    """Refuses a whole dwell of conditioned samples whose codes drift, as they do if a rate or an IF is rounded."""
-    if dwell_s(samples, spec) < DWELL_S - 1e-3 or not (drift := code_drift(samples, spec, signal, found)):
-        return
+def cure_drift(
+    source: Source, samples: Bytes, spec: SampleSpec, found: list[Detection], drift: float, *, refuse: bool
+) -> tuple[SampleSpec, list[Detection]]:
+    """The spec of these conditioned samples with which their codes keep step, and the satellites that it gives.
+
+    It is named in a warning, or if `refuse` in an error.
+    """
+    signal = found[0].replica.link.signal
     problem = (
         f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers "
         "and cannot be tracked. Give --rate and --if with all their digits"
     )
     stored = replace(source.spec, inverted=spec.inverted)
-    for other, finding in _without_drift(stored, signal, drift):
+    for other, finding in _without_drift(stored, signal, drift, _drift_error(samples, spec, signal), middle_hz(found)):
         reread = _reread(spec, stored, other)
-        better = cold_search(samples, reread, signal, _doppler_hz(found[0], stored, other))
-        if len(better) > 1 and not code_drift(samples, reread, signal, better):
-            raise InputError(f"{problem}; {finding}, at which they keep step: try {_flags(source, other)}.")
+        if better := _in_step(samples, reread, seen_with(found, stored, other)):
+            advice = f"{problem}; {finding}, at which they keep step"
+            if refuse:
+                raise InputError(f"{advice}: try {_flags(source, other)}.")
+            log.warning("%s: going on as with %s.", advice, _flags(source, other))
+            return reread, better
     raise InputError(f"{problem}.")

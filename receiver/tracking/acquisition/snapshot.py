@@ -54,14 +54,14 @@ def _guess(
     return None
 
 
-def _with_fix(snapshot: Snapshot, source: Source, seconds: float, guess: Guess) -> Snapshot:
+def _with_fix(snapshot: Snapshot, source: Source, rate_hz: float, seconds: float, guess: Guess) -> Snapshot:
     """A short recording's codes cannot show a mirrored spectrum, but the orbits do."""
     found = snapshot.satellites
     is_mirrored = dopplers_oppose_orbits(found, guess)
     if is_mirrored:
-        found = [mirrored(each, source.spec.rate_hz, seconds) for each in found]
+        found = [mirrored(each, rate_hz, seconds) for each in found]
     try:
-        fix = coarse_fix(found, source.spec.rate_hz, seconds, guess)
+        fix = coarse_fix(found, rate_hz, seconds, guess)
     except NoFixError as refusal:
         log.warning("There is no fix: %s.", refusal)
         return replace(snapshot, no_fix_reason=str(refusal))
@@ -96,13 +96,13 @@ def acquire_snapshot(
     if guess and signal != L1_CA.name:
         raise InputError(f"A fix is made from {L1_CA.name} only, not from --signal {signal}.")
     stream = source.retuned()
-    found = first_search(source, stream, SIGNALS[signal])
     factor = source.spec.rate_hz / stream.spec.rate_hz
+    found = first_search(source, stream, SIGNALS[signal])
     as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
     snapshot = Snapshot(sorted(as_stored, key=lambda detection: detection.prn), stream.interference_seen)
     if guess:
         samples = stream.peek(round(DWELL_S * stream.spec.rate_hz))
-        snapshot = _with_fix(snapshot, source, dwell_s(samples, stream.spec), guess)
+        snapshot = _with_fix(snapshot, source, factor * stream.spec.rate_hz, dwell_s(samples, stream.spec), guess)
     if not found:
         log.warning("%s", why_nothing(source, snapshot.interference))
     elif snapshot.interference:

@@ -238,11 +238,3 @@ def pilot_segment(samples: Bytes, spec: SampleSpec, replica: Replica) -> int:
     count = round((_SEGMENT_SUMS + 0.1) * signal.period_s * spec.rate_hz)
     engine.run(samples[first * spec.values_per_sample :][: count * spec.values_per_sample])
     return int(np.argmax([np.sum(abs(engine.sums(index)) ** 2) for index in range(len(segments))]))
-
-
-def dwell_energy(samples: Bytes, spec: SampleSpec, replica: Replica, noise: float | None = None) -> tuple[float, float]:
-    """The signal's energy over the noise density, at the best tap; and the noise of one sum, unless that is given."""
-    sums, own_noise = _dwell(samples, spec, replica)
-    noise = noise or own_noise
-    coherent = _coherent_sums(sums, engine_period_s(replica.link.signal), np.zeros(1))
-    return max(float(_power(coherent).max()) / (_SUM_PERIODS * noise) - len(coherent), 0), noise

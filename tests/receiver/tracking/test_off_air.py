@@ -140,7 +140,7 @@ def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx, monkeypatch):
     ("name", "declared", "advice"),
     [
         ("pocketsdr_L1_4MHz_iq_i8.bin", "ci8 --rate 2.4e6", "try --format ci8 --rate 4000000."),
-        ("pocketsdr_L1_4MHz_iq_i8.bin", "ci8 --rate 4e6 --if 7e5", "try --format ci8 --rate 4000000."),
+        ("pocketsdr_L1_4MHz_iq_i8.bin", "ci8 --rate 4e6 --if 7e5", "try --format ci8 --rate 4000000 --if 0."),
         ("pocketsdr_L1_12MHz_real_i8.bin", "ri8 --rate 10e6 --if 2e6", "try --format ri8 --rate 12000000 --if 3000000"),
     ],
 )

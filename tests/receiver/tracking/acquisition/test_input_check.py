@@ -30,7 +30,14 @@ def follow_the_hint(glintrx, path, declared):
 )
 def test_a_wrong_setting_is_put_right_although_the_crystal_is_30_ppm_off(shared_data, glintrx, declared):
     hint, found = follow_the_hint(glintrx, LAKE / "rtl_2048k_u8.bin", declared)
-    assert (hint, len(found)) == ("--format cu8 --rate 2048000", 10)
+    undone = " --if 0" * ("--if" in declared) + " --no-invert" * ("--invert" in declared)
+    assert (hint, len(found)) == (f"--format cu8 --rate 2048000{undone}", 10)
+
+
+@pytest.mark.parametrize("declared", ["--format ci8 --rate 6e6", "--format ri8 --rate 6e6 --if 1.5e6"])
+def test_the_false_satellite_that_half_the_rate_gives_is_neither_listed_nor_advised(shared_data, glintrx, declared):
+    run = glintrx("acquire", shared_data / "recordings/pocketsdr_L1_12MHz_real_i8.bin", *declared.split())
+    assert (run.status, run.err.endswith("try --format ri8 --rate 12000000 --if 3000000.\n")) == (2, True)
 
 
 def test_an_if_that_no_front_end_has_is_found(glintrx, tmp_path):
