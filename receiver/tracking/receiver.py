@@ -45,7 +45,9 @@ class Receiver:
         self._tracker, *others = self._trackers
         self.navigator = Navigator(self._tracker, settings)
         self._plan = SearchPlan(self._tracker.signal, settings.crystal_hz)
-        self.recorder = Recorder(self.navigator, pool, settings, storage, inputs.antennas > 1, settings.mask)
+        self.recorder = Recorder(
+            self.navigator, pool, settings, storage, inputs.antennas > 1, settings.mask, inputs.streams
+        )
         self._scheduler = Scheduler(self._tracker, self.navigator, self.recorder, pool, settings)
         self._handovers = [Handover(each, firsts[each.signal], self._scheduler) for each in others]
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)

@@ -16,7 +16,7 @@ from receiver.gnss.coordinates import length
 from receiver.records import read_record
 from receiver.simulation import signal as signal_module
 from receiver.simulation import simulate
-from receiver.tracking import ReceiverSettings
+from receiver.tracking import LoopDesign, ReceiverSettings
 from tests.scenes import ANTENNA, DRY, LAKE, receive, warm
 
 BYTES_PER_S = 40e6 / 7 / 4
@@ -94,7 +94,8 @@ def test_a_phase_step_of_the_crystal_is_no_gap(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_master_that_was_caught_on_its_reflection_starts_again(tmp_path, monkeypatch):
+@pytest.mark.parametrize("loops", LoopDesign)
+def test_a_master_coasts_past_its_reflection_or_if_caught_there_starts_again(tmp_path, monkeypatch, loops):
     rays_from = signal_module.rays_from
 
     def with_a_blockage(orbit, scenario, seconds):
@@ -103,9 +104,12 @@ def test_a_master_that_was_caught_on_its_reflection_starts_again(tmp_path, monke
 
     monkeypatch.setattr(signal_module, "rays_from", with_a_blockage)
     scenario, history = replace(LAKE, samples=SampleSpec.of("cu8", 2.048e6), duration_s=62), []
-    receive(scenario, warm(scenario, mask=Mask((10, 25))), tmp_path, watch=history.append)
+    receive(scenario, warm(scenario, mask=Mask((10, 25)), loops=loops), tmp_path, watch=history.append)
     caught, freed = (next(each for each in history[k].satellites if each.prn == 9) for k in (150, -1))
-    assert (caught.cn0_dbhz < 39, caught.recording) == (True, False)
+    if loops == LoopDesign.PLAIN:
+        assert (caught.cn0_dbhz < 39, caught.recording) == (True, False)
+    else:
+        assert (caught.cn0_dbhz > 42, caught.recording) == (True, True)
     assert (freed.cn0_dbhz > 42, freed.recording) == (True, True)
 
 
