@@ -30,6 +30,7 @@ _FEWEST_ROWS = 10  # two seconds of a satellite, for its constant and its varian
 _LONGEST_BRIDGE_S = 0.5  # between rows: one may be missing
 _SIGNIFICANT_POWER = 2.0  # over the noise's: with less, an octave would add more error than it takes out
 _CHANCE_SIGMAS = 3.0  # by which an octave's power must exceed that, since few terms give it only roughly
+_DISAGREEING = "the satellites disagree, so they are reflections, or --lever is wrong"
 _MISALIGNED = (
     "its samples are whole milliseconds behind or ahead of the first one's, as after a lost buffer. "
     "Both streams must start on the same sample, and lose none"
@@ -146,7 +147,7 @@ def _agreeing(ratios: Complexes, weights: Floats) -> Floats:
             return kept
         kept[:, coherences.argmin()] = 0
         if kept.sum() <= weights.sum() / 2 or kept.any(axis=0).sum() < 2:
-            raise _NoCorrectionError("the satellites disagree, so they are reflections, or --lever is wrong")
+            raise _NoCorrectionError(_DISAGREEING)
 
 
 def _smoothed(phase_rad: Floats, uncertainty: Uncertainty) -> Floats:
@@ -178,7 +179,12 @@ def _correction(calibration: Calibration) -> tuple[Floats, Uncertainty]:
     rows = (is_used & is_clear).any(axis=1) | (is_used.sum(axis=1) >= _FEWEST_BLURRED)
     if rows.sum() < _FEWEST_ROWS:
         raise _NoCorrectionError(f"it saw fewer than {_FEWEST_BLURRED} direct signals, and reflections overlap them")
-    phasors = _weighted_phasors(table.ratios, weights)[rows]
+    phasors = _weighted_phasors(table.ratios, weights)
+    # A lost buffer turns each satellite by its own Doppler, and at a record's end the bits have no time to show it.
+    rows &= abs(phasors.sum(axis=1)) >= _LEAST_COHERENCE * weights.sum(axis=1)
+    if rows.sum() < _FEWEST_ROWS:
+        raise _NoCorrectionError(_DISAGREEING)
+    phasors = phasors[rows]
     totals = phasors.sum(axis=1, keepdims=True)
     shares = weights[rows] / weights[rows].sum(axis=1, keepdims=True)
     changes_rad = np.angle((totals - phasors) * totals.conj()) * np.sqrt(1 - shares)

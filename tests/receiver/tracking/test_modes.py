@@ -141,7 +141,7 @@ def test_rinex_phase_is_the_true_range_and_whole_cycles(tmp_path):
     range_m, cycles, doppler_hz = (np.array([float(row[k : k + 14]) for row in rows]) for k in (3, 19, 35))
     assert len(rows) == 10 and range_m == pytest.approx(299_792_458 * delays[:, 0], abs=3)
     drift_hz = doppler_hz - 1575.42e6 * (delays[:, 1] - delays[:, 2])  # of the receiver's clock, which all share
-    assert np.ptp(drift_hz) < 0.5 and abs(drift_hz.mean()) < 10
+    assert np.ptp(drift_hz) < 0.5 and abs(drift_hz.mean()) < 0.5
     left = cycles - 1575.42e6 * delays[:, 0]
     assert abs((left - left[0] + 0.5) % 1 - 0.5).max() < 0.06
 

@@ -120,16 +120,25 @@ def test_a_delay_beyond_the_search_gives_a_warning_and_no_height(receive, tmp_pa
     assert [each.refusal for each in events] == [Refusal.UNCALIBRATED] * 4
 
 
+def lagging(path, lag_ms, from_s, folder):
+    samples = np.fromfile(path, np.uint16)
+    first = round(from_s * RATE_HZ)
+    samples[first:] = np.roll(samples, round(lag_ms * RATE_HZ / 1000))[first:]
+    samples.tofile(folder / "second.cu8")
+    return folder / "second.cu8"
+
+
+def test_a_buffer_lost_in_the_last_second_costs_only_that(receive, drifting, tmp_path):
+    receive(lagging(drifting, 4, SECONDS - 1.1, tmp_path))
+    assert_right(retrieve_heights([tmp_path / "out"]).events, 4, widest_m=0.3)
+
+
 @pytest.mark.parametrize(
     ("lag_ms", "from_s", "words"),
     [(1, 0, "about 1 ms behind"), (-4, 12, "about 4 ms ahead"), (100, 0, "more than 20 ms")],
 )
 def test_a_lag_of_whole_milliseconds_is_refused_with_its_cause(receive, drifting, tmp_path, lag_ms, from_s, words):
-    samples = np.fromfile(drifting, np.uint16)
-    first = round(from_s * RATE_HZ)
-    samples[first:] = np.roll(samples, round(lag_ms * RATE_HZ / 1000))[first:]
-    samples.tofile(tmp_path / "second.cu8")
-    assert receive(tmp_path / "second.cu8").err.count(words) == 1
+    assert receive(lagging(drifting, lag_ms, from_s, tmp_path)).err.count(words) == 1
     for site in Site(), Site(shared_tuner=True):
         events = retrieve_heights([tmp_path / "out"], site).events
         assert [each.refusal for each in events] == [Refusal.UNCALIBRATED] * 4
