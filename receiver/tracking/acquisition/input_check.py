@@ -51,10 +51,11 @@ def _flags(source: Source, spec: SampleSpec) -> str:
     is_implied = spec.format.name in IMPLIED or any(
         each.tuned_hz or each.if_hz or each.inverted for each in source.streams
     )
+    _, default_if_hz, default_inverted = IMPLIED.get(source.spec.format.name, (None, 0.0, False))
     flags = f"--format {spec.format.name} --rate {spec.rate_hz:.10g}"
-    if spec.if_hz or source.spec.if_hz or is_implied:
+    if spec.if_hz or is_implied or source.spec.if_hz != default_if_hz:
         flags += f" --if {spec.if_hz:z.10g}"
-    if spec.inverted or source.spec.inverted or is_implied:
+    if spec.inverted or is_implied or source.spec.inverted != default_inverted:
         flags += " --invert" if spec.inverted else " --no-invert"
     return flags
 
