@@ -13,7 +13,9 @@ from frontends.interference import HIGHEST_LEVEL_DB
 from frontends.spec import SampleSpec
 
 TONE_RATIO = 20.0  # over the floor: noise is so strong in one bin of 500 million
-_BANDS = 32  # in each of which the floor is taken as flat
+_FEWEST_BANDS = 32  # in each of which the floor is taken as flat
+_WIDEST_BAND_HZ = 1e6  # half of the narrowest front end's, whose whole passband would otherwise pass for a tone
+_FEWEST_BAND_BINS = 16  # so that a tone does not reach the median
 _TONE_GAP_BINS = 8  # strong bins that are nearer than this are one tone
 _COMB_LINES = 5  # in a row, which unrelated tones are not
 _COMB_RIPPLE_DB = 4.0  # the harmonics that a quantiser makes of one tone fall off faster
@@ -56,13 +58,15 @@ class Spectrum:
         powers = segments.powers(values)
         self._power = powers.sum(axis=0) / np.float32(len(powers))
         median_share = 1 - 1 / (3 * len(powers))  # a gamma distribution's median over its mean
-        bands = quantile(self._power.reshape(_BANDS, -1), 0.5) / np.float32(median_share)
+        narrow_bands = 1 << math.ceil(math.log2(spec.rate_hz / _WIDEST_BAND_HZ))
+        count = max(_FEWEST_BANDS, min(narrow_bands, segments.points // _FEWEST_BAND_BINS))
+        bands = quantile(self._power.reshape(count, -1), 0.5) / np.float32(median_share)
         bands = np.maximum(bands, _least_floor(self._power))
-        self._noise = float(bands.sum()) / _BANDS
+        self._noise = float(bands.sum()) / count
         # A band's median may lie beyond a filter's edge, while some of its bins lie within.
         around = np.concatenate([bands[-1:], bands, bands[:1]])
         highest = np.maximum(np.maximum(around[:-2], around[2:]), np.maximum(bands, self._noise))
-        self.floor: Floats = highest.repeat(segments.points // _BANDS)
+        self.floor: Floats = highest.repeat(segments.points // count)
 
     def tones(self) -> list[Tone]:
         spec = self._spec

@@ -7,6 +7,7 @@ from itertools import count
 from receiver.files import make_folder
 from receiver.gnss import Satellite, System, week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.input_check import refuse_if_swapped
 from receiver.tracking.acquisition.verification import DWELL_S, Detection
 from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Tracker
 from receiver.tracking.inputs import Antenna, Inputs
@@ -51,6 +52,7 @@ class Receiver:
         self._scheduler = Scheduler(self._tracker, self.navigator, self.recorder, pool, settings)
         self._handovers = [Handover(each, firsts[each.signal], self._scheduler) for each in others]
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
+        self._unchecked_break_s: float | None = None  # the latest, until satellites have been found after it
         self._ever_locked: set[Satellite] = set()
         self._scheduler.admit(found)
 
@@ -104,6 +106,7 @@ class Receiver:
         report = self._tracker.check_locks(min(lost_at, default=None))
         if broken := report.discontinuity:
             self.navigator.note_discontinuity(broken)
+            self._unchecked_break_s = broken.before_s
             when = "at" if broken.before_s - broken.after_s < CHECK_S else f"between {broken.after_s:.2f} and"
             log.warning("The signal breaks %s %.2f s. Every satellite is acquired again.", when, broken.before_s)
         for channel in dict.fromkeys([*report.failed, *self.navigator.outliers()]):
@@ -140,7 +143,12 @@ class Receiver:
             spec = self._tracker.spec
             samples = self._inputs.main.peek(round(DWELL_S * spec.rate_hz))
             tracked = [Detection(each.prn, each.doppler_hz, 0, each.cn0_dbhz) for each in self.status().satellites]
-            scheduler.admit(find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked))
+            found = find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked)
+            if request.aided and self._unchecked_break_s is not None:
+                refuse_if_swapped(samples, spec, request.windows, found, self._unchecked_break_s)
+            if found:
+                self._unchecked_break_s = None
+            scheduler.admit(found)
 
     def warm_start(self) -> WarmStart:
         navigator = self.navigator

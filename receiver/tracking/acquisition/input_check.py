@@ -14,7 +14,8 @@ from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
 from receiver.tracking.acquisition.code_drift import CodeFit, search_in_step, seen_with
-from receiver.tracking.acquisition.detect import cold_search, crystal_search, glimpse_search, middle_hz
+from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites, glimpse_search, middle_hz
+from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.spectrum import Repetition, code_repetition
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
 
@@ -67,6 +68,16 @@ def _advice(source: Source, found: list[Detection], other: SampleSpec, better: l
 
 def _total_cn0_hz(found: list[Detection]) -> float:
     return sum(10 ** (each.cn0_dbhz / 10) for each in found)
+
+
+def refuse_if_swapped(samples: Bytes, spec: SampleSpec, windows: Windows, found: list[Detection], at_s: float) -> None:
+    """For an aided search after a break. If a byte was lost, what it finds is a weak image, half a chip off."""
+    mirrored = find_satellites(samples, spec.mirrored(), windows, aided=True) if spec.format.is_complex else []
+    if len(mirrored) > 1 and _total_cn0_hz(mirrored) > _CLEARLY_STRONGER * _total_cn0_hz(found):
+        raise InputError(
+            f"I and Q have changed places at the break at {at_s:.2f} s, as they do when an odd number of bytes is "
+            "lost. The records until then are whole. Leave out one more byte there, or start the radio again."
+        )
 
 
 def _is_proof(found: list[Detection]) -> bool:

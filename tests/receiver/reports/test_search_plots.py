@@ -12,9 +12,7 @@ def test_the_search_is_drawn_if_the_head_of_the_file_holds_one(tmp_path, monkeyp
     """The head holds 13 ms at one rate, and at the other 3.3 ms, which is less than a search needs."""
     spec = SampleSpec.of("cf32_le", rate_hz)
     antenna = Position(47.61, 11.32, 1672)
-    scenario = Scenario(
-        start_gps_s=1_404_554_429, duration_s=0.015, antenna=antenna, prns=[9], samples=spec, bandwidth_hz=rate_hz / 4
-    )
+    scenario = Scenario(start_gps_s=1_404_554_429, duration_s=0.015, antenna=antenna, prns=[9], samples=spec)
     (tmp_path / "sky.bin").write_bytes(b"".join(simulate(scenario)))
     titles = []
     monkeypatch.setattr(

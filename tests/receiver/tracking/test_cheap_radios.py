@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from receiver.altimetry import retrieve_heights
+from receiver.errors import InputError
 from receiver.gnss import Position
 from receiver.records import read_record
 from receiver.tracking import LoopDesign
@@ -84,3 +85,13 @@ def test_a_step_of_50_hz_in_weak_signals_marks_the_phase_at_once(tmp_path):
     for record in map(read_record, ours(path, tmp_path / "out").summary.records):
         first, _ = record.sidecar.unsure_phase[0]
         assert (len(record.master) - first) * 0.02 == pytest.approx(15 - traits.AT_S + 0.15, abs=0.3)
+
+
+def test_a_lost_byte_that_swaps_i_and_q_stops_the_replay_and_is_named(tmp_path):
+    path, *_ = write_lake(tmp_path / "lake.cu8", 16)
+    data = path.read_bytes()
+    cut = 2 * round(6.43 * RATE_HZ)
+    path.write_bytes(data[:cut] + data[cut + 1 :])
+    with pytest.raises(InputError, match=r"changed places at the break at 6\.4"):
+        ours(path, tmp_path / "out")
+    assert [read_record(each).sidecar.ended for each in (tmp_path / "out").glob("*.dat")] == ["signal broken"] * 4
