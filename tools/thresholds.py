@@ -36,16 +36,16 @@ class Trait(NamedTuple):
 
 
 TRAITS = (
-    Trait("tcxo", "x textbook", traits.tcxo, (1, 2, 3, 4), 2),
+    Trait("tcxo", "x textbook", traits.tcxo, (1, 2, 3, 4, 6), 2),
     Trait("frequency_steps", "Hz", traits.frequency_steps, (10, 20, 50, 100, 250, 1000, 2000), 50),
     Trait("phase_steps", "degrees", traits.phase_steps, (90, 180), 180),
-    Trait("gain_steps", "dB", traits.gain_steps, (6, 15, 30), 6),
-    Trait("tone", "dB", traits.tone, (0, 10, 20, 30, 35), 30, noise_rms=2.5),
+    Trait("gain_steps", "dB", traits.gain_steps, (6, 15, 30, 45), 6),
+    Trait("tone", "dB", traits.tone, (0, 10, 20, 30, 35, 40), 30, noise_rms=2.5),
     Trait("bursts", "dB", traits.bursts, (5, 15, 30), 5, noise_rms=8),
     Trait(
         "blanks", "s", traits.blanks, (0.05, 0.5, 1.2, 2), 0.05, LONGEST_OUTAGE_S
     ),  # longer ones count as lost samples
-    Trait("sweep", "dB", traits.sweep, (5, 10, 15, 20, 25, 30), noise_rms=2.5),
+    Trait("sweep", "dB", traits.sweep, (5, 10, 15, 20, 30, 40), noise_rms=2.5),
     Trait("reflection", "of direct", traits.reflection, (0.7, 0.9, 0.99), 0.9),
     Trait("weakening", "dB", traits.weakening, (9, 12, 15, 18, 21, 24, 27)),
 )
