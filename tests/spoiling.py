@@ -22,7 +22,13 @@ _SIGNS, _MAGNITUDES = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256,
 _LEVELS = ((1.0 - 2 * _SIGNS) * (1 + 2 * _MAGNITUDES)).astype(np.float32)  # [byte, sample]
 
 
+def _need_lake():
+    if not LAKE.is_dir():
+        unavailable("needs the reference data in ../shared/data")
+
+
 def lake_truth():
+    _need_lake()
     return json.loads((LAKE / "truth.json").read_text())
 
 
@@ -39,8 +45,7 @@ def _piece(index, rate_hz):
 
 def lake_pieces(seconds, rate_hz=RATE_HZ):
     """Complex samples of unit power at zero IF, with their times. Up to 47.9 s, at a multiple of 40 Hz."""
-    if not LAKE.is_dir():
-        unavailable("needs the reference data in ../shared/data")
+    _need_lake()
     total = round(seconds * rate_hz)
     for index, first in enumerate(range(0, total, round(rate_hz * _PIECE_S))):
         samples = (_piece(index, rate_hz) * np.float32(0.5**0.5 / _KEPT_RMS)).view(np.complex64)[: total - first]
