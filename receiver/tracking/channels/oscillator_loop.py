@@ -45,7 +45,7 @@ class OscillatorLoop:
         self._whole_step_gain = 0.0  # that the signals' strength allows
         self._gain = 0.0
         self._jump_rad = math.pi
-        self._errors: list[tuple[float, int]] = []  # since tune(), each with the parts of its step
+        self._errors: list[tuple[float, int]] = []  # since end_check(), each with the parts of its step
         self._wander_rad2 = 0.0  # the variance of the error that the oscillator would cause in whole steps
 
     @property
@@ -93,10 +93,9 @@ class OscillatorLoop:
         self._whole_step_gain = _GAIN_PER_BANDWIDTH * _HIGHEST_VARIANCE_RAD2 / (2 * thermal_rad2)
         allowed = [parts for parts in _PARTS if parts == 1 or self._whole_step_gain / parts >= _LEAST_GAIN_IN_PARTS]
         self._most_parts = allowed[-1]
-        if errors := self._errors:
-            wander_rad2 = sum(parts * (error_rad**2 - parts * thermal_rad2) for error_rad, parts in errors) / len(
-                errors
-            )
+        if self._errors:
+            wanders_rad2 = [parts * (error_rad**2 - parts * thermal_rad2) for error_rad, parts in self._errors]
+            wander_rad2 = sum(wanders_rad2) / len(wanders_rad2)
             self._wander_rad2 += _MEMORY * (max(wander_rad2, 0) - self._wander_rad2)
         enough = (parts for parts in allowed if self._wander_rad2 / parts < _HIGHEST_RMS_RAD**2)
         self._usual_parts = parts = next(enough, allowed[-1])

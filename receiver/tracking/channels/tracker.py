@@ -219,9 +219,8 @@ class Tracker:
         for link, channel in self.channels.items():
             time = channel.time
             if time.broken_at is not None or shifts_ms.count(time.shift_ms) > 1:
-                periods_ago = self.period(channel.index) - (
-                    time.checked_at if time.broken_at is None else time.broken_at
-                )
+                whole_until = time.checked_at if time.broken_at is None else time.broken_at
+                periods_ago = self.period(channel.index) - whole_until
                 self._witnesses[link] = Discontinuity(self.seconds - periods_ago * self._period_s, self.seconds)
         if len(self._witnesses) < 2:
             return None
