@@ -2,13 +2,11 @@
 
 import logging
 import math
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,67 +14,27 @@ from receiver.altimetry.heights.one_event import Job, Outcome, event_of, read_re
 from receiver.altimetry.heights.retrieve import Runner, measure_all, one_by_one
 from receiver.altimetry.series.level import Level, LevelSettings, level_of_events
 from receiver.altimetry.site import Site
-from receiver.altimetry.snr.arcs import Arc, arcs_of_event, cut_arcs, masked
+from receiver.altimetry.snr.arcs import Arc, arcs_of_event, cut_arcs
 from receiver.altimetry.snr.inversion import level_of_arcs, series_with_arcs
+from receiver.altimetry.snr.reading import Reader, snr_files, tracks_of_files
 from receiver.errors import InputError
 from receiver.files import PathLike, Paths, paths_of
-from receiver.geometry import Atmosphere, Mask, ReflectionModel, Surface
-from receiver.records import records_in
-from receiver.records.rinex_reading import read_rinex_snr
-from receiver.records.snr import SNR_NAME, Track, read_snr
+from receiver.geometry import Atmosphere, ReflectionModel, Surface
 
 log = logging.getLogger(__name__)
 
 _Range = tuple[float, float]
-_Reader = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]]  # as starmap; files come first
 
-_SNR_OR_RINEX = re.compile(r"(\.snr\d*(\.gz)?|(\.\d\d[od]|\.obs|o\.(rnx|crx))(\.gz|\.z)?)$", re.IGNORECASE)
-_LIKE_SNR_OR_RINEX = re.compile(r"\.(snr\d*|rnx)\b", re.IGNORECASE)  # enough, for a file that the user names
-_USUAL_MASK = Mask((5, 25))  # higher up, an antenna that faces the sky shows hardly any fringes
 _LOWEST_M = 0.3  # of --reflector-range: a lower antenna sees too few fringes in a pass
 _HIGHEST_M = 2000.0  # keeps the search within the limit of --search
 _ONE_STATION_M = 1000  # antennas further apart are not taken to see one level
-
-
-def snr_files(files: Iterable[PathLike]) -> list[Path]:
-    """The SNR and RINEX files. In a folder, records come first: the RINEX beside them is of the same signals."""
-    found: list[Path] = []
-    others: list[Path] = []
-    for path in map(Path, files):
-        if not path.is_dir():
-            (found if _SNR_OR_RINEX.search(path.name) or _LIKE_SNR_OR_RINEX.search(path.name) else others).append(path)
-        elif records_in(path):
-            others.append(path)
-        elif members := sorted(each for each in path.rglob("*") if _SNR_OR_RINEX.search(each.name)):
-            found += members
-        else:
-            raise InputError(f"{path} holds no records, no SNR files (ssssDDD0.YY.snr66) and no RINEX.")
-    if found and others:
-        raise InputError(f"{others[0]} is not like {found[0]}: give records, or SNR and RINEX files, but not both.")
-    stations = sorted({each.name[:4].lower() for each in found if SNR_NAME.search(each.name)})
-    if len(stations) > 1:
-        raise InputError(f"These files are of several stations, {' and '.join(stations)}: give one's.")
-    return list({each.resolve(): each for each in found}.values())
-
-
-def read_tracks(path: Path, site: Site) -> list[Track] | Outcome:
-    """What lies inside the mask, or why the file cannot be used."""
-    assert site.position
-    try:
-        if ".snr" in path.name.lower():
-            return masked(read_snr(path), site.mask or _USUAL_MASK)
-        if not site.navigation:
-            raise InputError(f"{path} needs orbits: give --nav.")
-        return masked(read_rinex_snr(path, site.position, site.navigation), site.mask or _USUAL_MASK)
-    except InputError as error:
-        return Outcome.of_bad_file((path,), error)
 
 
 def _read_arcs(paths: tuple[Path, ...], job: Job, height_m: float) -> list[Arc]:
     return arcs_of_event(paths[0], event_of(read_records(paths, job), job.site), height_m)
 
 
-def _amplitude_arcs(outcomes: Sequence[Outcome], job: Job, read: _Reader) -> list[Arc]:
+def _amplitude_arcs(outcomes: Sequence[Outcome], job: Job, read: Reader) -> list[Arc]:
     """Of the events whose height is their amplitude's. With --tide their phase no longer follows the water."""
     if job.site.tide or job.site.trajectory:
         return []
@@ -91,18 +49,11 @@ def _checked(reflector_range_m: _Range) -> _Range:
     return reflector_range_m
 
 
-def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: LevelSettings, read: _Reader) -> Level:
+def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: LevelSettings, read: Reader) -> Level:
     if not (site.position and range_m):
         raise InputError("SNR and RINEX files need the antenna's --position, and --reflector-range LOW:HIGH.")
     highest_m, lowest_m = (site.position.height_m - each for each in _checked(range_m))
-    contents = list(read(read_tracks, [(each, site) for each in files]))
-    skipped = [each.result for each in contents if isinstance(each, Outcome)]
-    if len(skipped) == len(files):
-        raise InputError(skipped[0].reason)
-    for each in skipped:
-        log.warning("%s It is skipped.", each.reason)
-    if not (tracks := [track for found in contents if isinstance(found, list) for track in found]):
-        raise InputError("No satellite in these files is inside --elevation and --azimuth.")
+    tracks, skipped = tracks_of_files(files, site, read)
     weather = Atmosphere.standard() if site.atmosphere == "recorded" else site.atmosphere
     air = weather.at(site.position, float(np.median([each.gps_s[0] for each in tracks]))) if weather else None
     model = ReflectionModel(site.position, (lowest_m + highest_m) / 2, site.surface or Surface.ELLIPSOID, air)
@@ -113,7 +64,7 @@ def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: 
 
 
 def level_of_files(
-    files: Sequence[PathLike], job: Job, range_m: _Range | None, settings: LevelSettings, run: Runner, read: _Reader
+    files: Sequence[PathLike], job: Job, range_m: _Range | None, settings: LevelSettings, run: Runner, read: Reader
 ) -> Level:
     """As water_level. `run` and `read` say where records are measured, and where files are read."""
     if others := snr_files(files):

@@ -17,10 +17,10 @@ from receiver.altimetry.heights.error_budget import (
     crosstalk_sigma_m,
     error_budget,
 )
+from receiver.altimetry.heights.power import reflected_power_db
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import SEARCH_M, PhaseFit, Refusal, RefusedError, Retrieval, UnwrapFit
-from receiver.altimetry.methods.estimation import decibels
 from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
 from receiver.altimetry.methods.selection import METHODS, best_fit
 from receiver.altimetry.moving_level import Span, moments_of
@@ -32,7 +32,6 @@ from receiver.records import Record, Sidecar, read_record
 
 _WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it
 _NOISIEST_WAVE_RAD = 0.8  # a noisier residual wraps, and its spectrum is no longer that of the waves
-_LEAST_POWER = 1.1  # over thermal noise, for a reflected power to be stated
 
 
 @dataclass(frozen=True)
@@ -125,16 +124,6 @@ def waves_of(event: Event, fit: Retrieval) -> Waves | None:
     return find_waves((fit.residual_rad / fit.fringes.rate_rad_m * (event.master != 0))[used])
 
 
-def _reflected_power_db(event: Event) -> float | None:
-    """Over the direct signal's, with thermal noise and the master's share at short delays taken out."""
-    signal = event.interferogram(event.fringes().count)
-    if not signal.weights.any():
-        return None
-    total, thermal = event.powers
-    kept = 1.0 if event.second_antenna else float(np.average((1 - signal.overlap**2) ** 2, weights=signal.weights))
-    return decibels((total - thermal) / kept) if total > _LEAST_POWER * thermal else None
-
-
 def _with_calibration(result: EventHeight, event: Event, method: str, fit: Retrieval) -> EventHeight:
     if not isinstance(event, CalibratedEvent) or method == "amplitude":
         return result
@@ -177,7 +166,7 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         named = EventHeight(first.path, first.prn, False, None, signal=first.signal, satellite=first.satellite)
         event = event_of(records, job.site)
         result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg())
-        result = replace(result, reflected_power_db=_reflected_power_db(event))
+        result = replace(result, reflected_power_db=reflected_power_db(event))
         outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
         return _fitted(outcome, event, job, first.sidecar)
     except RefusedError as error:  # the records hold no event

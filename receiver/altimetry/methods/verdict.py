@@ -50,6 +50,8 @@ class Refusal(StrEnum):
     OUTSIDE_RANGE = "the strongest fringes are outside --reflector-range"
     AMBIGUOUS = "several heights fit about as well"
     NOT_LEVEL = "the phase does not keep to a level surface"
+    SEVERAL_SURFACES = "several surfaces reflect, and any could be the water"
+    NOT_WATER = "the reflection is of another surface than the water"
     COPY = "the same signal as another record"
     JOINED = "joined to another record"
     OUTLIER = "an outlier from the level that the other events give"
