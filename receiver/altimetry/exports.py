@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from receiver.altimetry.heights.error_budget import Budget
 from receiver.altimetry.heights.results import EventHeight, Heights
 from receiver.altimetry.maps.doppler_map import DopplerMap
 from receiver.altimetry.methods import Profile
+from receiver.altimetry.methods.verdict import MOST_SURFACES
 from receiver.csv_output import csv_text
 from receiver.files import create_file
 from receiver.gnss import from_utc_text, utc_text
@@ -19,14 +21,17 @@ from receiver.records.netcdf3 import Variable, quantity, time_variable, write_ne
 FORMAT_VERSION = 1
 _UNITS = {"_m_h": "m h-1", "_m": "m", "_s": "s", "_db": "dB", "_deg": "degree", "_m_hz": "m s", "_hz": "Hz"}
 _TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to")
-_NOT_STORED = ("budget", "elevation_deg", "satellite", "refusal")  # the first two are stored in parts
+_NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "satellite", "refusal")  # the first three are, in parts
+_OF_OTHER_SURFACES = ("surface_height_m", "sigma_m", "amplitude", "roughness_m")
 
 
 def event_row(event: EventHeight) -> dict[str, Any]:
-    """The stored columns: flat, with the budget's shares and the two elevations apart."""
+    """The stored columns: flat, with the budget's shares, the two elevations and the other surfaces apart."""
     row = {name: value for name, value in vars(event).items() if name not in _NOT_STORED}
     row["start_elevation_deg"], row["end_elevation_deg"] = event.elevation_deg or (None, None)
     row |= {f"budget_{each.name}": getattr(event.budget, each.name, None) for each in fields(Budget)}
+    for number, other in zip_longest(range(1, MOST_SURFACES + 1), event.other_surfaces):
+        row |= {f"other{number}_{name}": getattr(other, name, None) for name in _OF_OTHER_SURFACES}
     return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
 
 

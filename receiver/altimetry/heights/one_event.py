@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from receiver.altimetry.heights.error_budget import (
 from receiver.altimetry.heights.power import reflected_power_db
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
-from receiver.altimetry.methods import SEARCH_M, PhaseFit, Refusal, RefusedError, Retrieval, UnwrapFit
+from receiver.altimetry.methods import SEARCH_M, PhaseFit, Quality, Refusal, Refused, RefusedError, Retrieval, UnwrapFit
 from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
 from receiver.altimetry.methods.selection import METHODS, best_fit
 from receiver.altimetry.moving_level import Span, moments_of
@@ -72,6 +73,7 @@ class Outcome:
     position_warning: str | None = None  # the surveyed one is far from the receiver's fix
     evidence: Evidence | None = None  # of a peak that was too weak
     window: SearchWindow | None = None  # if other events aided the search
+    surfaces: tuple[Accepted, ...] = ()  # every one that reflects, whichever is taken for the water
 
     @classmethod
     def of_bad_file(cls, paths: tuple[Path, ...], error: InputError) -> "Outcome":
@@ -124,11 +126,35 @@ def waves_of(event: Event, fit: Retrieval) -> Waves | None:
     return find_waves((fit.residual_rad / fit.fringes.rate_rad_m * (event.master != 0))[used])
 
 
-def _with_calibration(result: EventHeight, event: Event, method: str, fit: Retrieval) -> EventHeight:
-    if not isinstance(event, CalibratedEvent) or method == "amplitude":
-        return result
-    sigma_m = (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
-    return replace(result, calibrated=event.uncertainty.is_measured, calibration_sigma_m=sigma_m)
+def _accepted(event: Event, method: str, fit: Retrieval, antenna_sigma_m: float) -> Accepted:
+    moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
+    budget = error_budget(event, fit, antenna_sigma_m)
+    reflector_m = float(event.antenna_height_m - fit.surface_height_m)
+    crosstalk_m = 0.0 if method in ("amplitude", "code") else crosstalk_sigma_m(event)
+    sigma_m = math.hypot(fit.sigma_m, crosstalk_m, blanking_sigma_m(event, fit))
+    accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
+    if isinstance(event, CalibratedEvent) and method != "amplitude":
+        share_m = (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
+        accepted = replace(accepted, calibrated=event.uncertainty.is_measured, calibration_sigma_m=share_m)
+        accepted = replace(accepted, sigma_m=math.hypot(sigma_m, share_m))
+    if waves := waves_of(event, fit):
+        accepted = replace(accepted, wave_height_m=waves.height_m, wave_period_s=waves.period_s)
+    return accepted
+
+
+def with_surface(outcome: Outcome, accepted: Accepted) -> Outcome:
+    """The outcome with this one of its surfaces as the result, and the others listed."""
+    others = tuple(each.reflector for each in outcome.surfaces if each.surface_height_m != accepted.surface_height_m)
+    result = replace(with_verdict(outcome.result, accepted), other_surfaces=others)
+    return replace(outcome, result=result, accepted=accepted)
+
+
+def without_surface(outcome: Outcome, why: Refused) -> Outcome:
+    """The outcome with no height of its own, and all its surfaces listed."""
+    numbers = {each.name for kind in (Accepted, Quality) for each in fields(kind)} | {"lag_s", "model_sigma_m"}
+    blank: dict[str, Any] = dict.fromkeys(numbers & vars(outcome.result).keys())
+    result = replace(outcome.result, other_surfaces=tuple(each.reflector for each in outcome.surfaces), **blank)
+    return replace(outcome, result=with_verdict(result, why), accepted=None)
 
 
 def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
@@ -145,17 +171,8 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
             outcome = replace(outcome, on_own_fix=True)
         elif sidecar.own_fix:
             outcome = replace(outcome, position_warning=position_warning(event.model.antenna, sidecar.own_fix))
-    moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
-    budget = error_budget(event, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
-    reflector_m = float(event.antenna_height_m - fit.surface_height_m)
-    result = _with_calibration(outcome.result, event, method, fit)
-    crosstalk_m = 0.0 if method in ("amplitude", "code") else crosstalk_sigma_m(event)
-    sigma_m = math.hypot(fit.sigma_m, result.calibration_sigma_m or 0, crosstalk_m, blanking_sigma_m(event, fit))
-    accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
-    result = with_verdict(result, accepted)
-    if waves := waves_of(event, fit):
-        result = replace(result, wave_height_m=waves.height_m, wave_period_s=waves.period_s)
-    return replace(outcome, result=result, accepted=accepted)
+    accepted = _accepted(event, method, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
+    return with_surface(replace(outcome, surfaces=(accepted,)), accepted)
 
 
 def measure(paths: tuple[Path, ...], job: Job) -> Outcome:

@@ -22,6 +22,18 @@ _NEGLIGIBLE_M = 0.01  # heights so close get no warning, however small their sig
 
 
 @dataclass(frozen=True)
+class Reflector:
+    """A level surface that reflects, as it is listed beside a result. The names are EventHeight's."""
+
+    surface_height_m: float
+    sigma_m: float
+    reflector_height_m: float
+    amplitude: float | None = None
+    roughness_m: float | None = None
+    roughness_sigma_m: float | None = None
+
+
+@dataclass(frozen=True)
 class EventHeight:
     """`reason` says why an event is not accepted, and is None if it is. docs/heights.md explains the rest."""
 
@@ -55,6 +67,9 @@ class EventHeight:
     refusal: Refusal | None = None  # the kind of `reason`
     calibration_sigma_m: float | None = None  # a second antenna's share of `sigma_m`
     calibrated: bool | None = None  # whether its phase was measured, or is only assumed to be steady
+    roughness_m: float | None = None
+    roughness_sigma_m: float | None = None
+    other_surfaces: tuple[Reflector, ...] = ()  # all of them, if the event is refused for having several
 
     def __post_init__(self) -> None:
         name_satellite(self)
@@ -71,6 +86,15 @@ class Accepted:
     moments: Moments
     quality: Quality
     budget: Budget | None = None
+    calibration_sigma_m: float | None = None
+    calibrated: bool | None = None
+    wave_height_m: float | None = None
+    wave_period_s: float | None = None
+
+    @property
+    def reflector(self) -> Reflector:
+        fading = self.quality.amplitude, self.quality.roughness_m, self.quality.roughness_sigma_m
+        return Reflector(self.surface_height_m, self.sigma_m, self.reflector_height_m, *fading)
 
     def reading(self, span: Span, source: str) -> Reading:
         return Reading(span, self.moments, self.surface_height_m, self.sigma_m, source)
@@ -87,7 +111,8 @@ def with_verdict(event: EventHeight, verdict: Accepted | Refused) -> EventHeight
         return replace(event, accepted=False, reason=verdict.reason, refusal=verdict.refusal)
     flat = {name: value for name, value in vars(verdict).items() if hasattr(event, name)} | vars(verdict.quality)
     model_sigma_m = verdict.budget.total_m if verdict.budget else None
-    return replace(event, accepted=True, lag_s=verdict.moments.lag_s, model_sigma_m=model_sigma_m, **flat)
+    event = replace(event, accepted=True, reason=None, refusal=None)
+    return replace(event, lag_s=verdict.moments.lag_s, model_sigma_m=model_sigma_m, **flat)
 
 
 @dataclass(frozen=True)

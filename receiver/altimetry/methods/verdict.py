@@ -8,6 +8,7 @@ from receiver.arrays import Floats
 
 SEARCH_M = 30.0  # each way from the first guess, unless --search is given
 FALSE_ALARM_RATE = 1e-6  # for each event, so that years of them hold no height from noise
+MOST_SURFACES = 4  # in one event. One with more shows clutter, and no level surfaces
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Quality:
     fit_error: float | None = None
     sensitivity_m_hz: float | None = None
     cycle_slips: int | None = None
+    roughness_m: float | None = None
+    roughness_sigma_m: float | None = None
 
 
 @dataclass(frozen=True)
