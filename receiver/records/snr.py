@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -38,10 +38,12 @@ class Track:
     elevation_deg: Floats
     azimuth_deg: Floats
     snr_db: Floats
+    antenna_rise_m: float = 0.0  # how far the antenna stood above --position
+    scale_sigma: float = 0.0  # of a reflector height, as a share of it: what is left of the rounding of the angles
 
     def part(self, chosen: Flags) -> "Track":
-        columns = self.gps_s, self.elevation_deg, self.azimuth_deg, self.snr_db
-        return Track(self.path, self.satellite, self.signal, self.frequency_hz, *(each[chosen] for each in columns))
+        columns = "gps_s", "elevation_deg", "azimuth_deg", "snr_db"
+        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
 
 def frequency_hz(satellite: Satellite, band: str, channels: Mapping[int, int] = GLONASS_CHANNELS) -> float | None:
