@@ -27,6 +27,7 @@ class Tide:
     level_m: Floats  # about its mean, so that the gauge's datum does not matter
     mean_m: float = 0.0
     sigma_m: Floats | None = None  # of our own series
+    datum: str | None = None  # if the file names one
 
     def check_covers(self, first_gps_s: float, last_gps_s: float) -> None:
         within = self.gps_s[(self.gps_s > first_gps_s) & (self.gps_s < last_gps_s)]
