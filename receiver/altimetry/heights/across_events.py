@@ -41,7 +41,7 @@ def withdrawn(outcome: Outcome, why: Refused, joined_to: Path | None = None) -> 
     """Still listed, but with no numbers and no part in any mean."""
     old = outcome.result
     bare = EventHeight(old.record, old.prn, False, None, old.time_utc, old.duration_s, old.elevation_deg)
-    result = replace(bare, signal=old.signal, satellite=old.satellite, joined_to=joined_to)
+    result = replace(bare, signal=old.signal, satellite=old.satellite, joined_to=joined_to, azimuth_deg=old.azimuth_deg)
     return Outcome(with_verdict(result, why), outcome.paths)
 
 

@@ -74,6 +74,7 @@ class Outcome:
     evidence: Evidence | None = None  # of a peak that was too weak
     window: SearchWindow | None = None  # if other events aided the search
     surfaces: tuple[Accepted, ...] = ()  # every one that reflects, whichever is taken for the water
+    guess_m: float | None = None  # the surface height that was searched about
 
     @classmethod
     def of_bad_file(cls, paths: tuple[Path, ...], error: InputError) -> "Outcome":
@@ -144,7 +145,7 @@ def _accepted(event: Event, method: str, fit: Retrieval, antenna_sigma_m: float)
 
 def with_surface(outcome: Outcome, accepted: Accepted) -> Outcome:
     """The outcome with this one of its surfaces as the result, and the others listed."""
-    others = tuple(each.reflector for each in outcome.surfaces if each.surface_height_m != accepted.surface_height_m)
+    others = tuple(each.as_other for each in outcome.surfaces if each.surface_height_m != accepted.surface_height_m)
     result = replace(with_verdict(outcome.result, accepted), other_surfaces=others)
     return replace(outcome, result=result, accepted=accepted)
 
@@ -153,7 +154,7 @@ def without_surface(outcome: Outcome, why: Refused) -> Outcome:
     """The outcome with no height of its own, and all its surfaces listed."""
     numbers = {each.name for kind in (Accepted, Quality) for each in fields(kind)} | {"lag_s", "model_sigma_m"}
     blank: dict[str, Any] = dict.fromkeys(numbers & vars(outcome.result).keys())
-    result = replace(outcome.result, other_surfaces=tuple(each.reflector for each in outcome.surfaces), **blank)
+    result = replace(outcome.result, other_surfaces=tuple(each.as_other for each in outcome.surfaces), **blank)
     return replace(outcome, result=with_verdict(result, why), accepted=None)
 
 
@@ -182,10 +183,11 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         first = records[0]
         named = EventHeight(first.path, first.prn, False, None, signal=first.signal, satellite=first.satellite)
         event = event_of(records, job.site)
-        result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg())
+        azimuth_deg = event.directions_deg[1][len(event.node_gps_s) // 2]
+        result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg(), azimuth_deg)
         result = replace(result, reflected_power_db=reflected_power_db(event))
         outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
-        return _fitted(outcome, event, job, first.sidecar)
+        return _fitted(replace(outcome, guess_m=event.model.surface_height_m), event, job, first.sidecar)
     except RefusedError as error:  # the records hold no event
         return Outcome(with_verdict(replace(named, time_utc=utc_text(first.start_gps_s)), error.verdict), paths)
     except InputError as error:

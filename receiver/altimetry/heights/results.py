@@ -22,7 +22,7 @@ _NEGLIGIBLE_M = 0.01  # heights so close get no warning, however small their sig
 
 
 @dataclass(frozen=True)
-class Reflector:
+class OtherSurface:
     """A level surface that reflects, as it is listed beside a result. The names are EventHeight's."""
 
     surface_height_m: float
@@ -69,7 +69,8 @@ class EventHeight:
     calibrated: bool | None = None  # whether its phase was measured, or is only assumed to be steady
     roughness_m: float | None = None
     roughness_sigma_m: float | None = None
-    other_surfaces: tuple[Reflector, ...] = ()  # all of them, if the event is refused for having several
+    other_surfaces: tuple[OtherSurface, ...] = ()  # all of them, if the event is refused for having several
+    azimuth_deg: float | None = None  # in the middle
 
     def __post_init__(self) -> None:
         name_satellite(self)
@@ -92,15 +93,18 @@ class Accepted:
     wave_period_s: float | None = None
 
     @property
-    def reflector(self) -> Reflector:
+    def as_other(self) -> OtherSurface:
         fading = self.quality.amplitude, self.quality.roughness_m, self.quality.roughness_sigma_m
-        return Reflector(self.surface_height_m, self.sigma_m, self.reflector_height_m, *fading)
+        return OtherSurface(self.surface_height_m, self.sigma_m, self.reflector_height_m, *fading)
 
     def reading(self, span: Span, source: str) -> Reading:
         return Reading(span, self.moments, self.surface_height_m, self.sigma_m, source)
 
 
-def with_extent(event: EventHeight, middle_gps_s: float, duration_s: float, elevation_deg: Floats) -> EventHeight:
+def with_extent(
+    event: EventHeight, middle_gps_s: float, duration_s: float, elevation_deg: Floats, azimuth_deg: float | None = None
+) -> EventHeight:
+    event = replace(event, azimuth_deg=None if azimuth_deg is None else round(float(azimuth_deg), 1) % 360)
     first_deg, last_deg = elevation_deg[[0, -1]].round(3).tolist()
     return replace(event, time_utc=utc_text(middle_gps_s), duration_s=duration_s, elevation_deg=(first_deg, last_deg))
 
