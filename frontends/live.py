@@ -10,13 +10,15 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from frontends.description import Missing, Piece, SourceOptions
-from frontends.errors import DeviceError, SampleError
+from frontends.errors import DeviceError, SampleError, warn_of_no_effect
 from frontends.files import cut
+from frontends.formats import format_named
 from frontends.radios import DRIVERS
 from frontends.radios.device import READ_TIMEOUT_S, Address, Device
 from frontends.radios.pace import Pace
 from frontends.ring import Ring
 from frontends.source import Source
+from frontends.spec import SampleSpec
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,18 @@ _FIRST_WAIT_S = 0.5  # before reconnecting; it doubles at each failure
 _LONGEST_WAIT_S = 30.0  # so that a radio which returns is not left waiting
 _STEADY_S = 10.0  # a connection must last this long to reset the wait, so that a flapping one backs off
 _BEHIND_S = 1.0  # of waiting samples, far more than batching explains
+_RATE_TOLERANCE = 0.01  # a radio's own rounding of the rate that it is asked for
+_IF_TOLERANCE_HZ = 10e3  # and of its tuning
+
+
+def _overruled(options: SourceOptions, spec: SampleSpec) -> Iterator[str]:
+    """The options that a radio with settings of its own has not followed."""
+    if options.format and format_named(options.format).name != spec.format.name:
+        yield "format"
+    if options.rate_hz and abs(spec.rate_hz / options.rate_hz - 1) > _RATE_TOLERANCE:
+        yield "rate"
+    if options.if_hz is not None and abs(spec.if_hz - options.if_hz) > _IF_TOLERANCE_HZ:
+        yield "if"
 
 
 class LiveSource(Source):
@@ -57,6 +71,7 @@ class LiveSource(Source):
         except SampleError:
             device.close()
             raise
+        warn_of_no_effect(_overruled(options, spec), f"on {url}, which gives {spec}")
         self.ring = Ring(min(spec.bytes_in(buffer_s), _LARGEST_BUFFER_BYTES), spec.bytes_per_s)
         count = None if options.duration_s is None else spec.bytes_in(options.duration_s)
         name = "standard input" if url == "-" else url

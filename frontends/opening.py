@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from frontends.description import SourceOptions
-from frontends.errors import SampleError
+from frontends.errors import SampleError, warn_of_no_effect
 from frontends.radios import is_url
 from frontends.recordings.finding import open_recording
 from frontends.source import Source
@@ -31,4 +31,5 @@ def open_source(names: Name | Sequence[Name], options: SourceOptions | None = No
         from frontends.live import LiveSource  # late, so that a replay starts sooner
 
         return LiveSource(urls[0], options)
+    warn_of_no_effect(options.radio, "on a recording: it is a radio's setting")
     return open_recording([Path(text) for text in texts], options)

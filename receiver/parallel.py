@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.extras import need
-from receiver.logs import logging_to
+from receiver.logs import logging_to, warn_of_no_effect
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +104,7 @@ class Campaign(ExitStack):
     def __post_init__(self) -> None:
         if self.jobs is not None and not 1 <= self.jobs <= _MOST_JOBS:
             raise InputError(f"--jobs is 1 to {_MOST_JOBS}.")
+        warn_of_no_effect("with --cluster, whose workers are its own", {"jobs": self.jobs and self.cluster})
         super().__init__()
         self._journal = _Journal(self.name) if self.name else None
         if self._journal:

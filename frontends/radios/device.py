@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from frontends.carriers import CARRIERS_HZ
 from frontends.description import Piece, SourceOptions, Stream
-from frontends.errors import SampleError
+from frontends.errors import SampleError, warn_of_no_effect
 
 READ_TIMEOUT_S = 0.25  # so that a silent radio can still be closed promptly
 QUEUED_S = 1.5  # of samples that a driver keeps room for outside Python, which may stall that long and lose nothing
@@ -44,11 +44,13 @@ class Address:
             raise SampleError(f"{url} has {bare[0]!r} where KEY=VALUE is expected.")
         pairs = (word.split("=", 1) for word in words)
         self.given = {key.strip().lower().replace("_", "-"): value.strip() for key, value in pairs}
+        warn_of_no_effect(self.given.keys() & options.radio.keys(), f"beside the same setting in {url}, which wins")
 
     def allow(self, *keys: str) -> None:
         if unknown := set(self.given) - {*keys, "buffer"}:
             known = f"{', '.join(keys)} and buffer"
             raise SampleError(f"{self.url}: {self.scheme} has no setting {unknown.pop()!r}. It has {known}.")
+        warn_of_no_effect(set(self.options.radio) - {*keys, "buffer"}, f"on {self.url}, which has no such setting")
 
     def text(self, key: str) -> str | None:
         return self.given.get(key, self.options.radio.get(key))

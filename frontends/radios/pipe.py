@@ -14,6 +14,7 @@ class Pipe(Device):
     patience_s = None  # the writer waits
 
     def __init__(self, address: Address) -> None:
+        address.allow()
         if not address.options.format:
             raise SampleError("Standard input does not say how its samples are stored: give --format.")
         if sys.stdin.isatty():

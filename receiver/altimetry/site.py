@@ -1,7 +1,9 @@
 """Site: what a user can tell the retrievals about the antenna, the water and the air."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -9,10 +11,21 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.errors import InputError, check_types
 from receiver.geometry import ChapmanLayer, Geoid, Lever, Mask, Surface, Tide, Trajectory, Weather
+from receiver.geometry.model import check_first_guess
 from receiver.gnss import Navigation, Position, to_geodetic
+from receiver.logs import warn_of_no_effect
+from receiver.records import Sidecar, read_sidecar, sidecar_path
 
 _STEEPEST_M_KM = 20  # far beyond any geoid or calm river, so more is a mistaken unit
 _TIDE_MARGIN_S = 5400  # half the longest gap that a tide may have
+
+
+def _all(records: Sequence[Path], holds: Callable[[Sidecar], bool]) -> bool:
+    """Whether every record has a JSON file, and this holds of each."""
+    try:
+        return all(holds(read_sidecar(sidecar_path(each))) for each in records)
+    except InputError:
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,10 +51,36 @@ class Site:
 
     def __post_init__(self) -> None:
         check_types(vars(self), position=Position, mask=Mask, navigation=Navigation)
+        check_first_guess(None, self.reflector_height_m)
         if self.slope_m_km and not math.hypot(*self.slope_m_km) <= _STEEPEST_M_KM:
             raise InputError(f"--slope is in metres a kilometre, and at most {_STEEPEST_M_KM}.")
         if self.antenna_tilt_deg and not 0 <= self.antenna_tilt_deg[0] <= 90:
             raise InputError("--antenna-tilt is 0 to 90 degrees from the zenith, and then the azimuth that it faces.")
+
+    def check_for_snr(self, method: str | None = None) -> None:
+        """Refuses what SNR and RINEX files cannot honour and need, and warns of what they have no use for."""
+        if self.trajectory:
+            raise InputError("--trajectory is for records: SNR and RINEX files must be of a fixed antenna.")
+        if self.antenna_tilt_deg and self.antenna_tilt_deg[0]:
+            raise InputError("--antenna-tilt is for records: no wind-up is modelled for SNR and RINEX files.")
+        given = {
+            "method": method not in (None, "amplitude"),
+            "antenna-tilt": self.antenna_tilt_deg,
+            "lever": self.lever_m,
+            "shared-tuner": self.shared_tuner,
+            "tide": self.tide,
+        }
+        warn_of_no_effect("on SNR and RINEX files, which hold one antenna's amplitudes", given)
+
+    def check_for_records(self, records: Sequence[Path]) -> None:
+        """Warns of what none of these records has a use for."""
+        warn_of_no_effect("with --trajectory, which replaces it", {"position": self.position and self.trajectory})
+        is_layer_given = isinstance(self.ionosphere, ChapmanLayer)
+        warn_of_no_effect("with --atmosphere none", {"ionosphere": is_layer_given and self.atmosphere is None})
+        if is_layer_given and self.atmosphere == "recorded" and _all(records, lambda each: not each.model.atmosphere):
+            warn_of_no_effect("on records that were made with --atmosphere none", {"ionosphere": True})
+        if (self.lever_m or self.shared_tuner) and _all(records, lambda each: not each.second_antenna):
+            warn_of_no_effect("on records of one antenna", {"lever": self.lever_m, "shared-tuner": self.shared_tuner})
 
     @property
     def is_level(self) -> bool:

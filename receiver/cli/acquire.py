@@ -9,6 +9,7 @@ from receiver.config.options import or_default
 from receiver.config.sources import open_samples
 from receiver.errors import InputError
 from receiver.gnss import Position, read_navigation
+from receiver.logs import warn_of_no_effect
 from receiver.reports.page import picture_kind
 from receiver.reports.search_plots import plot_search
 from receiver.tracking import Detection, Snapshot, acquire_snapshot
@@ -35,7 +36,10 @@ def _print(snapshot: Snapshot) -> None:
     fields = [("Interference", str(each)) for each in snapshot.interference]
     if fix := snapshot.fix:
         fields += [
-            ("Position", f"{fix.lat_deg:.6f},{fix.lon_deg:.6f},{fix.height_m:.0f} +- {fix.sigma_m:.0f} m"),
+            (
+                "Position",
+                f"{fix.lat_deg:.6f},{fix.lon_deg:.6f},{fix.height_m:.0f} +- {fix.sigma_m:.0f} m (above the ellipsoid)",
+            ),
             ("Time", f"{fix.time_utc} +- {fix.time_sigma_s:.3f} s"),
             ("Checked", f"{len(fix.satellites)} satellites agree; one fault could hide {fix.protection_m:.0f} m"),
         ]
@@ -49,6 +53,7 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
     atmosphere = or_default(options.atmosphere, "standard").strip().lower()
     if atmosphere not in ("standard", "none"):
         raise InputError(f"For a fix, --atmosphere is standard or none, not {options.atmosphere!r}.")
+    warn_of_no_effect("without a fix, which needs --nav", {"atmosphere": options.atmosphere and not options.nav})
     navigation = read_navigation(*options.nav) if options.nav else None
     position = Position(*options.position) if options.position else None
     with open_samples(inputs, options.samples, options.signal) as source:
@@ -66,6 +71,6 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
             if options.plot is not None:
                 plot_search(source, snapshot.satellites, options.plot)
     if options.json:
-        print_json(snapshot)
+        print_json({**vars(snapshot), "datum": "ellipsoid"})
     else:
         _print(snapshot)

@@ -13,5 +13,5 @@ def run(inputs: list[str], options: DemoOptions) -> None:
         print_json({"true_surface_height_m": SCENARIO.surface_height_m, **vars(demo.heights), "report": demo.report})
         return
     print_heights(demo.heights)
-    print(f"True level:     {SCENARIO.surface_height_m:.3f} m")
+    print(f"True level:     {SCENARIO.surface_height_m:.3f} m above the ellipsoid")
     print(f"Report:         {demo.report}")

@@ -12,6 +12,7 @@ from receiver.batch.staged_output import Drafts, campaign, measurer
 from receiver.cli.terminal import print_json, print_table, progress_bars, warn
 from receiver.config.commands import HeightOptions
 from receiver.config.heights import height_job
+from receiver.config.site import warn_of_idle_geoid
 from receiver.errors import InputError
 from receiver.files import refuse_existing
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
@@ -29,7 +30,8 @@ def print_heights(heights: Heights) -> None:
 
 
 def run(inputs: list[str], options: HeightOptions) -> None:
-    job = height_job(options.retrieval, options.tide)
+    job = height_job(options.retrieval, options.table.read_tide(options.tide))
+    warn_of_idle_geoid(options.retrieval.sidecar.site, shapes_water=True)
     config = None if options.config is None else read_open2005(options.config)
     records: list[Any] = inputs or ([path] if config and (path := config.file("DATA_FILE")) else [])
     if not records:

@@ -13,9 +13,9 @@ from receiver.batch.staged_output import campaign, measurer, record_stamp
 from receiver.cli.terminal import field_lines, print_result, progress_bars, warn
 from receiver.config.commands import LevelOptions
 from receiver.config.heights import height_job
-from receiver.errors import InputError
+from receiver.config.site import warn_of_idle_geoid
 from receiver.files import paths_of
-from receiver.geometry import Geoid, read_tide
+from receiver.geometry.geoid import needed_geoid
 from receiver.gnss import utc_text
 
 _SUMMARY_LINES = {
@@ -30,10 +30,9 @@ def run(inputs: list[str], options: LevelOptions) -> None:
     job = height_job(options.retrieval)
     paths = level_paths(options.out)
     datum = options.datum or "ellipsoid"
-    gauge = None if options.gauge is None else read_tide(options.gauge)
-    geoid = (job.site.geoid or Geoid.egm96()) if datum == "geoid" else None
-    if datum == "geoid" and not geoid:
-        raise InputError("--datum geoid needs --geoid, since this system has no EGM96 grid.")
+    gauge = options.table.read_tide(options.gauge)
+    geoid = needed_geoid(job.site.geoid, "--datum geoid") if datum == "geoid" else None
+    warn_of_idle_geoid(options.retrieval.sidecar.site, geoid, shapes_water=True)
     step_s = options.step_s or LevelSettings.step_s
     max_gap_h = options.max_gap_h or LevelSettings.max_gap_h
     settings = LevelSettings(step_s=step_s, max_gap_h=max_gap_h, alarm_m_h=options.alarm_m_h)
@@ -41,7 +40,7 @@ def run(inputs: list[str], options: LevelOptions) -> None:
         read = partial(work.map, "Reading", key=lambda files, *_: record_stamp(*paths_of(files)))
         level = level_of_files(inputs, job, options.reflector_range_m, settings, measurer(work), read)
         if geoid and level.antenna:
-            level = level.lowered(float(geoid.height_m(level.antenna.lat_deg, level.antenna.lon_deg)))
+            level = level.lowered(geoid.at(level.antenna))
         comparison = compare(level, gauge) if gauge else None
         write_level(level, paths, datum, gauge)
     for alarm in level.alarms:

@@ -20,6 +20,8 @@ from receiver.errors import InputError
 
 _FAILURE = 1  # exit status
 _BAD_INPUT = 2  # exit status, as argparse has it
+# Ways to say where the water is. One on the command line replaces the station file's, whichever that has.
+_FIRST_GUESSES = ("surface-height", "reflector-height", "reflector-range")
 _M_TRIM_THRESHOLD = -1  # from glibc's malloc.h
 _M_MMAP_THRESHOLD = -3  # the same
 
@@ -80,6 +82,8 @@ def _options(parsed: dict[str, Any]) -> Command:
         from receiver.config.station_file import read_station
 
         station = read_station(parsed["station"])
+    if any(parsed.get(name) is not None for name in _FIRST_GUESSES):
+        station = {name: value for name, value in station.items() if name not in _FIRST_GUESSES}
     values = {}
     for name, option in command.declared().items():
         given = parsed[name]
@@ -100,11 +104,13 @@ def _fail(message: str, status: int) -> int:
 def _run(parsed: dict[str, Any], owns_process: bool) -> int:
     from frontends import SampleError
     from receiver.cli.terminal import logging_to_stderr
+    from receiver.tables.account import keeping_accounts
 
     try:
         options = _options(parsed)
         inputs = parsed.get("inputs") or []
-        with logging_to_stderr(options.quiet):
+        typed = [name for name in options.declared() if parsed[name] is not None]
+        with logging_to_stderr(options.quiet, typed), keeping_accounts():
             run = importlib.import_module(f"receiver.cli.{parsed['command']}").run
             if isinstance(options, RunOptions):
                 run = partial(run, reread=lambda: _options(parsed))

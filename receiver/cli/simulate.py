@@ -7,11 +7,13 @@ from receiver.config.options import or_default
 from receiver.config.scenario_file import read_scenario
 from receiver.errors import InputError
 from receiver.files import refuse_existing
+from receiver.logs import warn_of_no_effect
 
 
 def run(inputs: list[str], options: SimulateOptions) -> None:
     script = read_scenario(inputs[0])
     where = or_default(options.to, or_default(options.out, "-"))
+    warn_of_no_effect("beside --to, which wins", {"out": options.out not in (None, where)})
     if where == "-" and options.json:
         raise InputError("--json needs standard output, and so do the samples: give --to.")
     truth = options.truth or (None if is_stream(where) else f"{where}.truth.json")

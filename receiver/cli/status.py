@@ -9,13 +9,17 @@ from typing import Any
 from receiver.cli.terminal import print_json
 from receiver.config.commands import StatusOptions
 from receiver.errors import InputError
+from receiver.logs import warn_of_no_effect
 from receiver.station.control import COASTING, Message, ask
+
+_POSITION = "{lat_deg:.6f},{lon_deg:.6f},{height_m:.1f} (above the ellipsoid)"
 
 
 def daemon_folder(inputs: list[str], out: str | None) -> Path:
     folder = inputs[0] if inputs else out
     if not folder:
         raise InputError("Name the daemon's folder, or give the --station file that has it.")
+    warn_of_no_effect("beside a DIR, which wins", {"out": out not in (None, folder)})
     if Path(folder).is_file():
         raise InputError(f"{folder} is a file: name the daemon's folder, or give a station file with --station.")
     return Path(folder)
@@ -32,15 +36,15 @@ def _facts(status: Message) -> list[tuple[str, str]]:
         ("Station", f"{status['name']}, {status['mode']} mode, {status['page'] or 'no page'}"),
         ("Source", f"{source['name']}: {source['samples'] or 'absent'}, {status['signal_seconds']:.0f} s so far"),
         ("Time", status["time_utc"] or "not yet known"),
-        ("Position", "{lat_deg:.6f},{lon_deg:.6f},{height_m:.1f}".format(**position) if position else "no fix yet"),
+        ("Position", _POSITION.format(**position) if position else "no fix yet"),
         ("Mask", "elevation {:g}:{:g}, azimuth {:g}:{:g}".format(*mask["elevation_deg"], *mask["azimuth_deg"])),
         ("Load", f"{status['load']:.0%} of a core, {status['memory_bytes'] / 1e6:.0f} MB, {status['gap_count']} gaps"),
         ("Disk", f"{disk['used_bytes'] / 1e6:.0f} MB of records, {disk['free_bytes'] / 1e9:.1f} GB free"),
     ]
     facts += [("Interference", str(Interference(**each))) for each in status.get("interference", ())]
     if level := status["level"]:
-        height = f"{level['surface_height_m'][-1]:.3f} +/- {level['sigma_m'][-1]:.3f} m at {level['time_utc'][-1]}"
-        facts.append(("Level", height))
+        height = f"{level['surface_height_m'][-1]:.3f} +/- {level['sigma_m'][-1]:.3f} m above the ellipsoid"
+        facts.append(("Level", f"{height} at {level['time_utc'][-1]}"))
         if level["alarm"]:
             facts.append(("ALARM", f"{level['rate_m_h']:+.2f} m an hour"))
     return facts + [("PROBLEM", each) for each in status["problems"]]

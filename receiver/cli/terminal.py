@@ -11,7 +11,8 @@ from typing import Any
 
 from receiver.config.commands import Command
 from receiver.files import numbered
-from receiver.logs import logging_to
+from receiver.logs import logging_to, option_without_effect
+from receiver.tables.account import accounts
 
 Progress = Callable[[str, float | None], None]
 
@@ -21,15 +22,26 @@ def warn(message: str) -> None:
 
 
 class _Handler(logging.Handler):
-    """Looks standard error up each time, because a progress bar stands in for it while it is shown."""
+    """Looks standard error up each time, because a progress bar stands in for it while it is shown.
+
+    An option without effect is named once, and only if it was typed: a station file serves other inputs too.
+    """
+
+    def __init__(self, typed: Iterable[str]) -> None:
+        super().__init__()
+        self._unreported = set(typed)
 
     def emit(self, record: logging.LogRecord) -> None:
+        if name := option_without_effect(record.getMessage()):
+            if name not in self._unreported:
+                return
+            self._unreported.remove(name)
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
-def logging_to_stderr(quiet: bool) -> AbstractContextManager[None]:
-    return logging_to(_Handler(), logging.WARNING if quiet else logging.INFO)
+def logging_to_stderr(quiet: bool, typed: Iterable[str] = ()) -> AbstractContextManager[None]:
+    return logging_to(_Handler(typed), logging.WARNING if quiet else logging.INFO)
 
 
 @contextmanager
@@ -71,6 +83,8 @@ def _plain(value: Any) -> Any:
 
 def print_json(result: Any) -> None:
     """`result` may hold dataclasses and paths."""
+    if tables := accounts():
+        result = (result if isinstance(result, dict) else _plain(result)) | {"tables": tables}
     print(json.dumps(result, indent=2, default=_plain, allow_nan=False))
 
 

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, NamedTuple
 from receiver.config import groups, parsers
 from receiver.config.options import OptionGroup, flag_only, option, required, switch
 from receiver.config.parsers import Endpoint, Pair, Triple, choice, integer, number, pair, path, positive, size, triple
+from receiver.config.tables import TableOptions
 
 COMMANDS: dict[str, type["Command"]] = {}  # by name, in the order in which they are defined
 
@@ -23,7 +24,6 @@ _SCENARIO = Inputs("SCENARIO", "a TOML file", 1)
 _OUT = option("--out DIR", path, "where to write; nothing is overwritten")
 _PLOT = option("--plot FILE", path, "save a picture as .png, .svg or .pdf")
 _ARMS = choice("master", "slave")
-_DATUMS = choice("ellipsoid", "geoid")
 
 
 class Command(OptionGroup):
@@ -102,6 +102,9 @@ class InitOptions(Command):
     source: str | None = option("--source SOURCE", str, "for a station file: what run receives")
     position: Triple | None = groups.SiteOptions.position
     surface_height_m: float | None = groups.SiteOptions.surface_height_m
+    reflector_height_m: float | None = groups.SiteOptions.reflector_height_m
+    position_datum: str | None = groups.SiteOptions.position_datum
+    geoid: str | None = groups.SiteOptions.geoid
     elevation_deg: Pair | None = groups.SiteOptions.elevation_deg
     azimuth_deg: Pair | None = groups.SiteOptions.azimuth_deg
     name: str | None = option("--name TEXT", str, "of the site")
@@ -159,6 +162,7 @@ class HeightOptions(CampaignCommand):
     inputs = _RECORDS._replace(nargs="*")
     retrieval: groups.RetrievalOptions
     tide: str | None = option("--tide FILE", path, "CSV of time and level")
+    table: TableOptions
     config: str | None = option("--config FILE", path, "run Helm's chain as this open2005 configuration says")
     out: str | None = flag_only(_OUT)
 
@@ -186,8 +190,9 @@ class LevelOptions(CampaignCommand):
     reflector_range_m: Pair | None = option("--reflector-range LOW:HIGH", pair, "of the water beneath the antenna")
     step_s: float | None = option("--step S", positive, "between the rows of the series (default 360)")
     max_gap_h: float | None = option("--max-gap HOURS", positive, "longer outages are left as gaps (default 3)")
-    datum: str | None = option("--datum NAME", _DATUMS, "heights are above the ellipsoid (default) or the geoid")
+    datum: str | None = option("--datum NAME", groups.DATUMS, "heights are above the ellipsoid (default) or the geoid")
     gauge: str | None = option("--gauge CSV", path, "a gauge to compare with; it has no part in the result")
+    table: TableOptions
     alarm_m_h: float | None = groups.HeightWorkerOptions.alarm_m_h
     out: str = required(flag_only(option("--out CSV", path, "the series; netCDF, events and a plot go beside it")))
 
@@ -196,7 +201,16 @@ class TidesOptions(Command):
     summary = "Find the tidal constituents of a level series"
     example = "tides level.csv --plot tides.png"
     inputs = Inputs("CSV", "time and level", 1)
+    table: TableOptions
     position: Triple | None = groups.SiteOptions.position
+    inference: bool | None = option("--inference", parsers.boolean, "of P1, K2 and others in a short series (default)")
+    residual: str | None = flag_only(option("--residual CSV", path, "write each reading less the tide: the surge"))
+    predict: str | None = flag_only(option("--predict CSV", path, "write the predicted tide"))
+    start: datetime.datetime | None = flag_only(
+        option("--from UTC", parsers.utc_time, "the prediction's start (default: the last reading)")
+    )
+    days: float | None = flag_only(option("--days N", number, "the prediction's length (default 7)"))
+    step_s: float | None = flag_only(option("--step S", positive, "between the prediction's rows (default 600)"))
     plot: str | None = flag_only(_PLOT)
 
 
@@ -240,6 +254,7 @@ class SpecularOptions(Command):
     receiver_ecef_m: Triple = required(option("--receiver X,Y,Z", triple, "Earth-centred, in metres"))
     transmitter_ecef_m: Triple = required(option("--transmitter X,Y,Z", triple, "the same"))
     surface_height_m: float | None = groups.SiteOptions.surface_height_m
+    reflector_height_m: float | None = groups.SiteOptions.reflector_height_m
     excess_path_m: float | None = option("--excess-path M", number, "an observed path, for which to find the surface")
     model: groups.ModelOptions
     date: datetime.date | None = groups.ReceiverOptions.date
@@ -257,6 +272,7 @@ class PlanOptions(Command):
     radius_m: float | None = MapOptions.radius_m
     water: str | None = option("--water FILE", path, "the water's outline, in GeoJSON")
     tide: str | None = HeightOptions.tide
+    table: TableOptions
     roughness_m: float | None = option("--roughness M", number, "RMS wave height; it limits the usable elevation")
     name: str | None = InitOptions.name
     out: str | None = _OUT

@@ -10,6 +10,7 @@ _METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency",
 _MODES = parsers.choice("multi", "mono", "gors", "navigation")
 _LOOPS = parsers.choice("cooperative", "plain")
 _SHAPES = parsers.choice("plane", "sphere", "ellipsoid")
+DATUMS = parsers.choice("ellipsoid", "geoid")
 _AIR_MODELS = "none, standard (default), standard:HPA,C,PERCENT, exponential:N0,SCALE_M or a file"
 
 
@@ -35,7 +36,7 @@ class ModelOptions(OptionGroup):
     atmosphere: str | None = option("--atmosphere MODEL", parsers.text_or_path, _AIR_MODELS)
     ionosphere: str | None = option("--ionosphere MODEL", str, "for the excess path: none (default) or chapman:TECU")
     geoid: str | None = option(
-        "--geoid FILE|M", parsers.text_or_path, "a grid, or its height at the site (default: the system's EGM96)"
+        "--geoid FILE|M", parsers.text_or_path, "a grid, or its height at the site (default: EGM96)"
     )
 
 
@@ -44,6 +45,10 @@ class SiteOptions(ModelOptions):
         "--position LAT,LON,H", triple, "of the antenna: degrees, and metres above the ellipsoid"
     )
     surface_height_m: float | None = option("--surface-height M", number, "water above the ellipsoid: a first guess")
+    reflector_height_m: float | None = option("--reflector-height M", positive, "or its depth beneath the antenna")
+    position_datum: str | None = option(
+        "--position-datum NAME", DATUMS, "H and --surface-height are above the ellipsoid (default) or the geoid"
+    )
     elevation_deg: Pair | None = option("--elevation LOW:HIGH", pair, "the reflection mask, in degrees (default 5:30)")
     azimuth_deg: Pair | None = option(
         "--azimuth FROM:TO", pair, "the same, clockwise; it may cross north (default all)"

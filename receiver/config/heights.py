@@ -6,17 +6,18 @@ from receiver.altimetry import Site
 from receiver.altimetry.heights.one_event import Job
 from receiver.config.groups import HeightWorkerOptions, RetrievalOptions, SidecarOptions
 from receiver.config.options import or_default
-from receiver.config.site import ANY_ELEVATION_DEG, geoid_of, mask_of, navigation_of, weather_of
-from receiver.geometry import Surface, read_tide, read_trajectory
+from receiver.config.site import ANY_ELEVATION_DEG, geoid_of, mask_of, navigation_of, placement_of, weather_of
+from receiver.geometry import Surface, Tide, read_trajectory
 from receiver.geometry.weather import parse_ionosphere
-from receiver.gnss import Position
 
 
 def site_of(options: SidecarOptions) -> Site:
     site = options.site
+    placement = placement_of(site, options.trajectory)
     return Site(
-        position=Position(*site.position) if site.position else None,
-        surface_height_m=site.surface_height_m,
+        position=placement.position,
+        surface_height_m=placement.surface_height_m,
+        reflector_height_m=site.reflector_height_m,
         surface=Surface(site.surface) if site.surface else None,
         lever_m=options.lever_m,
         navigation=navigation_of(site),
@@ -28,9 +29,8 @@ def site_of(options: SidecarOptions) -> Site:
     )
 
 
-def height_job(options: RetrievalOptions, tide_file: str | None = None) -> Job:
+def height_job(options: RetrievalOptions, tide: Tide | None = None) -> Job:
     site = site_of(options.sidecar)
-    tide = None if tide_file is None else read_tide(tide_file)
     site = replace(site, tide=tide, slope_m_km=options.slope_m_km, antenna_tilt_deg=options.antenna_tilt_deg)
     site = replace(site, shared_tuner=options.shared_tuner)
     return Job(site, options.method, or_default(options.search_m, Job.search_m))

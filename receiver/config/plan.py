@@ -2,21 +2,25 @@
 
 from receiver.config.commands import PlanOptions
 from receiver.config.options import or_default
-from receiver.config.site import geoid_of, mask_of, navigation_of, weather_of
+from receiver.config.site import geoid_of, mask_of, navigation_of, placement_of, warn_of_idle_geoid, weather_of
 from receiver.geometry import Surface
-from receiver.gnss import Position
-from receiver.planning import PlanSettings, read_outline, read_tide
+from receiver.planning import PlanSettings, read_outline
 
 
 def plan_settings(options: PlanOptions) -> PlanSettings:
+    placement = placement_of(options.site)
+    assert placement.position
+    is_at_sea_level = placement.surface_height_m is None and options.site.reflector_height_m is None
+    warn_of_idle_geoid(options.site, options.dems or is_at_sea_level)
     return PlanSettings(
         water=None if options.water is None else read_outline(options.water),
-        tide=None if options.tide is None else read_tide(options.tide),
+        tide=options.table.read_tide(options.tide),
         mask=mask_of(options.site),
         atmosphere=weather_of(options.site),
         geoid=geoid_of(options.site.geoid),
-        position=Position(*options.position),
-        surface_height_m=options.site.surface_height_m,
+        position=placement.position,
+        surface_height_m=placement.surface_height_m,
+        reflector_height_m=options.site.reflector_height_m,
         surface=Surface(options.site.surface or PlanSettings.surface),
         navigation=navigation_of(options.site),
         name=or_default(options.name, PlanSettings.name),

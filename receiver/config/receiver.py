@@ -2,9 +2,9 @@
 
 from receiver.config.groups import ReceiverOptions
 from receiver.config.options import or_default
-from receiver.config.site import ANY_ELEVATION_DEG, mask_of, navigation_of, weather_of
+from receiver.config.site import ANY_ELEVATION_DEG, mask_of, navigation_of, placement_of, weather_of
 from receiver.geometry import Mask, Surface, read_trajectory
-from receiver.gnss import Position
+from receiver.logs import warn_of_no_effect
 from receiver.tracking import LoopDesign, Mode, ReceiverSettings
 
 _ALL_IN_VIEW_CHANNELS = 16  # so that no satellite is left out
@@ -22,6 +22,8 @@ def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
 
         fix = first_fix(options.nmea_in)
     site = options.site
+    placement = placement_of(site, options.trajectory)
+    warn_of_no_effect("with both --position and --date", {"nmea-in": fix and site.position and options.date})
     mode = Mode(options.mode or ReceiverSettings.mode)
     wants_all = mode == Mode.GORS or (mode == Mode.MULTI and options.rinex)
     return ReceiverSettings(
@@ -30,9 +32,10 @@ def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
         mask=receiver_mask(options),
         atmosphere=weather_of(site),
         trajectory=None if options.trajectory is None else read_trajectory(options.trajectory),
-        position=Position(*site.position) if site.position else None,
+        position=placement.position,
         rough_position=fix.position if fix else None,
-        surface_height_m=site.surface_height_m,
+        surface_height_m=placement.surface_height_m,
+        reflector_height_m=site.reflector_height_m,
         surface=Surface(site.surface or ReceiverSettings.surface),
         navigation=navigation_of(site),
         date=options.date or (fix.day if fix else None),

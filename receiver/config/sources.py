@@ -5,10 +5,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from frontends import SampleError, Source, SourceOptions, open_source
+from frontends.radios import is_url
 from receiver.config.commands import ReplayOptions, RunOptions
 from receiver.config.groups import SampleOptions
 from receiver.config.options import or_default
 from receiver.errors import InputError
+from receiver.logs import warn_of_no_effect
 
 
 def source_options(samples: SampleOptions, signal: str | None = None) -> SourceOptions:
@@ -34,6 +36,7 @@ def open_samples(names: str | Sequence[str], samples: SampleOptions, signal: str
 def more_samples(main: Source, options: ReplayOptions | RunOptions, opened: ExitStack) -> dict[str, Source | None]:
     """The further inputs of replay(), by keyword. #STREAM is one among the main source's own bytes."""
     given = options.receiver
+    warn_of_no_effect("without --l2", {"l2-if": given.l2_if_hz is not None and given.l2 is None})
     on_l1 = replace(getattr(main, "options", None) or source_options(options.samples), stream=None)
     on_l2 = replace(on_l1, signal="l2c", if_hz=or_default(given.l2_if_hz, on_l1.if_hz))
 
@@ -41,7 +44,9 @@ def more_samples(main: Source, options: ReplayOptions | RunOptions, opened: Exit
         try:
             if name and name.startswith("#"):
                 return main.beside(replace(band, stream=name[1:]))
-            return None if name is None else opened.enter_context(open_source(name, band))
+            if name is None:
+                return None
+            return opened.enter_context(open_source(name, band if is_url(name) else replace(band, radio={})))
         except SampleError as error:
             raise InputError(str(error).replace("--if", "--l2-if") if band is on_l2 else str(error)) from error
 

@@ -10,7 +10,10 @@ _EXAMPLES = {
     "The site. `glintrx plan` suggests a mask, and SIGHUP reloads it": {
         "name": "Lake",
         "position": (47.61, 11.32, 1672.0),
+        "position-datum": "geoid",
+        "geoid": "geoid.gtx",
         "surface-height": 845,
+        "reflector-height": 827,
         "elevation": (5, 30),
         "azimuth": (120, 220),
         "atmosphere": "standard",
@@ -21,7 +24,9 @@ _EXAMPLES = {
 _ALWAYS = ("source", "out")
 _COMMENTS = {name: option.help for name, option in RunOptions.declared().items()} | {
     "source": "a radio's URL, as `glintrx devices` lists them",
-    "surface-height": "a first guess of the water's height above the ellipsoid; nothing is recorded without it",
+    "position-datum": "if the heights in position and surface-height are above sea level, not the ellipsoid",
+    "surface-height": "a first guess of the water's height; nothing is recorded without it or reflector-height",
+    "reflector-height": "in place of surface-height: the water's depth beneath the antenna",
 }
 
 

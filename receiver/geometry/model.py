@@ -17,6 +17,19 @@ from receiver.gnss.coordinates import Position, dot, length, local_axes, radii_o
 LEAST_REFLECTOR_HEIGHT_M = 0.1  # the rays are traced through shells no thinner than this
 LOWEST_SURFACE_M = -1e3  # as for a Position; the Dead Sea is at about -400 m
 
+_DEEPEST_M = 3e6  # beneath any receiver
+
+
+def check_first_guess(surface_height_m: float | None, reflector_height_m: float | None) -> None:
+    if reflector_height_m is None:
+        return
+    if surface_height_m is not None:
+        raise InputError("--surface-height and --reflector-height are both the water's first guess: give one.")
+    if not LEAST_REFLECTOR_HEIGHT_M <= reflector_height_m <= _DEEPEST_M:
+        raise InputError(
+            f"--reflector-height is the water's depth beneath the antenna, from {LEAST_REFLECTOR_HEIGHT_M:g} m."
+        )
+
 
 @dataclass(frozen=True)
 class ReflectionModel:
@@ -32,7 +45,8 @@ class ReflectionModel:
         if not LOWEST_SURFACE_M <= self.surface_height_m <= self.antenna.height_m - LEAST_REFLECTOR_HEIGHT_M:
             raise InputError(
                 f"--surface-height {self.surface_height_m:g} is not between {LOWEST_SURFACE_M:.0f} m and the antenna, "
-                f"at {self.antenna.height_m:.1f} m. Both are heights above the WGS-84 ellipsoid."
+                f"at {self.antenna.height_m:.1f} m. Both are heights above the WGS-84 ellipsoid; "
+                "--reflector-height is their difference."
             )
 
     @property

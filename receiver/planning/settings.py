@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Atmosphere, Geoid, Mask, Surface, Tide, Weather
+from receiver.geometry.model import check_first_guess
 from receiver.geometry.terrain import RADIUS_M
 from receiver.gnss import Navigation, Position, System
 from receiver.planning.outline import Outline
@@ -21,7 +22,8 @@ class PlanSettings:
     """What a plan is made from."""
 
     position: Position
-    surface_height_m: float | None = None  # of the water, at mean tide; if None, sea level from the geoid
+    surface_height_m: float | None = None  # of the water, at mean tide; without it or the next, sea level
+    reflector_height_m: float | None = None  # the same, as a depth beneath the antenna
     name: str = "Site"
     date: datetime.date | None = None  # the first day, in UTC; if None, that of the orbits, or else `today`
     days: float = 1.0
@@ -32,13 +34,14 @@ class PlanSettings:
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
     dems: Sequence[PathLike] = ()  # terrain files
-    geoid: Geoid | None = None  # what their heights are above; if None, the system's EGM96
+    geoid: Geoid | None = None  # what their heights are above; if None, EGM96
     radius_m: float = RADIUS_M
     water: Outline | None = None  # if None, wherever the DEM is at the water's height; without a DEM, everywhere
     tide: Tide | None = None
     roughness_m: float = 0.0  # RMS height of the waves; elevations above its Rayleigh limit are not usable
 
     def __post_init__(self) -> None:
+        check_first_guess(self.surface_height_m, self.reflector_height_m)
         if not 0.01 <= self.days <= _MOST_DAYS:
             raise InputError(f"--days {self.days:g} is outside 0.01 to {_MOST_DAYS}.")
         if not 100 <= self.radius_m <= 200e3:

@@ -99,6 +99,8 @@ def summarise(plan: Plan) -> Row:
         "name": plan.settings.name,
         "position": asdict(plan.settings.position),
         "surface_height_m": plan.survey.model.surface_height_m,
+        "reflector_height_m": round(plan.survey.model.reflector_height_m, 4),
+        "datum": "ellipsoid",
         "start_utc": utc_text(plan.first_gps_s),
         "end_utc": utc_text(plan.last_gps_s),
         "nominal_orbits": plan.settings.navigation is None,

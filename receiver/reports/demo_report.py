@@ -62,7 +62,7 @@ def _event_figure(event: Event, fit: PhaseFit, true_height_m: float) -> Figure:
     band_m = fit.surface_height_m - fit.sigma_m, fit.surface_height_m + fit.sigma_m
     panels["profile"].axhspan(*band_m, color=WATER, alpha=0.12, linewidth=0, label="Sigma of the level")
     panels["profile"].axhline(true_height_m, color=ACCENT, linestyle="--", label="True")
-    panels["profile"].set(title="Height profile, 1 s means", xlabel="Time (s)", ylabel="Surface height (m)")
+    panels["profile"].set(title="Height profile, 1 s means", xlabel="Time (s)", ylabel="Above the ellipsoid (m)")
     panels["profile"].ticklabel_format(useOffset=False)
     panels["profile"].margins(y=0.3)
     panels["profile"].legend(loc="upper right", ncols=3, fontsize=8)
@@ -77,11 +77,13 @@ def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequenc
     page.paragraph(
         f"An antenna stands {scenario.antenna.height_m - true_m:.0f} m above a lake. The receiver was given "
         f"{scenario.duration_s:.0f} s of 2-bit samples, the antenna's position and a first guess of "
-        f"{settings.surface_height_m:.0f} m for the water. Time and orbits it read from the signal."
+        f"{settings.surface_height_m:.0f} m above the ellipsoid for the water. Time and orbits it read from the signal."
     )
     retrieved = f"{found_m:.3f} ± {heights.sigma_m:.3f} m"
     error = f"{100 * (found_m - true_m):+.1f} cm"
-    page.key_figures([("True level", f"{true_m:.3f} m"), ("Retrieved", retrieved), ("Error", error)])
+    page.key_figures(
+        [("True level above the ellipsoid", f"{true_m:.3f} m"), ("Retrieved", retrieved), ("Error", error)]
+    )
     page.table(HEIGHT_COLUMNS, height_rows(heights))
     for line in refusals(heights):
         page.paragraph(line)

@@ -16,9 +16,11 @@ from receiver.config.commands import RunOptions
 from receiver.config.heights import worker_job
 from receiver.config.options import or_default
 from receiver.config.receiver import receiver_mask, receiver_settings
+from receiver.config.site import warn_of_idle_geoid
 from receiver.config.sources import more_samples, source_options
 from receiver.errors import InputError
 from receiver.geometry import Mask
+from receiver.logs import warn_of_no_effect
 from receiver.station.archive import Archive
 from receiver.station.control import SOCKET, ControlRequest, answering
 from receiver.station.folder import OWN_NAME, Claim, held
@@ -27,7 +29,7 @@ from receiver.station.status_json import LoadMeter, StationStatus, memory_bytes,
 from receiver.station.systemd import notify
 from receiver.station.warm_start import save_state, with_saved_state
 from receiver.station.worker_clients import HeightWorker, WebServer
-from receiver.tracking import Mode, Summary
+from receiver.tracking import Mode, ReceiverSettings, Summary
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.run import open_receiver
 
@@ -40,6 +42,16 @@ _SAVE_S = 300.0  # the longest interval: orbits change only every two hours
 
 class _StopError(Exception):
     """Unwinds the receiver, which closes its records on the way."""
+
+
+def _warn_of_idle(options: RunOptions, settings: ReceiverSettings) -> None:
+    """Of the heights' options. The receiver warns of its own."""
+    warn_of_idle_geoid(options.receiver.site, shapes_water=settings.records_reflections)
+    if not settings.records_reflections:
+        given = {name: value for name, value in options.heights.values().items() if name != "geoid"}
+        warn_of_no_effect("while no reflections are recorded", given)
+    elif options.receiver.second is None:
+        warn_of_no_effect("without --second", {"shared-tuner": options.heights.shared_tuner})
 
 
 def run_daemon(url: str, options: RunOptions, reread: Callable[[], RunOptions]) -> Summary | None:
@@ -65,6 +77,7 @@ class Daemon:
         if settings.mode == Mode.MONO:
             settings = replace(settings, offset_chips=lambda _: self._offset_chips)
         worker_job(options.heights)  # so that a mistake in it shows now
+        _warn_of_idle(options, settings)
         self._offset_chips: float | None = options.receiver.offset_chips
         self._mask = settings.mask
         self._source: Source | None = None

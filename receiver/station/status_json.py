@@ -48,6 +48,7 @@ class StationStatus:
     memory_bytes: int
     disk: dict[str, int | None]
     time_utc: str | None = None
+    datum: str = "ellipsoid"  # of the position, the events and the level
     position: Position | None = None
     signal_seconds: float = 0.0
     fixes: int = 0

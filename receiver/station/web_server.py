@@ -75,7 +75,10 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
         "buffer_seconds": ("Signal that is waiting", source["waiting_s"]),
         "disk_used_bytes": ("By the records", status["disk"]["used_bytes"]),
         "disk_free_bytes": ("On their disk", status["disk"]["free_bytes"]),
-        "surface_height_meters": ("The latest level", level.get("surface_height_m", [None])[-1]),
+        "surface_height_meters": (
+            "The latest level, above the WGS-84 ellipsoid",
+            level.get("surface_height_m", [None])[-1],
+        ),
         "level_timestamp_seconds": ("When that was, in Unix time", level_s),
         "level_alarm": ("1 while the level changes faster than allowed", level.get("alarm", False)),
     }

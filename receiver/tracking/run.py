@@ -7,7 +7,9 @@ from dataclasses import replace
 from frontends import Source
 from receiver.errors import InputError, check_types
 from receiver.files import PathLike
+from receiver.geometry.datums import first_guess_warning
 from receiver.gnss import L1_CA
+from receiver.logs import warn_of_no_effect
 from receiver.tracking.acquisition.first_search import first_search
 from receiver.tracking.acquisition.snapshot import acquire_snapshot, why_nothing
 from receiver.tracking.acquisition.verification import Detection
@@ -39,7 +41,12 @@ def open_receiver(
         if stream is not inputs.main and inputs.main.spec.inverted != was_inverted:
             stream.spec = stream.spec.mirrored()
     if settings.mode == Mode.MULTI and not settings.records_reflections:
-        log.warning("Without --surface-height no reflections are recorded.")
+        log.warning("Without --surface-height or --reflector-height no reflections are recorded.")
+    settings.warn_of_idle()
+    if not settings.records_reflections:
+        warn_of_no_effect("while no reflections are recorded", {"second": others.get("second")})
+    elif warning := first_guess_warning(settings.position, settings.surface_height_m):
+        log.warning("%s", warning)
     return Receiver(inputs, found, settings, storage, send_nmea)
 
 

@@ -7,8 +7,11 @@ from enum import StrEnum
 
 from receiver.errors import InputError, check_types
 from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, Atmosphere, Mask, ReflectionModel, Surface, Weather
+from receiver.geometry.model import check_first_guess
 from receiver.geometry.platform import NO_LEVER, Lever, Trajectory
+from receiver.geometry.weather import WithIonosphere
 from receiver.gnss import GPS_PRNS, SIGNALS, Navigation, Position
+from receiver.logs import warn_of_no_effect
 from receiver.records.calibration import PROBES
 from receiver.tracking.channel_pool import ChannelPool
 
@@ -42,7 +45,8 @@ class ReceiverSettings:
     slaves: int | None = None  # at most this many reflections at once; if None, 4 in multi mode and all in GORS mode
     prns: Collection[int] | None = None  # only their reflections are recorded
     position: Position | None = None  # of the antenna; if None, the mean of the receiver's own fixes
-    surface_height_m: float | None = None  # a first guess; if None, no reflections are recorded
+    surface_height_m: float | None = None  # a first guess; without it or the next, no reflections are recorded
+    reflector_height_m: float | None = None  # the same, as a depth beneath the antenna
     mask: Mask = field(default_factory=Mask)
     navigation: Navigation | None = None  # orbits for a warm start
     surface: Surface = Surface.ELLIPSOID
@@ -76,9 +80,10 @@ class ReceiverSettings:
             raise InputError(f"--lever is east, north and up, each within {_LONGEST_LEVER_M} m.")
         if self.position and self.is_moving:
             raise InputError("--position is for a fixed antenna: leave it out with --moving or --trajectory.")
-        if self.position and self.surface_height_m is not None:
-            ReflectionModel(self.position, self.surface_height_m)  # refuses a surface above the antenna
-            if self.position.height_m + self.lever_m[2] < self.surface_height_m + LEAST_REFLECTOR_HEIGHT_M:
+        check_first_guess(self.surface_height_m, self.reflector_height_m)
+        if self.position and (surface_m := self.surface_beneath(self.position)) is not None:
+            ReflectionModel(self.position, surface_m)  # refuses a surface above the antenna
+            if self.position.height_m + self.lever_m[2] < surface_m + LEAST_REFLECTOR_HEIGHT_M:
                 raise InputError("--lever puts the second antenna under the water.")
         if not callable(self.offset_chips):
             self.offset_at(0)
@@ -108,8 +113,35 @@ class ReceiverSettings:
                 raise InputError(f"{flag} needs --mode {mode}.")
         if self.mode == Mode.MONO and (self.steers_doppler or len(self.prns or ()) > 1):
             raise InputError("Mono mode takes one --prn, and its file cannot hold --steer-doppler, which moving needs.")
-        if self.mode in (Mode.MONO, Mode.GORS) and self.surface_height_m is None:
-            raise InputError(f"--mode {self.mode} needs --surface-height, a first guess of the water's height.")
+        if self.mode in (Mode.MONO, Mode.GORS) and not self.records_reflections:
+            raise InputError(f"--mode {self.mode} needs --surface-height or --reflector-height, a first guess.")
+
+    def warn_of_idle(self) -> None:
+        """Of the settings that differ from their defaults, and yet change nothing."""
+        usual = ReceiverSettings()
+        if not self.records_reflections:
+            given = {
+                "surface-height": self.surface_height_m is not None,
+                "reflector-height": self.reflector_height_m,
+                "slaves": self.slaves is not None,
+                "prn": self.prns,
+                "elevation": self.mask.elevation_deg != usual.mask.elevation_deg,
+                "azimuth": self.mask.azimuth_deg != usual.mask.azimuth_deg,
+                "surface": self.surface != usual.surface,
+                "ionosphere": isinstance(self.atmosphere, WithIonosphere),
+                "lever": any(self.lever_m),
+                "trajectory": self.trajectory,
+                "steer-doppler": self.steer_doppler,
+            }
+            warn_of_no_effect("while no reflections are recorded", given)
+        elif self.mode == Mode.MONO:
+            warn_of_no_effect("in mono mode, which follows one reflection", {"slaves": self.slaves not in (None, 1)})
+        is_spaced = self.tap_spacing_chips != usual.tap_spacing_chips
+        warn_of_no_effect("without --taps", {"tap-spacing": is_spaced and self.taps == 1})
+
+    def surface_beneath(self, antenna: Position) -> float | None:
+        """The first guess, above the ellipsoid."""
+        return self.surface_height_m if self.reflector_height_m is None else antenna.height_m - self.reflector_height_m
 
     def offset_at(self, signal_seconds: float) -> float | None:
         chips = self.offset_chips(signal_seconds) if callable(self.offset_chips) else self.offset_chips
@@ -119,7 +151,7 @@ class ReceiverSettings:
 
     @property
     def records_reflections(self) -> bool:
-        return self.mode != Mode.NAVIGATION and self.surface_height_m is not None
+        return self.mode != Mode.NAVIGATION and (self.surface_height_m, self.reflector_height_m) != (None, None)
 
     @property
     def is_moving(self) -> bool:
@@ -148,6 +180,7 @@ class ReceiverSettings:
         return self.channel_pool().slaves_of(master_index)
 
     def model_at(self, antenna: Position, gps_s: float, signal: str) -> ReflectionModel:
-        assert self.surface_height_m is not None
+        surface_m = self.surface_beneath(antenna)
+        assert surface_m is not None
         atmosphere = self.atmosphere.at(antenna, gps_s) if self.atmosphere else None
-        return ReflectionModel(antenna, self.surface_height_m, self.surface, atmosphere, SIGNALS[signal].carrier_hz)
+        return ReflectionModel(antenna, surface_m, self.surface, atmosphere, SIGNALS[signal].carrier_hz)

@@ -49,6 +49,7 @@ class Summary:
     files: tuple[Path, ...]  # RINEX and NMEA
     satellites: tuple[str, ...] = ()  # all that were locked, by name; `prns` has those of GPS
     interference: tuple[Interference, ...] = ()
+    datum: str = "ellipsoid"  # of the position's height
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,7 @@ function draw(status) {
   document.title = byId("name").textContent = status.name;
   showProblems([...alarm, ...status.problems], alarm.length ? "Alarm" : status.problems.length ? "Problem" : recorded.length ? "Recording" : "Running");
   const figures = {
-    [level ? `Level ± ${fixed(level.sigma_m.at(-1), 3)} m` : "Level"]: level ? `${fixed(level.surface_height_m.at(-1), 3)} m` : "–",
+    [level ? `Level above the ellipsoid ± ${fixed(level.sigma_m.at(-1), 3)} m` : "Level"]: level ? `${fixed(level.surface_height_m.at(-1), 3)} m` : "–",
     Change: level?.time_utc.length > 1 ? `${fixed(level.rate_m_h, 2)} m/h` : "–",
     "Time (UTC)": clock(status.time_utc).slice(-8),
     Satellites: status.satellites.filter((each) => !isCoasting(each)).length,
@@ -147,7 +147,7 @@ function draw(status) {
   const meter = (value) => Object.assign(html("meter"), { min: 25, max: 55, low: 35, optimum: 50, value });
   table("channels", ["PRN", "State", "dB-Hz", ""],
     status.satellites.map((each) => [each.prn, each.recording && !isCoasting(each) ? "recording" : each.state, fixed(each.cn0_dbhz, 0), meter(each.cn0_dbhz)]), "No satellites");
-  table("events", ["Time (UTC)", "PRN", "Minutes", "Surface (m)"],
+  table("events", ["Time (UTC)", "PRN", "Minutes", "Above the ellipsoid (m)"],
     status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.prn ?? "–", fixed(each.duration_s / 60, 1),
       each.reason ?? `${fixed(each.surface_height_m, 3)} ± ${fixed(each.sigma_m, 3)}`]), "None has ended yet");
   const strength = ({ kind, level_db }) => (kind === "clipping" ? `gain ${fixed(level_db, 0)} dB too high` : `${signed(Math.round(level_db), 0)} dB over noise`);

@@ -9,8 +9,9 @@ import numpy as np
 
 from receiver.arrays import Flags
 from receiver.geometry import Trajectory
+from receiver.geometry.datums import position_warning
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Link, Position, utc_text
-from receiver.gnss.position import position_warning, solve_clock, solve_position
+from receiver.gnss.position import solve_clock, solve_position
 from receiver.tracking.channels.break_watch import Discontinuity
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
@@ -165,7 +166,7 @@ class Navigator:
         self.state = replace(self.state, fixes=fixes)
         if fixes.count == 1:
             coordinates = position.lat_deg, position.lon_deg, position.height_m
-            log.info("First fix after %.1f s: %.6f,%.6f,%.1f", fixes.first_s, *coordinates)
+            log.info("First fix after %.1f s: %.6f,%.6f,%.1f (above the ellipsoid)", fixes.first_s, *coordinates)
         surveyed = self._settings.position
         warning = fixes.averaged == SETTLED_FIXES and surveyed and fixes.mean and position_warning(surveyed, fixes.mean)
         if warning:
