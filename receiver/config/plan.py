@@ -1,5 +1,7 @@
 """From options to a plan's settings."""
 
+from dataclasses import replace
+
 from receiver.config.commands import PlanOptions
 from receiver.config.options import or_default
 from receiver.config.site import geoid_of, mask_of, navigation_of, placement_of, warn_of_idle_geoid, weather_of
@@ -8,7 +10,7 @@ from receiver.planning import PlanSettings, read_outline
 
 
 def plan_settings(options: PlanOptions) -> PlanSettings:
-    placement = placement_of(options.site)
+    placement = placement_of(replace(options.site, position=options.position))
     assert placement.position
     is_at_sea_level = placement.surface_height_m is None and options.site.reflector_height_m is None
     warn_of_idle_geoid(options.site, options.dems or is_at_sea_level)

@@ -56,8 +56,8 @@ class Recorder:
             return antenna
         if not self._warned_of_height:
             self._warned_of_height = True
-            message = "The fix, %.1f m above the ellipsoid, is not above --surface-height, so nothing is recorded while that lasts."
-            log.warning(f"{message} Give --position, or --reflector-height.", antenna.height_m)
+            message = "The fix, %.1f m above the ellipsoid, is not above --surface-height, so nothing is recorded"
+            log.warning(f"{message} while that lasts. Give --position or --reflector-height.", antenna.height_m)
         return None
 
     def may_begin(self, gps_s: float, signal_s: float) -> bool:

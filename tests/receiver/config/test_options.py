@@ -16,6 +16,7 @@ from receiver.config.receiver import receiver_settings
 from receiver.config.scenario_file import read_scenario
 from receiver.config.sources import source_options
 from receiver.config.station_file import OPTIONS
+from receiver.config.tables import TableOptions
 from receiver.errors import InputError
 from receiver.gnss.signals import SIGNALS
 from receiver.simulation.judging import Limits
@@ -100,7 +101,7 @@ def test_the_receiver_s_options_reach_its_settings(given):
 def test_the_plan_s_options_reach_its_settings():
     given = {"name": "", "date": date(2024, 7, 9), "days": 2.0, "systems": "GE", "dems": ["a.hgt"]}
     given |= {"radius_m": 500.0, "roughness_m": 0.1}
-    options = PlanOptions(position=(47.0, 11.0, 900.0), site=SiteOptions(), **given)
+    options = PlanOptions(position=(47.0, 11.0, 900.0), site=SiteOptions(), table=TableOptions(), **given)
     assert vars(plan_settings(options)).items() >= given.items()
 
 
