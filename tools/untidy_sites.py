@@ -17,7 +17,7 @@ from receiver.gnss import Ephemeris, Position, seen_from
 from receiver.gnss.gpstime import from_calendar
 from receiver.gnss.nominal import nominal_constellation
 
-VERSION = 1  # of the sites and their files: raise it with any change to either, or kept files go stale
+VERSION = 2  # of the sites and their files: raise it with any change to either, or kept files go stale
 
 _FIRST_GPS_S = from_calendar(datetime(2023, 1, 1))
 _HIGHEST_SNR_M = 60.0  # higher up, few log their SNR quickly enough
@@ -26,6 +26,7 @@ _GALILEO_LEAD_S = 19_000.0  # the second constellation is the first, so much lat
 _SIGNAL_SETS = (("G1",), ("G1",), ("G2",), ("G1", "G2"), ("G1", "G2", "G5"), ("G1", "G2", "E1", "E5"))
 _TIDE_PERIODS_H = (12.4206012, 12.0, 12.6583475, 23.9344696, 25.8193417, 6.2103006, 6.1033393, 4.1402004)
 _LARGEST_SWING = 0.4  # of the antenna's height, by which the water may leave its mean
+_NEAREST_ZERO_M = 10.0  # water at an ellipsoidal height of 0 rightly draws a warning of mixed datums
 _FEWEST_SATELLITES = 0.25  # in the mask on average: nobody would choose a sector with fewer
 
 
@@ -214,6 +215,8 @@ def draw_site(seed: int) -> UntidySite:
     depths_m = depth_m - water.rise_m(np.linspace(0, span_h, 500))
     least_m = float(depths_m.min())
     mean_m = random.uniform(-40, 50) + (0 if water.kind == "tide" else log_uniform(random, 10, 2500))
+    if abs(mean_m) < _NEAREST_ZERO_M:
+        mean_m += math.copysign(_NEAREST_ZERO_M, mean_m)
     antenna = Position(random.uniform(-78, 82), random.uniform(-180, 180), mean_m + depth_m)
     width_deg = 360 if random.random() < (0.35 if has["land"] else 0.1) else int(random.integers(70, 220))
     mask, has["one-sided"] = _draw_mask(random, antenna, width_deg, has["one-sided"])
