@@ -19,7 +19,7 @@ from correlator_ext import CHIP, Engine, available_kernels
 from frontends.conditioning import sample_blocks
 from receiver.altimetry import retrieve_heights
 from receiver.altimetry.events.event import make_event
-from receiver.altimetry.series.gauge import find_tides
+from receiver.altimetry.tides.analysis import find_tides
 from receiver.batch.demo import SCENARIO, STATION
 from receiver.files import make_folder
 from receiver.geometry import Mask, ReflectionModel, specular_reflection

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from receiver.gnss import Position
 from receiver.gnss.gpstime import from_calendar
@@ -23,6 +25,20 @@ GODHAVN_TIDES = {"M2": (0.60, 12.4206012), "S2": (0.23, 12.0), "K1": (0.33, 23.9
 _NODE = math.cos(math.radians(313))
 _NODAL = {"M2": 1 - 0.037 * _NODE, "S2": 1.0, "K1": 1.006 + 0.115 * _NODE, "O1": 1.009 + 0.187 * _NODE}
 
+_SURGE_DAYS = 400  # after which it repeats
+_SURGE_MEMORY_DAYS = 1.5  # a depression passes in a few days
+_SURGE_SMOOTH_DAYS = 0.05  # and a bay takes an hour or so to follow it
+
+
+@cache
+def surge(seed: int) -> CubicSpline:
+    """Weather of unit RMS, as a function of days: red noise, which has power at the tides' frequencies too."""
+    days = np.arange(24 * _SURGE_DAYS + 1) / 24
+    radians_a_day = math.tau * np.fft.rfftfreq(len(days) - 1, 1 / 24)
+    response = 1 / (1 + 1j * radians_a_day * _SURGE_MEMORY_DAYS) / (1 + 1j * radians_a_day * _SURGE_SMOOTH_DAYS)
+    level = np.fft.irfft(response * np.fft.rfft(np.random.default_rng(seed).standard_normal(len(days) - 1)))
+    return CubicSpline(days, np.r_[level, level[0]] / level.std(), bc_type="periodic")
+
 
 @dataclass(frozen=True)
 class Lake:
@@ -33,6 +49,7 @@ class Lake:
     events_a_day: int = 36
     event_s: float = 300
     elevation_deg: float = 8.0
+    seed: int = 0
 
     def level_m(self, gps_s: np.ndarray) -> np.ndarray:
         return np.full(np.shape(gps_s), self.mean_m)
@@ -61,7 +78,7 @@ class Lake:
             orbits=[nominal_constellation(start_gps_s)[prn - 1]],
             tide_m=lambda seconds: self.level_m(start_gps_s + seconds) - self.mean_m,
             roughness_m=self.roughness_m(start_gps_s),
-            seed=start_gps_s + prn,
+            seed=start_gps_s + prn + (self.seed << 32),
         )
 
     def write(self, folder: Path, prn: int, start_gps_s: int) -> Path:
@@ -92,14 +109,17 @@ class Godhavn(Lake):
     mean_m: float = 25.0
     event_s: float = 240
     freeze_day: float = 40
+    surge_m: float = 0.0  # RMS
 
     def level_m(self, gps_s: np.ndarray) -> np.ndarray:
         hours = (gps_s - START_GPS_S) / 3600
-        return self.mean_m + sum(
+        tide_m = sum(
             _NODAL[name] * size_m * np.cos(math.tau * hours / period_h + period_h)
             for name, (size_m, period_h) in GODHAVN_TIDES.items()
         )
+        return self.mean_m + tide_m + (self.surge_m * surge(self.seed)(hours / 24) if self.surge_m else 0)
 
     def roughness_m(self, gps_s: float) -> float:
         days = (gps_s - START_GPS_S) / 86400
-        return 0.01 if days > self.freeze_day else 0.2 * 2.5 ** (math.sin(days * 1.3) * math.cos(days * 0.37))
+        storminess = math.sin(days * 1.3 + self.seed) * math.cos(days * 0.37 + 2 * self.seed)
+        return 0.01 if days > self.freeze_day else 0.2 * 2.5**storminess

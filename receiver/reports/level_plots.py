@@ -4,14 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.series.gauge import TidalAnalysis, compare, gauge_at, tide_spectrum
+from receiver.altimetry.series.gauge import gauge_at, gauge_offset_m
 from receiver.altimetry.series.level import BEYOND_S, Level
+from receiver.altimetry.tides.analysis import TidalAnalysis
+from receiver.altimetry.tides.spectrum import amplitude_spectrum
 from receiver.geometry import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
 from receiver.reports.page import Figure, new_figure
 from receiver.reports.plots import ACCENT, WATER, with_grids
 
 _NAMED = 8  # the largest constituents get a label; more would overlap
+_MOST_DRAWN = 20_000  # readings: more than a picture has pixels for
+_FASTEST_PER_DAY = 6.5  # the sixth-diurnal tides are the last that matter
 
 
 def _dates(gps_s: Any) -> Any:
@@ -40,7 +44,7 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     for alarm in level.alarms:
         top.axvspan(*_dates([from_utc_text(alarm.start_utc), from_utc_text(alarm.end_utc)]), color="red", alpha=0.12)
     if gauge:
-        offset_m = compare(level, gauge).offset_m
+        offset_m = gauge_offset_m(level, gauge)
         theirs_m = np.insert(gauge_at(gauge, level.gps_s), breaks, np.nan)
         top.plot(times, theirs_m + offset_m, "--", color=ACCENT, linewidth=0.9, label=f"Gauge {offset_m:+.3f} m")
         lower[0].plot(times, 100 * (height_m - theirs_m - offset_m), color=ACCENT, linewidth=0.8)
@@ -55,18 +59,64 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     return with_grids(figure)
 
 
-def tides_figure(series: Tide, tides: TidalAnalysis) -> Figure:
-    per_day, amplitudes_m = tide_spectrum(series)
-    shown = (per_day > 0) & (per_day < 6.5)
-    figure = new_figure(10.5, 4.5)
-    axes = figure.subplots()
-    axes.semilogy(per_day[shown], amplitudes_m[shown] + 1e-6, color=WATER, linewidth=0.7, label="Spectrum")
-    points = [(24 / each.period_h, each.amplitude_m) for each in tides.constituents]
-    axes.plot(*np.transpose(points), ".", color=ACCENT, label="Constituents")
-    for each, (cycles, amplitude_m) in zip(tides.constituents[:_NAMED], points, strict=False):
+def _draw_surge(top: Any, lower: Any, tides: TidalAnalysis) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    residual = tides.residual
+    used = np.flatnonzero(residual.set_aside == "")
+    used = used[:: len(used) // _MOST_DRAWN + 1]
+    steps_s = np.diff(residual.gps_s[used])
+    breaks = np.flatnonzero(steps_s > 3 * np.median(steps_s)) + 1
+    times = _dates(np.insert(residual.gps_s[used], breaks, residual.gps_s[used][breaks]))
+    level_m, tide_m, surge_m = (
+        np.insert(each[used], breaks, np.nan) for each in (residual.level_m, residual.tide_m, residual.residual_m)
+    )
+    top.plot(times, level_m, ".", color=WATER, markersize=2, label="Readings")
+    top.plot(times, tide_m, color=ACCENT, linewidth=0.5, label="Tide")
+    lower.plot(times, surge_m, ".-", color=WATER, linewidth=0.7, markersize=1)
+    top.set(xlim=top.get_xlim(), ylim=top.get_ylim())
+    top.set_ylabel(f"Level (m), {datum_words(tides.datum)}", parse_math=False)
+    if (is_aside := residual.set_aside != "").any():
+        aside_m = residual.level_m[is_aside].clip(*top.get_ylim())
+        top.plot(_dates(residual.gps_s[is_aside]), aside_m, "x", color="0.2", markersize=3, label="Set aside")
+    top.ticklabel_format(axis="y", useOffset=False)
+    top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    lower.sharex(top)
+    lower.set(ylabel="Surge (m)", xlabel="UTC")
+    top.tick_params(labelbottom=False)
+    top.xaxis.set_major_formatter(ConciseDateFormatter(top.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+
+
+def _draw_spectrum(axes: Any, tides: TidalAnalysis) -> None:
+    residual = tides.residual
+    is_used = residual.set_aside == ""
+    surge_m = residual.residual_m[is_used]
+    for values_m, color, label in ((residual.tide_m[is_used] + surge_m, WATER, "Level"), (surge_m, "0.6", "Surge")):
+        per_day, amplitudes_m = amplitude_spectrum(residual.gps_s[is_used], values_m, _FASTEST_PER_DAY)
+        axes.semilogy(per_day, amplitudes_m + 1e-6, color=color, linewidth=0.7, label=label)
+    for is_inferred, fill, label in ((False, "full", "Constituents"), (True, "none", "Inferred")):
+        if points := [
+            (24 / each.period_h, each.amplitude_m) for each in tides.constituents if each.inferred == is_inferred
+        ]:
+            axes.plot(*np.transpose(points), "o", color=ACCENT, markersize=4, fillstyle=fill, label=label)
+    for each in [each for each in tides.constituents if each.amplitude_m > 2 * each.amplitude_sigma_m][:_NAMED]:
+        cycles = 24 / each.period_h
         shift, side = ((4, 2), "left") if cycles >= round(cycles) else ((-4, 2), "right")
-        axes.annotate(each.name, (cycles, amplitude_m), xytext=shift, textcoords="offset points", ha=side, size=9)
-    top_m = 2 * max(amplitudes_m.max(), tides.constituents[0].amplitude_m, 1e-3)
-    axes.set(xlabel="Cycles a day", ylabel="Amplitude (m)", xlim=(0, 6.5), ylim=(1e-4, top_m))
-    axes.legend(loc="upper right")
+        axes.annotate(each.name, (cycles, each.amplitude_m), xytext=shift, textcoords="offset points", ha=side, size=9)
+    top_m = 3 * max(surge_m.std(), tides.constituents[0].amplitude_m, 1e-3)
+    axes.set(xlabel="Cycles a day", ylabel="Amplitude (m)", xlim=(0, _FASTEST_PER_DAY), ylim=(1e-4, top_m))
+    axes.legend(loc="upper right", ncols=2)
+
+
+def datum_words(datum: str | None) -> str:
+    if datum is None:
+        return "datum not stated"
+    return f"above the {datum}" if datum in ("ellipsoid", "geoid") else f"above {datum}"
+
+
+def tides_figure(tides: TidalAnalysis) -> Figure:
+    figure = new_figure(10.5, 9)
+    top, middle, bottom = figure.subplots(3, height_ratios=[3, 1.6, 3])
+    _draw_surge(top, middle, tides)
+    _draw_spectrum(bottom, tides)
     return with_grids(figure)

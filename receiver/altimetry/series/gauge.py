@@ -1,4 +1,4 @@
-"""A level series against a gauge, and its tidal constituents."""
+"""A level series against a gauge, and what a gauge's file most often has wrong: its zone, its unit or its sign."""
 
 import logging
 from dataclasses import dataclass
@@ -6,30 +6,48 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.altimetry.series.level import Level
-from receiver.arrays import Floats, Integers
+from receiver.altimetry.tides.screening import outlying, robust_std
+from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.geometry import Tide
-from receiver.gnss.gpstime import leap_seconds, utc_text
+from receiver.gnss.gpstime import utc_text
 
 log = logging.getLogger(__name__)
 
 _LONGEST_HOLE_S = 3700.0  # a gauge is interpolated between hourly readings, and no further
-_SHORTEST_H = 26  # a whole period of O1, the slowest of the main daily tides
-_MOST_SAMPLES = 5000  # a longer series is thinned, to bound UTide's work
-_COARSEST_S = 3600.0  # but never to less than hourly readings
-_SPARSEST_S = 7200.0  # of imprecise levels: six to a semidiurnal tide
-_SIGMAS_IN_95_PERCENT = 1.96  # UTide gives confidence intervals
-_WEATHER_M = 0.05  # what any sea does beside its tide, so that no level counts as better than that
+_MOST_OUTLIERS = 0.1  # of the rows: more than that are the disagreement itself
+_SHIFTS_S = 300.0 * np.array(sorted(range(-168, 169), key=abs))  # the zones reach 14 hours; the smallest shifts first
+_LEAST_SHIFT_S = 900.0  # the tide takes some minutes to reach a gauge nearby
+_SHORTEST_SHIFTED_S = 12 * 3600.0  # a shorter piece of a tide fits many others
+_ROWS_TRIED = (12, 1000)  # the fewest that say anything, and the most that are needed
+_BETTER = 0.6  # an explanation must leave this share of the scatter, or less
+_FOLLOWS = 0.4  # and this share of the level's own movement, which is a correlation of 0.92
+_ALIKE_SCALES = (2 / 3, 1.5)  # the tide's range differs along a coast
+_UNITS = {"feet": 1 / 0.3048, "decimetres": 10.0, "inches": 1 / 0.0254, "centimetres": 100.0, "millimetres": 1000.0}
+_UNIT_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`offset_m` is the series less the gauge, and holds the difference of their datums."""
+    """`offset_m` is the series less the gauge, and holds the difference of their datums.
+
+    The first four are of the gauge as it was read, without the `outliers`. The last two are None unless found.
+    """
 
     count: int
     std_m: float
     offset_m: float
     correlation: float | None
+    outliers: int = 0
+    time_shift_s: float | None = None  # the gauge's times are so much later than the level's
+    scale: float | None = None  # the gauge moves so many times as far
+
+
+@dataclass(frozen=True)
+class _Match:
+    shift_s: float
+    scale: float
+    left_m: float  # the scatter that remains
 
 
 def gauge_at(gauge: Tide, gps_s: Floats) -> Floats:
@@ -41,83 +59,104 @@ def gauge_at(gauge: Tide, gps_s: Floats) -> Floats:
     return np.where(is_between | (gps_s == before_s) | (gps_s == after_s), gauge.at(gps_s) + gauge.mean_m, np.nan)
 
 
-def compare(level: Level, gauge: Tide) -> Comparison:
+def _inliers(differences_m: Floats) -> Flags:
+    is_outlier = outlying(differences_m - np.median(differences_m))
+    return ~(is_outlier & (is_outlier.mean() <= _MOST_OUTLIERS))
+
+
+def _paired(level: Level, gauge: Tide) -> tuple[Floats, Floats]:
     gauge_m = gauge_at(gauge, level.gps_s)
-    ours_m, theirs_m = (each[~np.isnan(gauge_m)] for each in (level.surface_height_m, gauge_m))
-    if not len(ours_m):
+    is_known = ~np.isnan(gauge_m)
+    if not is_known.any():
         theirs, ours = (f"{utc_text(each.gps_s[0])} to {utc_text(each.gps_s[-1])}" for each in (gauge, level))
         raise InputError(f"{gauge.name} runs from {theirs}, and has no hourly readings from {ours}.")
+    return level.surface_height_m[is_known], gauge_m[is_known]
+
+
+def gauge_offset_m(level: Level, gauge: Tide) -> float:
+    differences_m = np.subtract(*_paired(level, gauge))
+    return float(differences_m[_inliers(differences_m)].mean())
+
+
+def _scatter(values: Floats) -> float:
+    return robust_std(values - np.median(values))
+
+
+def _scale(ours_m: Floats, theirs_m: Floats) -> float:
+    """The gauge's movement over ours, from the scatters of their sum and difference, which spikes do not move."""
+    ours, theirs = (max(_scatter(each), 1e-9) for each in (ours_m, theirs_m))
+    is_alike = _scatter(ours_m / ours - theirs_m / theirs) <= _scatter(ours_m / ours + theirs_m / theirs)
+    return theirs / ours * (1 if is_alike else -1)
+
+
+def _best_match(level: Level, gauge: Tide) -> _Match | None:
+    """The simplest of: a scale, a shift, or both; if it explains far more than the gauge as it stands."""
+    rows = np.flatnonzero(~np.isnan(gauge_at(gauge, level.gps_s)))
+    rows = rows[:: len(rows) // _ROWS_TRIED[1] + 1]
+    gps_s = level.gps_s[rows]
+    level_m = level.surface_height_m[rows]
+    if len(rows) < _ROWS_TRIED[0]:
+        return None
+    plain: list[_Match] = []
+    scaled: list[_Match] = []
+    for shift_s in _SHIFTS_S.tolist() if np.ptp(gps_s) >= _SHORTEST_SHIFTED_S else [0.0]:
+        gauge_m = gauge_at(gauge, gps_s + shift_s)
+        if (is_known := ~np.isnan(gauge_m)).mean() >= 0.5:
+            ours_m = level_m[is_known]
+            theirs_m = gauge_m[is_known]
+            scale = _scale(ours_m, theirs_m)
+            plain.append(_Match(shift_s, 1.0, _scatter(ours_m - theirs_m)))
+            scaled.append(_Match(shift_s, scale, _scatter(ours_m - theirs_m / scale)))
+    best = plain[0]
+    for match in (scaled[0], _nearest_good(plain), _nearest_good(scaled)):
+        if match.left_m < _BETTER * best.left_m:
+            best = match
+    return best if best.left_m < _FOLLOWS * _scatter(level_m) else None
+
+
+def _nearest_good(matches: list[_Match]) -> _Match:
+    """A tide repeats, so of the shifts that fit about as well as the best, the one in the nearest dip."""
+    least_m = min(each.left_m for each in matches)
+    nearest = next(each for each in matches if _BETTER * each.left_m <= least_m)
+    return min((each for each in matches if abs(each.shift_s - nearest.shift_s) <= 3600), key=lambda each: each.left_m)
+
+
+def _warn_of_scale(name: str, scale: float) -> None:
+    if scale < 0:
+        log.warning("%s falls as the level rises: does it give a depth, or a distance down to the water?", name)
+    if not _ALIKE_SCALES[0] < abs(scale) < _ALIKE_SCALES[1]:
+        units = [unit for unit, factor in _UNITS.items() if abs(abs(scale) / factor - 1) < _UNIT_TOLERANCE]
+        question = f"is it in {units[0]}? Say so with --unit." if units else "is its unit right?"
+        log.warning("%s moves %.3g times as far as the level: %s", name, abs(scale), question)
+
+
+def _diagnosis(level: Level, gauge: Tide) -> tuple[float | None, float | None]:
+    """The time shift and the scale, each with its warning, or None."""
+    match = _best_match(level, gauge)
+    if match is None:
+        return None, None
+    if is_shifted := abs(match.shift_s) >= _LEAST_SHIFT_S:
+        log.warning(
+            "%s fits the level to %.3f m if its times are taken as UTC%+.3g h: is its zone right? See --time-zone.",
+            *(gauge.name, match.left_m, match.shift_s / 3600),
+        )
+    if is_scaled := not _ALIKE_SCALES[0] < match.scale < _ALIKE_SCALES[1]:
+        _warn_of_scale(gauge.name, match.scale)
+    return match.shift_s if is_shifted else None, match.scale if is_scaled else None
+
+
+def compare(level: Level, gauge: Tide) -> Comparison:
+    """Nothing is corrected: a gauge that seems to be wrong is named in a warning."""
+    ours_m, theirs_m = _paired(level, gauge)
+    is_inlier = _inliers(ours_m - theirs_m)
+    if outliers := int((~is_inlier).sum()):
+        log.warning(
+            "%d of %d rows lie far from %s and are left out of the comparison. With them its scatter is %.3f m.",
+            *(outliers, len(ours_m), gauge.name, np.std(ours_m - theirs_m)),
+        )
+    ours_m = ours_m[is_inlier]
+    theirs_m = theirs_m[is_inlier]
     correlation = float(np.corrcoef(ours_m, theirs_m)[0, 1]) if ours_m.std() * theirs_m.std() > 1e-12 else None
-    if correlation and correlation > 0.9 and not 0.5 < (ratio := theirs_m.std() / ours_m.std()) < 2:
-        log.warning("%s moves %.3g times as far as the level: is its unit in its heading?", gauge.name, ratio)
-    return Comparison(len(ours_m), float(np.std(ours_m - theirs_m)), float(np.mean(ours_m - theirs_m)), correlation)
-
-
-@dataclass(frozen=True)
-class Constituent:
-    """The phase is the lag behind the equilibrium tide at Greenwich. Uncertainties are one sigma."""
-
-    name: str
-    period_h: float
-    amplitude_m: float
-    amplitude_sigma_m: float
-    phase_deg: float
-    phase_sigma_deg: float
-
-
-@dataclass(frozen=True)
-class TidalAnalysis:
-    constituents: tuple[Constituent, ...]  # the largest first
-    mean_m: float
-    residual_std_m: float
-    days: float
-
-
-def _thinned(series: Tide) -> tuple[Floats, Floats, Floats]:
-    """Seconds of UTC, levels and sigmas. Readings are left out, not averaged, so that no amplitude shrinks."""
-    step_s = min(float(np.ptp(series.gps_s)) / _MOST_SAMPLES, _COARSEST_S)
-    utc_s = series.gps_s - [leap_seconds(each) for each in series.gps_s.tolist()]
-    kept = np.unique(utc_s // step_s, return_index=True)[1]
-    return utc_s[kept], series.level_m[kept], np.zeros(len(kept)) if series.sigma_m is None else series.sigma_m[kept]
-
-
-def _by_precision(utc_s: Floats, sigma_m: Floats) -> Integers:
-    """UTide takes no weights, so these levels are kept: all of the best quarter, and fewer of the rest, but
-    enough to follow a tide."""
-    variances_m2 = sigma_m**2 + _WEATHER_M**2
-    weights = np.minimum(np.percentile(variances_m2, 25) / variances_m2, 1)
-    by_weight = np.unique(weights.cumsum() // 1, return_index=True)[1]
-    return np.union1d(by_weight, np.unique(utc_s // _SPARSEST_S, return_index=True)[1])
-
-
-def find_tides(series: Tide, lat_deg: float = 45.0) -> TidalAnalysis:
-    """All constituents that the series is long enough to resolve, with nodal corrections, by UTide (Codiga 2011)."""
-    import utide
-
-    utc_s, level_m, sigma_m = _thinned(series)
-    hours = np.ptp(utc_s) / 3600
-    if hours < _SHORTEST_H:
-        raise InputError(f"Tides need {_SHORTEST_H} hours or more, and {series.name} covers {hours:.1f}.")
-    if len(utc_s) < _SHORTEST_H or np.median(np.diff(utc_s)) > 3 * 3600:
-        needed = f"Tides need {_SHORTEST_H} levels or more, mostly within 3 hours of each other"
-        raise InputError(f"{needed}, and {series.name} has {len(utc_s)} in {hours:.0f} hours.")
-    days = utc_s / 86400
-    used = _by_precision(utc_s, sigma_m)
-    how = {"lat": lat_deg or 5.0, "epoch": "1980-01-06", "trend": False, "verbose": False}
-    with np.errstate(all="ignore"):
-        found = utide.solve(days[used], level_m[used], **how)
-        left_m = level_m - utide.reconstruct(days, found, epoch=how["epoch"], verbose=False, min_SNR=0).h
-    sigmas_m, sigmas_deg = (each / _SIGMAS_IN_95_PERCENT for each in (found.A_ci, found.g_ci))
-    columns = np.nan_to_num([1 / found.aux.frq, found.A, sigmas_m, found.g, sigmas_deg.clip(max=180)]).tolist()
-    constituents = tuple(map(Constituent, map(str, found.name), *columns))
-    return TidalAnalysis(constituents, float(found.mean + series.mean_m), float(left_m.std()), float(np.ptp(days)))
-
-
-def tide_spectrum(series: Tide) -> tuple[Floats, Floats]:
-    """Cycles a day, and the amplitude that a tide there would have. Gaps count as the mean level."""
-    utc_s, level_m, _ = _thinned(series)
-    step_s = max(float(np.median(np.diff(utc_s))), float(np.ptp(utc_s)) / 1e6)
-    grid_s = np.arange(utc_s[0], utc_s[-1], step_s)
-    window = np.hanning(len(grid_s)) * (utc_s[np.searchsorted(utc_s, grid_s)] - grid_s <= 2 * step_s)
-    amplitudes_m = 2 * abs(np.fft.rfft(window * np.interp(grid_s, utc_s, level_m), 4 * len(grid_s))) / window.sum()
-    return np.fft.rfftfreq(4 * len(grid_s), step_s / 86400), amplitudes_m
+    differences_m = ours_m - theirs_m
+    spread = float(differences_m.std()), float(differences_m.mean())
+    return Comparison(len(ours_m), *spread, correlation, outliers, *_diagnosis(level, gauge))

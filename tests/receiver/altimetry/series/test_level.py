@@ -10,9 +10,9 @@ import xarray
 
 from receiver.altimetry import LevelSettings, water_level
 from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
-from receiver.altimetry.series.gauge import find_tides
 from receiver.altimetry.series.level import series_of
 from receiver.altimetry.series.spline_fit import _inverse_band, fit_curve
+from receiver.altimetry.tides.analysis import find_tides
 from receiver.geometry.tide import Tide, read_tide
 from receiver.gnss.gpstime import from_utc_text, utc_text
 from receiver.station.height_worker import sum_up

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.altimetry import Site, water_level
-from receiver.altimetry.series.gauge import compare, find_tides
+from receiver.altimetry.series.gauge import compare
 from receiver.altimetry.snr.reading import read_tracks
+from receiver.altimetry.tides.analysis import find_tides
 from receiver.errors import InputError
 from receiver.geometry import Mask, Surface
 from receiver.geometry.tide import read_tide

@@ -1,0 +1,1 @@
+"""Tidal constituents of a level series, the prediction, and the surge that is left. Begin at analysis.py."""

@@ -1,0 +1,263 @@
+"""A series' tidal constituents, the tide that they predict, and the residual."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from receiver.altimetry.tides.astronomy import catalogue, utc_days, waves_in_chunks
+from receiver.altimetry.tides.fit import Fit
+from receiver.altimetry.tides.resolution import resolved
+from receiver.altimetry.tides.robust import Screened, screened_fit
+from receiver.altimetry.tides.screening import Fault
+from receiver.altimetry.tides.steadiness import Change, find_change
+from receiver.arrays import Flags, Floats
+from receiver.errors import InputError
+from receiver.geometry import Tide
+from receiver.gnss.gpstime import utc_text
+
+log = logging.getLogger(__name__)
+
+DEFAULT_LAT_DEG = 45.0  # the latitude only weighs some small terms of the nodal factors
+_MAIN = ("M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1")
+_INFERRED_SIGMAS = 2.0  # a main constituent that is not resolved is listed if its amplitude is so many sigmas
+_SLOW_SIGMAS = 3.0  # a long-period one of fewer is weather, and no part of a prediction
+_TIDE_SIGMAS = 4.0  # with no constituent of so many, there may be no tide
+_ALIASED_STEP_DAYS = 0.26  # readings further apart see even M2 as a slower wave
+_SPARSEST_DAYS = 20  # between readings: monthly values are means, and hold no tide
+_IF_MEANS = "If the readings are means over time, the constituents are far too small."
+_FAULT_WORDS = {
+    Fault.STRAY_DATE: "dated far from the rest",
+    Fault.STUCK: "that stand still while the tide moves",
+    Fault.DRY: "at a floor that the tide goes beneath, as where a gauge falls dry",
+    Fault.CLIPPED: "at a ceiling that the tide goes above",
+    Fault.SPIKE: "far from their neighbours",
+}
+
+
+@dataclass(frozen=True)
+class Constituent:
+    """The phase is the lag behind the equilibrium tide at Greenwich. Uncertainties are one sigma."""
+
+    name: str
+    period_h: float
+    amplitude_m: float
+    amplitude_sigma_m: float
+    phase_deg: float
+    phase_sigma_deg: float
+    inferred: bool = False  # the readings do not tell it from a larger one, so it leans on how tides usually are
+
+
+@dataclass(frozen=True)
+class DatumStep:
+    time_utc: str  # of the first reading after it
+    size_m: float
+
+
+@dataclass(frozen=True)
+class TideModel:
+    """The coefficients of astronomy.waves, and their covariance."""
+
+    lat_deg: float
+    coefficients: Floats
+    covariance: Floats
+
+    def tide_m(self, days: Floats) -> Floats:
+        return np.concatenate([each @ self.coefficients for each in waves_in_chunks(days, self.lat_deg)])
+
+    def sigma_m(self, days: Floats) -> Floats:
+        chunks = waves_in_chunks(days, self.lat_deg)
+        return np.sqrt(np.concatenate([((each @ self.covariance) * each).sum(axis=1) for each in chunks]).clip(min=0))
+
+
+@dataclass(frozen=True)
+class TideResidual:
+    """Every reading of the series. `residual_m` is the level less the tide and any step in the datum: the surge."""
+
+    gps_s: Floats
+    level_m: Floats
+    tide_m: Floats  # with the mean
+    residual_m: Floats
+    set_aside: np.ndarray  # why, as text; empty for the readings that were used
+
+
+@dataclass(frozen=True)
+class TidePrediction:
+    """`sigma_m` is that of the tide alone. The weather adds about the analysis' `residual_std_m`."""
+
+    gps_s: Floats
+    tide_m: Floats  # with the mean
+    sigma_m: Floats
+
+
+@dataclass(frozen=True)
+class TidalAnalysis:
+    constituents: tuple[Constituent, ...]  # the largest first
+    mean_m: float  # of the readings, with the tide taken out
+    residual_std_m: float
+    days: float
+    datum: str | None  # as the series names it
+    start_utc: str
+    end_utc: str
+    readings: int  # that were used
+    set_aside: dict[str, int]
+    steps: tuple[DatumStep, ...]
+    warnings: tuple[str, ...]
+    residual: TideResidual = field(repr=False)
+    model: TideModel = field(repr=False)
+
+
+def _constituent(model: TideModel, index: int, inferred: bool) -> Constituent:
+    own = slice(2 * index, 2 * index + 2)
+    cosine_m, sine_m = model.coefficients[own]
+    amplitude_m = float(np.hypot(cosine_m, sine_m))
+    phase = np.arctan2(sine_m, cosine_m)
+    axes = np.array([[np.cos(phase), np.sin(phase)], [-np.sin(phase), np.cos(phase)]])
+    along_m, across_m = np.sqrt(np.diag(axes @ model.covariance[own, own] @ axes.T).clip(min=1e-12))
+    # An error across the phasor adds to its length too, and the shorter that it may be, the further it may be turned.
+    amplitude_sigma_m = float(np.hypot(along_m, np.hypot(amplitude_m, across_m) - amplitude_m))
+    phase_sigma_deg = float(np.degrees(across_m / max(amplitude_m - along_m, across_m / np.pi)))
+    table = catalogue()
+    period_h = float(24 / table.per_day[index])
+    phase_deg = float(np.degrees(phase) % 360)
+    return Constituent(
+        table.names[index], period_h, amplitude_m, amplitude_sigma_m, phase_deg, phase_sigma_deg, inferred
+    )
+
+
+def _sigmas(model: TideModel) -> Floats:
+    """Each constituent's amplitude, over the RMS of its two coefficients' errors."""
+    variances_m2 = np.diag(model.covariance).reshape(-1, 2).mean(axis=1)
+    return abs(model.coefficients.view(complex)) / np.sqrt(variances_m2.clip(min=1e-12))
+
+
+def _lumped(fit: Fit, model: TideModel, is_resolved: Flags) -> TideModel:
+    """Plain least squares for the resolved constituents. What they take from the others counts as their error."""
+    columns = is_resolved.repeat(2)
+    coefficients = np.zeros(len(columns))
+    design = np.column_stack([fit.waves[:, columns], np.ones(len(fit.waves))])
+    coefficients[columns] = np.linalg.lstsq(design, fit.waves @ model.coefficients)[0][:-1]
+    taken_m = abs((coefficients - model.coefficients).view(complex))
+    return TideModel(model.lat_deg, coefficients, model.covariance + np.diag(taken_m.repeat(2) ** 2))
+
+
+def _without_weather(model: TideModel, is_resolved: Flags) -> TideModel:
+    """Long-period constituents that do not stand out are left to the residual."""
+    is_kept = ((catalogue().species > 0) | (is_resolved & (_sigmas(model) > _SLOW_SIGMAS))).repeat(2)
+    return TideModel(model.lat_deg, model.coefficients * is_kept, model.covariance * np.outer(is_kept, is_kept))
+
+
+def _check_sampling(fit: Fit, has_tide: bool, name: str) -> list[str]:
+    step_days = float(np.median(np.diff(fit.readings.days)))
+    if fit.readings.are_high_and_low_waters:
+        log.info("The readings are taken as high and low waters, at which the tide stands still.")
+    elif step_days > _ALIASED_STEP_DAYS:
+        apart = f"The readings of {name} are {24 * step_days:.0f} hours apart"
+        if not has_tide or step_days > _SPARSEST_DAYS:
+            raise InputError(f"{apart}, and no tide can be told from them. Means of a day or a month hold none.")
+        return [f"{apart}, so tides are seen only by their aliases, and the mean may hold S2. {_IF_MEANS}"]
+    return [] if has_tide else [f"No daily or half-daily tide stands out from the noise of {name}."]
+
+
+def _fault_warnings(screened: Screened, gps_s: Floats) -> list[str]:
+    return [
+        f"Set aside {found.sum()} of {len(found)} readings {_FAULT_WORDS[fault]}, "
+        f"the first at {utc_text(gps_s[found][0])}."
+        for fault, found in screened.faults.items()
+        if found.any()
+    ]
+
+
+def _change_warning(change: Change, screened: Screened, gps_s: Floats) -> str:
+    first, last = (utc_text(each)[:10] for each in np.interp([change.first_day, change.last_day], screened.days, gps_s))
+    if change.is_delay:
+        what = f"{1440 * abs(change.size):.0f} minutes {'later' if change.size > 0 else 'earlier'}"
+        cause = "Does the clock change, as to summer time? Give times in UTC, or name their zone."
+    else:
+        what = "larger" if change.size > 0 else "smaller"
+        cause = "Does the unit or the station change?"
+    return f"From about {first} to {last} the tide is {what} than in the rest, and the sigmas allow for it. {cause}"
+
+
+def _residual(series: Tide, screened: Screened, model: TideModel) -> tuple[TideResidual, float, tuple[DatumStep, ...]]:
+    """Also the mean, in the datum of the stretch with the most readings, and the steps."""
+    level_m = series.level_m + series.mean_m
+    tide_m = model.tide_m(screened.days)
+    left_m = level_m - tide_m
+    used = np.flatnonzero(screened.is_used)
+    after = np.flatnonzero(np.diff(screened.stretch[used])) + 1
+    sizes_m = left_m[used[after]] - left_m[used[after - 1]]
+    steps = tuple(map(DatumStep, map(utc_text, series.gps_s[used[after]]), sizes_m.tolist()))
+    offsets_m = np.r_[0, sizes_m.cumsum()][np.searchsorted(used[after], np.arange(len(left_m)), side="right")]
+    longest = np.bincount(screened.stretch[used]).argmax()
+    left_m -= offsets_m - offsets_m[used[screened.stretch[used] == longest][0]]
+    mean_m = float(left_m[used].mean())
+    causes = np.full(len(left_m), "", object)
+    for fault, found in screened.faults.items():
+        causes[found] = fault.value
+    return TideResidual(series.gps_s, level_m, tide_m + mean_m, left_m - mean_m, causes), mean_m, steps
+
+
+def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = True) -> TidalAnalysis:
+    """The constituents of a series, as `read_tide` gives it, with nodal corrections.
+
+    Without `infer`, those that the readings cannot resolve stay in their neighbours, as in plain least squares.
+    """
+    screened = screened_fit(series, lat_deg)
+    fit = screened.fit
+    table = catalogue()
+    model = TideModel(lat_deg, fit.coefficients, fit.covariance)
+    has_tide = bool(_sigmas(model)[np.isin(table.species, (1, 2))].max() > _TIDE_SIGMAS) or _swings(fit)
+    warnings = _check_sampling(fit, has_tide, series.name) + _fault_warnings(screened, series.gps_s)
+    if has_tide and (change := find_change(fit)):
+        warnings.append(_change_warning(change, screened, series.gps_s))
+        error_m = change.of(fit.coefficients)
+        model = TideModel(lat_deg, fit.coefficients, fit.covariance + np.outer(error_m, error_m))
+    is_resolved = resolved(fit.waves)
+    is_main = np.isin(table.names, _MAIN)
+    is_listed = is_resolved | (infer & is_main & (_sigmas(model) > _INFERRED_SIGMAS))
+    if not is_listed.any():
+        raise InputError(f"The times of {series.name} tell no tidal constituent from the mean level.")
+    if not infer:
+        model = _lumped(fit, model, is_resolved)
+    if left_out := [table.names[each] for each in np.flatnonzero(is_main & ~is_resolved & (not infer))]:
+        warnings.append(f"The readings cannot resolve {', '.join(left_out)}, which stay in their neighbours.")
+    listed = [_constituent(model, each, not is_resolved[each]) for each in np.flatnonzero(is_listed).tolist()]
+    model = _without_weather(model, is_resolved)
+    residual, mean_m, steps = _residual(series, screened, model)
+    warnings += [
+        f"The level jumps by {each.size_m:+.2f} m at {each.time_utc}, as if the gauge was moved. "
+        "The mean is in the datum of the longest stretch."
+        for each in steps
+    ]
+    for warning in warnings:
+        log.warning("%s", warning)
+    used_gps_s = series.gps_s[screened.is_used]
+    return TidalAnalysis(
+        constituents=tuple(sorted(listed, key=lambda each: -each.amplitude_m)),
+        mean_m=mean_m,
+        residual_std_m=float(residual.residual_m[screened.is_used].std()),
+        days=float(np.ptp(screened.days[screened.is_used])),
+        datum=series.datum,
+        start_utc=utc_text(used_gps_s[0]),
+        end_utc=utc_text(used_gps_s[-1]),
+        readings=len(used_gps_s),
+        set_aside={fault.value: int(found.sum()) for fault, found in screened.faults.items() if found.any()},
+        steps=steps,
+        warnings=tuple(warnings),
+        residual=residual,
+        model=model,
+    )
+
+
+def _swings(fit: Fit) -> bool:
+    """Whether the tide is plain, even if the readings are too few to say which constituent it is."""
+    return bool(fit.tide_and_lateness()[0].std() > _TIDE_SIGMAS * fit.residual_m.std() + 1e-3)
+
+
+def predict_tide(tides: TidalAnalysis, gps_s: ArrayLike) -> TidePrediction:
+    """The tide at any times, in the datum of the series that was analysed."""
+    times_s = np.asarray(gps_s, float).ravel()
+    days = utc_days(times_s)
+    return TidePrediction(times_s, tides.mean_m + tides.model.tide_m(days), tides.model.sigma_m(days))

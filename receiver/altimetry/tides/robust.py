@@ -1,0 +1,99 @@
+"""Fitting and screening in turn, until the readings that are set aside no longer change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.altimetry.tides import screening
+from receiver.altimetry.tides.astronomy import utc_days, waves_in_chunks
+from receiver.altimetry.tides.fit import Fit
+from receiver.altimetry.tides.readings import Readings, hourly_means
+from receiver.altimetry.tides.screening import Fault
+from receiver.arrays import Flags, Floats, Integers
+from receiver.errors import InputError
+from receiver.geometry import Tide
+
+_SHORTEST_H = 26  # a whole period of O1, the slowest of the main daily tides
+_FEWEST = 26  # readings, each in an hour of its own
+_MOST_HOURS = 200_000  # 22 years, which is more than the moon's node takes; the fit then needs 1.2 GB
+_MOST_PASSES = 4
+_MOST_SUSPECTS = 0.7  # of the readings: if more stand still, it is the water that does
+_SETTLED_SHARE = 0.002  # a few readings at a threshold may go in and out for ever
+
+
+@dataclass(frozen=True)
+class Screened:
+    """All but `fit` are along the series' readings."""
+
+    fit: Fit
+    days: Floats
+    faults: dict[Fault, Flags]  # no reading has two
+    is_used: Flags
+    stretch: Integers
+
+
+def _checked(readings: Readings, name: str) -> Readings:
+    hours = 24 * np.ptp(readings.days)
+    count = len(readings.days)
+    if hours < _SHORTEST_H - 1:  # the means of the first hour and the last lie within the series
+        raise InputError(f"Tides need {_SHORTEST_H} hours or more, and {name} covers {hours:.1f}.")
+    if count < _FEWEST:
+        raise InputError(
+            f"Tides need levels in {_FEWEST} different hours or more, and {name} has usable ones in {count}."
+        )
+    if count > _MOST_HOURS:
+        raise InputError(f"Tides take up to {_MOST_HOURS} hours of readings, and {name} has {count}: give it in parts.")
+    return readings
+
+
+def _faults(
+    days: Floats, level_m: Floats, sigma_m: Floats, tide_m: Floats, runs: list[slice], limits_m: tuple[float, float]
+) -> dict[Fault, Flags]:
+    dry = screening.beneath_floor(days, level_m, tide_m, limits_m[0])
+    clipped = screening.beneath_floor(days, -level_m, -tide_m, -limits_m[1])
+    stuck = screening.stuck(runs, level_m, tide_m) & ~dry & ~clipped
+    spikes = np.zeros(len(days), bool)
+    rest = ~(dry | clipped | stuck)
+    spikes[rest] = screening.spikes(days[rest], (level_m - tide_m)[rest], sigma_m[rest])
+    return {Fault.DRY: dry, Fault.CLIPPED: clipped, Fault.STUCK: stuck, Fault.SPIKE: spikes}
+
+
+def screened_fit(series: Tide, lat_deg: float) -> Screened:
+    """The first fit is without all suspects, and each of those is then judged by the tide of the others."""
+    all_days = utc_days(series.gps_s)
+    is_dated = ~screening.stray_dates(all_days)
+    days = all_days[is_dated]
+    level_m = series.level_m[is_dated]
+    sigma_m = np.zeros(len(days)) if series.sigma_m is None else series.sigma_m[is_dated]
+    runs = screening.flat_runs(days, level_m)
+    is_used = ~screening.gross(level_m)
+    is_flat = np.zeros(len(days), bool)
+    for run in runs:
+        is_flat[run] = True
+    limits_m = screening.crowded_floor_m(level_m[is_used]), -screening.crowded_floor_m(-level_m[is_used])
+    is_suspect = is_flat | (level_m < limits_m[0]) | (level_m > limits_m[1])
+    if is_suspect.mean() < _MOST_SUSPECTS and np.ptp(days[~is_suspect]) > 0.9 * np.ptp(days):
+        is_used &= ~is_suspect
+    stretch = np.zeros(len(days), int)
+    for _ in range(_MOST_PASSES):
+        readings = hourly_means(days[is_used], level_m[is_used], sigma_m[is_used], stretch[is_used])
+        fit = Fit(_checked(readings, series.name), lat_deg)
+        tide_m = np.concatenate([each @ fit.coefficients for each in waves_in_chunks(days, lat_deg)])
+        faults = _faults(days, level_m, sigma_m, tide_m, runs, limits_m)
+        is_good = ~np.any(list(faults.values()), axis=0)
+        steps = screening.datum_steps(days[is_good], (level_m - tide_m)[is_good], sigma_m[is_good], fit.weather)
+        stretch_now = np.searchsorted(days[is_good][steps], days, side="right")
+        is_settled = np.mean(is_good != is_used) < _SETTLED_SHARE and np.array_equal(stretch_now, stretch)
+        is_settled &= not (is_used & faults[Fault.SPIKE]).any()
+        is_used = is_good
+        stretch = stretch_now
+        if is_settled:
+            break
+
+    def of_all(values: np.ndarray) -> np.ndarray:
+        spread = np.zeros(len(all_days), values.dtype)
+        spread[is_dated] = values
+        return spread
+
+    faults = {Fault.STRAY_DATE: ~is_dated} | {fault: of_all(found) for fault, found in faults.items()}
+    return Screened(fit, all_days, faults, of_all(is_used), of_all(stretch))

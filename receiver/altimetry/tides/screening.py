@@ -1,0 +1,142 @@
+"""Readings that are not the water's: stray dates, spikes, a stuck or dry gauge, and steps in the datum."""
+
+from enum import StrEnum
+from itertools import pairwise
+
+import numpy as np
+
+from receiver.altimetry.tides.weather import Weather
+from receiver.arrays import Flags, Floats, Integers
+
+_APART_DAYS = 7.0  # readings so far from the others, and
+_APART_STEPS = 20  # so many of the usual steps, are a group of their own
+_STRAY_SHARE = 0.02  # a group with less of the readings is stray, if it also covers less than a day
+_RESET_DAYS = 3 * 365  # a logger that loses its clock starts again years away,
+_RESET_SHARE = 0.25  # and may run like that for a good part of the series
+_GROSS_SPREADS = 5  # times the range of the middle 80 %, from the median: kept out of the first fit
+_NEIGHBOURS = 11  # a spike is judged by the median of at least so many readings,
+_NEIGHBOURS_DAYS = 0.25  # or of six hours, which a storm surge outlasts
+_SPIKE_SIGMAS = 8  # weather has long tails
+_LEAST_FAULT_M = 0.1  # less than this is within what seiches and squalls do
+_STUCK_READINGS = 3
+_STUCK_DAYS = 0.08  # two hours: at a turn of the tide the last digit can stand still for nearly that long
+_LIMIT_BAND = 0.02  # of the range: the readings of a dry gauge lie within this of their median
+_LIMIT_SHARE = 0.02  # fewer readings at a limit bend no constituent
+_LIMIT_CROWDING = 2.0  # times the readings in the next band, of the same width
+_STEP_SIGMAS = 6
+_STEP_ISOLATION = 4  # times the RMS of the changes around it: a storm's come in a row
+_MOST_STEPS = 20  # each costs a column; the largest are kept
+
+
+class Fault(StrEnum):
+    STRAY_DATE = "stray_date"
+    STUCK = "stuck"
+    DRY = "dry"
+    CLIPPED = "clipped"
+    SPIKE = "spike"
+
+
+def stray_dates(days: Floats) -> Flags:
+    """Small groups far from the rest, such as a mistyped year. Their tide is that of another date."""
+    steps_days = np.diff(days)
+    starts = np.flatnonzero(steps_days > max(_APART_DAYS, _APART_STEPS * float(np.median(steps_days)))) + 1
+    groups = [slice(*each) for each in pairwise([0, *starts.tolist(), len(days)])]
+    main = days[max(groups, key=lambda each: each.stop - each.start)]
+    is_brief = np.zeros(len(days), bool)
+    is_far = np.zeros(len(days), bool)
+    for group in groups:
+        is_brief[group] = np.ptp(days[group]) < 1 and len(days[group]) < _STRAY_SHARE * len(days) + 1
+        is_far[group] = max(main[0] - days[group][-1], days[group][0] - main[-1]) > _RESET_DAYS
+    # Where many are brief or far, that is how the series was taken.
+    return (is_brief & (is_brief.mean() < _RESET_SHARE)) | (is_far & (is_far.mean() < _RESET_SHARE))
+
+
+def gross(level_m: Floats) -> Flags:
+    low_m, median_m, high_m = np.percentile(level_m, [10, 50, 90])
+    return abs(level_m - median_m) > _GROSS_SPREADS * max(high_m - low_m, _LEAST_FAULT_M)
+
+
+def _window(days: Floats) -> int:
+    return max(_NEIGHBOURS, round(_NEIGHBOURS_DAYS / float(np.median(np.diff(days))))) | 1
+
+
+def running_median(days: Floats, values: Floats) -> Floats:
+    from scipy.ndimage import median_filter
+
+    stride = max(_window(days) // 100, 1)  # a hundred readings give the median well enough
+    medians = median_filter(values[::stride], _window(days[::stride]), mode="mirror")
+    return medians.repeat(stride)[: len(values)]
+
+
+def robust_std(departures: Floats) -> float:
+    """From the upper quartile of their sizes. Zeros are left out: a running median often is the reading itself."""
+    sizes = abs(departures[departures != 0])
+    return float(np.percentile(sizes, 75)) / 1.15 if len(sizes) else 0.0
+
+
+def outlying(departures_m: Floats, sigma_m: Floats | float = 0.0) -> Flags:
+    return abs(departures_m) > np.maximum(_SPIKE_SIGMAS * np.hypot(robust_std(departures_m), sigma_m), _LEAST_FAULT_M)
+
+
+def spikes(days: Floats, residual_m: Floats, sigma_m: Floats) -> Flags:
+    """Readings far from their neighbours, once the tide is out. A surge carries its neighbours with it."""
+    return outlying(residual_m - running_median(days, residual_m), sigma_m)
+
+
+def flat_runs(days: Floats, level_m: Floats) -> list[slice]:
+    """Where the reading does not change for hours."""
+    edges = np.r_[0, np.flatnonzero(np.diff(level_m)) + 1, len(days)]
+    is_long = (np.diff(edges) >= _STUCK_READINGS) & (days[edges[1:] - 1] - days[edges[:-1]] >= _STUCK_DAYS)
+    return [slice(*each) for each in zip(edges[:-1][is_long], edges[1:][is_long], strict=True)]
+
+
+def stuck(runs: list[slice], level_m: Floats, tide_m: Floats) -> Flags:
+    """The runs during which the tide moved by more than the last digit could hide."""
+    changes_m = np.diff(np.unique(level_m))
+    least_m = max(3 * float(np.median(changes_m)) if len(changes_m) else 0, _LEAST_FAULT_M, float(tide_m.std()) / 4)
+    found = np.zeros(len(level_m), bool)
+    for run in runs:
+        found[run] = np.ptp(tide_m[run]) > least_m
+    return found
+
+
+def crowded_floor_m(level_m: Floats) -> float:
+    """The level below which readings crowd, as those of a gauge do that falls dry; or minus infinity."""
+    floor_m, top_m = np.percentile(level_m, [100 * _LIMIT_SHARE, 100 * (1 - _LIMIT_SHARE)])
+    band_m = _LIMIT_BAND * (top_m - floor_m)
+    at_floor, above = np.histogram(level_m, floor_m + band_m * np.array([-1, 1, 3]))[0]
+    is_crowded = _LIMIT_CROWDING * max(above, _STUCK_READINGS) < at_floor < len(level_m) * 0.6
+    return float(floor_m + 1.5 * band_m) if is_crowded else -np.inf
+
+
+def beneath_floor(days: Floats, level_m: Floats, tide_m: Floats, floor_m: float) -> Flags:
+    """Readings at a floor, if the tide of the other readings goes well beneath it; or else none."""
+    is_low = level_m < floor_m
+    if not is_low.any():
+        return is_low
+    residual_m = level_m - tide_m
+    surge_m = np.interp(days, days[~is_low], running_median(days[~is_low], residual_m[~is_low]))
+    departures_m = residual_m - surge_m
+    least_m = max(2 * robust_std(departures_m[~is_low]), _LIMIT_BAND * float(level_m.std()), _LEAST_FAULT_M / 5)
+    return is_low & (np.percentile(departures_m[is_low], 75) > least_m)
+
+
+def datum_steps(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weather) -> Integers:
+    """The readings before which the level jumps, as weather cannot, and stays."""
+    changes_m = np.diff(residual_m)
+    sigmas = changes_m / np.sqrt(weather.change_m(np.diff(days)) ** 2 + sigma_m[1:] ** 2 + sigma_m[:-1] ** 2)
+    # A large step inflates the weather that was fitted with it.
+    sigmas /= np.clip(robust_std(sigmas), 0.3, 1)
+    window = _window(days)
+    found: list[int] = []
+    candidates = np.flatnonzero((abs(sigmas) > _STEP_SIGMAS) & (abs(changes_m) > _LEAST_FAULT_M))
+    for last in candidates[np.argsort(-abs(changes_m[candidates]))].tolist():
+        first = max(last + 1 - window, 0)
+        lasting_m = np.median(residual_m[last + 1 : last + 1 + window]) - np.median(residual_m[first : last + 1])
+        around = np.delete(sigmas[first : last + window], last - first)
+        is_isolated = abs(sigmas[last]) > _STEP_ISOLATION * np.sqrt(np.mean(around**2))
+        if is_isolated and 0.5 < lasting_m / changes_m[last] < 2:
+            found.append(last + 1)
+        if len(found) == _MOST_STEPS:
+            break
+    return np.sort(np.array(found, int))
