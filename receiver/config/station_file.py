@@ -1,10 +1,12 @@
 """Reading options from a TOML file: a station's, or a scenario's."""
 
 import difflib
+import logging
 import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,22 @@ from receiver.config import parsers
 from receiver.config.commands import COMMANDS
 from receiver.config.options import Option
 from receiver.errors import InputError
-from receiver.files import PathLike, read_text
+from receiver.files import PathLike, read_bytes, read_text
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 OPTIONS = {name: each for command in COMMANDS.values() for name, each in command.declared().items()}
 _LARGEST_BYTES = 1 << 20  # so that a recording that is named by mistake is not read
+_DEEPEST = 32  # parts of a dotted key: the parser's memory grows with their square
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}\.[ \t]*+){{{_DEEPEST}}}", re.MULTILINE)
+# The first bytes of kana and of common kanji, but for those that are quotes, dashes and letters in Windows-1252.
+_JAPANESE = re.compile(rb"[\x81-\x83\x88\x89\x8d\x8f\x90\x95\x98\x9d][\x40-\xfc]|(?:[\x88-\x9f][\x40-\xfc]){2}")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")  # Western words have their accents one or two at a time
+_OTHER_CODE_PAGE = "whose encoding is none of UTF-8, UTF-16, Windows-1252 and Shift-JIS (save it as UTF-8)"
 _ADVICE = {
+    "\u3000": "Use plain spaces, not wide ones.",
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r'".*\\': "Put a path with backslashes in single quotes.",
     r"=\s*-?\d+,\d+\s*(#|$)": "Use a decimal point.",
@@ -48,10 +60,40 @@ def _value(option: Option, value: Any, path: Path, key: str) -> Any:
     return paths if repeats else paths[0]
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, _LARGEST_BYTES)
+def _decoded(data: bytes, encoding: str) -> str | None:
     try:
-        return tomllib.loads(text)
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """From Unicode, Windows-1252 or Shift-JIS. Another code page is named, unless it garbles only comments."""
+    text = read_text(path, _LARGEST_BYTES)
+    data = read_bytes(path, _LARGEST_BYTES)
+    if b"\0" in data or _decoded(data, "utf-8"):
+        return _parsed(text, path)
+    if _JAPANESE.search(data) and (japanese := _decoded(data, "cp932")):
+        return _parsed(japanese, f"{path}, read as Shift-JIS (cp932),")
+    if not _NOT_WESTERN.search(data):
+        return _parsed(text, f"{path}, read as Windows-1252,")
+    table = _parsed(text, f"{path}, {_OTHER_CODE_PAGE},")
+    if not str(table).isascii():
+        log.warning("%s, %s, has its names and paths garbled.", path, _OTHER_CODE_PAGE)
+    return table
+
+
+def _is_too_deep(table: dict[str, Any]) -> bool:
+    level: list[Any] = [table]
+    for _ in range(_DEEPEST + 1):
+        members = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [each for each in chain.from_iterable(members) if isinstance(each, dict | list)]
+    return bool(level)
+
+
+def _parsed(text: str, path: PathLike) -> dict[str, Any]:
+    try:
+        table = None if _DEEP_KEY.search(text) else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
@@ -59,6 +101,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         advice = "The key is given twice." if "overwrite" in str(error) else advice
         quoted = f" The line is: {line}" if line else ""
         raise InputError(f"{path} is not valid TOML: {error}. {advice}{quoted}") from error
+    if table is None or _is_too_deep(table):
+        raise InputError(f"{path} has keys, headings or lists that are nested more than {_DEEPEST} deep.")
+    return table
 
 
 def option_name(key: str) -> str:
@@ -75,8 +120,8 @@ def parse_table(table: dict[str, Any], known: Mapping[str, Option], path: Path) 
             if str(value) != str(FORMAT_VERSION):
                 raise InputError(f"{path} has version {value!r}; this glintrx reads version {FORMAT_VERSION}.")
         elif name not in known:
-            close = difflib.get_close_matches(name, known, 1)
-            raise InputError(f"{path}: there is no option {key!r}." + (f" Did you mean {close[0]}?" if close else ""))
+            hint = "".join(f" Did you mean {each}?" for each in difflib.get_close_matches(name[:80], known, 1))
+            raise InputError(f"{path}: there is no option {key[:80]!r}.{hint}")
         elif name in values:
             raise InputError(f"{path} sets {name} twice.")
         else:

@@ -77,3 +77,44 @@ def test_any_text_gives_a_value_or_names_the_option(name, text):
         assert value == value  # not NaN
     except InputError as error:
         assert str(error).startswith(f"--{name} takes")
+
+
+@pytest.mark.parametrize("name", ["琵琶湖", "ダム", "能登の表", "十和田湖"])  # some end in a backslash's byte
+def test_a_station_in_shift_jis(tmp_path, caplog, name):
+    assert station(tmp_path, f'# 観測所\r\nname = "{name}"\r\n', "cp932") == {"name": name}
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize("name", ["Größe Süd", "L\u2019Étang \u201cnord\u201d \u2013 quai", "Šibenik, 5 °C", "Œil"])
+def test_western_text_is_not_taken_for_shift_jis(tmp_path, caplog, name):
+    assert station(tmp_path, f'name = "{name}"', "cp1252") == {"name": name}
+    assert not caplog.messages
+
+
+def test_a_mistake_names_the_encoding_that_was_assumed(tmp_path):
+    with pytest.raises(InputError, match=r"read as Shift-JIS \(cp932\).*not wide ones"):
+        station(tmp_path, 'name\u3000= "ダム"', "cp932")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        station(tmp_path, "name = Байкал", "cp1251")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Байкал", "cp1251"), ("青海湖", "gbk"), ("소양호", "cp949")])
+def test_another_code_page_is_named_unless_only_comments_have_it(tmp_path, caplog, name, encoding):
+    assert station(tmp_path, f"# {name}\nrate = 4e6", encoding) == {"rate": 4e6}
+    assert not caplog.messages
+    station(tmp_path, f'name = "{name}"', encoding)
+    assert "save it as UTF-8" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "[[{}]]", "a = {{ b = 1, {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", '"a.b" ', " 'a'"])
+def test_deeply_nested_keys_are_refused(tmp_path, form, part):
+    with pytest.raises(InputError, match="nested more than 32 deep"):
+        station(tmp_path, form.format(".".join([part] * 20_000)))
+
+
+def test_nested_tables_and_lists_are_refused_or_read(tmp_path):
+    assert station(tmp_path, "a." * 30 + "rate = 4e6") == {"rate": 4e6}
+    for text in ("a = " + "{a = " * 20_000, "rate = " + "[" * 20_000, "a=" + "{a.a.a.a.a.a.a=" * 200 + "1" + "}" * 200):
+        with pytest.raises(InputError):
+            station(tmp_path, text)
