@@ -12,15 +12,18 @@ class Carrier(NamedTuple):
 
 CARRIERS = (
     Carrier(1602e6, ("R1",), fdma_step_hz=562.5e3),
-    Carrier(1575.42e6, ("G1", "E1", "C1"), ("l1ca",)),  # L1, E1, B1C
+    Carrier(1600.995e6, ("R4",)),  # G1a
+    Carrier(1575.42e6, ("G1", "E1", "C1", "J1", "I1"), ("l1ca",)),  # L1, E1, B1C
     Carrier(1561.098e6, ("C2",)),  # B1I
-    Carrier(1278.75e6, ("E6",)),
+    Carrier(1278.75e6, ("E6", "J6")),
     Carrier(1268.52e6, ("C6",)),  # B3I
+    Carrier(1248.06e6, ("R6",)),  # G2a
     Carrier(1246e6, ("R2",), fdma_step_hz=437.5e3),
-    Carrier(1227.6e6, ("G2",), ("l2c",)),
+    Carrier(1227.6e6, ("G2", "J2"), ("l2c",)),
     Carrier(1207.14e6, ("E7", "C7")),  # E5b, B2b
+    Carrier(1202.025e6, ("R3",)),  # G3
     Carrier(1191.795e6, ("E8", "C8")),  # E5, B2
-    Carrier(1176.45e6, ("G5", "E5", "C5")),  # L5, E5a, B2a
+    Carrier(1176.45e6, ("G5", "E5", "C5", "J5", "I5")),  # L5, E5a, B2a
 )
 BANDS = {band: carrier for carrier in CARRIERS for band in carrier.bands}
 CARRIERS_HZ = {signal: carrier.frequency_hz for carrier in CARRIERS for signal in carrier.signals}

@@ -6,6 +6,8 @@ from datetime import date, datetime, timedelta
 WEEK_S = 604_800
 ERA_WEEKS = 1024  # LNAV's week number has ten bits
 _EPOCH = datetime(1980, 1, 6)
+_SECONDS_BEHIND_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "TAI": -19}
+TIME_SCALES = (*_SECONDS_BEHIND_GPS, "UTC")  # as RINEX and SP3 name them
 
 # The UTC months that began just after a leap second.
 _LEAP_MONTHS = (
@@ -39,6 +41,11 @@ def from_utc(moment: date) -> float:
     """A date's midnight, or a date and time, in UTC."""
     label_s = from_calendar(moment)
     return label_s + leap_seconds(label_s + leap_seconds(label_s) + 1)
+
+
+def from_time_scale(label_s: float, scale: str) -> float:
+    """GPS time, from what from_calendar makes of a date and time on one of TIME_SCALES."""
+    return from_utc(to_calendar(label_s)) if scale == "UTC" else label_s + _SECONDS_BEHIND_GPS[scale]
 
 
 def utc_text(gps_s: float) -> str:

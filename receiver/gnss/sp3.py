@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from receiver.errors import InputError
-from receiver.gnss.gpstime import from_calendar, from_utc, to_calendar
+from receiver.gnss.gpstime import TIME_SCALES, from_calendar, from_time_scale
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.precise import NODES, PreciseOrbit
 from receiver.gnss.satellite import Satellite, System
@@ -19,8 +19,7 @@ SIGNATURE = re.compile(r"\s*#[A-D ][PV ]\s*\d{4}\s", re.IGNORECASE)
 
 _POSITION = re.compile(r"P([A-Z ]?)\s?(\d\d?)" + r"\s*(-?\d*\.\d{6})" * 3)
 _EPOCH = re.compile(r"\*\s+(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d*\.\d*)")
-_SECONDS_BEHIND_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "CCC": 0, "BDT": 14, "TAI": -19}
-_HOURS_AHEAD_OF_UTC = {"UTC": 0, "GLO": 3}
+_OTHER_SCALES = {"CCC": ("GPS", 0), "GLO": ("UTC", 3 * 3600)}  # the scale that each runs ahead of, and by how much
 _LOWEST_RADIUS_M = 6.4e6  # the ground
 _HIGHEST_RADIUS_M = 6e7  # well beyond the geostationary orbit
 
@@ -29,9 +28,8 @@ def _epoch_gps_s(line: str, system: str) -> float:
     if not (match := _EPOCH.match(line)):
         raise ValueError("it is no date")
     label_s = from_calendar(datetime(*map(int, match.groups()[:5]))) + float(match[6])  # type: ignore[arg-type]
-    if system in _HOURS_AHEAD_OF_UTC:
-        return from_utc(to_calendar(label_s - 3600 * _HOURS_AHEAD_OF_UTC[system]))
-    return label_s + _SECONDS_BEHIND_GPS[system]
+    scale, ahead_s = _OTHER_SCALES.get(system, (system, 0))
+    return from_time_scale(label_s - ahead_s, scale)
 
 
 def _position(line: str) -> tuple[Satellite, list[float]]:
@@ -48,7 +46,7 @@ def parse_sp3(text: str, name: str) -> Navigation:
     lines = [line.strip() for line in text.upper().rstrip().split("\n")]
     descriptors = (line.split() for line in lines if line.startswith("%C"))
     system = next((words[3] for words in descriptors if len(words) > 3), "GPS")
-    if system not in _SECONDS_BEHIND_GPS | _HOURS_AHEAD_OF_UTC:
+    if system not in (*TIME_SCALES, *_OTHER_SCALES):
         raise InputError(f"{name} is on the time scale {system!r}, which SP3 does not define.")
     if "EOF" not in lines:
         log.warning("%s is cut short: it has no EOF line.", name)

@@ -1,159 +1,115 @@
-"""Reading the SNR in RINEX observation files, versions 2 to 4."""
+"""The tracks in RINEX observation files, versions 2 to 4: each code's carrier, and each sample's direction."""
 
-import logging
-import re
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from itertools import islice
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
-from receiver.files import read_text
-from receiver.gnss import Navigation, Position, Satellite, from_calendar, from_utc
-from receiver.records.snr import GLONASS_CHANNELS, LARGEST_BYTES, Track, frequency_hz
+from receiver.gnss import Navigation, Position, Satellite, System, to_calendar, utc_text
+from receiver.records.rinex_epochs import Strengths, read_strengths
+from receiver.records.snr import Track, Warn, band_1_is_b1i, frequency_hz, logging_for, to_decibels
 
-log = logging.getLogger(__name__)
+_LETTER_BANDS = {"A": "1", "B": "1", "C": "2", "D": "2"}  # version 2.12's civil signals
+_GLOBAL_SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou"}  # others' orbits are not missed
+_SLOT_S = 300.0  # in which the samples with and without orbits are counted
+_FEWEST_MISSED_SLOTS = 3  # a shorter time holds no arc
 
-_FIELD = 16  # columns of an observation
-_VALUE = 14  # of which its number takes the first, and two flags the rest
-_BEIDOU_LAG_S = 14.0  # behind GPS time
-_MOST_DAMAGED_LINES = 10_000  # after so many, the rest is not read
-_ORBIT_AGE_S = 6 * 3600.0  # an elevation needs far less of an ephemeris than a range does
-
-Epoch = tuple[float, list[tuple[str, str]]]  # its time, and each satellite with its fields
-_Observations = dict[tuple[Satellite, str], list[tuple[float, float]]]  # by satellite and code: times and SNR
+_Codes = Mapping[tuple[Satellite, str], Floats]  # times and values, by satellite and code
+_Surplus = dict[str, Counter[float]]  # of samples with an orbit over those without, by system and slot
 
 
-@dataclass
-class _Header:
-    version: float
-    time_system: str = "GPS"
-    types: dict[str, list[str]] = field(default_factory=dict)  # by system; version 2 has one list, under ""
-    channels: dict[int, int] = field(default_factory=lambda: dict(GLONASS_CHANNELS))
-    factors: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type
-    _system: str = ""
-    _scaled: tuple[str, int] = "", 1
-
-    @property
-    def is_old(self) -> bool:
-        return self.version < 3
-
-    def take(self, line: str) -> None:
-        label = line[60:].strip().upper()
-        if label in ("# / TYPES OF OBSERV", "SYS / # / OBS TYPES"):
-            if line[:6].strip():
-                self._system = line[0].strip().upper()
-                self.types[self._system] = []
-            self.types[self._system] += line[6:60].upper().split()
-        elif label == "GLONASS SLOT / FRQ #":
-            self.channels |= {int(slot): int(number) for slot, number in re.findall(r"R ?(\d+) +([-+]?\d+)", line[:60])}
-        elif label == "SYS / SCALE FACTOR":
-            if line[0].strip():
-                self._scaled = line[0].upper(), max(int(line[1:6]), 1)
-            system, factor = self._scaled
-            self.factors |= {(system, kind): factor for kind in line[10:60].upper().split() or self.types[system]}
-        elif label == "TIME OF FIRST OBS":
-            self.time_system = line[48:51].strip().upper() or self.time_system
-
-    def gps_s(self, text: str) -> float:
-        *whole, seconds = text.split()
-        year, month, day, hour, minute = map(int, whole)
-        year = year if year > 99 else 1980 + (year - 80) % 100
-        moment = datetime(year, month, day, hour, minute) + timedelta(seconds=float(seconds))
-        if self.time_system == "GLO":
-            return from_utc(moment)
-        return from_calendar(moment) + (_BEIDOU_LAG_S if self.time_system == "BDT" else 0.0)
+def _beidou_bands(codes: _Codes, version: float, warn: Warn) -> dict[str, str]:
+    """Today's band for the codes of bands 1 and 2. B1I was band 1 in version 3.02, where since 3.04 B1C is."""
+    seen = {code for satellite, code in codes if satellite[0] == System.BEIDOU}
+    bands = {"1": "2", "1I": "2", "1Q": "2"}
+    if {"1", "2"} <= seen:
+        warn("RINEX 2 does not say which of BeiDou's signals S1 and S2 are, so they are left out.")
+        return {"1": "", "2": ""}
+    is_alone = not any(code[0] == "2" or code in bands for code in seen)  # beside B1I it can only be B1C
+    if "1X" in seen and is_alone and (version < 3.04 or band_1_is_b1i(codes, warn)):
+        bands["1X"] = "2"
+    return bands
 
 
-def _epochs(lines: Iterator[str], header: _Header) -> Iterator[Epoch]:
-    for line in filter(str.strip, lines):
-        when, flag_column = (line[:26], 28) if header.is_old else (line[1:29], 31)
-        flag = line[flag_column]
-        count = int(line[flag_column + 1 : flag_column + 4])
-        if flag in "2345":
-            for note in islice(lines, count):
-                header.take(note)
-            continue
-        if header.is_old:
-            names = "".join(each[32:68].ljust(36) for each in (line, *islice(lines, max(count - 1, 0) // 12)))
-            per_satellite = -(-len(header.types[""]) // 5)
-            rows = [
-                (names[first : first + 3], "".join(each[:80].ljust(80) for each in islice(lines, per_satellite)))
-                for first in range(0, 3 * count, 3)
-            ]
-        else:
-            rows = [(each[:3], each[3:]) for each in islice(lines, count)]
-        if flag != "6":
-            yield header.gps_s(when), rows
+def _signals(path: Path, strengths: Strengths, warn: Warn) -> Iterator[Track]:
+    """Tracks that have no angles yet. Two codes on a carrier share their errors, so the fuller and stronger counts."""
+    by_stretch: dict[int, dict[tuple[Satellite, str], Floats]] = defaultdict(dict)
+    for (index, satellite, code), rows in strengths.rows.items():
+        by_stretch[index][satellite, code] = rows
+    for index, codes in _at_rest(by_stretch, strengths, warn).items():
+        header = strengths.stretches[index].header
+        to_decibels([rows[:, 1] for rows in codes.values()], warn, header.unit)
+        beidou_bands = _beidou_bands(codes, header.version, warn)
+        best = {}
+        for satellite, code in sorted(codes, key=lambda key: codes[key][:, 1].sum()):
+            band = (beidou_bands if satellite[0] == System.BEIDOU else _LETTER_BANDS).get(code, code[0])
+            if carrier_hz := frequency_hz(satellite, band, header.channels):
+                best[satellite, carrier_hz] = code
+        for (satellite, carrier_hz), code in sorted(best.items(), key=lambda item: (item[0][0], item[1])):
+            gps_s, snr_db = codes[satellite, code].T
+            unknown = np.broadcast_to(np.nan, len(gps_s))
+            columns = gps_s, unknown, unknown, snr_db
+            yield Track(path, satellite, satellite[0] + code, carrier_hz, *columns, setup=header.setup)
 
 
-def _read_on(lines: Iterator[str], header: _Header, found: _Observations) -> None:
-    for gps_s, rows in _epochs(lines, header):
-        for name, fields in rows:
-            system = name[0].strip().upper() or "G"
-            satellite = Satellite(f"{system}{int(name[1:]):02}")
-            for index, kind in enumerate(header.types.get("" if header.is_old else system, ())):
-                if kind[0] == "S" and len(text := fields[_FIELD * index :][:_VALUE].rstrip()) == _VALUE:
-                    pair = gps_s, float(text) / header.factors.get((system, kind), 1)
-                    found[satellite, kind[1:]].append(pair)
+def _at_rest(by_stretch: Mapping[int, _Codes], strengths: Strengths, warn: Warn) -> Mapping[int, _Codes]:
+    """Without the stretches in which the antenna moves. Some loggers flag whole files so, wherever they stand."""
+    still = {index: codes for index, codes in by_stretch.items() if not strengths.stretches[index].is_moving}
+    if not still:
+        warn("Event flag 2 says that the antenna moves throughout. The level is right only if it stood still.")
+    elif moving := [rows[:, 0] for index in by_stretch.keys() - still.keys() for rows in by_stretch[index].values()]:
+        span = f"{utc_text(min(each[0] for each in moving))} and {utc_text(max(each[-1] for each in moving))}"
+        warn(f"Event flag 2 says that the antenna was moved between {span}; its epochs in motion are left out.")
+    return still or by_stretch
 
 
-def _observations(lines: Iterator[str], header: _Header, path: Path) -> _Observations:
-    """After a damaged line, reading goes on from the next epoch."""
-    found: _Observations = defaultdict(list)
-    damaged = 0
-    while damaged < _MOST_DAMAGED_LINES:
-        try:
-            _read_on(lines, header, found)
-            break
-        except (ValueError, IndexError, KeyError, OverflowError):
-            damaged += 1
-    if damaged and not found:
+def _count(surplus: _Surplus, track: Track, is_known: Flags) -> None:
+    slots, slot_of_row = np.unique(track.gps_s // _SLOT_S, return_inverse=True)
+    counts = np.bincount(slot_of_row, 2 * is_known - 1)
+    surplus[track.satellite[0]].update(dict(zip(slots.tolist(), counts.tolist(), strict=True)))
+
+
+def _warn_of_missing_orbits(surplus: _Surplus, warn: Warn) -> None:
+    lacking = defaultdict(list)
+    for system, name in _GLOBAL_SYSTEMS.items():
+        slots = surplus[system]
+        missed = [slot for slot, count in slots.items() if count < 0]
+        if missed and len(missed) == len(slots):
+            lacking["" if system == System.GPS else " (of broadcast orbits, only GPS's are read)"].append(name)
+        elif len(missed) >= _FEWEST_MISSED_SLOTS:
+            hours = f"{len(missed) * _SLOT_S / 3600:.1f} of the {len(slots) * _SLOT_S / 3600:.1f} hours"
+            lacking[f" in {hours}, within {_span(missed)}"].append(name)
+    for when, names in lacking.items():
+        warn(f"--nav has no orbits for {' and '.join(names)}{when}. Those observations are left out.")
+
+
+def _span(slots: list[float]) -> str:
+    first, last = (f"{to_calendar(slot * _SLOT_S):%Y-%m-%d %H:%M}" for slot in (min(slots), max(slots) + 1))
+    return f"{first} to {last} GPS time"
+
+
+def read_rinex_snr(path: Path, antenna: Position, navigation: Navigation, warn: Warn | None = None) -> Iterator[Track]:
+    """The tracks, each in order of time."""
+    warn = warn or logging_for(path)
+    strengths = read_strengths(path)
+    if strengths.damage and not strengths.rows:
         raise InputError(f"{path} is damaged: none of its epochs can be read.")
-    if damaged:
-        outcome = "what comes before that is used" if any(lines) else "those epochs are left out"
-        log.warning("%s is damaged; %s.", path, outcome)
-    return found
-
-
-def _header(lines: Iterator[str], path: Path) -> _Header:
-    first = next(filter(str.strip, lines), "").upper()
-    if "COMPACT RINEX" in first:
-        raise InputError(f"{path} is compact RINEX: expand it with CRX2RNX first.")
-    try:
-        if "RINEX VERSION" not in first or first[20] != "O":
-            raise ValueError
-        header = _Header(float(first[:9]), {"R": "GLO", "C": "BDT"}.get(first[40], "GPS"))
-        while "END OF HEADER" not in (line := next(lines)).upper():
-            header.take(line)
-    except (ValueError, KeyError, StopIteration) as error:
-        raise InputError(f"{path} is no RINEX observation file, or its header is damaged.") from error
-    return header
-
-
-def read_rinex_snr(path: Path, antenna: Position, navigation: Navigation) -> Iterator[Track]:
-    lines = iter(read_text(path, LARGEST_BYTES).splitlines())
-    header = _header(lines, path)
-    if not (observations := _observations(lines, header, path)):
-        raise InputError(f"{path} holds no signal strengths, such as S1 or S1C.")
-    # Two codes on one carrier see the same fringes and share their errors, so only the fuller and stronger counts.
-    best_last = sorted(observations, key=lambda key: sum(snr_db for _, snr_db in observations[key]))
-    best_codes = {(satellite, code[:1]): code for satellite, code in best_last}
-    count = 0
-    for (satellite, band), code in sorted(best_codes.items()):
-        is_old_b1i = (satellite[0], band) == ("C", "1") and header.version < 3.04  # since then it is band 2
-        if not (carrier_hz := frequency_hz(satellite, "2" if is_old_b1i else band, header.channels)):
-            continue
-        gps_s, snr_db = np.array(observations[satellite, code]).T
-        positions_m, is_known = navigation.positions(satellite, gps_s, _ORBIT_AGE_S)
-        used = is_known & (snr_db > 0)
-        if used.any():
-            count += 1
-            columns = gps_s[used], *antenna.look_at(positions_m[used]), snr_db[used]
-            yield Track(path, satellite, satellite.system + code, carrier_hz, *columns)
-    if not count:
-        raise InputError(f"--nav has no orbits for the satellites and the time of {path}.")
+    if strengths.damage:
+        warn(f"It is damaged; {strengths.damage}.")
+    if not strengths.rows or not (signals := list(_signals(path, strengths, warn))):
+        raise InputError(f"{path} holds no signal strengths of a known carrier, such as S1 or S1C.")
+    surplus: _Surplus = defaultdict(Counter)
+    has_orbits = False
+    for signal in signals:
+        true, is_known = signal.seen_from(antenna, navigation)
+        _count(surplus, signal, is_known)
+        if is_known.any():
+            has_orbits = True
+            yield true.part(is_known)
+    if not has_orbits:
+        span = _span([slot for slots in surplus.values() for slot in slots])
+        raise InputError(f"--nav has no orbits for the satellites and the time of {path}, {span}.")
+    _warn_of_missing_orbits(surplus, warn)

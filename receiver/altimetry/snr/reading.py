@@ -2,14 +2,19 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from receiver.altimetry.heights.one_event import Outcome
 from receiver.altimetry.heights.results import EventHeight
 from receiver.altimetry.site import Site
+from receiver.altimetry.snr.angles import in_view, true_angles
 from receiver.altimetry.snr.arcs import masked
+from receiver.altimetry.snr.repeats import counted_once
+from receiver.altimetry.snr.station import of_one_antenna
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Mask
@@ -24,6 +29,15 @@ Reader = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]
 _SNR_OR_RINEX = re.compile(r"(\.snr\d*(\.gz)?|(\.\d\d[od]|\.obs|o\.(rnx|crx))(\.gz|\.z)?)$", re.IGNORECASE)
 _LIKE_SNR_OR_RINEX = re.compile(r"\.(snr\d*|rnx)\b", re.IGNORECASE)  # enough, for a file that the user names
 _USUAL_MASK = Mask((5, 25))  # higher up, an antenna that faces the sky shows hardly any fringes
+
+
+@dataclass(frozen=True)
+class FileTracks:
+    """The warnings travel with the tracks, so that a campaign that resumes gives them again."""
+
+    path: Path
+    tracks: list[Track]
+    warnings: list[str]
 
 
 def snr_files(files: Iterable[PathLike]) -> list[Path]:
@@ -47,17 +61,30 @@ def snr_files(files: Iterable[PathLike]) -> list[Path]:
     return list({each.resolve(): each for each in found}.values())
 
 
-def read_tracks(path: Path, site: Site) -> list[Track] | Outcome:
+def read_tracks(path: Path, site: Site) -> FileTracks | Outcome:
     """What lies inside the mask, or why the file cannot be used."""
     assert site.position
+    warnings: list[str] = []
     try:
         if ".snr" in path.name.lower():
-            return masked(read_snr(path), site.mask or _USUAL_MASK)
-        if not site.navigation:
+            tracks = true_angles(list(read_snr(path, warnings.append)), site.position, site.navigation, warnings.append)
+        elif site.navigation:
+            tracks = in_view(read_rinex_snr(path, site.position, site.navigation, warnings.append))
+        else:
             raise InputError(f"{path} needs orbits: give --nav.")
-        return masked(read_rinex_snr(path, site.position, site.navigation), site.mask or _USUAL_MASK)
+        inside = masked(tracks, site.mask or _USUAL_MASK)
     except InputError as error:
         return Outcome.of_bad_file((path,), error)
+    return FileTracks(path, inside, list(dict.fromkeys(warnings)))
+
+
+def _warn_once(contents: Iterable[FileTracks]) -> None:
+    paths = defaultdict(list)
+    for each in contents:
+        for warning in each.warnings:
+            paths[warning].append(each.path)
+    for warning, (first, *others) in paths.items():
+        log.warning("%s%s: %s", first, f" and {len(others)} more" if others else "", warning)
 
 
 def tracks_of_files(files: Sequence[Path], site: Site, read: Reader) -> tuple[list[Track], list[EventHeight]]:
@@ -69,6 +96,8 @@ def tracks_of_files(files: Sequence[Path], site: Site, read: Reader) -> tuple[li
         raise InputError(skipped[0].reason)
     for each in skipped:
         log.warning("%s It is skipped.", each.reason)
-    if not (tracks := [track for found in contents if isinstance(found, list) for track in found]):
+    found = [each for each in contents if isinstance(each, FileTracks)]
+    _warn_once(found)
+    if not (tracks := [track for each in found for track in each.tracks]):
         raise InputError("No satellite in these files is inside --elevation and --azimuth.")
-    return tracks, skipped
+    return counted_once(of_one_antenna(tracks, site.position)), skipped

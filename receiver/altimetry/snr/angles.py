@@ -1,0 +1,218 @@
+"""The angles in SNR and RINEX files: checked against the orbits and the position, and restored if they were rounded."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from receiver.arrays import Floats
+from receiver.errors import InputError
+from receiver.gnss import Navigation, Position, direction, dot, length
+from receiver.records.snr import LONGEST_HOLE_S, Track, Warn
+
+_ROUNDINGS_DEG = (1.0, 0.5, 0.1, 0.01)  # the last still blurs the fringes of water 300 m down
+_FEWEST_JUDGED = 16  # elevations, lest they be round by chance
+_ROUND_SHARE = 0.95  # of them; a logger may have written a few in full
+_FEWEST_STEPS = 4  # for a parabola and a residual
+_STEPS_PER_TERM = 3  # so that the polynomial cannot follow the steps' own errors
+_TERM_S = 1500.0  # each such time of half a pass needs a term beyond a cubic
+_MOST_TERMS = 24  # enough for the 12 hours that a high satellite may stay up
+_TERM_PENALTY = 2.0  # on Schwarz's, since steps that are timed by even samples do not err independently
+_ROUNDS = 4  # of leaving out stray steps
+_CHORD_S = 1200.0  # over which the error of a climb is taken: the middle half of an arc, which carries its weight
+_CHORDS = 20  # along a pass
+_OUTLIER_SIGMAS = 5.0
+_SIGMA_OF_MEDIAN = 1.48  # a normal distribution's standard deviation, in median absolute deviations
+_CUT_OFF_SCALE = 0.004  # of a height, if elevations of 5 to 25 degrees were cut off and not rounded: 0.5 deg * tan e
+
+_COMPARED = 20  # samples of each track
+_AGREEMENT_DEG = 0.5  # UTC for GPS time makes 0.15 degrees, and a day's error 2
+_GPS_GAIN_S = 245.0  # by which GPS satellites come earlier each day
+_DAYS = [day for day in range(-10, 11) if day]  # that a name is tried to be wrong by
+_HOURS = [half / 2 for half in range(-28, 29) if half]  # the zones' offsets
+_LOW_DEG = (3.0, 10.0)  # where refraction lifts a satellite by 0.09 to 0.24 degrees
+_LIFTED_DEG = 0.05  # about half of the least of that
+
+# Each system's orbital radius, and the latitude that its satellites stay within, with 3 degrees to spare.
+_ORBITS = {"G": (26_560e3, 60.0), "R": (25_510e3, 69.0), "E": (29_600e3, 61.0)}
+_MOST_IMPOSSIBLE = 0.02  # the share of samples that may be stale or stray
+
+_BELOW_HORIZON_DEG = -3.0  # from 2000 m up the horizon dips by 1.5 degrees, and refraction adds under 1
+_HIDDEN_SHARE = 0.05  # of a track's samples: more beneath the horizon are no stray lock
+_MOST_HIDDEN = 0.2  # as a share of the satellites; fewer may be of a PRN that has changed hands
+
+
+def rounding_deg(elevation_deg: Floats) -> float:
+    """What the elevations are multiples of, or zero."""
+    if len(elevation_deg) < _FEWEST_JUDGED:
+        return 0.0
+    some = elevation_deg[:: len(elevation_deg) // 1000 + 1].clip(-90, 90)
+    off_grid = ((step_deg, abs(some / step_deg - np.rint(some / step_deg))) for step_deg in _ROUNDINGS_DEG)
+    return next((step_deg for step_deg, off in off_grid if np.mean(off < 1e-6) >= _ROUND_SHARE), 0.0)
+
+
+def _polynomial(design: Floats, values: Floats, fewest_terms: int) -> tuple[Floats, Floats, float]:
+    """Coefficients, their covariance for unit errors, and the scatter. Schwarz's criterion says how many terms."""
+    used = np.ones(len(values), bool)
+    for _ in range(_ROUNDS):
+        count = int(used.sum())
+        basis, triangle = np.linalg.qr(design[used])
+        gains = basis.T @ values[used]
+        least = np.sum((values[used] - basis @ gains) ** 2) + 1e-30
+        squares = least + np.r_[np.cumsum(gains[::-1] ** 2)[::-1], 0]  # of the residuals, with 0, 1, 2... terms
+        criterion = count * np.log(squares) + _TERM_PENALTY * np.log(count) * np.arange(len(squares))
+        fewest = min(fewest_terms, len(gains))
+        terms = fewest + int(criterion[fewest:].argmin())
+        inverse = np.linalg.pinv(triangle[:terms, :terms])
+        coefficients = inverse @ gains[:terms]
+        residuals = abs(values - design[:, :terms] @ coefficients)
+        is_close = residuals <= _OUTLIER_SIGMAS * _SIGMA_OF_MEDIAN * np.median(residuals)
+        if (is_close == used).all() or is_close.sum() <= design.shape[1]:
+            break
+        used = is_close
+    return coefficients, inverse @ inverse.T, float(np.sqrt(squares[terms] / max(count - terms, 1)))
+
+
+def _fitted(logged: Track, step_deg: float) -> Track | None:
+    """One pass, with a polynomial through the moments at which its elevation steps: only then is it known well."""
+    gaps_s = np.diff(logged.gps_s)
+    steps = np.flatnonzero((np.diff(logged.elevation_deg) != 0) & (gaps_s > 0))
+    if len(steps) < _FEWEST_STEPS or np.ptp(logged.elevation_deg) < 2.5 * step_deg:  # it may flicker about one step
+        return None
+    half_s = np.ptp(logged.gps_s) / 2
+    times = (logged.gps_s - logged.gps_s[0]) / half_s - 1
+    step_times = (times[steps] + times[steps + 1]) / 2
+    sines = np.sin(np.radians(logged.elevation_deg[steps] + logged.elevation_deg[steps + 1]) / 2)  # smooth overhead too
+    interval_s = np.median(gaps_s[steps])
+    weights = np.minimum(interval_s / gaps_s[steps], 1)  # a step across a hole may lie anywhere in it
+    most_terms = min(max(len(steps) // _STEPS_PER_TERM, 3), _MOST_TERMS)
+    design = legendre.legvander(step_times, most_terms - 1) * weights[:, None]
+    coefficients, covariance, scatter = _polynomial(design, sines * weights, 4 + int(half_s // _TERM_S))
+    elevation_deg = np.degrees(np.arcsin(legendre.legval(times, coefficients).clip(-1, 1)))
+
+    # A height scales with the climb of the sine over an arc, and so does its error.
+    reach = min(_CHORD_S / half_s, np.ptp(step_times))
+    starts = np.linspace(step_times[0], step_times[-1] - reach, _CHORDS)
+    chords = np.subtract(*(legendre.legvander(each, len(coefficients) - 1) for each in (starts + reach, starts)))
+    climb = np.sqrt(np.mean((chords @ coefficients) ** 2)) + 1e-12
+    timing_sigma = min(climb * interval_s / (reach * half_s), np.radians(step_deg)) / np.sqrt(12)
+    climb_sigma = max(scatter, timing_sigma) * np.sqrt(np.mean(np.sum(chords @ covariance * chords, axis=1)))
+    restored = replace(logged, elevation_deg=elevation_deg, scale_sigma=float(climb_sigma / climb))
+    return restored.part(abs(elevation_deg - logged.elevation_deg) <= step_deg + _AGREEMENT_DEG)
+
+
+def restored_by_fit(track: Track, step_deg: float) -> Iterator[Track]:
+    """Each pass that has enough steps."""
+    pass_of_row = np.cumsum(np.diff(track.gps_s, prepend=-np.inf) > LONGEST_HOLE_S)
+    passes = (track.part(pass_of_row == each) for each in np.unique(pass_of_row))
+    return filter(None, (_fitted(each, step_deg) for each in passes))
+
+
+def _differences(tracks: Sequence[Track], antenna: Position, navigation: Navigation, shift_s: float = 0) -> Floats:
+    """For the samples with orbits, in degrees: the logged elevation, its excess, and the angle between directions."""
+    found = [np.empty((3, 0))]
+    for track in tracks:
+        true, is_known = track.seen_from(antenna, navigation, shift_s)
+        cosines = dot(
+            direction(track.elevation_deg, track.azimuth_deg), direction(true.elevation_deg, true.azimuth_deg)
+        )
+        apart_deg = np.degrees(np.arccos(cosines.clip(-1, 1)))
+        found.append(np.array([track.elevation_deg, track.elevation_deg - true.elevation_deg, apart_deg])[:, is_known])
+    return np.hstack(found)
+
+
+def _cause(tracks: Sequence[Track], antenna: Position, navigation: Navigation, within_deg: float) -> str:
+    """Why the angles are not the orbits': the shift in time that makes them so, if one does."""
+    causes = {3600 * hours: f"Its clock seems {-hours:+g} h from GPS time, as local time may be" for hours in _HOURS}
+    for days in _DAYS:
+        causes[_GPS_GAIN_S * days] = f"They are those of about {abs(days)} day(s) {'later' if days > 0 else 'earlier'}"
+    of_gps = [each for each in tracks if each.satellite[0] == "G"][:8]
+    found = {shift_s: _differences(of_gps, antenna, navigation, shift_s)[2] for shift_s in causes}
+    apart_deg = {shift_s: np.median(each) for shift_s, each in found.items() if len(each) >= _COMPARED}
+    best_s = min(apart_deg, key=apart_deg.__getitem__, default=None)
+    if best_s is not None and apart_deg[best_s] < within_deg:
+        return causes[best_s]
+    return "It is of another day than its name says, or of another place than --position"
+
+
+def _check_latitude(tracks: Sequence[Track], antenna: Position, warn: Warn) -> None:
+    """Without orbits only the latitude shows: no satellite passes over the poles, which leaves a hole in the sky."""
+    is_impossible = [np.zeros(0, bool)]
+    for track in tracks:
+        if track.satellite[0] in _ORBITS:
+            radius_m, highest_deg = _ORBITS[track.satellite[0]]
+            towards = direction(track.elevation_deg, track.azimuth_deg) @ antenna.axes
+            along_m = towards @ antenna.ecef_m
+            range_m = np.sqrt(along_m**2 + radius_m**2 - length(antenna.ecef_m) ** 2) - along_m
+            z_m = antenna.ecef_m[2] + range_m * towards[:, 2]
+            is_impossible.append(abs(z_m) > radius_m * np.sin(np.radians(highest_deg)))
+    flags = np.concatenate(is_impossible)
+    if flags.sum() > max(_MOST_IMPOSSIBLE * len(flags), _COMPARED / 2):
+        warn(
+            f"It has satellites where none can be seen from latitude {antenna.lat_deg:g}: "
+            "check --position and its signs, and that azimuths run clockwise from north."
+        )
+
+
+def _is_refracted(few: Sequence[Track], antenna: Position, navigation: Navigation, step_deg: float, warn: Warn) -> bool:
+    """Whether the elevations are apparent ones. Angles that the orbits contradict are refused."""
+    elevation_deg, excess_deg, apart_deg = _differences(few, antenna, navigation)
+    if not len(apart_deg):
+        warn("--nav has no orbits for the day in its name, so its angles are not checked against them.")
+        _check_latitude(few, antenna, warn)
+        return False
+    within_deg = _AGREEMENT_DEG + 0.7 * step_deg  # angles that are cut off are wrong by 0.8 steps in the median
+    if np.median(apart_deg) > within_deg:
+        raise InputError(
+            f"The angles in {few[0].path} are {np.median(apart_deg):.1f} degrees from those that --nav gives for the "
+            f"day in its name, seen from --position. {_cause(few, antenna, navigation, within_deg)}."
+        )
+    low_excess_deg = excess_deg[(_LOW_DEG[0] < elevation_deg) & (elevation_deg < _LOW_DEG[1])]
+    return len(low_excess_deg) >= _COMPARED and bool(np.quantile(low_excess_deg, 0.1) > _LIFTED_DEG)
+
+
+def true_angles(
+    tracks: Sequence[Track], antenna: Position, navigation: Navigation | None, warn: Warn
+) -> Iterator[Track]:
+    """One file's tracks, with geometric elevations in full."""
+    steps_deg = [rounding_deg(each.elevation_deg) for each in tracks]
+    few = [each.part(np.arange(len(each.gps_s)) % -(-len(each.gps_s) // _COMPARED) == 0) for each in tracks]
+    typical_deg = float(np.median(steps_deg))
+    is_refracted = bool(navigation and _is_refracted(few, antenna, navigation, typical_deg, warn))
+    if not navigation:
+        _check_latitude(few, antenna, warn)
+    if is_refracted:
+        warn("Its elevations are too high near the horizon, as if they included refraction; those of --nav are used.")
+    for track, step_deg in zip(tracks, steps_deg, strict=True):
+        if navigation and (step_deg or is_refracted):
+            true, is_known = track.seen_from(antenna, navigation)
+            yield true.part(
+                is_known & (abs(true.elevation_deg - track.elevation_deg) < 2 * (step_deg + _AGREEMENT_DEG))
+            )
+            track = track.part(~is_known)
+        if is_refracted or not len(track.gps_s):
+            continue
+        if step_deg == _ROUNDINGS_DEG[0]:
+            warn(
+                "Its elevations are in whole degrees, and are restored by a fit to their steps. If the receiver cut "
+                f"them off instead of rounding, reflector heights are up to {_CUT_OFF_SCALE:.1%} too small. "
+                "Orbits in --nav give exact ones."
+            )
+        yield from restored_by_fit(track, step_deg) if step_deg else [track]
+
+
+def in_view(tracks: Iterable[Track]) -> Iterator[Track]:
+    """One file's tracks. After the last they are refused, if their orbits put many beneath the horizon."""
+    satellites = set()
+    hidden = set()
+    for track in tracks:
+        satellites.add(track.satellite)
+        if np.mean(track.elevation_deg < _BELOW_HORIZON_DEG) > _HIDDEN_SHARE:
+            hidden.add(track.satellite)
+        yield track
+    if len(hidden) > max(_MOST_HIDDEN * len(satellites), 1):
+        raise InputError(
+            f"{len(hidden)} of the {len(satellites)} satellites in {track.path} were tracked while --nav puts them "
+            "beneath the horizon of --position: check its latitude, longitude and their signs, and the file's clock."
+        )
