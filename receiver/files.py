@@ -19,6 +19,7 @@ Paths = PathLike | Iterable[PathLike]  # one, or several
 
 LARGEST_TEXT_BYTES = 128 << 20  # bounds the memory, whatever a small file unpacks to
 DRAFT_SUFFIX = ".new"
+_PIECE_BYTES = 1 << 20  # read at a time: little memory, and few calls
 
 
 @contextmanager
@@ -30,12 +31,12 @@ def _trying_to(action: str) -> Iterator[None]:
         raise InputError(f"Cannot {action}: {error.strerror}.") from error
 
 
-def _unpack(data: bytes, limit: int) -> bytes:
-    """At most a little over `limit` bytes of gzip or Unix compress data; anything else is returned as it is."""
-    if data.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-    if not data.startswith(b"\x1f\x9d"):
-        return data
+def _too_large(path: PathLike, limit: int) -> InputError:
+    return InputError(f"{path} is larger than {limit >> 20} MiB, the limit for this kind of file.")
+
+
+def _uncompressed(stream: BinaryIO, limit: int) -> BinaryIO:
+    """At most a little over `limit` bytes of Unix compress data."""
     import ncompress
 
     class BoundedSink(io.BytesIO):
@@ -46,8 +47,33 @@ def _unpack(data: bytes, limit: int) -> bytes:
 
     sink = BoundedSink()
     with suppress(OverflowError):
-        ncompress.decompress(io.BytesIO(data), sink)
-    return sink.getvalue()
+        ncompress.decompress(stream, sink)
+    sink.seek(0)
+    return sink
+
+
+def _pieces(path: PathLike, limit: int) -> Iterator[bytes]:
+    """A file piece by piece, unpacked if it is .gz or .Z, and refused if it is empty or larger than `limit`."""
+    size = 0
+    with _trying_to(f"read {path}"), Path(path).open("rb") as file:
+        if os.fstat(file.fileno()).st_size > limit:
+            raise _too_large(path, limit)
+        magic = file.peek(2)[:2]
+        stream: BinaryIO | gzip.GzipFile = file
+        try:
+            if magic == b"\x1f\x8b":
+                stream = gzip.GzipFile(fileobj=file)
+            elif magic == b"\x1f\x9d":
+                stream = _uncompressed(file, limit)
+            while size <= limit and (piece := stream.read(_PIECE_BYTES)):
+                size += len(piece)
+                yield piece
+        except (gzip.BadGzipFile, EOFError, ValueError, zlib.error) as error:
+            raise InputError(f"Cannot unpack {path}: it is damaged or cut short ({error}).") from error
+    if size > limit:
+        raise _too_large(path, limit)
+    if not size:
+        raise InputError(f"{path} is empty.")
 
 
 def paths_of(given: Paths) -> list[Path]:
@@ -62,18 +88,9 @@ def first_bytes(path: PathLike, count: int) -> bytes:
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """A whole file, unpacked if it is .gz or .Z, and refused if it is empty or larger than `limit`."""
-    with _trying_to(f"read {path}"), Path(path).open("rb") as stream:
-        too_large = os.fstat(stream.fileno()).st_size > limit
-        data = b"" if too_large else stream.read(limit + 1)
-    try:
-        data = _unpack(data, limit)
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"Cannot unpack {path}: it is damaged or cut short ({error}).") from error
-    if too_large or len(data) > limit:
-        raise InputError(f"{path} is larger than {limit >> 20} MiB, the limit for this kind of file.")
-    if not data:
-        raise InputError(f"{path} is empty.")
-    return data
+    whole = io.BytesIO()
+    whole.writelines(_pieces(path, limit))
+    return whole.getvalue()
 
 
 def _encoding(data: bytes) -> str:
@@ -89,19 +106,50 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
+
+
+def _text_pieces(path: PathLike, limit: int) -> Iterator[str]:
+    pieces = _pieces(path, limit)
+    first = next(pieces)
+    if first.startswith((b"PK\3\4", b"BZh9")):
+        raise InputError(
+            f"{path} is a zip or bzip2 archive: unpack it first, or save a workbook as CSV. "
+            "Only .gz and .Z are read as they are."
+        )
+    decoder = codecs.getincrementaldecoder(_encoding(first))("windows-1252")
+    newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
+    has_ended = False  # a logger or DOS may pad a file's end
+    for piece in chain([first], pieces, [b""]):
+        padded = newlines.decode(piece, final=not piece)
+        text = padded.rstrip("\0\x1a")
+        if "\0" in text or (has_ended and text):
+            raise InputError(f"{path} is not a text file.")
+        has_ended = has_ended or text != padded
+        yield text.replace("\xa0", " ")
+
+
 def read_text(path: PathLike, limit: int = LARGEST_TEXT_BYTES) -> str:
-    """Text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
-    data = read_bytes(path, limit)
-    if data.startswith((b"PK\3\4", b"BZh9")):
-        raise InputError(f"{path} is a zip or bzip2 archive: unpack it first. Only .gz and .Z are read as they are.")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    text = text.rstrip("\0\x1a")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    """Text with "\n" line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    return "".join(_text_pieces(path, limit))
+
+
+def read_lines(path: PathLike, limit: int = LARGEST_TEXT_BYTES, longest: int = _PIECE_BYTES) -> Iterator[str]:
+    """The lines of `read_text`, with only a few in memory at a time. One over `longest` characters is refused."""
+    rest = ""
+    for text in _text_pieces(path, limit):
+        lines = (rest + text).split("\n")
+        if max(map(len, lines)) > longest:
+            raise InputError(f"{path} has a line of over {longest} characters, the limit for this kind of file.")
+        rest = lines.pop()
+        yield from lines
+    if rest:
+        yield rest
 
 
 def make_folder(path: PathLike) -> Path:

@@ -1,10 +1,11 @@
 import gzip
+import tracemalloc
 
 import ncompress
 import pytest
 
 from receiver.errors import InputError
-from receiver.files import create_file, read_text
+from receiver.files import create_file, read_lines, read_text
 
 TEXT = "Königsstuhl 118 m\nsecond line\n"
 
@@ -41,3 +42,22 @@ def test_nothing_is_overwritten(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         create_file(tmp_path / "a", "second")
     assert (tmp_path / "a").read_text() == "first"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_lines_are_those_of_the_text_across_pieces(tmp_path, encoding):
+    lines = [f"{number} °C" for number in range(250_000)]
+    (tmp_path / "a").write_bytes("\r\n".join(lines).encode(encoding))
+    assert list(read_lines(tmp_path / "a")) == lines == read_text(tmp_path / "a").split("\n")
+
+
+@pytest.mark.parametrize(("line_end", "message"), [(b"\n", "larger than 4 MiB"), (b"1", "a line of over 1048576")])
+def test_a_small_file_that_unpacks_to_a_huge_one_is_refused_in_little_memory(tmp_path, line_end, message):
+    (tmp_path / "a.gz").write_bytes(gzip.compress((b"1" * 1023 + line_end) * 1024) * 512)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            list(read_lines(tmp_path / "a.gz", 4 << 20))
+        assert tracemalloc.get_traced_memory()[1] < 16 << 20
+    finally:
+        tracemalloc.stop()
