@@ -7,13 +7,23 @@ from frontends import SampleStream
 from frontends.radios.serial_port import open_port
 from receiver.cli.terminal import print_result
 from receiver.config.commands import BusOptions
+from receiver.config.groups import SampleOptions
 from receiver.config.parsers import checked_endpoint
 from receiver.config.sources import open_samples
 from receiver.errors import InputError
+from receiver.logs import warn_of_no_effect
 from receiver.records.nmea_reading import port_address
 from receiver.simulation.bus import Bus
 from receiver.sockets import listening
 from receiver.tracking.acquisition.input_check import refuse_other_files
+
+
+def _warn_of_idle(samples: SampleOptions) -> None:
+    """Other formats cannot be opened without --rate and --if."""
+    is_known = (samples.format or "").strip().lower() == "gp2015"
+    is_timed = samples.start_s or samples.duration_s
+    given = {"invert": samples.inverted is not None, "if": is_known and samples.if_hz, "rate": is_known and not is_timed and samples.rate_hz}
+    warn_of_no_effect("on the GP2021, which takes the samples as they are", given)
 
 
 def run(inputs: list[str], options: BusOptions) -> None:
@@ -23,6 +33,7 @@ def run(inputs: list[str], options: BusOptions) -> None:
         if stored.is_complex or not stored.packing or not set(stored.packing.levels or [0]) <= {-3, -1, 1, 3}:
             raise InputError(f"A GP2021 takes real 2-bit samples, such as gp2015, and not {stored.name}.")
         refuse_other_files(source)
+        _warn_of_idle(options.samples)
         bus = Bus(SampleStream(source, source.spec))
         if options.listen.lower().startswith("serial:"):
             with closing(open_port(port_address(options.listen), 115_200)) as port:

@@ -41,7 +41,7 @@ def _level(rows: list[Row], alarm_m_h: float | None) -> dict[str, Any] | None:
         "surface_height_m": series.surface_height_m.round(4).tolist(),
         "sigma_m": series.sigma_m.round(4).tolist(),
         "rate_m_h": round(float(series.rate_m_h[-1]), 4),
-        "alarm": bool(series.alarms) and from_utc_text(series.alarms[-1].end_utc) > series.gps_s[-1] - _ALARM_S,
+        "alarm": any(from_utc_text(each.end_utc) > series.gps_s[-1] - _ALARM_S for each in series.alarms),
     }
 
 
