@@ -155,7 +155,8 @@ _HEADINGS = f"{'count':>7}{'% in 2':>7}{'> 6':>6}{'err cm':>7}{'sig cm':>7}"
 
 
 def _percent(flags: Iterable[object]) -> float:
-    return 100 * float(np.mean([bool(each) for each in flags]))
+    counted = [bool(each) for each in flags]
+    return 100 * sum(counted) / max(len(counted), 1)
 
 
 def _print_table(scores: Sequence[Score]) -> None:
@@ -199,8 +200,8 @@ def figures(scores: Sequence[Score]) -> list[Figure]:
     sigmas = unwarned(scores).sigmas
     by_site = [np.mean(each <= 2) for score in scores if len(each := unwarned([score]).sigmas)]
     return [
-        Figure("Rows and heights without a warning, within 2 sigma", 100 * np.mean(sigmas <= 2), "%", 90, 99),
-        Figure("  with the same weight for each site", 100 * np.mean(by_site), "%"),
+        Figure("Rows and heights without a warning, within 2 sigma", _percent(sigmas <= 2), "%", 90, 99),
+        Figure("  with the same weight for each site", 100 * sum(by_site) / max(len(by_site), 1), "%"),
         Figure("  beyond 6 sigma", np.sum(sigmas > 6), "", at_most=0),
         Figure(f"Of {len(scores)} sites, with a level", _percent(each.has_level for each in scores), "%", 80),
         Figure("  and without a warning", _percent(each.unwarned(ROWS) for each in scores), "%"),

@@ -18,6 +18,7 @@ _CAPTIONS = {
     "slave": "In the slave a reflection shows in both I and Q.",
 }
 _DOPPLER = "Doppler (Hz)"
+_FEWEST_SHOWN_CELLS = 12  # of Doppler, so that a line has some noise around it
 _PASS_S = 86_400 - 240  # from one day's to the next
 
 
@@ -37,13 +38,13 @@ def _pair(panels: list[Any], edges: Any, doppler_hz: Floats, i_db: Floats, q_db:
 
 def shown_hz(found: DopplerMap) -> float:
     highest_hz = max([2.5 * found.water_doppler_hz.max(), *(line.doppler_hz for line in found.lines)])
-    return float(min(1.3 * max(highest_hz, 0.2), found.doppler_hz[-1]))
+    return float(min(1.3 * max(highest_hz, _FEWEST_SHOWN_CELLS / found.window_s), found.doppler_hz[-1]))
 
 
 def map_figure(found: DopplerMap) -> Figure:
     figure = new_figure(10.5, 7.5)
     panels = figure.subplot_mosaic("iq;iq;ss")
-    edges = _edges(found.elevation_deg, 0.4)
+    edges = _edges(found.elevation_deg, max(abs(found.window_deg), 0.1))
     _pair([panels["i"], panels["q"]], edges, found.doppler_hz, found.i_db, found.q_db, shown_hz(found))
     size = max(4, 16 / len(found.elevation_deg))
     water = found.elevation_deg, found.water_doppler_hz
@@ -57,7 +58,8 @@ def map_figure(found: DopplerMap) -> Figure:
         panels[name].locator_params("x", nbins=5)
     for name, values, colour in zip("IQ", found.spectra_db(), (ACCENT, WATER), strict=True):
         panels["s"].plot(found.doppler_hz[1:], values[1:], color=colour, linewidth=0.9, label=name)
-    panels["s"].set(title="The whole event", xlabel=_DOPPLER, ylabel="dB/Hz", xlim=(0, found.doppler_hz[-1]))
+    panels["s"].set(title="The whole event", xlabel=_DOPPLER, ylabel="dB/Hz", xscale="log")
+    panels["s"].margins(x=0)
     panels["s"].grid(alpha=0.3)
     panels["s"].legend(loc="upper right")
     return figure
@@ -97,13 +99,15 @@ def add_wavelet_view(page: Page, view: Scalogram, subject: str) -> None:
 
 def line_rows(found: DopplerMap) -> list[list[str]]:
     head = [str(found.prn), found.time_utc.replace("T", " ").removesuffix("Z")]
-    rows = [[f"{x.doppler_hz:.2f}", f"{x.elevation_deg:.1f}", f"{x.power_db:.0f}", x.source] for x in found.lines]
-    return [head + row for row in rows or [["", "", "", "only noise"]]]
+    rows = [[f"{x.doppler_hz:#.3g}", f"{x.elevation_deg:.1f}", f"{x.power_db:.0f}", x.source] for x in found.lines]
+    if found.water_doppler_hz.max() < found.lowest_hz and all(line.source != "water" for line in found.lines):
+        rows.append([f"{found.water_doppler_hz.mean():#.3g}", "", "", "water, too slow to resolve"])
+    return [head + row for row in rows or [["", "", "", "only noise or scatter"]]]
 
 
 def map_report(found: DopplerMap) -> str:
     page = Page(f"PRN {found.prn}, {found.signal.upper()}, {found.time_utc}")
-    page.paragraph(f"{found.record.name}: the {found.arm}'s sums, in windows of a minute.")
+    page.paragraph(f"{found.record.name}: the {found.arm}'s sums, in windows of {found.window_s:.0f} s.")
     page.figure(map_figure(found), _CAPTIONS[found.arm])
     page.table(LINE_COLUMNS, line_rows(found))
     add_wavelet_view(page, found.wavelet, "Of I")
@@ -115,5 +119,5 @@ def day_report(days: Sequence[DayMap], top_hz: float) -> str:
     for each in days:
         direction = "rising" if each.first.rising else "setting"
         page.heading(f"PRN {each.first.prn}, {each.first.signal.upper()}, {direction}")
-        page.figure(day_figure(each, top_hz), f"{len(each.gps_s)} passes, within half a degree of that elevation.")
+        page.figure(day_figure(each, top_hz), f"{len(each.gps_s)} passes, in the windows nearest that elevation.")
     return page.html()

@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.altimetry.events.event import Event
+from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.heights.waves import mean_spectrum
+from receiver.altimetry.maps.lines import LOWEST_CELLS, FacetLines, Line, LineSearch, in_bands
 from receiver.altimetry.maps.wavelet import Scalogram, scalogram
 from receiver.altimetry.methods import Refusal, RefusedError, check_duration
 from receiver.arrays import Complexes, Floats
@@ -19,31 +19,13 @@ from receiver.gnss import name_satellite, utc_text
 from receiver.records import BLOCK_S
 
 STEP_S = 0.1  # the paper's 10 Hz
-WINDOW_S = 60.0  # resolves 1/60 Hz, while the elevation changes by about 0.4 degrees
+WINDOW_S = 60.0  # the shortest: it resolves 1/60 Hz, while the elevation changes by about 0.4 degrees
 _SUMS = round(STEP_S / BLOCK_S)
 _SHORTEST_S = 10.0  # resolves 0.1 Hz, where reflections have a few tenths
 _FACET_STEP_S = 10.0  # between searches of the terrain: several to a window
-_LINE_DB = 14.0  # over the median of a window, which noise alone does not reach
-_MOST_LINES = 8  # keeps the table short
-_HIGHEST_OVERTONE = 4  # as in the coherent fit
 _MASTER_REACH_CHIPS = 0.9  # beyond, the master has under a tenth of the reflection
-_LOWEST_LINE_BINS = 3  # those below hold the direct signal's slow changes
-
-
-class _FacetLines(NamedTuple):
-    elevation_deg: Floats
-    doppler_hz: Floats
-    distance_m: Floats
-
-
-@dataclass(frozen=True)
-class Line:
-    """A ridge of the map. `source` is water, facet, an overtone of the water, or unknown."""
-
-    doppler_hz: float
-    power_db: float
-    elevation_deg: float  # where it is strongest
-    source: str
+_WINDOW_FRINGES = 10  # of the water in a window, so that what lies higher up is resolved from it
+_LONGEST_WINDOW_S = 32 * WINDOW_S  # about a whole pass through a mask
 
 
 @dataclass(frozen=True)
@@ -58,6 +40,10 @@ class Pass:
     gps_s: float
     spectra_db: NDArray[np.float16]  # of I and of Q
     satellite: str | None
+
+    @property
+    def doppler_hz(self) -> Floats:
+        return np.linspace(0, 0.5 / STEP_S, self.spectra_db.shape[1])
 
 
 @dataclass(frozen=True)
@@ -81,12 +67,19 @@ class DopplerMap:
     wavelet: Scalogram
     arm: str = "master"  # or slave
     satellite: str | None = None  # such as G05
+    window_s: float = WINDOW_S
+    window_deg: float = 0.4  # by which the elevation rises in a window
 
     def __post_init__(self) -> None:
         name_satellite(self)
 
+    @property
+    def lowest_hz(self) -> float:
+        """A slower reflection cannot be told from the direct signal."""
+        return LOWEST_CELLS / self.window_s
+
     def summary(self) -> dict[str, object]:
-        names = "record", "prn", "satellite", "signal", "time_utc", "arm", "lines"
+        names = "record", "prn", "satellite", "signal", "time_utc", "arm", "window_s", "lines"
         head = {name: getattr(self, name) for name in names}
         ranges = {name: getattr(self, name) for name in ("elevation_deg", "water_doppler_hz")}
         return head | {name: [float(values.min()), float(values.max())] for name, values in ranges.items()}
@@ -94,10 +87,10 @@ class DopplerMap:
     def passes(self, elevation_deg: float | None = None) -> list[Pass]:
         """The pass through that elevation, or those through each whole degree."""
         found = []
-        rising = bool(self.elevation_deg[-1] > self.elevation_deg[0])
+        rising = self.window_deg > 0
         for degree in np.unique(np.rint(self.elevation_deg)).tolist() if elevation_deg is None else [elevation_deg]:
-            rows = abs(self.elevation_deg - degree) <= 0.5
-            if len(self.gps_s) > 1 and rows.any():
+            rows = abs(self.elevation_deg - degree) <= max(0.5, abs(self.window_deg) / 4)
+            if (len(self.gps_s) > 1 or self.window_s > WINDOW_S) and rows.any():
                 spectra_db = np.array([mean_db(self.i_db[rows]), mean_db(self.q_db[rows])], np.float16)
                 windows = int(rows.sum())
                 gps_s = float(self.gps_s[rows].mean())
@@ -127,42 +120,29 @@ def prompt_series(event: Event, of_slave: bool = False) -> Complexes:
     return sums[: len(sums) // _SUMS * _SUMS].reshape(-1, _SUMS).mean(axis=1)
 
 
-def _facets(event: Event, finder: FacetFinder | None) -> _FacetLines:
+def _facets(event: Event, finder: FacetFinder | None) -> FacetLines:
     if not finder:
-        return _FacetLines(*np.zeros((3, 0)))
+        return FacetLines(*np.zeros((3, 0)))
     step_s = event.node_gps_s[1] - event.node_gps_s[0]
     nodes = slice(1, -1, max(1, round(_FACET_STEP_S / step_s)))
     velocities = np.gradient(event.satellite_ecef_m, step_s, axis=0)
     found = finder.find(event.satellite_ecef_m[nodes], velocities[nodes], 2 * np.pi / event.wavenumber_rad_m)
     distance_m = np.linalg.norm(found.point_ecef_m - event.model.antenna.ecef_m, axis=-1)
-    return _FacetLines(event.directions_deg[0][nodes][found.epoch], abs(found.doppler_hz), distance_m)
+    return FacetLines(event.directions_deg[0][nodes][found.epoch], abs(found.doppler_hz), distance_m)
 
 
-def _lines(hz: Floats, elevation_deg: Floats, i_db: Floats, water_hz: Floats, facets: _FacetLines) -> list[Line]:
-    """The strongest cells, each with its ridge struck out before the next is sought."""
-    left = i_db - np.median(i_db, axis=1, keepdims=True)
-    lines = list[Line]()
-    width_hz = 2.5 * hz[1]
-    left[:, :_LOWEST_LINE_BINS] = -np.inf
-    left[:, 1:-1][(i_db[:, 1:-1] < i_db[:, :-2]) | (i_db[:, 1:-1] < i_db[:, 2:])] = -np.inf
-    reach_deg = max(float(np.ptp(elevation_deg)) / len(elevation_deg), 0.1)
-    while len(lines) < _MOST_LINES and left.max() > _LINE_DB:
-        row, column = np.unravel_index(left.argmax(), left.shape)
-        order = max(1, round(hz[column] / max(water_hz[row], 1e-9)))
-        off_hz = abs(hz[column] - order * water_hz[row])
-        on_water = order <= _HIGHEST_OVERTONE and off_hz < width_hz + 0.05 * water_hz[row]
-        strong = i_db[:, column] > i_db[row, column] - 6
-        beside = (abs(facets.elevation_deg - elevation_deg[strong, None]) < reach_deg).any(axis=0)
-        on_facet = (beside & (abs(facets.doppler_hz - hz[column]) < 2 * width_hz)).any()
-        source = "water" if on_water and order == 1 else "facet" if on_facet else "overtone" if on_water else "unknown"
-        lines.append(Line(float(hz[column]), float(i_db[row, column]), float(elevation_deg[row]), source))
-        ridge_hz = hz[column] * water_hz / max(water_hz[row], 1e-9)
-        left[abs(hz - ridge_hz[:, None]) < 2 * width_hz] = -np.inf
-    return lines
+def _window_s(event: Event, fringes: Fringes) -> float:
+    """A minute, doubled until it holds enough of the water's fringes or all of the event."""
+    window_s = WINDOW_S
+    while window_s < min(_WINDOW_FRINGES / max(fringes.count, 1), 1) * event.duration_s:
+        window_s *= 2
+    return min(window_s, _LONGEST_WINDOW_S)
 
 
-def doppler_map(event: Event, record: Path, finder: FacetFinder | None, of_slave: bool | None) -> DopplerMap:
-    """An event's map, in windows of a minute that overlap by half. A shorter event is one window.
+def doppler_map(
+    event: Event, record: Path, finder: FacetFinder | None, of_slave: bool | None, water_m: float | None = None
+) -> DopplerMap:
+    """An event's map, with a window every half minute. The water is at this height if known, or else near the guess.
 
     By default it takes the master's sums, or the slave's if the water is never within the master's reach.
     """
@@ -171,9 +151,10 @@ def doppler_map(event: Event, record: Path, finder: FacetFinder | None, of_slave
     if of_slave is None:
         of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * signal.chip_m)
     series = prompt_series(event, of_slave)
-    length = round(WINDOW_S / STEP_S)
+    fringes = event.fringes(water_m)
+    length = round(_window_s(event, fringes) / STEP_S)
     used = min(length, len(series))
-    starts = np.arange(0, len(series) - used + 1, used // 2)
+    starts = np.arange(0, len(series) - used + 1, round(WINDOW_S / STEP_S / 2))
     spectra = [
         [mean_spectrum(part[start : start + used], used, STEP_S, length)[1] for start in starts]
         for part in (series.real, series.imag)
@@ -183,15 +164,21 @@ def doppler_map(event: Event, record: Path, finder: FacetFinder | None, of_slave
     firsts = _SUMS * starts
     lasts = firsts + _SUMS * used - 1
     middles = (firsts + lasts) // 2
-    cycles = event.fringes().phase_rad / (2 * np.pi)
+    cycles = fringes.phase_rad / (2 * np.pi)
     water_hz = abs(cycles[lasts] - cycles[firsts]) / (BLOCK_S * (lasts - firsts))
-    elevation_deg = event.elevation_deg()[middles]
+    first_deg, elevation_deg, last_deg = event.elevation_deg()[[firsts, middles, lasts]]
     facets = _facets(event, finder)
-    lines = tuple(_lines(hz, elevation_deg, i_db, water_hz, facets))
+    window_s = used * STEP_S
+    bend_cycles = abs(cycles[lasts] - 2 * cycles[middles] + cycles[firsts])
+    drift = 4 * bend_cycles / np.maximum(water_hz * window_s, 1)
+    bands = in_bands(hz, i_db, window_s, 1 / WINDOW_S)
+    lines = LineSearch(*bands, elevation_deg, water_hz, drift, water_m is not None, facets).lines()
     head = record, satellite.number, signal.name, utc_text(event.gps_s.mean())
     grid = hz, event.gps_s[middles], elevation_deg, i_db, q_db
     arm = "slave" if of_slave else "master"
-    return DopplerMap(*head, *grid, water_hz, *facets, lines, scalogram(series.real, STEP_S), arm, satellite)
+    window_deg = float(np.mean(last_deg - first_deg))
+    wavelet = scalogram(series.real, STEP_S, float(water_hz.mean()))
+    return DopplerMap(*head, *grid, water_hz, *facets, lines, wavelet, arm, satellite, window_s, window_deg)
 
 
 @dataclass(frozen=True)
@@ -214,9 +201,10 @@ def day_maps(passes: Sequence[Pass]) -> list[DayMap]:
     for each in sorted(passes, key=lambda each: each.gps_s):
         if each.elevation_deg == windows.most_common(1)[0][0]:
             groups[each.satellite, each.signal, each.rising].append(each)
-    hz = np.fft.rfftfreq(round(WINDOW_S / STEP_S), STEP_S)
     maps = []
     for _, group in sorted(groups.items()):
-        i_db, q_db = np.stack([each.spectra_db for each in group], 1, dtype=float)
+        hz = max((each.doppler_hz for each in group), key=len)  # the passes' windows may differ
+        spectra_db = [[np.interp(hz, each.doppler_hz, part) for part in each.spectra_db] for each in group]
+        i_db, q_db = np.stack(spectra_db, 1)
         maps.append(DayMap(group[0], np.array([each.gps_s for each in group]), hz, i_db, q_db))
     return maps

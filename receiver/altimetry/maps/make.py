@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.heights.one_event import event_of
+from receiver.altimetry.heights.one_event import Job, event_of, measure
 from receiver.altimetry.maps.doppler_map import DopplerMap, doppler_map
 from receiver.altimetry.methods import RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike, Paths, paths_of
-from receiver.geometry import FacetFinder, Geoid, Terrain
+from receiver.geometry import FacetFinder, Terrain
+from receiver.geometry.geoid import needed_geoid
 from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import RADIUS_M
+from receiver.logs import warn_of_no_effect
 from receiver.records import find_records, read_record
 
 
@@ -37,6 +39,9 @@ class MapJob:
     radius_m: float = RADIUS_M
     of_slave: bool | None = None
 
+    def __post_init__(self) -> None:
+        warn_of_no_effect("without --dem", {"radius": self.radius_m != RADIUS_M and not self.dems})
+
 
 _finders: dict[object, FacetFinder] = {}  # the last one, since a campaign has one site
 
@@ -51,9 +56,7 @@ def _finder(event: Event, job: MapJob) -> FacetFinder | None:
     stamps = [(path, path.exists() and path.stat().st_mtime_ns) for path in map(Path, job.dems)]
     key = (*stamps, job.radius_m, antenna, surface_m, job.site.geoid and job.site.geoid.name)
     if key not in _finders:
-        if not (geoid := job.site.geoid or Geoid.egm96()):
-            raise InputError("A DEM's heights are above sea level, and this system has no EGM96 grid: give --geoid.")
-        terrain = Terrain.open(job.dems, antenna, geoid, job.radius_m)
+        terrain = Terrain.open(job.dems, antenna, needed_geoid(job.site.geoid, "A DEM"), job.radius_m)
         wet = water_near(terrain, surface_m)
         _finders.clear()
         _finders[key] = FacetFinder(terrain.levelled(wet, surface_m), wet)
@@ -68,7 +71,8 @@ def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
             if not path.exists():
                 raise
             return Skipped(path, str(error), True)
-        return doppler_map(event, path, _finder(event, job), job.of_slave)
+        water = measure((path,), Job(job.site)).accepted
+        return doppler_map(event, path, _finder(event, job), job.of_slave, water.surface_height_m if water else None)
     except RefusedError as refusal:
         return Skipped(path, str(refusal))
 
@@ -86,5 +90,7 @@ def make_maps(
 ) -> Maps:
     """A map of each record's master or slave, by default as the water's delay suggests. DEMs add the land's lines."""
     job = MapJob(site or Site(), tuple(paths_of(dems)), radius_m, of_slave)
-    results = [map_record(path, job) for path in find_records(records)]
+    paths = find_records(records)
+    job.site.check_for_records(paths)
+    results = [map_record(path, job) for path in paths]
     return Maps(tuple(each for each in results if isinstance(each, DopplerMap)), skipped_among(results))
