@@ -72,18 +72,19 @@ def _count(surplus: _Surplus, track: Track, is_known: Flags) -> None:
     surplus[track.satellite[0]].update(dict(zip(slots.tolist(), counts.tolist(), strict=True)))
 
 
-def _warn_of_missing_orbits(surplus: _Surplus, warn: Warn) -> None:
+def _warn_of_missing_orbits(surplus: _Surplus, navigation: Navigation, warn: Warn) -> None:
+    hint = "" if navigation.precise else " (of broadcast orbits only GPS's are read, and SP3 files have the others)"
     lacking = defaultdict(list)
     for system, name in _GLOBAL_SYSTEMS.items():
         slots = surplus[system]
         missed = [slot for slot, count in slots.items() if count < 0]
         if missed and len(missed) == len(slots):
-            lacking["" if system == System.GPS else " (of broadcast orbits, only GPS's are read)"].append(name)
+            lacking[hint].append(name)
         elif len(missed) >= _FEWEST_MISSED_SLOTS:
             hours = f"{len(missed) * _SLOT_S / 3600:.1f} of the {len(slots) * _SLOT_S / 3600:.1f} hours"
             lacking[f" in {hours}, within {_span(missed)}"].append(name)
     for when, names in lacking.items():
-        warn(f"--nav has no orbits for {' and '.join(names)}{when}. Those observations are left out.")
+        warn(f"--nav has no orbits for {', '.join(names)}{when}. Those observations are left out.")
 
 
 def _span(slots: list[float]) -> str:
@@ -112,4 +113,4 @@ def read_rinex_snr(path: Path, antenna: Position, navigation: Navigation, warn: 
     if not has_orbits:
         span = _span([slot for slots in surplus.values() for slot in slots])
         raise InputError(f"--nav has no orbits for the satellites and the time of {path}, {span}.")
-    _warn_of_missing_orbits(surplus, warn)
+    _warn_of_missing_orbits(surplus, navigation, warn)

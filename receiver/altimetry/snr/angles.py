@@ -15,6 +15,8 @@ _ROUNDINGS_DEG = (1.0, 0.5, 0.1, 0.01)  # the last still blurs the fringes of wa
 _FEWEST_JUDGED = 16  # elevations, lest they be round by chance
 _ROUND_SHARE = 0.95  # of them; a logger may have written a few in full
 _FEWEST_STEPS = 4  # for a parabola and a residual
+_FASTEST_DEG_S = 0.01  # of a navigation satellite's elevation; a greater jump is to a stray value
+_STALE_S = 120.0  # a cheap receiver may renew its angles so seldom
 _STEPS_PER_TERM = 3  # so that the polynomial cannot follow the steps' own errors
 _TERM_S = 1500.0  # each such time of half a pass needs a term beyond a cubic
 _MOST_TERMS = 24  # enough for the 12 hours that a high satellite may stay up
@@ -77,8 +79,10 @@ def _polynomial(design: Floats, values: Floats, fewest_terms: int) -> tuple[Floa
 def _fitted(logged: Track, step_deg: float) -> Track | None:
     """One pass, with a polynomial through the moments at which its elevation steps: only then is it known well."""
     gaps_s = np.diff(logged.gps_s)
-    steps = np.flatnonzero((np.diff(logged.elevation_deg) != 0) & (gaps_s > 0))
-    if len(steps) < _FEWEST_STEPS or np.ptp(logged.elevation_deg) < 2.5 * step_deg:  # it may flicker about one step
+    jumps_deg = abs(np.diff(logged.elevation_deg))
+    is_possible = (gaps_s > 0) & (jumps_deg <= step_deg + _FASTEST_DEG_S * (gaps_s + _STALE_S))
+    steps = np.flatnonzero((jumps_deg > 0) & is_possible)
+    if len(np.unique(logged.elevation_deg[steps])) < _FEWEST_STEPS:
         return None
     half_s = np.ptp(logged.gps_s) / 2
     times = (logged.gps_s - logged.gps_s[0]) / half_s - 1
