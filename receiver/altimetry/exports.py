@@ -19,7 +19,16 @@ from receiver.gnss import from_utc_text, utc_text
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 
 FORMAT_VERSION = 1
-_UNITS = {"_m_h": "m h-1", "_m": "m", "_s": "s", "_db": "dB", "_deg": "degree", "_m_hz": "m s", "_hz": "Hz"}
+_UNITS = {
+    "_m_h": "m h-1",
+    "_m2": "m2",
+    "_m": "m",
+    "_s": "s",
+    "_db": "dB",
+    "_deg": "degree",
+    "_m_hz": "m s",
+    "_hz": "Hz",
+}
 _TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to")
 _NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "satellite", "refusal")  # the first three are, in parts
 _OF_OTHER_SURFACES = ("surface_height_m", "sigma_m", "amplitude", "roughness_m")

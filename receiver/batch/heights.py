@@ -24,7 +24,10 @@ def _again(outcome: Outcome, job: Job) -> tuple[Event, Retrieval | None]:
     """Sums are not kept while a campaign is measured, so they are read and fitted once more."""
     job = aided_job(job, outcome.window) if outcome.window else job
     event = event_of(read_records(outcome.paths, job), job.site)
-    return event, fit_event(event, job)[1] if outcome.result.accepted else None
+    if not (outcome.result.accepted and (accepted := outcome.accepted)):
+        return event, None
+    fits = (each.fit for each in fit_event(event, job).every)
+    return event, min(fits, key=lambda fit: abs(fit.surface_height_m - accepted.surface_height_m))
 
 
 def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> None:

@@ -19,7 +19,7 @@ def bin_means(values: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 @lru_cache(2)
-def _slow_terms(blocks: int, count: int) -> Floats:
+def legendre_terms(blocks: int, count: int) -> Floats:
     return np.asarray(np.polynomial.legendre.legvander(np.linspace(-1, 1, blocks), count - 1), float)
 
 
@@ -48,20 +48,20 @@ class Interferogram:
         # The variance of a - 2b + c is six times that of the amplitude, which has half of the noise.
         noise = float(second_differences @ second_differences) / (3 * usual * max(len(second_differences), 1))
         ratio = slave * master.conj() / np.maximum(power, 1)
-        return cls(ratio, np.minimum(power / usual, 1), _slow_terms(len(master), terms), noise)
+        return cls(ratio, np.minimum(power / usual, 1), legendre_terms(len(master), terms), noise)
 
     @classmethod
     def of_amplitude(cls, master: Complexes, terms: int) -> Self:
         """The master's amplitude alone, |1 + r q|. As r nears 1 this keeps its fringes, while the ratio loses them."""
         size = abs(master)
         usual = max(size.sum() / max(np.count_nonzero(size), 1), 1)
-        return cls(size / usual + 0j, 1.0 * (size > 0), _slow_terms(len(master), terms), 0.0, True)
+        return cls(size / usual + 0j, 1.0 * (size > 0), legendre_terms(len(master), terms), 0.0, True)
 
     def in_bins(self, size: int) -> Self:
         if size > 1 and size not in self._binned:
             weights = bin_means(self.weights, size)
             ratio = bin_means(self.weights * self.ratio, size) / np.maximum(weights, 1e-30)
-            terms = _slow_terms(len(ratio), self.slow_terms.shape[1])
+            terms = legendre_terms(len(ratio), self.slow_terms.shape[1])
             self._binned[size] = type(self)(ratio, weights, terms, self.master_noise / size, self.is_real)
         return self._binned.get(size, self)
 

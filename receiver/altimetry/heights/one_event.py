@@ -18,17 +18,18 @@ from receiver.altimetry.heights.error_budget import (
     crosstalk_sigma_m,
     error_budget,
 )
-from receiver.altimetry.heights.power import reflected_power_db
+from receiver.altimetry.heights.power import reflected_power
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import SEARCH_M, PhaseFit, Quality, Refusal, Refused, RefusedError, Retrieval, UnwrapFit
 from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
 from receiver.altimetry.methods.selection import METHODS, best_fit
+from receiver.altimetry.methods.surfaces import Surfaces, find_surfaces
 from receiver.altimetry.moving_level import Span, moments_of
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.gnss import Link, Position, utc_text
-from receiver.gnss.position import position_warning
+from receiver.geometry.datums import position_warning
 from receiver.records import Record, Sidecar, read_record
 
 _WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it
@@ -109,12 +110,13 @@ def event_of(records: Sequence[Record], site: Site) -> Event:
     return event
 
 
-def fit_event(event: Event, job: Job) -> tuple[str, Retrieval]:
+def fit_event(event: Event, job: Job) -> Surfaces:
     if isinstance(event, UncalibratedEvent) and job.method != "amplitude":  # which reads only the first antenna
         raise RefusedError(Refusal.UNCALIBRATED, f"{Refusal.UNCALIBRATED}: {event.cause}")
-    if job.method is None:
-        return best_fit(event, job.search_m)
-    return job.method, (job.fit or METHODS[job.method])(event, job.search_m)
+    if (method := job.method) is None:
+        return find_surfaces(event, job.search_m, best_fit, is_demanded=False)
+    fit = job.fit or METHODS[method]
+    return find_surfaces(event, job.search_m, lambda *given: (method, fit(*given)), is_demanded=True)
 
 
 def waves_of(event: Event, fit: Retrieval) -> Waves | None:
@@ -127,13 +129,16 @@ def waves_of(event: Event, fit: Retrieval) -> Waves | None:
     return find_waves((fit.residual_rad / fit.fringes.rate_rad_m * (event.master != 0))[used])
 
 
-def _accepted(event: Event, method: str, fit: Retrieval, antenna_sigma_m: float) -> Accepted:
+def _accepted(
+    event: Event, method: str, fit: Retrieval, coherent_share: float | None, antenna_sigma_m: float
+) -> Accepted:
     moments = moments_of(event.gps_s - event.gps_s.mean(), fit.influence_m_rad * event.fringes().rate_rad_m)
     budget = error_budget(event, fit, antenna_sigma_m)
     reflector_m = float(event.antenna_height_m - fit.surface_height_m)
     crosstalk_m = 0.0 if method in ("amplitude", "code") else crosstalk_sigma_m(event)
     sigma_m = math.hypot(fit.sigma_m, crosstalk_m, blanking_sigma_m(event, fit))
-    accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, fit.quality, budget)
+    quality = replace(fit.quality, coherent_share=coherent_share)
+    accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, quality, budget)
     if isinstance(event, CalibratedEvent) and method != "amplitude":
         share_m = (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
         accepted = replace(accepted, calibrated=event.uncertainty.is_measured, calibration_sigma_m=share_m)
@@ -161,19 +166,28 @@ def without_surface(outcome: Outcome, why: Refused) -> Outcome:
 def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
     """The outcome of a loaded event, with its height or its refusal."""
     try:
-        method, fit = fit_event(event, job)
+        found = fit_event(event, job)
     except RefusedError as error:
         evidence = error.evidence if isinstance(error, NoPeakError) else None
-        is_rough = evidence and outcome.result.reflected_power_db is not None  # it reflects, but not coherently
-        result = replace(with_verdict(outcome.result, error.verdict), coherent_share=0.0 if is_rough else None)
+        power = reflected_power(event, event.model.surface_height_m if evidence else None)
+        result = replace(with_verdict(outcome.result, error.verdict), **power._asdict())
         return replace(outcome, result=result, evidence=evidence)
     if sidecar and not job.site.trajectory:
         if not (sidecar.position_given or job.site.position):
             outcome = replace(outcome, on_own_fix=True)
         elif sidecar.own_fix:
             outcome = replace(outcome, position_warning=position_warning(event.model.antenna, sidecar.own_fix))
-    accepted = _accepted(event, method, fit, OWN_FIX_M if outcome.on_own_fix else SURVEYED_M)
-    return with_surface(replace(outcome, surfaces=(accepted,)), accepted)
+    antenna_sigma_m = OWN_FIX_M if outcome.on_own_fix else SURVEYED_M
+    powers = [reflected_power(event, each.fit.surface_height_m) for each in found.every]
+    pairs = zip(found.every, powers, strict=True)
+    surfaces = tuple(_accepted(event, *each, power.coherent_share, antenna_sigma_m) for each, power in pairs)
+    result = replace(
+        outcome.result, reflected_power_db=(powers[0] if powers else reflected_power(event)).reflected_power_db
+    )
+    outcome = replace(outcome, result=result, surfaces=surfaces)
+    if isinstance(found.water, Refused):
+        return without_surface(outcome, found.water)
+    return with_surface(outcome, outcome.surfaces[found.water])
 
 
 def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
@@ -185,7 +199,6 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         event = event_of(records, job.site)
         azimuth_deg = event.directions_deg[1][len(event.node_gps_s) // 2]
         result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg(), azimuth_deg)
-        result = replace(result, reflected_power_db=reflected_power_db(event))
         outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
         return _fitted(replace(outcome, guess_m=event.model.surface_height_m), event, job, first.sidecar)
     except RefusedError as error:  # the records hold no event

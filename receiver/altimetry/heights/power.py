@@ -109,7 +109,3 @@ def reflected_power(event: Event, surface_height_m: float | None = None) -> Refl
     segments = np.split(np.array([field.values, fringes.wave[present]], complex), edges, axis=1)
     coherent = sum(len(wave) * _coherent_power(values, wave) for values, wave in segments) / blocks
     return ReflectedPower(decibels(power), float(np.clip(coherent / power, 0, 1)))
-
-
-def reflected_power_db(event: Event) -> float | None:
-    return reflected_power(event).reflected_power_db

@@ -69,6 +69,8 @@ class EventHeight:
     calibrated: bool | None = None  # whether its phase was measured, or is only assumed to be steady
     roughness_m: float | None = None
     roughness_sigma_m: float | None = None
+    waves_m2: float | None = None
+    waves_sigma_m2: float | None = None
     other_surfaces: tuple[OtherSurface, ...] = ()  # all of them, if the event is refused for having several
     azimuth_deg: float | None = None  # in the middle
 

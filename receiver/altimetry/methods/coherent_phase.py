@@ -78,7 +78,8 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
         false_alarm_rate = max(false_alarm_rate, ROUGH_FALSE_ALARM_RATE)
     stopped = signal.turning * guess.wave.conj()
     bounds_m = guess.surface_height_m, reflector_m, highest_m, search_m
-    peak = Periodogram(stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate).strongest()
+    step_s = event.duration_s / len(stopped)
+    peak = Periodogram(stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate, step_s).strongest()
     if not peak:
         raise RefusedError(Refusal.TOO_SHORT, "too short: the signal is there for only a part of the record")
     if peak.power < peak.needed:
@@ -139,7 +140,7 @@ def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
     return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)
 
 
-def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
+def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     shape = peak.window
     weights = signal.weights
     is_strong = peak.power > _SHOWS_ITS_SHAPE
@@ -164,13 +165,11 @@ def _refine(event: Event, signal: Interferogram, peak: Peak, fringes: Fringes) -
     importance = weights * shape**2
     amplitude = float(abs(amplitudes[0]) * np.average(shape, weights=importance))
     coherence = phase_coherence(residual, weights * shape, importance, peak.power)
-    coherent_power = float(abs(amplitudes[0]) ** 2 * np.average(shape**2, weights=signal.weights))
-    coherent_share = coherent_power / max(event.powers[0] - event.powers[1], coherent_power)
     return PhaseFit(
         fringes.surface_height_m,
         sigma_from_pulls(step.pulls_m, importance),
         trend_influence(importance, fringes.rate_rad_m),
-        Quality(amplitude, coherence, coherent_share, decibels(peak.power)),
+        Quality(amplitude, coherence, peak_to_noise_db=decibels(peak.power)),
         amplitude=amplitude,
         coherence=coherence,
         phasor=step.phasor,
@@ -225,9 +224,9 @@ def _fit(
         raise (refusal if guess.count >= FEWEST_FRINGES else too_few_fringes(guess)) from None
     fringes = event.fringes(guess.surface_height_m + peak.offset_m).bent(bend_rad)
     signal = event.interferogram(fringes.count, of_amplitude)
-    fit = _refine(event, signal.in_bins(size), peak, fringes.in_bins(size))
+    fit = _refine(signal.in_bins(size), peak, fringes.in_bins(size))
     if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
-        fit = fit.with_height_of(_refine(event, signal.in_bins(size).imaginary_part(), peak, fit.fringes))
+        fit = fit.with_height_of(_refine(signal.in_bins(size).imaginary_part(), peak, fit.fringes))
     fit = _for_each_block(fit, size, signal, fringes.at(fit.surface_height_m))
     if bend_rad is not None:
         fit = _with_bend(event, fit, bend_rad)

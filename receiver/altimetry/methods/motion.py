@@ -45,7 +45,9 @@ def _polished(stopped: Complexes, weights: Floats, terms_rad: Floats, factors: F
     return factors, float(abs(stopped @ np.exp(-1j * (terms_rad @ factors))) ** 2)
 
 
-def find_bend_rad(signal: Interferogram, guess: Fringes, offsets_m: tuple[float, float]) -> Floats | None:
+def find_bend_rad(
+    signal: Interferogram, guess: Fringes, offsets_m: tuple[float, float], step_s: float = BLOCK_S
+) -> Floats | None:
     """For each block, of the strongest reflection between these offsets from the guess. None if it stands still."""
     blocks = np.arange(len(signal.weights))
     reach_m = max(map(abs, offsets_m))
@@ -54,7 +56,7 @@ def find_bend_rad(signal: Interferogram, guess: Fringes, offsets_m: tuple[float,
     weights = bin_means(signal.weights, size)
     rate_rad_m = bin_means(guess.rate_rad_m, size)
     shapes_rad = _shapes_rad(rate_rad_m, weights)
-    most_m = _FASTEST_M_S * len(blocks) * BLOCK_S / 2
+    most_m = _FASTEST_M_S * len(blocks) * step_s / 2
     steps = round(most_m * np.ptp(shapes_rad[:, 0]) / _STEP_RAD)
     if not steps:
         return None

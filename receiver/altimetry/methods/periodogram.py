@@ -11,15 +11,22 @@ from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, Refusal, Refuse
 from receiver.arrays import Complexes, Floats
 
 _OVERSAMPLING = 8  # so that a parabola fits the top of a peak
-_NOISE_CELLS = 64  # on each side of a peak, for the noise
-_NEAR_CELLS = 16  # and for noise that is coloured
+_NOISE_CELLS = (64, 16, 6)  # on each side of a peak, for noise that is white, coloured and narrow
+_EMPTIED_CELLS = 0.7  # on each side, from which taking the peak out has taken the noise too
+_HIGHEST_NOISE = (
+    6.0  # of noise, all but one cell in 400 are under so many times its mean: the rest are other reflections
+)
+_COLOURED_SIGMAS = 3.0  # by which a narrower mean must be higher for the wider one to say nothing
+_MOST_CELLS = 48.0  # that a threshold counts on, since no noise is quite white
 _WIDEST_M = 200.0  # the least reach, so that strong reflections outside the search are seen as such
 _DECISIVE_POWER = 3000.0  # over the noise: after such a peak on calm water, no other window is tried
 _REAL_RIVAL_POWER = 20.0  # over the noise, which noise alone does not reach
 _CLEAR_LEAD = 10.0  # noise levels by which a peak must lead its sidelobe, or noise could swap them
 _ROUGHNESSES_M = (0.06, 0.1, 0.16, 0.25, 0.4, 0.6)  # each about 1.6 times the last
+_ROUGHEST_RAD = 3.5  # of the phase, at the lowest elevation: rougher water keeps under 5e-6 of its power coherent
 _PARTS = [(start, 1 / 2) for start in (0, 1 / 4, 1 / 2)] + [(tenths / 10, 1 / 5) for tenths in range(9)]  # start, width
 _FEWEST_BLOCKS = 250  # under a window: those of the shortest event
+_SHORTEST_WINDOW_S = 30.0  # under a shorter one, the hump that slow waves scatter looks like a peak
 _FAINTEST = 0.02  # of a window's top: fainter blocks add nothing, and are left out
 
 
@@ -54,9 +61,20 @@ class NoPeakError(RefusedError):
         self.evidence = evidence
 
 
-def _rough_windows(rate_rad_m: Floats) -> list[Floats]:
+def peak_width_m(rate_rad_m: Floats, weights: Floats) -> float:
+    """The width of a peak, which is a fringe more or less if the weights are even. Infinite if there is no peak."""
+    if not weights.any():
+        return math.inf
+    spread = rate_rad_m - weights @ rate_rad_m / weights.sum()
+    spread_rad_m = math.sqrt(weights @ spread**2 / weights.sum())
+    return 2 * math.pi / (math.sqrt(12) * spread_rad_m) if spread_rad_m > 1e-6 else math.inf
+
+
+def rough_windows(rate_rad_m: Floats) -> list[Floats]:
     """Rough water keeps exp(-(rate sigma)² / 2) of its amplitude. Windows that are nearly flat are left out."""
-    windows = (np.exp((abs(rate_rad_m).min() ** 2 - rate_rad_m**2) * each**2 / 2) for each in _ROUGHNESSES_M)
+    least_rad_m = abs(rate_rad_m).min()
+    roughnesses_m = (each for each in _ROUGHNESSES_M if each * least_rad_m < _ROUGHEST_RAD)
+    windows = (np.exp((least_rad_m**2 - rate_rad_m**2) * each**2 / 2) for each in roughnesses_m)
     return [window * (window > _FAINTEST) for window in windows if window.min() < 0.4]
 
 
@@ -66,17 +84,23 @@ def _part_windows(count: int) -> list[Floats]:
     return [1.0 * ((share >= start) & (share <= start + width)) for start, width in _PARTS]
 
 
-def _noise(rest: Floats, cells_away: Floats) -> float:
-    """The periodogram's mean around a peak. The noise of a rough sea is coloured, so what is near may overrule."""
-    wide = rest[cells_away < _NOISE_CELLS]
-    highest = 6 * float(np.median(wide)) / math.log(2)  # of noise, all but one in 400: the rest are other reflections
-    near = float(np.minimum(rest[cells_away < _NEAR_CELLS], 3 * highest).mean())
-    return max(float(np.minimum(wide, highest).mean()), near / (1 + 1 / math.sqrt(2 * _NEAR_CELLS)), 1e-30)
+def _noise(rest: Floats, cells_away: Floats) -> tuple[float, float]:
+    """The periodogram's mean around a peak, and of how many cells. The noise of a rough sea is coloured, and in a short
+    event it is a hump a few cells wide. So a narrower mean overrules if it is higher than chance makes it."""
+    level, cells = 0.0, 0.0
+    for reach in _NOISE_CELLS:
+        around = rest[(cells_away < reach) & (cells_away > _EMPTIED_CELLS)]
+        highest = _HIGHEST_NOISE * float(np.median(around)) / math.log(2)
+        mean = max(float(np.minimum(around, highest).mean()), 1e-30)
+        count = 2 * (reach - _EMPTIED_CELLS)
+        if mean > level * (1 + 1 / math.sqrt(count)):
+            cells = count if mean > level * (1 + _COLOURED_SIGMAS / math.sqrt(count)) else cells
+            level = mean
+    return level, min(cells, _MOST_CELLS)
 
 
-def _needed(trials: float, false_alarm_rate: float) -> float:
-    """The threshold over a noise level that is itself a mean of a few dozen cells: cell-averaging CFAR."""
-    cells = 3 * _NEAR_CELLS
+def _needed(trials: float, false_alarm_rate: float, cells: float) -> float:
+    """The threshold over a noise level that is itself a mean of so many cells: cell-averaging CFAR."""
     return cells * ((trials / false_alarm_rate) ** (1 / cells) - 1)
 
 
@@ -115,19 +139,20 @@ class Periodogram:
     highest_offset_m: float
     search_m: float
     false_alarm_rate: float
+    step_s: float  # between the values
 
     def _under(self, window: Floats, share: float) -> Peak | None:
         """The best peak under a window. The search is so wide that no sidelobe from outside can pass for water."""
         used = np.flatnonzero(window * self.weights)
         if len(used) < min(_FEWEST_BLOCKS, len(window) // 2):
             return None
+        if window.min() < 1 and window.sum() * self.step_s < _SHORTEST_WINDOW_S:
+            return None
         weights = (window * self.weights)[used]
         rate_rad_m = self.rate_rad_m[used]
-        spread_rad_m = math.sqrt(np.cov(rate_rad_m, aweights=weights * window[used], ddof=0))
-        if spread_rad_m < 1e-6:
+        if math.isinf(cell_m := peak_width_m(rate_rad_m, weights * window[used])):
             return None
-        cell_m = 2 * math.pi / (math.sqrt(12) * spread_rad_m)
-        reach_m = max(_WIDEST_M, 2 * self.search_m, _NOISE_CELLS * cell_m)
+        reach_m = max(_WIDEST_M, 2 * self.search_m, _NOISE_CELLS[0] * cell_m)
         bins = RateBins(rate_rad_m, reach_m)
         binned = bins.sums(self.stopped[used] * weights)
         offsets_m = bins.offsets_m
@@ -146,16 +171,16 @@ class Periodogram:
             shape = bins.sums(weights * window[used])
             rest = bins.power(binned - wave * shape * (binned @ wave.conj() / shape.sum()))
             cells_away = abs(offsets_m - offset_m) / cell_m
-            noise = _noise(rest, cells_away)
+            noise, cells = _noise(rest, cells_away)
             top = max(float(possible[best]), 1e-30)
-            trials = (1 + 2.2 * range_m * spread_rad_m) / share  # Rice's count of crossings, at a power near 15
+            trials = (1 + 4 * range_m / cell_m) / share  # Rice's count of crossings, at a power near 15
             # Another reflection is a rival. A sidelobe, as a gap makes, is one only if noise could swap them.
             lobe = float(np.max(possible * inside * (cells_away > 0.8)))
             other = float(np.max(rest * (possible > 0) * (cells_away > 2)))
             is_close = top - lobe < min(_CLEAR_LEAD * noise, top / 4)
             rival = max(other * (other > _REAL_RIVAL_POWER * noise), lobe * is_close) / top
             curve = Evidence(self.guess_m + offsets_m[inside], possible[inside] / noise, cell_m, 1 / share, trials)
-            return Peak(offset_m, top / noise, _needed(trials, false_alarm_rate), rival, cell_m, window, curve)
+            return Peak(offset_m, top / noise, _needed(trials, false_alarm_rate, cells), rival, cell_m, window, curve)
 
         best = int(possible.argmax())
         if not inside[best]:
@@ -169,7 +194,7 @@ class Periodogram:
         flat = self._under(np.ones(len(self.stopped)), 0.5)
         peaks = [flat] if flat else []
         if not flat or flat.power < _DECISIVE_POWER:
-            for windows, share in ((_rough_windows(self.rate_rad_m), 0.4), (_part_windows(len(self.stopped)), 0.1)):
+            for windows, share in ((rough_windows(self.rate_rad_m), 0.4), (_part_windows(len(self.stopped)), 0.1)):
                 peaks += filter(None, [self._under(window, share / len(windows)) for window in windows])
         if flat and flat.power > flat.needed:  # then others may only sharpen it
             peaks = [peak for peak in peaks if abs(peak.offset_m - flat.offset_m) < peak.cell_m / 2]

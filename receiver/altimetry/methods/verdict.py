@@ -24,6 +24,8 @@ class Quality:
     cycle_slips: int | None = None
     roughness_m: float | None = None
     roughness_sigma_m: float | None = None
+    waves_m2: float | None = None
+    waves_sigma_m2: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,161 @@
+"""The level surfaces that one event sees, and the event as it would be with only one of them.
+
+Slave over master has endless overtones where reflections are strong. Products of sums have none. With q the reflected
+phasors, the master's power |1 + sum r q|² holds a line for each surface within a chip, and one for each pair's beat. So
+does the slave times the master's conjugate, for surfaces at longer delays.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from receiver.altimetry.events.event import Event
+from receiver.altimetry.events.interferogram import bin_means
+from receiver.altimetry.methods.checks import checked_fringes
+from receiver.altimetry.methods.hidden_reflectors import ground_sigma_m
+from receiver.altimetry.methods.lines import Axis, Band, Fitted, Parts, take_apart
+from receiver.altimetry.methods.roughness import Estimate, Roughness, flicker_power, with_waves
+from receiver.altimetry.methods.verdict import SEARCH_M
+from receiver.arrays import Complexes, Floats
+
+_FAINTEST_IN_MASTER = 0.02  # beside a slave that sees the water; a fainter line does nothing to its height
+_LINEAR_RAD = (
+    1.0  # while the Earth's curvature adds less to the first guess's phase, one periodogram reaches all depths
+)
+_FURTHEST_M = 200.0  # as far as the coherent fit looks for stronger reflections
+_STEPS = 20  # towards the master's mean power, which is slow only as a reflection nears 1
+_HIGHEST_MEAN = 2.0  # over the direct signal's: no surface reflects more than it gets
+_LEAST_GAIN = 0.1  # of the mean, where the fit of the master's slow power runs out into a gap
+_SWING = 0.01  # the share of its swing that a separated master keeps: so little that its amplitude is linear in it
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A surface as the survey found it. Its height is good to a cell."""
+
+    surface_height_m: float
+    cell_m: float
+    amplitude: float  # over the direct signal's; the root of its mean power
+    roughness: Roughness
+    diffuse: float  # the power of all that is scattered, in the amplitude's units
+    in_master: bool
+    fitted: Fitted
+
+    def is_at(self, surface_height_m: float) -> bool:
+        return abs(surface_height_m - self.surface_height_m) < self.cell_m
+
+
+def _binned(values: Complexes | Floats, event: Event, axis: Axis) -> tuple[Complexes, Floats]:
+    weights = bin_means(1.0 * (event.master != 0), axis.size)
+    return bin_means(values, axis.size) / np.maximum(weights, 1e-30) + 0j, weights
+
+
+def _over_direct(coherent: float, flicker: float) -> tuple[float, float]:
+    """The master's mean power and the diffuse power, over the direct signal's, from those of its lines and its flicker.
+
+    With A the coherent power and D the diffuse, the mean is 1 + A + D, and the flicker's variance is 2 D (1 + A) + D².
+    """
+    mean = 1.0
+    for _ in range(_STEPS):
+        steady = 1 + coherent * mean**2
+        diffuse = math.sqrt(steady**2 + flicker * mean**2) - steady
+        mean = min(steady + diffuse, _HIGHEST_MEAN)
+    return mean, diffuse
+
+
+@dataclass(frozen=True)
+class Survey:
+    event: Event
+    axis: Axis  # for each block
+    power: Floats  # the master's, over its mean
+    cross: Complexes  # the slave without the leak, times the master's conjugate, over the same
+    master: Parts
+    slave: Parts | None  # None at short delays, where it shows less than the master
+
+    @classmethod
+    def of(cls, event: Event, search_m: float) -> Self:
+        """It reaches twice as far as the search, and as far from the antenna: such reflections beat with the water's."""
+        guess = checked_fringes(event, search_m)
+        depth_m = event.antenna_height_m - guess.surface_height_m
+        reach_m = max(2 * search_m, 2 * SEARCH_M, min(depth_m / 2, _FURTHEST_M))
+        axis = Axis.of(guess, depth_m)
+        bins = axis.in_bins(depth_m + reach_m / 2)
+        power = abs(event.master) ** 2
+        power /= power.sum() / np.count_nonzero(power)
+        cross = event.interferogram(guess.count).turning * power
+        is_linear = depth_m < reach_m and np.ptp(bins.curved_rad_m2) * depth_m**2 < _LINEAR_RAD
+        centres_m = (depth_m,) if is_linear else (0.0, depth_m)
+        master = take_apart(Band(*_binned(power, event, bins), bins, centres_m, reach_m, None))
+        if event.shows_in_amplitude:
+            return cls(event, axis, power, cross, master, None)
+        beats = tuple(each.line for each in master.surfaces)
+        slave = take_apart(Band(*_binned(cross, event, bins), bins, (depth_m,), reach_m, beats))
+        return cls(event, axis, power, cross, master, slave)
+
+    def _lines_at_blocks(self, parts: Parts, but: Sighting | None = None) -> Complexes:
+        """The sum of all lines, or all but one surface's."""
+        total = np.zeros(len(self.power), complex)
+        for each in parts.lines:
+            if not (but and each.line.is_surface and but.is_at(self.event.antenna_height_m - each.line.depth_m)):
+                total += parts.band.axis.at_blocks(each.envelope, self.event) * each.line.wave(self.axis)
+        return total + total.conj() if parts.band.is_real else total
+
+    def _sightings_in(self, parts: Parts) -> list[Sighting]:
+        band = parts.band
+        if not parts.surfaces:
+            return []
+        gain = self.master.leak.real.clip(_LEAST_GAIN)
+        amplitudes = [abs(each.envelope) / gain for each in parts.surfaces]
+        remainder = (self.power if band.is_real else self.cross) - self._lines_at_blocks(parts)
+        remainder /= band.axis.at_blocks(gain, self.event)
+        flicker = flicker_power(remainder, parts.surfaces[0].line.wave(self.axis), self.event.master != 0)
+        if band.is_real:
+            coherent = sum(float(np.average(each**2, weights=band.weights)) for each in amplitudes)
+            mean, diffuse = _over_direct(coherent, max(flicker.value, -0.1))
+            amplitudes = [each * mean for each in amplitudes]
+            flicker = Estimate(diffuse, flicker.sigma * mean / 2)
+        sightings = []
+        for each, amplitude in zip(parts.surfaces, amplitudes, strict=True):
+            over_noise = each.energy / parts.noise(each.line) / each.crowding**2
+            roughness = Roughness.of(amplitude, band.weights, band.axis.linear_rad_m, over_noise, flicker)
+            size = math.sqrt(np.average(amplitude**2, weights=band.weights))
+            height_m = self.event.antenna_height_m - each.line.depth_m
+            sightings.append(Sighting(height_m, each.line.cell_m, size, roughness, flicker.value, band.is_real, each))
+        return sightings
+
+    def sightings(self) -> list[Sighting]:
+        """The strongest first. A surface that both see is the slave's."""
+        seen = self._sightings_in(self.master)
+        if self.slave:
+            far = self._sightings_in(self.slave)
+            lever_m = math.hypot(*self.event.lever_m)
+            seen = far + [
+                each
+                for each in seen
+                if each.amplitude > _FAINTEST_IN_MASTER
+                and all(abs(each.surface_height_m - x.surface_height_m) > lever_m + x.cell_m for x in far)
+            ]
+        seen.sort(key=lambda each: -each.amplitude)
+        roughnesses = with_waves([each.roughness for each in seen])
+        return [replace(each, roughness=roughness) for each, roughness in zip(seen, roughnesses, strict=True)]
+
+    def ground_sigma_m(self) -> float:
+        parts = self.master
+        return ground_sigma_m((parts.leak + parts.remainder).real, parts.band.weights, parts.band.axis.linear_rad_m)
+
+    def alone(self, kept: Sighting) -> Event:
+        """Sums that show only this surface, with its height as the first guess."""
+        event = self.event
+        slave = self.slave
+        if not slave:
+            band = self.master.band
+            lines = [each.line for each in self.master.surfaces]
+            slave = Parts.of(replace(band, values=_binned(self.cross, event, band.axis)[0], beats=tuple(lines)), lines)
+        signal = event.interferogram(event.fringes().count)
+        ratio = signal.ratio - signal.turning + self.cross - self._lines_at_blocks(slave, kept)
+        swing = self.power - 1 - self._lines_at_blocks(self.master, kept).real
+        master = abs(event.master).max() * (1 + _SWING * swing) * (event.master != 0) + 0j
+        model = event.model.with_surface_at(kept.surface_height_m)
+        return replace(event, master=master, slave=master * ratio, model=model)
