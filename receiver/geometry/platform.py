@@ -9,24 +9,15 @@ from numpy.typing import ArrayLike
 
 from receiver.arrays import Floats
 from receiver.errors import InputError
-from receiver.files import PathLike, read_text
+from receiver.files import PathLike
 from receiver.geometry.model import ReflectionModel
 from receiver.geometry.specular import specular_reflection
-from receiver.gnss import Position, from_utc, length, to_ecef, to_geodetic
-from receiver.tables import TIME_NAMES, read_columns, time_column
+from receiver.gnss import Position, length, to_geodetic
 
 Lever = tuple[float, float, float]  # east, north and up, in metres
 NO_LEVER: Lever = (0.0, 0.0, 0.0)
 
-_LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory
-_FASTEST_M_S = 1000.0  # faster than any aircraft, so a row is wrong
 _STEP_M = 100.0  # between the two heights at which rays are traced for a moving antenna
-_NAMES = {
-    **TIME_NAMES,
-    "lat": ("lat", "latitude"),
-    "lon": ("lon", "long", "longitude"),
-    "height": ("height", "h", "ellipsoidal height"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,25 +46,10 @@ class Trajectory:
 
 
 def read_trajectory(path: PathLike) -> Trajectory:
-    """A trajectory from CSV, with a time in UTC, latitude and longitude in degrees, and metres above the ellipsoid."""
-    columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES, fewest=4)
-    if not {"lat", "lon", "height"} <= set(columns):
-        raise InputError(f"{path} needs a header such as time_utc,lat_deg,lon_deg,height_m, and rows beneath it.")
-    if {"ft", "feet", "km"} & set(columns["height"].unit.split()):
-        raise InputError(f"{path} has {columns['height'].heading}: give heights in metres above the ellipsoid.")
-    geodetic = np.array([columns[name].numbers() for name in ("lat", "lon", "height")])
-    present = ~np.isnan(geodetic).any(axis=0)
-    times_s = np.array([from_utc(moment) for moment in time_column(columns).times()])
-    gps_s, first = np.unique(times_s[present], return_index=True)
-    lat_deg, lon_deg, height_m = geodetic[:, present][:, first]
-    if len(gps_s) < 2 or (abs(lat_deg) > 90).any() or (abs(lon_deg) > 360).any() or (abs(height_m) > 1e5).any():
-        raise InputError(f"{path} needs two or more positions, in degrees, and within 100 km of the ellipsoid.")
-    ecef_m = to_ecef(lat_deg, lon_deg, height_m)
-    too_fast = length(np.diff(ecef_m, axis=0)) > _FASTEST_M_S * np.diff(gps_s)
-    if too_fast.any():
-        line = np.array([number for number, _ in columns["lat"].cells])[present][first][too_fast.argmax() + 1]
-        raise InputError(f"{path}, line {line}: the antenna would move at over {_FASTEST_M_S:.0f} m/s.")
-    return Trajectory(gps_s, ecef_m)
+    """A trajectory from a table of times, latitudes, longitudes and heights above the ellipsoid."""
+    from receiver.tables.positions import read_positions
+
+    return Trajectory(*read_positions(path))
 
 
 def excess_path_from(

@@ -1,23 +1,16 @@
 """A series of water levels, from a gauge or a prediction."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.arrays import Floats
 from receiver.errors import InputError
-from receiver.files import PathLike, read_text
-from receiver.gnss import from_utc, utc_text
-from receiver.tables import TIME_NAMES, read_columns, time_column
+from receiver.files import PathLike
+from receiver.gnss import utc_text
 
-_LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory
 _LONGEST_GAP_S = 3 * 3600  # a quarter of a semidiurnal tide, beyond which a straight line says little
-_NAMES = {
-    **TIME_NAMES,
-    "level": ("level", "water level", "sea level", "height", "surface height", "tide", "prediction", "stage", "value"),
-    "sigma": ("sigma m",),
-}
-_UNITS_M = {"cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 
 
 @dataclass(frozen=True)
@@ -41,20 +34,25 @@ class Tide:
         return np.interp(gps_s, self.gps_s, self.level_m)
 
 
-def read_tide(path: PathLike) -> Tide:
-    """A series from CSV, with a time in UTC and a level, in metres unless its heading says cm, mm or ft."""
-    columns = read_columns(read_text(path, _LARGEST_BYTES), str(path), _NAMES)
-    if "level" not in columns or not {"time", "date"} & set(columns):
-        raise InputError(f"{path} needs a header that names a time and a level, such as time,level_m, and rows below.")
-    time = time_column(columns)
-    unit_m = next((_UNITS_M[word] for word in columns["level"].unit.split() if word in _UNITS_M), 1)
-    level_m = columns["level"].numbers() * unit_m
-    times_s = np.array([from_utc(moment) for moment in time.times()])
-    present = np.flatnonzero(~np.isnan(level_m))
-    if len(present) < 2:
-        raise InputError(f"{path} holds fewer than two levels.")
-    gps_s, first = np.unique(times_s[present], return_index=True)
-    rows = present[first]
-    mean_m = float(level_m[rows].mean())
-    sigma_m = np.nan_to_num(columns["sigma"].numbers()[rows]) if "sigma" in columns else None
-    return Tide(str(path), gps_s, level_m[rows] - mean_m, mean_m, sigma_m)
+def read_tide(
+    path: PathLike,
+    *,
+    zone: str | None = None,
+    unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+) -> Tide:
+    """A series from a table of times and levels, read as it describes itself. What was understood is logged.
+
+    The keywords say what it does not: a `zone` such as "UTC-8" or "Europe/Berlin"; a `unit` such as "ft"; `columns`
+    such as {"time": "Stamp", "level": "3"}; the rows to read, as `where={"station": "A"}`; and a `date_order` of
+    "dmy", "mdy" or "ymd".
+    """
+    from receiver.tables.levels import read_levels
+
+    if date_order not in (None, "dmy", "mdy", "ymd"):
+        raise InputError(f"date_order is dmy, mdy or ymd, not {date_order!r}.")
+    gps_s, level_m, sigma_m, datum = read_levels(path, zone, unit, columns or {}, where or {}, date_order)
+    mean_m = float(level_m.mean())
+    return Tide(str(path), gps_s, level_m - mean_m, mean_m, sigma_m, datum)
