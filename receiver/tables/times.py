@@ -59,6 +59,7 @@ _FORMAT_WORD = (
     r"|secs?|(milli)?seconds?|min(utes?)?|since|and|of|format|text|start|end|mid|obs\w*|none|n|a|julian|modified|"
     + _TIME
 )
+_LIKE_A_ZONE = r" (?!(last|out|set|next|unit|test|text|port|plot|int|fmt|dat|sent)\b)[a-z]{2,3}t\b"  # as in time_npt
 _HINT = "give --time-zone, such as UTC-8 or America/Vancouver"
 _SAME_M = 0.02  # two rows of one time that differ by less are one reading, perhaps revised
 _MOST_CLASHES = 0.02  # share of the rows; with more, the table holds several series
@@ -204,10 +205,7 @@ def _heading_zone(table: Table, parts: Parts) -> Zone | None:
             zones = zones_in(heading, _context(table))
             inside = words(" ".join(bracketed(heading) + heading.split(",")[1:])).split()
             is_strange = not all(re.fullmatch(_FORMAT_WORD, word) for word in inside)
-            if not zones and (
-                is_strange
-                or re.search(r"(?<=[ _])([A-Z]{2,4}T|[a-z]{1,2}[sd]t)\b(?<!last)(?<!LAST)(?<!START)", heading)
-            ):
+            if not zones and (is_strange or re.search(_LIKE_A_ZONE, words(heading))):
                 raise UnknownZone("names no time zone that is known")
         except UnknownZone as error:
             raise table.error(f"has {column.heading!r}, which {error}: {_HINT}") from None

@@ -15,7 +15,7 @@ def cases(shared_data):
 
 @pytest.mark.parametrize("name", ["agency-export", "sentinel", "unit-not-read", "zone-column", "zone-in-heading"])
 def test_a_gauge_gives_the_right_constituents(cases, glintrx, name):
-    result = glintrx("tides", cases / f"gauge-{name}" / "gauge.csv", "--json").result
+    result = glintrx("tides", cases / f"gauge-{name}" / "gauge.csv", "--no-inference", "--json").result
     found = {each["name"]: each for each in result["constituents"]}
     for constituent, amplitude_m, phase_deg in (("M2", 0.549, 10.9), ("K1", 0.543, 291.6), ("O1", 0.423, 258.0)):
         assert found[constituent]["amplitude_m"] == pytest.approx(amplitude_m, abs=0.01)

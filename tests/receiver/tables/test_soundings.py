@@ -35,7 +35,7 @@ def test_one_profile_however_it_is_stated(tmp_path, head):
     [
         (HEAD, lambda h, *rest: plain(h / 1000 if h > 999 else h, *rest), "line 4.*height contradicts its pressure"),
         (HEAD, lambda h, *rest: plain(h / 0.3048, *rest), "height contradicts its pressure"),
-        (HEAD, lambda h, p, *rest: plain(h, 1.011 if p > 999 else p, *rest), "height contradicts its pressure"),
+        (HEAD, lambda h, p, *rest: plain(h, 101.1 if p > 999 else p, *rest), "height contradicts its pressure"),
         (HEAD, lambda h, *rest: plain(h + 1500, *rest), "line 2.*above sea level, not 1520"),
         (HEAD, lambda h, p, t, d: plain(h, p, 60 if t == 6 else t, d), "line 4.*temperature is not credible"),
         (HEAD, lambda h, p, t, d: plain(h, p, d, t), "line 2.*dew point does not fit"),
