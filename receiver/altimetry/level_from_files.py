@@ -15,8 +15,10 @@ from receiver.altimetry.heights.retrieve import Runner, measure_all, one_by_one
 from receiver.altimetry.series.level import Level, LevelSettings, level_of_events
 from receiver.altimetry.site import Site
 from receiver.altimetry.snr.arcs import Arc, arcs_of_event, cut_arcs
-from receiver.altimetry.snr.inversion import level_of_arcs, series_with_arcs
+from receiver.altimetry.snr.inversion import series_with_arcs
+from receiver.altimetry.snr.level import level_of_arcs
 from receiver.altimetry.snr.reading import Reader, snr_files, tracks_of_files
+from receiver.altimetry.surfaces.choice import Expected
 from receiver.errors import InputError
 from receiver.files import PathLike, Paths, paths_of
 from receiver.geometry import Atmosphere, ReflectionModel, Surface
@@ -57,9 +59,9 @@ def _snr_level(files: list[Path], site: Site, range_m: _Range | None, settings: 
     weather = Atmosphere.standard() if site.atmosphere == "recorded" else site.atmosphere
     air = weather.at(site.position, float(np.median([each.gps_s[0] for each in tracks]))) if weather else None
     model = ReflectionModel(site.position, (lowest_m + highest_m) / 2, site.surface or Surface.ELLIPSOID, air)
-    if not (arcs := cut_arcs(tracks, model, lowest_m, highest_m)):
+    if not (arcs := cut_arcs(tracks, site, model, lowest_m, highest_m)):
         raise InputError("No satellite stays inside --elevation and --azimuth for long enough to show fringes.")
-    level = level_of_arcs(arcs, site.position.height_m, lowest_m, highest_m, settings)
+    level = level_of_arcs(arcs, site.position.height_m, Expected(range_m), settings)
     return replace(level, events=(*level.events, *skipped), antenna=site.position)
 
 

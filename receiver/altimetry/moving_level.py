@@ -6,6 +6,7 @@ from enum import IntEnum, auto
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.arrays import Floats, Integers
 
@@ -57,6 +58,7 @@ class ReadingTable:
     value_m: Floats
     sigma_m: Floats
     observable: Integers
+    source: NDArray[np.str_]
     group: Integers  # numbered from 0: readings of one source and observable, which scatter alike
 
     @classmethod
@@ -68,7 +70,9 @@ class ReadingTable:
         nodes = np.linspace(-1, 1, len(orders))
         taylor = nodes ** orders[:, None] / np.cumprod(orders.clip(1))[:, None]
         weights = np.linalg.solve(taylor, (moments / half_s**orders).T).T
-        return cls(spans.mean(axis=1)[:, None] + half_s * nodes, weights, values_m, sigmas_m, observables, groups)
+        return cls(
+            spans.mean(axis=1)[:, None] + half_s * nodes, weights, values_m, sigmas_m, observables, sources, groups
+        )
 
     def __getitem__(self, chosen: Any) -> Self:
         return type(self)(*(column[chosen] for column in vars(self).values()))

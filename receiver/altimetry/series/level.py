@@ -12,6 +12,7 @@ from receiver.altimetry.heights.results import EventHeight, with_verdict
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
+from receiver.altimetry.surfaces.choice import Reflector
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.gnss import Position
@@ -54,6 +55,7 @@ class Level:
     events: tuple[EventHeight, ...] = ()
     antenna: Position | None = None
     mean_sigma_m: float | None = None  # what all rows share, beside their own sigmas
+    surfaces: tuple[Reflector, ...] = ()  # the water first, and then whatever else reflects
 
     def lowered(self, by_m: float) -> "Level":
         """The same series, above a datum that lies so much higher."""
@@ -61,7 +63,8 @@ class Level:
             each if each.surface_height_m is None else replace(each, surface_height_m=each.surface_height_m - by_m)
             for each in self.events
         ]
-        return replace(self, surface_height_m=self.surface_height_m - by_m, events=tuple(events))
+        surfaces = tuple(replace(each, surface_height_m=each.surface_height_m - by_m) for each in self.surfaces)
+        return replace(self, surface_height_m=self.surface_height_m - by_m, events=tuple(events), surfaces=surfaces)
 
 
 _Series = Callable[[Curve, ReadingTable, LevelSettings], Level]

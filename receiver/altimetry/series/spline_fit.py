@@ -4,7 +4,7 @@ The curve is a cubic B-spline with a penalty on its differences (a P-spline: Eil
 its weight, and what each group of readings scatters beyond its sigmas are found by maximum likelihood.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +20,12 @@ _NARROWEST_BAND = 8  # coefficients: holds the longest difference, and the half 
 # A difference is given by its polynomial's roots, which are the motions that it lets pass freely.
 _HALF_DAILY, _DAILY = np.exp(2j * np.pi * KNOT_S / 3600 / np.array([[12.42, -12.42], [24.4, -24.4]]))
 _KINDS_OF_DIFFERENCE = (1,), (1, 1), (1, *_HALF_DAILY), (*_HALF_DAILY, *_DAILY)
-_FIRST_SIGMAS_M = (1e3, 0.3, 0.05, 0.01)  # of the curve and of its plain differences, where it begins
+_FIRST_SIGMAS_M = (1e3, 0.12, 0.02, 0.004)  # of the curve and its plain differences where it begins: a tide of 1 m RMS
 _USUAL_M = 0.005  # the median of a log-normal prior on each scatter, which matters with very few readings
 _USUAL_SPREAD = 5.0  # that prior's sigma, in the logarithm of a variance
+_LARGE_M = 0.04  # beyond this the prior falls off faster, or its tail alone would set the sigma of a single reading
+_GRID_STEP = 1.5  # between the variances that are averaged over, in their logarithm
+_LIKELY_COST = 14.0  # above the least: a fit that is a thousand times less likely is left out of the average
 _ORDER_COST = 4.0  # so that a trend must stand out by two sigma before a few readings are taken to show one
 _OUTLIER_SIGMAS = 3.5  # one Gaussian reading in 2000 lies further out
 _ROUNDS = 8  # of rejection at most, since each drops only the worst among neighbours
@@ -30,6 +33,7 @@ _SHORTEST_RUN = 3  # passes off to one side, for the water to have moved
 _CHECKED_SIGMAS = 2.0  # the others must predict a weak reading to so many of its sigmas
 _NEAR_S = 4 * 3600  # weak readings so close in time,
 _NEAR_M = 1.0  # and in level, bear each other out; false ones scatter over the whole search
+_LOG_BOUNDS = (2 * np.log(1e-5), 2 * np.log(30))  # of any variance, in square metres
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
@@ -136,6 +140,7 @@ class _Fit:
         groups = readings.group.max() + 1
         self._groups = np.r_[readings.group, groups + (known > 0)]
         self.logs = 2 * np.log(4 * _USUAL_M / np.r_[np.ones(groups), 4 ** (self._order - 1)])
+        self._large_logs = 2 * np.log(_LARGE_M / np.r_[np.ones(groups), 4 ** max(self._order - 2, 0)])
         self.kept = np.ones(self._count, bool)
 
     def _cost(self, logs: Floats) -> tuple[float, Floats]:
@@ -155,22 +160,40 @@ class _Fit:
         self._fitted = self._squares @ self.covariance_m2
         unusual = (logs - 2 * np.log(_USUAL_M)) / _USUAL_SPREAD
         log_determinant = np.log(variances) @ is_used + 2 * np.log(factor[0]).sum()
-        cost = log_determinant + weights @ self._residuals**2 + unusual @ unusual
+        large = np.exp(logs - self._large_logs)
+        cost = log_determinant + weights @ self._residuals**2 + unusual @ unusual + 3 * np.log1p(large).sum()
         # The leverages add up to the number of coefficients. Those of the differences would be lost in rounding.
         leverages = weights * self._fitted
         are_differences = self._groups == len(logs) - 1
         leverages[are_differences] = (self._spline.count - leverages[~are_differences].sum()) / are_differences.sum()
         slopes = extra * weights * (1 - leverages - weights * self._residuals**2)
-        return cost, np.bincount(self._groups, slopes)[: len(logs)] + 2 * unusual / _USUAL_SPREAD
+        prior_slopes = 2 * unusual / _USUAL_SPREAD + 3 * large / (1 + large)
+        return cost, np.bincount(self._groups, slopes)[: len(logs)] + prior_slopes
 
     def tune(self) -> float:
         from scipy import optimize
 
-        bounds = [(2 * np.log(1e-5), 2 * np.log(30))] * len(self.logs)
+        bounds = [_LOG_BOUNDS] * len(self.logs)
         options = {"gtol": 0.3, "maxfun": 40}
         best = optimize.minimize(self._cost, self.logs, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         self.logs = best.x
-        return self._cost(self.logs)[0] + _ORDER_COST * self._order
+        self.cost = self._cost(self.logs)[0]
+        return self.cost + _ORDER_COST * self._order
+
+    def likely_curves(self, least_cost: float) -> Iterator[tuple[float, Floats, Floats]]:
+        """The cost, coefficients and covariance on a grid of the scatters and the penalty, outwards from their best."""
+        queue = [(0, 0)]
+        for scatters, penalty in queue:
+            logs = self.logs + _GRID_STEP * np.r_[np.full(len(self.logs) - 1, scatters), penalty]
+            if logs.min() >= _LOG_BOUNDS[0] - _GRID_STEP and (cost := self._cost(logs)[0]) < least_cost + _LIKELY_COST:
+                yield cost, self.coefficients_m, self.covariance_m2
+                around = (
+                    (scatters - 1, penalty),
+                    (scatters + 1, penalty),
+                    (scatters, penalty - 1),
+                    (scatters, penalty + 1),
+                )
+                queue += [each for each in around if each not in queue]
 
     def normalised_residuals(self) -> Floats:
         """How far each reading is from what the others predict, in sigmas."""
@@ -209,6 +232,22 @@ def _in_company(readings: ReadingTable) -> Flags:
     return (is_middle | np.roll(is_middle, 1) | np.roll(is_middle, -1))[np.argsort(order)]
 
 
+def _averaged(fits: Sequence[_Fit], width: int) -> tuple[Floats, Floats]:
+    """The coefficients and covariance of all likely curves together. With few readings, or with satellites that only
+    rise, still water and a tide may fit alike, and the covariance then holds what they differ by."""
+    least_cost = min(each.cost for each in fits)
+    costs, coefficients_m, covariances_m2 = zip(
+        *(each for fit in fits for each in fit.likely_curves(least_cost)), strict=True
+    )
+    weights = np.exp((least_cost - np.array(costs)) / 2)
+    weights /= weights.sum()
+    mean_m = weights @ coefficients_m
+    apart_m = np.pad(coefficients_m - mean_m, ((0, 0), (0, width - 1)))
+    later_m = np.lib.stride_tricks.sliding_window_view(apart_m, width, axis=1)
+    between_m2 = np.einsum("c,cn,cnw->nw", weights, later_m[..., 0], later_m) * (2 - (np.arange(width) == 0))
+    return mean_m, weights @ covariances_m2 + between_m2.ravel()
+
+
 def fit_curve(readings: ReadingTable, weak: Flags | None = None) -> Curve:
     """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak."""
     spline = _Spline(readings)
@@ -232,4 +271,9 @@ def fit_curve(readings: ReadingTable, weak: Flags | None = None) -> Curve:
         if kept.all() and sure.all():
             break
     scatter_m = np.exp(fit.logs[:-1] / 2)
-    return Curve(spline, fit.mean_m, fit.coefficients_m, fit.covariance_m2, kept, sure | fit.are_checked(), scatter_m)
+    credible = sure | fit.are_checked()
+    for each in fits:
+        if not np.array_equal(each.kept, kept):
+            each.kept = kept
+            each.tune()
+    return Curve(spline, fit.mean_m, *_averaged(fits, spline.width), kept, credible, scatter_m)

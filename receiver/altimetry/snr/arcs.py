@@ -1,19 +1,22 @@
-"""Arcs of SNR, and the height or the refusal that each one's periodogram gives (Larson et al. 2013)."""
+"""Arcs of SNR: passes cut to a length whose fringes give one height, with the phase that a surface gives them."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
-from receiver.altimetry.methods import Quality, Refusal, Refused, too_few_fringes
+from receiver.altimetry.methods import Refused
 from receiver.altimetry.methods.estimation import decibels
 from receiver.altimetry.moving_level import Moments, Span, moments_of
+from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Floats, Integers
 from receiver.geometry import Mask, ReflectionModel
 from receiver.gnss import SPEED_OF_LIGHT_M_S, TYPICAL_RANGE_M, Satellite
@@ -22,16 +25,13 @@ from receiver.records.snr import Track
 FEWEST_ARC_FRINGES = 2.5  # fewer would be absorbed by the trend
 FEWEST_SAMPLES = 16  # about twice the seven unknowns of the inversion's fit
 TREND_TERMS = 3  # the direct signal's amplitude is taken to be a parabola
-_SINUSOID_TERMS = 2  # a cosine and a sine
-_OVERSAMPLING = 8  # heights in each cell of the periodogram, so that a parabola fits its top
-_OUTSIDE_CELLS = 2.5  # searched beyond the range, or a side lobe of water there would pass for water inside
 _LONGEST_HOLE_S = 300.0  # a longer one ends a pass
 _LONGEST_ARC_S = 2400.0  # a tide smears the frequency of a longer one
 _EVENT_ARC_S = 1100.0  # an event's is shorter, so that even half a pass gives two
 _SAMPLES_PER_FRINGE = 6  # at the greatest height; more are averaged
-_FALSE_ALARM_RATE = 1e-2  # for each arc: generous, since the fit to all of them rejects outliers
 _PROBE_M = 0.05  # the step in height by which the path is differentiated
 _HIGHEST_SNR_DB = 200  # more is no measurement
+_COLUMNS = ("gps_s", "elevation_deg", "azimuth_deg", "amplitude", "phase_rad", "rate_rad_m")
 _ELEVATIONS_DEG = np.r_[np.arange(0.5, 10, 0.02), np.arange(10, 90, 0.05)]  # traced; closer where refraction is strong
 
 
@@ -52,20 +52,31 @@ class Arc:
     path: Path
     satellite: Satellite
     signal: str
+    frequency_hz: float
     gps_s: Floats
     elevation_deg: Floats
+    azimuth_deg: Floats  # unwrapped
     amplitude: Floats
     phase_rad: Floats
     rate_rad_m: Floats
+    scale_sigma: float = 0.0  # of a depth from it, relative, if its elevations are not exact
 
-    @property
-    def columns(self) -> list[Floats]:
-        return [self.gps_s, self.elevation_deg, self.amplitude, self.phase_rad, self.rate_rad_m]
+    def with_columns(self, change: Callable[[Floats], Floats]) -> "Arc":
+        columns: dict[str, Any] = {name: change(getattr(self, name)) for name in _COLUMNS}
+        return replace(self, **columns)
 
     def parts(self, count: int) -> list["Arc"]:
         edges = np.linspace(0, len(self.gps_s), max(min(count, len(self.gps_s) // FEWEST_SAMPLES), 1) + 1).astype(int)
-        pieces = ([each[first:end] for each in self.columns] for first, end in pairwise(edges))
-        return [Arc(self.path, self.satellite, self.signal, *piece) for piece in pieces]
+        return [self.with_columns(itemgetter(slice(*each))) for each in pairwise(edges)]
+
+    @property
+    def cell_m(self) -> float:
+        """Heights so far apart differ by one fringe."""
+        return math.tau / float(np.ptp(self.rate_rad_m))
+
+    @property
+    def middle_azimuth_deg(self) -> float:
+        return float(self.azimuth_deg.mean() % 360)
 
     @property
     def slope_influence_m_rad(self) -> Floats:
@@ -107,94 +118,72 @@ def masked(tracks: Iterable[Track], mask: Mask) -> list[Track]:
 
 def _cut(whole: Arc, lowest_m: float, highest_m: float, longest_s: float = _LONGEST_ARC_S) -> list[Arc]:
     """A pass as arcs, with no more samples than its fringes need."""
-    columns = whole.columns
     size = int(len(whole.gps_s) / max(_SAMPLES_PER_FRINGE * whole.fringes(lowest_m), 8 * FEWEST_SAMPLES))
-    if size > 1:
-        columns = [column[: len(column) // size * size].reshape(-1, size).mean(axis=1) for column in columns]
     most = whole.fringes(highest_m) // (1.5 * FEWEST_ARC_FRINGES)
     count = int(min(math.ceil(np.ptp(whole.gps_s) / longest_s), most))
-    return Arc(whole.path, whole.satellite, whole.signal, *columns).parts(count)
+    if size > 1:
+        whole = whole.with_columns(lambda column: column[: len(column) // size * size].reshape(-1, size).mean(axis=1))
+    return whole.parts(count)
 
 
-def cut_arcs(tracks: Iterable[Track], model: ReflectionModel, lowest_m: float, highest_m: float) -> list[Arc]:
+def _on_site(arc: Arc, site: Site, model: ReflectionModel) -> Arc:
+    """Over water that is not level. A slope's rise grows with the distance, and so with the depth."""
+    if site.is_level:
+        return arc
+    antenna = model.antenna
+    east, north, up = antenna.axes
+    azimuth_rad = np.radians(arc.azimuth_deg)[:, None]
+    outwards = (np.sin(azimuth_rad) * east + np.cos(azimuth_rad) * north) / np.tan(np.radians(arc.elevation_deg))[
+        :, None
+    ]
+    depth_m = model.reflector_height_m
+    beneath_m = site.rise_m(antenna, antenna.ecef_m + 0 * outwards, arc.gps_s)
+    slope = (site.rise_m(antenna, antenna.ecef_m + depth_m * (outwards - up), arc.gps_s) - beneath_m) / depth_m
+    phase_rad = arc.phase_rad + arc.rate_rad_m * (beneath_m + slope * antenna.height_m)
+    return replace(arc, phase_rad=phase_rad, rate_rad_m=arc.rate_rad_m * (1 - slope))
+
+
+def cut_arcs(
+    tracks: Iterable[Track], site: Site, model: ReflectionModel, lowest_m: float, highest_m: float
+) -> list[Arc]:
     """The arcs, in order of time. Tracks of several days are joined first. The heights bound the surface."""
     traced = _traced(model)
     by_link = defaultdict(list)
     for track in tracks:
-        by_link[track.satellite, track.signal, track.frequency_hz].append(track)
+        by_link[track.satellite, track.signal, track.frequency_hz, track.antenna_rise_m].append(track)
     arcs = []
-    for (satellite, signal, frequency_hz), days in sorted(by_link.items()):
-        gps_s, elevation_deg, snr_db = np.hstack([(each.gps_s, each.elevation_deg, each.snr_db) for each in days])
+    for (satellite, signal, frequency_hz, antenna_rise_m), days in sorted(by_link.items()):
+        table = np.hstack([(each.gps_s, each.elevation_deg, each.azimuth_deg, each.snr_db) for each in days])
         day_of_row = np.repeat(np.arange(len(days)), [len(each.gps_s) for each in days])
         wavenumber_rad_m = math.tau * frequency_hz / SPEED_OF_LIGHT_M_S
-        for rows in _passes(gps_s, elevation_deg):
-            path_m, rate = (np.interp(elevation_deg[rows], _ELEVATIONS_DEG, each) for each in traced)
-            phase_rad = wavenumber_rad_m * (path_m - rate * model.surface_height_m)
-            columns = [gps_s[rows], elevation_deg[rows], 10 ** (snr_db[rows] / 20), phase_rad, wavenumber_rad_m * rate]
-            arcs += _cut(Arc(days[day_of_row[rows[0]]].path, satellite, signal, *columns), lowest_m, highest_m)
+        for rows in _passes(*table[:2]):
+            gps_s, elevation_deg, azimuth_deg, snr_db = table[:, rows]
+            path_m, rate = (np.interp(elevation_deg, _ELEVATIONS_DEG, each) for each in traced)
+            phase_rad = wavenumber_rad_m * (path_m - rate * (model.surface_height_m + antenna_rise_m))
+            geometry = gps_s, elevation_deg, np.unwrap(azimuth_deg, period=360)
+            fringes = 10 ** (snr_db / 20), phase_rad, wavenumber_rad_m * rate
+            first, last = (days[each] for each in day_of_row[rows[[0, -1]]])
+            scale_sigma = max(first.scale_sigma, last.scale_sigma)
+            whole = Arc(first.path, satellite, signal, frequency_hz, *geometry, *fringes, scale_sigma)
+            arcs += _cut(_on_site(whole, site, model), lowest_m, highest_m)
     return sorted(arcs, key=lambda arc: (arc.gps_s[0], arc.satellite, arc.signal))
 
 
 def arcs_of_event(path: Path, event: Event, height_m: float) -> list[Arc]:
     """The master's amplitude is an SNR too. The surface is near this height."""
     fringes = event.fringes().at(0)
-    columns = event.gps_s, event.elevation_deg(), abs(event.master), fringes.phase_rad, fringes.rate_rad_m
-    present = np.flatnonzero(event.master)
-    passes = (
-        [column[present[rows]] for column in columns] for rows in _passes(*(each[present] for each in columns[:2]))
-    )
-    wholes = (Arc(path, event.link.satellite, event.link.signal.name, *each) for each in passes)
-    return [arc for whole in wholes for arc in _cut(whole, height_m, height_m, _EVENT_ARC_S)]
-
-
-def lomb_scargle_power(arc: Arc, heights_m: Floats) -> Floats:
-    """The share of the variance that the fringes of each evenly spaced height explain (Lomb 1976; Scargle 1982)."""
-    signal = arc.without_trend(arc.amplitude)
-    factors = np.empty((len(signal), len(heights_m)), complex)
-    factors[:, 0] = np.exp(1j * (arc.phase_rad + arc.rate_rad_m * heights_m[0]))
-    factors[:, 1:] = np.exp(1j * arc.rate_rad_m * (heights_m[1] - heights_m[0]))[:, None]
-    waves = arc.without_trend(factors.cumprod(axis=1))
-    seen = signal @ waves
-    power = (abs(waves) ** 2).sum(axis=0)
-    skew = (waves**2).sum(axis=0)
-    explained = 2 * (power * abs(seen) ** 2 - (skew.conj() * seen**2).real)
-    return explained / ((power**2 - abs(skew) ** 2) * (signal @ signal) + 1e-30)
-
-
-def arc_height(arc: Arc, antenna_height_m: float, lowest_m: float, highest_m: float) -> Accepted | Refused:
-    """The height at the top of the arc's periodogram, as if the water stood still, or why there is none."""
-    cell_m = math.tau / float(np.ptp(arc.rate_rad_m))
-    aliased_m = antenna_height_m - math.pi / max(float(np.median(abs(np.diff(arc.rate_rad_m)))), 1e-9)
-    if aliased_m > (lowest_m + highest_m) / 2:
-        reach_m = antenna_height_m - aliased_m
-        return Refused(Refusal.UNDERSAMPLED, f"the samples are too far apart: they reach down to {reach_m:.0f} m")
-    least_m = max(lowest_m - _OUTSIDE_CELLS * cell_m, aliased_m)
-    most_m = min(highest_m + _OUTSIDE_CELLS * cell_m, antenna_height_m - FEWEST_ARC_FRINGES * cell_m)
-    if min(most_m, highest_m + cell_m / 4) - max(least_m, lowest_m - cell_m / 4) < cell_m / 2:
-        return too_few_fringes().verdict
-    step_m = cell_m / _OVERSAMPLING
-    heights_m = np.arange(least_m, most_m, step_m)
-    power = lomb_scargle_power(arc, heights_m).clip(0, 1 - 1e-9)
-    best = int(power.argmax())
-    freedom = len(arc.gps_s) - TREND_TERMS - _SINUSOID_TERMS
-    independent_heights = len(power) / 2
-    if independent_heights * (1 - power[best]) ** (freedom / 2) > _FALSE_ALARM_RATE:
-        return Refused(Refusal.NO_PEAK)
-    if not (0 < best < len(power) - 1 and lowest_m - cell_m / 4 < heights_m[best] < highest_m + cell_m / 4):
-        return Refused(Refusal.OUTSIDE_RANGE)
-    before, peak, after = power[best - 1 : best + 2].tolist()
-    height_m = float(heights_m[best] + step_m / 2 * (before - after) / min(before - 2 * peak + after, -1e-12))
-    spread_rad_m = arc.rate_rad_m - arc.rate_rad_m.mean()
-    ratio = peak / (1 - peak)
-    sigma_m = float((ratio * spread_rad_m @ spread_rad_m) ** -0.5)
-    amplitude = float(math.sqrt(2 * peak) * arc.without_trend(arc.amplitude).std() / arc.amplitude.mean())
-    quality = Quality(amplitude, coherent_share=peak, peak_to_noise_db=decibels(ratio * len(arc.gps_s) / 2))
-    moments = arc.moments(arc.slope_influence_m_rad)
-    return Accepted("snr", height_m, sigma_m, antenna_height_m - height_m, moments, quality)
+    link = event.link
+    azimuth_deg = event.at_blocks(np.unwrap(event.directions_deg[1], period=360))
+    columns = event.gps_s, event.elevation_deg(), azimuth_deg, abs(event.master), fringes.phase_rad, fringes.rate_rad_m
+    whole = Arc(path, link.satellite, link.signal.name, SPEED_OF_LIGHT_M_S / link.wavelength_m, *columns)
+    present = whole.with_columns(itemgetter(np.flatnonzero(event.master)))
+    passes = (present.with_columns(itemgetter(rows)) for rows in _passes(present.gps_s, present.elevation_deg))
+    return [arc for each in passes for arc in _cut(each, height_m, height_m, _EVENT_ARC_S)]
 
 
 def arc_result(arc: Arc, verdict: Accepted | Refused) -> EventHeight:
     span = Span.of(arc.gps_s)
     named = EventHeight(arc.path, arc.satellite.number, False, None, signal=arc.signal, satellite=arc.satellite)
-    event = with_verdict(with_extent(named, span.middle_s, span.end_s - span.start_s, arc.elevation_deg), verdict)
+    placed = with_extent(named, span.middle_s, span.end_s - span.start_s, arc.elevation_deg, arc.middle_azimuth_deg)
+    event = with_verdict(placed, verdict)
     return event if event.amplitude is None else replace(event, reflected_power_db=decibels(event.amplitude**2))

@@ -5,27 +5,23 @@ tide and all. What is left of their frequency corrects it. So does their phase, 
 it proves to be the same for all arcs of a signal.
 """
 
-import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
-from receiver.altimetry.heights.results import Accepted, EventHeight, with_verdict
-from receiver.altimetry.methods import Refusal, Refused
+from receiver.altimetry.methods import Refused
 from receiver.altimetry.moving_level import Observable, Reading, ReadingTable, Span
-from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
+from receiver.altimetry.series.level import Level, LevelSettings, series_of
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
-from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, TREND_TERMS, Arc, arc_height, arc_result
+from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, TREND_TERMS, Arc
+from receiver.altimetry.snr.peaks import arc_peaks
 from receiver.arrays import Floats
-from receiver.errors import InputError
 
-log = logging.getLogger(__name__)
-
-_ROUNDS = 2  # of refinement: the second compares the fringes with a level that phases have improved
+_BAND_EDGES_HZ = (1.19e9, 1.4e9)  # L5, L2 and L1, each with the other systems' signals beside it
+ROUNDS = 2  # of refinement: the second compares the fringes with a level that phases have improved
 _UNKNOWNS = 4  # of an arc's fit: a complex amplitude, and its slope with the rate
 _RIDGE = 1e-9 * np.eye(_UNKNOWNS)
 _LEAST_PEAK = 5.0  # over the noise, where the height is known already
@@ -86,7 +82,7 @@ def _phase_readings(pieces: Sequence[_ArcResidual]) -> Iterator[Reading]:
         yield piece.reading(influence_m_rad, phase_rad / rate_rad_m, Observable.PHASE)
 
 
-def _refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> ReadingTable | None:
+def refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> ReadingTable | None:
     """A frequency for each arc, and a phase for each piece of it that is about so long."""
     rows = []
     by_signal = defaultdict[str, list[_ArcResidual]](list)
@@ -100,50 +96,55 @@ def _refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> Read
     return ReadingTable.of(rows) if rows else None
 
 
-def _mean_from_frequencies(readings: ReadingTable, curve: Curve) -> tuple[float, float]:
-    """What the frequencies would add to the curve, and its sigma. The phases show only changes.
-
-    Each signal gives its own answer, since they may differ by far more than their noise.
-    """
-    answers = []
-    for group in np.unique(readings.group[curve.kept & (readings.observable == Observable.FREQUENCY)]):
-        alike = readings[curve.kept & (readings.group == group)]
-        residuals_m = alike.value_m - curve.sums(alike.nodes_gps_s, alike.weights)[0]
-        answers.append((residuals_m.mean(), max(residuals_m.var(), np.mean(alike.sigma_m**2)) / len(residuals_m)))
-    shifts_m, variances_m2 = np.array(answers or [(0, 1e-9)]).T
-    weights = 1 / (variances_m2 + (max(shifts_m.var(ddof=1) - variances_m2.mean(), 0) if len(answers) > 1 else 0))
-    return float(np.average(shifts_m, weights=weights)), float(weights.sum() ** -0.5)
-
-
-def _warn_of_settings(events: Sequence[EventHeight], level_m: Floats, lowest_m: float, highest_m: float) -> None:
-    margin_m = (highest_m - lowest_m) / 20
-    is_inside = lowest_m + margin_m < level_m.min() and level_m.max() < highest_m - margin_m
-    if not is_inside and any(each.refusal is Refusal.OUTSIDE_RANGE for each in events):
-        log.warning("The water reaches an end of --reflector-range, where the series cannot be trusted: widen it.")
-    refused = sum(not each.accepted for each in events)
-    if refused > len(events) / 3:
-        found = f"{refused} of {len(events)} arcs are refused, and others may be of land"
-        advice = "--azimuth and --elevation hold only water, and that --reflector-range holds all of its levels"
-        log.warning("%s. Check that %s.", found, advice)
+def _signal_offsets(readings: ReadingTable, curve: Curve) -> dict[str, tuple[float, float]]:
+    """What each signal's frequencies would add to the curve, and its variance. The phases show only changes."""
+    frequencies = readings[curve.kept & (readings.observable == Observable.FREQUENCY)]
+    residuals_m = frequencies.value_m - curve.sums(frequencies.nodes_gps_s, frequencies.weights)[0]
+    weights = 1 / (frequencies.sigma_m**2 + curve.scatter_m[frequencies.group] ** 2)
+    offsets = {}
+    for signal in np.unique(frequencies.source).tolist():
+        alike = frequencies.source == signal
+        offset_m = float(np.average(residuals_m[alike], weights=weights[alike]))
+        scatter = float(np.mean(weights[alike] * (residuals_m[alike] - offset_m) ** 2))
+        offsets[signal] = offset_m, max(scatter, 1) / float(weights[alike].sum())
+    return offsets
 
 
-def _covered(arcs: Iterable[Arc], readings: ReadingTable, settings: LevelSettings) -> list[Arc]:
+def _mean_of_bands(
+    offsets: Mapping[str, tuple[float, float]], bands: Mapping[str, int], bias_m: float
+) -> tuple[float, float]:
+    """The signals' mean offset, and its sigma. The antenna biases those of one band alike, by about so much."""
+    offsets_m, variances_m2 = np.array([*offsets.values()] or [(0, 1e-9)]).T
+    band = np.unique([bands.get(each, 0) for each in offsets] or [0], return_inverse=True)[1]
+    variances_m2, weights = 1 / np.bincount(band, 1 / variances_m2), 1 / variances_m2
+    offsets_m = np.bincount(band, weights * offsets_m) * variances_m2
+    seen_m2 = offsets_m.var(ddof=1) - variances_m2.mean() if len(offsets_m) > 1 else 0
+    weights = 1 / (variances_m2 + max(seen_m2, bias_m**2))
+    return float(np.average(offsets_m, weights=weights)), float(weights.sum() ** -0.5)
+
+
+def covered_arcs(arcs: Iterable[Arc], readings: ReadingTable, settings: LevelSettings) -> list[Arc]:
     """Those at times for which the readings give a level."""
     starts_s, ends_s = readings.stretches(3600 * settings.max_gap_h).T
     return [arc for arc in arcs if ((starts_s < arc.gps_s[-1]) & (arc.gps_s[0] < ends_s)).any()]
 
 
-def _series_at_its_mean(curve: Curve, readings: ReadingTable, settings: LevelSettings) -> Level:
-    shift_m, mean_sigma_m = _mean_from_frequencies(readings, curve)
-    level = series_of(replace(curve, mean_m=curve.mean_m + shift_m), readings, settings)
-    return replace(level, mean_sigma_m=mean_sigma_m)
+def at_its_mean(curve: Curve, readings: ReadingTable, arcs: Iterable[Arc], bias_m: float = 0) -> tuple[Curve, float]:
+    """The curve where the frequencies put it, and the sigma of that."""
+    bands = {arc.signal: int(np.searchsorted(_BAND_EDGES_HZ, arc.frequency_hz)) for arc in arcs}
+    shift_m, sigma_m = _mean_of_bands(_signal_offsets(readings, curve), bands, bias_m)
+    return replace(curve, mean_m=curve.mean_m + shift_m), sigma_m
 
 
 def _heights_near(arcs: Iterable[Arc], antenna_height_m: float, curve: Curve) -> Iterator[Reading]:
     for arc in arcs:
         near_m = float(curve.at(arc.gps_s).mean())
-        if isinstance(found := arc_height(arc, antenna_height_m, near_m - _NEAR_M, near_m + _NEAR_M), Accepted):
-            yield found.reading(Span.of(arc.gps_s), arc.signal)
+        depth_m = antenna_height_m - near_m
+        peaks = arc_peaks(arc, antenna_height_m, (depth_m - _NEAR_M, depth_m + _NEAR_M), depth_m + _NEAR_M)
+        for each in () if isinstance(peaks, Refused) else peaks:
+            if each.is_surface and abs(each.verdict.surface_height_m - near_m) < _NEAR_M:
+                yield each.verdict.reading(Span.of(arc.gps_s), arc.signal)
+                break
 
 
 def series_with_arcs(
@@ -155,46 +156,21 @@ def series_with_arcs(
     frequencies hold so little of what their event's height does that the two are taken as independent.
     """
     kept = heights[curve.kept]
-    covered = _covered(arcs, kept, settings)
+    covered = covered_arcs(arcs, kept, settings)
     if not (first := list(_heights_near(covered, antenna_height_m, curve))):
         return series_of(curve, heights, settings)
     readings = kept.followed_by(ReadingTable.of(first))
     curve = fit_curve(readings)
-    for _ in range(_ROUNDS):
-        if better := _refined(covered, curve, _SHORT_PIECE_S):
+    for _ in range(ROUNDS):
+        if better := refined(covered, curve, _SHORT_PIECE_S):
             readings = kept.followed_by(better)
             curve = fit_curve(readings)
     phases = readings[curve.kept & (readings.observable == Observable.PHASE)]
     if not len(phases.value_m):
         return series_of(curve, readings, settings)
-    level = _series_at_its_mean(curve, readings, settings)
+    shifted, mean_sigma_m = at_its_mean(curve, readings, arcs)
+    level = replace(series_of(shifted, readings, settings), mean_sigma_m=mean_sigma_m)
     # What the curve leaves of the phases may be the water's own motion, too quick for it, such as a seiche.
     residuals_m = phases.value_m - curve.sums(phases.nodes_gps_s, phases.weights)[0]
     left_m = math.sqrt(np.average(residuals_m**2, weights=phases.sigma_m**-2))
     return replace(level, sigma_m=np.hypot(level.sigma_m, left_m))
-
-
-def level_of_arcs(
-    arcs: Sequence[Arc], antenna_height_m: float, lowest_m: float, highest_m: float, settings: LevelSettings
-) -> Level:
-    verdicts = [arc_height(arc, antenna_height_m, lowest_m, highest_m) for arc in arcs]
-    events = list(map(arc_result, arcs, verdicts))
-    if not (used := {index: each for index, each in enumerate(verdicts) if isinstance(each, Accepted)}):
-        raise no_level(events)
-    readings = ReadingTable.of([each.reading(Span.of(arcs[i].gps_s), arcs[i].signal) for i, each in used.items()])
-    curve = fit_curve(readings)
-    cell_m = float(np.median([math.tau / np.ptp(arcs[index].rate_rad_m) for index in used]))
-    if 20 * len(used) < len(events) or curve.scatter_m.min() > max(cell_m, (highest_m - lowest_m) / 8):
-        found = f"Of {len(events)} arcs {len(used)} show fringes, and they agree on no surface"
-        raise InputError(f"{found}: check --azimuth, --elevation and --reflector-range.")
-    for index in compress(used, ~curve.kept):
-        events[index] = with_verdict(events[index], Refused(Refusal.OUTLIER))
-    in_range = compress(arcs, (each.refusal is not Refusal.OUTSIDE_RANGE for each in events))
-    covered = _covered(in_range, readings[curve.kept], settings)
-    for _ in range(_ROUNDS):
-        if better := _refined(covered, curve):
-            readings = better
-            curve = fit_curve(better)
-    level = _series_at_its_mean(curve, readings, settings)
-    _warn_of_settings(events, level.surface_height_m, lowest_m, highest_m)
-    return replace(level, events=tuple(events))

@@ -1,0 +1,153 @@
+"""The water's level from arcs of SNR, which may show other surfaces too."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.altimetry.heights.results import Accepted, EventHeight
+from receiver.altimetry.methods import Refusal, Refused
+from receiver.altimetry.moving_level import ReadingTable, Span
+from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
+from receiver.altimetry.series.spline_fit import Curve, fit_curve
+from receiver.altimetry.snr.arcs import Arc, arc_result
+from receiver.altimetry.snr.inversion import ROUNDS, at_its_mean, covered_arcs, refined
+from receiver.altimetry.snr.peaks import Peak, alone_near, arc_peaks
+from receiver.altimetry.surfaces.choice import Expected, Surfaces, find_surfaces
+from receiver.altimetry.surfaces.sightings import Sighting, Sightings
+from receiver.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_SEARCHED = 2.0  # times the range's depth, so that water which leaves the range is followed, or at least seen
+_BANDS_DIFFER_M = 0.06  # by which the arcs of one surface differ through the antenna,
+_SMEAR_CELLS = 0.08  # and through what else reflects
+_CLUTTER = 0.2  # peaks in an arc that are of no level surface, if they are as weak as can be accepted
+_WEAK_DB = 12.0  # beyond this they grow rarer, in proportion to their power
+_LEAST_CLUTTER = 0.04  # a slope or a ship makes strong ones
+_FEWEST_ARCS = 3  # that must agree on the water
+_LEAST_SHARE = 0.05  # of all arcs
+_NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a weak arc to be taken as water's
+_OUTLIER_SIGMAS = 3.5  # as in the fit
+# An antenna delays a reflection by an amount that varies with the elevation and the band, which mimics a height.
+# At Friday Harbor L1 and L2 differ by 13 cm.
+_ANTENNA_BIAS_M = 0.05
+_SURVEYED_M = 0.02  # the antenna's height, as the user gives it
+
+
+def _sightings(arcs: Sequence[Arc], peaks: Sequence[list[Peak]], width_m: float) -> Iterator[Sighting]:
+    satellites = sorted({arc.satellite for arc in arcs})
+    for index, (arc, found) in enumerate(zip(arcs, peaks, strict=True)):
+        for rank, peak in enumerate(found):
+            if peak.is_surface:
+                verdict = peak.verdict
+                rarity = 10 ** (max((verdict.quality.peak_to_noise_db or 0) - _WEAK_DB, 0) / 10)
+                yield Sighting(
+                    index,
+                    rank,
+                    satellites.index(arc.satellite),
+                    Span.of(arc.gps_s).middle_s,
+                    verdict.moments.lag_s,
+                    arc.middle_azimuth_deg,
+                    verdict.reflector_height_m,
+                    math.hypot(verdict.sigma_m, _BANDS_DIFFER_M, _SMEAR_CELLS * arc.cell_m),
+                    max(_CLUTTER / rarity, _LEAST_CLUTTER) / width_m,
+                    peak.roughness_m2,
+                    peak.roughness_sigma_m2,
+                )
+
+
+def _find_water(seen: Sightings, arc_count: int, antenna_height_m: float, expected: Expected) -> Surfaces:
+    surfaces = find_surfaces(seen, antenna_height_m, expected)
+    if surfaces.doubt:
+        raise InputError(f"The water could be {surfaces.doubt}. Narrow --reflector-range or --azimuth to one of them.")
+    if len(surfaces.water) < max(_FEWEST_ARCS, _LEAST_SHARE * arc_count):
+        found = f"Of {arc_count} arcs {len(seen.event_starts)} show fringes, and they agree on no surface"
+        if surfaces.reflectors and not len(surfaces.water):
+            found += f" inside the range, only on {' and '.join(map(str, surfaces.reflectors))}"
+        raise InputError(f"{found}: check --azimuth, --elevation and --reflector-range.")
+    return surfaces
+
+
+def _over_water(arcs: Sequence[Arc], water: set[int], others: set[int]) -> Iterator[int]:
+    """The arcs that show the water, and those that show nothing in its directions: they may hold weak fringes."""
+    azimuths_deg = np.array([arc.middle_azimuth_deg for arc in arcs])
+    order = np.argsort(azimuths_deg, kind="stable")
+    shows = np.pad(np.isin(order, list(water)), _NEIGHBOURS // 2, "wrap")
+    counts = np.convolve(shows, np.ones(_NEIGHBOURS + 1), "valid")[np.argsort(order)]
+    return (
+        each for each in range(len(arcs)) if each in water or (each not in others and counts[each] >= _NEIGHBOURS / 4)
+    )
+
+
+def _checked(arcs: Sequence[Arc], heights: dict[int, Accepted], curve: Curve) -> dict[int, Accepted | Refused]:
+    """Each arc's height with a sigma that holds what its signal's arcs scatter about the level, or an outlier."""
+    readings = _readings(arcs, heights)
+    expected_m, curve_sigma_m = curve.sums(readings.nodes_gps_s, readings.weights)
+    errors_m = readings.value_m - expected_m
+    sigmas_m = np.hypot(readings.sigma_m, curve_sigma_m)
+    for group in np.unique(readings.group):
+        alike = readings.group == group
+        trials_m = np.hypot(sigmas_m[alike], np.median(sigmas_m[alike]) * np.r_[0, 1.2 ** np.arange(-6, 20)][:, None])
+        is_wide_enough = np.mean(np.minimum((errors_m[alike] / trials_m) ** 2, _OUTLIER_SIGMAS**2), axis=1) <= 1
+        sigmas_m[alike] = trials_m[is_wide_enough.argmax() if is_wide_enough.any() else -1]
+    return {
+        index: replace(each, sigma_m=sigma_m) if abs(error_m) < _OUTLIER_SIGMAS * sigma_m else Refused(Refusal.OUTLIER)
+        for (index, each), error_m, sigma_m in zip(heights.items(), errors_m, sigmas_m.tolist(), strict=True)
+    }
+
+
+def _readings(arcs: Sequence[Arc], heights: dict[int, Accepted]) -> ReadingTable:
+    return ReadingTable.of([each.reading(Span.of(arcs[i].gps_s), arcs[i].signal) for i, each in heights.items()])
+
+
+def _event(arc: Arc, peaks: Sequence[Peak], verdict: Accepted | Refused, model_sigma_m: float) -> EventHeight:
+    event = arc_result(arc, verdict)
+    others = (each.verdict for each in peaks if each.is_surface)
+    listed = tuple(each.as_other for each in others if each.surface_height_m != event.surface_height_m)
+    return replace(event, other_surfaces=listed, model_sigma_m=model_sigma_m if event.accepted else None)
+
+
+def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expected, settings: LevelSettings) -> Level:
+    low_m, high_m = expected.range_m
+    searched = [arc_peaks(arc, antenna_height_m, expected.range_m, _SEARCHED * high_m) for arc in arcs]
+    peaks = [[] if isinstance(each, Refused) else each for each in searched]
+    verdicts: list[Accepted | Refused] = [
+        each if isinstance(each, Refused) else Refused(Refusal.NO_PEAK) for each in searched
+    ]
+    if not (rows := list(_sightings(arcs, peaks, high_m))):
+        raise no_level(list(map(arc_result, arcs, verdicts)))
+    seen = Sightings.of(rows)
+    surfaces = _find_water(seen, len(arcs), antenna_height_m, expected)
+    water = seen[surfaces.water]
+    others = set(seen.event[surfaces.others].tolist())
+    heights = {index: peaks[index][rank].verdict for index, rank in zip(water.event.tolist(), water.rank, strict=True)}
+
+    readings = _readings(arcs, heights)
+    curve = fit_curve(readings)
+    usable = [
+        alone_near(arcs[i], peaks[i], float(curve.at(arcs[i].gps_s).mean()))
+        for i in _over_water(arcs, set(heights), others)
+    ]
+    usable = covered_arcs(usable, readings[curve.kept], settings)
+    for _ in range(ROUNDS):
+        if better := refined(usable, curve):
+            readings = better
+            curve = fit_curve(better)
+    curve, mean_sigma_m = at_its_mean(curve, readings, arcs, _ANTENNA_BIAS_M)
+    mean_sigma_m = math.hypot(mean_sigma_m, _SURVEYED_M)
+    level = series_of(curve, readings, settings)
+
+    for index in seen.event.tolist():
+        verdicts[index] = Refused(Refusal.NOT_WATER if index in others else Refusal.OUTLIER)
+    for index, verdict in _checked(arcs, heights, curve).items():
+        verdicts[index] = verdict
+    events = tuple(_event(*each, mean_sigma_m) for each in zip(arcs, peaks, verdicts, strict=True))
+    depths_m = antenna_height_m - level.surface_height_m
+    if depths_m.min() < low_m or high_m < depths_m.max():
+        found = f"{depths_m.min():.1f} to {depths_m.max():.1f} m beneath the antenna"
+        log.warning("The water lies %s, partly outside --reflector-range: check that, and widen it.", found)
+    surfaces.warn_of_lower()
+    return replace(level, events=events, mean_sigma_m=mean_sigma_m, surfaces=surfaces.reflectors)

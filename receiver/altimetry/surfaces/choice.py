@@ -1,0 +1,135 @@
+"""Which of a site's surfaces is the water."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from receiver.altimetry.surfaces.grouping import Group, group_sightings
+from receiver.altimetry.surfaces.sightings import Sightings
+from receiver.arrays import Floats, Integers
+
+log = logging.getLogger(__name__)
+
+_LEAST_INSIDE = 0.2  # of a surface's sightings must lie in the range, so that water which leaves it still counts
+_LEAD = 2  # points by which the water must beat every other surface
+_NEARER = 2.0  # times: the first guess favours a surface that is so much nearer to it,
+_FAR_NEARER = 6.0  # and decides for one that is so much
+_GUESS_M = 0.3  # no first guess is taken to be better than this
+_ROUGHER_SIGMAS = 3.0
+_SMOOTH_M = 0.03  # a quay or a field may be so rough
+_BETTER_SEEN = 3.0  # times the score, for a point
+_FAR_BETTER_SEEN = 10.0  # for three: the other is then likely to be chance
+_SAME_DIRECTION = 0.5  # of a surface's events show the other too
+
+
+@dataclass(frozen=True)
+class Reflector:
+    """A surface as all events together show it. Its heights are their median."""
+
+    kind: Literal["water", "moving", "still"]  # the last two are not taken for the water
+    surface_height_m: float
+    reflector_height_m: float
+    events: int
+    azimuth_deg: tuple[float, float] | None  # clockwise, from the first direction that shows it to the last
+
+    def __str__(self) -> str:
+        where = ", azimuth {:.0f} to {:.0f}".format(*self.azimuth_deg) if self.azimuth_deg else ""
+        kind = "the water" if self.kind == "water" else f"a {self.kind} surface"
+        count = f"{self.events} event" + "s" * (self.events > 1)
+        return f"{kind} {self.reflector_height_m:.2f} m beneath the antenna ({count}{where})"
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the user has said of the water's depth beneath the antenna."""
+
+    range_m: tuple[float, float]
+    guess_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    reflectors: tuple[Reflector, ...]  # the water first
+    water: Integers  # its rows among the sightings; none if it is not seen, or in doubt
+    others: Integers  # the rows of the other reflectors
+    doubt: str | None = None  # names the surfaces that could each be the water
+
+    def warn_of_lower(self) -> None:
+        """Water lies lowest, so it may be a lower surface that the range or the first guess has ruled out."""
+        if not len(self.water):
+            return
+        water, *others = self.reflectors
+        for each in others:
+            if each.reflector_height_m > water.reflector_height_m and _FAR_BETTER_SEEN * each.events > water.events:
+                log.warning("The result is that of %s, but there is also %s. Check which is the water.", water, each)
+
+
+def _sector(azimuth_deg: Floats) -> tuple[float, float] | None:
+    """All but the widest gap between these directions."""
+    if not len(around := np.sort(azimuth_deg[np.isfinite(azimuth_deg)] % 360).round()):
+        return None
+    last = int(np.diff(around, append=around[0] + 360).argmax())
+    return float(around[(last + 1) % len(around)]), float(around[last])
+
+
+def _reflector(seen: Sightings, moves: bool, antenna_height_m: float) -> Reflector:
+    depth_m = float(np.median(seen.depth_m))
+    return Reflector(
+        "moving" if moves else "still", antenna_height_m - depth_m, depth_m, len(seen), _sector(seen.azimuth_deg)
+    )
+
+
+def _roughness_m2(seen: Sightings) -> tuple[float, float]:
+    """The mean and its sigma, which grows where they scatter beyond their own."""
+    weights = seen.roughness_sigma_m2**-2
+    if not weights.sum():
+        return 0.0, math.inf
+    mean_m2 = float(np.average(seen.roughness_m2, weights=weights))
+    scatter = float(weights @ (seen.roughness_m2 - mean_m2) ** 2) / len(weights)
+    return mean_m2, math.sqrt(max(scatter, 1) / weights.sum())
+
+
+def _points(group: Group, rival: Group, seen: Sightings, guess_m: float | None) -> int:
+    """What speaks for a surface being the water rather than its rival."""
+    own, other = seen[group.rows], seen[rival.rows]
+    depth_m, other_depth_m = np.median(own.depth_m), np.median(other.depth_m)
+    points = 2 * (group.moves and not rival.moves)
+    if depth_m > other_depth_m:  # in one direction, the lower lies beyond the higher, as water beyond a quay
+        shared = np.isin(own.event, other.event).sum()
+        points += 2 if shared > _SAME_DIRECTION * min(len(own), len(other)) else 1
+    if guess_m is not None:
+        nearer = math.hypot(other_depth_m - guess_m, _GUESS_M) / math.hypot(depth_m - guess_m, _GUESS_M)
+        points += int(nearer > _NEARER) + int(nearer > _FAR_NEARER)
+    (roughness_m2, sigma_m2), (other_m2, other_sigma_m2) = _roughness_m2(own), _roughness_m2(other)
+    points += roughness_m2 - other_m2 > _SMOOTH_M**2 + _ROUGHER_SIGMAS * math.hypot(sigma_m2, other_sigma_m2)
+    better_seen = group.score / rival.score
+    return int(points + (better_seen > _BETTER_SEEN) + 2 * (better_seen > _FAR_BETTER_SEEN))
+
+
+def _rows(groups: Sequence[Group]) -> Integers:
+    return np.concatenate([np.zeros(0, int), *(each.rows for each in groups)])
+
+
+def find_surfaces(seen: Sightings, antenna_height_m: float, expected: Expected) -> Surfaces:
+    """The water is the surface in the range that beats every other there: by moving, by lying lower, by being nearer
+    the first guess, by fading with elevation as waves make it, and by being seen far more often."""
+    low_m, high_m = expected.range_m
+    groups = group_sightings(seen, max(high_m - low_m, float(np.ptp(seen.depth_m))))
+    named = {each: _reflector(seen[each.rows], each.moves, antenna_height_m) for each in groups}
+    is_inside = (low_m <= seen.depth_m) & (seen.depth_m <= high_m)
+    inside = [each for each in groups if is_inside[each.rows].mean() >= _LEAST_INSIDE]
+
+    def beats(one: Group, other: Group) -> bool:
+        return _points(one, other, seen, expected.guess_m) - _points(other, one, seen, expected.guess_m) >= _LEAD
+
+    for water in inside:
+        if all(beats(water, other) for other in inside if other is not water):
+            first = replace(named.pop(water), kind="water")
+            return Surfaces((first, *named.values()), water.rows, _rows(list(named)))
+    unbeaten = [each for each in inside if not any(beats(other, each) for other in inside if other is not each)]
+    doubt = ", or ".join(str(named[each]) for each in (unbeaten if len(unbeaten) > 1 else inside))
+    return Surfaces(tuple(named.values()), _rows([]), _rows(groups), doubt or None)

@@ -1,0 +1,59 @@
+"""Every surface that each event or arc shows, as one table."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from receiver.arrays import Floats, Integers
+
+
+class Sighting(NamedTuple):
+    """One surface in one event."""
+
+    event: int  # an index into the caller's events
+    rank: int  # and into that event's surfaces
+    satellite: int  # any number that tells satellites apart
+    gps_s: float
+    lag_s: float
+    azimuth_deg: float
+    depth_m: float  # beneath the antenna
+    sigma_m: float  # with what events of one surface may differ by
+    clutter_per_m: float  # how many peaks like this an event has that are of no level surface
+    roughness_m2: float = 0.0  # the variance of the waves that would fade it so; noise can make it negative
+    roughness_sigma_m2: float = math.inf
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """Sighting's fields as columns, in order of time. Those of one event follow each other."""
+
+    event: Integers
+    rank: Integers
+    satellite: Integers
+    gps_s: Floats
+    lag_s: Floats
+    azimuth_deg: Floats
+    depth_m: Floats
+    sigma_m: Floats
+    clutter_per_m: Floats
+    roughness_m2: Floats
+    roughness_sigma_m2: Floats
+
+    @classmethod
+    def of(cls, rows: Iterable[Sighting]) -> Self:
+        ordered = sorted(rows, key=lambda each: (each.gps_s, each.event, each.rank))
+        return cls(*map(np.array, zip(*ordered, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.event)
+
+    def __getitem__(self, chosen: Any) -> Self:
+        return type(self)(*(column[chosen] for column in vars(self).values()))
+
+    @property
+    def event_starts(self) -> Integers:
+        """The row at which each event begins."""
+        return np.flatnonzero(np.r_[True, np.diff(self.event) != 0])
