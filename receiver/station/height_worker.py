@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from receiver.altimetry.series.level import LevelSettings, level_of_rows
+from receiver.altimetry.series.from_rows import level_of_rows
+from receiver.altimetry.series.level import LevelSettings
 from receiver.config.groups import HeightWorkerOptions
 from receiver.config.heights import worker_job
 from receiver.errors import InputError
@@ -35,7 +36,8 @@ def _level(rows: list[Row], alarm_m_h: float | None) -> dict[str, Any] | None:
         return None
     last_s = max(from_utc_text(row["time_utc"]) for row in good)
     recent = [row for row in good if from_utc_text(row["time_utc"]) > last_s - _SHOWN_S]
-    series = level_of_rows(recent, LevelSettings(alarm_m_h=alarm_m_h))
+    if not (series := level_of_rows(recent, LevelSettings(alarm_m_h=alarm_m_h))):
+        return None
     return {
         "time_utc": [utc_text(each) for each in series.gps_s],
         "surface_height_m": series.surface_height_m.round(4).tolist(),

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,10 +12,13 @@ from pathlib import Path
 from receiver.altimetry.heights.across_events import aided_searches, broken_passes, withdrawn, without_copies
 from receiver.altimetry.heights.one_event import Job, Outcome, SearchWindow, measure
 from receiver.altimetry.heights.results import Heights, combine
+from receiver.altimetry.heights.water import choose_water
 from receiver.altimetry.methods import SEARCH_M, Refusal, Refused, fit_phase
 from receiver.altimetry.site import Site
+from receiver.altimetry.surfaces.choice import Surfaces
 from receiver.errors import InputError
 from receiver.files import Paths
+from receiver.geometry.datums import sea_level_warning
 from receiver.records import find_records
 
 log = logging.getLogger(__name__)
@@ -46,7 +50,7 @@ def _confirm_weak_peaks(outcomes: list[Outcome], job: Job, run: Runner) -> None:
     tasks = [(outcomes[each.index].paths, aided_job(job, each.window)) for each in searches]
     for search, again in zip(searches, run(tasks), strict=True):
         if again.accepted:
-            outcomes[search.index] = replace(again, window=search.window)
+            outcomes[search.index] = replace(again, window=search.window, guess_m=outcomes[search.index].guess_m)
 
 
 def measure_together(records: Sequence[Path], job: Job, run: Runner) -> list[Outcome]:
@@ -61,20 +65,40 @@ def measure_together(records: Sequence[Path], job: Job, run: Runner) -> list[Out
     return outcomes
 
 
-def measure_all(records: Paths, job: Job, run: Runner = one_by_one) -> list[Outcome]:
-    """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
-    outcomes = measure_together(find_records(records), job, run)
+def _sea_level_warning(outcomes: Sequence[Outcome]) -> str:
+    heights_m = [each.accepted.surface_height_m for each in outcomes if each.accepted]
+    antenna = outcomes[0].antenna if outcomes else None
+    return (antenna and sea_level_warning(antenna, statistics.median(heights_m))) or ""
+
+
+def measure_site(records: Paths, job: Job, run: Runner, has_guess: bool = True) -> tuple[list[Outcome], list[Surfaces]]:
+    """As measure_all, with each station's surfaces. Without `has_guess`, the middle of the search is no likelier."""
+    paths = find_records(records)
+    job.site.check_for_records(paths)
+    outcomes = measure_together(paths, job, run)
     if outcomes and all(each.unreadable for each in outcomes):
         raise InputError(outcomes[0].result.reason)
+    outcomes, stations = choose_water(outcomes, job.search_m, has_guess)
+    for surfaces in stations:
+        surfaces.warn_of_lower()
     if any(each.on_own_fix for each in outcomes):
         log.warning(
             "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
             "The reflector height is not affected. Give a surveyed --position."
         )
     warnings = [each.position_warning for each in reversed(outcomes) if each.position_warning]
-    for warning in {re.sub(r"[-+\d]", "", each): each for each in warnings}.values():  # the first of each wording
+    if not warnings:
+        warnings = [_sea_level_warning([each for each in outcomes if each.accepted and not each.on_own_fix])]
+    for warning in {
+        re.sub(r"[-+\d]", "", each): each for each in warnings if each
+    }.values():  # the first of each wording
         log.warning("%s", warning)
-    return outcomes
+    return outcomes, stations
+
+
+def measure_all(records: Paths, job: Job, run: Runner = one_by_one) -> list[Outcome]:
+    """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
+    return measure_site(records, job, run)[0]
 
 
 def retrieve_heights(

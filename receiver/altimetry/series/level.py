@@ -2,26 +2,26 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from receiver.altimetry.heights.one_event import Outcome
 from receiver.altimetry.heights.results import EventHeight, with_verdict
+from receiver.altimetry.heights.water import is_weak
 from receiver.altimetry.methods import Refusal, Refused
-from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
+from receiver.altimetry.moving_level import ReadingTable
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
 from receiver.altimetry.surfaces.choice import Reflector
-from receiver.arrays import Flags, Floats
+from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import Position
-from receiver.gnss.gpstime import from_utc_text, leap_seconds, utc_text
+from receiver.gnss.gpstime import leap_seconds, utc_text
 
 BEYOND_S = 180.0  # a row may be so far from the first or last data
 _ALARM_SIGMAS = 4.0  # by which a rate must stand out, so that noise raises no alarm
 _MOST_ROWS = 5_000_000  # bounds the memory that a mistaken --step can take
-_SURE_PEAK_DB = 14.5  # on rough water the fit accepts lower ones, of which a few are chance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,32 +110,15 @@ def no_level(events: Sequence[EventHeight]) -> InputError:
     return InputError(text.rstrip(".") + (". Check --reflector-range, --elevation and --azimuth." if is_empty else "."))
 
 
-def _are_weak(peaks_db: Iterable[float | str | None]) -> Flags:
-    return np.array([float(each or _SURE_PEAK_DB) < _SURE_PEAK_DB for each in peaks_db])
-
-
 def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings, series: _Series = series_of) -> Level:
     """`series` makes the rows from the curve, which it may first refine."""
     events = [each.result for each in outcomes]
     if not (used := {index: each.accepted for index, each in enumerate(outcomes) if each.accepted}):
         raise no_level(events)
     readings = ReadingTable.of([each.reading(outcomes[index].span, each.method) for index, each in used.items()])
-    curve = fit_curve(readings, _are_weak(each.quality.peak_to_noise_db for each in used.values()))
+    curve = fit_curve(readings, np.array([is_weak(each.quality.peak_to_noise_db) for each in used.values()]))
     for index, is_credible in zip(np.array(list(used))[~curve.kept], curve.credible[~curve.kept], strict=True):
         events[index] = with_verdict(events[index], Refused(Refusal.OUTLIER if is_credible else Refusal.UNCONFIRMED))
     shared_m = float(np.median([events[index].model_sigma_m or 0 for index in used]))
     level = series(curve, readings, settings)
     return replace(level, events=tuple(events), mean_sigma_m=math.hypot(shared_m, level.mean_sigma_m or 0))
-
-
-def _row_reading(row: Mapping[str, str]) -> Reading:
-    middle_s = from_utc_text(row["time_utc"])
-    half_s = float(row["duration_s"]) / 2
-    lag_s, height_m, sigma_m = (float(row[name]) for name in ("lag_s", "surface_height_m", "sigma_m"))
-    return Reading(Span(middle_s - half_s, middle_s + half_s), Moments(1, lag_s), height_m, sigma_m, row["method"])
-
-
-def level_of_rows(rows: Sequence[Mapping[str, str]], settings: LevelSettings) -> Level:
-    """The level from the accepted rows of a heights.csv."""
-    readings = ReadingTable.of([_row_reading(row) for row in rows])
-    return series_of(fit_curve(readings, _are_weak(row.get("peak_to_noise_db") for row in rows)), readings, settings)

@@ -61,8 +61,7 @@ def _sightings(arcs: Sequence[Arc], peaks: Sequence[list[Peak]], width_m: float)
 
 def _find_water(seen: Sightings, arc_count: int, antenna_height_m: float, expected: Expected) -> Surfaces:
     surfaces = find_surfaces(seen, antenna_height_m, expected)
-    if surfaces.doubt:
-        raise InputError(f"The water could be {surfaces.doubt}. Narrow --reflector-range or --azimuth to one of them.")
+    surfaces.refuse_doubt()
     if len(surfaces.water) < max(_FEWEST_ARCS, _LEAST_SHARE * arc_count):
         found = f"Of {arc_count} arcs {len(seen.event_starts)} show fringes, and they agree on no surface"
         if surfaces.reflectors and not len(surfaces.water):

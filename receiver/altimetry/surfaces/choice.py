@@ -11,6 +11,7 @@ import numpy as np
 from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.arrays import Floats, Integers
+from receiver.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +58,10 @@ class Surfaces:
     water: Integers  # its rows among the sightings; none if it is not seen, or in doubt
     others: Integers  # the rows of the other reflectors
     doubt: str | None = None  # names the surfaces that could each be the water
+
+    def refuse_doubt(self) -> None:
+        if self.doubt:
+            raise InputError(f"The water could be {self.doubt}. Narrow --reflector-range or --azimuth to one of them.")
 
     def warn_of_lower(self) -> None:
         """Water lies lowest, so it may be a lower surface that the range or the first guess has ruled out."""
