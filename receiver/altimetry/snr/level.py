@@ -17,6 +17,7 @@ from receiver.altimetry.snr.inversion import ROUNDS, at_its_mean, covered_arcs, 
 from receiver.altimetry.snr.peaks import Peak, alone_near, arc_peaks
 from receiver.altimetry.surfaces.choice import Expected, Surfaces, find_surfaces
 from receiver.altimetry.surfaces.sightings import Sighting, Sightings
+from receiver.arrays import Floats
 from receiver.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -24,9 +25,10 @@ log = logging.getLogger(__name__)
 _SEARCHED = 2.0  # times the range's depth, so that water which leaves the range is followed, or at least seen
 _BANDS_DIFFER_M = 0.06  # by which the arcs of one surface differ through the antenna,
 _SMEAR_CELLS = 0.08  # and through what else reflects
-_CLUTTER = 0.2  # peaks in an arc that are of no level surface, if they are as weak as can be accepted
-_WEAK_DB = 12.0  # beyond this they grow rarer, in proportion to their power
-_LEAST_CLUTTER = 0.04  # a slope or a ship makes strong ones
+_CLUTTER_SPREAD = 0.25  # rough ground spreads its peaks over so much of their depth
+_CLUTTER_BINS = 8  # in that spread
+_USUAL_CONTRAST = 8.0  # of clutter, whose peaks grow rarer in proportion beyond it
+_RAREST = 0.15  # a slope or a ship makes clear ones too
 _FEWEST_ARCS = 3  # that must agree on the water
 _LEAST_SHARE = 0.05  # of all arcs
 _NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a weak arc to be taken as water's
@@ -37,26 +39,36 @@ _ANTENNA_BIAS_M = 0.05
 _SURVEYED_M = 0.02  # the antenna's height, as the user gives it
 
 
-def _sightings(arcs: Sequence[Arc], peaks: Sequence[list[Peak]], width_m: float) -> Iterator[Sighting]:
+def _peaks_per_m(depths_m: Floats) -> Floats:
+    """How densely all these peaks lie about each. Most clutter is of the ground near the antenna."""
+    from scipy.ndimage import gaussian_filter1d
+
+    step = _CLUTTER_SPREAD / _CLUTTER_BINS
+    bins = (np.log(depths_m / depths_m.min()) / step).astype(int)
+    return gaussian_filter1d(np.bincount(bins) / step, _CLUTTER_BINS, mode="constant")[bins] / depths_m
+
+
+def _sightings(arcs: Sequence[Arc], peaks: Sequence[list[Peak]]) -> Iterator[Sighting]:
     satellites = sorted({arc.satellite for arc in arcs})
-    for index, (arc, found) in enumerate(zip(arcs, peaks, strict=True)):
-        for rank, peak in enumerate(found):
-            if peak.is_surface:
-                verdict = peak.verdict
-                rarity = 10 ** (max((verdict.quality.peak_to_noise_db or 0) - _WEAK_DB, 0) / 10)
-                yield Sighting(
-                    index,
-                    rank,
-                    satellites.index(arc.satellite),
-                    Span.of(arc.gps_s).middle_s,
-                    verdict.moments.lag_s,
-                    arc.middle_azimuth_deg,
-                    verdict.reflector_height_m,
-                    math.hypot(verdict.sigma_m, _BANDS_DIFFER_M, _SMEAR_CELLS * arc.cell_m),
-                    max(_CLUTTER / rarity, _LEAST_CLUTTER) / width_m,
-                    peak.roughness_m2,
-                    peak.roughness_sigma_m2,
-                )
+    listed = [(index, rank, peak) for index, found in enumerate(peaks) for rank, peak in enumerate(found) if peak.is_surface]
+    if not listed:
+        return
+    densities = _peaks_per_m(np.array([peak.verdict.reflector_height_m for _, _, peak in listed])) / len(arcs)
+    for (index, rank, peak), peaks_per_m in zip(listed, densities, strict=True):
+        arc = arcs[index]
+        yield Sighting(
+            index,
+            rank,
+            satellites.index(arc.satellite),
+            Span.of(arc.gps_s).middle_s,
+            peak.verdict.moments.lag_s,
+            arc.middle_azimuth_deg,
+            peak.verdict.reflector_height_m,
+            math.hypot(peak.verdict.sigma_m, _BANDS_DIFFER_M, _SMEAR_CELLS * arc.cell_m),
+            peaks_per_m * max(_USUAL_CONTRAST / peak.contrast, _RAREST),
+            peak.roughness_m2,
+            peak.roughness_sigma_m2,
+        )
 
 
 def _find_water(seen: Sightings, arc_count: int, antenna_height_m: float, expected: Expected) -> Surfaces:
@@ -116,7 +128,7 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     verdicts: list[Accepted | Refused] = [
         each if isinstance(each, Refused) else Refused(Refusal.NO_PEAK) for each in searched
     ]
-    if not (rows := list(_sightings(arcs, peaks, high_m))):
+    if not (rows := list(_sightings(arcs, peaks))):
         raise no_level(list(map(arc_result, arcs, verdicts)))
     seen = Sightings.of(rows)
     surfaces = _find_water(seen, len(arcs), antenna_height_m, expected)

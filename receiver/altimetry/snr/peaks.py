@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from frontends.carriers import BANDS
 from receiver.altimetry.heights.results import Accepted
 from receiver.altimetry.methods import Quality, Refusal, Refused, too_few_fringes
 from receiver.altimetry.methods.estimation import decibels, peak_index
@@ -24,6 +25,8 @@ _FALSE_ALARM_RATE = 1e-2  # for each arc: generous, since only a surface that ot
 _NEAR_CELLS = (0.7, 4.0)  # from a peak, where its noise is measured: waves and rough ground are not white noise
 _LEAST_CONTRAST = 4.0  # over that noise
 _BEAT_CELLS = 0.4  # from a sum or a difference of two stronger peaks' depths, for a peak to be their beat
+_GHOST_CELLS = 0.6  # the same for L1's fringes in L2
+_L1_HZ, _L2_HZ = (BANDS[each].frequency_hz for each in ("G1", "G2"))
 _BEAT_SHARE = 0.5  # of the weaker one's amplitude, which no beat exceeds
 
 
@@ -31,6 +34,7 @@ _BEAT_SHARE = 0.5  # of the weaker one's amplitude, which no beat exceeds
 class Peak:
     verdict: Accepted  # as if the water stood still
     fringes: Floats  # its part of the arc's amplitude
+    contrast: float  # its power over that of the heights about it
     is_surface: bool  # and no beat, and has fringes enough
     roughness_m2: float
     roughness_sigma_m2: float
@@ -52,6 +56,7 @@ class _Search:
     """A periodogram by FFT, with the samples moved to the nearest of a fine grid of rates."""
 
     def __init__(self, arc: Arc, least_m: float, most_m: float) -> None:
+        self._cell_m = arc.cell_m
         middle_m = (least_m + most_m) / 2
         period_m = 8 * (most_m - least_m)  # the move then turns no phase by over a sixteenth of a turn
         self._count = 1 << math.ceil(math.log2(_OVERSAMPLING * period_m / arc.cell_m))
@@ -66,6 +71,11 @@ class _Search:
         np.add.at(grid, self._bins, signal * self._turn)
         return abs(np.fft.fft(grid)[self._steps]) ** 2 / len(signal)
 
+    def noise_near(self, signal: Floats, height_m: float) -> float:
+        cells = abs(self.heights_m - height_m) / self._cell_m
+        near = self.power(signal)[(_NEAR_CELLS[0] < cells) & (cells < _NEAR_CELLS[1])]
+        return float(near.mean() if len(near) else signal.var()) + 1e-30
+
 
 def _fitted(arc: Arc, signal: Floats, near_m: float) -> tuple[float, Floats]:
     """The height at the top of this peak, and its fringes."""
@@ -76,8 +86,8 @@ def _fitted(arc: Arc, signal: Floats, near_m: float) -> tuple[float, Floats]:
     return height_m, columns @ np.linalg.solve(columns.T @ columns + 1e-9 * np.eye(2), signal @ columns)
 
 
-def _strongest_first(arc: Arc, search: _Search) -> tuple[list[tuple[float, Floats]], Floats]:
-    """Each peak's height and fringes, and what they leave."""
+def _strongest_first(arc: Arc, search: _Search) -> list[tuple[float, Floats]]:
+    """Each peak's height and fringes."""
     left = arc.without_trend(arc.amplitude).real
     is_free = np.ones(len(search.heights_m), bool)
     cells = np.ptp(search.heights_m) / arc.cell_m
@@ -94,7 +104,7 @@ def _strongest_first(arc: Arc, search: _Search) -> tuple[list[tuple[float, Float
     for index, (height_m, fringes) in enumerate(found[:-1]):  # again, now without the weaker ones
         found[index] = _fitted(arc, left + fringes, height_m)
         left = left + fringes - found[index][1]
-    return found, left
+    return found
 
 
 def _roughness_m2(arc: Arc, height_m: float, signal: Floats, ratio: float) -> tuple[float, float]:
@@ -118,6 +128,15 @@ def _is_beat(peak: Accepted, stronger: list[Accepted], cell_m: float) -> bool:
     )
 
 
+def _without_ghosts(peaks: list[Peak], arc: Arc) -> list[Peak]:
+    """A receiver that tracks the encrypted code on L2 is aided by L1, and its SNR then holds L1's fringes too."""
+    if arc.frequency_hz != _L2_HZ:
+        return peaks
+    ghosts_m = np.array([each.verdict.reflector_height_m for each in peaks]) * _L1_HZ / _L2_HZ
+    are_ghosts = (abs(ghosts_m - each.verdict.reflector_height_m).min() < _GHOST_CELLS * arc.cell_m for each in peaks)
+    return [replace(each, is_surface=False) if is_ghost else each for each, is_ghost in zip(peaks, are_ghosts, strict=True)]
+
+
 def arc_peaks(
     arc: Arc, antenna_height_m: float, range_m: tuple[float, float], deepest_m: float
 ) -> list[Peak] | Refused:
@@ -130,18 +149,20 @@ def arc_peaks(
         return too_few_fringes().verdict
     least_m = antenna_height_m - min(deepest_m + cell_m, reach_m)
     search = _Search(arc, least_m, antenna_height_m - _FEWEST_SEEN_FRINGES * cell_m)
-    found, left = _strongest_first(arc, search)
-    floor = search.power(left)
-    white = left @ left / (len(left) - TREND_TERMS - _TERMS_A_PEAK * len(found))
+    found = _strongest_first(arc, search)
+    contrasts = []
+    rest = arc.without_trend(arc.amplitude).real
+    for height_m, fringes in found:  # the weaker ones count as noise, since all may be lumps of one rough slope
+        rest = rest - fringes
+        contrasts.append(fringes @ fringes / 2 / search.noise_near(rest, height_m))
+    clear = [(*each, contrast) for each, contrast in zip(found, contrasts, strict=True) if contrast > _LEAST_CONTRAST]
+    left = arc.without_trend(arc.amplitude).real - np.sum([each[1] for each in clear], axis=0)
+    white = left @ left / (len(left) - TREND_TERMS - _TERMS_A_PEAK * len(clear))
     spread_rad_m = arc.rate_rad_m - arc.rate_rad_m.mean()
     moments = arc.moments(arc.slope_influence_m_rad)
     peaks: list[Peak] = []
-    for height_m, fringes in found:
-        cells = abs(search.heights_m - height_m) / cell_m
-        near = floor[(_NEAR_CELLS[0] < cells) & (cells < _NEAR_CELLS[1])]
-        ratio = float(np.mean(fringes**2) / max(white, near.mean() if len(near) else 0, 1e-30))
-        if ratio * len(left) / 2 < _LEAST_CONTRAST:
-            continue
+    for height_m, fringes, contrast in clear:
+        ratio = float(np.mean(fringes**2) / max(white, search.noise_near(left, height_m)))
         depth_m = antenna_height_m - height_m
         sigma_m = math.hypot((ratio * spread_rad_m @ spread_rad_m) ** -0.5, arc.scale_sigma * depth_m)
         share = float(fringes @ fringes / (fringes @ fringes + left @ left))
@@ -150,8 +171,8 @@ def arc_peaks(
         verdict = Accepted("snr", height_m, sigma_m, depth_m, moments, quality)
         is_beat = _is_beat(verdict, [each.verdict for each in peaks], cell_m)
         is_surface = depth_m >= FEWEST_ARC_FRINGES * cell_m and height_m > least_m and not is_beat
-        peaks.append(Peak(verdict, fringes, is_surface, *_roughness_m2(arc, height_m, left + fringes, ratio)))
-    return peaks or Refused(Refusal.NO_PEAK)
+        peaks.append(Peak(verdict, fringes, float(contrast), is_surface, *_roughness_m2(arc, height_m, left + fringes, ratio)))
+    return _without_ghosts(peaks, arc) or Refused(Refusal.NO_PEAK)
 
 
 def alone_near(arc: Arc, peaks: list[Peak], height_m: float) -> Arc:
