@@ -80,7 +80,7 @@ def measure_site(records: Paths, job: Job, run: Runner, has_guess: bool = True) 
         raise InputError(outcomes[0].result.reason)
     outcomes, stations = choose_water(outcomes, job.search_m, has_guess)
     for surfaces in stations:
-        surfaces.warn_of_lower()
+        surfaces.warn()
     if any(each.on_own_fix for each in outcomes):
         log.warning(
             "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "

@@ -40,13 +40,15 @@ _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) 
 class _Spline:
     """A row is the index of its first coefficient, and the factors of `width` coefficients from there on."""
 
-    def __init__(self, readings: ReadingTable) -> None:
+    def __init__(self, readings: ReadingTable, longest_s: float) -> None:
         first_s, last_s = readings.stretches(_APART_S).T
         self._origins_s = (first_s - _MARGIN_S) // KNOT_S * KNOT_S
         self._knots = ((last_s + _MARGIN_S - self._origins_s) // KNOT_S).astype(int) + 1
         self._firsts = np.r_[0, np.cumsum(self._knots + 3)]
         self.count = int(self._firsts[-1])
-        self.width = max(int(np.ptp(readings.nodes_gps_s, axis=1).max() // KNOT_S) + 5, _NARROWEST_BAND)
+        self.width = max(
+            int(np.ptp(readings.nodes_gps_s, axis=1).max(initial=longest_s) // KNOT_S) + 5, _NARROWEST_BAND
+        )
 
     def rows(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Any, Floats]:
         part = (np.searchsorted(self._origins_s, nodes_gps_s[:, :1], "right") - 1).clip(0)
@@ -248,9 +250,12 @@ def _averaged(fits: Sequence[_Fit], width: int) -> tuple[Floats, Floats]:
     return mean_m, weights @ covariances_m2 + between_m2.ravel()
 
 
-def fit_curve(readings: ReadingTable, weak: Flags | None = None) -> Curve:
-    """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak."""
-    spline = _Spline(readings)
+def fit_curve(readings: ReadingTable, weak: Flags | None = None, longest_s: float = 0) -> Curve:
+    """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak.
+
+    It can give sums that span as long as any reading, or `longest_s`.
+    """
+    spline = _Spline(readings, longest_s)
     sure = np.ones(len(readings.value_m), bool)
     if weak is not None and (borne_out := ~weak | _in_company(readings)).any():
         sure = borne_out

@@ -20,12 +20,11 @@ from receiver.altimetry.site import Site
 from receiver.arrays import Complexes, Floats, Integers
 from receiver.geometry import Mask, ReflectionModel
 from receiver.gnss import SPEED_OF_LIGHT_M_S, TYPICAL_RANGE_M, Satellite
-from receiver.records.snr import Track
+from receiver.records.snr import LONGEST_HOLE_S, Track
 
 FEWEST_ARC_FRINGES = 2.5  # fewer would be absorbed by the trend
 FEWEST_SAMPLES = 16  # about twice the seven unknowns of the inversion's fit
 TREND_TERMS = 3  # the direct signal's amplitude is taken to be a parabola
-_LONGEST_HOLE_S = 300.0  # a longer one ends a pass
 _LONGEST_ARC_S = 2400.0  # a tide smears the frequency of a longer one
 _EVENT_ARC_S = 1100.0  # an event's is shorter, so that even half a pass gives two
 _SAMPLES_PER_FRINGE = 6  # at the greatest height; more are averaged
@@ -60,6 +59,7 @@ class Arc:
     phase_rad: Floats
     rate_rad_m: Floats
     scale_sigma: float = 0.0  # of a depth from it, relative, if its elevations are not exact
+    refractivity_sigma: float = 0.0  # of the air's refractive index
 
     def with_columns(self, change: Callable[[Floats], Floats]) -> "Arc":
         columns: dict[str, Any] = {name: change(getattr(self, name)) for name in _COLUMNS}
@@ -73,6 +73,12 @@ class Arc:
     def cell_m(self) -> float:
         """Heights so far apart differ by one fringe."""
         return math.tau / float(np.ptp(self.rate_rad_m))
+
+    @property
+    def refraction_sigma(self) -> float:
+        """Of a depth from it, relative. To first order, refraction makes the path's sine sqrt(sine² + 2 (n - 1))."""
+        first, last = np.sin(np.radians(self.elevation_deg[[0, -1]]))
+        return float(self.refractivity_sigma / (first * last))
 
     @property
     def middle_azimuth_deg(self) -> float:
@@ -102,7 +108,7 @@ class Arc:
 def _passes(gps_s: Floats, elevation_deg: Floats) -> Iterator[Integers]:
     """The rows of each pass that is unbroken, and only rising or only setting. A time that is repeated counts once."""
     rows = np.unique(gps_s, return_index=True)[1]
-    for run in np.split(rows, np.flatnonzero(np.diff(gps_s[rows]) > _LONGEST_HOLE_S) + 1):
+    for run in np.split(rows, np.flatnonzero(np.diff(gps_s[rows]) > LONGEST_HOLE_S) + 1):
         for each in np.split(run, sorted({int(elevation_deg[run].argmax()), int(elevation_deg[run].argmin())})):
             if len(each) >= FEWEST_SAMPLES and np.ptp(elevation_deg[each]) > 0.1:
                 yield each
@@ -148,6 +154,8 @@ def cut_arcs(
 ) -> list[Arc]:
     """The arcs, in order of time. Tracks of several days are joined first. The heights bound the surface."""
     traced = _traced(model)
+    air = model.atmosphere
+    refractivity_sigma = 1e-6 * air.refractivity_sigma * air.refractivity(model.antenna.height_m) if air else 0
     by_link = defaultdict(list)
     for track in tracks:
         by_link[track.satellite, track.signal, track.frequency_hz, track.antenna_rise_m].append(track)
@@ -164,7 +172,9 @@ def cut_arcs(
             fringes = 10 ** (snr_db / 20), phase_rad, wavenumber_rad_m * rate
             first, last = (days[each] for each in day_of_row[rows[[0, -1]]])
             scale_sigma = max(first.scale_sigma, last.scale_sigma)
-            whole = Arc(first.path, satellite, signal, frequency_hz, *geometry, *fringes, scale_sigma)
+            whole = Arc(
+                first.path, satellite, signal, frequency_hz, *geometry, *fringes, scale_sigma, refractivity_sigma
+            )
             arcs += _cut(_on_site(whole, site, model), lowest_m, highest_m)
     return sorted(arcs, key=lambda arc: (arc.gps_s[0], arc.satellite, arc.signal))
 

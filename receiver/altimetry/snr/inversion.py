@@ -21,11 +21,13 @@ from receiver.altimetry.snr.peaks import arc_peaks
 from receiver.arrays import Floats
 
 _BAND_EDGES_HZ = (1.19e9, 1.4e9)  # L5, L2 and L1, each with the other systems' signals beside it
-ROUNDS = 2  # of refinement: the second compares the fringes with a level that phases have improved
+ROUNDS = 3  # of refinement: the later ones compare the fringes with a level that phases have improved
 _UNKNOWNS = 4  # of an arc's fit: a complex amplitude, and its slope with the rate
 _RIDGE = 1e-9 * np.eye(_UNKNOWNS)
 _LEAST_PEAK = 5.0  # over the noise, where the height is known already
+_BESIDE_CELLS = np.r_[-4:-1:0.5, 1.5:4.5:0.5]  # nearer heights are taken up by the fit
 _LEAST_AGREEMENT = 0.5  # the length of a signal's mean unit phasor, for its phases to count as common
+_UNAMBIGUOUS_RAD = 0.8  # a sigma, so that half a cycle is four
 _FEWEST_PHASES = 12  # fewer could agree by chance
 _NEAR_M = 1.5  # how far a tide takes an arc's height from a first curve that lacks its rate
 _SHORT_PIECE_S = KNOT_S / 2  # of a record, which has the strength for it: such pieces show what the curve smooths away
@@ -41,6 +43,7 @@ class _ArcResidual:
     phase_rad: float
     slope_m: float
     sigma_rad: float
+    colour: float  # the noise at nearby heights, over that at all
 
     def reading(self, influence_m_rad: Floats, change_m: float, kind: Observable) -> Reading:
         sigma_m = self.sigma_rad * math.sqrt(len(self.level_m) * influence_m_rad @ influence_m_rad)
@@ -49,8 +52,12 @@ class _ArcResidual:
         return Reading(Span.of(self.arc.gps_s), moments, value_m, sigma_m, self.arc.signal, kind)
 
 
-def _residual(arc: Arc, curve: Curve) -> _ArcResidual | None:
-    """By least squares. None if the arc does not show the fringes that the curve predicts."""
+def _residual(arc: Arc, curve: Curve, colour: float | None = None) -> _ArcResidual | None:
+    """By least squares. None if the arc does not show the fringes that the curve predicts.
+
+    Rough ground has some power at any height, so they must stand out from the heights beside them. A piece is too
+    short to show those, and is given its arc's `colour`.
+    """
     level_m = curve.at(arc.gps_s)
     spread_rad_m = arc.rate_rad_m - arc.rate_rad_m.mean()
     wave = np.exp(1j * (arc.phase_rad + arc.rate_rad_m * level_m))
@@ -58,12 +65,17 @@ def _residual(arc: Arc, curve: Curve) -> _ArcResidual | None:
     columns = arc.without_trend(np.column_stack([*terms, arc.amplitude]))
     products = columns[:, :-1].T @ columns
     solution = np.linalg.solve(products[:, :-1] + _RIDGE, products[:, -1])
-    noise = np.sum((columns[:, -1] - columns[:, :-1] @ solution) ** 2) / (len(wave) - TREND_TERMS - _UNKNOWNS)
+    left = columns[:, -1] - columns[:, :-1] @ solution
+    noise = left @ left / (len(wave) - TREND_TERMS - _UNKNOWNS) + 1e-30
+    if colour is None:
+        beside = (left * wave) @ np.exp(1j * spread_rad_m[:, None] * arc.cell_m * _BESIDE_CELLS)
+        colour = max(float(np.mean(abs(beside) ** 2) / len(wave) / noise), 1)
     amplitude, slope = solution[0::2] - 1j * solution[1::2]
-    peak = len(wave) * abs(amplitude) ** 2 / (4 * noise + 1e-30)
+    peak = len(wave) * abs(amplitude) ** 2 / (4 * noise * colour)
     if not peak > _LEAST_PEAK:
         return None
-    return _ArcResidual(arc, level_m, float(np.angle(amplitude)), float((slope / amplitude).imag), (2 * peak) ** -0.5)
+    slope_m = float((slope / amplitude).imag)
+    return _ArcResidual(arc, level_m, float(np.angle(amplitude)), slope_m, (2 * peak) ** -0.5, colour)
 
 
 def _phase_readings(pieces: Sequence[_ArcResidual]) -> Iterator[Reading]:
@@ -82,6 +94,14 @@ def _phase_readings(pieces: Sequence[_ArcResidual]) -> Iterator[Reading]:
         yield piece.reading(influence_m_rad, phase_rad / rate_rad_m, Observable.PHASE)
 
 
+def _unambiguous(pieces: Sequence[_ArcResidual], curve: Curve) -> list[_ArcResidual]:
+    """Those at which the curve is known well enough to count the phase's whole cycles."""
+    middles_s = np.array([each.arc.gps_s.mean() for each in pieces]).reshape(-1, 1)
+    sigmas_m = curve.sums(middles_s, np.ones_like(middles_s))[1]
+    known = zip(pieces, sigmas_m, strict=True)
+    return [each for each, sigma_m in known if sigma_m * abs(each.arc.rate_rad_m.mean()) < _UNAMBIGUOUS_RAD]
+
+
 def refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> ReadingTable | None:
     """A frequency for each arc, and a phase for each piece of it that is about so long."""
     rows = []
@@ -91,8 +111,8 @@ def refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> Readi
         if fringes >= FEWEST_ARC_FRINGES and (whole := _residual(arc, curve)):
             rows.append(whole.reading(arc.slope_influence_m_rad, whole.slope_m, Observable.FREQUENCY))
             pieces = arc.parts(int(min(round(np.ptp(arc.gps_s) / piece_s), fringes // FEWEST_ARC_FRINGES)))
-            by_signal[arc.signal] += filter(None, (_residual(each, curve) for each in pieces))
-    rows += [row for residuals in by_signal.values() for row in _phase_readings(residuals)]
+            by_signal[arc.signal] += filter(None, (_residual(each, curve, whole.colour) for each in pieces))
+    rows += [row for residuals in by_signal.values() for row in _phase_readings(_unambiguous(residuals, curve))]
     return ReadingTable.of(rows) if rows else None
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from receiver.altimetry.heights.error_budget import SURVEYED_M
 from receiver.altimetry.heights.results import Accepted, EventHeight
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import ReadingTable, Span
@@ -35,8 +36,8 @@ _NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a
 _OUTLIER_SIGMAS = 3.5  # as in the fit
 # An antenna delays a reflection by an amount that varies with the elevation and the band, which mimics a height.
 # At Friday Harbor L1 and L2 differ by 13 cm.
-_ANTENNA_BIAS_M = 0.05
-_SURVEYED_M = 0.02  # the antenna's height, as the user gives it
+_ANTENNA_BIAS_M = 0.045
+_SEA_STATE_M = 0.007  # waves and the weather move all arcs of one time alike, so the fit cannot see it
 
 
 def _peaks_per_m(depths_m: Floats) -> Floats:
@@ -50,7 +51,9 @@ def _peaks_per_m(depths_m: Floats) -> Floats:
 
 def _sightings(arcs: Sequence[Arc], peaks: Sequence[list[Peak]]) -> Iterator[Sighting]:
     satellites = sorted({arc.satellite for arc in arcs})
-    listed = [(index, rank, peak) for index, found in enumerate(peaks) for rank, peak in enumerate(found) if peak.is_surface]
+    listed = [
+        (index, rank, peak) for index, found in enumerate(peaks) for rank, peak in enumerate(found) if peak.is_surface
+    ]
     if not listed:
         return
     densities = _peaks_per_m(np.array([peak.verdict.reflector_height_m for _, _, peak in listed])) / len(arcs)
@@ -146,10 +149,12 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     for _ in range(ROUNDS):
         if better := refined(usable, curve):
             readings = better
-            curve = fit_curve(better)
+            curve = fit_curve(better, longest_s=max(np.ptp(arcs[index].gps_s) for index in heights))
     curve, mean_sigma_m = at_its_mean(curve, readings, arcs, _ANTENNA_BIAS_M)
-    mean_sigma_m = math.hypot(mean_sigma_m, _SURVEYED_M)
+    refraction_m = float(np.median([arcs[index].refraction_sigma for index in heights] * water.depth_m))
+    mean_sigma_m = math.hypot(mean_sigma_m, SURVEYED_M, refraction_m)
     level = series_of(curve, readings, settings)
+    level = replace(level, sigma_m=np.hypot(level.sigma_m, _SEA_STATE_M))
 
     for index in seen.event.tolist():
         verdicts[index] = Refused(Refusal.NOT_WATER if index in others else Refusal.OUTLIER)
@@ -160,5 +165,5 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     if depths_m.min() < low_m or high_m < depths_m.max():
         found = f"{depths_m.min():.1f} to {depths_m.max():.1f} m beneath the antenna"
         log.warning("The water lies %s, partly outside --reflector-range: check that, and widen it.", found)
-    surfaces.warn_of_lower()
+    surfaces.warn()
     return replace(level, events=events, mean_sigma_m=mean_sigma_m, surfaces=surfaces.reflectors)

@@ -134,7 +134,9 @@ def _without_ghosts(peaks: list[Peak], arc: Arc) -> list[Peak]:
         return peaks
     ghosts_m = np.array([each.verdict.reflector_height_m for each in peaks]) * _L1_HZ / _L2_HZ
     are_ghosts = (abs(ghosts_m - each.verdict.reflector_height_m).min() < _GHOST_CELLS * arc.cell_m for each in peaks)
-    return [replace(each, is_surface=False) if is_ghost else each for each, is_ghost in zip(peaks, are_ghosts, strict=True)]
+    return [
+        replace(each, is_surface=False) if is_ghost else each for each, is_ghost in zip(peaks, are_ghosts, strict=True)
+    ]
 
 
 def arc_peaks(
@@ -171,7 +173,9 @@ def arc_peaks(
         verdict = Accepted("snr", height_m, sigma_m, depth_m, moments, quality)
         is_beat = _is_beat(verdict, [each.verdict for each in peaks], cell_m)
         is_surface = depth_m >= FEWEST_ARC_FRINGES * cell_m and height_m > least_m and not is_beat
-        peaks.append(Peak(verdict, fringes, float(contrast), is_surface, *_roughness_m2(arc, height_m, left + fringes, ratio)))
+        peaks.append(
+            Peak(verdict, fringes, float(contrast), is_surface, *_roughness_m2(arc, height_m, left + fringes, ratio))
+        )
     return _without_ghosts(peaks, arc) or Refused(Refusal.NO_PEAK)
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from receiver.altimetry.surfaces.grouping import Group, group_sightings
+from receiver.altimetry.surfaces.grouping import Group, group_sightings, sure_rows
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.arrays import Floats, Integers
 from receiver.errors import InputError
@@ -24,6 +24,11 @@ _ROUGHER_SIGMAS = 3.0
 _SMOOTH_M = 0.03  # a quay or a field may be so rough
 _BETTER_SEEN = 3.0  # times the score, for a point
 _FAR_BETTER_SEEN = 10.0  # for three: the other is then likely to be chance
+# Cuts of Friday Harbor's data under poor masks went astray only beneath these.
+_CLEAR_SCORE = 22.0
+_CLEAR_SCORE_EACH = 0.7  # for each of the water's sightings
+_SURE_SHARE = 0.75  # of them
+_LITTLE_CLUTTER = 0.25  # for each of them: a course then has little to choose from
 _SAME_DIRECTION = 0.5  # of a surface's events show the other too
 
 
@@ -58,15 +63,21 @@ class Surfaces:
     water: Integers  # its rows among the sightings; none if it is not seen, or in doubt
     others: Integers  # the rows of the other reflectors
     doubt: str | None = None  # names the surfaces that could each be the water
+    is_clear: bool = True  # the water stands out well from clutter
 
     def refuse_doubt(self) -> None:
         if self.doubt:
             raise InputError(f"The water could be {self.doubt}. Narrow --reflector-range or --azimuth to one of them.")
 
-    def warn_of_lower(self) -> None:
+    def warn(self) -> None:
         """Water lies lowest, so it may be a lower surface that the range or the first guess has ruled out."""
         if not len(self.water):
             return
+        if not self.is_clear:
+            log.warning(
+                "The water stands out poorly from other reflections, so some of its heights may be of land, and off by "
+                "far more than their sigma. Narrow --azimuth and --elevation to the water, or give more data."
+            )
         water, *others = self.reflectors
         for each in others:
             if each.reflector_height_m > water.reflector_height_m and _FAR_BETTER_SEEN * each.events > water.events:
@@ -115,6 +126,12 @@ def _points(group: Group, rival: Group, seen: Sightings, guess_m: float | None) 
     return int(points + (better_seen > _BETTER_SEEN) + 2 * (better_seen > _FAR_BETTER_SEEN))
 
 
+def _is_clear(water: Group, sure: int, clutter: int) -> bool:
+    count = len(water.rows)
+    is_likely = water.score > max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count)
+    return sure >= _SURE_SHARE * count and (is_likely or clutter <= _LITTLE_CLUTTER * count)
+
+
 def _rows(groups: Sequence[Group]) -> Integers:
     return np.concatenate([np.zeros(0, int), *(each.rows for each in groups)])
 
@@ -123,7 +140,8 @@ def find_surfaces(seen: Sightings, antenna_height_m: float, expected: Expected) 
     """The water is the surface in the range that beats every other there: by moving, by lying lower, by being nearer
     the first guess, by fading with elevation as waves make it, and by being seen far more often."""
     low_m, high_m = expected.range_m
-    groups = group_sightings(seen, max(high_m - low_m, float(np.ptp(seen.depth_m))))
+    width_m = max(high_m - low_m, float(np.ptp(seen.depth_m)))
+    groups = group_sightings(seen, width_m)
     named = {each: _reflector(seen[each.rows], each.moves, antenna_height_m) for each in groups}
     is_inside = (low_m <= seen.depth_m) & (seen.depth_m <= high_m)
     inside = [each for each in groups if is_inside[each.rows].mean() >= _LEAST_INSIDE]
@@ -134,7 +152,10 @@ def find_surfaces(seen: Sightings, antenna_height_m: float, expected: Expected) 
     for water in inside:
         if all(beats(water, other) for other in inside if other is not water):
             first = replace(named.pop(water), kind="water")
-            return Surfaces((first, *named.values()), water.rows, _rows(list(named)))
+            others = _rows(list(named))
+            sure = sure_rows(water, others, seen, width_m)
+            is_clear = _is_clear(water, len(sure), len(seen) - len(water.rows) - len(others))
+            return Surfaces((first, *named.values()), sure, others, None, is_clear)
     unbeaten = [each for each in inside if not any(beats(other, each) for other in inside if other is not each)]
     doubt = ", or ".join(str(named[each]) for each in (unbeaten if len(unbeaten) > 1 else inside))
     return Surfaces(tuple(named.values()), _rows([]), _rows(groups), doubt or None)

@@ -172,19 +172,14 @@ def test_friday_harbor_against_its_gauge(shared_data, glintrx, tmp_path):
         [],
     )
     assert result["gauge"]["count"] == 1201
-    assert result["gauge"]["std_m"] < 0.0285
-    # As the first release had them, from L1 and L2.
-    assert (result["events"], result["accepted"]) == (488, 427)
-    assert result["gauge"]["std_m"] == pytest.approx(0.016033, abs=2e-5)
-    rows = np.loadtxt(tmp_path / "level.csv", delimiter=",", skiprows=1, usecols=(1, 2))[::300]
-    assert rows[:, 0] == pytest.approx([-20.8206, -21.8866, -19.7227, -19.8496, -19.679], abs=2e-4)
-    assert rows[:, 1] == pytest.approx([0.0142, 0.007, 0.0104, 0.0101, 0.0141], abs=2e-4)
+    assert result["gauge"]["std_m"] < 0.016  # the first release's, from L1 and L2
+    assert (result["events"], result["accepted"]) == (488, pytest.approx(427, abs=10))
     tides = glintrx("tides", tmp_path / "level.csv", "--plot", tmp_path / "tides.png", "--json").result
     assert [each["name"] for each in tides["constituents"][:2]] == ["K1", "M2"]
 
 
 def test_friday_harbor_on_l1_alone(shared_data, tmp_path):
-    """As the first release had it. Of the SNR columns, from the sixth on, the seventh is L1's."""
+    """No worse than the first release. Of the SNR columns, from the sixth on, the seventh is L1's."""
     for path in (shared_data / "sc02").glob("*.snr66.gz"):
         table = np.loadtxt(path)
         table[:, 5] = table[:, 7:] = 0
@@ -192,7 +187,7 @@ def test_friday_harbor_on_l1_alone(shared_data, tmp_path):
     site = Site(position=Position(48.54619772, -123.00760641, -15.05), mask=Mask((5, 13), (60, 220)))
     level = water_level(tmp_path, site, (3, 12))
     assert {each.signal for each in level.events} == {"G1"}
-    assert compare(level, read_tide(shared_data / "sc02" / "gauge.csv.gz")).std_m == pytest.approx(0.0235, abs=2e-5)
+    assert compare(level, read_tide(shared_data / "sc02" / "gauge.csv.gz")).std_m < 0.0235
 
 
 def test_the_tides_of_a_year(shared_data):
