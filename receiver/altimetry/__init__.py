@@ -11,7 +11,7 @@ from receiver.altimetry.maps.doppler_map import DopplerMap
 from receiver.altimetry.maps.make import Maps, make_maps
 from receiver.altimetry.series.level import Alarm, Level, LevelSettings
 from receiver.altimetry.site import Site
-from receiver.altimetry.surfaces.choice import Reflector
+from receiver.altimetry.surfaces.choice import SiteSurface
 from receiver.altimetry.tides.analysis import (
     Constituent,
     DatumStep,
@@ -34,8 +34,8 @@ __all__ = [
     "LevelSettings",
     "Maps",
     "OtherSurface",
-    "Reflector",
     "Site",
+    "SiteSurface",
     "TidalAnalysis",
     "TidePrediction",
     "TideResidual",

@@ -124,7 +124,7 @@ def level_of_files(
         raise no_level([each.result for each in outcomes])
     series = partial(series_with_arcs, _amplitude_arcs(outcomes, job, read), antennas[0].height_m)
     level = level_of_events(outcomes, settings, series)
-    return replace(level, antenna=antennas[0], surfaces=stations[0].reflectors)
+    return replace(level, antenna=antennas[0], surfaces=stations[0].listed)
 
 
 def water_level(

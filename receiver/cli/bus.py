@@ -22,7 +22,11 @@ def _warn_of_idle(samples: SampleOptions) -> None:
     """Other formats cannot be opened without --rate and --if."""
     is_known = (samples.format or "").strip().lower() == "gp2015"
     is_timed = samples.start_s or samples.duration_s
-    given = {"invert": samples.inverted is not None, "if": is_known and samples.if_hz, "rate": is_known and not is_timed and samples.rate_hz}
+    given = {
+        "invert": samples.inverted is not None,
+        "if": is_known and samples.if_hz,
+        "rate": is_known and not is_timed and samples.rate_hz,
+    }
     warn_of_no_effect("on the GP2021, which takes the samples as they are", given)
 
 

@@ -13,7 +13,7 @@ from receiver.altimetry.heights.water import is_weak
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import ReadingTable
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
-from receiver.altimetry.surfaces.choice import Reflector
+from receiver.altimetry.surfaces.choice import SiteSurface
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import Position
@@ -55,7 +55,7 @@ class Level:
     events: tuple[EventHeight, ...] = ()
     antenna: Position | None = None
     mean_sigma_m: float | None = None  # what all rows share, beside their own sigmas
-    surfaces: tuple[Reflector, ...] = ()  # the water first, and then whatever else reflects
+    surfaces: tuple[SiteSurface, ...] = ()  # the water first, and then whatever else reflects
 
     def lowered(self, by_m: float) -> "Level":
         """The same series, above a datum that lies so much higher."""

@@ -155,7 +155,9 @@ def cut_arcs(
     """The arcs, in order of time. Tracks of several days are joined first. The heights bound the surface."""
     traced = _traced(model)
     air = model.atmosphere
-    refractivity_sigma = 1e-6 * air.refractivity_sigma * air.refractivity(model.antenna.height_m) if air else 0
+    refractivity_sigma = (
+        1e-6 * air.refractivity_sigma * float(air.refractivity_at(np.array(model.antenna.height_m))) if air else 0
+    )
     by_link = defaultdict(list)
     for track in tracks:
         by_link[track.satellite, track.signal, track.frequency_hz, track.antenna_rise_m].append(track)

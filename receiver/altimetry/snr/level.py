@@ -79,8 +79,8 @@ def _find_water(seen: Sightings, arc_count: int, antenna_height_m: float, expect
     surfaces.refuse_doubt()
     if len(surfaces.water) < max(_FEWEST_ARCS, _LEAST_SHARE * arc_count):
         found = f"Of {arc_count} arcs {len(seen.event_starts)} show fringes, and they agree on no surface"
-        if surfaces.reflectors and not len(surfaces.water):
-            found += f" inside the range, only on {' and '.join(map(str, surfaces.reflectors))}"
+        if surfaces.listed and surfaces.listed[0].kind != "water":
+            found += f" inside the range, only on {' and '.join(map(str, surfaces.listed))}"
         raise InputError(f"{found}: check --azimuth, --elevation and --reflector-range.")
     return surfaces
 
@@ -166,4 +166,4 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
         found = f"{depths_m.min():.1f} to {depths_m.max():.1f} m beneath the antenna"
         log.warning("The water lies %s, partly outside --reflector-range: check that, and widen it.", found)
     surfaces.warn()
-    return replace(level, events=events, mean_sigma_m=mean_sigma_m, surfaces=surfaces.reflectors)
+    return replace(level, events=events, mean_sigma_m=mean_sigma_m, surfaces=surfaces.listed)

@@ -95,7 +95,7 @@ def _strongest_first(arc: Arc, search: _Search) -> list[tuple[float, Floats]]:
     while len(found) < _MOST_PEAKS and is_free.any():
         height_m, fringes = _fitted(arc, left, search.heights_m[(search.power(left) * is_free).argmax()])
         freedom = len(left) - TREND_TERMS - _TERMS_A_PEAK * (len(found) + 1)
-        share = min(fringes @ fringes / (left @ left + 1e-30), 1)
+        share = min(float(fringes @ fringes / (left @ left + 1e-30)), 1)
         if freedom < _TERMS_A_PEAK or _OVERSAMPLING * cells * (1 - share) ** (freedom / 2) > _FALSE_ALARM_RATE:
             break
         found.append((height_m, fringes))

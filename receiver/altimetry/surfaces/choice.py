@@ -33,7 +33,7 @@ _SAME_DIRECTION = 0.5  # of a surface's events show the other too
 
 
 @dataclass(frozen=True)
-class Reflector:
+class SiteSurface:
     """A surface as all events together show it. Its heights are their median."""
 
     kind: Literal["water", "moving", "still"]  # the last two are not taken for the water
@@ -59,9 +59,9 @@ class Expected:
 
 @dataclass(frozen=True)
 class Surfaces:
-    reflectors: tuple[Reflector, ...]  # the water first
+    listed: tuple[SiteSurface, ...]  # the water first
     water: Integers  # its rows among the sightings; none if it is not seen, or in doubt
-    others: Integers  # the rows of the other reflectors
+    others: Integers  # the rows of the other surfaces
     doubt: str | None = None  # names the surfaces that could each be the water
     is_clear: bool = True  # the water stands out well from clutter
 
@@ -78,7 +78,7 @@ class Surfaces:
                 "The water stands out poorly from other reflections, so some of its heights may be of land, and off by "
                 "far more than their sigma. Narrow --azimuth and --elevation to the water, or give more data."
             )
-        water, *others = self.reflectors
+        water, *others = self.listed
         for each in others:
             if each.reflector_height_m > water.reflector_height_m and _FAR_BETTER_SEEN * each.events > water.events:
                 log.warning("The result is that of %s, but there is also %s. Check which is the water.", water, each)
@@ -92,9 +92,9 @@ def _sector(azimuth_deg: Floats) -> tuple[float, float] | None:
     return float(around[(last + 1) % len(around)]), float(around[last])
 
 
-def _reflector(seen: Sightings, moves: bool, antenna_height_m: float) -> Reflector:
+def _described(seen: Sightings, moves: bool, antenna_height_m: float) -> SiteSurface:
     depth_m = float(np.median(seen.depth_m))
-    return Reflector(
+    return SiteSurface(
         "moving" if moves else "still", antenna_height_m - depth_m, depth_m, len(seen), _sector(seen.azimuth_deg)
     )
 
@@ -126,10 +126,13 @@ def _points(group: Group, rival: Group, seen: Sightings, guess_m: float | None) 
     return int(points + (better_seen > _BETTER_SEEN) + 2 * (better_seen > _FAR_BETTER_SEEN))
 
 
-def _is_clear(water: Group, sure: int, clutter: int) -> bool:
+def _checked_water(water: Group, others: Integers, seen: Sightings, width_m: float) -> tuple[Integers, bool]:
+    """Its rows that are sure, and whether it stands out clearly."""
     count = len(water.rows)
-    is_likely = water.score > max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count)
-    return sure >= _SURE_SHARE * count and (is_likely or clutter <= _LITTLE_CLUTTER * count)
+    if len(seen) - count - len(others) <= _LITTLE_CLUTTER * count:
+        return water.rows, True
+    sure = sure_rows(water, others, seen, width_m)
+    return sure, len(sure) >= _SURE_SHARE * count and water.score > max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count)
 
 
 def _rows(groups: Sequence[Group]) -> Integers:
@@ -142,7 +145,7 @@ def find_surfaces(seen: Sightings, antenna_height_m: float, expected: Expected) 
     low_m, high_m = expected.range_m
     width_m = max(high_m - low_m, float(np.ptp(seen.depth_m)))
     groups = group_sightings(seen, width_m)
-    named = {each: _reflector(seen[each.rows], each.moves, antenna_height_m) for each in groups}
+    named = {each: _described(seen[each.rows], each.moves, antenna_height_m) for each in groups}
     is_inside = (low_m <= seen.depth_m) & (seen.depth_m <= high_m)
     inside = [each for each in groups if is_inside[each.rows].mean() >= _LEAST_INSIDE]
 
@@ -153,8 +156,7 @@ def find_surfaces(seen: Sightings, antenna_height_m: float, expected: Expected) 
         if all(beats(water, other) for other in inside if other is not water):
             first = replace(named.pop(water), kind="water")
             others = _rows(list(named))
-            sure = sure_rows(water, others, seen, width_m)
-            is_clear = _is_clear(water, len(sure), len(seen) - len(water.rows) - len(others))
+            sure, is_clear = _checked_water(water, others, seen, width_m)
             return Surfaces((first, *named.values()), sure, others, None, is_clear)
     unbeaten = [each for each in inside if not any(beats(other, each) for other in inside if other is not each)]
     doubt = ", or ".join(str(named[each]) for each in (unbeaten if len(unbeaten) > 1 else inside))
