@@ -19,6 +19,7 @@ from receiver.gnss import from_utc_text, utc_text
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 
 FORMAT_VERSION = 1
+_ELLIPSOID = "ellipsoid"
 _UNITS = {
     "_m_h": "m h-1",
     "_m2": "m2",
@@ -29,18 +30,19 @@ _UNITS = {
     "_m_hz": "m s",
     "_hz": "Hz",
 }
-_TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to")
+_TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to", "datum")
 _NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "satellite", "refusal")  # the first three are, in parts
 _OF_OTHER_SURFACES = ("surface_height_m", "sigma_m", "amplitude", "roughness_m")
 
 
-def event_row(event: EventHeight) -> dict[str, Any]:
+def event_row(event: EventHeight, datum: str = _ELLIPSOID) -> dict[str, Any]:
     """The stored columns: flat, with the budget's shares, the two elevations and the other surfaces apart."""
     row = {name: value for name, value in vars(event).items() if name not in _NOT_STORED}
     row["start_elevation_deg"], row["end_elevation_deg"] = event.elevation_deg or (None, None)
     row |= {f"budget_{each.name}": getattr(event.budget, each.name, None) for each in fields(Budget)}
     for number, other in zip_longest(range(1, MOST_SURFACES + 1), event.other_surfaces):
         row |= {f"other{number}_{name}": getattr(other, name, None) for name in _OF_OTHER_SURFACES}
+    row["datum"] = datum
     return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
 
 
@@ -48,8 +50,8 @@ def events_csv(rows: list[dict[str, Any]]) -> str:
     return csv_text(list(event_row(EventHeight(Path(), None, False, None))), rows, FORMAT_VERSION, _TEXTS)
 
 
-def write_events_csv(path: Path, events: tuple[EventHeight, ...]) -> None:
-    create_file(path, events_csv([event_row(event) for event in events]))
+def write_events_csv(path: Path, events: tuple[EventHeight, ...], datum: str = _ELLIPSOID) -> None:
+    create_file(path, events_csv([event_row(event, datum) for event in events]))
 
 
 def described(name: str) -> Variable:
@@ -74,26 +76,36 @@ def write_series(path: Path, kind: str, gps_s: Any, columns: Mapping[str, Any], 
     write_netcdf(path, kind, FORMAT_VERSION, variables, attributes, {"time": np.asarray(gps_s) - start_gps_s} | values)
 
 
+def _datum(columns: Iterable[str]) -> dict[str, Any]:
+    """For write_series: the attribute, and descriptions of the heights that name it."""
+    names = (each for each in columns if each.endswith("surface_height_m"))
+    heights = {name: quantity(f"{described(name).attributes['long_name']} above the ellipsoid", "m") for name in names}
+    return {"datum": _ELLIPSOID, **heights}
+
+
 def write_heights_netcdf(path: Path, heights: Heights) -> None:
     """The numbers of every event that has a time, in order of time."""
     rows = sorted((event_row(event) for event in heights.events if event.time_utc), key=lambda row: row["time_utc"])
     columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ["prn"]) if name not in _TEXTS}
     columns["is_l2c"] = [row["signal"] == "l2c" for row in rows]
     totals = {f"mean_{name}": value for name, value in vars(heights).items() if isinstance(value, float)}
-    write_series(path, "glintrx-heights", [from_utc_text(row["time_utc"]) for row in rows], columns, **totals)
+    write_series(
+        path, "glintrx-heights", [from_utc_text(row["time_utc"]) for row in rows], columns, **totals, **_datum(columns)
+    )
 
 
 def write_profile(stem: Path, profile: Profile) -> None:
     table, dataset = (stem.with_name(f"{stem.name}-profile.{kind}") for kind in ("csv", "nc"))
     columns = asdict(profile)
     gps_s = columns.pop("gps_s")
-    write_series_csv(table, gps_s, {name: [round(each, 7) for each in columns[name].tolist()] for name in columns})
-    write_series(dataset, "glintrx-profile", gps_s, columns)
+    rounded = {name: [round(each, 7) for each in columns[name].tolist()] for name in columns}
+    write_series_csv(table, gps_s, rounded | {"datum": [_ELLIPSOID] * len(gps_s)})
+    write_series(dataset, "glintrx-profile", gps_s, columns, **_datum(columns))
 
 
 def write_map(path: Path, found: DopplerMap) -> None:
     columns = {name: getattr(found, name) for name in ("elevation_deg", "water_doppler_hz", "i_db", "q_db")}
     axis = Variable("f8", {"long_name": "Doppler against the direct signal", "units": "Hz"}, None, found.doppler_hz)
     i_db, q_db = (quantity(f"power density of {part} over the direct power", "dB/Hz", axis="doppler") for part in "IQ")
-    attributes = {"prn": found.prn, "signal": found.signal, "arm": found.arm}
+    attributes = {"prn": found.prn, "signal": found.signal, "arm": found.arm, "window_s": found.window_s}
     write_series(path, "glintrx-map", found.gps_s, columns, doppler=axis, i_db=i_db, q_db=q_db, **attributes)

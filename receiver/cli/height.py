@@ -15,15 +15,22 @@ from receiver.config.heights import height_job
 from receiver.config.site import warn_of_idle_geoid
 from receiver.errors import InputError
 from receiver.files import refuse_existing
-from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
+from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, other_surfaces, refusals
+
+_MOSTLY_RATE = 1.5  # times the sigma of still water, from which that too is worth a line
 
 
 def print_heights(heights: Heights) -> None:
     print_table(HEIGHT_COLUMNS, height_rows(heights))
-    print("", *refusals(heights), sep="\n")
+    print("", *refusals(heights), *other_surfaces(heights), sep="\n")
     accepted = sum(event.accepted for event in heights.events)
-    result = f"{heights.surface_height_m:.3f} +/- {heights.sigma_m:.3f} m" if accepted else "none"
+    result = "none"
+    if accepted:
+        result = f"{heights.surface_height_m:.3f} +/- {heights.sigma_m:.3f} m above the {heights.datum}"
     print(f"Surface height: {result}, from {accepted} of {len(heights.events)} events")
+    if heights.sigma_m and heights.still_sigma_m and heights.sigma_m > _MOSTLY_RATE * heights.still_sigma_m:
+        cause = "the rest is its unknown rate times the lags"
+        print(f"In still water: +/- {heights.still_sigma_m:.3f} m; {cause}. See --tide, or glintrx level")
     if heights.model_sigma_m:
         causes = "the air, the orbits and the antenna's position"
         print(f"Model's error:  +/- {heights.model_sigma_m:.3f} m more, from {causes}")
@@ -49,7 +56,7 @@ def run(inputs: list[str], options: HeightOptions) -> None:
         outcomes = measure_all(records, job, one_by_one if config else measurer(work))
         if config:  # its fit has noted these on the way; the reports fit again, and would add to them
             fit_notes = {"not_honoured": config.not_honoured, "frequency_heights_m": list(config.frequency_heights_m)}
-        heights = combine([each.result for each in outcomes])
+        heights = combine([each.result for each in outcomes], tide_is_known=bool(job.site.tide))
         if options.out is not None:
             files = write_heights(heights, outcomes, job, Drafts(work, options.out))
     if config:
@@ -61,6 +68,6 @@ def run(inputs: list[str], options: HeightOptions) -> None:
         return
     print_heights(heights)
     for height_m in fit_notes.get("frequency_heights_m", ()):
-        print(f"From the fringes' frequency: {height_m:.3f} m")
+        print(f"From the fringes' frequency: {height_m:.3f} m above the {heights.datum}")
     if files:
         print(f"{len(files)} files are in {files[0].parent}")

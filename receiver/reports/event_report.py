@@ -1,5 +1,6 @@
 """One event's page, with the panels of Helm (2008, figures 5.54 and 5.56)."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,14 @@ from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER, with_gr
 
 _MOST_POINTS = 1500  # in a line: more than the picture has pixels across
 _TIME = "Time (s)"
+_SURFACE_COLUMNS = (
+    "Ellipsoidal (m)",
+    "Sigma (m)",
+    "Beneath the antenna (m)",
+    "Amplitude",
+    "Roughness (m)",
+    "Its sigma",
+)
 
 
 def _means(values: Floats) -> Floats:
@@ -72,7 +81,7 @@ def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) ->
         _line(panels["c"], seconds, _means(fit.slips), "Cycle slips repaired", "Cycles")
     else:
         _line(panels["c"], seconds, _means(fit.influence_m_rad * len(residual_rad)), "Weight on the height", "m/rad")
-    title = "Height along the ground track"
+    title = "Height above the ellipsoid, along the ground track"
     _line(panels["h"], profile.distance_m, profile.surface_height_m, title, "m", xlabel="Distance (m)")
     panels["h"].axhline(fit.surface_height_m, color=ACCENT, linestyle="--", linewidth=1)
     _line(panels["t"], profile.lon_deg, profile.lat_deg, "Ground track", "Latitude", xlabel="Longitude")
@@ -91,12 +100,13 @@ def _height_figure(event: Event, fit: PhaseFit | UnwrapFit, profile: Profile) ->
 
 def _figures(result: EventHeight) -> list[tuple[str, str]]:
     shown = (
-        ("Surface height", "{:.3f} m", result.surface_height_m),
+        ("Height above the ellipsoid", "{:.3f} m", result.surface_height_m),
         ("Statistical error", "{:.4f} m", result.sigma_m),
         ("Model's error", "{:.3f} m", result.model_sigma_m),
         ("Method", "{}", result.method),
         ("Reflected power", "{:.1f} dB", result.reflected_power_db),
         ("Coherence", "{:.2f}", result.coherence),
+        ("Roughness", "{:.2f} m", result.roughness_m),
         ("Wave height", "{:.2f} m", result.wave_height_m),
         ("Wave period", "{:.1f} s", result.wave_period_s),
     )
@@ -107,6 +117,10 @@ def event_report(result: EventHeight, event: Event, fit: Retrieval | None, profi
     page = Page(f"PRN {result.prn}, {(result.signal or '').upper()}, {result.time_utc}")
     page.paragraph(f"{result.record.name}: {result.duration_s:.0f} s." + ("" if fit else f" Refused: {result.reason}."))
     page.key_figures(_figures(result))
+    if result.other_surfaces:
+        page.heading("Other surfaces" if fit else "The surfaces")
+        rows = [["" if value is None else f"{value:.3f}" for value in astuple(each)] for each in result.other_surfaces]
+        page.table(_SURFACE_COLUMNS, rows)
     page.heading("The signal")
     page.figure(_signal_figure(event), "The phasor turns once for each wavelength of excess path.")
     if profile and isinstance(fit, PhaseFit | UnwrapFit):

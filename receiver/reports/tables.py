@@ -4,7 +4,8 @@ from receiver.altimetry import Heights
 from receiver.planning import Plan
 from receiver.planning.summary import event_rows
 
-HEIGHT_COLUMNS = ("PRN", "Time (UTC)", "Length", "Elevation", "Method", "Surface (m)", "Sigma (m)", "Model (m)")
+_HEIGHT_NUMBERS = ("Ellipsoidal (m)", "Sigma (m)", "Model (m)", "Lag (min)")
+HEIGHT_COLUMNS = ("PRN", "Time (UTC)", "Length", "Elevation", "Method", *_HEIGHT_NUMBERS)
 
 
 def height_rows(heights: Heights) -> list[list[str]]:
@@ -13,6 +14,7 @@ def height_rows(heights: Heights) -> list[list[str]]:
         numbers = event.surface_height_m, event.sigma_m, event.model_sigma_m
         result = [event.method or ("joined" if event.joined_to else "refused")]
         result += ["" if number is None else f"{number:.3f}" for number in numbers]
+        result.append("" if event.lag_s is None else f"{event.lag_s / 60:+.0f}")
         elevation = "{:.1f} to {:.1f}".format(*event.elevation_deg) if event.elevation_deg else ""
         time = (event.time_utc or "").replace("T", " ").removesuffix("Z")
         rows.append([str(event.prn or ""), time, f"{event.duration_s:.0f} s", elevation, *result])
@@ -21,6 +23,16 @@ def height_rows(heights: Heights) -> list[list[str]]:
 
 def refusals(heights: Heights) -> list[str]:
     return [f"{event.record.name}: {event.reason}" for event in heights.events if not event.accepted]
+
+
+def other_surfaces(heights: Heights) -> list[str]:
+    """Of the accepted events. A refusal's reason names its own."""
+    return [
+        f"{event.record.name}: another surface is {other.reflector_height_m:.2f} m beneath the antenna"
+        for event in heights.events
+        if event.accepted
+        for other in event.other_surfaces
+    ]
 
 
 _PLAN_TIMES = ("Start (UTC)", "Minutes", "Usable")

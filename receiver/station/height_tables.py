@@ -13,6 +13,7 @@ from pathlib import Path
 from receiver.altimetry.exports import FORMAT_VERSION, event_row, events_csv
 from receiver.altimetry.heights.across_events import LONGEST_GAP_S, SIMULTANEOUS_S
 from receiver.altimetry.heights.one_event import Job, Outcome, measure
+from receiver.altimetry.heights.results import Heights
 from receiver.altimetry.heights.retrieve import measure_together
 from receiver.altimetry.moving_level import Span
 from receiver.errors import InputError
@@ -28,14 +29,14 @@ _COLUMNS = events_csv([]).strip().split(",")
 
 
 def _read(table: Path) -> list[Row]:
-    """A column that the table's release did not have is empty."""
+    """A column that the table's release did not have is empty, but for the datum."""
     if not (table.exists() and table.stat().st_size):
         return []
     rows = list(csv.DictReader(read_text(table).splitlines()))
     versions = [str(each + 1) for each in range(FORMAT_VERSION)]
     if any(row.get("format_version") not in versions or row.keys() - _COLUMNS for row in rows):
         raise InputError(f"{table} has been changed, or is of a newer glintrx: move it away.")
-    return [dict.fromkeys(_COLUMNS, "") | row for row in rows]
+    return [dict.fromkeys(_COLUMNS, "") | {"datum": Heights.datum} | row for row in rows]
 
 
 def _row(outcome: Outcome) -> Row:

@@ -24,7 +24,11 @@ _OUT_OF_REACH_CHIPS = 1.0  # where C/A's correlation ends: only OpenGPS records 
 
 def _check_site(record: Record, site: Site) -> None:
     guess_m = site.reflector_height_m or site.surface_height_m
-    needs = {"--position": site.position or site.trajectory, "--surface-height": guess_m, "--nav": site.navigation}
+    needs = {
+        "--position": site.position or site.trajectory,
+        "--surface-height or --reflector-height": guess_m,
+        "--nav": site.navigation,
+    }
     missing = ", ".join(flag for flag, value in needs.items() if value is None)
     if missing and not record.sidecar:
         raise InputError(f"{record.path} has no JSON file beside it, so it needs {missing}.")

@@ -28,8 +28,8 @@ from receiver.altimetry.methods.surfaces import Surfaces, find_surfaces
 from receiver.altimetry.moving_level import Span, moments_of
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
-from receiver.gnss import Link, Position, utc_text
 from receiver.geometry.datums import position_warning
+from receiver.gnss import Link, Position, utc_text
 from receiver.records import Record, Sidecar, read_record
 
 _WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it

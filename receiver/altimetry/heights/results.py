@@ -10,7 +10,9 @@ import numpy as np
 
 from receiver.altimetry.events.calibration import ASSUMED_DRIFT_HZ
 from receiver.altimetry.heights.error_budget import Budget
+from receiver.altimetry.heights.unknown_rate import rate_sigma_m
 from receiver.altimetry.methods import Quality, Refusal, Refused
+from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.moving_level import Moments, Reading, Span
 from receiver.arrays import Floats
 from receiver.gnss import from_utc_text, name_satellite, utc_text
@@ -18,6 +20,7 @@ from receiver.gnss import from_utc_text, name_satellite, utc_text
 log = logging.getLogger(__name__)
 
 _WORST_SCATTER = 4  # times the events' sigmas, beyond which they are not of one level
+_TIDE_M = 1.0  # by which the water may move between two events that bear each other out
 _NEGLIGIBLE_M = 0.01  # heights so close get no warning, however small their sigmas
 
 
@@ -129,6 +132,8 @@ class Heights:
     surface_height_m: float | None
     sigma_m: float | None
     model_sigma_m: float | None = None
+    still_sigma_m: float | None = None  # `sigma_m` for water that is known to stand still
+    datum: str = "ellipsoid"
 
 
 def _shared_variance(events: Sequence[EventHeight]) -> float:
@@ -152,10 +157,28 @@ def _shared_variance(events: Sequence[EventHeight]) -> float:
     return variance
 
 
-def combine(events: Sequence[EventHeight]) -> Heights:
+def _rate_sigma_m(events: Sequence[EventHeight]) -> float:
+    timed = (each for each in events if each.accepted and each.lag_s is not None)
+    rows = [(from_utc_text(x.time_utc), x.lag_s, x.surface_height_m, x.sigma_m or 1e-6) for x in timed if x.time_utc]
+    return rate_sigma_m(*np.array(rows, float).T) if rows else 0.0
+
+
+def _warn_of_lone_weak_peaks(events: Sequence[EventHeight], heights_m: Floats, sigmas_m: Floats) -> None:
+    for each, height_m, sigma_m in zip((x for x in events if x.accepted), heights_m, sigmas_m, strict=True):
+        agree = abs(heights_m - height_m) < _WORST_SCATTER * np.hypot(sigmas_m, sigma_m) + _TIDE_M
+        if is_weak(each.peak_to_noise_db) and agree.sum() < 2:
+            log.warning(
+                "The height of %s rests on a weak peak that no other event bears out. "
+                "A rough sea makes such a peak by chance in three events of a thousand.",
+                each.record.name,
+            )
+
+
+def combine(events: Sequence[EventHeight], tide_is_known: bool = False) -> Heights:
     """The weighted mean. Where the events scatter more than their sigmas allow, its sigma grows to match.
 
-    The model's errors are much the same for all of them, and so do not shrink.
+    The model's errors are much the same for all of them, and so do not shrink. Unless a tide was given, the sigma
+    covers what the water's unknown rate does through the events' lags.
     """
     rows = [(each.surface_height_m, each.sigma_m, each.model_sigma_m or 0) for each in events if each.accepted]
     if not rows:
@@ -176,5 +199,7 @@ def combine(events: Sequence[EventHeight]) -> Heights:
             "exceed by far. Replay the samples to calibrate it; or if its phase cannot drift, give --shared-tuner.",
             ASSUMED_DRIFT_HZ,
         )
-    sigma_m = math.sqrt(max(scatter, 1) / weights.sum() + _shared_variance(events) / weights.sum() ** 2)
-    return Heights(tuple(events), mean_m, sigma_m, float(np.average(model_sigmas_m, weights=weights)))
+    _warn_of_lone_weak_peaks(events, heights_m, sigmas_m)
+    still_m = math.sqrt(max(scatter, 1) / weights.sum() + _shared_variance(events) / weights.sum() ** 2)
+    sigma_m = still_m if tide_is_known else math.hypot(still_m, _rate_sigma_m(events))
+    return Heights(tuple(events), mean_m, sigma_m, float(np.average(model_sigmas_m, weights=weights)), still_m)

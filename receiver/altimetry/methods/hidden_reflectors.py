@@ -1,6 +1,6 @@
 """What a reflector may do to a height when the event is too short to resolve it. It tilts the phase, and leaves little.
 
-The ground beneath the antenna adds q to the direct signal, and so Im q to every phase that is measured against that. The
+The ground beneath the antenna adds q to the direct signal, and so Im q to every phase measured against that. The
 master's amplitude shows Re q. A surface close to the water does the same to the reflection's own phase and amplitude.
 """
 
@@ -84,7 +84,7 @@ def _ripple(values: Floats, weights: Floats, shape: Floats) -> tuple[Floats, flo
 
 
 def neighbour_sigma_m(residual: Complexes, weights: Floats, rate_rad_m: Floats) -> float:
-    """From the ripple that amplitude and phase both have. The water's edge gives only the first, and the air the second."""
+    """From the ripple that amplitude and phase both have. A shore gives only the first, and the air the second."""
     means, sizes = _means(residual, weights)
     amplitude, in_amplitude = _ripple(abs(means), sizes, np.ones(len(means)))
     is_clear = sizes * amplitude**2 > 0.05 * np.max(sizes * amplitude**2)

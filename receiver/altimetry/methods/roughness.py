@@ -92,7 +92,7 @@ class Roughness:
 
     @property
     def ownership(self) -> float:
-        """By how much chi-square falls if the flicker is this surface's, and not that of another beside a smooth one."""
+        """By how much chi-square is lower if the flicker is this surface's than if it is smooth."""
         if not self.flickers:
             return 0.0
         shortfall_m2 = max(self.flicker.value - self.fading.value, 0)

@@ -41,7 +41,7 @@ def _nearest(sightings: Sequence[Sighting], guess_m: float, factor: float) -> Si
 
 
 def choose_water(sightings: Sequence[Sighting], guess_m: float, search_m: float) -> Sighting | None:
-    """The one of two or more that has two of three marks: it is nearest to the first guess, the roughest, the lowest."""
+    """Of several, the one with two of three marks: it is nearest to the first guess, it has the waves, it is lowest."""
     inside = [each for each in sightings if abs(each.surface_height_m - guess_m) <= search_m + each.cell_m / 3]
     nearest = _nearest(sightings, guess_m, _NEARER)
     for each in inside:

@@ -76,7 +76,7 @@ class Survey:
 
     @classmethod
     def of(cls, event: Event, search_m: float) -> Self:
-        """It reaches twice as far as the search, and as far from the antenna: such reflections beat with the water's."""
+        """It reaches beyond the search, and as far from the antenna, since such reflections beat with the water's."""
         guess = checked_fringes(event, search_m)
         depth_m = event.antenna_height_m - guess.surface_height_m
         reach_m = max(2 * search_m, 2 * SEARCH_M, min(depth_m / 2, _FURTHEST_M))

@@ -9,6 +9,11 @@ from receiver.arrays import Floats
 SEARCH_M = 30.0  # each way from the first guess, unless --search is given
 FALSE_ALARM_RATE = 1e-6  # for each event, so that years of them hold no height from noise
 MOST_SURFACES = 4  # in one event. One with more shows clutter, and no level surfaces
+_SURE_PEAK_DB = 14.5  # on rough water the fit accepts lower ones, of which a few are chance
+
+
+def is_weak(peak_to_noise_db: float | None) -> bool:
+    return peak_to_noise_db is not None and peak_to_noise_db < _SURE_PEAK_DB
 
 
 @dataclass(frozen=True)

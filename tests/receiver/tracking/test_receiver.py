@@ -34,7 +34,7 @@ def elevation_deg(scenario, prn, seconds):
 def assert_level(summary, scenario, events):
     heights = retrieve_heights(summary.records)
     assert sum(event.accepted for event in heights.events) == events
-    assert abs(heights.surface_height_m - scenario.surface_height_m) < 3.5 * heights.sigma_m < 1
+    assert abs(heights.surface_height_m - scenario.surface_height_m) < 3.5 * heights.still_sigma_m < 1
 
 
 @pytest.mark.parametrize(

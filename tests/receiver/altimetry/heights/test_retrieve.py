@@ -54,7 +54,7 @@ def test_without_the_json_file_the_site_options_serve(tmp_path, week_offset):
     data[4:6] = (2322 + week_offset).to_bytes(2, "little")
     path.write_bytes(data)
     assert retrieve_heights([path], SITE).surface_height_m == pytest.approx(expected_m, abs=0.002)
-    with pytest.raises(InputError, match="needs --surface-height, --nav"):
+    with pytest.raises(InputError, match="needs --surface-height or --reflector-height, --nav"):
         retrieve_heights([path], Site(position=ANTENNA))
 
 
