@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from receiver.altimetry.events.event import Event
-from receiver.altimetry.heights.one_event import Job, event_of, measure
+from receiver.altimetry.heights.one_event import Job, event_of, fit_event
 from receiver.altimetry.maps.doppler_map import DopplerMap, doppler_map
-from receiver.altimetry.methods import RefusedError
+from receiver.altimetry.methods import Refused, RefusedError
 from receiver.altimetry.site import Site
 from receiver.errors import InputError
 from receiver.files import PathLike, Paths, paths_of
@@ -63,6 +63,15 @@ def _finder(event: Event, job: MapJob) -> FacetFinder | None:
     return _finders[key]
 
 
+def _water_m(event: Event, site: Site) -> float | None:
+    """The height that this event alone gives to the water, if any."""
+    try:
+        found = fit_event(event, Job(site))
+    except RefusedError:
+        return None
+    return None if isinstance(found.water, Refused) else found.every[found.water].fit.surface_height_m
+
+
 def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
     try:
         try:
@@ -71,8 +80,7 @@ def map_record(path: Path, job: MapJob) -> DopplerMap | Skipped:
             if not path.exists():
                 raise
             return Skipped(path, str(error), True)
-        water = measure((path,), Job(job.site)).accepted
-        return doppler_map(event, path, _finder(event, job), job.of_slave, water.surface_height_m if water else None)
+        return doppler_map(event, path, _finder(event, job), job.of_slave, _water_m(event, job.site))
     except RefusedError as refusal:
         return Skipped(path, str(refusal))
 

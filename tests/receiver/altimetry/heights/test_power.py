@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from receiver.altimetry import retrieve_heights
 from receiver.altimetry.heights.power import ReflectedPower, reflected_power
-from receiver.simulation.sums import simulate_event
+from receiver.gnss.nominal import nominal_constellation
+from receiver.simulation.sums import simulate_event, write_event
 from tests.events import CHIP_M, WAVELENGTH_M, event_of
 from tools.experiments import scenario_at
 
@@ -32,6 +34,16 @@ def test_power_and_share_at_any_height_on_any_sea(height_m, roughness_m):
     assert found.reflected_power_db == pytest.approx(MINUS_8_DB, abs=1.2)
     assert found.coherent_share == pytest.approx(share, abs=0.1)
     assert reflected_power(event) == (pytest.approx(found.reflected_power_db, abs=0.1), None)
+
+
+@pytest.mark.parametrize("roughness_m", [0, 0.06, 0.4])
+def test_the_results_of_an_antenna_6_m_up(tmp_path, roughness_m):
+    event, _, share = sea_event(6, roughness_m)
+    write_event(tmp_path, event, nominal_constellation(event.gps_s.mean())[event.link.satellite.number - 1])
+    (found,) = retrieve_heights(tmp_path).events
+    assert found.accepted == (roughness_m < 0.4)
+    assert found.reflected_power_db == pytest.approx(MINUS_8_DB, abs=0.7)
+    assert found.coherent_share == pytest.approx(share, abs=0.1)
 
 
 @pytest.mark.parametrize("height_m", [6, 250, 1000])
