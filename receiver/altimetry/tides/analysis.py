@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from receiver.altimetry.tides.astronomy import catalogue, utc_days, waves_in_chunks
 from receiver.altimetry.tides.fit import Fit
-from receiver.altimetry.tides.resolution import resolved
 from receiver.altimetry.tides.robust import Screened, screened_fit
 from receiver.altimetry.tides.screening import Fault
 from receiver.altimetry.tides.steadiness import Change, find_change
@@ -20,7 +19,7 @@ from receiver.gnss.gpstime import utc_text
 log = logging.getLogger(__name__)
 
 DEFAULT_LAT_DEG = 45.0  # the latitude only weighs some small terms of the nodal factors
-_MAIN = ("M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1")
+MAIN = ("M2", "S2", "K1", "O1", "N2", "K2", "P1", "Q1")  # the four principal ones first
 _INFERRED_SIGMAS = 2.0  # a main constituent that is not resolved is listed if its amplitude is so many sigmas
 _SLOW_SIGMAS = 3.0  # a long-period one of fewer is weather, and no part of a prediction
 _TIDE_SIGMAS = 4.0  # with no constituent of so many, there may be no tide
@@ -108,16 +107,19 @@ class TidalAnalysis:
     model: TideModel = field(repr=False)
 
 
-def _constituent(model: TideModel, index: int, inferred: bool) -> Constituent:
+def _constituent(model: TideModel, fit: Fit, index: int) -> Constituent:
     own = slice(2 * index, 2 * index + 2)
     cosine_m, sine_m = model.coefficients[own]
     amplitude_m = float(np.hypot(cosine_m, sine_m))
     phase = np.arctan2(sine_m, cosine_m)
     axes = np.array([[np.cos(phase), np.sin(phase)], [-np.sin(phase), np.cos(phase)]])
-    along_m, across_m = np.sqrt(np.diag(axes @ model.covariance[own, own] @ axes.T).clip(min=1e-12))
+    along_m, across_m = np.sqrt(
+        np.diag(axes @ model.covariance[own, own] @ axes.T).clip(min=fit.least_sigmas_m[index] ** 2)
+    )
     # An error across the phasor adds to its length too, and the shorter that it may be, the further it may be turned.
     amplitude_sigma_m = float(np.hypot(along_m, np.hypot(amplitude_m, across_m) - amplitude_m))
     phase_sigma_deg = float(np.degrees(across_m / max(amplitude_m - along_m, across_m / np.pi)))
+    inferred = not fit.is_resolved[index]
     table = catalogue()
     period_h = float(24 / table.per_day[index])
     phase_deg = float(np.degrees(phase) % 360)
@@ -158,6 +160,14 @@ def _check_sampling(fit: Fit, has_tide: bool, name: str) -> list[str]:
             raise InputError(f"{apart}, and no tide can be told from them. Means of a day or a month hold none.")
         return [f"{apart}, so tides are seen only by their aliases, and the mean may hold S2. {_IF_MEANS}"]
     return [] if has_tide else [f"No daily or half-daily tide stands out from the noise of {name}."]
+
+
+def _unresolved_warnings(is_resolved: Flags, infer: bool) -> list[str]:
+    """Inferring a close neighbour is routine. S2 from M2, or O1 from K1, is little more than a guess."""
+    names = [name for name in (MAIN[:4] if infer else MAIN) if not is_resolved[catalogue().names.index(name)]]
+    outcome = "That is left to inference" if infer else "That stays in the neighbours"
+    text = f"The readings are too short or too sparse to resolve {', '.join(names)}. {outcome}, and the sigmas are wide."
+    return [text] if names else []
 
 
 def _fault_warnings(screened: Screened, gps_s: Floats) -> list[str]:
@@ -214,16 +224,15 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
         warnings.append(_change_warning(change, screened, series.gps_s))
         error_m = change.of(fit.coefficients)
         model = TideModel(lat_deg, fit.coefficients, fit.covariance + np.outer(error_m, error_m))
-    is_resolved = resolved(fit.waves)
-    is_main = np.isin(table.names, _MAIN)
+    is_resolved = fit.is_resolved
+    is_main = np.isin(table.names, MAIN)
     is_listed = is_resolved | (infer & is_main & (_sigmas(model) > _INFERRED_SIGMAS))
     if not is_listed.any():
         raise InputError(f"The times of {series.name} tell no tidal constituent from the mean level.")
     if not infer:
         model = _lumped(fit, model, is_resolved)
-    if left_out := [table.names[each] for each in np.flatnonzero(is_main & ~is_resolved & (not infer))]:
-        warnings.append(f"The readings cannot resolve {', '.join(left_out)}, which stay in their neighbours.")
-    listed = [_constituent(model, each, not is_resolved[each]) for each in np.flatnonzero(is_listed).tolist()]
+    warnings += _unresolved_warnings(is_resolved, infer) if has_tide else []
+    listed = [_constituent(model, fit, each) for each in np.flatnonzero(is_listed).tolist()]
     model = _without_weather(model, is_resolved)
     residual, mean_m, steps = _residual(series, screened, model)
     warnings += [

@@ -68,6 +68,6 @@ def waves_in_chunks(days: Floats, lat_deg: float) -> Iterator[Floats]:
     return (waves(days[first : first + _CHUNK], lat_deg) for first in range(0, max(len(days), 1), _CHUNK))
 
 
-def delayed(coefficients: Floats) -> Floats:
-    """How the coefficients change as the tide comes later, for each day of delay."""
-    return (2j * np.pi * catalogue().per_day * coefficients.view(complex)).view(float)
+def turned(pairs: Floats) -> Floats:
+    """Of waves, their rates per day. Of coefficients, their change for each day by which the tide comes later."""
+    return (2j * np.pi * catalogue().per_day * pairs.view(complex)).view(float)

@@ -4,13 +4,13 @@ Whatever the readings cannot tell apart stays uncertain in the posterior, and so
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from receiver.altimetry.tides.astronomy import catalogue, delayed
+from receiver.altimetry.tides.astronomy import catalogue, turned
 from receiver.altimetry.tides.priors import Species, all_species
 from receiver.altimetry.tides.readings import Readings
+from receiver.altimetry.tides.resolution import resolved
 from receiver.altimetry.tides.weather import Noise, Weather, fit_weather
 from receiver.arrays import Floats
 
@@ -18,6 +18,7 @@ _ROUNDS = 3  # of weather, priors and coefficients in turn; a fourth changes lit
 _FIRST_WEATHER = (0.15, 1.0, 0.03)  # a first guess, with the two sizes as shares of the series' standard deviation
 _LEAST_STD_M = 0.01
 _TURN_SIGMA_DAYS = 15 / 1440  # the level is so flat at a turn that weather moves its time by this much
+_TURN_DAYS = 1.5 / 24  # and it is the weather of about so long that picks the moment, and adds to the height
 _PROBES = np.r_[-5:0, 1:6]  # frequencies beside a constituent at which the noise is measured, in steps
 _PROBE_STEP_PER_DAY = (0.003, 0.03)  # the step is 0.7 cycles over the series, within these limits
 _PRIOR_FREEDOM = 2.0  # the weather's fitted spectrum counts as so many measurements of a band's noise
@@ -38,6 +39,11 @@ class Fit:
     def __init__(self, readings: Readings, lat_deg: float) -> None:
         self.readings = readings
         self.waves = readings.waves(lat_deg)
+        self._rates = turned(self.waves) if readings.are_high_and_low_waters else None
+        # At a turn the rate shows the phase that the level does not.
+        slopes = None if self._rates is None else self._rates / (2 * np.pi * catalogue().per_day.repeat(2).clip(min=1))
+        self.is_resolved = resolved(self.waves, slopes)
+        self._species = [each.with_any_sizes(self.is_resolved) for each in all_species()]
         self._stretches = np.equal.outer(readings.stretch, np.unique(readings.stretch)).astype(float)
         self._std_m = max(float(self._centred(readings.level_m).std()), _LEAST_STD_M)
         self._roots = np.zeros((self.waves.shape[1],) * 2)
@@ -50,10 +56,17 @@ class Fit:
             self._set_noise()
             self._find_posterior()
             # The priors are weighed in the two main bands, so there the noise must be right.
-            main = [self._excess(each) for each in all_species()[:2]]
+            main = [self._excess(each) for each in self._species[:2]]
             self._scale_noise(max(_LEAST_BAND_POWER, *(each.power for each in main)))
             self._solve()
-        self.covariance = self._widened_by_bands()
+        scales = self._band_scales()
+        of_noise = self._covariance @ self.information @ self._covariance
+        self.covariance = self._covariance + of_noise * (np.outer(scales, scales) - 1)
+        # What the noise would leave of each constituent if it were the only one. No prior is trusted below that.
+        self.least_sigmas_m = (scales / np.sqrt(np.diag(self.information).clip(min=1e-9))).reshape(-1, 2).min(axis=1)
+        if self._rates is not None:
+            error_m = self.coefficients * self.weather.change_m(np.array(_TURN_DAYS)) / self._std_m
+            self.covariance += np.outer(error_m, error_m)
 
     @property
     def residual_m(self) -> Floats:
@@ -76,20 +89,20 @@ class Fit:
         weighed = self._weigh(self.waves)
         self._of_levels = self.waves.T @ weighed
         self._score = self.readings.level_m @ weighed
+        self._of_turns = self._turns_information()
 
     def _scale_noise(self, power: float) -> None:
         self._power *= power
         self._of_levels /= power
         self._score /= power
 
-    @cached_property
-    def _of_turns(self) -> Floats | float:
+    def _turns_information(self) -> Floats | float:
         """The information in the tide's rate being zero at high and low water (Foreman and Henry 1979)."""
-        if not self.readings.are_high_and_low_waters:
+        if self._rates is None:
             return 0.0
-        rates = (2j * np.pi * catalogue().per_day * self.waves.view(complex)).view(float)
         acceleration = self._std_m * (np.pi / np.median(np.diff(self.readings.days))) ** 2
-        return rates.T @ rates / (acceleration * _TURN_SIGMA_DAYS) ** 2
+        of_weather = self.weather.change_m(np.array(_TURN_DAYS)) / _TURN_DAYS
+        return self._rates.T @ self._rates / ((acceleration * _TURN_SIGMA_DAYS) ** 2 + (2 * of_weather) ** 2)
 
     @property
     def information(self) -> Floats:
@@ -106,11 +119,11 @@ class Fit:
         """Give each species its prior in turn, under the priors of the others."""
         information = self.information
         if not self._roots.any():
-            for species in all_species():
+            for species in self._species:
                 size = len(species.columns)
                 uninformed = species.prior(np.zeros((size, size)), np.zeros(size), self._std_m)
                 self._roots[np.ix_(species.columns, species.columns)] = uninformed
-        for species in all_species():
+        for species in self._species:
             own = species.columns
             shared = information[own] @ self._posterior(np.delete(self._roots, own, axis=1))
             left = information[np.ix_(own, own)] - shared @ information[:, own]
@@ -137,18 +150,16 @@ class Fit:
         power = (freedom * float(scores @ scores) / expected + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM)
         return Excess(power, freedom + _PRIOR_FREEDOM)
 
-    def _widened_by_bands(self) -> Floats:
-        """The posterior covariance, with the part that is due to noise scaled to the noise in each species' band."""
-        of_noise = self._covariance @ self.information @ self._covariance
-        of_priors = self._covariance - of_noise
-        scales = np.ones(len(of_noise))
-        for species in all_species():
+    def _band_scales(self) -> Floats:
+        """For each coefficient, the noise in its species' band over the noise that was assumed."""
+        scales = np.ones(len(self.coefficients))
+        for species in self._species:
             excess = self._excess(species)
             # A variance that is itself measured gives Student's t, whose 95 % interval is wider by about this.
             scales[species.columns] = np.sqrt(max(excess.power, _LEAST_BAND_POWER)) * (1 + 1.5 / excess.freedom)
-        return of_priors + of_noise * np.outer(scales, scales)
+        return scales
 
     def tide_and_lateness(self) -> tuple[Floats, Floats]:
         """At the readings: the tide of a day and less, and what each day of delay would add to it."""
         daily = self.coefficients * (catalogue().species > 0).repeat(2)
-        return self.waves @ daily, self.waves @ delayed(daily)
+        return self.waves @ daily, self.waves @ turned(daily)

@@ -5,15 +5,15 @@ is near a third of K1, with nearly its phase, and that is what infers it where t
 Not every series is such a sea. Each species therefore has several patterns, which the readings' likelihood weighs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from receiver.altimetry.tides.astronomy import catalogue
-from receiver.arrays import Floats, Integers
+from receiver.arrays import Flags, Floats, Integers
 
-_SMOOTH_PER_DAY = 0.15  # over this much frequency the response changes; S2 and M2 then differ by about a half
+_SMOOTH_PER_DAY = 0.13  # over this much frequency the response changes; S2 and M2 then differ by about a half
 _AGE_DAYS = {1: 0.9, 2: 1.3}  # the usual lag of spring tides behind the moon
 _SLOPE_DAYS = {1: 0.0, 2: -4.0}  # of the response's logarithm: S2 is mostly a third of M2, though its force is 0.47
 _LEAST_SHARE = 0.004  # of its species' largest, that any constituent may owe to other causes than the force
@@ -32,9 +32,10 @@ _LOCAL_SHARES = {
 _SEAS = ((0.06, 1.0, 0.85), (0.25, 3.0, 0.13))
 _CHANCE_OF_ANY_SIZES = 0.01  # that no constituent says anything of another, as below a power station
 _CHANCE_OF_FEW = 0.001  # that only the largest one, two, three or four exist, as in a simple model's output
-_SMALLEST_M = 1e-4  # of a species: far below any gauge's resolution
 _LARGEST_OVERTIDE = 0.6  # of the series' standard deviation; the other species may have all of it, and more
 _LARGEST_TIDE = 3.0  # a few days about neap tide show a fraction of what there is
+_SMALLEST_SHARE = 0.02  # of the largest size: that is tried however little the readings say
+_LEAST_SIGMAS = 4.0  # a size that the noise would hide is never assumed, or a small tide would be shrunk to none
 _SIZES = 40  # tried between the smallest and the largest, equally likely in their logarithm
 
 
@@ -52,13 +53,19 @@ class Species:
     def columns(self) -> Integers:
         return (2 * self.members[:, None] + np.arange(2)).ravel()
 
+    def with_any_sizes(self, is_resolved: Flags) -> "Species":
+        """With one more pattern, in which each resolved constituent may be the largest."""
+        pattern = _pattern(np.diag(np.where(is_resolved[self.members], 1, self.shares**2)))
+        return replace(self, patterns=(*self.patterns, pattern), chances=np.r_[self.chances, _CHANCE_OF_ANY_SIZES])
+
     def prior(self, information: Floats, score: Floats, std_m: float) -> Floats:
         """The square root of the prior covariance, averaged over patterns and sizes by their posterior probability.
 
         `information` and `score` are the normal equations of this species, with all others eliminated.
         """
         largest_m = std_m * (_LARGEST_TIDE if self.number <= 2 else _LARGEST_OVERTIDE)
-        variances_m2 = np.geomspace(_SMALLEST_M, max(largest_m, _SMALLEST_M), _SIZES) ** 2
+        hidden_m = _LEAST_SIGMAS / np.sqrt(max(information[0, 0], information[1, 1], 1e-9))
+        variances_m2 = np.geomspace(min(hidden_m, largest_m * _SMALLEST_SHARE), largest_m, _SIZES) ** 2
         log_odds = np.empty((len(self.patterns), _SIZES))
         for row, pattern in enumerate(self.patterns):
             strengths, axes = np.linalg.eigh(pattern.T @ information @ pattern)
@@ -98,14 +105,14 @@ def _species(number: int) -> Species:
     shares = np.hypot(forces, local)
     order = np.argsort(-shares, kind="stable")
     members, local, forces, shares = (each[order] for each in (members, local, forces, shares))
-    choices = [(np.eye(len(members)), _CHANCE_OF_ANY_SIZES)]
+    choices = []
     if number in _AGE_DAYS:
         smooth = _smooth_response(number, table.per_day[members], forces)
         for departure, factor, chance in _SEAS:
             choices.append((smooth + np.diag((departure * forces) ** 2 + (factor * local) ** 2), chance))
         choices += [(np.diag(shares**2 * (np.arange(len(members)) < few)), _CHANCE_OF_FEW) for few in range(1, 5)]
     else:
-        choices.append((np.diag(shares**2), 1 - _CHANCE_OF_ANY_SIZES))
+        choices.append((np.diag(shares**2), 1.0))
     patterns = tuple(_pattern(covariance) for covariance, _ in choices)
     return Species(number, members, shares, patterns, np.array([chance for _, chance in choices]))
 

@@ -19,10 +19,15 @@ def _own_share(gram: Floats, chosen: list[int], own: list[int]) -> float:
     return float(np.linalg.eigvalsh(left)[0])
 
 
-def resolved(waves: Floats) -> Flags:
-    """For each of the catalogue. One that the readings confuse with the mean, or with its own alias, is not."""
+def resolved(waves: Floats, slopes: Floats | None) -> Flags:
+    """For each of the catalogue. One that the readings confuse with the mean, or with its own alias, is not.
+
+    `slopes` are further rows, which do not see the mean.
+    """
     table = catalogue()
     centred = waves - waves.mean(axis=0)
+    if slopes is not None:
+        centred = np.vstack([centred, slopes]) / np.sqrt(2)
     powers = (waves**2).mean(axis=0).reshape(-1, 2).mean(axis=1).repeat(2)
     gram = centred.T @ centred / len(waves) / np.sqrt(np.outer(powers, powers))
     sizes = np.empty(len(table.names))

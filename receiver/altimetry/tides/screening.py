@@ -8,8 +8,8 @@ import numpy as np
 from receiver.altimetry.tides.weather import Weather
 from receiver.arrays import Flags, Floats, Integers
 
-_APART_DAYS = 7.0  # readings so far from the others, and
-_APART_STEPS = 20  # so many of the usual steps, are a group of their own
+_APART_DAYS = 20.0  # readings so far from the others are a group of their own,
+_APART_STEPS = 20  # if that is also so many of the usual steps
 _STRAY_SHARE = 0.02  # a group with less of the readings is stray, if it also covers less than a day
 _RESET_DAYS = 3 * 365  # a logger that loses its clock starts again years away,
 _RESET_SHARE = 0.25  # and may run like that for a good part of the series

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.altimetry.tides.astronomy import delayed
+from receiver.altimetry.tides.astronomy import turned
 from receiver.altimetry.tides.fit import Fit
 from receiver.arrays import Floats
 
@@ -26,7 +26,7 @@ class Change:
     sigmas: float
 
     def of(self, coefficients: Floats) -> Floats:
-        return self.size * (delayed(coefficients) if self.is_delay else coefficients)
+        return self.size * (turned(coefficients) if self.is_delay else coefficients)
 
 
 def _likeliest(fit: Fit, effect_m: Floats, is_delay: bool) -> Change:
