@@ -19,7 +19,6 @@ from correlator_ext import CHIP, Engine, available_kernels
 from frontends.conditioning import sample_blocks
 from receiver.altimetry import retrieve_heights
 from receiver.altimetry.events.event import make_event
-from receiver.altimetry.tides.analysis import find_tides
 from receiver.batch.demo import SCENARIO, STATION
 from receiver.files import make_folder
 from receiver.geometry import Mask, ReflectionModel, specular_reflection
@@ -35,9 +34,10 @@ from receiver.simulation import simulate
 from receiver.simulation.sums import simulate_event, write_event
 from receiver.tracking.acquisition.detect import cold_search
 from receiver.tracking.channels.loops import loop_taps
-from tools.campaigns import GODHAVN_TIDES, START_GPS_S, Godhavn
+from tools.campaigns import START_GPS_S, Godhavn
 from tools.experiments import scenario_at
 from tools.figures import Figure, run
+from tools.godhavn import tide_figures
 from tools.peers import LAKE, SC02_SITE, gnss_sdr, gnssrefl, pocketsdr
 from tools.timing import GLINTRX, Run, cpu_seconds, run_glintrx, run_program
 
@@ -237,14 +237,7 @@ def campaigns() -> Iterator[Figure]:
         yield Figure("  time for ten times the files", runs[1].wall_s / runs[0].wall_s, "x", at_most=13)
         series, rows = read_tide(table), list(csv.DictReader(Path(name, "records-events.csv").read_text().splitlines()))
     yield Figure("  events used", 100 * found.result["accepted"] / found.result["events"], "%")
-    yield Figure(
-        "  RMS error", 100 * np.sqrt(np.mean((series.level_m + series.mean_m - bay.level_m(series.gps_s)) ** 2)), "cm"
-    )
-    sizes_m = {each.name: each.amplitude_m for each in find_tides(series, bay.antenna.lat_deg).constituents}
-    yield from (
-        Figure(f"  error of {each}", 100 * abs(sizes_m[each] - GODHAVN_TIDES[each][0]), "cm", at_most=2)
-        for each in ("M2", "S2", "K1")
-    )
+    yield from tide_figures(bay, series)
     last_open_s = max(from_utc_text(row["time_utc"]) for row in rows if float(row["coherent_share"] or 0) < 0.9)
     yield Figure(
         "  error of the freeze-up, by coherent_share",

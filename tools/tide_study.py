@@ -12,8 +12,8 @@ from functools import cache
 
 import numpy as np
 
-from receiver.altimetry.tides.analysis import MAIN, Constituent, find_tides
-from receiver.altimetry.tides.astronomy import DAY_S, utc_days
+from receiver.altimetry.tides.analysis import Constituent, find_tides
+from receiver.altimetry.tides.astronomy import DAY_S, MAIN, utc_days
 from receiver.errors import InputError
 from receiver.geometry import Tide, read_tide
 from tools import tide_series

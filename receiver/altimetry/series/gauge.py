@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.altimetry.series.level import Level
-from receiver.altimetry.tides.screening import outlying, robust_std
+from receiver.altimetry.tides.screening import outlying, robust_scatter
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.geometry import Tide
@@ -78,14 +78,10 @@ def gauge_offset_m(level: Level, gauge: Tide) -> float:
     return float(differences_m[_inliers(differences_m)].mean())
 
 
-def _scatter(values: Floats) -> float:
-    return robust_std(values - np.median(values))
-
-
 def _scale(ours_m: Floats, theirs_m: Floats) -> float:
     """The gauge's movement over ours, from the scatters of their sum and difference, which spikes do not move."""
-    ours, theirs = (max(_scatter(each), 1e-9) for each in (ours_m, theirs_m))
-    is_alike = _scatter(ours_m / ours - theirs_m / theirs) <= _scatter(ours_m / ours + theirs_m / theirs)
+    ours, theirs = (max(robust_scatter(each), 1e-9) for each in (ours_m, theirs_m))
+    is_alike = robust_scatter(ours_m / ours - theirs_m / theirs) <= robust_scatter(ours_m / ours + theirs_m / theirs)
     return theirs / ours * (1 if is_alike else -1)
 
 
@@ -105,13 +101,13 @@ def _best_match(level: Level, gauge: Tide) -> _Match | None:
             ours_m = level_m[is_known]
             theirs_m = gauge_m[is_known]
             scale = _scale(ours_m, theirs_m)
-            plain.append(_Match(shift_s, 1.0, _scatter(ours_m - theirs_m)))
-            scaled.append(_Match(shift_s, scale, _scatter(ours_m - theirs_m / scale)))
+            plain.append(_Match(shift_s, 1.0, robust_scatter(ours_m - theirs_m)))
+            scaled.append(_Match(shift_s, scale, robust_scatter(ours_m - theirs_m / scale)))
     best = plain[0]
     for match in (scaled[0], _nearest_good(plain), _nearest_good(scaled)):
         if match.left_m < _BETTER * best.left_m:
             best = match
-    return best if best.left_m < _FOLLOWS * _scatter(level_m) else None
+    return best if best.left_m < _FOLLOWS * robust_scatter(level_m) else None
 
 
 def _nearest_good(matches: list[_Match]) -> _Match:

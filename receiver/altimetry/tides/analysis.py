@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from receiver.altimetry.tides.astronomy import catalogue, utc_days, waves_in_chunks
+from receiver.altimetry.tides import checks
+from receiver.altimetry.tides.astronomy import MAIN, TideModel, catalogue, utc_days
 from receiver.altimetry.tides.fit import Fit
 from receiver.altimetry.tides.robust import Screened, screened_fit
-from receiver.altimetry.tides.screening import Fault
-from receiver.altimetry.tides.steadiness import Change, find_change
+from receiver.altimetry.tides.steadiness import find_change
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.geometry import Tide
@@ -19,20 +19,9 @@ from receiver.gnss.gpstime import utc_text
 log = logging.getLogger(__name__)
 
 DEFAULT_LAT_DEG = 45.0  # the latitude only weighs some small terms of the nodal factors
-MAIN = ("M2", "S2", "K1", "O1", "N2", "K2", "P1", "Q1")  # the four principal ones first
 _INFERRED_SIGMAS = 2.0  # a main constituent that is not resolved is listed if its amplitude is so many sigmas
 _SLOW_SIGMAS = 3.0  # a long-period one of fewer is weather, and no part of a prediction
 _TIDE_SIGMAS = 4.0  # with no constituent of so many, there may be no tide
-_ALIASED_STEP_DAYS = 0.26  # readings further apart see even M2 as a slower wave
-_SPARSEST_DAYS = 20  # between readings: monthly values are means, and hold no tide
-_IF_MEANS = "If the readings are means over time, the constituents are far too small."
-_FAULT_WORDS = {
-    Fault.STRAY_DATE: "dated far from the rest",
-    Fault.STUCK: "that stand still while the tide moves",
-    Fault.DRY: "at a floor that the tide goes beneath, as where a gauge falls dry",
-    Fault.CLIPPED: "at a ceiling that the tide goes above",
-    Fault.SPIKE: "far from their neighbours",
-}
 
 
 @dataclass(frozen=True)
@@ -52,22 +41,6 @@ class Constituent:
 class DatumStep:
     time_utc: str  # of the first reading after it
     size_m: float
-
-
-@dataclass(frozen=True)
-class TideModel:
-    """The coefficients of astronomy.waves, and their covariance."""
-
-    lat_deg: float
-    coefficients: Floats
-    covariance: Floats
-
-    def tide_m(self, days: Floats) -> Floats:
-        return np.concatenate([each @ self.coefficients for each in waves_in_chunks(days, self.lat_deg)])
-
-    def sigma_m(self, days: Floats) -> Floats:
-        chunks = waves_in_chunks(days, self.lat_deg)
-        return np.sqrt(np.concatenate([((each @ self.covariance) * each).sum(axis=1) for each in chunks]).clip(min=0))
 
 
 @dataclass(frozen=True)
@@ -150,44 +123,10 @@ def _without_weather(model: TideModel, is_resolved: Flags) -> TideModel:
     return TideModel(model.lat_deg, model.coefficients * is_kept, model.covariance * np.outer(is_kept, is_kept))
 
 
-def _check_sampling(fit: Fit, has_tide: bool, name: str) -> list[str]:
-    step_days = float(np.median(np.diff(fit.readings.days)))
-    if fit.readings.are_high_and_low_waters:
-        log.info("The readings are taken as high and low waters, at which the tide stands still.")
-    elif step_days > _ALIASED_STEP_DAYS:
-        apart = f"The readings of {name} are {24 * step_days:.0f} hours apart"
-        if not has_tide or step_days > _SPARSEST_DAYS:
-            raise InputError(f"{apart}, and no tide can be told from them. Means of a day or a month hold none.")
-        return [f"{apart}, so tides are seen only by their aliases, and the mean may hold S2. {_IF_MEANS}"]
-    return [] if has_tide else [f"No daily or half-daily tide stands out from the noise of {name}."]
-
-
-def _unresolved_warnings(is_resolved: Flags, infer: bool) -> list[str]:
-    """Inferring a close neighbour is routine. S2 from M2, or O1 from K1, is little more than a guess."""
-    names = [name for name in (MAIN[:4] if infer else MAIN) if not is_resolved[catalogue().names.index(name)]]
-    outcome = "That is left to inference" if infer else "That stays in the neighbours"
-    text = f"The readings are too short or too sparse to resolve {', '.join(names)}. {outcome}, and the sigmas are wide."
-    return [text] if names else []
-
-
-def _fault_warnings(screened: Screened, gps_s: Floats) -> list[str]:
-    return [
-        f"Set aside {found.sum()} of {len(found)} readings {_FAULT_WORDS[fault]}, "
-        f"the first at {utc_text(gps_s[found][0])}."
-        for fault, found in screened.faults.items()
-        if found.any()
-    ]
-
-
-def _change_warning(change: Change, screened: Screened, gps_s: Floats) -> str:
-    first, last = (utc_text(each)[:10] for each in np.interp([change.first_day, change.last_day], screened.days, gps_s))
-    if change.is_delay:
-        what = f"{1440 * abs(change.size):.0f} minutes {'later' if change.size > 0 else 'earlier'}"
-        cause = "Does the clock change, as to summer time? Give times in UTC, or name their zone."
-    else:
-        what = "larger" if change.size > 0 else "smaller"
-        cause = "Does the unit or the station change?"
-    return f"From about {first} to {last} the tide is {what} than in the rest, and the sigmas allow for it. {cause}"
+def _has_tide(fit: Fit, model: TideModel) -> bool:
+    """A tide may be plain, although the readings are too few to say which constituent it is."""
+    is_plain = (fit.waves @ fit.daily_coefficients).std() > _TIDE_SIGMAS * max(fit.residual_m.std(), 1e-3)
+    return bool(is_plain or _sigmas(model)[np.isin(catalogue().species, (1, 2))].max() > _TIDE_SIGMAS)
 
 
 def _residual(series: Tide, screened: Screened, model: TideModel) -> tuple[TideResidual, float, tuple[DatumStep, ...]]:
@@ -218,12 +157,14 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
     fit = screened.fit
     table = catalogue()
     model = TideModel(lat_deg, fit.coefficients, fit.covariance)
-    has_tide = bool(_sigmas(model)[np.isin(table.species, (1, 2))].max() > _TIDE_SIGMAS) or _swings(fit)
-    warnings = _check_sampling(fit, has_tide, series.name) + _fault_warnings(screened, series.gps_s)
+    has_tide = _has_tide(fit, model)
+    warnings = checks.of_sampling(screened, has_tide, series.name) + checks.of_faults(screened, series.gps_s)
     if has_tide and (change := find_change(fit)):
-        warnings.append(_change_warning(change, screened, series.gps_s))
+        warnings.append(checks.of_change(change, screened, series.gps_s))
         error_m = change.of(fit.coefficients)
         model = TideModel(lat_deg, fit.coefficients, fit.covariance + np.outer(error_m, error_m))
+    elif has_tide:
+        warnings += checks.of_neighbours(fit)
     is_resolved = fit.is_resolved
     is_main = np.isin(table.names, MAIN)
     is_listed = is_resolved | (infer & is_main & (_sigmas(model) > _INFERRED_SIGMAS))
@@ -231,7 +172,7 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
         raise InputError(f"The times of {series.name} tell no tidal constituent from the mean level.")
     if not infer:
         model = _lumped(fit, model, is_resolved)
-    warnings += _unresolved_warnings(is_resolved, infer) if has_tide else []
+    warnings += checks.of_resolution(is_resolved, infer) if has_tide else []
     listed = [_constituent(model, fit, each) for each in np.flatnonzero(is_listed).tolist()]
     model = _without_weather(model, is_resolved)
     residual, mean_m, steps = _residual(series, screened, model)
@@ -258,11 +199,6 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
         residual=residual,
         model=model,
     )
-
-
-def _swings(fit: Fit) -> bool:
-    """Whether the tide is plain, even if the readings are too few to say which constituent it is."""
-    return bool(fit.tide_and_lateness()[0].std() > _TIDE_SIGMAS * fit.residual_m.std() + 1e-3)
 
 
 def predict_tide(tides: TidalAnalysis, gps_s: ArrayLike) -> TidePrediction:

@@ -11,6 +11,7 @@ from receiver.arrays import Floats, Integers
 from receiver.gnss.gpstime import leap_seconds
 
 DAY_S = 86400
+MAIN = ("M2", "S2", "K1", "O1", "N2", "K2", "P1", "Q1")  # the four principal constituents first
 _EPOCH_DAY = date(1980, 1, 6).toordinal()  # UTide counts days as Python's dates do
 _PHI1_EQUILIBRIUM = 0.00756  # which UTide's table leaves empty
 _CHUNK = 20_000  # times at once: 22 MB of waves
@@ -71,3 +72,19 @@ def waves_in_chunks(days: Floats, lat_deg: float) -> Iterator[Floats]:
 def turned(pairs: Floats) -> Floats:
     """Of waves, their rates per day. Of coefficients, their change for each day by which the tide comes later."""
     return (2j * np.pi * catalogue().per_day * pairs.view(complex)).view(float)
+
+
+@dataclass(frozen=True)
+class TideModel:
+    """The coefficients of `waves`, and their covariance."""
+
+    lat_deg: float
+    coefficients: Floats
+    covariance: Floats
+
+    def tide_m(self, days: Floats) -> Floats:
+        return np.concatenate([each @ self.coefficients for each in waves_in_chunks(days, self.lat_deg)])
+
+    def sigma_m(self, days: Floats) -> Floats:
+        chunks = waves_in_chunks(days, self.lat_deg)
+        return np.sqrt(np.concatenate([((each @ self.covariance) * each).sum(axis=1) for each in chunks]).clip(min=0))

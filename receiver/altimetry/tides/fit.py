@@ -159,7 +159,7 @@ class Fit:
             scales[species.columns] = np.sqrt(max(excess.power, _LEAST_BAND_POWER)) * (1 + 1.5 / excess.freedom)
         return scales
 
-    def tide_and_lateness(self) -> tuple[Floats, Floats]:
-        """At the readings: the tide of a day and less, and what each day of delay would add to it."""
-        daily = self.coefficients * (catalogue().species > 0).repeat(2)
-        return self.waves @ daily, self.waves @ turned(daily)
+    @property
+    def daily_coefficients(self) -> Floats:
+        """Without the long-period constituents, which may have taken up a flood or a storm."""
+        return self.coefficients * (catalogue().species > 0).repeat(2)

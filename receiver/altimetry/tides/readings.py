@@ -8,7 +8,7 @@ from receiver.altimetry.tides.astronomy import catalogue, waves_in_chunks
 from receiver.arrays import Floats, Integers
 
 _LEAST_SIGMA_M = 0.01  # in an hour's mean, no reading outweighs the others by a claim to be better than this
-_TURNS_APART_DAYS = (4 / 24, 14 / 24)  # from high to low water, for semidiurnal and for diurnal tides
+_TURNS_APART_DAYS = (4 / 24, 10 / 24)  # a diurnal tide's 12 hours could as well be from one high water to the next
 _ALTERNATING_SHARE = 0.9  # the rest allows for turns that are missing
 _LEAST_JITTER_DAYS = 2 / 1440  # a clock's steps are equal, and those between turns are not
 

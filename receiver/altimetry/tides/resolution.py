@@ -38,5 +38,6 @@ def resolved(waves: Floats, slopes: Floats | None) -> Flags:
         own = [2 * each, 2 * each + 1]
         chosen = np.flatnonzero(found.repeat(2)).tolist()
         alike = [column for column in chosen if table.species[column // 2] == table.species[each]]
-        found[each] = _own_share(gram, alike, own) > _OWN_IN_SPECIES and _own_share(gram, chosen, own) > _OWN_IN_ALL
+        is_apart = _own_share(gram, alike, own) > _OWN_IN_SPECIES * _own_share(gram, [], own)
+        found[each] = is_apart and _own_share(gram, chosen, own) > _OWN_IN_ALL
     return found

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.altimetry.tides import screening
-from receiver.altimetry.tides.astronomy import utc_days, waves_in_chunks
+from receiver.altimetry.tides.astronomy import TideModel, utc_days
 from receiver.altimetry.tides.fit import Fit
 from receiver.altimetry.tides.readings import Readings, hourly_means
 from receiver.altimetry.tides.screening import Fault
@@ -17,7 +17,6 @@ _SHORTEST_H = 26  # a whole period of O1, the slowest of the main daily tides
 _FEWEST = 26  # readings, each in an hour of its own
 _MOST_HOURS = 200_000  # 22 years, which is more than the moon's node takes; the fit then needs 1.2 GB
 _MOST_PASSES = 4
-_MOST_SUSPECTS = 0.7  # of the readings: if more stand still, it is the water that does
 _SETTLED_SHARE = 0.002  # a few readings at a threshold may go in and out for ever
 
 
@@ -30,6 +29,7 @@ class Screened:
     faults: dict[Fault, Flags]  # no reading has two
     is_used: Flags
     stretch: Integers
+    scatter_m: float  # of the used readings about their neighbours, beyond the sigmas that they state
 
 
 def _checked(readings: Readings, name: str) -> Readings:
@@ -58,10 +58,8 @@ def _faults(
     return {Fault.DRY: dry, Fault.CLIPPED: clipped, Fault.STUCK: stuck, Fault.SPIKE: spikes}
 
 
-def screened_fit(series: Tide, lat_deg: float) -> Screened:
+def _screened(series: Tide, lat_deg: float, all_days: Floats, is_dated: Flags) -> Screened:
     """The first fit is without all suspects, and each of those is then judged by the tide of the others."""
-    all_days = utc_days(series.gps_s)
-    is_dated = ~screening.stray_dates(all_days)
     days = all_days[is_dated]
     level_m = series.level_m[is_dated]
     sigma_m = np.zeros(len(days)) if series.sigma_m is None else series.sigma_m[is_dated]
@@ -72,13 +70,13 @@ def screened_fit(series: Tide, lat_deg: float) -> Screened:
         is_flat[run] = True
     limits_m = screening.crowded_floor_m(level_m[is_used]), -screening.crowded_floor_m(-level_m[is_used])
     is_suspect = is_flat | (level_m < limits_m[0]) | (level_m > limits_m[1])
-    if is_suspect.mean() < _MOST_SUSPECTS and np.ptp(days[~is_suspect]) > 0.9 * np.ptp(days):
+    if len(np.unique(np.round(24 * days[is_used & ~is_suspect]))) > _FEWEST:
         is_used &= ~is_suspect
     stretch = np.zeros(len(days), int)
     for _ in range(_MOST_PASSES):
         readings = hourly_means(days[is_used], level_m[is_used], sigma_m[is_used], stretch[is_used])
         fit = Fit(_checked(readings, series.name), lat_deg)
-        tide_m = np.concatenate([each @ fit.coefficients for each in waves_in_chunks(days, lat_deg)])
+        tide_m = TideModel(lat_deg, fit.daily_coefficients, fit.covariance).tide_m(days)
         faults = _faults(days, level_m, sigma_m, tide_m, runs, limits_m)
         is_good = ~np.any(list(faults.values()), axis=0)
         steps = screening.datum_steps(days[is_good], (level_m - tide_m)[is_good], sigma_m[is_good], fit.weather)
@@ -96,4 +94,23 @@ def screened_fit(series: Tide, lat_deg: float) -> Screened:
         return spread
 
     faults = {Fault.STRAY_DATE: ~is_dated} | {fault: of_all(found) for fault, found in faults.items()}
-    return Screened(fit, all_days, faults, of_all(is_used), of_all(stretch))
+    scatter_m = screening.scatter_m(days[is_used], (level_m - tide_m)[is_used], sigma_m[is_used])
+    return Screened(fit, all_days, faults, of_all(is_used), of_all(stretch), scatter_m)
+
+
+def screened_fit(series: Tide, lat_deg: float) -> Screened:
+    """Readings that are dated far from the rest are taken in only if they have the tide that the rest predict."""
+    days = utc_days(series.gps_s)
+    groups = screening.outlying_groups(days)
+    is_dated = np.ones(len(days), bool)
+    for group in groups:
+        is_dated[group] = False
+    screened = _screened(series, lat_deg, days, is_dated)
+    model = TideModel(lat_deg, screened.fit.daily_coefficients, screened.fit.covariance)
+    weather_m = screening.robust_scatter(screened.fit.residual_m)
+    for group in groups:
+        expected_m = float(np.hypot(weather_m, model.sigma_m(days[group]).mean()))
+        is_dated[group] = screening.has_the_tide(
+            days[group], series.level_m[group], model.tide_m(days[group]), expected_m
+        )
+    return _screened(series, lat_deg, days, is_dated) if any(is_dated[each].any() for each in groups) else screened

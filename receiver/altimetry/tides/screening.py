@@ -10,21 +10,24 @@ from receiver.arrays import Flags, Floats, Integers
 
 _APART_DAYS = 20.0  # readings so far from the others are a group of their own,
 _APART_STEPS = 20  # if that is also so many of the usual steps
-_STRAY_SHARE = 0.02  # a group with less of the readings is stray, if it also covers less than a day
-_RESET_DAYS = 3 * 365  # a logger that loses its clock starts again years away,
-_RESET_SHARE = 0.25  # and may run like that for a good part of the series
+_STRAY_SHARE = 0.25  # a logger that has lost its clock may run like that for a good part of the series
+_BRIEFEST_DAYS = 0.4  # most of a semidiurnal tide
+_GROUP_SIGMAS = 3  # another season has other weather
 _GROSS_SPREADS = 5  # times the range of the middle 80 %, from the median: kept out of the first fit
 _NEIGHBOURS = 11  # a spike is judged by the median of at least so many readings,
 _NEIGHBOURS_DAYS = 0.25  # or of six hours, which a storm surge outlasts
 _SPIKE_SIGMAS = 8  # weather has long tails
+_SHARPEST_PEAK = 0.7  # a surge's peak bends by less than this share of its height, from reading to reading
 _LEAST_FAULT_M = 0.1  # less than this is within what seiches and squalls do
 _STUCK_READINGS = 3
 _STUCK_DAYS = 0.08  # two hours: at a turn of the tide the last digit can stand still for nearly that long
 _LIMIT_BAND = 0.02  # of the range: the readings of a dry gauge lie within this of their median
 _LIMIT_SHARE = 0.02  # fewer readings at a limit bend no constituent
+_MOST_AT_LIMIT = 0.95  # of the readings: if more stand still, it is the water that does
 _LIMIT_CROWDING = 2.0  # times the readings in the next band, of the same width
 _STEP_SIGMAS = 6
 _STEP_ISOLATION = 4  # times the RMS of the changes around it: a storm's come in a row
+_SIDE_DAYS = 15.0  # across a gap, a step is judged by the weather of so long on each side, of which a third is needed
 _MOST_STEPS = 20  # each costs a column; the largest are kept
 
 
@@ -36,19 +39,18 @@ class Fault(StrEnum):
     SPIKE = "spike"
 
 
-def stray_dates(days: Floats) -> Flags:
-    """Small groups far from the rest, such as a mistyped year. Their tide is that of another date."""
+def outlying_groups(days: Floats) -> list[slice]:
+    """Readings dated far from the main group. Where there are many, that is how the series was taken."""
     steps_days = np.diff(days)
     starts = np.flatnonzero(steps_days > max(_APART_DAYS, _APART_STEPS * float(np.median(steps_days)))) + 1
     groups = [slice(*each) for each in pairwise([0, *starts.tolist(), len(days)])]
-    main = days[max(groups, key=lambda each: each.stop - each.start)]
-    is_brief = np.zeros(len(days), bool)
-    is_far = np.zeros(len(days), bool)
-    for group in groups:
-        is_brief[group] = np.ptp(days[group]) < 1 and len(days[group]) < _STRAY_SHARE * len(days) + 1
-        is_far[group] = max(main[0] - days[group][-1], days[group][0] - main[-1]) > _RESET_DAYS
-    # Where many are brief or far, that is how the series was taken.
-    return (is_brief & (is_brief.mean() < _RESET_SHARE)) | (is_far & (is_far.mean() < _RESET_SHARE))
+    small = [each for each in groups if each.stop - each.start < _STRAY_SHARE * len(days)]
+    return small if sum(each.stop - each.start for each in small) < _STRAY_SHARE * len(days) else []
+
+
+def has_the_tide(days: Floats, level_m: Floats, tide_m: Floats, expected_m: float) -> bool:
+    """Whether a group shows the tide of its dates, to the error that is expected. A brief one cannot."""
+    return bool(np.ptp(days) >= _BRIEFEST_DAYS and robust_scatter(level_m - tide_m) < _GROUP_SIGMAS * expected_m)
 
 
 def gross(level_m: Floats) -> Flags:
@@ -74,13 +76,28 @@ def robust_std(departures: Floats) -> float:
     return float(np.percentile(sizes, 75)) / 1.15 if len(sizes) else 0.0
 
 
+def robust_scatter(values: Floats) -> float:
+    return robust_std(values - np.median(values))
+
+
 def outlying(departures_m: Floats, sigma_m: Floats | float = 0.0) -> Flags:
     return abs(departures_m) > np.maximum(_SPIKE_SIGMAS * np.hypot(robust_std(departures_m), sigma_m), _LEAST_FAULT_M)
 
 
 def spikes(days: Floats, residual_m: Floats, sigma_m: Floats) -> Flags:
-    """Readings far from their neighbours, once the tide is out. A surge carries its neighbours with it."""
-    return outlying(residual_m - running_median(days, residual_m), sigma_m)
+    """Readings far from their neighbours, once the tide is out. The smooth peak of a surge is spared."""
+    from scipy.ndimage import label, maximum
+
+    departures_m = residual_m - running_median(days, residual_m)
+    runs, count = label(outlying(departures_m, sigma_m))
+    bends_m = abs(np.diff(residual_m, 2, prepend=residual_m[0], append=residual_m[-1]))
+    sharpest_m, highest_m = (maximum(each, runs, np.arange(count + 1)) for each in (bends_m, abs(departures_m)))
+    return (runs > 0) & (sharpest_m > _SHARPEST_PEAK * highest_m)[runs]
+
+
+def scatter_m(days: Floats, residual_m: Floats, sigma_m: Floats) -> float:
+    departures_m = residual_m - running_median(days, residual_m)
+    return float(np.sqrt(max(np.mean(departures_m**2 - (2 * sigma_m) ** 2), 0)))
 
 
 def flat_runs(days: Floats, level_m: Floats) -> list[slice]:
@@ -105,7 +122,7 @@ def crowded_floor_m(level_m: Floats) -> float:
     floor_m, top_m = np.percentile(level_m, [100 * _LIMIT_SHARE, 100 * (1 - _LIMIT_SHARE)])
     band_m = _LIMIT_BAND * (top_m - floor_m)
     at_floor, above = np.histogram(level_m, floor_m + band_m * np.array([-1, 1, 3]))[0]
-    is_crowded = _LIMIT_CROWDING * max(above, _STUCK_READINGS) < at_floor < len(level_m) * 0.6
+    is_crowded = _LIMIT_CROWDING * max(above, _STUCK_READINGS) < at_floor < len(level_m) * _MOST_AT_LIMIT
     return float(floor_m + 1.5 * band_m) if is_crowded else -np.inf
 
 
@@ -121,12 +138,23 @@ def beneath_floor(days: Floats, level_m: Floats, tide_m: Floats, floor_m: float)
     return is_low & (np.percentile(departures_m[is_low], 75) > least_m)
 
 
+def _change_across_m(days: Floats, residual_m: Floats, last: int) -> float:
+    """The standard deviation of the weather's change across a gap, as far as its two sides show it."""
+    first, end = np.searchsorted(days, [days[last] - _SIDE_DAYS, days[last + 1] + _SIDE_DAYS])
+    sides = slice(first, last + 1), slice(last + 1, end)
+    if min(np.ptp(days[each]) for each in sides) < _SIDE_DAYS / 3 or end - first < 4 * _NEIGHBOURS:
+        return np.inf
+    return max(float(np.hypot(*(residual_m[each].std() for each in sides))), _LEAST_FAULT_M)
+
+
 def datum_steps(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weather) -> Integers:
     """The readings before which the level jumps, as weather cannot, and stays."""
     changes_m = np.diff(residual_m)
     sigmas = changes_m / np.sqrt(weather.change_m(np.diff(days)) ** 2 + sigma_m[1:] ** 2 + sigma_m[:-1] ** 2)
     # A large step inflates the weather that was fitted with it.
     sigmas /= np.clip(robust_std(sigmas), 0.3, 1)
+    for last in np.flatnonzero((np.diff(days) > 1) & (abs(changes_m) > _STEP_SIGMAS * _LEAST_FAULT_M)).tolist():
+        sigmas[last] = max(abs(sigmas[last]), abs(changes_m[last]) / _change_across_m(days, residual_m, last))
     window = _window(days)
     found: list[int] = []
     candidates = np.flatnonzero((abs(sigmas) > _STEP_SIGMAS) & (abs(changes_m) > _LEAST_FAULT_M))

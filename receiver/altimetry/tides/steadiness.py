@@ -48,7 +48,8 @@ def find_change(fit: Fit) -> Change | None:
     """The most significant change that is too large for the sea's own."""
     if len(fit.readings.days) < 4 * _BLOCK_READINGS:
         return None
-    tide_m, lateness = fit.tide_and_lateness()
+    tide_m = fit.waves @ fit.daily_coefficients
+    lateness = fit.waves @ turned(fit.daily_coefficients)
     tried = ((_likeliest(fit, lateness, True), _LEAST_DELAY_DAYS), (_likeliest(fit, tide_m, False), _LEAST_GAIN))
     found = [change for change, least in tried if change.sigmas > _SIGMAS and abs(change.size) > least]
     return max(found, key=lambda each: each.sigmas, default=None)
