@@ -148,6 +148,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         message = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
         return _fail(f"{message.rstrip('.')}.", _FAILURE)
+    except MemoryError:
+        return _fail("There is not enough memory: give fewer or smaller files, or a lower --jobs.", _FAILURE)
     except KeyboardInterrupt:
         resumes = issubclass(COMMANDS[parsed["command"]], CampaignCommand)
         advice = " Work on many files goes on if you repeat it." if resumes else ""

@@ -57,6 +57,17 @@ def sea_level_warning(antenna: Position, surface_height_m: float) -> str | None:
     )
 
 
+def lifted_twice_warning(antenna: Position, surface_height_m: float) -> str | None:
+    """After --position-datum geoid: a warning if measured water lies where the sea would, had it been left out."""
+    undulation_m = _undulation_m(antenna)
+    if not undulation_m or not _geoid_missed_by(antenna, surface_height_m - 2 * undulation_m):
+        return None
+    return (
+        f"The water comes out {_from_sea_level(surface_height_m - undulation_m)}, which is the geoid's own height. "
+        "If it is the sea, the height in --position was above the ellipsoid already: leave out --position-datum."
+    )
+
+
 def first_guess_warning(antenna: Position | None, surface_height_m: float | None) -> str | None:
     """A warning if --surface-height looks like the sea's height above itself."""
     if antenna is None or surface_height_m is None or not (undulation_m := _geoid_missed_by(antenna, surface_height_m)):

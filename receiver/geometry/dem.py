@@ -24,6 +24,8 @@ from receiver.gnss import Position, to_geodetic
 _SRTM_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
 _SRTM_BYTES = 2 * 3601**2  # of the larger kind, with a cell for each arc second
 _MOST_CELLS_ACROSS = 2500  # a finer DEM is read averaged
+_WIDEST_SRTM_STEP = 6  # every step up to this one ends on a tile's edge
+_CORNER_REACH = 1.5  # of the radius: the corners of the square, and a margin
 _POSSIBLE_M = (-500.0, 9000.0)  # anything else is a void under another name
 _METRES_A_DEGREE = 111_200.0  # of latitude, roughly
 _FEET_M = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
@@ -70,7 +72,16 @@ def _srtm_bytes(path: Path) -> bytes:
         raise InputError(f"{path} is damaged, or holds no .hgt file.") from error
 
 
-def _read_srtm(path: Path) -> Dem:
+def _is_within(south: int, west: int, centre: Position, radius_m: float) -> bool:
+    """Whether a tile can touch the square around the centre."""
+    reach_deg = _CORNER_REACH * radius_m / _METRES_A_DEGREE
+    narrowing = math.cos(math.radians(min(abs(centre.lat_deg) + reach_deg, 90)))
+    east_deg = abs((west + 0.5 - centre.lon_deg + 180) % 360 - 180) - 0.5
+    return abs(south + 0.5 - centre.lat_deg) - 0.5 <= reach_deg and east_deg * narrowing <= reach_deg
+
+
+def _read_srtm(path: Path, centre: Position, radius_m: float) -> Dem | None:
+    """Where the radius spans more than _MOST_CELLS_ACROSS, only every few cells are kept."""
     if not (corner := _SRTM_NAME.search(path.name)):
         raise InputError(f"{path} does not say where it lies: an SRTM tile is named like N44W072.hgt.")
     south, west = (int(corner[k + 1]) * (-1 if corner[k].upper() in "SW" else 1) for k in (1, 3))
@@ -78,12 +89,17 @@ def _read_srtm(path: Path) -> Dem:
     size = math.isqrt(len(data) // 2)
     if size not in (1201, 3601) or len(data) != 2 * size * size:
         raise InputError(f"{path} has {len(data)} bytes, and an SRTM tile has {2 * 1201**2} or {_SRTM_BYTES}.")
+    if not _is_within(south, west, centre, radius_m):
+        return None
+    across = 2 * radius_m / _METRES_A_DEGREE * (size - 1)
+    step = int(np.clip(across // _MOST_CELLS_ACROSS, 1, _WIDEST_SRTM_STEP))
+    cells = (size - 1) // step
 
     def to_cells(lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
-        return (south + 1 - lat_deg) * (size - 1), (lon_deg - west) % 360 * (size - 1)
+        return (south + 1 - lat_deg) * cells, (lon_deg - west) % 360 * cells
 
-    heights = np.frombuffer(data, ">i2").reshape(size, size).astype(np.float32)
-    return _filled(path.name, heights, _METRES_A_DEGREE / (size - 1), to_cells)
+    heights = np.frombuffer(data, ">i2").reshape(size, size)[::step, ::step].astype(np.float32)
+    return _filled(path.name, heights, _METRES_A_DEGREE / cells, to_cells)
 
 
 def _cell_finder(raster: Any) -> ToCells:
@@ -127,12 +143,12 @@ def _read_window(raster: Any, name: str, centre: Position, radius_m: float) -> D
 
 
 def read_dem(path: PathLike, centre: Position, radius_m: float) -> Dem | None:
-    """A DEM, or at least its part within `radius_m` of `centre`; None if a GeoTIFF has no such part."""
+    """A DEM, or at least its part within `radius_m` of `centre`; None if it has no such part."""
     path = Path(path)
     if first_bytes(path, 4) not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         if ".hgt" not in path.name.lower():
             raise InputError(f"{path} is no DEM: --dem takes a GeoTIFF, or an SRTM tile such as N44W072.hgt.")
-        return _read_srtm(path)
+        return _read_srtm(path, centre, radius_m)
     rasterio = need("rasterio", f"Reading {path}")
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path.resolve(), driver="GTiff") as raster:

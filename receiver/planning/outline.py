@@ -11,7 +11,7 @@ from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 
-_LARGEST_BYTES = 64 << 20  # it is parsed whole, in memory
+_LARGEST_BYTES = 16 << 20  # it is parsed whole, and mending a shore that crosses itself takes 100 times its size
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 
 

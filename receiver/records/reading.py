@@ -1,6 +1,9 @@
 """Reading a record of any format, with the JSON file beside it."""
 
 import logging
+import os
+import resource
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +23,19 @@ from receiver.records.sidecar import read_sidecar, sidecar_path
 
 log = logging.getLogger(__name__)
 
-_LARGEST_BYTES = 512 << 20  # a record is read whole; this is 34 hours of OpenGPS version 2
+SURE_BYTES = 128 << 20  # a record so large is measured in 2 GB. It is 8 hours of OpenGPS version 2, more than a pass
+_LARGEST_BYTES = 512 << 20  # where there is the memory
+_MEMORY_PER_BYTE = 15  # a record is read whole, and the commands take up to 12 times its size
+_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")  # a container's
+
+
+def _largest_bytes() -> int:
+    """The limit on a record's size, by the memory that this process may have."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    with suppress(OSError, ValueError):
+        limits.append(int(_CGROUP_LIMIT.read_text()))
+    memory_bytes = min(each for each in limits if each > 0)
+    return min(max(memory_bytes // _MEMORY_PER_BYTE, SURE_BYTES), _LARGEST_BYTES)
 
 
 def _channels(contents: Contents) -> list[int]:
@@ -120,7 +135,7 @@ def parse_opengps(data: bytes, path: Path) -> Record:
 def read_record(path: PathLike) -> Record:
     """The record at a path, in OpenGPS version 1 or 2 or GORS, completed from its JSON file if there is one."""
     path = record_path(Path(path))
-    data = read_bytes(path, _LARGEST_BYTES)
+    data = read_bytes(path, _largest_bytes())
     record = (parse_gors if data.startswith((b"CDF", b"\x89HDF")) else parse_opengps)(data, path)
     if not (beside := sidecar_path(path)).exists():
         return record

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from receiver.gnss import GPS_PRNS, Ephemeris, Link, Navigation, gpstime, lnav
 from receiver.gnss.frames import Subframe
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S, nearest_week, nearest_with_tow, to_calendar
+from receiver.logs import warn_of_no_effect
 from receiver.tracking.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -93,9 +94,13 @@ class MessageStore:
         votes = [lnav.EPHEMERIS[1]["short_week"].read(each.data) for each in subframes]
         short_week = max(votes, key=votes.count)
         is_outvoted = self._week_heard and votes.count(short_week) < 2
+        is_first = not self._week_heard
         self._week_heard = True
         known_week = None if self.near_gps_s is None else nearest_with_tow(tow_s, self.near_gps_s) // WEEK_S
-        if is_outvoted or (known_week is not None and known_week % ERA_WEEKS == short_week):
+        is_known = known_week is not None and known_week % ERA_WEEKS == short_week
+        if is_known and is_first and self._settings.date and self._full_week(short_week)[0] != known_week:
+            warn_of_no_effect(f"beside orbits that fit the signal, and give week {known_week:.0f}", {"date": True})
+        if is_outvoted or is_known:
             return
         week, source = self._full_week(short_week)
         self._set_time(week * WEEK_S + tow_s, source)
