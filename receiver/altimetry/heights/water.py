@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from receiver.gnss import Position
 ONE_STATION_M = 1000  # antennas further apart are not taken to see one level
 _SURE_PEAK_DB = 14.5  # on rough water the fit accepts lower ones, of which a few are chance
 _EVENTS_DIFFER_M = 0.03  # through the antenna and the air, beside their model's sigma
-_CLUTTER = 0.01  # sure peaks in an event that are of no level surface,
+_CLUTTER = 0.001  # sure peaks in an event that are of no level surface,
 _WEAK_CLUTTER = 0.1  # and weak ones
 
 
@@ -50,17 +51,26 @@ def _sightings(outcomes: Sequence[Outcome], antenna_height_m: float, width_m: fl
                 antenna_height_m - each.surface_height_m,
                 *spread_and_clutter(math.hypot(each.sigma_m, model_m), each.quality.peak_to_noise_db, width_m),
                 *_roughness_m2(each),
+                each.quality.waves_m2 or 0.0,
+                each.quality.waves_sigma_m2 or math.inf,
             )
 
 
 def _by_station(outcomes: Sequence[Outcome]) -> list[list[int]]:
-    """The indices of the events that show a surface, for each place that they are seen from."""
+    """The indices of the events of each place that shows a surface."""
     stations: dict[Position, list[int]] = {}
     for index, each in enumerate(outcomes):
-        if each.antenna and each.surfaces:
+        if each.antenna:
             near = (other for other in stations if math.dist(other.ecef_m, each.antenna.ecef_m) < ONE_STATION_M)
             stations.setdefault(next(near, each.antenna), []).append(index)
-    return list(stations.values())
+    return [indices for indices in stations.values() if any(outcomes[each].surfaces for each in indices)]
+
+
+def _is_too_rough(outcome: Outcome) -> bool:
+    """It reflects without a coherent part, be that alone or beside one smooth surface."""
+    if outcome.result.refusal is Refusal.SEVERAL_SURFACES:
+        return len(outcome.surfaces) == 1
+    return not outcome.surfaces and outcome.result.coherent_share == 0
 
 
 def _of_one_station(outcomes: Sequence[Outcome], search_m: float, has_guess: bool) -> tuple[list[Outcome], Surfaces]:
@@ -68,16 +78,21 @@ def _of_one_station(outcomes: Sequence[Outcome], search_m: float, has_guess: boo
     guess_m = antenna_m - float(np.median([each.guess_m for each in outcomes if each.guess_m is not None]))
     seen = Sightings.of(_sightings(outcomes, antenna_m, 2 * search_m))
     range_m = min(guess_m - search_m, seen.depth_m.min()), max(guess_m + search_m, seen.depth_m.max())
-    surfaces = find_surfaces(seen, antenna_m, Expected(range_m, guess_m if has_guess else None))
+    rough_s = [each.span.middle_s for each in outcomes if _is_too_rough(each)]
+    surfaces = find_surfaces(seen, antenna_m, Expected(range_m, guess_m if has_guess else None), rough_s)
+    if len(outcomes) == 1:  # the event itself has weighed more, such as lines that give no height
+        return list(outcomes), surfaces if outcomes[0].accepted else replace(surfaces, doubt=None, warning=None)
     if surfaces.doubt:
         why = Refused(Refusal.SEVERAL_SURFACES, f"the water could be {surfaces.doubt}")
-        return [without_surface(each, why) for each in outcomes], surfaces
+        return [without_surface(each, why) if each.surfaces else each for each in outcomes], surfaces
     if not len(surfaces.water):
         return list(outcomes), surfaces
     water = dict(zip(seen.event[surfaces.water].tolist(), seen.rank[surfaces.water].tolist(), strict=True))
     others = set(seen.event[surfaces.others].tolist())
 
     def settled(index: int, outcome: Outcome) -> Outcome:
+        if not outcome.surfaces:
+            return outcome
         if index in water:
             return with_surface(outcome, outcome.surfaces[water[index]])
         return without_surface(outcome, Refused(Refusal.NOT_WATER if index in others else Refusal.OUTLIER))

@@ -31,7 +31,8 @@ def _sighting(index: int, row: _Row, antenna_height_m: float) -> Sighting:
     reading = _reading(row)
     direction = int(row["prn"]), reading.span.middle_s, reading.moments.lag_s, float(row.get("azimuth_deg") or "nan")
     spread = spread_and_clutter(reading.sigma_m, _peak_db(row), 2 * SEARCH_M)
-    return Sighting(index, 0, *direction, antenna_height_m - reading.value_m, *spread)
+    waves = {name: float(row[name]) for name in ("waves_m2", "waves_sigma_m2") if row.get(name)}
+    return Sighting(index, 0, *direction, antenna_height_m - reading.value_m, *spread, **waves)
 
 
 def level_of_rows(rows: Sequence[_Row], settings: LevelSettings) -> Level | None:

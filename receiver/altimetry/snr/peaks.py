@@ -167,9 +167,8 @@ def arc_peaks(
         ratio = float(np.mean(fringes**2) / max(white, search.noise_near(left, height_m)))
         depth_m = antenna_height_m - height_m
         sigma_m = math.hypot((ratio * spread_rad_m @ spread_rad_m) ** -0.5, arc.scale_sigma * depth_m)
-        share = float(fringes @ fringes / (fringes @ fringes + left @ left))
         amplitude = float(math.sqrt(2) * fringes.std() / arc.amplitude.mean())
-        quality = Quality(amplitude, coherent_share=share, peak_to_noise_db=decibels(ratio * len(left) / 2))
+        quality = Quality(amplitude, peak_to_noise_db=decibels(ratio * len(left) / 2))
         verdict = Accepted("snr", height_m, sigma_m, depth_m, moments, quality)
         is_beat = _is_beat(verdict, [each.verdict for each in peaks], cell_m)
         is_surface = depth_m >= FEWEST_ARC_FRINGES * cell_m and height_m > least_m and not is_beat

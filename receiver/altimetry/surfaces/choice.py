@@ -4,12 +4,15 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from receiver.altimetry.surfaces.grouping import Group, group_sightings, sure_rows
+from receiver.altimetry.surfaces.doubts import at_one_depth, checked_water, unproved_jump
+from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
+from receiver.altimetry.surfaces.waves import has_waves, lacks_waves
 from receiver.arrays import Floats, Integers
 from receiver.errors import InputError
 
@@ -24,11 +27,9 @@ _ROUGHER_SIGMAS = 3.0
 _SMOOTH_M = 0.03  # a quay or a field may be so rough
 _BETTER_SEEN = 3.0  # times the score, for a point
 _FAR_BETTER_SEEN = 10.0  # for three: the other is then likely to be chance
-# Cuts of Friday Harbor's data under poor masks went astray only beneath these.
-_CLEAR_SCORE = 22.0
-_CLEAR_SCORE_EACH = 0.7  # for each of the water's sightings
-_SURE_SHARE = 0.75  # of them
-_LITTLE_CLUTTER = 0.25  # for each of them: a course then has little to choose from
+_GROUND_PER_M = (
+    1.5  # as clutter, where waves are lacking: such a sighting then counts only if others predict it closely
+)
 _SAME_DIRECTION = 0.5  # of a surface's events show the other too
 
 
@@ -63,7 +64,7 @@ class Surfaces:
     water: Integers  # its rows among the sightings; none if it is not seen, or in doubt
     others: Integers  # the rows of the other surfaces
     doubt: str | None = None  # names the surfaces that could each be the water
-    is_clear: bool = True  # the water stands out well from clutter
+    warning: str | None = None  # why some of the water's sightings may be of ground
 
     def refuse_doubt(self) -> None:
         if self.doubt:
@@ -73,11 +74,8 @@ class Surfaces:
         """Water lies lowest, so it may be a lower surface that the range or the first guess has ruled out."""
         if not len(self.water):
             return
-        if not self.is_clear:
-            log.warning(
-                "The water stands out poorly from other reflections, so some of its heights may be of land, and off by "
-                "far more than their sigma. Narrow --azimuth and --elevation to the water, or give more data."
-            )
+        if self.warning:
+            log.warning("%s", self.warning)
         water, *others = self.listed
         for each in others:
             if each.reflector_height_m > water.reflector_height_m and _FAR_BETTER_SEEN * each.events > water.events:
@@ -114,6 +112,7 @@ def _points(group: Group, rival: Group, seen: Sightings, guess_m: float | None) 
     own, other = seen[group.rows], seen[rival.rows]
     depth_m, other_depth_m = np.median(own.depth_m), np.median(other.depth_m)
     points = 2 * (group.moves and not rival.moves)
+    points += 2 * (has_waves(own).mean() > 0.5 and not has_waves(other).any())
     if depth_m > other_depth_m:  # in one direction, the lower lies beyond the higher, as water beyond a quay
         shared = np.isin(own.event, other.event).sum()
         points += 2 if shared > _SAME_DIRECTION * min(len(own), len(other)) else 1
@@ -126,38 +125,49 @@ def _points(group: Group, rival: Group, seen: Sightings, guess_m: float | None) 
     return int(points + (better_seen > _BETTER_SEEN) + 2 * (better_seen > _FAR_BETTER_SEEN))
 
 
-def _checked_water(water: Group, others: Integers, seen: Sightings, width_m: float) -> tuple[Integers, bool]:
-    """Its rows that are sure, and whether it stands out clearly."""
-    count = len(water.rows)
-    if len(seen) - count - len(others) <= _LITTLE_CLUTTER * count:
-        return water.rows, True
-    sure = sure_rows(water, others, seen, width_m)
-    return sure, len(sure) >= _SURE_SHARE * count and water.score > max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count)
-
-
 def _rows(groups: Sequence[Group]) -> Integers:
     return np.concatenate([np.zeros(0, int), *(each.rows for each in groups)])
 
 
-def find_surfaces(seen: Sightings, antenna_height_m: float, expected: Expected) -> Surfaces:
-    """The water is the surface in the range that beats every other there: by moving, by lying lower, by being nearer
-    the first guess, by fading with elevation as waves make it, and by being seen far more often."""
+def _beats(one: Group, other: Group, seen: Sightings, guess_m: float | None) -> bool:
+    return _points(one, other, seen, guess_m) - _points(other, one, seen, guess_m) >= _LEAD
+
+
+def find_surfaces(
+    seen: Sightings, antenna_height_m: float, expected: Expected, rough_gps_s: Sequence[float] = ()
+) -> Surfaces:
+    """The water is the surface in the range that beats every other there: by moving, by having waves, by lying lower, by
+    being nearer the first guess, by fading with elevation, and by being seen far more often.
+
+    At the times of `rough_gps_s` something reflected that was too rough for a height.
+    """
+    is_calm = lacks_waves(seen, np.array(rough_gps_s))
+    seen = replace(seen, clutter_per_m=np.where(is_calm, _GROUND_PER_M, seen.clutter_per_m))
     low_m, high_m = expected.range_m
     width_m = max(high_m - low_m, float(np.ptp(seen.depth_m)))
     groups = group_sightings(seen, width_m)
-    named = {each: _described(seen[each.rows], each.moves, antenna_height_m) for each in groups}
     is_inside = (low_m <= seen.depth_m) & (seen.depth_m <= high_m)
-    inside = [each for each in groups if is_inside[each.rows].mean() >= _LEAST_INSIDE]
+    inside = [each for each in groups if is_inside[each.rows].mean() >= _LEAST_INSIDE and not is_calm[each.rows].all()]
+    beats = partial(_beats, seen=seen, guess_m=expected.guess_m)
+    winners = [each for each in inside if all(beats(each, other) for other in inside if other is not each)]
+    if not winners:
+        unbeaten = [each for each in inside if not any(beats(other, each) for other in inside if other is not each)]
+        named = {each: _described(seen[each.rows], each.moves, antenna_height_m) for each in groups}
+        doubt = ", or ".join(str(named[each]) for each in (unbeaten if len(unbeaten) > 1 else inside))
+        if not doubt and is_calm.any():
+            doubt = f"{_described(seen[is_calm], False, antenna_height_m)}, or one that is too rough to give a height"
+        return Surfaces(tuple(named.values()), _rows([]), _rows(groups), doubt or None)
 
-    def beats(one: Group, other: Group) -> bool:
-        return _points(one, other, seen, expected.guess_m) - _points(other, one, seen, expected.guess_m) >= _LEAD
-
-    for water in inside:
-        if all(beats(water, other) for other in inside if other is not water):
-            first = replace(named.pop(water), kind="water")
-            others = _rows(list(named))
-            sure, is_clear = _checked_water(water, others, seen, width_m)
-            return Surfaces((first, *named.values()), sure, others, None, is_clear)
-    unbeaten = [each for each in inside if not any(beats(other, each) for other in inside if other is not each)]
-    doubt = ", or ".join(str(named[each]) for each in (unbeaten if len(unbeaten) > 1 else inside))
-    return Surfaces(tuple(named.values()), _rows([]), _rows(groups), doubt or None)
+    (water,) = winners
+    groups.remove(water)
+    others = [(each.rows, each.moves) for each in groups]
+    if len(ground := np.setdiff1d(np.flatnonzero(is_calm), _rows([water, *groups]))):
+        others += [(rows, False) for rows in at_one_depth(ground, seen)]
+    listed = [_described(seen[rows], moves, antenna_height_m) for rows, moves in others]
+    other_rows = np.concatenate([_rows([]), *(rows for rows, _ in others)])
+    if parts := unproved_jump(water, seen):
+        halves = [_described(seen[rows], False, antenna_height_m) for rows in parts]
+        return Surfaces((*halves, *listed), _rows([]), np.r_[water.rows, other_rows], ", or ".join(map(str, halves)))
+    sure, warning = checked_water(water, other_rows, seen, width_m)
+    first = replace(_described(seen[water.rows], water.moves, antenna_height_m), kind="water")
+    return Surfaces((first, *listed), sure, other_rows, warning=warning)

@@ -70,6 +70,9 @@ class _Beam(NamedTuple):
             rate_m2_h2=self.rate_m2_h2 - with_rate**2 / variance_m2,
         )
 
+    def take(self, indices: Integers) -> "_Beam":
+        return self._make(column[indices] for column in self)
+
     def best(self) -> Integers:
         order = np.argsort(-self.score, kind="stable")
         bins = (self.depth_m[order] // _ALIKE_M) * len(_RATES_M_H) + self.kind[order]
@@ -77,8 +80,7 @@ class _Beam(NamedTuple):
 
     def of_any_kind(self) -> "_Beam":
         """With its best course under each other kind of rate."""
-        first = np.zeros(len(_RATES_M_H), int)
-        changed = _Beam(*(column[first] for column in self))
+        changed = self.take(np.zeros(len(_RATES_M_H), int))
         changed = changed._replace(
             score=changed.score - _CHANGE_COST[self.kind[0]],
             kind=np.arange(len(_RATES_M_H)),
@@ -114,7 +116,7 @@ def moving_course(seen: Sightings, width_m: float) -> Course:
         branches = _joined(beam, *(each.with_sighting(*columns[row]) for row, each in enumerate(parents, first)))
         kept = branches.best()
         rows = first + (kept - len(beam.score)) // len(parents[0].score)
-        beam = _Beam(*(column[kept] for column in branches))
+        beam = branches.take(kept)
         for index in np.flatnonzero(rows >= first).tolist():
             links.append((beam.last[index], rows[index], beam.score[index]))
             beam.last[index] = len(links) - 1

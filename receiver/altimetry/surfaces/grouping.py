@@ -1,7 +1,7 @@
 """The sightings divided among surfaces, and clutter."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -14,7 +14,6 @@ _MOST_SURFACES = 5  # more are left as clutter
 _SURFACE_COST = 3.0  # of the score: one event in twenty shows a surface that the others do not
 _NEIGHBOURS = 4  # on each side in azimuth, which tell whether a direction shows a surface
 _LEAST_SHARE = 0.3  # of those, over the share in the surface's usual directions
-_HANDICAP = 0.8  # of the score, for each sighting: about what a course gains by picking its way through clutter
 _LEAST_MOTION = 4.0  # by which the score of a course in time must beat that of fixed ground
 _MOTION_A_SIGHTING = 0.1  # and by so much more for each sighting, since a course can pick its way through clutter
 
@@ -120,14 +119,6 @@ class _Search:
         if moving and (beside := self._still(taken.union(moving.rows.tolist()))):
             choices.append(self._still(taken, float(np.median(self._seen.depth_m[beside.rows]))))
         return max(filter(None, choices), key=lambda each: self._score_after(each, taken, most), default=None)
-
-
-def sure_rows(group: Group, others: Integers, seen: Sightings, width_m: float) -> Integers:
-    """Those that a course keeps even if each of them counts for less. Elsewhere another would do about as well."""
-    handicap = np.where(np.isin(np.arange(len(seen)), group.rows), math.exp(_HANDICAP), 1)
-    free = np.setdiff1d(np.arange(len(seen)), others)
-    course = moving_course(replace(seen, clutter_per_m=seen.clutter_per_m * handicap)[free], width_m)
-    return np.intersect1d(group.rows, free[course.rows])
 
 
 def group_sightings(seen: Sightings, width_m: float) -> list[Group]:

@@ -24,6 +24,8 @@ class Sighting(NamedTuple):
     clutter_per_m: float  # how many peaks like this an event has that are of no level surface
     roughness_m2: float = 0.0  # the variance of the waves that would fade it so; noise can make it negative
     roughness_sigma_m2: float = math.inf
+    waves_m2: float = 0.0  # the variance of what flickers
+    waves_sigma_m2: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Sightings:
     clutter_per_m: Floats
     roughness_m2: Floats
     roughness_sigma_m2: Floats
+    waves_m2: Floats
+    waves_sigma_m2: Floats
 
     @classmethod
     def of(cls, rows: Iterable[Sighting]) -> Self:

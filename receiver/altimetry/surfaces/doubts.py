@@ -1,0 +1,69 @@
+"""Whether what is taken for the water may have strayed on to ground."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.altimetry.surfaces.following import moving_course
+from receiver.altimetry.surfaces.grouping import Group
+from receiver.altimetry.surfaces.sightings import Sightings
+from receiver.altimetry.surfaces.waves import has_waves
+from receiver.arrays import Integers
+
+_HANDICAP = 0.8  # of the score, for each sighting: about what a course gains by picking its way through clutter
+# Cuts of Friday Harbor's data under poor masks went astray only beneath these.
+_CLEAR_SCORE = 22.0
+_CLEAR_SCORE_EACH = 0.7  # for each of the water's sightings
+_SURE_SHARE = 0.75  # of them
+_LITTLE_CLUTTER = 0.25  # for each of them: a course then has little to choose from
+_APART_SIGMAS = 4.0  # for two depths to differ
+_LOW_BANK_M = 0.3  # ground that is nearer the water than this is awash
+_JUMP_M = 2.5  # from one event to the next: few tides do that, and many quays
+_JUMP_S = 86400.0  # after longer, a reservoir may
+_ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
+
+
+def at_one_depth(rows: Integers, seen: Sightings) -> list[Integers]:
+    """These rows, divided where their depths differ."""
+    rows = rows[np.argsort(seen.depth_m[rows])]
+    sigmas_m = np.hypot(seen.sigma_m[rows[1:]], seen.sigma_m[rows[:-1]])
+    return np.split(rows, 1 + np.flatnonzero(np.diff(seen.depth_m[rows]) > _APART_SIGMAS * sigmas_m + _LOW_BANK_M))
+
+
+def _is_proved(water: Group, seen: Sightings) -> bool:
+    """That all its depths are of water: each has waves, or time explains them better than direction does."""
+    return water.moves or bool(has_waves(seen)[water.rows].all())
+
+
+def unproved_jump(water: Group, seen: Sightings) -> list[Integers]:
+    """The rows on either side of a jump that could as well be from one surface to another; none if there is none."""
+    own = seen[water.rows]
+    jumps_m = abs(np.diff(own.depth_m)) * (np.diff(own.gps_s) < _JUMP_S)
+    if _is_proved(water, seen) or jumps_m.max(initial=0) < _JUMP_M:
+        return []
+    parts = at_one_depth(water.rows, seen)
+    return parts if len(parts) > 1 else []
+
+
+def _sure_rows(group: Group, others: Integers, seen: Sightings, width_m: float) -> Integers:
+    """Those that a course keeps even if each of them counts for less. Elsewhere another would do about as well."""
+    handicap = np.where(np.isin(np.arange(len(seen)), group.rows), math.exp(_HANDICAP), 1)
+    free = np.setdiff1d(np.arange(len(seen)), others)
+    course = moving_course(replace(seen, clutter_per_m=seen.clutter_per_m * handicap)[free], width_m)
+    return np.intersect1d(group.rows, free[course.rows])
+
+
+def checked_water(water: Group, others: Integers, seen: Sightings, width_m: float) -> tuple[Integers, str | None]:
+    """Its rows that are sure, and a warning if some may yet be of ground."""
+    count = len(water.rows)
+    sure = water.rows
+    if len(seen) - count - len(others) > _LITTLE_CLUTTER * count and not has_waves(seen)[water.rows].all():
+        sure = _sure_rows(water, others, seen, width_m)
+        if len(sure) < _SURE_SHARE * count or water.score < max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count):
+            found = "The water stands out poorly from other reflections, so some of its heights may be of land"
+            return sure, f"{found}, and off by far more than their sigma. {_ADVICE}"
+    if not _is_proved(water, seen) and len(at_one_depth(sure, seen)) > 1:
+        found = f"The heights differ by {np.ptp(seen.depth_m[sure]):.2f} m, and nothing shows that the water has moved"
+        return sure, f"{found}: some may be of land. {_ADVICE}"
+    return sure, None
