@@ -1,25 +1,22 @@
 """Reading a log of any length in bounded memory: its text in blocks, and its samples thinned if they are too many."""
 
-import gzip
 import logging
-import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.errors import InputError
-from receiver.files import first_bytes, read_text
+from receiver.files import read_lines
 
 log = logging.getLogger(__name__)
 
-LARGEST_BYTES = 1 << 30  # unpacked; it takes under a minute to read
-BLOCK_BYTES = 4 << 20  # large enough for numpy to pay, and small beside the samples
-_LARGEST_WHOLE_BYTES = 256 << 20  # of .Z or UTF-16, which are held in memory several times over
+_LARGEST_BYTES = 1 << 30  # unpacked; it takes under a minute to read
+_LONGEST_LINE = 4000  # characters: 250 observations of RINEX
+_BLOCK_LINES = 40_000  # enough for numpy to pay, and little beside the samples
 _MOST_NUMBERS = 32_000_000  # 256 MB: a day at 1 Hz of every signal in an snr66 file, or in most RINEX files
 _STEPS_S = (0.1, 0.2, 0.5, *(2.0**power for power in range(30)))  # to which samples are thinned, in turn
 _JITTER = 0.01  # of a step: an epoch so much early still begins it
@@ -27,54 +24,12 @@ _JITTER = 0.01  # of a step: an epoch so much early still begins it
 _Key = TypeVar("_Key", bound=Hashable)
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
-    """The bytes, unpacked, in an encoding that agrees with ASCII."""
-    opener = gzip.open if first_bytes(path, 2) == b"\x1f\x8b" else open
-    try:
-        with opener(path, "rb") as stream:
-            head = stream.read(64)
-            if head and b"\0" not in head and not head.startswith((b"\x1f\x9d", b"PK\3\4", b"BZh")):
-                if opener is open and path.stat().st_size > LARGEST_BYTES:
-                    raise _too_large(path)
-                yield head.removeprefix(b"\xef\xbb\xbf")
-                yield from iter(partial(stream.read, BLOCK_BYTES), b"")
-                return
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot unpack {path}: it is damaged or cut short ({error}).") from error
-    text = read_text(path, _LARGEST_WHOLE_BYTES)
-    for first in range(0, len(text), BLOCK_BYTES):
-        yield text[first : first + BLOCK_BYTES].encode()
-
-
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{path} is larger than {LARGEST_BYTES >> 20} MiB, the limit for this kind of file.")
-
-
-def _ascii(data: bytes) -> str:
-    if not data.isascii():
-        data = (
-            data.replace(b"\xc2\xa0", b" ").replace(b"\xa0", b" ").decode(errors="replace").encode("ascii", "replace")
-        )
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.decode()
-
-
 def text_blocks(path: Path) -> Iterator[str]:
-    """The text as read_text has it, but with "?" for what is not ASCII. Each block but the last ends with a newline."""
-    size = 0
-    rest = b""
-    for piece in _pieces(path):
-        if (size := size + len(piece)) > LARGEST_BYTES:
-            raise _too_large(path)
-        rest += piece
-        if len(rest) >= BLOCK_BYTES:
-            end = max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of CR LF
-            if len(rest) - end > BLOCK_BYTES:
-                raise InputError(f"{path} has a line of over {BLOCK_BYTES >> 20} MiB, as no SNR or RINEX file has.")
-            yield _ascii(rest[:end])
-            rest = rest[end:]
-    yield _ascii(rest.rstrip(b"\0\x1a"))
+    """Whole lines, each after a newline, with "?" for what is not ASCII."""
+    lines = read_lines(path, _LARGEST_BYTES, _LONGEST_LINE)
+    while block := list(islice(lines, _BLOCK_LINES)):
+        text = "\n".join(["", *block])
+        yield text if text.isascii() else text.encode("ascii", "replace").decode()
 
 
 class Samples(Generic[_Key]):

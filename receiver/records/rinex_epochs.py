@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import Satellite
-from receiver.records.large_logs import BLOCK_BYTES, Samples, text_blocks
+from receiver.records.large_logs import Samples, text_blocks
 from receiver.records.rinex_header import LABEL_COLUMN, VERSION_LABEL, Header
 
 _FIELD = 16  # columns of an observation
@@ -21,12 +21,13 @@ _NAME = 3  # columns of a satellite's name
 _OLD_FIELDS = 5  # on a line of version 2
 _OLD_NAMES = 12  # on each line of its epochs
 _BATCH_ROWS = 50_000  # converted at once
+_LONGEST_EPOCH = 4 << 20  # characters: 999 satellites, each with the longest line
 _MOST_DAMAGED = 10_000  # epochs; after so many, the rest is not read
 _MOST_STRETCHES = 1000  # a month of hourly files joined into one has 744
 _MOST_EPOCHS = 2_000_000  # a day at 20 Hz; more would take over a minute
 
 # An epoch's line: its date, which an event may leave blank, its flag, its count, and in version 2 its satellites.
-_EPOCH = re.compile(r"\n(>[ \d.]{28}|[ \d]{18}\.[ \d]{7}| {26})  ([0-6])([ \d]{2}\d)(.*)")
+_EPOCH = re.compile(r"\n(>[ \d]{10,24}\.\d+ +|> {20,}|[ \d]{18}\.[ \d]{7}  | {28})([0-6])([ \d]{0,2}\d)(.*)")
 _VERSION = re.compile(VERSION_LABEL + r" */ *TYPE *$", re.MULTILINE)
 
 _Characters = NDArray[np.uint8]
@@ -52,17 +53,16 @@ def _records(path: Path) -> Iterator[list[str]]:
     pending = ""
     is_first = True
     for block in text_blocks(path):
-        text = pending + block
-        parts = _EPOCH.split(text)
+        parts = _EPOCH.split(pending + block)
         if is_first:
             yield parts[:1]
             is_first = False
-        elif len(parts) == 1:
-            return
+        elif not pending:
+            raise InputError(f"{path} is damaged: no epoch follows its header.")
         yield from (parts[first : first + 5] for first in range(1, len(parts) - 5, 5))
-        pending = "\n{}  {}{}{}{}".format(*parts[-5:]) if len(parts) > 1 else ""
-        if len(pending) > 2 * BLOCK_BYTES:
-            raise InputError(f"{path} is damaged: over {2 * BLOCK_BYTES >> 20} MiB of it hold no epoch.")
+        pending = "".join(["\n", *parts[-5:]]) if len(parts) > 1 else ""
+        if len(pending) > _LONGEST_EPOCH:
+            raise InputError(f"{path} is damaged: over {_LONGEST_EPOCH >> 20} MiB of it hold no epoch.")
     if pending:
         yield _EPOCH.split(pending)[1:]
 
@@ -107,9 +107,11 @@ class _Reader:
         """One epoch or event, and the header of another file if one is joined on after it."""
         joined = _VERSION.search(body) if VERSION_LABEL in body else None
         end = max(joined.start() - LABEL_COLUMN, 0) if joined else len(body)
+        if self.stretch and flag in "01" and not (self.stretches and self.stretches[-1] is self.stretch):
+            self._begin(self.stretch)
         try:
             if self.stretch and flag in "01":
-                self._take_epoch(self.stretch, date.lstrip(">"), int(count), names, body[:end])
+                self._take_epoch(self.stretch.header, date.lstrip(">"), int(count), names, body[:end])
             elif self.stretch and flag != "6":  # whose records are cycle slips
                 header = deepcopy(self.stretch.header) if flag != "5" or int(count) else self.stretch.header
                 header.take(body[:end].upper())
@@ -137,10 +139,7 @@ class _Reader:
             raise InputError(f"The header of {self.path} changes over {_MOST_STRETCHES} times, which is the limit.")
         self.stretches.append(stretch)
 
-    def _take_epoch(self, stretch: Stretch, date: str, count: int, names: str, body: str) -> None:
-        if not self.stretches or self.stretches[-1] is not stretch:
-            self._begin(stretch)
-        header = stretch.header
+    def _take_epoch(self, header: Header, date: str, count: int, names: str, body: str) -> None:
         gps_s = header.gps_s(date)
         lines = body.split("\n")[1:]
         if header.is_old:
@@ -199,7 +198,7 @@ def _old_lines(header: Header) -> int:
 
 
 def _first_header(text: str, path: Path) -> Header:
-    text = re.sub(r"\A(?: *\n)+", "", text[:BLOCK_BYTES].upper())
+    text = re.sub(r"\A(?: *\n)+", "", text.upper())
     if "COMPACT RINEX" in text.partition("\n")[0]:
         raise InputError(f"{path} is compact RINEX: expand it with CRX2RNX first.")
     try:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from frontends.carriers import BANDS
-from receiver.arrays import Flags, Floats
+from receiver.arrays import Flags, Floats, Integers
 from receiver.errors import InputError
 from receiver.gnss import Navigation, Position, Satellite, System, from_calendar
 from receiver.records.large_logs import Samples, text_blocks
@@ -75,7 +75,7 @@ class Track:
     scale_sigma: float = 0.0  # of a reflector height, as a share of it: what is left of the rounding of the angles
     setup: Setup = field(default_factory=Setup)
 
-    def part(self, chosen: Flags) -> "Track":
+    def part(self, chosen: Flags | Integers | slice) -> "Track":
         columns = "gps_s", "elevation_deg", "azimuth_deg", "snr_db"
         return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
@@ -142,21 +142,21 @@ def _tables(path: Path) -> Iterator[Floats]:
     for text in text_blocks(path):
         if ";" in text or "," in text:
             text = text.replace(",", "." if "." not in text else " ").replace(";", " ")
-        text = text.replace("%", "#")
-        if not re.search(r"(?m)^[ \t]*[^#\s]", text):
-            continue
+        if "#" in text or "%" in text:
+            text = re.sub("[#%].*", "", text)
         lines = text.strip().split("\n")
-        if len(lines[-1].split()) < (width or len(lines[-2:][0].split())):
+        fields = len(lines[-1].split())
+        if not fields or fields < (width or len(lines[0].split())):
             lines.pop()
+        if not lines:
+            continue
         try:
-            table = np.loadtxt(lines, ndmin=2) if any(each.strip()[:1] not in "#" for each in lines) else None
+            table = np.loadtxt(lines, ndmin=2)
         except ValueError as error:
             raise InputError(f"{path} is no SNR file: {str(error).partition(';')[0].rstrip('.')}.") from error
-        if table is not None:
-            width = table.shape[1]
-            if width < _FIRST_SNR + 2:
-                break
-            yield table[np.isfinite(table[:, :_RATE]).all(axis=1)]
+        if (width := table.shape[1]) < _FIRST_SNR + 2:
+            break
+        yield table[np.isfinite(table[:, :_RATE]).all(axis=1)]
     if width < _FIRST_SNR + 2:
         needed = "rows of satellite, elevation, azimuth, second, rate and strengths"
         raise InputError(f"{path} is no SNR file: it needs {needed}.")
@@ -192,11 +192,14 @@ def _check_columns(table: Floats, path: Path, warn: Warn) -> None:
 
 def _rates_deg_s(table: Floats) -> tuple[float, float]:
     """The elevation's typical speed as its own column shows it, and as the rate's states it. Zeros if unknown."""
+    from scipy.ndimage import median_filter
+
     rows = table[np.lexsort((table[:, _SECOND], table[:, _NUMBER]))]
     steps_s = np.diff(rows[:, _SECOND])
     is_break = (np.diff(rows[:, _NUMBER]) != 0) | (steps_s > LONGEST_HOLE_S)
     speeds = []
     for run in np.split(rows, np.flatnonzero(is_break) + 1):
+        run[:, _ELEVATION] = median_filter(run[:, _ELEVATION], 5, mode="mirror")  # without stray values
         top = int(run[:, _ELEVATION].argmax())
         for leg in run[: top + 1], run[top:]:
             climb_deg = abs(leg[-1, _ELEVATION] - leg[0, _ELEVATION])
@@ -223,8 +226,9 @@ def read_snr(path: Path, warn: Warn | None = None) -> Iterator[Track]:
             for column, band in enumerate(_SNR_BANDS[: table.shape[1] - _FIRST_SNR], _FIRST_SNR):
                 is_heard = np.isfinite(rows[:, column]) & (rows[:, column] > 0)
                 samples.add((satellite, band), rows[np.ix_(is_heard, [_SECOND, _ELEVATION, _AZIMUTH, column])])
-    if found := samples.taken():
-        to_decibels([rows[:, -1] for rows in found.values()], warn)
+    if not (found := {key: rows for key, rows in samples.taken().items() if frequency_hz(*key)}):
+        raise InputError(f"{path} holds no strengths on a known carrier. Those of L1 belong in the seventh column.")
+    to_decibels([rows[:, -1] for rows in found.values()], warn)
     renumbered = {"C1": "2"} if band_1_is_b1i(found, warn) else {}
     for (satellite, band), rows in sorted(found.items()):
         if carrier_hz := frequency_hz(satellite, renumbered.get(satellite[0] + band, band)):

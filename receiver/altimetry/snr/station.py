@@ -19,8 +19,9 @@ log = logging.getLogger(__name__)
 _USUAL_FIX_M = 10.0  # sideways; upwards it is twice that
 _WORST_FIX_M = 100.0  # sideways, even of a first fix
 _SAME_MARK_M = 0.05  # positions that agree so well are surveyed ones
+_SAME_SURVEY_M = 0.5  # a fix is seldom so near sideways, and no phase centre so far above its antenna
 _ROUNDED_HEIGHT_M = 0.06  # of a --position that is typed to a decimetre
-_LEAST_RISE_M = 0.0005  # RINEX gives heights to 0.1 mm
+_LEAST_RISE_M = 0.0005  # heights are kept to a millimetre
 _MOST_LISTED = 5  # changes, in one warning
 
 # The station's code in a file's name: ssssDDDh.YYo, ssssDDD0.YY.snr66 or SSSSMRCCC_S_YYYYDDDHHMM.
@@ -108,7 +109,9 @@ def _heights_m(sessions: Sequence[_Session]) -> list[float]:
     for before, after in pairwise(each.setup for each in sessions):
         if before.position and after.position:
             across_m, up_m = _apart_m(before.position, after.position)
-            marker_m += up_m if across_m < _SAME_MARK_M < abs(up_m) else 0.0
+            # Some writers give the antenna's position as the marker's, and so state one change twice.
+            is_restated = abs(up_m - after.antenna_height_m + before.antenna_height_m) < _SAME_MARK_M
+            marker_m += up_m if across_m < _SAME_MARK_M < abs(up_m) and not is_restated else 0.0
         heights_m.append(marker_m + after.antenna_height_m)
     return heights_m
 
@@ -144,6 +147,11 @@ def _check_position(session: _Session, given: Position) -> None:
         )
     else:
         warning = position_warning(given, replace(given, height_m=antenna.height_m), source) or ""
+    if not warning and across_m < _SAME_SURVEY_M < abs(up_m):
+        warning = (
+            f"The height in --position is {-up_m:+.2f} m from {source}, with which it agrees sideways. "
+            "It must be the antenna's, above the ellipsoid and not the geoid, or every level is off by that much."
+        )
     if warning:
         log.warning("%s", warning)
     else:
@@ -189,4 +197,4 @@ def of_one_antenna(tracks: Sequence[Track], given: Position) -> list[Track]:
     _check_position(next((each for each in sessions[index:] if each.setup.position), sessions[index]), given)
     _warn_of_changes(sessions, heights_m, sessions[index])
     rises_m = {(each.path, each.setup): up_m - heights_m[index] for each, up_m in zip(sessions, heights_m, strict=True)}
-    return [replace(each, antenna_rise_m=round(rises_m.get((each.path, each.setup), 0.0), 4)) for each in tracks]
+    return [replace(each, antenna_rise_m=round(rises_m.get((each.path, each.setup), 0.0), 3)) for each in tracks]
