@@ -108,4 +108,5 @@ def retrieve_heights(
 
     A record that cannot be used is listed with the reason. InputError is raised if none can, or if one is missing.
     """
-    return combine([each.result for each in measure_all(records, Job(site or Site(), method, search_m))])
+    job = Job(site or Site(), method, search_m)
+    return combine([each.result for each in measure_all(records, job)], tide_is_known=bool(job.site.tide))

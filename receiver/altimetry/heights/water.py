@@ -9,19 +9,15 @@ import numpy as np
 from receiver.altimetry.heights.one_event import Outcome, with_surface, without_surface
 from receiver.altimetry.heights.results import Accepted
 from receiver.altimetry.methods import Refusal, Refused
+from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.surfaces.choice import Expected, Surfaces, find_surfaces
 from receiver.altimetry.surfaces.sightings import Sighting, Sightings
 from receiver.gnss import Position
 
 ONE_STATION_M = 1000  # antennas further apart are not taken to see one level
-_SURE_PEAK_DB = 14.5  # on rough water the fit accepts lower ones, of which a few are chance
 _EVENTS_DIFFER_M = 0.03  # through the antenna and the air, beside their model's sigma
 _CLUTTER = 0.001  # sure peaks in an event that are of no level surface,
 _WEAK_CLUTTER = 0.1  # and weak ones
-
-
-def is_weak(peak_to_noise_db: float | None) -> bool:
-    return peak_to_noise_db is not None and peak_to_noise_db < _SURE_PEAK_DB
 
 
 def spread_and_clutter(sigma_m: float, peak_to_noise_db: float | None, width_m: float) -> tuple[float, float]:

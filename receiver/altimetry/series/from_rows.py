@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from receiver.altimetry.heights.water import is_weak, spread_and_clutter
+from receiver.altimetry.heights.water import spread_and_clutter
 from receiver.altimetry.methods import SEARCH_M
+from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, series_of
 from receiver.altimetry.series.spline_fit import fit_curve

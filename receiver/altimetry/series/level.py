@@ -9,8 +9,8 @@ import numpy as np
 
 from receiver.altimetry.heights.one_event import Outcome
 from receiver.altimetry.heights.results import EventHeight, with_verdict
-from receiver.altimetry.heights.water import is_weak
 from receiver.altimetry.methods import Refusal, Refused
+from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.moving_level import ReadingTable
 from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
 from receiver.altimetry.surfaces.choice import SiteSurface
@@ -116,9 +116,12 @@ def level_of_events(outcomes: Sequence[Outcome], settings: LevelSettings, series
     if not (used := {index: each.accepted for index, each in enumerate(outcomes) if each.accepted}):
         raise no_level(events)
     readings = ReadingTable.of([each.reading(outcomes[index].span, each.method) for index, each in used.items()])
+    # The model's errors differ with the elevation, and what they differ by is not shared.
+    model_m = np.array([events[index].model_sigma_m or 0 for index in used])
+    shared_m = float(np.average(model_m, weights=1 / (readings.sigma_m**2 + model_m.var() + 1e-12)))
+    readings = replace(readings, sigma_m=np.hypot(readings.sigma_m, model_m - shared_m))
     curve = fit_curve(readings, np.array([is_weak(each.quality.peak_to_noise_db) for each in used.values()]))
     for index, is_credible in zip(np.array(list(used))[~curve.kept], curve.credible[~curve.kept], strict=True):
         events[index] = with_verdict(events[index], Refused(Refusal.OUTLIER if is_credible else Refusal.UNCONFIRMED))
-    shared_m = float(np.median([events[index].model_sigma_m or 0 for index in used]))
     level = series(curve, readings, settings)
     return replace(level, events=tuple(events), mean_sigma_m=math.hypot(shared_m, level.mean_sigma_m or 0))

@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from receiver.altimetry.surfaces.doubts import at_one_depth, checked_water, unproved_jump
+from receiver.altimetry.surfaces.doubts import apart_from, at_one_depth, checked_water, unproved_jump
 from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.altimetry.surfaces.waves import has_waves, lacks_waves
-from receiver.arrays import Floats, Integers
+from receiver.arrays import Integers
 from receiver.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -82,19 +82,9 @@ class Surfaces:
                 log.warning("The result is that of %s, but there is also %s. Check which is the water.", water, each)
 
 
-def _sector(azimuth_deg: Floats) -> tuple[float, float] | None:
-    """All but the widest gap between these directions."""
-    if not len(around := np.sort(azimuth_deg[np.isfinite(azimuth_deg)] % 360).round()):
-        return None
-    last = int(np.diff(around, append=around[0] + 360).argmax())
-    return float(around[(last + 1) % len(around)]), float(around[last])
-
-
 def _described(seen: Sightings, moves: bool, antenna_height_m: float) -> SiteSurface:
     depth_m = float(np.median(seen.depth_m))
-    return SiteSurface(
-        "moving" if moves else "still", antenna_height_m - depth_m, depth_m, len(seen), _sector(seen.azimuth_deg)
-    )
+    return SiteSurface("moving" if moves else "still", antenna_height_m - depth_m, depth_m, len(seen), seen.sector_deg)
 
 
 def _roughness_m2(seen: Sightings) -> tuple[float, float]:
@@ -136,8 +126,8 @@ def _beats(one: Group, other: Group, seen: Sightings, guess_m: float | None) -> 
 def find_surfaces(
     seen: Sightings, antenna_height_m: float, expected: Expected, rough_gps_s: Sequence[float] = ()
 ) -> Surfaces:
-    """The water is the surface in the range that beats every other there: by moving, by having waves, by lying lower, by
-    being nearer the first guess, by fading with elevation, and by being seen far more often.
+    """The water is the surface in the range that beats every other there: by moving, by having waves, by lying lower,
+    by being nearer the first guess, by fading with elevation, and by being seen far more often.
 
     At the times of `rough_gps_s` something reflected that was too rough for a height.
     """
@@ -161,8 +151,8 @@ def find_surfaces(
     (water,) = winners
     groups.remove(water)
     others = [(each.rows, each.moves) for each in groups]
-    if len(ground := np.setdiff1d(np.flatnonzero(is_calm), _rows([water, *groups]))):
-        others += [(rows, False) for rows in at_one_depth(ground, seen)]
+    calm = np.setdiff1d(np.flatnonzero(is_calm), _rows([water, *groups]))
+    others += [(rows, False) for rows in at_one_depth(apart_from(water, calm, seen), seen) if len(rows)]
     listed = [_described(seen[rows], moves, antenna_height_m) for rows, moves in others]
     other_rows = np.concatenate([_rows([]), *(rows for rows, _ in others)])
     if parts := unproved_jump(water, seen):

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.altimetry.surfaces.following import moving_course
 from receiver.altimetry.surfaces.grouping import Group
 from receiver.altimetry.surfaces.sightings import Sightings
-from receiver.altimetry.surfaces.waves import has_waves
+from receiver.altimetry.surfaces.waves import has_waves, is_rigid
 from receiver.arrays import Integers
 
 _HANDICAP = 0.8  # of the score, for each sighting: about what a course gains by picking its way through clutter
@@ -21,6 +21,8 @@ _APART_SIGMAS = 4.0  # for two depths to differ
 _LOW_BANK_M = 0.3  # ground that is nearer the water than this is awash
 _JUMP_M = 2.5  # from one event to the next: few tides do that, and many quays
 _JUMP_S = 86400.0  # after longer, a reservoir may
+_FEW = 8  # events, among which one of a low bank would not stand out
+_ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
 _ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
 
 
@@ -29,6 +31,13 @@ def at_one_depth(rows: Integers, seen: Sightings) -> list[Integers]:
     rows = rows[np.argsort(seen.depth_m[rows])]
     sigmas_m = np.hypot(seen.sigma_m[rows[1:]], seen.sigma_m[rows[:-1]])
     return np.split(rows, 1 + np.flatnonzero(np.diff(seen.depth_m[rows]) > _APART_SIGMAS * sigmas_m + _LOW_BANK_M))
+
+
+def apart_from(water: Group, rows: Integers, seen: Sightings) -> Integers:
+    """Those of the rows that are surely not at the water's depth at their time."""
+    own, other = seen[water.rows], seen[rows]
+    apart_m = abs(other.depth_m - np.interp(other.gps_s, own.gps_s, own.depth_m))
+    return rows[apart_m > _APART_SIGMAS / 2 * other.sigma_m + _LOW_BANK_M]
 
 
 def _is_proved(water: Group, seen: Sightings) -> bool:
@@ -63,7 +72,19 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
         if len(sure) < _SURE_SHARE * count or water.score < max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count):
             found = "The water stands out poorly from other reflections, so some of its heights may be of land"
             return sure, f"{found}, and off by far more than their sigma. {_ADVICE}"
-    if not _is_proved(water, seen) and len(at_one_depth(sure, seen)) > 1:
-        found = f"The heights differ by {np.ptp(seen.depth_m[sure]):.2f} m, and nothing shows that the water has moved"
+    if _is_proved(water, seen):
+        return sure, None
+    own = seen[sure]
+    if len(at_one_depth(sure, seen)) > 1:
+        found = f"The heights differ by {np.ptp(own.depth_m):.2f} m, and nothing shows that the water has moved"
         return sure, f"{found}: some may be of land. {_ADVICE}"
+    if count < _FEW and not np.isin(seen.event[others], own.event).all():
+        return (
+            sure,
+            f"Some events show only land, and the others are too few to show that they are all of water. {_ADVICE}",
+        )
+    first_deg, last_deg = own.sector_deg or (0, 359)
+    if count > 1 and is_rigid(own).all() and (last_deg - first_deg) % 360 < _ONE_SHORE_DEG:
+        found = f"No event shows any waves, and all look towards {first_deg:.0f} to {last_deg:.0f} degrees"
+        return sure, f"{found}. Unless the water is frozen or dead calm, check that it is not land that lies there."
     return sure, None

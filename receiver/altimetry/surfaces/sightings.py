@@ -58,6 +58,14 @@ class Sightings:
         return type(self)(*(column[chosen] for column in vars(self).values()))
 
     @property
+    def sector_deg(self) -> tuple[float, float] | None:
+        """All but the widest gap between their directions, clockwise."""
+        if not len(around := np.sort(self.azimuth_deg[np.isfinite(self.azimuth_deg)] % 360).round()):
+            return None
+        last = int(np.diff(around, append=around[0] + 360).argmax())
+        return float(around[(last + 1) % len(around)]), float(around[last])
+
+    @property
     def event_starts(self) -> Integers:
         """The row at which each event begins."""
         return np.flatnonzero(np.r_[True, np.diff(self.event) != 0])

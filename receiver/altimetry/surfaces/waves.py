@@ -7,12 +7,17 @@ from receiver.arrays import Flags, Floats
 
 _SIGMAS = 3.0
 _CALMER = 0.5  # of the waves' variance at another time, which a surface without any must be surely beneath
-_REACH_S = 12 * 3600  # within which water is seldom both rough and dead calm
+_REACH_S = 86400.0  # within which water is seldom both rough and dead calm
+_RIPPLES_M = 0.005  # open water seldom has less
 _ROUGH_M2 = 0.05**2  # at least, where a reflection has no coherent part
 
 
 def has_waves(seen: Sightings) -> Flags:
     return seen.waves_m2 > _SIGMAS * seen.waves_sigma_m2
+
+
+def is_rigid(seen: Sightings) -> Flags:
+    return seen.waves_m2 + 2 * seen.waves_sigma_m2 < _RIPPLES_M**2
 
 
 def lacks_waves(seen: Sightings, rough_gps_s: Floats) -> Flags:
