@@ -34,12 +34,13 @@ def write_level(level: Level, paths: list[Path], datum: str, gauge: Tide | None)
     attributes: dict[str, object] = {"datum": datum, "mean_sigma_m": level.mean_sigma_m or 0.0}
     if level.antenna:
         attributes |= {f"antenna_{name}": float(value) for name, value in asdict(level.antenna).items()}
+        attributes["antenna_datum"] = "ellipsoid"
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=make_folder(paths[0].parent)) as folder:
         drafts = [Path(folder, each.name) for each in paths]
         table, dataset, events, picture = drafts
         exports.write_series_csv(table, level.gps_s, {**columns, "datum": [datum] * len(level.gps_s)})
         exports.write_series(dataset, "glintrx-level", level.gps_s, columns, surface_height_m=height, **attributes)
-        exports.write_events_csv(events, level.events)
+        exports.write_events_csv(events, level.events, datum)
         save_figure(level_figure(level, f"the {datum}", gauge), picture)
         for draft, path in zip(drafts, level_paths(paths[0]), strict=True):
             draft.rename(path)

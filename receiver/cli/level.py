@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from receiver.altimetry.level_from_files import level_of_files
-from receiver.altimetry.series.gauge import compare
-from receiver.altimetry.series.level import LevelSettings
+from receiver.altimetry.series.gauge import Comparison, compare
+from receiver.altimetry.series.level import Level, LevelSettings
 from receiver.batch.level import level_paths, write_level
 from receiver.batch.staged_output import campaign, measurer, record_stamp
 from receiver.cli.terminal import field_lines, print_result, progress_bars, warn
@@ -15,6 +15,8 @@ from receiver.config.commands import LevelOptions
 from receiver.config.heights import height_job
 from receiver.config.site import warn_of_idle_geoid
 from receiver.files import paths_of
+from receiver.geometry import Tide
+from receiver.geometry.datums import lifted_twice_warning
 from receiver.geometry.geoid import needed_geoid
 from receiver.gnss import utc_text
 
@@ -24,6 +26,19 @@ _SUMMARY_LINES = {
     "Its mean": "+/- {mean_sigma_m:.3f} m, which all rows share",
     "Events": "{accepted} of {events} used",
 }
+
+
+def _check_lifted_position(level: Level, options: LevelOptions) -> None:
+    site = options.retrieval.sidecar.site
+    if site.position_datum != "geoid" or not (site.position and level.antenna):
+        return
+    if warning := lifted_twice_warning(level.antenna, float(np.median(level.surface_height_m))):
+        warn(warning)
+
+
+def _gauge_line(comparison: Comparison, datum: str, gauge: Tide) -> str:
+    between = f"the series above the {datum}, less the gauge above {gauge.datum or 'its own datum'}"
+    return f"standard deviation {comparison.std_m:.4f} m, offset {comparison.offset_m:+.3f} m ({between})"
 
 
 def run(inputs: list[str], options: LevelOptions) -> None:
@@ -39,6 +54,7 @@ def run(inputs: list[str], options: LevelOptions) -> None:
     with progress_bars(options.quiet) as show, campaign(inputs, options, show) as work:
         read = partial(work.map, "Reading", key=lambda files, *_: record_stamp(*paths_of(files)))
         level = level_of_files(inputs, job, options.reflector_range_m, settings, measurer(work), read)
+        _check_lifted_position(level, options)
         if geoid and level.antenna:
             level = level.lowered(geoid.at(level.antenna))
         comparison = compare(level, gauge) if gauge else None
@@ -60,9 +76,11 @@ def run(inputs: list[str], options: LevelOptions) -> None:
     }
     gaps = [{"start_utc": start, "end_utc": end} for start, end in level.gaps]
     result = summary | {"gaps": gaps, "alarms": level.alarms, "gauge": comparison, "files": paths}
+    result |= {"surfaces": level.surfaces, "gauge_datum": gauge and gauge.datum}
     reasons = Counter(each.refusal for each in level.events if not each.accepted)
     fields = [(label, text.format(**summary, gaps=len(level.gaps))) for label, text in _SUMMARY_LINES.items()]
     fields += [("Refused", f"{count}: {reason}") for reason, count in reasons.most_common(4)]
-    if comparison:
-        fields.append(("Gauge", f"standard deviation {comparison.std_m:.4f} m, offset {comparison.offset_m:+.3f} m"))
+    fields += [("Also seen", str(each)) for each in level.surfaces[1:]]
+    if comparison and gauge:
+        fields.append(("Gauge", _gauge_line(comparison, datum, gauge)))
     print_result(options, result, *field_lines(fields + [("File", str(path)) for path in paths]))

@@ -15,7 +15,6 @@ from receiver.gnss.delays import Ionosphere, troposphere_delay_m
 OUTLIER_SIGMAS = 5.0  # noise alone gives such a standardised residual less than once in a million
 WORST_SIGMA_M = 200.0  # of the position: beyond it the geometry is too weak for a fix
 _ZENITH_SIGMA_M = 2.0  # multipath, and what the atmosphere models miss; it grows as 1 / sin(elevation)
-_FIX_ERROR_M = 25.0  # more than an averaged single-frequency fix is wrong
 _SETTLED_M = 1.0  # a step this short leaves an error of under a millimetre
 _NEAR_M = 30.0  # nearer than this to where they were computed, delays and weights stand
 
@@ -141,14 +140,3 @@ def solve_clock(ranges: Ranges, antenna: Position, within_m: float) -> tuple[flo
     clocks_m = pseudoranges_m - length(_lines_of_sight(ranges.satellites_ecef_m, antenna.ecef_m))
     clock_m = float(np.median(clocks_m))
     return clock_m, np.abs(clocks_m - clock_m) < within_m
-
-
-def position_warning(given: Position, fixed: Position) -> str | None:
-    """A warning, if a given position is further from the receiver's settled fix than that can be wrong."""
-    east_m, north_m, up_m = given.axes @ (fixed.ecef_m - given.ecef_m)
-    if (across_m := float(np.hypot(east_m, north_m))) > _FIX_ERROR_M:
-        return f"--position is {across_m:.0f} m to the side of the receiver's own fix: check LAT,LON and their signs."
-    if abs(up_m) > _FIX_ERROR_M:
-        remedy = "It must be above the ellipsoid, not the sea."
-        return f"The height in --position is {-up_m:+.0f} m from the receiver's own fix. {remedy}"
-    return None

@@ -81,7 +81,8 @@ class ReceiverSettings:
         if self.position and self.is_moving:
             raise InputError("--position is for a fixed antenna: leave it out with --moving or --trajectory.")
         check_first_guess(self.surface_height_m, self.reflector_height_m)
-        if self.position and (surface_m := self.surface_beneath(self.position)) is not None:
+        if self.position and self._has_first_guess:
+            surface_m = self.surface_beneath(self.position)
             ReflectionModel(self.position, surface_m)  # refuses a surface above the antenna
             if self.position.height_m + self.lever_m[2] < surface_m + LEAST_REFLECTOR_HEIGHT_M:
                 raise InputError("--lever puts the second antenna under the water.")
@@ -139,9 +140,12 @@ class ReceiverSettings:
         is_spaced = self.tap_spacing_chips != usual.tap_spacing_chips
         warn_of_no_effect("without --taps", {"tap-spacing": is_spaced and self.taps == 1})
 
-    def surface_beneath(self, antenna: Position) -> float | None:
-        """The first guess, above the ellipsoid."""
-        return self.surface_height_m if self.reflector_height_m is None else antenna.height_m - self.reflector_height_m
+    def surface_beneath(self, antenna: Position) -> float:
+        """The first guess, above the ellipsoid. A reflector height stays as it is when the antenna's fix moves."""
+        if self.reflector_height_m is not None:
+            return antenna.height_m - self.reflector_height_m
+        assert self.surface_height_m is not None
+        return self.surface_height_m
 
     def offset_at(self, signal_seconds: float) -> float | None:
         chips = self.offset_chips(signal_seconds) if callable(self.offset_chips) else self.offset_chips
@@ -150,8 +154,12 @@ class ReceiverSettings:
         return chips
 
     @property
+    def _has_first_guess(self) -> bool:
+        return self.surface_height_m is not None or self.reflector_height_m is not None
+
+    @property
     def records_reflections(self) -> bool:
-        return self.mode != Mode.NAVIGATION and (self.surface_height_m, self.reflector_height_m) != (None, None)
+        return self.mode != Mode.NAVIGATION and self._has_first_guess
 
     @property
     def is_moving(self) -> bool:
@@ -181,6 +189,5 @@ class ReceiverSettings:
 
     def model_at(self, antenna: Position, gps_s: float, signal: str) -> ReflectionModel:
         surface_m = self.surface_beneath(antenna)
-        assert surface_m is not None
         atmosphere = self.atmosphere.at(antenna, gps_s) if self.atmosphere else None
         return ReflectionModel(antenna, surface_m, self.surface, atmosphere, SIGNALS[signal].carrier_hz)

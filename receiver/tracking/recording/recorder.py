@@ -108,7 +108,9 @@ class Recorder:
         model = served[0].sidecar.model
         antenna = self._antenna() or model.antenna
         sky = predict_sky(self.navigator.messages.healthy_orbits(gps_s), tracker.signal, antenna, gps_s)
-        row = calibrator.check(sky, antenna.height_m + self.settings.lever_m[2] - model.surface_height_m, gps_s)
+        row = calibrator.check(
+            sky, antenna.height_m + self.settings.lever_m[2] - self.settings.surface_beneath(antenna), gps_s
+        )
         for slaves in served:
             slaves.calibrate(calibrator.delay_chips, row)
 
@@ -143,7 +145,10 @@ class Recorder:
         self.pool.release(*slaves.assignment.slave_indexes)
         sidecar = slaves.sidecar
         if not sidecar.moving:
-            sidecar.model = replace(sidecar.model, antenna=self._antenna() or sidecar.model.antenna)
+            antenna = self._antenna() or sidecar.model.antenna
+            sidecar.model = replace(
+                sidecar.model, antenna=antenna, surface_height_m=self.settings.surface_beneath(antenna)
+            )
         sidecar.own_fix = self.navigator.settled_position
         try:
             slaves.end(self.navigator.state.clock, reason)
