@@ -22,6 +22,7 @@ _OLD_FIELDS = 5  # on a line of version 2
 _OLD_NAMES = 12  # on each line of its epochs
 _BATCH_ROWS = 50_000  # converted at once
 _LONGEST_EPOCH = 4 << 20  # characters: 999 satellites, each with the longest line
+_LOST_BLANK_LINES = 8  # that a file of version 2 may lack at its end, where they stood for blank fields
 _MOST_DAMAGED = 10_000  # epochs; after so many, the rest is not read
 _MOST_STRETCHES = 1000  # a month of hourly files joined into one has 744
 _MOST_EPOCHS = 2_000_000  # a day at 20 Hz; more would take over a minute
@@ -64,7 +65,7 @@ def _records(path: Path) -> Iterator[list[str]]:
         if len(pending) > _LONGEST_EPOCH:
             raise InputError(f"{path} is damaged: over {_LONGEST_EPOCH >> 20} MiB of it hold no epoch.")
     if pending:
-        yield _EPOCH.split(pending)[1:]
+        yield _EPOCH.split(pending + "\n" * _LOST_BLANK_LINES)[1:]
 
 
 def _characters(texts: list[str], width: int) -> _Characters:

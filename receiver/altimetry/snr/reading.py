@@ -13,7 +13,7 @@ from receiver.altimetry.heights.results import EventHeight
 from receiver.altimetry.site import Site
 from receiver.altimetry.snr.angles import in_view, true_angles
 from receiver.altimetry.snr.arcs import masked
-from receiver.altimetry.snr.repeats import counted_once
+from receiver.altimetry.snr.repeats import check_one_day, counted_once
 from receiver.altimetry.snr.station import of_one_antenna
 from receiver.errors import InputError
 from receiver.files import PathLike
@@ -67,7 +67,9 @@ def read_tracks(path: Path, site: Site) -> FileTracks | Outcome:
     warnings: list[str] = []
     try:
         if ".snr" in path.name.lower():
-            tracks = true_angles(list(read_snr(path, warnings.append)), site.position, site.navigation, warnings.append)
+            logged = list(read_snr(path, warnings.append))
+            check_one_day(logged)
+            tracks = true_angles(logged, site.position, site.navigation, warnings.append)
         elif site.navigation:
             tracks = in_view(read_rinex_snr(path, site.position, site.navigation, warnings.append))
         else:

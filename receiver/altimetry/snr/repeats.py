@@ -15,6 +15,7 @@ _SAME_DB = 0.6  # one copy may be rounded to whole decibels
 _FEWEST_COMPARED = 50  # samples; files that meet may share an epoch or two
 _MOST_DIFFERENT = 0.2  # as a share of them; two antennas' fringes differ nearly everywhere
 _JUMP_DEG = 0.3  # between samples of one second; on the next day a satellite is about 1.5 degrees on
+_MOST_JUMPS = 0.05  # as a share of the samples; whole degrees may step within a second too, but seldom
 _FEWEST_COPIED = 3  # tracks that are the same to the last digit on two days
 
 
@@ -41,19 +42,16 @@ def _check_copies(tracks: Sequence[Track]) -> None:
             )
 
 
-def _check_within_files(tracks: Sequence[Track]) -> None:
-    twice: Counter[Path] = Counter()
-    for track in tracks:
-        twice[track.path] += int(np.sum((np.diff(track.gps_s) == 0) & (abs(np.diff(track.elevation_deg)) > _JUMP_DEG)))
-    for path, count in twice.items():
-        if count >= _FEWEST_COMPARED:
-            raise InputError(f"{path} has satellites in two places at one time, as several days in one file would.")
+def check_one_day(tracks: Sequence[Track]) -> None:
+    """Of one SNR file, whose rows have no date."""
+    jumps = [(np.diff(each.gps_s) == 0) & (abs(np.diff(each.elevation_deg)) > _JUMP_DEG) for each in tracks]
+    if sum(map(np.sum, jumps)) > max(_MOST_JUMPS * sum(map(len, jumps)), _FEWEST_COMPARED):
+        raise InputError(f"{tracks[0].path} has satellites in two places at once, as several days in one file would.")
 
 
 def counted_once(tracks: Sequence[Track]) -> list[Track]:
     """The tracks, less the samples that a fuller one of the same carrier has too."""
     _check_copies(tracks)
-    _check_within_files(tracks)
     kept: dict[int, Track] = {}
     by_day: dict[tuple[str, float, int], list[Track]] = defaultdict(list)  # by satellite and carrier too
     compared: dict[tuple[Path, Path], list[Flags]] = defaultdict(list)  # whether each sample differs

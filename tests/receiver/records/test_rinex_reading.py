@@ -105,6 +105,12 @@ def test_a_file_that_is_all_flagged_as_moving_is_used_with_a_warning(tmp_path, c
     assert "only if it stood still" in warnings_in(caplog)
 
 
+def test_blank_lines_may_be_missing_at_the_end_of_version_2(tmp_path, caplog):
+    text = epochs(FIRST[:1], 2.11)
+    assert holds(read(write(tmp_path, header(2.11, types=["S1", "C1", "L1", "C2", "L2", "P2"]), text)), FIRST[:1])
+    assert not warnings_in(caplog)
+
+
 def first_epoch(scale):
     return record(f"{2020:6}{6:6}{25:6}{0:6}{0:6}{0:13.7f}     {scale}", "TIME OF FIRST OBS")
 

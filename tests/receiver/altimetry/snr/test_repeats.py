@@ -39,8 +39,9 @@ def test_one_day_under_two_names_is_refused(tmp_path):
         tracks(write_snr(tmp_path, rows()), write_snr(tmp_path, rows(), "pier1780.20.snr66"), navigation=None)
 
 
-def test_two_days_in_one_file_are_refused(tmp_path):
+@pytest.mark.parametrize("decimals", [0, 4])
+def test_two_days_in_one_file_are_refused(tmp_path, decimals):
     later = rows(24, 26)
     later[:, 3] -= 86_400
-    with pytest.raises(InputError, match="two places at one time"):
-        tracks(write_snr(tmp_path, np.vstack([rows(), later])), navigation=None)
+    with pytest.raises(InputError, match="two places at once"):
+        tracks(write_snr(tmp_path, np.vstack([rows(), later]).round(decimals)), navigation=None)
