@@ -25,6 +25,9 @@ CLOCK = re.compile(
 DATE = re.compile(
     r"\d{1,4}([-/. ]) ?\d\d?\1 ?\d|\d[-/. ]*[^\W\d_]{3,}\.?[-/, ]*\d|^[^\W\d_]{3,}\.?[-, ]+\d|^\d{4}-\d\d$"
 )
+_USUAL = re.compile(
+    r"([-\d./]{8,10})[T ](\d\d):(\d\d)(?::(\d\d))? ?([A-Z]+T|Z|UTC|[-+]\d\d:\d\d)?"
+)  # tried first, for speed
 _COMPACT = re.compile(r"((?:1[89]|20)\d\d)(\d\d)(\d\d)(?:[Tt _-]?(\d\d)(\d\d)?(\d\d(?:\.\d+)?)?)?(?![\d:.])(.*)")
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ T-])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _MONTHS = ("jan|ene", "fe[bv]", "mar|mrz|mrt", "a[pvb]r", "ma[yi]|mei", "jun|juin", "jul|juil", "aug|aou|ago")
@@ -76,6 +79,9 @@ def _seconds_of_day(hour: str, minute: str | None, second: str | None, half_day:
 
 def split_stamp(text: str) -> tuple[str, float, str]:
     """The date, the seconds of the day, and the zone."""
+    if match := _USUAL.fullmatch(text):
+        day, hour, minute, second, zone = match.groups()
+        return day, _seconds_of_day(hour, minute, second, None), zone or ""
     if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, rest = match.groups()
         if hour or not CLOCK.search(rest):

@@ -31,6 +31,7 @@ _ALIGNED = "  "  # stands for two spaces or more, so that a heading may hold one
 _SEPARATORS = (";", "\t", ",", "|", _ALIGNED, " ")
 _COMMENT_MARKS = ("#", "%", "//", "!", '"#')
 _SUMMARY = re.compile(r'"?(total|sum|mean|average|median|min(imum)?|max(imum)?|count|end of)\b', re.IGNORECASE)
+_OPEN_QUOTE = re.compile(r'^(?![#%]).*(?<![^,;\t])"[^"]*$')
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+')
 _SPACED_HEADING = re.compile(r'"[^"]*"|(?i:(?:water|sea|dew|gau?ge) )?\S+(?:\s+[(\[][^()\[\]]*[)\]])*')
 _PART_OF_TIME = re.compile(r"[AaPp][Mm]|\d\d?:\d\d.*|[A-Z]{2,3}[TC]|[-+]\d\d:?\d\d")  # in the order tried
@@ -87,8 +88,11 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(_COMMENT_MARKS)
 
 
-def _cleaned(lines: Iterable[Line], source: str) -> Iterator[Line]:
+def _cleaned(lines: Iterator[Line], source: str) -> Iterator[Line]:
     for number, line in lines:
+        while '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line) and len(line) <= _LONGEST_LINE:
+            more = next(lines, (0, '"'))[1]  # a quoted cell may hold line breaks
+            line = f"{line} {more}"
         if len(line) > _LONGEST_LINE:
             raise InputError(f"{source}, line {number}: a table's line may have {_LONGEST_LINE} characters at most.")
         if not line.isascii():

@@ -12,8 +12,17 @@ from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.tables import quality
 from receiver.tables.account import Account
+from receiver.tables.agencies import USGS_LEVELS
 from receiver.tables.layout import read_table
-from receiver.tables.series import LEVEL_WORDS, Kind, check_alike, keep_one_series, level_columns, level_kind
+from receiver.tables.series import (
+    LEVEL_WORDS,
+    Kind,
+    check_alike,
+    check_not_interleaved,
+    keep_one_series,
+    level_columns,
+    level_kind,
+)
 from receiver.tables.table import Column, Indices, Table, listed, words
 from receiver.tables.times import ROLES, in_order, is_time_heading, row_times
 from receiver.tables.units import DATUMS, METRES, length_unit, units_in
@@ -36,7 +45,11 @@ class Levels(NamedTuple):
 
 
 def _add_what_the_agency_omits(table: Table) -> None:
-    """Two services' tables are plain, but leave their zone and unit to the request or the manual."""
+    """Some services' tables are plain, but leave their zone and unit to the request or the manual."""
+    for column in table.columns:
+        for code in set(words(column.heading).split()) & set(USGS_LEVELS):
+            if not units_in(column.heading) and not column.says("cd"):
+                column.heading += f" ({USGS_LEVELS[code]})"
     headings = [words(column.heading) for column in table.columns]
     if headings[:2] in (["date time", "water level"], ["date time", "prediction"]) and not table.notes:
         question = "NOAA's service does not write its {0}, so {1} is assumed. If you asked it for another, give {2}."
@@ -76,15 +89,17 @@ def _check_unit(table: Table, column: Column, gps_s: Floats, level_m: Floats, is
         raise table.error(f"{problem}: say their unit with --unit")
     if "unit" in table.doubts and not is_given:
         table.account.warnings.append(table.doubts["unit"])
-    elif not is_stated:
+    elif not is_stated and level_kind(column.heading) is not None:
         last_word = words(column.heading).split()[1:][-1:]
-        if last_word and not re.fullmatch(rf"{LEVEL_WORDS}|{DATUMS}|water|surface|mean|avg|data|\d+", last_word[0]):
+        if last_word and not re.fullmatch(
+            rf"{LEVEL_WORDS}|{DATUMS}|water|surface|mean|avg|smp|corrected|adjusted|data|datum|\d+", last_word[0]
+        ):
             table.account.warnings.append(f"{column.heading!r} names no unit that is known, so metres are assumed.")
 
 
 def _check_steps(table: Table, rows: Indices, gps_s: Floats, level_m: Floats) -> None:
     intervals_s = np.diff(gps_s)
-    steps_m = np.where(intervals_s <= min(1.5 * np.median(intervals_s), 3600), abs(np.diff(level_m)), 0)
+    steps_m = np.where(intervals_s <= min(1.5 * float(np.median(intervals_s)), 3600), abs(np.diff(level_m)), 0)
     if len(steps_m) >= _ENOUGH_LEVELS and steps_m.max() > max(_LEAST_STEP_M, _STEP_TIMES * np.percentile(steps_m, 95)):
         line = table.lines[rows[steps_m.argmax() + 1]]
         table.account.warnings.append(
@@ -139,7 +154,9 @@ def _level_column(table: Table, named: str | None, unit: str | None) -> Column:
 
 def _direction(table: Table, column: Column) -> int:
     kind = level_kind(column.heading)
-    if kind == Kind.DOWNWARD or re.search(r"(?i)positive\W+down", " ".join([column.heading, *table.notes])):
+    said = words(" ".join([column.heading, *table.notes]))
+    is_distance = kind in (Kind.VALUE, Kind.DEPTH) and re.search(r"(distance|depth)( \w+){0,4} to (the )?water", said)
+    if kind == Kind.DOWNWARD or is_distance or "positive down" in said:
         table.account.notes.append("measured downwards, so the level is its negative")
         return -1
     if kind == Kind.DEPTH and not column.says("water depth|depth of water"):
@@ -168,6 +185,19 @@ def _read(path: PathLike, columns: Mapping[str, str]) -> Table:
     return read_table(path, is_header, wanted, may_lack_header="level" in columns and not names)
 
 
+def _values(table: Table, column: Column, unit: str | None, may_fill: bool) -> tuple[Floats, Floats, bool]:
+    """As they are written, the metres in each one's unit, and whether anything states that."""
+    values, suffixes = table.quantities(column)
+    metres, is_stated = length_unit(table, column, suffixes, unit, LEVEL_WORDS)
+    if may_fill and level_kind(column.heading) == Kind.VERIFIED:
+        for other in table.named(r"preliminary\b.*"):
+            filled = np.where(np.isnan(values), _other_levels_m(table, other, unit) / metres, values)
+            if count := np.isnan(values).sum() - np.isnan(filled).sum():
+                table.account.notes.append(f"{count} levels that are not yet verified from {other.heading!r}")
+            values = filled
+    return values, metres, is_stated
+
+
 def read_levels(
     path: PathLike,
     zone: str | None,
@@ -179,42 +209,21 @@ def read_levels(
     """In order of time. The arguments are those of `read_tide`."""
     table = _read(path, columns)
     table.keep_only(where)
-    if "level" not in columns and all(level_kind(each.heading) is None for each in table.columns):
-        raise table.error("has pressures but no level: convert them, with the air's pressure and the water's density")
     _add_what_the_agency_omits(table)
     keep_one_series(table)
     column = _level_column(table, columns.get("level"), unit)
     quality.drop_flagged(table, column)
     if not len(table.lines):
-        raise table.error(
-            "holds no levels"
-            + "".join(f"; in {count} rows {reason}" for reason, count in table.account.dropped.items())
-        )
+        raise table.error(f"holds no levels but flagged ones: {'; '.join(table.account.dropped)}")
     gps_s = row_times(table, zone, columns, date_order)
     table.account.columns["level"] = column.heading
-    values, suffixes = table.quantities(column)
-    metres, is_stated = length_unit(table, column, suffixes, unit, LEVEL_WORDS)
-    if level_kind(column.heading) == Kind.VERIFIED and "level" not in columns:
-        for other in table.named(r"preliminary\b.*"):
-            filled = np.where(np.isnan(values), _other_levels_m(table, other, unit) / metres, values)
-            if count := np.isnan(values).sum() - np.isnan(filled).sum():
-                table.account.notes.append(f"{count} levels that are not yet verified from {other.heading!r}")
-            values = filled
-    table.count_dropped(np.isnan(values), "no level")
-    is_fill_value = np.isin(values, quality.declared_fills(table))
-    by_time = np.flatnonzero(~np.isnan(values) & ~is_fill_value)
-    by_time = by_time[np.argsort(gps_s[by_time], kind="stable")]
-    is_fill_value[by_time] = quality.fill_values(values[by_time])
-    table.count_dropped(
-        is_fill_value, f"fill value {', '.join(f'{each:.10g}' for each in np.unique(values[is_fill_value]))}"
-    )
+    values, metres, is_stated = _values(table, column, unit, may_fill="level" not in columns)
     level_m = values * metres * _direction(table, column)
-    rows = in_order(table, gps_s, level_m, ~np.isnan(values) & ~is_fill_value)
+    rows = in_order(table, gps_s, level_m, quality.readings(table, gps_s, values))
     if len(rows) < 2:
         raise table.error("holds fewer than two levels")
-    absurd = quality.absurd_levels(table, rows, gps_s[rows], level_m[rows])
-    table.count_dropped(absurd, "far from all others")
-    rows = rows[~absurd]
+    check_not_interleaved(table, rows, level_m[rows])
+    rows = rows[~quality.absurd_levels(table, rows, gps_s[rows], level_m[rows])]
     _check_unit(table, column, gps_s[rows], level_m[rows], is_stated, bool(unit))
     _check_steps(table, rows, gps_s[rows], level_m[rows])
     levels = Levels(gps_s[rows], level_m[rows], _sigmas_m(table, rows, columns.get("sigma")), _datum(table, column))

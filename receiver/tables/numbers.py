@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from receiver.arrays import Floats
 
@@ -21,9 +22,10 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal fraction, or th
 _GROUPED = {  # by the decimal mark
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?") for mark, other in _OTHER_MARK.items()
 }
+_ALIKE_DIGITS = str.maketrans("23456789", "1" * 8)  # so that few shapes of number are left
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
-_NINES = re.compile(r"9{2,}(\.9*)?|9\.9{2,}")
-_OTHER_FILLS = {777, 888, 8888, 6999, 7999, 32767, 32768, 65535, 2147483647, 2147483648}  # loggers', and integers' ends
+_FILLS = [float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 11) for part in range(2 if whole == 1 else 0, 8)]
+_FILLS += [777, 888, 8888, 6999, 7999, 32767, 32768, 65535, 2**31 - 1, 2**31]  # loggers', and integers' ends
 _HUGE = 1e19  # netCDF's fill value is 1e37, and others' 1e20
 
 
@@ -33,6 +35,8 @@ class NotANumber(ValueError):
 
 def split_suffix(text: str) -> tuple[str, str]:
     """A number, and the unit or letter that follows it."""
+    if text[-1:].isdecimal() and text.isascii() and " " not in text and "'" not in text:
+        return text, ""
     match = _WITH_SUFFIX.fullmatch(text)
     return (re.sub(r"[ '\u2019]", "", match[1]), match[2].strip()) if match else (text, "")
 
@@ -48,7 +52,8 @@ def _decimal_mark(text: str) -> str | None:
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    return {mark for text in texts if (mark := _decimal_mark(text))}
+    shapes = {text.translate(_ALIKE_DIGITS) for text in texts}
+    return {mark for shape in shapes if (mark := _decimal_mark(shape))}
 
 
 def _is_thousands(separator: str, texts: list[str], own_marks: set[str], table_marks: set[str]) -> bool | None:
@@ -84,12 +89,11 @@ def parse_numbers(texts: list[str], table_marks: set[str]) -> Floats:
     return np.where(abs(values) < _HUGE, values, math.nan)
 
 
-def is_fill(value: float) -> bool:
-    """Whether it is of the kind that stands for a missing value, such as -9999. It may be a true value all the same."""
-    return abs(value) in _OTHER_FILLS or bool(_NINES.fullmatch(f"{abs(value):.7f}".rstrip("0").rstrip(".")))
+def is_fill(values: ArrayLike) -> NDArray[np.bool_]:
+    """Which are of the kind that stands for a missing value, such as -9999. They may be true values all the same."""
+    return np.isin(np.abs(values), _FILLS)
 
 
 def without_fills(values: Floats, lowest: float, highest: float) -> Floats:
     """NaN for the fill values outside a quantity's range."""
-    outside = np.unique(values[(values < lowest) | (values > highest)])
-    return np.where(np.isin(values, [value for value in outside.tolist() if is_fill(value)]), math.nan, values)
+    return np.where(((values < lowest) | (values > highest)) & is_fill(values), math.nan, values)

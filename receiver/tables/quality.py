@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.tables.numbers import is_fill
-from receiver.tables.table import Column, Flags, Table, listed, words
+from receiver.tables.table import Column, Flags, Indices, Table, listed, words
 
 FLAG = (
     r"flags?|qc|qa|qf|qcflag|quality|qual|qualifiers?|qualificatif|qualitat|status|symbol|symbole|sym|cd|valid|qartod"
@@ -20,7 +20,8 @@ _BAD = re.compile(
 )
 _GOOD = re.compile(
     r"$|([apevr]|ok|good|correct|pass\w*|valid|verified|approved|provisional|preliminary|final|estimated?|interpolated"
-    r"|unchecked|raw|rohdaten|gepruft|none|nan?|not evaluated|no qc|probably good|ice|revised)\b"
+    r"|unchecked|raw|rohdaten|gepruft|none|nan?|not evaluated|no qc|probably good|ice|revised"
+    r"|rising|falling|steady|observed)\b"
 )
 _ARGO_SCHEME = {"0", "1", "2", "3", "4", "5", "8", "9"}  # IOC's, SeaDataNet's and QARTOD's: 1 is good
 _ARGO_BAD = {"3", "4", "9"}
@@ -94,7 +95,7 @@ def drop_flagged(table: Table, level: Column) -> None:
             table.drop(column.where(bad.__contains__), f"{column.heading} is {listed(sorted(bad))}")
 
 
-def declared_fills(table: Table) -> list[float]:
+def _declared_fills(table: Table) -> list[float]:
     patterns = (
         rf"{_FILL_KEY}(?:[\s:=,;\"]|\b(?:is|are|as|by|with|marked|shown|coded|given|set to|indicated)\b)*({_NUMBER})",
         rf"({_NUMBER})[\s\"]*(?:=|:|is|means|marks|indicates|denotes|for)\s*(?:a )?{_FILL_KEY}",
@@ -125,10 +126,10 @@ def _of_runs(rows: Flags, chosen: Flags) -> Flags:
     return found
 
 
-def fill_values(values: Floats) -> Flags:
+def _fill_values(values: Floats) -> Flags:
     """Which of these, in order of time, stand for no reading. A level may be 0 or 999, if it got there gradually."""
     different, counts = np.unique(values, return_counts=True)
-    is_candidate = np.array([value == 0 or (abs(value) > 9 and is_fill(value)) for value in different.tolist()], bool)
+    is_candidate = (different == 0) | is_fill(different)
     others = values[~np.isin(values, different[is_candidate])]
     if len(others) < _FEW_LEVELS:
         far = abs(values - np.median(others)) > _ABSURD_SPREADS * np.ptp(others) if len(others) else True
@@ -145,7 +146,18 @@ def fill_values(values: Floats) -> Flags:
     return found
 
 
-def absurd_levels(table: Table, rows: np.ndarray, gps_s: Floats, level_m: Floats) -> Flags:
+def readings(table: Table, gps_s: Floats, values: Floats) -> Flags:
+    """The rows whose value is neither missing nor a fill value."""
+    table.count_dropped(np.isnan(values), "no level")
+    is_filled = np.isin(values, _declared_fills(table))
+    rows = np.flatnonzero(~np.isnan(values) & ~is_filled)
+    rows = rows[np.argsort(gps_s[rows], kind="stable")]
+    is_filled[rows] = _fill_values(values[rows])
+    table.count_dropped(is_filled, "fill value " + ", ".join(f"{each:.10g}" for each in np.unique(values[is_filled])))
+    return ~np.isnan(values) & ~is_filled
+
+
+def absurd_levels(table: Table, rows: Indices, gps_s: Floats, level_m: Floats) -> Flags:
     """Which lie far from all the rest, and got there faster than water can. The table's `rows` are in order of time."""
     low_m, middle_m, high_m = np.percentile(level_m, [10, 50, 90], method="nearest")
     distance_m = abs(level_m - middle_m)
@@ -158,4 +170,5 @@ def absurd_levels(table: Table, rows: np.ndarray, gps_s: Floats, level_m: Floats
         if absurd.mean() > _MOST_ABSURD:
             raise table.error(f"{problem}, and so are {absurd.sum() - 1} more, as if the unit changed", rows[first])
         table.account.warnings.append(f"line {table.lines[rows[first]]}: {problem}. All such rows are left out.")
+    table.count_dropped(absurd, "far from all others")
     return absurd

@@ -5,10 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
+from receiver.arrays import Floats
 from receiver.tables.agencies import USGS_LEVELS
 from receiver.tables.numbers import MISSING, without_fills
 from receiver.tables.quality import FLAG
-from receiver.tables.table import Column, Table, listed, words
+from receiver.tables.table import Column, Indices, Table, listed, words
 from receiver.tables.times import is_time_heading
 from receiver.tables.units import units_in
 
@@ -29,7 +30,10 @@ class Kind(IntEnum):
 _SENSORS = r"(prs|pr[12]|rad|ra[23s]|enc|en[2b]|flt|aqu|bub|bwl|pwl|wls|ecs|stp)"  # the IOC's codes
 # The first that fits a heading counts.
 _KINDS = {
-    Kind.DOWNWARD: r"distance|air ?gap|ullage|depth (to|below)|dtw|below|reflector height|range to|abstich|freeboard",
+    Kind.DOWNWARD: (
+        r"distance|air ?gap|ullage|depth (to|below)|dtw|below|m?(btoc|bgl|bgs|bmp)|reflector height|range to|abstich"
+        r"|freeboard|^range( \w+)?$"
+    ),
     Kind.PREDICTED: r"predict\w*|pred|forecast\w*|astro\w*|model\w*|fit(ted)?|harmonic|wlp|wlf|vorhersage|prevision",
     Kind.VERIFIED: r"(?<!for )verified",
     Kind.PRELIMINARY: r"preliminary|raw",
@@ -46,12 +50,14 @@ LEVEL_WORDS = "|".join(_KINDS.values())
 _NO_LEVEL = (
     r"resid\w*|surge|sigma|std\w*|sd|err(or)?|uncertainty|diff\w*|rate|change|temp\w*|waves?|swell|discharge|debit|flow"
     r"|abfluss|velocity|speed|wind|rain\w*|precip\w*|snow|battery|volt\w*|salinity|conduct\w*|antenna|count|type|units?|id"
-    r"|max\w*|min(imum)?|highest|lowest|alarm|warning|threshold|offset|trend|filtered|baro\w*|atm\w*|source|method|name"
+    r"|max\w*|(?<!\d )min(imum)?|highest|lowest|alarm|warning|threshold|offset|trend|filtered|baro\w*|atm\w*"
     r"|(station|site|sensor|gau?ge|ground|bed) (elev\w*|depth|altitude)|(of|control) level|confidence|signal"
+    r"|source|method|name|code|anomaly|(ground|bed|bank|oil|noise) level"
 )
 _PARAMETER = r"(param\w*|parm|variable|quantity|product|measure|series|(data )?type|kind)( (code|cd|name|param\w*))?"
 _PLACE = (
-    r"(\w+ )?(stations?|site|location|stn|gau?ge|messstelle|pegel|port|uhslc|record)( (id|no|nr|number|name|code))?"
+    r"(\w+ )?(stations?|site|location|place|stn|gau?ge|messstelle|pegel|port|uhslc|record)"
+    r"( (id|no|nr|number|name|code))?"
     r"|id|name|code|time series id|statistic id|version|(reference |vertical )?datum|stationsname|pegelnummer"
 )
 _SENSOR = r"(sensor|instrument|channel|device|logger)( (id|no|name|type|code))?"
@@ -59,6 +65,7 @@ _LEVEL_CODES = {"46", "3", "2", "W_O"}  # the Water Survey of Canada's, and Pege
 _NO_LEVEL_PARAMETER = rf"^(47|6|0006[01]|00010|00045|q|q o)$|\b({_NO_LEVEL})\b"  # discharge, temperature and rain
 _CHOOSE = "choose one with --where COLUMN=VALUE"
 _ONE_PLACE_DEG = 0.05  # some kilometres: a buoy stays within it
+_MOST_SERIES = 10  # that are looked for in a column with a heading that is not known
 _AGREEING_M = 0.05  # standard deviation between two sensors of one gauge
 
 
@@ -80,6 +87,8 @@ def _is_numeric(column: Column) -> bool:
 def level_columns(table: Table) -> list[Column]:
     """Those of the best kind that have values, the fullest first."""
     kinds = {column: kind for column in table.columns if (kind := level_kind(column.heading)) is not None}
+    if not kinds:
+        raise table.error("has pressures but no level: convert them, with the air's pressure and the water's density")
     filled = [column for column in kinds if _is_numeric(column)]
     filled = [column for column in filled if not set(column.sample()) <= {"0", "1"}] or filled  # or it is a flag
     if not filled:
@@ -91,7 +100,7 @@ def level_columns(table: Table) -> list[Column]:
     return sorted(found, key=lambda column: int(column.where(MISSING.fullmatch).sum()))
 
 
-def check_alike(table: Table, chosen: Column, other: Column, difference_m: np.ndarray) -> None:
+def check_alike(table: Table, chosen: Column, other: Column, difference_m: Floats) -> None:
     """Two columns of levels must be the same water, but for their datums. One gauge's sensors only get a warning."""
     difference_m = difference_m[~np.isnan(difference_m)]
     if len(difference_m) and np.diff(np.percentile(difference_m, [16, 84]))[0] / 2 > _AGREEING_M:
@@ -114,7 +123,8 @@ def _keep_levels(table: Table, column: Column) -> None:
     kinds = {text: kind for text in column.texts if (kind := _parameter_kind(text)) is not None}
     if not kinds:
         is_daily_discharge = column.is_named("param") and column.texts == ["1"]
-        if is_daily_discharge or all(re.search(_NO_LEVEL_PARAMETER, words(text)) for text in column.texts):
+        others = [text for text in map(words, column.texts) if "level" not in text]
+        if is_daily_discharge or (others and all(re.search(_NO_LEVEL_PARAMETER, text) for text in others)):
             raise table.error(f"holds no water level: under {column.heading} it has {listed(column.texts)}")
         return
     best = min(kinds, key=kinds.__getitem__)
@@ -155,12 +165,29 @@ def _keep_fullest_sensor(table: Table, column: Column) -> None:
     table.drop(column.codes != fullest, f"{column.heading} is not {column.texts[fullest]}")
 
 
+def check_not_interleaved(table: Table, rows: Indices, level_m: Floats) -> None:
+    """Refuse levels that zigzag, but are smooth among the rows with one value in some column. They are in order."""
+    usual_step_m = np.median(abs(np.diff(level_m)))
+    for column in table.columns:
+        if 1 < len(column.texts) <= _MOST_SERIES and column.heading not in table.account.columns.values():
+            codes = column.codes[rows]
+            apart_m = level_m[np.argsort(codes, kind="stable")]
+            takes_turns = len(rows) > 10 * _MOST_SERIES and np.mean(np.diff(codes) != 0) > 0.5
+            if takes_turns and usual_step_m > max(float(np.median(abs(np.diff(apart_m)))), _AGREEING_M):
+                raise table.error(
+                    f"holds several series, with {listed(column.texts)} under {column.heading}: {_CHOOSE}"
+                )
+
+
 def keep_one_series(table: Table) -> None:
     """Keep the water level among several quantities, and the fullest of several sensors. Refuse several stations."""
     has_one_value = any(column.says("values?|valeur|wert|reading") for column in table.columns)
     for column in table.named(_PARAMETER):
         if has_one_value or column.says("type|kind|series|product"):
             _keep_levels(table, column)
+    for column in table.named("source|status|origin|category"):
+        is_predicted = column.where(lambda text: _parameter_kind(text) == Kind.PREDICTED)
+        table.drop(is_predicted & ~is_predicted.all(), "predicted")
     _check_one_place(table)
     for column in table.named(_SENSOR):
         if 1 < len(column.texts) <= len(table.lines) / 2:

@@ -21,11 +21,15 @@ _SAMPLED_TEXTS = 500  # of each column, to see what kind it holds
 _LISTED = 6  # names in a message
 
 
+def spaced(heading: str) -> str:
+    """With the words of "LocalTime" apart."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)
+
+
 @lru_cache(maxsize=1024)
 def words(heading: str) -> str:
     """In lower case without accents, one space apart: "WaterLevel_(m)" is "water level m"."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|UTC|GMT)", " ", heading)
-    plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
+    plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced(heading)))
     return " ".join(re.findall(r"[^\W_]+|%", plain.casefold()))
 
 
@@ -100,7 +104,9 @@ class Table:
 
     def stated(self, key: str) -> Iterator[str]:
         """The values of notes such as "Time zone: UTC" whose key fits this pattern."""
-        pattern = re.compile(rf"(?:^|[,;|]|\s\s|\. )[\W_]*(?:{key})\"?\s*[:=,;\t]+[\s\"]*([^;|\t\"]+)", re.IGNORECASE)
+        pattern = re.compile(
+            rf"(?:^|[,;|]|\s\s|\. )[\W_]*(?:{key})\"?(?:\s*[:=,;\t]+[\s\"]*| (?=[-+\d]))([^;|\t\"]+)", re.IGNORECASE
+        )
         for note in self.notes:
             yield from filter(None, (value.strip(" ,.") for value in pattern.findall(note)))
 

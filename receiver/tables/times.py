@@ -1,7 +1,8 @@
 """Each row's time, from whichever columns hold it, in the zone that the table or the user states."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from receiver.errors import InputError
 from receiver.gnss.gpstime import WEEK_S, to_calendar
 from receiver.tables import dates
 from receiver.tables.dates import Stamps
-from receiver.tables.table import Column, Flags, Indices, Table, bracketed, listed, words
+from receiver.tables.table import Column, Flags, Indices, Table, bracketed, listed, spaced, words
 from receiver.tables.zones import (
     NORTH_AMERICAN,
     UTC,
@@ -32,7 +33,7 @@ _TIME = (
 )
 _NO_TIME = (
     r"zone|series|id|modified|updated?|created|retrieved|issued?|elapsed|step|interval|offset|flag|reference|vertical"
-    r"|level|height|above|quality"
+    r"|level|height|above|quality|receiv\w*|download\w*|upload\w*|transmit\w*|export\w*|insert\w*"
 )
 _PARTS = {
     "year": r"year|yr|yyyy|yy|jahr|annee",
@@ -50,7 +51,7 @@ _ZONE_COLUMN = (
     r"(.* )?(tz|tz cd|time ?zone|zeitzone|fuseau|(utc|gmt) offset|time (datum|system|basis))( .*)?|zone|offset"
 )
 _ZONE_KEY = (
-    r"(?:\w+[ _])?(?:time[ _]?zone|tz|zeitzone|zeitbezug|time[ _](?:system|reference|basis|standard)"
+    r"(?:\w+[ _])?(?:time[ _]?zone|tz|zeitzone|zeitbezug|time[ _](?:system|reference|basis|standard|offset)"
     r"|(?:utc|gmt)[ _]offset|offset (?:from|to) (?:utc|gmt))(?: hours| ?\(\w+\))?"
 )
 # What may stand in a time's brackets without being a zone.
@@ -60,6 +61,18 @@ _FORMAT_WORD = (
     + _TIME
 )
 _LIKE_A_ZONE = r" (?!(last|out|set|next|unit|test|text|port|plot|int|fmt|dat|sent)\b)[a-z]{2,3}t\b"  # as in time_npt
+# That of the download says nothing of the rows' zone.
+_OWN_TIME = (
+    r"(?i)\b(retriev|export|generat|creat|download|print|updat|modif|access|issu|erstellt|stand:|run|saved|written)"
+    r".*?\d:\d\d\S*( ?[ap]m\b)?( ?\(?(?-i:[A-Z]{2,5})\b[-+\d:]*)?"
+)
+_TIMES_ARE = r"\b(?i:times?|timestamps?)(?: [a-z]+){0,2} (?:in|are) (.{2,30})"
+# Words of a time's heading that are no zone's name.
+_PLAIN_WORD = (
+    r"sampl\w+|measure\w+|reading|record\w*|event|data|log\w*|valid|index|stamp|ms|gps|week|tow|sow|doy|month|mon?"
+    r"|interval|column|water|tide|level|result|phenomenon|activity|collect\w+|clock|str|string|uhr|mess|et|de|la|"
+    + _FORMAT_WORD
+)
 _HINT = "give --time-zone, such as UTC-8 or America/Vancouver"
 _SAME_M = 0.02  # two rows of one time that differ by less are one reading, perhaps revised
 _MOST_CLASHES = 0.02  # share of the rows; with more, the table holds several series
@@ -88,23 +101,31 @@ def _kind(column: Column) -> str | None:
     return "count" if mostly(re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?").fullmatch) else None
 
 
-def _candidates(table: Table) -> list[Parts]:
-    """Each way in which the table gives its times, the fullest first."""
+def _part_columns(table: Table) -> Parts:
+    """Those that hold a year, an hour or the like. "min" is a minute only if it follows the hour."""
     parts: Parts = {}
+    previous = None
     for column in table.columns:
         for role, name in _PARTS.items():
-            if (
-                role not in parts
-                and column.is_named(rf"(?:(?:utc|gmt|local|obs) )?(?:{name})(?: \w+){{0,2}}")
-                and (_kind(column) == "count" or role == "hour")
-                and not column.says(r"level|height|stage|temp\w*|flag|since")
-            ):
+            is_named = column.is_named(rf"(?:(?:utc|gmt|local|obs) )?(?:{name})(?: \w+){{0,2}}")
+            is_named = is_named and not column.says(r"level|height|stage|temp\w*|flag|since|rain")
+            is_in_place = previous == {"minute": "hour", "second": "minute"}.get(role, previous)
+            if is_named and is_in_place and role not in parts and (role == "hour" or _kind(column) == "count"):
                 parts[role] = column
+                previous = role
                 break
+        else:
+            previous = None
+    return parts
+
+
+def _candidates(table: Table) -> list[Parts]:
+    """Each way in which the table gives its times, the fullest first."""
+    parts = _part_columns(table)
     whole = [column for column in table.columns if is_time_heading(column.heading) and column not in parts.values()]
     whole = [column for column in whole if not column.is_named(_ZONE_COLUMN)]
     kinds = {column: _kind(column) for column in whole}
-    of_day = {role: parts[role] for role in ("hour", "minute", "second") if role in parts and "hour" in parts}
+    of_day: Parts = {role: parts[role] for role in ("hour", "minute", "second") if role in parts and "hour" in parts}
     found = [{"time": column} for column in whole if kinds[column] == "stamp"]
     days = [column for column in whole if kinds[column] == "date"]
     days += [
@@ -122,7 +143,7 @@ def _candidates(table: Table) -> list[Parts]:
         counts = [column for column in counts if column not in clocks]
     found += [{"date": day, "time": clock} for day, clock in zip(days, clocks, strict=False)]
     if has_calendar:
-        calendar = {role: parts[role] for role in ("year", "month", "doy", "day") if role in parts}
+        calendar: Parts = {role: parts[role] for role in ("year", "month", "doy", "day") if role in parts}
         if of_day or clocks or not days:
             found.append(calendar | (of_day or dict(zip(["time"], clocks, strict=False))))
     if days and of_day:
@@ -131,7 +152,9 @@ def _candidates(table: Table) -> list[Parts]:
         found.append({role: parts[role] for role in ("week", "tow")})
     if found:
         return found
-    months = [{role: parts[role] for role in ("year", "month") if role in parts}] if "year" in parts else []
+    months: list[Parts] = (
+        [{role: parts[role] for role in ("year", "month") if role in parts}] if "year" in parts else []
+    )
     return [{"time": column} for column in counts + days] or months or [{"time": column} for column in whole]
 
 
@@ -144,6 +167,7 @@ def _stamps(table: Table, column: Column, date_order: str | None) -> Stamps:
 def _clock_times(table: Table, parts: Parts, date_order: str | None) -> tuple[Floats, Column, list[str]]:
     """Each row's time on the table's clock; and a column, with the zone that stands in each of its texts."""
     left = dict(parts)
+    clock_s: Floats
     if "week" in left and "tow" in left:
         clock_s = table.numbers(left["week"]) * WEEK_S + table.numbers(left["tow"])
         return clock_s, left["tow"], ["GPST"] * len(left["tow"].texts)
@@ -155,10 +179,10 @@ def _clock_times(table: Table, parts: Parts, date_order: str | None) -> tuple[Fl
         middles = np.full(len(table.lines), 15.0)  # of a month's mean
         clock_s = dates.calendar_s(table, table.numbers(column), months, table.numbers(days) if days else middles)
     else:
-        role = next((role for role in ("date", "year", "time") if role in left), None)
-        if not role:
+        whole = next((role for role in ("date", "year", "time") if role in left), None)
+        if not whole:
             raise table.error("needs a column of dates: name it with --columns")
-        column = left.pop(role)
+        column = left.pop(whole)
         clock_s, zones = _stamps(table, column, date_order)
     if clock := left.get("time") or left.get("hour"):
         seconds, clock_zones = dates.times_of_day(table, clock)
@@ -200,11 +224,11 @@ def _context(table: Table) -> str:
 def _heading_zone(table: Table, parts: Parts) -> Zone | None:
     found = []
     for column in parts.values():
-        heading = re.sub(r"(?<=[a-z])(?=UTC|GMT)|(?i:[ _]since[ _][^()]*)", " ", column.heading)
+        heading = re.sub(r"(?i)[ _]since[ _][^()]*", " ", column.heading)
+        inside = words(" ".join(bracketed(heading) + heading.split(",")[1:])).split()
+        is_strange = not all(re.fullmatch(_PLAIN_WORD, word) for word in inside)
         try:
-            zones = zones_in(heading, _context(table))
-            inside = words(" ".join(bracketed(heading) + heading.split(",")[1:])).split()
-            is_strange = not all(re.fullmatch(_FORMAT_WORD, word) for word in inside)
+            zones = zones_in(heading, _context(table)) or zones_in(spaced(heading), _context(table))
             if not zones and (is_strange or re.search(_LIKE_A_ZONE, words(heading))):
                 raise UnknownZone("names no time zone that is known")
         except UnknownZone as error:
@@ -216,27 +240,51 @@ def _heading_zone(table: Table, parts: Parts) -> Zone | None:
     return found[0] if found else None
 
 
+def _zones_in_prose(note: str, context: str) -> list[Zone]:
+    note = re.sub(_OWN_TIME, " ", note)
+    note = re.sub(r"(?i)(?<=utc|gmt)\W+\(?local time (is|=).*", "", note)
+    zones = zones_in(note, context, is_prose=True)
+    if not zones and (statement := re.search(_TIMES_ARE, note)):
+        zones = zones_in(statement[1].upper(), context, is_prose=True)
+        if not zones and re.search(r"\b[A-Z]{2,3}T\b|\w [Tt]ime\b", statement[1]):
+            raise UnknownZone("names no time zone that is known")
+    is_about_times = re.search(r"(?i)\b(times?|timestamps?|zone|\w*zeit\w*|heures?|dates?)\b|\(L[SD]?T\b", note)
+    return [zone for zone in zones if is_about_times or not (zone.is_unknown_local or zone.is_gps)]
+
+
 def _note_zone(table: Table) -> Zone | None:
-    """The zone of the rows, if a note gives it. That of a note's own time, as of the download, says nothing."""
     found = []
     text = ""
     try:
         for text in table.stated(_ZONE_KEY):
             found.append(parse_zone(text, _context(table)))
         for text in table.notes:
-            is_about_times = re.search(r"(?i)\b(times?|timestamps?|zone|zeit\w*|heures?|dates?)\b|\(L[SD]?T\b", text)
-            has_own_time = re.search(r"(?<![-+\d])\d\d?:\d\d", text) or re.match(
-                rf"(?i)\W*({_ZONE_KEY})\W*[:=,;\t]", text
-            )
-            if not has_own_time:
-                zones = zones_in(text, _context(table), is_prose=True)
-                found += [zone for zone in zones if is_about_times or not (zone.is_unknown_local or zone.is_gps)]
+            if not re.match(rf"(?i)\W*({_ZONE_KEY})\W*[:=,;\t]", text):
+                found += _zones_in_prose(text, _context(table))
     except UnknownZone as error:
         raise table.error(f"says {text[:80]!r}, which {error}: {_HINT}") from None
     found = distinct([zone for zone in found if not zone.is_unknown_local] or found[:1])
     if len(found) > 1:
         raise table.error(f"names the time zones {listed([zone.name for zone in found])} in its notes: {_HINT}")
     return found[0] if found else None
+
+
+def _zone_column(table: Table, parts: Parts) -> Column | None:
+    """One that is headed so, or that holds nothing but zones' names."""
+    after_time = max(map(table.columns.index, parts.values())) + 1
+    for place, column in enumerate(table.columns):
+        sample = column.sample()
+        has_names = all(re.fullmatch(r"[A-Z]{2,3}[TC]([-+][\d:]+)?", text) for text in sample)
+        if column.is_named(_ZONE_COLUMN):
+            if not sample:
+                table.doubts["zone"] = f"nothing stands under {column.heading}: check the zone, or {_HINT}."
+            elif not column.is_named("zone|offset") or place == after_time or has_names or "/" in sample[0]:
+                return column
+        elif sample and has_names and column.heading and not column.says("station|site|id|code|name|datum|sensor"):
+            with suppress(UnknownZone):
+                if all(zones_in(text, NORTH_AMERICAN + " GMT", is_prose=True) for text in sample):
+                    return column
+    return None
 
 
 def _cell_zones(table: Table, column: Column, texts: list[str], others: Zone | None) -> _Zones:
@@ -273,14 +321,9 @@ def _stated_zones(
     definite = None if not zone or zone.is_unknown_local else zone
     if any(in_cells):
         return _cell_zones(table, column, in_cells, definite)
-    zone_columns = [named] if named else [each for each in table.named(_ZONE_COLUMN) if each.sample()]
-    zone_columns = [
-        each
-        for each in zone_columns
-        if named or not each.is_named("zone|offset") or re.match(r"[A-Z]{3}|\w+/|[-+]\d\d:?\d\d$", each.sample()[0])
-    ]
-    if zone_columns and not (definite and definite.is_utc):
-        return _cell_zones(table, zone_columns[0], zone_columns[0].texts, definite)
+    zone_column = named or _zone_column(table, parts)
+    if zone_column and not (definite and definite.is_utc):
+        return _cell_zones(table, zone_column, zone_column.texts, definite)
     if definite:
         return _one_zone(table, definite, "in the heading")
     in_note = _note_zone(table)
@@ -325,6 +368,20 @@ def _choose_parts(table: Table, is_zone_given: bool) -> Parts:
     return min(candidates, key=rank)
 
 
+def _doubts(table: Table, stated: _Zones | None, column: Column | None, clock_s: Floats) -> Iterator[str]:
+    """About a zone that neither the user nor the times' own cells give."""
+    if "zone" in table.doubts:
+        yield table.doubts["zone"]
+    elif not stated and column and not all(re.fullmatch(_PLAIN_WORD, word) for word in words(column.heading).split()):
+        yield f"{column.heading!r} names no time zone that is known, so UTC is assumed."
+    may_follow_summer = not stated or not any(each.is_utc or each.region for each in stated.zones)
+    if may_follow_summer and (not stated or len(stated.zones) == 1) and (start := skipped_hour(clock_s)):
+        yield (
+            f"the hour from {start:%Y-%m-%d %H:%M} is missing, as when clocks go forward. "
+            f"If its times follow daylight saving they are read wrongly: {_HINT}."
+        )
+
+
 def row_times(
     table: Table, zone: str | None = None, columns: Mapping[str, str] | None = None, date_order: str | None = None
 ) -> Floats:
@@ -354,14 +411,9 @@ def row_times(
     if zone and stated and not stated.zones[0].is_unknown_local:
         if not np.array_equal(gps_s, _gps_s(clock_s, stated), equal_nan=True):
             warnings.append(f"it says {stated}, but is read in {zones.zones[0].name} as you asked.")
-    elif not zone and "zone" in table.doubts and not any(in_cells):
-        warnings.append(table.doubts["zone"])
-    is_fixed = len(zones.zones) == 1 and not zones.zones[0].region and not zone and not any(in_cells)
-    if is_fixed and not (stated and stated.zones[0].is_utc) and (start := skipped_hour(clock_s[~np.isnan(clock_s)])):
-        warnings.append(
-            f"the hour from {start:%Y-%m-%d %H:%M} is missing, as when clocks go forward. "
-            f"If its times follow daylight saving they are read wrongly: {_HINT}."
-        )
+    elif not zone and not any(in_cells):
+        is_named = "time" in (columns or {})
+        warnings += _doubts(table, stated, None if is_named else parts.get("time"), clock_s[~np.isnan(clock_s)])
     return gps_s
 
 

@@ -35,6 +35,8 @@ _UNITS = {
 _NO_LENGTH = re.compile(
     r"\b([hkm]?pa|[dm]?bars?|decibars?|psi[ag]?|m?v|volts?|ma|counts?|cfs|cms|cubic|m3|ft3|mm ?hg|in ?hg|deg ?[cf]?)\b"
 )
+_NO_UNIT = r"lat|avg|mean|smp|raw|corrected|adjusted"
+_SHORT_UNIT = re.compile(r"m|cm|mm|ft|in|feet|met(er|re)s")
 _SCALED = re.compile(r"\b(tenths?|hundredths?|thousandths?)\b|[(\[]\s*(0[.,]\d+|1/\d+|10+|1e-?\d)\s*[a-z]|[x*] ?10+\b")
 _LEVEL_NOTE = r"levels?|heights?|stages?|tides?|values?|data|readings?|units?|wasserstande?|werte|niveaux?|hauteurs?"
 _OTHER_NOTE = r"altitude|(station|site|gau?ge|sensor) (elevation|depth)|accuracy|resolution|precision|offset|wind|rain"
@@ -54,7 +56,7 @@ def units_in(text: str) -> set[str]:
     return {
         unit
         for place, word in enumerate(found, 1)
-        if (unit := _unit_of_word(word)) and (word != "in" or place == len(found))
+        if (unit := _unit_of_word(word)) and (word != "in" or re.fullmatch(f"|{DATUMS}", " ".join(found[place:])))
     }
 
 
@@ -80,9 +82,11 @@ def _in_heading(table: Table, column: Column, harmless: str) -> str | None:
         raise unknown
     inside = set().union(*map(units_in, bracketed(heading)))
     unit = _only(table, inside or units_in(heading), repr(heading))
-    if not unit and not all(
-        re.search(rf"\b({harmless}|{DATUMS}|lat)\b|\d", words(each)) for each in bracketed(heading)
-    ):
+    # One word in brackets is meant as a unit, unless it is a name such as Newlyn.
+    lone_words = [
+        each for each in bracketed(heading) if re.fullmatch(r"\D*", each) and not re.search(r" |[A-Z][a-z]{3}", each)
+    ]
+    if not unit and not all(re.fullmatch(f"{harmless}|{_NO_UNIT}|{DATUMS}", words(each)) for each in lone_words):
         raise unknown
     return unit
 
@@ -98,7 +102,11 @@ def _in_notes(table: Table) -> str | None:
             note = re.sub(r"[(\[]\w+[)\]]\s*[:=,;]\s*[-+]?\d.*", "", note)  # a figure of its own
             is_about_levels = re.search(rf"\b({_LEVEL_NOTE})\b", words(note)) or len(words(note).split()) <= 3
             if is_about_levels and not re.search(rf"\b({_OTHER_NOTE})\b", words(note)):
-                units |= units_in(re.sub(r"\b[MN]\b", " ", note))  # a capital alone is a flag or an initial
+                # A capital alone is a flag or an initial, and Ft is Fort.
+                found = units_in(re.sub(r"\b[MN]\b|\bFt\.? [A-Z]", " ", note))
+                if found and re.search(r"(?i)\b(tenths|hundredths|thousandths)\b", note):
+                    raise table.error(f"says {note[:80]!r}, which is not a length that is known: give --unit")
+                units |= found
     return _only(table, units, "its notes")
 
 
@@ -114,6 +122,7 @@ def _in_cells(table: Table, column: Column, texts: list[str]) -> Floats:
 def _stated(table: Table, column: Column, suffixes: list[str], harmless: str) -> tuple[Floats, str] | None:
     """The metres in each row's unit, and where that stands. The nearest statement wins."""
     unit_columns = table.named(r"(.* )?(units?|uom|einheit|unite)( of measure(ment)?| unite| name| code)?")
+    unit_columns += [each for each in table.columns if all(map(_SHORT_UNIT.fullmatch, each.texts))]
     own = [each for each in unit_columns if table.columns.index(each) == table.columns.index(column) + 1]
     shared = [each for each in unit_columns if each.is_named(r"(units?|uom|einheit|unite)\b.*")]
     metres = np.full(len(table.lines), np.nan)
@@ -134,7 +143,7 @@ def _stated(table: Table, column: Column, suffixes: list[str], harmless: str) ->
 
 
 def length_unit(
-    table: Table, column: Column, suffixes: list[str], given: str | None = None, harmless: str = "ref"
+    table: Table, column: Column, suffixes: list[str], given: str | None = None, harmless: str = "height"
 ) -> tuple[Floats, bool]:
     """The metres in each row's unit, and whether anything says so. `given` is the user's word, which wins."""
     try:
@@ -145,6 +154,9 @@ def length_unit(
         stated = None
     metres, source = stated or (np.ones(len(table.lines)), "assumed")
     names = " and ".join(unit for unit, size in METRES.items() if (metres == size).any())
+    for factor in table.stated("scale[ _]factor|multiplier"):
+        if not re.fullmatch(r"1(\.0*)?", factor):
+            table.account.warnings.append(f"its scale factor of {factor} is taken to be applied already.")
     if given:
         unit = parse_unit(given)
         if stated and names != unit:

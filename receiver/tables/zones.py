@@ -58,10 +58,13 @@ _LONG_NAMES = {
 }
 _OFFSET = r"([-+]) ?(\d\d?)(?::?(\d\d)|([.,]\d+))?(?::00)?(?!\d)"
 _OFFSET_IN_WORDS = re.compile(
-    r"\b(\d+|one|two) ?(h|hrs?|hours?) (behind|ahead|to|from|east|west)\b.{0,12}\b(utc|gmt)|\b(utc|gmt) (plus|minus)",
+    r"\b(\d+|one|two) ?(h|hrs?|hours?) (behind|ahead|to|from|east|west)\b.{0,12}\b(utc|gmt)"
+    r"|\b(utc|gmt)( plus| minus|[pm]?[1-9])",
     re.IGNORECASE,
 )
-_LOCAL = r"(?i)\b(lst|ldt|lt|local|lokal\w*|locale|ortszeit|standard time|daylight|summer time|sommerzeit|dst)\b"
+_LOCAL = (
+    r"(?i)\b(lst|ldt|lt|loc|locale?|lokal\w*|ortszeit|standard time|daylight|dst|(summer|sommer|winter) ?(time|zeit))\b"
+)
 _ORDINARY_WORDS = {"WEST", "WET", "Z", "UT", "TU", "SST", "HAP", "PT", "MT", "CT", "ET"}  # zones only where one is due
 
 
@@ -164,7 +167,7 @@ def zones_in(text: str, context: str = "", is_prose: bool = False) -> list[Zone]
     for pattern, name in _LONG_NAMES.items():
         text = re.sub(rf"(?i)\b({pattern})\b", name, text)
     if _OFFSET_IN_WORDS.search(text):
-        raise UnknownZone("gives an offset in words")
+        raise UnknownZone("gives an offset in words, or without its sign")
     bare = "" if is_prose else "|^|(?<=[( ])"
     offsets = re.compile(rf"(?i)(?:\b(?:utc|gmt|ut) ?{bare}){_OFFSET}")
     found += map(_offset, offsets.finditer(text))

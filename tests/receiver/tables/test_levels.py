@@ -31,6 +31,13 @@ LEVELS = {
     "time,wave height (m),level_flag,water temperature,sea level (m)": lambda m: f"0.4,1,12,{m}",
     "time,level (m NAVD88),level (ft MLLW)": lambda m: f"{m},{m / FOOT + 2:.2f}",
     "time,Depth to water (m)": lambda m: -m,
+    "time,Water level (m btoc)": lambda m: -m,
+    "# Values are the distance down to the water\ntime,value": lambda m: -m,
+    "# Ft Myers tide data\ntime,level": str,
+    'time,"Level\n(ft)",remark': lambda m: f'{m / FOOT:.3f},"calm,\n2 boats"',
+    "time,level,x": lambda m: f"{m / FOOT:.3f},ft",
+    "time,X_00065_00000,X_00065_00000_cd": lambda m: f"{m / FOOT:.3f},A",
+    "time,Height (above datum)": str,
     "time,Air gap (ft)": lambda m: f"{-m / FOOT:.3f}",
     "time,Abs Pres (kPa),Water depth (m)": lambda m: f"{101 + 10 * m},{m}",
     "time,level_m,temp,temp_flag": lambda m: f"{m},12,{'bad' if m > 3 else 'good'}",
@@ -86,12 +93,13 @@ def test_a_unit_that_is_not_known_is_refused_until_the_user_says(gauge, head):
         ("time,level,datum", lambda t, m: f"{t},{m},MLLW\n{t},{m - 1},MSL", "several series", {"where": {"3": "MLLW"}}),
         ("time,level,lat", lambda t, m: f"{t},{m},48.5\n{t},1,47.6", "several places", {"where": {"lat": "48.5"}}),
         ("time,level,x", lambda t, m: f"{t},{m},a\n{t},1,b", "another value", {"where": {"x": "a"}}),
+        ("time,level,x", lambda t, m: f"{t},{m},a\n{t:%F %H}:30,1,b", "several series", {"where": {"x": "a"}}),
         ("", lambda t, m: f"{t},{m}", "needs a header", {"columns": {"time": "1", "level": "2"}}),
         ("", lambda t, m: f"{t:%F %R} {m}", "needs a header", {"columns": {"date": "1", "time": "2", "level": "3"}}),
         ("aika;korkeus", lambda t, m: f"{t};{m}", "needs a header", {"columns": {"time": "Aika", "level": "korkeus"}}),
         ("time,Pier", lambda t, m: f"{t},{m}", "needs a header", {"columns": {"level": "2"}}),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_in_doubt_is_refused_until_the_user_says(gauge, head, row, message, said):
     with pytest.raises(InputError, match=message):
