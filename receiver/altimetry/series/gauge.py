@@ -22,6 +22,8 @@ _SHORTEST_SHIFTED_S = 12 * 3600.0  # a shorter piece of a tide fits many others
 _ROWS_TRIED = (12, 1000)  # the fewest that say anything, and the most that are needed
 _BETTER = 0.6  # an explanation must leave this share of the scatter, or less
 _FOLLOWS = 0.4  # and this share of the level's own movement, which is a correlation of 0.92
+_UNLIKE = 0.7  # a gauge that leaves this share of it explains less than half
+_MOVING_SIGMAS = 5  # a level that moves by fewer of its sigmas has nothing to be followed
 _ALIKE_SCALES = (2 / 3, 1.5)  # the tide's range differs along a coast
 _UNITS = {"feet": 1 / 0.3048, "decimetres": 10.0, "inches": 1 / 0.0254, "centimetres": 100.0, "millimetres": 1000.0}
 _UNIT_TOLERANCE = 0.2
@@ -155,4 +157,8 @@ def compare(level: Level, gauge: Tide) -> Comparison:
     correlation = float(np.corrcoef(ours_m, theirs_m)[0, 1]) if ours_m.std() * theirs_m.std() > 1e-12 else None
     differences_m = ours_m - theirs_m
     spread = float(differences_m.std()), float(differences_m.mean())
-    return Comparison(len(ours_m), *spread, correlation, outliers, *_diagnosis(level, gauge))
+    diagnosis = _diagnosis(level, gauge)
+    moves = ours_m.std() > _MOVING_SIGMAS * np.median(level.sigma_m) and len(ours_m) >= _ROWS_TRIED[0]
+    if diagnosis == (None, None) and moves and spread[0] > _UNLIKE * ours_m.std():
+        log.warning("%s does not follow the level, and no zone, unit or sign was found to explain that.", gauge.name)
+    return Comparison(len(ours_m), *spread, correlation, outliers, *diagnosis)

@@ -55,12 +55,12 @@ def waves(days: Floats, lat_deg: float) -> Floats:
 
     Their coefficients are A cos g and A sin g, for an amplitude A and a lag g behind the equilibrium tide at Greenwich.
     """
-    from utide.harmonics import FUV
+    from utide import harmonics
 
     table = catalogue()
     noons, day_of = np.unique(np.floor(days) + 0.5, return_inverse=True)
     # UTide divides by the latitude's sine, and uses 5 degrees for anything nearer to the equator, except for 0.
-    factor, nodal, argument = FUV(noons + _EPOCH_DAY, 0, table.rows, lat_deg or 5.0, [False] * 4)
+    factor, nodal, argument = harmonics.FUV(noons + _EPOCH_DAY, 0, table.rows, lat_deg or 5.0, [False] * 4)
     cycles = (nodal + argument)[day_of] + np.outer(days - noons[day_of], table.per_day)
     return np.ascontiguousarray(factor[day_of] * np.exp(2j * np.pi * cycles)).view(float)
 

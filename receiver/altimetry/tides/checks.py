@@ -21,7 +21,7 @@ _MOST_SCATTER_M = 0.25  # of a gauge in waves, without a stilling well
 _CLOSE_PAIRS = (("P1", "K1"), ("K2", "S2"))
 _LARGEST_SHARE = 0.66  # of the first of a close pair beside the second: twice what the tidal force gives
 _SHARE_SIGMAS = 2
-_IF_MEANS = "If the readings are means over time, the constituents are far too small."
+_ALIAS_RISKS = "The mean may hold a part of them, and readings that are means over time make them far too small."
 _FAULT_WORDS = {
     Fault.STRAY_DATE: "dated far from the rest",
     Fault.STUCK: "that stand still while the tide moves",
@@ -42,9 +42,7 @@ def of_sampling(screened: Screened, has_tide: bool, name: str) -> list[str]:
         apart = f"The readings of {name} are {24 * step_days:.0f} hours apart"
         if not has_tide or step_days > _SPARSEST_DAYS:
             raise InputError(f"{apart}, and no tide can be told from them. Means of a day or a month hold none.")
-        found.append(
-            f"{apart}, so tides are seen only by their aliases, and the mean may hold a part of them. {_IF_MEANS}"
-        )
+        found.append(f"{apart}, so tides are seen only by their aliases. {_ALIAS_RISKS}")
     elif screened.scatter_m > _MOST_SCATTER_M:
         found.append(
             f"The readings of {name} scatter by {screened.scatter_m:.2f} m about their neighbours. "

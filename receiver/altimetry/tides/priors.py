@@ -31,7 +31,7 @@ _LOCAL_SHARES = {
 # local shares, and the chance of such a place. The second is an estuary, or near a point where the tide vanishes.
 _SEAS = ((0.06, 1.0, 0.85), (0.25, 3.0, 0.13))
 _CHANCE_OF_ANY_SIZES = 0.01  # that no constituent says anything of another, as below a power station
-_CHANCE_OF_FEW = 0.001  # that only the largest one, two, three or four exist, as in a simple model's output
+_CHANCE_OF_FEW = 0.001  # that only the largest one, two, three or four exist, as in a model's output, alike or not
 _LARGEST_OVERTIDE = 0.6  # of the series' standard deviation; the other species may have all of it, and more
 _LARGEST_TIDE = 3.0  # a few days about neap tide show a fraction of what there is
 _SMALLEST_SHARE = 0.02  # of the largest size: that is tried however little the readings say
@@ -74,7 +74,9 @@ class Species:
             log_odds[row] = (explained - np.log(gains)).sum(axis=1) / 2 + np.log(self.chances[row])
         odds = np.exp(log_odds - log_odds.max())
         weights_m2 = odds @ variances_m2 / odds.sum()
-        return _root(sum(weight * each @ each.T for weight, each in zip(weights_m2, self.patterns, strict=True)))
+        return _root(
+            np.average([each @ each.T for each in self.patterns], axis=0, weights=weights_m2) * weights_m2.sum()
+        )
 
 
 def _root(covariance: Floats) -> Floats:
@@ -104,13 +106,17 @@ def _species(number: int) -> Species:
         forces /= forces.max()
     shares = np.hypot(forces, local)
     order = np.argsort(-shares, kind="stable")
-    members, local, forces, shares = (each[order] for each in (members, local, forces, shares))
+    members = members[order]
+    local, forces, shares = np.array([local, forces, shares])[:, order]
     choices = []
     if number in _AGE_DAYS:
         smooth = _smooth_response(number, table.per_day[members], forces)
         for departure, factor, chance in _SEAS:
             choices.append((smooth + np.diag((departure * forces) ** 2 + (factor * local) ** 2), chance))
-        choices += [(np.diag(shares**2 * (np.arange(len(members)) < few)), _CHANCE_OF_FEW) for few in range(1, 5)]
+        for few in range(1, 5):
+            exists = np.arange(len(members)) < few
+            choices.append((np.diag(shares**2 * exists), _CHANCE_OF_FEW))
+            choices.append((choices[0][0] * np.outer(exists, exists), _CHANCE_OF_FEW))
     else:
         choices.append((np.diag(shares**2), 1.0))
     patterns = tuple(_pattern(covariance) for covariance, _ in choices)

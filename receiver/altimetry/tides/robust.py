@@ -73,16 +73,23 @@ def _screened(series: Tide, lat_deg: float, all_days: Floats, is_dated: Flags) -
     if len(np.unique(np.round(24 * days[is_used & ~is_suspect]))) > _FEWEST:
         is_used &= ~is_suspect
     stretch = np.zeros(len(days), int)
+    storm_m: Floats = np.zeros(int(is_used.sum()))
     for _ in range(_MOST_PASSES):
-        readings = hourly_means(days[is_used], level_m[is_used], sigma_m[is_used], stretch[is_used])
+        readings = hourly_means(days[is_used], level_m[is_used], np.hypot(sigma_m[is_used], storm_m), stretch[is_used])
         fit = Fit(_checked(readings, series.name), lat_deg)
         tide_m = TideModel(lat_deg, fit.daily_coefficients, fit.covariance).tide_m(days)
         faults = _faults(days, level_m, sigma_m, tide_m, runs, limits_m)
         is_good = ~np.any(list(faults.values()), axis=0)
-        steps = screening.datum_steps(days[is_good], (level_m - tide_m)[is_good], sigma_m[is_good], fit.weather)
-        stretch_now = np.searchsorted(days[is_good][steps], days, side="right")
-        is_settled = np.mean(is_good != is_used) < _SETTLED_SHARE and np.array_equal(stretch_now, stretch)
-        is_settled &= not (is_used & faults[Fault.SPIKE]).any()
+        good = days[is_good], (level_m - tide_m)[is_good], sigma_m[is_good]
+        stretch_now = np.searchsorted(days[is_good][screening.datum_steps(*good, fit.weather)], days, side="right")
+        had_storms = storm_m.any()
+        storm_m = screening.storm_sigmas_m(*good)
+        is_settled = (
+            np.mean(is_good != is_used) < _SETTLED_SHARE
+            and not (is_used & faults[Fault.SPIKE]).any()
+            and np.array_equal(stretch_now, stretch)
+            and (had_storms or not storm_m.any())
+        )
         is_used = is_good
         stretch = stretch_now
         if is_settled:
@@ -94,8 +101,7 @@ def _screened(series: Tide, lat_deg: float, all_days: Floats, is_dated: Flags) -
         return spread
 
     faults = {Fault.STRAY_DATE: ~is_dated} | {fault: of_all(found) for fault, found in faults.items()}
-    scatter_m = screening.scatter_m(days[is_used], (level_m - tide_m)[is_used], sigma_m[is_used])
-    return Screened(fit, all_days, faults, of_all(is_used), of_all(stretch), scatter_m)
+    return Screened(fit, all_days, faults, of_all(is_used), of_all(stretch), screening.scatter_m(*good))
 
 
 def screened_fit(series: Tide, lat_deg: float) -> Screened:
@@ -107,10 +113,9 @@ def screened_fit(series: Tide, lat_deg: float) -> Screened:
         is_dated[group] = False
     screened = _screened(series, lat_deg, days, is_dated)
     model = TideModel(lat_deg, screened.fit.daily_coefficients, screened.fit.covariance)
-    weather_m = screening.robust_scatter(screened.fit.residual_m)
+    weather_m = screening.swing_m(screened.fit.readings.days, screened.fit.residual_m)
     for group in groups:
         expected_m = float(np.hypot(weather_m, model.sigma_m(days[group]).mean()))
-        is_dated[group] = screening.has_the_tide(
-            days[group], series.level_m[group], model.tide_m(days[group]), expected_m
-        )
+        residual_m = series.level_m[group] - model.tide_m(days[group])
+        is_dated[group] = screening.has_the_tide(days[group], residual_m, expected_m)
     return _screened(series, lat_deg, days, is_dated) if any(is_dated[each].any() for each in groups) else screened

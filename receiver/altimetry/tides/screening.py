@@ -48,9 +48,15 @@ def outlying_groups(days: Floats) -> list[slice]:
     return small if sum(each.stop - each.start for each in small) < _STRAY_SHARE * len(days) else []
 
 
-def has_the_tide(days: Floats, level_m: Floats, tide_m: Floats, expected_m: float) -> bool:
-    """Whether a group shows the tide of its dates, to the error that is expected. A brief one cannot."""
-    return bool(np.ptp(days) >= _BRIEFEST_DAYS and robust_scatter(level_m - tide_m) < _GROUP_SIGMAS * expected_m)
+def swing_m(days: Floats, residual_m: Floats) -> float:
+    """How far a residual changes in six hours, in which a wrong tide shows far more than the weather does."""
+    changes_m = residual_m - np.interp(days - _NEIGHBOURS_DAYS, days, residual_m)
+    return robust_std(changes_m[days - _NEIGHBOURS_DAYS >= days[0]])
+
+
+def has_the_tide(days: Floats, residual_m: Floats, expected_m: float) -> bool:
+    """Whether a group shows the tide of its dates, to the swing that is expected. A brief one cannot."""
+    return bool(np.ptp(days) >= _BRIEFEST_DAYS and swing_m(days, residual_m) < _GROUP_SIGMAS * expected_m)
 
 
 def gross(level_m: Floats) -> Flags:
@@ -95,9 +101,19 @@ def spikes(days: Floats, residual_m: Floats, sigma_m: Floats) -> Flags:
     return (runs > 0) & (sharpest_m > _SHARPEST_PEAK * highest_m)[runs]
 
 
+def storm_sigmas_m(days: Floats, residual_m: Floats, sigma_m: Floats) -> Floats:
+    """About the peak of a surge, the surge's own size; elsewhere 0. Or a part of it would be taken for tide."""
+    from scipy.ndimage import maximum_filter
+
+    is_peak = outlying(residual_m - running_median(days, residual_m), sigma_m)
+    width = 2 * _window(days)
+    highest_m = maximum_filter(residual_m, width) + maximum_filter(-residual_m, width)
+    return highest_m * maximum_filter(is_peak, width)
+
+
 def scatter_m(days: Floats, residual_m: Floats, sigma_m: Floats) -> float:
     departures_m = residual_m - running_median(days, residual_m)
-    return float(np.sqrt(max(np.mean(departures_m**2 - (2 * sigma_m) ** 2), 0)))
+    return max(float(np.mean(departures_m**2 - (2 * sigma_m) ** 2)), 0) ** 0.5
 
 
 def flat_runs(days: Floats, level_m: Floats) -> list[slice]:
