@@ -18,27 +18,18 @@ _MOST_FRINGES = 2.0  # with more, a reflector is a line of its own, and is taken
 _DEPTHS = 24  # that are tried
 _USUAL_AMPLITUDE = 0.25  # of the ground's reflection, in each of its two parts
 _PATTERN = (1.0, 0.02, 5e-4)  # an antenna's log amplitude, and its derivatives against the rate: 11 dB up to the zenith
-_STEP_SIGMAS = 8.0  # a larger jump between segments is a change of gain
 _QUIETEST = 1e-3  # of the amplitude: no receiver's gain is steadier
 _LEAST_ODDS = 20.0  # for a reflector, against none
 _SMOOTH_TERMS = 3  # of an envelope, which fading and the tide explain
 _ALL_TERMS = 6  # and those that a surface within two cells fills
 _CHANCE = 12.0  # the chi-square that noise gives the three between, once in 140 events
+_CLEAR = 0.05  # of the strongest segment's power: a weaker one's phase may be that of noise
 _TILT_OVER_RIPPLE = 4.0  # the ratio of a sinusoid's first Legendre term to the third, at half a cycle
 
 
 def _means(values: Floats | Complexes, weights: Floats) -> tuple[Complexes, Floats]:
     sizes = in_segments(weights, _SEGMENTS).real
     return in_segments(values * weights, _SEGMENTS) / np.maximum(sizes, 1e-30), sizes
-
-
-def _without_steps(values: Floats) -> Floats:
-    from scipy.ndimage import median_filter
-
-    steps = np.diff(values)
-    usual = median_filter(steps, 5, mode="mirror")
-    limit = _STEP_SIGMAS * max(float(np.mean(np.sort(abs(steps - usual))[:-4])), _QUIETEST)
-    return np.r_[0, np.cumsum(np.where(abs(steps - usual) > limit, usual, steps))]
 
 
 def ground_sigma_m(power: Floats, weights: Floats, rate_rad_m: Floats) -> float:
@@ -53,7 +44,7 @@ def ground_sigma_m(power: Floats, weights: Floats, rate_rad_m: Floats) -> float:
     if deepest_m < _SHALLOWEST_M or is_there.sum() < _SEGMENTS / 4:
         return 0.0
     rates_rad_m -= rates_rad_m.mean()
-    swing = _without_steps(np.log(means.real[is_there]) / 2)
+    swing = np.log(means.real[is_there]) / 2
     noise = max(float(np.mean(np.diff(swing, 3) ** 2)) / 20, _QUIETEST**2)
     pattern = rates_rad_m[:, None] ** np.arange(len(_PATTERN)) * _PATTERN
     apart_rad = np.geomspace(_SHALLOWEST_M, deepest_m, _DEPTHS)[:, None] * rates_rad_m
@@ -87,7 +78,7 @@ def neighbour_sigma_m(residual: Complexes, weights: Floats, rate_rad_m: Floats) 
     """From the ripple that amplitude and phase both have. A shore gives only the first, and the air the second."""
     means, sizes = _means(residual, weights)
     amplitude, in_amplitude = _ripple(abs(means), sizes, np.ones(len(means)))
-    is_clear = sizes * amplitude**2 > 0.05 * np.max(sizes * amplitude**2)
+    is_clear = sizes * abs(means) ** 2 > _CLEAR * np.max(sizes * abs(means) ** 2)
     phase_rad = np.zeros(len(means))
     phase_rad[is_clear] = np.unwrap(np.angle(means[is_clear]))
     in_phase = _ripple(phase_rad * amplitude, sizes * is_clear, amplitude)[1]

@@ -23,8 +23,8 @@ from receiver.arrays import Complexes, Floats
 from receiver.records import BLOCK_S
 
 _TERMS = 3  # of a line's envelope, and of the leak: a parabola takes up 0.7 cell on each side
-_CLOSEST_CELLS = 1.4  # so two lines need twice that to be fitted apart
-_MOST_LINES = 2 * MOST_SURFACES  # that are searched for, since some are no surfaces
+CLOSEST_CELLS = 1.4  # so two lines need twice that to be fitted apart
+_MOST_STEPS = 2 * MOST_SURFACES  # of the search, since some find an edge or a by-product
 _BINS_PER_FRINGE = 8  # of the deepest line's first overtone, which then has no alias
 _FEWEST_BINS = 1024  # they leave room for the cells of noise
 _NOISE_CELLS = 64  # on each side of a line, whose median is the noise
@@ -67,7 +67,7 @@ class Axis:
         return np.interp(blocks, bin_means(blocks, self.size), values)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Line:
     depth_m: float
     cell_m: float  # its width
@@ -91,7 +91,7 @@ class Line:
         return Line(self.depth_m, width_m, self.shape * other.shape.conj(), False, other.depth_m)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fitted:
     line: Line
     envelope: Complexes  # for each bin
@@ -160,23 +160,37 @@ class Band:
         return [one.beat_with(other) for one, other in pairs]
 
 
+def _crowding(gram: Complexes, inverse: Complexes) -> float:
+    """From a line's own blocks of the normal matrix and of its inverse. A height is the slope of the line's phase."""
+    slope = np.linalg.pinv(gram[:2, :2], hermitian=True)[1] @ gram[:2]
+    return math.sqrt(abs(slope @ inverse @ slope.conj() / (slope @ np.linalg.pinv(gram) @ slope.conj())))
+
+
 @dataclass(frozen=True)
 class Parts:
-    """A band's values as the sum of a slow leak, the lines and a remainder."""
+    """A band's values as the sum of a slow leak, the lines and a remainder.
+
+    At an edge the leak and every line may jump: the gain has changed, or the footprint has crossed a shore.
+    """
 
     band: Band
+    edges: tuple[int, ...]
     lines: tuple[Fitted, ...]
     leak: Complexes
+    jumps: Complexes  # the edges' part of the leak
     remainder: Complexes
+    rows: Complexes  # of the fit
+    inverse: Complexes  # of its normal matrix
 
     @classmethod
-    def of(cls, band: Band, found: Sequence[Line]) -> Self:
+    def of(cls, band: Band, found: Sequence[Line], edges: tuple[int, ...]) -> Self:
         """The beats of the lines are fitted too, where there is room for them."""
         lines = list(found)
         for beat in band.beats_of(found):
-            if abs(beat.place_m) > beat.cell_m and all(beat.cells_from(each) > _CLOSEST_CELLS for each in lines):
+            if abs(beat.place_m) > beat.cell_m and all(beat.cells_from(each) > CLOSEST_CELLS for each in lines):
                 lines.append(beat)
-        terms = legendre_terms(len(band.values), _TERMS).T
+        count = len(band.values)
+        terms = np.vstack([legendre_terms(count, _TERMS).T, *(np.arange(count) >= each for each in edges)])
         waves = [each.shape * each.wave(band.axis) for each in lines]
         mirrors = [each.conj() for each in waves] if band.is_real else []
         rows = np.concatenate([terms + 0j, *(terms * each for each in [*waves, *mirrors])])
@@ -186,15 +200,28 @@ class Parts:
         factors = inverse @ (weighted @ band.values)
         fitted = []
         for number, line in enumerate(lines, 1):
-            own = slice(number * _TERMS, (number + 1) * _TERMS)
+            own = slice(number * len(terms), (number + 1) * len(terms))
             envelope = line.shape * (factors[own] @ terms)
-            # A height is the slope of the phase, which is the envelope's second term.
-            slope = np.linalg.pinv(gram[own, own][:2, :2], hermitian=True)[1] @ gram[own, own][:2]
-            crowding = (slope @ inverse[own, own] @ slope.conj()) / slope.dot(np.linalg.pinv(gram[own, own])).dot(
-                slope.conj()
-            )
-            fitted.append(Fitted(line, envelope, float(band.weights @ abs(envelope) ** 2), math.sqrt(abs(crowding))))
-        return cls(band, tuple(fitted), factors[:_TERMS] @ terms, band.values - factors @ rows)
+            energy = float(band.weights @ abs(envelope) ** 2)
+            fitted.append(Fitted(line, envelope, energy, _crowding(gram[own, own], inverse[own, own])))
+        leak = factors[: len(terms)] @ terms
+        jumps = factors[_TERMS : len(terms)] @ terms[_TERMS:]
+        return cls(band, edges, tuple(fitted), leak, jumps, band.values - factors @ rows, rows, inverse)
+
+    def best_edge(self) -> tuple[int, float]:
+        """The bin at which a jump of the leak or of a surface's line explains most, and the energy that it does."""
+        weights = self.band.weights
+        best = 0, 0.0
+        for wave in [
+            np.ones(len(weights)),
+            *(each.line.shape * each.line.wave(self.band.axis) for each in self.surfaces),
+        ]:
+            known = np.cumsum(self.rows.conj() * (weights * wave), axis=1)
+            new = np.cumsum(weights * abs(wave) ** 2) - np.sum(known.conj() * (self.inverse @ known), axis=0).real
+            energies = abs(np.cumsum(weights * wave.conj() * self.remainder)) ** 2 / np.maximum(new, 1)
+            energies /= 2 if self.band.is_real and np.isrealobj(wave) else 1  # a line's energy is without its mirror's
+            best = max(best, (int(energies.argmax()) + 1, float(energies.max())), key=lambda each: each[1])
+        return best
 
     @property
     def surfaces(self) -> list[Fitted]:
@@ -210,7 +237,7 @@ class Parts:
         depths_m = spectrum.depths_m
         is_free = depths_m > spectrum.cell_m
         for each in self.lines:
-            is_free &= abs(depths_m - each.line.place_m) > _CLOSEST_CELLS * min(each.line.cell_m, line.cell_m)
+            is_free &= abs(depths_m - each.line.place_m) > CLOSEST_CELLS * min(each.line.cell_m, line.cell_m)
         count = round(_NEIGHBOUR_CELLS * line.cell_m / (depths_m[1] - depths_m[0]))
         nearest = spectrum.power[is_free][np.argsort(abs(depths_m[is_free] - line.place_m))[:count]]
         return max(float(nearest.mean()), 1e-30) if len(nearest) else math.inf
@@ -224,9 +251,9 @@ def _strongest(band: Band, values: Complexes, taken: Sequence[Line], near: Line 
         spectrum = band.spectrum(values, window, centre_m)
         depths_m = spectrum.depths_m
         is_free = abs(depths_m - centre_m) <= (near.cell_m if near else band.reach_m)
-        is_free &= depths_m > _CLOSEST_CELLS * spectrum.cell_m
+        is_free &= depths_m > CLOSEST_CELLS * spectrum.cell_m
         for each in taken:
-            is_free &= abs(depths_m - each.place_m) > _CLOSEST_CELLS * math.sqrt(each.cell_m * spectrum.cell_m)
+            is_free &= abs(depths_m - each.place_m) > CLOSEST_CELLS * math.sqrt(each.cell_m * spectrum.cell_m)
         top = int((spectrum.power * is_free).argmax())
         score = spectrum.power[top] / (1 if near else spectrum.noise(depths_m[top], duration_s))
         if is_free[top] and score > most:
@@ -260,7 +287,7 @@ def _is_by_product(parts: Parts, line: Line, spectrum: Spectrum) -> bool:
     depths_m = [each.line.depth_m for each in surfaces] + [each.depth_m for each in parts.band.beats or ()]
     steps_m = np.r_[0, depths_m, np.negative(depths_m)]
     sums_m = np.add.outer(np.add.outer(steps_m, steps_m), steps_m)
-    is_at_sum = abs(sums_m - line.depth_m).min() < _CLOSEST_CELLS / 2 * line.cell_m
+    is_at_sum = abs(sums_m - line.depth_m).min() < CLOSEST_CELLS / 2 * line.cell_m
     return bool(surfaces and is_at_sum and power < _OVERTONE**2 * max(each.energy for each in surfaces))
 
 
@@ -274,30 +301,48 @@ def _settled(parts: Parts, lines: list[Line]) -> list[Line]:
     ]
 
 
+def _without_sidebands(parts: Parts) -> Parts:
+    """In a high swell, the two sidebands are stronger than the line between them, and are found first."""
+    lines = list(parts.lines)
+    for first, second in combinations(parts.surfaces, 2):
+        middle_m = (first.line.depth_m + second.line.depth_m) / 2
+        has_carrier = any(abs(each.line.depth_m - middle_m) < each.line.cell_m / 4 for each in parts.surfaces)
+        if has_carrier and _MIRRORED < first.energy / second.energy < 1 / _MIRRORED:
+            lines = [replace(x, line=replace(x.line, is_surface=False)) if x in (first, second) else x for x in lines]
+    return replace(parts, lines=tuple(lines))
+
+
+def _pruned(parts: Parts, lines: list[Line]) -> Parts:
+    """Without the surfaces that do not stand out from what is left beside them."""
+    while parts.surfaces:
+        contrasts = [each.energy / each.crowding**2 / parts.noise(each.line) for each in parts.surfaces]
+        if min(contrasts) > _OVER_NEIGHBOURS:
+            break
+        lines.remove(parts.surfaces[int(np.argmin(contrasts))].line)
+        parts = Parts.of(parts.band, lines, parts.edges)
+    return parts
+
+
 def take_apart(band: Band) -> Parts:
     lines: list[Line] = []
-    parts = Parts.of(band, lines)
-    while len(lines) < _MOST_LINES and (line := _strongest(band, parts.remainder, [each.line for each in parts.lines])):
-        spectrum = band.spectrum(parts.remainder, line.shape.real, line.depth_m)
-        if lines and spectrum.at(line.depth_m) < _FAINTEST**2 * parts.lines[0].energy:
+    parts = Parts.of(band, lines, ())
+    for _ in range(_MOST_STEPS):
+        if not (line := _strongest(band, parts.remainder, [each.line for each in parts.lines])):
             break
-        if _is_by_product(parts, line, spectrum):
+        spectrum = band.spectrum(parts.remainder, line.shape.real, line.depth_m)
+        energy = spectrum.at(line.depth_m)
+        if energy < _FAINTEST**2 * max((each.energy for each in parts.surfaces), default=0):
+            break
+        edges = parts.edges
+        edge, edge_energy = parts.best_edge()
+        if edge_energy > energy:
+            edges += (edge,)
+        elif _is_by_product(parts, line, spectrum):
             lines.append(replace(line, is_surface=False))
         else:
             lines.append(_sharpened(band, parts.remainder, line, lines))
-        parts = Parts.of(band, lines)
-        if lines[-1].is_surface and len(parts.surfaces) > 1:
+        parts = Parts.of(band, lines, edges)
+        if len(parts.surfaces) > 1:
             lines = _settled(parts, lines)
-            parts = Parts.of(band, lines)
-    while parts.surfaces:
-        contrasts = {
-            index: each.energy / parts.noise(each.line)
-            for index, each in enumerate(parts.lines)
-            if each.line.is_surface
-        }
-        weakest = min(contrasts, key=contrasts.__getitem__)
-        if contrasts[weakest] > _OVER_NEIGHBOURS:
-            break
-        del lines[weakest]
-        parts = Parts.of(band, lines)
-    return parts
+            parts = Parts.of(band, lines, edges)
+    return _without_sidebands(_pruned(parts, lines))

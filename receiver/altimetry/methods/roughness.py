@@ -18,8 +18,12 @@ _PATTERN_M = (
 )
 _BIN = 4  # blocks, whose mean keeps what is slower than 5 Hz
 _SEGMENT = 250  # bins: 20 s, longer than a wave's period and shorter than any other change of a reflection
+_OVERTONES = (2, -2, 3, -3, 4, -4)  # which the DLL's swing gives to a strong reflection
+_STEADY_SEGMENTS = 5  # over which they are measured
+_VAGUEST_M2 = 1.0  # the sigma of a fading of which nothing is known
 _DISTORTION = 4e-4  # of the coherent power, which the loops may make flicker
 _VARIANCES_M2 = np.geomspace(1e-8, 4, 200)
+_FLICKER_ERROR = 0.35  # of a variance, since waves may be quicker or slower than the band that is measured
 _DECISIVE = 6.0  # of chi-square: odds of twenty to one
 _UNLIKELY = 1.0  # by which it may rise for a surface that is alone
 _SIGMAS = 3.0  # over zero, for a flicker to be there
@@ -35,6 +39,8 @@ def flicker_power(remainder: Complexes, wave: Complexes, present: Floats) -> Est
 
     It is a median of segments, each less its own fit, so that the edge of a quay or a burst of noise is no flicker.
     """
+    from scipy.ndimage import uniform_filter1d
+
     count = max(len(remainder) // (_BIN * _SEGMENT), 1)
     length = len(remainder) // (count * _BIN)
     values, waves, there = (
@@ -49,7 +55,11 @@ def flicker_power(remainder: Complexes, wave: Complexes, present: Floats) -> Est
     along = np.linspace(-1, 1, length)
     terms = np.stack([each * along**power for each in (waves**0, waves, waves.conj()) for power in (0, 1)], axis=1)
     inverse = np.linalg.pinv(terms.conj() @ terms.swapaxes(1, 2), 1e-6, hermitian=True)
-    means = values.mean(axis=2)[..., None]
+    means = values.mean(axis=2)
+    for order in _OVERTONES:
+        overtone = np.exp(1j * order * np.angle(waves))
+        means = means - overtone * uniform_filter1d(np.mean(means * overtone.conj(), axis=1), _STEADY_SEGMENTS)[:, None]
+    means = means[..., None]
     rest = means - terms.swapaxes(1, 2) @ (inverse @ (terms.conj() @ means))
     powers = np.mean(abs(rest) ** 2, axis=(1, 2)) - thermal
     middle = float(np.median(powers))
@@ -67,15 +77,20 @@ class Roughness:
     waves: Estimate | None = None  # what is its own of that, if it can be told
 
     @classmethod
-    def of(cls, amplitude: Floats, weights: Floats, rate_rad_m: Floats, over_noise: float, flicker: Estimate) -> Self:
-        """`over_noise` is the line's energy over the noise, and `flicker` a power in the amplitude's units."""
+    def of(
+        cls, amplitude: Floats, weights: Floats, rate_rad_m: Floats, over_noise: float, flicker: Estimate, code_m: float
+    ) -> Self:
+        """`over_noise` is the line's energy over the noise, and `flicker` a power in the amplitude's units.
+
+        `code_m` is how much the log amplitude may change against the rate through the code's correlation alone.
+        """
         importance = weights * amplitude**2
         squares = rate_rad_m**2 / 2
         squares -= np.average(squares, weights=importance)
         spread = max(float(np.average(squares**2, weights=importance)), 1e-30)
         fading_m2 = -float(np.average(squares * np.log(amplitude + 1e-9), weights=importance)) / spread
-        pattern_m2 = _PATTERN_M / np.average(abs(rate_rad_m), weights=importance)
-        fading = Estimate(fading_m2, math.hypot(1 / math.sqrt(2 * over_noise * spread), pattern_m2))
+        pattern_m2 = math.hypot(_PATTERN_M, code_m) / np.average(abs(rate_rad_m), weights=importance)
+        fading = Estimate(fading_m2, math.hypot(1 / math.sqrt(2 * over_noise * spread + _VAGUEST_M2**-2), pattern_m2))
         coherent = float(np.average(amplitude**2, weights=weights))
         shares = np.exp(-np.outer(_VARIANCES_M2, rate_rad_m[:: len(weights) // 64 + 1] ** 2)).mean(axis=1)
 
@@ -97,7 +112,7 @@ class Roughness:
             return 0.0
         shortfall_m2 = max(self.flicker.value - self.fading.value, 0)
         as_owner = shortfall_m2**2 / (self.fading.sigma**2 + self.flicker.sigma**2)
-        return (max(self.fading.value, 0) / self.fading.sigma) ** 2 - as_owner
+        return (min(max(self.fading.value, 0), self.flicker.value) / self.fading.sigma) ** 2 - as_owner
 
     @property
     def has_waves(self) -> bool:
@@ -107,7 +122,7 @@ class Roughness:
         """That of the waves, which is far more precise, unless the fading shows more."""
         variance = self.fading
         if self.has_waves and variance.value - self.flicker.value < _SIGMAS * variance.sigma:
-            variance = self.flicker
+            variance = Estimate(self.flicker.value, math.hypot(self.flicker.sigma, _FLICKER_ERROR * self.flicker.value))
         variance_m2 = max(variance.value, 0)
         return Estimate(math.sqrt(variance_m2), math.sqrt(variance_m2 + variance.sigma) - math.sqrt(variance_m2))
 

@@ -6,22 +6,28 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_phase
 from receiver.altimetry.methods.hidden_reflectors import neighbour_sigma_m
+from receiver.altimetry.methods.roughness import Roughness
 from receiver.altimetry.methods.survey import Sighting, Survey
 from receiver.altimetry.methods.verdict import MOST_SURFACES, Refusal, Refused, RefusedError, Retrieval
 
 Fitter = Callable[[Event, float], tuple[str, Retrieval]]  # from an event and a search, a method's name and its fit
 
 _SEARCH_CELLS = 3  # around a sighting, which a tide's bend may have moved
+_SIGMAS = 4.0  # by which a fit may miss a sighting, beyond a cell
+_REMEDY = "give a nearer first guess and a smaller --search, or an --azimuth that leaves only the water"
 _NEARER = 2.0  # the first guess speaks for a surface that is so many times nearer to it than any other
 _EXACT = 10.0  # and at so many times it is not overruled
 _MINOR = 0.3  # of a surface's amplitude: a weaker one beneath it may be a second bounce
 _MUCH_DIFFUSE = 0.02  # of the direct signal's power: more than interference and other satellites make
-_SHALLOW = 0.6  # of the first guess's depth: a surface above that must show that the diffuse power is its own
-_PROOF = 3.0  # of chi-square
 _GOOD_GUESS = 0.15  # of the depth
+# How much lower chi-square must be if a lone surface has the diffuse power, against its depth over the first guess's.
+_PROOF = ((0.3, 0.6, 0.7), (3.0, 1.0, -3.0))
+_DISPROOF = -9.0  # by which it is another's, even if the surface is where it was expected
 
 
 class Surface(NamedTuple):
@@ -41,34 +47,33 @@ def _nearest(sightings: Sequence[Sighting], guess_m: float, factor: float) -> Si
 
 
 def choose_water(sightings: Sequence[Sighting], guess_m: float, search_m: float) -> Sighting | None:
-    """Of several, the one with two of three marks: it is nearest to the first guess, it has the waves, it is lowest."""
+    """Of several, the strongest first, the one with two of three marks: it is nearest to the first guess, it has the
+    waves, it is lowest. To be lowest is enough where no surface has either of the other marks."""
     inside = [each for each in sightings if abs(each.surface_height_m - guess_m) <= search_m + each.cell_m / 3]
     nearest = _nearest(sightings, guess_m, _NEARER)
+    exact = _nearest(sightings, guess_m, _EXACT)
+    needed = 2 if nearest or any(each.roughness.has_waves for each in sightings) else 1
+
+    def is_negligible(lower: Sighting, upper: Sighting) -> bool:
+        is_minor = max(lower.amplitude**2, lower.diffuse) < (_MINOR * upper.amplitude) ** 2
+        return is_minor or (upper is nearest and lower not in inside and not lower.roughness.has_waves)
+
     for each in inside:
-        others = [other for other in sightings if other is not each]
-        is_roughest = each.roughness.has_waves
-        lower = [other for other in others if other.surface_height_m < each.surface_height_m]
-        is_lowest = all(
-            max(other.amplitude**2, other.diffuse) < (_MINOR * each.amplitude) ** 2
-            or (not any(other is x for x in inside) and not other.roughness.has_waves)
-            for other in lower
-        )
-        is_nearest = each is nearest or (len(inside) == 1 and not nearest)
-        exact = _nearest(sightings, guess_m, _EXACT)
-        if is_nearest + is_roughest + is_lowest >= 2 and (exact is None or exact is each):
+        is_lowest = all(is_negligible(x, each) for x in sightings if x.surface_height_m < each.surface_height_m)
+        if (each is nearest) + each.roughness.has_waves + is_lowest >= needed and exact in (None, each):
             return each
     return None
 
 
-def _described(event: Event, sighting: Sighting, fit: Retrieval | None) -> str:
-    height_m = (fit or sighting).surface_height_m
-    return f"{height_m:.2f} m ({event.antenna_height_m - height_m:.1f} m beneath the antenna)"
+def _in_doubt(event: Event, heights_m: Sequence[float], why: str) -> Refused:
+    names = " and ".join(f"one {event.antenna_height_m - each:.2f} m" for each in sorted(heights_m, reverse=True))
+    return Refused(Refusal.SEVERAL_SURFACES, f"several surfaces reflect, {names} beneath the antenna: {why}")
 
 
-def _with_roughness(fit: Retrieval, sighting: Sighting) -> Retrieval:
-    roughness_m, sigma_m = sighting.roughness.in_metres()
+def _with_roughness(fit: Retrieval, roughness: Roughness) -> Retrieval:
+    roughness_m, sigma_m = roughness.in_metres()
     quality = replace(fit.quality, roughness_m=roughness_m, roughness_sigma_m=sigma_m)
-    if waves := sighting.roughness.waves:
+    if waves := roughness.waves:
         quality = replace(quality, waves_m2=waves.value, waves_sigma_m2=waves.sigma)
     return replace(fit, quality=quality)
 
@@ -87,50 +92,59 @@ def _fitted_alone(survey: Survey, sighting: Sighting, fitter: Fitter | None) -> 
     search_m = _SEARCH_CELLS * sighting.cell_m
     method = "amplitude" if sighting.in_master else "phase"
     fit: Retrieval = fit_phase(event, search_m, of_amplitude=sighting.in_master)
-    sigma_m = fit.sigma_m * sighting.fitted.crowding
+    sigma_m = math.hypot(fit.sigma_m * sighting.crowding, survey.beat_sigma_m(sighting))
     if fitter:
         method, other = fitter(event, search_m)
         apart_m = other.surface_height_m - fit.surface_height_m
         if abs(apart_m) > sighting.cell_m:
-            raise RefusedError(Refusal.AMBIGUOUS, f"--method {method} cannot tell them apart")
+            raise RefusedError(Refusal.AMBIGUOUS)
         fit, sigma_m = other, max(math.hypot(other.sigma_m, apart_m), sigma_m)
     quality = replace(fit.quality, amplitude=sighting.amplitude)
-    return Surface(method, _with_roughness(replace(fit, sigma_m=sigma_m, quality=quality), sighting))
+    return Surface(method, _with_roughness(replace(fit, sigma_m=sigma_m, quality=quality), sighting.roughness))
 
 
 def _of_several(survey: Survey, sightings: Sequence[Sighting], search_m: float, fitter: Fitter | None) -> Surfaces:
-    event = survey.event
-    chosen = choose_water(sightings, event.model.surface_height_m, search_m)
-    why = "give a nearer --surface-height and a smaller --search, or an --azimuth that leaves only the water"
-    every, names, water = [], [], None
+    chosen = choose_water(sightings, survey.event.model.surface_height_m, search_m)
+    why = _REMEDY
+    fitted: dict[Sighting, Surface] = {}
     for each in sightings:
-        surface = None
         try:
-            surface = _fitted_alone(survey, each, fitter)
+            fitted[each] = _fitted_alone(survey, each, fitter)
         except RefusedError as error:
-            why = f"the likeliest gives no height, since {error}" if each is chosen else why
-        every += [surface] if surface else []
-        names.append(_described(event, each, surface.fit if surface else None))
-        water = len(every) - 1 if surface and each is chosen else water
-    reason = f"several surfaces reflect, at {' and '.join(names)}: {why}"
-    return Surfaces(tuple(every), Refused(Refusal.SEVERAL_SURFACES, reason) if water is None else water)
+            if each is chosen:
+                why = f"the likeliest gives no height by itself ({error.verdict.refusal})"
+    if chosen and chosen in fitted:
+        return Surfaces(tuple(fitted.values()), list(fitted).index(chosen))
+    heights_m = [fitted[each].fit.surface_height_m if each in fitted else each.surface_height_m for each in sightings]
+    return Surfaces(tuple(fitted.values()), _in_doubt(survey.event, heights_m, why))
 
 
-def _of_one(survey: Survey, sighting: Sighting | None, surface: Surface) -> Surfaces:
+def _hides_rough_water(event: Event, sighting: Sighting) -> bool:
     """A smooth surface amid much diffuse power has a rough one beside it, which shows no line."""
+    share = (event.antenna_height_m - sighting.surface_height_m) / event.model.reflector_height_m
+    if abs(share - 1) < _GOOD_GUESS:
+        return sighting.diffuse > max(sighting.amplitude**2, _MUCH_DIFFUSE) and sighting.roughness.ownership < _DISPROOF
+    return sighting.diffuse > _MUCH_DIFFUSE and sighting.roughness.ownership < np.interp(share, *_PROOF)
+
+
+def _of_one(survey: Survey, sighting: Sighting | None, surface: Surface, search_m: float) -> Surfaces:
+    """The event's own fit may have found a surface too weak for the survey, beside the one that it has sighted."""
     event = survey.event
-    if not (sighting and sighting.is_at(surface.fit.surface_height_m)):
+    method, fit = surface
+    if not sighting or method == "unwrap":  # which follows a swell, whose sidebands the survey sights
         return Surfaces((surface,))
-    surface = Surface(surface.method, _with_roughness(surface.fit, sighting))
-    guess_m = event.model.surface_height_m
-    is_expected = abs(sighting.surface_height_m - guess_m) < _GOOD_GUESS * (event.antenna_height_m - guess_m)
-    is_shallow = event.antenna_height_m - sighting.surface_height_m < (event.antenna_height_m - guess_m) * _SHALLOW
-    is_disowned = sighting.roughness.ownership < (_PROOF if is_shallow else -_PROOF)
-    if sighting.diffuse > _MUCH_DIFFUSE and is_disowned and not is_expected:
-        smooth = _described(event, sighting, surface.fit)
-        reason = f"several surfaces reflect: a smooth one at {smooth}, and one that is too rough to give a height"
-        return Surfaces((surface,), Refused(Refusal.SEVERAL_SURFACES, reason))
-    return Surfaces((surface,))
+    if abs(sighting.surface_height_m - fit.surface_height_m) > sighting.cell_m + _SIGMAS * fit.sigma_m:
+        every = [surface]
+        with suppress(RefusedError):
+            every.append(_fitted_alone(survey, sighting, None))
+        if abs(sighting.surface_height_m - event.model.surface_height_m) > search_m:
+            return Surfaces(tuple(every))
+        return Surfaces(tuple(every), _in_doubt(event, [sighting.surface_height_m, fit.surface_height_m], _REMEDY))
+    if not _hides_rough_water(event, sighting):
+        return Surfaces((Surface(method, _with_roughness(fit, sighting.roughness)),))
+    smooth = Surface(method, _with_roughness(fit, replace(sighting.roughness, waves=None)))
+    why = "it is smooth, and the other is too rough to give a height"
+    return Surfaces((smooth,), _in_doubt(event, [fit.surface_height_m], why))
 
 
 def find_surfaces(event: Event, search_m: float, fitter: Fitter, is_demanded: bool) -> Surfaces:
@@ -146,5 +160,5 @@ def find_surfaces(event: Event, search_m: float, fitter: Fitter, is_demanded: bo
     if 1 < len(sightings) <= MOST_SURFACES:
         found = _of_several(survey, sightings, search_m, fitter if is_demanded else None)
     else:
-        found = _of_one(survey, next(iter(sightings), None), Surface(*fitter(event, search_m)))
+        found = _of_one(survey, next(iter(sightings), None), Surface(*fitter(event, search_m)), search_m)
     return replace(found, every=tuple(_with_hidden_reflectors(survey, each) for each in found.every))

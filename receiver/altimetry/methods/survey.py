@@ -15,7 +15,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.interferogram import bin_means
 from receiver.altimetry.methods.checks import checked_fringes
 from receiver.altimetry.methods.hidden_reflectors import ground_sigma_m
-from receiver.altimetry.methods.lines import Axis, Band, Fitted, Parts, take_apart
+from receiver.altimetry.methods.lines import CLOSEST_CELLS, Axis, Band, Line, Parts, take_apart
 from receiver.altimetry.methods.roughness import Estimate, Roughness, flicker_power, with_waves
 from receiver.altimetry.methods.verdict import SEARCH_M
 from receiver.arrays import Complexes, Floats
@@ -25,13 +25,14 @@ _LINEAR_RAD = (
     1.0  # while the Earth's curvature adds less to the first guess's phase, one periodogram reaches all depths
 )
 _FURTHEST_M = 200.0  # as far as the coherent fit looks for stronger reflections
+_APART_CHIPS = 1.3  # from which a reflection and the direct signal no longer overlap, behind a front end's filter
 _STEPS = 20  # towards the master's mean power, which is slow only as a reflection nears 1
 _HIGHEST_MEAN = 2.0  # over the direct signal's: no surface reflects more than it gets
 _LEAST_GAIN = 0.1  # of the mean, where the fit of the master's slow power runs out into a gap
 _SWING = 0.01  # the share of its swing that a separated master keeps: so little that its amplitude is linear in it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sighting:
     """A surface as the survey found it. Its height is good to a cell."""
 
@@ -41,7 +42,7 @@ class Sighting:
     roughness: Roughness
     diffuse: float  # the power of all that is scattered, in the amplitude's units
     in_master: bool
-    fitted: Fitted
+    crowding: float  # the factor by which the other lines widen the sigma of its height
 
     def is_at(self, surface_height_m: float) -> bool:
         return abs(surface_height_m - self.surface_height_m) < self.cell_m
@@ -94,6 +95,11 @@ class Survey:
         slave = take_apart(Band(*_binned(cross, event, bins), bins, (depth_m,), reach_m, beats))
         return cls(event, axis, power, cross, master, slave)
 
+    @property
+    def _gain(self) -> Floats:
+        """For each bin, the master's mean power."""
+        return self.master.leak.real.clip(_LEAST_GAIN)
+
     def _lines_at_blocks(self, parts: Parts, but: Sighting | None = None) -> Complexes:
         """The sum of all lines, or all but one surface's."""
         total = np.zeros(len(self.power), complex)
@@ -102,15 +108,27 @@ class Survey:
                 total += parts.band.axis.at_blocks(each.envelope, self.event) * each.line.wave(self.axis)
         return total + total.conj() if parts.band.is_real else total
 
+    def _code_m(self, band: Band, line: Line) -> float:
+        """With the delay d, a line falls in the master as 1 - d. In the slave it rises as d², up to a chip."""
+        fringes = band.axis.fringes(line.depth_m)
+        delay_chips = float(self.event.in_chips(fringes.phase_rad).mean())
+        per_chip = 1 / max(1 - delay_chips, 0.1) if band.is_real else 2 / delay_chips * (delay_chips < _APART_CHIPS)
+        return per_chip * delay_chips / float(abs(fringes.rate_rad_m).mean())
+
     def _sightings_in(self, parts: Parts) -> list[Sighting]:
         band = parts.band
         if not parts.surfaces:
             return []
-        gain = self.master.leak.real.clip(_LEAST_GAIN)
+        gain = self._gain
         amplitudes = [abs(each.envelope) / gain for each in parts.surfaces]
         remainder = (self.power if band.is_real else self.cross) - self._lines_at_blocks(parts)
+        strongest = max(parts.surfaces, key=lambda each: each.energy)
         remainder /= band.axis.at_blocks(gain, self.event)
-        flicker = flicker_power(remainder, parts.surfaces[0].line.wave(self.axis), self.event.master != 0)
+        flicker = flicker_power(
+            remainder,
+            strongest.line.wave(self.axis) * np.exp(1j * np.angle(band.axis.at_blocks(strongest.envelope, self.event))),
+            self.event.master != 0,
+        )
         if band.is_real:
             coherent = sum(float(np.average(each**2, weights=band.weights)) for each in amplitudes)
             mean, diffuse = _over_direct(coherent, max(flicker.value, -0.1))
@@ -118,32 +136,46 @@ class Survey:
             flicker = Estimate(diffuse, flicker.sigma * mean / 2)
         sightings = []
         for each, amplitude in zip(parts.surfaces, amplitudes, strict=True):
-            over_noise = each.energy / parts.noise(each.line) / each.crowding**2
-            roughness = Roughness.of(amplitude, band.weights, band.axis.linear_rad_m, over_noise, flicker)
+            # A line that jumps says nothing of its fading.
+            over_noise = 0.0 if parts.edges else each.energy / parts.noise(each.line) / each.crowding**2
+            roughness = Roughness.of(
+                amplitude, band.weights, band.axis.linear_rad_m, over_noise, flicker, self._code_m(band, each.line)
+            )
             size = math.sqrt(np.average(amplitude**2, weights=band.weights))
             height_m = self.event.antenna_height_m - each.line.depth_m
-            sightings.append(Sighting(height_m, each.line.cell_m, size, roughness, flicker.value, band.is_real, each))
+            sightings.append(
+                Sighting(height_m, each.line.cell_m, size, roughness, flicker.value, band.is_real, each.crowding)
+            )
         return sightings
 
     def sightings(self) -> list[Sighting]:
-        """The strongest first. A surface that both see is the slave's."""
+        """The strongest first. One that both see is fitted in the slave, and described by whichever shows more of it."""
         seen = self._sightings_in(self.master)
         if self.slave:
-            far = self._sightings_in(self.slave)
-            lever_m = math.hypot(*self.event.lever_m)
-            seen = far + [
-                each
-                for each in seen
-                if each.amplitude > _FAINTEST_IN_MASTER
-                and all(abs(each.surface_height_m - x.surface_height_m) > lever_m + x.cell_m for x in far)
-            ]
+            near = [each for each in seen if each.amplitude > _FAINTEST_IN_MASTER]
+            seen = []
+            for each in self._sightings_in(self.slave):
+                reach_m = math.hypot(*self.event.lever_m) + each.cell_m
+                twins = [other for other in near if abs(other.surface_height_m - each.surface_height_m) < reach_m]
+                near = [other for other in near if other not in twins]
+                best = each if self.event.second_antenna else max([each, *twins], key=lambda x: x.amplitude)
+                seen.append(replace(each, amplitude=best.amplitude, roughness=best.roughness, diffuse=best.diffuse))
+            seen += near
         seen.sort(key=lambda each: -each.amplitude)
         roughnesses = with_waves([each.roughness for each in seen])
         return [replace(each, roughness=roughness) for each, roughness in zip(seen, roughnesses, strict=True)]
 
     def ground_sigma_m(self) -> float:
         parts = self.master
-        return ground_sigma_m((parts.leak + parts.remainder).real, parts.band.weights, parts.band.axis.linear_rad_m)
+        power = (parts.leak - parts.jumps).real * (1 + parts.remainder.real / self._gain)
+        return ground_sigma_m(power, parts.band.weights, parts.band.axis.linear_rad_m)
+
+    def beat_sigma_m(self, sighting: Sighting) -> float:
+        """What a surface at twice the depth does to this one, on whose line their beat falls."""
+        twice_m = 2 * (self.event.antenna_height_m - sighting.surface_height_m)
+        parts = self.master
+        near = (each for each in parts.surfaces if abs(each.line.depth_m - twice_m) < CLOSEST_CELLS * sighting.cell_m)
+        return math.sqrt(sum(each.energy for each in near) / parts.band.weights.sum()) * sighting.cell_m / math.pi
 
     def alone(self, kept: Sighting) -> Event:
         """Sums that show only this surface, with its height as the first guess."""
@@ -152,10 +184,15 @@ class Survey:
         if not slave:
             band = self.master.band
             lines = [each.line for each in self.master.surfaces]
-            slave = Parts.of(replace(band, values=_binned(self.cross, event, band.axis)[0], beats=tuple(lines)), lines)
+            slave = Parts.of(
+                replace(band, values=_binned(self.cross, event, band.axis)[0], beats=tuple(lines)),
+                lines,
+                self.master.edges,
+            )
         signal = event.interferogram(event.fringes().count)
         ratio = signal.ratio - signal.turning + self.cross - self._lines_at_blocks(slave, kept)
-        swing = self.power - 1 - self._lines_at_blocks(self.master, kept).real
+        gain = self.master.band.axis.at_blocks(self._gain, event)
+        swing = (self.power - self._lines_at_blocks(self.master, kept).real) / gain - 1
         master = abs(event.master).max() * (1 + _SWING * swing) * (event.master != 0) + 0j
         model = event.model.with_surface_at(kept.surface_height_m)
         return replace(event, master=master, slave=master * ratio, model=model)
