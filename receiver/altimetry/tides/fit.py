@@ -15,6 +15,7 @@ from receiver.altimetry.tides.weather import Noise, Weather, fit_weather
 from receiver.arrays import Floats
 
 _ROUNDS = 3  # of weather, priors and coefficients in turn; a fourth changes little
+_MANY_HOURS = 17_000  # after two years the priors hardly matter, and one round is enough
 _FIRST_WEATHER = (0.15, 1.0, 0.03)  # a first guess, with the two sizes as shares of the series' standard deviation
 _LEAST_STD_M = 0.01
 _TURN_SIGMA_DAYS = 15 / 1440  # the level is so flat at a turn that weather moves its time by this much
@@ -51,7 +52,7 @@ class Fit:
         self.weather = Weather(weather * self._std_m, memory_days, white * self._std_m)
         self._set_noise()
         self._solve()
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS if len(readings.days) < _MANY_HOURS else 1):
             self.weather = fit_weather(readings.days, self._centred(self.residual_m), readings.sigma_m)
             self._set_noise()
             self._find_posterior()

@@ -15,7 +15,7 @@ from receiver.geometry import Tide
 
 _SHORTEST_H = 26  # a whole period of O1, the slowest of the main daily tides
 _FEWEST = 26  # readings, each in an hour of its own
-_MOST_HOURS = 200_000  # 22 years, which is more than the moon's node takes; the fit then needs 1.2 GB
+_MOST_HOURS = 180_000  # 20 years, which is more than the moon's node takes; the fit then needs 1.3 GB
 _MOST_PASSES = 4
 _SETTLED_SHARE = 0.002  # a few readings at a threshold may go in and out for ever
 
