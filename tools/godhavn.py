@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from receiver.altimetry import water_level
-from receiver.altimetry.tides.analysis import find_tides
+from receiver.altimetry import find_tides, water_level
 from receiver.geometry import Tide
 from tools.campaigns import GODHAVN_TIDES, Godhavn
 from tools.figures import Figure
