@@ -143,7 +143,7 @@ def _usgs_rdb(lines: Lines) -> Lines:
         series = code.removesuffix("_cd")
         parameter = re.fullmatch(r"\d+_(\d{5})(_\d{5})?", series)
         if not parameter:
-            return code
+            return USGS_LEVELS["00065"] if code == "gage_height_va" else code
         name = described.get(series) or USGS_LEVELS.get(parameter[1], f"code {parameter[1]}")
         return name if code == series else f"{name} flag"
 

@@ -263,7 +263,9 @@ def calendar_s(table: Table, years: Floats, months: Floats | None, days: Floats)
 def counted_stamps(table: Table, column: Column) -> Stamps:
     """From decimal years, or a count since an origin that the heading or a note gives or the values show."""
     values = table.numbers(column)
-    middle = float(np.median(values[~np.isnan(values)]))
+    if np.isnan(values).all():
+        raise table.error(f"has no times under {column.heading}")
+    middle = float(np.nanmedian(values))
     since = re.search(
         rf"(?i)({'|'.join(_UNITS_S)})s?[ _]since[ _]([^()\n\"]+)", "\n".join([column.heading, *table.notes])
     )

@@ -24,7 +24,8 @@ from receiver.tables.series import (
     level_kind,
 )
 from receiver.tables.table import Column, Indices, Table, listed, words
-from receiver.tables.times import ROLES, in_order, is_time_heading, row_times
+from receiver.tables.time_columns import ROLES, is_time_heading
+from receiver.tables.times import in_order, row_times
 from receiver.tables.units import DATUMS, METRES, length_unit, units_in
 
 _NO_HEADER = (

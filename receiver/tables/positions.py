@@ -11,7 +11,8 @@ from receiver.gnss import length, to_ecef
 from receiver.tables.layout import read_table
 from receiver.tables.numbers import without_fills
 from receiver.tables.table import Column, Indices, Table, words
-from receiver.tables.times import in_order, is_time_heading, row_times
+from receiver.tables.time_columns import is_time_heading
+from receiver.tables.times import in_order, row_times
 from receiver.tables.units import length_unit
 
 _NAMES = {

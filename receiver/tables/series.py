@@ -9,8 +9,8 @@ from receiver.arrays import Floats
 from receiver.tables.agencies import USGS_LEVELS
 from receiver.tables.numbers import MISSING, without_fills
 from receiver.tables.quality import FLAG
-from receiver.tables.table import Column, Indices, Table, listed, words
-from receiver.tables.times import is_time_heading
+from receiver.tables.table import Column, Indices, Table, listed, unbracketed, words
+from receiver.tables.time_columns import is_time_heading
 from receiver.tables.units import units_in
 
 
@@ -71,7 +71,7 @@ _AGREEING_M = 0.05  # standard deviation between two sensors of one gauge
 
 def level_kind(heading: str) -> Kind | None:
     found = words(heading)
-    name = words(re.sub(r"[(\[].*", "", heading))
+    name = unbracketed(heading)
     is_flag = re.search(rf"\b({FLAG})\b", re.sub(r"\bcd\b", "", name)) or re.search(r"\d_cd$", heading)
     if is_flag or re.search(rf"\b({_NO_LEVEL})\b", name) or re.search(r"\b(maximum|minimum)\b", found):
         return None

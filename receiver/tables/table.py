@@ -17,7 +17,7 @@ from receiver.tables.numbers import MISSING, NotANumber, decimal_marks, parse_nu
 Indices = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 
-_SAMPLED_TEXTS = 500  # of each column, to see what kind it holds
+_SAMPLED_TEXTS = 200  # from the start of a column, and as many from the rest, to see what kind it holds
 _LISTED = 6  # names in a message
 
 
@@ -35,6 +35,11 @@ def words(heading: str) -> str:
 
 def bracketed(heading: str) -> list[str]:
     return re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading)
+
+
+def unbracketed(heading: str) -> str:
+    """The words before its first bracket."""
+    return words(re.sub(r"[(\[].*", "", heading))
 
 
 def listed(names: list[str]) -> str:
@@ -59,7 +64,8 @@ class Column:
 
     def sample(self) -> list[str]:
         """Some of its texts, from all parts of it, without the missing ones."""
-        return [text for text in self.texts[:: len(self.texts) // _SAMPLED_TEXTS + 1] if not MISSING.fullmatch(text)]
+        spread = self.texts[_SAMPLED_TEXTS :: len(self.texts) // _SAMPLED_TEXTS + 1]
+        return [text for text in self.texts[:_SAMPLED_TEXTS] + spread if not MISSING.fullmatch(text)]
 
     def where(self, test: Callable[[str], object]) -> Flags:
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]

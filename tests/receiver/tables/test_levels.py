@@ -233,3 +233,24 @@ def test_damage_gives_an_error_or_an_ordered_series(tmp_path_factory, kind, plac
         assert np.all(np.diff(found.gps_s) > 0) and np.isfinite(found.level_m).all()
     except InputError as error:
         assert "a.csv" in str(error)
+
+
+def test_the_options_reach_the_reader_and_the_result_has_its_account(gauge, glintrx):
+    gauge.path.write_text(gauge.text("", lambda t, m: f"A,{t + timedelta(hours=2):%d/%m/%Y %R},{m * 100:.1f}\nB,{t},0"))
+    said = [
+        "--columns",
+        "time=2,level=3",
+        "--where",
+        "1=A",
+        "--time-zone",
+        "UTC+2",
+        "--unit",
+        "cm",
+        "--date-order",
+        "dmy",
+    ]
+    result = glintrx("tides", gauge.path, *said, "--json").result
+    assert result["mean_m"] == pytest.approx(2.5, abs=0.03)
+    (account,) = result["tables"]
+    assert (account["zone"], account["unit"], account["rows"]) == ("UTC+02:00 (given)", "cm (given)", 288)
+    assert account["dropped"] == {"column 1 is not A": 288}
