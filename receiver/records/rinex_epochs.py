@@ -26,6 +26,7 @@ _LOST_BLANK_LINES = 8  # that a file of version 2 may lack at its end, where the
 _MOST_DAMAGED = 10_000  # epochs; after so many, the rest is not read
 _MOST_STRETCHES = 1000  # a month of hourly files joined into one has 744
 _MOST_EPOCHS = 2_000_000  # a day at 20 Hz; more would take over a minute
+_MOST_ROWS = 30_000_000  # likewise; 1 GiB of the usual observation types has a sixth of that
 
 # An epoch's line: its date, which an event may leave blank, its flag, its count, and in version 2 its satellites.
 _EPOCH = re.compile(r"\n(>[ \d]{10,24}\.\d+ +|> {20,}|[ \d]{18}\.[ \d]{7}  | {28})([0-6])([ \d]{0,2}\d)(.*)")
@@ -99,6 +100,7 @@ class _Reader:
     samples: Samples[tuple[int, Satellite, str]]
     stretches: list[Stretch] = field(default_factory=list)  # those that have epochs
     damaged: int = 0
+    rows: int = 0  # converted so far, each of one satellite at one epoch
     # The batch of epochs that waits to be converted:
     _gps_s: list[float] = field(default_factory=list)
     _names: list[str] = field(default_factory=list)  # in version 2
@@ -174,6 +176,7 @@ class _Reader:
         header = self.stretches[-1].header
         table = self._table(header)
         gps_s = np.array(self._gps_s)
+        self.rows += len(gps_s)
         self._gps_s = []
         self._names = []
         self._lines = []
@@ -213,8 +216,9 @@ def read_strengths(path: Path) -> Strengths:
     records = _records(path)
     reader = _Reader(path, Stretch(_first_header(*next(records), path)), Samples(path))
     for count, record in enumerate(records):
-        if count == _MOST_EPOCHS:
-            raise InputError(f"{path} has over {_MOST_EPOCHS:,} epochs, which is the limit: split it.")
+        if count == _MOST_EPOCHS or reader.rows > _MOST_ROWS:
+            limit = f"{_MOST_EPOCHS:,} epochs, or {_MOST_ROWS:,} satellites in all of them"
+            raise InputError(f"{path} is beyond the limit of {limit}: split it.")
         reader.take(*record)
         if reader.damaged >= _MOST_DAMAGED:
             break

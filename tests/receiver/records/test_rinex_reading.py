@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from receiver.errors import InputError
 from receiver.gnss import Navigation
 from receiver.gnss.precise import PreciseOrbit
-from receiver.records import large_logs
+from receiver.records import large_logs, rinex_epochs
 from receiver.records.rinex_reading import read_rinex_snr
 from tests.logs import (
     ANTENNA,
@@ -198,6 +198,21 @@ def test_too_many_samples_are_thinned_evenly(tmp_path, monkeypatch):
     table = rows(0, 0.1, step_s=1)
     monkeypatch.setattr(large_logs, "_MOST_NUMBERS", len(table) * 2 // 3)
     assert holds(read(write(tmp_path, header(), epochs(table))), table[table[:, 3] % 4 == 0])
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "words"),
+    [
+        (large_logs, "_LARGEST_BYTES", "larger than"),
+        (rinex_epochs, "_MOST_EPOCHS", "split it"),
+        (rinex_epochs, "_MOST_ROWS", "split it"),
+    ],
+)
+def test_a_file_beyond_a_limit_is_refused(tmp_path, monkeypatch, module, limit, words):
+    monkeypatch.setattr(rinex_epochs, "_BATCH_ROWS", 10)
+    monkeypatch.setattr(module, limit, 20)
+    with pytest.raises(InputError, match=words):
+        read(write(tmp_path, header(), epochs(FIRST)))
 
 
 @given(
