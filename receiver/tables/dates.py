@@ -17,6 +17,7 @@ from receiver.tables.numbers import MISSING
 from receiver.tables.table import Column, Table, words
 
 DAY_S = 86_400
+ORDER_NOTE = "dates in the order"  # in the account, if their form does not show it
 CLOCK = re.compile(
     r"(?<![\d:.])(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m\b))"
     r"(?: ?([ap])\.?m\b\.?)?(?: ?(?:uhr|hrs|h)\b)?",
@@ -183,7 +184,7 @@ def _read_days(
             "mend its dates, or give --date-order if they are right"
         )
     if re.match(r"\d\d?\D+\d\d?\D", texts[0]):
-        table.account.notes.append(f"dates in the order {chosen}")
+        table.account.notes.append(f"{ORDER_NOTE} {chosen}")
     return valid[chosen]
 
 

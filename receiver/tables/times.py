@@ -9,6 +9,7 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss.gpstime import WEEK_S, to_calendar
+from receiver.logs import warn_of_no_effect
 from receiver.tables import dates
 from receiver.tables.dates import Stamps
 from receiver.tables.stated_zones import PLAIN_WORD, ZONE_HINT, RowZones, one_zone, stated_zones
@@ -113,6 +114,8 @@ def row_times(
     table.account.columns |= {role: column.heading for role, column in parts.items()}
     clock_s, column, in_cells = _clock_times(table, parts, date_order)
     dates.check_years(table, clock_s)
+    if date_order and not any(note.startswith(dates.ORDER_NOTE) for note in table.account.notes):
+        warn_of_no_effect("on dates that show their order", {"date-order": True})
     try:
         stated = stated_zones(table, parts, column, in_cells, zone_column)
     except InputError:

@@ -165,3 +165,8 @@ def test_downloads_that_overlap_are_joined(gauge):
     gauge.check(text + text)
     assert gauge.account.dropped == {"repeated": 288}
     gauge.check(f"{text}{gauge.times[7]},2\n", without=[7], warning="that of line 10, with another value")
+
+
+def test_a_date_order_that_has_no_effect_is_named(gauge, glintrx):
+    gauge.path.write_text(gauge.text("time,level_m", lambda t, m: f"{t},{m}"))
+    assert "--date-order" in glintrx("tides", gauge.path, "--date-order", "mdy").err
