@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 Row = dict[str, Any]
 
 _DOPPLERS = ("doppler_hz", "reflection_doppler_hz")
+_DATUM = "ellipsoid"  # of every height in a plan
 _POINT = ("lat_deg", "lon_deg", "height_m", "excess_path_m")
 EVENT_COLUMNS = (
     *("event", "satellite", "start_utc", "end_utc", "duration_s", "usable_s", "main_fault"),
@@ -25,9 +26,9 @@ EVENT_COLUMNS = (
 )
 TRACK_COLUMNS = (
     *("event", "satellite", "time_utc", "verdict", "elevation_deg", "azimuth_deg", *_DOPPLERS),
-    *(*_POINT, "grazing_deg", "zone_length_m", "zone_width_m"),
+    *(*_POINT, "grazing_deg", "zone_length_m", "zone_width_m", "datum"),
 )
-FACET_COLUMNS = ("satellite", "time_utc", "elevation_deg", *_POINT, "reflection_doppler_hz")
+FACET_COLUMNS = ("satellite", "time_utc", "elevation_deg", *_POINT, "reflection_doppler_hz", "datum")
 
 
 def _event_row(number: int, event: PlannedEvent, antenna: Position) -> Row:
@@ -72,7 +73,7 @@ def track_rows(plan: Plan) -> Iterator[Row]:
         table = _rounded(*angles, *dopplers, *point, *ray, *zone)
         for gps_s, verdict, values in zip(event.gps_s, map(Verdict, event.verdicts), table, strict=True):
             if verdict != Verdict.NO_REFLECTION:
-                row = [number, event.satellite, utc_text(gps_s), verdict.text, *values]
+                row = [number, event.satellite, utc_text(gps_s), verdict.text, *values, _DATUM]
                 yield dict(zip(TRACK_COLUMNS, row, strict=True))
 
 
@@ -84,7 +85,7 @@ def facet_rows(plan: Plan) -> Iterator[Row]:
         table = _rounded((elevation_deg, 4), *point, (facets.excess_path_m, 3), (facets.doppler_hz, 5))
         times = [utc_text(gps_s) for gps_s in land.gps_s]
         for epoch, values in zip(facets.epoch.tolist(), table, strict=True):
-            yield dict(zip(FACET_COLUMNS, (land.satellites[epoch], times[epoch], *values), strict=True))
+            yield dict(zip(FACET_COLUMNS, (land.satellites[epoch], times[epoch], *values, _DATUM), strict=True))
 
 
 def mask_lines(plan: Plan) -> list[str]:
@@ -100,7 +101,7 @@ def summarise(plan: Plan) -> Row:
         "position": asdict(plan.settings.position),
         "surface_height_m": plan.survey.model.surface_height_m,
         "reflector_height_m": round(plan.survey.model.reflector_height_m, 4),
-        "datum": "ellipsoid",
+        "datum": _DATUM,
         "start_utc": utc_text(plan.first_gps_s),
         "end_utc": utc_text(plan.last_gps_s),
         "nominal_orbits": plan.settings.navigation is None,

@@ -74,4 +74,5 @@ def describe(record: Record) -> dict[str, Any]:
         "waveform": _waveform(record),
         "calibration": _calibration(record),
         "metadata": {key: value for key, value in metadata.items() if key not in _LONG_TABLES} or None,
+        "datum": "ellipsoid" if metadata else None,
     }
