@@ -15,6 +15,7 @@ from receiver.geometry.model import check_first_guess
 from receiver.gnss import Navigation, Position, to_geodetic
 from receiver.logs import warn_of_no_effect
 from receiver.records import Sidecar, read_sidecar, sidecar_path
+from receiver.records.names import calibration_path
 
 _STEEPEST_M_KM = 20  # far beyond any geoid or calm river, so more is a mistaken unit
 _TIDE_MARGIN_S = 5400  # half the longest gap that a tide may have
@@ -26,6 +27,11 @@ def _all(records: Sequence[Path], holds: Callable[[Sidecar], bool]) -> bool:
         return all(holds(read_sidecar(sidecar_path(each))) for each in records)
     except InputError:
         return False
+
+
+def _is_bare(record: Path) -> bool:
+    """Whether it is an OpenGPS file with nothing beside it that could tell of a second antenna."""
+    return ".nc" not in record.suffixes and not (sidecar_path(record).exists() or calibration_path(record).exists())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +87,8 @@ class Site:
             warn_of_no_effect("on records that were made with --atmosphere none", {"ionosphere": True})
         if (self.lever_m or self.shared_tuner) and _all(records, lambda each: not each.second_antenna):
             warn_of_no_effect("on records of one antenna", {"lever": self.lever_m, "shared-tuner": self.shared_tuner})
+        if self.shared_tuner and not self.lever_m and all(map(_is_bare, records)):
+            warn_of_no_effect("without --lever, which tells of a second antenna", {"shared-tuner": True})
 
     @property
     def is_level(self) -> bool:

@@ -1,4 +1,4 @@
-"""Heights above sea level, given on purpose and by mistake. The geoid is at +48 m at the lake, and -21 m at sc02."""
+"""Heights above sea level, given on purpose and by mistake. The geoid is at +47 m at the lake, and -21 m at sc02."""
 
 import sys
 from dataclasses import replace
@@ -20,7 +20,7 @@ from tests.events import event_of, write_record
 from tests.scenes import ANTENNA, DRY, LAKE, receive, warm
 
 PIER = Position(48.54619772, -123.00760641, -15.05)
-LAKE_GEOID_M = 47.9
+LAKE_GEOID_M = 46.8
 REMEDY = "--position-datum geoid"
 
 
@@ -42,7 +42,7 @@ def test_a_height_above_sea_level_is_named(egm96, antenna, fix_error_m):
     assert position_warning(antenna, fix) is None
 
 
-@pytest.mark.parametrize("low_m", [30, 48, 60, 90])
+@pytest.mark.parametrize("low_m", [30, 47, 60, 90])
 def test_a_fix_that_reflections_pull_down_is_not_blamed_on_the_geoid(egm96, low_m):
     fix = raised(replace(ANTENNA, lat_deg=ANTENNA.lat_deg + 3e-4), -low_m)  # and 33 m aside
     warning = position_warning(ANTENNA, fix)

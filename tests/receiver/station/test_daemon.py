@@ -114,6 +114,7 @@ def test_an_unplugged_radio_gets_its_settings_again(samples, glintrx, tmp_path):
             server.write(b"")
             assert server.commands[rtl.BIAS_TEE] == 1
             assert glintrx("control", station.folder, "--offset", 1.5, "--json").result["offset_chips"] == 1.5
+            assert glintrx("control", station.folder, "--azimuth=10:350", "--json").result["azimuth_deg"] == [10, 350]
             assert glintrx("control", station.folder, "--follow", "--stop", "--json").result["offset_chips"] is None
             assert station.process.wait(60) == 0
 
