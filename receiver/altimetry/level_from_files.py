@@ -62,7 +62,13 @@ def _expected(job: Job, antenna: Position, range_m: _Range | None) -> Expected:
     guess_m = site.reflector_height_m if site.surface_height_m is None else antenna.height_m - site.surface_height_m
     if range_m:
         warn_of_no_effect("beside --reflector-range", {"search": job.search_m != SEARCH_M})
-        return Expected(_checked(range_m), guess_m)
+        low_m, high_m = _checked(range_m)
+        if guess_m is not None and not low_m <= guess_m <= high_m:
+            log.warning(
+                "The first guess is %g m beneath the antenna, outside --reflector-range, and is not used.", guess_m
+            )
+            return Expected(range_m)
+        return Expected(range_m, guess_m)
     if guess_m is None:
         raise InputError(
             "SNR and RINEX files need --reflector-range LOW:HIGH, or a --reflector-height to search about."

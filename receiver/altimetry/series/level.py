@@ -4,24 +4,28 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from receiver.altimetry.heights.one_event import Outcome
-from receiver.altimetry.heights.results import EventHeight, with_verdict
+from receiver.altimetry.heights.results import EventHeight, OtherSurface, with_verdict
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.moving_level import ReadingTable
-from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
+from receiver.altimetry.series.spline import KNOT_S, Curve
+from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.surfaces.choice import SiteSurface
 from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import Position
 from receiver.gnss.gpstime import leap_seconds, utc_text
 
+_Height = TypeVar("_Height", EventHeight, OtherSurface, SiteSurface)
+
 BEYOND_S = 180.0  # a row may be so far from the first or last data
 _ALARM_SIGMAS = 4.0  # by which a rate must stand out, so that noise raises no alarm
-_MOST_ROWS = 5_000_000  # bounds the memory that a mistaken --step can take
+_MOST_ROWS = 2_000_000  # so many take 0.7 GB and half a minute
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,12 +63,16 @@ class Level:
 
     def lowered(self, by_m: float) -> "Level":
         """The same series, above a datum that lies so much higher."""
-        events = [
-            each if each.surface_height_m is None else replace(each, surface_height_m=each.surface_height_m - by_m)
-            for each in self.events
-        ]
-        surfaces = tuple(replace(each, surface_height_m=each.surface_height_m - by_m) for each in self.surfaces)
-        return replace(self, surface_height_m=self.surface_height_m - by_m, events=tuple(events), surfaces=surfaces)
+
+        def lower(each: _Height) -> _Height:
+            height_m = each.surface_height_m
+            return each if height_m is None else replace(each, surface_height_m=height_m - by_m)
+
+        events = tuple(
+            replace(lower(each), other_surfaces=tuple(map(lower, each.other_surfaces))) for each in self.events
+        )
+        surfaces = tuple(map(lower, self.surfaces))
+        return replace(self, surface_height_m=self.surface_height_m - by_m, events=events, surfaces=surfaces)
 
 
 _Series = Callable[[Curve, ReadingTable, LevelSettings], Level]

@@ -1,32 +1,32 @@
 """A smooth curve through readings, each of which is a weighted sum of the curve's values.
 
 The curve is a cubic B-spline with a penalty on its differences (a P-spline: Eilers and Marx 1996). The kind of penalty,
-its weight, and what each group of readings scatters beyond its sigmas are found by maximum likelihood.
+its weight, and what each group of readings scatters beyond its sigmas are found by maximum likelihood. The
+penalty is eased where the water changes suddenly. The result is the mean of all choices that are about as likely.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from receiver.altimetry.moving_level import ReadingTable
+from receiver.altimetry.series.spline import KNOT_S, Curve, Spline, inverse_band
 from receiver.arrays import Flags, Floats
 
-KNOT_S = 900.0  # 50 to a semidiurnal tide: the penalty smooths, not the knots
-_MARGIN_S = 2 * KNOT_S  # beyond the data, for the rate at the first and the last row
-_APART_S = 2 * 86400  # beyond such a gap the curve begins anew
-_NARROWEST_BAND = 8  # coefficients: holds the longest difference, and the half hour of a rate
 # A difference is given by its polynomial's roots, which are the motions that it lets pass freely.
 _HALF_DAILY, _DAILY = np.exp(2j * np.pi * KNOT_S / 3600 / np.array([[12.42, -12.42], [24.4, -24.4]]))
 _KINDS_OF_DIFFERENCE = (1,), (1, 1), (1, *_HALF_DAILY), (*_HALF_DAILY, *_DAILY)
-_FIRST_SIGMAS_M = (1e3, 0.12, 0.02, 0.004)  # of the curve and its plain differences where it begins: a tide of 1 m RMS
 _USUAL_M = 0.005  # the median of a log-normal prior on each scatter, which matters with very few readings
 _USUAL_SPREAD = 5.0  # that prior's sigma, in the logarithm of a variance
 _LARGE_M = 0.04  # beyond this the prior falls off faster, or its tail alone would set the sigma of a single reading
 _GRID_STEP = 1.5  # between the variances that are averaged over, in their logarithm
 _LIKELY_COST = 14.0  # above the least: a fit that is a thousand times less likely is left out of the average
 _ORDER_COST = 4.0  # so that a trend must stand out by two sigma before a few readings are taken to show one
+_WINDOW = np.hanning(11)[1:-1]  # of knots: about the hour in which a flood sets in
+_STRAINED = 3.0  # times the differences' expected sum of squares in that window
+_PRIOR_FREEDOM = 0.3  # keeps the window of a gap, where the readings say little, from counting as strained
+_UNREST_COST = 2.0  # for each window, and each factor of e by which it is loosened
+_MOST_UNREST = 1e8  # keeps the normal equations solvable
 _OUTLIER_SIGMAS = 3.5  # one Gaussian reading in 2000 lies further out
 _ROUNDS = 8  # of rejection at most, since each drops only the worst among neighbours
 _SHORTEST_RUN = 3  # passes off to one side, for the water to have moved
@@ -34,102 +34,12 @@ _CHECKED_SIGMAS = 2.0  # the others must predict a weak reading to so many of it
 _NEAR_S = 4 * 3600  # weak readings so close in time,
 _NEAR_M = 1.0  # and in level, bear each other out; false ones scatter over the whole search
 _LOG_BOUNDS = (2 * np.log(1e-5), 2 * np.log(30))  # of any variance, in square metres
-_BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-
-
-class _Spline:
-    """A row is the index of its first coefficient, and the factors of `width` coefficients from there on."""
-
-    def __init__(self, readings: ReadingTable, longest_s: float) -> None:
-        first_s, last_s = readings.stretches(_APART_S).T
-        self._origins_s = (first_s - _MARGIN_S) // KNOT_S * KNOT_S
-        self._knots = ((last_s + _MARGIN_S - self._origins_s) // KNOT_S).astype(int) + 1
-        self._firsts = np.r_[0, np.cumsum(self._knots + 3)]
-        self.count = int(self._firsts[-1])
-        self.width = max(
-            int(np.ptp(readings.nodes_gps_s, axis=1).max(initial=longest_s) // KNOT_S) + 5, _NARROWEST_BAND
-        )
-
-    def rows(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Any, Floats]:
-        part = (np.searchsorted(self._origins_s, nodes_gps_s[:, :1], "right") - 1).clip(0)
-        knots = ((nodes_gps_s - self._origins_s[part]) / KNOT_S).clip(0, self._knots[part] - 1e-9)
-        whole = knots.astype(int)
-        factors = np.zeros((len(knots), self.width))
-        values = weights[..., None] * ((knots - whole)[..., None] ** np.arange(4) @ _BASIS)
-        columns = (whole - whole[:, :1])[..., None] + np.arange(4)
-        np.add.at(factors, (np.arange(len(knots))[:, None, None], columns), values)
-        return (self._firsts[part] + whole[:, :1]).ravel(), factors
-
-    def differences(self, roots: Sequence[complex]) -> tuple[Any, Floats, Floats]:
-        """A row for each coefficient, and its variance if that is known."""
-        indices = np.arange(self.count)
-        order = len(roots)
-        orders = np.minimum(indices - np.repeat(self._firsts[:-1], self._knots + 3), order)
-        stencils = [*(np.atleast_1d(np.poly(np.ones(each))) for each in range(order)), np.poly(roots).real]
-        rows = np.array([np.pad(each, (0, self.width - len(each))) for each in stencils])
-        return indices - orders, rows[orders], np.array([*_FIRST_SIGMAS_M[:order], 0])[orders] ** 2
-
-    def matrices(self, firsts: Any, factors: Floats) -> tuple[Any, Any]:
-        """The rows as a matrix, and their outer products as one of the lower band's entries."""
-        from scipy import sparse
-
-        indices = (firsts[:, None] + np.arange(self.width)).clip(max=self.count - 1)
-        right, left = np.tril_indices(self.width)
-
-        def matrix(values: Floats, columns: Any, count: int) -> Any:
-            used = np.nonzero(values)
-            return sparse.csr_array((values[used], (used[0], columns[used])), (len(values), count))
-
-        entries = indices[:, left] * self.width + right - left
-        products = matrix(factors[:, left] * factors[:, right], entries, self.count * self.width)
-        return matrix(factors, indices, self.count), products
-
-
-def _inverse_band(factor: Floats) -> Floats:
-    """The inverse's band from a lower Cholesky band, by Takahashi's recursion in blocks. Off-diagonals count twice."""
-    width, count = factor.shape
-    blocks = -(-count // width)
-    indices = np.arange(width)[:, None]
-    lags = np.arange(width)
-    identity = np.tile(lags == 0, (blocks * width - count, 1))
-    padded = np.vstack([factor.T * (np.arange(count)[:, None] + lags < count), identity])
-    columns = np.zeros((blocks, 2 * width, width))  # each diagonal block over the one beneath it
-    columns[:, indices + lags, indices] = padded.reshape(blocks, width, width)
-    inverses = np.linalg.inv(columns[:, :width])
-    own = inverses.transpose(0, 2, 1) @ inverses
-    ratios = -columns[:, width:] @ inverses
-    later = np.zeros((width, width))
-    for block in range(blocks - 1, -1, -1):
-        columns[block, width:] = side = later @ ratios[block]
-        columns[block, :width] = later = own[block] + ratios[block].T @ side
-    return (columns[:, indices + lags, indices] * (2 - (lags == 0))).ravel()[: count * width]
-
-
-@dataclass(frozen=True)
-class Curve:
-    spline: _Spline
-    mean_m: float
-    coefficients_m: Floats
-    covariance_m2: Floats
-    kept: Flags  # for each reading
-    credible: Flags  # sure by itself, or within the others' reach
-    scatter_m: Floats  # for each group, beyond the readings' sigmas
-
-    def sums(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Weighted sums of the curve's values, and their sigmas."""
-        design, squares = self.spline.matrices(*self.spline.rows(nodes_gps_s, weights))
-        sigmas_m = np.sqrt(abs(squares @ self.covariance_m2))
-        return self.mean_m * weights.sum(axis=1) + design @ self.coefficients_m, sigmas_m
-
-    def at(self, gps_s: Floats) -> Floats:
-        firsts, factors = self.spline.rows(gps_s[:, None], np.ones((len(gps_s), 1)))
-        return self.mean_m + (factors[:, :4] * self.coefficients_m[firsts[:, None] + np.arange(4)]).sum(axis=1)
 
 
 class _Fit:
     """The fit under one penalty, whose differences are further readings, of value 0 and in a group of their own."""
 
-    def __init__(self, readings: ReadingTable, spline: _Spline, roots: Sequence[complex]) -> None:
+    def __init__(self, readings: ReadingTable, spline: Spline, roots: Sequence[complex]) -> None:
         self._spline = spline
         self._count = len(readings.value_m)
         self.mean_m = float(np.median(readings.value_m))
@@ -144,11 +54,13 @@ class _Fit:
         self.logs = 2 * np.log(4 * _USUAL_M / np.r_[np.ones(groups), 4 ** (self._order - 1)])
         self._large_logs = 2 * np.log(_LARGE_M / np.r_[np.ones(groups), 4 ** max(self._order - 2, 0)])
         self.kept = np.ones(self._count, bool)
+        self._unrest = np.ones(spline.count)  # each difference's variance, over the usual one
 
     def _cost(self, logs: Floats) -> tuple[float, Floats]:
         from scipy import linalg
 
         extra = np.r_[np.exp(logs), 0][self._groups]
+        extra[self._count :] *= self._unrest
         is_used = np.r_[self.kept, np.ones(self._spline.count, bool)]
         self._variances = variances = self._known + extra
         weights = is_used / variances
@@ -157,13 +69,14 @@ class _Fit:
         except linalg.LinAlgError:
             return 1e18, np.zeros(len(logs))
         self.coefficients_m = linalg.cho_solve_banded((factor, True), weights * self._values @ self._design)
-        self.covariance_m2 = _inverse_band(factor)
+        self.covariance_m2 = inverse_band(factor)
         self._residuals = self._values - self._design @ self.coefficients_m
         self._fitted = self._squares @ self.covariance_m2
         unusual = (logs - 2 * np.log(_USUAL_M)) / _USUAL_SPREAD
         log_determinant = np.log(variances) @ is_used + 2 * np.log(factor[0]).sum()
         large = np.exp(logs - self._large_logs)
         cost = log_determinant + weights @ self._residuals**2 + unusual @ unusual + 3 * np.log1p(large).sum()
+        cost += _UNREST_COST * np.log(self._unrest).sum() / _WINDOW.sum()
         # The leverages add up to the number of coefficients. Those of the differences would be lost in rounding.
         leverages = weights * self._fitted
         are_differences = self._groups == len(logs) - 1
@@ -181,6 +94,26 @@ class _Fit:
         self.logs = best.x
         self.cost = self._cost(self.logs)[0]
         return self.cost + _ORDER_COST * self._order
+
+    def loosen(self) -> bool:
+        """Lets the curve change faster where the readings strain against the penalty, as at a flood's onset. False if
+        they do so nowhere. This is MacKay's (1992) update of a variance, in a moving window."""
+        variances, fitted, residuals = (
+            each[self._count :] for each in (self._variances, self._fitted, self._residuals)
+        )
+        is_free = self._known[self._count :] == 0
+        strain, freedom = (
+            np.convolve(np.pad(each * is_free, len(_WINDOW) // 2), _WINDOW, "valid")
+            for each in (residuals**2 / variances, (1 - fitted / variances).clip(0, 1))
+        )
+        is_strained = strain > _STRAINED * (freedom + _PRIOR_FREEDOM)
+        if not is_strained.any():
+            return False
+        is_near = np.convolve(np.pad(is_strained, len(_WINDOW) // 2), _WINDOW, "valid") > 0
+        factors = np.where(is_near | (self._unrest > 1), (strain + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM), 1)
+        self._unrest = (self._unrest * factors).clip(1, _MOST_UNREST)
+        self.tune()
+        return True
 
     def likely_curves(self, least_cost: float) -> Iterator[tuple[float, Floats, Floats]]:
         """The cost, coefficients and covariance on a grid of the scatters and the penalty, outwards from their best."""
@@ -250,12 +183,28 @@ def _averaged(fits: Sequence[_Fit], width: int) -> tuple[Floats, Floats]:
     return mean_m, weights @ covariances_m2 + between_m2.ravel()
 
 
+def _reject_outliers(fit: _Fit, readings: ReadingTable, sure: Flags) -> None:
+    for _ in range(_ROUNDS):
+        plausible = _plausible(fit.normalised_residuals(), fit.kept, readings)
+        kept = (plausible if plausible[sure].mean() > 0.5 else fit.kept) & (sure | fit.are_checked())
+        if np.array_equal(kept, fit.kept) or not kept.any():
+            break
+        fit.kept = kept
+        fit.tune()
+
+
+def _loosen_fully(fit: _Fit) -> None:
+    for _ in range(_ROUNDS):
+        if not fit.loosen():
+            break
+
+
 def fit_curve(readings: ReadingTable, weak: Flags | None = None, longest_s: float = 0) -> Curve:
     """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak.
 
     It can give sums that span as long as any reading, or `longest_s`.
     """
-    spline = _Spline(readings, longest_s)
+    spline = Spline(readings, longest_s)
     sure = np.ones(len(readings.value_m), bool)
     if weak is not None and (borne_out := ~weak | _in_company(readings)).any():
         sure = borne_out
@@ -265,16 +214,19 @@ def fit_curve(readings: ReadingTable, weak: Flags | None = None, longest_s: floa
         for each in fits:
             each.kept = kept
         fit = min(fits, key=_Fit.tune)
-        for _ in range(_ROUNDS):
-            plausible = _plausible(fit.normalised_residuals(), fit.kept, readings)
-            kept = (plausible if plausible[sure].mean() > 0.5 else fit.kept) & (sure | fit.are_checked())
-            if np.array_equal(kept, fit.kept) or not kept.any():
-                break
-            fit.kept = kept
-            fit.tune()
+        _reject_outliers(fit, readings, sure)
         kept = fit.kept
         if kept.all() and sure.all():
             break
+    if fit.loosen():
+        for each in fits:
+            each.kept = kept
+            each.tune()
+            _loosen_fully(each)
+        fit = min(fits, key=_Fit.tune)
+        _reject_outliers(fit, readings, sure)  # which may take back some that the stiffer curve could not follow
+        _loosen_fully(fit)
+        kept = fit.kept
     scatter_m = np.exp(fit.logs[:-1] / 2)
     credible = sure | fit.are_checked()
     for each in fits:

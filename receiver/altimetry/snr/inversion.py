@@ -15,7 +15,8 @@ import numpy as np
 from receiver.altimetry.methods import Refused
 from receiver.altimetry.moving_level import Observable, Reading, ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, series_of
-from receiver.altimetry.series.spline_fit import KNOT_S, Curve, fit_curve
+from receiver.altimetry.series.spline import KNOT_S, Curve
+from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, TREND_TERMS, Arc
 from receiver.altimetry.snr.peaks import arc_peaks
 from receiver.arrays import Floats

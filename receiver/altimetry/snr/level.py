@@ -12,7 +12,8 @@ from receiver.altimetry.heights.results import Accepted, EventHeight
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
-from receiver.altimetry.series.spline_fit import Curve, fit_curve
+from receiver.altimetry.series.spline import Curve
+from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.snr.arcs import Arc, arc_result
 from receiver.altimetry.snr.inversion import ROUNDS, at_its_mean, covered_arcs, refined
 from receiver.altimetry.snr.peaks import Peak, alone_near, arc_peaks

@@ -72,17 +72,15 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
         if len(sure) < _SURE_SHARE * count or water.score < max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count):
             found = "The water stands out poorly from other reflections, so some of its heights may be of land"
             return sure, f"{found}, and off by far more than their sigma. {_ADVICE}"
+    own = seen[sure]
+    if count < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
+        found = "Some events show only land, and the others are too few to show that they are all of water"
+        return sure, f"{found}. {_ADVICE}"
     if _is_proved(water, seen):
         return sure, None
-    own = seen[sure]
     if len(at_one_depth(sure, seen)) > 1:
         found = f"The heights differ by {np.ptp(own.depth_m):.2f} m, and nothing shows that the water has moved"
         return sure, f"{found}: some may be of land. {_ADVICE}"
-    if count < _FEW and not np.isin(seen.event[others], own.event).all():
-        return (
-            sure,
-            f"Some events show only land, and the others are too few to show that they are all of water. {_ADVICE}",
-        )
     first_deg, last_deg = own.sector_deg or (0, 359)
     if count > 1 and is_rigid(own).all() and (last_deg - first_deg) % 360 < _ONE_SHORE_DEG:
         found = f"No event shows any waves, and all look towards {first_deg:.0f} to {last_deg:.0f} degrees"

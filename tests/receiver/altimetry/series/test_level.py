@@ -11,7 +11,8 @@ import xarray
 from receiver.altimetry import LevelSettings, water_level
 from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
 from receiver.altimetry.series.level import series_of
-from receiver.altimetry.series.spline_fit import _inverse_band, fit_curve
+from receiver.altimetry.series.spline import inverse_band
+from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.tides.analysis import find_tides
 from receiver.geometry.tide import Tide, read_tide
 from receiver.gnss.gpstime import from_utc_text, utc_text
@@ -40,7 +41,7 @@ def series(level_m, hours, noise_m=0.01, seed=0, spoil=None, weak=None, **settin
 def test_the_band_of_the_inverse_is_numpy_s():
     lower = np.tril(np.triu(np.random.default_rng(0).random((21, 21)), -7)) + 3 * np.eye(21)
     factor, inverse = np.array([np.pad(np.diag(lower, -k), (0, k)) for k in range(8)]), np.linalg.inv(lower @ lower.T)
-    for k, column in enumerate(_inverse_band(factor).reshape(21, 8).T):
+    for k, column in enumerate(inverse_band(factor).reshape(21, 8).T):
         assert column[: 21 - k] == pytest.approx(np.diag(inverse, k) * (2 if k else 1))
 
 
