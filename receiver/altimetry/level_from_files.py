@@ -64,9 +64,7 @@ def _expected(job: Job, antenna: Position, range_m: _Range | None) -> Expected:
         warn_of_no_effect("beside --reflector-range", {"search": job.search_m != SEARCH_M})
         low_m, high_m = _checked(range_m)
         if guess_m is not None and not low_m <= guess_m <= high_m:
-            log.warning(
-                "The first guess is %g m beneath the antenna, outside --reflector-range, and is not used.", guess_m
-            )
+            log.warning("The first guess, %g m down, is outside --reflector-range and is not used.", guess_m)
             return Expected(range_m)
         return Expected(range_m, guess_m)
     if guess_m is None:

@@ -96,8 +96,10 @@ class _Fit:
         return self.cost + _ORDER_COST * self._order
 
     def loosen(self) -> bool:
-        """Lets the curve change faster where the readings strain against the penalty, as at a flood's onset. False if
-        they do so nowhere. This is MacKay's (1992) update of a variance, in a moving window."""
+        """Lets the curve change faster where the readings strain against the penalty, as at a flood's onset.
+
+        False if they do so nowhere. This is MacKay's update of a variance, in a moving window.
+        """
         variances, fitted, residuals = (
             each[self._count :] for each in (self._variances, self._fitted, self._residuals)
         )

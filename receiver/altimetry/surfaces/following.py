@@ -1,7 +1,7 @@
 """The likeliest course of one surface through the sightings, be it still or moving.
 
 A course is scored by the logarithm of how much likelier its sightings are than if they were clutter, as a radar's
-tracker scores a target (Sittler 1964).
+tracker scores a target.
 """
 
 import math
