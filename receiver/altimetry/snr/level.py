@@ -31,8 +31,8 @@ _CLUTTER_SPREAD = 0.25  # rough ground spreads its peaks over so much of their d
 _CLUTTER_BINS = 8  # in that spread
 _USUAL_CONTRAST = 8.0  # of clutter, whose peaks grow rarer in proportion beyond it
 _RAREST = 0.15  # a slope or a ship makes clear ones too
-_FEWEST_ARCS = 3  # that must agree on the water
-_LEAST_SHARE = 0.05  # of all arcs
+_FEWEST_ARCS = 4  # for one that is wrong to stand out
+_LEAST_SHARE = 0.05  # of all arcs must agree on the water
 _NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a weak arc to be taken as water's
 _OUTLIER_SIGMAS = 3.5  # as in the fit
 # An antenna delays a reflection by an amount that varies with the elevation and the band, which mimics a height.
@@ -78,11 +78,13 @@ def _sightings(arcs: Sequence[Arc], peaks: Sequence[list[Peak]]) -> Iterator[Sig
 def _find_water(seen: Sightings, arc_count: int, antenna_height_m: float, expected: Expected) -> Surfaces:
     surfaces = find_surfaces(seen, antenna_height_m, expected)
     surfaces.refuse_doubt()
-    if len(surfaces.water) < max(_FEWEST_ARCS, _LEAST_SHARE * arc_count):
+    if len(surfaces.water) < _LEAST_SHARE * arc_count:
         found = f"Of {arc_count} arcs {len(seen.event_starts)} show fringes, and they agree on no surface"
         if surfaces.listed and surfaces.listed[0].kind != "water":
             found += f" inside the range, only on {' and '.join(map(str, surfaces.listed))}"
         raise InputError(f"{found}: check --azimuth, --elevation and --reflector-range.")
+    if len(surfaces.water) < _FEWEST_ARCS:
+        log.warning("Only %d of the arcs show the water, too few to check each other.", len(surfaces.water))
     return surfaces
 
 
