@@ -21,7 +21,7 @@ from receiver.gnss import Navigation
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.sums import simulate_event, write_event
 from receiver.tracking import ReceiverSettings, replay
-from tools.experiments import SITES, scenario_at, seeded_event, semmling_event
+from tools.experiments import SITES, scenario_at, seeded_event, semmling_event, stormy_event
 from tools.figures import Figure, run
 
 _SEEDS = 20  # events for each cell of the table
@@ -69,15 +69,12 @@ def honesty() -> list[Figure]:
         if fit := _tried("default", event):
             within.append(abs(fit.surface_height_m - true_m) < 2 * fit.sigma_m)
     empty = sum(bool(_tried("default", seeded_event(seed, 0, 600)[0])) for seed in range(200))
-    stormy = 0
-    for seed in range(200):
-        scenario, prn = scenario_at("Walchensee", 120, seed % 7, roughness_m=0.5, seed=seed)
-        stormy += bool(_tried("default", simulate_event(scenario, prn, scenario.surface_height_m + 5)))
+    stormy = sum(bool(_tried("default", stormy_event(seed))) for seed in range(1000))
     return [
         Figure("Of 200 events of up to 15 minutes, accepted", len(within), ""),
         Figure("  errors within 2 sigma", 100 * np.mean(within), "%", 90, 99),
         Figure("Of 200 without a reflection, accepted", empty, "", at_most=0),
-        Figure("Of 200 with no coherent part, accepted", stormy, ""),
+        Figure("Of 1000 with no coherent part, accepted", stormy, "", at_most=7),  # 3 are due; more than 7 once in 80
     ]
 
 

@@ -27,6 +27,7 @@ SITES = {
     "Potsdam": (Position(52.39, 13.06, 133.0), 63.0, 5.0),
     "Merzbacher": (Position(42.20, 79.85, 3290.0), 43.0, 5.0),
 }
+_STORMS = (("Walchensee", 15), ("Kochelsee", 30), ("Walchensee", 60), ("Walchensee", 120), ("Merzbacher", 240))
 
 
 @cache
@@ -78,6 +79,16 @@ def seeded_event(seed: int, amplitude: float = 0.4, longest_s: float = 240) -> t
     scenario, prn = scenario_at(site, seconds, seed % 7, reflection_amplitude=amplitude, **state)
     true_m = scenario.surface_height_m
     return simulate_event(scenario, prn, true_m + random.uniform(-20, 20)), true_m
+
+
+def stormy_event(seed: int) -> Event:
+    """An event of 15 s to 4 minutes whose reflection is all diffuse. Its waves spread it by 0.25 to 2 Hz."""
+    random = np.random.default_rng(seed)
+    site, seconds = _STORMS[seed % len(_STORMS)]
+    scenario, prn = scenario_at(site, seconds, seed % 7, roughness_m=1.0, seed=seed)
+    phase_rad = 4 * np.pi * scenario.roughness_m / L1_CA.wavelength_m * np.sin(np.radians(SITES[site][2]))
+    scenario = replace(scenario, wave_period_s=phase_rad / (0.25 * 8 ** random.random()))
+    return simulate_event(scenario, prn, scenario.surface_height_m + 5)
 
 
 @dataclass(frozen=True)

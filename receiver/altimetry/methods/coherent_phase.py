@@ -4,6 +4,7 @@ The phase of a reflection is 2 pi excess path / wavelength plus an unknown const
 the one that leaves the phase without a trend, and no cycle slip can disturb it.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,7 +14,7 @@ import numpy as np
 from receiver.altimetry.events.event import PROBE_M, Event, Fringes
 from receiver.altimetry.events.interferogram import Interferogram
 from receiver.altimetry.methods.checks import FEWEST_FRINGES, check_near_guess, checked_fringes, too_few_fringes
-from receiver.altimetry.methods.estimation import decibels, sigma_from_pulls, trend_influence, widened_sigma_m
+from receiver.altimetry.methods.estimation import UNKNOWNS, decibels, sigma_from_pulls, trend_influence, widened_sigma_m
 from receiver.altimetry.methods.motion import BEND_TERMS, find_bend_rad
 from receiver.altimetry.methods.periodogram import NoPeakError, Peak, Periodogram
 from receiver.altimetry.methods.phase_stability import local_state, phase_coherence
@@ -34,8 +35,11 @@ _WIDEST_BIN_RAD = 0.3  # a fringe's mean over so much phase loses 0.4 % of its a
 _FEWEST_BINS = 4000  # bins only save time, so shorter events do without
 _STRONGEST_RIVAL = 0.5  # of the peak's power: with a stronger second peak the height is ambiguous
 _DLL_REACH_CHIPS = 1.3  # a chip, and the late arm's distance from the prompt
+_CORNER_CHIPS = 0.85  # from which the filter rounds the correlation's foot
 _SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise has an amplitude to measure in each segment
 _LEAST_OVERLAP = 0.02  # the first overtone is so much weaker than the fringe; below, none is fitted
+_FEW_FRINGES = 12  # with fewer, the leak and the overtones too take up errors that last:
+_FEW_FRINGE_UNKNOWNS = 8  # so many in all
 _MOST_STEPS = 4  # of Gauss-Newton, which starts within a cell of the answer
 
 
@@ -74,12 +78,14 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
     reflector_m = event.antenna_height_m - guess.surface_height_m
     highest_m = _highest_offset_m(event, guess)
     total, thermal = event.powers
-    if total > 2 * thermal and not signal.is_real:
+    if is_rough := total > 2 * thermal and not signal.is_real:
         false_alarm_rate = max(false_alarm_rate, ROUGH_FALSE_ALARM_RATE)
     stopped = signal.turning * guess.wave.conj()
     bounds_m = guess.surface_height_m, reflector_m, highest_m, search_m
     step_s = event.duration_s / len(stopped)
-    peak = Periodogram(stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate, step_s).strongest()
+    peak = Periodogram(
+        stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate, step_s, is_rough
+    ).strongest()
     if not peak:
         raise RefusedError(Refusal.TOO_SHORT, "too short: the signal is there for only a part of the record")
     if peak.power < peak.needed:
@@ -140,6 +146,14 @@ def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
     return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)
 
 
+def _without_dll(event: Event, fit: PhaseFit, imaginary: PhaseFit) -> PhaseFit:
+    """At the corner of the code's correlation, a strong reflection's swing reaches the imaginary part too."""
+    if event.in_chips(fit.fringes.phase_rad).max() > _CORNER_CHIPS:
+        sigma_m = math.hypot(imaginary.sigma_m, imaginary.surface_height_m - fit.surface_height_m)
+        imaginary = replace(imaginary, sigma_m=sigma_m)
+    return fit.with_height_of(imaginary)
+
+
 def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     shape = peak.window
     weights = signal.weights
@@ -167,7 +181,7 @@ def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     coherence = phase_coherence(residual, weights * shape, importance, peak.power)
     return PhaseFit(
         fringes.surface_height_m,
-        sigma_from_pulls(step.pulls_m, importance),
+        sigma_from_pulls(step.pulls_m, importance, _FEW_FRINGE_UNKNOWNS if fringes.count < _FEW_FRINGES else UNKNOWNS),
         trend_influence(importance, fringes.rate_rad_m),
         Quality(amplitude, coherence, peak_to_noise_db=decibels(peak.power)),
         amplitude=amplitude,
@@ -226,7 +240,7 @@ def _fit(
     signal = event.interferogram(fringes.count, of_amplitude)
     fit = _refine(signal.in_bins(size), peak, fringes.in_bins(size))
     if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
-        fit = fit.with_height_of(_refine(signal.in_bins(size).imaginary_part(), peak, fit.fringes))
+        fit = _without_dll(event, fit, _refine(signal.in_bins(size).imaginary_part(), peak, fit.fringes))
     fit = _for_each_block(fit, size, signal, fringes.at(fit.surface_height_m))
     if bend_rad is not None:
         fit = _with_bend(event, fit, bend_rad)

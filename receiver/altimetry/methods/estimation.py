@@ -7,7 +7,8 @@ import numpy as np
 from receiver.arrays import Complexes, Floats
 
 _SEGMENTS = 24  # long enough to show errors that last, and enough of them for a variance
-_UNKNOWNS = 3  # of a fit: the height, the phase and the amplitude
+_SHORTER_SEGMENTS = 72  # for when the longer ones' variance is low by chance, as one in ten is by half
+UNKNOWNS = 3  # of a fit: the height, the phase and the amplitude
 _SLOW_EXCESS = 1.5  # beyond what chance makes of 24 segments
 
 
@@ -29,17 +30,19 @@ def trend_influence(weights: Floats, rate_rad_m: Floats) -> Floats:
     return weights * spread / max(float(weights @ spread**2), 1e-30)
 
 
-def sigma_from_pulls(pulls_m: Floats, importance: Floats | None = None) -> float:
+def sigma_from_pulls(pulls_m: Floats, importance: Floats | None = None, unknowns: int = UNKNOWNS) -> float:
     """A height's sigma, from what each block's residual adds to it. Segments' sums count if errors last."""
-    segments = in_segments(pulls_m, min(_SEGMENTS, len(pulls_m)), importance).real
     white = float(pulls_m @ pulls_m)
-    slow = float(segments @ segments) * len(segments) / max(len(segments) - _UNKNOWNS, 1)
+    slow = 0.0
+    for count in _SEGMENTS, _SHORTER_SEGMENTS:
+        segments = in_segments(pulls_m, min(count, len(pulls_m)), importance).real
+        slow = max(slow, float(segments @ segments) * len(segments) / max(len(segments) - unknowns, 1))
     return math.sqrt(slow if slow > _SLOW_EXCESS * white else white)
 
 
 def widened_sigma_m(sigma_m: float, more_unknowns: int) -> float:
     """For a fit with more unknowns, which take up a part of the errors that last."""
-    freedom = _SEGMENTS - _UNKNOWNS
+    freedom = _SEGMENTS - UNKNOWNS
     return sigma_m * math.sqrt(freedom / (freedom - more_unknowns))
 
 

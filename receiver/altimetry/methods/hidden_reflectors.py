@@ -18,8 +18,9 @@ _MOST_FRINGES = 2.0  # with more, a reflector is a line of its own, and is taken
 _DEPTHS = 24  # that are tried
 _USUAL_AMPLITUDE = 0.25  # of the ground's reflection, in each of its two parts
 _PATTERN = (1.0, 0.02, 5e-4)  # an antenna's log amplitude, and its derivatives against the rate: 11 dB up to the zenith
+_GROUND_TERMS = 9  # of a polynomial that follows so many fringes
 _QUIETEST = 1e-3  # of the amplitude: no receiver's gain is steadier
-_LEAST_ODDS = 20.0  # for a reflector, against none
+_LEAST_ODDS = 5.0  # for a reflector, against none
 _SMOOTH_TERMS = 3  # of an envelope, which fading and the tide explain
 _ALL_TERMS = 6  # and those that a surface within two cells fills
 _CHANCE = 12.0  # the chi-square that noise gives the three between, once in 140 events
@@ -30,6 +31,14 @@ _TILT_OVER_RIPPLE = 4.0  # the ratio of a sinusoid's first Legendre term to the 
 def _means(values: Floats | Complexes, weights: Floats) -> tuple[Complexes, Floats]:
     sizes = in_segments(weights, _SEGMENTS).real
     return in_segments(values * weights, _SEGMENTS) / np.maximum(sizes, 1e-30), sizes
+
+
+def _slow_noise(swing: Floats, rates_rad_m: Floats) -> float:
+    """The variance of white noise that is as strong as this at two fringes. Waves make neighbouring segments alike."""
+    terms = np.polynomial.legendre.legvander(rates_rad_m / abs(rates_rad_m).max(), _GROUND_TERMS - 1)
+    rest = swing - terms @ np.linalg.lstsq(terms, swing, rcond=None)[0]
+    pairs = rest[1:] + rest[:-1]  # up to twice the power of white noise, of which the fit has taken the slow half
+    return max(float(pairs @ pairs) / (len(rest) - _GROUND_TERMS), _QUIETEST**2)
 
 
 def ground_sigma_m(power: Floats, weights: Floats, rate_rad_m: Floats) -> float:
@@ -45,7 +54,7 @@ def ground_sigma_m(power: Floats, weights: Floats, rate_rad_m: Floats) -> float:
         return 0.0
     rates_rad_m -= rates_rad_m.mean()
     swing = np.log(means.real[is_there]) / 2
-    noise = max(float(np.mean(np.diff(swing, 3) ** 2)) / 20, _QUIETEST**2)
+    noise = _slow_noise(swing, rates_rad_m)
     pattern = rates_rad_m[:, None] ** np.arange(len(_PATTERN)) * _PATTERN
     apart_rad = np.geomspace(_SHALLOWEST_M, deepest_m, _DEPTHS)[:, None] * rates_rad_m
     grounds = _USUAL_AMPLITUDE * np.stack([np.cos(apart_rad), np.sin(apart_rad)], axis=2)  # [depth, segment, part]

@@ -23,7 +23,7 @@ _REMEDY = "give a nearer first guess and a smaller --search, or an --azimuth tha
 _NEARER = 2.0  # the first guess speaks for a surface that is so many times nearer to it than any other
 _EXACT = 10.0  # and at so many times it is not overruled
 _MINOR = 0.3  # of a surface's amplitude: a weaker one beneath it may be a second bounce
-_MUCH_DIFFUSE = 0.02  # of the direct signal's power: more than interference and other satellites make
+_MUCH_DIFFUSE = 0.01  # of the direct signal's power: more than interference and other satellites make
 _GOOD_GUESS = 0.15  # of the depth
 # How much lower chi-square must be if a lone surface has the diffuse power, against its depth over the first guess's.
 _PROOF = ((0.3, 0.6, 0.7), (3.0, 1.0, -3.0))
@@ -99,6 +99,8 @@ def _fitted_alone(survey: Survey, sighting: Sighting, fitter: Fitter | None) -> 
         if abs(apart_m) > sighting.cell_m:
             raise RefusedError(Refusal.AMBIGUOUS)
         fit, sigma_m = other, max(math.hypot(other.sigma_m, apart_m), sigma_m)
+    if isinstance(fit, PhaseFit):
+        fit = replace(fit, shows_waves=False)  # what is left of the other surfaces would pass for them
     quality = replace(fit.quality, amplitude=sighting.amplitude)
     return Surface(method, _with_roughness(replace(fit, sigma_m=sigma_m, quality=quality), sighting.roughness))
 

@@ -149,7 +149,7 @@ class Survey:
         return sightings
 
     def sightings(self) -> list[Sighting]:
-        """The strongest first. One that both see is fitted in the slave, and described by whichever shows more of it."""
+        """The strongest first. One that master and slave both see is taken from the one that shows more of it."""
         seen = self._sightings_in(self.master)
         if self.slave:
             near = [each for each in seen if each.amplitude > _FAINTEST_IN_MASTER]
@@ -158,8 +158,7 @@ class Survey:
                 reach_m = math.hypot(*self.event.lever_m) + each.cell_m
                 twins = [other for other in near if abs(other.surface_height_m - each.surface_height_m) < reach_m]
                 near = [other for other in near if other not in twins]
-                best = each if self.event.second_antenna else max([each, *twins], key=lambda x: x.amplitude)
-                seen.append(replace(each, amplitude=best.amplitude, roughness=best.roughness, diffuse=best.diffuse))
+                seen.append(each if self.event.second_antenna else max([each, *twins], key=lambda x: x.amplitude))
             seen += near
         seen.sort(key=lambda each: -each.amplitude)
         roughnesses = with_waves([each.roughness for each in seen])
