@@ -44,7 +44,6 @@ class _ArcResidual:
     phase_rad: float
     slope_m: float
     sigma_rad: float
-    colour: float  # the noise at nearby heights, over that at all
 
     def reading(self, influence_m_rad: Floats, change_m: float, kind: Observable) -> Reading:
         sigma_m = self.sigma_rad * math.sqrt(len(self.level_m) * influence_m_rad @ influence_m_rad)
@@ -53,11 +52,10 @@ class _ArcResidual:
         return Reading(Span.of(self.arc.gps_s), moments, value_m, sigma_m, self.arc.signal, kind)
 
 
-def _residual(arc: Arc, curve: Curve, colour: float | None = None) -> _ArcResidual | None:
+def _residual(arc: Arc, curve: Curve, is_weak: bool = False) -> _ArcResidual | None:
     """By least squares. None if the arc does not show the fringes that the curve predicts.
 
-    Rough ground has some power at any height, so they must stand out from the heights beside them. A piece is too
-    short to show those, and is given its arc's `colour`.
+    Rough ground has some power at any height, so those of a weak arc must stand out from the heights beside them.
     """
     level_m = curve.at(arc.gps_s)
     spread_rad_m = arc.rate_rad_m - arc.rate_rad_m.mean()
@@ -68,15 +66,14 @@ def _residual(arc: Arc, curve: Curve, colour: float | None = None) -> _ArcResidu
     solution = np.linalg.solve(products[:, :-1] + _RIDGE, products[:, -1])
     left = columns[:, -1] - columns[:, :-1] @ solution
     noise = left @ left / (len(wave) - TREND_TERMS - _UNKNOWNS) + 1e-30
-    if colour is None:
+    if is_weak:
         beside = (left * wave) @ np.exp(1j * spread_rad_m[:, None] * arc.cell_m * _BESIDE_CELLS)
-        colour = max(float(np.mean(abs(beside) ** 2) / len(wave) / noise), 1)
+        noise = max(np.mean(abs(beside) ** 2) / len(wave), noise)
     amplitude, slope = solution[0::2] - 1j * solution[1::2]
-    peak = len(wave) * abs(amplitude) ** 2 / (4 * noise * colour)
+    peak = len(wave) * abs(amplitude) ** 2 / (4 * noise)
     if not peak > _LEAST_PEAK:
         return None
-    slope_m = float((slope / amplitude).imag)
-    return _ArcResidual(arc, level_m, float(np.angle(amplitude)), slope_m, (2 * peak) ** -0.5, colour)
+    return _ArcResidual(arc, level_m, float(np.angle(amplitude)), float((slope / amplitude).imag), (2 * peak) ** -0.5)
 
 
 def _phase_readings(pieces: Sequence[_ArcResidual]) -> Iterator[Reading]:
@@ -103,16 +100,23 @@ def _unambiguous(pieces: Sequence[_ArcResidual], curve: Curve) -> list[_ArcResid
     return [each for each, sigma_m in known if sigma_m * abs(each.arc.rate_rad_m.mean()) < _UNAMBIGUOUS_RAD]
 
 
-def refined(arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S) -> ReadingTable | None:
-    """A frequency for each arc, and a phase for each piece of it that is about so long."""
+def refined(
+    arcs: Sequence[Arc], curve: Curve, piece_s: float = KNOT_S, weak: Sequence[Arc] = ()
+) -> ReadingTable | None:
+    """A frequency for each arc, and a phase for each piece of it that is about so long.
+
+    The `weak` arcs have no peak of their own, and give no frequency: it would be found wherever the curve has it.
+    """
     rows = []
     by_signal = defaultdict[str, list[_ArcResidual]](list)
-    for arc in arcs:
+    for index, arc in enumerate([*arcs, *weak]):
+        is_weak = index >= len(arcs)
         fringes = arc.fringes(float(curve.at(arc.gps_s[:1])[0]))
-        if fringes >= FEWEST_ARC_FRINGES and (whole := _residual(arc, curve)):
-            rows.append(whole.reading(arc.slope_influence_m_rad, whole.slope_m, Observable.FREQUENCY))
+        if fringes >= FEWEST_ARC_FRINGES and (whole := _residual(arc, curve, is_weak)):
+            if not is_weak:
+                rows.append(whole.reading(arc.slope_influence_m_rad, whole.slope_m, Observable.FREQUENCY))
             pieces = arc.parts(int(min(round(np.ptp(arc.gps_s) / piece_s), fringes // FEWEST_ARC_FRINGES)))
-            by_signal[arc.signal] += filter(None, (_residual(each, curve, whole.colour) for each in pieces))
+            by_signal[arc.signal] += filter(None, (_residual(each, curve) for each in pieces))
     rows += [row for residuals in by_signal.values() for row in _phase_readings(_unambiguous(residuals, curve))]
     return ReadingTable.of(rows) if rows else None
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from receiver.altimetry.snr.inversion import ROUNDS, at_its_mean, covered_arcs, 
 from receiver.altimetry.snr.peaks import Peak, alone_near, arc_peaks
 from receiver.altimetry.surfaces.choice import Expected, Surfaces, find_surfaces
 from receiver.altimetry.surfaces.sightings import Sighting, Sightings
-from receiver.arrays import Floats
+from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -88,15 +88,37 @@ def _find_water(seen: Sightings, arc_count: int, antenna_height_m: float, expect
     return surfaces
 
 
-def _over_water(arcs: Sequence[Arc], water: set[int], others: set[int]) -> Iterator[int]:
-    """The arcs that show the water, and those that show nothing in its directions: they may hold weak fringes."""
+def _towards_water(arcs: Sequence[Arc], water: Collection[int]) -> Flags:
+    """Whether the arcs about each, in azimuth, often show the water."""
     azimuths_deg = np.array([arc.middle_azimuth_deg for arc in arcs])
     order = np.argsort(azimuths_deg, kind="stable")
     shows = np.pad(np.isin(order, list(water)), _NEIGHBOURS // 2, "wrap")
-    counts = np.convolve(shows, np.ones(_NEIGHBOURS + 1), "valid")[np.argsort(order)]
-    return (
-        each for each in range(len(arcs)) if each in water or (each not in others and counts[each] >= _NEIGHBOURS / 4)
-    )
+    return np.convolve(shows, np.ones(_NEIGHBOURS + 1), "valid")[np.argsort(order)] >= _NEIGHBOURS / 4
+
+
+def _inverted(
+    arcs: Sequence[Arc],
+    peaks: Sequence[list[Peak]],
+    heights: dict[int, Accepted],
+    others: set[int],
+    settings: LevelSettings,
+) -> tuple[Curve, ReadingTable]:
+    """From the water's heights, refined by their arcs and by those that show nothing but look the same way."""
+    readings = _readings(arcs, heights)
+    curve = fit_curve(readings)
+    unseen = set(np.flatnonzero(_towards_water(arcs, heights)).tolist()) - others - set(heights)
+
+    def usable(indices: Collection[int]) -> list[Arc]:
+        alone = (alone_near(arcs[i], peaks[i], float(curve.at(arcs[i].gps_s).mean())) for i in sorted(indices))
+        return covered_arcs(alone, readings[curve.kept], settings)
+
+    clear, weak = usable(heights), usable(unseen)
+    longest_s = max(np.ptp(arcs[index].gps_s) for index in heights)
+    for _ in range(ROUNDS):
+        if better := refined(clear, curve, weak=weak):
+            readings = better
+            curve = fit_curve(better, longest_s=longest_s)
+    return curve, readings
 
 
 def _checked(arcs: Sequence[Arc], heights: dict[int, Accepted], curve: Curve) -> dict[int, Accepted | Refused]:
@@ -142,17 +164,7 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     others = set(seen.event[surfaces.others].tolist())
     heights = {index: peaks[index][rank].verdict for index, rank in zip(water.event.tolist(), water.rank, strict=True)}
 
-    readings = _readings(arcs, heights)
-    curve = fit_curve(readings)
-    usable = [
-        alone_near(arcs[i], peaks[i], float(curve.at(arcs[i].gps_s).mean()))
-        for i in _over_water(arcs, set(heights), others)
-    ]
-    usable = covered_arcs(usable, readings[curve.kept], settings)
-    for _ in range(ROUNDS):
-        if better := refined(usable, curve):
-            readings = better
-            curve = fit_curve(better, longest_s=max(np.ptp(arcs[index].gps_s) for index in heights))
+    curve, readings = _inverted(arcs, peaks, heights, others, settings)
     curve, mean_sigma_m = at_its_mean(curve, readings, arcs, _ANTENNA_BIAS_M)
     refraction_m = float(np.median([arcs[index].refraction_sigma for index in heights] * water.depth_m))
     mean_sigma_m = math.hypot(mean_sigma_m, SURVEYED_M, refraction_m)

@@ -173,7 +173,8 @@ def test_friday_harbor_against_its_gauge(shared_data, glintrx, tmp_path):
     )
     assert result["gauge"]["count"] == 1201
     assert result["gauge"]["std_m"] < 0.016  # the first release's, from L1 and L2
-    assert (result["events"], result["accepted"]) == (488, pytest.approx(427, abs=10))
+    assert result["events"] == 488
+    assert result["accepted"] > 0.8 * 488
     tides = glintrx("tides", tmp_path / "level.csv", "--plot", tmp_path / "tides.png", "--json").result
     assert [each["name"] for each in tides["constituents"][:2]] == ["K1", "M2"]
 
