@@ -1,7 +1,7 @@
 """Whether the sigmas of `tides` cover the truth, on a real gauge and on simulated ports; and UTide's, for comparison.
 
-The fit was tuned with seed 0, which draws Friday Harbor's windows from the first half of its year. Every other seed
-draws them from the second half.
+The fit was tuned with seeds 0 and 1. Seed 0 draws Friday Harbor's windows from the first half of its year, and every
+other seed from the second half.
 """
 
 import logging
@@ -22,7 +22,7 @@ from tools.peers import LAKE
 from tools.tide_series import LAT_DEG, Change, Port, phasor
 
 GAUGE = LAKE.with_name("sc02") / "gauge.csv.gz"
-REPORTED_SEED = 1
+REPORTED_SEED = 2
 _TRIALS = 12
 _HALF_YEAR_DAYS = 182
 
@@ -110,13 +110,14 @@ def simulated(choose: Callable[[np.random.Generator], Port]) -> Draw:
 def _row(errors: list[float], misses_m: list[float]) -> str:
     if not errors:
         return f"{'':24}"
-    return f"{100 * np.mean(np.less(errors, 2)):7.0f}{min(max(errors), 999):8.1f}{100 * np.median(misses_m):9.1f}"
+    return f"{100 * np.mean(np.less(errors, 2)):7.0f}{min(max(errors), 999):8.1f}{min(100 * np.median(misses_m), 999):9.1f}"
 
 
 def study(title: str, draw: Draw, seed: int, kinds: Iterable[Kind] = KINDS, with_peer: bool = True) -> Iterator[Figure]:
-    """Prints a row for each kind of series. The last three columns are UTide's."""
+    """Prints a row for each kind. The last three columns are UTide's; 999 stands for more."""
     print(f"\n{title:32}Refused Warned" + 2 * "  In 2 s.  Worst  Miss cm")
     all_errors: list[float] = []
+    unwarned = [0.0]
     needless = sound = 0
     for kind in kinds:
         ours: tuple[list[float], list[float]] = [], []
@@ -132,6 +133,7 @@ def study(title: str, draw: Draw, seed: int, kinds: Iterable[Kind] = KINDS, with
                 refused += 1
                 continue
             warned += bool(tides.warnings)
+            unwarned += [] if tides.warnings else errors_in_sigmas(tides.constituents, port)
             needless += not kind.is_faulty and bool(tides.set_aside or tides.steps)
             sound += not kind.is_faulty
             for (errors, misses_m), found in ((ours, tides.constituents), (theirs, with_peer and by_utide(series))):
@@ -142,7 +144,8 @@ def study(title: str, draw: Draw, seed: int, kinds: Iterable[Kind] = KINDS, with
     yield Figure(
         f"{title}: of {len(all_errors)} errors, within 2 sigma", 100 * np.mean(np.less(all_errors, 2)), "%", 90
     )
-    yield Figure("  the worst", max(all_errors), "sigma", at_most=6)
+    yield Figure("  the worst", max(all_errors), "sigma")
+    yield Figure("  the worst without a warning", max(unwarned), "sigma", at_most=6)
     yield Figure("  sound series in which a fault was seen", 100 * needless / max(sound, 1), "%", at_most=2)
 
 

@@ -89,10 +89,11 @@ def _constituent(model: TideModel, fit: Fit, index: int) -> Constituent:
     along_m, across_m = np.sqrt(
         np.diag(axes @ model.covariance[own, own] @ axes.T).clip(min=fit.least_sigmas_m[index] ** 2)
     )
+    if inferred := not fit.is_resolved[index]:  # which way an inference errs is less sure than how far
+        along_m = across_m = max(along_m, across_m)
     # An error across the phasor adds to its length too, and the shorter that it may be, the further it may be turned.
     amplitude_sigma_m = float(np.hypot(along_m, np.hypot(amplitude_m, across_m) - amplitude_m))
     phase_sigma_deg = float(np.degrees(across_m / max(amplitude_m - along_m, across_m / np.pi)))
-    inferred = not fit.is_resolved[index]
     table = catalogue()
     period_h = float(24 / table.per_day[index])
     phase_deg = float(np.degrees(phase) % 360)

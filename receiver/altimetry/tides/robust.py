@@ -9,6 +9,7 @@ from receiver.altimetry.tides.astronomy import TideModel, utc_days
 from receiver.altimetry.tides.fit import Fit
 from receiver.altimetry.tides.readings import Readings, hourly_means
 from receiver.altimetry.tides.screening import Fault
+from receiver.altimetry.tides.weather import Weather
 from receiver.arrays import Flags, Floats, Integers
 from receiver.errors import InputError
 from receiver.geometry import Tide
@@ -47,14 +48,20 @@ def _checked(readings: Readings, name: str) -> Readings:
 
 
 def _faults(
-    days: Floats, level_m: Floats, sigma_m: Floats, tide_m: Floats, runs: list[slice], limits_m: tuple[float, float]
+    days: Floats,
+    level_m: Floats,
+    sigma_m: Floats,
+    tide_m: Floats,
+    runs: list[slice],
+    limits_m: tuple[float, float],
+    weather: Weather,
 ) -> dict[Fault, Flags]:
     dry = screening.beneath_floor(days, level_m, tide_m, limits_m[0])
     clipped = screening.beneath_floor(days, -level_m, -tide_m, -limits_m[1])
     stuck = screening.stuck(runs, level_m, tide_m) & ~dry & ~clipped
     spikes = np.zeros(len(days), bool)
     rest = ~(dry | clipped | stuck)
-    spikes[rest] = screening.spikes(days[rest], (level_m - tide_m)[rest], sigma_m[rest])
+    spikes[rest] = screening.spikes(days[rest], (level_m - tide_m)[rest], sigma_m[rest], weather)
     return {Fault.DRY: dry, Fault.CLIPPED: clipped, Fault.STUCK: stuck, Fault.SPIKE: spikes}
 
 
@@ -78,7 +85,7 @@ def _screened(series: Tide, lat_deg: float, all_days: Floats, is_dated: Flags) -
         readings = hourly_means(days[is_used], level_m[is_used], np.hypot(sigma_m[is_used], storm_m), stretch[is_used])
         fit = Fit(_checked(readings, series.name), lat_deg)
         tide_m = TideModel(lat_deg, fit.daily_coefficients, fit.covariance).tide_m(days)
-        faults = _faults(days, level_m, sigma_m, tide_m, runs, limits_m)
+        faults = _faults(days, level_m, sigma_m, tide_m, runs, limits_m, fit.weather)
         is_good = ~np.any(list(faults.values()), axis=0)
         good = days[is_good], (level_m - tide_m)[is_good], sigma_m[is_good]
         stretch_now = np.searchsorted(days[is_good][screening.datum_steps(*good, fit.weather)], days, side="right")

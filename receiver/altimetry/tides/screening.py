@@ -1,5 +1,6 @@
 """Readings that are not the water's: stray dates, spikes, a stuck or dry gauge, and steps in the datum."""
 
+from dataclasses import replace
 from enum import StrEnum
 from itertools import pairwise
 
@@ -18,16 +19,21 @@ _NEIGHBOURS = 11  # a spike is judged by the median of at least so many readings
 _NEIGHBOURS_DAYS = 0.25  # or of six hours, which a storm surge outlasts
 _SPIKE_SIGMAS = 8  # weather has long tails
 _SHARPEST_PEAK = 0.7  # a surge's peak bends by less than this share of its height, from reading to reading
+_WEATHER_SIGMAS = 5  # so much of each change is put down to the weather, which matters across gaps
 _LEAST_FAULT_M = 0.1  # less than this is within what seiches and squalls do
 _STUCK_READINGS = 3
 _STUCK_DAYS = 0.08  # two hours: at a turn of the tide the last digit can stand still for nearly that long
 _LIMIT_BAND = 0.02  # of the range: the readings of a dry gauge lie within this of their median
 _LIMIT_SHARE = 0.02  # fewer readings at a limit bend no constituent
+_RESTING_SHARE = 0.12  # no tide rests at one level for so much of the time,
+_TIDAL_SHARE = 0.3  # and with this share of the level's standard deviation there is a tide
 _MOST_AT_LIMIT = 0.95  # of the readings: if more stand still, it is the water that does
-_LIMIT_CROWDING = 2.0  # times the readings in the next band, of the same width
+_LIMIT_CROWDING = 3.0  # times the readings in the next band; a plain sine wave gives up to 2.4
 _STEP_SIGMAS = 6
 _STEP_ISOLATION = 4  # times the RMS of the changes around it: a storm's come in a row
 _SIDE_DAYS = 15.0  # across a gap, a step is judged by the weather of so long on each side, of which a third is needed
+_SEASONS_M = 0.15  # by about so much the mean level differs
+_SEASON_DAYS = 60  # after so long, which no short stretch shows
 _MOST_STEPS = 20  # each costs a column; the largest are kept
 
 
@@ -90,13 +96,15 @@ def outlying(departures_m: Floats, sigma_m: Floats | float = 0.0) -> Flags:
     return abs(departures_m) > np.maximum(_SPIKE_SIGMAS * np.hypot(robust_std(departures_m), sigma_m), _LEAST_FAULT_M)
 
 
-def spikes(days: Floats, residual_m: Floats, sigma_m: Floats) -> Flags:
+def spikes(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weather) -> Flags:
     """Readings far from their neighbours, once the tide is out. The smooth peak of a surge is spared."""
     from scipy.ndimage import label, maximum
 
     departures_m = residual_m - running_median(days, residual_m)
     runs, count = label(outlying(departures_m, sigma_m))
-    bends_m = abs(np.diff(residual_m, 2, prepend=residual_m[0], append=residual_m[-1]))
+    changes_m = np.diff(residual_m)
+    allowed_m = _WEATHER_SIGMAS * replace(weather, white_m=0).change_m(np.diff(days))
+    bends_m = abs(np.diff(changes_m - changes_m.clip(-allowed_m, allowed_m), prepend=0, append=0))
     sharpest_m, highest_m = (maximum(each, runs, np.arange(count + 1)) for each in (bends_m, abs(departures_m)))
     return (runs > 0) & (sharpest_m > _SHARPEST_PEAK * highest_m)[runs]
 
@@ -145,12 +153,12 @@ def crowded_floor_m(level_m: Floats) -> float:
 def beneath_floor(days: Floats, level_m: Floats, tide_m: Floats, floor_m: float) -> Flags:
     """Readings at a floor, if the tide of the other readings goes well beneath it; or else none."""
     is_low = level_m < floor_m
-    if not is_low.any():
+    if not is_low.any() or (is_low.mean() > _RESTING_SHARE and tide_m.std() > _TIDAL_SHARE * level_m.std()):
         return is_low
     residual_m = level_m - tide_m
     surge_m = np.interp(days, days[~is_low], running_median(days[~is_low], residual_m[~is_low]))
     departures_m = residual_m - surge_m
-    least_m = max(2 * robust_std(departures_m[~is_low]), _LIMIT_BAND * float(level_m.std()), _LEAST_FAULT_M / 5)
+    least_m = max(2 * robust_std(departures_m[~is_low]), _LIMIT_BAND * float(level_m.std()), _LEAST_FAULT_M / 10)
     return is_low & (np.percentile(departures_m[is_low], 75) > least_m)
 
 
@@ -172,8 +180,9 @@ def datum_steps(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weat
     for last in np.flatnonzero((np.diff(days) > 1) & (abs(changes_m) > _STEP_SIGMAS * _LEAST_FAULT_M)).tolist():
         sigmas[last] = max(abs(sigmas[last]), abs(changes_m[last]) / _change_across_m(days, residual_m, last))
     window = _window(days)
+    least_m = np.maximum(_STEP_SIGMAS * _SEASONS_M * np.minimum(np.diff(days) / _SEASON_DAYS, 1), _LEAST_FAULT_M)
     found: list[int] = []
-    candidates = np.flatnonzero((abs(sigmas) > _STEP_SIGMAS) & (abs(changes_m) > _LEAST_FAULT_M))
+    candidates = np.flatnonzero((abs(sigmas) > _STEP_SIGMAS) & (abs(changes_m) > least_m))
     for last in candidates[np.argsort(-abs(changes_m[candidates]))].tolist():
         first = max(last + 1 - window, 0)
         lasting_m = np.median(residual_m[last + 1 : last + 1 + window]) - np.median(residual_m[first : last + 1])
