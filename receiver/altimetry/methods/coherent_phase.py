@@ -38,8 +38,7 @@ _DLL_REACH_CHIPS = 1.3  # a chip, and the late arm's distance from the prompt
 _CORNER_CHIPS = 0.85  # from which the filter rounds the correlation's foot
 _SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise has an amplitude to measure in each segment
 _LEAST_OVERLAP = 0.02  # the first overtone is so much weaker than the fringe; below, none is fitted
-_FEW_FRINGES = 12  # with fewer, the leak and the overtones too take up errors that last:
-_FEW_FRINGE_UNKNOWNS = 8  # so many in all
+_FEW_FRINGES = 12  # with fewer, the overtones too take up errors that last
 _MOST_STEPS = 4  # of Gauss-Newton, which starts within a cell of the answer
 
 
@@ -78,14 +77,12 @@ def _find_peak(event: Event, signal: Interferogram, guess: Fringes, search_m: fl
     reflector_m = event.antenna_height_m - guess.surface_height_m
     highest_m = _highest_offset_m(event, guess)
     total, thermal = event.powers
-    if is_rough := total > 2 * thermal and not signal.is_real:
+    if total > 2 * thermal and not signal.is_real:
         false_alarm_rate = max(false_alarm_rate, ROUGH_FALSE_ALARM_RATE)
     stopped = signal.turning * guess.wave.conj()
     bounds_m = guess.surface_height_m, reflector_m, highest_m, search_m
     step_s = event.duration_s / len(stopped)
-    peak = Periodogram(
-        stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate, step_s, is_rough
-    ).strongest()
+    peak = Periodogram(stopped, signal.weights, guess.rate_rad_m, *bounds_m, false_alarm_rate, step_s).strongest()
     if not peak:
         raise RefusedError(Refusal.TOO_SHORT, "too short: the signal is there for only a part of the record")
     if peak.power < peak.needed:
@@ -181,7 +178,7 @@ def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     coherence = phase_coherence(residual, weights * shape, importance, peak.power)
     return PhaseFit(
         fringes.surface_height_m,
-        sigma_from_pulls(step.pulls_m, importance, _FEW_FRINGE_UNKNOWNS if fringes.count < _FEW_FRINGES else UNKNOWNS),
+        sigma_from_pulls(step.pulls_m, importance, UNKNOWNS + (orders - 1) * (fringes.count < _FEW_FRINGES)),
         trend_influence(importance, fringes.rate_rad_m),
         Quality(amplitude, coherence, peak_to_noise_db=decibels(peak.power)),
         amplitude=amplitude,

@@ -49,7 +49,7 @@ def ground_sigma_m(power: Floats, weights: Floats, rate_rad_m: Floats) -> float:
     means, sizes = _means(power, weights)
     is_there = (sizes > sizes.max() / 2) & (means.real > 0)
     rates_rad_m = _means(rate_rad_m, weights)[0].real[is_there]
-    deepest_m = _MOST_FRINGES * math.tau / max(np.ptp(rate_rad_m), 1e-9)
+    deepest_m = _MOST_FRINGES * math.tau / max(float(np.ptp(rate_rad_m)), 1e-9)
     if deepest_m < _SHALLOWEST_M or is_there.sum() < _SEGMENTS / 4:
         return 0.0
     rates_rad_m -= rates_rad_m.mean()
@@ -79,7 +79,7 @@ def _ripple(values: Floats, weights: Floats, shape: Floats) -> tuple[Floats, flo
     basis = np.linalg.qr(legendre_terms(len(values), _ALL_TERMS) * (roots * shape)[:, None])[0]
     factors = (roots * values) @ basis
     fitted = basis @ factors
-    noise = float(np.sum((roots * values - fitted) ** 2)) / max(np.count_nonzero(weights) - _ALL_TERMS, 1)
+    noise = float(np.sum((roots * values - fitted) ** 2)) / max(int(np.count_nonzero(weights)) - _ALL_TERMS, 1)
     return fitted / np.maximum(roots, 1e-15), max(float(np.sum(factors[_SMOOTH_TERMS:] ** 2)) - _CHANCE * noise, 0)
 
 
@@ -94,4 +94,4 @@ def neighbour_sigma_m(residual: Complexes, weights: Floats, rate_rad_m: Floats) 
     importance = sizes * amplitude**2
     rates_rad_m = _means(rate_rad_m, weights)[0].real
     spread = importance @ (rates_rad_m - np.average(rates_rad_m, weights=importance)) ** 2
-    return _TILT_OVER_RIPPLE * math.sqrt(min(in_amplitude, in_phase) / max(spread, 1e-30))
+    return _TILT_OVER_RIPPLE * math.sqrt(min(in_amplitude, in_phase) / max(float(spread), 1e-30))

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.events.interferogram import Interferogram, bin_means, legendre_terms
@@ -62,7 +63,7 @@ class Axis:
         curved_rad_m = depth_m * self.curved_rad_m2
         return Fringes(-depth_m, depth_m * (self.linear_rad_m + curved_rad_m), -self.linear_rad_m - 2 * curved_rad_m)
 
-    def at_blocks(self, values: Complexes, event: Event) -> Complexes:
+    def at_blocks(self, values: NDArray[Any], event: Event) -> NDArray[Any]:
         blocks = np.arange(len(event.gps_s))
         return np.interp(blocks, bin_means(blocks, self.size), values)
 
@@ -233,7 +234,7 @@ class Parts:
 
     def noise(self, line: Line) -> float:
         """The remainder's power beside a line, in the units of its energy."""
-        spectrum = self.band.spectrum(self.remainder, abs(line.shape), line.place_m)
+        spectrum = self.band.spectrum(self.remainder, np.abs(line.shape), line.place_m)
         depths_m = spectrum.depths_m
         is_free = depths_m > spectrum.cell_m
         for each in self.lines:
@@ -258,7 +259,7 @@ def _strongest(band: Band, values: Complexes, taken: Sequence[Line], near: Line 
         score = spectrum.power[top] / (1 if near else spectrum.noise(depths_m[top], duration_s))
         if is_free[top] and score > most:
             depth_m = depths_m[0] + peak_index(spectrum.power, top) * (depths_m[1] - depths_m[0])
-            best, most = Line(float(depth_m), spectrum.cell_m, window + 0j), score
+            best, most = Line(float(depth_m), spectrum.cell_m, window.astype(complex)), score
     return best
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _ROUGHEST_RAD = 3.5  # of the phase, at the lowest elevation: rougher water keep
 _PARTS = [(start, 1 / 2) for start in (0, 1 / 4, 1 / 2)] + [(tenths / 10, 1 / 5) for tenths in range(9)]  # start, width
 _FEWEST_BLOCKS = 250  # under a window: those of the shortest event
 _SHORTEST_WINDOW_S = 30.0  # under a shorter one, the hump that slow waves scatter looks like a peak
+_ALIKE = 0.3  # successive values correlate more where waves scatter, and not where the noise is thermal
 _HUMP = 0.25  # by which that hump's top may be above the mean around it, and not be noticed
 _HUMP_S = 150.0  # in a longer window it is many cells wide, and so flatter
 _FAINTEST = 0.02  # of a window's top: fainter blocks add nothing, and are left out
@@ -142,7 +144,11 @@ class Periodogram:
     search_m: float
     false_alarm_rate: float
     step_s: float  # between the values
-    is_rough: bool  # most of the noise is the scatter of waves
+
+    @cached_property
+    def _is_coloured(self) -> bool:
+        values = self.stopped * self.weights
+        return bool(abs(np.vdot(values[1:], values[:-1])) > _ALIKE * abs(np.vdot(values, values)))
 
     def _under(self, window: Floats, share: float) -> Peak | None:
         """The best peak under a window. The search is so wide that no sidelobe from outside can pass for water."""
@@ -183,7 +189,7 @@ class Periodogram:
             is_close = top - lobe < min(_CLEAR_LEAD * noise, top / 4)
             rival = max(other * (other > _REAL_RIVAL_POWER * noise), lobe * is_close) / top
             curve = Evidence(self.guess_m + offsets_m[inside], possible[inside] / noise, cell_m, 1 / share, trials)
-            hump = _HUMP * min(1, _HUMP_S / (window.sum() * self.step_s)) if self.is_rough else 0
+            hump = _HUMP * min(1, _HUMP_S / (window.sum() * self.step_s)) if self._is_coloured else 0
             return Peak(
                 offset_m,
                 top / noise,

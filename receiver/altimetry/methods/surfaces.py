@@ -126,7 +126,7 @@ def _hides_rough_water(event: Event, sighting: Sighting) -> bool:
     share = (event.antenna_height_m - sighting.surface_height_m) / event.model.reflector_height_m
     if abs(share - 1) < _GOOD_GUESS:
         return sighting.diffuse > max(sighting.amplitude**2, _MUCH_DIFFUSE) and sighting.roughness.ownership < _DISPROOF
-    return sighting.diffuse > _MUCH_DIFFUSE and sighting.roughness.ownership < np.interp(share, *_PROOF)
+    return sighting.diffuse > _MUCH_DIFFUSE and sighting.roughness.ownership < float(np.interp(share, *_PROOF))
 
 
 def _of_one(survey: Survey, sighting: Sighting | None, surface: Surface, search_m: float) -> Surfaces:
