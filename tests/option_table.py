@@ -144,7 +144,7 @@ OPTIONS = {
     "tide": Case("IN/tide.csv"),
     "config": Case("IN/open2005.cfg"),
     "arm": Case("master"),
-    "bin": Case("11"),
+    "bin": Case("30", scene="input:IN/days"),
     "dem": Case("IN/hills.tif"),
     "radius": Case("1000", "--dem=IN/hills.tif"),
     "reflector-range": Case("100:120"),
@@ -186,10 +186,13 @@ _LIFTED = {"geoid": Case("IN/geoid.nc", "--position-datum=geoid")}
 _DEPTH = {"reflector-height": Case("972", "without:surface-height")}
 _RECEIVER = _LIFTED | _DEPTH | {"duration": Case("3.3")}
 _RUN = _RECEIVER | {
-    "source": Case("IN/lake.bin", "without:input"),
+    "source": Case("IN/long.bin", "without:input"),
     "name": Elsewhere("receiver/station/test_mishaps.py"),
 }
 _RUN |= {"alarm": Elsewhere("receiver/cli/test_every_option.py")}
+_RUN |= {name: OPTIONS[name]._replace(scene="input:IN/long.bin") for name in ("slope", "antenna-tilt", "geoid")}
+_RUN["search"] = Case("0.5", scene="input:IN/long.bin --surface-height=825")
+_RUN["shared-tuner"] = Case("", "input:IN/long.bin --second=IN/long.bin")
 _LOGS = {"rinex": Case("no")}
 _TWO_ANTENNAS = {"lever": Case("0,0,-1", "input:IN/second"), "shared-tuner": Case("", "input:IN/second")}
 _RECORDS = _TWO_ANTENNAS | {"trajectory": Case("IN/track.csv")}
@@ -242,7 +245,7 @@ USES = {
     "map": Use(
         "map IN/records --jobs=1 --out=maps", {"lever": _RECORDS["lever"], "trajectory": _RECORDS["trajectory"]}
     ),
-    "map, printed": Use("map IN/records --jobs=1", only=("bin", "out", "dem", "radius", "arm")),
+    "map, printed": Use("map IN/records --jobs=1", only=("bin", "out", "radius", "arm")),
     "level": Use("level IN/records --jobs=1 --out=level.csv", _SERIES),
     "level, in a range": Use(
         "level IN/records --jobs=1 --out=level.csv --reflector-range=810:830",
@@ -259,7 +262,7 @@ USES = {
     ),
     "plan": Use(
         f"plan {_POSITION} --surface-height=850 --date=2024-07-09 --days=0.02 --out=plan",
-        _LIFTED | _DEPTH,
+        _LIFTED | _DEPTH | {"date": Case("2024-07-12")},
     ),
     "specular": Use(
         "specular --receiver=6378237,0,0 --transmitter=15e6,21.9e6,0",
@@ -298,7 +301,7 @@ def _write_samples(folder):
     sky = replace(LAKE, duration_s=3.7, prns=(8, 9, 12, 13, 17, 18))
     sky = replace(sky, samples=SampleSpec.of("cu8", 2.048e6))
     write(folder / "lake.bin", sky)
-    write(folder / "long.bin", replace(sky, duration_s=8))  # with the week's number
+    write(folder / "long.bin", replace(sky, duration_s=12))  # with the week's number, and heights
     write(folder / "l2.bin", replace(sky, prns=(9, 18), signal="l2c", seed=1))
     write(folder / "packed.bin", replace(LAKE, duration_s=0.05))
     (folder / "scenario.toml").write_text("start = 2024-07-09T10:00:11Z\nduration = 0.05\nposition = [47, 11, 900]")
@@ -311,6 +314,9 @@ def _write_records(folder):
         orbit = LAKE.constellation[prn - 1]
         write_event(make_folder(folder / "records"), event, orbit)
         write_event(make_folder(folder / "second"), event, orbit, settings={"second_antenna": True})
+    for day in (0, 1):
+        later = replace(scene, start_gps_s=scene.start_gps_s + 86_164 * day, duration_s=120)
+        write_event(make_folder(folder / "days"), simulate_event(later, 12, 845), later.constellation[11])
     write_event(make_folder(folder / "bare-with-json"), event, orbit)
     write_event(make_folder(folder / "bare"), event, orbit).with_suffix(".json").unlink()
 

@@ -1,13 +1,14 @@
 """The days' heights.csv, kept as `height` would give them from all their records at once.
 
 A new record can change the rows of its own pass, whose pieces are joined, and those of simultaneous events, whose weak
-peaks it confirms. Only these are measured again, so the work does not grow with the archive.
+peaks it confirms. Only these are measured again, so the work does not grow with the archive. The water is then chosen
+anew among the surfaces of all these days' events.
 """
 
 import csv
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from receiver.altimetry.exports import FORMAT_VERSION, event_row, events_csv
@@ -15,11 +16,13 @@ from receiver.altimetry.heights.across_events import LONGEST_GAP_S, SIMULTANEOUS
 from receiver.altimetry.heights.one_event import Job, Outcome, measure
 from receiver.altimetry.heights.results import Heights
 from receiver.altimetry.heights.retrieve import measure_together
+from receiver.altimetry.heights.water import choose_water
 from receiver.altimetry.moving_level import Span
 from receiver.errors import InputError
 from receiver.files import read_text, replace_file
 from receiver.gnss import from_utc_text
 from receiver.station.folder import HEIGHTS_NAME
+from receiver.station.outcome_store import load_outcomes, save_outcomes
 
 Row = dict[str, str]
 
@@ -90,16 +93,20 @@ def _measure(paths: tuple[Path, ...], job: Job) -> Outcome:
 class HeightTables:
     """The tables of these days. `rows` are by their records' paths, and stay when a record is deleted."""
 
-    def __init__(self, days: Iterable[Path], job: Job) -> None:
+    def __init__(self, days: Sequence[Path], job: Job) -> None:
         self._job = job
         self.rows = {day / row["record"]: row for day in days for row in _read(day / HEIGHTS_NAME)}
+        stored = load_outcomes(days[0].parent) if days else {}
+        self._unchosen = {path: each for path, each in stored.items() if path in self.rows}
         self._alone: dict[tuple[Path, ...], Outcome] = {}  # of searches that nothing aided
 
     def add(self, records: Sequence[Path]) -> None:
         """Gives rows to new records of one day, and revises the rows that they change."""
         for first in range(0, len(records), _BATCH):
             fresh = records[first : first + _BATCH]
-            changed = {path: row for path, row in self._revised(fresh).items() if row != self.rows.get(path)}
+            self._unchosen |= self._revised(fresh)
+            save_outcomes(fresh[0].parent.parent, self._unchosen)
+            changed = {path: row for path, row in self._chosen().items() if row != self.rows.get(path)}
             self.rows |= changed
             # The new records' own table comes last: after a kill before that, they are still new.
             own_day = fresh[0].parent
@@ -108,14 +115,19 @@ class HeightTables:
                     day / HEIGHTS_NAME, events_csv([row for path, row in self.rows.items() if path.parent == day])
                 )
 
+    def _chosen(self) -> dict[Path, Row]:
+        paths = sorted(self._unchosen)
+        outcomes, _ = choose_water([self._unchosen[each] for each in paths], self._job.search_m, has_guess=True)
+        return dict(zip(paths, map(_row, outcomes), strict=True))
+
     def _run(self, tasks: Sequence[tuple[tuple[Path, ...], Job]]) -> Iterator[Outcome]:
         for paths, job in tasks:
             if job is self._job and paths not in self._alone:
                 self._alone[paths] = _measure(paths, job)
             yield self._alone[paths] if job is self._job else _measure(paths, job)
 
-    def _rows_alone(self, records: Sequence[Path]) -> dict[Path, Row]:
-        return {each.paths[0]: _row(each) for each in self._run([((path,), self._job) for path in records])}
+    def _each_alone(self, records: Sequence[Path]) -> dict[Path, Outcome]:
+        return {each.paths[0]: each for each in self._run([((path,), self._job) for path in records])}
 
     def _measurable(self, rows: Mapping[Path, Row]) -> dict[Path, Row]:
         """A piece stays withdrawn if the record that has its share of the height is gone."""
@@ -126,20 +138,18 @@ class HeightTables:
             if row["time_utc"] and path.name in present and (row["joined_to"] or path.name) in present
         }
 
-    def _revised(self, fresh: Sequence[Path]) -> dict[Path, Row]:
-        new = self._rows_alone(fresh)
-        rows = self._measurable(self.rows | new)
+    def _revised(self, fresh: Sequence[Path]) -> dict[Path, Outcome]:
+        new = self._each_alone(fresh)
+        rows = self._measurable(self.rows | {path: _row(each) for path, each in new.items()})
         passes = list(_passes(rows))
         spans = []  # in which an event's middle may have come or gone
         for pieces in passes:
             if new.keys() & pieces:
-                alone = self._rows_alone(pieces).values()
+                alone = map(_row, self._each_alone(pieces).values())
                 middles_s = [_span(row).middle_s for row in alone if row["time_utc"]]
                 spans.append(Span(min(middles_s), max(middles_s)))
         changing = _near(rows, spans, SIMULTANEOUS_S)
         aiding = _near(rows, spans, 2 * SIMULTANEOUS_S)
         needed = sorted(path for pieces in passes if aiding.intersection(pieces) for path in pieces)
         outcomes = measure_together(needed, self._job, self._run)
-        return new | {
-            each.paths[0]: _row(each) for each in outcomes if each.paths[0] in changing and not each.unreadable
-        }
+        return new | {each.paths[0]: each for each in outcomes if each.paths[0] in changing and not each.unreadable}

@@ -73,7 +73,8 @@ def test_a_day_in_the_life(command, samples, glintrx, tmp_path):
             assert [each["prn"] for each in status["traces"]] == [12]
             for each in (*status["satellites"], *status["traces"], *status["events"]):
                 assert (each["satellite"], each["signal"]) == (f"G{each['prn']:02}", "l1ca")
-            assert abs(status["level"]["surface_height_m"][-1] - 848) < 3 * status["level"]["sigma_m"][-1] < 0.6
+            assert abs(status["level"]["surface_height_m"][-1] - 848) < min(0.6, 3 * status["level"]["sigma_m"][-1])
+            assert status["level"]["sigma_m"][-1] < 0.4  # seconds of data cannot tell the water's rate
             assert select.select([master], [], [], 30)[0]
             assert pynmea2.parse(os.read(master, 4096).decode().split()[0]).latitude == pytest.approx(47.61, abs=1e-3)
 

@@ -33,12 +33,12 @@ def low_orbits(after_s):
     return [each for each in ORBITS if 5 < ANTENNA.look_at(each.position_m(MIDNIGHT_S + after_s))[0] < 35]
 
 
-def record(folder, orbit, after_s, amplitude, seconds=40):
+def record(folder, orbit, after_s, amplitude, seconds=40, raised_m=0):
     """Writes a record into its day's folder. The pieces of a pass have one phase."""
     gps_s = MIDNIGHT_S + after_s + 0.02 * np.arange(50 * seconds)
     link = L1_CA.link(orbit.prn)
     event = make_event(link, orbit.position_m, ReflectionModel(ANTENNA, TRUE_M + 5), gps_s, *np.zeros((2, len(gps_s))))
-    path_m = event.excess_path_m(TRUE_M)
+    path_m = event.excess_path_m(TRUE_M + raised_m)
     random = np.random.default_rng([orbit.prn, int(gps_s[0])])
     ray = ReflectedRay(path_m, amplitude * np.exp(1j * orbit.prn))
     master, sums = correlate(link, [ray], path_m[:, None] / L1_CA.chip_m, 45, random)
@@ -174,3 +174,20 @@ def test_a_table_with_a_user_s_own_column_is_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="has been changed"):
         work(tmp_path)
     assert table.read_text() == text
+
+
+def test_an_event_on_a_quay_is_no_flood(tmp_path):
+    """The quay's event comes first and is taken for the water, until the others show where that is."""
+    orbits = low_orbits(0)
+    quay = record(tmp_path, orbits[0], -500, STRONG, raised_m=11)
+    water = [record(tmp_path, orbits[k], 100 * k - 450, STRONG) for k in (1, 2, 3)]
+    assert work(tmp_path, water)[quay.name]["accepted"] == "True"
+    assert [row["accepted"] for row in one_by_one(tmp_path, [quay, *water])] == ["False", "True", "True", "True"]
+
+
+def test_a_damaged_store_costs_no_row(tmp_path):
+    records = [record(tmp_path, low_orbits(0)[0], after_s, STRONG, 15) for after_s in (-2000, 0)]
+    before = work(tmp_path, records[1:])
+    (tmp_path / ".glintrx" / "events.json").write_text('[{"Outcome": [1')
+    after = work(tmp_path)
+    assert (len(after), after[records[0].name]) == (2, before[records[0].name])
