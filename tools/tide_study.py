@@ -110,7 +110,8 @@ def simulated(choose: Callable[[np.random.Generator], Port]) -> Draw:
 def _row(errors: list[float], misses_m: list[float]) -> str:
     if not errors:
         return f"{'':24}"
-    return f"{100 * np.mean(np.less(errors, 2)):7.0f}{min(max(errors), 999):8.1f}{min(100 * np.median(misses_m), 999):9.1f}"
+    worst, miss_cm = np.minimum([max(errors), 100 * np.median(misses_m)], 999)
+    return f"{100 * np.mean(np.less(errors, 2)):7.0f}{worst:8.1f}{miss_cm:9.1f}"
 
 
 def study(title: str, draw: Draw, seed: int, kinds: Iterable[Kind] = KINDS, with_peer: bool = True) -> Iterator[Figure]:

@@ -24,6 +24,7 @@ _LEAST_FAULT_M = 0.1  # less than this is within what seiches and squalls do
 _STUCK_READINGS = 3
 _STUCK_DAYS = 0.08  # two hours: at a turn of the tide the last digit can stand still for nearly that long
 _LIMIT_BAND = 0.02  # of the range: the readings of a dry gauge lie within this of their median
+_LEAST_BAND_M = 0.008  # or within its noise
 _LIMIT_SHARE = 0.02  # fewer readings at a limit bend no constituent
 _RESTING_SHARE = 0.12  # no tide rests at one level for so much of the time,
 _TIDAL_SHARE = 0.3  # and with this share of the level's standard deviation there is a tide
@@ -144,7 +145,7 @@ def stuck(runs: list[slice], level_m: Floats, tide_m: Floats) -> Flags:
 def crowded_floor_m(level_m: Floats) -> float:
     """The level below which readings crowd, as those of a gauge do that falls dry; or minus infinity."""
     floor_m, top_m = np.percentile(level_m, [100 * _LIMIT_SHARE, 100 * (1 - _LIMIT_SHARE)])
-    band_m = _LIMIT_BAND * (top_m - floor_m)
+    band_m = max(_LIMIT_BAND * (top_m - floor_m), _LEAST_BAND_M)
     at_floor, above = np.histogram(level_m, floor_m + band_m * np.array([-1, 1, 3]))[0]
     is_crowded = _LIMIT_CROWDING * max(above, _STUCK_READINGS) < at_floor < len(level_m) * _MOST_AT_LIMIT
     return float(floor_m + 1.5 * band_m) if is_crowded else -np.inf
@@ -153,13 +154,14 @@ def crowded_floor_m(level_m: Floats) -> float:
 def beneath_floor(days: Floats, level_m: Floats, tide_m: Floats, floor_m: float) -> Flags:
     """Readings at a floor, if the tide of the other readings goes well beneath it; or else none."""
     is_low = level_m < floor_m
-    if not is_low.any() or (is_low.mean() > _RESTING_SHARE and tide_m.std() > _TIDAL_SHARE * level_m.std()):
+    if not is_low.any():
         return is_low
     residual_m = level_m - tide_m
     surge_m = np.interp(days, days[~is_low], running_median(days[~is_low], residual_m[~is_low]))
     departures_m = residual_m - surge_m
     least_m = max(2 * robust_std(departures_m[~is_low]), _LIMIT_BAND * float(level_m.std()), _LEAST_FAULT_M / 10)
-    return is_low & (np.percentile(departures_m[is_low], 75) > least_m)
+    is_resting = is_low.mean() > _RESTING_SHARE and tide_m.std() > _TIDAL_SHARE * level_m.std()
+    return is_low & (np.percentile(departures_m[is_low], 75) > (0 if is_resting else least_m))
 
 
 def _change_across_m(days: Floats, residual_m: Floats, last: int) -> float:
