@@ -18,6 +18,7 @@ _PATTERN_M = (
 )
 _BIN = 4  # blocks, whose mean keeps what is slower than 5 Hz
 _SEGMENT = 250  # bins: 20 s, longer than a wave's period and shorter than any other change of a reflection
+_WHOLE = 0.8  # of a segment's blocks must be there
 _OVERTONES = (2, -2, 3, -3, 4, -4)  # which the DLL's swing gives to a strong reflection
 _STEADY_SEGMENTS = 5  # over which they are measured
 _VAGUEST_M2 = 1.0  # the sigma of a fading of which nothing is known
@@ -44,9 +45,9 @@ def flicker_power(remainder: Complexes, wave: Complexes, present: Floats) -> Est
     count = max(len(remainder) // (_BIN * _SEGMENT), 1)
     length = len(remainder) // (count * _BIN)
     values, waves, there = (
-        each[: count * length * _BIN].reshape(count, length, _BIN) for each in (remainder, wave, present)
+        each[: count * length * _BIN].reshape(count, length, _BIN) for each in (remainder * present, wave, present)
     )
-    is_whole = there.all(axis=(1, 2))
+    is_whole = there.mean(axis=(1, 2)) > _WHOLE
     if not is_whole.any():
         return Estimate(0.0, 1.0)
     values = values[is_whole]

@@ -123,6 +123,7 @@ class Survey:
         amplitudes = [abs(each.envelope) / gain for each in parts.surfaces]
         remainder = (self.power if band.is_real else self.cross) - self._lines_at_blocks(parts)
         strongest = max(parts.surfaces, key=lambda each: each.energy)
+        remainder -= band.axis.at_blocks(parts.leak, self.event)
         remainder /= band.axis.at_blocks(gain, self.event)
         flicker = flicker_power(
             remainder,

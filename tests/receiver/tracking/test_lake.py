@@ -95,7 +95,7 @@ def test_all_three_formats_give_one_height(lake, glintrx, tmp_path):
 
     heights = [glintrx("height", each, "--json").result for each in (mono, v2, gors)]
     for each in heights:
-        assert abs(each["surface_height_m"] - heights[1]["surface_height_m"]) < each["sigma_m"] < 0.1
+        assert abs(each["surface_height_m"] - heights[1]["surface_height_m"]) < each["still_sigma_m"] < 0.1
 
     for sidecar in tmp_path.glob("*/*.json"):
         sidecar.unlink()

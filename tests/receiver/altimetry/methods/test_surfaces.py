@@ -69,7 +69,9 @@ def test_a_guess_on_the_quay_is_refused_naming_both_and_either_can_be_taken(tmp_
 
 @pytest.mark.parametrize("guess_m", [15, 4.3])
 def test_a_quay_is_not_taken_for_water_that_is_too_rough_to_show(tmp_path, guess_m):
-    record = write_event(tmp_path, *seen(15, 1500, guess_m, elevation_deg=15.0, **QUAY))
+    event, orbit = seen(15, 1500, guess_m, elevation_deg=15.0, **QUAY)
+    event.master[::37] = event.slave[::37] = 0  # blank sums do not hide the flicker
+    record = write_event(tmp_path, event, orbit)
     (event,) = retrieve_heights([record]).events
     assert event.refusal is Refusal.SEVERAL_SURFACES and "too rough" in event.reason
 
