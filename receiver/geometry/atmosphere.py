@@ -12,6 +12,7 @@ from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import L1_CA, Position
 
+WATER_OVER_AIR = 0.622  # of their molar masses
 TOP_M = 100e3  # above it the neutral air is taken as a vacuum
 _SEA_LEVEL_HPA = 1013.25  # of the 1976 US Standard Atmosphere
 _GRAVITY_OVER_GAS_K_M = 0.0341632  # its g M / R
@@ -37,6 +38,11 @@ def saturation_hpa(kelvin: ArrayLike) -> Floats:
     """Vapour pressure over water, by Magnus's formula."""
     celsius = np.asarray(kelvin, float) - 273.15
     return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
+
+
+def vapour_pressure_hpa(specific_humidity: Floats, pressure_hpa: Floats) -> Floats:
+    """From the mass of vapour in a unit mass of moist air."""
+    return specific_humidity * pressure_hpa / (WATER_OVER_AIR + (1 - WATER_OVER_AIR) * specific_humidity)
 
 
 def geometric_height_m(geopotential_m: Floats) -> Floats:

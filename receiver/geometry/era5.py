@@ -9,7 +9,15 @@ import numpy as np
 
 from receiver.errors import InputError
 from receiver.extras import need
-from receiver.geometry.atmosphere import Atmosphere, geometric_height_m, hypsometric_m, refractivity, saturation_hpa
+from receiver.geometry.atmosphere import (
+    WATER_OVER_AIR,
+    Atmosphere,
+    geometric_height_m,
+    hypsometric_m,
+    refractivity,
+    saturation_hpa,
+    vapour_pressure_hpa,
+)
 from receiver.geometry.geoid import Geoid, sea_level_m
 from receiver.gnss import Position, from_utc, utc_text
 from receiver.netcdf import floats, open_netcdf, variable
@@ -25,7 +33,6 @@ _AXES = {
 _FURTHEST_DEG = 1.0  # four of ERA5's grid steps: further off, the file is of another region
 _FURTHEST_S = 6 * 3600  # further off, the weather may have changed
 _GRAVITY_M_S2 = 9.80665  # standard, by which geopotential is a height
-_WATER_OVER_AIR = 0.622  # of their molar masses
 
 
 @dataclass(frozen=True)
@@ -77,13 +84,13 @@ class Era5:
         kelvin = columns["t"]
         with np.errstate(all="ignore"):
             if "q" in columns:
-                vapour_hpa = columns["q"] * pressure_hpa / (_WATER_OVER_AIR + (1 - _WATER_OVER_AIR) * columns["q"])
+                vapour_hpa = vapour_pressure_hpa(columns["q"], pressure_hpa)
             else:
                 vapour_hpa = columns["r"] / 100 * saturation_hpa(kelvin)
             if "z" in columns:
                 heights_m = columns["z"] / _GRAVITY_M_S2
             else:
-                virtual_kelvin = kelvin / (1 - (1 - _WATER_OVER_AIR) * vapour_hpa / pressure_hpa)
+                virtual_kelvin = kelvin / (1 - (1 - WATER_OVER_AIR) * vapour_hpa / pressure_hpa)
                 heights_m = hypsometric_m(pressure_hpa, virtual_kelvin)
             refractivities = refractivity(pressure_hpa, kelvin, np.maximum(vapour_hpa, 0))
         profile = Atmosphere.measured(self.path.name, geometric_height_m(heights_m), refractivities)

@@ -9,7 +9,13 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.files import PathLike
-from receiver.geometry.atmosphere import Atmosphere, geometric_height_m, refractivity, saturation_hpa
+from receiver.geometry.atmosphere import (
+    Atmosphere,
+    geometric_height_m,
+    refractivity,
+    saturation_hpa,
+    vapour_pressure_hpa,
+)
 from receiver.geometry.geoid import Geoid, sea_level_m
 from receiver.gnss import Position
 from receiver.tables.layout import read_table
@@ -30,6 +36,8 @@ _NAMES = {
     "depression": r"dew ?point depression|dpdp?",
     "dew point": r"dew ?point( temperature)?|dwpt|td",
     "temperature": r"(air )?temperature|temp|t",
+    "mixing ratio": r"((water )?vapou?r |humidity )?mixing ratio|mixr",
+    "specific humidity": r"specific humidity|humidity (specific|k?g ?kg)|spfh|q(?= k?g ?kg|$)",
     "humidity": r"relative humidity|humidity|relh|rh",
 }
 # Each unit's factor and offset to hectopascals, kelvin, or a fraction.
@@ -37,6 +45,8 @@ _PRESSURES = {"hpa|mb|mbar|millibars?": (1, 0), "pa|pascals?": (0.01, 0), "kpa":
 _PRESSURES |= {"in ?hg": (33.8639, 0), "mm ?hg|torr": (1.33322, 0), "psi": (68.9476, 0), "atm": (1013.25, 0)}
 _TEMPERATURES = {"k|degk|kelvin": (1, 0), "c|degc|oc|celsius": (1, 273.15), "f|degf|fahrenheit": (1 / 1.8, 255.372)}
 _HUMIDITIES = {"%|percent|pct": (0.01, 0), "fraction|0 1": (1, 0)}
+_MASS_RATIOS = {"g ?kg": 0.001, "kg ?kg|g g": 1}
+_MOISTEST = 0.05  # kg of vapour in a kg of air; the Persian Gulf's reaches 0.036
 
 _AIR_KELVIN = (160, 335)  # the coldest and hottest air ever met
 _HIGHEST_HPA = 1100
@@ -74,9 +84,10 @@ def _measured(table: Table, role: str, column: Column, units: Collection[str]) -
     values, suffixes = table.quantities(column)
     text = " ".join([words(column.heading).partition(" ")[2], *map(words, set(suffixes))])
     found = [name for name in units if re.search(rf"(?<!\S)({name})(?!\S)", text)]
-    if len(found) > 1 or (
-        not found and (any(suffixes) or any(re.search("[A-Za-z]", each) for each in bracketed(column.heading)))
-    ):
+    has_unit = (
+        any(suffixes) or re.search("[A-Za-z]", "".join(bracketed(column.heading))) or column.says("k?g ?m3|ppmv?")
+    )
+    if len(found) > 1 or (has_unit and not found):
         raise table.error(f"has {column.heading!r}, in a unit that is not known")
     return values, found[0] if found else None
 
@@ -89,7 +100,15 @@ def _kelvin(table: Table, role: str, column: Column) -> Floats:
     return values * factor + (0 if role == "depression" else offset)
 
 
-def _vapour_hpa(table: Table, columns: dict[str, Column], kelvin: Floats) -> Floats:
+def _specific_humidity(table: Table, role: str, column: Column) -> Floats:
+    values, unit = _measured(table, role, column, _MASS_RATIOS)
+    values = without_fills(values, 0, 1000 * _MOISTEST)
+    ratio = values * (_MASS_RATIOS[unit] if unit else 0.001 if np.nanmax(values, initial=0) > _MOISTEST else 1)
+    _refuse(table, (ratio < 0) | (ratio > _MOISTEST), f"its humidity is not between 0 and {1000 * _MOISTEST:.0f} g/kg")
+    return ratio / (1 + ratio) if role == "mixing ratio" else ratio
+
+
+def _vapour_hpa(table: Table, columns: dict[str, Column], pressure_hpa: Floats, kelvin: Floats) -> Floats:
     if "dew point" in columns:
         dew_kelvin = _kelvin(table, "dew point", columns["dew point"])
     elif "depression" in columns:
@@ -100,6 +119,8 @@ def _vapour_hpa(table: Table, columns: dict[str, Column], kelvin: Floats) -> Flo
         humidity = values * (_HUMIDITIES[unit][0] if unit else 0.01 if np.nanmax(values, initial=0) > 1.1 else 1)
         _refuse(table, (humidity < 0) | (humidity > 1.1), "its humidity is not between 0 and 100 %")
         return humidity * saturation_hpa(kelvin)
+    elif role := next((each for each in ("specific humidity", "mixing ratio") if each in columns), None):
+        return vapour_pressure_hpa(_specific_humidity(table, role, columns[role]), pressure_hpa)
     else:
         raise table.error("has no dew point or humidity, and water vapour is up to a third of refractivity")
     _refuse(table, (dew_kelvin > kelvin + 2) | (dew_kelvin < 100), "its dew point does not fit its temperature")
@@ -149,7 +170,7 @@ def _from_weather(table: Table, columns: dict[str, Column], heights_m: Floats) -
     _refuse(table, (pressure_hpa <= 0) | (pressure_hpa > _HIGHEST_HPA), "its pressure is not that of any air")
     kelvin = _kelvin(table, "temperature", columns["temperature"])
     _refuse(table, (kelvin < _AIR_KELVIN[0]) | (kelvin > _AIR_KELVIN[1]), "its temperature is not that of any air")
-    vapour_hpa = _vapour_hpa(table, columns, kelvin)
+    vapour_hpa = _vapour_hpa(table, columns, pressure_hpa, kelvin)
     _check_hydrostatic(table, heights_m, pressure_hpa, kelvin)
     # Sondes stop reporting humidity where the air is too cold to hold any that matters.
     return refractivity(pressure_hpa, kelvin, np.where(np.isnan(vapour_hpa) & (kelvin < 245), 0, vapour_hpa))

@@ -17,7 +17,17 @@ def plain(*values):
     return ",".join(map(str, values))
 
 
+def mixing_ratio(hpa, dew_c):
+    """In kg/kg, by Magnus's formula."""
+    vapour_hpa = 6.112 * np.exp(17.62 * dew_c / (243.12 + dew_c))
+    return 0.622 * vapour_hpa / (hpa - vapour_hpa)
+
+
 SPELLINGS = {
+    "z,p,t,mixing ratio (g/kg)": lambda h, p, t, d: plain(h, p, t, 1000 * mixing_ratio(p, d)),
+    "z,p,t,humidity_g_kg": lambda h, p, t, d: plain(h, p, t, 1000 / (1 + 1 / mixing_ratio(p, d))),
+    "z,p,t,specific humidity": lambda h, p, t, d: plain(h, p, t, 1 / (1 + 1 / mixing_ratio(p, d))),
+    "z,p,t,humidity_mixing_ratio": lambda h, p, t, d: plain(h, p, t, 1000 * mixing_ratio(p, d)),
     HEAD.replace(",", ";"): lambda *values: "{:,};{:,.1f};{};{}".format(*values).translate({44: ".", 46: ","}),
     f"{HEAD}\nft,inHg,degF,degF": lambda h, p, t, d: plain(h / 0.3048, p / 33.8639, t * 1.8 + 32, d * 1.8 + 32),
     "Altitude (feet),P (kPa),T (°C),Td (K)": lambda h, p, t, d: plain(h / 0.3048, p / 10, t, d + 273.15),
@@ -43,8 +53,10 @@ def test_one_profile_however_it_is_stated(tmp_path, head):
         (HEAD.replace("height", "height (m AGL)"), plain, "give heights above sea level"),
         ("height,N", lambda h, *_: plain(h / 1000 if h > 999 else h, 320 * np.exp(-h / 7500)), "does not fit its h"),
         ("height,N", lambda h, *_: plain(h / 0.3048, 320 * np.exp(-h / 7500)), "does not fit its height"),
+        ("z,p,t,humidity_g_m3", lambda h, p, t, _: plain(h, p, t, 5), "a unit that is not known"),
+        ("z,p,t,q (kg/kg)", lambda h, p, t, _: plain(h, p, t, 5), "humidity is not between"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_number_that_contradicts_its_row_or_its_neighbours_is_refused(tmp_path, head, row, message):
     with pytest.raises(InputError, match=message):
