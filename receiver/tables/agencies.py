@@ -40,6 +40,7 @@ _BODC_HEADER = re.compile(r" *Cycle +Date +Time +(.*)")
 _BODC_ROW = re.compile(r" *\d+\)? +(\d{4}/\d\d/\d\d) +(\d\d)[:.](\d\d)[:.](\d\d)(.*)")
 _PEGEL_DAY = re.compile(r'"?(\d\d\.\d\d\.\d{4})"?(;.*|$)')
 _PEGEL_ROW = re.compile(r'"?(\d\d:\d\d)"?[;#]"?([^";#]*)"?')
+_HOUR_HEADING = re.compile(r"(?i)(?:h|hr|hour)?[ _]?(\d\d?)(?::?00|:00:00)? ?h?")
 
 
 def _joined(cells: Iterable[object]) -> str:
@@ -156,6 +157,41 @@ def _usgs_rdb(lines: Lines) -> Lines:
             yield number, line
 
 
+def _cells(line: str, separator: str) -> list[str]:
+    return [cell.strip(' "') for cell in line.split(separator or None)]
+
+
+def _hour_columns(line: str) -> tuple[str, int, int] | None:
+    """Of a header with a day and its 24 hours: the separator, the first hour's place, and that hour."""
+    if not re.search(r"(?i)\b(date|day|datum|tag|jour|fecha)", line):
+        return None
+    separator = next((mark for mark in ";\t," if mark in line), "")
+    hours = [match and int(match[1]) for match in map(_HOUR_HEADING.fullmatch, _cells(line, separator))]
+    for place, first in enumerate(hours):
+        if place and first in (0, 1) and hours[place : place + 24] == [*range(first, first + 24)]:
+            return separator, place, first
+    return None
+
+
+def _day_rows(lines: Lines) -> Lines:
+    """A row for each day and a column for each hour, as in yearbooks."""
+    layout = None
+    for number, line in lines:
+        is_row = line[:1].isdecimal() or sum(map(str.isdecimal, line)) > sum(map(str.isalpha, line))
+        if header := _hour_columns(line):
+            layout = header
+            yield number, _joined([*_cells(line, header[0])[: header[1]], "hour", "value"])
+        elif layout and is_row and not line.startswith("#"):
+            separator, place, first = layout
+            cells = _cells(line, separator)
+            if not separator and len(cells) < place + 24:
+                raise ValueError(f"line {number} does not show which of its 24 hours are missing")
+            for hour, value in enumerate(cells[place : place + 24], first):
+                yield number, _joined([*cells[:place], hour, value])
+        else:
+            yield number, f"# {line}"
+
+
 def _wyoming(lines: Lines) -> Lines:
     """The University of Wyoming's sounding leaves missing values blank in columns of seven, and ends in prose."""
     starts = range(0)
@@ -218,6 +254,7 @@ def _rewriter(head: list[str]) -> Callable[[Lines], Lines]:
         _pegelonline_days: _PEGEL_DAY.fullmatch(first) and has(_PEGEL_ROW),
         _zrxp: first.startswith("#") and has(r"#.*\|\*\|"),
         _usgs_rdb: has("agency_cd\t"),
+        _day_rows: any(map(_hour_columns, head)),
         _wyoming: has("   PRES   HGHT"),
         _sharppy: has("(?i) *%(RAW|END)%"),
         _html: first.lstrip().startswith("<"),

@@ -35,6 +35,7 @@ _OPEN_QUOTE = re.compile(r'^(?![#%]).*(?<![^,;\t])"[^"]*$')
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+')
 _SPACED_HEADING = re.compile(r'"[^"]*"|(?i:(?:water|sea|dew|gau?ge) )?\S+(?:\s+[(\[][^()\[\]]*[)\]])*')
 _PART_OF_TIME = re.compile(r"[AaPp][Mm]|\d\d?:\d\d.*|[A-Z]{2,3}[TC]|[-+]\d\d:?\d\d")  # in the order tried
+_BARE_UNIT = re.compile(r"[(\[]?(m|cm|mm|ft|inches|[Ff]eet|[Mm]et(er|re)s)([)\]]| .*)?")
 _AFTER_CLOCK = re.compile(r"(?<=:\d\d) (?=[AaPp][Mm]\b)")
 
 
@@ -114,8 +115,18 @@ def _is_heading_line(headings: list[str], is_header: IsHeader) -> bool:
     )
 
 
+def _has_bare_units(cells: list[str]) -> bool:
+    """As the row beneath a header has. Beside dd, mm is a month."""
+    return any(map(_BARE_UNIT.fullmatch, cells)) and "dd" not in cells
+
+
+def _is_split_by_mark(line: str, row: str) -> bool:
+    """Whether a comma or the like parts both alike, so that their spaces stand within cells."""
+    return any(1 < len(each.cells(line)) == len(each.cells(row)) for each in map(_Dialect, ";\t,|"))
+
+
 def _find_header(head: list[str], is_header: IsHeader) -> tuple[int, _Dialect] | None:
-    """The line that names the columns: best one that is no comment, that its rows fit, and that is nearest to them."""
+    """The line that names the columns: best one that its rows fit, that is no comment or row of units, and nearest."""
     found = []
     for place, line in enumerate(head):
         for order, dialect in enumerate(map(_Dialect, _SEPARATORS)):
@@ -127,8 +138,11 @@ def _find_header(head: list[str], is_header: IsHeader) -> tuple[int, _Dialect] |
             if below:
                 row = dialect.row(head[below[0]], len(headings))
                 fits = len(row) == len(headings)
+                if not fits and dialect.separator == " " and _is_split_by_mark(line, head[below[0]]):
+                    continue
                 is_full = _count_numbers(row) > 1
-                found.append(((not fits, not is_full, _is_comment(line), below[0], -place, order), place, dialect))
+                rank = (not fits, not is_full, _is_comment(line), below[0], _has_bare_units(headings), -place, order)
+                found.append((rank, place, dialect))
         if len(found) > len(_SEPARATORS) * 4:
             break
     return min(found)[1:] if found else None

@@ -155,12 +155,18 @@ def _level_column(table: Table, named: str | None, unit: str | None) -> Column:
 
 def _direction(table: Table, column: Column) -> int:
     kind = level_kind(column.heading)
-    said = words(" ".join([column.heading, *table.notes]))
-    is_distance = kind in (Kind.VALUE, Kind.DEPTH) and re.search(r"(distance|depth)( \w+){0,4} to (the )?water", said)
-    if kind == Kind.DOWNWARD or is_distance or "positive down" in said:
+    notes = [*map(words, table.notes)]
+    said = " ".join([words(column.heading), *notes])
+    has_distances = any(level_kind(each.heading) == Kind.DOWNWARD for each in table.columns)  # which a note would mean
+    is_distance = not has_distances and re.search(r"(distance|depth)( \w+){0,4} to (the )?water", said)
+    # Oceanographers' files say "positive down" of their sensors' depths.
+    is_down = column.says(r"positive down\w*") or any(
+        "positive down" in note and not re.search(r"\b(geospatial|depths?|deph)\b", note) for note in notes
+    )
+    if kind == Kind.DOWNWARD or is_down or (is_distance and kind in (Kind.VALUE, Kind.DEPTH)):
         table.account.notes.append("measured downwards, so the level is its negative")
         return -1
-    if kind == Kind.DEPTH and not column.says("water depth|depth of water"):
+    if is_distance or (kind == Kind.DEPTH and not column.says("(water|sensor) depth|depth of water")):
         table.account.warnings.append(
             f"{column.heading!r} is taken to rise with the water. "
             "If it is measured down to the water, head it 'depth to water'."
@@ -179,7 +185,7 @@ def _read(path: PathLike, columns: Mapping[str, str]) -> Table:
         if "level" in columns:
             return any(map(is_time_heading, headings)) or all(re.match(r"[^\W\d]", each) for each in headings)
         return any(map(is_time_heading, headings)) and any(
-            level_kind(each) is not None or "pressure" in words(each) for each in headings
+            level_kind(each) is not None or re.search(r"pressure|\bpress?\b", words(each)) for each in headings
         )
 
     wanted = f"has no header with {listed(names)}" if names else _NO_HEADER

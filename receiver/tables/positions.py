@@ -24,11 +24,15 @@ _ELLIPSOIDAL = r"ellipsoid(al)?|ell|ellips|hae|wgs ?84"
 _OTHER_DATUM = (
     r"a?msl|m?asl|sea level|geoid|orthometric|ortho|egm ?\d*|navd ?\d*|nh?n|m?agl|ground|baro\w*|relative|takeoff"
 )
+_SPREAD = r"sigma|std\w*|sd|err(or)?|accuracy|acc"
+_GEOID_HEIGHT = r"undulation|geoid(al)? (sep\w*|height)|^geoid( m)?$"
 _HEMISPHERES = {"lat": ("N", "S", "south"), "lon": ("E", "W", "west")}
 _HIGHEST_M = 1e5
 _FASTEST_M_S = 1000.0  # faster than any aircraft, so a row is wrong
 _HARDEST_M_S2 = 30.0  # three times gravity: no survey flight turns harder
 _FIX_ERROR_M = 10.0  # by which a plain receiver's fix may jump
+_GAP_STEPS = 5  # usual steps, and
+_LEAST_GAP_S = 2.0  # so long, over which waves or gusts move an antenna off any smooth line
 
 
 def _is_header(headings: list[str]) -> bool:
@@ -36,9 +40,13 @@ def _is_header(headings: list[str]) -> bool:
     return has_position and any(map(is_time_heading, headings))
 
 
+def _columns(table: Table, role: str) -> list[Column]:
+    return [column for column in table.named(_NAMES[role]) if not column.says(_SPREAD)]
+
+
 def _degrees(table: Table, role: str) -> Floats:
     """North or east. The hemisphere may follow the number, or stand in the next column or in the heading."""
-    column = table.named(_NAMES[role])[0]
+    column = _columns(table, role)[0]
     table.account.columns[role] = column.heading
     positive, negative, negative_word = _HEMISPHERES[role]
     values, suffixes = table.quantities(column)
@@ -58,16 +66,20 @@ def _degrees(table: Table, role: str) -> Floats:
 
 def _height_column(table: Table) -> Column:
     """The one above the ellipsoid. An altitude is usually above sea level, which is up to 100 m from that."""
-    columns = [each for each in table.named(_NAMES["height"]) if not each.says("sigma|std|sd|error|accuracy|acc")]
+    columns = _columns(table, "height")
     for column in columns:
         if column.says(_ELLIPSOIDAL) and not column.says(_OTHER_DATUM):
             return column
     notes = words(" ".join(note for note in table.notes if re.search(r"(?i)height|altitude|elevation|datum", note)))
     is_noted = re.search(r"\bellipsoid", notes)
     is_contradicted = not is_noted and re.search(rf"\b({_OTHER_DATUM}|geodetic)\b", notes)
-    for column in columns:
-        if not column.says(_OTHER_DATUM) and not is_contradicted and (is_noted or column.says("height|h|hgt")):
-            return column
+    # Receivers that log the geoid's height give theirs above the geoid, as NMEA's GGA does.
+    has_geoid = any(column.says(_GEOID_HEIGHT) for column in table.columns)
+    columns = [each for each in columns if not each.says(_OTHER_DATUM) and (is_noted or each.says("height|h|hgt"))]
+    if len(columns) > 1:  # geodesists write h above the ellipsoid, and H above the geoid
+        columns = [each for each in columns if re.match(r"h(?![a-z])", each.heading)]
+    if len(columns) == 1 and not is_contradicted and (is_noted or not has_geoid):
+        return columns[0]
     raise table.error(
         "has heights that are not said to be above the ellipsoid: convert them, and head them ellipsoidal_height"
     )
@@ -89,11 +101,21 @@ def _check_motion(table: Table, rows: Indices, gps_s: Floats, ecef_m: Floats) ->
         )
 
 
+def _check_gaps(table: Table, rows: Indices, gps_s: Floats) -> None:
+    steps_s = np.diff(gps_s)
+    if count := (steps_s > max(_GAP_STEPS * float(np.median(steps_s)), _LEAST_GAP_S)).sum():
+        table.account.warnings.append(
+            f"line {table.lines[rows[steps_s.argmax() + 1]]}: the {steps_s.max():.0f} s before it have no position"
+            + (f", the longest of {count} gaps" if count > 1 else "")
+            + ". The path is interpolated there, and may be metres off."
+        )
+
+
 def read_positions(path: PathLike) -> tuple[Floats, Floats]:
     """Two or more rising times, and the Earth-centred position at each."""
     wanted = "needs a header such as time_utc,lat_deg,lon_deg,height_m, and rows beneath it"
     table = read_table(path, _is_header, wanted)
-    if not all(map(table.named, _NAMES.values())):
+    if not all(_columns(table, role) for role in _NAMES):
         raise table.error(wanted)
     try:
         gps_s = row_times(table)
@@ -115,6 +137,7 @@ def read_positions(path: PathLike) -> tuple[Floats, Floats]:
     if len(rows) < 2:
         raise table.error("needs two or more positions")
     _check_motion(table, rows, gps_s[rows], ecef_m[rows])
+    _check_gaps(table, rows, gps_s[rows])
     table.account.datum = "ellipsoid"
     table.account.rows = len(rows)
     table.account.publish()

@@ -22,17 +22,18 @@ class Kind(IntEnum):
     SENSOR = 2
     PRELIMINARY = 3
     VALUE = 4
-    PREDICTED = 5
-    DEPTH = 6
-    DOWNWARD = 7
+    DEPTH = 5
+    DOWNWARD = 6
+    PREDICTED = 7
 
 
 _SENSORS = r"(prs|pr[12]|rad|ra[23s]|enc|en[2b]|flt|aqu|bub|bwl|pwl|wls|ecs|stp)"  # the IOC's codes
 # The first that fits a heading counts.
 _KINDS = {
     Kind.DOWNWARD: (
-        r"distance|air ?gap|ullage|depth (to|below)|dtw|below|m?(btoc|bgl|bgs|bmp)|reflector height|range to|abstich"
-        r"|freeboard|^range( \w+)?$"
+        r"dist(ance|anz|ancia|anza)?|a[bf]stand|air ?gap|ullage|depth (to|below)|dtw|m?(btoc|bgl|bgs|bmp)|abstich"
+        r"|reflector height|freeboard|range to|(radar|sonar|lidar|(ultra)?sonic|sensor) range|^range( \w+)?$"
+        r"|^((?!above).)*(?<!\d m )(?<!\d ft )\bbelow"  # but not "above a zero that is 3 m below the pier"
     ),
     Kind.PREDICTED: r"predict\w*|pred|forecast\w*|astro\w*|model\w*|fit(ted)?|harmonic|wlp|wlf|vorhersage|prevision",
     Kind.VERIFIED: r"(?<!for )verified",
@@ -40,7 +41,7 @@ _KINDS = {
     Kind.LEVEL: (
         r"(water|sea|lake|river|stream) ?(surface )?(levels?|height|elev\w*)|surface (height|elevation)|levels?|lvl"
         r"|gau?ge ?(height|ht)|observ\w+|obs|measured|slev(el)?|ssh|wlo?|wse|aslv\w*|00065|wasserstand|pegel(stand)?"
-        r"|stage|niveau|hauteur|nivel|livello|waterstand|waterhoogte|vannstand|vandstand"
+        r"|stage|niveau|hauteur|nivel|livello|waterstand|waterhoogte|vannstand|vandstand|(havs)?vattenstand"
     ),
     Kind.SENSOR: rf"^{_SENSORS}",
     Kind.DEPTH: r"depth|tiefe",
@@ -51,7 +52,8 @@ _NO_LEVEL = (
     r"resid\w*|surge|sigma|std\w*|sd|err(or)?|uncertainty|diff\w*|rate|change|temp\w*|waves?|swell|discharge|debit|flow"
     r"|abfluss|velocity|speed|wind|rain\w*|precip\w*|snow|battery|volt\w*|salinity|conduct\w*|antenna|count|type|units?|id"
     r"|max\w*|(?<!\d )min(imum)?|highest|lowest|alarm|warning|threshold|offset|trend|filtered|baro\w*|atm\w*"
-    r"|(station|site|sensor|gau?ge|ground|bed) (elev\w*|depth|altitude)|(of|control) level|confidence|signal"
+    r"|(station|site|gau?ge|ground|bed) (elev\w*|depth|altitude)|sensor (elev\w*|altitude)"
+    r"|(of|control) level|confidence|signal"
     r"|source|method|name|code|anomaly|(ground|bed|bank|oil|noise) level"
 )
 _PARAMETER = r"(param\w*|parm|variable|quantity|product|measure|series|(data )?type|kind)( (code|cd|name|param\w*))?"
@@ -84,6 +86,19 @@ def _is_numeric(column: Column) -> bool:
     return any(re.match(r"[-+]?[.,]?\d", text) for text in column.sample())
 
 
+def _doubt_prediction(table: Table, chosen: Column, kinds: dict[Column, Kind]) -> None:
+    """Warn if the table seems meant to hold observations too."""
+    lengths = [each for each in table.columns if each not in kinds and units_in(each.heading) and _is_numeric(each)]
+    unknown = [each for each in lengths if not each.says(_NO_LEVEL) and not is_time_heading(each.heading)]
+    if unknown:
+        table.account.warnings.append(
+            f"the prediction {chosen.heading!r} is read. "
+            f"If {unknown[0].heading!r} holds observed levels, choose it with --columns level=HEADING."
+        )
+    elif any(kind < Kind.PREDICTED and not _is_numeric(column) for column, kind in kinds.items()):
+        table.account.warnings.append(f"it has no observed levels, so {chosen.heading!r} is read.")
+
+
 def level_columns(table: Table) -> list[Column]:
     """Those of the best kind that have values, the fullest first."""
     kinds = {column: kind for column in table.columns if (kind := level_kind(column.heading)) is not None}
@@ -91,12 +106,14 @@ def level_columns(table: Table) -> list[Column]:
         raise table.error("has pressures but no level: convert them, with the air's pressure and the water's density")
     filled = [column for column in kinds if _is_numeric(column)]
     filled = [column for column in filled if not set(column.sample()) <= {"0", "1"}] or filled  # or it is a flag
+    # A depth or an elevation that never changes is the station's.
+    filled = [column for column in filled if kinds[column] < Kind.VALUE or len(column.sample()) > 1] or filled
     if not filled:
         raise table.error("holds fewer than two levels")
     best = min(kinds[column] for column in filled)
     found = [column for column in filled if kinds[column] == best]
-    if best == Kind.PREDICTED and min(kinds.values()) < best:
-        table.account.warnings.append(f"it has no observed levels, so {found[0].heading!r} is read.")
+    if best == Kind.PREDICTED:
+        _doubt_prediction(table, found[0], kinds)
     return sorted(found, key=lambda column: int(column.where(MISSING.fullmatch).sum()))
 
 

@@ -20,7 +20,13 @@ from receiver.tables.zones import (
 
 _ZONE_KEY = (
     r"(?:\w+[ _])?(?:time[ _]?zone|tz|zeitzone|zeitbezug|time[ _](?:system|reference|basis|standard|offset)"
+    r"|fuseau(?: horaire)?|zona horaria|[fh]uso (?:h?orario|horário)|tijdzone|tids?[sz]one?"
     r"|(?:utc|gmt)[ _]offset|offset (?:from|to) (?:utc|gmt))(?: hours| ?\(\w+\))?"
+)
+# Words by which a note speaks of the clock, though it names no zone.
+_ABOUT_ZONE = re.compile(
+    r"\b(time ?zone|tz|zeitzone|fuseau|(time|standard) meridian|(legal|civil|official) time|heure d (ete|hiver)"
+    r"|(heure|h?ora) (legale?|oficial|ufficiale|civile?|solare)|(normal|somm[ae]r|[vw]inter|zomer)(tij?d|zeit))\b"
 )
 # What may stand in a time's brackets without being a zone.
 _FORMAT_WORD = (
@@ -178,4 +184,8 @@ def stated_zones(
     in_note = _note_zone(table)
     if zone and (not in_note or in_note.is_utc):
         return one_zone(table, zone, listed([each.heading for each in parts.values()]))
-    return one_zone(table, in_note, "in a note") if in_note else None
+    if in_note:
+        return one_zone(table, in_note, "in a note")
+    if note := next((each for each in table.notes if _ABOUT_ZONE.search(words(each))), None):
+        table.doubts["zone"] = f"{note[:80]!r} names no time zone that is known, so UTC is assumed."
+    return None

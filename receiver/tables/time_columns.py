@@ -11,6 +11,7 @@ Parts = dict[str, Column]  # the columns that together give a time, by their rol
 TIME_WORDS = (
     r"times?|dates?|datetime|timestamp|stime|utc|gmt|gpst|gps s|gps seconds|epoch|unix|mjd|jd|datenum|dt|decimal year"
     r"|decyear|datum|zeit|uhrzeit|zeitpunkt|zeitstempel|messzeit|ortszeit|heure|horodate|fecha|hora|tijd|datumtijd"
+    r"|tid|tidpunkt|tidspunkt|dato"
 )
 _NO_TIME = (
     r"zone|series|id|modified|updated?|created|retrieved|issued?|elapsed|step|interval|offset|flag|reference|vertical"

@@ -33,6 +33,18 @@ def _stamps(table: Table, column: Column, date_order: str | None) -> Stamps:
     return dates.text_stamps(table, column, date_order)
 
 
+def _with_half_days(table: Table, parts: Parts, clock_s: Floats) -> Floats:
+    """With the AM or PM that may stand in the column after the time."""
+    after_time = max(map(table.columns.index, parts.values())) + 1
+    for column in table.columns[after_time : after_time + 1]:
+        if all(re.fullmatch(r"(?i)([ap]\.? ?m\.?)?", text) for text in column.texts):
+            hours = clock_s % dates.DAY_S // 3600
+            is_afternoon = column.where(re.compile("[Pp]").match) & (hours < 12)
+            is_night = column.where(re.compile("[Aa]").match) & (hours == 12)
+            clock_s = clock_s + dates.DAY_S / 2 * (is_afternoon.astype(int) - is_night)
+    return clock_s
+
+
 def _clock_times(table: Table, parts: Parts, date_order: str | None) -> tuple[Floats, Column, list[str]]:
     """Each row's time on the table's clock; and a column, with the zone that stands in each of its texts."""
     left = dict(parts)
@@ -65,7 +77,7 @@ def _clock_times(table: Table, parts: Parts, date_order: str | None) -> tuple[Fl
             if (wrong := (values < 0) | (values > 60)).any():
                 raise table.cell_error(left[role], left[role].codes[wrong.argmax()], f"is no {role}")
             clock_s = clock_s + values * unit_s
-    return clock_s, column, zones
+    return _with_half_days(table, parts, clock_s), column, zones
 
 
 def _given_zone(table: Table, name: str, stated: RowZones | None) -> RowZones:

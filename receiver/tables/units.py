@@ -91,6 +91,15 @@ def _in_heading(table: Table, column: Column, harmless: str) -> str | None:
     return unit
 
 
+def _units_in_note(note: str) -> set[str]:
+    """Those that may be of the table's values."""
+    note = re.sub(r"[(\[]\w+[)\]]\s*[:=,;]\s*[-+]?\d.*", "", note)  # a figure of its own
+    if re.search(rf"\b({_OTHER_NOTE})\b", words(note)):
+        return set()
+    # A capital alone is a flag or an initial, and Ft is Fort.
+    return units_in(re.sub(r"\b[MN]\b|\bFt\.? [A-Z]", " ", note))
+
+
 def _in_notes(table: Table) -> str | None:
     stated = list(table.stated(r"(?:(?:water |sea )?level |height |data )?(?:units?|einheit|unit[eé]s?)(?: of \w+)?"))
     systems = {"metric": {"m"}, "si": {"m"}, "english": {"ft"}, "imperial": {"ft"}}
@@ -99,11 +108,8 @@ def _in_notes(table: Table) -> str | None:
         raise table.error(f"gives its unit as {listed(stated)}, which is not a length that is known: give --unit")
     if not units:
         for note in table.notes:
-            note = re.sub(r"[(\[]\w+[)\]]\s*[:=,;]\s*[-+]?\d.*", "", note)  # a figure of its own
-            is_about_levels = re.search(rf"\b({_LEVEL_NOTE})\b", words(note)) or len(words(note).split()) <= 3
-            if is_about_levels and not re.search(rf"\b({_OTHER_NOTE})\b", words(note)):
-                # A capital alone is a flag or an initial, and Ft is Fort.
-                found = units_in(re.sub(r"\b[MN]\b|\bFt\.? [A-Z]", " ", note))
+            if re.search(rf"\b({_LEVEL_NOTE})\b", words(note)) or len(words(note).split()) <= 3:
+                found = _units_in_note(note)
                 if found and re.search(r"(?i)\b(tenths|hundredths|thousandths)\b", note):
                     raise table.error(f"says {note[:80]!r}, which is not a length that is known: give --unit")
                 units |= found
@@ -163,5 +169,7 @@ def length_unit(
             table.account.warnings.append(f"it says {names} {source}, but is read in {unit} as you asked.")
         table.account.unit = f"{unit} (given)"
         return np.full(len(metres), METRES[unit]), True
+    if not stated and (noted := {"cm", "mm", "ft"} & set().union(*map(_units_in_note, table.notes))):
+        table.account.warnings.append(f"metres are assumed for {column.heading!r}, though a note names {min(noted)}.")
     table.account.unit = f"{names} ({source})"
     return metres, bool(stated)

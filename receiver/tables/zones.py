@@ -15,7 +15,7 @@ _DAY_S = 86_400
 _QUARTER_HOUR_S = 900  # clocks are changed only at such times
 _ABBREVIATIONS_H = {
     **dict.fromkeys(("UTC", "GMT", "UT", "Z", "ZULU", "TU", "WET"), 0.0),
-    **{"WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "SAST": 2},
+    **{"WEST": 1, "CET": 1, "MEZ": 1, "MET": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "SAST": 2},
     **{"NST": -3.5, "NDT": -2.5, "ADT": -3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "BRT": -3},
     **{"PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "HDT": -9, "CHST": 10},
     **{"HNT": -3.5, "HNA": -4, "HAA": -3, "HNE": -5, "HAE": -4, "HNP": -8, "HAP": -7},  # Canada's, in French
@@ -65,7 +65,8 @@ _OFFSET_IN_WORDS = re.compile(
 _LOCAL = (
     r"(?i)\b(lst|ldt|lt|loc|locale?|lokal\w*|ortszeit|standard time|daylight|dst|(summer|sommer|winter) ?(time|zeit))\b"
 )
-_ORDINARY_WORDS = {"WEST", "WET", "Z", "UT", "TU", "SST", "HAP", "PT", "MT", "CT", "ET"}  # zones only where one is due
+# These are zones only where one is due.
+_ORDINARY_WORDS = {"WEST", "WET", "MET", "Z", "UT", "TU", "SST", "HAP", "PT", "MT", "CT", "ET"}
 
 
 class UnknownZone(ValueError):

@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -41,6 +41,19 @@ LEVELS = {
     "time,Air gap (ft)": lambda m: f"{-m / FOOT:.3f}",
     "time,Abs Pres (kPa),Water depth (m)": lambda m: f"{101 + 10 * m},{m}",
     "time,level_m,temp,temp_flag": lambda m: f"{m},12,{'bad' if m > 3 else 'good'}",
+    "time,Water depth (m),Predicted tide (m)": lambda m: f"{m},{m / 2}",
+    "time,Predicted (m),Distance to water (m)": lambda m: f"{m / 2},{-m}",
+    "time,Elevation (m),Water depth (m)": lambda m: f"12.5,{m}",
+    "# geospatial_vertical_positive: down\ntime,SLEV (m)": str,
+    "# Depth is positive down\ntime,depth (m),sea level (m)": lambda m: f"2,{m}",
+    "# Levels are positive down\ntime,level_m": lambda m: -m,
+    "time,Level (m above a zero 3.2 m below the pier)": str,
+    "time,Level (m above the mark below the pier)": str,
+    "time,Radar_Range_Avg (m)": lambda m: -m,
+    "time,Dist_m": lambda m: -m,
+    "time,Abstand (cm)": lambda m: f"{-m * 100:.1f}",
+    "Tid,Havsvattenstånd (cm)": lambda m: f"{m * 100:.1f}",
+    "# Eenheid: cm\nTijd,Waterstand": lambda m: f"{m * 100:.1f}",
 }
 
 
@@ -64,8 +77,12 @@ def test_levels_however_they_are_stated(gauge, head):
             '"TOA5","Pier"\n"TIMESTAMP","RECORD","Lvl"\n"TS","RN","mm"\n"","","Smp"',
             lambda t, m: f'"{t}",{t:%j%H},{m * 1e3:.0f}',
         ),
+        (
+            'Plot Title: 2\n"#","Date Time, GMT+00:00","Abs Pres, kPa (LGR S/N: 2)","Sensor Depth, feet (LGR S/N: 2)"',
+            lambda t, m: f"{t:%j%H},{t:%m/%d/%y %I:%M:%S %p},{101 + 10 * m},{m / FOOT:.3f}",
+        ),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_layouts(gauge, head, row):
     gauge.check(gauge.text(head, row) + "Total: 288 rows\n")
@@ -254,3 +271,51 @@ def test_the_options_reach_the_reader_and_the_result_has_its_account(gauge, glin
     (account,) = result["tables"]
     assert (account["zone"], account["unit"], account["rows"]) == ("UTC+02:00 (given)", "cm (given)", 288)
     assert account["dropped"] == {"column 1 is not A": 288}
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        '"TOA5","Pier"\n"TIMESTAMP","Distance"\n"TS","meters"\n"","Avg"',
+        "Stamp,Air gap\nUTC,m",
+        "Site,Pier\nStamp,Air gap (m)",
+    ],
+)
+def test_columns_that_are_chosen_by_number_keep_their_headings(gauge, head):
+    gauge.check(gauge.text(head, lambda t, m: f"{t},{-m}"), columns={"time": "1", "level": "2"})
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "warning"),
+    [
+        ("time,Predicted (m),Radar 1 (m)", lambda t, m: f"{t},{m},{m * 2}", "'Radar 1 (m)' holds observed levels"),
+        ("# Logged as depth to water\ntime,level_m", lambda t, m: f"{t},{m}", "is taken to rise with the water"),
+        ("# Everything was logged in feet by us\ntime,level", lambda t, m: f"{t},{m}", "a note names ft"),
+        ("time,Sensor depth (m)", lambda t, m: f"{t},{m}", None),
+    ],
+    ids=range(4),
+)
+def test_a_statement_that_may_be_about_the_levels_gets_a_warning(gauge, head, row, warning):
+    gauge.check(gauge.text(head, row), warning=warning)
+
+
+def test_a_logger_with_pressures_alone_is_told_so(gauge):
+    head = '"#","Date Time, GMT-08:00","Abs Pres, kPa (LGR S/N: 2)","Temp, °C (LGR S/N: 2)"'
+    with pytest.raises(InputError, match="has pressures but no level"):
+        gauge.read(gauge.text(head, lambda t, m: f"1,{t},{101 + 10 * m},9"))
+
+
+def test_a_heading_is_not_split_into_words_to_find_a_level(gauge):
+    with pytest.raises(InputError, match="needs a header"):
+        gauge.read(gauge.text("Date Time,Wave height (m),Wind", lambda t, m: f"{t},{m},9"))
+
+
+@pytest.mark.parametrize(
+    ("separator", "heading", "first"), [(",", "{:02}:00", 0), (";", "H{}", 1), ("\t", "{}", 0), (" ", "{:02}h", 1)]
+)
+def test_a_row_for_each_day_with_a_column_for_each_hour(gauge_from, separator, heading, first):
+    gauge = gauge_from(datetime(2023, 6, 1, first), 5 * 24)
+    rows = [["Date", *(heading.format(first + hour) for hour in range(24))]]
+    for day, levels_m in zip(gauge.times[::24], gauge.levels_m.reshape(-1, 24), strict=True):
+        rows.append([f"{day:%F}", *(f"{m / FOOT:.3f}" for m in levels_m)])
+    gauge.check("Levels in feet\n" + "\n".join(map(separator.join, rows)))

@@ -30,6 +30,10 @@ LAYOUTS = {
     "time,lat,lon (deg W),height": lambda k, lat, lon, h: plain(k, f"{-lat}S", -lon, h),
     "time,lat_rad,lon_rad,h": lambda k, lat, lon, h: plain(k, np.radians(lat), np.radians(lon), h),
     "time,lat,lon,height_msl,height_ellipsoid": lambda k, lat, lon, h: plain(k, lat, lon, f"{h - 25},{h}"),
+    "time,lat,lon,H,h": lambda k, lat, lon, h: plain(k, lat, lon, f"{h - 25},{h}"),
+    "time,lat,lon,h_acc,height": lambda k, lat, lon, h: plain(k, lat, lon, f"0.1,{h}"),
+    "time,lat_sd,lat,lon,height": lambda k, lat, lon, h: plain(k, f"0.1,{lat}", lon, h),
+    "time,lat,lon,ellipsoidal height,undulation": lambda k, lat, lon, h: plain(k, lat, lon, f"{h},25"),
     "time;lat;lon;height": lambda k, *_: f"2024-07-09 10:00:0{k};-33,{6000 - k};-71,3;1.67{k}",
 }
 
@@ -50,9 +54,19 @@ def test_one_flight_however_it_is_stated(tmp_path, head):
         ("local time,lat,lon,height", plain, "local time.*in its heading"),
         ("time,lat,lon,height", lambda k, lat, lon, h: plain(k, lat, lon, h - 200 * (k == 4)), "line 6.*200 m off"),
         ("time,lat,lon,height", lambda k, *place: plain(k // 2, *place), "another value"),
+        ("time,lat,lon,hgt,undulation", lambda *row: plain(*row) + ",25", "not said to be above the ellipsoid"),
+        ("time,lat,lon,height,geoid_sep", lambda *row: plain(*row) + ",25", "not said to be above the ellipsoid"),
+        ("time,lat,lon,height 1,height 2", lambda *row: plain(*row) + ",25", "not said to be above the ellipsoid"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_what_would_misplace_the_antenna_is_refused(tmp_path, head, row, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, head, row)
+
+
+def test_a_gap_gets_a_warning(tmp_path, caplog):
+    read(tmp_path, "time,lat,lon,height", plain)
+    assert "interpolated" not in caplog.text
+    read(tmp_path, "time,lat,lon,height", lambda k, *place: plain(k, *place).replace(":00:", f":0{k // 5}:"))
+    assert "line 7: the 61 s before it have no position" in caplog.text

@@ -170,3 +170,27 @@ def test_downloads_that_overlap_are_joined(gauge):
 def test_a_date_order_that_has_no_effect_is_named(gauge, glintrx):
     gauge.path.write_text(gauge.text("time,level_m", lambda t, m: f"{t},{m}"))
     assert "--date-order" in glintrx("tides", gauge.path, "--date-order", "mdy").err
+
+
+@pytest.mark.parametrize(
+    ("head", "form"), [("Date,Time,AM/PM", "%F,%I:%M,%p"), ("Time,", "%F %I:%M,%p"), ("Date,Hour,Half", "%F,%I,%p")]
+)
+def test_am_and_pm_in_a_column_of_their_own(gauge, head, form):
+    gauge.times = gauge.times[::7]  # so that no time would repeat without them
+    gauge.levels_m = gauge.levels_m[::7]
+    gauge.check(gauge.text(f"{head},level_m", lambda t, m: f"{t:{form}},{m}"))
+
+
+@pytest.mark.parametrize("note", ["Fuseau horaire : +1", "Zona horaria: +01:00", "Tijdzone: MET", "Tidszon;+1"])
+def test_a_zone_under_another_languages_key(gauge, note):
+    gauge.check(gauge.text(f"{note}\ntime,level_m", lambda t, m: f"{t + HOUR},{m}"))
+
+
+@pytest.mark.parametrize(
+    "note",
+    ["Time meridian 120 W", "Heure légale", "Hora oficial de Chile", "Site,Timezone\nPier,-8", "Svensk normaltid"],
+)
+def test_a_note_about_the_zone_that_is_not_understood_gets_a_warning(gauge, note):
+    text = gauge.text(f"{note}\n\ntime,level_m", lambda t, m: f"{t},{m}")
+    gauge.check(text, warning="names no time zone that is known")
+    gauge.check(text, zone="UTC")
