@@ -191,7 +191,7 @@ _RUN = _RECEIVER | {
 }
 _RUN |= {"alarm": Elsewhere("receiver/cli/test_every_option.py")}
 _RUN |= {name: OPTIONS[name]._replace(scene="input:IN/long.bin") for name in ("slope", "antenna-tilt", "geoid")}
-_RUN["search"] = Case("0.5", scene="input:IN/long.bin --surface-height=825")
+_RUN["search"] = Case("200", scene="input:IN/long.bin --surface-height=730")
 _RUN["shared-tuner"] = Case("", "input:IN/long.bin --second=IN/long.bin")
 _LOGS = {"rinex": Case("no")}
 _TWO_ANTENNAS = {"lever": Case("0,0,-1", "input:IN/second"), "shared-tuner": Case("", "input:IN/second")}

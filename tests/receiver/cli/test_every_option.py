@@ -163,3 +163,16 @@ def test_the_daemon_s_alarm(inputs, tmp_path):
         options = RunOptions.of({"alarm": RunOptions.declared()["alarm"].value(text, "--alarm")})
         report = json.dumps(sum_up(tmp_path, options.heights.values(), [], 0))  # as the worker hands it over
         assert json.loads(report)["level"]["alarm"] is is_raised
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("specular", "inspect", "height"),
+        *(pytest.param(each, marks=pytest.mark.slow) for each in ("acquire", "replay", "level", "plan")),
+    ],
+)
+def test_a_result_with_heights_names_their_datum(outcome, name):
+    more = {"acquire": USES["acquire"].entry("nav").needs, "inspect": "input:IN/bare-with-json"}.get(name, "")
+    assert outcome(arguments_of(USES[name], more, "--json")).result["datum"] == "ellipsoid"
+    assert name == "plan" or "ellipsoid" in outcome(arguments_of(USES[name], more)).out  # a plan's table has no heights
