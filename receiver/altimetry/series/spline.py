@@ -31,9 +31,17 @@ class Spline:
             int(np.ptp(readings.nodes_gps_s, axis=1).max(initial=longest_s) // KNOT_S) + 5, _NARROWEST_BAND
         )
 
-    def rows(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Any, Floats]:
+    def _place(self, nodes_gps_s: Floats) -> tuple[Any, Floats]:
+        """The part that each row lies in, and its nodes in knots from that part's origin."""
         part = (np.searchsorted(self._origins_s, nodes_gps_s[:, :1], "right") - 1).clip(0)
-        knots = ((nodes_gps_s - self._origins_s[part]) / KNOT_S).clip(0, self._knots[part] - 1e-9)
+        return part, ((nodes_gps_s - self._origins_s[part]) / KNOT_S).clip(0, self._knots[part] - 1e-9)
+
+    def first_coefficients(self, gps_s: Floats) -> Any:
+        part, knots = self._place(gps_s[:, None])
+        return (self._firsts[part] + knots.astype(int)).ravel()
+
+    def rows(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Any, Floats]:
+        part, knots = self._place(nodes_gps_s)
         whole = knots.astype(int)
         factors = np.zeros((len(knots), self.width))
         values = weights[..., None] * ((knots - whole)[..., None] ** np.arange(4) @ _BASIS)
@@ -95,6 +103,7 @@ class Curve:
     kept: Flags  # for each reading
     credible: Flags  # sure by itself, or within the others' reach
     scatter_m: Floats  # for each group, beyond the readings' sigmas
+    unrest: Floats  # for each coefficient, the factor by which the penalty has been eased there
 
     def sums(self, nodes_gps_s: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Weighted sums of the curve's values, and their sigmas."""
@@ -105,6 +114,9 @@ class Curve:
         design, squares = self.spline.matrices(*self.spline.rows(nodes_gps_s, weights))
         sigmas_m = np.sqrt(abs(squares @ self.covariance_m2))
         return self.mean_m * weights.sum(axis=1) + design @ self.coefficients_m, sigmas_m
+
+    def unrest_at(self, gps_s: Floats) -> Floats:
+        return self.unrest[self.spline.first_coefficients(gps_s) + 2]
 
     def at(self, gps_s: Floats) -> Floats:
         firsts, factors = self.spline.rows(gps_s[:, None], np.ones((len(gps_s), 1)))

@@ -54,13 +54,13 @@ class _Fit:
         self.logs = 2 * np.log(4 * _USUAL_M / np.r_[np.ones(groups), 4 ** (self._order - 1)])
         self._large_logs = 2 * np.log(_LARGE_M / np.r_[np.ones(groups), 4 ** max(self._order - 2, 0)])
         self.kept = np.ones(self._count, bool)
-        self._unrest = np.ones(spline.count)  # each difference's variance, over the usual one
+        self.unrest = np.ones(spline.count)  # each difference's variance, over the usual one
 
     def _cost(self, logs: Floats) -> tuple[float, Floats]:
         from scipy import linalg
 
         extra = np.r_[np.exp(logs), 0][self._groups]
-        extra[self._count :] *= self._unrest
+        extra[self._count :] *= self.unrest
         is_used = np.r_[self.kept, np.ones(self._spline.count, bool)]
         self._variances = variances = self._known + extra
         weights = is_used / variances
@@ -76,7 +76,7 @@ class _Fit:
         log_determinant = np.log(variances) @ is_used + 2 * np.log(factor[0]).sum()
         large = np.exp(logs - self._large_logs)
         cost = log_determinant + weights @ self._residuals**2 + unusual @ unusual + 3 * np.log1p(large).sum()
-        cost += _UNREST_COST * np.log(self._unrest).sum() / _WINDOW.sum()
+        cost += _UNREST_COST * np.log(self.unrest).sum() / _WINDOW.sum()
         # The leverages add up to the number of coefficients. Those of the differences would be lost in rounding.
         leverages = weights * self._fitted
         are_differences = self._groups == len(logs) - 1
@@ -112,8 +112,8 @@ class _Fit:
         if not is_strained.any():
             return False
         is_near = np.convolve(np.pad(is_strained, len(_WINDOW) // 2), _WINDOW, "valid") > 0
-        factors = np.where(is_near | (self._unrest > 1), (strain + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM), 1)
-        self._unrest = (self._unrest * factors).clip(1, _MOST_UNREST)
+        factors = np.where(is_near | (self.unrest > 1), (strain + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM), 1)
+        self.unrest = (self.unrest * factors).clip(1, _MOST_UNREST)
         self.tune()
         return True
 
@@ -235,4 +235,4 @@ def fit_curve(readings: ReadingTable, weak: Flags | None = None, longest_s: floa
         if not np.array_equal(each.kept, kept):
             each.kept = kept
             each.tune()
-    return Curve(spline, fit.mean_m, *_averaged(fits, spline.width), kept, credible, scatter_m)
+    return Curve(spline, fit.mean_m, *_averaged(fits, spline.width), kept, credible, scatter_m, fit.unrest)

@@ -75,6 +75,11 @@ class Arc:
         return math.tau / float(np.ptp(self.rate_rad_m))
 
     @property
+    def reach_m(self) -> float:
+        """The depth whose fringes have two samples each. One so much beyond it looks like one so much short of it."""
+        return math.pi / max(float(np.median(abs(np.diff(self.rate_rad_m)))), 1e-9)
+
+    @property
     def refraction_sigma(self) -> float:
         """Of a depth from it, relative. To first order, refraction makes the path's sine sqrt(sine² + 2 (n - 1))."""
         first, last = np.sin(np.radians(self.elevation_deg[[0, -1]]))

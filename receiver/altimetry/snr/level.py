@@ -34,6 +34,7 @@ _RAREST = 0.15  # a slope or a ship makes clear ones too
 _FEWEST_ARCS = 4  # for one that is wrong to stand out
 _LEAST_SHARE = 0.05  # of all arcs must agree on the water
 _NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a weak arc to be taken as water's
+_ALIASED_SHARE = 0.2  # of the water's arcs may have a twin in the range, which the others then rule out
 _OUTLIER_SIGMAS = 3.5  # as in the fit
 # An antenna delays a reflection by an amount that varies with the elevation and the band, which mimics a height.
 # At Friday Harbor L1 and L2 differ by 13 cm.
@@ -149,6 +150,16 @@ def _event(arc: Arc, peaks: Sequence[Peak], verdict: Accepted | Refused, model_s
     return replace(event, other_surfaces=listed, model_sigma_m=model_sigma_m if event.accepted else None)
 
 
+def _warn_of_aliases(arcs: Sequence[Arc], depths_m: Floats, deepest_m: float) -> None:
+    reaches_m = np.array([arc.reach_m for arc in arcs])
+    if np.mean(2 * reaches_m - depths_m < deepest_m) > _ALIASED_SHARE:
+        log.warning(
+            "The samples are too far apart for --reflector-range: water over %.1f m down can be mistaken for shallower. "
+            "Narrow the range if it is never so deep, or log more often.",
+            reaches_m.min(),
+        )
+
+
 def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expected, settings: LevelSettings) -> Level:
     low_m, high_m = expected.range_m
     searched = [arc_peaks(arc, antenna_height_m, expected.range_m, _SEARCHED * high_m) for arc in arcs]
@@ -180,5 +191,6 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     if depths_m.min() < low_m or high_m < depths_m.max():
         found = f"{depths_m.min():.1f} to {depths_m.max():.1f} m beneath the antenna"
         log.warning("The water lies %s, partly outside --reflector-range: check that, and widen it.", found)
+    _warn_of_aliases([arcs[index] for index in heights], water.depth_m, high_m)
     surfaces.warn()
     return replace(level, events=events, mean_sigma_m=mean_sigma_m, surfaces=surfaces.listed)

@@ -144,7 +144,7 @@ def arc_peaks(
 ) -> list[Peak] | Refused:
     """The peaks down to this depth, or why there are none. The arc must be able to show the range of depths."""
     cell_m = arc.cell_m
-    reach_m = math.pi / max(float(np.median(abs(np.diff(arc.rate_rad_m)))), 1e-9)
+    reach_m = arc.reach_m
     if reach_m < sum(range_m) / 2:
         return Refused(Refusal.UNDERSAMPLED, f"the samples are too far apart: they reach down to {reach_m:.0f} m")
     if min(range_m[1], reach_m) < (FEWEST_ARC_FRINGES + 0.25) * cell_m:

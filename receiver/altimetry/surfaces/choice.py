@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from receiver.altimetry.surfaces.doubts import apart_from, at_one_depth, checked_water, unproved_jump
+from receiver.altimetry.surfaces.doubts import apart_from, at_one_depth, checked_water, contested, unproved_jump
 from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.altimetry.surfaces.waves import has_waves, lacks_waves
@@ -160,4 +160,8 @@ def find_surfaces(
         return Surfaces((*halves, *listed), _rows([]), np.r_[water.rows, other_rows], ", or ".join(map(str, halves)))
     sure, warning = checked_water(water, other_rows, seen, width_m)
     first = replace(_described(seen[water.rows], water.moves, antenna_height_m), kind="water")
+    either = np.concatenate([_rows([]), *(contested(water, each, seen) for each in groups if not each.moves)])
+    if len(either) < len(sure) / 2:  # or the other is the water's own
+        sure = np.setdiff1d(sure, either)
+        other_rows = np.union1d(other_rows, either)
     return Surfaces((first, *listed), sure, other_rows, warning=warning)

@@ -7,6 +7,7 @@ import numpy as np
 
 from receiver.altimetry.surfaces.following import moving_course
 from receiver.altimetry.surfaces.grouping import Group
+from receiver.altimetry.surfaces.sectors import step_in_azimuth
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.altimetry.surfaces.waves import has_waves, is_rigid
 from receiver.arrays import Integers
@@ -23,6 +24,7 @@ _JUMP_M = 2.5  # from one event to the next: few tides do that, and many quays
 _JUMP_S = 86400.0  # after longer, a reservoir may
 _FEW = 8  # events, among which one of a low bank would not stand out
 _ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
+_EDGE_DEG = 20.0  # by which a surface may reach beyond the events that show it
 _ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
 
 
@@ -38,6 +40,15 @@ def apart_from(water: Group, rows: Integers, seen: Sightings) -> Integers:
     own, other = seen[water.rows], seen[rows]
     apart_m = abs(other.depth_m - np.interp(other.gps_s, own.gps_s, own.depth_m))
     return rows[apart_m > _APART_SIGMAS / 2 * other.sigma_m + _LOW_BANK_M]
+
+
+def contested(water: Group, still: Group, seen: Sightings) -> Integers:
+    """The water's rows that could as well be this surface's: at its depth, in its sector, and where it is not seen."""
+    own, other = seen[water.rows], seen[still.rows]
+    first_deg, last_deg = other.sector_deg or (0, 359)
+    is_there = (own.azimuth_deg - first_deg + _EDGE_DEG) % 360 <= (last_deg - first_deg) % 360 + 2 * _EDGE_DEG
+    is_alike = abs(own.depth_m - np.median(other.depth_m)) < _APART_SIGMAS * own.sigma_m
+    return water.rows[is_there & is_alike & ~np.isin(own.event, other.event)]
 
 
 def _is_proved(water: Group, seen: Sightings) -> bool:
@@ -70,9 +81,13 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
     if len(seen) - count - len(others) > _LITTLE_CLUTTER * count and not has_waves(seen)[water.rows].all():
         sure = _sure_rows(water, others, seen, width_m)
         if len(sure) < _SURE_SHARE * count or water.score < max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count):
-            found = "The water stands out poorly from other reflections, so some of its heights may be of land"
-            return sure, f"{found}, and off by far more than their sigma. {_ADVICE}"
+            found = "The water stands out poorly from other reflections, or moves too quickly to be followed"
+            return sure, f"{found}. Some heights may be of land, and off by far more than their sigma. {_ADVICE}"
     own = seen[sure]
+    if step := step_in_azimuth(own):
+        where = "From azimuth {:.0f} to {:.0f}".format(*step.sector_deg)
+        found = f"{where} the heights are {step.above_m:.2f} m above the others, so that may be no water"
+        return sure, f"{found}. The level mixes both: narrow --azimuth."
     if count < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
         found = "Some events show only land, and the others are too few to show that they are all of water"
         return sure, f"{found}. {_ADVICE}"

@@ -13,10 +13,11 @@ from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.arrays import Floats, Integers
 
 # The water's rate is a random process that forgets itself in a quarter of a semidiurnal tide. Its RMS is that of a
-# lake, of a river or a small tide, or of a great tide, and may change from one to another.
+# lake, of a river or a small tide, of a great tide, or of a flash flood, and may change from one to another.
 _MEMORY_H = 3.0
-_RATES_M_H = np.array([0.015, 0.15, 1.0])
-_CHANGE_COST = 5.0 * (1 - np.eye(len(_RATES_M_H)))  # about once in 150 events
+_RATES_M_H = np.array([0.015, 0.15, 1.0, 3.0])
+_CHANGE_COST = np.array([5.0, 5.0, 5.0, 7.0]) * (1 - np.eye(len(_RATES_M_H)))  # to each: once in 150 events, or in 1000
+_FIRST_COST = np.array([0.0, 0.0, 0.0, 5.0])
 _BEND_H = 0.08  # times that RMS: what the bend of a tide during an event adds to its height
 _BEAM = 24  # courses that are kept after each event
 _ALIKE_M = 0.25  # of courses so close, only the best is kept, so that a lesser surface is not crowded out
@@ -98,7 +99,7 @@ def _unborn(depth_m: float, width_m: float) -> _Beam:
     zeros = np.zeros(len(_RATES_M_H))
     kinds = np.arange(len(zeros))
     return _Beam(
-        zeros, kinds, 0 * kinds - 1, zeros + depth_m, zeros, zeros + width_m**2 / math.tau, zeros, _RATES_M_H**2
+        -_FIRST_COST, kinds, 0 * kinds - 1, zeros + depth_m, zeros, zeros + width_m**2 / math.tau, zeros, _RATES_M_H**2
     )
 
 
