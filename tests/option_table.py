@@ -1,6 +1,7 @@
 """A value for every option, and every kind of input and mode that a command is tried in.
 
-Arguments are split at spaces. IN/ stands for the folder of inputs that `write_inputs` fills.
+Arguments are split at spaces. IN/ stands for the folder of inputs that `write_inputs` fills, and SHARED/ for
+the reference data.
 """
 
 from collections.abc import Collection
@@ -252,6 +253,11 @@ USES = {
         only=("search", "surface-height", "reflector-height", "method"),
     ),
     "level, SNR": Use(f"level IN/snr --jobs=1 --out=level.csv {_POSITION} --reflector-range=3:9", _SNR),
+    "level, RINEX": Use(
+        "level SHARED/cases/rinex-position-contradicted/site.obs.gz --jobs=1 --out=level.csv --reflector-range=6:14 "
+        "--position=-33.03,-71.63,40 --nav=SHARED/data/orbits/GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz",
+        only=("method", "search", "lever", "trajectory", "slope", "antenna-tilt", "ionosphere", "shared-tuner", "nav"),
+    ),
     "tides": Use(
         "tides IN/tide.csv",
         {

@@ -147,14 +147,14 @@ function draw(status) {
   const meter = (value) => Object.assign(html("meter"), { min: 25, max: 55, low: 35, optimum: 50, value });
   table("channels", ["PRN", "State", "dB-Hz", ""],
     status.satellites.map((each) => [each.prn, each.recording && !isCoasting(each) ? "recording" : each.state, fixed(each.cn0_dbhz, 0), meter(each.cn0_dbhz)]), "No satellites");
-  table("events", ["Time (UTC)", "PRN", "Minutes", "Above the ellipsoid (m)"],
+  table("events", ["Time (UTC)", "PRN", "Minutes", "Ellipsoidal (m)"],
     status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.prn ?? "–", fixed(each.duration_s / 60, 1),
       each.reason ?? `${fixed(each.surface_height_m, 3)} ± ${fixed(each.sigma_m, 3)}`]), "None has ended yet");
   const strength = ({ kind, level_db }) => (kind === "clipping" ? `gain ${fixed(level_db, 0)} dB too high` : `${signed(Math.round(level_db), 0)} dB over noise`);
   table("interference", ["Kind", "Offset (kHz)", "Level"],
     status.interference.map((each) => [each.kind, each.offset_hz === null ? "–" : signed(each.offset_hz / 1e3, 1), strength(each)]), "None");
   table("gaps", ["At signal second", "Missing (s)"], status.gaps.toReversed().map((each) => [fixed(each.after_s, 2), each.length_s ?? "not yet known"]), "None");
-  const coordinates = position ? ` · ${fixed(position.lat_deg, 6)}, ${fixed(position.lon_deg, 6)}, ${fixed(position.height_m, 1)} m` : "";
+  const coordinates = position ? ` · ${fixed(position.lat_deg, 6)}, ${fixed(position.lon_deg, 6)}, ${fixed(position.height_m, 1)} m above the ellipsoid` : "";
   byId("footer").textContent = `${status.software} · ${status.mode} mode · ${status.source.name} · ${status.source.samples ?? ""}${coordinates}`;
 }
 

@@ -61,7 +61,7 @@ def inputs(tmp_path_factory):
 
 
 @pytest.fixture
-def outcome(inputs, glintrx, monkeypatch):
+def outcome(inputs, glintrx, monkeypatch, request):
     """Runs a command in an empty folder, once. Its `product` is all that it printed and wrote."""
 
     def serve_nobody(bus, *_):
@@ -76,6 +76,9 @@ def outcome(inputs, glintrx, monkeypatch):
     monkeypatch.setattr("receiver.batch.level.save_figure", lambda _, path: path.touch())
 
     def run(arguments):
+        if any("SHARED/" in each for each in arguments):
+            shared = request.getfixturevalue("shared_data").parent
+            arguments = tuple(each.replace("SHARED/", f"{shared}/") for each in arguments)
         if arguments not in inputs.outcomes:
             with tempfile.TemporaryDirectory() as folder, chdir(folder):
                 done = glintrx(*(each.replace("IN/", f"{inputs.folder}/") for each in arguments))
