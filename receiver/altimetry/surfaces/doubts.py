@@ -24,7 +24,6 @@ _JUMP_M = 2.5  # from one event to the next: few tides do that, and many quays
 _JUMP_S = 86400.0  # after longer, a reservoir may
 _FEW = 8  # events, among which one of a low bank would not stand out
 _ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
-_EDGE_DEG = 20.0  # by which a surface may reach beyond the events that show it
 _ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
 
 
@@ -43,12 +42,10 @@ def apart_from(water: Group, rows: Integers, seen: Sightings) -> Integers:
 
 
 def contested(water: Group, still: Group, seen: Sightings) -> Integers:
-    """The water's rows that could as well be this surface's: at its depth, in its sector, and where it is not seen."""
+    """The water's rows that could as well be this surface's: at its depth, and where it is not seen."""
     own, other = seen[water.rows], seen[still.rows]
-    first_deg, last_deg = other.sector_deg or (0, 359)
-    is_there = (own.azimuth_deg - first_deg + _EDGE_DEG) % 360 <= (last_deg - first_deg) % 360 + 2 * _EDGE_DEG
     is_alike = abs(own.depth_m - np.median(other.depth_m)) < _APART_SIGMAS * own.sigma_m
-    return water.rows[is_there & is_alike & ~np.isin(own.event, other.event)]
+    return water.rows[is_alike & ~np.isin(own.event, other.event)]
 
 
 def _is_proved(water: Group, seen: Sightings) -> bool:

@@ -179,3 +179,36 @@ def test_tides_go_by_the_precise_rows(tmp_path):
 )
 def test_weak_peaks_bear_each_other_out(hours, first_weak):
     assert series(lambda gps_s: 0.5 * np.sin(gps_s / 5000), hours, 0.03, weak=hours >= first_weak)[2].credible.all()
+
+
+@pytest.mark.parametrize("hours", [[0], [0, 0.05, 0.1], [0, 0.3], [0, 0.5, 1, 1.5]])
+def test_satellites_that_only_rise_leave_the_water_s_rate_in_the_sigma(hours):
+    """A tide of 0.5 m an hour, which each sees 54 minutes late: 45 cm."""
+    gps_s = START_GPS_S + 3600 * np.array(hours)
+    rows = [
+        Reading(Span(at - 300, at + 300), Moments(1, 3240), (at + 3240 - gps_s[0]) / 7200, 0.005, "") for at in gps_s
+    ]
+    readings = ReadingTable.of(rows)
+    found = series_of(fit_curve(readings), readings, LevelSettings())
+    assert (abs(found.surface_height_m - (found.gps_s - gps_s[0]) / 7200) < 2.5 * found.sigma_m).all()
+    assert found.sigma_m.max() < 0.6
+
+
+def test_rising_and_setting_satellites_together_know_the_rate():
+    rows = [
+        Reading(Span(START_GPS_S, START_GPS_S + 600), Moments(1, lag), lag / 7200, 0.005, "") for lag in (-2000, 2500)
+    ]
+    readings = ReadingTable.of(rows)
+    found = series_of(fit_curve(readings), readings, LevelSettings())
+    assert found.surface_height_m == pytest.approx((found.gps_s - START_GPS_S - 300) / 7200, abs=0.01)
+    assert found.sigma_m.max() < 0.04
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flood_after_a_calm_is_within_its_sigma(seed):
+    def level_m(gps_s):
+        return np.tanh((gps_s - START_GPS_S - 120_000) / 1800) / 2
+
+    found, errors_m, _ = series(level_m, np.sort(np.random.default_rng(seed + 10).uniform(0, 48, 80)), seed=seed)
+    assert (abs(errors_m) < 5 * found.sigma_m).all()
+    assert np.median(found.sigma_m) < 0.01
