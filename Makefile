@@ -41,6 +41,9 @@ soak: .venv/.test
 accuracy: .venv/.product
 	$(BIN)/python -m tools.accuracy
 	$(BIN)/python -m tools.snapshots
+	$(BIN)/python -m tools.calibration --jobs 2
+	$(BIN)/python -m tools.tide_study
+	$(BIN)/python -m tools.godhavn 101 102 103 104 105
 
 clean:
 	rm -rf .venv build *.egg-info */*.so
