@@ -218,8 +218,8 @@ class Parts:
             *(each.line.shape * each.line.wave(self.band.axis) for each in self.surfaces),
         ]:
             known = np.cumsum(self.rows.conj() * (weights * wave), axis=1)
-            new = np.cumsum(weights * abs(wave) ** 2) - np.sum(known.conj() * (self.inverse @ known), axis=0).real
-            energies = abs(np.cumsum(weights * wave.conj() * self.remainder)) ** 2 / np.maximum(new, 1)
+            new = np.cumsum(weights * np.abs(wave) ** 2) - np.sum(known.conj() * (self.inverse @ known), axis=0).real
+            energies = np.abs(np.cumsum(weights * wave.conj() * self.remainder)) ** 2 / np.maximum(new, 1)
             energies /= 2 if self.band.is_real and np.isrealobj(wave) else 1  # a line's energy is without its mirror's
             best = max(best, (int(energies.argmax()) + 1, float(energies.max())), key=lambda each: each[1])
         return best
