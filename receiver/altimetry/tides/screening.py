@@ -20,6 +20,8 @@ _NEIGHBOURS_DAYS = 0.25  # or of six hours, which a storm surge outlasts
 _SPIKE_SIGMAS = 8  # weather has long tails
 _SHARPEST_PEAK = 0.7  # a surge's peak bends by less than this share of its height, from reading to reading
 _WEATHER_SIGMAS = 5  # so much of each change is put down to the weather, which matters across gaps
+# Days between two readings, and the metres by which a storm, or later a season, may change the level unseen.
+_UNSEEN_CHANGES = ((0.13, 0.5, 60.0), (0.0, 0.6, 0.9))
 _LEAST_FAULT_M = 0.1  # less than this is within what seiches and squalls do
 _STUCK_READINGS = 3
 _STUCK_DAYS = 0.08  # two hours: at a turn of the tide the last digit can stand still for nearly that long
@@ -33,8 +35,6 @@ _LIMIT_CROWDING = 3.0  # times the readings in the next band; a plain sine wave 
 _STEP_SIGMAS = 6
 _STEP_ISOLATION = 4  # times the RMS of the changes around it: a storm's come in a row
 _SIDE_DAYS = 15.0  # across a gap, a step is judged by the weather of so long on each side, of which a third is needed
-_SEASONS_M = 0.15  # by about so much the mean level differs
-_SEASON_DAYS = 60  # after so long, which no short stretch shows
 _MOST_STEPS = 20  # each costs a column; the largest are kept
 
 
@@ -105,6 +105,7 @@ def spikes(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weather) 
     runs, count = label(outlying(departures_m, sigma_m))
     changes_m = np.diff(residual_m)
     allowed_m = _WEATHER_SIGMAS * replace(weather, white_m=0).change_m(np.diff(days))
+    allowed_m = np.maximum(allowed_m, np.interp(np.diff(days), *_UNSEEN_CHANGES))
     bends_m = abs(np.diff(changes_m - changes_m.clip(-allowed_m, allowed_m), prepend=0, append=0))
     sharpest_m, highest_m = (maximum(each, runs, np.arange(count + 1)) for each in (bends_m, abs(departures_m)))
     return (runs > 0) & (sharpest_m > _SHARPEST_PEAK * highest_m)[runs]
@@ -182,7 +183,7 @@ def datum_steps(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weat
     for last in np.flatnonzero((np.diff(days) > 1) & (abs(changes_m) > _STEP_SIGMAS * _LEAST_FAULT_M)).tolist():
         sigmas[last] = max(abs(sigmas[last]), abs(changes_m[last]) / _change_across_m(days, residual_m, last))
     window = _window(days)
-    least_m = np.maximum(_STEP_SIGMAS * _SEASONS_M * np.minimum(np.diff(days) / _SEASON_DAYS, 1), _LEAST_FAULT_M)
+    least_m = np.interp(np.diff(days), *_UNSEEN_CHANGES).clip(min=_LEAST_FAULT_M)
     found: list[int] = []
     candidates = np.flatnonzero((abs(sigmas) > _STEP_SIGMAS) & (abs(changes_m) > least_m))
     for last in candidates[np.argsort(-abs(changes_m[candidates]))].tolist():
