@@ -26,6 +26,7 @@ _LINEAR_RAD = (
 )
 _FURTHEST_M = 200.0  # as far as the coherent fit looks for stronger reflections
 _APART_CHIPS = 1.3  # from which a reflection and the direct signal no longer overlap, behind a front end's filter
+_MOST_BINS = 80_000  # bounds the fit's memory: 4000 fringes, or over an hour from 800 m up
 _STEPS = 20  # towards the master's mean power, which is slow only as a reflection nears 1
 _HIGHEST_MEAN = 2.0  # over the direct signal's: no surface reflects more than it gets
 _LEAST_GAIN = 0.1  # of the mean, where the fit of the master's slow power runs out into a gap
@@ -76,13 +77,18 @@ class Survey:
     slave: Parts | None  # None at short delays, where it shows less than the master
 
     @classmethod
-    def of(cls, event: Event, search_m: float) -> Self:
-        """It reaches beyond the search, and as far from the antenna, since such reflections beat with the water's."""
+    def of(cls, event: Event, search_m: float) -> Self | None:
+        """It reaches beyond the search, and as far from the antenna, since such reflections beat with the water's.
+
+        None if the event has too many fringes.
+        """
         guess = checked_fringes(event, search_m)
         depth_m = event.antenna_height_m - guess.surface_height_m
         reach_m = max(2 * search_m, 2 * SEARCH_M, min(depth_m / 2, _FURTHEST_M))
         axis = Axis.of(guess, depth_m)
         bins = axis.in_bins(depth_m + reach_m / 2)
+        if len(bins.linear_rad_m) > _MOST_BINS:
+            return None
         power = abs(event.master) ** 2
         power /= power.sum() / np.count_nonzero(power)
         cross = event.interferogram(guess.count).turning * power
