@@ -21,15 +21,13 @@ _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) 
 class Spline:
     """A row is the index of its first coefficient, and the factors of `width` coefficients from there on."""
 
-    def __init__(self, readings: ReadingTable, longest_s: float) -> None:
+    def __init__(self, readings: ReadingTable) -> None:
         first_s, last_s = readings.stretches(_APART_S).T
         self._origins_s = (first_s - _MARGIN_S) // KNOT_S * KNOT_S
         self._knots = ((last_s + _MARGIN_S - self._origins_s) // KNOT_S).astype(int) + 1
         self._firsts = np.r_[0, np.cumsum(self._knots + 3)]
         self.count = int(self._firsts[-1])
-        self.width = max(
-            int(np.ptp(readings.nodes_gps_s, axis=1).max(initial=longest_s) // KNOT_S) + 5, _NARROWEST_BAND
-        )
+        self.width = max(int(np.ptp(readings.nodes_gps_s, axis=1).max() // KNOT_S) + 5, _NARROWEST_BAND)
 
     def _place(self, nodes_gps_s: Floats) -> tuple[Any, Floats]:
         """The part that each row lies in, and its nodes in knots from that part's origin."""

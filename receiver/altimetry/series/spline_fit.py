@@ -201,12 +201,12 @@ def _loosen_fully(fit: _Fit) -> None:
             break
 
 
-def fit_curve(readings: ReadingTable, weak: Flags | None = None, longest_s: float = 0) -> Curve:
+def fit_curve(readings: ReadingTable, weak: Flags | None = None, cover: ReadingTable | None = None) -> Curve:
     """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak.
 
-    It can give sums that span as long as any reading, or `longest_s`.
+    It can also predict the readings of `cover`, which have no part in it.
     """
-    spline = Spline(readings, longest_s)
+    spline = Spline(readings.followed_by(cover) if cover else readings)
     sure = np.ones(len(readings.value_m), bool)
     if weak is not None and (borne_out := ~weak | _in_company(readings)).any():
         sure = borne_out

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +35,8 @@ _FEWEST_ARCS = 4  # for one that is wrong to stand out
 _LEAST_SHARE = 0.05  # of all arcs must agree on the water
 _NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a weak arc to be taken as water's
 _ALIASED_SHARE = 0.2  # of the water's arcs may have a twin in the range, which the others then rule out
+_EDGE_S = 600.0  # an arc that begins or ends so near a gap is of the outermost pass
+_FALSE_EDGES = 0.06  # the share of those that is allowed for, so that one is at most 4 sigma off
 _OUTLIER_SIGMAS = 3.5  # as in the fit
 # An antenna delays a reflection by an amount that varies with the elevation and the band, which mimics a height.
 # At Friday Harbor L1 and L2 differ by 13 cm.
@@ -114,15 +116,38 @@ def _inverted(
         return covered_arcs(alone, readings[curve.kept], settings)
 
     clear, weak = usable(heights), usable(unseen)
-    longest_s = max(np.ptp(arcs[index].gps_s) for index in heights)
+    first = readings
     for _ in range(ROUNDS):
         if better := refined(clear, curve, weak=weak):
             readings = better
-            curve = fit_curve(better, longest_s=longest_s)
+            curve = fit_curve(better, cover=first)
     return curve, readings
 
 
-def _checked(arcs: Sequence[Arc], heights: dict[int, Accepted], curve: Curve) -> dict[int, Accepted | Refused]:
+def _edge_doubt(
+    curve: Curve, readings: ReadingTable, cover: ReadingTable, settings: LevelSettings
+) -> Callable[[Floats, Floats], Floats]:
+    """What to add to the sigma of a sum of the level, since the first or last pass beside a gap may be of land.
+
+    Nothing beyond such a pass can contradict it, so the curve is compared with one that lacks them all.
+    """
+    kept = readings[curve.kept]
+    starts_s, ends_s = kept.stretches(3600 * settings.max_gap_h).T
+    stretch = np.searchsorted(starts_s, kept.middles_s, "right") - 1
+    is_inner = (
+        np.minimum(kept.nodes_gps_s[:, 0] - starts_s[stretch], ends_s[stretch] - kept.nodes_gps_s[:, -1]) > _EDGE_S
+    )
+    inner = fit_curve(kept[is_inner], cover=kept.followed_by(cover)) if is_inner.sum() >= _FEWEST_ARCS else curve
+
+    def doubt_m(nodes_gps_s: Floats, weights: Floats) -> Floats:
+        return math.sqrt(_FALSE_EDGES) * abs(curve.sums(nodes_gps_s, weights)[0] - inner.sums(nodes_gps_s, weights)[0])
+
+    return doubt_m
+
+
+def _checked(
+    arcs: Sequence[Arc], heights: dict[int, Accepted], curve: Curve, edge_doubt_m: Callable[[Floats, Floats], Floats]
+) -> dict[int, Accepted | Refused]:
     """Each arc's height with a sigma that holds what its signal's arcs scatter about the level, or an outlier."""
     readings = _readings(arcs, heights)
     expected_m, curve_sigma_m = curve.sums(readings.nodes_gps_s, readings.weights)
@@ -133,6 +158,7 @@ def _checked(arcs: Sequence[Arc], heights: dict[int, Accepted], curve: Curve) ->
         trials_m = np.hypot(sigmas_m[alike], np.median(sigmas_m[alike]) * np.r_[0, 1.2 ** np.arange(-6, 20)][:, None])
         is_wide_enough = np.mean(np.minimum((errors_m[alike] / trials_m) ** 2, _OUTLIER_SIGMAS**2), axis=1) <= 1
         sigmas_m[alike] = trials_m[is_wide_enough.argmax() if is_wide_enough.any() else -1]
+    sigmas_m = np.hypot(sigmas_m, edge_doubt_m(readings.nodes_gps_s, readings.weights))
     return {
         index: replace(each, sigma_m=sigma_m) if abs(error_m) < _OUTLIER_SIGMAS * sigma_m else Refused(Refusal.OUTLIER)
         for (index, each), error_m, sigma_m in zip(heights.items(), errors_m, sigmas_m.tolist(), strict=True)
@@ -176,15 +202,21 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     heights = {index: peaks[index][rank].verdict for index, rank in zip(water.event.tolist(), water.rank, strict=True)}
 
     curve, readings = _inverted(arcs, peaks, heights, others, settings)
+    edge_doubt_m = _edge_doubt(curve, readings, _readings(arcs, heights), settings)
     curve, mean_sigma_m = at_its_mean(curve, readings, arcs, _ANTENNA_BIAS_M)
     refraction_m = float(np.median([arcs[index].refraction_sigma for index in heights] * water.depth_m))
     mean_sigma_m = math.hypot(mean_sigma_m, SURVEYED_M, refraction_m)
     level = series_of(curve, readings, settings)
-    level = replace(level, sigma_m=np.hypot(level.sigma_m, _SEA_STATE_M))
+    level = replace(
+        level,
+        sigma_m=np.sqrt(
+            level.sigma_m**2 + _SEA_STATE_M**2 + edge_doubt_m(level.gps_s[:, None], np.ones((len(level.gps_s), 1))) ** 2
+        ),
+    )
 
     for index in seen.event.tolist():
         verdicts[index] = Refused(Refusal.NOT_WATER if index in others else Refusal.OUTLIER)
-    for index, verdict in _checked(arcs, heights, curve).items():
+    for index, verdict in _checked(arcs, heights, curve, edge_doubt_m).items():
         verdicts[index] = verdict
     events = tuple(_event(*each, mean_sigma_m) for each in zip(arcs, peaks, verdicts, strict=True))
     depths_m = antenna_height_m - level.surface_height_m

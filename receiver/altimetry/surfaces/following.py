@@ -19,7 +19,7 @@ _RATES_M_H = np.array([0.015, 0.15, 1.0, 3.0])
 _CHANGE_COST = np.array([5.0, 5.0, 5.0, 7.0]) * (1 - np.eye(len(_RATES_M_H)))  # to each: once in 150 events, or in 1000
 _FIRST_COST = np.array([0.0, 0.0, 0.0, 5.0])
 _BEND_H = 0.08  # times that RMS: what the bend of a tide during an event adds to its height
-_BEAM = 24  # courses that are kept after each event
+_BEAM = 40  # courses that are kept after each event
 _ALIKE_M = 0.25  # of courses so close, only the best is kept, so that a lesser surface is not crowded out
 _MOST_CENTRES = 300  # that are tried for a still surface
 
@@ -75,9 +75,11 @@ class _Beam(NamedTuple):
         return self._make(column[indices] for column in self)
 
     def best(self) -> Integers:
+        """One that knows its depth far better is not alike: it has paid for that, and is yet to gain by it."""
         order = np.argsort(-self.score, kind="stable")
-        bins = (self.depth_m[order] // _ALIKE_M) * len(_RATES_M_H) + self.kind[order]
-        return order[np.sort(np.unique(bins, return_index=True)[1])[:_BEAM]]
+        vagueness = np.log10(np.maximum(self.depth_m2, _ALIKE_M**2)).round()
+        bins = (self.depth_m // _ALIKE_M) * len(_RATES_M_H) + self.kind + 1j * vagueness
+        return order[np.sort(np.unique(bins[order], return_index=True)[1])[:_BEAM]]
 
     def of_any_kind(self) -> "_Beam":
         """With its best course under each other kind of rate."""
