@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from receiver.errors import InputError
@@ -103,17 +103,22 @@ def _check_one_station(sessions: Sequence[_Session]) -> None:
 
 
 def _heights_m(sessions: Sequence[_Session]) -> list[float]:
-    """Of the antenna in each session, above the first's marker. One that moved straight up or down is believed."""
-    marker_m = 0.0
-    heights_m = [sessions[0].setup.antenna_height_m]
+    """Of the antenna in each session, above the first's marker.
+
+    One that moved straight up or down is believed, unless most moves are sideways too. Those are a receiver's own
+    fixes, of which two may agree sideways by chance.
+    """
+    rises_m = []
+    sideways = 0
     for before, after in pairwise(each.setup for each in sessions):
-        if before.position and after.position:
-            across_m, up_m = _apart_m(before.position, after.position)
-            # Some writers give the antenna's position as the marker's, and so state one change twice.
-            is_restated = abs(up_m - after.antenna_height_m + before.antenna_height_m) < _SAME_MARK_M
-            marker_m += up_m if across_m < _SAME_MARK_M < abs(up_m) and not is_restated else 0.0
-        heights_m.append(marker_m + after.antenna_height_m)
-    return heights_m
+        across_m, up_m = _apart_m(before.position, after.position) if before.position and after.position else (0, 0)
+        # Some writers give the antenna's position as the marker's, and so state one change twice.
+        is_restated = abs(up_m - after.antenna_height_m + before.antenna_height_m) < _SAME_MARK_M
+        rises_m.append(up_m if across_m < _SAME_MARK_M < abs(up_m) and not is_restated else 0.0)
+        sideways += across_m >= _SAME_MARK_M
+    are_fixes = sideways > sum(map(bool, rises_m))
+    markers_m = accumulate((0.0 if are_fixes else each for each in rises_m), initial=0.0)
+    return [marker_m + each.setup.antenna_height_m for marker_m, each in zip(markers_m, sessions, strict=True)]
 
 
 def _antenna_of(setup: Setup) -> Position | None:

@@ -92,6 +92,13 @@ def test_a_change_of_height_between_files(tmp_path, caplog, second, given_up_m, 
     assert ("by +0.800 m at 2020-06-25T00:29:42Z" in warnings_in(caplog)) == any(rises_m)
 
 
+def test_own_fixes_that_agree_sideways_by_chance_raise_no_antenna(tmp_path, caplog):
+    fixes = moved(1, 1), moved(1.03, -1.4), moved(-0.5, 2), moved(0.7, 0.3)
+    parts = (header(position=fix) + epochs(rows(hour, hour + 1)) for hour, fix in enumerate(fixes))
+    assert {each.antenna_rise_m for each in tracks(write(tmp_path, *parts))} == {0}
+    assert not warnings_in(caplog)
+
+
 def test_a_raised_antenna_leaves_the_level_where_it_is(tmp_path):
     path = write(tmp_path, header(), epochs(rows(0, 2, 5.0)), event(4, height_record(0.6)), epochs(rows(2, 4, 5.6)))
     assert water_level(path, site(), (3, 8)).surface_height_m == pytest.approx(95, abs=0.01)
