@@ -9,10 +9,10 @@ import numpy as np
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.gnss import Navigation, Position, Satellite, System, to_calendar, utc_text
+from receiver.records.copied_strengths import LETTER_BANDS, SEMICODELESS_L1, without_copies
 from receiver.records.rinex_epochs import Strengths, read_strengths
 from receiver.records.snr import Track, Warn, band_1_is_b1i, frequency_hz, logging_for, to_decibels
 
-_LETTER_BANDS = {"A": "1", "B": "1", "C": "2", "D": "2"}  # version 2.12's civil signals
 _GLOBAL_SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou"}  # others' orbits are not missed
 _SLOT_S = 300.0  # in which the samples with and without orbits are counted
 _FEWEST_MISSED_SLOTS = 3  # a shorter time holds no arc
@@ -44,11 +44,14 @@ def _signals(path: Path, strengths: Strengths, warn: Warn) -> Iterator[Track]:
         to_decibels([rows[:, 1] for rows in codes.values()], warn, header.unit)
         beidou_bands = _beidou_bands(codes, header.version, warn)
         best = {}
-        for satellite, code in sorted(codes, key=lambda key: codes[key][:, 1].sum()):
-            band = (beidou_bands if satellite[0] == System.BEIDOU else _LETTER_BANDS).get(code, code[0])
+        usable = without_copies(path, codes, warn)
+        for satellite, code in sorted(usable, key=lambda key: (key[1] != SEMICODELESS_L1, codes[key][:, 1].sum())):
+            band = (beidou_bands if satellite[0] == System.BEIDOU else LETTER_BANDS).get(code, code[0])
             if carrier_hz := frequency_hz(satellite, band, header.channels):
                 best[satellite, carrier_hz] = code
         for (satellite, carrier_hz), code in sorted(best.items(), key=lambda item: (item[0][0], item[1])):
+            if code == SEMICODELESS_L1 and (satellite, "2W") not in codes:
+                warn("Only S1W is on L1. Some receivers write L2's strength there, and then the level is wrong.")
             gps_s, snr_db = codes[satellite, code].T
             unknown = np.broadcast_to(np.nan, len(gps_s))
             columns = gps_s, unknown, unknown, snr_db

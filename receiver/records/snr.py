@@ -15,6 +15,7 @@ from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats, Integers
 from receiver.errors import InputError
 from receiver.gnss import Navigation, Position, Satellite, System, from_calendar
+from receiver.records.copied_strengths import without_copies
 from receiver.records.large_logs import Samples, text_blocks
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 Warn = Callable[[str], None]  # takes a sentence about the file that is being read
 
 DAY_S = 86_400
-_ORBIT_AGE_S = 6 * 3600.0  # an elevation needs far less of an ephemeris than a range does
+ORBIT_AGE_S = 6 * 3600.0  # an elevation needs far less of an ephemeris than a range does
 LONGEST_HOLE_S = 300.0  # a longer one ends a pass
 SNR_NAME = re.compile(r"(\w{4})(\d{3})0\.(\d\d)\.snr\d\d(\.gz)?$", re.IGNORECASE)
 
@@ -79,9 +80,13 @@ class Track:
         columns = "gps_s", "elevation_deg", "azimuth_deg", "snr_db"
         return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
+    def passes(self) -> list[Integers]:
+        """The rows of each."""
+        return np.split(np.arange(len(self.gps_s)), np.flatnonzero(np.diff(self.gps_s) > LONGEST_HOLE_S) + 1)
+
     def seen_from(self, antenna: Position, navigation: Navigation, shift_s: float = 0.0) -> tuple["Track", Flags]:
         """The track with the angles that the orbits give so much later, and where they give any."""
-        positions_m, is_known = navigation.positions(self.satellite, self.gps_s + shift_s, _ORBIT_AGE_S)
+        positions_m, is_known = navigation.positions(self.satellite, self.gps_s + shift_s, ORBIT_AGE_S)
         elevation_deg, azimuth_deg = antenna.look_at(positions_m)
         return replace(self, elevation_deg=elevation_deg, azimuth_deg=azimuth_deg), is_known
 
@@ -230,6 +235,6 @@ def read_snr(path: Path, warn: Warn | None = None) -> Iterator[Track]:
         raise InputError(f"{path} holds no strengths on a known carrier. Those of L1 belong in the seventh column.")
     to_decibels([rows[:, -1] for rows in found.values()], warn)
     renumbered = {"C1": "2"} if band_1_is_b1i(found, warn) else {}
-    for (satellite, band), rows in sorted(found.items()):
+    for (satellite, band), rows in sorted(without_copies(path, found, warn).items()):
         if carrier_hz := frequency_hz(satellite, renumbered.get(satellite[0] + band, band)):
             yield Track(path, satellite, satellite.system + band, carrier_hz, *rows.T)

@@ -1,15 +1,15 @@
-"""The angles in SNR and RINEX files: checked against the orbits and the position, and restored if they were rounded."""
+"""The angles in SNR files: checked against the orbits and the position, and restored if they were rounded."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from receiver.altimetry.snr.rounding import elevation_step_deg, fitted_to_steps
-from receiver.arrays import Floats, Integers
+from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.gnss import Navigation, Position, direction, dot, length
-from receiver.records.snr import LONGEST_HOLE_S, Track, Warn
+from receiver.records.snr import Track, Warn
 
 # The share is half a degree times tan e, at 25 degrees.
 _WHOLE_DEGREES = (
@@ -28,14 +28,6 @@ _LIFTED_DEG = 0.05  # about half of the least of that
 # Each system's orbital radius, and the latitude that its satellites stay within, with 3 degrees to spare.
 _ORBITS = {"G": (26_560e3, 60.0), "R": (25_510e3, 69.0), "E": (29_600e3, 61.0)}
 _MOST_IMPOSSIBLE = 0.02  # the share of samples that may be stale or stray
-
-_BELOW_HORIZON_DEG = -3.0  # from 2000 m up the horizon dips by 1.5 degrees, and refraction adds under 1
-_HIDDEN_SHARE = 0.05  # of a track's samples: more beneath the horizon are no stray lock
-_MOST_HIDDEN = 0.2  # as a share of the satellites; fewer may be of a PRN that has changed hands
-
-
-def _passes(track: Track) -> list[Integers]:
-    return np.split(np.arange(len(track.gps_s)), np.flatnonzero(np.diff(track.gps_s) > LONGEST_HOLE_S) + 1)
 
 
 def _differences(tracks: Sequence[Track], antenna: Position, navigation: Navigation, shift_s: float = 0) -> Floats:
@@ -115,7 +107,7 @@ def true_angles(
 ) -> Iterator[Track]:
     """One file's passes, with geometric elevations in full."""
     steps_deg = [
-        [elevation_step_deg(each.gps_s[rows], each.elevation_deg[rows]) for rows in _passes(each)] for each in tracks
+        [elevation_step_deg(each.gps_s[rows], each.elevation_deg[rows]) for rows in each.passes()] for each in tracks
     ]
     usual_deg = float(np.median([step for steps in steps_deg for step in steps if not math.isnan(step)] or [0]))
     few = [each.part(slice(None, None, -(-len(each.gps_s) // _COMPARED))) for each in tracks]
@@ -129,26 +121,10 @@ def true_angles(
         if not (is_refracted or pass_steps_deg.any()):
             yield track
             continue
-        for rows, step_deg in zip(_passes(track), pass_steps_deg.tolist(), strict=True):
+        for rows, step_deg in zip(track.passes(), pass_steps_deg.tolist(), strict=True):
             if not (step_deg or is_refracted):
                 yield track.part(rows)
             elif restored := _restored(track.part(rows), step_deg, antenna, navigation):
                 if restored.scale_sigma and step_deg == 1:
                     warn(_WHOLE_DEGREES)
                 yield restored
-
-
-def in_view(tracks: Iterable[Track]) -> Iterator[Track]:
-    """One file's tracks. After the last they are refused, if their orbits put many beneath the horizon."""
-    satellites = set()
-    hidden = set()
-    for track in tracks:
-        satellites.add(track.satellite)
-        if np.mean(track.elevation_deg < _BELOW_HORIZON_DEG) > _HIDDEN_SHARE:
-            hidden.add(track.satellite)
-        yield track
-    if len(hidden) > max(_MOST_HIDDEN * len(satellites), 1):
-        raise InputError(
-            f"{len(hidden)} of the {len(satellites)} satellites in {track.path} were tracked while --nav puts them "
-            "beneath the horizon of --position: check its latitude, longitude and their signs, and the file's clock."
-        )

@@ -11,8 +11,9 @@ from typing import Any
 from receiver.altimetry.heights.one_event import Outcome
 from receiver.altimetry.heights.results import EventHeight
 from receiver.altimetry.site import Site
-from receiver.altimetry.snr.angles import in_view, true_angles
+from receiver.altimetry.snr.angles import true_angles
 from receiver.altimetry.snr.arcs import masked
+from receiver.altimetry.snr.horizon import in_view
 from receiver.altimetry.snr.repeats import check_one_day, counted_once
 from receiver.altimetry.snr.station import of_one_antenna
 from receiver.errors import InputError
@@ -71,7 +72,8 @@ def read_tracks(path: Path, site: Site) -> FileTracks | Outcome:
             check_one_day(logged)
             tracks = true_angles(logged, site.position, site.navigation, warnings.append)
         elif site.navigation:
-            tracks = in_view(read_rinex_snr(path, site.position, site.navigation, warnings.append))
+            observed = read_rinex_snr(path, site.position, site.navigation, warnings.append)
+            tracks = in_view(observed, site.position, site.navigation, warnings.append)
         else:
             raise InputError(f"{path} needs orbits: give --nav.")
         inside = masked(tracks, site.mask or _USUAL_MASK)
