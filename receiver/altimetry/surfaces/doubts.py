@@ -22,7 +22,7 @@ _APART_SIGMAS = 4.0  # for two depths to differ
 _LOW_BANK_M = 0.3  # ground that is nearer the water than this is awash
 _JUMP_M = 2.5  # from one event to the next: few tides do that, and many quays
 _JUMP_S = 86400.0  # after longer, a reservoir may
-_FEW = 8  # events, among which one of a low bank would not stand out
+_FEW = 9  # passes, among which one of a low bank would not stand out
 _ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
 _ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
 
@@ -85,7 +85,7 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
         where = "From azimuth {:.0f} to {:.0f}".format(*step.sector_deg)
         found = f"{where} the heights are {step.above_m:.2f} m above the others, so that may be no water"
         return sure, f"{found}. The level mixes both: narrow --azimuth."
-    if count < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
+    if own.passes < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
         found = "Some events show only land, and the others are too few to show that they are all of water"
         return sure, f"{found}. {_ADVICE}"
     if _is_proved(water, seen):

@@ -9,6 +9,8 @@ import numpy as np
 
 from receiver.arrays import Floats, Integers
 
+_ONE_TIME_S = 300.0  # the signals of a pass may be cut into arcs a little differently
+
 
 class Sighting(NamedTuple):
     """One surface in one event."""
@@ -64,6 +66,12 @@ class Sightings:
             return None
         last = int(np.diff(around, append=around[0] + 360).argmax())
         return float(around[(last + 1) % len(around)]), float(around[last])
+
+    @property
+    def passes(self) -> int:
+        """Several signals of one satellite at one time count once."""
+        order = np.lexsort((self.gps_s, self.satellite))
+        return 1 + int(np.sum((np.diff(self.satellite[order]) != 0) | (np.diff(self.gps_s[order]) > _ONE_TIME_S)))
 
     @property
     def event_starts(self) -> Integers:
