@@ -13,7 +13,7 @@ import numpy as np
 from receiver.altimetry.heights.one_event import Job, Outcome, event_of, read_records
 from receiver.altimetry.heights.retrieve import Runner, measure_site, one_by_one
 from receiver.altimetry.heights.water import ONE_STATION_M
-from receiver.altimetry.methods import SEARCH_M
+from receiver.altimetry.methods import SEARCH_M, Refusal
 from receiver.altimetry.series.level import Level, LevelSettings, level_of_events, no_level
 from receiver.altimetry.site import Site
 from receiver.altimetry.snr.arcs import Arc, arcs_of_event, cut_arcs
@@ -34,6 +34,7 @@ _Range = tuple[float, float]
 
 _LOWEST_M = 0.3  # of --reflector-range: a lower antenna sees too few fringes in a pass
 _HIGHEST_M = 2000.0  # keeps the search within the limit of --search
+_BEYOND_SHARE = 0.1  # of the events: fewer may be of a ship or a roof
 _SEARCHED_SHARE = 0.7  # of a first guess, each way, unless --search is given: sampling limits the depth of SNR
 
 
@@ -126,6 +127,15 @@ def level_of_files(
         surfaces.refuse_doubt()
     if not any(each.accepted for each in outcomes):
         raise no_level([each.result for each in outcomes])
+    if (beyond := sum(each.result.refusal is Refusal.FAR_FROM_GUESS for each in outcomes)) > _BEYOND_SHARE * len(
+        outcomes
+    ):
+        widen = "--reflector-range" if range_m else "--search"
+        log.warning(
+            "%d events show a surface beyond %s. If that is the water, the series lacks its extremes: widen it.",
+            beyond,
+            widen,
+        )
     series = partial(series_with_arcs, _amplitude_arcs(outcomes, job, read), antennas[0].height_m)
     level = level_of_events(outcomes, settings, series)
     return replace(level, antenna=antennas[0], surfaces=stations[0].listed)

@@ -110,7 +110,8 @@ def _run(parsed: dict[str, Any], owns_process: bool) -> int:
         options = _options(parsed)
         inputs = parsed.get("inputs") or []
         typed = [name for name in options.declared() if parsed[name] is not None]
-        with logging_to_stderr(options.quiet, typed), keeping_accounts():
+        once = parsed["command"] in ("height", "level", "map")
+        with logging_to_stderr(options.quiet, typed, once), keeping_accounts():
             run = importlib.import_module(f"receiver.cli.{parsed['command']}").run
             if isinstance(options, RunOptions):
                 run = partial(run, reread=lambda: _options(parsed))

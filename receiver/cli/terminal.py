@@ -27,8 +27,10 @@ class _Handler(logging.Handler):
     An option without effect is named once, and only if it was typed: a station file serves other inputs too.
     """
 
-    def __init__(self, typed: Iterable[str]) -> None:
+    def __init__(self, typed: Iterable[str], once: bool) -> None:
         super().__init__()
+        self._once = once
+        self._said: set[str] = set()
         self._unreported = set(typed)
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -36,12 +38,17 @@ class _Handler(logging.Handler):
             if name not in self._unreported:
                 return
             self._unreported.remove(name)
+        if self._once:
+            if record.getMessage() in self._said:
+                return
+            self._said.add(record.getMessage())
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
-def logging_to_stderr(quiet: bool, typed: Iterable[str] = ()) -> AbstractContextManager[None]:
-    return logging_to(_Handler(typed), logging.WARNING if quiet else logging.INFO)
+def logging_to_stderr(quiet: bool, typed: Iterable[str] = (), once: bool = False) -> AbstractContextManager[None]:
+    """With `once` no message is repeated, as suits a command that reads a file twice or many files alike."""
+    return logging_to(_Handler(typed, once), logging.WARNING if quiet else logging.INFO)
 
 
 @contextmanager

@@ -98,7 +98,12 @@ def measure_site(records: Paths, job: Job, run: Runner, has_guess: bool = True) 
 
 def measure_all(records: Paths, job: Job, run: Runner = one_by_one) -> list[Outcome]:
     """One outcome for each record. InputError is raised if none can be read, or if one is missing."""
-    return measure_site(records, job, run)[0]
+    outcomes, stations = measure_site(records, job, run)
+    if len(stations) > 1 and not job.site.trajectory:
+        log.warning(
+            "These records are of %d antennas over a kilometre apart, so their mean is no one level.", len(stations)
+        )
+    return outcomes
 
 
 def retrieve_heights(

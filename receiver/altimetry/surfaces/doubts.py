@@ -92,7 +92,7 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
         return sure, None
     if len(at_one_depth(sure, seen)) > 1:
         found = f"The heights differ by {np.ptp(own.depth_m):.2f} m, and nothing shows that the water has moved"
-        return sure, f"{found}: some may be of land. {_ADVICE}"
+        return sure, f"{found}: some may be of land, or it moves too quickly to be followed, as in a seiche. {_ADVICE}"
     first_deg, last_deg = own.sector_deg or (0, 359)
     if count > 1 and is_rigid(own).all() and (last_deg - first_deg) % 360 < _ONE_SHORE_DEG:
         found = f"No event shows any waves, and all look towards {first_deg:.0f} to {last_deg:.0f} degrees"

@@ -181,3 +181,12 @@ def test_other_netcdf_files_are_refused(tmp_path):
     for name, message in (("other.nc", "not ERA5 on pressure levels"), ("cut.nc", "damaged or cut short")):
         with pytest.raises(InputError, match=message):
             read_weather(str(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [("1013,-4,50", "sea level"), ("700,55,50", "Fahrenheit"), ("1013,15,50,0", None), ("705,-4,50", None)],
+)
+def test_weather_that_cannot_be_that_of_a_high_antenna_is_warned_of(text, word, caplog):
+    read_weather(f"standard:{text}").at(Position(46, 8, 3000), 0)
+    assert word in caplog.text if word else not caplog.text

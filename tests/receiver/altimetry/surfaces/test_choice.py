@@ -91,3 +91,17 @@ def test_records_of_a_quay_and_of_the_water_give_the_water_or_a_refusal(tmp_path
     heights = retrieve_heights(paths)
     assert heights.surface_height_m == pytest.approx(3255, abs=0.1)
     assert [each.refusal for each in heights.events] == [Refusal.NOT_WATER, None]
+
+
+def test_records_of_two_lakes_are_not_averaged_in_silence(tmp_path, caplog):
+    first, second = list(Lake().passes(0.2))[1:3]
+    other = Lake(antenna=replace(Lake().antenna, lat_deg=42.23))
+    assert retrieve_heights([Lake().write(tmp_path, *first), other.write(tmp_path, *second)]).surface_height_m
+    assert "2 antennas over a kilometre apart" in caplog.text
+
+
+def test_water_that_leaves_the_range_of_records_is_warned_of(tmp_path, caplog):
+    lakes = [RoughLake(mean_m=height_m) for height_m in (3247, 3247, 3243)]
+    paths = [lake.write(tmp_path, *each) for lake, each in zip(lakes, Lake().passes(0.2), strict=False)]
+    assert water_level(paths, reflector_range_m=(42, 44)).surface_height_m == pytest.approx(3247, abs=0.1)
+    assert "beyond --reflector-range" in caplog.text
