@@ -38,7 +38,8 @@ def _check_lifted_position(level: Level, options: LevelOptions) -> None:
 
 def _gauge_line(comparison: Comparison, datum: str, gauge: Tide) -> str:
     between = f"the series above the {datum}, less the gauge above {gauge.datum or 'its own datum'}"
-    return f"standard deviation {comparison.std_m:.4f} m, offset {comparison.offset_m:+.3f} m ({between})"
+    spread = f"standard deviation {comparison.std_m:.4f} m"
+    return f"{spread}, offset {comparison.offset_m:+.3f} m ({between}), at {comparison.count} times"
 
 
 def run(inputs: list[str], options: LevelOptions) -> None:
@@ -58,7 +59,7 @@ def run(inputs: list[str], options: LevelOptions) -> None:
         if geoid and level.antenna:
             level = level.lowered(geoid.at(level.antenna))
         comparison = compare(level, gauge) if gauge else None
-        write_level(level, paths, datum, gauge)
+        write_level(level, paths, datum, gauge if comparison else None)
     for alarm in level.alarms:
         span = f"from {alarm.start_utc} to {alarm.end_utc}"
         warn(f"ALARM: {span} the level changes by up to {alarm.rate_m_h:+.2f} m an hour.")

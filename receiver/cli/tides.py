@@ -1,5 +1,6 @@
 """glintrx tides: finds the tidal constituents of a series, its surge, and the tide to come."""
 
+import dataclasses
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -71,7 +72,7 @@ def _print(tides: TidalAnalysis, paths: list[Path]) -> None:
     print(f"\nThe largest {len(shown)} of {len(tides.constituents)} constituents; --json lists all.")
     fields = [
         ("Readings", f"{tides.readings} in {tides.days:.1f} days, {tides.start_utc} to {tides.end_utc}"),
-        ("Mean", f"{tides.mean_m:.3f} m, {datum_words(tides.datum)}"),
+        ("Mean", f"{tides.mean_m:.3f} +/- {tides.mean_sigma_m:.3f} m, {datum_words(tides.datum)}"),
         ("Surge", f"{tides.residual_std_m:.3f} m RMS is left"),
     ]
     print(*field_lines(fields + [("File", str(path)) for path in paths]), sep="\n")
@@ -91,7 +92,7 @@ def run(inputs: list[str], options: TidesOptions) -> None:
     if options.plot is not None:
         save_figure(tides_figure(tides), options.plot)
     if options.json:
-        summary = {name: value for name, value in vars(tides).items() if name not in ("residual", "model")}
+        summary = {each.name: getattr(tides, each.name) for each in dataclasses.fields(tides) if each.repr}
         print_json(summary | {"files": paths})
     else:
         _print(tides, paths)

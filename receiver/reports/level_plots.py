@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.series.gauge import gauge_at, gauge_offset_m
+from receiver.altimetry.series.gauge import Pairing, mean_offset_m
 from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.altimetry.tides.analysis import TidalAnalysis
 from receiver.altimetry.tides.spectrum import amplitude_spectrum
+from receiver.arrays import Flags, Floats
 from receiver.geometry import Tide
 from receiver.gnss.gpstime import from_utc_text, leap_seconds
 from receiver.reports.page import Figure, new_figure
@@ -21,6 +22,24 @@ _FASTEST_PER_DAY = 6.5  # the sixth-diurnal tides are the last that matter
 def _dates(gps_s: Any) -> Any:
     seconds = np.asarray(gps_s, float)
     return np.datetime64("1980-01-06") + (seconds - leap_seconds(seconds.max(initial=0))).astype("timedelta64[s]")
+
+
+def _lone(values: Floats) -> Flags:
+    """Those that no line reaches."""
+    return np.isnan(np.r_[np.nan, values[:-1]]) & np.isnan(np.r_[values[1:], np.nan])
+
+
+def _draw_gauge(top: Any, lower: Any, pairing: Pairing) -> None:
+    gps_s, ours_m, theirs_m = pairing.pairs()
+    offset_m = mean_offset_m(ours_m - theirs_m)
+    breaks = np.flatnonzero(np.diff(gps_s) > pairing.longest_s) + 1
+    times = _dates(np.insert(gps_s, breaks, gps_s[breaks]))
+    ours_m, theirs_m = (np.insert(each, breaks, np.nan) for each in (ours_m, theirs_m + offset_m))
+    is_lone = _lone(ours_m)
+    style = {"color": ACCENT, "linewidth": 0.9, "marker": "." if is_lone.any() else "", "markevery": is_lone}
+    top.plot(times, theirs_m, linestyle="--", label=f"Gauge {offset_m:+.3f} m", **style)
+    lower.plot(times, 100 * (ours_m - theirs_m), **style)
+    lower.set(ylabel="Less the gauge (cm)")
 
 
 def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
@@ -39,16 +58,12 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     top.plot(dates, singles_m, ".", color="0.6", markersize=3, label="Single events, as if the water stood still")
     top.fill_between(times, height_m - 2 * sigma_m, height_m + 2 * sigma_m, color=WATER, alpha=0.25, linewidth=0)
     top.plot(times, height_m, "-" if len(times) > 30 else ".-", color=WATER, linewidth=1, label="Level, with two sigma")
-    is_lone = np.isnan(np.r_[np.nan, height_m[:-1]]) & np.isnan(np.r_[height_m[1:], np.nan])
+    is_lone = _lone(height_m)
     top.errorbar(times[is_lone], height_m[is_lone], 2 * sigma_m[is_lone], fmt=".", color=WATER, linewidth=1)
     for alarm in level.alarms:
         top.axvspan(*_dates([from_utc_text(alarm.start_utc), from_utc_text(alarm.end_utc)]), color="red", alpha=0.12)
     if gauge:
-        offset_m = gauge_offset_m(level, gauge)
-        theirs_m = np.insert(gauge_at(gauge, level.gps_s), breaks, np.nan)
-        top.plot(times, theirs_m + offset_m, "--", color=ACCENT, linewidth=0.9, label=f"Gauge {offset_m:+.3f} m")
-        lower[0].plot(times, 100 * (height_m - theirs_m - offset_m), color=ACCENT, linewidth=0.8)
-        lower[0].set(ylabel="Less the gauge (cm)")
+        _draw_gauge(top, lower[0], Pairing(level, gauge))
     top.set(ylabel=f"Height above {datum} (m)")
     top.ticklabel_format(axis="y", useOffset=False)
     top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)

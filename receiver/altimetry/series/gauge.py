@@ -8,13 +8,15 @@ import numpy as np
 from receiver.altimetry.series.level import Level
 from receiver.altimetry.tides.screening import outlying, robust_scatter
 from receiver.arrays import Flags, Floats
-from receiver.errors import InputError
 from receiver.geometry import Tide
 from receiver.gnss.gpstime import utc_text
 
 log = logging.getLogger(__name__)
 
-_LONGEST_HOLE_S = 3700.0  # a gauge is interpolated between hourly readings, and no further
+_FEWEST_PAIRS = 6  # the standard deviation of fewer is uncertain by over a third
+_LONGEST_HOLE_S = 3700.0  # a series is interpolated between hourly readings, and no further
+_DENSE_S = 960.0  # between readings a quarter of an hour apart, a straight line misses a tide by 0.2 %
+_STEP_SLACK = 1.03  # steps that differ by less are the same
 _MOST_OUTLIERS = 0.1  # of the rows: more than that are the disagreement itself
 _SHIFTS_S = 300.0 * np.array(sorted(range(-168, 169), key=abs))  # the zones reach 14 hours; the smallest shifts first
 _LEAST_SHIFT_S = 900.0  # the tide takes some minutes to reach a gauge nearby
@@ -52,13 +54,51 @@ class _Match:
     left_m: float  # the scatter that remains
 
 
-def gauge_at(gauge: Tide, gps_s: Floats) -> Floats:
+def _between(times_s: Floats, values: Floats, at_s: Floats, longest_s: float) -> Floats:
+    """Interpolated across steps up to the longest; NaN elsewhere."""
+    before = np.searchsorted(times_s, at_s, side="right") - 1
+    after = np.searchsorted(times_s, at_s)
+    padded_s = np.r_[times_s, np.nan]  # for the places before the first and after the last
+    return np.where(padded_s[after] - padded_s[before] <= longest_s, np.interp(at_s, times_s, values), np.nan)
+
+
+def gauge_at(gauge: Tide, gps_s: Floats, longest_s: float = _LONGEST_HOLE_S) -> Floats:
     """The gauge's level in its own datum; NaN where it has no readings."""
-    after = np.searchsorted(gauge.gps_s, gps_s).clip(1, len(gauge.gps_s) - 1)
-    before_s = gauge.gps_s[after - 1]
-    after_s = gauge.gps_s[after]
-    is_between = (before_s <= gps_s) & (gps_s <= after_s) & (after_s - before_s <= _LONGEST_HOLE_S)
-    return np.where(is_between | (gps_s == before_s) | (gps_s == after_s), gauge.at(gps_s) + gauge.mean_m, np.nan)
+    return _between(gauge.gps_s, gauge.level_m, gps_s, longest_s) + gauge.mean_m
+
+
+class Pairing:
+    """The denser series is interpolated, since a straight line between hourly readings misses a tide by 3 %.
+
+    So the two meet at the level's rows where the gauge is dense, and at the gauge's own readings elsewhere.
+    """
+
+    def __init__(self, level: Level, gauge: Tide, most: int | None = None) -> None:
+        self._level = level
+        self._gauge = gauge
+        step_s = float(np.median(np.diff(level.gps_s))) if len(level.gps_s) > 1 else 0.0
+        self.longest_s = float(np.clip(_STEP_SLACK * step_s, _DENSE_S, _LONGEST_HOLE_S))
+        is_dense = np.diff(gauge.gps_s) <= self.longest_s
+        is_lone = ~(np.r_[False, is_dense] | np.r_[is_dense, False])
+        is_near = abs(gauge.gps_s - gauge.gps_s.clip(level.gps_s[0], level.gps_s[-1])) <= _SHIFTS_S.max()
+        lone = np.flatnonzero(is_lone & is_near)
+        is_known = ~np.isnan(gauge_at(gauge, level.gps_s, self.longest_s))
+        rows = np.flatnonzero(is_known & ~np.isin(level.gps_s, gauge.gps_s[lone]))
+        self._rows, self._lone = (each[:: len(each) // most + 1 if most else 1] for each in (rows, lone))
+
+    def pairs(self, shift_s: float = 0.0) -> tuple[Floats, Floats, Floats]:
+        """Rising times, and the level and the gauge at them, if the gauge's times are late by the shift."""
+        level = self._level
+        gauge = self._gauge
+        rows_s = level.gps_s[self._rows]
+        lone_s = gauge.gps_s[self._lone] - shift_s
+        at_lone_m = _between(level.gps_s, level.surface_height_m, lone_s, self.longest_s)
+        gps_s = np.r_[rows_s, lone_s]
+        ours_m = np.r_[level.surface_height_m[self._rows], at_lone_m]
+        theirs_m = np.r_[gauge_at(gauge, rows_s + shift_s, self.longest_s), gauge.level_m[self._lone] + gauge.mean_m]
+        known = np.flatnonzero(~np.isnan(ours_m + theirs_m))
+        known = known[gps_s[known].argsort()]
+        return gps_s[known], ours_m[known], theirs_m[known]
 
 
 def _inliers(differences_m: Floats) -> Flags:
@@ -66,17 +106,7 @@ def _inliers(differences_m: Floats) -> Flags:
     return ~(is_outlier & (is_outlier.mean() <= _MOST_OUTLIERS))
 
 
-def _paired(level: Level, gauge: Tide) -> tuple[Floats, Floats]:
-    gauge_m = gauge_at(gauge, level.gps_s)
-    is_known = ~np.isnan(gauge_m)
-    if not is_known.any():
-        theirs, ours = (f"{utc_text(each.gps_s[0])} to {utc_text(each.gps_s[-1])}" for each in (gauge, level))
-        raise InputError(f"{gauge.name} runs from {theirs}, and has no hourly readings from {ours}.")
-    return level.surface_height_m[is_known], gauge_m[is_known]
-
-
-def gauge_offset_m(level: Level, gauge: Tide) -> float:
-    differences_m = np.subtract(*_paired(level, gauge))
+def mean_offset_m(differences_m: Floats) -> float:
     return float(differences_m[_inliers(differences_m)].mean())
 
 
@@ -89,19 +119,15 @@ def _scale(ours_m: Floats, theirs_m: Floats) -> float:
 
 def _best_match(level: Level, gauge: Tide) -> _Match | None:
     """The simplest of: a scale, a shift, or both; if it explains far more than the gauge as it stands."""
-    rows = np.flatnonzero(~np.isnan(gauge_at(gauge, level.gps_s)))
-    rows = rows[:: len(rows) // _ROWS_TRIED[1] + 1]
-    gps_s = level.gps_s[rows]
-    level_m = level.surface_height_m[rows]
-    if len(rows) < _ROWS_TRIED[0]:
+    pairing = Pairing(level, gauge, _ROWS_TRIED[1])
+    gps_s, level_m, _ = pairing.pairs()
+    if len(gps_s) < _ROWS_TRIED[0]:
         return None
     plain: list[_Match] = []
     scaled: list[_Match] = []
     for shift_s in _SHIFTS_S.tolist() if np.ptp(gps_s) >= _SHORTEST_SHIFTED_S else [0.0]:
-        gauge_m = gauge_at(gauge, gps_s + shift_s)
-        if (is_known := ~np.isnan(gauge_m)).mean() >= 0.5:
-            ours_m = level_m[is_known]
-            theirs_m = gauge_m[is_known]
+        _, ours_m, theirs_m = pairing.pairs(shift_s)
+        if len(ours_m) >= len(gps_s) / 2:
             scale = _scale(ours_m, theirs_m)
             plain.append(_Match(shift_s, 1.0, robust_scatter(ours_m - theirs_m)))
             scaled.append(_Match(shift_s, scale, robust_scatter(ours_m - theirs_m / scale)))
@@ -143,9 +169,16 @@ def _diagnosis(level: Level, gauge: Tide) -> tuple[float | None, float | None]:
     return match.shift_s if is_shifted else None, match.scale if is_scaled else None
 
 
-def compare(level: Level, gauge: Tide) -> Comparison:
-    """Nothing is corrected: a gauge that seems to be wrong is named in a warning."""
-    ours_m, theirs_m = _paired(level, gauge)
+def compare(level: Level, gauge: Tide) -> Comparison | None:
+    """Nothing is corrected: a gauge that seems to be wrong, or that cannot be compared, is named in a warning."""
+    _, ours_m, theirs_m = Pairing(level, gauge).pairs()
+    if len(ours_m) < _FEWEST_PAIRS:
+        theirs, ours = (f"{utc_text(each.gps_s[0])} to {utc_text(each.gps_s[-1])}" for each in (gauge, level))
+        log.warning(
+            "%s is not compared: it meets the level at %d times, and %d are needed. It spans %s, the level %s.",
+            *(gauge.name, len(ours_m), _FEWEST_PAIRS, theirs, ours),
+        )
+        return None
     is_inlier = _inliers(ours_m - theirs_m)
     if outliers := int((~is_inlier).sum()):
         log.warning(
@@ -158,7 +191,7 @@ def compare(level: Level, gauge: Tide) -> Comparison:
     differences_m = ours_m - theirs_m
     spread = float(differences_m.std()), float(differences_m.mean())
     diagnosis = _diagnosis(level, gauge)
-    moves = ours_m.std() > _MOVING_SIGMAS * np.median(level.sigma_m) and len(ours_m) >= _ROWS_TRIED[0]
+    moves = ours_m.std() > _MOVING_SIGMAS * np.median(level.sigma_m)
     if diagnosis == (None, None) and moves and spread[0] > _UNLIKE * ours_m.std():
-        log.warning("%s does not follow the level, and no zone, unit or sign was found to explain that.", gauge.name)
+        log.warning("%s does not follow the level: are its zone, its unit and its sign right?", gauge.name)
     return Comparison(len(ours_m), *spread, correlation, outliers, *diagnosis)

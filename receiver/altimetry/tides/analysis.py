@@ -1,7 +1,7 @@
 """A series' tidal constituents, the tide that they predict, and the residual."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from receiver.altimetry.tides import checks
 from receiver.altimetry.tides.astronomy import MAIN, TideModel, catalogue, utc_days
 from receiver.altimetry.tides.fit import Fit
+from receiver.altimetry.tides.mean_level import YEAR_DAYS, MeanLevel, fit_mean_level, shows_seasons
 from receiver.altimetry.tides.robust import Screened, screened_fit
-from receiver.altimetry.tides.steadiness import find_change
+from receiver.altimetry.tides.steadiness import find_changes
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.geometry import Tide
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 DEFAULT_LAT_DEG = 45.0  # the latitude only weighs some small terms of the nodal factors
 _INFERRED_SIGMAS = 2.0  # a main constituent that is not resolved is listed if its amplitude is so many sigmas
 _SLOW_SIGMAS = 3.0  # a long-period one of fewer is weather, and no part of a prediction
+_SEASONAL = ("SA", "SSA")
 _TIDE_SIGMAS = 4.0  # with no constituent of so many, there may be no tide
 
 
@@ -56,7 +58,7 @@ class TideResidual:
 
 @dataclass(frozen=True)
 class TidePrediction:
-    """`sigma_m` is that of the tide alone. The weather adds about the analysis' `residual_std_m`."""
+    """`sigma_m` is that of the tide and the mean level. The weather adds about the analysis' `residual_std_m`."""
 
     gps_s: Floats
     tide_m: Floats  # with the mean
@@ -67,6 +69,7 @@ class TidePrediction:
 class TidalAnalysis:
     constituents: tuple[Constituent, ...]  # the largest first
     mean_m: float  # of the readings, with the tide taken out
+    mean_sigma_m: float  # as the mean level of the year about the series' middle, or of all its years
     residual_std_m: float
     days: float
     datum: str | None  # as the series names it
@@ -78,6 +81,8 @@ class TidalAnalysis:
     warnings: tuple[str, ...]
     residual: TideResidual = field(repr=False)
     model: TideModel = field(repr=False)
+    mean_level: MeanLevel = field(repr=False)
+    aliased_m: float = field(repr=False)  # the sigma of the tide that is left in the mean
 
 
 def _constituent(model: TideModel, fit: Fit, index: int) -> Constituent:
@@ -115,13 +120,15 @@ def _lumped(fit: Fit, model: TideModel, is_resolved: Flags) -> TideModel:
     design = np.column_stack([fit.waves[:, columns], np.ones(len(fit.waves))])
     coefficients[columns] = np.linalg.lstsq(design, fit.waves @ model.coefficients)[0][:-1]
     taken_m = abs((coefficients - model.coefficients).view(complex))
-    return TideModel(model.lat_deg, coefficients, model.covariance + np.diag(taken_m.repeat(2) ** 2))
+    return replace(model, coefficients=coefficients, covariance=model.covariance + np.diag(taken_m.repeat(2) ** 2))
 
 
 def _without_weather(model: TideModel, is_resolved: Flags) -> TideModel:
     """Long-period constituents that do not stand out are left to the residual."""
     is_kept = ((catalogue().species > 0) | (is_resolved & (_sigmas(model) > _SLOW_SIGMAS))).repeat(2)
-    return TideModel(model.lat_deg, model.coefficients * is_kept, model.covariance * np.outer(is_kept, is_kept))
+    return replace(
+        model, coefficients=model.coefficients * is_kept, covariance=model.covariance * np.outer(is_kept, is_kept)
+    )
 
 
 def _has_tide(fit: Fit, model: TideModel) -> bool:
@@ -160,13 +167,15 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
     model = TideModel(lat_deg, fit.coefficients, fit.covariance)
     has_tide = _has_tide(fit, model)
     warnings = checks.of_sampling(screened, has_tide, series.name) + checks.of_faults(screened, series.gps_s)
-    if has_tide and (change := find_change(fit)):
-        warnings.append(checks.of_change(change, screened, series.gps_s))
-        error_m = change.of(fit.coefficients)
-        model = TideModel(lat_deg, fit.coefficients, fit.covariance + np.outer(error_m, error_m))
+    changes = find_changes(fit) if has_tide else []
+    for change in changes:
+        model = change.widen(model)
+    if faults := [each for each in changes if each.is_fault]:
+        warnings.append(checks.of_change(faults[0], screened, series.gps_s))
     elif has_tide:
         warnings += checks.of_neighbours(fit)
-    is_resolved = fit.is_resolved
+    warnings += checks.of_limits(fit) if has_tide else []
+    is_resolved = fit.is_resolved & (shows_seasons(fit.readings.days) | ~np.isin(table.names, _SEASONAL))
     is_main = np.isin(table.names, MAIN)
     is_listed = is_resolved | (infer & is_main & (_sigmas(model) > _INFERRED_SIGMAS))
     if not is_listed.any():
@@ -177,19 +186,22 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
     listed = [_constituent(model, fit, each) for each in np.flatnonzero(is_listed).tolist()]
     model = _without_weather(model, is_resolved)
     residual, mean_m, steps = _residual(series, screened, model)
-    warnings += [
-        f"The level jumps by {each.size_m:+.2f} m at {each.time_utc}, as if the gauge was moved. "
-        "The mean is in the datum of the longest stretch."
-        for each in steps
-    ]
+    warnings += [checks.of_step(each.size_m, each.time_utc) for each in steps]
+    used_days = screened.days[screened.is_used]
+    days = float(np.ptp(used_days))
+    mean_level = fit_mean_level(used_days, residual.residual_m[screened.is_used])
+    mean_waves = fit.waves.mean(axis=0)
+    aliased_m = float(np.sqrt(max(mean_waves @ model.covariance @ mean_waves, 0)))
+    warnings += checks.of_trend(mean_level, days) if has_tide else []
     for warning in warnings:
         log.warning("%s", warning)
     used_gps_s = series.gps_s[screened.is_used]
     return TidalAnalysis(
         constituents=tuple(sorted(listed, key=lambda each: -each.amplitude_m)),
         mean_m=mean_m,
+        mean_sigma_m=float(np.hypot(mean_level.sigma_of_mean_m(max(days, YEAR_DAYS)), aliased_m)),
         residual_std_m=float(residual.residual_m[screened.is_used].std()),
-        days=float(np.ptp(screened.days[screened.is_used])),
+        days=days,
         datum=series.datum,
         start_utc=utc_text(used_gps_s[0]),
         end_utc=utc_text(used_gps_s[-1]),
@@ -199,6 +211,8 @@ def find_tides(series: Tide, lat_deg: float = DEFAULT_LAT_DEG, infer: bool = Tru
         warnings=tuple(warnings),
         residual=residual,
         model=model,
+        mean_level=mean_level,
+        aliased_m=aliased_m,
     )
 
 
@@ -206,4 +220,7 @@ def predict_tide(tides: TidalAnalysis, gps_s: ArrayLike) -> TidePrediction:
     """The tide at any times, in the datum of the series that was analysed."""
     times_s = np.asarray(gps_s, float).ravel()
     days = utc_days(times_s)
-    return TidePrediction(times_s, tides.mean_m + tides.model.tide_m(days), tides.model.sigma_m(days))
+    for warning in checks.of_lead(utc_days(tides.residual.gps_s[tides.residual.set_aside == ""]), days):
+        log.warning("%s", warning)
+    sigma_m = np.sqrt(tides.model.sigma_m(days) ** 2 + tides.mean_level.sigma_m(days) ** 2 + tides.aliased_m**2)
+    return TidePrediction(times_s, tides.mean_m + tides.model.tide_m(days), sigma_m)

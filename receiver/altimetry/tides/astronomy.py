@@ -81,10 +81,13 @@ class TideModel:
     lat_deg: float
     coefficients: Floats
     covariance: Floats
+    drift_m_day: float = 0.0  # an error that grows with the time from `middle_day`
+    middle_day: float = 0.0
 
     def tide_m(self, days: Floats) -> Floats:
         return np.concatenate([each @ self.coefficients for each in waves_in_chunks(days, self.lat_deg)])
 
     def sigma_m(self, days: Floats) -> Floats:
         chunks = waves_in_chunks(days, self.lat_deg)
-        return np.sqrt(np.concatenate([((each @ self.covariance) * each).sum(axis=1) for each in chunks]).clip(min=0))
+        variances_m2 = np.concatenate([((each @ self.covariance) * each).sum(axis=1) for each in chunks])
+        return np.hypot(np.sqrt(variances_m2.clip(min=0)), self.drift_m_day * (days - self.middle_day))

@@ -32,6 +32,7 @@ _RESTING_SHARE = 0.12  # no tide rests at one level for so much of the time,
 _TIDAL_SHARE = 0.3  # and with this share of the level's standard deviation there is a tide
 _MOST_AT_LIMIT = 0.95  # of the readings: if more stand still, it is the water that does
 _LIMIT_CROWDING = 3.0  # times the readings in the next band; a plain sine wave gives up to 2.4
+_FEWEST_VALUES = 30  # a coarse last digit crowds the readings at every value
 _STEP_SIGMAS = 6
 _STEP_ISOLATION = 4  # times the RMS of the changes around it: a storm's come in a row
 _SIDE_DAYS = 15.0  # across a gap, a step is judged by the weather of so long on each side, of which a third is needed
@@ -147,9 +148,16 @@ def crowded_floor_m(level_m: Floats) -> float:
     """The level below which readings crowd, as those of a gauge do that falls dry; or minus infinity."""
     floor_m, top_m = np.percentile(level_m, [100 * _LIMIT_SHARE, 100 * (1 - _LIMIT_SHARE)])
     band_m = max(_LIMIT_BAND * (top_m - floor_m), _LEAST_BAND_M)
+    for _ in range(2):  # the percentile lies at the lower edge of a noisy floor
+        floor_m = np.median(np.r_[floor_m, level_m[abs(level_m - floor_m) <= band_m]])
     at_floor, above = np.histogram(level_m, floor_m + band_m * np.array([-1, 1, 3]))[0]
     is_crowded = _LIMIT_CROWDING * max(above, _STUCK_READINGS) < at_floor < len(level_m) * _MOST_AT_LIMIT
     return float(floor_m + 1.5 * band_m) if is_crowded else -np.inf
+
+
+def rests_at_floor(level_m: Floats) -> bool:
+    is_fine = len(np.unique(level_m)) >= _FEWEST_VALUES
+    return bool(is_fine and np.mean(level_m < crowded_floor_m(level_m)) > _RESTING_SHARE)
 
 
 def beneath_floor(days: Floats, level_m: Floats, tide_m: Floats, floor_m: float) -> Flags:

@@ -1,11 +1,14 @@
 """The command `tides`, and the files that it writes."""
 
 import csv
+import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from receiver.altimetry.series.level import Level
 from receiver.gnss.gpstime import from_utc_text, utc_text
 from tools.tide_series import phasor, tide_m
 
@@ -30,7 +33,7 @@ def rows_of(name):
 def test_the_surge_the_prediction_and_the_plot(glintrx, gauge):
     when = "--from", "2016-12-31T12:00Z", "--days=1", "--step=1800"
     done = glintrx("tides", gauge, "--residual=surge.csv", "--predict=tide.csv", *when, "--plot=tides.png")
-    assert "5.000 m, above the geoid" in done.out
+    assert re.search(r"5\.000 \+/- 0\.\d+ m, above the geoid", done.out)
     surge = rows_of("surge.csv")
     assert [row["set_aside"] for row in surge] == [""] * 100 + ["spike"] + [""] * 379
     assert float(surge[100]["residual_m"]) == pytest.approx(3, abs=0.002)
@@ -80,3 +83,14 @@ def test_three_hourly_readings_without_inference_give_what_utide_gives_from_hour
         [0.549, 0.543, 0.423], abs=0.005
     )
     assert [found[name]["phase_deg"] for name in ("M2", "K1", "O1")] == pytest.approx([10.9, 291.6, 258], abs=0.6)
+
+
+def test_a_gauge_that_cannot_be_compared_does_not_cost_the_level(glintrx, tmp_path, monkeypatch, caplog):
+    gps_s = 1.3e9 + np.arange(0.0, 7200, 360)
+    level = Level(gps_s, np.zeros(20), np.full(20, 0.02), np.zeros(20), mean_sigma_m=0.01)
+    monkeypatch.setattr("receiver.cli.level.level_of_files", lambda *_: level)
+    (gauge := tmp_path / "gauge.csv").write_text("time,level_m\n2015-01-01T00:00Z,1\n2015-01-01T01:00Z,2\n")
+    done = glintrx("level", gauge, "--gauge", gauge, "--out", tmp_path / "level.csv", "--json")
+    assert json.loads(done.out)["gauge"] is None
+    assert "is not compared" in caplog.text
+    assert len((tmp_path / "level.csv").read_text().splitlines()) == 21

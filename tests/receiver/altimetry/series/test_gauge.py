@@ -1,11 +1,14 @@
 """A level against a gauge whose file is right, or wrong in the usual ways."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from receiver.altimetry.series.gauge import compare
 from receiver.altimetry.series.level import Level
 from receiver.geometry import Tide
+from receiver.reports.level_plots import level_figure
 from tools.campaigns import START_GPS_S, Godhavn
 
 GAUGE_S = START_GPS_S + np.arange(-86400.0, 5 * 86400, 360)
@@ -56,3 +59,35 @@ def test_a_gauge_of_other_water_is_blamed_for_nothing_that_was_not_found(caplog)
     found = compare(level(), Tide("gauge", GAUGE_S, np.random.default_rng(1).normal(0, 0.5, len(GAUGE_S))))
     assert (found.time_shift_s, found.scale) == (None, None)
     assert "does not follow" in caplog.text
+
+
+def read_every(step_s):
+    gps_s = START_GPS_S + np.arange(-86300.0, 5 * 86400, step_s)
+    return Tide("gauge", gps_s, Godhavn().level_m(gps_s) - 23)
+
+
+@pytest.mark.parametrize(("step_s", "count"), [(3600, 72), (10_800, 24), (22_357, 12)])
+def test_a_sparse_gauge_is_compared_at_its_own_readings(step_s, count, caplog):
+    exact = replace(level(), surface_height_m=Godhavn().level_m(level().gps_s))
+    found = compare(exact, read_every(step_s))
+    assert (found.count, caplog.text) == (count, "")
+    assert (found.std_m, found.offset_m) == pytest.approx((0, 23), abs=0.001)
+    assert len(level_figure(exact, "the geoid", read_every(step_s)).axes[1].lines[0].get_ydata()) == 2 * count - 1
+
+
+def test_a_sparse_gauge_is_not_compared_in_a_gap_of_the_level():
+    whole = level()
+    rows = np.r_[:240, 480:720]
+    parted = Level(whole.gps_s[rows], whole.surface_height_m[rows], whole.sigma_m[rows], whole.rate_m_h[rows])
+    assert compare(parted, read_every(10_800)).count == 16
+
+
+def test_a_sparse_gauge_in_another_zone_is_named():
+    gauge = read_every(10_800)
+    assert compare(level(), replace(gauge, gps_s=gauge.gps_s + 7200)).time_shift_s == 7200
+
+
+@pytest.mark.parametrize("gauge", [read_every(22_357), read_every(1e6), Tide("gauge", GAUGE_S + 1e7, GAUGE_M)])
+def test_too_few_readings_give_a_warning_and_no_figure(gauge, caplog):
+    assert compare(level(24), gauge) is None
+    assert "is not compared" in caplog.text

@@ -211,7 +211,8 @@ def test_the_prediction_is_the_tide_to_come_within_its_sigma():
     errors_m = prediction.tide_m - tides.mean_m - tide_series.tide_m(PORT, prediction.gps_s)
     assert tides.mean_m == pytest.approx(12, abs=0.15)
     assert errors_m.std() < 0.05
-    assert 0.3 < np.sqrt(np.mean((errors_m / prediction.sigma_m) ** 2)) < 1.5
+    assert 0.3 < np.sqrt(np.mean((errors_m / tides.model.sigma_m(utc_days(prediction.gps_s))) ** 2)) < 1.5
+    assert max(abs(errors_m + tides.mean_m - 12) / prediction.sigma_m) < 3
     assert predict_tide(tides, tide.gps_s).tide_m == pytest.approx(tides.residual.tide_m)
 
 
@@ -224,3 +225,11 @@ def test_the_sigmas_cover_the_truth(job, shared_data):
 @pytest.mark.slow
 def test_godhavn_with_a_surge():
     assert all([figure.report() for figure in godhavn.winter(1)])  # noqa: C419
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dry_gauge_is_warned_of_under_a_tide_that_is_smaller_than_the_weather(seed):
+    sound = series(port={name: each / 25 for name, each in PORT.items()}, seed=seed)
+    warnings = find_tides(changed(sound, tide_series.drying), LAT_DEG).warnings
+    assert any("dry" in each or "does the gauge fail" in each for each in warnings)
+    assert not find_tides(sound, LAT_DEG).warnings
