@@ -10,6 +10,14 @@ from numpy.typing import NDArray
 
 from receiver.arrays import Floats, Integers
 
+_HIGHEST_SEA_M = 120.0  # above the ellipsoid: the geoid's greatest height, and a tide
+_INLAND_SHARE = 0.58  # rivers in flood and pumped reservoirs move so fast; calm lakes cannot be told from them
+
+
+def usual_motion(height_m: float) -> float:
+    """How fast water at this height may move before anything is known of it, as a share of the sea's usual rate."""
+    return 1.0 if abs(height_m) < _HIGHEST_SEA_M else _INLAND_SHARE
+
 
 class Span(NamedTuple):
     """In GPS seconds."""

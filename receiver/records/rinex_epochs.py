@@ -214,7 +214,7 @@ def _first_header(text: str, path: Path) -> Header:
 def read_strengths(path: Path) -> Strengths:
     """After a damaged line, reading goes on from the next epoch."""
     records = _records(path)
-    reader = _Reader(path, Stretch(_first_header(*next(records), path)), Samples(path))
+    reader = _Reader(path, Stretch(_first_header(next(records)[0], path)), Samples(path))
     for count, record in enumerate(records):
         if count == _MOST_EPOCHS or reader.rows > _MOST_ROWS:
             limit = f"{_MOST_EPOCHS:,} epochs, or {_MOST_ROWS:,} satellites in all of them"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from receiver.altimetry.moving_level import usual_motion
 from receiver.arrays import Floats
 
 # The usual size of each part of a semidiurnal and a diurnal tide, and the period. Together they move by 0.4 m an hour.
@@ -18,7 +19,7 @@ def rate_sigma_m(gps_s: Floats, lags_s: Floats, heights_m: Floats, sigmas_m: Flo
     """
     sizes_m, periods_s = np.transpose(_TIDES)
     speeds_rad_s = math.tau / periods_s
-    levels_m = sizes_m * np.exp(1j * np.outer(gps_s - gps_s.mean(), speeds_rad_s))
+    levels_m = usual_motion(heights_m.mean()) * sizes_m * np.exp(1j * np.outer(gps_s - gps_s.mean(), speeds_rad_s))
     seen_m = (levels_m * (1 + 1j * np.outer(lags_s, speeds_rad_s))).view(float)  # [event, part of a tide]
     errors_m = np.average(seen_m, axis=0, weights=sigmas_m**-2) - levels_m.view(float).mean(axis=0)
     weights = 1 / (sigmas_m**2 + _EVENTS_DIFFER_M**2)

@@ -1,6 +1,7 @@
 """The level from the rows of a heights.csv, as the daemon's page shows it."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def _sighting(index: int, row: _Row, antenna_height_m: float) -> Sighting:
     reading = _reading(row)
     direction = int(row["prn"]), reading.span.middle_s, reading.moments.lag_s, float(row.get("azimuth_deg") or "nan")
     spread = spread_and_clutter(reading.sigma_m, _peak_db(row), 2 * SEARCH_M)
-    waves = {name: float(row[name]) for name in ("waves_m2", "waves_sigma_m2") if row.get(name)}
+    waves: dict[str, Any] = {name: float(row[name]) for name in ("waves_m2", "waves_sigma_m2") if row.get(name)}
     return Sighting(index, 0, *direction, antenna_height_m - reading.value_m, *spread, **waves)
 
 

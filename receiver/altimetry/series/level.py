@@ -1,6 +1,5 @@
 """The water level over time, from all events together."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -14,6 +13,7 @@ from receiver.altimetry.heights.results import EventHeight, OtherSurface, with_v
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.moving_level import ReadingTable
+from receiver.altimetry.series.shape_checks import warn_of_drying, warn_of_sudden_change
 from receiver.altimetry.series.spline import KNOT_S, Curve
 from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.surfaces.choice import SiteSurface
@@ -22,14 +22,10 @@ from receiver.errors import InputError
 from receiver.gnss import Position
 from receiver.gnss.gpstime import leap_seconds, utc_text
 
-log = logging.getLogger(__name__)
-
 _Height = TypeVar("_Height", EventHeight, OtherSurface, SiteSurface)
 
 BEYOND_S = 180.0  # a row may be so far from the first or last data
 _ALARM_SIGMAS = 4.0  # by which a rate must stand out, so that noise raises no alarm
-_SUDDEN_UNREST = 100.0  # the curve bends ten times as sharply as it does at other times,
-_SUDDEN_M_H = 0.5  # and moves by decimetres during one event
 _MOST_ROWS = 2_000_000  # so many take 0.7 GB and half a minute
 
 
@@ -105,16 +101,6 @@ def _alarms(gps_s: Floats, rate_m_h: Floats, sigma_m_h: Floats, settings: LevelS
     )
 
 
-def _warn_of_sudden_change(gps_s: Floats, rate_m_h: Floats, curve: Curve) -> None:
-    sudden_m_h = abs(rate_m_h) * (curve.unrest_at(gps_s) > _SUDDEN_UNREST)
-    if sudden_m_h.max() > _SUDDEN_M_H:
-        log.warning(
-            "The level changes suddenly, most of all at %s. Events are too long and too few to follow that closely, so "
-            "within an hour of such a change the rows may be off by more than their sigma.",
-            utc_text(gps_s[sudden_m_h.argmax()]),
-        )
-
-
 def series_of(curve: Curve, readings: ReadingTable, settings: LevelSettings) -> Level:
     stretches = readings[curve.kept].stretches(3600 * settings.max_gap_h)
     gps_s = _row_times(stretches, settings.step_s)
@@ -122,7 +108,8 @@ def series_of(curve: Curve, readings: ReadingTable, settings: LevelSettings) -> 
     rate_m_h, sigma_m_h = curve.sums(gps_s[:, None] + [-KNOT_S, KNOT_S], ones * [-1, 1] * 1800 / KNOT_S)
     gaps = tuple((utc_text(first_s), utc_text(last_s)) for first_s, last_s in stretches.ravel()[1:-1].reshape(-1, 2))
     alarms = _alarms(gps_s, rate_m_h, sigma_m_h, settings)
-    _warn_of_sudden_change(gps_s, rate_m_h, curve)
+    warn_of_sudden_change(gps_s, rate_m_h, curve)
+    warn_of_drying(stretches, curve)
     return Level(gps_s, *curve.sums(gps_s[:, None], ones), rate_m_h, gaps, alarms)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.moving_level import ReadingTable
+from receiver.altimetry.moving_level import ReadingTable, usual_motion
 from receiver.arrays import Flags, Floats
 
 KNOT_S = 900.0  # 50 to a semidiurnal tide: the penalty smooths, not the knots
@@ -26,6 +26,7 @@ class Spline:
         self._origins_s = (first_s - _MARGIN_S) // KNOT_S * KNOT_S
         self._knots = ((last_s + _MARGIN_S - self._origins_s) // KNOT_S).astype(int) + 1
         self._firsts = np.r_[0, np.cumsum(self._knots + 3)]
+        self._motion = usual_motion(float(np.median(readings.value_m)))
         self.count = int(self._firsts[-1])
         self.width = max(int(np.ptp(readings.nodes_gps_s, axis=1).max() // KNOT_S) + 5, _NARROWEST_BAND)
 
@@ -54,7 +55,11 @@ class Spline:
         orders = np.minimum(indices - np.repeat(self._firsts[:-1], self._knots + 3), order)
         stencils = [*(np.atleast_1d(np.poly(np.ones(each))) for each in range(order)), np.poly(roots).real]
         rows = np.array([np.pad(each, (0, self.width - len(each))) for each in stencils])
-        return indices - orders, rows[orders], np.array([*_FIRST_SIGMAS_M[:order], 0])[orders] ** 2
+        return (
+            indices - orders,
+            rows[orders],
+            np.array([*self._motion * np.array(_FIRST_SIGMAS_M[:order]), 0])[orders] ** 2,
+        )
 
     def matrices(self, firsts: Any, factors: Floats) -> tuple[Any, Any]:
         """The rows as a matrix, and their outer products as one of the lower band's entries."""

@@ -13,7 +13,7 @@ from receiver.altimetry.surfaces.doubts import apart_from, at_one_depth, checked
 from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.altimetry.surfaces.waves import has_waves, lacks_waves
-from receiver.arrays import Integers
+from receiver.arrays import Flags, Integers
 from receiver.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -27,9 +27,7 @@ _ROUGHER_SIGMAS = 3.0
 _SMOOTH_M = 0.03  # a quay or a field may be so rough
 _BETTER_SEEN = 3.0  # times the score, for a point
 _FAR_BETTER_SEEN = 10.0  # for three: the other is then likely to be chance
-_GROUND_PER_M = (
-    1.5  # as clutter, where waves are lacking: such a sighting then counts only if others predict it closely
-)
+_GROUND_PER_M = 1.5  # as clutter: a sighting that lacks waves counts only if others predict it closely
 _SAME_DIRECTION = 0.5  # of a surface's events show the other too
 
 
@@ -72,10 +70,10 @@ class Surfaces:
 
     def warn(self) -> None:
         """Water lies lowest, so it may be a lower surface that the range or the first guess has ruled out."""
-        if not len(self.water):
-            return
         if self.warning:
             log.warning("%s", self.warning)
+        if not len(self.water):
+            return
         water, *others = self.listed
         for each in others:
             if each.reflector_height_m > water.reflector_height_m and _FAR_BETTER_SEEN * each.events > water.events:
@@ -123,6 +121,27 @@ def _beats(one: Group, other: Group, seen: Sightings, guess_m: float | None) -> 
     return _points(one, other, seen, guess_m) - _points(other, one, seen, guess_m) >= _LEAD
 
 
+def _with_water(
+    water: Group, groups: Sequence[Group], seen: Sightings, is_calm: Flags, antenna_height_m: float, width_m: float
+) -> Surfaces:
+    """`groups` are the other surfaces. Dead calm sightings apart from the water are listed too, however few."""
+    others = [(each.rows, each.moves) for each in groups]
+    calm = np.setdiff1d(np.flatnonzero(is_calm), _rows([water, *groups]))
+    others += [(rows, False) for rows in at_one_depth(apart_from(water, calm, seen), seen) if len(rows)]
+    listed = [_described(seen[rows], moves, antenna_height_m) for rows, moves in others]
+    other_rows = np.concatenate([_rows([]), *(rows for rows, _ in others)])
+    if parts := unproved_jump(water, seen):
+        halves = [_described(seen[rows], False, antenna_height_m) for rows in parts]
+        return Surfaces((*halves, *listed), _rows([]), np.r_[water.rows, other_rows], ", or ".join(map(str, halves)))
+    sure, warning = checked_water(water, other_rows, seen, width_m)
+    first = replace(_described(seen[water.rows], water.moves, antenna_height_m), kind="water")
+    either = np.concatenate([_rows([]), *(contested(water, each, seen) for each in groups if not each.moves)])
+    if len(either) < len(sure) / 2:  # or the other is the water's own
+        sure = np.setdiff1d(sure, either)
+        other_rows = np.union1d(other_rows, either)
+    return Surfaces((first, *listed), sure, other_rows, warning=warning)
+
+
 def find_surfaces(
     seen: Sightings, antenna_height_m: float, expected: Expected, rough_gps_s: Sequence[float] = ()
 ) -> Surfaces:
@@ -150,18 +169,4 @@ def find_surfaces(
 
     (water,) = winners
     groups.remove(water)
-    others = [(each.rows, each.moves) for each in groups]
-    calm = np.setdiff1d(np.flatnonzero(is_calm), _rows([water, *groups]))
-    others += [(rows, False) for rows in at_one_depth(apart_from(water, calm, seen), seen) if len(rows)]
-    listed = [_described(seen[rows], moves, antenna_height_m) for rows, moves in others]
-    other_rows = np.concatenate([_rows([]), *(rows for rows, _ in others)])
-    if parts := unproved_jump(water, seen):
-        halves = [_described(seen[rows], False, antenna_height_m) for rows in parts]
-        return Surfaces((*halves, *listed), _rows([]), np.r_[water.rows, other_rows], ", or ".join(map(str, halves)))
-    sure, warning = checked_water(water, other_rows, seen, width_m)
-    first = replace(_described(seen[water.rows], water.moves, antenna_height_m), kind="water")
-    either = np.concatenate([_rows([]), *(contested(water, each, seen) for each in groups if not each.moves)])
-    if len(either) < len(sure) / 2:  # or the other is the water's own
-        sure = np.setdiff1d(sure, either)
-        other_rows = np.union1d(other_rows, either)
-    return Surfaces((first, *listed), sure, other_rows, warning=warning)
+    return _with_water(water, groups, seen, is_calm, antenna_height_m, width_m)

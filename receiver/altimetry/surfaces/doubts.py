@@ -78,13 +78,14 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
     if len(seen) - count - len(others) > _LITTLE_CLUTTER * count and not has_waves(seen)[water.rows].all():
         sure = _sure_rows(water, others, seen, width_m)
         if len(sure) < _SURE_SHARE * count or water.score < max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count):
+            sure = sure if len(sure) > count / 2 else sure[:0]  # or it is no one course at all
             found = "The water stands out poorly from other reflections, or moves too quickly to be followed"
             return sure, f"{found}. Some heights may be of land, and off by far more than their sigma. {_ADVICE}"
     own = seen[sure]
     if step := step_in_azimuth(own):
         where = "From azimuth {:.0f} to {:.0f}".format(*step.sector_deg)
         found = f"{where} the heights are {step.above_m:.2f} m above the others, so that may be no water"
-        return sure, f"{found}. The level mixes both: narrow --azimuth."
+        return sure, f"{found}. Narrow --azimuth, unless the water moves too quickly to be followed."
     if own.passes < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
         found = "Some events show only land, and the others are too few to show that they are all of water"
         return sure, f"{found}. {_ADVICE}"

@@ -5,7 +5,7 @@ tracker scores a target.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,7 +72,8 @@ class _Beam(NamedTuple):
         )
 
     def take(self, indices: Integers) -> "_Beam":
-        return self._make(column[indices] for column in self)
+        columns: list[Any] = [column[indices] for column in self]
+        return _Beam(*columns)
 
     def best(self) -> Integers:
         """One that knows its depth far better is not alike: it has paid for that, and is yet to gain by it."""

@@ -74,7 +74,7 @@ def test_a_day_in_the_life(command, samples, glintrx, tmp_path):
             for each in (*status["satellites"], *status["traces"], *status["events"]):
                 assert (each["satellite"], each["signal"]) == (f"G{each['prn']:02}", "l1ca")
             assert abs(status["level"]["surface_height_m"][-1] - 848) < min(0.6, 3 * status["level"]["sigma_m"][-1])
-            assert status["level"]["sigma_m"][-1] < 0.4  # seconds of data cannot tell the water's rate
+            assert status["level"]["sigma_m"][-1] < 0.3  # seconds of data cannot tell the water's rate
             assert select.select([master], [], [], 30)[0]
             assert pynmea2.parse(os.read(master, 4096).decode().split()[0]).latitude == pytest.approx(47.61, abs=1e-3)
 

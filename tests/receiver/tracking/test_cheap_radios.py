@@ -32,7 +32,7 @@ def test_no_event_ends_and_the_height_is_right(tmp_path, caplog, name):
     assert held.is_all
     assert np.linalg.norm(held.summary.position.ecef_m - Position(47.61, 11.32, 1672).ecef_m) < 3
     heights = retrieve_heights(held.summary.records)
-    assert abs(heights.surface_height_m - SURFACE_M) < 3 * heights.still_sigma_m < 0.5
+    assert abs(heights.surface_height_m - SURFACE_M) < 3 * heights.sigma_m < 0.5
     assert "breaks" not in caplog.text
     assert "astray" not in caplog.text
 

@@ -74,7 +74,7 @@ def test_one_or_two_satellites_follow_the_oscillator_too(tmp_path, prns):
     summary, records, _ = run(replace(RTL, prns=prns, duration_s=21, faults=[STEP]), tmp_path)
     assert_unbroken(summary, records, len(prns))
     heights = retrieve_heights(summary.records)
-    assert abs(heights.surface_height_m - 850) < 3 * heights.still_sigma_m < 0.6
+    assert abs(heights.surface_height_m - 850) < 3 * heights.sigma_m < 0.6
 
 
 def test_one_satellite_s_bits_show_a_loss_of_whole_milliseconds(tmp_path):
@@ -95,7 +95,7 @@ def test_a_reflection_of_0_9_is_one_event_through_its_fades(tmp_path):
     amplitudes = [np.hypot(each.master["ip"], each.master["qp"]) for each in records]
     assert min(np.percentile(each, 2) / each.max() for each in amplitudes) < 0.15
     heights = retrieve_heights(summary.records)
-    assert abs(heights.surface_height_m - 1372) < 3.5 * heights.still_sigma_m < 0.6
+    assert abs(heights.surface_height_m - 1372) < 3.5 * heights.sigma_m < 0.6
 
 
 def test_a_satellite_behind_a_hill_keeps_no_other_from_a_slave(tmp_path):
@@ -141,4 +141,4 @@ def test_no_event_ends_in_ten_minutes_of_a_tcxo(tmp_path, times_textbook):
     summary, records, _ = run(scenario, tmp_path, mask=Mask((5, 40)))
     assert_unbroken(summary, records, 4)
     heights = retrieve_heights(summary.records)
-    assert abs(heights.surface_height_m - 850) < min(0.02, 3.5 * heights.still_sigma_m)
+    assert abs(heights.surface_height_m - 850) < min(0.02, 3.5 * heights.sigma_m)

@@ -90,7 +90,7 @@ def test_l1_and_l2_on_two_antennas_give_one_height(tmp_path):
         assert abs(each.surface_height_m - 850) < 3 * each.sigma_m
         assert each.calibration_sigma_m == pytest.approx(3 / 2**0.5 * steady.sigma_m, rel=0.4)
     unaware = retrieve_heights([records[18, "l1ca"].path], Site(lever_m=(0, 0, 0), shared_tuner=True))
-    assert abs(unaware.surface_height_m - 850) > 5 * unaware.sigma_m
+    assert abs(unaware.surface_height_m - 850) > 5 * unaware.still_sigma_m
 
 
 def test_a_satellite_s_open_records_stand_together(tmp_path):

@@ -34,7 +34,7 @@ def elevation_deg(scenario, prn, seconds):
 def assert_level(summary, scenario, events):
     heights = retrieve_heights(summary.records)
     assert sum(event.accepted for event in heights.events) == events
-    assert abs(heights.surface_height_m - scenario.surface_height_m) < 3.5 * heights.still_sigma_m < 1
+    assert abs(heights.surface_height_m - scenario.surface_height_m) < 3.5 * heights.sigma_m < 1
 
 
 @pytest.mark.parametrize(
@@ -222,13 +222,13 @@ def test_a_fix_beneath_the_water_postpones_recording(tmp_path, caplog):
     assert "not above --surface-height" in caplog.text
 
 
-def test_a_height_above_the_sea_for_one_above_the_ellipsoid_is_noticed(tmp_path, caplog):
+def test_a_height_above_the_sea_for_one_above_the_ellipsoid_is_noticed(tmp_path, caplog, egm96):
     scenario = replace(LAKE, duration_s=18)
     summary = receive(
         scenario, warm(scenario, position=replace(ANTENNA, height_m=1625), surface_height_m=800), tmp_path
     )
     retrieve_heights(summary.records)
-    assert caplog.text.count("It must be above the ellipsoid") == 2
+    assert caplog.text.count("as a height above the geoid would be") == 2
 
 
 def test_orbits_of_another_decade_do_not_settle_the_era(tmp_path):

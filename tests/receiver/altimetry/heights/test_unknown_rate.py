@@ -17,7 +17,7 @@ def event_at(lag_s, height_m=850.0, **more):
 
 
 def test_a_tide_seen_by_a_rising_satellite_is_within_the_sigma(glintrx, tmp_path):
-    scenario, prn = scenario_at("Walchensee", 120, tide_m=lambda seconds: 0.5 * (seconds - 60) / 3600)
+    scenario, prn = scenario_at("Königsstuhl", 240, tide_m=lambda seconds: 0.5 * (seconds - 120) / 3600)
     true_m = scenario.surface_height_m
     record = write_event(tmp_path, simulate_event(scenario, prn, true_m), scenario.constellation[prn - 1])
     heights = retrieve_heights([record])
@@ -27,7 +27,8 @@ def test_a_tide_seen_by_a_rising_satellite_is_within_the_sigma(glintrx, tmp_path
 
 def test_the_rate_counts_only_as_far_as_the_events_leave_it_unknown():
     rising = [event_at(1500), event_at(1500)]
-    assert combine(rising).sigma_m == pytest.approx(0.41 * 1500 / 3600, rel=0.02)
+    assert combine(rising).sigma_m == pytest.approx(0.24 * 1500 / 3600, rel=0.02)
+    assert combine([event_at(1500, 20.0)]).sigma_m == pytest.approx(0.41 * 1500 / 3600, rel=0.02)  # the sea
     assert combine(rising, tide_is_known=True).sigma_m == pytest.approx(0.01 / 2**0.5)
     assert combine([event_at(1500, 850.2), event_at(-1500, 849.8)]).sigma_m == pytest.approx(0.2)  # their scatter
     assert combine([event_at(1500), event_at(3000)]).sigma_m < 0.03

@@ -94,8 +94,10 @@ def test_a_pontoon_in_one_sector_is_warned_of(tmp_path, caplog):
 
 
 def test_a_range_beyond_the_sampling_is_warned_of(tmp_path, caplog):
-    level_over(tmp_path, lambda t, *_: [(0.4, tide_m(t) + 3)], (2, 12), step_s=60, mask=(5, 20))
+    level_over(tmp_path, lambda t, *_: [(0.4, tide_m(t) + 3)], (2, 20), step_s=30)
     assert "too far apart for --reflector-range" in caplog.text
+    with pytest.raises(InputError, match="too far apart for water over"):
+        level_over(tmp_path, lambda t, *_: [(0.4, tide_m(t) + 3)], (2, 12), step_s=60, mask=(5, 20))
 
 
 def test_a_flash_flood_is_followed_and_named(tmp_path, caplog):
@@ -146,3 +148,9 @@ def test_one_signal_s_mean_has_the_antenna_in_its_sigma(two_days, tmp_path):
         means.append((compare(level, two_days[1]).offset_m, level.mean_sigma_m))
     (l1_m, l1_sigma_m), (l2_m, l2_sigma_m) = means
     assert 0.08 < abs(l1_m - l2_m) < 2.5 * np.hypot(l1_sigma_m, l2_sigma_m) < 0.25
+
+
+@pytest.mark.parametrize(("floor_m", "is_dry"), [(6.8, True), (9, False)])
+def test_a_flat_that_dries_at_low_tide_is_warned_of(tmp_path, caplog, floor_m, is_dry):
+    level_over(tmp_path, lambda t, *_: [(0.4, np.minimum(tide_m(t), floor_m))], hours=19)
+    assert ("has probably dried" in caplog.text) == is_dry
