@@ -10,12 +10,18 @@ from numpy.typing import NDArray
 from receiver.arrays import Complexes, Floats
 
 _HIGHEST_OVERLAP = 0.999  # keeps 1 - r² above zero
+_GONE = 0.03  # of the highest power: the noise of a sum at 35 dB-Hz is under it
 
 
 def bin_means(values: NDArray[Any], size: int) -> NDArray[Any]:
     """Means of so many values each. The last bin may be short."""
     starts = np.arange(0, len(values), size)
     return np.add.reduceat(values, starts) / np.minimum(size, len(values) - starts)
+
+
+def _usual_power(power: Floats) -> float:
+    """Of the sums that have the satellite in them, even if it is gone for most of the time."""
+    return float(np.percentile(power[power >= _GONE * np.percentile(power, 95)], 60))
 
 
 @lru_cache(2)
@@ -43,7 +49,7 @@ class Interferogram:
     def of(cls, master: Complexes, slave: Complexes, terms: int) -> Self:
         power = master.real**2 + master.imag**2
         present = power > 0
-        usual = max(float(np.percentile(power[present][::7], 60)) if present.any() else 0, 1.0)
+        usual = max(_usual_power(power[present][::7]) if present.any() else 0, 1.0)
         second_differences = np.diff(np.sqrt(power), 2)[present[2:] & present[1:-1] & present[:-2]]
         # The variance of a - 2b + c is six times that of the amplitude, which has half of the noise.
         noise = float(second_differences @ second_differences) / (3 * usual * max(len(second_differences), 1))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from receiver.altimetry.heights.results import Accepted, EventHeight, with_exten
 from receiver.altimetry.heights.waves import Waves, find_waves
 from receiver.altimetry.methods import SEARCH_M, PhaseFit, Quality, Refusal, Refused, RefusedError, Retrieval, UnwrapFit
 from receiver.altimetry.methods.periodogram import Evidence, NoPeakError
-from receiver.altimetry.methods.selection import METHODS, best_fit
+from receiver.altimetry.methods.selection import METHODS, best_fit, demanded_fit
 from receiver.altimetry.methods.surfaces import Surfaces, find_surfaces
 from receiver.altimetry.moving_level import Span, moments_of
 from receiver.altimetry.site import Site
@@ -33,6 +34,7 @@ from receiver.gnss import Link, Position, utc_text
 from receiver.records import Record, Sidecar, read_record
 
 _WIDEST_SEARCH_M = 2000  # the periodogram's size grows with it
+_SAME_PLACE_M = 1000  # so far to the side changes a height by a part in 10 000, and may be a correction
 _NOISIEST_WAVE_RAD = 0.8  # a noisier residual wraps, and its spectrum is no longer that of the waves
 
 
@@ -115,8 +117,9 @@ def fit_event(event: Event, job: Job) -> Surfaces:
         raise RefusedError(Refusal.UNCALIBRATED, f"{Refusal.UNCALIBRATED}: {event.cause}")
     if (method := job.method) is None:
         return find_surfaces(event, job.search_m, best_fit, is_demanded=False)
-    fit = job.fit or METHODS[method]
-    return find_surfaces(event, job.search_m, lambda *given: (method, fit(*given)), is_demanded=True)
+    if fit := job.fit:
+        return find_surfaces(event, job.search_m, lambda *given: (method, fit(*given)), is_demanded=True)
+    return find_surfaces(event, job.search_m, partial(demanded_fit, method), is_demanded=True)
 
 
 def waves_of(event: Event, fit: Retrieval) -> Waves | None:
@@ -163,6 +166,19 @@ def without_surface(outcome: Outcome, why: Refused) -> Outcome:
     return replace(outcome, result=with_verdict(result, why), accepted=None)
 
 
+def _position_warning(sidecar: Sidecar | None, site: Site) -> str | None:
+    """Without a fix, the place of the recording is compared with, but not its height, which --position may correct."""
+    if not sidecar or site.trajectory or not (site.position or sidecar.position_given):
+        return None
+    antenna = site.position or sidecar.model.antenna
+    if sidecar.own_fix:
+        return position_warning(antenna, sidecar.own_fix)
+    recorded = replace(sidecar.model.antenna, height_m=antenna.height_m)
+    if math.dist(recorded.ecef_m, antenna.ecef_m) < _SAME_PLACE_M:
+        return None
+    return position_warning(antenna, recorded, "the position in the record's JSON file")
+
+
 def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
     """The outcome of a loaded event, with its height or its refusal."""
     try:
@@ -172,11 +188,8 @@ def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -
         power = reflected_power(event, event.model.surface_height_m if evidence else None)
         result = replace(with_verdict(outcome.result, error.verdict), **power._asdict())
         return replace(outcome, result=result, evidence=evidence)
-    if sidecar and not job.site.trajectory:
-        if not (sidecar.position_given or job.site.position):
-            outcome = replace(outcome, on_own_fix=True)
-        elif sidecar.own_fix:
-            outcome = replace(outcome, position_warning=position_warning(event.model.antenna, sidecar.own_fix))
+    if sidecar and not (sidecar.position_given or job.site.position or job.site.trajectory):
+        outcome = replace(outcome, on_own_fix=True)
     antenna_sigma_m = OWN_FIX_M if outcome.on_own_fix else SURVEYED_M
     powers = [reflected_power(event, each.fit.surface_height_m) for each in found.every]
     pairs = zip(found.every, powers, strict=True)
@@ -200,7 +213,9 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         azimuth_deg = event.directions_deg[1][len(event.node_gps_s) // 2]
         result = with_extent(named, event.gps_s.mean(), round(event.duration_s, 2), event.elevation_deg(), azimuth_deg)
         outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
-        return _fitted(replace(outcome, guess_m=event.model.surface_height_m), event, job, first.sidecar)
+        warning = _position_warning(first.sidecar, job.site)
+        outcome = replace(outcome, guess_m=event.model.surface_height_m, position_warning=warning)
+        return _fitted(outcome, event, job, first.sidecar)
     except RefusedError as error:  # the records hold no event
         return Outcome(with_verdict(replace(named, time_utc=utc_text(first.start_gps_s)), error.verdict), paths)
     except InputError as error:

@@ -190,7 +190,8 @@ def combine(events: Sequence[EventHeight], tide_is_known: bool = False) -> Heigh
     if scatter > _WORST_SCATTER**2 and np.ptp(heights_m) > _NEGLIGIBLE_M:
         log.warning(
             "The events differ by up to %.2f m, far beyond their uncertainties, so their mean says little. "
-            "The water may have moved between them, or --surface, --atmosphere or --position may be wrong.",
+            "The water may have moved between them, some may be of land or of another station, "
+            "or --surface, --atmosphere or --position may be wrong.",
             np.ptp(heights_m),
         )
     if any(each.accepted and each.calibrated is False and each.calibration_sigma_m for each in events):

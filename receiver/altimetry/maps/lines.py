@@ -51,6 +51,10 @@ def _products(ridges: list[_Ridge], row: int) -> Iterator[tuple[str, float]]:
         yield from (("overtone", (order + 1) * each) for each in reflectors_hz)
         for first, second in permutations(reflectors_hz, 2):
             yield from (("mixture", abs(order * first + sign * second)) for sign in (1, -1))
+    # A strong reflection's overtones go on, and one of them may be too weak to be listed.
+    for each in ridges:
+        if each.line.source == "overtone":
+            yield from (("overtone", each.doppler_hz[row] + step * hz) for hz in reflectors_hz for step in (1, 2))
 
 
 def in_bands(doppler_hz: Floats, power_db: Floats, window_s: float, widest_hz: float) -> tuple[Floats, Floats, Floats]:
@@ -118,14 +122,13 @@ class LineSearch:
         doppler_hz = self.doppler_hz[column]
         cell_hz = self.cell_hz[column]
         reach_hz = 1.5 * cell_hz + doppler_hz * self.drift[row] / 2
-        is_near_guess = abs(doppler_hz - self.water_hz[row]) < reach_hz + cell_hz + _GUESS_SHARE * doppler_hz
-        if is_near_guess and all(each.line.source != "water" for each in ridges):
-            return "water"
-        if self._is_facet(row, column):
-            return "facet"
         least_db = self.power_db[row, column] + _PRODUCT_DB
         products = _products([each for each in ridges if each.power_db[row] > least_db], row)
-        return next((source for source, each_hz in products if abs(doppler_hz - each_hz) < reach_hz), "unknown")
+        product = next((source for source, each_hz in products if abs(doppler_hz - each_hz) < reach_hz), None)
+        is_near_guess = abs(doppler_hz - self.water_hz[row]) < reach_hz + cell_hz + _GUESS_SHARE * doppler_hz
+        if is_near_guess and not product and all(each.line.source != "water" for each in ridges):
+            return "water"
+        return "facet" if self._is_facet(row, column) else product or "unknown"
 
     def _strike_out(self, margin_db: Floats, ridge: _Ridge) -> None:
         """With its side lobes, which fall as the cube of the distance."""

@@ -1,5 +1,7 @@
 """The checks that every retrieval makes before and after its fit."""
 
+import numpy as np
+
 from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.methods.verdict import Refusal, RefusedError
 from receiver.geometry.model import LEAST_REFLECTOR_HEIGHT_M, LOWEST_SURFACE_M
@@ -32,6 +34,16 @@ def too_few_fringes(fringes: Fringes | None = None) -> RefusedError:
     if fringes:
         found = f"{fringes.count:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
     return RefusedError(Refusal.FEW_FRINGES, f"the elevation changes too little: {found}")
+
+
+def check_fringes_seen(event: Event, fringes: Fringes) -> None:
+    """Only the sums that are there count: as many fringes as an unbroken event whose phase is spread as widely."""
+    if fringes.count < FEWEST_FRINGES:
+        raise too_few_fringes(fringes)
+    seen = fringes.count * np.std(fringes.phase_rad[event.master != 0]) / np.std(fringes.phase_rad)
+    if seen < FEWEST_FRINGES:
+        found = f"the signal is there for only {seen:.1f} fringes, and {FEWEST_FRINGES:.0f} are needed"
+        raise RefusedError(Refusal.TOO_SHORT, f"too short: {found}")
 
 
 def check_near_guess(event: Event, height_m: float, search_m: float) -> None:

@@ -13,7 +13,13 @@ import numpy as np
 
 from receiver.altimetry.events.event import PROBE_M, Event, Fringes
 from receiver.altimetry.events.interferogram import Interferogram
-from receiver.altimetry.methods.checks import FEWEST_FRINGES, check_near_guess, checked_fringes, too_few_fringes
+from receiver.altimetry.methods.checks import (
+    FEWEST_FRINGES,
+    check_fringes_seen,
+    check_near_guess,
+    checked_fringes,
+    too_few_fringes,
+)
 from receiver.altimetry.methods.estimation import UNKNOWNS, decibels, sigma_from_pulls, trend_influence, widened_sigma_m
 from receiver.altimetry.methods.motion import BEND_TERMS, find_bend_rad
 from receiver.altimetry.methods.periodogram import NoPeakError, Peak, Periodogram
@@ -39,6 +45,8 @@ _CORNER_CHIPS = 0.85  # from which the filter rounds the correlation's foot
 _SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise has an amplitude to measure in each segment
 _LEAST_OVERLAP = 0.02  # the first overtone is so much weaker than the fringe; below, none is fitted
 _FEW_FRINGES = 12  # with fewer, the overtones too take up errors that last
+_NARROW = 0.7  # of the assumed curvature of the peak: noise seldom takes more from it
+_NARROWEST = 0.1  # and less than this is noise
 _MOST_STEPS = 4  # of Gauss-Newton, which starts within a cell of the answer
 
 
@@ -151,6 +159,18 @@ def _without_dll(event: Event, fit: PhaseFit, imaginary: PhaseFit) -> PhaseFit:
     return fit.with_height_of(imaginary)
 
 
+def _narrow_sigma_m(weighted: Complexes, importance: Floats, rate_rad_m: Floats) -> float:
+    """The sigma from where the residual shows the reflection to be, if that is much less of the event than was assumed,
+    as where the footprint leaves the water. Otherwise 0."""
+    found = weighted.real
+    spread_rad_m = rate_rad_m - np.average(rate_rad_m, weights=found)
+    assumed = found.sum() * np.cov(rate_rad_m, aweights=importance, bias=True)
+    curvature = max(found @ spread_rad_m**2, _NARROWEST * assumed)
+    if curvature > _NARROW * assumed:
+        return 0.0
+    return sigma_from_pulls(spread_rad_m * weighted.imag / curvature, importance)
+
+
 def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     shape = peak.window
     weights = signal.weights
@@ -176,9 +196,10 @@ def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     importance = weights * shape**2
     amplitude = float(abs(amplitudes[0]) * np.average(shape, weights=importance))
     coherence = phase_coherence(residual, weights * shape, importance, peak.power)
+    sigma_m = sigma_from_pulls(step.pulls_m, importance, UNKNOWNS + (orders - 1) * (fringes.count < _FEW_FRINGES))
     return PhaseFit(
         fringes.surface_height_m,
-        sigma_from_pulls(step.pulls_m, importance, UNKNOWNS + (orders - 1) * (fringes.count < _FEW_FRINGES)),
+        max(sigma_m, _narrow_sigma_m(weights * shape * residual, importance, fringes.rate_rad_m)),
         trend_influence(importance, fringes.rate_rad_m),
         Quality(amplitude, coherence, peak_to_noise_db=decibels(peak.power)),
         amplitude=amplitude,
@@ -243,6 +264,7 @@ def _fit(
         fit = _with_bend(event, fit, bend_rad)
     if fit.fringes.count < FEWEST_FRINGES or (fit.coherence < LEAST_COHERENCE and guess.count < FEWEST_FRINGES):
         raise too_few_fringes(min(guess, fit.fringes, key=lambda each: each.count))
+    check_fringes_seen(event, fit.fringes)
     if fit.coherence < LEAST_COHERENCE:
         found = f"the phase does not keep to a level surface (coherence {fit.coherence:.2f})"
         raise RefusedError(Refusal.NOT_LEVEL, f"{found}: a slope, or rough water")

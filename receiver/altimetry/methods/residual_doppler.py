@@ -13,7 +13,7 @@ import numpy as np
 from receiver.altimetry.events.event import Event, Fringes
 from receiver.altimetry.events.filters import running_mean
 from receiver.altimetry.events.interferogram import decouple
-from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
+from receiver.altimetry.methods.checks import check_fringes_seen, check_near_guess, checked_fringes
 from receiver.altimetry.methods.estimation import decibels, in_segments, peak_index, sigma_from_pulls, trend_influence
 from receiver.altimetry.methods.periodogram import NoPeakError
 from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
@@ -30,6 +30,8 @@ _INTERVAL_S = 60.0  # over which the phase is averaged
 _COHERENT_SHARE = 0.5  # of an interval's cycles, for it to be used
 _RISKY_STEP_RAD = 1.2  # a larger step of the smoothed phase is a possible cycle slip
 _NOISE_CELLS = 128  # on each side of a peak, whose median is the noise
+_MOST_CELLS = 6  # by which a height may leave the strongest peak: as far as the fastest tide smears that
+_MOST_BLANK = 0.1  # of the sums: more give the spectrum sidelobes, and leave a slow rest of the direct signal
 _FLATTENED = 0.9  # the overlap from which the DLL flattens the phasor's circle
 _THRESHOLD_MARGIN = 1.3  # over the threshold for a known noise, since that is only an estimate
 
@@ -41,6 +43,7 @@ def interferometric_phasor(event: Event, fringes: Fringes) -> Complexes:
     phasor = decouple(event.master, event.slave, signal.overlap)
     if signal.overlap.max() < _FLATTENED or event.site.trajectory:
         return phasor
+    phasor -= phasor.sum() / np.count_nonzero(event.master) * (event.master != 0)  # the noise leaves a steady part
     # The DLL follows the reflection too, and flattens its circle. The part that turns the right way is still true.
     size = 1 << (len(phasor) * 3 // 2).bit_length()
     spectrum = np.fft.fft(phasor, size)
@@ -103,6 +106,8 @@ def _spectral_peak(residual: Complexes, band: Callable[[Floats], Flags] | None =
 def _dominant(event: Event, search_m: float) -> tuple[Complexes, Fringes, float]:
     """The phasor, the fringes at about its strongest frequency, and that peak's power over the noise."""
     guess = checked_fringes(event, search_m)
+    if (blank := float(np.mean(event.master == 0))) > _MOST_BLANK:
+        raise RefusedError(Refusal.TOO_SHORT, f"too short: {blank:.0%} of the sums are blank, so use --method phase")
     phasor = interferometric_phasor(event, guess)
     hz_m = (guess.at(guess.surface_height_m + 1).frequency_hz - guess.frequency_hz) or 1e-9
     highest_m = event.antenna_height_m - guess.surface_height_m - 2 * guess.resolution_m
@@ -116,6 +121,14 @@ def _dominant(event: Event, search_m: float) -> tuple[Complexes, Fringes, float]
     check_near_guess(event, height_m, 1.5 * search_m + guess.resolution_m)
     fringes = event.fringes(height_m)
     return interferometric_phasor(event, fringes), fringes, power
+
+
+def _check_height(event: Event, centre: Fringes, height_m: float, search_m: float) -> None:
+    """What is left of the direct signal has no Doppler, and would pass for a surface just beneath the antenna."""
+    check_near_guess(event, height_m, search_m + centre.resolution_m)
+    if abs(height_m - centre.surface_height_m) > _MOST_CELLS * centre.resolution_m:
+        raise RefusedError(Refusal.AMBIGUOUS)
+    check_fringes_seen(event, centre.at(height_m))
 
 
 def fit_spectral(event: Event, search_m: float = SEARCH_M) -> Retrieval:
@@ -137,7 +150,7 @@ def fit_spectral(event: Event, search_m: float = SEARCH_M) -> Retrieval:
     height_m = line.surface_height_m
     for _ in range(2):
         height_m += sign * doppler_hz(centre.at(height_m))
-    check_near_guess(event, height_m, search_m + centre.resolution_m)
+    _check_height(event, centre, height_m, search_m)
 
     residual = phasor * centre.at(height_m).wave.conj()
     residual *= np.exp(-1j * np.angle(residual.sum()))
@@ -180,7 +193,7 @@ def fit_tracking(event: Event, search_m: float = SEARCH_M) -> Retrieval:
         raise RefusedError(Refusal.FADING, reason)
     step_rad_hz = 2 * np.pi * (event.duration_s / count)
     line = _line_through_states(event, centre, lambda state: -steps_rad(state)[tracks].mean() / step_rad_hz)
-    check_near_guess(event, line.surface_height_m, search_m + centre.resolution_m)
+    _check_height(event, centre, line.surface_height_m, search_m)
 
     # The steps of a track add up to its last mean less its first, so only its ends count.
     ends = -np.diff(np.r_[0, 1.0 * tracks, 0]) / np.diff(means(centre.rate_rad_m))[tracks].sum()

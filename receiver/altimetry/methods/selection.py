@@ -1,7 +1,9 @@
 """The retrievals by name, and the choice among them."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.code_delay import fit_code
@@ -21,6 +23,7 @@ METHODS: dict[str, Callable[[Event, float], Retrieval]] = {
     "code": fit_code,
 }
 
+_FEW_FRINGES = 12  # a shore or a tree may leave under three of them, which only the coherent fit notices
 _GOOD_ENOUGH_M = 0.005  # with a smaller sigma, a second fit is not worth its time
 
 
@@ -48,3 +51,17 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
             if other.sigma_m < fit.sigma_m / 2 and _are_of_one_surface(fit, other):
                 return "amplitude", fit.with_height_of(other)
     return "phase", fit
+
+
+def demanded_fit(method: str, event: Event, search_m: float) -> tuple[str, Retrieval]:
+    """Its sigma covers what the coherent fit differs by. With few fringes, the event must pass that too."""
+    fit = METHODS[method](event, search_m)
+    if isinstance(fit, PhaseFit) or method == "code":
+        return method, fit
+    try:
+        apart_m = best_fit(event, search_m)[1].surface_height_m - fit.surface_height_m
+    except RefusedError:
+        if event.fringes().at(fit.surface_height_m).count < _FEW_FRINGES:
+            raise
+        return method, fit
+    return method, replace(fit, sigma_m=math.hypot(fit.sigma_m, apart_m))

@@ -11,6 +11,7 @@ import numpy as np
 from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_phase
 from receiver.altimetry.methods.hidden_reflectors import neighbour_sigma_m
+from receiver.altimetry.methods.periodogram import NoPeakError
 from receiver.altimetry.methods.roughness import Roughness
 from receiver.altimetry.methods.survey import Sighting, Survey
 from receiver.altimetry.methods.verdict import MOST_SURFACES, Refusal, Refused, RefusedError, Retrieval
@@ -80,10 +81,10 @@ def _with_roughness(fit: Retrieval, roughness: Roughness) -> Retrieval:
 
 def _with_hidden_reflectors(survey: Survey, surface: Surface) -> Surface:
     method, fit = surface
-    shares_m = [] if method == "code" else [survey.ground_sigma_m()]
+    unresolved_m = 0.0 if method == "code" else survey.ground_sigma_m()
     if isinstance(fit, PhaseFit):
-        shares_m.append(neighbour_sigma_m(fit.residual, fit.weights, fit.fringes.rate_rad_m))
-    return Surface(method, replace(fit, sigma_m=math.hypot(fit.sigma_m, *shares_m)))
+        unresolved_m = math.hypot(unresolved_m, neighbour_sigma_m(fit.residual, fit.weights, fit.fringes.rate_rad_m))
+    return Surface(method, replace(fit, sigma_m=math.hypot(fit.sigma_m, unresolved_m), unresolved_m=unresolved_m))
 
 
 def _fitted_alone(survey: Survey, sighting: Sighting, fitter: Fitter | None) -> Surface:
@@ -129,7 +130,21 @@ def _hides_rough_water(event: Event, sighting: Sighting) -> bool:
     return sighting.diffuse > _MUCH_DIFFUSE and sighting.roughness.ownership < float(np.interp(share, *_PROOF))
 
 
-def _of_one(survey: Survey, sighting: Sighting | None, surface: Surface, search_m: float) -> Surfaces:
+def _own_fit(event: Event, sightings: Sequence[Sighting], search_m: float, fitter: Fitter) -> Surface:
+    """Where the search holds nothing, the refusal names what reflects outside it."""
+    try:
+        return Surface(*fitter(event, search_m))
+    except NoPeakError as error:
+        if len(sightings) == 1 and abs(sightings[0].surface_height_m - event.model.surface_height_m) > search_m:
+            depth_m = event.antenna_height_m - sightings[0].surface_height_m
+            hint = f"a surface {depth_m:.1f} m beneath the antenna reflects, further than --search from the first guess"
+            error.verdict = error.verdict._replace(detail=f"{error.verdict.reason}; {hint}")
+        raise
+
+
+def _of_one(
+    survey: Survey, sighting: Sighting | None, surface: Surface, search_m: float, fitter: Fitter | None
+) -> Surfaces:
     """The event's own fit may have found a surface too weak for the survey, beside the one that it has sighted."""
     event = survey.event
     method, fit = surface
@@ -138,7 +153,7 @@ def _of_one(survey: Survey, sighting: Sighting | None, surface: Surface, search_
     if abs(sighting.surface_height_m - fit.surface_height_m) > sighting.cell_m + _SIGMAS * fit.sigma_m:
         every = [surface]
         with suppress(RefusedError):
-            every.append(_fitted_alone(survey, sighting, None))
+            every.append(_fitted_alone(survey, sighting, fitter))
         if abs(sighting.surface_height_m - event.model.surface_height_m) > search_m:
             return Surfaces(tuple(every))
         return Surfaces(tuple(every), _in_doubt(event, [sighting.surface_height_m, fit.surface_height_m], _REMEDY))
@@ -159,8 +174,10 @@ def find_surfaces(event: Event, search_m: float, fitter: Fitter, is_demanded: bo
         surface = Surface(*fitter(event, search_m))
         return Surfaces((surface,))
     sightings = survey.sightings()
+    demanded = fitter if is_demanded else None
     if 1 < len(sightings) <= MOST_SURFACES:
-        found = _of_several(survey, sightings, search_m, fitter if is_demanded else None)
+        found = _of_several(survey, sightings, search_m, demanded)
     else:
-        found = _of_one(survey, next(iter(sightings), None), Surface(*fitter(event, search_m)), search_m)
+        surface = _own_fit(event, sightings, search_m, fitter)
+        found = _of_one(survey, next(iter(sightings), None), surface, search_m, demanded)
     return replace(found, every=tuple(_with_hidden_reflectors(survey, each) for each in found.every))

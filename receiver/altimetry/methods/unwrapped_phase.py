@@ -92,7 +92,7 @@ def chosen_chain(event: Event, fringes: Fringes) -> Chain:
 
 def _unfaded(event: Event, phasor: Complexes) -> Flags:
     size = abs(phasor) * (event.master != 0)
-    faded = size < _FADE * filters.running_mean(size, _LONG_MEAN)
+    faded = (size < _FADE * filters.running_mean(size, _LONG_MEAN)) | (event.master == 0)
     return filters.running_mean(1.0 * faded, round(2 * _FADE_MARGIN_S / BLOCK_S)) < 1e-9
 
 

@@ -1,6 +1,6 @@
 """How far and how strictly a retrieval searches, and what it ends in: a height with its quality, or a refusal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ class Retrieval:
     sigma_m: float
     influence_m_rad: Floats  # what a radian of phase in each block adds to the height
     quality: Quality
+    unresolved_m: float = field(default=0.0, kw_only=True)  # the share of `sigma_m` from reflectors that are hidden
 
 
 class Refusal(StrEnum):
