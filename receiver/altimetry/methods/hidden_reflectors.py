@@ -20,6 +20,7 @@ _USUAL_AMPLITUDE = 0.25  # of the ground's reflection, in each of its two parts
 _PATTERN = (1.0, 0.02, 5e-4)  # an antenna's log amplitude, and its derivatives against the rate: 11 dB up to the zenith
 _GROUND_TERMS = 9  # of a polynomial that follows so many fringes
 _QUIETEST = 1e-3  # of the amplitude: no receiver's gain is steadier
+_DEEPEST_FADE = 0.02  # of the highest power, by ground of amplitude 0.75: below it the satellite is hidden
 _LEAST_ODDS = 5.0  # for a reflector, against none
 _SMOOTH_TERMS = 3  # of an envelope, which fading and the tide explain
 _ALL_TERMS = 6  # and those that a surface within two cells fills
@@ -47,7 +48,9 @@ def ground_sigma_m(power: Floats, weights: Floats, rate_rad_m: Floats) -> float:
     `power` is the master's, without the fringes of the surfaces that are resolved.
     """
     means, sizes = _means(power, weights)
-    is_there = (sizes > sizes.max() / 2) & (means.real > 0)
+    is_whole = sizes > sizes.max() / 2
+    is_gone = is_whole & (means.real <= _DEEPEST_FADE * max(means.real[is_whole].max(), 0))
+    is_there = is_whole & (np.convolve(is_gone, np.ones(3), "same") == 0)  # its neighbours hold the fade's edges
     rates_rad_m = _means(rate_rad_m, weights)[0].real[is_there]
     deepest_m = _MOST_FRINGES * math.tau / max(float(np.ptp(rate_rad_m)), 1e-9)
     if deepest_m < _SHALLOWEST_M or is_there.sum() < _SEGMENTS / 4:
