@@ -32,7 +32,7 @@ def print_heights(heights: Heights) -> None:
         cause = "the rest is its unknown rate times the lags"
         print(f"In still water: +/- {heights.still_sigma_m:.3f} m; {cause}. See --tide, or glintrx level")
     if heights.model_sigma_m:
-        causes = "the air, the orbits and the antenna's position"
+        causes = "the air, the orbits, the antenna's position and nearby ground"
         print(f"Model's error:  +/- {heights.model_sigma_m:.3f} m more, from {causes}")
 
 

@@ -9,7 +9,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.events.interferogram import bin_means
 from receiver.altimetry.methods import Retrieval
 from receiver.arrays import Floats
-from receiver.geometry import Atmosphere, ChapmanLayer, Reflection, Surface, specular_reflection
+from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
 from receiver.gnss import length
 from receiver.records import BLOCK_S
 
@@ -53,7 +53,7 @@ def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget
 
     straight = vacuum(satellite)
     orbit_m = as_height_m(vacuum(satellite + _ORBIT_M * model.antenna.axes[2]).excess_path_m - straight.excess_path_m)
-    ionosphere_m = geoid_m = 0.0
+    refractivity_m = ionosphere_m = geoid_m = 0.0
     # Traced for the first guess, which has been done already, and in proportion to the reflector height.
     scale = (event.antenna_height_m - fit.surface_height_m) / model.reflector_height_m
     if air := model.atmosphere:
@@ -62,9 +62,6 @@ def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget
         ionosphere_m = scale * as_height_m(other.rays(straight.grazing_deg, satellite).added_path_m - added_m)
         ionosphere_m *= _LEFT_SHARE if air.ionosphere else 1
         refractivity_m = scale * air.refractivity_sigma * as_height_m(added_m)
-    else:  # the air is there all the same
-        usual = replace(model, atmosphere=Atmosphere.standard())
-        refractivity_m = scale * as_height_m(usual.rays(straight.grazing_deg, satellite).added_path_m)
     if model.surface != Surface.PLANE:
         # The slope's direction is unknown, so each of two is tried. Along the ray it tilts the mirror.
         offsets_m = (straight.point_ecef_m - model.antenna.ecef_m) @ model.antenna.axes[:2].T

@@ -73,13 +73,6 @@ def test_a_neighbour_that_pulls_all_events_alike_does_not_average_out(tmp_path):
     assert 0.05 < abs(error_m) < 4 * np.mean([each.model_sigma_m for each in events])
 
 
-def test_without_an_atmosphere_the_model_s_sigma_is_all_that_the_air_does(tmp_path):
-    record = write_event(tmp_path, *seen(800, 60, elevation_deg=10.0))
-    heights = retrieve_heights([record], Site(atmosphere=None))
-    assert heights.model_sigma_m == pytest.approx(800 - heights.events[0].reflector_height_m, rel=0.1)
-    assert heights.model_sigma_m > 3
-
-
 @pytest.mark.parametrize(
     ("changes", "is_warned"),
     [({"lon_deg": -13.66}, True), ({"lat_deg": 54.34}, True), ({"lat_deg": 54.571, "height_m": 1130.0}, False)],
