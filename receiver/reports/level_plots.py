@@ -51,9 +51,11 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     breaks = np.searchsorted(level.gps_s, gap_starts_s).clip(max=len(level.gps_s) - 1)
     times = _dates(np.insert(level.gps_s, breaks, level.gps_s[breaks]))
     height_m, sigma_m = (np.insert(each, breaks, np.nan) for each in (level.surface_height_m, level.sigma_m))
-    figure = new_figure(10.5, 7.5 if gauge else 6)
-    ratios = [3, 1, 1] if gauge else [3, 1]
-    top, *lower = figure.subplots(len(ratios), sharex=True, height_ratios=ratios)
+    shares = [np.nan if each.coherent_share is None else each.coherent_share for each in timed]
+    has_shares = bool(np.isfinite(shares).any())  # SNR has none
+    ratios = [3] + [1] * (bool(gauge) + has_shares)
+    figure = new_figure(10.5, 1.5 * sum(ratios))
+    top, *lower = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     singles_m = [each.surface_height_m if each.accepted else np.nan for each in timed]
     top.plot(dates, singles_m, ".", color="0.6", markersize=3, label="Single events, as if the water stood still")
     top.fill_between(times, height_m - 2 * sigma_m, height_m + 2 * sigma_m, color=WATER, alpha=0.25, linewidth=0)
@@ -67,9 +69,10 @@ def level_figure(level: Level, datum: str, gauge: Tide | None) -> Figure:
     top.set(ylabel=f"Height above {datum} (m)")
     top.ticklabel_format(axis="y", useOffset=False)
     top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
-    shares = [np.nan if each.coherent_share is None else each.coherent_share for each in timed]
-    lower[-1].plot(dates, shares, ".", color=WATER, markersize=3)
-    lower[-1].set(ylabel="Coherent share", ylim=(-0.05, 1.05), xlabel="UTC")
+    if has_shares:
+        lower[-1].plot(dates, shares, ".", color=WATER, markersize=3)
+        lower[-1].set(ylabel="Coherent share", ylim=(-0.05, 1.05))
+    figure.axes[-1].set(xlabel="UTC")
     top.xaxis.set_major_formatter(ConciseDateFormatter(top.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     return with_grids(figure)
 
