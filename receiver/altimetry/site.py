@@ -104,5 +104,5 @@ class Site:
             rise_m += (points_ecef_m - origin.ecef_m) @ origin.axes[:2].T @ self.slope_m_km / 1000
         if self.tide:
             self.tide.check_covers(gps_s[0] - _TIDE_MARGIN_S, gps_s[-1] + _TIDE_MARGIN_S)
-            rise_m += self.tide.at(gps_s) - self.tide.at(gps_s.mean(keepdims=True))
+            rise_m += self.tide.change_m(gps_s)
         return rise_m

@@ -1,5 +1,6 @@
 """A series of water levels, from a gauge or a prediction."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,6 +11,11 @@ from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.gnss import utc_text
 
+log = logging.getLogger(__name__)
+
+_LONGEST_STEP_S = 5400.0  # between readings, for a spline to have a tide's rate to about a hundredth
+_BEYOND_S = 10.0  # by which an event may outlast the readings
+_SPLINE_READINGS = 4  # on each side of an event; further ones hardly move the spline
 _LONGEST_GAP_S = 3 * 3600  # a quarter of a semidiurnal tide, beyond which a straight line says little
 
 
@@ -32,6 +38,26 @@ class Tide:
 
     def at(self, gps_s: Floats) -> Floats:
         return np.interp(gps_s, self.gps_s, self.level_m)
+
+    def change_m(self, gps_s: Floats) -> Floats:
+        """Since the middle of these times, along a cubic spline: straight lines between hourly readings have a rate
+        that is wrong by up to a quarter of the tide's."""
+        from scipy.interpolate import CubicSpline
+
+        first, end = np.searchsorted(self.gps_s, gps_s[[0, -1]])
+        longest_s = np.diff(self.gps_s[max(first - 1, 0) : end + 1]).max(initial=0)
+        if (
+            longest_s > _LONGEST_STEP_S
+            or gps_s[0] < self.gps_s[0] - _BEYOND_S
+            or self.gps_s[-1] + _BEYOND_S < gps_s[-1]
+        ):
+            found = f"{self.name} has too few levels around {utc_text(gps_s.mean())} to give the water's rate"
+            log.warning("%s, so that height may be off by more than its sigma.", found)
+        near = slice(max(first - _SPLINE_READINGS, 0), end + _SPLINE_READINGS)
+        spline = CubicSpline(self.gps_s[near], self.level_m[near])
+        within_s = np.r_[gps_s, gps_s.mean()].clip(self.gps_s[0], self.gps_s[-1])
+        level_m = spline(within_s)
+        return level_m[:-1] - level_m[-1]
 
 
 def read_tide(

@@ -15,7 +15,7 @@ _SUDDEN_M_H = 0.5  # and moves by decimetres during one event
 _STEP_S = 600.0  # at which the curve is looked at, whatever the rows' step
 _FLAT_M = 0.04  # a mud flat keeps within so much of one height
 _LEAST_RANGE_M = 0.5  # of a tide whose low water passes through that in under two hours
-_SHORTEST_FLOOR_S = 7200.0
+_FLOOR_S = (2 * 3600, 8 * 3600)  # a longer stay is that of a river between floods
 _TIDAL_S = (10.5 * 3600, 14.5 * 3600)  # between two floors: a river's base flow has no such rhythm
 
 
@@ -33,7 +33,7 @@ def _floors(gps_s: Floats, level_m: Floats) -> Floats:
     """The middle of each long stay at the lowest level."""
     low = np.flatnonzero(level_m < np.quantile(level_m, 0.05) + _FLAT_M)
     stays = np.split(gps_s[low], np.flatnonzero(np.diff(gps_s[low]) > 2 * _STEP_S) + 1)
-    return np.array([each.mean() for each in stays if np.ptp(each) >= _SHORTEST_FLOOR_S])
+    return np.array([each.mean() for each in stays if _FLOOR_S[0] <= np.ptp(each) <= _FLOOR_S[1]])
 
 
 def warn_of_drying(stretches_s: Floats, curve: Curve) -> None:

@@ -87,7 +87,7 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
         found = f"{where} the heights are {step.above_m:.2f} m above the others, so that may be no water"
         return sure, f"{found}. Narrow --azimuth, unless the water moves too quickly to be followed."
     if own.passes < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
-        found = "Some events show only land, and the others are too few to show that they are all of water"
+        found = "Some events show only other surfaces, and the others are too few to show that they are all of water"
         return sure, f"{found}. {_ADVICE}"
     if _is_proved(water, seen):
         return sure, None

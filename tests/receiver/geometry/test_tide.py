@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.errors import InputError
+from receiver.geometry import Tide
 from receiver.gnss.gpstime import from_calendar
 from receiver.planning import read_tide
 
@@ -70,3 +71,16 @@ def test_a_real_gauge(shared_data):
     found = read_tide(shared_data / "sc02/gauge.csv.gz")
     assert len(found.gps_s) == 87_600
     assert found.level_m[1] - found.level_m[0] == pytest.approx(-0.057)
+
+
+def test_hourly_readings_give_the_tide_s_rate_and_a_gap_is_warned_of(caplog):
+    hours = np.r_[0:12, 14:24]
+    tide = Tide("gauge.csv", 1e9 + 3600 * hours, 2 * np.cos(hours / 2))
+    for hour in (3.1, 6.05, 6.95):
+        change_m = tide.change_m(1e9 + 3600 * hour + np.array([-60.0, 60.0]))
+        assert np.diff(change_m)[0] * 30 == pytest.approx(-np.sin(hour / 2), abs=0.005)
+    assert not caplog.text
+    for hour in (11.3, 23.5):
+        caplog.clear()
+        tide.change_m(1e9 + 3600 * hour + np.array([-60.0, 60.0]))
+        assert "too few levels" in caplog.text
