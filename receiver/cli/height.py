@@ -29,7 +29,7 @@ def print_heights(heights: Heights) -> None:
         result = f"{heights.surface_height_m:.3f} +/- {heights.sigma_m:.3f} m above the {heights.datum}"
     print(f"Surface height: {result}, from {accepted} of {len(heights.events)} events")
     if heights.sigma_m and heights.still_sigma_m and heights.sigma_m > _MOSTLY_RATE * heights.still_sigma_m:
-        cause = "the rest is its unknown rate times the lags"
+        cause = "the rest is the lags times a usual rate of up to 0.4 m an hour"
         print(f"In still water: +/- {heights.still_sigma_m:.3f} m; {cause}. See --tide, or glintrx level")
     if heights.model_sigma_m:
         causes = "the air, the orbits, the antenna's position and nearby ground"

@@ -34,6 +34,7 @@ _DOTTED_CLOCK = re.compile(r"(?<=\d[ T-])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _MONTHS = ("jan|ene", "fe[bv]", "mar|mrz|mrt", "a[pvb]r", "ma[yi]|mei", "jun|juin", "jul|juil", "aug|aou|ago")
 _MONTHS_BY_NUMBER = dict(enumerate((*_MONTHS, "sep", "o[ck]t", "nov", "de[cz]|dic"), 1))
 _WEEKDAY = r"(mon|tue|wed|thu|fri|sat|sun)\w*|t|at|st|nd|rd|th|of|de"  # and other words that say nothing
+_FIRST_SHORT_YEAR = 45  # two digits mean 1945 to 2044: old gauges reach further back than predictions do ahead
 _YEARS = (1700, 2200)  # of any gauge's record, or prediction
 _NOT_A_TIME = "is not a date and time such as 2024-01-31 13:45"
 _ROWS_IN_A_DAY = 4  # with so many, days that follow each other show which number is the day
@@ -128,7 +129,7 @@ def _calendar_day(text: str, order: str) -> date:
     fields = dict(zip(order.replace("m", "") if months else order, map(int, numbers), strict=True))
     year = fields["y"]
     if year < 100:
-        year += 1900 if year >= 69 else 2000  # POSIX's rule
+        year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
     if not _YEARS[0] <= year <= _YEARS[1]:
         raise ValueError(text)
     return date(year, months[0] if months else fields["m"], fields["d"])
@@ -248,7 +249,7 @@ def times_of_day(table: Table, column: Column) -> Stamps:
 
 def calendar_s(table: Table, years: Floats, months: Floats | None, days: Floats) -> Floats:
     """From columns of numbers. Without months, the days count through the year. They may have a fraction."""
-    years = np.where(years < 100, years + np.where(years >= 69, 1900, 2000), years)
+    years = np.where(years < 100, years + np.where(years >= _FIRST_SHORT_YEAR, 1900, 2000), years)
     is_missing = np.isnan(years + days + (0 if months is None else months))
     first_month = np.ones(len(years)) if months is None else months
     wrong = (years < _YEARS[0]) | (years > _YEARS[1]) | (years % 1 > 0) | (first_month < 1) | (first_month > 12)

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from receiver.altimetry.surfaces.by_turns import joined_stages
 from receiver.altimetry.surfaces.doubts import apart_from, at_one_depth, checked_water, contested, unproved_jump
 from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
@@ -28,6 +29,10 @@ _SMOOTH_M = 0.03  # a quay or a field may be so rough
 _BETTER_SEEN = 3.0  # times the score, for a point
 _FAR_BETTER_SEEN = 10.0  # for three: the other is then likely to be chance
 _GROUND_PER_M = 1.5  # as clutter: a sighting that lacks waves counts only if others predict it closely
+_BY_TURNS = (
+    "The same directions show different heights by turns, as beneath a dam or beside a berth. The level follows only "
+    "stages of three passes or more, and near a change its rows may be off by more than their sigma."
+)
 _SAME_DIRECTION = 0.5  # of a surface's events show the other too
 
 
@@ -154,7 +159,7 @@ def find_surfaces(
     seen = replace(seen, clutter_per_m=np.where(is_calm, _GROUND_PER_M, seen.clutter_per_m))
     low_m, high_m = expected.range_m
     width_m = max(high_m - low_m, float(np.ptp(seen.depth_m)))
-    groups = group_sightings(seen, width_m)
+    groups, has_stages = joined_stages(group_sightings(seen, width_m), seen)
     is_inside = (low_m <= seen.depth_m) & (seen.depth_m <= high_m)
     inside = [each for each in groups if is_inside[each.rows].mean() >= _LEAST_INSIDE and not is_calm[each.rows].all()]
     beats = partial(_beats, seen=seen, guess_m=expected.guess_m)
@@ -168,5 +173,7 @@ def find_surfaces(
         return Surfaces(tuple(named.values()), _rows([]), _rows(groups), doubt or None)
 
     (water,) = winners
-    groups.remove(water)
-    return _with_water(water, groups, seen, is_calm, antenna_height_m, width_m)
+    surfaces = _with_water(
+        water, [each for each in groups if each is not water], seen, is_calm, antenna_height_m, width_m
+    )
+    return replace(surfaces, warning=_BY_TURNS) if has_stages and water is groups[0] else surfaces

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from receiver.altimetry.surfaces.by_turns import lost_stage
 from receiver.altimetry.surfaces.following import moving_course
 from receiver.altimetry.surfaces.grouping import Group
 from receiver.altimetry.surfaces.sectors import step_in_azimuth
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.altimetry.surfaces.waves import has_waves, is_rigid
 from receiver.arrays import Integers
+from receiver.gnss import utc_text
 
 _HANDICAP = 0.8  # of the score, for each sighting: about what a course gains by picking its way through clutter
 # Cuts of Friday Harbor's data under poor masks went astray only beneath these.
@@ -81,6 +83,14 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
             sure = sure if len(sure) > count / 2 else sure[:0]  # or it is no one course at all
             found = "The water stands out poorly from other reflections, or moves too quickly to be followed"
             return sure, f"{found}. Some heights may be of land, and off by far more than their sigma. {_ADVICE}"
+    elif lost := lost_stage(water, others, seen):
+        found = (
+            f"About {utc_text(lost.gps_s[0])} the water is not seen, but something is, {lost.depth_m.mean():.2f} m down"
+        )
+        return (
+            sure,
+            f"{found}. That may be a flood or a release too brief to follow, which the level and its alarm lack.",
+        )
     own = seen[sure]
     if step := step_in_azimuth(own):
         where = "From azimuth {:.0f} to {:.0f}".format(*step.sector_deg)

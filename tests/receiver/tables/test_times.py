@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from receiver.errors import InputError
+from receiver.geometry import read_tide
 from receiver.gnss import from_utc
 
 HOUR = timedelta(hours=1)
@@ -194,3 +195,9 @@ def test_a_note_about_the_zone_that_is_not_understood_gets_a_warning(gauge, note
     text = gauge.text(f"{note}\n\ntime,level_m", lambda t, m: f"{t},{m}")
     gauge.check(text, warning="names no time zone that is known")
     gauge.check(text, zone="UTC")
+
+
+def test_two_digits_of_an_old_gauge_s_year_are_not_of_the_future(tmp_path):
+    (short := tmp_path / "short.csv").write_text("time,level_m\n03/13/65 01:00,1\n03/14/65 02:00,2\n")
+    (full := tmp_path / "full.csv").write_text("time,level_m\n1965-03-13 01:00,1\n1965-03-14 02:00,2\n")
+    assert read_tide(short).gps_s.tolist() == read_tide(full).gps_s.tolist()

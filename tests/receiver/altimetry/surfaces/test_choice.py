@@ -105,3 +105,10 @@ def test_water_that_leaves_the_range_of_records_is_warned_of(tmp_path, caplog):
     paths = [lake.write(tmp_path, *each) for lake, each in zip(lakes, Lake().passes(0.2), strict=False)]
     assert water_level(paths, reflector_range_m=(42, 44)).surface_height_m == pytest.approx(3247, abs=0.1)
     assert "beyond --reflector-range" in caplog.text
+
+
+def test_a_stage_too_brief_to_follow_is_warned_of():
+    hours = np.r_[0:10:0.5, 10.7, 10.7, 11.5:20:0.5]
+    seen = sightings(hours, np.where(hours == 10.7, 5.1, 6), azimuths_deg=np.linspace(100, 110, len(hours)))
+    found = find_surfaces(replace(seen, clutter_per_m=np.full(len(hours), 0.1)), 100, ANYWHERE)
+    assert "something is, 5.10 m down" in found.warning

@@ -154,3 +154,12 @@ def test_one_signal_s_mean_has_the_antenna_in_its_sigma(two_days, tmp_path):
 def test_a_flat_that_dries_at_low_tide_is_warned_of(tmp_path, caplog, floor_m, is_dry):
     level_over(tmp_path, lambda t, *_: [(0.4, np.minimum(tide_m(t), floor_m))], hours=19)
     assert ("has probably dried" in caplog.text) == is_dry
+
+
+def test_releases_from_a_dam_are_named_and_are_no_other_surface(tmp_path, caplog):
+    def depth_m(seconds):
+        return 6 - np.interp(seconds / 3600 % 12, [0, 5, 5.3, 7.5, 8, 12], [0, 0, 0.9, 0.9, 0, 0])
+
+    level = level_over(tmp_path, lambda t, azimuth, _: [(0.4 * (abs(azimuth - 90) < 35), depth_m(t))], hours=48)
+    assert [each.kind for each in level.surfaces] == ["water"]
+    assert "by turns" in caplog.text
