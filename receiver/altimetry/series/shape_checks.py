@@ -31,9 +31,10 @@ def warn_of_sudden_change(gps_s: Floats, rate_m_h: Floats, curve: Curve) -> None
 
 def _floors(gps_s: Floats, level_m: Floats) -> Floats:
     """The middle of each long stay at the lowest level."""
-    low = np.flatnonzero(level_m < np.quantile(level_m, 0.05) + _FLAT_M)
+    floor_m = np.quantile(level_m, 0.05)
+    low = np.flatnonzero(abs(level_m - floor_m) < _FLAT_M)
     stays = np.split(gps_s[low], np.flatnonzero(np.diff(gps_s[low]) > 2 * _STEP_S) + 1)
-    return np.array([each.mean() for each in stays if _FLOOR_S[0] <= np.ptp(each) <= _FLOOR_S[1]])
+    return np.array([each.mean() for each in stays if len(each) and _FLOOR_S[0] <= np.ptp(each) <= _FLOOR_S[1]])
 
 
 def warn_of_drying(stretches_s: Floats, curve: Curve) -> None:

@@ -30,6 +30,12 @@ class Spline:
         self.count = int(self._firsts[-1])
         self.width = max(int(np.ptp(readings.nodes_gps_s, axis=1).max() // KNOT_S) + 5, _NARROWEST_BAND)
 
+    @property
+    def times_s(self) -> Floats:
+        """At which each coefficient weighs most."""
+        counts = self._knots + 3
+        return np.repeat(self._origins_s - KNOT_S * (self._firsts[:-1] + 1), counts) + KNOT_S * np.arange(self.count)
+
     def _place(self, nodes_gps_s: Floats) -> tuple[Any, Floats]:
         """The part that each row lies in, and its nodes in knots from that part's origin."""
         part = (np.searchsorted(self._origins_s, nodes_gps_s[:, :1], "right") - 1).clip(0)

@@ -22,6 +22,9 @@ _LARGE_M = 0.04  # beyond this the prior falls off faster, or its tail alone wou
 _GRID_STEP = 1.5  # between the variances that are averaged over, in their logarithm
 _LIKELY_COST = 14.0  # above the least: a fit that is a thousand times less likely is left out of the average
 _ORDER_COST = 4.0  # so that a trend must stand out by two sigma before a few readings are taken to show one
+_TIDES_H = np.array([12.4206012, 12.0, 12.6583475, 23.9344696, 25.8193417])  # M2, S2, N2, K1 and O1
+_TIDAL_DAYS = 15  # with readings: a cycle of springs and neaps
+_SURGE_M = 0.1  # no coefficient shows the tide better than this
 _WINDOW = np.hanning(11)[1:-1]  # of knots: about the hour in which a flood sets in
 _STRAINED = 3.0  # times the differences' expected sum of squares in that window
 _PRIOR_FREEDOM = 0.3  # keeps the window of a gap, where the readings say little, from counting as strained
@@ -94,6 +97,19 @@ class _Fit:
         self.logs = best.x
         self.cost = self._cost(self.logs)[0]
         return self.cost + _ORDER_COST * self._order
+
+    def mean_tide_m(self) -> Floats:
+        """The coefficients of the main constituents that the curve holds throughout."""
+        phases = np.outer(self._spline.times_s - self._spline.times_s[0], 2 * np.pi / 3600 / _TIDES_H)
+        waves = np.exp(1j * phases).view(float)
+        weights = 1 / (abs(self.covariance_m2[:: self._spline.width]) + _SURGE_M**2)
+        design = np.column_stack([waves, np.ones(len(waves))])
+        normal = design.T * weights @ design + np.eye(design.shape[1])  # with a prior of a metre
+        return waves @ np.linalg.solve(normal, design.T @ (weights * self.coefficients_m))[:-1]
+
+    def expect(self, coefficients_m: Floats) -> None:
+        """Makes the penalty one on the departure from this curve."""
+        self._values[self._count :] = (self._design @ coefficients_m)[self._count :]
 
     def loosen(self) -> bool:
         """Lets the curve change faster where the readings strain against the penalty, as at a flood's onset.
@@ -201,6 +217,20 @@ def _loosen_fully(fit: _Fit) -> None:
             break
 
 
+def _about_the_mean_tide(fits: list[_Fit], best: _Fit) -> tuple[list[_Fit], _Fit]:
+    """With the main constituents left out of the penalty, or the noisy days would lose a tenth of their tide."""
+    kept = best.kept
+    for _ in range(2):
+        tide_m = best.mean_tide_m()
+        if tide_m.std() > _SURGE_M:  # a surge keeps its course for longer than the first kind, a random walk, would
+            fits = fits[1 - len(_KINDS_OF_DIFFERENCE) :]
+        for each in fits:
+            each.kept = kept
+            each.expect(tide_m)
+        best = min(fits, key=_Fit.tune)
+    return fits, best
+
+
 def fit_curve(readings: ReadingTable, weak: Flags | None = None, cover: ReadingTable | None = None) -> Curve:
     """The curve, without outliers. A weak reading is kept only where others bear it out, or if all are weak.
 
@@ -220,6 +250,10 @@ def fit_curve(readings: ReadingTable, weak: Flags | None = None, cover: ReadingT
         kept = fit.kept
         if kept.all() and sure.all():
             break
+    if len(np.unique(readings.middles_s[kept] // 86400)) >= _TIDAL_DAYS:
+        fits, fit = _about_the_mean_tide(fits, fit)
+        _reject_outliers(fit, readings, sure)
+        kept = fit.kept
     if fit.loosen():
         for each in fits:
             each.kept = kept

@@ -190,6 +190,8 @@ def datum_steps(days: Floats, residual_m: Floats, sigma_m: Floats, weather: Weat
     sigmas /= np.clip(robust_std(sigmas), 0.3, 1)
     for last in np.flatnonzero((np.diff(days) > 1) & (abs(changes_m) > _STEP_SIGMAS * _LEAST_FAULT_M)).tolist():
         sigmas[last] = max(abs(sigmas[last]), abs(changes_m[last]) / _change_across_m(days, residual_m, last))
+    stated_m = np.hypot(sigma_m[1:], sigma_m[:-1]) + 1e-9  # however smooth the series is
+    sigmas = np.minimum(abs(sigmas), abs(changes_m) / stated_m)
     window = _window(days)
     least_m = np.interp(np.diff(days), *_UNSEEN_CHANGES).clip(min=_LEAST_FAULT_M)
     found: list[int] = []
