@@ -215,15 +215,17 @@ def test_a_flood_after_a_calm_is_within_its_sigma(seed):
 
 
 def test_rough_days_of_a_long_series_keep_their_diurnal_tide(caplog):
-    bay = Godhavn(seed=3, surge_m=0.15)
+    bay = Godhavn(seed=6, surge_m=0.15)
     gps_s = START_GPS_S + 3600 * np.r_[0:1000:0.7]
-    sigmas_m = np.where(gps_s < START_GPS_S + 3600 * 600, 0.3, 0.01)  # waves, and then ice
-    values_m = bay.level_m(gps_s) + sigmas_m * np.random.default_rng(0).standard_normal(len(gps_s))
-    rows = zip(gps_s, values_m, sigmas_m, strict=True)
-    readings = ReadingTable.of([Reading(Span(at - 99, at + 99), Moments(1, 0), m, sigma, "") for at, m, sigma in rows])
+    sigmas_m = np.where(gps_s < START_GPS_S + 3600 * 600, 0.5, 0.01)  # waves, and then ice
+    random = np.random.default_rng(0)
+    lags_s = random.choice([-1200, 1200], len(gps_s))
+    values_m = bay.level_m(gps_s) + lags_s * (bay.level_m(gps_s + 1) - bay.level_m(gps_s))
+    rows = zip(gps_s, lags_s, random.normal(values_m, sigmas_m), sigmas_m, strict=True)
+    readings = ReadingTable.of([Reading(Span(at - 99, at + 99), Moments(1, lag), *m, "") for at, lag, *m in rows])
     found = series_of(fit_curve(readings), readings, LevelSettings())
     hours = (found.gps_s[:6000] - START_GPS_S) / 3600
     errors_m = (found.surface_height_m - bay.level_m(found.gps_s))[:6000]
     k1 = np.cos(math.tau * hours / GODHAVN_TIDES["K1"][1] + GODHAVN_TIDES["K1"][1])
-    assert abs(errors_m @ k1 / (k1 @ k1)) < 0.025
+    assert abs(errors_m @ k1 / (k1 @ k1)) < 0.02
     assert not caplog.text
