@@ -164,13 +164,15 @@ def zones_in(text: str, context: str = "", is_prose: bool = False) -> list[Zone]
     for name in re.findall(r"[A-Za-z]+(?:/[A-Za-z][\w+-]*)+|[A-Z]{3}\d[A-Z]{3}", text):
         if name.lower() in _region_names():
             return [_region(_region_names()[name.lower()])]
-    text = text.replace("_", " ").replace("\N{EN DASH}", "-")
+    text = text.replace("_", " ").replace("\N{EN DASH}", "-").replace("\N{MINUS SIGN}", "-")
     for pattern, name in _LONG_NAMES.items():
         text = re.sub(rf"(?i)\b({pattern})\b", name, text)
     if _OFFSET_IN_WORDS.search(text):
         raise UnknownZone("gives an offset in words, or without its sign")
     bare = "" if is_prose else "|^|(?<=[( ])"
-    offsets = re.compile(rf"(?i)(?:\b(?:utc|gmt|ut) ?{bare}){_OFFSET}")
+    if shifted := re.search(rf"\b({'|'.join(filter(_ABBREVIATIONS_H.get, _ABBREVIATIONS_H))})[-+]\d\d?\b", text):
+        raise UnknownZone(f"may mean {shifted[1]}, or a zone that differs from it")
+    offsets = re.compile(rf"(?i)(?:\b(?:utc|gmt|ut|tu|zulu|(?-i:WET)) ?{bare}){_OFFSET}")
     found += map(_offset, offsets.finditer(text))
     text = offsets.sub(" ", text)
     if re.search(rf"\b[A-Z]{{2,3}}[TZ]{_OFFSET}", text):  # as in MEZ+1

@@ -11,6 +11,7 @@ _APART_S = 600.0  # from any sighting of the water: nearer ones would show both 
 _MOSTLY = 0.8  # of a surface's sightings
 _FEWEST_PASSES = 3  # of each stage
 _HIGHEST_STEP_M = 3.0  # few rivers change by more between two passes
+_CLEAN_SHARE = 0.15  # of the water's sightings: with fewer others, one that is as precise is no chance
 _ALIKE_M = 0.4  # two sightings so near, in depth and
 _TOGETHER_S = 3600.0  # in time, bear each other out
 
@@ -45,10 +46,15 @@ def joined_stages(groups: list[Group], seen: Sightings) -> tuple[list[Group], bo
 
 
 def lost_stage(water: Group, others: Integers, seen: Sightings) -> Sightings | None:
-    """Two sightings of no surface that agree with each other, where the water should have been seen."""
+    """Sightings of no surface where the water should have been seen: two that agree, or at a clean site a clear one."""
     own = seen[water.rows]
     left = seen[np.setdiff1d(np.arange(len(seen)), np.r_[water.rows, others])]
+    is_clean = len(left) < _CLEAN_SHARE * len(own)
     left = left[_instead_of(own, left) & ~np.isin(left.event, own.event)]
     left = left[np.bincount(seen.event)[left.event] == 1]  # a rough sea gives several peaks
     agree = (np.diff(left.gps_s) < _TOGETHER_S) & (abs(np.diff(left.depth_m)) < _ALIKE_M)
-    return left[agree.argmax() + np.arange(2)] if agree.any() else None
+    if agree.any():
+        return left[agree.argmax() + np.arange(2)]
+    is_near = abs(left.depth_m - np.interp(left.gps_s, own.gps_s, own.depth_m)) < _HIGHEST_STEP_M
+    clear = left[is_near & (left.sigma_m < np.quantile(own.sigma_m, 0.9))]
+    return clear[:1] if is_clean and len(clear) else None

@@ -33,6 +33,7 @@ _BY_TURNS = (
     "The same directions show different heights by turns, as beneath a dam or beside a berth. The level follows only "
     "stages of three passes or more, and near a change its rows may be off by more than their sigma."
 )
+_FEW_EVENTS = 10  # of each surface, for all to be one tide that is too sparsely seen
 _SAME_DIRECTION = 0.5  # of a surface's events show the other too
 
 
@@ -71,7 +72,10 @@ class Surfaces:
 
     def refuse_doubt(self) -> None:
         if self.doubt:
-            raise InputError(f"The water could be {self.doubt}. Narrow --reflector-range or --azimuth to one of them.")
+            advice = "Narrow --reflector-range or --azimuth to one of them"
+            if all(each.events < _FEW_EVENTS for each in self.listed):
+                advice += "; or if they are stages of a large tide, give more events"
+            raise InputError(f"The water could be {self.doubt}. {advice}.")
 
     def warn(self) -> None:
         """Water lies lowest, so it may be a lower surface that the range or the first guess has ruled out."""

@@ -20,6 +20,7 @@ def days_since(time, *origin):
 
 SPELLINGS = {
     "Time (UTC-8)": lambda t: t - 8 * HOUR,
+    "Heure (TU+2)": lambda t: t + 2 * HOUR,
     "time_UTC+10": lambda t: t + 10 * HOUR,
     '"Date Time, GMT-08:00"': lambda t: f"{t - 8 * HOUR:%m/%d/%y %I:%M:%S %p}",
     "Time (UTC+5:30)": lambda t: t + 5.5 * HOUR,

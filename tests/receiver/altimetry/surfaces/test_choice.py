@@ -112,3 +112,10 @@ def test_a_stage_too_brief_to_follow_is_warned_of():
     seen = sightings(hours, np.where(hours == 10.7, 5.1, 6), azimuths_deg=np.linspace(100, 110, len(hours)))
     found = find_surfaces(replace(seen, clutter_per_m=np.full(len(hours), 0.1)), 100, ANYWHERE)
     assert "something is, 5.10 m down" in found.warning
+
+
+def test_at_a_clean_site_even_one_clear_height_in_a_gap_is_warned_of():
+    hours = np.r_[0:10:0.5, 10.7, 11.5:20:0.5]
+    seen = sightings(hours, np.where(hours == 10.7, 5.1, 6), azimuths_deg=np.linspace(100, 110, len(hours)))
+    seen = replace(seen, clutter_per_m=np.full(len(hours), 0.1), sigma_m=np.linspace(0.03, 0.04, len(hours)))
+    assert "something is, 5.10 m down" in find_surfaces(seen, 100, ANYWHERE).warning
