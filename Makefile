@@ -43,7 +43,7 @@ accuracy: .venv/.product
 	$(BIN)/python -m tools.snapshots
 	$(BIN)/python -m tools.calibration --jobs 2
 	$(BIN)/python -m tools.tide_study
-	$(BIN)/python -m tools.godhavn 101 102 103 104 105
+	$(BIN)/python -m tools.godhavn 106 107 108 109 110
 
 clean:
 	rm -rf .venv build *.egg-info */*.so

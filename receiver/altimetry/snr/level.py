@@ -14,7 +14,7 @@ from receiver.altimetry.moving_level import ReadingTable, Span
 from receiver.altimetry.series.level import Level, LevelSettings, no_level, series_of
 from receiver.altimetry.series.spline import Curve
 from receiver.altimetry.series.spline_fit import fit_curve
-from receiver.altimetry.snr.arcs import Arc, arc_result
+from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, Arc, arc_result
 from receiver.altimetry.snr.inversion import ROUNDS, at_its_mean, covered_arcs, refined
 from receiver.altimetry.snr.peaks import Peak, alone_near, arc_peaks
 from receiver.altimetry.snr.sightings import sightings_of
@@ -30,6 +30,7 @@ _SEARCHED = 2.0  # times the range's depth, so that water which leaves the range
 _FEWEST_ARCS = 4  # for one that is wrong to stand out
 _LEAST_SHARE = 0.05  # of all arcs must agree on the water
 _NEIGHBOURS = 8  # arcs in azimuth, of which a quarter must show the water for a weak arc to be taken as water's
+_NEAR_LEAST = 1.2  # times the least depth that an arc can show: water that gets so near may have passed it
 _ALIASED_SHARE = 0.2  # of the water's arcs may have a twin in the range, which the others then rule out
 # An antenna delays a reflection by an amount that varies with the elevation and the band, which mimics a height.
 # At Friday Harbor L1 and L2 differ by 13 cm.
@@ -137,6 +138,10 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     if depths_m.min() < low_m or high_m < depths_m.max():
         found = f"{depths_m.min():.1f} to {depths_m.max():.1f} m beneath the antenna"
         log.warning("The water lies %s, partly outside --reflector-range: check that, and widen it.", found)
+    least_m = FEWEST_ARC_FRINGES * float(np.median([arcs[index].cell_m for index in heights]))
+    if level.gaps and low_m < least_m and depths_m.min() < _NEAR_LEAST * least_m:
+        found = f"Water less than {least_m:.1f} m beneath the antenna shows too few fringes"
+        log.warning("%s, so the gaps may hold the highest levels. A wider --elevation helps.", found)
     _warn_of_aliases([arcs[index] for index in heights], water.depth_m, high_m)
     surfaces.warn()
     return replace(level, events=events, mean_sigma_m=mean_sigma_m, surfaces=surfaces.listed)

@@ -163,3 +163,9 @@ def test_releases_from_a_dam_are_named_and_are_no_other_surface(tmp_path, caplog
     level = level_over(tmp_path, lambda t, azimuth, _: [(0.4 * (abs(azimuth - 90) < 35), depth_m(t))], hours=48)
     assert [each.kind for each in level.surfaces] == ["water"]
     assert "by turns" in caplog.text
+
+
+def test_high_water_that_comes_too_near_the_antenna_is_missed_aloud(tmp_path, caplog):
+    level = level_over(tmp_path, lambda t, *_: [(0.4, 1.7 + np.cos(t * 1.405e-4))], (0.5, 5), mask=(5, 13))
+    assert level.gaps
+    assert "the gaps may hold the highest levels" in caplog.text
