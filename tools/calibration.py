@@ -216,13 +216,14 @@ def _seeds(text: str) -> list[int]:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "seeds", nargs="?", default="5000:5300", type=_seeds, help="such as 0:40 or 3,17; one is shown whole"
+        "seeds", nargs="?", default="6000:6300", type=_seeds, help="such as 0:40 or 3,17; one is shown whole"
     )
     parser.add_argument("--kind", choices=["snr", "records"], help="only these sites")
     parser.add_argument("--trait", help="only the sites with this, such as land or quay")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the sites' files for the next run")
     parser.add_argument("--jobs", type=int, default=1, help="processes (default 1)")
     options = parser.parse_args(arguments)
+    logging.getLogger().addHandler(logging.NullHandler())  # warnings are counted, and shown for one seed alone
     sites = map(draw_site, options.seeds)
     seeds = [each.seed for each in sites if options.kind in (None, each.kind) and options.trait in (None, *each.traits)]
     if not seeds:

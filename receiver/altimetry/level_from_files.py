@@ -132,7 +132,7 @@ def level_of_files(
     ):
         widen = "--reflector-range" if range_m else "--search"
         log.warning(
-            "%d events show a surface beyond %s. If that is the water, the series lacks its extremes: widen it.",
+            "In %d of the events a surface lies beyond %s. If that is the water, the series lacks its extremes.",
             beyond,
             widen,
         )

@@ -127,7 +127,7 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     curve, mean_sigma_m = at_its_mean(curve, readings, arcs, _ANTENNA_BIAS_M)
     refraction_m = float(np.median([arcs[index].refraction_sigma for index in heights] * water.depth_m))
     mean_sigma_m = math.hypot(mean_sigma_m, SURVEYED_M, refraction_m)
-    level = widened_level(series_of(curve, readings, settings), edges)
+    level = widened_level(series_of(curve, readings, settings), edges, readings[curve.kept], 3600 * settings.max_gap_h)
 
     for index in seen.event.tolist():
         verdicts[index] = Refused(Refusal.NOT_WATER if index in others else Refusal.OUTLIER)

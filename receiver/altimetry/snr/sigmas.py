@@ -10,13 +10,14 @@ import numpy as np
 from receiver.altimetry.heights.results import Accepted
 from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import ReadingTable
-from receiver.altimetry.series.level import Level
+from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.altimetry.series.spline import Curve
 from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.arrays import Floats
 
 _EDGE_S = 600.0  # an arc that begins or ends so near a gap is of the outermost pass
 _FALSE_EDGES = 0.06  # the share of those that is allowed for, so that one is at most 4 sigma off
+_ONSET_M_H = 0.3  # of a change that may be what has ended the data, as a storm's flood does
 _FEWEST_INNER = 4  # readings, for a curve without the outermost
 _OUTLIER_SIGMAS = 3.5  # as in the fit
 _SCATTERS = np.r_[0, 1.2 ** np.arange(-6, 20)]  # that are tried, over a signal's median sigma
@@ -50,8 +51,23 @@ class EdgeDoubt:
         return math.sqrt(_FALSE_EDGES) * abs(with_m - without_m)
 
 
-def widened_level(level: Level, edges: EdgeDoubt) -> Level:
+def _beyond_s(gps_s: Floats, kept: ReadingTable, max_gap_s: float) -> Floats:
+    """How far each time lies outside those whose level its stretch has measured. An arc's height is that of its lag
+    later, so a setting satellite before a gap says nothing of its own last hour."""
+    starts_s = kept.stretches(max_gap_s)[:, 0]
+    of_reading, of_row = (
+        (np.searchsorted(starts_s - BEYOND_S, each, "right") - 1).clip(0) for each in (kept.middles_s, gps_s)
+    )
+    measured_s = kept.middles_s + np.sum(kept.weights * (kept.nodes_gps_s - kept.middles_s[:, None]), axis=1)
+    firsts_s, lasts_s = np.full((2, len(starts_s)), [[np.inf], [-np.inf]])
+    np.minimum.at(firsts_s, of_reading, measured_s)
+    np.maximum.at(lasts_s, of_reading, measured_s)
+    return np.maximum(firsts_s[of_row] - gps_s, gps_s - lasts_s[of_row]).clip(0, max_gap_s)
+
+
+def widened_level(level: Level, edges: EdgeDoubt, kept: ReadingTable, max_gap_s: float) -> Level:
     edge_m = edges.sigma_m(level.gps_s[:, None], np.ones((len(level.gps_s), 1)))
+    edge_m = np.hypot(edge_m, _ONSET_M_H * _beyond_s(level.gps_s, kept, max_gap_s) / 3600)
     return replace(level, sigma_m=np.sqrt(level.sigma_m**2 + edge_m**2 + _SEA_STATE_M**2))
 
 

@@ -131,7 +131,13 @@ def _beats(one: Group, other: Group, seen: Sightings, guess_m: float | None) -> 
 
 
 def _with_water(
-    water: Group, groups: Sequence[Group], seen: Sightings, is_calm: Flags, antenna_height_m: float, width_m: float
+    water: Group,
+    groups: Sequence[Group],
+    seen: Sightings,
+    is_calm: Flags,
+    antenna_height_m: float,
+    width_m: float,
+    guess_m: float | None,
 ) -> Surfaces:
     """`groups` are the other surfaces. Dead calm sightings apart from the water are listed too, however few."""
     others = [(each.rows, each.moves) for each in groups]
@@ -142,7 +148,7 @@ def _with_water(
     if parts := unproved_jump(water, seen):
         halves = [_described(seen[rows], False, antenna_height_m) for rows in parts]
         return Surfaces((*halves, *listed), _rows([]), np.r_[water.rows, other_rows], ", or ".join(map(str, halves)))
-    sure, warning = checked_water(water, other_rows, seen, width_m)
+    sure, warning = checked_water(water, other_rows, seen, width_m, guess_m)
     first = replace(_described(seen[water.rows], water.moves, antenna_height_m), kind="water")
     either = np.concatenate([_rows([]), *(contested(water, each, seen) for each in groups if not each.moves)])
     if len(either) < len(sure) / 2:  # or the other is the water's own
@@ -178,6 +184,12 @@ def find_surfaces(
 
     (water,) = winners
     surfaces = _with_water(
-        water, [each for each in groups if each is not water], seen, is_calm, antenna_height_m, width_m
+        water,
+        [each for each in groups if each is not water],
+        seen,
+        is_calm,
+        antenna_height_m,
+        width_m,
+        expected.guess_m,
     )
     return replace(surfaces, warning=_BY_TURNS) if has_stages and water is groups[0] else surfaces

@@ -26,6 +26,7 @@ _JUMP_M = 2.5  # from one event to the next: few tides do that, and many quays
 _JUMP_S = 86400.0  # after longer, a reservoir may
 _FEW = 9  # passes, among which one of a low bank would not stand out
 _ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
+_GOOD_GUESS_M = 12.0  # a lone event so near the first guess is what the user has asked for
 _ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
 
 
@@ -73,7 +74,9 @@ def _sure_rows(group: Group, others: Integers, seen: Sightings, width_m: float) 
     return np.intersect1d(group.rows, free[course.rows])
 
 
-def checked_water(water: Group, others: Integers, seen: Sightings, width_m: float) -> tuple[Integers, str | None]:
+def checked_water(
+    water: Group, others: Integers, seen: Sightings, width_m: float, guess_m: float | None
+) -> tuple[Integers, str | None]:
     """Its rows that are sure, and a warning if some may yet be of ground."""
     count = len(water.rows)
     sure = water.rows
@@ -101,11 +104,14 @@ def checked_water(water: Group, others: Integers, seen: Sightings, width_m: floa
         return sure, f"{found}. {_ADVICE}"
     if _is_proved(water, seen):
         return sure, None
-    if len(at_one_depth(sure, seen)) > 1:
+    is_wavy = has_waves(own)
+    stray = apart_from(replace(water, rows=sure[is_wavy]), sure[~is_wavy], seen) if is_wavy.any() else ()
+    if len(stray) or len(at_one_depth(sure, seen)) > 1:
         found = f"The heights differ by {np.ptp(own.depth_m):.2f} m, and nothing shows that the water has moved"
         return sure, f"{found}: some may be of land, or it moves too quickly to be followed, as in a seiche. {_ADVICE}"
     first_deg, last_deg = own.sector_deg or (0, 359)
-    if count > 1 and is_rigid(own).all() and (last_deg - first_deg) % 360 < _ONE_SHORE_DEG:
+    is_unexpected = count > 1 or guess_m is None or abs(own.depth_m[0] - guess_m) > _GOOD_GUESS_M
+    if is_unexpected and is_rigid(own).all() and (last_deg - first_deg) % 360 < _ONE_SHORE_DEG:
         found = f"No event shows any waves, and all look towards {first_deg:.0f} to {last_deg:.0f} degrees"
         return sure, f"{found}. Unless the water is frozen or dead calm, check that it is not land that lies there."
     return sure, None

@@ -119,3 +119,15 @@ def test_at_a_clean_site_even_one_clear_height_in_a_gap_is_warned_of():
     seen = sightings(hours, np.where(hours == 10.7, 5.1, 6), azimuths_deg=np.linspace(100, 110, len(hours)))
     seen = replace(seen, clutter_per_m=np.full(len(hours), 0.1), sigma_m=np.linspace(0.03, 0.04, len(hours)))
     assert "something is, 5.10 m down" in find_surfaces(seen, 100, ANYWHERE).warning
+
+
+def test_a_lone_event_without_waves_is_warned_of_far_from_the_first_guess():
+    seen = sightings([0], [30], [0])
+    assert "No event shows any waves" in find_surfaces(seen, 100, Expected((0, 60), 50)).warning
+    assert not find_surfaces(seen, 100, Expected((0, 60), 35)).warning
+
+
+def test_an_event_of_unknown_waves_apart_from_those_with_waves_is_warned_of():
+    seen = sightings([0, 0.5, 3, 4], [20, 20, 20, 19.3], [0.01, 0.01, 0.01, 0])
+    seen = replace(seen, sigma_m=np.full(4, 0.15), waves_sigma_m2=np.array([1e-6, 1e-6, 1e-6, 1e-4]))
+    assert "some may be of land" in find_surfaces(seen, 100, ANYWHERE).warning

@@ -10,6 +10,7 @@ from receiver.errors import InputError
 from receiver.geometry import Mask, Surface, read_tide
 from receiver.gnss import Position
 from tests.receiver.altimetry.snr.test_inversion import ANTENNA, ORBITS, START_S, write_snr
+from tools.calibration import score_site
 
 FRIDAY_HARBOR = Position(48.54619772, -123.00760641, -15.05)
 SEA = Mask((5, 13), (60, 220))
@@ -169,3 +170,7 @@ def test_high_water_that_comes_too_near_the_antenna_is_missed_aloud(tmp_path, ca
     level = level_over(tmp_path, lambda t, *_: [(0.4, 1.7 + np.cos(t * 1.405e-4))], (0.5, 5), mask=(5, 13))
     assert level.gaps
     assert "the gaps may hold the highest levels" in caplog.text
+
+
+def test_a_flood_that_sets_in_with_a_storm_is_within_the_sigma_at_the_gap_s_edge(tmp_path):
+    assert score_site(5075, tmp_path).errors[0].sigmas.max() < 5
