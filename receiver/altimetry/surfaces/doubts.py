@@ -27,6 +27,11 @@ _JUMP_S = 86400.0  # after longer, a reservoir may
 _FEW = 9  # passes, among which one of a low bank would not stand out
 _ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
 _GOOD_GUESS_M = 12.0  # a lone event so near the first guess is what the user has asked for
+_ONE_FIELD_DEG = 45.0  # the same where waves cannot be seen, and so nothing else speaks against water
+_HALF_TIDE_S = 6 * 3600.0
+_FAR_LOWER = 3.0  # times a surface's depth: peaks beyond are mostly noise
+_FEWEST_LOWER = 6  # fewer may be chance,
+_LOWER_SHARE = 0.35  # and real soil has up to 0.27 of them for each of its own
 _ADVICE = "Narrow --azimuth and --elevation to the water, or give more data."
 
 
@@ -74,6 +79,21 @@ def _sure_rows(group: Group, others: Integers, seen: Sightings, width_m: float) 
     return np.intersect1d(group.rows, free[course.rows])
 
 
+def _doubt_of_still(own: Sightings, clutter: Sightings) -> str | None:
+    """A surface that never moves may be a quay or a field, where the water is seen too seldom to be followed."""
+    depth_m = float(np.median(own.depth_m))
+    lower = clutter.depth_m[(depth_m + _LOW_BANK_M < clutter.depth_m) & (clutter.depth_m < _FAR_LOWER * depth_m)]
+    if len(lower) >= max(_FEWEST_LOWER, _LOWER_SHARE * len(own)):
+        found = f"{len(lower)} heights from {lower.min():.1f} to {lower.max():.1f} m down are of something lower"
+        return f"The result is a still surface, and {found}, which may be the water. Narrow --reflector-range."
+    first_deg, last_deg = own.sector_deg or (0, 359)
+    is_level = np.std(own.depth_m) < np.median(own.sigma_m) and np.ptp(own.gps_s) > _HALF_TIDE_S
+    if is_level and (last_deg - first_deg) % 360 < _ONE_FIELD_DEG and np.isinf(own.waves_sigma_m2).all():
+        found = f"The surface stands still, and is seen only towards {first_deg:.0f} to {last_deg:.0f} degrees"
+        return f"{found}. Check that it is not land that lies there."
+    return None
+
+
 def checked_water(
     water: Group, others: Integers, seen: Sightings, width_m: float, guess_m: float | None
 ) -> tuple[Integers, str | None]:
@@ -104,6 +124,8 @@ def checked_water(
         return sure, f"{found}. {_ADVICE}"
     if _is_proved(water, seen):
         return sure, None
+    if warning := _doubt_of_still(own, seen[np.setdiff1d(np.arange(len(seen)), np.r_[water.rows, others])]):
+        return sure, warning
     is_wavy = has_waves(own)
     stray = apart_from(replace(water, rows=sure[is_wavy]), sure[~is_wavy], seen) if is_wavy.any() else ()
     if len(stray) or len(at_one_depth(sure, seen)) > 1:

@@ -174,3 +174,8 @@ def test_high_water_that_comes_too_near_the_antenna_is_missed_aloud(tmp_path, ca
 
 def test_a_flood_that_sets_in_with_a_storm_is_within_the_sigma_at_the_gap_s_edge(tmp_path):
     assert score_site(5075, tmp_path).errors[0].sigmas.max() < 5
+
+
+@pytest.mark.parametrize(("seed", "words"), [(6254, "something lower"), (6183, "not land that lies there")])
+def test_a_quay_or_a_field_that_is_all_that_can_be_followed_is_warned_of(tmp_path, seed, words):
+    assert words in " ".join(score_site(seed, tmp_path).messages)
