@@ -127,9 +127,8 @@ def level_of_files(
         surfaces.refuse_doubt()
     if not any(each.accepted for each in outcomes):
         raise no_level([each.result for each in outcomes])
-    if (beyond := sum(each.result.refusal is Refusal.FAR_FROM_GUESS for each in outcomes)) > _BEYOND_SHARE * len(
-        outcomes
-    ):
+    beyond = sum(each.result.refusal is Refusal.FAR_FROM_GUESS for each in outcomes)
+    if beyond > _BEYOND_SHARE * len(outcomes):
         widen = "--reflector-range" if range_m else "--search"
         log.warning(
             "In %d of the events a surface lies beyond %s. If that is the water, the series lacks its extremes.",

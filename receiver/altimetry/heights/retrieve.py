@@ -65,10 +65,16 @@ def measure_together(records: Sequence[Path], job: Job, run: Runner) -> list[Out
     return outcomes
 
 
-def _sea_level_warning(outcomes: Sequence[Outcome]) -> str:
-    heights_m = [each.accepted.surface_height_m for each in outcomes if each.accepted]
-    antenna = outcomes[0].antenna if outcomes else None
-    return (antenna and sea_level_warning(antenna, statistics.median(heights_m))) or ""
+def _position_warnings(outcomes: Sequence[Outcome]) -> list[str]:
+    """The first of each wording. Where no fix contradicts the position, the water's own height still may."""
+    if warnings := [each.position_warning for each in reversed(outcomes) if each.position_warning]:
+        return list({re.sub(r"[-+\d]", "", each): each for each in warnings}.values())
+    surveyed = [each for each in outcomes if each.accepted and not each.on_own_fix]
+    if not surveyed or not (antenna := surveyed[0].antenna):
+        return []
+    height_m = statistics.median(each.accepted.surface_height_m for each in surveyed if each.accepted)
+    warning = sea_level_warning(antenna, height_m)
+    return [warning] if warning else []
 
 
 def measure_site(records: Paths, job: Job, run: Runner, has_guess: bool = True) -> tuple[list[Outcome], list[Surfaces]]:
@@ -86,12 +92,7 @@ def measure_site(records: Paths, job: Job, run: Runner, has_guess: bool = True) 
             "The antenna's height is the receiver's own fix, which may be metres off, and so may the surface height. "
             "The reflector height is not affected. Give a surveyed --position."
         )
-    warnings = [each.position_warning for each in reversed(outcomes) if each.position_warning]
-    if not warnings:
-        warnings = [_sea_level_warning([each for each in outcomes if each.accepted and not each.on_own_fix])]
-    for warning in {
-        re.sub(r"[-+\d]", "", each): each for each in warnings if each
-    }.values():  # the first of each wording
+    for warning in _position_warnings(outcomes):
         log.warning("%s", warning)
     return outcomes, stations
 

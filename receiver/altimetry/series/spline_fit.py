@@ -30,7 +30,7 @@ _STRAINED = 3.0  # times the differences' expected sum of squares in that window
 _PRIOR_FREEDOM = 0.3  # keeps the window of a gap, where the readings say little, from counting as strained
 _UNREST_COST = 2.0  # for each window, and each factor of e by which it is loosened
 _MOST_UNREST = 1e8  # keeps the normal equations solvable
-_OUTLIER_SIGMAS = 3.5  # one Gaussian reading in 2000 lies further out
+OUTLIER_SIGMAS = 3.5  # one Gaussian reading in 2000 lies further out
 _ROUNDS = 8  # of rejection at most, since each drops only the worst among neighbours
 _SHORTEST_RUN = 3  # passes off to one side, for the water to have moved
 _CHECKED_SIGMAS = 2.0  # the others must predict a weak reading to so many of its sigmas
@@ -165,7 +165,7 @@ def _plausible(residuals: Floats, kept: Flags, readings: ReadingTable) -> Flags:
     time. Several readings in a row that are off to one side show a real change."""
     order = np.argsort(readings.middles_s, kind="stable")
     sizes = abs(residuals[order])
-    is_odd = sizes > _OUTLIER_SIGMAS * np.clip(1.48 * np.median(sizes), 0.5, 1)
+    is_odd = sizes > OUTLIER_SIGMAS * np.clip(1.48 * np.median(sizes), 0.5, 1)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(sizes * kept[order], 2), 5).max(axis=1)
     sides = np.sign(residuals[order]) * is_odd
     starts = np.flatnonzero(np.r_[True, np.diff(sides) != 0])

@@ -12,14 +12,13 @@ from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import ReadingTable
 from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.altimetry.series.spline import Curve
-from receiver.altimetry.series.spline_fit import fit_curve
+from receiver.altimetry.series.spline_fit import OUTLIER_SIGMAS, fit_curve
 from receiver.arrays import Floats
 
 _EDGE_S = 600.0  # an arc that begins or ends so near a gap is of the outermost pass
 _FALSE_EDGES = 0.06  # the share of those that is allowed for, so that one is at most 4 sigma off
 _ONSET_M_H = 0.3  # of a change that may be what has ended the data, as a storm's flood does
 _FEWEST_INNER = 4  # readings, for a curve without the outermost
-_OUTLIER_SIGMAS = 3.5  # as in the fit
 _SCATTERS = np.r_[0, 1.2 ** np.arange(-6, 20)]  # that are tried, over a signal's median sigma
 _SEA_STATE_M = 0.007  # waves and the weather move all arcs of one time alike, so the fit cannot see it
 
@@ -81,10 +80,10 @@ def checked_heights(
     for group in np.unique(readings.group):
         alike = readings.group == group
         trials_m = np.hypot(sigmas_m[alike], np.median(sigmas_m[alike]) * _SCATTERS[:, None])
-        is_wide_enough = np.mean(np.minimum((errors_m[alike] / trials_m) ** 2, _OUTLIER_SIGMAS**2), axis=1) <= 1
+        is_wide_enough = np.mean(np.minimum((errors_m[alike] / trials_m) ** 2, OUTLIER_SIGMAS**2), axis=1) <= 1
         sigmas_m[alike] = trials_m[is_wide_enough.argmax() if is_wide_enough.any() else -1]
     sigmas_m = np.hypot(sigmas_m, edges.sigma_m(readings.nodes_gps_s, readings.weights))
     return [
-        replace(each, sigma_m=sigma_m) if abs(error_m) < _OUTLIER_SIGMAS * sigma_m else Refused(Refusal.OUTLIER)
+        replace(each, sigma_m=sigma_m) if abs(error_m) < OUTLIER_SIGMAS * sigma_m else Refused(Refusal.OUTLIER)
         for each, error_m, sigma_m in zip(heights, errors_m, sigmas_m.tolist(), strict=True)
     ]

@@ -4,7 +4,7 @@ import numpy as np
 
 from receiver.altimetry.surfaces.grouping import Group
 from receiver.altimetry.surfaces.sightings import Sightings
-from receiver.arrays import Flags, Floats, Integers
+from receiver.arrays import Flags, Floats
 
 _SAME_WAY_DEG = 15.0  # from a direction that shows the water
 _APART_S = 600.0  # from any sighting of the water: nearer ones would show both at once
@@ -45,12 +45,10 @@ def joined_stages(groups: list[Group], seen: Sightings) -> tuple[list[Group], bo
     return [first, *rest], len(rest) < len(others)
 
 
-def lost_stage(water: Group, others: Integers, seen: Sightings) -> Sightings | None:
+def lost_stage(own: Sightings, clutter: Sightings, seen: Sightings) -> Sightings | None:
     """Sightings of no surface where the water should have been seen: two that agree, or at a clean site a clear one."""
-    own = seen[water.rows]
-    left = seen[np.setdiff1d(np.arange(len(seen)), np.r_[water.rows, others])]
-    is_clean = len(left) < _CLEAN_SHARE * len(own)
-    left = left[_instead_of(own, left) & ~np.isin(left.event, own.event)]
+    is_clean = len(clutter) < _CLEAN_SHARE * len(own)
+    left = clutter[_instead_of(own, clutter) & ~np.isin(clutter.event, own.event)]
     left = left[np.bincount(seen.event)[left.event] == 1]  # a rough sea gives several peaks
     agree = (np.diff(left.gps_s) < _TOGETHER_S) & (abs(np.diff(left.depth_m)) < _ALIKE_M)
     if agree.any():

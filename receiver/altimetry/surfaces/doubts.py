@@ -100,20 +100,17 @@ def checked_water(
     """Its rows that are sure, and a warning if some may yet be of ground."""
     count = len(water.rows)
     sure = water.rows
-    if len(seen) - count - len(others) > _LITTLE_CLUTTER * count and not has_waves(seen)[water.rows].all():
+    clutter = seen[np.setdiff1d(np.arange(len(seen)), np.r_[water.rows, others])]
+    if len(clutter) > _LITTLE_CLUTTER * count and not has_waves(seen)[water.rows].all():
         sure = _sure_rows(water, others, seen, width_m)
         if len(sure) < _SURE_SHARE * count or water.score < max(_CLEAR_SCORE, _CLEAR_SCORE_EACH * count):
             sure = sure if len(sure) > count / 2 else sure[:0]  # or it is no one course at all
             found = "The water stands out poorly from other reflections, or moves too quickly to be followed"
             return sure, f"{found}. Some heights may be of land, and off by far more than their sigma. {_ADVICE}"
-    elif lost := lost_stage(water, others, seen):
-        found = (
-            f"About {utc_text(lost.gps_s[0])} the water is not seen, but something is, {lost.depth_m.mean():.2f} m down"
-        )
-        return (
-            sure,
-            f"{found}. That may be a flood or a release too brief to follow, which the level and its alarm lack.",
-        )
+    elif lost := lost_stage(seen[water.rows], clutter, seen):
+        found = f"About {utc_text(lost.gps_s[0])} the water is not seen, but something is"
+        cause = "That may be a flood or a release too brief to follow, which the level and its alarm lack"
+        return sure, f"{found}, {lost.depth_m.mean():.2f} m down. {cause}."
     own = seen[sure]
     if step := step_in_azimuth(own):
         where = "From azimuth {:.0f} to {:.0f}".format(*step.sector_deg)
@@ -124,7 +121,7 @@ def checked_water(
         return sure, f"{found}. {_ADVICE}"
     if _is_proved(water, seen):
         return sure, None
-    if warning := _doubt_of_still(own, seen[np.setdiff1d(np.arange(len(seen)), np.r_[water.rows, others])]):
+    if warning := _doubt_of_still(own, clutter):
         return sure, warning
     is_wavy = has_waves(own)
     stray = apart_from(replace(water, rows=sure[is_wavy]), sure[~is_wavy], seen) if is_wavy.any() else ()

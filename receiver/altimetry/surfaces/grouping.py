@@ -71,7 +71,7 @@ def _ground_score(seen: Sightings, width_m: float) -> float:
 
 
 class _Search:
-    """`taken` is always a tuple of the groups' rows that are no longer free."""
+    """`taken` is the rows that earlier groups hold, frozen so that searches can be cached."""
 
     def __init__(self, seen: Sightings, width_m: float) -> None:
         self._seen = seen
