@@ -70,10 +70,14 @@ class OptionGroup:
         cls.__annotations__ = get_annotations(cls) | get_annotations(cls.__mro__[1])  # inherited fields come last
 
     def __new__(cls, **_: object) -> Self:
-        """Makes the class a dataclass on first use. That takes a millisecond, and a command needs few of them."""
+        """Makes the class a dataclass on first use. That takes a millisecond, and a command needs few of them.
+
+        Its bases go first, or the order of its fields would depend on which of them had been used before.
+        """
         with _BUILDING:
-            if "__dataclass_fields__" not in vars(cls):
-                dataclass(frozen=True, kw_only=True)(cls)
+            for group in reversed(cls.__mro__[: cls.__mro__.index(OptionGroup)]):
+                if "__dataclass_fields__" not in vars(group):
+                    dataclass(frozen=True, kw_only=True)(group)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:

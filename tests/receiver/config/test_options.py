@@ -10,6 +10,7 @@ from frontends import SourceOptions
 from receiver.config.commands import COMMANDS, LevelOptions, PlanOptions, ReplayOptions, RunOptions
 from receiver.config.groups import HeightWorkerOptions, ModelOptions, ReceiverOptions, SampleOptions, SiteOptions
 from receiver.config.heights import worker_job
+from receiver.config.options import OptionGroup, switch
 from receiver.config.parsers import utc_time
 from receiver.config.plan import plan_settings
 from receiver.config.receiver import receiver_settings
@@ -54,6 +55,21 @@ def test_options_reach_a_process_that_has_not_built_their_classes():
     program = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
     done = subprocess.run([sys.executable, "-c", program], input=pickle.dumps(options), capture_output=True, check=True)
     assert done.stdout.decode().strip() == repr(options)
+
+
+def test_the_order_of_fields_does_not_depend_on_which_group_was_used_first():
+    def fields_of_child(uses_parent):
+        class Parent(OptionGroup):
+            loud: bool = switch("--loud")
+
+        class Child(Parent):
+            fast: bool = switch("--fast")
+
+        if uses_parent:
+            Parent()
+        return [each.name for each in dataclasses.fields(Child())]
+
+    assert fields_of_child(uses_parent=True) == fields_of_child(uses_parent=False) == ["loud", "fast"]
 
 
 def test_the_height_worker_takes_only_what_records_lack():
