@@ -11,9 +11,9 @@ class Carrier(NamedTuple):
 
 
 CARRIERS = (
-    Carrier(1602e6, ("R1",), fdma_step_hz=562.5e3),
+    Carrier(1602e6, ("R1",), ("g1",), fdma_step_hz=562.5e3),
     Carrier(1600.995e6, ("R4",)),  # G1a
-    Carrier(1575.42e6, ("G1", "E1", "C1", "J1", "I1"), ("l1ca",)),  # L1, E1, B1C
+    Carrier(1575.42e6, ("G1", "E1", "C1", "J1", "I1", "S1"), ("l1ca", "e1", "b1c")),
     Carrier(1561.098e6, ("C2",)),  # B1I
     Carrier(1278.75e6, ("E6", "J6")),
     Carrier(1268.52e6, ("C6",)),  # B3I
@@ -23,7 +23,7 @@ CARRIERS = (
     Carrier(1207.14e6, ("E7", "C7")),  # E5b, B2b
     Carrier(1202.025e6, ("R3",)),  # G3
     Carrier(1191.795e6, ("E8", "C8")),  # E5, B2
-    Carrier(1176.45e6, ("G5", "E5", "C5", "J5", "I5")),  # L5, E5a, B2a
+    Carrier(1176.45e6, ("G5", "E5", "C5", "J5", "I5", "S5"), ("l5", "e5a", "b2a")),
 )
 BANDS = {band: carrier for carrier in CARRIERS for band in carrier.bands}
 CARRIERS_HZ = {signal: carrier.frequency_hz for carrier in CARRIERS for signal in carrier.signals}

@@ -10,6 +10,6 @@ from receiver.gnss.gpstime import WEEK_S, from_calendar, from_utc, from_utc_text
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.orbit_files import read_navigation
 from receiver.gnss.satellite import GPS_PRNS, Satellite, System, name_satellite
-from receiver.gnss.signals import L1_CA, L2C, SIGNALS, Link, Signal
+from receiver.gnss.signals import ALL_SIGNALS, L1_CA, L2C, SIGNALS, Link, Signal, link_of, signal_of, signals_in_band
 
 __all__ = ["Navigation", "Position", "read_navigation"]

@@ -1,20 +1,29 @@
-"""GPS's civil signals and their ranging codes (IS-GPS-200, 3.3.2)."""
+"""GPS's civil signals and their ranging codes (IS-GPS-200, 3.3.2; IS-GPS-705), and the C/A of QZSS and SBAS."""
 
+from dataclasses import replace
 from functools import cache, lru_cache
 
 import numpy as np
 
 from receiver.arrays import Bytes
 from receiver.gnss.frames import FrameFinder
+from receiver.gnss.icd_tables import row_of_prn
 from receiver.gnss.satellite import GPS_PRNS, System
 from receiver.gnss.signals.link import Signal
 from receiver.gnss.signals.modulation import Bpsk
+from receiver.gnss.signals.sequences import as_chips, from_all_ones, shift_register, written_code
 
 # C/A is the sum of two ten-stage registers, the second delayed by so many chips (table 3-Ia).
 _G2_DELAYS = (
     *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
     *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
 )
+_SBAS_G2_DELAYS = (  # PRN 120 to 158
+    *(145, 175, 52, 21, 237, 235, 886, 657, 634, 762, 355, 1012, 176),
+    *(603, 130, 359, 595, 68, 386, 797, 456, 499, 883, 307, 127, 211),
+    *(121, 118, 163, 628, 853, 484, 289, 811, 202, 1021, 463, 568, 904),
+)
+_QZSS_G2_DELAYS = (339, 208, 711, 189, 263, 537, 663, 942, 173, 900)  # PRN 193 to 202
 # L2C's two codes are stretches of one register's output, which begin at these states (table 3-IIa).
 CM_CHIPS = 10_230  # 20 ms
 CL_CHIPS = 767_250  # 1.5 s, which begin whenever the time of week is a multiple of that
@@ -32,32 +41,21 @@ CL_STARTS = (
     *(0o605402220, 0o002576207, 0o525163451, 0o266527765, 0o006760703, 0o501474556, 0o743747443, 0o615534726),
     *(0o763621420, 0o720727474, 0o700521043, 0o222567263, 0o132765304, 0o746332245, 0o102300466, 0o255231716),
 )
+# L5 is the sum of two thirteen-stage registers, each with a period of its own.
+_L5_CHIPS = 10_230
+_XA = ((9, 10, 12, 13), 8190)
+_XB = ((1, 3, 4, 6, 7, 8, 12, 13), 8191)
+_NH10 = written_code("0000110101", base=2)
+_NH20 = written_code("00000100110101001110", base=2)
 
 
 def register_output(state: int, count: int) -> Bytes:
-    """A sequence that obeys a recurrence also obeys it with all lags doubled, so ever longer blocks come at once."""
-    bits = np.zeros(max(count, _STAGES), np.int8)
-    for made in range(_STAGES):
-        bits[made] = state & 1
+    """Of L2C's register, whose feedback enters between its stages."""
+    first_bits = []
+    for _ in range(_STAGES):
+        first_bits.append(state & 1)
         state = state >> 1 ^ (_FEEDBACK if state & 1 else 0)
-    lags = [stage + 1 for stage in range(_STAGES) if _FEEDBACK >> stage & 1]
-    made = _STAGES
-    while made < count:
-        scale = 1 << (made // _STAGES).bit_length() - 1
-        block = bits[made : made + scale * lags[0]]
-        for lag in lags:
-            block ^= bits[made - scale * lag :][: len(block)]
-        made += len(block)
-    return bits[:count]
-
-
-@cache
-def _gold_register(stages: tuple[int, ...]) -> Bytes:
-    """The output of a ten-stage register that starts as all ones and feeds these stages back."""
-    bits = [1] * 10
-    while len(bits) < L1_CA.code_chips:
-        bits.append(sum(bits[-stage] for stage in stages) % 2)
-    return np.array(bits, np.int8)
+    return shift_register(first_bits, [stage + 1 for stage in range(_STAGES) if _FEEDBACK >> stage & 1], count)
 
 
 def _chips(bits: Bytes, slot: int = 0, slots: int = 1) -> Bytes:
@@ -68,15 +66,27 @@ def _chips(bits: Bytes, slot: int = 0, slots: int = 1) -> Bytes:
     return chips
 
 
-def _of_prn(table: tuple[int, ...], prn: int) -> int:
-    if prn not in GPS_PRNS:
-        raise ValueError(f"PRN {prn} is not 1 to 32")
-    return table[prn - 1]
+def _of_prn(table: tuple[int, ...], prn: int, first: int = 1) -> int:
+    if not first <= prn < first + len(table):
+        raise ValueError(f"PRN {prn} is not {first} to {first + len(table) - 1}")
+    return table[prn - first]
 
 
 @cache
+def _gold_code(g2_delay: int) -> Bytes:
+    return _chips(from_all_ones((3, 10)) ^ np.roll(from_all_ones((2, 3, 6, 8, 9, 10)), g2_delay))
+
+
 def ca_code(prn: int) -> Bytes:
-    return _chips(_gold_register((3, 10)) ^ np.roll(_gold_register((2, 3, 6, 8, 9, 10)), _of_prn(_G2_DELAYS, prn)))
+    return _gold_code(_of_prn(_G2_DELAYS, prn))
+
+
+def qzss_ca_code(number: int) -> Bytes:
+    return _gold_code(_of_prn(_QZSS_G2_DELAYS, number))
+
+
+def sbas_ca_code(number: int) -> Bytes:
+    return _gold_code(_of_prn(_SBAS_G2_DELAYS, number, first=20))
 
 
 @cache
@@ -88,6 +98,29 @@ def cm_code(prn: int) -> Bytes:
 @lru_cache(16)
 def cl_code(prn: int) -> Bytes:
     return _chips(register_output(_of_prn(CL_STARTS, prn), CL_CHIPS), slot=1, slots=2)
+
+
+def _l5_code(xb_advance: str) -> Bytes:
+    xb = np.roll(from_all_ones(*_XB), -int(xb_advance))
+    return as_chips(np.resize(from_all_ones(*_XA), _L5_CHIPS) ^ np.resize(xb, _L5_CHIPS))
+
+
+@cache
+def i5_code(prn: int) -> Bytes:
+    return _l5_code(row_of_prn("l5", prn)[0])
+
+
+@cache
+def q5_code(prn: int) -> Bytes:
+    return _l5_code(row_of_prn("l5", prn)[1])
+
+
+def i5_secondary(prn: int) -> Bytes:
+    return _NH10
+
+
+def q5_secondary(prn: int) -> Bytes:
+    return _NH20
 
 
 L1_CA = Signal(
@@ -114,6 +147,29 @@ L2C = Signal(
     symbol_periods=1,
     pilot_code=cl_code,
     data_share=0.5,
+    pilot_share=0.5,
     modulation=Bpsk(),
     isolation_db=22.0,  # the worst pair has about 25
+)
+L5 = Signal(
+    name="l5",
+    system=System.GPS,
+    numbers=GPS_PRNS,
+    rinex_code="5Q",
+    chip_rate_hz=10.23e6,
+    code_chips=_L5_CHIPS,
+    primary_code=i5_code,
+    data_secondary=i5_secondary,
+    symbol_periods=10,
+    pilot_code=q5_code,
+    pilot_secondary=q5_secondary,
+    data_share=0.5,
+    pilot_share=0.5,
+    data_phasor=1j,
+    modulation=Bpsk(),
+    isolation_db=22.0,
+)
+QZSS_L1_CA = replace(L1_CA, system=System.QZSS, numbers=range(1, 11), primary_code=qzss_ca_code)
+SBAS_L1 = replace(
+    L1_CA, system=System.SBAS, numbers=range(20, 59), primary_code=sbas_ca_code, symbol_periods=2, decoder=None
 )
