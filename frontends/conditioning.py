@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from frontends.description import DEFAULT_BLOCK_BYTES, Missing, Piece
 from frontends.formats import FORMATS
 from frontends.interference import Sightings
 from frontends.mitigation import without_interference
-from frontends.resampling import RATIO, is_in_step, resample
+from frontends.resampling import CA_CHIP_RATE_HZ, RATIO, is_in_step, resample
 from frontends.spec import SampleSpec
 
 log = logging.getLogger(__name__)
@@ -21,8 +21,17 @@ FRAME_SAMPLES = 1 << 16  # the most that the C code takes. Frames count from the
 # The engine's mixer has eight phases. At zero IF it would rest on one of them for a satellite without Doppler, and be
 # up to 22 degrees wrong. This share of the rate is far from every multiple of an eighth, so all are visited evenly.
 _ENGINE_IF = 0.191
-_DECIMATED_RATE_HZ = 10e6  # a band this wide holds all but 0.1 dB of the code
 _READY_FRAME_VALUES = 4 * DEFAULT_BLOCK_BYTES  # of samples that need no levelling: a whole read of 2-bit ones, uncopied
+
+
+class Needs(NamedTuple):
+    """What the signals of a band ask of conditioning. The defaults are those of the C/A code."""
+
+    rate_hz: float = 10e6  # samples are not decimated to less; a band this wide holds all but 0.1 dB of that code
+    chip_rate_hz: float = CA_CHIP_RATE_HZ
+
+
+CA_NEEDS = Needs()
 
 
 def _shift(spec: SampleSpec, target_hz: float) -> tuple[NDArray[np.float32], float]:
@@ -43,13 +52,13 @@ class Conditioner:
     zero IF. If `cleaned`, it first removes interference, and names it in `sightings`.
     """
 
-    def __init__(self, stored: SampleSpec, retuned: bool, cleaned: bool) -> None:
+    def __init__(self, stored: SampleSpec, retuned: bool, cleaned: bool, needs: Needs = CA_NEEDS) -> None:
         self.spec = self._stored = stored
         self._width = stored.values_per_sample
         self.sightings = Sightings(stored.rate_hz)
         self._is_cleaned = cleaned
         self._carry = np.zeros(2, np.float32)  # the decimator's state
-        self._factor = int(stored.rate_hz / _DECIMATED_RATE_HZ) if retuned else 1
+        self._factor = int(stored.rate_hz / needs.rate_hz) if retuned else 1
         if self._factor * self._width < 4:  # then the engine is quicker than the filter
             self._factor = 1
         self._unturned, _ = _shift(stored, stored.sampled_if_hz)
@@ -57,7 +66,7 @@ class Conditioner:
         if self._factor > 1:
             self._to_zero_if, if_hz = _shift(stored, 0)
             self._retune("ci8", stored.rate_hz / self._factor, if_hz)
-        self._is_resampled = retuned and is_in_step(self.spec.rate_hz)
+        self._is_resampled = retuned and is_in_step(self.spec.rate_hz, needs.chip_rate_hz)
         if self._is_resampled:
             name = "ci8" if self.spec.format.is_complex else "ri8"
             self._retune(name, self.spec.rate_hz * RATIO, self.spec.sampled_if_hz)

@@ -139,6 +139,7 @@ class SampleFile(Source):
             if not self.head:
                 raise SampleError(f"{self.name} {f'ends before --start {start_s:g}' if start_s else 'is empty'}.")
             self._closing = stack.pop_all()
+        self.skipped_s = start_s
         if None not in sizes:
             left_s = sum(filter(None, sizes)) // spec.format.word_bytes * spec.format.samples_per_word / spec.rate_hz
             self.duration_s = min(left_s - start_s, duration_s or left_s)

@@ -77,6 +77,8 @@ class LiveSource(Source):
         name = "standard input" if url == "-" else url
         super().__init__(name, spec, cut(self._from_ring(), spec.bytes_in(options.start_s), count))
         self.streams = device.streams
+        self.signal = self.options.signal_in(chosen)
+        self.skipped_s = options.start_s
         self.duration_s = options.duration_s
         self.start = None if url == "-" else datetime.now(UTC).replace(tzinfo=None)
         self._thread = threading.Thread(target=self._serve, args=(device,), name="radio", daemon=True)

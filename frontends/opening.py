@@ -17,7 +17,7 @@ Name = str | os.PathLike[str]
 def open_source(names: Name | Sequence[Name], options: SourceOptions | None = None) -> Source:
     """A radio's URL, "-" for standard input, a recording, or its files in order. FILE#STREAM picks a stream."""
     texts = [os.fspath(each) for each in ([names] if isinstance(names, str | os.PathLike) else names)]
-    options = options or SourceOptions()
+    options = options or SourceOptions(signal=None)
     if not texts or "" in texts:
         raise SampleError("The name of the samples is empty.")
     for k, text in enumerate(texts):

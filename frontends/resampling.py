@@ -10,15 +10,15 @@ from frontends._condition import TAPS, TURN_PERIOD, Floats, resampled
 from frontends.description import Missing
 
 RATIO = TURN_PERIOD / (TURN_PERIOD - 1)  # which makes 2.048 MHz of 2.046
-_CHIP_RATE_HZ = 1.023e6
+CA_CHIP_RATE_HZ = 1.023e6
 _FEWEST_PLACES = 33  # in a chip on which samples must fall
 _IN_STEP = 1e-5  # Doppler moves a code by up to 3 ppm, and a good crystal is within 2.5
 _KAISER_BETA = 3.0  # flat to 0.2 dB over three quarters of the band
 
 
-def is_in_step(rate_hz: float) -> bool:
+def is_in_step(rate_hz: float, chip_rate_hz: float = CA_CHIP_RATE_HZ) -> bool:
     """Whether samples fall on so few places in a chip that a replica can move only in steps of many metres."""
-    samples_per_chip = rate_hz / _CHIP_RATE_HZ
+    samples_per_chip = rate_hz / chip_rate_hz
     nearest = Fraction(samples_per_chip).limit_denominator(_FEWEST_PLACES)
     return nearest.numerator < _FEWEST_PLACES and abs(samples_per_chip / nearest - 1) < _IN_STEP
 

@@ -55,7 +55,7 @@ def save_samples(
 ) -> Saved:
     """Save until the source ends, or Ctrl-C. The metadata is whole from the first byte on, whatever happens."""
     meta, data = saved_paths(name)
-    streams = _streams(source, signal)
+    streams = _streams(source, source.signal or signal)
     gaps: list[tuple[int, Missing]] = []
     size = 0
 

@@ -3,13 +3,15 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.conditioning import sample_blocks
+from frontends.carriers import CARRIERS_HZ
+from frontends.conditioning import CA_NEEDS, Needs, sample_blocks
 from frontends.description import Piece, SourceOptions, Stream
 from frontends.errors import SampleError
 from frontends.spec import SampleSpec
@@ -22,6 +24,7 @@ class Source:
     """Samples that can be read once, in a `with`. Iterating gives blocks of int8 that are ready for the engine.
 
     `head` is the first bytes. `duration_s` and `start` are None where they are not known.
+    `signal` is the one whose carrier lies at the spec's IF, if the tuning or the options tell.
     """
 
     def __init__(self, name: str, spec: SampleSpec, pieces: Iterator[Piece], closing: ExitStack | None = None) -> None:
@@ -31,6 +34,8 @@ class Source:
         self._closing = closing or ExitStack()
         self.duration_s: float | None = None
         self.start: datetime | None = None
+        self.skipped_s = 0.0  # from `start` to the first sample that is read
+        self.signal: str | None = None
         self.streams: Sequence[Stream] = ()  # all that it has, if it says
         self._readers: list[deque[Piece]] = [deque()]
         self._head: bytes | None = None
@@ -59,16 +64,27 @@ class Source:
         """The bytes as they are stored."""
         return self._read(self._readers[0])
 
-    def retuned(self) -> SampleStream:
-        return SampleStream.retuned(self.pieces(), self.spec)
+    def retuned(self, needs: Needs = CA_NEEDS) -> SampleStream:
+        return SampleStream.retuned(self.pieces(), self.spec, needs)
 
     def beside(self, options: SourceOptions) -> "Source":
         """Another stream among the same bytes. It must be asked for before any are read, and be read in step."""
         if not self.streams:
             raise SampleError(f"{self.name} has only one stream.")
         stream = options.choose(self.streams, self.name)
+        return self._sharing(f"{self.name}#{stream.name}", options.spec(stream), options.signal_in(stream))
+
+    def on_band(self, signal: str, if_hz: float | None = None) -> "Source":
+        """Another band of this same wide stream, read as `beside` says. Its IF follows from the two carriers."""
+        if if_hz is None:
+            if_hz = self.spec.if_hz + self.spec.sense * (CARRIERS_HZ[signal] - CARRIERS_HZ[self.signal or "l1ca"])
+        return self._sharing(f"{self.name} on {signal}", replace(self.spec, if_hz=if_hz), signal)
+
+    def _sharing(self, name: str, spec: SampleSpec, signal: str | None) -> "Source":
         self._readers.append(self._readers[0].copy())
-        return Source(f"{self.name}#{stream.name}", options.spec(stream), self._read(self._readers[-1]))
+        other = Source(name, spec, self._read(self._readers[-1]))
+        other.signal = signal
+        return other
 
     @property
     def is_behind(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from frontends.conditioning import Conditioner
+from frontends.conditioning import CA_NEEDS, Conditioner, Needs
 from frontends.description import Missing, Piece
 from frontends.interference import Interference, Sightings
 from frontends.spec import SampleSpec
@@ -35,9 +35,9 @@ class SampleStream:
         self.breaks: deque[tuple[int, Missing]] = deque(maxlen=1000)  # bounded, in case nobody empties it
 
     @classmethod
-    def retuned(cls, pieces: Iterable[Piece], stored: SampleSpec) -> Self:
+    def retuned(cls, pieces: Iterable[Piece], stored: SampleSpec, needs: Needs = CA_NEEDS) -> Self:
         """A stream at the rate and IF that suit the engine, and cleaned of interference."""
-        conditioner = Conditioner(stored, retuned=True, cleaned=True)
+        conditioner = Conditioner(stored, retuned=True, cleaned=True, needs=needs)
         return cls(conditioner.blocks(pieces), conditioner.spec, conditioner.sightings)
 
     def _physical(self, found: Iterable[Interference]) -> tuple[Interference, ...]:

@@ -87,4 +87,4 @@ class Address:
     @property
     def tuned_hz(self) -> float:
         """The frequency to tune to, so that the signal lies at --if."""
-        return CARRIERS_HZ[self.options.signal] - (self.options.if_hz or 0)
+        return CARRIERS_HZ[self.options.signal or "l1ca"] - (self.options.if_hz or 0)

@@ -25,6 +25,8 @@ STALE_BYTES = 1 << 21  # thrown away, as rtl_tcp streams before it has obeyed: e
 
 _KEYS = ("rate", "gain", "ppm", "bias-tee")
 _CRYSTAL = 28_800_000 << 22  # in the resampler's fixed point
+_USUAL_RATE_HZ = 2.048e6  # holds the C/A code's main lobe
+_HIGHEST_SAFE_RATE_HZ = 2.4e6  # above it a stick loses samples
 _TRANSFER_BYTES = 1 << 17  # 32 ms at the usual rate
 _QUEUED = 80  # finished transfers that may wait for the radio's thread: more than are in flight at any rate
 _E4000 = 1  # the tuner's type
@@ -41,7 +43,8 @@ def true_rate_hz(asked_hz: int) -> float:
 
 def _tuning(address: Address) -> tuple[list[Stream], dict[int, int]]:
     """The stick's one stream, and the commands that set it up, in order. What the user has not given is left alone."""
-    rate_hz = round(address.rate_hz(2.048e6))
+    usual_hz = _USUAL_RATE_HZ if address.options.bandwidth_hz <= _USUAL_RATE_HZ else _HIGHEST_SAFE_RATE_HZ
+    rate_hz = round(address.rate_hz(usual_hz))
     if not 2e6 <= rate_hz <= 3.2e6:
         raise SampleError(f"An RTL-SDR gives GPS at 2 to 3.2 MHz, and loses samples above 2.4: not at {rate_hz} Hz.")
     commands = {} if address.text("ppm") is None else {PPM: round(address.number("ppm", -200, 200, 0))}

@@ -24,6 +24,9 @@ _SAMPLES = 1 << 16  # in one read: a frame of conditioning
 _USUAL_GAIN = 0.7  # of the highest, if there is no AGC: a guess for weak signals, not yet tried on a radio
 _START_DELAY_NS = 200_000_000  # of a timed start: far longer than the command takes to reach the radio
 # What single modules do in their own way, by their driver keys.
+_USUAL_RATE_HZ = 4e6  # of a radio that takes any
+_LEAST_USUAL_RATE_HZ = 2.4e6  # holds the C/A code's main lobe, with room for a filter's edges
+_LOBE_SHARE = 0.97  # of the main lobes' width, whose ends hold next to nothing: 20 MHz serves for 20.46
 _AIRSPY = "Airspy"  # it echoes any rate, though its firmware has only those listed and these:
 _AIRSPY_UNLISTED_RATES_HZ = (4.096e6, 6e6, 10e6)
 _SDRPLAY = "SDRplay"  # its gains are reductions, and its stream has one channel
@@ -74,8 +77,11 @@ class Soapy(Device):
 
     def _set_rate(self, address: Address, channel: int) -> None:
         rates_hz = self._device.listSampleRates(_RX, channel)
-        # Of a short list, the lowest that holds the code's main lobe.
-        usual_hz = min((rate for rate in rates_hz if rate >= 2.4e6), default=4e6) if len(rates_hz) < 12 else 4e6
+        # Of a short list, the lowest that holds the signals' main lobes, or else the highest.
+        wanted_hz = max(_LEAST_USUAL_RATE_HZ, _LOBE_SHARE * address.options.bandwidth_hz)
+        usual_hz = max(_USUAL_RATE_HZ, 1e6 * math.ceil(wanted_hz / 1e6))
+        if len(rates_hz) < 12 and max(rates_hz, default=0) >= _LEAST_USUAL_RATE_HZ:
+            usual_hz = min((rate for rate in rates_hz if rate >= wanted_hz), default=max(rates_hz))
         rate_hz = address.rate_hz(usual_hz)
         if self._driver == _AIRSPY and rate_hz not in (known_hz := {*rates_hz, *_AIRSPY_UNLISTED_RATES_HZ}):
             known = ", ".join(f"{each / 1e6:g}" for each in sorted(known_hz))

@@ -133,6 +133,7 @@ def open_recording(paths: Sequence[Path], options: SourceOptions) -> SampleFile:
         paths[0], spec, options.block_bytes, parts=parts, start_s=options.start_s, duration_s=options.duration_s
     )
     source.start = described[0].start
+    source.signal = options.signal_in(first)
     source.streams = [each for each in described[0].streams if each.parts == first.parts]
     return source
 

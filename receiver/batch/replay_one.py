@@ -15,7 +15,7 @@ def replay_one(
 ) -> Summary:
     """`show` is given the share done, or None if the length is unknown."""
     settings = receiver_settings(options.receiver)
-    with open_samples(names, options.samples) as source, ExitStack() as opened:
+    with open_samples(names, options.samples, settings.signal, settings.systems) as source, ExitStack() as opened:
         total_s = source.duration_s
         watch = (lambda status: show(total_s and status.signal_seconds / total_s)) if show else None
         return replay(source, folder, settings, watch, **more_samples(source, options, opened))

@@ -59,7 +59,8 @@ class AcquireOptions(Command):
     example = "acquire field.bin --format cu8 --rate 2.048e6"
     inputs = _SAMPLES
     samples: groups.SampleOptions
-    signal: str | None = option("--signal NAME", parsers.signal, "l1ca (default) or l2c")
+    systems: str | None = groups.SignalOptions.systems
+    signal: str | None = groups.SignalOptions.signal
     nav: list[str] | None = flag_only(option("--nav FILE", parsers.paths, "for a fix: RINEX navigation; repeatable"))
     position: Triple | None = flag_only(option("--position LAT,LON,H", triple, "for a fix: a guess, within 100 km"))
     time_utc: datetime.datetime | None = flag_only(
@@ -82,7 +83,7 @@ class RecordOptions(Command):
     inputs = _SAMPLES
     out: str = required(flag_only(option("--out NAME", path, "what the samples and their metadata are called")))
     samples: groups.SampleOptions
-    signal: str | None = AcquireOptions.signal
+    signal: str | None = groups.SignalOptions.signal
 
 
 class ReplayOptions(CampaignCommand):

@@ -3,7 +3,7 @@
 import datetime
 
 from receiver.config import parsers
-from receiver.config.options import OptionGroup, option, switch
+from receiver.config.options import OptionGroup, flag_only, option, switch
 from receiver.config.parsers import Pair, Triple, boolean, day, hertz, integer, number, pair, path, positive, triple
 
 _METHODS = ("phase", "amplitude", "unwrap", "tracking", "spectral", "frequency", "code")
@@ -29,6 +29,45 @@ class SampleOptions(OptionGroup):
     ppm: float | None = option("--ppm PPM", number, "a correction of its crystal; none is needed")
     bias_tee: bool | None = option("--bias-tee", boolean, "power the antenna through the radio")
     buffer_s: float | None = option("--buffer S", number, "how much of a radio's signal may wait (default 6)")
+
+
+class SignalOptions(OptionGroup):
+    systems: str | None = option(
+        "--systems LETTERS", parsers.letters, "any of GECJRS (default: G, or that of --signal)"
+    )
+    signal: str | None = option(
+        "--signal NAME", parsers.signal, "l1ca, e1, b1c, l5, e5a, b2a, g1 or l2c (default: by the tuning, or l1ca)"
+    )
+
+
+class BandOptions(OptionGroup):
+    """A further band of the same front end. Each subclass has these options under the name of its band."""
+
+    samples: str | None
+    second: str | None
+    format: str | None
+    rate_hz: float | None
+    if_hz: float | None
+
+    def __init_subclass__(cls, band: str, help: str) -> None:
+        cls.samples = option(f"--{band} FILE", path, f"{help}; #2 is the source's stream 2")
+        cls.second = option(f"--{band}-second FILE", path, "the second antenna's on that band")
+        cls.format = option(f"--{band}-format NAME", str, "of that band's samples (default: as --format)")
+        cls.rate_hz = option(f"--{band}-rate HZ", hertz, "their rate (default: as --rate)")
+        cls.if_hz = option(f"--{band}-if HZ", hertz, "where the band's carrier lies in them (default: as --if)")
+        super().__init_subclass__()
+
+
+class L2Options(BandOptions, band="l2", help="gors: the same antenna's samples on L2"):
+    pass
+
+
+class L5Options(BandOptions, band="l5", help="the same antenna's samples on L5, E5a and B2a"):
+    pass
+
+
+class G1Options(BandOptions, band="g1", help="the same antenna's samples on GLONASS L1"):
+    pass
 
 
 class ModelOptions(OptionGroup):
@@ -59,19 +98,25 @@ class SiteOptions(ModelOptions):
 class ReceiverOptions(OptionGroup):
     site: SiteOptions
     date: datetime.date | None = option("--date DAY", day, "the signal's, within nine years; plan: the first day")
+    time_utc: datetime.datetime | None = flag_only(
+        option("--time UTC", parsers.utc_time, "of the first sample, for the L5 band or GLONASS (default: the file's)")
+    )
+    signals: SignalOptions
     mode: str | None = option("--mode MODE", _MODES, "multi (default), mono, gors or navigation")
-    channels: int | None = option("--channels N", integer, "of the correlator (default 12; gors or multi --rinex: 16)")
-    slaves: int | None = option("--slaves N", integer, "reflections to follow at once (default: multi 4, gors all)")
+    channels: int | None = option(
+        "--channels N", integer, "of the correlator, up to 128 (default: to suit the systems)"
+    )
+    slaves: int | None = option("--slaves N", integer, "reflections to follow at once (default: all; GPS multi: 4)")
     loops: str | None = option("--loops DESIGN", _LOOPS, "cooperative (default), or plain: a PLL and a DLL each")
-    prns: tuple[int, ...] | None = option("--prn N[,N...]", parsers.prns, "record only these satellites")
+    prns: tuple[int | str, ...] | None = option("--prn N[,N...]", parsers.prns, "record only these, such as 5,E11")
     offset_chips: float | None = option("--offset CHIPS", number, "mono: the arms' middle (default: as modelled)")
     taps: int | None = option("--taps N", integer, "gors: a waveform of so many taps around the reflection, up to 65")
     tap_spacing_chips: float | None = option("--tap-spacing CHIPS", number, "between them (default 0.125)")
     v2: bool = switch("--v2", "gors: write OpenGPS version 2 files as well")
-    l2: str | None = option("--l2 FILE", path, "gors: the same antenna's samples on L2")
-    l2_if_hz: float | None = option("--l2-if HZ", hertz, "where L2 lies in them (default: as --if)")
+    l2: L2Options
+    l5: L5Options
+    g1: G1Options
     second: str | None = option("--second FILE", path, "the slaves' antenna's samples; #2 is the source's stream 2")
-    l2_second: str | None = option("--l2-second FILE", path, "the second antenna's samples on L2")
     lever_m: Triple | None = option("--lever E,N,U", triple, "metres from the first antenna to the second")
     moving: bool = switch("--moving", "the antenna moves: follow the receiver's own fixes")
     trajectory: str | None = option("--trajectory FILE", path, "CSV of a moving antenna's time, lat, lon and height")

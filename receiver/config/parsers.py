@@ -31,9 +31,18 @@ def integer(text: str) -> int:
     return int(text.partition(".")[0])
 
 
-def prns(text: str) -> tuple[int, ...]:
-    """5,25 or G05 G25."""
-    return tuple(integer(part.removeprefix("G")) for part in re.split(r"\s*[,;]\s*|\s+", text.strip().upper()))
+def _satellite(text: str) -> int | str:
+    if match := re.fullmatch(r"([A-FH-Z])([0-9]{1,3})", text):
+        return f"{match[1]}{int(match[2]):02}"
+    try:
+        return integer(text.removeprefix("G"))
+    except ValueError:
+        raise ValueError("a whole number, or a satellite's name such as E11") from None
+
+
+def prns(text: str) -> tuple[int | str, ...]:
+    """5,25 or G05 E11. GPS satellites become numbers, and the others names."""
+    return tuple(map(_satellite, re.split(r"\s*[,;]\s*|\s+", text.strip().upper())))
 
 
 def hertz(text: str) -> float:

@@ -4,10 +4,11 @@ from receiver.config.groups import ReceiverOptions
 from receiver.config.options import or_default
 from receiver.config.site import ANY_ELEVATION_DEG, mask_of, navigation_of, placement_of, weather_of
 from receiver.geometry import Mask, Surface, read_trajectory
+from receiver.gnss import System
 from receiver.logs import warn_of_no_effect
 from receiver.tracking import LoopDesign, Mode, ReceiverSettings
-
-_ALL_IN_VIEW_CHANNELS = 16  # so that no satellite is left out
+from receiver.tracking.bands import letters_of
+from receiver.tracking.settings import IN_VIEW
 
 
 def receiver_mask(options: ReceiverOptions) -> Mask:
@@ -26,9 +27,13 @@ def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
     warn_of_no_effect("with both --position and --date", {"nmea-in": fix and site.position and options.date})
     mode = Mode(options.mode or ReceiverSettings.mode)
     wants_all = mode == Mode.GORS or (mode == Mode.MULTI and options.rinex)
+    is_gps = letters_of(options.signals.signal, options.signals.systems) == System.GPS
+    usual_channels = IN_VIEW[System.GPS] if wants_all and is_gps else ReceiverSettings.channels
     return ReceiverSettings(
         mode=mode,
-        channels=or_default(options.channels, _ALL_IN_VIEW_CHANNELS if wants_all else ReceiverSettings.channels),
+        systems=options.signals.systems,
+        signal=options.signals.signal,
+        channels=or_default(options.channels, usual_channels),
         mask=receiver_mask(options),
         atmosphere=weather_of(site),
         trajectory=None if options.trajectory is None else read_trajectory(options.trajectory),
@@ -39,6 +44,7 @@ def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
         surface=Surface(site.surface or ReceiverSettings.surface),
         navigation=navigation_of(site),
         date=options.date or (fix.day if fix else None),
+        time=options.time_utc,
         slaves=options.slaves,
         loops=LoopDesign(options.loops or ReceiverSettings.loops),
         prns=options.prns,

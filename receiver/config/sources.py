@@ -1,5 +1,6 @@
 """From options to sample sources."""
 
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -7,13 +8,14 @@ from dataclasses import replace
 from frontends import SampleError, Source, SourceOptions, open_source
 from frontends.radios import is_url
 from receiver.config.commands import ReplayOptions, RunOptions
-from receiver.config.groups import SampleOptions
+from receiver.config.groups import BandOptions, SampleOptions
 from receiver.config.options import or_default
 from receiver.errors import InputError
 from receiver.logs import warn_of_no_effect
+from receiver.tracking.bands import FURTHER_BANDS, bandwidth_hz, signals_of, usual_signal
 
 
-def source_options(samples: SampleOptions, signal: str | None = None) -> SourceOptions:
+def source_options(samples: SampleOptions, signal: str | None = None, systems: str | None = None) -> SourceOptions:
     radio = {"gain": samples.gain_db, "ppm": samples.ppm, "bias-tee": samples.bias_tee, "buffer": samples.buffer_s}
     return SourceOptions(
         format=samples.format,
@@ -24,31 +26,53 @@ def source_options(samples: SampleOptions, signal: str | None = None) -> SourceO
         start_s=or_default(samples.start_s, SourceOptions.start_s),
         duration_s=samples.duration_s,
         block_bytes=or_default(samples.block_bytes, SourceOptions.block_bytes),
-        signal=signal or SourceOptions.signal,
+        signal=signal or usual_signal(systems),
+        bandwidth_hz=bandwidth_hz(signals_of(signal, systems)),
         radio={name: str(value) for name, value in radio.items() if value is not None},
     )
 
 
-def open_samples(names: str | Sequence[str], samples: SampleOptions, signal: str | None = None) -> Source:
-    return open_source(names, source_options(samples, signal))
+def open_samples(
+    names: str | Sequence[str], samples: SampleOptions, signal: str | None = None, systems: str | None = None
+) -> Source:
+    return open_source(names, source_options(samples, signal, systems))
+
+
+def _open_beside(main: Source, name: str | None, options: SourceOptions, opened: ExitStack) -> Source | None:
+    if name is None:
+        return None
+    if name.startswith("#"):
+        return main.beside(replace(options, stream=name[1:]))
+    return opened.enter_context(open_source(name, options if is_url(name) else replace(options, radio={})))
+
+
+def _band_options(main: SourceOptions, flag: str, given: BandOptions) -> SourceOptions:
+    band = FURTHER_BANDS[flag]
+    return replace(
+        main,
+        signal=band.name,
+        format=given.format or main.format,
+        rate_hz=or_default(given.rate_hz, main.rate_hz),
+        if_hz=or_default(given.if_hz, main.if_hz),
+        bandwidth_hz=bandwidth_hz([band]),
+    )
 
 
 def more_samples(main: Source, options: ReplayOptions | RunOptions, opened: ExitStack) -> dict[str, Source | None]:
     """The further inputs of replay(), by keyword. #STREAM is one among the main source's own bytes."""
-    given = options.receiver
-    warn_of_no_effect("without --l2", {"l2-if": given.l2_if_hz is not None and given.l2 is None})
-    on_l1 = replace(getattr(main, "options", None) or source_options(options.samples), stream=None)
-    on_l2 = replace(on_l1, signal="l2c", if_hz=or_default(given.l2_if_hz, on_l1.if_hz))
-
-    def open_on(band: SourceOptions, name: str | None) -> Source | None:
+    receiver = options.receiver
+    asked = source_options(options.samples, receiver.signals.signal, receiver.signals.systems)
+    on_main = replace(getattr(main, "options", None) or asked, stream=None, signal=main.signal or asked.signal)
+    others = {"second": _open_beside(main, receiver.second, on_main, opened)}
+    for flag in FURTHER_BANDS:
+        given: BandOptions = getattr(receiver, flag)
+        if given.samples is None:
+            idle = {name: value is not None for name, value in given.values().items() if name != f"{flag}-second"}
+            warn_of_no_effect(f"without --{flag}", idle)
+        on_band = _band_options(on_main, flag, given)
         try:
-            if name and name.startswith("#"):
-                return main.beside(replace(band, stream=name[1:]))
-            if name is None:
-                return None
-            return opened.enter_context(open_source(name, band if is_url(name) else replace(band, radio={})))
+            others[flag] = _open_beside(main, given.samples, on_band, opened)
+            others[f"{flag}_second"] = _open_beside(main, given.second, on_band, opened)
         except SampleError as error:
-            raise InputError(str(error).replace("--if", "--l2-if") if band is on_l2 else str(error)) from error
-
-    second = open_on(on_l1, given.second)
-    return {"second": second, "l2": open_on(on_l2, given.l2), "l2_second": open_on(on_l2, given.l2_second)}
+            raise InputError(re.sub(r"--(if|rate|format)\b", rf"--{flag}-\1", str(error))) from error
+    return others

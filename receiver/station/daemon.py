@@ -107,7 +107,7 @@ class Daemon:
         notify("READY=1")
 
     def receive(self, closing: ExitStack) -> None:
-        options = source_options(self._options.samples)
+        options = source_options(self._options.samples, self._settings.signal, self._settings.systems)
         if is_url(self._url) or self._url == "-":
             url, _, stream = self._url.partition("#")
             source: Source = LiveSource(url, replace(options, stream=stream or options.stream), True, self._idle)

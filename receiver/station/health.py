@@ -28,7 +28,7 @@ class Health:
             status.mask.contains(each.elevation_deg, each.azimuth_deg)
             for each in status.tracked
             if each.elevation_deg is not None and each.azimuth_deg is not None
-            if not self._settings.prns or each.prn in self._settings.prns
+            if self._settings.records(str(each.satellite))
         )
 
     def problems(self, status: StationStatus, may_record: bool) -> Iterator[str]:

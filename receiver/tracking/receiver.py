@@ -1,16 +1,19 @@
 """The receiver's main loop: tracking every 10 ms; navigation, scheduling, records and searches every 0.2 s."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from itertools import count
 
 from receiver.files import make_folder
 from receiver.gnss import Satellite, System, week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.input_check import refuse_if_swapped
 from receiver.tracking.acquisition.verification import DWELL_S, Detection
+from receiver.tracking.bands import as_searched, in_order, links_in
 from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Tracker
-from receiver.tracking.inputs import Antenna, Inputs
+from receiver.tracking.inputs import BandInput, Inputs
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import Sky
 from receiver.tracking.recording.recorder import Recorder
@@ -38,22 +41,35 @@ class Receiver:
         self.first_found = found
         self._inputs = inputs
         pool = settings.channel_pool()
-        firsts = {signal: stream for (signal, antenna), stream in inputs.streams.items() if antenna is Antenna.FIRST}
-        self._trackers = [
-            Tracker(stream.spec, signal, pool.size, settings.taps, settings.loops, settings.is_moving)
-            for signal, stream in firsts.items()
-        ]
-        self._tracker, *others = self._trackers
-        self.navigator = Navigator(self._tracker, settings)
-        self._plan = SearchPlan(self._tracker.signal, settings.crystal_hz)
+        self._trackers = {
+            band: Tracker(
+                band.stream.spec,
+                band.signals[0],  # OLD: band.signals
+                pool.size,
+                settings.taps,
+                settings.loops,
+                settings.is_moving,
+            )
+            for band in inputs.bands
+        }
+        self._searched = {band: tracker for band, tracker in self._trackers.items() if not band.is_handed_over}
+        self._tracker, *_others = self._trackers.values()
+        self.navigator = Navigator(self._tracker, settings)  # OLD: add _others
+        by_signal = {signal: tracker for band, tracker in self._searched.items() for signal in band.signals}
+        self._plan = SearchPlan(next(iter(by_signal)), settings.crystal_hz)  # OLD: list(by_signal)
         self.recorder = Recorder(
             self.navigator, pool, settings, storage, inputs.antennas > 1, settings.mask, inputs.streams
         )
-        self._scheduler = Scheduler(self._tracker, self.navigator, self.recorder, pool, settings)
-        self._handovers = [Handover(each, firsts[each.signal], self._scheduler) for each in others]
+        self._scheduler = Scheduler(by_signal, self.navigator, self.recorder, pool, settings)
+        self._handovers = {
+            band: Handover(band, tracker, self._scheduler)
+            for band, tracker in self._trackers.items()
+            if band.is_handed_over
+        }
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
         self._unchecked_break_s: float | None = None  # the latest, until satellites have been found after it
         self._ever_locked: set[Satellite] = set()
+        self._scheduler.predict(0.0)
         self._scheduler.admit(found)
 
     def run(self, watch: Callable[[Status], None] | None = None, is_behind: Callable[[], bool] = bool) -> Summary:
@@ -62,11 +78,12 @@ class Receiver:
         try:
             for check in count(1):
                 is_whole = self._track()
-                self._check_locks()
+                for band, tracker in self._searched.items():
+                    self._check_locks(band, tracker)
                 if not is_whole:
                     break
                 self._navigate(may_wait=check % _SOLVE_CHECKS != 0)
-                for handover in self._handovers:
+                for handover in self._handovers.values():
                     handover.check()
                 self.recorder.steer()
                 if check % self.recorder.storage.write_checks == 0:
@@ -91,64 +108,94 @@ class Receiver:
         for _ in range(CHECK_STEPS):
             if not (blocks := self._inputs.take(self._tracker.step_samples)):
                 return False
-            for tracker in self._trackers:
-                tracker.step(*blocks[: self._inputs.antennas])
-                del blocks[: self._inputs.antennas]
+            for tracker, antennas in zip(self._trackers.values(), blocks, strict=True):
+                tracker.step(*antennas)
         return True
 
-    def _check_locks(self) -> None:
-        losses = self._inputs.main.breaks
-        lost_at = []
-        while losses and losses[0][0] < self._tracker.engine.sample:
-            sample, missing = losses.popleft()
-            lost_at.append(sample)
+    def _check_locks(self, band: BandInput, tracker: Tracker) -> None:
+        """Gaps are those of the main band, which keeps the time."""
+        is_main = tracker is self._tracker
+        losses = band.take_losses(tracker.engine.sample)
+        for _, missing in losses if is_main else ():
             self.navigator.gap_finder.note_loss(missing.seconds)
-        report = self._tracker.check_locks(min(lost_at, default=None))
+        report = tracker.check_locks(losses[0][0] if losses else None)
         if broken := report.discontinuity:
-            self.navigator.note_discontinuity(broken)
-            self._unchecked_break_s = broken.before_s
+            if is_main:
+                self.navigator.note_discontinuity(broken)
+                self._unchecked_break_s = broken.before_s
+            what = "The signal" if is_main else f"The signal of --{band.flag}"
             when = "at" if broken.before_s - broken.after_s < CHECK_S else f"between {broken.after_s:.2f} and"
-            log.warning("The signal breaks %s %.2f s. Every satellite is acquired again.", when, broken.before_s)
-        for channel in dict.fromkeys([*report.failed, *self.navigator.outliers()]):
+            log.warning("%s breaks %s %.2f s. Every satellite is acquired again.", what, when, broken.before_s)
+        outliers = [each for each in self.navigator.outliers() if each.link.signal in band.signals]
+        for channel in dict.fromkeys([*report.failed, *outliers]):
             if not broken:
-                reason = self._tracker.failure(channel) or "it disagrees with the other satellites"
+                reason = tracker.failure(channel) or "it disagrees with the other satellites"
                 log.info("Lost %s at %.1f s: %s.", channel.link.satellite, self.signal_seconds, reason)
-            self._plan.note_lost(channel.link, channel.lock.doppler_hz, self.signal_seconds)
+            self._plan.note_lost(as_searched(channel.link), channel.lock.doppler_hz, self.signal_seconds)
             self._scheduler.drop(channel, "lock lost" if channel.time.broken_at is None else "signal broken")
 
     def _navigate(self, may_wait: bool) -> None:
         """The solution may wait only once there is a clock."""
-        channels = self._tracker.channels
-        self._ever_locked.update(link.satellite for link, each in channels.items() if each.lock.is_steady)
+        scheduler = self._scheduler
+        steady = (link.satellite for link, each in scheduler.channels.items() if each.lock.is_steady)
+        self._ever_locked.update(each for each in steady if each.is_named)
         if self.navigator.listen():
             self.recorder.end("week corrected")
             self.navigator.forget_clock()
         if not (may_wait and self.navigator.state.clock):
             self.navigator.solve()
-            self._scheduler.schedule()
-            self._predict(self._scheduler.sky)
-            dopplers_hz = {link: each.lock.doppler_hz for link, each in channels.items() if each.lock.is_locked}
-            self._plan.note_dopplers(dopplers_hz, self._scheduler.sky)
+            scheduler.predict(self.signal_seconds)
+            scheduler.schedule()
+            self._predict(scheduler.sky)
+            locked = {link: each.lock.doppler_hz for link, each in scheduler.channels.items() if each.lock.is_locked}
+            self._plan.note_dopplers(locked, scheduler.sky)
 
     def _predict(self, sky: Sky) -> None:
-        for tracker in self._trackers:
-            ratio = tracker.signal.carrier_hz / self._tracker.signal.carrier_hz
-            tracker.predict({link.satellite: ratio * seen.doppler_rate_hz_s for link, seen in sky.items()})
+        """How quickly the Dopplers change, in every band."""
+        first = {link.satellite: link for link in sky}
+        for tracker in self._trackers.values():
+            seen = {link: first[link.satellite] for link in tracker.channels if link.satellite in first}
+            tracker.predict(
+                {
+                    link.satellite: link.carrier_hz / at.carrier_hz * sky[at].doppler_rate_hz_s  # OLD: key is link
+                    for link, at in seen.items()
+                }
+            )
 
     def _search(self) -> None:
         scheduler = self._scheduler
-        channels = self._tracker.channels
-        room = bool(scheduler.pool.idle)
-        if request := self._plan.next_request(self.signal_seconds, channels, scheduler.sky, scheduler.wanted, room):
-            spec = self._tracker.spec
-            samples = self._inputs.main.peek(round(DWELL_S * spec.rate_hz))
-            tracked = [Detection(each.prn, each.doppler_hz, 0, each.cn0_dbhz) for each in self.status().satellites]
-            found = find_satellites(samples, spec, request.windows, aided=request.aided, tracked=tracked)
-            if request.aided and self._unchecked_break_s is not None:
-                refuse_if_swapped(samples, spec, request.windows, found, self._unchecked_break_s)
+        tracked = set(map(as_searched, scheduler.channels))
+        # Of two satellites on one FDMA channel the higher counts.
+        by_height = sorted(scheduler.sky.items(), key=lambda each: each[1].elevation_deg)
+        sky = {as_searched(link): seen for link, seen in by_height}
+        wanted = list(map(as_searched, scheduler.wanted))
+        if request := self._plan.next_request(self.signal_seconds, tracked, sky, wanted, bool(scheduler.pool.idle)):
+            for band, tracker in self._searched.items():
+                heard = {link for signal in band.signals for link in links_in(tracker.spec, signal)}
+                if windows := {link: window for link, window in request.windows.items() if link in heard}:
+                    self._search_band(band, tracker, windows, request.aided)
+
+    def _search_band(self, band: BandInput, tracker: Tracker, windows: Windows, aided: bool) -> None:
+        spec = tracker.spec
+        samples = band.stream.peek(round(DWELL_S * spec.rate_hz))
+        locks = {link: each.lock for link, each in tracker.channels.items()}
+        tracked = [
+            Detection(link.satellite.number, lock.doppler_hz, 0, lock.cn0_dbhz)  # OLD: Detection.of(link, ...
+            for link, lock in locks.items()
+        ]
+        found = find_satellites(samples, spec, windows, aided=aided, tracked=tracked)
+        if tracker is self._tracker:
+            if aided and self._unchecked_break_s is not None:
+                refuse_if_swapped(samples, spec, windows, found, self._unchecked_break_s)
             if found:
                 self._unchecked_break_s = None
-            scheduler.admit(found)
+        self._scheduler.admit(found)
+
+    def silent_bands(self) -> list[BandInput]:
+        """The further bands in which satellites were looked for, and none was found."""
+        heard = {each.system for each in self._ever_locked}
+        unheard = [band for band in self._searched if band.flag and band.signals[0].system not in heard]
+        return unheard + [band for band, handover in self._handovers.items() if handover.has_found_none]
 
     def warm_start(self) -> WarmStart:
         navigator = self.navigator
@@ -157,11 +204,15 @@ class Receiver:
 
     def status(self) -> Status:
         satellites = []
-        recording = self.recorder.aiding_links
-        for link, channel in sorted(self._tracker.channels.items()):
+        recording = self._scheduler.recording
+        others: dict[Satellite, dict[str, float]] = defaultdict(dict)
+        for handover in self._handovers.values():
+            for link, channel in handover.tracker.channels.items():
+                others[link.satellite][link.signal.name] = channel.lock.cn0_dbhz
+        for link, channel in sorted(self._scheduler.channels.items(), key=lambda each: in_order(each[0].satellite)):
             seen = self._scheduler.sky.get(link)
             status = SatelliteStatus(
-                prn=link.satellite.number,
+                prn=link.satellite.prn,
                 state=channel.state.value,
                 cn0_dbhz=channel.lock.cn0_dbhz,
                 doppler_hz=channel.lock.doppler_hz,
@@ -170,6 +221,7 @@ class Receiver:
                 recording=link in recording,
                 signal=link.signal.name,
                 satellite=link.satellite,
+                other_cn0_dbhz=others[link.satellite],
             )
             satellites.append(status)
         return Status(self.signal_seconds, tuple(satellites), self._inputs.main.interference)
@@ -180,7 +232,7 @@ class Receiver:
         gaps = self.navigator.gap_finder.gaps()
         elapsed_s = self.signal_seconds + sum(gap.length_s or 0 for gap in gaps)
         drift = state.clock.drift if state.clock else None
-        satellites = tuple(sorted(self._ever_locked))
+        satellites = tuple(sorted(self._ever_locked, key=in_order))
         return Summary(
             signal_seconds=round(self.signal_seconds, 6),
             gps_week=week_and_tow(now_s - elapsed_s)[0] if now_s else None,

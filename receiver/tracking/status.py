@@ -1,6 +1,6 @@
 """The receiver's results: its status while it runs, its summary, and what it leaves for a warm start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from frontends import Interference
@@ -20,6 +20,7 @@ class SatelliteStatus:
     recording: bool
     signal: str = L1_CA.name
     satellite: str | None = None  # such as G05
+    other_cn0_dbhz: dict[str, float] = field(default_factory=dict, hash=False)  # by signal, in the further bands
 
     def __post_init__(self) -> None:
         name_satellite(self)

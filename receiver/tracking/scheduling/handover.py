@@ -1,76 +1,141 @@
-"""Handing satellites over to a second signal, such as L2C, whose pilot code their first signal's time predicts."""
+"""Handing satellites over to a further band, L2 or L5, where their first signal predicts their code and Doppler."""
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from correlator_ext import CHIP, PERIOD
-from frontends import SampleStream
+from receiver.arrays import Bytes
 from receiver.gnss import Link
+from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.acquisition.verification import DWELL_S, verify
 from receiver.tracking.channels.tracker import Channel, Tracker
-from receiver.tracking.nco import Replica, code_step
+from receiver.tracking.inputs import BandInput
+from receiver.tracking.nco import Replica, code_step, engine_period_s
 from receiver.tracking.recording.slaves import Assignment
 from receiver.tracking.scheduling.scheduler import Scheduler
 
 log = logging.getLogger(__name__)
 
 _RETRY_S = 10.0  # seldom, because older satellites do not send the signal at all
+_REACH_HZ = 50.0  # about a Doppler that is scaled from the other band's, which one crystal makes right to a hertz
+_BAND_DELAY_S = 20e-6  # at most, between two bands' filters. Codes that are further apart were not sampled together
 
 
 @dataclass
 class Handover:
-    """Each reflection that is recorded on the scheduler's signal is recorded on this tracker's too.
+    """Each reflection that is recorded on the main band is recorded on this one too.
 
-    Its channels have the numbers that the pool gave to their aiding channels. Both signals have one chip rate.
+    Its channels have the numbers that the pool gave to the same satellites' channels there, which aid them.
     """
 
+    band: BandInput
     tracker: Tracker
-    stream: SampleStream
     scheduler: Scheduler
     _tried_s: dict[Link, float] = field(default_factory=dict)
     _aiding: dict[Link, Channel] = field(default_factory=dict)
+    _has_locked: bool = False
+    _warned_of_delay: bool = False
+
+    @property
+    def has_found_none(self) -> bool:
+        return bool(self._tried_s) and not self._has_locked
 
     def check(self) -> None:
         """At each lock check."""
         recorder = self.scheduler.recorder
-        failed = self.tracker.check_locks().failed
-        recorded = dict.fromkeys(each.assignment.aiding for each in recorder.open)
-        wanted = recorded | dict.fromkeys(recorder.probed_channels(self.scheduler.tracker))  # to calibrate on
+        losses = self.band.take_losses(self.tracker.engine.sample)
+        failed = self.tracker.check_locks(losses[0][0] if losses else None).failed
+        channels = self.scheduler.channels
+        recorded = dict.fromkeys(channels[link] for link in self.scheduler.recording)
+        wanted = recorded | dict.fromkeys(recorder.probed_channels(self._main))  # to calibrate on
         for link, channel in list(self.tracker.channels.items()):
             if channel in failed or self._aiding[link] not in wanted:
-                recorder.end("lock lost", link)
+                recorder.end(self._ending(channel, is_failed=channel in failed), link)
                 self.tracker.stop(channel)
         masters = {each.assignment.master for each in recorder.open}
-        for aiding in wanted:
-            link = Link(aiding.link.satellite, self.tracker.signal)
+        signals = {each.system: each for each in self.band.signals}
+        absent = {}
+        for aiding in (each for each in wanted if each.link.signal.system in signals):
+            link = Link(aiding.link.satellite, signals[aiding.link.signal.system])
             if not (master := self.tracker.channels.get(link)):
-                self._hand_over(link, aiding)
-            elif aiding in recorded and master.lock.is_steady and master not in masters:
-                own = self.tracker.engine.counters(master.index)
-                other = self.scheduler.tracker.engine.counters(aiding.index)
-                lead = int(own["period"] - other["period"]) + round((own["code_phase"] - other["code_phase"]) / PERIOD)
-                slaves = self.scheduler.pool.slaves_of(master.index)
-                recorder.begin(Assignment(self.tracker, master, slaves, aiding, lead))
+                if self.tracker.seconds >= self._tried_s.get(link, -_RETRY_S) + _RETRY_S:
+                    absent[link] = aiding
+            elif master.lock.is_steady and master.sync.is_found:
+                self._has_locked = True
+                if aiding in recorded and master not in masters:
+                    recorder.begin(self._assignment(master, aiding))
+        if absent:
+            self._hand_over(absent)
 
-    def _hand_over(self, link: Link, aiding: Channel) -> None:
-        """A dwell on the coming samples verifies the prediction, and refines it."""
+    @property
+    def _main(self) -> Tracker:
+        return next(iter(self.scheduler.trackers.values()))
+
+    def _ending(self, channel: Channel, is_failed: bool) -> str:
+        aiding = self._aiding[channel.link]
+        if channel.time.broken_at is not None or aiding.time.broken_at is not None:
+            return "signal broken"
+        return "lock lost" if is_failed or aiding not in self.scheduler.channels.values() else "left the mask"
+
+    def _assignment(self, master: Channel, aiding: Channel) -> Assignment:
+        """A long pilot code has no edges of its own, so its blocks are those of the aiding channel's bits."""
+        slaves = self.scheduler.pool.slaves_of(master.index)
+        if not _has_long_pilot(master.link):
+            return Assignment(self.tracker, master, slaves, aiding=master)
+        own = self.tracker.engine.counters(master.index)
+        other = self._main.engine.counters(aiding.index)
+        lead = int(own["period"] - other["period"]) + round((own["code_phase"] - other["code_phase"]) / PERIOD)
+        return Assignment(self.tracker, master, slaves, aiding, lead)
+
+    def _hand_over(self, absent: Mapping[Link, Channel]) -> None:
         spec = self.tracker.spec
-        if self.tracker.seconds < self._tried_s.get(link, -_RETRY_S) + _RETRY_S:
-            return
-        coming = self.stream.peek(round(DWELL_S * spec.rate_hz))
+        coming = self.band.stream.peek(round(DWELL_S * spec.rate_hz))
         if len(coming) < round(DWELL_S * spec.rate_hz) * spec.values_per_sample:
             return
-        now = self.scheduler.tracker.engine.counters(aiding.index)
+        for link, aiding in absent.items():
+            doppler_hz = aiding.lock.doppler_hz * link.carrier_hz / aiding.link.carrier_hz
+            find = self._verify if _has_long_pilot(link) else self._search
+            if found := find(coming, link, aiding, doppler_hz):
+                self.tracker.start(aiding.index, *found)
+            elif link not in self._tried_s:
+                log.info("%s has no %s that can be found.", link.satellite, link.signal.name.upper())
+            self._tried_s[link] = self.tracker.seconds
+            self._aiding[link] = aiding
+
+    def _verify(self, coming: Bytes, link: Link, aiding: Channel, doppler_hz: float) -> tuple[Replica, float] | None:
+        """A long pilot code is predicted from the aiding channel's time, at one chip rate. A dwell refines that."""
+        spec = self.tracker.spec
+        now = self._main.engine.counters(aiding.index)
         length = len(link.tracked_code) * CHIP
         phase = (aiding.time.tow_ms(int(now["period"])) * PERIOD + int(now["code_phase"])) % length
-        doppler_hz = aiding.lock.doppler_hz * link.carrier_hz / aiding.link.carrier_hz
         step = code_step(spec, link.signal, doppler_hz)
-        if found := verify(coming, spec, Replica(link, doppler_hz, -phase / step, pilot_segment=0), 0):
-            phase -= round(math.remainder(found.code_start_sample + phase / step, length / step) * step)
-            start = -phase / code_step(spec, link.signal, found.doppler_hz)
-            self.tracker.start(aiding.index, found.replica._replace(code_start_sample=start), found.cn0_dbhz)
-        elif link not in self._tried_s:
-            log.info("%s has no %s that can be found.", link.satellite, link.signal.name.upper())
-        self._tried_s[link] = self.tracker.seconds
-        self._aiding[link] = aiding
+        if not (found := verify(coming, spec, Replica(link, doppler_hz, -phase / step, pilot_segment=0), 0)):
+            return None
+        phase -= round(math.remainder(found.code_start_sample + phase / step, length / step) * step)
+        start = -phase / code_step(spec, link.signal, found.doppler_hz)
+        return found.replica._replace(code_start_sample=start), found.cn0_dbhz
+
+    def _search(self, coming: Bytes, link: Link, aiding: Channel, doppler_hz: float) -> tuple[Replica, float] | None:
+        """A short code is searched for at one Doppler: the front end's filters may delay a band by many chips."""
+        spec = self.tracker.spec
+        found = find_satellites(coming, spec, {link: DopplerWindow.around(doppler_hz, _REACH_HZ)}, aided=True)
+        if not found:
+            return None
+        now = self._main.engine.counters(aiding.index)
+        into_period_s = int(now["code_phase"]) % PERIOD / PERIOD * engine_period_s(aiding.link.signal)
+        common_s = min(link.signal.period_s, engine_period_s(aiding.link.signal))
+        delay_s = math.remainder(found[0].code_start_sample / spec.rate_hz + into_period_s, common_s)
+        if abs(delay_s) <= _BAND_DELAY_S:
+            return found[0].replica, found[0].cn0_dbhz
+        if not self._warned_of_delay:
+            self._warned_of_delay = True
+            message = "%s's code in %s is %.0f microseconds from its place on L1, so the two are out of step."
+            log.warning(message, link.satellite, self.band.source.name, 1e6 * delay_s)
+        return None
+
+
+def _has_long_pilot(link: Link) -> bool:
+    return len(link.tracked_code) > link.signal.code_chips
