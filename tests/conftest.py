@@ -52,3 +52,27 @@ def egm96():
     from receiver.geometry import Geoid
 
     return Geoid.egm96() or unavailable("needs the system's EGM96 grid (Debian: proj-data)")
+
+
+@pytest.fixture(scope="session")
+def common_folder(tmp_path_factory):
+    """One that all of xdist's workers share."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own
+
+
+@pytest.fixture(scope="session")
+def sky_cold(shared_data, common_folder):
+    """The 40 s of data/sky on GPS, Galileo and BeiDou, with no position and no orbits."""
+    from tests import sky
+
+    return sky.replayed_once(shared_data, common_folder / "sky-cold", sky.cold_settings(rinex=True, nmea=True))
+
+
+@pytest.fixture(scope="session")
+def sky_aided(shared_data, common_folder):
+    """The same with position and orbits, and with a record of every reflection."""
+    from tests import sky
+
+    settings = sky.aided_settings(shared_data, rinex=True, nmea=True)
+    return sky.replayed_once(shared_data, common_folder / "sky-aided", settings)

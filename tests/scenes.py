@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 import numpy as np
 
+from frontends import Source
 from frontends.conditioning import sample_blocks
 from frontends.stream import SampleStream
 from receiver.geometry import Mask
@@ -16,7 +17,7 @@ from receiver.simulation import Scenario, simulate
 from receiver.simulation.rays import rays_from
 from receiver.tracking import ReceiverSettings
 from receiver.tracking.acquisition.detect import cold_search
-from receiver.tracking.inputs import MAIN, Inputs
+from receiver.tracking.inputs import BandInput, Inputs
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.recording.storage import Storage
 
@@ -47,11 +48,15 @@ def first_samples(scenario, seconds=0.2):
     return stream_of(simulate(replace(scenario, duration_s=seconds)), spec).take(round(seconds * spec.rate_hz))
 
 
+def inputs_of(stream, signals=(L1_CA,)):
+    return Inputs([BandInput(None, Source("simulated", stream.spec, iter(())), tuple(signals), [stream], False)])
+
+
 def receive(scenario, settings, folder, pieces=None, watch=None):
     spec = scenario.samples
     stream = SampleStream.retuned(simulate(scenario) if pieces is None else pieces, spec)
     found = cold_search(stream.peek(round(0.2 * stream.spec.rate_hz)), stream.spec, L1_CA)
-    return Receiver(Inputs({MAIN: stream}), found, settings, Storage(folder)).run(watch)
+    return Receiver(inputs_of(stream), found, settings, Storage(folder)).run(watch)
 
 
 def direct_ray(scenario, prn, seconds):

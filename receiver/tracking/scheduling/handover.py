@@ -124,10 +124,8 @@ class Handover:
         found = find_satellites(coming, spec, {link: DopplerWindow.around(doppler_hz, _REACH_HZ)}, aided=True)
         if not found:
             return None
-        now = self._main.engine.counters(aiding.index)
-        into_period_s = int(now["code_phase"]) % PERIOD / PERIOD * engine_period_s(aiding.link.signal)
-        common_s = min(link.signal.period_s, engine_period_s(aiding.link.signal))
-        delay_s = math.remainder(found[0].code_start_sample / spec.rate_hz + into_period_s, common_s)
+        start_s = found[0].code_start_sample / spec.rate_hz + self._main.read(aiding).code_s
+        delay_s = math.remainder(start_s, engine_period_s(link.signal))
         if abs(delay_s) <= _BAND_DELAY_S:
             return found[0].replica, found[0].cn0_dbhz
         if not self._warned_of_delay:

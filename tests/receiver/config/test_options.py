@@ -91,7 +91,8 @@ def test_the_signals_are_those_of_the_table(monkeypatch):
 
 def test_only_none_is_not_given():
     options = SampleOptions.of({"if": 0.0, "invert": False, "stream": ""})
-    assert source_options(options) == SourceOptions(if_hz=0.0, inverted=False, stream="")
+    given = SourceOptions(if_hz=0.0, inverted=False, stream="", signal=None, bandwidth_hz=2.046e6)
+    assert source_options(options) == given
     assert source_options(SampleOptions()) == SourceOptions()
 
 

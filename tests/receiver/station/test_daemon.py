@@ -29,11 +29,10 @@ from receiver.station import archive
 from receiver.station.control import COASTING
 from receiver.station.warm_start import save_state, with_saved_state
 from receiver.tracking import ReceiverSettings, receiver
-from receiver.tracking.inputs import MAIN, Inputs
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.status import WarmStart
 from tests.receiver.station.conftest import BYTES_PER_S, feed
-from tests.scenes import warm
+from tests.scenes import inputs_of, warm
 from tools.daemons import lost_in_a_kill_s, radio, running, wait_for
 from tools.soak import LAKE
 
@@ -269,7 +268,7 @@ def test_searches_yield_while_samples_are_waiting(samples, tmp_path, monkeypatch
     monkeypatch.setattr(receiver, "find_satellites", lambda *_, **__: searches.append(1) or [])
     for is_behind, count in ((lambda: False, 25), (lambda: True, 2)):
         stream = SampleStream.retuned([samples[: 5 * BYTES_PER_S]], LAKE.samples)
-        receiver.Receiver(Inputs({MAIN: stream}), [], warm(LAKE), Storage(tmp_path)).run(None, is_behind)
+        receiver.Receiver(inputs_of(stream), [], warm(LAKE), Storage(tmp_path)).run(None, is_behind)
         assert len(searches) == count
         searches.clear()
 
