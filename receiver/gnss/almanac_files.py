@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from receiver.errors import InputError
-from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import ERA_WEEKS, WEEK_S
+from receiver.gnss.keplerian import Ephemeris
 from receiver.gnss.lnav import ALMANAC_INCLINATION
 from receiver.gnss.navigation import Navigation
 

@@ -5,8 +5,9 @@ from datetime import date, datetime, timedelta
 
 WEEK_S = 604_800
 ERA_WEEKS = 1024  # LNAV's week number has ten bits
+BEIDOU_LAG_S = 14  # the leap seconds between the starts of GPS time and of BeiDou time
 _EPOCH = datetime(1980, 1, 6)
-_SECONDS_BEHIND_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "TAI": -19}
+_SECONDS_BEHIND_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": BEIDOU_LAG_S, "TAI": -19}
 TIME_SCALES = (*_SECONDS_BEHIND_GPS, "UTC")  # as RINEX and SP3 name them
 
 # The UTC months that began just after a leap second.

@@ -1,20 +1,32 @@
 """Navigation: the orbits known for each satellite, from files or from the air, and the choice among them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import Self, overload
 
 import numpy as np
 
 from receiver.arrays import Flags, Floats
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.ephemeris import Orbit
 from receiver.gnss.gpstime import ERA_WEEKS, LAST_LEAP_GPS_S, WEEK_S, leap_seconds
+from receiver.gnss.keplerian import CONSTELLATIONS, Ephemeris
 from receiver.gnss.precise import PreciseOrbit
 from receiver.gnss.satellite import Satellite, System
 
-# An ephemeris is fitted to two hours either side of its reference time, and is good to metres a little beyond.
+# GPS's ephemeris is fitted to two hours either side of its reference time, and is good to metres a little beyond.
 FIT_S = 2.5 * 3600
+_FITS_S = {
+    System.GALILEO: (1800.0, 4 * 3600.0),  # fitted to the hours after its reference time
+    System.BEIDOU: (7200.0, 7200.0),  # renewed hourly
+    System.QZSS: (7200.0, 7200.0),  # likewise
+    System.GLONASS: (1800.0, 1800.0),  # renewed every half hour
+    System.SBAS: (360.0, 360.0),  # renewed every few minutes
+}
 _ROUGH_S = 30 * 86_400  # an orbit this old still says which satellites are in view
+# A state vector is integrated without the Sun and Moon, and a geostationary satellite is steered.
+_OLDEST_S: dict[str, float] = {System.GLONASS: 30 * 86_400, System.SBAS: 2 * 86_400}
 _ERA_S = ERA_WEEKS * WEEK_S
 _LEAP_WEEKS = 256  # a leap second's week is broadcast in eight bits
 _MOST_UNKNOWN_LEAPS = 10  # a broadcast count further from the table's is absurd
@@ -49,72 +61,136 @@ def gps_minus_utc_s(gps_s: float, broadcast: UtcParameters | None) -> int:
     return heard if abs(heard - listed) <= _MOST_UNKNOWN_LEAPS else listed
 
 
-def _nearest(orbits: Iterable[Ephemeris], gps_s: float, within_s: float) -> Ephemeris | None:
-    nearest = min(orbits, key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
-    return nearest if nearest and abs(nearest.toe_gps_s - gps_s) <= within_s else None
+def _name(satellite: int | str) -> Satellite:
+    return Satellite(satellite) if isinstance(satellite, str) else Satellite.of(System.GPS, satellite)
+
+
+def fit_s(system: System) -> tuple[float, float]:
+    """For how long before and after its reference time an ephemeris is good to metres."""
+    return _FITS_S.get(system, (FIT_S, FIT_S))
+
+
+def _rank(orbit: Orbit, gps_s: float) -> tuple[bool, int, float]:
+    """Lowest for the best: within its fit, then of the message that suits our signals, then nearest in time."""
+    before_s, after_s = fit_s(orbit.system)
+    age_s = gps_s - orbit.toe_gps_s
+    if not -before_s <= age_s <= after_s:
+        return True, 0, abs(age_s)
+    return (
+        False,
+        CONSTELLATIONS[orbit.system].messages.index(orbit.message) if isinstance(orbit, Ephemeris) else 0,
+        abs(age_s),
+    )
 
 
 @dataclass
 class Navigation:
-    """Ephemerides and almanacs are GPS only, by PRN. Precise orbits are of any system, by name, such as G05 or E11."""
+    """A satellite is given by its name, such as G05 or E11, or by a bare number if it is of GPS.
+
+    `ephemerides` and `almanacs` hold GPS's, by PRN. broadcast() gives the ephemerides of all systems.
+    """
 
     ephemerides: dict[int, list[Ephemeris]] = field(default_factory=dict)
     almanacs: dict[int, Ephemeris] = field(default_factory=dict)
     precise: dict[str, PreciseOrbit] = field(default_factory=dict)
     ionosphere: Ionosphere | None = None
     utc: UtcParameters | None = None
+    beyond_gps: dict[Satellite, list[Orbit]] = field(default_factory=dict)
 
-    def add(self, ephemeris: Ephemeris) -> None:
-        self.ephemerides.setdefault(ephemeris.prn, []).append(ephemeris)
+    @classmethod
+    def of(cls, orbits: Iterable[Orbit]) -> Self:
+        navigation = cls()
+        for orbit in orbits:
+            navigation.add(orbit)
+        return navigation
+
+    def add(self, ephemeris: Orbit) -> None:
+        if isinstance(ephemeris, Ephemeris) and ephemeris.system == System.GPS:
+            self.ephemerides.setdefault(ephemeris.prn, []).append(ephemeris)
+        else:
+            self.beyond_gps.setdefault(ephemeris.satellite, []).append(ephemeris)
+
+    def renew(self, ephemeris: Orbit) -> None:
+        """Makes this its satellite's only ephemeris."""
+        if ephemeris.system == System.GPS:
+            self.ephemerides[ephemeris.prn] = []
+        self.beyond_gps.pop(ephemeris.satellite, None)
+        self.add(ephemeris)
+
+    def clear_ephemerides(self) -> None:
+        self.ephemerides.clear()
+        self.beyond_gps.clear()
 
     def merge(self, other: "Navigation") -> None:
         self.ionosphere = self.ionosphere or other.ionosphere
         self.utc = self.utc or other.utc
         self.almanacs |= other.almanacs
-        for prn, orbits in other.ephemerides.items():
-            self.ephemerides.setdefault(prn, []).extend(orbits)
+        for ephemeris in list(chain(*other.broadcast().values())):
+            self.add(ephemeris)
         for satellite, orbit in other.precise.items():
             self.precise[satellite] = self.precise[satellite].joined(orbit) if satellite in self.precise else orbit
 
-    def ephemeris(self, prn: int, gps_s: float, within_s: float = FIT_S) -> Ephemeris | None:
-        """The ephemeris whose reference time is nearest, healthy or not."""
-        return _nearest(self.ephemerides.get(prn, ()), gps_s, within_s)
+    def broadcast(self) -> dict[Satellite, Sequence[Orbit]]:
+        """The ephemerides of all systems, GPS's first."""
+        return {**{_name(prn): orbits for prn, orbits in self.ephemerides.items()}, **self.beyond_gps}
 
-    def rough_orbit(self, prn: int, gps_s: float, within_s: float = _ROUGH_S) -> Ephemeris | None:
+    @overload
+    def ephemeris(self, prn: int, gps_s: float, within_s: float | None = None) -> Ephemeris | None: ...
+    @overload
+    def ephemeris(self, prn: str, gps_s: float, within_s: float | None = None) -> Orbit | None: ...
+    def ephemeris(self, prn: int | str, gps_s: float, within_s: float | None = None) -> Orbit | None:
+        """The best ephemeris, healthy or not, of those that fit this time or else lie `within_s` of it."""
+        name = _name(prn)
+        orbits: Sequence[Orbit] = (
+            self.ephemerides.get(name.number, ()) if name[0] == System.GPS else self.beyond_gps.get(name, ())
+        )
+        if within_s is not None:
+            orbits = [orbit for orbit in orbits if abs(orbit.toe_gps_s - gps_s) <= within_s]
+        elif orbits:
+            before_s, after_s = fit_s(name.system)
+            orbits = [orbit for orbit in orbits if -before_s <= gps_s - orbit.toe_gps_s <= after_s]
+        return min(orbits, key=lambda orbit: _rank(orbit, gps_s), default=None)
+
+    def rough_orbit(self, prn: int | str, gps_s: float, within_s: float = _ROUGH_S) -> Orbit | None:
         """The nearest ephemeris or almanac: good enough to say where a satellite is in the sky."""
-        almanac = self.almanacs.get(prn)
+        name = _name(prn)
+        ephemeris = self.ephemeris(name, gps_s, min(within_s, _OLDEST_S.get(name[0], within_s)))
+        almanac = self.almanacs.get(name.number) if name[0] == System.GPS else None
         if almanac and (eras := round((gps_s - almanac.toe_gps_s) / _ERA_S)):  # its file gives the week modulo 1024
             reference_s = almanac.toe_gps_s + _ERA_S * eras
             almanac = replace(almanac, toe_gps_s=reference_s, toc_gps_s=reference_s)
-        return _nearest(filter(None, (self.ephemeris(prn, gps_s, within_s), almanac)), gps_s, within_s)
+        near = (orbit for orbit in (ephemeris, almanac) if orbit and abs(orbit.toe_gps_s - gps_s) <= within_s)
+        return min(near, key=lambda orbit: abs(orbit.toe_gps_s - gps_s), default=None)
+
+    def fdma_channel(self, satellite: str, gps_s: float) -> int | None:
+        """A GLONASS satellite's, if an ephemeris of the last or the next weeks gives it."""
+        orbit = self.rough_orbit(satellite, gps_s)
+        return orbit.fdma_channel if orbit else None
 
     def span_gps_s(self) -> tuple[float, float] | None:
-        """The times that the ephemerides cover."""
-        times = [orbit.toe_gps_s for orbits in self.ephemerides.values() for orbit in orbits]
+        """The times that the ephemerides cover, with the margin of GPS's."""
+        times = [orbit.toe_gps_s for orbits in self.broadcast().values() for orbit in orbits]
         return (min(times) - FIT_S, max(times) + FIT_S) if times else None
 
     def satellites(self) -> list[str]:
         """Each Satellite that has an orbit of any kind, in order."""
-        broadcast = (Satellite.of(System.GPS, prn) for prn in (*self.ephemerides, *self.almanacs))
-        return sorted({*map(Satellite, self.precise), *broadcast})
+        return sorted({*map(Satellite, self.precise), *self.broadcast(), *map(_name, self.almanacs)})
 
     def positions(self, satellite: str, gps_s: Floats, within_s: float = FIT_S) -> tuple[Floats, Flags]:
         """ECEF positions at a series of times, and where they are known; elsewhere they are zero.
 
-        A precise orbit comes first. Otherwise each hour takes its nearest ephemeris or almanac, if that is healthy
+        A precise orbit comes first. Otherwise each hour takes its best ephemeris or almanac, if that is healthy
         and no more than `within_s` away.
         """
         positions: Floats = np.zeros((len(gps_s), 3))
         known = np.zeros(len(gps_s), bool)
         if satellite in self.precise:
             positions, known = self.precise[satellite].at(gps_s)
-        if not satellite.startswith(System.GPS):
-            return positions, known
         hours = np.rint(gps_s / 3600)
-        chosen: dict[Ephemeris, list[float]] = {}
+        chosen: dict[Orbit, list[float]] = {}
         for hour in np.unique(hours[~known]).tolist():
-            orbit = self.rough_orbit(Satellite(satellite).number, 3600 * hour, within_s)
-            if orbit and not orbit.health:
+            orbit = self.rough_orbit(satellite, 3600 * hour, within_s)
+            if orbit and orbit.is_healthy:
                 chosen.setdefault(orbit, []).append(hour)
         for orbit, orbit_hours in chosen.items():
             served = ~known & np.isin(hours, orbit_hours)

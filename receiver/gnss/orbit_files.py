@@ -1,7 +1,7 @@
 """read_navigation: orbit files of any kind, recognised by their contents."""
 
 import logging
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,11 @@ from receiver.errors import InputError
 from receiver.files import PathLike, read_text
 from receiver.gnss import almanac_files, sp3
 from receiver.gnss.coordinates import length
-from receiver.gnss.ephemeris import Ephemeris, satellite_state
+from receiver.gnss.ephemeris import Orbit, satellite_state
 from receiver.gnss.gpstime import to_calendar
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.rinex import parse_navigation
+from receiver.gnss.satellite import System
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ def _read_folder(folder: Path) -> Navigation:
     return merged
 
 
-def _without_outliers(orbits: list[Ephemeris]) -> list[Ephemeris]:
+def _without_outliers(orbits: list[Orbit]) -> list[Orbit]:
     """Leave out an ephemeris that is far from two neighbours in time which agree with each other."""
     orbits = sorted({orbit.toe_gps_s: orbit for orbit in orbits}.values(), key=lambda orbit: orbit.toe_gps_s)
     if len(orbits) < 3:
@@ -66,7 +67,8 @@ def _without_outliers(orbits: list[Ephemeris]) -> list[Ephemeris]:
     is_outlier &= np.abs(times[neighbours] - times[:, None]).max(axis=1) <= _NEIGHBOUR_S
     for orbit in compress(orbits, is_outlier):
         toe = to_calendar(orbit.toe_gps_s)
-        log.warning("The ephemeris of PRN %d for %s contradicts its neighbours and is left out.", orbit.prn, toe)
+        name = f"PRN {orbit.prn}" if orbit.system == System.GPS else orbit.satellite
+        log.warning("The ephemeris of %s for %s contradicts its neighbours and is left out.", name, toe)
     return list(compress(orbits, ~is_outlier))
 
 
@@ -75,5 +77,10 @@ def read_navigation(*paths: PathLike) -> Navigation:
     merged = Navigation()
     for path in map(Path, paths):
         merged.merge(_read_folder(path) if path.is_dir() else _read_file(path))
-    merged.ephemerides = {prn: _without_outliers(orbits) for prn, orbits in merged.ephemerides.items()}
+    series: dict[tuple[str, str], list[Orbit]] = {}
+    for orbit in chain(*merged.broadcast().values()):
+        series.setdefault((orbit.satellite, orbit.message), []).append(orbit)
+    merged.clear_ephemerides()
+    for orbit in chain(*map(_without_outliers, series.values())):
+        merged.add(orbit)
     return merged

@@ -6,8 +6,8 @@ from datetime import datetime
 
 from receiver.errors import InputError
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S, from_calendar, nearest_with_tow
+from receiver.gnss.keplerian import Ephemeris
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.satellite import System
 
