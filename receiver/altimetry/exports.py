@@ -15,7 +15,7 @@ from receiver.altimetry.methods import Profile
 from receiver.altimetry.methods.verdict import MOST_SURFACES
 from receiver.csv_output import csv_text
 from receiver.files import create_file
-from receiver.gnss import from_utc_text, utc_text
+from receiver.gnss import SIGNALS, System, from_utc_text, utc_text
 from receiver.records.netcdf3 import Variable, quantity, time_variable, write_netcdf
 
 FORMAT_VERSION = 1
@@ -30,8 +30,8 @@ _UNITS = {
     "_m_hz": "m s",
     "_hz": "Hz",
 }
-_TEXTS = ("record", "reason", "time_utc", "signal", "method", "joined_to", "datum")
-_NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "satellite", "refusal")  # the first three are, in parts
+_TEXTS = ("record", "reason", "time_utc", "satellite", "signal", "method", "joined_to", "datum")
+_NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "satellite", "refusal")  # but the last: in parts, or later
 _OF_OTHER_SURFACES = ("surface_height_m", "sigma_m", "amplitude", "roughness_m")
 
 
@@ -42,7 +42,7 @@ def event_row(event: EventHeight, datum: str = _ELLIPSOID) -> dict[str, Any]:
     row |= {f"budget_{each.name}": getattr(event.budget, each.name, None) for each in fields(Budget)}
     for number, other in zip_longest(range(1, MOST_SURFACES + 1), event.other_surfaces):
         row |= {f"other{number}_{name}": getattr(other, name, None) for name in _OF_OTHER_SURFACES}
-    row["datum"] = datum
+    row |= {"datum": datum, "satellite": event.satellite}
     return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
 
 
@@ -83,15 +83,24 @@ def _datum(columns: Iterable[str]) -> dict[str, Any]:
     return {"datum": _ELLIPSOID, **heights}
 
 
+def _flags(long_name: str, meanings: Iterable[str]) -> Variable:
+    """For a column of names, which holds each one's place among these."""
+    names = list(meanings)
+    flags = {"flag_values": np.arange(len(names), dtype=float), "flag_meanings": " ".join(names)}
+    return Variable("f8", {"long_name": long_name, **flags})
+
+
 def write_heights_netcdf(path: Path, heights: Heights) -> None:
     """The numbers of every event that has a time, in order of time."""
     rows = sorted((event_row(event) for event in heights.events if event.time_utc), key=lambda row: row["time_utc"])
     columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ["prn"]) if name not in _TEXTS}
     columns["is_l2c"] = [row["signal"] == "l2c" for row in rows]
     totals = {f"mean_{name}": value for name, value in vars(heights).items() if isinstance(value, float)}
-    write_series(
-        path, "glintrx-heights", [from_utc_text(row["time_utc"]) for row in rows], columns, **totals, **_datum(columns)
-    )
+    columns["system"] = [list(System).index(row["satellite"][0]) if row["satellite"] else None for row in rows]
+    columns["signal"] = [list(SIGNALS).index(row["signal"]) if row["signal"] else None for row in rows]
+    flags = {"system": _flags("system", (each.name for each in System)), "signal": _flags("signal", SIGNALS)}
+    gps_s = [from_utc_text(row["time_utc"]) for row in rows]
+    write_series(path, "glintrx-heights", gps_s, columns, **totals, **flags, **_datum(columns))
 
 
 def write_profile(stem: Path, profile: Profile) -> None:
@@ -108,4 +117,5 @@ def write_map(path: Path, found: DopplerMap) -> None:
     axis = Variable("f8", {"long_name": "Doppler against the direct signal", "units": "Hz"}, None, found.doppler_hz)
     i_db, q_db = (quantity(f"power density of {part} over the direct power", "dB/Hz", axis="doppler") for part in "IQ")
     attributes = {"prn": found.prn, "signal": found.signal, "arm": found.arm, "window_s": found.window_s}
+    attributes["satellite"] = str(found.satellite)
     write_series(path, "glintrx-map", found.gps_s, columns, doppler=axis, i_db=i_db, q_db=q_db, **attributes)

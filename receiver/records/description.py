@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Records
-from receiver.gnss import SIGNALS, utc_text
+from receiver.gnss import utc_text
 from receiver.records.record import Record, prompt_sums
 from receiver.records.waveforms import delay_waveform
 
@@ -24,17 +24,11 @@ def _waveform(record: Record) -> dict[str, Any] | None:
     return peak | {name: values.round(3).tolist() for name, values in asdict(waveform).items()}
 
 
-def _delays_chips(record: Record) -> list[float]:
-    """The delay of the slave, or of the middle of a waveform, at the start and at the end."""
-    delays = record.arms.delays_chips[[0, -1]]
-    return (delays[:, -1] if record.format == "opengps-v2" else delays[:, [0, -1]].mean(axis=1)).round(4).tolist()
-
-
 def _calibration(record: Record) -> dict[str, Any] | None:
     """In brief, and without the care that a height gets. The drift has a Doppler's sign."""
     if not record.calibration:
         return None
-    found = record.calibration.without_lever(record.lever_m, SIGNALS[record.signal])
+    found = record.calibration.without_lever(record.lever_m, record.signal_row)
     prns = found.probes["prn"]
     misaligned = int(found.is_misaligned.sum())
     summary = {"rows": len(prns), "misaligned_rows": misaligned, "prns": np.unique(prns[prns > 0]).tolist()}
@@ -61,6 +55,7 @@ def describe(record: Record) -> dict[str, Any]:
         "version": record.version,
         "prn": record.prn,
         "satellite": record.satellite,
+        "fdma_channel": record.fdma_channel,
         "gps_week": record.gps_week,
         "tow_s": record.tow_s,
         "start_utc": utc_text(record.start_gps_s),
@@ -70,7 +65,7 @@ def describe(record: Record) -> dict[str, Any]:
         "duration_s": round(record.duration_s, 2),
         "master": _channel(record.master) if pairs else None,
         "slave": _channel(record.slave) if pairs else None,
-        "delay_chips": _delays_chips(record) if pairs else None,
+        "delay_chips": record.slave_delays_chips[[0, -1]].round(4).tolist() if pairs else None,
         "waveform": _waveform(record),
         "calibration": _calibration(record),
         "metadata": {key: value for key, value in metadata.items() if key not in _LONG_TABLES} or None,

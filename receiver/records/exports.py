@@ -79,7 +79,11 @@ def export_record(record: Record, path: PathLike) -> None:
         "format_version": FORMAT_VERSION,
         "source": f"glintrx {__version__}",
         "prn": record.prn or 0,
+        "satellite": str(record.satellite or "unknown"),
         "signal": record.signal,
+        "chip_m": record.signal_row.chip_m,
+        **({"carrier_frequency_hz": record.link.carrier_hz} if record.link else {}),
+        **({} if record.fdma_channel is None else {"fdma_channel": record.fdma_channel}),
         "gps_week": week,
         "tow_s": int(tow_s),
     }

@@ -11,7 +11,7 @@ from receiver import __version__
 from receiver.arrays import Complexes, Floats, Records
 from receiver.errors import InputError
 from receiver.files import refuse_existing
-from receiver.gnss import SIGNALS, WEEK_S, week_and_tow
+from receiver.gnss import WEEK_S, week_and_tow
 from receiver.records import names
 from receiver.records.netcdf3 import (
     Dataset,
@@ -23,13 +23,12 @@ from receiver.records.netcdf3 import (
     time_variable,
 )
 from receiver.records.opengps import BLOCK, BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP
-from receiver.records.record import Arms, Record
-from receiver.records.sidecar import Sidecar
+from receiver.records.record import Arms, Record, link_fields
+from receiver.records.sidecar import FORMAT_VERSION, Sidecar, link_facts, link_of_facts
 from receiver.records.writing import Writer
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
 SUMS_PER_BIT = 4  # of 5 ms
 _SLOW_SUMS = 20  # that make a row of the 10 Hz file
 _SUMS_PER_ROW = {"gors": 1, "gors-10hz": _SLOW_SUMS}
@@ -72,11 +71,11 @@ class GorsWriter(Writer):
         self._start_gps_s = int(sidecar.first_block_gps_s)
         self._waiting: dict[str, Floats] = {}
         week, tow_s = week_and_tow(self._start_gps_s)
-        title = f"Correlator sums of {link.signal.system.name} PRN {link.satellite.number} and its reflection"
+        facts = link_facts("gors", link)
+        subject = facts.get("satellite") or f"GPS PRN {link.satellite.prn}"
         attributes = {
-            **global_attributes("gors", FORMAT_VERSION, title),
-            "prn": link.satellite.number,
-            "signal": link.signal.name,
+            **global_attributes("gors", facts["format_version"], f"Correlator sums of {subject} and its reflection"),
+            **facts,
             "carrier_frequency_hz": link.carrier_hz,
             "gps_week": week,
             "tow_s": int(tow_s),
@@ -159,10 +158,9 @@ def _record(dataset: Dataset, sums_per_row: int, path: Path) -> Record:
     step_s = sums_per_row * names.GORS_SUM_S
     values = _valid_rows(dataset, step_s, path)
     facts = dataset.attributes
-    prn, week, tow_s = (int(facts[name]) for name in ("prn", "gps_week", "tow_s"))
-    signal = SIGNALS.get(facts["signal"])
-    if not (signal and prn in signal.numbers and 0 <= week < 1 << 15 and tow_s < WEEK_S):
-        raise ValueError("its satellite, signal or time is impossible")
+    week, tow_s = (int(facts[name]) for name in ("gps_week", "tow_s"))
+    if not (0 <= week < 1 << 15 and tow_s < WEEK_S):
+        raise ValueError("its time is impossible")
     master, slave = (values[f"{name}_i"] + 1j * values[f"{name}_q"] for name in ("master", "slave"))
     sums = values["waveform_i"] + 1j * values["waveform_q"] if "tap" in values else slave[:, None]
     arms = Arms(step_s, master, sums, values["delay"][:, None] + values.get("tap", 0), values["carrier_offset"])
@@ -178,9 +176,8 @@ def _record(dataset: Dataset, sums_per_row: int, path: Path) -> Record:
     return Record(
         path=path,
         format="gors",
-        version=FORMAT_VERSION,
-        signal=signal.name,
-        prn=prn,
+        version=int(facts["format_version"]),
+        **link_fields(link_of_facts(facts)),
         gps_week=week,
         tow_s=tow_s,
         first_block_gps_s=first_s,

@@ -2,10 +2,11 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from receiver.errors import InputError
 from receiver.files import Paths, first_bytes, paths_of
-from receiver.gnss import GPS_PRNS, SIGNALS, WEEK_S, Link, week_and_tow
+from receiver.gnss import ALL_SIGNALS, L1_CA, L2C, SIGNALS, WEEK_S, Link, Satellite, Signal, System, week_and_tow
 from receiver.records.opengps import BLOCK, BLOCK_S, V1_BLOCK, V1_CHANNELS, V1_HEADER
 
 SLOW_SUFFIX = "-10hz.nc"
@@ -13,17 +14,44 @@ CALIBRATION_SUFFIX = "-calibration.nc"
 GORS_SUM_S = 0.005  # a row of the 200 Hz file
 
 _SIGNAL = f"(?:{'|'.join(map(re.escape, SIGNALS))})"
-_NAME = re.compile(r"(?:rfl|gors)-(?P<week>\d+)-(?P<tow>\d+)-(?P<prn>\d+)\b", re.IGNORECASE)
-_GORS_NAME = re.compile(rf"gors-[\d-]+{_SIGNAL}(-10hz)?\.nc")
-_OWN_RECORD = re.compile(rf"(rfl|gors)-\d+-\d+-\d+(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-(10hz|calibration)\.nc))")
+_SYSTEM = f"[{''.join(dict.fromkeys(each.system for each in ALL_SIGNALS))}]"
+_NAME = re.compile(
+    rf"(?:rfl|gors)-(?P<week>\d+)-(?P<tow>\d+)-(?P<system>{_SYSTEM}?)(?P<number>\d+)\b(?:-(?P<signal>{_SIGNAL})\b)?",
+    re.IGNORECASE,
+)
+_GORS_NAME = re.compile(rf"gors-[\d-]+({_SYSTEM}\d+-)?{_SIGNAL}(-10hz)?\.nc", re.IGNORECASE)
+_OWN_RECORD = re.compile(
+    rf"(rfl|gors)-\d+-\d+-(\d+|{_SYSTEM}\d\d)(-{_SIGNAL}\.nc|(-{_SIGNAL})?(\.dat|\.json|-(10hz|calibration)\.nc))"
+)
 _OWN_LOG = re.compile(r"glintrx-\d+-\d+\.(obs|nav|nmea)")
 
 
+class Named(NamedTuple):
+    """What a record's name says of its link."""
+
+    satellite: Satellite
+    signal: Signal
+
+
+def _signals_of(system: str) -> list[Signal]:
+    """The first is the one that a name need not state."""
+    return [each for each in ALL_SIGNALS if each.system == system]
+
+
+def goes_by_prn(kind: str, signal: Signal) -> bool:
+    """Whether such a record has a bare PRN in its name, and format version 1.
+
+    A reader of that version takes whatever it can open for these signals of GPS, so all others have version 2.
+    """
+    return signal in ((L1_CA, L2C) if kind == "gors" else (L1_CA,))
+
+
 def stem(kind: str, gps_s: float, link: Link) -> str:
-    """A record's name without its suffix. `kind` is rfl, or gors, which has the signal in its name too."""
+    """A record's name without its suffix. `kind` is rfl, or gors, which always has the signal in its name."""
     week, tow_s = week_and_tow(gps_s)
-    name = f"{kind}-{week}-{int(tow_s)}-{link.satellite.number}"
-    return f"{name}-{link.signal.name}" if kind == "gors" else name
+    satellite, signal, _ = link
+    name = f"{kind}-{week}-{int(tow_s)}-{satellite.number if goes_by_prn(kind, signal) else satellite}"
+    return f"{name}-{signal.name}" if kind == "gors" or signal != _signals_of(signal.system)[0] else name
 
 
 def is_own_file(name: str) -> bool:
@@ -31,9 +59,16 @@ def is_own_file(name: str) -> bool:
     return bool(_OWN_RECORD.fullmatch(name) or _OWN_LOG.fullmatch(name))
 
 
-def prn_in_name(name: str) -> int | None:
-    match = _NAME.search(name)
-    return int(match["prn"]) if match and int(match["prn"]) in GPS_PRNS else None
+def link_in_name(name: str) -> Named | None:
+    """None unless it names a satellite that there can be, and a signal of that system."""
+    if not (match := _NAME.search(name)):
+        return None
+    stated = (match["signal"] or "").lower()
+    number = int(match["number"])
+    for signal in _signals_of(match["system"].upper() or System.GPS):
+        if stated in ("", signal.name) and number in signal.numbers:
+            return Named(Satellite.of(signal.system, number), signal)
+    return None
 
 
 def companion_path(record: Path, suffix: str) -> Path:
@@ -60,7 +95,7 @@ def record_path(path: Path) -> Path:
 def _is_record(path: Path) -> bool:
     """Whether it is named like a record, perhaps renamed or packed, and is neither a companion nor an export."""
     name = path.name.lower()
-    if not (name.endswith((".dat", ".dat.gz", ".nc", ".nc.gz")) and prn_in_name(path.name)):
+    if not (name.endswith((".dat", ".dat.gz", ".nc", ".nc.gz")) and link_in_name(path.name)):
         return False
     return (".nc" not in name or _GORS_NAME.search(name) is not None) and record_path(path) == path
 
@@ -75,7 +110,7 @@ def find_records(paths: Paths) -> list[Path]:
     for path in paths_of(paths):
         members = records_in(path) if path.is_dir() else [record_path(path)]
         if not members:
-            raise InputError(f"There are no records (rfl-WEEK-TOW-PRN.dat or gors-*.nc) in {path}.")
+            raise InputError(f"There are no records (rfl-*.dat or gors-*.nc) in {path}.")
         found.update({member.resolve(): member for member in members})
     return list(found.values())
 

@@ -26,7 +26,7 @@ class Variable:
     """Four or eight bytes a value. Its first dimension is time, unless it has `fixed` values: then it is an axis."""
 
     dtype: str
-    attributes: Mapping[str, str]
+    attributes: Attributes
     axis: str | None = None
     fixed: NDArray[Any] | None = field(default=None, compare=False)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from receiver.arrays import Records
+from receiver.arrays import Floats, Records
 from receiver.errors import InputError
-from receiver.gnss import WEEK_S
+from receiver.gnss import L1_CA, WEEK_S, Signal
 
 CODE_UNITS_PER_CHIP = 2048  # the GP2021 latches half chips, and 1024 parts of one
 CARRIER_UNITS_PER_CYCLE = 1024  # as the GP2021 latches carrier phase
@@ -48,6 +48,20 @@ def _packed(layout: np.dtype[np.void], **fields: Any) -> bytes:
 
 def header_bytes(week: int, tow_s: int) -> bytes:
     return _packed(HEADER, data_version=2, header_size=HEADER.itemsize, gps_week=week, time_of_week=tow_s)
+
+
+def counted_per_chip(signal: Signal) -> float:
+    """The code counters tell the time within a millisecond, in C/A's chips whatever the signal."""
+    return L1_CA.chip_rate_hz / signal.chip_rate_hz
+
+
+def set_delays(slave: Records, delay_chips: Floats, signal: Signal) -> None:
+    """In blocks whose master has a code phase of 0. `cod_offset` wraps at 16 chips, and the counters tell how often."""
+    units = np.maximum(np.rint(delay_chips * CODE_UNITS_PER_CHIP), 1).astype(np.int64)  # 0 would be a master's
+    slave["cod_offset"] = units.astype(np.int16)
+    if (slave["cod_offset"] != units).any():
+        counts = np.rint(-units * counted_per_chip(signal)) % (L1_CA.code_chips * CODE_UNITS_PER_CHIP)
+        slave["cod_phs"], slave["cod_dco_phs"] = np.divmod(counts, CODE_UNITS_PER_CHIP // 2)
 
 
 def v1_header_bytes(week: int, tow_s: int, tic: int, prn: int, offsets: Sequence[int]) -> bytes:

@@ -12,13 +12,21 @@ import numpy as np
 from receiver.arrays import Flags, Floats, Records
 from receiver.errors import InputError
 from receiver.files import PathLike, read_bytes
-from receiver.gnss import L1_CA
+from receiver.gnss import L1_CA, Signal
 from receiver.gnss.gpstime import WEEK_S, nearest_with_tow
 from receiver.records.alignment import align
 from receiver.records.gors import parse_gors
-from receiver.records.names import prn_in_name, record_path
-from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE, CODE_UNITS_PER_CHIP, TIC_S, Contents, parse
-from receiver.records.record import Arms, Record
+from receiver.records.names import Named, link_in_name, record_path
+from receiver.records.opengps import (
+    BLOCK_S,
+    CARRIER_UNITS_PER_CYCLE,
+    CODE_UNITS_PER_CHIP,
+    TIC_S,
+    Contents,
+    counted_per_chip,
+    parse,
+)
+from receiver.records.record import Arms, Record, link_fields
 from receiver.records.sidecar import read_sidecar, sidecar_path
 
 log = logging.getLogger(__name__)
@@ -59,10 +67,10 @@ def _signed(values: Floats, period: int) -> Floats:
     return (values + period / 2) % period - period / 2
 
 
-def _delays_chips(contents: Contents, table: Records, whole: Flags) -> Floats:
+def _delays_chips(contents: Contents, table: Records, whole: Flags, signal: Signal) -> Floats:
     """The delays as [row, slave], from the code counters, which are compared where one TIC latched them all."""
     code = (1024.0 * table["cod_phs"] + table["cod_dco_phs"]) / CODE_UNITS_PER_CHIP
-    behind = _signed(code[:, :1] - code[:, 1:], L1_CA.code_chips)
+    behind = _signed(code[:, :1] - code[:, 1:], L1_CA.code_chips) / counted_per_chip(signal)
     behind = _held(behind, whole & (table["tic_count"] == table["tic_count"][:, :1]).all(axis=1))
     if contents.version == 1:
         return behind
@@ -103,24 +111,29 @@ def _first_end_s(contents: Contents, master: Records, whole: Flags) -> float:
     return float(np.median(passed_s + unit_s / 2 - BLOCK_S * rows))
 
 
-def parse_opengps(data: bytes, path: Path) -> Record:
+def parse_opengps(data: bytes, path: Path, stated: Signal | None = None) -> Record:
+    """`stated` is the signal that a JSON file gives, which overrules the name."""
     contents = parse(data, str(path))
     if contents.spare_bytes:
         log.warning("%s is cut short: its last %d bytes are no whole block.", path, contents.spare_bytes)
     table, whole = align(contents, _channels(contents), str(path))
     if not whole.all():
         log.warning("%s has blocks missing or astray: %d of its %d rows are blank.", path, sum(~whole), len(whole))
-    delays_chips = _delays_chips(contents, table, whole)
+    named = link_in_name(path.name)
+    if contents.version == 1 and (prn := int(contents.header["prn"])) in L1_CA.numbers:
+        named = Named(L1_CA.link(prn).satellite, L1_CA)
+    signal = stated or (named.signal if named else L1_CA)
+    delays_chips = _delays_chips(contents, table, whole, signal)
     middle = int(np.argsort(delays_chips.sum(axis=0))[(delays_chips.shape[1] - 1) // 2])
-    stated_prn = int(contents.header["prn"]) if contents.version == 1 else None
     if contents.version == 1:
         table["cod_offset"][:, 1:] = np.rint(delays_chips * CODE_UNITS_PER_CHIP).astype(np.int64).astype(np.int16)
     return Record(
         path=path,
         format=f"opengps-v{contents.version}",
         version=contents.version,
-        signal=L1_CA.name,
-        prn=stated_prn if stated_prn in L1_CA.numbers else prn_in_name(path.name),
+        signal=signal.name,
+        prn=named.satellite.prn if named else None,
+        system=signal.system,
         gps_week=contents.week,
         tow_s=contents.tow_s,
         first_block_gps_s=contents.week * WEEK_S + contents.tow_s + _first_end_s(contents, table[:, 0], whole),
@@ -136,11 +149,15 @@ def read_record(path: PathLike) -> Record:
     """The record at a path, in OpenGPS version 1 or 2 or GORS, completed from its JSON file if there is one."""
     path = record_path(Path(path))
     data = read_bytes(path, _largest_bytes())
-    record = (parse_gors if data.startswith((b"CDF", b"\x89HDF")) else parse_opengps)(data, path)
-    if not (beside := sidecar_path(path)).exists():
+    beside = sidecar_path(path)
+    sidecar = read_sidecar(beside) if beside.exists() else None
+    is_gors = data.startswith((b"CDF", b"\x89HDF"))
+    record = parse_gors(data, path) if is_gors else parse_opengps(data, path, sidecar.link.signal if sidecar else None)
+    if not sidecar:
         return record
-    sidecar = read_sidecar(beside)
+    if is_gors and record.link != sidecar.link:
+        raise InputError(f"{beside} belongs to another record: its satellite or signal is not that of {path.name}.")
     if abs(nearest_with_tow(record.tow_s, sidecar.first_block_gps_s) - sidecar.first_block_gps_s) > 2:
         raise InputError(f"{beside} belongs to another record: its time is not that of {path.name}.")
     record = replace(record, moving=sidecar.moving, second_antenna=sidecar.second_antenna, lever_m=sidecar.lever_m)
-    return replace(record, prn=sidecar.prn, first_block_gps_s=sidecar.first_block_gps_s, sidecar=sidecar)
+    return replace(record, **link_fields(sidecar.link), first_block_gps_s=sidecar.first_block_gps_s, sidecar=sidecar)

@@ -3,16 +3,24 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from receiver.arrays import Complexes, Flags, Floats, Records
 from receiver.geometry import NO_LEVER, Lever
-from receiver.gnss import SIGNALS, WEEK_S, Link, Satellite
+from receiver.gnss import WEEK_S, Link, Satellite, Signal, System, signal_of
 from receiver.records.calibration import Calibration, read_calibration
 from receiver.records.names import calibration_path
 from receiver.records.opengps import BLOCK_S, CARRIER_UNITS_PER_CYCLE
 from receiver.records.sidecar import Sidecar
+
+
+def link_fields(link: Link) -> dict[str, Any]:
+    """The fields of a Record that tell its link."""
+    satellite, signal, channel = link
+    known = {"signal": signal.name, "prn": satellite.prn, "system": satellite.system}
+    return known | {"fdma_channel": channel if signal.fdma_channels else None}
 
 
 def prompt_sums(blocks: Records) -> Complexes:
@@ -66,14 +74,29 @@ class Record:
     moving: bool = False
     second_antenna: bool | None = None  # None if unknown
     lever_m: Lever = NO_LEVER
+    system: System = System.GPS
+    fdma_channel: int | None = None  # of GLONASS, unless only a JSON file that is lost had it
+
+    @property
+    def signal_row(self) -> Signal:
+        return signal_of(self.system, self.signal)
 
     @property
     def link(self) -> Link | None:
-        return None if self.prn is None else SIGNALS[self.signal].link(self.prn)
+        """None if the satellite or its frequency channel is unknown."""
+        if self.prn is None or (self.signal_row.fdma_channels and self.fdma_channel is None):
+            return None
+        return self.signal_row.link(self.prn, self.fdma_channel)
 
     @property
     def satellite(self) -> Satellite | None:
-        return self.link.satellite if self.link else None
+        return None if self.prn is None else Satellite.of(self.system, self.prn)
+
+    @property
+    def slave_delays_chips(self) -> Floats:
+        """For each stored sum: of the slave's prompt, or of the middle of a waveform."""
+        delays = self.arms.delays_chips
+        return delays[:, -1] if self.format == "opengps-v2" else delays[:, [0, -1]].mean(axis=1)
 
     @cached_property
     def calibration(self) -> Calibration | None:

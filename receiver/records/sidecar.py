@@ -2,18 +2,24 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from frontends import SampleError
+from frontends.formats import format_named
 from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import read_text
 from receiver.geometry import NO_LEVER, Atmosphere, ChapmanLayer, Lever, ReflectionModel, Surface
-from receiver.gnss import SIGNALS, WEEK_S, Ephemeris, Link, Position, week_and_tow
-from receiver.records.names import companion_path
+from receiver.gnss import WEEK_S, Link, Position, Satellite, System, signal_of, week_and_tow
+from receiver.gnss.ephemeris import Orbit, orbit_from_json, orbit_to_json
+from receiver.records.names import companion_path, goes_by_prn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # GPS's records keep version 1: see names.goes_by_prn
+_PASSED_SHARE = 0.9  # of the samples' band, by a filter against aliases
 _LARGEST_BYTES = 4 << 20  # far beyond any that is written
 
 BlockRange = tuple[int, int]  # 20 ms sums from the first up to, and without, the second
@@ -25,8 +31,24 @@ def _profile(atmosphere: Atmosphere) -> dict[str, Any]:
     return {"heights_m": atmosphere.heights_m, "refractivities": atmosphere.refractivities, "ionosphere": layers}
 
 
-def _orbit(orbit: Ephemeris) -> dict[str, Any]:
-    return {each.name: getattr(orbit, each.name) for each in fields(orbit) if each.compare}
+def link_facts(kind: str, link: Link) -> dict[str, Any]:
+    """How a JSON file and a netCDF header state their link, with the format version that this takes."""
+    satellite, signal, channel = link
+    facts = {"format_version": 1, "prn": satellite.prn, "signal": signal.name}
+    if goes_by_prn(kind, signal):
+        return facts
+    facts |= {"format_version": FORMAT_VERSION, "satellite": str(satellite)}
+    return facts | ({"fdma_channel": channel} if signal.fdma_channels else {})
+
+
+def link_of_facts(facts: Mapping[str, Any]) -> Link:
+    """ValueError or KeyError if they are of no link."""
+    prn = int(facts["prn"])
+    satellite = Satellite(facts["satellite"]) if facts["format_version"] > 1 else Satellite.of(System.GPS, prn)
+    signal = signal_of(satellite.system, facts["signal"])
+    if satellite.number not in signal.numbers or satellite.prn != facts["prn"]:
+        raise ValueError("its satellite is impossible")
+    return signal.link(satellite.number, int(facts["fdma_channel"]) if signal.fdma_channels else None)
 
 
 def _atmosphere(name: str, profile: dict[str, Any] | None) -> Atmosphere | None:
@@ -44,7 +66,7 @@ class Sidecar:
     first_block_gps_s: float  # when the master's first 20 ms ended
     model: ReflectionModel  # the one that fed the slave's delay
     position_given: bool  # false if the antenna's position is the receiver's own fix
-    ephemerides: list[Ephemeris]
+    ephemerides: list[Orbit]
     settings: dict[str, Any] = field(default_factory=dict)
     unsure_phase: list[BlockRange] = field(default_factory=list)
     gaps: list[BlockRange] = field(default_factory=list)
@@ -54,10 +76,11 @@ class Sidecar:
     lever_m: Lever = NO_LEVER  # from the master's antenna to the slave's
     moving: bool = False  # if so, the model's antenna is where it was at the start
     blanked_share: float = 0.0  # of the time, in which the slaves' samples were blanked in step with the sums
+    bandwidth_hz: float | None = None  # the front end's, two-sided, if it is known
 
     @property
     def prn(self) -> int:
-        return self.link.satellite.number
+        return self.link.satellite.prn
 
     @property
     def signal(self) -> str:
@@ -67,14 +90,25 @@ class Sidecar:
     def second_antenna(self) -> bool:
         return bool(self.settings.get("second_antenna"))
 
+    @property
+    def likely_bandwidth_hz(self) -> float | None:
+        """Unless it is known, nearly all that the samples can hold."""
+        samples = self.settings.get("samples")
+        if self.bandwidth_hz or not (isinstance(samples, dict) and isinstance(samples.get("rate_hz"), int | float)):
+            return self.bandwidth_hz
+        with suppress(SampleError):
+            width_hz = samples["rate_hz"] / (1 if format_named(str(samples.get("format"))).is_complex else 2)
+            return _PASSED_SHARE * width_hz if width_hz >= self.link.signal.min_bandwidth_hz else None
+        return None
+
     def to_document(self) -> dict[str, Any]:
         week, tow_s = week_and_tow(self.first_block_gps_s)
+        link = link_facts(self.format, self.link)
         return {
             "format": self.format,
-            "format_version": FORMAT_VERSION,
+            "format_version": link.pop("format_version"),
             "software": f"glintrx {__version__}",
-            "prn": self.prn,
-            "signal": self.signal,
+            **link,
             "first_block": {"gps_week": week, "tow_s": round(tow_s, 6)},
             "position": asdict(self.model.antenna),
             "position_given": self.position_given,
@@ -88,8 +122,9 @@ class Sidecar:
             "unsure_phase": self.unsure_phase,
             "gaps": self.gaps,
             **({"blanked_share": self.blanked_share} if self.blanked_share else {}),
+            **({"bandwidth_hz": self.bandwidth_hz} if self.bandwidth_hz else {}),
             "ended": self.ended,
-            "ephemerides": [_orbit(each) for each in self.ephemerides],
+            "ephemerides": [orbit_to_json(each) for each in self.ephemerides],
             "profile": _profile(self.model.atmosphere) if self.model.atmosphere else None,
         }
 
@@ -103,26 +138,29 @@ def sidecar_path(record: Path) -> Path:
 
 
 def _from_document(document: dict[str, Any]) -> Sidecar:
-    signal = SIGNALS[document["signal"]]
+    link = link_of_facts(document)
     antenna = Position(**document["position"])
     surface = Surface(document["surface"].strip().lower())
     air = _atmosphere(document["atmosphere"], document["profile"])
-    model = ReflectionModel(antenna, document["surface_height_m"], surface, air, signal.carrier_hz)
+    model = ReflectionModel(antenna, document["surface_height_m"], surface, air, link.carrier_hz)
     first_s = document["first_block"]["gps_week"] * WEEK_S + document["first_block"]["tow_s"]
-    orbits = [Ephemeris(**orbit) for orbit in document["ephemerides"]]
-    if not (math.isfinite(first_s) and orbits and all(o.is_plausible() and o.prn == document["prn"] for o in orbits)):
+    orbits = [orbit_from_json(orbit) for orbit in document["ephemerides"]]
+    if not (math.isfinite(first_s) and orbits and all(each.satellite == link.satellite for each in orbits)):
         raise ValueError("its time or its ephemeris is impossible")
     unsure, gaps = ([(int(first), int(end)) for first, end in document[key]] for key in ("unsure_phase", "gaps"))
     east_m, north_m, up_m = map(float, document["lever_m"])
     if not 0 <= (blanked_share := float(document.get("blanked_share", 0))) <= 1:
         raise ValueError("its blanked_share is not between 0 and 1")
+    bandwidth_hz = float(document.get("bandwidth_hz", 0))
+    if bandwidth_hz and not bandwidth_hz > link.signal.min_bandwidth_hz / 2:
+        raise ValueError("its bandwidth_hz is too narrow for its signal")
     json.dumps(document, allow_nan=False)
     return Sidecar(
-        link=signal.link(document["prn"]),
+        link=link,
         first_block_gps_s=first_s,
         model=model,
         position_given=bool(document["position_given"]),
-        ephemerides=[replace(orbit, prn=int(orbit.prn)) for orbit in orbits],
+        ephemerides=orbits,
         settings=dict(document["settings"]),
         unsure_phase=unsure,
         gaps=gaps,
@@ -132,6 +170,7 @@ def _from_document(document: dict[str, Any]) -> Sidecar:
         lever_m=(east_m, north_m, up_m),
         moving=bool(document["moving"]),
         blanked_share=blanked_share,
+        bandwidth_hz=bandwidth_hz or None,
     )
 
 

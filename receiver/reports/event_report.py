@@ -114,7 +114,7 @@ def _figures(result: EventHeight) -> list[tuple[str, str]]:
 
 
 def event_report(result: EventHeight, event: Event, fit: Retrieval | None, profile: Profile | None) -> str:
-    page = Page(f"PRN {result.prn}, {(result.signal or '').upper()}, {result.time_utc}")
+    page = Page(f"{result.satellite}, {(result.signal or '').upper()}, {result.time_utc}")
     page.paragraph(f"{result.record.name}: {result.duration_s:.0f} s." + ("" if fit else f" Refused: {result.reason}."))
     page.key_figures(_figures(result))
     if result.other_surfaces:

@@ -12,7 +12,7 @@ from receiver.gnss import to_calendar
 from receiver.reports.page import Figure, Page, new_figure
 from receiver.reports.plots import ACCENT, WATER
 
-LINE_COLUMNS = ("PRN", "Time (UTC)", "Doppler (Hz)", "Elevation", "Power (dB/Hz)", "Source")
+LINE_COLUMNS = ("Sat", "Signal", "Time (UTC)", "Doppler (Hz)", "Elevation", "Power (dB/Hz)", "Source")
 _CAPTIONS = {
     "master": "The PLL keeps the master's Q near zero, so reflections show in I, and Q shows the noise.",
     "slave": "In the slave a reflection shows in both I and Q.",
@@ -98,7 +98,7 @@ def add_wavelet_view(page: Page, view: Scalogram, subject: str) -> None:
 
 
 def line_rows(found: DopplerMap) -> list[list[str]]:
-    head = [str(found.prn), found.time_utc.replace("T", " ").removesuffix("Z")]
+    head = [str(found.satellite), found.signal, found.time_utc.replace("T", " ").removesuffix("Z")]
     rows = [[f"{x.doppler_hz:#.3g}", f"{x.elevation_deg:.1f}", f"{x.power_db:.0f}", x.source] for x in found.lines]
     if found.water_doppler_hz.max() < found.lowest_hz and all(line.source != "water" for line in found.lines):
         rows.append([f"{found.water_doppler_hz.mean():#.3g}", "", "", "water, too slow to resolve"])
@@ -106,7 +106,7 @@ def line_rows(found: DopplerMap) -> list[list[str]]:
 
 
 def map_report(found: DopplerMap) -> str:
-    page = Page(f"PRN {found.prn}, {found.signal.upper()}, {found.time_utc}")
+    page = Page(f"{found.satellite}, {found.signal.upper()}, {found.time_utc}")
     page.paragraph(f"{found.record.name}: the {found.arm}'s sums, in windows of {found.window_s:.0f} s.")
     page.figure(map_figure(found), _CAPTIONS[found.arm])
     page.table(LINE_COLUMNS, line_rows(found))
@@ -118,6 +118,6 @@ def day_report(days: Sequence[DayMap], top_hz: float) -> str:
     page = Page(f"Doppler by day, at {days[0].first.elevation_deg:g} degrees")
     for each in days:
         direction = "rising" if each.first.rising else "setting"
-        page.heading(f"PRN {each.first.prn}, {each.first.signal.upper()}, {direction}")
+        page.heading(f"{each.first.satellite}, {each.first.signal.upper()}, {direction}")
         page.figure(day_figure(each, top_hz), f"{len(each.gps_s)} passes, in the windows nearest that elevation.")
     return page.html()

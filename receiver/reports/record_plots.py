@@ -54,7 +54,7 @@ def plot_record(record: Record, path: PathLike) -> None:
     has_waveform = record.arms.sums.shape[1] > 2
     figure = new_figure(11, 7.5 if has_waveform else 4)
     start = utc_text(int(record.first_block_gps_s))
-    figure.suptitle(f"PRN {record.prn or 'unknown'}, {record.signal.upper()}, {start}")
+    figure.suptitle(f"{record.satellite or 'An unknown satellite'}, {record.signal.upper()}, {start}")
     panels = figure.subplot_mosaic("wm;ss" if has_waveform else "s")
     for key, draw in (("s", _draw_sums), ("w", _draw_waveform), ("m", _draw_map)):
         if key in panels:

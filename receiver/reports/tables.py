@@ -5,7 +5,7 @@ from receiver.planning import Plan
 from receiver.planning.summary import event_rows
 
 _HEIGHT_NUMBERS = ("Ellipsoidal (m)", "Sigma (m)", "Model (m)", "Lag (min)")
-HEIGHT_COLUMNS = ("PRN", "Time (UTC)", "Length", "Elevation", "Method", *_HEIGHT_NUMBERS)
+HEIGHT_COLUMNS = ("Sat", "Signal", "Time (UTC)", "Length", "Elevation", "Method", *_HEIGHT_NUMBERS)
 
 
 def height_rows(heights: Heights) -> list[list[str]]:
@@ -17,7 +17,7 @@ def height_rows(heights: Heights) -> list[list[str]]:
         result.append("" if event.lag_s is None else f"{event.lag_s / 60:+.0f}")
         elevation = "{:.1f} to {:.1f}".format(*event.elevation_deg) if event.elevation_deg else ""
         time = (event.time_utc or "").replace("T", " ").removesuffix("Z")
-        rows.append([str(event.prn or ""), time, f"{event.duration_s:.0f} s", elevation, *result])
+        rows.append([event.satellite or "", event.signal or "", time, f"{event.duration_s:.0f} s", elevation, *result])
     return rows
 
 

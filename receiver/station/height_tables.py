@@ -20,7 +20,7 @@ from receiver.altimetry.heights.water import choose_water
 from receiver.altimetry.moving_level import Span
 from receiver.errors import InputError
 from receiver.files import read_text, replace_file
-from receiver.gnss import from_utc_text
+from receiver.gnss import Satellite, System, from_utc_text
 from receiver.station.folder import HEIGHTS_NAME
 from receiver.station.outcome_store import load_outcomes, save_outcomes
 
@@ -31,15 +31,20 @@ _ROUNDING_S = 2.0  # a table's times are whole seconds
 _COLUMNS = events_csv([]).strip().split(",")
 
 
+def _of_gps(row: Row) -> str:
+    prn = row.get("prn") or ""
+    return Satellite.of(System.GPS, int(prn)) if prn.isdecimal() else ""
+
+
 def _read(table: Path) -> list[Row]:
-    """A column that the table's release did not have is empty, but for the datum."""
+    """A column that the table's release did not have is empty, but for the datum and the satellite."""
     if not (table.exists() and table.stat().st_size):
         return []
     rows = list(csv.DictReader(read_text(table).splitlines()))
     versions = [str(each + 1) for each in range(FORMAT_VERSION)]
     if any(row.get("format_version") not in versions or row.keys() - _COLUMNS for row in rows):
         raise InputError(f"{table} has been changed, or is of a newer glintrx: move it away.")
-    return [dict.fromkeys(_COLUMNS, "") | {"datum": Heights.datum} | row for row in rows]
+    return [dict.fromkeys(_COLUMNS, "") | {"datum": Heights.datum, "satellite": _of_gps(row)} | row for row in rows]
 
 
 def _row(outcome: Outcome) -> Row:
@@ -58,7 +63,7 @@ def _passes(rows: Mapping[Path, Row]) -> Iterator[list[Path]]:
     """Each signal's records, parted wherever a gap is too long for them to be joined."""
     by_link = defaultdict(list)
     for path, row in rows.items():
-        by_link[row["prn"], row["signal"]].append((_span(row), path))
+        by_link[row["satellite"], row["signal"]].append((_span(row), path))
     for records in by_link.values():
         passes: list[list[Path]] = []
         end_s = -math.inf

@@ -86,6 +86,8 @@ class Event:
     second_antenna: bool = False
     arms: Arms | None = None  # from the same first block
     blanked_share: float = 0.0  # as in the sidecar; of joined pieces, the largest
+    bandwidth_hz: float | None = None  # the front end's, as far as that is known
+    steered_chips: Floats | None = None  # the slave's delay. Unless it is known, that of the first guess
     _paths_m: dict[float, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
     _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -96,6 +98,10 @@ class Event:
     def in_chips(self, phase_rad: Floats) -> Floats:
         """The code delay of a path with this carrier phase."""
         return phase_rad / (self.wavenumber_rad_m * self.link.signal.chip_m)
+
+    @cached_property
+    def slave_delay_chips(self) -> Floats:
+        return self.in_chips(self.fringes().phase_rad) if self.steered_chips is None else self.steered_chips
 
     @property
     def duration_s(self) -> float:
@@ -205,7 +211,9 @@ class Event:
 
     def part(self, blocks: slice) -> "Event":
         arms = self.arms and self.arms.after(blocks.start * BLOCK_S)
-        return replace(self, gps_s=self.gps_s[blocks], master=self.master[blocks], slave=self.slave[blocks], arms=arms)
+        steered = None if self.steered_chips is None else self.steered_chips[blocks]
+        sums = replace(self, gps_s=self.gps_s[blocks], master=self.master[blocks], slave=self.slave[blocks])
+        return replace(sums, arms=arms, steered_chips=steered)
 
     def inside(self, mask: Mask) -> slice | None:
         return longest_run(self.at_blocks(mask.contains(*self.directions_deg)) >= 0.5)
@@ -220,7 +228,7 @@ def make_event(
     link: Link, orbit: Orbit, model: ReflectionModel, gps_s: Floats, master: Complexes, slave: Complexes, **fields: Any
 ) -> Event:
     """An event from sums timed exactly 20 ms apart. They follow the data bits, which come later as the range grows."""
-    even = Event(link, gps_s, master, slave, model, orbit, **fields)
+    even = Event(link, gps_s, master, slave, replace(model, frequency_hz=link.carrier_hz), orbit, **fields)
     travel_s = even.at_blocks(length(even.satellite_ecef_m - even.antenna_ecef_m)) / SPEED_OF_LIGHT_M_S
     return replace(even, gps_s=gps_s + (travel_s - travel_s[0]))
 
@@ -234,4 +242,6 @@ def joined(pieces: list[Event]) -> Event:
         columns += [[between_s, *np.zeros((2, len(between_s)))], [piece.gps_s, piece.master, piece.slave]]
     gps_s, master, slave = (np.concatenate(column) for column in zip(*columns, strict=True))
     blanked_share = max(piece.blanked_share for piece in pieces)
-    return replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None, blanked_share=blanked_share)
+    known_s, delays_chips = np.hstack([(piece.gps_s, piece.slave_delay_chips) for piece in pieces])
+    whole = replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None, blanked_share=blanked_share)
+    return replace(whole, steered_chips=np.interp(gps_s, known_s, delays_chips))

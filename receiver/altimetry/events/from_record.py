@@ -71,10 +71,10 @@ def _orbit(record: Record, satellite: Satellite, site: Site, gps_s: Floats) -> t
             precise = navigation.precise.get(satellite)
             if precise and precise.at(np.r_[gps_s[0] - 5, gps_s[::500], gps_s[-1] + 5] + shift_s)[1].all():
                 return precise.position_m, shift_s
-            if orbit := navigation.ephemeris(satellite.number, middle_s + shift_s):
+            if orbit := navigation.ephemeris(satellite, middle_s + shift_s):
                 return orbit.position_m, shift_s
     if not record.sidecar:
-        wanted = f"PRN {satellite.number} for {utc_text(middle_s)}, the time of {record.path}"
+        wanted = f"{satellite} for {utc_text(middle_s)}, the time of {record.path}"
         raise InputError(f"--nav has no ephemeris or precise orbit of {wanted}.")
     if navigation:
         log.warning("--nav does not cover %s, so the ephemeris in its JSON file is used.", record.path.name)
@@ -98,11 +98,32 @@ def nearest_slave(arms: Arms, delay_chips: Floats) -> Complexes:
     return arms.sums[chosen] * (distances[chosen] < _OUT_OF_REACH_CHIPS)
 
 
+def _link(record: Record, site: Site) -> Link:
+    """Without its JSON file, a GLONASS record has its frequency channel from the orbits."""
+    if link := record.link:
+        return link
+    if not (satellite := record.satellite):
+        remedy = "name it rfl-WEEK-TOW-PRN.dat, or for another system than GPS like rfl-WEEK-TOW-E11.dat"
+        raise InputError(f"{record.path} does not say which satellite it is of: {remedy}.")
+    if (channel := site.navigation and site.navigation.fdma_channel(satellite, record.first_block_gps_s)) is None:
+        raise InputError(
+            f"{record.path} has no JSON file, and --nav has no frequency channel of {satellite}."
+        )
+    return record.signal_row.link(satellite.number, channel)
+
+
+def _steered_chips(record: Record, event: Event) -> Floats | None:
+    """Where the slave was. Another receiver's OpenGPS file may count its offset in other units."""
+    if not (event.arms and (record.sidecar or record.format == "gors")):
+        return None
+    delays_chips = replace(record, arms=event.arms).slave_delays_chips
+    return delays_chips[((np.arange(len(event.gps_s)) + 0.5) * BLOCK_S / event.arms.step_s).astype(int)]
+
+
 def load_event(record: Record, site: Site) -> Event | None:
     """The record's event, or None if it has no usable blocks."""
     _check_site(record, site)
-    if not (link := record.link):
-        raise InputError(f"{record.path} does not say which satellite it is of: name it rfl-WEEK-TOW-PRN.dat.")
+    link = _link(record, site)
     if not (count := _trusted_blocks(record)):
         return None
     gps_s = record.block_ends_gps_s()[:count] - BLOCK_S / 2
@@ -110,8 +131,8 @@ def load_event(record: Record, site: Site) -> Event | None:
     master, slave = (prompt_sums(blocks[:count]) for blocks in (record.master, record.slave))
     model = _model(record, link, site, gps_s + shift_s)
     event = make_event(link, orbit, model, gps_s + shift_s, master, slave, site=site, arms=record.arms)
-    if record.sidecar:
-        event = replace(event, blanked_share=record.sidecar.blanked_share)
+    if sidecar := record.sidecar:
+        event = replace(event, blanked_share=sidecar.blanked_share, bandwidth_hz=sidecar.likely_bandwidth_hz)
     if record.second_antenna is not False:
         lever_m = site.lever_m or record.lever_m
         is_second = bool(record.second_antenna or record.calibration or any(lever_m))
@@ -121,6 +142,8 @@ def load_event(record: Record, site: Site) -> Event | None:
     if record.format == "opengps-v1" and event.arms:
         slave = nearest_slave(event.arms, event.excess_path_m(model.surface_height_m) / link.signal.chip_m)
         event = replace(event, master=event.master * (slave != 0), slave=slave)
+    else:
+        event = replace(event, steered_chips=_steered_chips(record, event))
     if not record.sidecar and (lag := slave_lag(event.master, event.slave)):
         when = "late" if lag > 0 else "early"
         log.info("The slave's sums in %s are a block %s, which is put right.", record.path.name, when)

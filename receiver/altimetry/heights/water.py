@@ -25,6 +25,11 @@ def spread_and_clutter(sigma_m: float, peak_to_noise_db: float | None, width_m: 
     return math.hypot(sigma_m, _EVENTS_DIFFER_M), (_WEAK_CLUTTER if is_weak(peak_to_noise_db) else _CLUTTER) / width_m
 
 
+def satellite_key(name: str | None) -> int:
+    """A sighting's `satellite`: a number that no satellite of another system shares."""
+    return int.from_bytes((name or "").encode())
+
+
 def _roughness_m2(surface: Accepted) -> tuple[float, float]:
     roughness_m, sigma_m = surface.quality.roughness_m, surface.quality.roughness_sigma_m
     if roughness_m is None or not sigma_m:
@@ -40,7 +45,7 @@ def _sightings(outcomes: Sequence[Outcome], antenna_height_m: float, width_m: fl
             yield Sighting(
                 index,
                 rank,
-                outcome.result.prn or 0,
+                satellite_key(outcome.result.satellite),
                 outcome.span.middle_s,
                 each.moments.lag_s,
                 outcome.result.azimuth_deg or 0,

@@ -173,7 +173,7 @@ def doppler_map(
     drift = 4 * bend_cycles / np.maximum(water_hz * window_s, 1)
     bands = in_bands(hz, i_db, window_s, 1 / WINDOW_S)
     lines = LineSearch(*bands, elevation_deg, water_hz, drift, water_m is not None, facets).lines()
-    head = record, satellite.number, signal.name, utc_text(event.gps_s.mean())
+    head = record, satellite.prn, signal.name, utc_text(event.gps_s.mean())
     grid = hz, event.gps_s[middles], elevation_deg, i_db, q_db
     arm = "slave" if of_slave else "master"
     window_deg = float(np.mean(last_deg - first_deg))

@@ -20,7 +20,7 @@ def checked_fringes(event: Event, search_m: float | None) -> Fringes:
     check_duration(event, SHORTEST_S)
     fringes = event.fringes()
     if not fringes.phase_rad.all():
-        reason = "the satellite is below the horizon here: check --position, --nav and the PRN"
+        reason = "the satellite is below the horizon here: check --position, --nav and the satellite in the name"
         raise RefusedError(Refusal.BELOW_HORIZON, reason)
     if search_m is not None and fringes.count + search_m / fringes.resolution_m < FEWEST_FRINGES:
         raise too_few_fringes(fringes)

@@ -13,7 +13,7 @@ def test_only_a_gors_record_has_its_signal_in_its_name():
 
 @pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
 def test_a_record_of_any_signal_is_found_once_and_all_its_files_are_ours(tmp_path, signal):
-    names = [stem("gors", GPS_S, signal.links[0]) + suffix for suffix in (".nc", "-10hz.nc", ".json")]
+    names = [stem("gors", GPS_S, signal.link(signal.numbers[0], 0)) + suffix for suffix in (".nc", "-10hz.nc", ".json")]
     for name in names:
         (tmp_path / name).touch()
     assert records_in(tmp_path) == [tmp_path / names[0]]
