@@ -14,7 +14,7 @@ from receiver.gnss.keplerian import L1_HZ, keplerian_state
 from receiver.gnss.keplerian import Ephemeris as Ephemeris
 from receiver.gnss.satellite import System
 from receiver.gnss.state_vector import StateVector as StateVector
-from receiver.gnss.state_vector import as_vector
+from receiver.gnss.state_vector import as_vector, integrated_states
 
 TYPICAL_TRAVEL_S = 0.075  # from GPS to the ground it is 67 ms from the zenith, and 86 ms from the horizon
 TYPICAL_RANGE_M = 23e6  # midway between those two
@@ -28,16 +28,18 @@ def _l1_state(orbits: Orbit | Sequence[Orbit], gps_s: Floats) -> tuple[Floats, F
         return keplerian_state(orbits.elements, gps_s)
     if isinstance(orbits, StateVector):
         return orbits.position_m(gps_s), orbits.af0 + orbits.af1 * (gps_s - orbits.toe_gps_s)
-    elements = {k: orbit.elements for k, orbit in enumerate(orbits) if isinstance(orbit, Ephemeris)}
+    keplerian = {k: orbit.elements for k, orbit in enumerate(orbits) if isinstance(orbit, Ephemeris)}
+    vectors = {k: orbit for k, orbit in enumerate(orbits) if isinstance(orbit, StateVector)}
     gps_s = np.broadcast_to(gps_s, np.broadcast_shapes(gps_s.shape, (len(orbits),)))
     ecef_m = np.empty((*gps_s.shape, 3))
     clock_s = np.empty(gps_s.shape)
-    if columns := list(elements):
-        state = keplerian_state(np.array(list(elements.values())).T, gps_s[..., columns])
+    if columns := list(keplerian):
+        state = keplerian_state(np.array(list(keplerian.values())).T, gps_s[..., columns])
         ecef_m[..., columns, :], clock_s[..., columns] = state
-    for k, orbit in enumerate(orbits):
-        if k not in elements:
-            ecef_m[..., k, :], clock_s[..., k] = _l1_state(orbit, gps_s[..., k])
+    if columns := list(vectors):
+        ecef_m[..., columns, :] = integrated_states(list(vectors.values()), gps_s[..., columns])[..., :3]
+        toe_s, af0, af1 = np.array([(each.toe_gps_s, each.af0, each.af1) for each in vectors.values()]).T
+        clock_s[..., columns] = af0 + af1 * (gps_s[..., columns] - toe_s)
     return ecef_m, clock_s
 
 

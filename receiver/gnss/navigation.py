@@ -1,5 +1,6 @@
 """Navigation: the orbits known for each satellite, from files or from the air, and the choice among them."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -18,12 +19,13 @@ from receiver.gnss.satellite import Satellite, System
 # GPS's ephemeris is fitted to two hours either side of its reference time, and is good to metres a little beyond.
 FIT_S = 2.5 * 3600
 _FITS_S = {
-    System.GALILEO: (1800.0, 4 * 3600.0),  # fitted to the hours after its reference time
+    System.GALILEO: (3600.0, 4 * 3600.0),  # fitted to the three hours after its reference time
     System.BEIDOU: (7200.0, 7200.0),  # renewed hourly
     System.QZSS: (7200.0, 7200.0),  # likewise
     System.GLONASS: (1800.0, 1800.0),  # renewed every half hour
-    System.SBAS: (360.0, 360.0),  # renewed every few minutes
+    System.SBAS: (7200.0, 7200.0),  # good to some hundred metres, which serves a satellite that is not in the fix
 }
+_LONGEST_FIT_S = max(map(max, _FITS_S.values()))
 _ROUGH_S = 30 * 86_400  # an orbit this old still says which satellites are in view
 # A state vector is integrated without the Sun and Moon, and a geostationary satellite is steered.
 _OLDEST_S: dict[str, float] = {System.GLONASS: 30 * 86_400, System.SBAS: 2 * 86_400}
@@ -83,6 +85,18 @@ def _rank(orbit: Orbit, gps_s: float) -> tuple[bool, int, float]:
     )
 
 
+def _best(orbits: Sequence[Orbit], gps_s: float, within_s: float | None) -> Orbit | None:
+    if orbits:
+        before_s, after_s = fit_s(orbits[0].system) if within_s is None else (within_s, within_s)
+        orbits = [orbit for orbit in orbits if -before_s <= gps_s - orbit.toe_gps_s <= after_s]
+    return min(orbits, key=lambda orbit: _rank(orbit, gps_s), default=None)
+
+
+def slot_middles_s(satellite: str, gps_s: Floats) -> Floats:
+    """Navigation.positions keeps to one orbit within a slot: an hour for GPS, and a quarter of one for the others."""
+    return 3600 * np.rint(gps_s / 3600) if satellite[0] == System.GPS else 900 * (gps_s // 900 + 0.5)
+
+
 @dataclass
 class Navigation:
     """A satellite is given by its name, such as G05 or E11, or by a bare number if it is of GPS.
@@ -140,21 +154,17 @@ class Navigation:
     def ephemeris(self, prn: str, gps_s: float, within_s: float | None = None) -> Orbit | None: ...
     def ephemeris(self, prn: int | str, gps_s: float, within_s: float | None = None) -> Orbit | None:
         """The best ephemeris, healthy or not, of those that fit this time or else lie `within_s` of it."""
-        name = _name(prn)
-        orbits: Sequence[Orbit] = (
-            self.ephemerides.get(name.number, ()) if name[0] == System.GPS else self.beyond_gps.get(name, ())
-        )
-        if within_s is not None:
-            orbits = [orbit for orbit in orbits if abs(orbit.toe_gps_s - gps_s) <= within_s]
-        elif orbits:
-            before_s, after_s = fit_s(name.system)
-            orbits = [orbit for orbit in orbits if -before_s <= gps_s - orbit.toe_gps_s <= after_s]
-        return min(orbits, key=lambda orbit: _rank(orbit, gps_s), default=None)
+        return _best(self._ephemerides_of(_name(prn)), gps_s, within_s)
+
+    def _ephemerides_of(self, name: Satellite) -> Sequence[Orbit]:
+        return self.ephemerides.get(name.number, ()) if name[0] == System.GPS else self.beyond_gps.get(name, ())
 
     def rough_orbit(self, prn: int | str, gps_s: float, within_s: float = _ROUGH_S) -> Orbit | None:
         """The nearest ephemeris or almanac: good enough to say where a satellite is in the sky."""
-        name = _name(prn)
-        ephemeris = self.ephemeris(name, gps_s, min(within_s, _OLDEST_S.get(name[0], within_s)))
+        return self._rough(_name(prn), self._ephemerides_of(_name(prn)), gps_s, within_s)
+
+    def _rough(self, name: Satellite, orbits: Sequence[Orbit], gps_s: float, within_s: float) -> Orbit | None:
+        ephemeris = _best(orbits, gps_s, min(within_s, _OLDEST_S.get(name[0], within_s)))
         almanac = self.almanacs.get(name.number) if name[0] == System.GPS else None
         if almanac and (eras := round((gps_s - almanac.toe_gps_s) / _ERA_S)):  # its file gives the week modulo 1024
             reference_s = almanac.toe_gps_s + _ERA_S * eras
@@ -179,21 +189,24 @@ class Navigation:
     def positions(self, satellite: str, gps_s: Floats, within_s: float = FIT_S) -> tuple[Floats, Flags]:
         """ECEF positions at a series of times, and where they are known; elsewhere they are zero.
 
-        A precise orbit comes first. Otherwise each hour takes its best ephemeris or almanac, if that is healthy
+        A precise orbit comes first. Otherwise each slot of time takes its best ephemeris or almanac, if that is healthy
         and no more than `within_s` away.
         """
         positions: Floats = np.zeros((len(gps_s), 3))
         known = np.zeros(len(gps_s), bool)
         if satellite in self.precise:
             positions, known = self.precise[satellite].at(gps_s)
-        hours = np.rint(gps_s / 3600)
+        slots_s = slot_middles_s(satellite, gps_s)
+        orbits = sorted(self._ephemerides_of(_name(satellite)), key=lambda orbit: orbit.toe_gps_s)
+        toes_s = [orbit.toe_gps_s for orbit in orbits]
         chosen: dict[Orbit, list[float]] = {}
-        for hour in np.unique(hours[~known]).tolist():
-            orbit = self.rough_orbit(satellite, 3600 * hour, within_s)
+        for slot_s in np.unique(slots_s[~known]).tolist():
+            first, last = (bisect_left(toes_s, slot_s + side * _LONGEST_FIT_S) for side in (-1, 1))
+            orbit = self._rough(_name(satellite), orbits[max(first - 1, 0) : last + 1], slot_s, within_s)
             if orbit and orbit.is_healthy:
-                chosen.setdefault(orbit, []).append(hour)
-        for orbit, orbit_hours in chosen.items():
-            served = ~known & np.isin(hours, orbit_hours)
+                chosen.setdefault(orbit, []).append(slot_s)
+        for orbit, orbit_slots_s in chosen.items():
+            served = ~known & np.isin(slots_s, orbit_slots_s)
             positions[served] = orbit.position_m(gps_s[served])
             known[served] = True
         return positions, known

@@ -1,6 +1,7 @@
 """Orbits that are broadcast as a position and a velocity: GLONASS's (its ICD 5.1, A.3.1.2) and SBAS's (DO-229)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -47,14 +48,17 @@ def _collocation(start: int) -> tuple[Floats, Floats]:
 
 
 def _integrate(state: Floats, start: int, extra_m_s2: Floats | float) -> Floats:
-    """A piece's series of position and velocity, which are `state` at its start (-1), middle (0) or end (1)."""
+    """A piece's series of position and velocity, which are `state` at its start (-1), middle (0) or end (1).
+
+    Several states, one to a row, give a series each.
+    """
     to_series, integral = _collocation(start)
-    ecef_m = np.tile(state[:3], (_DEGREE + 1, 1))
-    velocity_m_s = np.tile(state[3:], (_DEGREE + 1, 1))
+    first_m, first_m_s = np.split(np.repeat(state[..., None, :], _DEGREE + 1, axis=-2), 2, axis=-1)
+    ecef_m, velocity_m_s = first_m, first_m_s
     for _ in range(_ROUNDS):
-        velocity_m_s = state[3:] + integral @ (_acceleration_m_s2(ecef_m, velocity_m_s) + extra_m_s2)
-        ecef_m = state[:3] + integral @ velocity_m_s
-    return to_series @ np.hstack([ecef_m, velocity_m_s])
+        velocity_m_s = first_m_s + integral @ (_acceleration_m_s2(ecef_m, velocity_m_s) + extra_m_s2)
+        ecef_m = first_m + integral @ velocity_m_s
+    return to_series @ np.concatenate([ecef_m, velocity_m_s], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -91,15 +95,12 @@ class StateVector:
 
     @property
     def is_healthy(self) -> bool:
-        return not self.health
+        """An SBAS's health says only whether it may be used for ranging, which it never is here."""
+        return self.system == System.SBAS or not self.health
 
     @cached_property
     def _pieces(self) -> dict[int, Floats]:
-        state = np.array([*self.ecef_m, *self.velocity_m_s])
-        extra_m_s2 = np.array(self.acceleration_m_s2)
-        if self.system == System.SBAS:
-            extra_m_s2 -= _acceleration_m_s2(state[:3], state[3:])
-        return {0: _integrate(state, 0, extra_m_s2)}
+        return {}
 
     def _piece(self, index: int) -> Floats:
         """Beyond the first piece the broadcast acceleration no longer holds, and is left out."""
@@ -111,19 +112,8 @@ class StateVector:
                     pieces[each] = _integrate(chebyshev.chebval(step, pieces[each - step]), -step, 0.0)
         return pieces[index]
 
-    def _state(self, gps_s: ArrayLike) -> Floats:
-        """Position and velocity, along the last axis."""
-        age = np.clip(np.asarray(gps_s, float) - self.toe_gps_s, -_FARTHEST_S, _FARTHEST_S) / _PIECE_S
-        indices = np.rint(age)
-        terms = np.cos(np.arccos(2 * (age - indices))[..., None] * np.arange(_DEGREE + 1))
-        states = np.empty((*age.shape, 6))
-        for index in np.unique(indices):
-            inside = indices == index
-            states[inside] = terms[inside] @ self._piece(int(index))
-        return states
-
     def position_m(self, gps_s: ArrayLike) -> Floats:
-        return self._state(gps_s)[..., :3]
+        return integrated_states([self], np.asarray(gps_s, float)[..., None])[..., 0, :3]
 
     def rough_clock_s(self, gps_s: float) -> float:
         """The clock's lead. These systems include relativity in it, so it is also the exact one."""
@@ -135,7 +125,7 @@ class StateVector:
 
     def reissued(self, toe_gps_s: float) -> "StateVector":
         """The same orbit and clock, from another reference time."""
-        state = self._state(toe_gps_s)
+        (state,) = integrated_states([self], np.array([toe_gps_s]))
         acceleration_m_s2 = self.acceleration_m_s2
         if self.system == System.SBAS:
             acceleration_m_s2 = as_vector(_acceleration_m_s2(state[:3], state[3:]))
@@ -164,6 +154,34 @@ class StateVector:
             and abs(self.af1) < 1e-7
             and self.fdma_channel in FDMA_CHANNELS
         )
+
+
+def _begin(orbits: Sequence[StateVector]) -> None:
+    """Integrates the first pieces of these orbits, all at once."""
+    states = np.array([[*orbit.ecef_m, *orbit.velocity_m_s] for orbit in orbits])
+    extra_m_s2 = np.array([orbit.acceleration_m_s2 for orbit in orbits], float)
+    is_whole = np.array([orbit.system == System.SBAS for orbit in orbits])
+    extra_m_s2[is_whole] -= _acceleration_m_s2(states[is_whole, :3], states[is_whole, 3:])
+    for orbit, series in zip(orbits, _integrate(states, 0, extra_m_s2[:, None]), strict=True):
+        orbit._pieces[0] = series
+
+
+def integrated_states(orbits: Sequence[StateVector], gps_s: Floats) -> Floats:
+    """Position and velocity, along the last axis. The last axis of `gps_s` has a time for each orbit."""
+    if new := [orbit for orbit in orbits if not orbit._pieces]:
+        _begin(new)
+    age = np.clip(gps_s - [orbit.toe_gps_s for orbit in orbits], -_FARTHEST_S, _FARTHEST_S) / _PIECE_S
+    indices = np.rint(age).astype(int)
+    keys, which = np.unique(indices * len(orbits) + np.arange(len(orbits)), return_inverse=True)
+    pieces = np.reshape(
+        [orbits[key % len(orbits)]._piece(key // len(orbits)) for key in keys.tolist()], (-1, _DEGREE + 1, 6)
+    )
+    which = which.reshape(age.shape)
+    angle = np.arccos(2 * (age - indices))[..., None]
+    states = np.zeros((*age.shape, 6))
+    for degree in range(_DEGREE + 1):
+        states += np.cos(degree * angle) * pieces[which, degree]
+    return states
 
 
 def as_vector(values: ArrayLike) -> Vector:

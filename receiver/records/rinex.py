@@ -1,13 +1,18 @@
-"""Writing RINEX 3.04 text: GPS navigation, and L1 C/A observations."""
+"""Writing RINEX text: navigation, and observations."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 
 from receiver import __version__
-from receiver.gnss import Ephemeris, Ionosphere, Position, Satellite
-from receiver.gnss.gpstime import WEEK_S, to_calendar, week_and_tow
+from receiver.gnss import Ionosphere, Position, Satellite, System
+from receiver.gnss.ephemeris import Orbit
+from receiver.gnss.gpstime import leap_seconds, to_calendar
 from receiver.gnss.navigation import UtcParameters, gps_minus_utc_s
-from receiver.gnss.rinex import RECORD_FIELDS, UNKNOWN_SENT_S
+from receiver.gnss.rinex_records import Rows, rows_of
+
+_VERSION = 3.04
+_ONLY_IN_RINEX_4 = ("CNV1", "CNV2")
+_UNKNOWN_GLONASS_STATUS = (0.999999999999e9, 0.999999999999e9, 15.0, 0.999999999999e9)  # its record's fifth line
 
 
 @dataclass(frozen=True)
@@ -21,9 +26,12 @@ class Observables:
     half_cycle_unknown: bool
 
 
-def _header_lines(kind: str, entries: Iterable[tuple[str, str]]) -> list[str]:
+def _header_lines(
+    kind: str, systems: Collection[System], entries: Iterable[tuple[str, str]], number: float = _VERSION
+) -> list[str]:
     """A header from texts and their labels. It has no date of making, so that a replay always gives the same file."""
-    version = f"{3.04:9.2f}{'':11}{kind:20}G: GPS"
+    system = min(systems, default=System.GPS)
+    version = f"{number:9.2f}{'':11}{kind:20}" + ("M: MIXED" if len(systems) > 1 else f"{system}: {system.name}")
     opening = [(version, "RINEX VERSION / TYPE"), (f"glintrx {__version__}", "PGM / RUN BY / DATE")]
     return [f"{text:60}{label}" for text, label in [*opening, *entries, ("", "END OF HEADER")]]
 
@@ -46,7 +54,7 @@ def observation_header(position: Position, first_gps_s: int, moving: bool, utc: 
         ("G L1C", "SYS / PHASE SHIFT"),
         (f"{gps_minus_utc_s(first_gps_s, utc):6}", "LEAP SECONDS"),
     ]
-    return "\n".join(_header_lines("OBSERVATION DATA", header)) + "\n"
+    return "\n".join(_header_lines("OBSERVATION DATA", [System.GPS], header)) + "\n"
 
 
 def epoch_text(gps_s: int, satellites: Sequence[Observables]) -> str:
@@ -60,15 +68,33 @@ def epoch_text(gps_s: int, satellites: Sequence[Observables]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def navigation_text(orbits: Iterable[Ephemeris], ionosphere: Ionosphere | None = None) -> str:
-    klobuchar = [("GPSA", ionosphere.alpha), ("GPSB", ionosphere.beta)] if ionosphere else []
+def _record_lines(epoch: str, rows: Rows) -> list[str]:
+    first, *others = ("".join(f"{number:19.12E}" for number in row) for row in rows)
+    return [epoch + first, *("    " + line for line in others)]
+
+
+def _epoch(label_s: float) -> str:
+    return f"{to_calendar(label_s):%Y %m %d %H %M %S}"
+
+
+def navigation_text(orbits: Iterable[Orbit], ionosphere: Ionosphere | None = None) -> str:
+    """RINEX 3.04, or 4.00 if there is an orbit of BeiDou's B-CNAV, for which 3.04 has no record."""
+    orbits = list(orbits)
+    is_labelled = any(orbit.message in _ONLY_IN_RINEX_4 for orbit in orbits)
+    klobuchar = [("GPSA", ionosphere.alpha), ("GPSB", ionosphere.beta)] if ionosphere and not is_labelled else []
     header = [(f"{name} " + "".join(f"{x:12.4E}" for x in terms), "IONOSPHERIC CORR") for name, terms in klobuchar]
-    lines = _header_lines("N: GNSS NAV DATA", header)
+    if is_labelled:
+        header.append((f"{leap_seconds(orbits[0].toe_gps_s):6}", "LEAP SECONDS"))
+    systems = {orbit.system for orbit in orbits}
+    lines = _header_lines("N: GNSS NAV DATA", systems, header, 4.0 if is_labelled else _VERSION)
+    if ionosphere and is_labelled:
+        terms = (*ionosphere.alpha, *ionosphere.beta)
+        rows = [terms[:3], terms[3:7], terms[7:]]
+        lines += ["> ION G01 LNAV", *_record_lines(f"    {_epoch(orbits[0].toe_gps_s)}", rows)]
     for orbit in orbits:
-        week, toe = week_and_tow(orbit.toe_gps_s)
-        sent_s = UNKNOWN_SENT_S if orbit.sent_gps_s is None else orbit.sent_gps_s - week * WEEK_S
-        values = asdict(orbit) | {"toe": toe, "week": week, "sent": sent_s}
-        numbers = [f"{values[name] or 0:19.12E}" for name in (*RECORD_FIELDS, "sent", "fit_hours")]
-        lines.append(f"{orbit.satellite} {to_calendar(orbit.toc_gps_s):%Y %m %d %H %M %S}" + "".join(numbers[:3]))
-        lines += ["    " + "".join(numbers[first : first + 4]) for first in range(3, len(numbers), 4)]
+        epoch_s, numbers = rows_of(orbit)
+        if is_labelled:
+            lines.append(f"> EPH {orbit.satellite} {orbit.message}")
+            numbers = [*numbers, _UNKNOWN_GLONASS_STATUS] if orbit.system == System.GLONASS else numbers
+        lines += _record_lines(f"{orbit.satellite} {_epoch(epoch_s)}", numbers)
     return "\n".join(lines) + "\n"
