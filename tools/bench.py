@@ -1,6 +1,7 @@
 """Measures speed and memory, and fails if a target is missed: `make bench`."""
 
 import csv
+import json
 import os
 import platform
 import sys
@@ -148,6 +149,33 @@ def receiver() -> list[Figure]:
         return figures
 
 
+def whole_sky() -> Iterator[Figure]:
+    """The outside simulator's 40 s at 4 MHz, which need the reference data."""
+    if not (sky := LAKE.with_name("sky")).is_dir():
+        return
+    truth = json.loads((sky / "truth.json").read_text())
+    samples = truth["files"][name := "l1_4M_iq2.bin"]
+    site = {
+        "format": samples["format"],
+        "rate": samples["fs_hz"],
+        "systems": "GEC",
+        "position": "{lat_deg},{lon_deg},{height_ellipsoidal_m}".format(**truth),
+        "surface-height": round(truth["surface_height_m"], -1),
+        "elevation": f"5:{truth['reflection_below_deg']}",
+        "nav": sky / truth["nav"],
+        "atmosphere": "none",
+        "surface": "plane",
+    }
+    done = run_glintrx("replay", sky / name, *(f"--{flag}={value}" for flag, value in site.items()), "--out=out")
+    satellites = samples["satellites"]
+    reflections = sum(each["reflection"] for each in satellites.values())
+    if set(done.result["satellites"]) != set(satellites) or len(done.result["records"]) != reflections:
+        sys.exit("The replay of the whole sky did not follow every satellite and reflection.")
+    title = f"Replay of {len(satellites)} satellites of three systems and {reflections} reflections, start-up included"
+    yield Figure(title, samples["duration_s"] / done.cpu_s, "x real time", 6)
+    yield Figure("  peak memory", done.megabytes, "MB", at_most=200)
+
+
 def geometry() -> list[Figure]:
     random, count = np.random.default_rng(0), 500_000
     lat_deg, lon_deg = np.degrees(np.arcsin(random.uniform(-1, 1, count))), random.uniform(-180, 180, count)
@@ -249,5 +277,5 @@ def campaigns() -> Iterator[Figure]:
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, Python {platform.python_version()}, kernels {', '.join(available_kernels())}")
-    speed = kernels, scaling, start_up, receiver, pocketsdr, gnss_sdr, simulator
+    speed = kernels, scaling, start_up, receiver, whole_sky, pocketsdr, gnss_sdr, simulator
     sys.exit(run((*speed, geometry, altimetry, plan, levels, gnssrefl, campaigns, demo), __doc__))

@@ -13,9 +13,10 @@ from receiver.tracking import Summary
 
 
 def summary_lines(summary: Summary) -> list[str]:
+    is_gps_alone = len(summary.prns) == len(summary.satellites)
     fields: list[tuple[str, object]] = [
         ("Signal", f"{summary.signal_seconds:.1f} s"),
-        ("Satellites", " ".join(map(str, summary.prns)) or "none locked"),
+        ("Satellites", " ".join(map(str, summary.prns if is_gps_alone else summary.satellites)) or "none locked"),
         ("GPS week", f"{summary.gps_week} (from: {summary.week_source})" if summary.week_source else "unknown"),
         ("First fix", f"after {summary.first_fix_s:.1f} s" if summary.first_fix_s else "none"),
     ]

@@ -56,7 +56,7 @@ def _view(status: Message) -> Any:
     from rich.text import Text
 
     facts = Table.grid(padding=(0, 2))
-    channels = Table("PRN", "State", "Elevation", "Azimuth", "Doppler", "C/N0", box=None)
+    channels = Table("Satellite", "Signal", "State", "Elevation", "Azimuth", "Doppler", "C/N0", box=None)
     for label, text in _facts(status):
         facts.add_row(label, Text(text), style="bold red" if label.isupper() else None)
     for each in status["satellites"]:
@@ -64,7 +64,9 @@ def _view(status: Message) -> Any:
         cells = ("" if number is None else f"{number:.0f}" for number in numbers)
         cn0_bar = f"{each['cn0_dbhz']:.0f} {'#' * round((each['cn0_dbhz'] - 24) / 2)}"
         state = "recording" if each["recording"] and each["state"] != COASTING else each["state"]
-        channels.add_row(str(each["prn"]), state, *cells, cn0_bar, style="cyan" if each["recording"] else None)
+        signals = " ".join([each.get("signal", "l1ca"), *each.get("other_cn0_dbhz", ())])
+        name = each.get("satellite") or str(each["prn"])  # a daemon of an earlier release sends only the number
+        channels.add_row(name, signals, state, *cells, cn0_bar, style="cyan" if each["recording"] else None)
     return Group(facts, Text(), channels)
 
 

@@ -101,6 +101,9 @@ class InitOptions(Command):
     example = "init station.toml --source rtlsdr: --position 47.61,11.32,1672 --surface-height 845"
     inputs = Inputs("FILE", "the file to write (default station.toml)", "?")
     source: str | None = option("--source SOURCE", str, "for a station file: what run receives")
+    rate_hz: float | None = groups.SampleOptions.rate_hz
+    systems: str | None = option("--systems LETTERS", parsers.letters, "any of GECJRS (default: all that fit the rate)")
+    signal: str | None = groups.SignalOptions.signal
     position: Triple | None = groups.SiteOptions.position
     surface_height_m: float | None = groups.SiteOptions.surface_height_m
     reflector_height_m: float | None = groups.SiteOptions.reflector_height_m

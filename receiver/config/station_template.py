@@ -6,7 +6,15 @@ from receiver.config.commands import InitOptions, RunOptions
 from receiver.config.station_file import FORMAT_VERSION
 
 _EXAMPLES = {
-    "What to receive": {"source": "rtlsdr:", "bias-tee": True, "gain": 40, "format": "gp2015", "rate": 2.048e6},
+    "What to receive": {
+        "source": "rtlsdr:",
+        "systems": "G",
+        "signal": "l1ca",
+        "bias-tee": True,
+        "gain": 40,
+        "format": "gp2015",
+        "rate": 2.4e6,
+    },
     "The site. `glintrx plan` suggests a mask, and SIGHUP reloads it": {
         "name": "Lake",
         "position": (47.61, 11.32, 1672.0),
@@ -24,6 +32,7 @@ _EXAMPLES = {
 _ALWAYS = ("source", "out")
 _COMMENTS = {name: option.help for name, option in RunOptions.declared().items()} | {
     "source": "a radio's URL, as `glintrx devices` lists them",
+    "systems": "G GPS, E Galileo, C BeiDou, J QZSS, R GLONASS, S SBAS. Fewer take less computing and less disk",
     "position-datum": "if the heights in position and surface-height are above sea level, not the ellipsoid",
     "surface-height": "a first guess of the water's height; nothing is recorded without it or reflector-height",
     "reflector-height": "in place of surface-height: the water's depth beneath the antenna",

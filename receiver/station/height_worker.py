@@ -12,7 +12,7 @@ from receiver.altimetry.series.level import LevelSettings
 from receiver.config.groups import HeightWorkerOptions
 from receiver.config.heights import worker_job
 from receiver.errors import InputError
-from receiver.gnss import L1_CA, SIGNALS, Satellite, from_utc_text, utc_text
+from receiver.gnss import Satellite, System, from_utc_text, utc_text
 from receiver.records import read_sidecar, records_in, sidecar_path
 from receiver.station.folder import day_folders
 from receiver.station.height_tables import HeightTables, Row
@@ -50,8 +50,8 @@ def _level(rows: list[Row], alarm_m_h: float | None) -> dict[str, Any] | None:
 def _event(row: Row) -> dict[str, Any]:
     texts = {name: row[name] or None for name in ("record", "time_utc", "reason", "signal", "joined_to")}
     numbers = {name: json.loads(row[name] or "null") for name in ("prn", "duration_s", "surface_height_m", "sigma_m")}
-    system = SIGNALS.get(row["signal"], L1_CA).system
-    return texts | numbers | {"satellite": Satellite.of(system, numbers["prn"]) if row["prn"] else None}
+    of_gps = Satellite.of(System.GPS, numbers["prn"]) if row["prn"] else None  # in a table of release 0.1.0
+    return texts | numbers | {"satellite": row.get("satellite") or of_gps}
 
 
 def sum_up(folder: Path, option_values: dict[str, Any], growing: list[str], started_s: float) -> dict[str, Any]:

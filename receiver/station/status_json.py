@@ -93,7 +93,7 @@ def _trace(trace: Trace) -> Message:
     phasor = trace.phasor
     columns = {"i": phasor.real, "q": phasor.imag, "delay_chips": trace.delay_chips, "amplitude": trace.amplitude}
     rounded = {name: np.round(each, 3).tolist() for name, each in columns.items()}
-    return {"prn": satellite.number, "satellite": satellite, "signal": trace.link.signal.name, **rounded}
+    return {"prn": satellite.prn, "satellite": satellite, "signal": trace.link.signal.name, **rounded}
 
 
 def source_status(name: str, source: Source | None) -> SourceStatus:

@@ -11,6 +11,7 @@ import signal
 import socket
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
@@ -56,7 +57,7 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
     source = status["source"]
     level = status["level"] or {}
     level_s = datetime.fromisoformat(level["time_utc"][-1]).timestamp() if level else None
-    coasting = sum(each["state"] == COASTING for each in status["satellites"])
+    tracked = [each for each in status["satellites"] if each["state"] != COASTING]
     counters = {
         "signal_seconds": ("Signal received", status["signal_seconds"]),
         "fixes": ("Position solutions", status["fixes"]),
@@ -66,8 +67,8 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
     }
     gauges = {
         "healthy": ("1 without problems", not status["problems"]),
-        "satellites": ("Being tracked", len(status["satellites"]) - coasting),
-        "coasting_satellites": ("Faded, and carried by the others", coasting),
+        "satellites": ("Being tracked", len(tracked)),
+        "coasting_satellites": ("Faded, and carried by the others", len(status["satellites"]) - len(tracked)),
         "interference": ("Tones, sweeps, bursts and clipping that are heard now", len(status["interference"])),
         "events": ("Being recorded", len(status["traces"])),
         "load_ratio": ("Of one core", status["load"]),
@@ -86,10 +87,14 @@ def metrics(status: dict[str, Any]) -> Iterator[Metric]:
         for name, (text, value) in table.items():
             if value is not None:
                 yield kind(f"glintrx_{name}", text, float(value))
-    cn0 = GaugeMetricFamily("glintrx_cn0_dbhz", "Signal strength", labels=["prn"])
+    cn0 = GaugeMetricFamily("glintrx_cn0_dbhz", "Signal strength, by GPS number or by name", labels=["prn"])
     for each in status["satellites"]:
-        cn0.add_metric([str(each["prn"])], each["cn0_dbhz"])
+        cn0.add_metric([str(each["prn"]) if each["satellite"][0] == "G" else each["satellite"]], each["cn0_dbhz"])
     yield cn0
+    systems = GaugeMetricFamily("glintrx_system_satellites", "Being tracked, of each system", labels=["system"])
+    for letter, count in Counter(each["satellite"][0] for each in tracked).items():
+        systems.add_metric([letter], count)
+    yield systems
     yield from _interference_metrics(status["interference"])
 
 

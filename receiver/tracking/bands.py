@@ -79,19 +79,16 @@ def band_of(source: Source, signal: str | None) -> str | None:
     return source.signal
 
 
-def width_hz(spec: SampleSpec) -> float:
-    return spec.rate_hz / (1 if spec.format.is_complex else 2)
+def _least_rate_hz(spec: SampleSpec, signal: Signal) -> float:
+    return signal.min_bandwidth_hz * (1 if spec.format.is_complex else 2)
 
 
-def fits(spec: SampleSpec, signal: Signal) -> bool:
-    return width_hz(spec) >= signal.min_bandwidth_hz
-
-
-def check_rate(source: Source, signals: Sequence[Signal], flag: str = "--rate") -> None:
-    if narrow := [each for each in signals if not fits(source.spec, each)]:
-        least_hz = narrow[0].min_bandwidth_hz * source.spec.rate_hz / width_hz(source.spec)
-        need = f"{narrow[0].name} needs a {flag} of {least_hz / 1e6:g} MHz or more"
-        raise InputError(f"{need}, and {source.name} is read as {source.spec}.")
+def check_rate(spec: SampleSpec, signals: Sequence[Signal], source: str, flag: str = "--rate") -> None:
+    for signal in signals:
+        if spec.rate_hz < (least_hz := _least_rate_hz(spec, signal)):
+            kind = "complex" if spec.format.is_complex else "real"
+            need = f"{signal.name} needs a {flag} of {least_hz / 1e6:g} MHz or more in {kind} samples"
+            raise InputError(f"{need}, and {source} has {spec.rate_hz / 1e6:.7g} MHz.")
 
 
 def choose_signals(source: Source, signal: str | None, systems: str | None) -> tuple[Signal, ...]:
@@ -100,7 +97,7 @@ def choose_signals(source: Source, signal: str | None, systems: str | None) -> t
     rows = signals_of(signal, systems)
     if missing := [each for each in letters_of(signal, systems) if all(row.system != each for row in rows)]:
         raise _absent(missing[0], rows[0])
-    check_rate(source, rows)
+    check_rate(source.spec, rows, source.name)
     return rows
 
 
@@ -129,6 +126,20 @@ def holds(spec: SampleSpec, offset_hz: float, bandwidth_hz: float = 0.0) -> bool
         return abs(at_hz) + bandwidth_hz / 2 <= stored.rate_hz / 2
     at_hz *= 1 if stored.sampled_if_hz > 0 else -1
     return bandwidth_hz / 2 <= at_hz <= (stored.rate_hz - bandwidth_hz) / 2
+
+
+def holds_band(spec: SampleSpec, signals: Sequence[Signal]) -> bool:
+    """Whether samples of L1 are so wide that they have these signals of another band as well."""
+    return holds(spec, signals[0].carrier_hz - L1_CA.carrier_hz, bandwidth_hz(signals))
+
+
+def systems_in(spec: SampleSpec | None, signal: str | None) -> str:
+    """All that such samples can hold. Without a spec, all of the band."""
+    band = _named(signal or L1_CA.name)
+    rows = [each for each in signals_in_band(band.name) if not spec or spec.rate_hz >= _least_rate_hz(spec, each)]
+    if spec and band.carrier_hz == L1_CA.carrier_hz:
+        rows += [each for each in FURTHER_BANDS.values() if holds_band(spec, [each])]
+    return "".join(each.system for each in rows)
 
 
 def links_in(spec: SampleSpec, signal: Signal) -> tuple[Link, ...]:

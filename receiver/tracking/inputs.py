@@ -11,7 +11,7 @@ from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import L1_CA, Signal
 from receiver.gnss.signals import signals_in_band
-from receiver.tracking.bands import FURTHER_BANDS, bandwidth_hz, check_rate, holds, stream_of
+from receiver.tracking.bands import FURTHER_BANDS, check_rate, holds_band, stream_of
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -94,7 +94,7 @@ def _is_on_main(signals: Sequence[Signal], settings: ReceiverSettings) -> bool:
 def _open_band(
     flag: str | None, signals: Sequence[Signal], first: Source, second: Source | None, settings: ReceiverSettings
 ) -> BandInput:
-    check_rate(first, signals, f"--{flag}-rate" if flag else "--rate")
+    check_rate(first.spec, signals, first.name, f"--{flag}-rate" if flag else "--rate")
     streams = [stream_of(each, signals) for each in (first, second) if each]
     specs = (each.spec for each in streams)
     if (
@@ -108,7 +108,7 @@ def _open_band(
 def _within(source: Source, flag: str, signals: Sequence[Signal]) -> Source:
     """A band that was not given, and that the systems need. It must be among the main source's own samples."""
     band = signals[0]
-    if not holds(source.spec, band.carrier_hz - L1_CA.carrier_hz, bandwidth_hz(signals)):
+    if not holds_band(source.spec, signals):
         cause = f"--systems {band.system} is at {band.carrier_hz / 1e6:g} MHz, outside {source.name} ({source.spec})"
         raise InputError(f"{cause}. Give that band's samples with --{flag}, or leave {band.system} out.")
     return source.on_band(band.name)

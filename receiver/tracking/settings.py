@@ -129,8 +129,9 @@ class ReceiverSettings:
         for flag, given, mode in needs:
             if given and self.mode != mode:
                 raise InputError(f"{flag} needs --mode {mode}.")
-        if self.mode == Mode.MONO and self.is_whole_sky:
-            raise InputError("Mono mode is the GP2021's, for GPS C/A alone. For others give --mode gors and --taps.")
+        is_of_gps = L1_CA in self.signals and all(each.system is System.GPS for each in self.chosen)
+        if self.mode == Mode.MONO and not is_of_gps:
+            raise InputError("Mono mode is the GP2021's, and records only GPS C/A. For others give --mode gors --taps.")
         if self.mode == Mode.MONO and (self.steers_doppler or len(self.prns or ()) > 1):
             raise InputError("Mono mode takes one --prn, and its file cannot hold --steer-doppler, which moving needs.")
         if self.mode in (Mode.MONO, Mode.GORS) and not self.records_reflections:
@@ -180,7 +181,9 @@ class ReceiverSettings:
         return frozenset(map(checked_satellite, self.prns or ()))
 
     def records(self, satellite: str) -> bool:
-        return not self.prns or satellite in self.chosen
+        if self.prns:
+            return satellite in self.chosen
+        return self.mode != Mode.MONO or satellite[0] == System.GPS
 
     def surface_beneath(self, antenna: Position) -> float:
         """The first guess, above the ellipsoid. A reflector height stays as it is when the antenna's fix moves."""

@@ -1,7 +1,9 @@
 // Draws status.json. Text from the station only ever becomes text nodes.
 "use strict";
 
-const COLOURS = ["#1f77b4", "#d9541e", "#2a9147", "#9467bd", "#b58900", "#d6336c", "#12939a", "#8c564b"];
+const COLOURS = ["#1f77b4", "#d9541e", "#2a9147", "#9467bd", "#b58900", "#d6336c", "#12939a", "#8c564b",
+  "#5254c8", "#7a8f00", "#b5179e", "#0b5d6b", "#a3261b", "#4c6b3c", "#e07b9a", "#6b4a9e"];
+const SYSTEMS = { G: "GPS", E: "Galileo", C: "BeiDou", J: "QZSS", R: "GLONASS", S: "SBAS" };
 const GREY = "#7d8a96";
 const TRAIL = 120; // sums of each phasor
 const LEVEL_GAP_MS = 30 * 60e3; // the line is broken where rows are further apart
@@ -32,10 +34,12 @@ function canvas(id) {
   return { width, height, add, note: (text) => add("text", { x: width / 2, y: height / 2 }, text) };
 }
 
-function table(id, headings, rows, empty) {
+function tableRows(headings, rows, empty) {
   const row = (tag, cells) => html("tr", ...cells.map((cell) => html(tag, cell)));
-  byId(id).replaceChildren(...(rows.length ? [row("th", headings), ...rows.map((cells) => row("td", cells))] : [row("th", [empty])]));
+  return rows.length ? [row("th", headings), ...rows.map((cells) => row("td", cells))] : [row("th", [empty])];
 }
+
+const table = (id, ...contents) => byId(id).replaceChildren(...tableRows(...contents));
 
 function axes({ width, height, add }, [left, right], [low, high], xText, yText) {
   const x = (value) => 62 + ((value - left) / (right - left)) * (width - 90);
@@ -81,8 +85,8 @@ function drawSky(status, colourOf) {
   for (const each of status.satellites.filter((each) => each.elevation_deg !== null)) {
     const [x, y] = at(Math.max(each.elevation_deg, 0), each.azimuth_deg);
     const colour = colourOf(each.satellite);
-    add("circle", { cx: x, cy: y, r: 10, ...(isCoasting(each) ? { stroke: colour, class: "coasting" } : { fill: colour }) });
-    add("text", { x, y, class: isCoasting(each) ? "in-ring" : "on-dot" }, each.prn);
+    add("circle", { cx: x, cy: y, r: 12, ...(isCoasting(each) ? { stroke: colour, class: "coasting" } : { fill: colour }) });
+    add("text", { x, y, class: isCoasting(each) ? "in-ring" : "on-dot" }, each.satellite);
   }
 }
 
@@ -116,6 +120,22 @@ function drawWaveforms(traces, colourOf) {
   }
 }
 
+// A table for each system. A satellite's dot has the colour of its traces.
+function drawChannels(satellites, colourOf) {
+  const meter = (value) => Object.assign(html("meter"), { min: 25, max: 55, low: 35, optimum: 50, value });
+  const cells = (each) => {
+    const dot = Object.assign(html("span"), { className: "dot" });
+    dot.style.background = colourOf(each.satellite);
+    const strengths = Object.entries({ [each.signal]: each.cn0_dbhz, ...each.other_cn0_dbhz }).map(([signal, cn0]) => `${signal} ${fixed(cn0, 0)}`);
+    return [html("span", dot, each.satellite), each.recording && !isCoasting(each) ? "recording" : each.state, strengths.join(", "), meter(each.cn0_dbhz)];
+  };
+  const tables = Object.entries(SYSTEMS).flatMap(([letter, name]) => {
+    const rows = satellites.filter((each) => each.satellite[0] === letter).map(cells);
+    return rows.length ? [html("table", ...tableRows([name, "State", "dB-Hz", ""], rows))] : [];
+  });
+  byId("channels").replaceChildren(...(tables.length ? tables : ["No satellites"]));
+}
+
 function showProblems(problems, state) {
   byId("problems").replaceChildren(...problems.map((text) => html("li", text)));
   byId("state").textContent = state;
@@ -144,11 +164,9 @@ function draw(status) {
   drawSky(status, colourOf);
   drawPhasors(status.traces, colourOf);
   drawWaveforms(status.traces, colourOf);
-  const meter = (value) => Object.assign(html("meter"), { min: 25, max: 55, low: 35, optimum: 50, value });
-  table("channels", ["PRN", "State", "dB-Hz", ""],
-    status.satellites.map((each) => [each.prn, each.recording && !isCoasting(each) ? "recording" : each.state, fixed(each.cn0_dbhz, 0), meter(each.cn0_dbhz)]), "No satellites");
-  table("events", ["Time (UTC)", "PRN", "Minutes", "Ellipsoidal (m)"],
-    status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.prn ?? "–", fixed(each.duration_s / 60, 1),
+  drawChannels(status.satellites, colourOf);
+  table("events", ["Time (UTC)", "Satellite", "Signal", "Minutes", "Ellipsoidal (m)"],
+    status.events.toReversed().map((each) => [clock(each.time_utc).slice(5, 16), each.satellite ?? "–", each.signal ?? "–", fixed(each.duration_s / 60, 1),
       each.reason ?? `${fixed(each.surface_height_m, 3)} ± ${fixed(each.sigma_m, 3)}`]), "None has ended yet");
   const strength = ({ kind, level_db }) => (kind === "clipping" ? `gain ${fixed(level_db, 0)} dB too high` : `${signed(Math.round(level_db), 0)} dB over noise`);
   table("interference", ["Kind", "Offset (kHz)", "Level"],

@@ -2,6 +2,7 @@ import dataclasses
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -89,17 +90,19 @@ def test_the_signals_are_those_of_the_table(monkeypatch):
     assert OPTIONS["signal"].value("NEW", "--signal") == "new"
 
 
+ANY_BAND = {"signal": None, "bandwidth_hz": 2.046e6}
+
+
 def test_only_none_is_not_given():
     options = SampleOptions.of({"if": 0.0, "invert": False, "stream": ""})
-    given = SourceOptions(if_hz=0.0, inverted=False, stream="", signal=None, bandwidth_hz=2.046e6)
-    assert source_options(options) == given
-    assert source_options(SampleOptions()) == SourceOptions()
+    assert source_options(options) == SourceOptions(if_hz=0.0, inverted=False, stream="", **ANY_BAND)
+    assert source_options(SampleOptions()) == SourceOptions(**ANY_BAND)
 
 
 def test_the_samples_options_reach_the_source():
     given = {"format": "ci8", "rate_hz": 4e6, "if_hz": 0.0, "inverted": False, "stream": "2"}
     given |= {"start_s": 1.0, "duration_s": 2.0, "block_bytes": 4096}
-    assert source_options(SampleOptions(**given)) == SourceOptions(**given)
+    assert source_options(SampleOptions(**given)) == SourceOptions(**given, **ANY_BAND)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +114,7 @@ def test_the_samples_options_reach_the_source():
     ],
 )
 def test_the_receiver_s_options_reach_its_settings(given):
-    options = ReceiverOptions(site=SiteOptions(surface_height_m=840.0), **given)
+    options = replace(ReceiverOptions.of({"surface-height": 840.0}), **given)
     assert vars(receiver_settings(options)).items() >= given.items()
 
 
