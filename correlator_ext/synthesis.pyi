@@ -11,7 +11,7 @@ def add_ray(
     segment: int,
     code: NDArray[np.int8],
     period_samples: float,
-    bits: NDArray[np.int8],
+    signs: NDArray[np.int8],
     amplitudes: NDArray[np.floating[Any]],
     periods: NDArray[np.floating[Any]],
     cycles: NDArray[np.floating[Any]],

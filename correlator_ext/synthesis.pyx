@@ -16,7 +16,7 @@ cdef extern from "synth.h" nogil:
 
     ctypedef struct ray:
         double amplitude, periods, periods_per_sample, cycles, cycles_per_sample
-        const int8_t *bits
+        const int8_t *signs
 
     void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, const ray *r)
     void synth_add_tone(float *out, int64_t n, double amplitude, double cycles, double cycles_per_sample)
@@ -30,11 +30,11 @@ TURN_SAMPLES = SYNTH_BLOCK
 
 
 def add_ray(float[:, ::1] out not None, Py_ssize_t segment, const int8_t[:, ::1] code not None, double period_samples,
-            const int8_t[::1] bits not None, const double[::1] amplitudes not None,
+            const int8_t[::1] signs not None, const double[::1] amplitudes not None,
             const double[::1] periods not None, const double[::1] cycles not None):
     """Add one ray to `out`, which has one row for real samples and two for I and Q.
 
-    `periods` (code periods since bits[0] began) and `cycles` (carrier phase) are given every `segment` samples,
+    `periods` (code periods, each with one of `signs`) and `cycles` (carrier phase) are given every `segment` samples,
     both ends included, and are linear in between; `amplitudes` has one value for each segment. Row r, column k of
     `code` is the waveform k + r / (rows - 1) samples into a period, and runs WAVEFORM_MARGIN past its end.
     """
@@ -46,12 +46,12 @@ def add_ray(float[:, ::1] out not None, Py_ssize_t segment, const int8_t[:, ::1]
     if code.shape[0] < 2 or not 0 < period_samples <= code.shape[1] - WAVEFORM_MARGIN:
         raise ValueError("the waveform needs two rows or more, each WAVEFORM_MARGIN longer than a period")
     for k in range(segments):
-        if not (0 <= periods[k] < periods[k + 1] < 20 * bits.shape[0] - 1 and isfinite(cycles[k + 1] - cycles[k])):
-            raise ValueError("periods must rise and stay within the data bits, and cycles must be finite")
+        if not (0 <= periods[k] < periods[k + 1] < signs.shape[0] - 1 and isfinite(cycles[k + 1] - cycles[k])):
+            raise ValueError("periods must rise and stay within the signs, and cycles must be finite")
 
     cdef waveform table = waveform(&code[0, 0], code.shape[0], code.shape[1], period_samples)
     cdef ray r
-    r.bits = &bits[0]
+    r.signs = &signs[0]
     with nogil:
         for k in range(segments):
             if amplitudes[k] == 0:

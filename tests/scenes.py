@@ -29,7 +29,7 @@ DRY = replace(LAKE, surface_height_m=None)
 
 
 def navigation_of(scenario):
-    return Navigation({orbit.prn: [orbit] for orbit in scenario.constellation})
+    return Navigation.of(scenario.constellation)
 
 
 def warm(scenario, **changes):
@@ -60,8 +60,7 @@ def receive(scenario, settings, folder, pieces=None, watch=None):
 
 
 def direct_ray(scenario, prn, seconds):
-    orbit = next(orbit for orbit in scenario.constellation if orbit.prn == prn)
-    return next(rays_from(orbit, scenario, np.asarray(seconds, float)))
+    return next(rays_from(scenario.orbit(prn), scenario, np.asarray(seconds, float)))
 
 
 def true_start(scenario, prn):

@@ -5,7 +5,6 @@
 #include "clones.h"
 
 #define TURN 6.283185307179586
-#define PERIODS_PER_BIT 20
 #define BLEND 128 /* steps between two rows of a waveform */
 
 /* The carrier over a block, from its turn in one sample. That is left as its turn in the whole block. */
@@ -50,13 +49,13 @@ void synth_add_ray(float *out_i, float *out_q, int64_t n, const waveform *code, 
     double block_re = cos(TURN * r->cycles_per_sample), block_im = sin(TURN * r->cycles_per_sample);
     fill_carrier(cosine, sine, &block_re, &block_im);
 
-    /* Period by period, so that a data bit changes on its own sample. */
+    /* Period by period, so that a sign changes on its own sample. */
     for (int64_t done = 0; done < n;) {
         const double periods = r->periods + done * r->periods_per_sample, whole = floor(periods);
         const double left = ceil((whole + 1 - periods) / r->periods_per_sample);
         const int64_t first = done, end = left < n - done ? done + (int64_t)left : n;
         const double angle = TURN * fmod(r->cycles + done * r->cycles_per_sample, 1.0);
-        const double amplitude = r->amplitude / BLEND * r->bits[(int64_t)whole / PERIODS_PER_BIT];
+        const double amplitude = r->amplitude / BLEND * r->signs[(int64_t)whole];
         double re = amplitude * cos(angle), im = amplitude * sin(angle);
 
         while (done < end) {

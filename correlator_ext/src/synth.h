@@ -16,9 +16,9 @@ typedef struct {
 
 typedef struct {
     double amplitude;
-    double periods, periods_per_sample; /* code periods since the first data bit began */
+    double periods, periods_per_sample; /* code periods since that of signs[0] began */
     double cycles, cycles_per_sample;
-    const int8_t *bits;
+    const int8_t *signs; /* of each period: data times secondary code */
 } ray;
 
 /* Add a ray to n samples. out_q is NULL for real samples. */

@@ -15,16 +15,14 @@ from pathlib import Path
 from subprocess import PIPE, Popen, TimeoutExpired
 
 from receiver.altimetry import retrieve_heights
-from receiver.bench.playback import Progress, open_sink, play_script, write_truth
+from receiver.bench.playback import Progress, open_sink, play_script, write_orbits, write_truth
 from receiver.errors import InputError
 from receiver.files import PathLike, create, create_file, make_folder, refuse_existing
 from receiver.gnss import Position, from_utc, from_utc_text, utc_text
 from receiver.records.nmea_reading import fixes_in, port_lines
-from receiver.records.rinex import navigation_text
 from receiver.reports.hil_report import hil_report
 from receiver.simulation import Scenario
 from receiver.simulation.judging import Answers, Check, judge, junit_xml
-from receiver.simulation.message import current_issue
 from receiver.simulation.script import Script
 from receiver.simulation.sinks import Played, RtlTcpServer, Sink
 
@@ -63,6 +61,8 @@ def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
         "format": scenario.samples.format.name,
         "rate": scenario.samples.rate_hz,
         "if": scenario.samples.if_hz,
+        "signal": scenario.signal,
+        "systems": "".join(scenario.signals),
         "date": utc_text(scenario.start_gps_s)[:10],
         "position": "{lat_deg},{lon_deg},{height_m}".format(**vars(scenario.antenna)),
         "out": folder / "station",
@@ -76,9 +76,11 @@ def daemon_command(script: Script, source: str, folder: Path) -> list[str]:
         values["surface-height"] = first_guess_m(scenario)
     if not scenario.atmosphere or scenario.atmosphere.name.startswith(("standard", "exponential")):
         values["atmosphere"] = scenario.atmosphere.name if scenario.atmosphere else "none"
-    if script.warm:
-        orbits = [current_issue(each, scenario.start_gps_s) for each in scenario.constellation]
-        create_file(folder / "orbits.rnx", navigation_text(orbits, scenario.ionosphere))
+    has_message = any(each.decoder for each in scenario.signals.values())
+    if not has_message:
+        values["time"] = utc_text(scenario.start_gps_s)
+    if script.warm or not has_message:
+        write_orbits(scenario, folder / "orbits.rnx")
         values["nav"] = folder / "orbits.rnx"
     flags = ["--invert" if scenario.samples.inverted else "--no-invert", "--nmea", "--json"]
     flags += [f"--{name}={value}" for name, value in values.items()]

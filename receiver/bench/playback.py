@@ -10,6 +10,8 @@ from receiver.config import parsers
 from receiver.errors import InputError
 from receiver.files import PathLike, create, create_file
 from receiver.records.nmea_reading import port_address
+from receiver.records.rinex import navigation_text
+from receiver.simulation import Scenario
 from receiver.simulation.script import Script
 from receiver.simulation.sinks import Played, RtlTcpServer, Sink, play
 
@@ -41,6 +43,11 @@ def play_script(script: Script, sink: Sink, speed: float, progress: Progress) ->
     if not 0 <= speed <= 1000:
         raise InputError("--speed is 0 for unpaced, or a multiple of real time up to 1000.")
     return play(script.pieces(), script.scenario.samples, sink, speed, progress)
+
+
+def write_orbits(scenario: Scenario, path: PathLike) -> None:
+    """As RINEX, with every issue that is broadcast while the scenario lasts."""
+    create_file(path, navigation_text(scenario.issues(), scenario.ionosphere))
 
 
 def write_truth(script: Script, path: PathLike) -> None:

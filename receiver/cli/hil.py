@@ -11,7 +11,7 @@ from receiver.config.scenario_file import read_scenario
 
 
 def run(inputs: list[str], options: HilOptions) -> int:
-    script = read_scenario(inputs[0])
+    script = read_scenario(inputs[0], options.signals)
     folder = Path(options.out or unused_folder("glintrx-hil"))
     with progress_bars(options.quiet) as show:
         progress = in_seconds(show, "Playing", script.scenario.duration_s)

@@ -226,6 +226,8 @@ class SimulateOptions(Command):
     out: str | None = flag_only(option("--out FILE", path, "the same as --to"))
     speed: float | None = option("--speed FACTOR", number, "1 is real time (default, except to a file), 0 unpaced")
     truth: str | None = option("--truth FILE", path, "where to write the truth (default: beside a file of samples)")
+    orbits: str | None = option("--orbits FILE", path, "where to write its satellites' orbits, as RINEX for --nav")
+    signals: groups.SignalOptions
 
 
 class HilOptions(Command):
@@ -236,6 +238,7 @@ class HilOptions(Command):
     to: str | None = SimulateOptions.to
     speed: float | None = SimulateOptions.speed
     out: str | None = flag_only(_OUT)
+    signals: groups.SignalOptions
 
 
 class BusOptions(Command):

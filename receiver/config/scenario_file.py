@@ -12,7 +12,7 @@ import numpy as np
 from frontends import SampleSpec
 from receiver.arrays import Floats
 from receiver.config.commands import PlanOptions
-from receiver.config.groups import ReceiverOptions, SampleOptions, SiteOptions
+from receiver.config.groups import ReceiverOptions, SampleOptions, SignalOptions, SiteOptions
 from receiver.config.options import OptionGroup, option, or_default, switch
 from receiver.config.parsers import Pair, Triple, choice, integer, number, pair, triple, utc_time
 from receiver.config.site import ANY_ELEVATION_DEG
@@ -20,10 +20,13 @@ from receiver.config.station_file import option_name, parse_table, read_toml
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Mask, Surface, read_weather
-from receiver.gnss import GPS_PRNS, Ephemeris, Position, from_utc, read_navigation, utc_text
+from receiver.gnss import SIGNALS, Position, Satellite, from_utc, read_navigation, utc_text
+from receiver.gnss.ephemeris import Orbit
 from receiver.gnss.nominal import nominal_constellation
+from receiver.gnss.signals import signals_in_band
 from receiver.simulation import Oscillator, Reflector, Scenario
 from receiver.simulation.faults import FAULT_KINDS, Fault
+from receiver.simulation.front_end import passband_hz
 from receiver.simulation.judging import Limits
 from receiver.simulation.script import Script
 
@@ -53,7 +56,8 @@ class _ScenarioKeys(OptionGroup):
     surface: str | None = SiteOptions.surface
     atmosphere: str | None = SiteOptions.atmosphere
     nav: list[str] | None = SiteOptions.nav
-    prns: tuple[int, ...] | None = ReceiverOptions.prns
+    signals: SignalOptions
+    prns: tuple[int | str, ...] | None = ReceiverOptions.prns
     elevation_deg: Pair | None = SiteOptions.elevation_deg
     azimuth_deg: Pair | None = SiteOptions.azimuth_deg
     roughness_m: float | None = PlanOptions.roughness_m
@@ -87,7 +91,7 @@ class _FaultKeys(OptionGroup):
     start_s: float | None = option("at", number)
     length_s: float | None = option("for", number)
     db: float | None = option("db", number)
-    prns: tuple[int, ...] | None = ReceiverOptions.prns
+    prns: tuple[int | str, ...] | None = ReceiverOptions.prns
     offset_hz: float | None = option("offset", number)
     step_s: float | None = option("step", number)
     step_deg: float | None = option("degrees", number)
@@ -136,7 +140,17 @@ def _fault(keys: _FaultKeys, path: Path) -> Fault:
         raise InputError(f"{path}: each [[fault]] needs a kind, and the second that it comes at.")
     if keys.kind == "gain-step" and keys.db is None:
         raise InputError(f"{path}: a gain-step needs its `db`.")
-    return Fault(**{name: value for name, value in vars(keys).items() if value is not None})
+    given = {name: value for name, value in vars(keys).items() if value is not None}
+    given["prns"] = tuple(each for each in keys.prns or () if isinstance(each, int))
+    return Fault(**given, satellites=tuple(each for each in keys.prns or () if isinstance(each, str)))
+
+
+def _system_offsets_s(table: Any, path: Path) -> dict[str, float]:
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: system-offsets are a table of their own, such as {{ E = 2e-8 }}.")
+    return {
+        key.upper(): _FaultKeys.declared()["step"].value(str(value), f"{path}: {key}") for key, value in table.items()
+    }
 
 
 def _reflector(keys: _ReflectorKeys, path: Path) -> Reflector:
@@ -145,15 +159,29 @@ def _reflector(keys: _ReflectorKeys, path: Path) -> Reflector:
     return Reflector(keys.surface_height_m, keys.amplitude, keys.sector.mask)
 
 
-def _orbits(keys: _ScenarioKeys, middle_gps_s: float, path: Path) -> list[Ephemeris]:
+def _orbits(keys: _ScenarioKeys, scenario: Scenario, path: Path) -> list[Orbit]:
+    middle_gps_s = scenario.start_gps_s + scenario.duration_s / 2
     if keys.nav is None:
-        orbits = nominal_constellation(middle_gps_s)
+        orbits = nominal_constellation(middle_gps_s, "".join(scenario.signals))
     else:
         navigation = read_navigation(*keys.nav)
-        orbits = [orbit for prn in GPS_PRNS if (orbit := navigation.ephemeris(prn, middle_gps_s)) and not orbit.health]
-    if not (orbits := [orbit for orbit in orbits if orbit.prn in (keys.prns or GPS_PRNS)]):
-        raise InputError(f"{path}: its nav and prn leave no satellite for {utc_text(middle_gps_s)}.")
+        senders = (Satellite.of(system, number) for system, row in scenario.signals.items() for number in row.numbers)
+        orbits = [orbit for each in senders if (orbit := navigation.ephemeris(each, middle_gps_s)) and orbit.is_healthy]
+    if keys.prns:
+        wanted = set(map(scenario.satellite, keys.prns))
+        orbits = [orbit for orbit in orbits if orbit.satellite in wanted]
+        if strange := sorted(each for each in wanted if each[0] not in scenario.signals):
+            raise InputError(f"{path}: {strange[0]} is not of its systems, {''.join(scenario.signals)}.")
+    if absent := "".join(each for each in scenario.signals if all(orbit.system != each for orbit in orbits)):
+        raise InputError(f"{path}: its nav and prn leave no satellite of {absent} for {utc_text(middle_gps_s)}.")
     return orbits
+
+
+def _suitable_bandwidth_hz(signal: str, systems: str | None, samples: SampleSpec) -> float:
+    """A C/A receiver's narrow filter if all the signals fit in that, and else all that the rate allows."""
+    rows = signals_in_band(signal, systems or SIGNALS[signal].system)
+    fits = all(each.bandwidth_hz <= Scenario.bandwidth_hz and not each.fdma_channels for each in rows)
+    return Scenario.bandwidth_hz if fits else max(passband_hz(samples, math.inf), Scenario.bandwidth_hz)
 
 
 def _scenario(keys: _ScenarioKeys, hidden: list[Mask], reflectors: list[Reflector], path: Path) -> Scenario:
@@ -183,14 +211,18 @@ def _scenario(keys: _ScenarioKeys, hidden: list[Mask], reflectors: list[Reflecto
 
     seed = or_default(keys.seed, Scenario.seed)
     oscillator = Oscillator(keys.white_adev or 0, keys.walk_adev or 0, or_default(keys.crystal_seed, seed))
+    signal = or_default(keys.signals.signal, Scenario.signal)
+    samples = SampleSpec.of(or_default(keys.format, "gp2015"), keys.rate_hz, keys.if_hz, keys.inverted)
     scenario = Scenario(
+        signal=signal,
+        systems=keys.signals.systems,
         start_gps_s=start_gps_s,
         duration_s=keys.duration_s,
         antenna=antenna,
         surface=Surface(keys.surface or Scenario.surface),
         water=Mask(keys.elevation_deg or ANY_ELEVATION_DEG, keys.azimuth_deg or (0, 360)),
         atmosphere=weather.at(antenna, start_gps_s) if weather else None,
-        samples=SampleSpec.of(or_default(keys.format, "gp2015"), keys.rate_hz, keys.if_hz, keys.inverted),
+        samples=samples,
         tide_m=tide_m if any(size_m for size_m, _, _ in sines) or keys.rise_m_h else None,
         surface_height_m=keys.surface_height_m,
         roughness_m=or_default(keys.roughness_m, Scenario.roughness_m),
@@ -198,7 +230,7 @@ def _scenario(keys: _ScenarioKeys, hidden: list[Mask], reflectors: list[Reflecto
         reflection_amplitude=or_default(keys.reflection_amplitude, Scenario.reflection_amplitude),
         cn0_dbhz=or_default(keys.cn0_dbhz, Scenario.cn0_dbhz),
         clock_error_ppm=or_default(keys.clock_error_ppm, Scenario.clock_error_ppm),
-        bandwidth_hz=or_default(keys.bandwidth_hz, Scenario.bandwidth_hz),
+        bandwidth_hz=or_default(keys.bandwidth_hz, _suitable_bandwidth_hz(signal, keys.signals.systems, samples)),
         seed=seed,
         oscillator=oscillator if keys.white_adev or keys.walk_adev else None,
         tuner_miss_hz=or_default(keys.tuner_miss_hz, Scenario.tuner_miss_hz),
@@ -212,10 +244,11 @@ def _scenario(keys: _ScenarioKeys, hidden: list[Mask], reflectors: list[Reflecto
         direct_amplitude=or_default(keys.direct_amplitude, Scenario.direct_amplitude),
     )
     _ = scenario.model  # refuses water above the antenna
-    return replace(scenario, orbits=_orbits(keys, start_gps_s + scenario.duration_s / 2, path))
+    return replace(scenario, orbits=_orbits(keys, scenario, path))
 
 
-def read_scenario(path: PathLike) -> Script:
+def read_scenario(path: PathLike, signals: SignalOptions | None = None) -> Script:
+    """What `signals` gives takes the place of the file's systems and signal."""
     path = Path(path)
     document = read_toml(path)
     faults = tuple(_fault(each, path) for each in _pop_tables(document, _FaultKeys, path, "fault", "faults"))
@@ -223,13 +256,15 @@ def read_scenario(path: PathLike) -> Script:
     reflectors = [
         _reflector(each, path) for each in _pop_tables(document, _ReflectorKeys, path, "reflector", "reflectors")
     ]
+    offsets_s = _system_offsets_s(_pop_table(document, "system-offsets", "system_offsets") or {}, path)
     limit_table = _pop_table(document, "limits") or {}
     if not isinstance(limit_table, dict):
         raise InputError(f"{path}: limits are a table of their own, under [limits].")
     no_limits = _ScenarioKeys.declared().keys() - _LimitKeys.declared().keys()
     if stray := [key for key in limit_table if option_name(key) in no_limits]:
         raise InputError(f"{path}: {stray[0]} is no limit, so it must stand above [limits].")
-    keys = _ScenarioKeys.of(parse_table(document, _ScenarioKeys.declared(), path))
-    scenario = _scenario(keys, hidden, reflectors, path)
+    given = {name: value for name, value in signals.values().items() if value} if signals else {}
+    keys = _ScenarioKeys.of(parse_table(document, _ScenarioKeys.declared(), path) | given)
+    scenario = replace(_scenario(keys, hidden, reflectors, path), system_offsets_s=offsets_s)
     limits = Limits(**vars(_LimitKeys.of(parse_table(limit_table, _LimitKeys.declared(), path))))
     return Script(or_default(keys.name, path.stem), scenario, faults, limits, keys.warm)

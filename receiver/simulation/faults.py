@@ -23,13 +23,14 @@ class Fault:
     start_s: float
     length_s: float = 0.0
     db: float = 30.0  # how deep a fade is, how far interference is over the noise, or how much the gain rises
-    prns: tuple[int, ...] = ()  # those that fade; all if empty
+    prns: tuple[int, ...] = ()  # the numbers of those that fade, in the scenario's first system
     offset_hz: float = 0.0  # of interference from the carrier; or how much faster the crystal runs, at the carrier
     step_s: float = 0.0  # how far a clock-step takes the crystal ahead
     step_deg: float = 0.0  # how far a phase-step takes the tuner ahead
     span_hz: float = 0.0  # a sweep rises through this much, centred on offset_hz,
     period_s: float = 0.0  # in this time
     every_s: float = 0.0
+    satellites: tuple[str, ...] = ()  # more that fade, by name or by system; with neither these nor `prns`, all do
 
     def __post_init__(self) -> None:
         kind = self.kind

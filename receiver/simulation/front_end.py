@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up, to_cu8
 from frontends import SampleSpec
 from frontends.formats import pack_gp2015
-from receiver.arrays import Bytes, Floats
-from receiver.gnss import Link
+from receiver.arrays import Bytes, Complexes, Floats
+from receiver.simulation.components import Component
 
 Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
 
@@ -20,7 +20,10 @@ WAVEFORM_UNIT = 80  # the byte for a whole chip, leaving room for the filter's o
 _FILTER_SPAN_S = 5.5e-6  # under a Hamming window, that makes the skirts about 0.6 MHz wide
 _WIDEST_BANDS = {1: 0.42, 2: 0.9}  # of the sample rate, real and complex: short of Nyquist's limit, for the skirts
 _WAVEFORM_ROWS = 9  # interpolating between them is good to 0.3 % at the edge of the band
-_FINE_POINTS = 1 << 17  # in a code period: so many that the nearest needs no interpolation
+_FINE_POINTS = 1 << 17  # in a code period, at least
+_POINTS_PER_SAMPLE = 8  # at least: interpolating between those is as good as between the rows
+_AMPLE_POINTS_PER_CHIP = 128  # so many that the nearest needs no interpolation
+_FAINTEST_SHARE = 1e-3  # of a component's power: a waveform with less is left out
 _RESPONSE_POINTS = 256  # from the carrier to half the rate
 _QUANTILES = 1 << 12  # their tails end at 3.7 sigma, and the filter then mixes several draws into each sample
 _LARGE_SHARE = 0.3  # of the GP2015's samples have MAG set
@@ -33,6 +36,28 @@ _FLOAT_RMS = 0.05  # well within a full scale of 1
 def _normal_quantiles() -> Planes:
     """The normal distribution as a table. Drawing from it is several times quicker than NumPy's generator."""
     return np.array([NormalDist().inv_cdf((k + 0.5) / _QUANTILES) for k in range(_QUANTILES)], np.float32)
+
+
+def passband_hz(spec: SampleSpec, bandwidth_hz: float) -> float:
+    """The width of a filter that is asked to be this wide."""
+    return min(bandwidth_hz, _WIDEST_BANDS[spec.values_per_sample] * spec.rate_hz)
+
+
+def _rows(series: Complexes, code_chips: int, period_samples: float) -> Bytes:
+    """A real waveform from its Fourier series, in the layout that add_ray reads."""
+    from scipy.fft import next_fast_len
+
+    count = max(_FINE_POINTS, next_fast_len(_POINTS_PER_SAMPLE * 2 * len(series), real=True))
+    fine = np.fft.irfft(series, count, norm="forward")
+    samples = np.linspace(0, 1, _WAVEFORM_ROWS)[:, None] + np.arange(math.ceil(period_samples) + WAVEFORM_MARGIN)
+    points = samples / period_samples * count
+    if count >= _AMPLE_POINTS_PER_CHIP * code_chips:
+        values = fine[np.rint(points).astype(int) % count]
+    else:
+        before = points.astype(int)
+        values = fine.take(before, mode="wrap")
+        values += (points - before) * (fine.take(before + 1, mode="wrap") - values)
+    return np.rint(WAVEFORM_UNIT * values).clip(-127, 127).astype(np.int8)
 
 
 class FrontEnd:
@@ -50,17 +75,22 @@ class FrontEnd:
         self._white_tail = self._white(np.empty((spec.values_per_sample, 0), np.float32), 2 * self.delay_samples)
         self._rms = 0.0
         self._gain = 0.0
+        self._line_gains = cache(self._gains_at_lines)
 
     @property
     def noise_rms(self) -> float:
         """Of each component of `noise`."""
         return float(np.linalg.norm(self._band_pass if self._spec.format.is_complex else 2 * self._band_pass.real))
 
+    def _gains(self, cycles_per_sample: Floats) -> Floats:
+        """The taps are symmetric, so this is a sum of cos(k x): a Chebyshev series in cos(x)."""
+        terms = self._low_pass[self.delay_samples :] * np.where(self._lags[self.delay_samples :], 2, 1)
+        return np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * cycles_per_sample), terms)
+
     @cached_property
     def _response(self) -> tuple[Floats, Floats]:
         cycles_per_sample = np.linspace(0, 0.5, _RESPONSE_POINTS)
-        gains = np.cos(2 * np.pi * np.outer(cycles_per_sample, self._lags)) @ self._low_pass
-        return cycles_per_sample * self._spec.rate_hz, gains
+        return cycles_per_sample * self._spec.rate_hz, self._gains(cycles_per_sample)
 
     def response(self, offset_hz: Floats) -> Floats:
         """The filter's gain in amplitude, so far from the carrier."""
@@ -70,18 +100,32 @@ class FrontEnd:
         """The factor that gives a waveform this C/N0."""
         return np.sqrt(cn0_hz * (2 if self._spec.format.is_complex else 4) / self._spec.rate_hz) / WAVEFORM_UNIT
 
-    def waveform(self, link: Link, period_samples: float) -> Bytes:
-        """The primary code as the filter leaves it, from its Fourier series, in the layout that add_ray reads."""
+    def _gains_at_lines(self, offset_hz: float, spacing_hz: float, count: int) -> Floats:
+        """The exact gain at so many evenly spaced frequencies, with none beyond half the rate."""
+        cycles_per_sample = (offset_hz + spacing_hz * np.arange(count)) / self._spec.rate_hz
+        return self._gains(cycles_per_sample) * (abs(cycles_per_sample) <= 0.5)
+
+    def waveforms(self, component: Component, period_samples: float) -> list[tuple[complex, Bytes]]:
+        """A component's code as the filter leaves it, as real waveforms that each have an amplitude and a phase.
+
+        There are two if it has a subcarrier in quadrature, or if its FDMA channel is near the filter's edge.
+        """
+        link = component.link
         signal = link.signal
-        lines = np.arange(min(int(period_samples / 2), _FINE_POINTS // 2))
-        chips = np.fft.fft(link.primary_code)[lines % signal.code_chips] / signal.code_chips
-        shape = signal.modulation.spectrum(lines / signal.code_chips) * np.exp(-1j * np.pi * lines / signal.code_chips)
-        cycles_per_sample = lines / (signal.period_s * self._spec.rate_hz)
-        response = np.cos(2 * np.pi * np.outer(cycles_per_sample, self._lags)) @ self._low_pass
-        fine = np.fft.irfft(chips * shape * response, _FINE_POINTS, norm="forward")
-        samples = np.linspace(0, 1, _WAVEFORM_ROWS)[:, None] + np.arange(math.ceil(period_samples) + WAVEFORM_MARGIN)
-        points = samples / period_samples * _FINE_POINTS
-        return np.rint(WAVEFORM_UNIT * fine[np.rint(points).astype(int) % _FINE_POINTS]).astype(np.int8)
+        lines = np.arange(int(period_samples / 2))
+        cycles_per_chip = lines / signal.code_chips
+        chips = np.fft.fft(component.code)[lines % signal.code_chips] / signal.code_chips
+        chips *= np.exp(-1j * np.pi * cycles_per_chip)  # the spectra are about a chip's middle
+        in_phase, ahead = component.spectra(cycles_per_chip)
+        above, below = (self._line_gains(side * link.offset_hz, 1 / signal.period_s, len(lines)) for side in (1, -1))
+        even = (above + below) / 2
+        odd = (above - below) / 2
+        parts = {1: chips * (in_phase * even + 1j * ahead * odd), 1j: chips * (ahead * even - 1j * in_phase * odd)}
+        return [
+            (turn * component.phasor, _rows(series, signal.code_chips, period_samples))
+            for turn, series in parts.items()
+            if 2 * np.vdot(series, series).real > _FAINTEST_SHARE
+        ]
 
     def _white(self, before: Planes, samples: int) -> Planes:
         white = np.empty((len(before), before.shape[1] + samples), np.float32)

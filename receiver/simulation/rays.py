@@ -10,8 +10,9 @@ from frontends.carriers import BANDS
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.geometry import ReflectionModel
 from receiver.geometry.platform import excess_path_from
-from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, length, satellite_state, seen_from
+from receiver.gnss import SPEED_OF_LIGHT_M_S, length, satellite_state, seen_from
 from receiver.gnss.delays import troposphere_delay_m
+from receiver.gnss.ephemeris import Orbit
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
 
@@ -26,7 +27,7 @@ class Ray:
     is_from_water: bool = False
 
 
-def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
+def rays_from(orbit: Orbit, scenario: Scenario, seconds: Floats) -> Iterator[Ray]:
     """The direct ray, the water's and the other reflectors', at these seconds from the start. Any may be absent."""
     antenna = scenario.antenna
     carrier_hz = scenario.link(orbit).carrier_hz
@@ -36,12 +37,14 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
     antenna_ecef_m = first_ecef_m + np.array(scenario.lever_m) @ antenna.axes
     satellite_ecef_m = seen_from(orbit, antenna_ecef_m, gps_s)
     elevation_deg, azimuth_deg = antenna.look_at(satellite_ecef_m)
-    visible = (elevation_deg > 0) if scenario.prns is None else np.full(len(seconds), orbit.prn in scenario.prns)
+    chosen = scenario.chosen
+    visible = (elevation_deg > 0) if chosen is None else np.full(len(seconds), orbit.satellite in chosen)
     visible &= ~scenario.is_hidden(elevation_deg, azimuth_deg)
     if not visible.any():
         return
     path_m = length(satellite_ecef_m - antenna_ecef_m)
-    clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S)[1] - wander_s
+    clock_s = satellite_state(orbit, gps_s - path_m / SPEED_OF_LIGHT_M_S, carrier_hz)[1] - wander_s
+    clock_s += scenario.system_offsets_s.get(orbit.system, 0)
     if scenario.clock_step_s:
         clock_s = clock_s - np.asarray(scenario.clock_step_s(seconds))
     if steps := scenario.faults_of_kind("clock-step"):
@@ -54,7 +57,7 @@ def rays_from(orbit: Ephemeris, scenario: Scenario, seconds: Floats) -> Iterator
         ionosphere_m *= (BANDS["G1"].frequency_hz / carrier_hz) ** 2  # Klobuchar's model gives the delay on L1
     code_s, carrier_s = ((path_m + sign * ionosphere_m) / SPEED_OF_LIGHT_M_S - clock_s for sign in (1, -1))
     cn0_dbhz = scenario.cn0_dbhz(orbit.prn, seconds) if callable(scenario.cn0_dbhz) else scenario.cn0_dbhz
-    loss_db = scenario.loss_db(orbit.prn, seconds, elevation_deg)
+    loss_db = scenario.loss_db(orbit.satellite, seconds, elevation_deg)
     cn0_hz = visible * 10 ** ((np.asarray(cn0_dbhz, float) - loss_db) / 10)
     code_s = code_s + scenario.delay_s
     yield Ray(code_s, carrier_s, cn0_hz * scenario.direct_amplitude**2)

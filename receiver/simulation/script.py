@@ -10,7 +10,7 @@ import numpy as np
 from frontends.description import Missing
 from receiver import __version__
 from receiver.errors import InputError
-from receiver.gnss import utc_text, week_and_tow
+from receiver.gnss import Link, utc_text, week_and_tow
 from receiver.simulation.faults import DROPOUTS, Fault
 from receiver.simulation.judging import Limits
 from receiver.simulation.scenario import Scenario
@@ -18,6 +18,11 @@ from receiver.simulation.signal import simulate
 
 FORMAT_VERSION = 1
 _MOST_DROPOUTS = 100_000  # bounds the memory that a mistaken `every` can take
+
+
+def _names(link: Link) -> dict[str, Any]:
+    channel = {"fdma_channel": link.fdma_channel} if link.signal.fdma_channels else {}
+    return {"prn": link.satellite.prn, "satellite": link.satellite, "signal": link.signal.name, **channel}
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,9 @@ class Script:
         scenario = self.scenario
         week, tow_s = week_and_tow(scenario.start_gps_s)
         start = np.array(float(scenario.start_gps_s))
-        angles = {orbit.prn: scenario.antenna.look_at(orbit.position_m(start)) for orbit in scenario.constellation}
+        angles = {
+            scenario.link(orbit): scenario.antenna.look_at(orbit.position_m(start)) for orbit in scenario.constellation
+        }
         level_count = 2 + int(scenario.duration_s // 60) if scenario.tide_m else 0
         times_s = np.linspace(0, scenario.duration_s, level_count).tolist()
         return {
@@ -125,14 +132,16 @@ class Script:
             "level": [{"seconds": each, "surface_height_m": self.true_height_m(each)} for each in times_s],
             "samples": scenario.samples.as_json(),
             "crystal_error_ppm": scenario.clock_error_ppm,
+            "systems": "".join(scenario.signals),
+            "system_offsets_s": dict(scenario.system_offsets_s),
             "oscillator": scenario.oscillator and asdict(scenario.oscillator),
             "tuner_miss_hz": scenario.tuner_miss_hz,
             "reflectors": [asdict(each) for each in scenario.reflectors],
             "hidden": [asdict(each) for each in scenario.hidden],
             "satellites": [
-                {"prn": prn, "elevation_deg": float(elevation), "azimuth_deg": float(azimuth)}
-                for prn, (elevation, azimuth) in angles.items()
-                if elevation > 0 and not scenario.is_hidden(elevation, azimuth)
+                {**_names(link), "elevation_deg": float(elevation), "azimuth_deg": float(azimuth)}
+                for link, (elevation, azimuth) in angles.items()
+                if elevation > 0 and not scenario.is_hidden(elevation, azimuth) and scenario.is_in_band(link)
             ],
             "faults": [asdict(each) for each in self.faults],
         }

@@ -1,9 +1,10 @@
 """From a scenario to the bytes that a front end would deliver.
 
-A short code without a pilot is filtered once, and that waveform is added to filtered noise. Any other signal is added
-chip by chip to white noise and filtered with it, which is slower.
+A code's period is filtered once, and that waveform is added to filtered noise. A signal whose pilot code is too long
+for that is added chip by chip to white noise and filtered with it, which is slower.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -13,11 +14,11 @@ import numpy as np
 
 from correlator_ext.synthesis import TURN_SAMPLES, add_chips, add_ray, turn
 from receiver.arrays import Bytes, Floats
-from receiver.gnss import SIGNALS, Ephemeris, Link
+from receiver.gnss import Signal
 from receiver.gnss.lnav import SUBFRAME_S
+from receiver.simulation.components import Component, components_of
 from receiver.simulation.front_end import WAVEFORM_UNIT, FrontEnd, Planes
 from receiver.simulation.interference import Interference, stretches
-from receiver.simulation.message import subframe_bits, subframe_data
 from receiver.simulation.rays import rays_from
 from receiver.simulation.scenario import Scenario
 
@@ -25,56 +26,57 @@ _SEGMENT = 1 << 16  # samples over which delays are linear
 _CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
 _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
 _MS = 1e-3  # in seconds
-_ADD_RAY_CODE = (_MS, 20)  # the code period, and the periods in a symbol, that add_ray is built for
 
 
 class _Track(NamedTuple):
-    """One ray over a batch of segments."""
+    """One component of one ray, over a batch of segments."""
 
-    link: Link
-    bits: Bytes
-    amplitudes: Floats  # of each segment
-    transmit_ms: Floats  # at the segments' edges, since the first bit began
+    component: Component
+    signs: Bytes  # of each primary period, from a time that is a multiple of every code's length
+    amplitudes: Floats  # of each segment, for the whole signal
+    transmit_s: Floats  # at the segments' edges, since the first of those periods began
     cycles: Floats  # of the carrier, at the same
-
-
-def _bits(orbit: Ephemeris, scenario: Scenario, first_gps_s: int, last_gps_s: float) -> Bytes:
-    starts = range(first_gps_s, math.ceil(last_gps_s) + 1, SUBFRAME_S)
-    data = (subframe_data(orbit, start, scenario.constellation, scenario.ionosphere) for start in starts)
-    return np.concatenate([subframe_bits(subframe) for subframe in data])
 
 
 def _tracks(scenario: Scenario, front_end: FrontEnd, samples: Floats, seconds: Floats) -> Iterator[_Track]:
     """Every ray, between segment edges that are given both as sample counts and as true seconds from the start."""
     spec = scenario.samples
     first_gps_s = (scenario.start_gps_s + int(seconds[0]) - 1) // SUBFRAME_S * SUBFRAME_S
+    since_s = scenario.start_gps_s - first_gps_s + seconds
     # The tuner runs off the same crystal as the sampler, so it counts the carrier's cycles in samples.
     if_cycles = spec.sampled_if_hz * samples / spec.rate_hz
     tuner_lead_s = 1e-6 * scenario.clock_error_ppm * seconds
     for orbit in scenario.constellation:
-        if rays := list(rays_from(orbit, scenario, seconds)):
-            link = scenario.link(orbit)
-            bits = _bits(orbit, scenario, first_gps_s, scenario.start_gps_s + seconds[-1])
+        if not (rays := list(rays_from(orbit, scenario, seconds))):
+            continue
+        link = scenario.link(orbit)
+        channel_cycles = link.offset_hz * (seconds + tuner_lead_s - scenario.delay_s)
+        periods = math.ceil((since_s[-1] + 1) / link.signal.period_s)
+        for component in components_of(link):
+            signs = component.signs(orbit, first_gps_s, periods, scenario.constellation, scenario.ionosphere)
             for ray in rays:
-                transmit_ms = (scenario.start_gps_s - first_gps_s + seconds - ray.code_delay_s) / _MS
                 cycles = if_cycles - spec.sense * link.carrier_hz * (ray.carrier_delay_s + tuner_lead_s)
+                cycles += spec.sense * channel_cycles
                 amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
-                yield _Track(link, bits, amplitudes, transmit_ms, cycles)
+                yield _Track(component, signs, amplitudes, since_s - ray.code_delay_s, cycles)
+
+
+def _has_long_pilot(signal: Signal) -> bool:
+    return len(signal.links[0].tracked_code) > signal.code_chips
 
 
 def _add_chips(batch: list[_Track], first: int, planes: Planes) -> None:
-    """Adds a chunk of square chips from segment `first` on. Whatever the signal, the data are the LNAV bits."""
+    """Adds a chunk of square chips from segment `first` on. Components take turns, so each has the whole amplitude."""
     for k, output in enumerate(np.hsplit(planes, _CHUNK_SEGMENTS), first):
         segment = np.zeros(output.shape, np.float32)
-        for link, bits, amplitudes, transmit_ms, cycles in batch:
-            signal = link.signal
+        for component, signs, amplitudes, transmit_s, cycles in batch:
+            signal = component.link.signal
             chips_per_ms = round(signal.chip_rate_hz * _MS)
-            whole_ms = np.arange(int(transmit_ms[k]) - 1, int(transmit_ms[k + 1]) + 2)
-            symbols = bits[whole_ms // round(signal.symbol_periods * signal.period_s / _MS), None]
-            chips = link.primary_code.reshape(-1, chips_per_ms).take(whole_ms, 0, mode="wrap") * symbols
-            if signal.pilot_code:
-                chips += link.tracked_code.reshape(-1, chips_per_ms).take(whole_ms, 0, mode="wrap")
-            edges_chips = (transmit_ms[k : k + 2] - whole_ms[0]) * chips_per_ms
+            transmit_ms = transmit_s[k : k + 2] / _MS
+            whole_ms = np.arange(int(transmit_ms[0]) - 1, int(transmit_ms[1]) + 2)
+            chips = component.code.reshape(-1, chips_per_ms).take(whole_ms, 0, mode="wrap")
+            chips *= signs[whole_ms // round(signal.period_s / _MS), None]
+            edges_chips = (transmit_ms - whole_ms[0]) * chips_per_ms
             add_chips(segment, chips.ravel(), WAVEFORM_UNIT * amplitudes[k], *edges_chips, *cycles[k : k + 2])
         output[:] = segment
 
@@ -99,19 +101,22 @@ def _add_turned(add: Callable[[Planes], None], turns_cycles: Floats, planes: Pla
 
 
 def _satellites_in_noise(scenario: Scenario, front_end: FrontEnd) -> Iterator[Planes]:
-    signal = SIGNALS[scenario.signal]
-    by_chips = signal.pilot_code is not None or (signal.period_s, signal.symbol_periods) != _ADD_RAY_CODE
+    by_chips = any(map(_has_long_pilot, scenario.signals.values()))
     true_rate_hz = scenario.samples.rate_hz * (1 + 1e-6 * scenario.clock_error_ppm)
-    period_samples = true_rate_hz * signal.period_s
-    waveform = cache(partial(front_end.waveform, period_samples=period_samples))
+    waveforms = cache(front_end.waveforms)
     total = round(scenario.duration_s * true_rate_hz) // 4 * 4  # gp2015 packs four samples to a byte
     chunk = _CHUNK_SEGMENTS * _SEGMENT
 
     def add_waveforms(batch: list[_Track], first: int, planes: Planes) -> None:
         edges = slice(first, first + _CHUNK_SEGMENTS + 1)
-        for link, bits, amplitudes, transmit_ms, cycles in batch:
-            ray = amplitudes[first : first + _CHUNK_SEGMENTS], transmit_ms[edges], cycles[edges]
-            add_ray(planes, _SEGMENT, waveform(link), period_samples, bits, *ray)
+        for component, signs, amplitudes, transmit_s, cycles in batch:
+            period_s = component.link.signal.period_s
+            period_samples = true_rate_hz * period_s
+            periods = transmit_s[edges] / period_s
+            for phasor, waveform in waveforms(component, period_samples):
+                sizes = abs(phasor) * amplitudes[first : first + _CHUNK_SEGMENTS]
+                phases = cycles[edges] + scenario.samples.sense * cmath.phase(phasor) / math.tau
+                add_ray(planes, _SEGMENT, waveform, period_samples, signs, sizes, periods, phases)
 
     for start in range(0, total, _BATCH_SEGMENTS * _SEGMENT):
         segments = min(_BATCH_SEGMENTS, math.ceil((total - start) / chunk) * _CHUNK_SEGMENTS)

@@ -14,11 +14,12 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
-from receiver.gnss import SIGNALS, SPEED_OF_LIGHT_M_S, WEEK_S, Ephemeris, Link
+from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link
+from receiver.gnss.ephemeris import Orbit
 from receiver.records import BLOCK_S, OpenGpsWriter, Sidecar, opengps
 from receiver.simulation.rays import rays_from
 from receiver.simulation.reception import Reception, reception
-from receiver.simulation.scenario import Scenario
+from receiver.simulation.scenario import Scenario, seed_of
 from receiver.simulation.sea import sea_field
 from receiver.tracking.channels.loops import DLL_BANDWIDTH_HZ
 
@@ -92,25 +93,25 @@ def correlate(
 
 def simulate_event(
     scenario: Scenario,
-    prn: int,
+    prn: int | str,
     guess_m: float,
     more: Sequence[ReflectedRay] = (),
     span_s: tuple[float, float] | None = None,
 ) -> Event:
-    """One satellite's event, with the slave steered by this first guess. Its rays are those of `simulate`.
+    """The event of one satellite, by name or number, with the slave steered by this first guess.
 
-    It lasts as long as the scenario, or between the two seconds of `span_s`.
+    Its rays are those of `simulate`. It lasts as long as the scenario, or between the two seconds of `span_s`.
     """
     assert scenario.model and not callable(scenario.cn0_dbhz)
-    link = SIGNALS[scenario.signal].link(prn)
-    orbit = next(each for each in scenario.constellation if each.prn == prn)
+    orbit = scenario.orbit(prn)
+    link = scenario.link(orbit)
     first_s, last_s = span_s or (0, scenario.duration_s)
     gps_s = scenario.start_gps_s + first_s + BLOCK_S * np.arange(round((last_s - first_s) / BLOCK_S))
     empty = np.zeros(len(gps_s), complex)
     event = make_event(link, orbit.position_m, scenario.model.with_surface_at(guess_m), gps_s, empty, empty)
     seconds = event.gps_s - scenario.start_gps_s
     nodes_s = np.arange(first_s - 1, last_s + 2, _MOVING_NODE_S if scenario.trajectory else _NODE_S)
-    calm = replace(scenario, roughness_m=0, orbits=[orbit], oscillator=None, faults=(), hidden=())
+    calm = replace(scenario, roughness_m=0, oscillator=None, faults=(), hidden=())
     direct, *reflected = rays_from(orbit, calm, nodes_s)
     rays = list(more)
     for ray in reflected:
@@ -121,16 +122,16 @@ def simulate_event(
             field *= sea_field(scenario, orbit, seconds, event.elevation_deg())
         rays.append(ReflectedRay(path_m, field))
     delays_chips = event.excess_path_m(guess_m)[:, None] / link.signal.chip_m
-    random = np.random.default_rng([scenario.seed, prn, 1])
+    random = np.random.default_rng([scenario.seed, seed_of(link.satellite), 1])
     received = reception(scenario, first_s, len(gps_s), random)
     in_view = event.at_blocks(~scenario.is_hidden(*event.directions_deg))
-    size = in_view * 10 ** (-scenario.loss_db(prn, seconds, event.elevation_deg()) / 20)
+    size = in_view * 10 ** (-scenario.loss_db(link.satellite, seconds, event.elevation_deg()) / 20)
     received = replace(received, signal=received.signal * size)
     master, slaves = correlate(link, rays, delays_chips, scenario.cn0_dbhz, random, scenario.bandwidth_hz, received)
     return replace(event, master=master, slave=slaves[:, 0])
 
 
-def write_event(folder: Path, event: Event, orbit: Ephemeris, **notes: Any) -> Path:
+def write_event(folder: Path, event: Event, orbit: Orbit, **notes: Any) -> Path:
     """Writes the event as an OpenGPS version 2 record, with `notes` for its JSON file."""
     blocks = np.zeros((len(event.gps_s), 2), opengps.BLOCK)
     ends_s = event.gps_s + BLOCK_S / 2

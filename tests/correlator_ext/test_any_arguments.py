@@ -105,7 +105,7 @@ def test_the_other_kernels():
             either(100),
             array(np.int8, 3, 50 + synthesis.WAVEFORM_MARGIN),
             either(50, 1e-3),
-            array(np.int8, 2),
+            array(np.int8, 40),
         )
         phases = np.array([either(0, 1), either(2, 3), either(4, 38.99)], float), np.array([0, either(1), 2], float)
         synthesis.add_ray(*shapes, array(float, 2), *phases)

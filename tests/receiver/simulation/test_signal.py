@@ -14,6 +14,7 @@ from receiver.gnss import read_navigation
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.signals import L1_CA, SIGNALS
 from receiver.gnss.signals.gps import ca_code
+from receiver.simulation import scenario as scenario_module
 from receiver.simulation import simulate
 from tests.scenes import DRY, LAKE, direct_ray, first_samples
 
@@ -90,21 +91,28 @@ def test_the_filter_kernel_is_numpy_s_correlate(length):
 def test_the_ray_kernel_refuses_to_leave_its_tables(periods):
     code, out = np.zeros((2, 100 + WAVEFORM_MARGIN), np.int8), np.zeros((1, 10), np.float32)
     with pytest.raises(ValueError, match="periods must rise"):
-        add_ray(out, 10, code, 100, np.ones(2, np.int8), np.ones(1), np.array(periods, float), np.zeros(2))
+        add_ray(out, 10, code, 100, np.ones(40, np.int8), np.ones(1), np.array(periods, float), np.zeros(2))
+
+
+def with_row(monkeypatch, row):
+    monkeypatch.setitem(SIGNALS, row.name, row)
+    monkeypatch.setattr(scenario_module, "signals_in_band", lambda name: [SIGNALS[name]])
 
 
 @pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
 def test_a_signal_is_simulated_from_its_row_whatever_its_name(monkeypatch, signal):
-    monkeypatch.setitem(SIGNALS, "other", replace(signal, name="other"))
-    short = replace(LAKE, duration_s=0.05, signal=signal.name)
-    assert b"".join(simulate(replace(short, signal="other"))) == b"".join(simulate(short))
+    spec = SampleSpec.of("ci8", max(signal.min_bandwidth_hz, 2.4e6))
+    short = replace(LAKE, duration_s=0.01, signal=signal.name, prns=[24], samples=spec, bandwidth_hz=spec.rate_hz)
+    named = b"".join(simulate(short))
+    with_row(monkeypatch, replace(signal, name="other"))
+    assert b"".join(simulate(replace(short, signal="other"))) == named
 
 
 def test_chip_by_chip_gives_the_same_signal_as_the_filtered_waveform(monkeypatch):
-    doubled = {"code_chips": 2046, "symbol_periods": 10, "primary_code": lambda prn: np.tile(ca_code(prn), 2)}
-    monkeypatch.setitem(SIGNALS, "doubled", replace(L1_CA, name="doubled", **doubled))
+    with_row(monkeypatch, replace(L1_CA, name="silent pilot", pilot_code=lambda prn: np.zeros(2046, np.int8)))
     loud = replace(DRY, prns=[12], cn0_dbhz=100, duration_s=0.1, samples=SampleSpec.of("cf32", 8e6))
-    fast, slow = (np.frombuffer(b"".join(simulate(replace(loud, signal=name))), "c8") for name in ("l1ca", "doubled"))
+    scenes = loud, replace(loud, signal="silent pilot")
+    fast, slow = (np.frombuffer(b"".join(simulate(each)), "c8") for each in scenes)
     assert np.vdot(fast, slow) / np.vdot(fast, fast) == pytest.approx(1, abs=0.01)
 
 
