@@ -5,7 +5,18 @@ Begin at signals/ for what a satellite sends, and at navigation.py for where it 
 
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, Position, direction, dot, length, to_ecef, to_geodetic, unit
 from receiver.gnss.delays import Ionosphere
-from receiver.gnss.ephemeris import TYPICAL_RANGE_M, TYPICAL_TRAVEL_S, Ephemeris, light_time, satellite_state, seen_from
+from receiver.gnss.ephemeris import (
+    TYPICAL_RANGE_M,
+    TYPICAL_TRAVEL_S,
+    Ephemeris,
+    Orbit,
+    StateVector,
+    light_time,
+    orbit_from_json,
+    orbit_to_json,
+    satellite_state,
+    seen_from,
+)
 from receiver.gnss.gpstime import WEEK_S, from_calendar, from_utc, from_utc_text, to_calendar, utc_text, week_and_tow
 from receiver.gnss.navigation import Navigation
 from receiver.gnss.orbit_files import read_navigation

@@ -1,8 +1,21 @@
 """Frame synchronisation: finding LNAV subframes in a stream of data bits of unknown polarity."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
-from receiver.gnss.lnav import PREAMBLE, SUBFRAME_BITS, WORD_BITS, checked_words, start_tow_s
+from receiver.arrays import Floats
+from receiver.gnss.decoder import Decoder, Find, Header, Subframe
+from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.lnav import (
+    HEADER,
+    PREAMBLE,
+    SUBFRAME_BITS,
+    SUBFRAME_S,
+    WORD_BITS,
+    checked_words,
+    decode_ephemeris,
+    start_tow_s,
+)
+from receiver.gnss.satellite import Satellite
 
 _HEADER_BITS = 2 * WORD_BITS
 # Every subframe ends in two zeros, so ten bits are known at the start of the next.
@@ -10,35 +23,22 @@ _OPENINGS = (PREAMBLE, PREAMBLE ^ 0x3FF)
 _KEPT = (1 << SUBFRAME_BITS + 2) - 1  # a subframe, and the two bits before it that its parity needs
 
 
-@dataclass(frozen=True)
-class Header:
-    """The first two words of a subframe have just ended. Data imitate this about once in 2e7 bits."""
+class FrameFinder(Decoder):
+    """Looks at every bit position, so lost bits and changes of polarity cost only the subframe they fall in.
 
-    tow_s: int
-    bits_ago = _HEADER_BITS
+    A Header is a subframe's first two words. Data imitate one about once in 2e7 bits.
+    """
 
+    mark_s = SUBFRAME_S
+    orbit_kinds = (1, 2, 3)
 
-@dataclass(frozen=True)
-class Subframe:
-    """A whole subframe with good parity has just ended."""
-
-    tow_s: int
-    data: int
-    has_slipped: bool = False  # it ends in the other polarity. Parity misses some words whose tail is inverted
-    bits_ago = SUBFRAME_BITS
-
-    @property
-    def contents(self) -> int:
-        """The eight words after the header, which are the same in each frame if they hold the orbit."""
-        return self.data & (1 << 8 * 24) - 1
-
-
-class FrameFinder:
-    """Looks at every bit position, so lost bits and changes of polarity cost only the subframe they fall in."""
-
-    def __init__(self) -> None:
+    def __init__(self, number: int = 0) -> None:
+        super().__init__(number)
         self._bits = 0
-        self.inverted = False  # the polarity of the latest find
+
+    def read(self, symbols: Floats) -> list[Find]:
+        finds = enumerate(map(self.add, (symbols > 0).tolist()), 1)
+        return [(len(symbols) - count, found) for count, found in finds if found]
 
     def add(self, bit: bool) -> Header | Subframe | None:
         bits = self._bits = (self._bits << 1 | bit) & _KEPT
@@ -46,10 +46,21 @@ class FrameFinder:
             data = checked_words(bits, 10)
             if data is not None and (tow_s := start_tow_s(data)) is not None:
                 self.inverted = bool(bits >> SUBFRAME_BITS & 1)
-                return Subframe(tow_s, data, has_slipped=bool(bits & 1) != self.inverted)
+                has_slipped = bool(bits & 1) != self.inverted  # parity misses some words whose tail is inverted
+                kind = HEADER["subframe_id"].read(data)
+                return Subframe(tow_s, data, symbols=SUBFRAME_BITS, kind=kind, has_slipped=has_slipped)
         if bits >> _HEADER_BITS - 8 & 0x3FF in _OPENINGS and bits & 3 in (0, 3):
             data = checked_words(bits, 2)
             if data is not None and (tow_s := start_tow_s(data << 8 * 24)) is not None:
                 self.inverted = bool(bits >> _HEADER_BITS & 1)
-                return Header(tow_s)
+                return Header(tow_s, symbols=_HEADER_BITS)
         return None
+
+    @staticmethod
+    def orbit(satellite: Satellite, fdma_channel: int, data: Mapping[int, int], near_gps_s: float) -> Ephemeris | None:
+        return decode_ephemeris(satellite.number, data, near_gps_s, satellite.system)
+
+    @staticmethod
+    def contents(subframe: Subframe) -> int:
+        """The eight words after the header."""
+        return subframe.data & (1 << 8 * 24) - 1

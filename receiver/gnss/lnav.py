@@ -1,17 +1,20 @@
 """The LNAV message: parity, the layout of its fields, and decoding (IS-GPS-200, 20.3, whence all numbers here).
 
+QZSS sends the same subframes 1 to 3, and other pages in 4 and 5 (IS-QZSS-PNT, 4.1).
+
 A subframe is held as one 240-bit integer: ten words of 24 data bits, the first bit highest.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
+from receiver.gnss.bit_fields import Field, placed, read_fields, semicircles, signed, unsigned
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.gpstime import WEEK_S, nearest_with_tow
 from receiver.gnss.navigation import UtcParameters
+from receiver.gnss.satellite import System
 
 PREAMBLE = 0x8B
 WORD_BITS = 30
@@ -22,6 +25,7 @@ ALMANAC_INCLINATION = 0.3 * math.pi  # an almanac gives the difference from this
 
 # Table 20-XIV as masks over the previous word's last two bits and this word's 24 data bits.
 _PARITY_MASKS = (0x2EC7CD2, 0x1763E69, 0x2BB1F34, 0x15D8F9A, 0x1AEC7CD, 0x22DEA27)
+_DATA_BITS = 240
 _DATA_MASK = 0xFFFFFF
 
 
@@ -47,37 +51,16 @@ def checked_words(received: int, count: int) -> int | None:
     return result
 
 
-@dataclass(frozen=True)
-class Field:
-    """One or two runs of (first bit, length) among the 240, and the value of the lowest bit."""
-
-    runs: tuple[tuple[int, int], ...]
-    scale: float = 1
-    signed: bool = False
-
-    @property
-    def bits(self) -> int:
-        return sum(count for _, count in self.runs)
-
-    def read(self, subframe: int) -> Any:
-        raw = 0
-        for first, count in self.runs:
-            raw = raw << count | subframe >> (240 - first - count) & ((1 << count) - 1)
-        if self.signed and raw >> (self.bits - 1):
-            raw -= 1 << self.bits
-        return raw * self.scale
-
-
 def _unsigned(first: int, count: int, scale: float = 1) -> Field:
-    return Field(((first, count),), scale)
+    return placed(unsigned(count, scale), _DATA_BITS, first)
 
 
 def _signed(first: int, count: int, exponent: int) -> Field:
-    return Field(((first, count),), 2**exponent, signed=True)
+    return placed(signed(count, exponent), _DATA_BITS, first)
 
 
 def _semicircles(first: int, count: int, exponent: int) -> Field:
-    return Field(((first, count),), math.pi * 2**exponent, signed=True)
+    return placed(semicircles(count, exponent), _DATA_BITS, first)
 
 
 HEADER = {"preamble": _unsigned(0, 8), "next_tow_s": _unsigned(24, 17, SUBFRAME_S), "subframe_id": _unsigned(43, 3)}
@@ -86,7 +69,7 @@ EPHEMERIS = {
     1: {
         "short_week": _unsigned(48, 10),
         "health": _unsigned(64, 6),
-        "iodc": Field(((70, 2), (168, 8))),
+        "iodc": Field(_DATA_BITS, ((70, 2), (168, 8))),
         "tgd": _signed(160, 8, -31),
         "toc": _unsigned(176, 16, 16),
         "af2": _signed(192, 8, -55),
@@ -122,6 +105,7 @@ _L2_P_FLAG = _unsigned(72, 1)
 _LONG_FIT_FLAG = _unsigned(232, 1)  # in subframe 2
 # Table 20-XII: the hours of a long fit, by IODC. Any other is of six hours.
 _LONG_FITS = {8: range(240, 248), 14: (*range(248, 256), 496), 26: (*range(497, 504), *range(1021, 1024))}
+_QZSS_FIT_HOURS = (2, 4)  # its long fit is only said to be longer
 ALMANAC = {
     "e": _unsigned(56, 16, 2**-21),
     "toa": _unsigned(72, 8, 4096),
@@ -132,7 +116,7 @@ ALMANAC = {
     "omega0": _semicircles(144, 24, -23),
     "omega": _semicircles(168, 24, -23),
     "m0": _semicircles(192, 24, -23),
-    "af0": Field(((216, 8), (235, 3)), 2**-20, signed=True),
+    "af0": Field(_DATA_BITS, ((216, 8), (235, 3)), 2**-20, signed=True),
     "af1": _signed(224, 11, -38),
 }
 ALPHA = [_signed(56 + 8 * k, 8, exponent) for k, exponent in enumerate((-30, -27, -24, -24))]
@@ -149,10 +133,6 @@ UTC = {
 }
 
 
-def read_fields(subframe: int, layout: Mapping[str, Field]) -> dict[str, Any]:
-    return {name: field.read(subframe) for name, field in layout.items()}
-
-
 def start_tow_s(subframe: int) -> int | None:
     """The time of week at which the subframe began, or None if its first two words make no sense."""
     header = read_fields(subframe, HEADER)
@@ -161,29 +141,32 @@ def start_tow_s(subframe: int) -> int | None:
     return tow_s if header["preamble"] == PREAMBLE and header["next_tow_s"] < WEEK_S and in_turn else None
 
 
-def _notes(subframes: Mapping[int, int], iodc: int, near_gps_s: float) -> dict[str, Any]:
+def _notes(subframes: Mapping[int, int], iodc: int, near_gps_s: float, system: System) -> dict[str, Any]:
     """What RINEX states beside the orbit. The accuracy is the index's nominal value (20.3.3.3.1.3)."""
     index = _ACCURACY_INDEX.read(subframes[1])
     long_hours = next((hours for hours, issues in _LONG_FITS.items() if iodc in issues), 6)
+    short_hours, long_hours = (4, long_hours) if system == System.GPS else _QZSS_FIT_HOURS
     tow_s = start_tow_s(subframes[1])
     return {
         "accuracy_m": round(2 ** (1 + index / 2), 1) if index <= 6 else 2.0 ** (index - 2),
         "sent_gps_s": None if tow_s is None else nearest_with_tow(tow_s + SUBFRAME_S, near_gps_s),
-        "fit_hours": long_hours if _LONG_FIT_FLAG.read(subframes[2]) else 4,
+        "fit_hours": long_hours if _LONG_FIT_FLAG.read(subframes[2]) else short_hours,
         "l2_codes": _L2_CODES.read(subframes[1]),
         "l2_p_flag": _L2_P_FLAG.read(subframes[1]),
     }
 
 
-def decode_ephemeris(prn: int, subframes: Mapping[int, int], near_gps_s: float) -> Ephemeris | None:
-    """The ephemeris in subframes 1 to 3, keyed by number; None unless they belong together and give a GPS orbit."""
+def decode_ephemeris(
+    prn: int, subframes: Mapping[int, int], near_gps_s: float, system: System = System.GPS
+) -> Ephemeris | None:
+    """The ephemeris in subframes 1 to 3, keyed by number; None unless they belong together and give an orbit."""
     clock, orbit, more = (read_fields(subframes[number], EPHEMERIS[number]) for number in (1, 2, 3))
     values = clock | orbit | more
     toe, toc = map(values.pop, ("toe", "toc"))
     del values["short_week"]
     if not orbit["iode"] == more["iode"] == clock["iodc"] & 0xFF or max(toe, toc) >= WEEK_S:
         return None
-    values |= _notes(subframes, clock["iodc"], near_gps_s)
+    values |= _notes(subframes, clock["iodc"], near_gps_s, system) | {"system": system}
     ephemeris = Ephemeris(prn, nearest_with_tow(toe, near_gps_s), nearest_with_tow(toc, near_gps_s), **values)
     return ephemeris if ephemeris.is_plausible() else None
 

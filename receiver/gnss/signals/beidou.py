@@ -6,15 +6,16 @@ from functools import cache
 import numpy as np
 
 from receiver.arrays import Bytes
+from receiver.gnss.bcnav1 import Bcnav1Decoder
+from receiver.gnss.gpstime import BEIDOU_LAG_S
 from receiver.gnss.icd_tables import row_of_prn
 from receiver.gnss.satellite import System
+from receiver.gnss.sequences import as_chips, from_all_ones, shift_register, weil_code, written_code
 from receiver.gnss.signals.link import Signal
 from receiver.gnss.signals.modulation import Boc, Bpsk
-from receiver.gnss.signals.sequences import as_chips, from_all_ones, shift_register, weil_code, written_code
 
 _PRNS = range(1, 64)
 _CHIPS = 10_230  # of every primary code
-_EPOCH_S = 14  # BeiDou time is so much behind GPS time
 _B2A_RESET_CHIPS = 8190  # of its first register
 _B2A_DATA_SECONDARY = written_code("00010", base=2)
 
@@ -71,7 +72,7 @@ B1C = Signal(
     rinex_code="1P",
     chip_rate_hz=1.023e6,
     code_chips=_CHIPS,
-    epoch_s=_EPOCH_S,
+    epoch_s=BEIDOU_LAG_S,
     primary_code=b1c_data_code,
     symbol_periods=1,
     pilot_code=b1c_pilot_code,
@@ -82,6 +83,7 @@ B1C = Signal(
     boc61=(-1j * math.sqrt(4 / 29), 0),
     modulation=Boc(),
     isolation_db=22.0,
+    decoder=Bcnav1Decoder,
 )
 B2A = Signal(
     name="b2a",
@@ -90,7 +92,7 @@ B2A = Signal(
     rinex_code="5P",
     chip_rate_hz=10.23e6,
     code_chips=_CHIPS,
-    epoch_s=_EPOCH_S,
+    epoch_s=BEIDOU_LAG_S,
     primary_code=b2a_data_code,
     data_secondary=b2a_data_secondary,
     symbol_periods=5,

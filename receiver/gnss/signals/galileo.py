@@ -4,11 +4,13 @@ import math
 from functools import cache
 
 from receiver.arrays import Bytes
+from receiver.gnss.bit_fields import bits_of
 from receiver.gnss.icd_tables import row_of_prn
+from receiver.gnss.inav import InavDecoder
 from receiver.gnss.satellite import System
+from receiver.gnss.sequences import as_chips, from_all_ones, shift_register, written_code
 from receiver.gnss.signals.link import Signal
 from receiver.gnss.signals.modulation import Boc, Bpsk
-from receiver.gnss.signals.sequences import as_chips, bits_of, from_all_ones, shift_register, written_code
 
 _PRNS = range(1, 37)
 _CS20 = written_code("842E9")
@@ -73,6 +75,7 @@ E1 = Signal(
     boc61=(-math.sqrt(1 / 10), math.sqrt(1 / 10)),
     modulation=Boc(),
     isolation_db=19.0,
+    decoder=InavDecoder,
 )
 E5A = Signal(
     name="e5a",

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 
 from receiver.arrays import Bytes
+from receiver.gnss.glonass_strings import StringDecoder
 from receiver.gnss.satellite import System
+from receiver.gnss.sequences import as_chips, from_all_ones
 from receiver.gnss.signals.link import Signal
 from receiver.gnss.signals.modulation import Bpsk
-from receiver.gnss.signals.sequences import as_chips, from_all_ones
 
 
 @cache
@@ -29,4 +30,5 @@ G1 = Signal(
     symbol_periods=10,  # half a data bit: each is sent as itself and then inverted
     modulation=Bpsk(),
     isolation_db=15.0,
+    decoder=StringDecoder,
 )

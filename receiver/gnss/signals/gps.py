@@ -9,9 +9,9 @@ from receiver.arrays import Bytes
 from receiver.gnss.frames import FrameFinder
 from receiver.gnss.icd_tables import row_of_prn
 from receiver.gnss.satellite import GPS_PRNS, System
+from receiver.gnss.sequences import as_chips, from_all_ones, shift_register, written_code
 from receiver.gnss.signals.link import Signal
 from receiver.gnss.signals.modulation import Bpsk
-from receiver.gnss.signals.sequences import as_chips, from_all_ones, shift_register, written_code
 
 # C/A is the sum of two ten-stage registers, the second delayed by so many chips (table 3-Ia).
 _G2_DELAYS = (

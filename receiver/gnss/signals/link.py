@@ -10,10 +10,10 @@ import numpy as np
 from frontends.carriers import BANDS, Carrier
 from receiver.arrays import Bytes, Floats
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
-from receiver.gnss.frames import FrameFinder
+from receiver.gnss.decoder import Decoder
 from receiver.gnss.satellite import Satellite, System
+from receiver.gnss.sequences import written_code
 from receiver.gnss.signals.modulation import Modulation
-from receiver.gnss.signals.sequences import written_code
 
 _NO_SECONDARY = written_code("0", base=2)
 
@@ -45,7 +45,7 @@ class Signal:
     boc61: tuple[complex, complex] = (0, 0)  # its amplitude over BOC(1,1)'s, in pilot and data. No replica has it
     modulation: Modulation
     isolation_db: float  # by which a cross-correlation peak is surely weaker than the satellite that causes it
-    decoder: Callable[[], FrameFinder] | None = None  # without one, time and orbits come from another signal
+    decoder: type[Decoder] | None = None  # without one, time and orbits come from another signal
 
     def __hash__(self) -> int:
         return hash((self.name, self.system))

@@ -1,21 +1,24 @@
-from types import SimpleNamespace
+from functools import partial
 
 import pytest
 
-from receiver.gnss import L1_CA
-from receiver.gnss.frames import Header, Subframe
+from receiver.gnss import L1_CA, decoder
 from receiver.tracking.channels.transmit_time import TransmitTime
+
+Header = partial(decoder.Header, symbols=60)
+Subframe = partial(decoder.Subframe, symbols=300)
 
 
 def hear(time, found, start_s, inverted=False):
     """The decoder finds this, which began at this second of the channel."""
-    time.decoder = SimpleNamespace(add=lambda bit: found, inverted=inverted)
-    time.add_bits([True], SimpleNamespace(end_period=1000 * start_s + 20 * found.bits_ago, symbol_periods=20), True)
+    time.decoder.read = lambda symbols: [(0, found)]
+    time.decoder.inverted = inverted
+    time.add_symbols([1.0], 1000 * start_s + 20 * found.symbols, True)
 
 
 @pytest.fixture
 def time():
-    time = TransmitTime(L1_CA)
+    time = TransmitTime(L1_CA.link(1))
     hear(time, Subframe(600, 1), 0)
     assert (time.is_confirmed, len(time.take_subframes())) == (True, 1)
     return time
@@ -56,7 +59,7 @@ def test_a_slip_that_only_a_header_shows_is_marked_from_the_one_before(time):
 
 
 def test_two_headers_confirm_the_time_only_if_they_agree():
-    time = TransmitTime(L1_CA)
+    time = TransmitTime(L1_CA.link(1))
     for start_s, tow_s, is_confirmed in ((0, 90, False), (6, 606, False), (12, 612, True)):
         hear(time, Header(tow_s), start_s)
         assert time.is_confirmed == is_confirmed

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from receiver.arrays import Bytes
+from receiver.gnss.bit_fields import bits_of
 
 
 def as_chips(bits: Bytes) -> Bytes:
@@ -13,12 +14,6 @@ def as_chips(bits: Bytes) -> Bytes:
     chips = (1 - 2 * bits).astype(np.int8)
     chips.flags.writeable = False
     return chips
-
-
-def bits_of(value: int, count: int) -> Bytes:
-    """The highest first."""
-    octets = np.frombuffer(value.to_bytes((count + 7) // 8), np.uint8)
-    return np.unpackbits(octets)[-count:].astype(np.int8)
 
 
 def written_code(digits: str, base: int = 16) -> Bytes:
