@@ -46,7 +46,7 @@ class Field:
 
     def write(self, value: float) -> int:
         """A word that holds nothing else. What is too large wraps, as an angle should."""
-        raw = round(value / self.scale)
+        raw = round(value if self.scale == 1 else value / self.scale)  # a float could not hold a long integer
         if raw < 0 and self.has_sign_bit:
             raw = 1 << self.bits - 1 | -raw
         word = 0

@@ -157,6 +157,8 @@ class InavDecoder(Decoder):
         kept = np.concatenate([self._symbols, symbols])  # a page that ends with symbols[k] begins at kept[k]
         self._symbols = kept[len(symbols) :]
         self._count += len(symbols)
+        if self._page_end is not None and self._count < self._page_end + PAGE_SYMBOLS:
+            return []
         matches = np.correlate(np.sign(kept), SYNC)
         agreements = matches[: len(symbols)] + matches[PART_SYMBOLS:][: len(symbols)]
         finds: list[Find] = []

@@ -8,19 +8,9 @@ import numpy as np
 from receiver.arrays import Bytes, Complexes, Floats
 from receiver.gnss import Ionosphere, Link, Signal
 from receiver.gnss.ephemeris import Orbit
-from receiver.simulation.message import subframe_bits, subframe_data
+from receiver.simulation.message import symbols
 
 _BOC61_CELLS = 12  # half periods of its subcarrier in a chip
-
-
-def symbols(link, orbit, first, count, constellation, ionosphere):
-    if orbit.system != "G" or link.signal.symbol_s != 0.02:
-        return np.where(np.sin(1e-3 * ((first + np.arange(count)) % 100003) ** 2 + orbit.prn) > 0, 1, -1).astype(
-            np.int8
-        )
-    gps = [each for each in constellation if each.system == "G"]
-    starts = range(first // 50, (first + count) // 50 + 1, 6)
-    return np.concatenate([subframe_bits(subframe_data(orbit, start, gps, ionosphere)) for start in starts])[:count]
 
 
 class Component(NamedTuple):

@@ -210,13 +210,7 @@ class Scenario:
     def issues(self) -> list[Orbit]:
         """The orbits as they are broadcast, from the start to the end."""
         times_gps_s = self.start_gps_s + np.arange(0, self.duration_s, _ISSUES_APART_S)
-        return list(
-            dict.fromkeys(
-                current_issue(each, gps_s) if each.system == "G" else each
-                for gps_s in times_gps_s
-                for each in self.constellation
-            )
-        )
+        return list(dict.fromkeys(current_issue(each, gps_s) for gps_s in times_gps_s for each in self.constellation))
 
     def navigation(self) -> Navigation:
         """For a warm start."""
@@ -279,9 +273,7 @@ class Scenario:
         """The true orbits, which are exactly those broadcast within two hours of their reference time."""
         middle_gps_s = self.start_gps_s + self.duration_s / 2
         orbits = nominal_constellation(middle_gps_s, "".join(self.signals)) if self.orbits is None else self.orbits
-        return [
-            as_broadcast(orbit) if orbit.system == "G" else orbit for orbit in orbits if orbit.system in self.signals
-        ]
+        return [as_broadcast(orbit) for orbit in orbits if orbit.system in self.signals]
 
     @cached_property
     def model(self) -> ReflectionModel | None:

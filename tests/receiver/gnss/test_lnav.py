@@ -1,6 +1,6 @@
 import struct
 from collections import defaultdict
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from receiver.gnss.frames import FrameFinder, Header, Subframe
 from receiver.gnss.gpstime import WEEK_S
 from receiver.records.rinex import navigation_text
 from receiver.simulation.message import subframe_bits, subframe_data
+from tests.messages import assert_same_orbit
 from tests.scenes import LAKE
 
 ORBITS = LAKE.constellation
@@ -57,7 +58,7 @@ def test_real_subframes_decode_to_the_ephemerides_that_rtklib_found(shared_data)
     for orbit in (orbit for orbits in expected.ephemerides.values() for orbit in orbits):
         ours = decoded[orbit.prn, orbit.iode]
         orbit = replace(orbit, accuracy_m=nominal_m[orbit.accuracy_m])
-        assert asdict(ours) == pytest.approx(asdict(orbit), rel=1e-11, abs=1e-30)
+        assert_same_orbit(ours, orbit)
     *_, sixth, seventh, eighth = navigation_text([decoded[18, 58]]).splitlines()
     assert [float(sixth[column : column + 19]) for column in (23, 42, 61)] == [1, 1481, 0]  # as in RTKLIB's file
     assert (float(seventh[4:23]), *map(float, eighth.split())) == (2.0, 107_976, 4)
