@@ -176,6 +176,7 @@ OPTIONS = {
     # The bench
     "to": Case("other.bin"),
     "truth": Case("truth.json"),
+    "orbits": Case("orbits.rnx"),
     "speed": Elsewhere("receiver/bench/test_hil.py"),
     "device": Elsewhere("receiver/bench/test_hil.py"),
     "listen": Elsewhere("receiver/simulation/test_bus.py"),
@@ -185,6 +186,7 @@ _SAMPLES = "IN/lake.bin --format=cu8 --rate=2.048e6"
 _WARM = f"{_SAMPLES} {_POSITION} --nav=IN/orbits.rnx --out=records"
 _LIFTED = {"geoid": Case("IN/geoid.nc", "--position-datum=geoid")}
 _DEPTH = {"reflector-height": Case("972", "without:surface-height")}
+_SIMULATED = {"systems": Case("GE"), "signal": Case("e1")}
 _RECEIVER = _LIFTED | _DEPTH | {"duration": Case("3.3")}
 _RUN = _RECEIVER | {
     "source": Case("IN/long.bin", "without:input"),
@@ -281,7 +283,9 @@ USES = {
         False,
     ),
     "simulate": Use(
-        "simulate IN/scenario.toml --to=made.bin", {"out": Case("other.bin", "without:to --out=first.bin")}, False
+        "simulate IN/scenario.toml --to=made.bin",
+        _SIMULATED | {"out": Case("other.bin", "without:to --out=first.bin")},
+        False,
     ),
     "bus": Use(
         "bus IN/packed.bin --format=gp2015 --listen=tcp://127.0.0.1:0",
@@ -289,7 +293,9 @@ USES = {
     ),
     "vectors": Use("vectors --out=vectors"),
     "demo": Use("demo"),
-    "hil": Use("hil IN/scenario.toml --device=true", {"to": Elsewhere("receiver/bench/test_hil.py", "made.bin")}),
+    "hil": Use(
+        "hil IN/scenario.toml --device=true", _SIMULATED | {"to": Elsewhere("receiver/bench/test_hil.py", "made.bin")}
+    ),
     "devices": Use("devices", {"json": Elsewhere(_RADIOS), "quiet": Harmless(None)}),
     "status": Use("status", _ELSEWHERE),
     "control": Use("control", _ELSEWHERE),

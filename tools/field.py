@@ -8,12 +8,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frontends import SampleSpec
 from receiver.altimetry import Level, water_level
 from receiver.altimetry.heights.one_event import Job, Outcome
 from receiver.altimetry.heights.retrieve import measure_all
 from receiver.arrays import Floats
 from receiver.bench.hil import first_guess_m
 from receiver.config.scenario_file import read_scenario
+from receiver.gnss import SIGNALS
+from receiver.gnss.nominal import nominal_constellation
+from receiver.gnss.signals import G1, L5
 from receiver.records import BLOCK_S, Record
 from receiver.simulation import Scenario
 from receiver.simulation.message import current_issue
@@ -24,20 +28,27 @@ FIELD = Path(__file__).parent / "scenarios/field.toml"
 _COLD_START_S = 60  # no pass is asked for before a first fix can be had
 _SHORTEST_PASS_S = 120  # a shorter time in view has no fringe to speak of, and need not be recorded
 _ALLOWED_S = 60  # of a pass, for finding a satellite that comes into view and reading its orbit
+_WIDE_RATES_HZ = {G1.carrier_hz: 10e6, L5.carrier_hz: 20e6}  # of the radio, for the bands that an RTL-SDR cannot hold
+_LEAST_DAILY_MOTION_DEG = 1.0  # in elevation; a geostationary satellite has less, and so no passes
 
 
 class Pass(NamedTuple):
     """A satellite's time in the water's mask and in view, in seconds of the scenario."""
 
-    prn: int
+    satellite: str
     first_s: float
     last_s: float
 
 
-def field_script(duration_s: float, seed: int = 0) -> Script:
+def field_script(duration_s: float, seed: int = 0, systems: str = "G", signal: str = "l1ca") -> Script:
     """Another seed also gives other waves, another oscillator, and the sky and the tide of another time."""
     script = read_scenario(FIELD)
     scenario = script.scenario
+    orbits = nominal_constellation(scenario.start_gps_s + scenario.duration_s / 2, systems)
+    radio = {}
+    if rate_hz := _WIDE_RATES_HZ.get(SIGNALS[signal].carrier_hz):
+        radio = {"samples": SampleSpec.of("ci8", rate_hz), "bandwidth_hz": 0.9 * rate_hz}
+    scenario = replace(scenario, systems=systems, signal=signal, orbits=orbits, **radio)
     later_s = 19_997 * seed  # no multiple of a tide's period, or of the orbits'
     changed = replace(
         scenario,
@@ -54,10 +65,13 @@ def visible_passes(scenario: Scenario, shortest_s: float = _SHORTEST_PASS_S) -> 
     seconds = np.arange(float(_COLD_START_S), scenario.duration_s)
     passes = []
     for orbit in scenario.constellation:
+        hourly_deg, _ = scenario.antenna.look_at(orbit.position_m(scenario.start_gps_s + 3600 * np.arange(24.0)))
+        if np.ptp(hourly_deg) < _LEAST_DAILY_MOTION_DEG:
+            continue
         angles_deg = scenario.antenna.look_at(orbit.position_m(scenario.start_gps_s + seconds))
         inside = seconds[scenario.water.contains(*angles_deg) & ~scenario.is_hidden(*angles_deg)]
         runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
-        passes += [Pass(orbit.prn, float(run[0]), float(run[-1])) for run in runs if len(run) > shortest_s]
+        passes += [Pass(orbit.satellite, float(run[0]), float(run[-1])) for run in runs if len(run) > shortest_s]
     return sorted(passes, key=lambda each: each.first_s)
 
 
@@ -67,7 +81,7 @@ def _usable(record: Record, start_gps_s: float) -> Pass:
     unresolved = [first for first, end in record.sidecar.unsure_phase if end >= count]
     blocks = min([count, *unresolved, *(first for first, _ in record.sidecar.gaps)])
     first_s = record.first_block_gps_s - start_gps_s
-    return Pass(record.prn, first_s, first_s + BLOCK_S * blocks)
+    return Pass(record.satellite, first_s, first_s + BLOCK_S * blocks)
 
 
 @dataclass(frozen=True)
@@ -84,7 +98,7 @@ def coverage(scenario: Scenario, records: Iterable[Record]) -> list[Coverage]:
     spans = [_usable(record, scenario.start_gps_s) for record in records]
     found = []
     for each in visible_passes(scenario):
-        own = (span for span in spans if span.prn == each.prn)
+        own = (span for span in spans if span.satellite == each.satellite)
         shared_s = (min(span.last_s, each.last_s) - max(span.first_s, each.first_s) for span in own)
         found.append(Coverage(each, [seconds for seconds in shared_s if seconds > 0]))
     return found
@@ -95,10 +109,9 @@ def write_passes(script: Script, folder: Path) -> list[Path]:
     scenario = script.with_faults
     folder.mkdir(exist_ok=True)
     paths = []
-    for prn, first_s, last_s in visible_passes(scenario):
-        event = simulate_event(scenario, prn, first_guess_m(scenario), span_s=(first_s, last_s))
-        orbit = next(each for each in scenario.constellation if each.prn == prn)
-        paths.append(write_event(folder, event, current_issue(orbit, event.gps_s.mean())))
+    for satellite, first_s, last_s in visible_passes(scenario):
+        event = simulate_event(scenario, satellite, first_guess_m(scenario), span_s=(first_s, last_s))
+        paths.append(write_event(folder, event, current_issue(scenario.orbit(satellite), event.gps_s.mean())))
     return paths
 
 
@@ -131,7 +144,7 @@ class Errors:
             each: outcome
             for each in visible_passes(scenario)
             for outcome in accepted
-            if each.prn == outcome.result.prn
+            if each.satellite == outcome.result.satellite
             and each.first_s < outcome.span.middle_s - scenario.start_gps_s < each.last_s
         }
         heights_m = {each: event_error_m(scenario, outcome) for each, outcome in found.items()}

@@ -1,4 +1,7 @@
-"""The daemon's long runs: python -m tools.soak [kills] [paced] [hours[=N]] [day[=SEED]] [pier[=MINUTES]]"""
+"""The daemon's long runs: python -m tools.soak [kills] [paced] [hours[=N]] [day[=SEED]] [pier[=MINUTES]]
+
+After the number, day and pier take systems and a signal, as in day=21,GECJ or pier=20,GEC,l5.
+"""
 
 import csv
 import json
@@ -8,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -131,12 +135,14 @@ def hours(folder: Path, count: float = 6) -> Iterator[Row]:
     gaps = json.loads((folder / "station.out").read_text())["gaps"]
     cuts = script.of_kind("lost", "unplug", "clock-step")
     yield "Gaps reported", f"{len(gaps)} of {len(cuts)}", len(gaps) == len(cuts)
-    spans = [(each.prn, *each.block_ends_gps_s()[[0, -1]]) for each in map(read_record, records_in(folder / "station"))]
+    spans = [
+        (each.satellite, *each.block_ends_gps_s()[[0, -1]]) for each in map(read_record, records_in(folder / "station"))
+    ]
     passes = visible_passes(scenario, _SHORTEST_EVENT_S)
-    runs = ((prn, scenario.start_gps_s + np.arange(first_s, last_s + 1)) for prn, first_s, last_s in passes)
+    runs = ((name, scenario.start_gps_s + np.arange(first_s, last_s + 1)) for name, first_s, last_s in passes)
     shares = [
-        sum(np.count_nonzero((first <= run) & (run <= last)) for of, first, last in spans if of == prn) / len(run)
-        for prn, run in runs
+        sum(np.count_nonzero((first <= run) & (run <= last)) for of, first, last in spans if of == name) / len(run)
+        for name, run in runs
     ]
     recorded = f"{np.count_nonzero(shares)} of {len(shares)}, the least to {100 * min(shares):.0f} %"
     yield "Predicted events recorded", recorded, min(shares) > 0.5
@@ -157,9 +163,9 @@ def _against_the_truth(errors: Errors, passes: int) -> Iterator[Row]:
     yield "Level", found, rms(errors.rows_m) < 0.02 and not errors.level.gaps
 
 
-def day(folder: Path, seed: float = 21) -> Iterator[Row]:
+def day(folder: Path, seed: float = 21, *sky: str) -> Iterator[Row]:
     """The field scenario at the correlators' output."""
-    script = field_script(86_400, int(seed))
+    script = field_script(86_400, int(seed), *sky)
     records = write_passes(script, folder)
     errors = Errors.of(script.scenario, records)
     yield from _against_the_truth(errors, len(records))
@@ -167,14 +173,21 @@ def day(folder: Path, seed: float = 21) -> Iterator[Row]:
         yield f"{name} within 2 sigma", f"{100 * np.mean(sigmas < 2):.0f} %", np.mean(sigmas < 2) > 0.8
 
 
-def pier(folder: Path, minutes: float = 120) -> Iterator[Row]:
+def pier(folder: Path, minutes: float = 120, *sky: str) -> Iterator[Row]:
     """The field scenario through the daemon, from a cold start, and the same at the correlators' output."""
-    script = field_script(60 * minutes)
+    script = field_script(60 * minutes, 0, *sky)
     scenario = script.scenario
+    channels = _PIER_CHANNELS if scenario.systems == "G" else []  # with more systems, each satellite gets a slave
+    is_rtl = scenario.samples.format.name == "cu8"  # a wider radio's samples come through a pipe
     with (
-        radio(script.pieces(), scenario.samples) as server,
-        running([*daemon_command(script, server.url, folder), *_PIER_CHANNELS], folder / "station") as station,
+        radio(script.pieces(), scenario.samples) if is_rtl else nullcontext() as server,
+        running(
+            [*daemon_command(script, server.url if server else "-", folder), *channels], folder / "station"
+        ) as station,
     ):
+        if not server:
+            station.process.stdin.writelines(script.pieces())
+            station.process.stdin.flush()
         station.until(lambda status: status["signal_seconds"] > script.delivered_s - 2, 10 * scenario.duration_s)
         station.process.terminate()
         yield "Exit status", str(station.process.wait(120)), not station.process.returncode
@@ -204,8 +217,9 @@ def main(names: list[str]) -> int:
     parts = {part.__name__: part for part in (kills, paced, hours, day, pier)}
     failures = 0
     for name, _, size in (each.partition("=") for each in names or parts):
+        size, *sky = size.split(",")
         with tempfile.TemporaryDirectory(prefix="glintrx-soak-") as folder:
-            for what, found, is_good in parts[name](Path(folder), *([float(size)] if size else [])):
+            for what, found, is_good in parts[name](Path(folder), *([float(size)] if size else []), *sky):
                 print(f"{'ok  ' if is_good else 'MISS'}  {what}: {found}", flush=True)
                 failures += not is_good
                 if not is_good and (log := Path(folder, "station.log")).exists():

@@ -12,6 +12,7 @@ from correlator_ext.synthesis import WAVEFORM_MARGIN, add_filtered, look_up, to_
 from frontends import SampleSpec
 from frontends.formats import pack_gp2015
 from receiver.arrays import Bytes, Complexes, Floats
+from receiver.gnss.signals.modulation import Modulation
 from receiver.simulation.components import Component
 
 Planes = NDArray[np.float32]  # one row of real samples, or a row of I and a row of Q
@@ -95,6 +96,15 @@ class FrontEnd:
     def response(self, offset_hz: Floats) -> Floats:
         """The filter's gain in amplitude, so far from the carrier."""
         return np.interp(abs(offset_hz), *self._response, right=0)
+
+    def kept_share(self, modulation: Modulation, chip_rate_hz: float) -> float:
+        """Of C/N0, in the sums of a replica that has square cells and is sampled at this rate."""
+        offsets_hz, gains = self._response
+        densities = abs(modulation.spectrum(offsets_hz / chip_rate_hz)) ** 2 / chip_rate_hz
+        signal = 2 * np.trapezoid(gains * densities, offsets_hz)
+        lags = np.arange(-2 * self.delay_samples, 2 * self.delay_samples + 1)
+        overlaps = modulation.correlation(lags * chip_rate_hz / self._spec.rate_hz)
+        return float(signal**2 / (np.correlate(self._low_pass, self._low_pass, "full") @ overlaps))
 
     def amplitude(self, cn0_hz: Floats) -> Floats:
         """The factor that gives a waveform this C/N0."""

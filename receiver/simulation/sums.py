@@ -5,6 +5,7 @@ without their jitter; the DLL is the plain one, which a reflection moves most. T
 reception.py has what is left of the radio's traits.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,9 +15,12 @@ import numpy as np
 
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
+from receiver.errors import InputError
 from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link
 from receiver.gnss.ephemeris import Orbit
+from receiver.gnss.signals.modulation import Bpsk
 from receiver.records import BLOCK_S, OpenGpsWriter, Sidecar, opengps
+from receiver.simulation.front_end import FrontEnd
 from receiver.simulation.rays import rays_from
 from receiver.simulation.reception import Reception, reception
 from receiver.simulation.scenario import Scenario, seed_of
@@ -82,13 +86,25 @@ def correlate(
         values, vectors = np.linalg.eigh(signal.correlation(delays[0, 1:, None] - delays[0, 1:]))
         noise[:, 1:] = noise[:, 1:] @ (vectors * np.sqrt(np.maximum(values, 0))).T
     noise[:, 1:] = overlap * noise[:, :1] + np.sqrt(1 - overlap**2) * noise[:, 1:]
-    # The PLL holds the master on the real axis, and all carry the data bits.
-    scale = _AMPLITUDE * random.choice([-1, 1], count) * sums[:, 0].conj() / abs(sums[:, 0])
+    # The PLL holds the master on the real axis, and all carry the data bits, if those fill whole blocks.
+    bits = random.choice([-1, 1], count) if signal.symbol_s >= BLOCK_S and not signal.pilot_secondary else 1
+    scale = _AMPLITUDE * bits * sums[:, 0].conj() / abs(sums[:, 0])
     if received:
         sums *= received.signal[:, None]
         noise *= received.noise[:, None]
     sums = (sums + noise) * scale[:, None]
     return sums[:, 0], sums[:, 1:]
+
+
+def _tracked_cn0_dbhz(scenario: Scenario, link: Link, cn0_dbhz: float) -> float:
+    """Without the components that are not tracked, and what the filter takes beyond its toll on square chips.
+
+    Codes that take turns count as one component.
+    """
+    signal = link.signal
+    front_end = FrontEnd(scenario.samples, scenario.bandwidth_hz, 0)
+    kept, square = (front_end.kept_share(each, signal.chip_rate_hz) for each in (signal.modulation, Bpsk()))
+    return cn0_dbhz + 10 * math.log10(signal.tracked_share / np.mean(link.primary_code != 0) * kept / square)
 
 
 def simulate_event(
@@ -105,6 +121,8 @@ def simulate_event(
     assert scenario.model and not callable(scenario.cn0_dbhz)
     orbit = scenario.orbit(prn)
     link = scenario.link(orbit)
+    if not scenario.is_in_band(link):
+        raise InputError(f"The channel of {link.satellite} lies outside the scenario's band.")
     first_s, last_s = span_s or (0, scenario.duration_s)
     gps_s = scenario.start_gps_s + first_s + BLOCK_S * np.arange(round((last_s - first_s) / BLOCK_S))
     empty = np.zeros(len(gps_s), complex)
@@ -127,7 +145,8 @@ def simulate_event(
     in_view = event.at_blocks(~scenario.is_hidden(*event.directions_deg))
     size = in_view * 10 ** (-scenario.loss_db(link.satellite, seconds, event.elevation_deg()) / 20)
     received = replace(received, signal=received.signal * size)
-    master, slaves = correlate(link, rays, delays_chips, scenario.cn0_dbhz, random, scenario.bandwidth_hz, received)
+    cn0_dbhz = _tracked_cn0_dbhz(scenario, link, scenario.cn0_dbhz)
+    master, slaves = correlate(link, rays, delays_chips, cn0_dbhz, random, scenario.bandwidth_hz, received)
     return replace(event, master=master, slave=slaves[:, 0])
 
 
@@ -136,10 +155,10 @@ def write_event(folder: Path, event: Event, orbit: Orbit, **notes: Any) -> Path:
     blocks = np.zeros((len(event.gps_s), 2), opengps.BLOCK)
     ends_s = event.gps_s + BLOCK_S / 2
     sums = np.stack([event.slave, event.master], axis=1)
-    delays = event.excess_path_m(event.model.surface_height_m) / event.link.signal.chip_m * opengps.CODE_UNITS_PER_CHIP
+    signal = event.link.signal
     blocks["ch"] = 9, 3
     blocks["tow"] = (ends_s % WEEK_S).astype(int)[:, None]
-    blocks["cod_offset"][:, 0] = np.maximum(delays.round(), 1)
+    opengps.set_delays(blocks[:, 0], event.excess_path_m(event.model.surface_height_m) / signal.chip_m, signal)
     blocks["tic_count"] = (np.arange(len(blocks))[:, None] + 2) // 5
     blocks["ip"] = sums.real.round()
     blocks["qp"] = sums.imag.round()

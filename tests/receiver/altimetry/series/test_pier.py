@@ -44,5 +44,5 @@ def test_a_pass_is_whole_only_in_one_record_that_holds_nearly_all_of_it(pier):
 
 def test_a_pass_behind_the_hill_is_not_asked_for():
     scenario = field_script(3 * 3600).scenario
-    assert Pass(1, 3066, 4616) in visible_passes(scenario)
-    assert Pass(1, 3066, 4616) not in visible_passes(replace(scenario, hidden=()))
+    assert Pass("G01", 3066, 4616) in visible_passes(scenario)
+    assert Pass("G01", 3066, 4616) not in visible_passes(replace(scenario, hidden=()))
