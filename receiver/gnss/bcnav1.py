@@ -119,7 +119,7 @@ def decode_frame(symbols: Floats) -> dict[int, int]:
 class _Start(NamedTuple):
     """Where subframe 1 seems to lie."""
 
-    count: int  # of the symbols before it
+    symbol: int  # the count of those before it
     second: int  # of the hour
     sign: int
     likeness: float
@@ -150,13 +150,13 @@ class Bcnav1Decoder(Decoder):
         self._count += len(symbols)
         finds: list[Find] = []
         for start in self._new_starts(kept[FRAME_SYMBOLS + 1 :]) if len(symbols) else ():
-            finds += self._ended_frames(kept, start.count)
+            finds += self._ended_frames(kept, start.symbol)
             if start.likeness > _CLEAR_HEADER:
-                before = start._replace(count=start.count - FRAME_SYMBOLS, second=(start.second - FRAME_S) % HOUR_S)
-                finds += self._frame(kept, before) if before.count != self._tried else ()
+                before = start._replace(symbol=start.symbol - FRAME_SYMBOLS, second=(start.second - FRAME_S) % HOUR_S)
+                finds += self._frame(kept, before) if before.symbol != self._tried else ()
                 self.inverted = start.sign < 0
                 header = Header(start.second + BEIDOU_LAG_S, symbols=_HEADER_SYMBOLS, modulo_s=HOUR_S)
-                finds.append((self._count - start.count - _HEADER_SYMBOLS, header))
+                finds.append((self._count - start.symbol - _HEADER_SYMBOLS, header))
             self._keep(start)
         return finds + self._ended_frames(kept, self._count)
 
@@ -174,19 +174,19 @@ class Bcnav1Decoder(Decoder):
 
     def _keep(self, start: _Start) -> None:
         """The second word's code is cyclic, so of two starts that overlap only the likelier can be true."""
-        if self._starts and start.count - self._starts[-1].count < _HEADER_SYMBOLS:
+        if self._starts and start.symbol - self._starts[-1].symbol < _HEADER_SYMBOLS:
             start = max(start, self._starts.pop(), key=lambda each: each.likeness)
         self._starts.append(start)
 
     def _ended_frames(self, kept: Floats, count: int) -> list[Find]:
         finds = []
-        while self._starts and self._starts[0].count + FRAME_SYMBOLS <= count:
+        while self._starts and self._starts[0].symbol + FRAME_SYMBOLS <= count:
             finds += self._frame(kept, self._starts.pop(0))
         return finds
 
     def _frame(self, kept: Floats, start: _Start) -> list[Find]:
-        self._tried = start.count
-        since = self._count - start.count - FRAME_SYMBOLS
+        self._tried = start.symbol
+        since = self._count - start.symbol - FRAME_SYMBOLS
         finds: list[Find] = []
         for kind, data in decode_frame(start.sign * kept[: len(kept) - since][-FRAME_SYMBOLS:]).items():
             self.inverted = start.sign < 0

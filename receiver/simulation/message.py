@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar
@@ -23,7 +23,7 @@ from receiver.simulation.messages.lnav import subframe_bits as subframe_bits
 AnyOrbit = TypeVar("AnyOrbit", bound=Orbit)
 
 # How often each system renews its orbits, and how the count of issues since the first is rounded.
-_ISSUES = {
+_ISSUES: dict[System, tuple[int, Callable[[float], int]]] = {
     System.GPS: (ISSUE_S, math.trunc),
     System.QZSS: (3600, math.trunc),
     System.BEIDOU: (3600, math.trunc),

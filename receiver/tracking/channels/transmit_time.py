@@ -33,7 +33,7 @@ class TransmitTime:
         self.decoder = signal.decoder(link.satellite.number) if signal.decoder else None
         self._period_ms = round(1000 * engine_period_s(signal))
         self._symbol_periods = round(signal.symbol_s / engine_period_s(signal))
-        self._is_given = False  # and no message has yet told the whole of it
+        self.is_given = False  # from outside, and no message has yet told the whole of it
         self._offset_ms = 0  # the time of week at period 0
         self._subframes: deque[Subframe] = deque(maxlen=_KEPT_SUBFRAMES)
         self._doubtful: deque[int] = deque(maxlen=_KEPT_DOUBTFUL)  # the contents of subframes that were disturbed
@@ -64,11 +64,11 @@ class TransmitTime:
 
     def give_time(self, period: int, tow_ms: float) -> None:
         """From outside, good to half a millisecond. A time that the message gives, before or after, overrules it."""
-        if self.is_confirmed and not self._is_given:
+        if self.is_confirmed and not self.is_given:
             return
         offset_ms = (round(tow_ms) - period * self._period_ms) % WEEK_MS
         if not self.is_known or offset_ms != self._offset_ms:
-            self._is_given = True
+            self.is_given = True
             self.checked_at = period
         self._offset_ms = offset_ms
         self.is_known = self.is_confirmed = True
@@ -120,8 +120,8 @@ class TransmitTime:
         has_slipped = isinstance(found, Subframe) and found.has_slipped
         is_disturbed = sum(each > start for each in self._disturbances) >= _DOUBTFUL_CHECKS
         is_doubtful = has_slipped or (is_disturbed and not self.decoder.has_crc)
-        if self._is_given and is_whole and isinstance(found, Subframe) and not is_doubtful:
-            self._is_given = False
+        if self.is_given and is_whole and isinstance(found, Subframe) and not is_doubtful:
+            self.is_given = False
             self._offset_ms = offset_ms
         if self.is_confirmed and offset_ms != self._offset_ms:
             self._note_disagreement(found, offset_ms, is_doubtful)

@@ -55,10 +55,12 @@ class MessageStore:
             self._rough_orbits = [orbit for orbit in orbits if orbit.is_healthy]
         return self._rough_orbits
 
-    def note_time(self, tow_s: float) -> None:
-        """A time of week is enough for the week, if the orbit files cover it just once."""
+    def note_time(self, tow_s: float, near_gps_s: float | None = None) -> None:
+        """A time of week is enough for the week, beside the user's time or orbit files that cover it just once."""
         if self.near_gps_s is not None:
             self.near_gps_s = nearest_with_tow(tow_s, self.near_gps_s)
+        elif near_gps_s is not None:
+            self._set_time(nearest_with_tow(tow_s, near_gps_s), "date")
         elif span := self._files.span_gps_s():
             first_s = nearest_with_tow(tow_s, span[0] + WEEK_S / 2)
             if first_s <= span[1] < first_s + WEEK_S:
