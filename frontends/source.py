@@ -74,10 +74,9 @@ class Source:
         stream = options.choose(self.streams, self.name)
         return self._sharing(f"{self.name}#{stream.name}", options.spec(stream), options.signal_in(stream))
 
-    def on_band(self, signal: str, if_hz: float | None = None) -> "Source":
+    def on_band(self, signal: str) -> "Source":
         """Another band of this same wide stream, read as `beside` says. Its IF follows from the two carriers."""
-        if if_hz is None:
-            if_hz = self.spec.if_hz + self.spec.sense * (CARRIERS_HZ[signal] - CARRIERS_HZ[self.signal or "l1ca"])
+        if_hz = self.spec.if_hz + self.spec.sense * (CARRIERS_HZ[signal] - CARRIERS_HZ[self.signal or "l1ca"])
         return self._sharing(f"{self.name} on {signal}", replace(self.spec, if_hz=if_hz), signal)
 
     def _sharing(self, name: str, spec: SampleSpec, signal: str | None) -> "Source":

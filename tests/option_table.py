@@ -67,8 +67,10 @@ class Use(NamedTuple):
 
 _DAEMON = "receiver/station/test_daemon.py"
 _RADIOS = "frontends/test_radios.py"
+_BANDS = "receiver/tracking/test_whole_sky.py"
 _GORS = "--mode=gors"
 _FIX = "--nav=IN/orbits.rnx --position=47.6,11.3,1000 --time=2024-07-09T10:00:11Z"
+_FURTHER_BAND = {"": "IN/l2.bin", "-second": "IN/l2.bin", "-format": "ci8", "-rate": "20e6", "-if": "1e6"}
 _POSITION = "--position=47.61,11.32,1672"
 
 OPTIONS = {
@@ -121,6 +123,9 @@ OPTIONS = {
     "v2": Case("", _GORS),
     "l2": Case("IN/l2.bin", _GORS),
     "l2-if": Case("500e3", f"{_GORS} --l2=IN/l2.bin"),
+    "l2-rate": Case("2.4e6", f"{_GORS} --l2=IN/l2.bin"),
+    "l2-format": Case("ci8", f"{_GORS} --l2=IN/l2.bin"),
+    **{f"{band}{suffix}": Elsewhere(_BANDS, value) for band in ("l5", "g1") for suffix, value in _FURTHER_BAND.items()},
     "second": Case("IN/lake.bin"),
     "l2-second": Case("IN/l2.bin", f"{_GORS} --second=IN/lake.bin --l2=IN/l2.bin"),
     "lever": Case("0,0,-1", "--second=IN/lake.bin"),
@@ -187,7 +192,8 @@ _WARM = f"{_SAMPLES} {_POSITION} --nav=IN/orbits.rnx --out=records"
 _LIFTED = {"geoid": Case("IN/geoid.nc", "--position-datum=geoid")}
 _DEPTH = {"reflector-height": Case("972", "without:surface-height")}
 _SIMULATED = {"systems": Case("GE"), "signal": Case("e1")}
-_RECEIVER = _LIFTED | _DEPTH | {"duration": Case("3.3")}
+_RECEIVER = _LIFTED | _DEPTH | {"duration": Case("3.3"), "systems": Case("GE"), "signal": Case("e1")}
+_RECEIVER |= {"time": Elsewhere(_BANDS, "2024-07-09T10:00:11Z")}
 _RUN = _RECEIVER | {
     "source": Case("IN/long.bin", "without:input"),
     "name": Elsewhere("receiver/station/test_mishaps.py"),
@@ -213,6 +219,7 @@ USES = {
         f"acquire {_SAMPLES} --duration=0.03",
         {
             "signal": Case("l2c", "input:IN/l2.bin --duration=0.2"),
+            "systems": Case("E"),
             "nav": Case("IN/shifted.rnx", _FIX),
             "position": Case("10,10,0", _FIX),
             "time": Case("2024-07-09T11:00:11Z", _FIX),
@@ -232,7 +239,7 @@ USES = {
     ),
     "run": Use(f"run {_WARM} --surface-height=844 --http=off", _RUN),
     "run, navigation": Use(f"run {_WARM} --mode=navigation --http=off", only=HeightWorkerOptions.declared()),
-    "init": Use(f"init {_POSITION}", _LIFTED, False),
+    "init": Use(f"init {_POSITION}", _LIFTED | {"systems": Case("GE")}, False),
     "inspect": Use("inspect IN/bare", None, False),
     "height": Use("height IN/records --jobs=1", _RECORDS, False),
     "height, no JSON": Use(f"height IN/bare --jobs=1 {_POSITION} --surface-height=845 --nav=IN/orbits.rnx"),

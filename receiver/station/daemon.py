@@ -111,7 +111,8 @@ class Daemon:
         if is_url(self._url) or self._url == "-":
             url, _, stream = self._url.partition("#")
             source: Source = LiveSource(url, replace(options, stream=stream or options.stream), True, self._idle)
-            source.start = None  # a field computer's clock may have been reset, so it does not date the signal
+            if any(each.decoder for each in self._settings.signals):
+                source.start = None  # a field computer's clock may have been reset, so it is only the last resort
         else:
             source = open_source(self._url, options)
             self._archive.duration_s = source.duration_s

@@ -89,6 +89,10 @@ def check_rate(spec: SampleSpec, signals: Sequence[Signal], source: str, flag: s
             kind = "complex" if spec.format.is_complex else "real"
             need = f"{signal.name} needs a {flag} of {least_hz / 1e6:g} MHz or more in {kind} samples"
             raise InputError(f"{need}, and {source} has {spec.rate_hz / 1e6:.7g} MHz.")
+        if len(heard := links_in(spec, signal)) < len(signal.links):
+            channels = ", ".join(f"{link.fdma_channel:+}" for link in heard) or "none"
+            message = "Of the channels of %s, %s holds only these: %s. All of them take a band %.0f MHz wide."
+            log.warning(message, signal.name, source, channels, bandwidth_hz([signal]) / 1e6)
 
 
 def choose_signals(source: Source, signal: str | None, systems: str | None) -> tuple[Signal, ...]:
@@ -169,3 +173,8 @@ def as_searched(link: Link) -> Link:
 def in_order(satellite: Satellite) -> tuple[int, str]:
     """A key that sorts GPS first."""
     return LETTERS.index(satellite.system), satellite
+
+
+def has_long_pilot(signal: Signal) -> bool:
+    """Whether its pilot code lasts many primary codes, as L2C's does. Its phase is then predicted from the time."""
+    return len(signal.links[0].tracked_code) > signal.code_chips

@@ -11,7 +11,7 @@ from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import L1_CA, Signal
 from receiver.gnss.signals import signals_in_band
-from receiver.tracking.bands import FURTHER_BANDS, check_rate, holds_band, stream_of
+from receiver.tracking.bands import FURTHER_BANDS, check_rate, has_long_pilot, holds_band, stream_of
 from receiver.tracking.settings import Mode, ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -120,10 +120,12 @@ def _check_further(flag: str, signals: Sequence[Signal], settings: ReceiverSetti
         raise InputError(f"--{flag} goes beside samples of L1, and these are of {settings.signals[0].name}.")
     if not signals:
         raise InputError(f"--{flag} holds no signal of --systems {settings.letters}: add {band.system}.")
-    if (flag == "l2" and settings.mode != Mode.GORS) or (
-        _is_on_main(signals, settings) and not settings.has_own_slaves
-    ):
+    if not _is_on_main(signals, settings):
+        return
+    if settings.mode != Mode.GORS and (has_long_pilot(band) or not settings.has_own_slaves):
         raise InputError(f"--{flag} needs --mode gors.")
+    if not settings.records_reflections:
+        raise InputError(f"--{flag} serves only reflections, and no reflections are recorded: give --reflector-height.")
 
 
 def open_inputs(source: Source, settings: ReceiverSettings, others: OtherSources) -> Inputs:

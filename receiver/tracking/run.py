@@ -35,9 +35,9 @@ def acquire(source: Source, signal: str = "l1ca", systems: str | None = None) ->
 def _completed(settings: ReceiverSettings, source: Source) -> ReceiverSettings:
     """With what the source says of its band and its start."""
     date = source.start.date() if source.start and not settings.navigation else None
-    time = source.start and source.start + timedelta(seconds=source.skipped_s)
-    signal = band_of(source, settings.signal)
-    return replace(settings, signal=signal, date=settings.date or date, time=settings.time or time)
+    time = settings.time or (source.start and source.start + timedelta(seconds=source.skipped_s))
+    settings = replace(settings, signal=band_of(source, settings.signal), date=settings.date or date)
+    return replace(settings, time=time if settings.is_whole_sky else None)
 
 
 def _first_search(inputs: Inputs, settings: ReceiverSettings) -> list[Detection]:
@@ -60,7 +60,9 @@ def open_receiver(
     source: Source, storage: Storage, settings: ReceiverSettings, others: OtherSources, send_nmea: NmeaOut = None
 ) -> Receiver:
     """The receiver that both `replay` and the daemon run, after its first search."""
+    given_time = settings.time
     settings = _completed(settings, source)
+    warn_of_no_effect("on GPS C/A alone, which reads the time", {"time": given_time and not settings.is_whole_sky})
     inputs = open_inputs(source, settings, others)
     found = _first_search(inputs, settings)
     if settings.mode == Mode.MULTI and not settings.records_reflections:

@@ -84,6 +84,8 @@ class ReceiverSettings:
 
     def __post_init__(self) -> None:
         check_types(vars(self), position=Position, mask=Mask, navigation=Navigation, time=datetime.datetime)
+        if self.time and self.time.tzinfo:
+            object.__setattr__(self, "time", self.time.astimezone(datetime.UTC).replace(tzinfo=None))
         if isinstance(self.channels, _Usual):
             usual = sum(IN_VIEW[letter] for letter in self.letters) if self.is_whole_sky else _GP2021_CHANNELS
             object.__setattr__(self, "channels", _Usual(usual))

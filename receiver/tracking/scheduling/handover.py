@@ -11,6 +11,7 @@ from receiver.gnss import Link
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.acquisition.verification import DWELL_S, verify
+from receiver.tracking.bands import has_long_pilot
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.inputs import BandInput
 from receiver.tracking.nco import Replica, code_step, engine_period_s
@@ -83,7 +84,7 @@ class Handover:
     def _assignment(self, master: Channel, aiding: Channel) -> Assignment:
         """A long pilot code has no edges of its own, so its blocks are those of the aiding channel's bits."""
         slaves = self.scheduler.pool.slaves_of(master.index)
-        if not _has_long_pilot(master.link):
+        if not has_long_pilot(master.link.signal):
             return Assignment(self.tracker, master, slaves, aiding=master)
         own = self.tracker.engine.counters(master.index)
         other = self._main.engine.counters(aiding.index)
@@ -97,7 +98,7 @@ class Handover:
             return
         for link, aiding in absent.items():
             doppler_hz = aiding.lock.doppler_hz * link.carrier_hz / aiding.link.carrier_hz
-            find = self._verify if _has_long_pilot(link) else self._search
+            find = self._verify if has_long_pilot(link.signal) else self._search
             if found := find(coming, link, aiding, doppler_hz):
                 self.tracker.start(aiding.index, *found)
             elif link not in self._tried_s:
@@ -133,7 +134,3 @@ class Handover:
             message = "%s's code in %s is %.0f microseconds from its place on L1, so the two are out of step."
             log.warning(message, link.satellite, self.band.source.name, 1e6 * delay_s)
         return None
-
-
-def _has_long_pilot(link: Link) -> bool:
-    return len(link.tracked_code) > link.signal.code_chips

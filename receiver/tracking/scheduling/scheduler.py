@@ -45,7 +45,7 @@ class Scheduler:
     def predict(self, signal_s: float) -> None:
         """The sky now. Before there is a clock, the time that the user gave is good enough for that."""
         now_s = self.navigator.now_gps_s()
-        if not now_s and self.settings.time and self.settings.is_whole_sky:
+        if not now_s and self.settings.time:
             now_s = from_utc(self.settings.time) + signal_s
         if now_s and (antenna := self.navigator.antenna):
             signals = next(iter(self.trackers))  # OLD: list(self.trackers)
