@@ -141,12 +141,13 @@ def test_a_receiver_that_answers_on_a_serial_port(scenario, glintrx, tmp_path):
 
 
 @pytest.mark.slow
-def test_gnss_sdr_finds_the_position_in_our_signal(glintrx, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("scene", "config"), [("peer.toml", "gnss-sdr.conf"), ("galileo.toml", "gnss-sdr-galileo.conf")]
+)
+def test_gnss_sdr_finds_the_position_in_our_signal(glintrx, tmp_path, monkeypatch, scene, config):
     if not shutil.which("gnss-sdr"):
         unavailable("needs gnss-sdr (Debian: gnss-sdr)")
     monkeypatch.setenv("HOME", str(tmp_path))
-    device = (
-        f"gnss-sdr --config_file={shlex.quote(str(EXAMPLES / 'gnss-sdr.conf'))} --signal_source={{samples}} --log_dir=."
-    )
-    run = glintrx("hil", EXAMPLES / "peer.toml", "--device", device, "--out", tmp_path / "result")
+    device = f"gnss-sdr --config_file={shlex.quote(str(EXAMPLES / config))} --signal_source={{samples}} --log_dir=."
+    run = glintrx("hil", EXAMPLES / scene, "--device", device, "--out", tmp_path / "result")
     assert run.status == 0, run.out
