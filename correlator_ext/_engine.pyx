@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 
 
 cdef extern from "engine.h" nogil:
-    enum: PHASE_BITS, PHASE_MASK, SAMPLE_LIMIT, CODE_STEP_LIMIT, PERIOD_CHIPS, EPOCHS, TAP_LIMIT_CHIPS, CODE_MARGIN
+    enum: PHASE_BITS, PHASE_MASK, SAMPLE_LIMIT, CODE_STEP_LIMIT, EPOCHS, TAP_LIMIT_CHIPS, CODE_MARGIN
     enum: MOST_THREADS
 
     ctypedef struct kernel:
@@ -29,17 +29,19 @@ cdef extern from "engine.h" nogil:
         pass
 
     ctypedef struct channel:
-        int active, master, input, tap_count, integration, prompt
+        int active, master, input, tap_count, integration, prompt, subcarrier, is_pilot
         const uint8_t *code
         const uint8_t *edges
+        const int8_t *secondary
         int64_t *taps
+        int64_t period_chips, secondary_chips, secondary_lap
         int64_t code_periods, carrier_step, code_step, extra_step, slew, carrier_advance, dumps
         counters now
         tic_latch latch
 
     ctypedef struct engine:
         const kernel *kernel
-        int channel_count, max_taps, history, is_complex, threads
+        int steered_count, channel_count, max_taps, history, is_complex, threads
         channel *channels
         int64_t sample, tic_numerator, tic_denominator
         double *live
@@ -57,7 +59,8 @@ cdef extern from "engine.h" nogil:
 
 
 CHIP = CYCLE = 1 << PHASE_BITS
-PERIOD = PERIOD_CHIPS * CHIP
+GP2021_PERIOD_CHIPS = 1023
+PERIOD = GP2021_PERIOD_CHIPS * CHIP
 MAX_SAMPLE = SAMPLE_LIMIT
 GP2021_TIC_SAMPLES = 571428  # the chip's default: 99.9999 ms
 
@@ -66,7 +69,7 @@ COUNTERS = np.dtype([(name, np.int64) for name in COUNTER_NAMES])
 LATCH = np.dtype([("at", COUNTERS), ("tic", np.int64), ("carrier_advance", np.int64)])
 DUMP = np.dtype([("at", COUNTERS), ("latch", LATCH)])
 
-cdef int64_t MAX_DELAY = EPOCHS * PERIOD
+cdef int64_t MAX_PERIOD_CHIPS = 1 << 20  # so that no product of counts overflows
 cdef int64_t MAX_STORED_SUMS = 1 << 26  # a GiB
 
 
@@ -104,7 +107,7 @@ cdef check_steps(double carrier_step, double code_step):
     if not -<double>PHASE_MASK <= carrier_step <= <double>PHASE_MASK:
         raise ValueError(f"a carrier step of {carrier_step} is not below one cycle a sample")
     if not 1 <= code_step <= <double>CODE_STEP_LIMIT:
-        raise ValueError(f"a code step of {code_step} is not above 0 and at most 0.75 chip a sample")
+        raise ValueError(f"a code step of {code_step} is not above 0 and at most 1.25 chips a sample")
 
 
 cdef int64_t slew_counts(int half_chips) except -1:
@@ -113,11 +116,21 @@ cdef int64_t slew_counts(int half_chips) except -1:
     return <int64_t>half_chips << (PHASE_BITS - 1)
 
 
-cdef object checked_code(code):
+cdef object checked_code(code, int64_t period_chips, bint subcarrier):
     code = np.asarray(code)
-    if code.ndim != 1 or code.size == 0 or code.size % PERIOD_CHIPS or not ((code == 0) | (abs(code) == 1)).all():
-        raise ValueError("a code is a multiple of 1023 chips of +1, 0 or -1")
+    if not 1 <= period_chips <= MAX_PERIOD_CHIPS:
+        raise ValueError(f"a period of {period_chips} chips is not 1 to {MAX_PERIOD_CHIPS}")
+    if code.ndim != 1 or code.size == 0 or code.size % period_chips or not ((code == 0) | (abs(code) == 1)).all():
+        raise ValueError(f"a code is a multiple of {period_chips} chips of +1, 0 or -1")
+    if subcarrier and not code.all():
+        raise ValueError("a code with a subcarrier has no chips of 0")
     return code
+
+
+cdef check_delay(channel *c, int64_t delay):
+    cdef int64_t longest = EPOCHS * c.period_chips << PHASE_BITS
+    if not -longest <= delay <= longest:
+        raise ValueError(f"a delay of {delay} is more than {EPOCHS} periods")
 
 
 cdef class Engine:
@@ -129,18 +142,20 @@ cdef class Engine:
 
     cdef engine e
     cdef bint running
-    cdef list codes
+    cdef list codes, secondaries
     cdef object channel_sums, states, ring, ring_info
     cdef int64_t[:, ::1] tap_table
     cdef readonly str kernel
     cdef readonly object live, dump_counts
 
     def __cinit__(self, int channels=12, *, int max_taps=4, bint complex_input=False, int history=64,
-                  tic_samples=GP2021_TIC_SAMPLES, kernel=None, threads=None):
+                  tic_samples=GP2021_TIC_SAMPLES, kernel=None, threads=None, steered=None):
         if min(channels, max_taps, history) < 1 or int(channels) * int(max_taps) * int(history) > MAX_STORED_SUMS:
             raise ValueError("channels, max_taps and history must be positive, their product at most 2**26")
         if not 1 <= tic_samples <= 2**32:
             raise ValueError(f"a TIC every {tic_samples} samples is not between 1 and 2**32")
+        if steered is not None and not 1 <= steered <= channels:
+            raise ValueError(f"{steered} steered channels are not 1 to {channels}")
         names = available_kernels()
         self.kernel = kernel or os.environ.get("GLINTRX_KERNEL", "").strip().lower() or names[0]
         if self.kernel not in names:
@@ -156,9 +171,11 @@ cdef class Engine:
         self.live = read_only(live)
         self.dump_counts = read_only(counts)
         self.codes = [None] * channels
+        self.secondaries = [None] * channels
 
         self.e.kernel = usable_kernel(names.index(self.kernel))
         self.e.channel_count = channels
+        self.e.steered_count = steered or channels
         self.e.max_taps = max_taps
         self.e.history = history
         self.e.is_complex = complex_input
@@ -175,6 +192,11 @@ cdef class Engine:
     @property
     def channels(self):
         return self.e.channel_count
+
+    @property
+    def steered(self):
+        """steer() and collect() deal with the first so many channels."""
+        return self.e.steered_count
 
     @property
     def sample(self):
@@ -221,24 +243,27 @@ cdef class Engine:
         if engine_make_edges(<uint8_t *>address(table), table.size, <uint8_t *>address(edges)):
             c.edges = <const uint8_t *>address(edges) + <int>CODE_MARGIN
         c.code = <const uint8_t *>address(table) + <int>CODE_MARGIN
-        c.code_periods = code.size // PERIOD_CHIPS
+        c.code_periods = code.size // c.period_chips
 
     def start(self, int index, code, taps, int64_t carrier_step, int64_t code_step, code_phase=0, *,
-              int64_t carrier_phase=0, int slew=0):
-        """Start a channel afresh. `code` is chips of +1, 0 or -1, a multiple of 1023 long; positive taps are late.
+              int64_t carrier_phase=0, int slew=0, int64_t period_chips=GP2021_PERIOD_CHIPS, bint subcarrier=False):
+        """Start a channel afresh. `code` is chips of +1, 0 or -1, whole periods long; positive taps are late.
 
         `slew` half chips are taken off the code phase; while that is before its period's start, nothing is summed.
+        A `subcarrier` turns over the second half of each chip, which makes sine BOC(1,1).
         """
-        code = checked_code(code)
+        code = checked_code(code, period_chips, subcarrier)
         if not 0 <= code_phase < code.size * CHIP:
             raise ValueError(f"code phase {code_phase} lies outside the code")
         check_steps(carrier_step, code_step)
         offsets = self.checked_taps(taps)
-        period, phase = divmod(int(code_phase), PERIOD)
+        period, phase = divmod(int(code_phase), period_chips * CHIP)
         phase -= slew_counts(slew)
 
         cdef channel *c = self.slot(index)
         self.stop(index)
+        c.period_chips = period_chips
+        c.subcarrier = subcarrier
         self.load_code(index, code)
         c.carrier_step = carrier_step
         c.code_step = code_step
@@ -253,8 +278,23 @@ cdef class Engine:
 
     def set_code(self, int index, code):
         """Change one channel's code. Its oscillators and its sums in progress carry on."""
-        self.started(index)
-        self.load_code(index, checked_code(code))
+        cdef channel *c = self.started(index)
+        self.load_code(index, checked_code(code, c.period_chips, c.subcarrier))
+
+    def set_secondary(self, int index, chips, int first_lap=0):
+        """Multiply each lap of the code by the next of these chips, +1 or -1. Lap 0 begins with period 0."""
+        cdef channel *c = self.started(index)
+        chips = np.asarray(chips)
+        if chips.ndim != 1 or chips.size == 0 or not (abs(chips) == 1).all():
+            raise ValueError("a secondary code is chips of +1 and -1")
+        self.secondaries[index] = chips.astype(np.int8)
+        c.secondary = <const int8_t *>address(self.secondaries[index])
+        c.secondary_chips = chips.size
+        c.secondary_lap = first_lap
+
+    def set_pilot(self, int index, bint is_pilot):
+        """A pilot has no data bits, so collect() leaves its sign as it is."""
+        self.started(index).is_pilot = is_pilot
 
     def set_input(self, int index, int number):
         """Choose a channel's input: 0 is the first array given to run(), 1 the second. A new slave has its master's."""
@@ -271,19 +311,19 @@ cdef class Engine:
         c.extra_step = step
 
     def lock(self, int index, int master, taps, int64_t delay, int64_t carrier_offset=0):
-        """Make a channel the slave of `master`: the same code and oscillators, its code `delay` counts later."""
+        """Make a channel the slave of `master`: the same codes and oscillators, its code `delay` counts later."""
         offsets = self.checked_taps(taps)
         cdef channel *leader = self.started(master)
         cdef channel *c = self.slot(index)
         if index == master or leader.master >= 0 or leader.slew or leader.now.code_phase < 0:
             raise ValueError(f"channel {master} cannot lead: it is the slave itself, another slave, or slewing")
-        if not -MAX_DELAY <= delay <= MAX_DELAY:
-            raise ValueError(f"a delay of {delay} is more than {EPOCHS} periods")
-        periods, phase = divmod(int(leader.now.code_phase - delay), PERIOD)
+        check_delay(leader, delay)
+        periods, phase = divmod(int(leader.now.code_phase - delay), leader.period_chips * CHIP)
 
         self.stop(index)
         memcpy(c, leader, sizeof(channel))
         self.codes[index] = self.codes[master]
+        self.secondaries[index] = self.secondaries[master]
         c.master = master
         c.dumps = 0
         c.latch.tic = -1
@@ -300,7 +340,7 @@ cdef class Engine:
         for slave in self.slaves_of(index):
             self.stop(slave)
         memset(c, 0, sizeof(channel))
-        self.codes[index] = None
+        self.codes[index] = self.secondaries[index] = None
         for array in self.channel_sums:
             array[index] = 0
 
@@ -317,11 +357,23 @@ cdef class Engine:
     def set_delay(self, int index, int64_t delay):
         """Move a slave's code at once. If that puts it back before its period's start, it waits as in a slew."""
         cdef channel *c = self.started(index)
-        if c.master < 0 or not -MAX_DELAY <= delay <= MAX_DELAY:
-            raise ValueError(f"channel {index} is no slave, or {delay} is more than {EPOCHS} periods")
+        if c.master < 0:
+            raise ValueError(f"channel {index} is no slave")
+        check_delay(c, delay)
         c.now.code_phase -= delay - c.now.delay
         c.now.delay = delay
         engine_settle(&self.e, index)
+
+    def shift(self, int index, int64_t delay):
+        """Move a master's code at once, with those of its slaves, as set_delay() moves a slave's."""
+        cdef channel *c = self.started(index)
+        if c.master >= 0:
+            raise ValueError(f"channel {index} is a slave")
+        check_delay(c, delay)
+        cdef int each
+        for each in [index, *self.slaves_of(index)]:
+            self.e.channels[each].now.code_phase -= delay
+            engine_settle(&self.e, each)
 
     def slew(self, int index, int half_chips):
         """Hold the code for 0 to 2047 half chips when this period ends; nothing is summed meanwhile."""
@@ -346,13 +398,13 @@ cdef class Engine:
         c.integration = periods
 
     def steer(self, const double[::1] carrier_steps not None, const double[::1] code_steps not None):
-        """Set every channel's oscillator steps, rounded to whole counts. Slaves and idle channels ignore theirs."""
+        """Set the steered channels' oscillator steps, rounded to whole counts. Slaves and idle ones ignore theirs."""
         self.check_idle()
-        if carrier_steps.shape[0] != self.e.channel_count or code_steps.shape[0] != self.e.channel_count:
-            raise ValueError(f"steer takes {self.e.channel_count} steps for each oscillator")
+        if carrier_steps.shape[0] != self.e.steered_count or code_steps.shape[0] != self.e.steered_count:
+            raise ValueError(f"steer takes {self.e.steered_count} steps for each oscillator")
         cdef channel *c
         cdef int index
-        for index in range(self.e.channel_count):
+        for index in range(self.e.steered_count):
             c = &self.e.channels[index]
             if c.active and c.master < 0:
                 check_steps(carrier_steps[index], code_steps[index])
@@ -383,12 +435,12 @@ cdef class Engine:
     def collect(self, double complex[:, ::1] out not None):
         """Fill [channel, tap] with the sums since the last call, up to the present sample, without data bits.
 
-        The part from each dump is turned by the sign of that dump's prompt I so far. A loop that is stepped on these
-        has no delay, whenever the channels' bits begin.
+        The part from each dump is turned by the sign of that dump's prompt I so far, unless the channel is a pilot.
+        A loop that is stepped on these has no delay, whenever the channels' bits begin.
         """
         self.check_idle()
-        if out.shape[0] != self.e.channel_count or out.shape[1] != self.e.max_taps:
-            raise ValueError(f"collect fills {self.e.channel_count} channels by {self.e.max_taps} taps")
+        if out.shape[0] != self.e.steered_count or out.shape[1] != self.e.max_taps:
+            raise ValueError(f"collect fills {self.e.steered_count} channels by {self.e.max_taps} taps")
         engine_collect(&self.e, <double *>&out[0, 0])
 
     def counters(self, int index):

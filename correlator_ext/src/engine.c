@@ -13,11 +13,12 @@ int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges)
     return 1;
 }
 
-/* Pass on what is new in the dump in progress, turned by the sign of its prompt I so far. */
+/* Pass on what is new in the dump in progress, turned by the sign of its prompt I so far unless it is a pilot. */
 static void gather(engine *e, int index)
 {
     const size_t width = 2 * (size_t)e->max_taps, first = index * width;
-    const double sign = e->live[first + 2 * (size_t)e->channels[index].prompt] < 0 ? -1 : 1;
+    const channel *c = &e->channels[index];
+    const double sign = !c->is_pilot && e->live[first + 2 * (size_t)c->prompt] < 0 ? -1 : 1;
     for (size_t k = first; k < first + width; k++) {
         e->fresh[k] += sign * (e->live[k] - e->collected[k]);
         e->collected[k] = e->live[k];
@@ -26,8 +27,8 @@ static void gather(engine *e, int index)
 
 void engine_collect(engine *e, double *out)
 {
-    const size_t bytes = 2 * (size_t)e->max_taps * e->channel_count * sizeof *out;
-    for (int index = 0; index < e->channel_count; index++)
+    const size_t bytes = 2 * (size_t)e->max_taps * e->steered_count * sizeof *out;
+    for (int index = 0; index < e->steered_count; index++)
         gather(e, index);
     memcpy(out, e->fresh, bytes);
     memset(e->fresh, 0, bytes);
@@ -49,8 +50,9 @@ static void dump(engine *e, int index)
 void engine_settle(engine *e, int index)
 {
     channel *c = &e->channels[index];
-    while (c->now.code_phase >= PERIOD_PHASE) {
-        c->now.code_phase -= PERIOD_PHASE + c->slew;
+    const int64_t period_phase = c->period_chips << PHASE_BITS;
+    while (c->now.code_phase >= period_phase) {
+        c->now.code_phase -= period_phase + c->slew;
         c->slew = 0;
         c->now.period++;
         c->now.epoch = (c->now.epoch + 1) % EPOCHS;
@@ -59,20 +61,46 @@ void engine_settle(engine *e, int index)
     }
 }
 
-/* Correlate n samples that belong to one dump. Taps listed from late to early share the most work. */
+static int64_t modulo(int64_t value, int64_t divisor)
+{
+    return (value % divisor + divisor) % divisor;
+}
+
+static int64_t periods_into_code(const channel *c)
+{
+    return c->code_periods > 1 ? modulo(c->now.period, c->code_periods) : 0;
+}
+
+/* All taps take the chip that is in force at offset 0. */
+static int secondary_chip(const channel *c)
+{
+    if (!c->secondary)
+        return 1;
+    const int64_t lap = (c->now.period - periods_into_code(c)) / c->code_periods;
+    return c->secondary[modulo(lap - c->secondary_lap, c->secondary_chips)];
+}
+
+/* That can be correlated at once, counting the one in progress: up to a slew, a dump or a new secondary chip. */
+static int64_t unbroken_periods(const channel *c)
+{
+    const int64_t to_dump = c->slew ? 1 : c->integration - (int)c->now.epoch % c->integration;
+    const int64_t to_chip = c->secondary ? c->code_periods - periods_into_code(c) : to_dump;
+    return to_chip < to_dump ? to_chip : to_dump;
+}
+
+/* Correlate n samples of those periods. Taps listed from late to early share the most work. */
 static void accumulate(engine *e, int index, sample_kind kind, const int8_t *in_i, const int8_t *in_q, int n)
 {
     const channel *c = &e->channels[index];
-    int64_t segment = 0;
-    if (c->code_periods > 1)
-        segment = (c->now.period % c->code_periods + c->code_periods) % c->code_periods * PERIOD_CHIPS;
+    const int64_t segment = periods_into_code(c) * c->period_chips;
+    const int sign = secondary_chip(c);
     double *live = e->live + 2 * (size_t)index * e->max_taps;
 
     for (int first = 0; first < c->tap_count;) {
         const int64_t phase = c->now.code_phase - c->taps[first];
         const int64_t chip = segment + (phase >> PHASE_BITS);
         tap_group group = {c->code + chip, kind == TWO_BIT && c->edges ? c->edges + chip : NULL,
-                           (uint32_t)(phase & PHASE_MASK), (uint32_t)c->code_step, 1, {0}};
+                           (uint32_t)(phase & PHASE_MASK), (uint32_t)c->code_step, c->subcarrier, 1, {0}};
         for (; group.count < KERNEL_TAPS && first + group.count < c->tap_count; group.count++) {
             const int64_t ahead = c->taps[first] - c->taps[first + group.count];
             if (ahead & ~((int64_t)7 << EIGHTH_BITS))
@@ -82,7 +110,7 @@ static void accumulate(engine *e, int index, sample_kind kind, const int8_t *in_
         int32_t sums[2 * KERNEL_TAPS];
         e->kernel->correlate(in_i, in_q, n, &group, sums);
         for (int k = 0; k < 2 * group.count; k++)
-            live[2 * first + k] += sums[k];
+            live[2 * first + k] += sign * sums[k];
         first += group.count;
     }
 }
@@ -93,8 +121,7 @@ static void run_channel(engine *e, int index, sample_kind kind, const planes *wi
     const int longest = kind == TWO_BIT && c->edges ? KERNEL_SAMPLES : WORD_SAMPLES;
     for (int done = 0; done < n;) {
         const int slewing = c->now.code_phase < 0;
-        const int periods = c->slew ? 1 : c->integration - (int)c->now.epoch % c->integration;
-        const int64_t distance = (slewing ? 0 : periods * PERIOD_PHASE) - c->now.code_phase;
+        const int64_t distance = (slewing ? 0 : unbroken_periods(c) * c->period_chips << PHASE_BITS) - c->now.code_phase;
         int span = n - done < longest ? n - done : longest;
         if (span * c->code_step > distance)
             span = (int)((distance + c->code_step - 1) / c->code_step);
@@ -121,10 +148,8 @@ static void run_family(engine *e, int master, const planes *inputs, const sample
     int64_t phase = leader->now.carrier_phase, step = leader->carrier_step;
     e->kernel->wipe(&inputs[input], kinds[input], n, (uint32_t)phase, (uint32_t)step, wiped);
     run_channel(e, master, kinds[input], wiped, n);
-    for (int index = 0; index < e->channel_count; index++) {
+    for (int index = leader->next_slave; index >= 0; index = e->channels[index].next_slave) {
         channel *slave = &e->channels[index];
-        if (!slave->active || slave->master != master)
-            continue;
         slave->carrier_step = leader->carrier_step + slave->extra_step;
         slave->code_step = leader->code_step;
         if (slave->input != input || slave->now.carrier_phase != phase || slave->carrier_step != step) {
@@ -207,9 +232,23 @@ static int divide(engine *e, int64_t count)
     return shares;
 }
 
+static void list_slaves(engine *e)
+{
+    for (int index = 0; index < e->channel_count; index++)
+        e->channels[index].next_slave = -1;
+    for (int index = e->channel_count - 1; index >= 0; index--) {
+        channel *c = &e->channels[index];
+        if (c->active && c->master >= 0) {
+            c->next_slave = e->channels[c->master].next_slave;
+            e->channels[c->master].next_slave = index;
+        }
+    }
+}
+
 void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count)
 {
     share shares[MOST_THREADS];
+    list_slaves(e);
     const int parts = divide(e, count);
     for (int k = 0; k < parts; k++)
         shares[k] = (share){*e, first, second, count};

@@ -5,8 +5,6 @@
 #include "kernel.h"
 #include "workers.h"
 
-#define PERIOD_CHIPS 1023
-#define PERIOD_PHASE ((int64_t)PERIOD_CHIPS << PHASE_BITS)
 #define EPOCHS 1000
 #define INPUTS 2
 
@@ -16,7 +14,7 @@
 /* A tap lies within this many chips of prompt; a code table repeats CODE_MARGIN chips before and after,
  * so that a kernel can run on past the end of the code. */
 #define TAP_LIMIT_CHIPS 512
-#define CODE_MARGIN (TAP_LIMIT_CHIPS + 2 + KERNEL_SAMPLES + KERNEL_SLACK)
+#define CODE_MARGIN (TAP_LIMIT_CHIPS + 2 + KERNEL_CHIPS + KERNEL_SLACK)
 
 /* The structs below that hold only int64_t are read from Python as NumPy records. */
 typedef struct {
@@ -45,9 +43,15 @@ typedef struct {
     int active;
     int master;         /* -1 unless a slave */
     int input;
+    int next_slave;     /* in this run, a master's first, or a slave's next; -1 after the last */
     int share;          /* which thread has it in this run */
     const uint8_t *code, *edges; /* chip 0 of the two tables of a tap_group; edges may be NULL */
-    int64_t code_periods;
+    int64_t period_chips, code_periods;
+    int subcarrier;
+    int is_pilot;       /* engine_collect keeps its sign */
+    const int8_t *secondary; /* +-1 for each lap of the code; NULL if there is none */
+    int64_t secondary_chips;
+    int64_t secondary_lap;   /* on which its first chip falls, counted from period 0 */
     int tap_count;
     int prompt;         /* the tap nearest to offset 0 */
     int64_t *taps;      /* offsets in code phase, positive late */
@@ -63,6 +67,7 @@ typedef struct {
 
 typedef struct {
     const kernel *kernel;
+    int steered_count; /* the first so many channels are steered and collected */
     int channel_count, max_taps, history, is_complex, threads;
     channel *channels;
     int64_t sample;
@@ -83,7 +88,7 @@ int engine_make_edges(const uint8_t *chips, int64_t count, uint8_t *edges);
 /* `second` may be NULL if no channel is on input 1. */
 void engine_run(engine *e, const int8_t *first, const int8_t *second, int64_t count);
 
-/* Move each channel's sums since the last call into out, [channel][tap][2], with the data bits taken off. */
+/* Move each steered channel's sums since the last call into out, [channel][tap][2], with the data bits taken off. */
 void engine_collect(engine *e, double *out);
 
 /* End every period that the channel's code phase has passed. */

@@ -16,8 +16,9 @@
 /* With a tap_group's edges, products are at most 6, and longer calls cost less for each sample. */
 #define KERNEL_SAMPLES 8192
 
-/* 16 samples must stay within a window of 16 chips, wherever in a chip they start. */
-#define CODE_STEP_LIMIT (3u << (PHASE_BITS - 2))
+/* 1.25 chips a sample. Slower sampling would leave under half of a code's main lobe. */
+#define CODE_STEP_LIMIT (5u << (PHASE_BITS - 2))
+#define KERNEL_CHIPS (KERNEL_SAMPLES * 5 / 4)
 
 /* A kernel may touch this many bytes past the last sample or chip that it needs. */
 #define KERNEL_SLACK 128
@@ -39,12 +40,14 @@ typedef struct {
 typedef enum { REAL, COMPLEX, TWO_BIT } sample_kind;
 
 /* Taps that are whole eighths of a chip, and less than one chip, ahead of the first. At sample k, tap t uses
- * chips[(phase + k * step + (eighths[t] << EIGHTH_BITS)) >> PHASE_BITS], which is stored as its value + 1. */
+ * chips[(phase + k * step + (eighths[t] << EIGHTH_BITS)) >> PHASE_BITS], which is stored as its value + 1.
+ * A subcarrier turns over the second half of every chip, as in sine BOC(1,1); its chips are never 0. */
 typedef struct {
     const uint8_t *chips;
     const uint8_t *edges; /* the same chips as chip_edge() gives them; NULL unless all are +-1 and samples TWO_BIT */
     uint32_t phase; /* below one chip */
     uint32_t step;
+    int subcarrier;
     int count;
     uint8_t eighths[KERNEL_TAPS]; /* 0 for the first, then 0 to 7 */
 } tap_group;

@@ -25,7 +25,8 @@ static void correlate(const int8_t *in_i, const int8_t *in_q, int n, const tap_g
         uint64_t phase = taps->phase + ((uint64_t)taps->eighths[t] << EIGHTH_BITS);
         int32_t sum_i = 0, sum_q = 0;
         for (int k = 0; k < n; k++, phase += taps->step) {
-            const int chip = taps->chips[phase >> PHASE_BITS] - 1;
+            const int sign = 1 - 2 * (int)(phase >> (PHASE_BITS - 1) & (unsigned)taps->subcarrier);
+            const int chip = sign * (taps->chips[phase >> PHASE_BITS] - 1);
             sum_i += chip * in_i[k];
             sum_q += chip * in_q[k];
         }

@@ -94,20 +94,25 @@ TARGET static void wipe(const planes *input, sample_kind kind, int n, uint32_t p
 }
 
 /* A byte shuffle reaches 16 chips. At high sample rates one such window serves a whole vector;
- * otherwise every 16 samples get their own. */
+ * otherwise every 16 samples get their own, and from about a chip a sample they get two. */
+typedef enum { ONE_WINDOW, OWN_WINDOWS, DOUBLE_WINDOWS } windows;
+
 typedef struct {
     vector offsets[4]; /* each sample's code phase, from the start of its window */
     uint32_t window_starts[LANES / 16];
-    int one_window;
+    windows reach;
+    int subcarrier;
     uint64_t phase, advance;
 } code_oscillator;
 
-INLINE code_oscillator start_code(const tap_group *taps, const int one_window)
+INLINE code_oscillator start_code(const tap_group *taps, const windows reach, const int subcarrier)
 {
-    code_oscillator o = {.one_window = one_window, .phase = taps->phase, .advance = (uint64_t)taps->step * LANES};
+    code_oscillator o = {.reach = reach, .subcarrier = subcarrier, .phase = taps->phase,
+                         .advance = (uint64_t)taps->step * LANES};
     const vector step = V(set1_epi32)((int32_t)taps->step);
     for (int j = 0; j < 4; j++) {
-        const vector number = sample_numbers(j), within = one_window ? number : both(number, V(set1_epi32)(15));
+        const vector number = sample_numbers(j);
+        const vector within = reach == ONE_WINDOW ? number : both(number, V(set1_epi32)(15));
         const vector window_phase = V(mullo_epi32)(V(sub_epi32)(number, within), step);
         o.offsets[j] = V(add_epi32)(V(mullo_epi32)(within, step), both(window_phase, V(set1_epi32)(PHASE_MASK)));
     }
@@ -127,8 +132,21 @@ INLINE vector code_positions(const code_oscillator *o)
 INLINE vector look_up(const code_oscillator *o, const uint8_t *table, vector positions)
 {
     table += o->phase >> PHASE_BITS;
-    const vector window = o->one_window ? same_window(table) : own_windows(table, o->window_starts);
-    return V(shuffle_epi8)(window, both(V(srli_epi16)(positions, 3), V(set1_epi8)(15)));
+    const vector window = o->reach == ONE_WINDOW ? same_window(table) : own_windows(table, o->window_starts);
+    const vector index = both(V(srli_epi16)(positions, 3), V(set1_epi8)(15));
+    const vector near = V(shuffle_epi8)(window, index);
+    if (o->reach != DOUBLE_WINDOWS)
+        return near;
+    return choose(top_bit(positions), V(shuffle_epi8)(own_windows(table + 16, o->window_starts), index), near);
+}
+
+/* By the eighth of a chip, the bits that turn over a chip stored as value + 1, and one stored as chip_edge(). */
+static const uint8_t CHIP_FLIPS[24] = {0, 0, 0, 0, 2, 2, 2, 2, 0, 0, 0, 0, 2, 2, 2, 2};
+static const uint8_t EDGE_FLIPS[24] = {0, 0, 0, 0, 0x80, 0x80, 0x80, 0x80, 0, 0, 0, 0, 0x80, 0x80, 0x80, 0x80};
+
+INLINE vector with_subcarrier(const code_oscillator *o, vector chips, const uint8_t *flips, vector eighth)
+{
+    return o->subcarrier ? differ(chips, V(shuffle_epi8)(same_window(flips), eighth)) : chips;
 }
 
 INLINE vector first_lanes(const int8_t *from, ptrdiff_t count)
@@ -164,6 +182,8 @@ INLINE void add_products(word_sums *sums, vector i, vector q, code_oscillator *c
         vector chips = t < count ? chip : V(set1_epi8)(1);
         if (t > 0 && t < count)
             chips = choose(exceeds(eighth, V(set1_epi8)((char)(7 - taps->eighths[t]))), next_chip, chip);
+        if (t < count)
+            chips = with_subcarrier(code, chips, CHIP_FLIPS + taps->eighths[t], eighth);
         sums->i[t] += pair_sums(chips, i);
         sums->q[t] += pair_sums(chips, q);
     }
@@ -172,9 +192,9 @@ INLINE void add_products(word_sums *sums, vector i, vector q, code_oscillator *c
 /* Any code and any samples. Storing chips as value + 1 adds the samples' own sum to every tap. The sums
  * may wrap with that, but not once it is taken off again. */
 INLINE void correlate_words(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *result,
-                            const int count, const int one_window)
+                            const int count, const windows reach, const int subcarrier)
 {
-    code_oscillator code = start_code(taps, one_window);
+    code_oscillator code = start_code(taps, reach, subcarrier);
     word_sums sums = {{{0}}, {{0}}};
     ptrdiff_t k = 0;
     for (; k <= n - LANES; k += LANES)
@@ -191,12 +211,13 @@ INLINE void correlate_words(const int8_t *in_i, const int8_t *in_q, int n, const
 INLINE void add_negatives(byte_sums *sums, vector i, vector q, code_oscillator *code, const tap_group *taps,
                           const int count)
 {
-    const vector positions = code_positions(code);
-    const vector edge = V(add_epi8)(look_up(code, taps->edges, positions), both(positions, V(set1_epi8)(7)));
+    const vector positions = code_positions(code), eighth = both(positions, V(set1_epi8)(7));
+    const vector edge = V(add_epi8)(look_up(code, taps->edges, positions), eighth);
     code->phase += code->advance;
     EACH_TAP
     for (int t = 0; t < count; t++) {
-        const vector tap_edge = t ? V(add_epi8)(edge, V(set1_epi8)((char)taps->eighths[t])) : edge;
+        vector tap_edge = t ? V(add_epi8)(edge, V(set1_epi8)((char)taps->eighths[t])) : edge;
+        tap_edge = with_subcarrier(code, tap_edge, EDGE_FLIPS + taps->eighths[t], eighth);
         sums->i[t] = add_where_negative(tap_edge, sums->i[t], i);
         sums->q[t] = add_where_negative(tap_edge, sums->q[t], q);
     }
@@ -207,9 +228,9 @@ INLINE void add_negatives(byte_sums *sums, vector i, vector q, code_oscillator *
 /* A code of +-1 and 2-bit samples: the sum of all samples, less twice those under a negative chip.
  * Products are at most 6, so a byte holds 21 of them. */
 INLINE void correlate_bytes(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *result,
-                            const int count, const int one_window)
+                            const int count, const windows reach, const int subcarrier)
 {
-    code_oscillator code = start_code(taps, one_window);
+    code_oscillator code = start_code(taps, reach, subcarrier);
     word_sums sums = {{{0}}, {{0}}};
     for (ptrdiff_t k = 0; k < n;) {
         const ptrdiff_t end = n - k > 21 * LANES ? k + 21 * LANES : n;
@@ -232,19 +253,30 @@ INLINE void correlate_bytes(const int8_t *in_i, const int8_t *in_q, int n, const
     }
 }
 
+INLINE void correlate_shape(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *taps, int32_t *sums,
+                            const int count, const windows reach)
+{
+    if (taps->edges && taps->subcarrier)
+        correlate_bytes(in_i, in_q, n, taps, sums, count, reach, 1);
+    else if (taps->edges)
+        correlate_bytes(in_i, in_q, n, taps, sums, count, reach, 0);
+    else if (taps->subcarrier)
+        correlate_words(in_i, in_q, n, taps, sums, count, reach, 1);
+    else
+        correlate_words(in_i, in_q, n, taps, sums, count, reach, 0);
+}
+
+/* The samples of a vector start up to one chip into their window. Those of a later window start up to two. */
 INLINE void correlate_taps(const int8_t *in_i, const int8_t *in_q, int n, const tap_group *shared, int32_t *sums,
                            const int count)
 {
     const tap_group taps = *shared;
-    const int one_window = (uint64_t)taps.step * (LANES - 1) < (15ull << PHASE_BITS);
-    if (taps.edges && one_window)
-        correlate_bytes(in_i, in_q, n, &taps, sums, count, 1);
-    else if (taps.edges)
-        correlate_bytes(in_i, in_q, n, &taps, sums, count, 0);
-    else if (one_window)
-        correlate_words(in_i, in_q, n, &taps, sums, count, 1);
+    if ((uint64_t)taps.step * (LANES - 1) < (15ull << PHASE_BITS))
+        correlate_shape(in_i, in_q, n, &taps, sums, count, ONE_WINDOW);
+    else if ((uint64_t)taps.step * 15 < (14ull << PHASE_BITS))
+        correlate_shape(in_i, in_q, n, &taps, sums, count, OWN_WINDOWS);
     else
-        correlate_words(in_i, in_q, n, &taps, sums, count, 0);
+        correlate_shape(in_i, in_q, n, &taps, sums, count, DOUBLE_WINDOWS);
 }
 
 /* A constant tap count lets the compiler keep the sums in registers. */

@@ -1,5 +1,6 @@
 """The engine's numerically controlled oscillators: from hertz, chips and seconds to its counts."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,16 +12,31 @@ from receiver.errors import InputError
 from receiver.gnss import Link, Signal
 from receiver.records import BLOCK_S
 
-PERIOD_CHIPS = PERIOD // CHIP  # the engine's periods are this long, whatever the code
+PERIOD_S = 0.001  # of the satellite's time: the engine's period, whatever the code
+PERIOD_CHIPS = PERIOD // CHIP  # the C/A code's
 
 
 def engine_period_s(signal: Signal) -> float:
     """Every count of periods in the receiver is of these."""
-    return PERIOD_CHIPS / signal.chip_rate_hz
+    return period_chips(signal) / signal.chip_rate_hz
+
+
+def period_chips(signal: Signal) -> int:
+    return round(signal.chip_rate_hz * PERIOD_S)
+
+
+def code_periods(signal: Signal) -> int:
+    """In the primary code, which begins whenever a channel's count of periods is a multiple of this."""
+    return signal.code_chips // period_chips(signal)
+
+
+def dump_periods(signal: Signal) -> int:
+    """In each sum of a synchronised master: a block of a pilot, or one data symbol."""
+    return block_periods(signal) if signal.pilot_code else signal.symbol_periods * code_periods(signal)
 
 
 def block_periods(signal: Signal) -> int:
-    """In each sum of a tracked channel, which is also a record's block."""
+    """In a record's block."""
     return round(BLOCK_S / engine_period_s(signal))
 
 
@@ -33,10 +49,16 @@ def tic_samples(spec: SampleSpec) -> Fraction:
     return Fraction(GP2021_TIC_SAMPLES * (spec.rate_hz / GP2015_RATE_HZ)).limit_denominator(1 << 20)
 
 
-def new_engine(spec: SampleSpec, channels: int, taps: int, history: int) -> Engine:
-    is_complex = spec.format.is_complex
+def new_engine(spec: SampleSpec, channels: int, taps: int, history: int, steered: int | None = None) -> Engine:
     try:
-        return Engine(channels, max_taps=taps, complex_input=is_complex, history=history, tic_samples=tic_samples(spec))
+        return Engine(
+            channels,
+            max_taps=taps,
+            complex_input=spec.format.is_complex,
+            history=history,
+            tic_samples=tic_samples(spec),
+            steered=steered,
+        )
     except ValueError as error:  # GLINTRX_KERNEL or GLINTRX_THREADS
         raise InputError(str(error)) from error
 
@@ -50,6 +72,14 @@ def code_step(spec: SampleSpec, signal: Signal, doppler_hz: float) -> float:
     return doppler_hz * (CHIP / signal.cycles_per_chip / spec.rate_hz) + signal.chip_rate_hz * CHIP / spec.rate_hz
 
 
+def link_steps(spec: SampleSpec, link: Link, doppler_hz: float) -> tuple[float, float]:
+    """The carrier's and the code's, at a Doppler about the link's own FDMA channel."""
+    nominal_doppler_hz = doppler_hz * (link.signal.carrier_hz / link.carrier_hz)
+    carrier = math.remainder(carrier_step(spec, link.offset_hz), CYCLE)
+    carrier += doppler_hz * (spec.sense * CYCLE / spec.rate_hz)
+    return carrier, code_step(spec, link.signal, nominal_doppler_hz)
+
+
 class Replica(NamedTuple):
     """A local code and carrier, aligned where a satellite is thought to be."""
 
@@ -60,10 +90,21 @@ class Replica(NamedTuple):
 
     @property
     def code(self) -> Bytes:
-        return self.link.primary_code if self.pilot_segment is None else self.link.tracked_code
+        """A pilot that is longer than the primary code can be used only when its segment is known."""
+        tracked = self.link.tracked_code
+        is_placed = self.pilot_segment is not None or len(tracked) == self.link.signal.code_chips
+        return tracked if is_placed else self.link.primary_code
 
     def counts(self, spec: SampleSpec) -> tuple[int, int, int]:
         """Engine.start()'s carrier step, code step and code phase."""
-        step = code_step(spec, self.link.signal, self.doppler_hz)
+        carrier, step = link_steps(spec, self.link, self.doppler_hz)
         phase = (self.pilot_segment or 0) * self.link.signal.code_chips * CHIP + round(-self.code_start_sample * step)
-        return round(carrier_step(spec, self.doppler_hz)), round(step), phase % (len(self.code) * CHIP)
+        return round(carrier), round(step), phase % (len(self.code) * CHIP)
+
+    def start(self, engine: Engine, index: int, spec: SampleSpec, taps: Iterable[int]) -> None:
+        """The channel dumps after every period, and has no secondary code."""
+        signal = self.link.signal
+        has_subcarrier = signal.modulation.cells_per_chip > 1
+        engine.start(
+            index, self.code, taps, *self.counts(spec), period_chips=period_chips(signal), subcarrier=has_subcarrier
+        )

@@ -17,7 +17,7 @@ static void run_case(const kernel *k, int number)
 {
     static planes input, wiped;
     static int8_t samples[2 * KERNEL_SAMPLES];
-    static uint8_t chips[KERNEL_SAMPLES + KERNEL_SLACK + 1], edges[KERNEL_SAMPLES + KERNEL_SLACK];
+    static uint8_t chips[KERNEL_CHIPS + KERNEL_SLACK + 1], edges[KERNEL_CHIPS + KERNEL_SLACK];
     const int style = number % 4, is_extreme = number % 9 == 0, has_zeros = !is_extreme && !draw(3);
     const int longest = style < 2 && !has_zeros ? KERNEL_SAMPLES : WORD_SAMPLES;
     const int n = is_extreme ? longest : 1 + (int)draw(draw(2) ? 100 : (uint32_t)longest);
@@ -34,7 +34,7 @@ static void run_case(const kernel *k, int number)
     for (int s = 0; s < n; s++)
         note(wiped.i[s]), note(wiped.q[s]);
 
-    tap_group taps = {chips, kind == TWO_BIT && !has_zeros ? edges : NULL, 0, 0, 0, {0}};
+    tap_group taps = {chips, kind == TWO_BIT && !has_zeros ? edges : NULL, 0, 0, !has_zeros && number % 5 < 2, 0, {0}};
     taps.phase = draw(1 << PHASE_BITS), taps.step = 1 + draw(CODE_STEP_LIMIT), taps.count = 1 + (int)draw(KERNEL_TAPS);
     for (int t = 1; t < taps.count; t++)
         taps.eighths[t] = (uint8_t)draw(8);

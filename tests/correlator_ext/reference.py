@@ -1,16 +1,22 @@
 """The correlator one sample at a time, written from the GP2021's description: a half-chip counter fed by a
-26-bit oscillator, a slew counter, and a 27-bit carrier oscillator. Slaves have no oscillators of their own."""
+26-bit oscillator, a slew counter, and a 27-bit carrier oscillator. Slaves have no oscillators of their own.
+
+Beyond the chip, a period may have another length, and a code a subcarrier and a secondary code."""
 
 from fractions import Fraction
 
 MIXER = [-1 + 2j, 1 + 2j, 2 + 1j, 2 - 1j, 1 - 2j, -1 - 2j, -2 - 1j, -2 + 1j]
 HALF_CHIP = 2**26
-PERIOD = 2046 * HALF_CHIP
 
 
 class Channel:
-    def __init__(self, code, taps, width):
+    def __init__(self, code, taps, width, period_chips, subcarrier):
         self.code = code
+        self.period_chips = period_chips
+        self.period_counts = 2 * period_chips * HALF_CHIP
+        self.subcarrier = subcarrier
+        self.secondary = [1]
+        self.first_lap = 0
         self.taps = taps
         self.sums = [0j] * width
         self.dumps = []
@@ -24,10 +30,11 @@ class Channel:
     def correlate(self, value):
         if self.phase < 0:
             return
-        mixed = value * MIXER[self.carrier // 2**24]
+        lap = self.period * self.period_chips // len(self.code)
+        mixed = value * MIXER[self.carrier // 2**24] * self.secondary[(lap - self.first_lap) % len(self.secondary)]
         for k, tap in enumerate(self.taps):
-            chip = (self.period * PERIOD + self.phase - tap) // (2 * HALF_CHIP)
-            self.sums[k] += mixed * int(self.code[chip % len(self.code)])
+            chip, half = divmod((self.period * self.period_counts + self.phase - tap) // HALF_CHIP, 2)
+            self.sums[k] += (-mixed if self.subcarrier and half else mixed) * int(self.code[chip % len(self.code)])
 
     def turn_carrier(self, step):
         overflows, self.carrier = divmod(self.carrier + step, 2**27)
@@ -43,11 +50,11 @@ class Channel:
 
 
 class Master(Channel):
-    def __init__(self, code, taps, width, carrier_step, code_step, code_phase):
-        super().__init__(code, taps, width)
+    def __init__(self, code, taps, width, carrier_step, code_step, code_phase, period_chips=1023, subcarrier=False):
+        super().__init__(code, taps, width, period_chips, subcarrier)
         self.carrier_step = carrier_step
         self.code_step = code_step
-        self.period, rest = divmod(code_phase, PERIOD)
+        self.period, rest = divmod(code_phase, self.period_counts)
         self.half_chips, self.dco = divmod(rest, HALF_CHIP)
         self.slew_written = self.slew_left = 0
 
@@ -62,7 +69,7 @@ class Master(Channel):
         for _ in range(overflows):
             if self.slew_left:
                 self.slew_left -= 1
-            elif self.half_chips == 2045:
+            elif self.half_chips == 2 * self.period_chips - 1:
                 self.half_chips = 0
                 self.slew_left = self.slew_written
                 self.slew_written = 0
@@ -75,11 +82,13 @@ class Master(Channel):
 
 class Slave(Channel):
     def __init__(self, master, taps, width, delay, carrier_offset):
-        super().__init__(master.code, taps, width)
+        super().__init__(master.code, taps, width, master.period_chips, master.subcarrier)
+        self.secondary = master.secondary
+        self.first_lap = master.first_lap
         self.master = master
         self.delay = delay
         self.integration = master.integration
-        self.period = (master.period * PERIOD + master.phase - delay) // PERIOD
+        self.period = master.period + (master.phase - delay) // self.period_counts
         self.epoch = (master.epoch + self.period - master.period) % 1000
         self.cycles = master.cycles
         self.advance = master.advance
@@ -87,14 +96,14 @@ class Slave(Channel):
 
     @property
     def phase(self):
-        return (self.master.period - self.period) * PERIOD + self.master.phase - self.delay
+        return (self.master.period - self.period) * self.period_counts + self.master.phase - self.delay
 
     def tick(self, sample):
         self.turn_carrier(self.master.carrier_step)
         self.catch_up(sample)
 
     def catch_up(self, sample):
-        while self.phase >= PERIOD:
+        while self.phase >= self.period_counts:
             self.end_period(sample)
 
 

@@ -52,7 +52,7 @@ def test_the_engine(kernel, complex_input):
         return [either(0, CHIP // 8, -CHIP // 4, 512 * CHIP, -512 * CHIP) for _ in range(either(1, 2, 5) % 7)]
 
     def step():
-        return either(1, CHIP // 6, 3 * CHIP // 4)
+        return either(1, CHIP // 6, 14 * CHIP // 15, 5 * CHIP // 4)
 
     def delay():
         return either(0, 1, CHIP, -CHIP, PERIOD - 1, -1000 * PERIOD, 3 * PERIOD)
@@ -70,7 +70,12 @@ def test_the_engine(kernel, complex_input):
             step(),
             either(0, PERIOD - 1, 2 * PERIOD - 1),
             slew=either(0, 0, 2047),
+            period_chips=either(1023, 1023, 341, 1),
+            subcarrier=random.random() < 0.3,
         ),
+        "set_secondary": lambda: engine.set_secondary(index(), 2 * array(np.int8, 1, low=0, high=2) - 1, either(0)),
+        "set_pilot": lambda: engine.set_pilot(index(), either(0, 1)),
+        "shift": lambda: engine.shift(index(), delay()),
         "lock": lambda: engine.lock(index(), index(), taps(), delay(), either(0)),
         "set_code": lambda: engine.set_code(index(), code()),
         "set_taps": lambda: engine.set_taps(index(), taps()),

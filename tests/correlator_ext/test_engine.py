@@ -22,10 +22,11 @@ tap_lists = st.lists(eighths, min_size=1, max_size=WIDTH).map(lambda taps: sorte
 )
 levels = st.sampled_from([[-3, -1, 1, 3], [3], [-3, -1, 1, 3] * 500 + [2], range(-40, 41), range(-128, 128)])
 carrier_steps = st.integers(1 - CYCLE, CYCLE - 1) | st.sampled_from([0, CYCLE // 4, GP2021_CARRIER_STEP])
-# The last two are where the vector kernels change from one window of chips to several.
-code_steps = st.integers(CHIP // 60, 3 * CHIP // 4) | st.sampled_from(
-    [GP2021_CODE_STEP, CHIP // 2, 3 * CHIP // 4, 15 * CHIP // 63 - 1, 15 * CHIP // 31]
+WINDOW_LIMITS = [15 * CHIP // 63 - 1, 15 * CHIP // 31, 14 * CHIP // 15, CHIP - 1]  # where the vector kernels change
+code_steps = st.integers(CHIP // 60, 5 * CHIP // 4) | st.sampled_from(
+    [GP2021_CODE_STEP, CHIP // 2, CHIP, 5 * CHIP // 4, *WINDOW_LIMITS]
 )
+secondary_codes = st.lists(st.sampled_from([-1, 1]), min_size=2, max_size=7)
 delays = st.integers(-3 * CHIP, 20 * CHIP) | st.integers(-2 * PERIOD, 2 * PERIOD)
 lengths = st.integers(0, 130) | st.integers(131, 9000) | st.sampled_from([4095, 4096, 4097, 8191, 8192, 8193])
 
@@ -53,22 +54,27 @@ def test_every_kernel_equals_the_reference(data, is_complex, seed, tic_samples):
     random = np.random.default_rng(seed)
     reference = Reference(tic_samples)
     engines = [
-        Engine(5, max_taps=WIDTH, complex_input=is_complex, tic_samples=tic_samples, kernel=kernel)
+        Engine(5, max_taps=WIDTH, complex_input=is_complex, history=1024, tic_samples=tic_samples, kernel=kernel)
         for kernel in available_kernels()
     ]
 
-    def command(name, *arguments):
+    def command(name, *arguments, **keywords):
         for engine in engines:
-            getattr(engine, name)(*arguments)
+            getattr(engine, name)(*arguments, **keywords)
 
     for index in (1, 2):
-        code = random.choice(
-            data.draw(st.sampled_from([[-1, 1], [-1, 1], [-1, 0, 1]])), 1023 * data.draw(st.integers(1, 3))
-        )
+        period_chips = data.draw(st.sampled_from([1023, 1023, 511, 100, 10230]))
+        chips = data.draw(st.sampled_from([[-1, 1], [-1, 1], [-1, 0, 1]]))
+        code = random.choice(chips, period_chips * data.draw(st.integers(1, 4)))
+        shape = {"period_chips": period_chips, "subcarrier": 0 not in chips and data.draw(st.booleans())}
         start = (data.draw(carrier_steps), data.draw(code_steps), int(random.integers(len(code) * CHIP)))
         taps = data.draw(tap_lists)
-        command("start", index, code, taps, *start)
-        channel = reference.channels[index] = Master(code, taps, WIDTH, *start)
+        command("start", index, code, taps, *start, **shape)
+        channel = reference.channels[index] = Master(code, taps, WIDTH, *start, **shape)
+        if data.draw(st.booleans()):
+            channel.secondary = data.draw(secondary_codes)
+            channel.first_lap = data.draw(st.integers(-9, 9))
+            command("set_secondary", index, channel.secondary, channel.first_lap)
         channel.epoch = data.draw(st.integers(0, 999))
         channel.integration = data.draw(st.sampled_from([1, 1, 2, 5]))
         command("load_epoch", index, channel.epoch)
@@ -180,6 +186,29 @@ def test_collect_takes_the_data_bits_off():
         assert sums[0, 0] == (plain * np.roll(plain, 2))[first : first + 2500].sum() * (1 - 2j)
 
 
+def test_collect_keeps_a_pilot_s_sign_and_takes_its_secondary_code_off():
+    secondary = [1, -1, -1, 1, -1]
+    engine = Engine(3, max_taps=1, steered=1)
+    engine.start(0, CODE, [0], 0, CHIP // 2, subcarrier=True)
+    engine.set_secondary(0, secondary, first_lap=2)
+    engine.set_pilot(0, True)
+    engine.run(np.kron(np.roll(secondary, 2), np.kron(CODE, [1, -1])).astype(np.int8))
+    sums = np.zeros((1, 1), complex)
+    engine.collect(sums)
+    assert sums[0, 0] == 5 * 2046 * (-1 + 2j)
+
+
+def test_a_shift_moves_a_master_with_its_slaves():
+    engine = Engine()
+    engine.start(0, CODE, [0], 0, CHIP // 4, 1022 * CHIP)
+    engine.lock(1, 0, [0], 5 * CHIP)
+    engine.shift(0, -3 * CHIP)
+    assert [engine.counters(index)[["period", "code_phase"]].item() for index in (0, 1)] == [
+        (1, 2 * CHIP),
+        (0, 1020 * CHIP),
+    ]
+
+
 def test_stopping_a_master_stops_its_slaves():
     engine = Engine()
     engine.start(0, CODE, [0], 0, CHIP // 4)
@@ -209,7 +238,14 @@ def test_overwritten_dumps_are_refused():
         lambda e: e.start(2, CODE, [0] * 5, 0, CHIP // 4),
         lambda e: e.start(2, CODE, [513 * CHIP], 0, CHIP // 4),
         lambda e: e.start(2, CODE, [0], 0, 0),
-        lambda e: e.start(2, CODE, [0], 0, CHIP),
+        lambda e: e.start(2, CODE, [0], 0, 5 * CHIP // 4 + 1),
+        lambda e: e.start(2, CODE, [0], 0, CHIP // 4, period_chips=511),
+        lambda e: e.start(2, CODE, [0], 0, CHIP // 4, period_chips=0),
+        lambda e: e.start(2, np.r_[0, CODE[1:]], [0], 0, CHIP // 4, subcarrier=True),
+        lambda e: e.set_secondary(0, []),
+        lambda e: e.set_secondary(0, [1, 0]),
+        lambda e: e.shift(1, CHIP),
+        lambda e: Engine(steered=13),
         lambda e: e.start(2, CODE, [0], 0, CHIP // 4, PERIOD),
         lambda e: e.lock(2, 1, [0], 0),
         lambda e: e.lock(0, 0, [0], 0),
