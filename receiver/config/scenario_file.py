@@ -13,14 +13,14 @@ from frontends import SampleSpec
 from receiver.arrays import Floats
 from receiver.config.commands import PlanOptions
 from receiver.config.groups import ReceiverOptions, SampleOptions, SignalOptions, SiteOptions
-from receiver.config.options import OptionGroup, option, or_default, switch
+from receiver.config.options import Option, OptionGroup, option, or_default, switch
 from receiver.config.parsers import Pair, Triple, choice, integer, number, pair, triple, utc_time
 from receiver.config.site import ANY_ELEVATION_DEG
 from receiver.config.station_file import option_name, parse_table, read_toml
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Mask, Surface, read_weather
-from receiver.gnss import SIGNALS, Position, Satellite, from_utc, read_navigation, utc_text
+from receiver.gnss import Position, Satellite, from_utc, read_navigation, utc_text
 from receiver.gnss.ephemeris import Orbit
 from receiver.gnss.nominal import nominal_constellation
 from receiver.gnss.signals import signals_in_band
@@ -29,6 +29,7 @@ from receiver.simulation.faults import FAULT_KINDS, Fault
 from receiver.simulation.front_end import passband_hz
 from receiver.simulation.judging import Limits
 from receiver.simulation.script import Script
+from receiver.tracking.bands import letters_of, usual_signal
 
 _Keys = TypeVar("_Keys", bound=OptionGroup)
 
@@ -148,9 +149,8 @@ def _fault(keys: _FaultKeys, path: Path) -> Fault:
 def _system_offsets_s(table: Any, path: Path) -> dict[str, float]:
     if not isinstance(table, dict):
         raise InputError(f"{path}: system-offsets are a table of their own, such as {{ E = 2e-8 }}.")
-    return {
-        key.upper(): _FaultKeys.declared()["step"].value(str(value), f"{path}: {key}") for key, value in table.items()
-    }
+    seconds = Option("system-offsets", "", number, "")
+    return {key.upper(): seconds.value(str(value), f"{path}: the offset of {key}") for key, value in table.items()}
 
 
 def _reflector(keys: _ReflectorKeys, path: Path) -> Reflector:
@@ -177,9 +177,9 @@ def _orbits(keys: _ScenarioKeys, scenario: Scenario, path: Path) -> list[Orbit]:
     return orbits
 
 
-def _suitable_bandwidth_hz(signal: str, systems: str | None, samples: SampleSpec) -> float:
+def _suitable_bandwidth_hz(signal: str, systems: str, samples: SampleSpec) -> float:
     """A C/A receiver's narrow filter if all the signals fit in that, and else all that the rate allows."""
-    rows = signals_in_band(signal, systems or SIGNALS[signal].system)
+    rows = signals_in_band(signal, systems)
     fits = all(each.bandwidth_hz <= Scenario.bandwidth_hz and not each.fdma_channels for each in rows)
     return Scenario.bandwidth_hz if fits else max(passband_hz(samples, math.inf), Scenario.bandwidth_hz)
 
@@ -211,11 +211,12 @@ def _scenario(keys: _ScenarioKeys, hidden: list[Mask], reflectors: list[Reflecto
 
     seed = or_default(keys.seed, Scenario.seed)
     oscillator = Oscillator(keys.white_adev or 0, keys.walk_adev or 0, or_default(keys.crystal_seed, seed))
-    signal = or_default(keys.signals.signal, Scenario.signal)
+    signal = keys.signals.signal or usual_signal(keys.signals.systems) or Scenario.signal
+    systems = letters_of(signal, keys.signals.systems)
     samples = SampleSpec.of(or_default(keys.format, "gp2015"), keys.rate_hz, keys.if_hz, keys.inverted)
     scenario = Scenario(
         signal=signal,
-        systems=keys.signals.systems,
+        systems=systems,
         start_gps_s=start_gps_s,
         duration_s=keys.duration_s,
         antenna=antenna,
@@ -230,7 +231,7 @@ def _scenario(keys: _ScenarioKeys, hidden: list[Mask], reflectors: list[Reflecto
         reflection_amplitude=or_default(keys.reflection_amplitude, Scenario.reflection_amplitude),
         cn0_dbhz=or_default(keys.cn0_dbhz, Scenario.cn0_dbhz),
         clock_error_ppm=or_default(keys.clock_error_ppm, Scenario.clock_error_ppm),
-        bandwidth_hz=or_default(keys.bandwidth_hz, _suitable_bandwidth_hz(signal, keys.signals.systems, samples)),
+        bandwidth_hz=or_default(keys.bandwidth_hz, _suitable_bandwidth_hz(signal, systems, samples)),
         seed=seed,
         oscillator=oscillator if keys.white_adev or keys.walk_adev else None,
         tuner_miss_hz=or_default(keys.tuner_miss_hz, Scenario.tuner_miss_hz),

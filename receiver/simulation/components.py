@@ -50,10 +50,8 @@ class Component(NamedTuple):
             return chips
         indexes = periods // signal.symbol_periods
         first = int(indexes[0])
-        return (
-            chips
-            * symbols(link, orbit, first, int(indexes[-1]) + 1 - first, constellation, ionosphere)[indexes - first]
-        )
+        data = symbols(link, orbit, first, int(indexes[-1]) + 1 - first, constellation, ionosphere)
+        return chips * data[indexes - first]
 
 
 def components_of(link: Link) -> list[Component]:
