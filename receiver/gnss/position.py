@@ -1,20 +1,23 @@
-"""Position and clock from pseudoranges: weighted least squares, with fault detection and exclusion."""
+"""Position and a clock for each system from pseudoranges: weighted least squares, with fault detection and exclusion."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 import numpy as np
 
-from receiver.arrays import Flags, Floats
+from receiver.arrays import Flags, Floats, Integers
 from receiver.errors import InputError
 from receiver.gnss.coordinates import SEMI_MINOR_M, SPEED_OF_LIGHT_M_S, Position, length, turn_with_earth
 from receiver.gnss.delays import Ionosphere, troposphere_delay_m
+from receiver.gnss.keplerian import L1_HZ
 
 OUTLIER_SIGMAS = 5.0  # noise alone gives such a standardised residual less than once in a million
 WORST_SIGMA_M = 200.0  # of the position: beyond it the geometry is too weak for a fix
 _ZENITH_SIGMA_M = 2.0  # multipath, and what the atmosphere models miss; it grows as 1 / sin(elevation)
+# Between two systems' clocks. It is so wide that it bends no fix, and still catches a lone satellite's wrong millisecond.
+_OFFSET_SIGMA_M = 3000.0
 _SETTLED_M = 1.0  # a step this short leaves an error of under a millimetre
 _NEAR_M = 30.0  # nearer than this to where they were computed, delays and weights stand
 
@@ -29,14 +32,23 @@ class Ranges:
     noise_m: Floats
     troposphere: bool = False
     ionosphere: Ionosphere | None = None
+    carriers_hz: Floats | float = L1_HZ
+    clocks: Integers | int = 0  # the number of the clock that each is measured against: one for each system
+
+    def clocks_of(self, used: Flags) -> Integers:
+        return np.broadcast_to(self.clocks, len(used))[used]
 
 
 @dataclass(frozen=True)
 class Fix:
     position: Position
-    clock_m: float
+    clocks_m: dict[int, float]  # by their numbers, rising; but those that rest on one satellite come last
     used: Flags
     worst_residual_sigmas: float  # the largest standardised residual
+
+    @property
+    def clock_m(self) -> float:
+        return next(iter(self.clocks_m.values()))
 
 
 class _Checked(Protocol):
@@ -61,7 +73,8 @@ def corrected(ranges: Ranges, antenna: Position) -> tuple[Floats, Floats]:
     if ranges.troposphere:
         pseudoranges_m = pseudoranges_m - troposphere_delay_m(antenna.height_m, elevation_deg)
     if ranges.ionosphere:
-        pseudoranges_m = pseudoranges_m - ranges.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, ranges.gps_s)
+        l1_delay_m = ranges.ionosphere.delay_m(antenna, elevation_deg, azimuth_deg, ranges.gps_s)
+        pseudoranges_m = pseudoranges_m - l1_delay_m * (L1_HZ / ranges.carriers_hz) ** 2
     slant_sigma_m = _ZENITH_SIGMA_M / np.sin(np.radians(np.maximum(elevation_deg, 3)))  # finite at the horizon
     return pseudoranges_m, np.hypot(slant_sigma_m, ranges.noise_m)
 
@@ -82,13 +95,16 @@ def _least_squares(ranges: Ranges, used: Flags, near: Position | None) -> Fix | 
         sigmas_m = np.ones(len(pseudoranges_m))
         centroid = satellites_ecef_m.mean(axis=0)
         antenna = centroid * SEMI_MINOR_M / length(centroid)
-    design = np.ones((len(sigmas_m), 4))
+    clocks = ranges.clocks_of(used)
+    numbers = sorted(set(clocks.tolist()), key=lambda number: (np.sum(clocks == number) == 1, number))
+    design = np.column_stack([np.zeros((len(clocks), 3)), np.ones(len(clocks)), clocks[:, None] == numbers[1:]])
+    offset_priors = np.eye(design.shape[1])[4:] / _OFFSET_SIGMA_M
     for _ in range(12):  # ample: it converges quadratically
         lines = _lines_of_sight(satellites_ecef_m, antenna)
         distances_m = length(lines)
         design[:, :3] = -lines / distances_m[:, None]
-        weighted = design / sigmas_m[:, None]
-        prefit = (pseudoranges_m - distances_m) / sigmas_m
+        weighted = np.vstack([design / sigmas_m[:, None], offset_priors])
+        prefit = np.r_[(pseudoranges_m - distances_m) / sigmas_m, np.zeros(len(offset_priors))]
         covariance = np.linalg.inv(weighted.T @ weighted)
         step = covariance @ (weighted.T @ prefit)
         antenna = antenna + step[:3]
@@ -98,7 +114,8 @@ def _least_squares(ranges: Ranges, used: Flags, near: Position | None) -> Fix | 
             redundancy = redundancies(weighted, covariance)
             worst_sigmas = float(np.max(np.abs(prefit - weighted @ step) / np.sqrt(redundancy)))
             is_strong = 0 < np.trace(covariance[:3, :3]) < WORST_SIGMA_M**2
-            return Fix(Position.from_ecef(antenna), float(step[3]), used, worst_sigmas) if is_strong else None
+            clocks_m = dict(zip(numbers, (step[3] + np.r_[0, step[4:]]).tolist(), strict=True))
+            return Fix(Position.from_ecef(antenna), clocks_m, used, worst_sigmas) if is_strong else None
     return None
 
 
@@ -129,9 +146,26 @@ def without_outliers(fit: Callable[[Flags], _Solution | None], count: int, fewes
 
 
 def solve_position(ranges: Ranges, near: Position | None = None) -> Fix | None:
-    """The fix, if there is one. With six satellites or more an outlier is left out; with five it prevents the fix."""
+    """The fix, if there is one. It takes four satellites, and one more for each further system.
+
+    With two to spare an outlier is left out; with one to spare it prevents the fix.
+    """
     count = len(ranges.pseudoranges_m)
-    return without_outliers(lambda used: _fit(ranges, used, near), count, fewest=5) if count >= 4 else None
+    everything = np.ones(count, bool)
+
+    def spare(used: Flags) -> int:
+        return int(used.sum()) - 3 - len(set(ranges.clocks_of(used).tolist()))
+
+    def fit(used: Flags) -> Fix | None:
+        return _fit(ranges, used, near) if spare(used) >= max(0, min(1, spare(everything))) else None
+
+    if not (fix := without_outliers(fit, count, fewest=4)):
+        return None
+    # Of a system's last two satellites, either could be the one at fault.
+    clocks = ranges.clocks_of(everything)
+    alike = clocks[:, None] == clocks
+    is_left_alone = (alike[:, fix.used].sum(axis=1) == 1) & (alike.sum(axis=1) > 1)
+    return replace(fix, used=fix.used & ~is_left_alone)
 
 
 def solve_clock(ranges: Ranges, antenna: Position, within_m: float) -> tuple[float, Flags]:

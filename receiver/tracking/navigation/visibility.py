@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.geometry import Mask
-from receiver.gnss import Ephemeris, Link, Position, Signal, length, satellite_state
+from receiver.gnss import Link, Orbit, Position, Signal, length, satellite_state
 
 _LOOK_AHEAD_S = 10.0  # rates are differences over this time, in which a Doppler changes by a few hertz
 _HORIZON_S = 3600  # a slow satellite is credited only with what it crosses in an hour
@@ -23,17 +23,25 @@ class LookAngles(NamedTuple):
 Sky = Mapping[Link, LookAngles]
 
 
-def predict_sky(orbits: Sequence[Ephemeris], signal: Signal, antenna: Position, gps_s: float) -> Sky:
-    """To a thousandth of a degree and a few hertz."""
-    if not orbits:
+def predict_sky(orbits: Sequence[Orbit], signals: Signal | Sequence[Signal], antenna: Position, gps_s: float) -> Sky:
+    """For each of these signals that the satellites send, to a thousandth of a degree and a few hertz."""
+    rows = [signals] if isinstance(signals, Signal) else signals
+    sending = {
+        Link(orbit.satellite, signal, orbit.fdma_channel): orbit
+        for signal in rows
+        for orbit in orbits
+        if orbit.system == signal.system and orbit.prn in signal.numbers
+    }
+    if not sending:
         return {}
-    positions = satellite_state(orbits, gps_s + _LOOK_AHEAD_S * np.arange(3)[:, None])[0]
+    positions = satellite_state(list(sending.values()), gps_s + _LOOK_AHEAD_S * np.arange(3)[:, None])[0]
     elevation_deg, azimuth_deg = antenna.look_at(positions)
     rate = np.diff(elevation_deg, axis=0)[0] / _LOOK_AHEAD_S
-    doppler_hz = -np.diff(length(positions - antenna.ecef_m), axis=0) / _LOOK_AHEAD_S / signal.wavelength_m
+    wavelengths_m = [link.wavelength_m for link in sending]
+    doppler_hz = -np.diff(length(positions - antenna.ecef_m), axis=0) / _LOOK_AHEAD_S / wavelengths_m
     doppler_rate_hz_s = (doppler_hz[1] - doppler_hz[0]) / _LOOK_AHEAD_S
-    rows = np.stack([elevation_deg[0], azimuth_deg[0], rate, doppler_hz[0], doppler_rate_hz_s], axis=1).tolist()
-    return {Link(orbit.satellite, signal): LookAngles(*row) for orbit, row in zip(orbits, rows, strict=True)}
+    seen = np.stack([elevation_deg[0], azimuth_deg[0], rate, doppler_hz[0], doppler_rate_hz_s], axis=1).tolist()
+    return {link: LookAngles(*row) for link, row in zip(sending, seen, strict=True)}
 
 
 def rank_reflections(sky: Sky, mask: Mask, recording: Collection[Link]) -> list[Link]:

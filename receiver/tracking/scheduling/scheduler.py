@@ -48,7 +48,7 @@ class Scheduler:
         if not now_s and self.settings.time:
             now_s = from_utc(self.settings.time) + signal_s
         if now_s and (antenna := self.navigator.antenna):
-            signals = next(iter(self.trackers))  # OLD: list(self.trackers)
+            signals = list(self.trackers)
             self.sky = predict_sky(self.navigator.messages.healthy_orbits(now_s), signals, antenna, now_s)
         for channel in [each for each in self.channels.values() if each.link.signal.carrier.fdma_step_hz]:
             if (link := self._named(channel.link, channel.time.slot)) not in self.channels:
