@@ -79,9 +79,10 @@ SUBFRAMES = {
 }
 
 
-def prn_word(prn: int) -> Bytes:
-    """BCH(21,6)."""
-    return as_chips(shift_register(bits_of(prn, 6), (2, 4, 5, 6), _PRN_SYMBOLS))
+@cache
+def prn_words() -> Bytes:
+    """BCH(21,6), by PRN."""
+    return as_chips(np.array([shift_register(bits_of(prn, 6), (2, 4, 5, 6), _PRN_SYMBOLS) for prn in range(64)]))
 
 
 @cache
@@ -138,7 +139,6 @@ class Bcnav1Decoder(Decoder):
 
     def __init__(self, number: int) -> None:
         super().__init__(number)
-        self._prn_word = prn_word(number)
         self._symbols: Floats = np.zeros(FRAME_SYMBOLS + _HEADER_SYMBOLS)
         self._count = 0
         self._starts: list[_Start] = []  # of frames that have not yet ended
@@ -162,13 +162,14 @@ class Bcnav1Decoder(Decoder):
 
     def _new_starts(self, symbols: Floats) -> list[_Start]:
         windows = sliding_window_view(symbols, _HEADER_SYMBOLS)
-        of_prn = windows[:, :_PRN_SYMBOLS] @ self._prn_word / _norms(windows[:, :_PRN_SYMBOLS])
+        of_prn = windows[:, :_PRN_SYMBOLS] @ prn_words()[self.number] / _norms(windows[:, :_PRN_SYMBOLS])
         starts = []
         for k in np.flatnonzero(abs(of_prn) > _FAINT_HEADER).tolist():
             sign = 1 if of_prn[k] > 0 else -1
             rest = windows[k : k + 1, _PRN_SYMBOLS:]
             of_frames = sign * (frame_words() @ rest[0]) / _norms(rest)
-            if (likeness := min(abs(of_prn[k]), of_frames.max())) > _FAINT_HEADER:
+            likeness = min(abs(of_prn[k]), of_frames.max())
+            if likeness > _FAINT_HEADER and np.argmax(sign * prn_words() @ windows[k, :_PRN_SYMBOLS]) == self.number:
                 starts.append(_Start(self._count - len(symbols) + k, FRAME_S * int(of_frames.argmax()), sign, likeness))
         return starts
 

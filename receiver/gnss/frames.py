@@ -1,10 +1,12 @@
 """Frame synchronisation: finding LNAV subframes in a stream of data bits of unknown polarity."""
 
+from collections import deque
 from collections.abc import Mapping
 
 from receiver.arrays import Floats
 from receiver.gnss.decoder import Decoder, Find, Header, Subframe
 from receiver.gnss.ephemeris import Ephemeris
+from receiver.gnss.gpstime import WEEK_S
 from receiver.gnss.lnav import (
     HEADER,
     PREAMBLE,
@@ -26,7 +28,8 @@ _KEPT = (1 << SUBFRAME_BITS + 2) - 1  # a subframe, and the two bits before it t
 class FrameFinder(Decoder):
     """Looks at every bit position, so lost bits and changes of polarity cost only the subframe they fall in.
 
-    A Header is a subframe's first two words. Data imitate one about once in 2e7 bits.
+    A Header is a subframe's first two words. Two other words, whose parity is good anyway, may imitate one for as long
+    as they are sent. So where two headers have followed each other, none is looked for in the words between.
     """
 
     mark_s = SUBFRAME_S
@@ -35,6 +38,9 @@ class FrameFinder(Decoder):
     def __init__(self, number: int = 0) -> None:
         super().__init__(number)
         self._bits = 0
+        self._count = 0
+        self._headers: deque[tuple[int, int]] = deque(maxlen=SUBFRAME_BITS // WORD_BITS)  # their starts and times
+        self._sure_start: int | None = None  # of the latest that followed another
 
     def read(self, symbols: Floats) -> list[Find]:
         finds = enumerate(map(self.add, (symbols > 0).tolist()), 1)
@@ -42,7 +48,8 @@ class FrameFinder(Decoder):
 
     def add(self, bit: bool) -> Header | Subframe | None:
         bits = self._bits = (self._bits << 1 | bit) & _KEPT
-        if bits >> SUBFRAME_BITS - 8 in _OPENINGS:
+        self._count += 1
+        if bits >> SUBFRAME_BITS - 8 in _OPENINGS and not self._is_inner_word(self._count - SUBFRAME_BITS):
             data = checked_words(bits, 10)
             if data is not None and (tow_s := start_tow_s(data)) is not None:
                 self.inverted = bool(bits >> SUBFRAME_BITS & 1)
@@ -50,11 +57,20 @@ class FrameFinder(Decoder):
                 kind = HEADER["subframe_id"].read(data)
                 return Subframe(tow_s, data, symbols=SUBFRAME_BITS, kind=kind, has_slipped=has_slipped)
         if bits >> _HEADER_BITS - 8 & 0x3FF in _OPENINGS and bits & 3 in (0, 3):
-            data = checked_words(bits, 2)
+            start = self._count - _HEADER_BITS
+            data = None if self._is_inner_word(start) else checked_words(bits, 2)
             if data is not None and (tow_s := start_tow_s(data << 8 * 24)) is not None:
                 self.inverted = bool(bits >> _HEADER_BITS & 1)
+                if (start - SUBFRAME_BITS, (tow_s - SUBFRAME_S) % WEEK_S) in self._headers:
+                    self._sure_start = start
+                self._headers.append((start, tow_s))
                 return Header(tow_s, symbols=_HEADER_BITS)
         return None
+
+    def _is_inner_word(self, start: int) -> bool:
+        if self._sure_start is None:
+            return False
+        return 0 < abs(start - self._sure_start) < SUBFRAME_BITS and (start - self._sure_start) % WORD_BITS == 0
 
     @staticmethod
     def orbit(satellite: Satellite, fdma_channel: int, data: Mapping[int, int], near_gps_s: float) -> Ephemeris | None:

@@ -157,7 +157,6 @@ class StringDecoder(Decoder):
             af1=values["gamma"],
             fdma_channel=fdma_channel,
             health=values["health"] | values["has_malfunction"],
-            iode=values["tb"],
             sent_gps_s=from_utc(start - MOSCOW),
         )
         return orbit if orbit.is_plausible() else None

@@ -82,7 +82,7 @@ B1C = Signal(
     data_phasor=-1j,
     boc61=(-1j * math.sqrt(4 / 29), 0),
     modulation=Boc(),
-    isolation_db=22.0,
+    isolation_db=22.0,  # the worst pair has about 26
     decoder=Bcnav1Decoder,
 )
 B2A = Signal(
@@ -102,5 +102,5 @@ B2A = Signal(
     pilot_share=0.5,
     data_phasor=-1j,
     modulation=Bpsk(),
-    isolation_db=22.0,
+    isolation_db=22.0,  # the worst pair has about 26
 )

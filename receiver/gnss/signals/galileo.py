@@ -74,7 +74,7 @@ E1 = Signal(
     data_phasor=-1,
     boc61=(-math.sqrt(1 / 10), math.sqrt(1 / 10)),
     modulation=Boc(),
-    isolation_db=19.0,
+    isolation_db=19.0,  # the worst pair has 23
     decoder=InavDecoder,
 )
 E5A = Signal(
@@ -93,5 +93,5 @@ E5A = Signal(
     pilot_share=0.5,
     data_phasor=-1j,
     modulation=Bpsk(),
-    isolation_db=22.0,
+    isolation_db=22.0,  # the worst pair has about 26
 )

@@ -29,6 +29,6 @@ G1 = Signal(
     primary_code=standard_code,
     symbol_periods=10,  # half a data bit: each is sent as itself and then inverted
     modulation=Bpsk(),
-    isolation_db=15.0,
+    isolation_db=22.0,  # the next channel has about 26
     decoder=StringDecoder,
 )

@@ -167,7 +167,7 @@ L5 = Signal(
     pilot_share=0.5,
     data_phasor=1j,
     modulation=Bpsk(),
-    isolation_db=22.0,
+    isolation_db=22.0,  # the worst pair has about 26
 )
 QZSS_L1_CA = replace(L1_CA, system=System.QZSS, numbers=range(1, 11), primary_code=qzss_ca_code)
 SBAS_L1 = replace(

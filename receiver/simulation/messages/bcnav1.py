@@ -41,7 +41,7 @@ def frame_symbols(prn: int, data: Mapping[int, int], start_gps_s: int) -> Bytes:
         for kind, count in bcnav1.SUBFRAME_BITS.items()
     ]
     interleaved = as_chips(np.concatenate(coded)[bcnav1.INTERLEAVER])
-    return np.concatenate([bcnav1.prn_word(prn), bcnav1.frame_words()[number], interleaved])
+    return np.concatenate([bcnav1.prn_words()[prn], bcnav1.frame_words()[number], interleaved])
 
 
 def frame(orbit: Ephemeris, start_gps_s: int) -> Bytes:

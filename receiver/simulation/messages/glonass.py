@@ -49,7 +49,7 @@ def string_data(orbit: StateVector, start_gps_s: int) -> int:
 
 def string_symbols(data: int) -> Bytes:
     levels = as_chips(np.bitwise_xor.accumulate(bits_of(data, strings.STRING_BITS)))
-    return np.concatenate([np.stack([-levels, levels], axis=1).ravel(), strings.TIME_MARK])
+    return np.concatenate([np.stack([levels, -levels], axis=1).ravel(), strings.TIME_MARK])
 
 
 def string(orbit: StateVector, start_gps_s: int) -> Bytes:

@@ -34,6 +34,7 @@ class TransmitTime:
         self._period_ms = round(1000 * engine_period_s(signal))
         self._symbol_periods = round(signal.symbol_s / engine_period_s(signal))
         self.is_given = False  # from outside, and no message has yet told the whole of it
+        self._is_rough = False
         self._offset_ms = 0  # the time of week at period 0
         self._subframes: deque[Subframe] = deque(maxlen=_KEPT_SUBFRAMES)
         self._doubtful: deque[int] = deque(maxlen=_KEPT_DOUBTFUL)  # the contents of subframes that were disturbed
@@ -62,8 +63,11 @@ class TransmitTime:
         """The satellite's number. A GLONASS channel learns it from the message, and it may differ from the link's."""
         return self.decoder.number or None if self.decoder else None
 
-    def give_time(self, period: int, tow_ms: float) -> None:
-        """From outside, good to half a millisecond. A time that the message gives, before or after, overrules it."""
+    def give_time(self, period: int, tow_ms: float, is_rough: bool = False) -> None:
+        """From outside, good to half a millisecond. A time that the message gives, before or after, overrules it.
+
+        A rough one may be some symbols off, and even a mark that tells only part of the time corrects it.
+        """
         if self.is_confirmed and not self.is_given:
             return
         offset_ms = (round(tow_ms) - period * self._period_ms) % WEEK_MS
@@ -71,6 +75,7 @@ class TransmitTime:
             self.is_given = True
             self.checked_at = period
         self._offset_ms = offset_ms
+        self._is_rough = is_rough
         self.is_known = self.is_confirmed = True
 
     def take_subframes(self) -> list[Subframe]:
@@ -122,6 +127,9 @@ class TransmitTime:
         is_doubtful = has_slipped or (is_disturbed and not self.decoder.has_crc)
         if self.is_given and is_whole and isinstance(found, Subframe) and not is_doubtful:
             self.is_given = False
+            self._offset_ms = offset_ms
+        elif self.is_given and self._is_rough and not is_whole:
+            self._is_rough = False
             self._offset_ms = offset_ms
         if self.is_confirmed and offset_ms != self._offset_ms:
             self._note_disagreement(found, offset_ms, is_doubtful)

@@ -42,3 +42,16 @@ class Result:
 def test_the_satellite_of_a_result_follows_its_prn():
     assert type(Result(5).satellite) is Satellite
     assert [each.satellite for each in (Result(5), Result(7, "E11"), Result(None))] == ["G05", "E07", None]
+
+
+@pytest.mark.parametrize(("name", "number", "prn"), [("J02", 2, 194), ("S37", 37, 137), ("E11", 11, 11)])
+def test_a_name_s_number_and_the_prn(name, number, prn):
+    satellite = Satellite.of(name[0], prn)
+    assert (satellite, satellite.number, satellite.prn) == (Satellite.of(name[0], number), number, prn)
+    assert satellite == name
+
+
+def test_a_glonass_satellite_goes_by_its_channel_until_it_is_known():
+    satellite = Satellite.on_channel(-7)
+    assert (satellite, satellite.system, satellite.prn, satellite.channel_in_name) == ("Rk-7", "R", 0, -7)
+    assert Satellite("R07").is_named and not satellite.is_named

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from receiver.gnss.satellite import Satellite, System
-from receiver.gnss.signals import L1_CA, L2C, SIGNALS, Link
+from receiver.gnss.signals import B1C, E1, G1, L1_CA, L2C, L5, QZSS_L1_CA, SBAS_L1, SIGNALS, Link, link_of
 from receiver.gnss.signals.gps import ca_code, cl_code, cm_code
 
 
@@ -54,3 +54,35 @@ def test_a_signal_takes_its_bandwidth_in_hertz():
     lags = np.linspace(-2, 2, 17)
     assert np.array_equal(L1_CA.correlation(lags), L1_CA.modulation.correlation(lags))
     assert np.array_equal(L1_CA.correlation(lags, 2.046e6), L1_CA.modulation.correlation(lags, 2.0))
+
+
+def test_links_by_name():
+    assert link_of("J02", "l1ca") == QZSS_L1_CA.link(194) == QZSS_L1_CA.link(2) != L1_CA.link(2)
+    assert link_of("S37", "l1ca") == SBAS_L1.link(137)
+    assert link_of("R07", "g1", 5) == Link(Satellite("R07"), G1, 5)
+    assert [link_of(link.satellite, "g1") for link in G1.links] == list(G1.links)
+    with pytest.raises(ValueError, match="no signal 'e1'"):
+        link_of("G05", "e1")
+
+
+@pytest.mark.parametrize("channel", [None, -8, 7])
+def test_a_glonass_link_needs_its_channel(channel):
+    with pytest.raises(ValueError, match="R07 needs a frequency channel from -7 to 6"):
+        G1.link(7, channel)
+
+
+@pytest.mark.parametrize(
+    ("signal", "bandwidth_hz", "loss_db"),
+    [
+        *((L1_CA, 2.046e6, 0.44), (L1_CA, 2.4e6, 0.44), (L1_CA, 4e6, 0.22)),
+        *((E1, 2e6, 1.97), (E1, 2.4e6, 1.15), (E1, 4e6, 0.68), (B1C, 2.4e6, 1.15)),
+        *((L5, 10.23e6, 1.11), (L5, 20e6, 0.44)),
+    ],
+)
+def test_the_loss_in_a_narrow_band(signal, bandwidth_hz, loss_db):
+    """The second figure is from the spectrum of a real code, sampled 32 times a chip."""
+    cells = signal.modulation.replica(signal.links[0].tracked_code)
+    power = abs(np.fft.fft(np.repeat(cells, 32 // signal.modulation.cells_per_chip))) ** 2
+    inside = abs(np.fft.fftfreq(len(power), 1 / (32 * signal.chip_rate_hz))) < bandwidth_hz / 2
+    assert signal.loss_db(bandwidth_hz) == pytest.approx(loss_db, abs=0.006)
+    assert -10 * np.log10(power[inside].sum() / power.sum()) == pytest.approx(loss_db, abs=0.08)
