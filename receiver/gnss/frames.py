@@ -25,11 +25,16 @@ _OPENINGS = (PREAMBLE, PREAMBLE ^ 0x3FF)
 _KEPT = (1 << SUBFRAME_BITS + 2) - 1  # a subframe, and the two bits before it that its parity needs
 
 
+def _overlap(start: int, other: int | None) -> bool:
+    """Whether two subframes that began at these bits would share some words, but not all."""
+    return other is not None and 0 < abs(start - other) < SUBFRAME_BITS and (start - other) % WORD_BITS == 0
+
+
 class FrameFinder(Decoder):
     """Looks at every bit position, so lost bits and changes of polarity cost only the subframe they fall in.
 
     A Header is a subframe's first two words. Two other words, whose parity is good anyway, may imitate one for as long
-    as they are sent. So where two headers have followed each other, none is looked for in the words between.
+    as they are sent. So of two that overlap, only one that follows an earlier header in step is believed.
     """
 
     mark_s = SUBFRAME_S
@@ -49,7 +54,7 @@ class FrameFinder(Decoder):
     def add(self, bit: bool) -> Header | Subframe | None:
         bits = self._bits = (self._bits << 1 | bit) & _KEPT
         self._count += 1
-        if bits >> SUBFRAME_BITS - 8 in _OPENINGS and not self._is_inner_word(self._count - SUBFRAME_BITS):
+        if bits >> SUBFRAME_BITS - 8 in _OPENINGS and self._is_unrivalled(self._count - SUBFRAME_BITS):
             data = checked_words(bits, 10)
             if data is not None and (tow_s := start_tow_s(data)) is not None:
                 self.inverted = bool(bits >> SUBFRAME_BITS & 1)
@@ -58,7 +63,7 @@ class FrameFinder(Decoder):
                 return Subframe(tow_s, data, symbols=SUBFRAME_BITS, kind=kind, has_slipped=has_slipped)
         if bits >> _HEADER_BITS - 8 & 0x3FF in _OPENINGS and bits & 3 in (0, 3):
             start = self._count - _HEADER_BITS
-            data = None if self._is_inner_word(start) else checked_words(bits, 2)
+            data = None if _overlap(start, self._sure_start) else checked_words(bits, 2)
             if data is not None and (tow_s := start_tow_s(data << 8 * 24)) is not None:
                 self.inverted = bool(bits >> _HEADER_BITS & 1)
                 if (start - SUBFRAME_BITS, (tow_s - SUBFRAME_S) % WEEK_S) in self._headers:
@@ -67,10 +72,8 @@ class FrameFinder(Decoder):
                 return Header(tow_s, symbols=_HEADER_BITS)
         return None
 
-    def _is_inner_word(self, start: int) -> bool:
-        if self._sure_start is None:
-            return False
-        return 0 < abs(start - self._sure_start) < SUBFRAME_BITS and (start - self._sure_start) % WORD_BITS == 0
+    def _is_unrivalled(self, start: int) -> bool:
+        return start == self._sure_start or not any(_overlap(start, other) for other, _ in self._headers)
 
     @staticmethod
     def orbit(satellite: Satellite, fdma_channel: int, data: Mapping[int, int], near_gps_s: float) -> Ephemeris | None:

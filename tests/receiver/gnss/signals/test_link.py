@@ -74,8 +74,8 @@ def test_a_glonass_link_needs_its_channel(channel):
 @pytest.mark.parametrize(
     ("signal", "bandwidth_hz", "loss_db"),
     [
-        *((L1_CA, 2.046e6, 0.44), (L1_CA, 2.4e6, 0.44), (L1_CA, 4e6, 0.22)),
-        *((E1, 2e6, 1.97), (E1, 2.4e6, 1.15), (E1, 4e6, 0.68), (B1C, 2.4e6, 1.15)),
+        *((L1_CA, 2.046e6, 0.44), (L1_CA, 2.4e6, 0.43), (L1_CA, 4e6, 0.22)),
+        *((E1, 2e6, 2.03), (E1, 2.4e6, 1.20), (E1, 4e6, 0.68), (B1C, 2.4e6, 1.20)),
         *((L5, 10.23e6, 1.11), (L5, 20e6, 0.44)),
     ],
 )

@@ -84,12 +84,8 @@ def listen(time, signal, first_s, last_s, lost_ms=0):
 def test_every_message_gives_gps_time(signal):
     time = TransmitTime(flown(signal)[0])
     listen(time, signal, 0, 21)
-    assert (time.is_confirmed, time.tow_ms(40), time.slipped_at, time.slot) == (
-        True,
-        TOW_MS + 40,
-        None,
-        2 if signal != B1C else 20,
-    )
+    assert (time.is_confirmed, time.tow_ms(40), time.slipped_at) == (True, TOW_MS + 40, None)
+    assert time.slot == flown(signal)[1].prn
     time.give_time(0, TOW_MS + 1)
     assert (time.tow_ms(0), time.is_given) == (TOW_MS, False)
 
