@@ -277,7 +277,7 @@ USES = {
     ),
     "plan": Use(
         f"plan {_POSITION} --surface-height=850 --date=2024-07-09 --days=0.02 --out=plan",
-        _LIFTED | _DEPTH | {"date": Case("2024-07-12")},
+        _LIFTED | _DEPTH | {"date": Case("2024-07-12"), "signal": Case("l5")},
     ),
     "specular": Use(
         "specular --receiver=6378237,0,0 --transmitter=15e6,21.9e6,0",

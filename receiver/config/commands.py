@@ -274,7 +274,8 @@ class PlanOptions(Command):
     site: groups.SiteOptions
     date: datetime.date | None = groups.ReceiverOptions.date
     days: float | None = option("--days N", number, "how many to plan, up to 31 (default 1)")
-    systems: str | None = option("--systems LETTERS", parsers.letters, "any of GRECJIS (default: all with orbits)")
+    systems: str | None = option("--systems LETTERS", parsers.letters, "any of GRECJIS (default: all in --nav, or G)")
+    signal: str | None = option("--signal NAME", parsers.signal, "plan in this one's band, such as l5 (default: on L1)")
     dems: list[str] | None = MapOptions.dems
     radius_m: float | None = MapOptions.radius_m
     water: str | None = option("--water FILE", path, "the water's outline, in GeoJSON")

@@ -29,6 +29,7 @@ def plan_settings(options: PlanOptions) -> PlanSettings:
         date=options.date,
         days=or_default(options.days, PlanSettings.days),
         systems=or_default(options.systems, PlanSettings.systems),
+        signal=options.signal,
         dems=or_default(options.dems, PlanSettings.dems),
         radius_m=or_default(options.radius_m, PlanSettings.radius_m),
         roughness_m=or_default(options.roughness_m, PlanSettings.roughness_m),

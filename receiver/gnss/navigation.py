@@ -85,9 +85,9 @@ def _rank(orbit: Orbit, gps_s: float) -> tuple[bool, int, float]:
     )
 
 
-def _best(orbits: Sequence[Orbit], gps_s: float, within_s: float | None) -> Orbit | None:
+def _best(orbits: Sequence[Orbit], gps_s: float, within_s: float) -> Orbit | None:
     if orbits:
-        before_s, after_s = fit_s(orbits[0].system) if within_s is None else (within_s, within_s)
+        before_s, after_s = fit_s(orbits[0].system) if within_s == FIT_S else (within_s, within_s)
         orbits = [orbit for orbit in orbits if -before_s <= gps_s - orbit.toe_gps_s <= after_s]
     return min(orbits, key=lambda orbit: _rank(orbit, gps_s), default=None)
 
@@ -149,11 +149,11 @@ class Navigation:
         return {**{_name(prn): orbits for prn, orbits in self.ephemerides.items()}, **self.beyond_gps}
 
     @overload
-    def ephemeris(self, prn: int, gps_s: float, within_s: float | None = None) -> Ephemeris | None: ...
+    def ephemeris(self, prn: int, gps_s: float, within_s: float = FIT_S) -> Ephemeris | None: ...
     @overload
-    def ephemeris(self, prn: str, gps_s: float, within_s: float | None = None) -> Orbit | None: ...
-    def ephemeris(self, prn: int | str, gps_s: float, within_s: float | None = None) -> Orbit | None:
-        """The best ephemeris, healthy or not, of those that fit this time or else lie `within_s` of it."""
+    def ephemeris(self, prn: str, gps_s: float, within_s: float = FIT_S) -> Orbit | None: ...
+    def ephemeris(self, prn: int | str, gps_s: float, within_s: float = FIT_S) -> Orbit | None:
+        """The best ephemeris, healthy or not, of those `within_s` of this time. FIT_S means each system's own fit."""
         return _best(self._ephemerides_of(_name(prn)), gps_s, within_s)
 
     def _ephemerides_of(self, name: Satellite) -> Sequence[Orbit]:

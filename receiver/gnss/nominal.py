@@ -140,7 +140,7 @@ def nominal_constellation(gps_s: float, systems: str = "G") -> Sequence[Orbit]:
     The orbits run on unbroken whatever `gps_s` is, but for steps of tens of metres between GLONASS's state vectors.
     """
     orbits: list[Orbit] = []
-    for system in map(System, systems):
+    for system in map(System, dict.fromkeys(systems)):
         found = [orbit for shell in _SHELLS if shell.system == system for orbit in _in_shell(shell, gps_s)]
         found += [orbit for track in _SYNCHRONOUS if track.system == system for orbit in _on_track(track, gps_s)]
         found.sort(key=lambda orbit: orbit.prn)

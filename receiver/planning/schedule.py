@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Flags, Floats, Integers
-from receiver.gnss import TYPICAL_TRAVEL_S, Navigation, Position, Satellite, System, light_time
-from receiver.gnss.coordinates import dot, length, to_geodetic
+from receiver.gnss import L1_CA, TYPICAL_TRAVEL_S, Navigation, Position, Satellite, Signal, System, light_time
+from receiver.gnss.coordinates import length, to_geodetic
+from receiver.gnss.navigation import slot_middles_s
+from receiver.planning.senders import Sender
 from receiver.planning.settings import PlanSettings
-from receiver.planning.survey import Footprints, Survey, Verdict, wavelength_of
+from receiver.planning.survey import Footprints, Survey, Verdict
 
 OLDEST_ORBIT_S = 366 * 86_400.0  # after a year the directions are still typical, though the times are not
 _STEP_S = 60.0  # along a pass, in a plan of one day: a satellite moves half a degree in that
@@ -39,6 +41,8 @@ class PlannedEvent:
     verdicts: Integers  # values of Verdict
     # How far the pass has moved in azimuth, at its middle elevation, a sidereal day later.
     daily_drift_deg: float | None = None  # None where the orbit does not repeat or is not known that far
+    signal: Signal | None = None  # None if the satellite sends none that the receiver has
+    wavelength_m: float = L1_CA.wavelength_m
 
     @property
     def duration_s(self) -> float:
@@ -57,6 +61,11 @@ class PlannedEvent:
     def azimuth_drift_deg(self) -> float:
         """The turn from start to end, clockwise."""
         return float(np.sum((np.diff(self.azimuth_deg) + 180) % 360 - 180))
+
+    @property
+    def delay_chips(self) -> Floats | None:
+        """Of the reflection behind the direct signal, in its own code's chips. Beyond one, the two are apart."""
+        return self.footprints.reflection.excess_path_m / self.signal.chip_m if self.signal else None
 
     def ground_track(self) -> tuple[Floats, Floats, Floats]:
         return to_geodetic(self.footprints.reflection.point_ecef_m)
@@ -117,21 +126,21 @@ def _sliced(value: Any, part: slice) -> Any:
 
 
 def events_of(
-    satellite: Satellite, navigation: Navigation, survey: Survey, settings: PlanSettings, span: Span
+    sender: Sender, navigation: Navigation, survey: Survey, settings: PlanSettings, span: Span
 ) -> Iterator[PlannedEvent]:
     """A satellite's passes through the mask. Their points are computed together, and then cut apart."""
     antenna = settings.position
-    wavelength_m = wavelength_of(satellite.system)
+    satellite, signal, wavelength_m = sender
     step_s = _STEP_S * math.ceil(math.sqrt(settings.days))  # longer plans are sampled more thinly
     passes = [(start, end) for start, end in _passes(navigation, satellite, settings, span) if end > start + 2]
     pieces = [np.linspace(start, end, math.ceil((end - start) / step_s) + 1) for start, end in passes]
     if not pieces:
         return
     gps_s = np.concatenate(pieces)
-    # Rates come from a second moment that lies inside the pass, and within the same hour's orbit.
+    # Rates come from a second moment that lies inside the pass, and is served by the same orbit.
     other_s = np.concatenate([piece + np.where(piece < piece.mean(), 0.5, -0.5) for piece in pieces])
-    same_hour = np.rint((other_s - TYPICAL_TRAVEL_S) / 3600) == np.rint((gps_s - TYPICAL_TRAVEL_S) / 3600)
-    other_s = np.where(same_hour, other_s, 2 * gps_s - other_s)
+    own_slots_s, other_slots_s = slot_middles_s(satellite, np.array([gps_s, other_s]) - TYPICAL_TRAVEL_S)
+    other_s = np.where(own_slots_s == other_slots_s, other_s, 2 * gps_s - other_s)
 
     def position_at(times: Floats) -> Floats:
         return navigation.positions(satellite, times, OLDEST_ORBIT_S)[0]
@@ -140,8 +149,8 @@ def events_of(
     footprints = survey.footprints(now, wavelength_m, settings.tide.at(gps_s) if settings.tide else 0.0)
     verdicts = survey.verdicts(now, footprints, wavelength_m)
     velocity = (other - now) / (other_s - gps_s)[:, None]
-    doppler_hz = -dot(velocity, now - antenna.ecef_m) / length(now - antenna.ecef_m) / wavelength_m
-    later = survey.model.reflection(other, settings.tide.at(other_s) if settings.tide else 0.0)
+    doppler_hz = (length(now - antenna.ecef_m) - length(other - antenna.ecef_m)) / (other_s - gps_s) / wavelength_m
+    later = survey.model_for(wavelength_m).reflection(other, settings.tide.at(other_s) if settings.tide else 0.0)
     both_exist = later.exists & footprints.reflection.exists
     lengthening_m = (later.excess_path_m - footprints.reflection.excess_path_m) * both_exist
     fringe_hz = -lengthening_m / (other_s - gps_s) / wavelength_m
@@ -150,4 +159,6 @@ def events_of(
 
     for first, end in itertools.pairwise(itertools.accumulate(map(len, pieces), initial=0)):
         drift_deg = _daily_drift_deg(navigation, satellite, antenna, float(gps_s[first:end].mean()))
-        yield replace(_sliced(joined, slice(first, end)), daily_drift_deg=drift_deg)
+        yield replace(
+            _sliced(joined, slice(first, end)), daily_drift_deg=drift_deg, signal=signal, wavelength_m=wavelength_m
+        )

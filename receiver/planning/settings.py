@@ -9,9 +9,10 @@ from receiver.files import PathLike
 from receiver.geometry import Atmosphere, Geoid, Mask, Surface, Tide, Weather
 from receiver.geometry.model import check_first_guess
 from receiver.geometry.terrain import RADIUS_M
-from receiver.gnss import Navigation, Position, System
+from receiver.gnss import SIGNALS, Navigation, Position, System
 from receiver.planning.outline import Outline
 
+ANY_SYSTEM = "".join(System)
 _MOST_DAYS = 31  # a plan's time and its files grow with its length
 _HIGHEST_ANTENNA_M = 20e3  # above any mountain or mast
 _SYSTEM_NAMES = "G (GPS), R (GLONASS), E (Galileo), C (BeiDou), J (QZSS), I (NavIC), S (SBAS)"
@@ -30,7 +31,8 @@ class PlanSettings:
     today: datetime.date = field(default_factory=lambda: datetime.datetime.now(datetime.UTC).date())
     mask: Mask = field(default_factory=Mask)
     navigation: Navigation | None = None  # if None, the nominal constellation
-    systems: str = "".join(System)  # letters of the constellations to use
+    systems: str = ANY_SYSTEM  # their letters; by default the signal's own, or all that `navigation` has, or GPS
+    signal: str | None = None  # the band is this one's; if None, each system is on its first signal
     surface: Surface = Surface.ELLIPSOID
     atmosphere: Weather | None = field(default_factory=Atmosphere.standard)
     dems: Sequence[PathLike] = ()  # terrain files
@@ -52,3 +54,5 @@ class PlanSettings:
             raise InputError(f"A plan is for a fixed antenna, up to {_HIGHEST_ANTENNA_M:.0f} m high.")
         if not self.systems or not set(self.systems) <= set(System):
             raise InputError(f"--systems takes letters from {_SYSTEM_NAMES}.")
+        if self.signal is not None and self.signal not in SIGNALS:
+            raise InputError(f"--signal takes one of {', '.join(SIGNALS)}.")

@@ -6,8 +6,8 @@ import numpy as np
 
 from receiver.arrays import Floats, Integers
 from receiver.geometry import Mask
-from receiver.gnss import TYPICAL_RANGE_M, System
-from receiver.planning.survey import Survey, Verdict, wavelength_of
+from receiver.gnss import TYPICAL_RANGE_M
+from receiver.planning.survey import Survey, Verdict
 
 _ELEVATION_STEP_DEG = 0.5  # of a cell, which is a degree wide: the suggested mask is as fine as that
 _PENALTY = 10  # an unusable direction cancels this many good ones: it wastes a slave, or misleads
@@ -22,8 +22,8 @@ class SkyMap:
     verdicts: Integers
 
 
-def map_sky(survey: Survey, mask: Mask) -> SkyMap:
-    """The verdict on each direction inside the mask, for a GPS satellite."""
+def map_sky(survey: Survey, mask: Mask, wavelength_m: float) -> SkyMap:
+    """The verdict on each direction inside the mask."""
     low, high = mask.elevation_deg
     width_deg = mask.azimuth_width_deg
     elevation_edges = np.linspace(low, high, max(round((high - low) / _ELEVATION_STEP_DEG), 1) + 1)
@@ -31,7 +31,6 @@ def map_sky(survey: Survey, mask: Mask) -> SkyMap:
     middles = [(edges[1:] + edges[:-1]) / 2 for edges in (elevation_edges, azimuth_edges)]
     elevation_deg, azimuth_deg = np.meshgrid(*middles, indexing="ij")
     transmitters = survey.model.antenna.towards(elevation_deg.ravel(), azimuth_deg.ravel(), TYPICAL_RANGE_M)
-    wavelength_m = wavelength_of(System.GPS)
     verdicts = survey.verdicts(transmitters, survey.footprints(transmitters, wavelength_m), wavelength_m)
     return SkyMap(elevation_edges, azimuth_edges, verdicts.reshape(elevation_deg.shape))
 

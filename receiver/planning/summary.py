@@ -23,6 +23,7 @@ EVENT_COLUMNS = (
     *("event", "satellite", "start_utc", "end_utc", "duration_s", "usable_s", "main_fault"),
     *("start_elevation_deg", "end_elevation_deg", "start_azimuth_deg", "end_azimuth_deg"),
     *("azimuth_drift_deg", "daily_drift_deg", *_DOPPLERS, "nearest_m", "furthest_m"),
+    *("signal", "wavelength_m", "start_delay_chips", "end_delay_chips"),
 )
 TRACK_COLUMNS = (
     *("event", "satellite", "time_utc", "verdict", "elevation_deg", "azimuth_deg", *_DOPPLERS),
@@ -49,6 +50,9 @@ def _event_row(number: int, event: PlannedEvent, antenna: Position) -> Row:
         round(float(event.reflection_doppler_hz[middle]), 4),
         round(min(distances_m), 1) if distances_m else None,
         round(max(distances_m), 1) if distances_m else None,
+        event.signal.name if event.signal else None,
+        round(event.wavelength_m, 7),
+        *((None, None) if event.delay_chips is None else event.delay_chips[[0, -1]].round(4).tolist()),
     )
     return dict(zip(EVENT_COLUMNS, (number, *values), strict=True))
 

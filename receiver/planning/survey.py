@@ -1,28 +1,21 @@
 """For any direction of the sky: where its reflection falls, and whether it can be used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats, Integers
 from receiver.geometry import Reflection, ReflectionModel, Terrain, specular_reflection
 from receiver.geometry.fresnel import FresnelZone, fresnel_zone, rayleigh_limit_deg
 from receiver.geometry.shore import water_near
 from receiver.geometry.terrain import STANDARD_RAY_CURVATURE
-from receiver.gnss import System
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S, dot, length, local_axes, to_geodetic, unit
 from receiver.planning.outline import Outline
 
 _SKYLINE_DEG = np.arange(0, 360.1, 0.25)
-
-
-def wavelength_of(system: System) -> float:
-    """Metres, of a system's band 1; with FDMA, of channel 0. One that the table of carriers lacks is put on GPS L1."""
-    return SPEED_OF_LIGHT_M_S / BANDS.get(f"{system}1", BANDS["G1"]).frequency_hz
 
 
 class Verdict(IntEnum):
@@ -86,9 +79,18 @@ class Survey:
         """Azimuths, and the apparent elevation of the ground."""
         return (_SKYLINE_DEG, self.terrain.horizon_deg(_SKYLINE_DEG, self.ray_curvature)) if self.terrain else None
 
-    def footprints(self, transmitters: Floats, wavelength_m: ArrayLike, tide_m: ArrayLike = 0.0) -> Footprints:
+    def model_for(self, wavelength_m: float) -> ReflectionModel:
+        """Only an ionosphere makes a difference, and each new frequency costs a tracing of rays."""
+        air = self.model.atmosphere
+        return (
+            replace(self.model, frequency_hz=SPEED_OF_LIGHT_M_S / wavelength_m)
+            if air and air.ionosphere
+            else self.model
+        )
+
+    def footprints(self, transmitters: Floats, wavelength_m: float, tide_m: ArrayLike = 0.0) -> Footprints:
         antenna = self.model.antenna.ecef_m
-        reflection = self.model.reflection(transmitters, tide_m)
+        reflection = self.model_for(wavelength_m).reflection(transmitters, tide_m)
         points = np.where(reflection.exists[:, None], reflection.point_ecef_m, antenna)
         up = local_axes(*to_geodetic(points)[:2])[2]
         along = unit(transmitters - points - dot(transmitters - points, up)[:, None] * up)
@@ -110,7 +112,7 @@ class Survey:
 
     def verdicts(self, transmitters: Floats, footprints: Footprints, wavelength_m: float) -> Integers:
         """A Verdict for each transmitter. The rays' visibility is that of Roussel et al. (2014), section 3.4."""
-        model = self.model
+        model = self.model_for(wavelength_m)
         faults = self._water_faults(footprints)
         faults[Verdict.NO_REFLECTION] = ~footprints.reflection.exists
         if self.terrain and self.skyline:
