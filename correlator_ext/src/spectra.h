@@ -1,5 +1,6 @@
-/* The inverse FFTs of a search, for sixteen Doppler steps at once, one to a vector lane. No lane ever meets another,
- * and the product before and the power after are part of the passes: so it is about twice as quick as FFTW. */
+/* The inverse FFTs of a search, sixteen at once, one to a vector lane. For a short code they are sixteen Doppler steps,
+ * and for a long one the sixteen parts of one transform. No lane meets another within them, and the product before and
+ * the power after are part of the passes: so it is two to five times as quick as FFTW. */
 #include <stddef.h>
 
 #include "clones.h"
@@ -16,8 +17,15 @@ typedef struct {
 #define TURNED(p, real, imaginary, w) \
     ((p).re[s] = (real) * (w)[0] - (imaginary) * (w)[1], (p).im[s] = (real) * (w)[1] + (imaginary) * (w)[0])
 
-/* One radix-4 pass, decimating in frequency. With `power`, it is the last, and adds the powers there instead. */
-__attribute__((always_inline)) static inline void pass(point *x, int n, const float *restrict turns, float *restrict power)
+#define PUT(place, value) ((place) = end == ADD_SQUARES ? (place) + (value) : (value))
+
+enum ending { KEEP, SQUARE, ADD_SQUARES };
+
+#define INLINE __attribute__((always_inline)) static inline
+
+/* One radix-4 pass, decimating in frequency. With an `n` of 4 it is the last. Then it may put its powers in `power`,
+ * or add them there, instead of keeping its results. */
+INLINE void pass(point *x, int n, const float *restrict turns, enum ending end, float *restrict power)
 {
     const int quarter = n / 4, stride = 2 * POINTS / n;
     for (int k = 0; k < quarter; k++) {
@@ -29,11 +37,16 @@ __attribute__((always_inline)) static inline void pass(point *x, int n, const fl
             const float cross_re = d->im[s] - b->im[s], cross_im = b->re[s] - d->re[s];
             const float re0 = sum_re + odd_re, re1 = less_re + cross_re, re2 = sum_re - odd_re, re3 = less_re - cross_re;
             const float im0 = sum_im + odd_im, im1 = less_im + cross_im, im2 = sum_im - odd_im, im3 = less_im - cross_im;
-            if (n == 4) {
-                power[s] += re0 * re0 + im0 * im0;
-                power[STEPS + s] += re1 * re1 + im1 * im1;
-                power[2 * STEPS + s] += re2 * re2 + im2 * im2;
-                power[3 * STEPS + s] += re3 * re3 + im3 * im3;
+            if (end != KEEP) {
+                PUT(power[s], re0 * re0 + im0 * im0);
+                PUT(power[STEPS + s], re1 * re1 + im1 * im1);
+                PUT(power[2 * STEPS + s], re2 * re2 + im2 * im2);
+                PUT(power[3 * STEPS + s], re3 * re3 + im3 * im3);
+            } else if (n == 4) {
+                a->re[s] = re0, a->im[s] = im0;
+                b->re[s] = re1, b->im[s] = im1;
+                c->re[s] = re2, c->im[s] = im2;
+                d->re[s] = re3, d->im[s] = im3;
             } else {
                 a->re[s] = re0;
                 a->im[s] = im0;
@@ -42,6 +55,20 @@ __attribute__((always_inline)) static inline void pass(point *x, int n, const fl
                 TURNED(*d, re3, im3, turns + 3 * k * stride);
             }
         }
+    }
+}
+
+/* All radix-4 passes, of as many transforms of POINTS / 2 as fill `count` points.
+ * Depth first, so that the later passes stay in the first-level cache. */
+INLINE void passes(point *work, int count, const float *restrict turns, enum ending end, float *restrict power)
+{
+    for (int first = 0; first < count; first += 16) {
+        for (int n = POINTS / 2; n > 16; n /= 4)
+            if (first % n == 0)
+                pass(work + first, n, turns, KEEP, NULL);
+        pass(work + first, 16, turns, KEEP, NULL);
+        for (int k = first; k < first + 16; k += 4)
+            pass(work + k, 4, turns, end, end == KEEP ? NULL : power + k * STEPS);
     }
 }
 
@@ -62,13 +89,106 @@ CLONES static void add_correlation_power(const float *restrict re, const float *
             TURNED(work[k + HALF], a_re - b_re, a_im - b_im, turns + 2 * k);
         }
     }
-    /* Depth first, so that the later passes stay in the first-level cache. */
-    for (int first = 0; first < POINTS; first += 16) {
-        for (int n = HALF; n > 16; n /= 4)
-            if (first % n == 0)
-                pass(work + first, n, turns, NULL);
-        pass(work + first, 16, turns, NULL);
-        for (int k = first; k < first + 16; k += 4)
-            pass(work + k, 4, turns, power + k * STEPS);
+    passes(work, POINTS, turns, ADD_SQUARES, power);
+}
+
+/* The tables of a transform of STEPS * rows points, where `rows` is POINTS or twice that. */
+typedef struct {
+    int rows;
+    const float *turns;     /* exp(2 pi i k / POINTS) */
+    const float *row_turns; /* exp(2 pi i k / rows) */
+    const int *places;      /* where the passes leave each row */
+    const point *coarse;    /* [t / STEPS], in lane s: exp(2 pi i s t / (STEPS * rows)) for t a multiple of STEPS */
+    const point *fine;      /* [t]: the same for t below STEPS */
+} long_plan;
+
+/* Lane s takes the lines STEPS * k + s of the product, and transforms them along k. */
+INLINE void transform_lanes(const long_plan *plan, const float *restrict re, const float *restrict im,
+                            const float *restrict code_re, const float *restrict code_im, point *restrict work)
+{
+    const int half = plan->rows / 2;
+    const float *restrict turns = plan->turns, *restrict row_turns = plan->row_turns;
+    for (int k = 0; k < half; k++) {
+        const ptrdiff_t low = (ptrdiff_t)STEPS * k, high = low + (ptrdiff_t)STEPS * half;
+        EACH_STEP {
+            const float a_re = re[low + s] * code_re[low + s] - im[low + s] * code_im[low + s];
+            const float a_im = re[low + s] * code_im[low + s] + im[low + s] * code_re[low + s];
+            const float b_re = re[high + s] * code_re[high + s] - im[high + s] * code_im[high + s];
+            const float b_im = re[high + s] * code_im[high + s] + im[high + s] * code_re[high + s];
+            work[k].re[s] = a_re + b_re;
+            work[k].im[s] = a_im + b_im;
+            TURNED(work[k + half], a_re - b_re, a_im - b_im, row_turns + 2 * k);
+        }
+    }
+    for (point *part = work; half == POINTS && part < work + plan->rows; part += POINTS)
+        for (int k = 0; k < POINTS / 2; k++) {
+            point *a = part + k, *b = a + POINTS / 2;
+            EACH_STEP {
+                const float less_re = a->re[s] - b->re[s], less_im = a->im[s] - b->im[s];
+                a->re[s] += b->re[s];
+                a->im[s] += b->im[s];
+                TURNED(*b, less_re, less_im, turns + 2 * k);
+            }
+        }
+    passes(work, plan->rows, turns, KEEP, NULL);
+}
+
+INLINE void turn_row(const point *restrict row, const point *restrict coarse, const point *restrict fine,
+                     float *restrict re, float *restrict im)
+{
+    EACH_STEP {
+        const float turn_re = coarse->re[s] * fine->re[s] - coarse->im[s] * fine->im[s];
+        const float turn_im = coarse->re[s] * fine->im[s] + coarse->im[s] * fine->re[s];
+        re[s] = row->re[s] * turn_re - row->im[s] * turn_im;
+        im[s] = row->re[s] * turn_im + row->im[s] * turn_re;
+    }
+}
+
+/* From [real or imaginary][row][lane] to a point for each lane. Unrolled, so that the compiler makes it of shuffles. */
+INLINE void transpose(const float *restrict from, float *restrict to)
+{
+    for (ptrdiff_t row = 0; row < 2 * STEPS; row++)
+        _Pragma("GCC unroll 16") for (ptrdiff_t s = 0; s < STEPS; s++)
+            to[2 * STEPS * s + row] = from[STEPS * row + s];
+}
+
+INLINE void add_row(const float *restrict from, float *restrict to)
+{
+    _Pragma("GCC unroll 1") EACH_STEP to[s] += from[s];
+}
+
+/* Adds the power of the inverse FFT of (re + i im) * (code_re + i code_im) to `power`, which has `period` points.
+ * Point t goes to t modulo the period, which is a multiple of the plan's rows. The last period is left out. */
+CLONES static void add_long_power(const long_plan *plan, const float *restrict re, const float *restrict im,
+                                  const float *restrict code_re, const float *restrict code_im, int period,
+                                  point *restrict work, float *restrict power)
+{
+    const int rows = plan->rows, kept = STEPS - period / rows;
+    transform_lanes(plan, re, im, code_re, code_im, work);
+    /* What remains is a transform across the lanes. Sixteen rows are turned on their side for it. */
+    for (int first = 0; first < rows; first += STEPS) {
+        _Alignas(64) float tile[2 * STEPS * STEPS], squares[STEPS * STEPS];
+        _Alignas(64) point across[STEPS];
+        for (int t = 0; t < STEPS; t++)
+            turn_row(work + plan->places[first + t], plan->coarse + first / STEPS, plan->fine + t, tile + STEPS * t,
+                     tile + STEPS * (STEPS + t));
+        transpose(tile, (float *)across);
+        pass(across, 16, plan->turns, KEEP, NULL);
+        for (int k = 0; k < STEPS; k += 4)
+            pass(across + k, 4, plan->turns, SQUARE, squares + k * STEPS);
+        for (int j = 0; j < kept; j++)
+            add_row(squares + STEPS * (j % 4 * 4 + j / 4), power + (j * rows & (period - 1)) + first);
+    }
+}
+
+/* Where two periods of power add up to more than `highest`, this step is noted. Both are cleared. */
+CLONES static void keep_highest(float *restrict power, float *restrict later, int period, int step,
+                                float *restrict highest, int *restrict steps)
+{
+    for (ptrdiff_t k = 0; k < period; k++) {
+        const float sum = power[k] + later[k];
+        steps[k] ^= (step ^ steps[k]) & -(sum > highest[k]);
+        highest[k] = highest[k] > sum ? highest[k] : sum;
+        power[k] = later[k] = 0;
     }
 }
