@@ -56,12 +56,13 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
     warn_of_no_effect("without a fix, which needs --nav", {"atmosphere": options.atmosphere and not options.nav})
     navigation = read_navigation(*options.nav) if options.nav else None
     position = Position(*options.position) if options.position else None
-    with open_samples(inputs, options.samples, options.signal) as source:
+    with open_samples(inputs, options.samples, options.signal, options.systems) as source:
         snapshot = Snapshot([], ())
         try:
             snapshot = acquire_snapshot(
                 source,
                 options.signal or SourceOptions.signal,
+                systems=options.systems,
                 navigation=navigation,
                 position=position,
                 time=_time(source, options),

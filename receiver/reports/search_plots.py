@@ -45,7 +45,7 @@ def _draw_search(axes: Any, source: Source, best: Detection | None) -> None:
         axes.set_axis_off()
         return
     # Mirrored or not, for the search may have had to put that right.
-    searches = (Search(samples, each, link.signal, best.doppler_hz) for each in (source.spec, source.spec.mirrored()))
+    searches = (Search.of(samples, each, link, best.doppler_hz) for each in (source.spec, source.spec.mirrored()))
     powers = (search.power(link, DopplerWindow.around(best.doppler_hz, _REACH_HZ)) for search in searches)
     dopplers_hz, power = max(powers, key=lambda found: found[1].max())
     shown = power.take(power.max(axis=1).argmax() + _SHOWN_POINTS, axis=0, mode="wrap")

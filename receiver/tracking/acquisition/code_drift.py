@@ -7,6 +7,7 @@ tuner's alone they do not, and in a mirrored spectrum they drift against it. The
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Floats
-from receiver.gnss import Signal
+from receiver.gnss import L1_CA, Signal
+from receiver.tracking.acquisition.baseband import Baseband, Spectrum, tone, transform
 from receiver.tracking.acquisition.detect import cold_search, is_snapshot, middle_hz
-from receiver.tracking.acquisition.fft_search import Search
+from receiver.tracking.acquisition.fft_search import Power, is_short, matched_filter
 from receiver.tracking.acquisition.verification import Detection, dwell_s
+from receiver.tracking.nco import PERIOD_CHIPS
 
-_TRACKABLE_DRIFT = 6e-6  # of the codes against their carriers: a chip in 0.16 s, which the DLL can follow
+_TRACKABLE_DRIFT = 6e-6  # of C/A against its carrier: a chip in 0.16 s, which the DLL can follow
 _SIGMAS = 3.0  # by which a mirrored spectrum must fit better
 _CHOSEN_SIGMAS = 5.0  # the same, where chance has more room: in a snapshot, or for the best of many drifts
 _STEADY_SIGMAS = 1.5  # the same, for a drift in each half of the dwell
@@ -27,7 +30,11 @@ _MOST_DRIFT = 2.2e-4  # of a tuner at the search's limit, with a crystal 100 ppm
 _SLIP_STEPS_CHIPS = (0.5, 0.05)  # over the dwell: a coarse grid of drifts, and a fine one about its best
 _START_CHIPS = 5.0  # the most by which that drift misleads a search of 16 ms and its verification
 _FEWEST_SUMS = 12  # so that each half of a snapshot shows a slope
-_MOST_SUM_PERIODS = 4  # a bit edge spoils one such sum in five at most
+_MOST_SUM_PERIODS = 4  # of a short code: a bit edge spoils one such sum in five at most
+_PATH_CHIPS = 4e5  # at most, or 40 ms of L5: enough to show any drift that matters
+_MOST_LONG_CODES = 6  # the strongest, for each costs as much as all short ones
+_LEAST_POINTS_PER_CELL = 1.6  # in the baseband, which then holds nearly all of the main lobes
+_FINER = 4  # interpolated code phases for each of those: for C/A, an eighth of a chip apart
 
 
 class CodeFit(NamedTuple):
@@ -40,9 +47,8 @@ class CodeFit(NamedTuple):
     def sense(self) -> int:
         return -1 if self.is_mirrored else 1
 
-    @property
-    def is_trackable(self) -> bool:
-        return abs(self.drift) <= _TRACKABLE_DRIFT
+    def is_trackable(self, signal: Signal) -> bool:
+        return abs(self.drift) <= _TRACKABLE_DRIFT * min(L1_CA.chip_rate_hz / signal.chip_rate_hz, 1)
 
     def upright(self, spec: SampleSpec) -> SampleSpec:
         return spec.mirrored() if self.is_mirrored else spec
@@ -55,40 +61,88 @@ class CodeFit(NamedTuple):
 
 def mirrored(found: Detection, rate_hz: float, seconds: float) -> Detection:
     """The same satellite, if the spectrum is the other way round. Its code stays as measured at mid-dwell."""
-    signal = found.replica.link.signal
-    start = found.code_start_sample - found.doppler_hz / signal.carrier_hz * seconds * rate_hz
-    period = signal.period_s * rate_hz / (1 - found.doppler_hz / signal.carrier_hz)
+    link = found.link
+    start = found.code_start_sample - found.doppler_hz / link.carrier_hz * seconds * rate_hz
+    period = link.signal.period_s * rate_hz / (1 - found.doppler_hz / link.carrier_hz)
     return replace(found, doppler_hz=-found.doppler_hz, code_start_sample=round(start % period, 2))
 
 
 def seen_with(found: Sequence[Detection], spec: SampleSpec, other: SampleSpec) -> list[Detection]:
-    """Carriers that were found with one IF and sense have these Dopplers with another."""
-    offsets_hz = (spec.if_hz - other.if_hz + spec.sense * each.doppler_hz for each in found)
-    return [replace(each, doppler_hz=round(other.sense * hz, 1)) for each, hz in zip(found, offsets_hz, strict=True)]
+    """Carriers that were found with one IF and sense have these Dopplers with another.
+
+    With the other sense an FDMA channel is its opposite. The lowest has none, and is left out.
+    """
+    seen = []
+    for each in found:
+        link = each.link
+        if link.fdma_channel and spec.sense != other.sense:
+            if -link.fdma_channel not in (link.signal.fdma_channels or ()):
+                continue
+            link = link.signal.link(0, -link.fdma_channel)
+        doppler_hz = round(other.sense * (spec.if_hz - other.if_hz + spec.sense * each.doppler_hz), 1)
+        seen.append(Detection.of(link, doppler_hz, each.code_start_sample, each.cn0_dbhz, each.cl_segment))
+    return seen
+
+
+def path_s(samples: Bytes, spec: SampleSpec, signal: Signal) -> float:
+    """For how long the codes are followed."""
+    return min(dwell_s(samples, spec), _PATH_CHIPS / signal.chip_rate_hz)
+
+
+def _power_in_time(baseband: Baseband, points: Spectrum, found: Detection, sum_periods: int) -> Power:
+    """The power over its mean, at [sum, code phase], for about 1023 chips with the satellite's in their middle.
+
+    `points` holds whole sums, and one more period. A long code's sums begin where it does, for its sign may change.
+    """
+    link = found.link
+    period = baseband.period_points
+    start = found.code_start_sample / baseband.samples_per_point
+    first = 0 if is_short(link.signal) else int(start) % period
+    sums = points[first:][: len(points) - period].reshape(-1, sum_periods, period)
+    point_s = baseband.samples_per_point / baseband.spec.rate_hz
+    turn = tone((baseband.centre_hz - found.doppler_hz) * point_s, sums[0].size).reshape(sum_periods, period)
+    matched = matched_filter(link, period)
+    inverse = transform((_FINER * period,), "FFTW_BACKWARD")
+    kept = round(_FINER * period * min(PERIOD_CHIPS / link.signal.code_chips, 1))
+    phases = np.arange(kept) - kept // 2 + round(_FINER * (start - first))
+    rows = []
+    for spectrum in np.fft.fft(np.sum(sums * turn, axis=1)) * matched:
+        inverse.input_array[:] = 0
+        inverse.input_array[: period // 2], inverse.input_array[-period // 2 :] = np.split(spectrum, 2)
+        inverse.execute()
+        rows.append(abs(inverse.output_array.take(phases, mode="wrap")) ** 2)
+    power = np.array(rows)
+    return power / (power.mean() + 1e-30)
 
 
 class _CodePaths:
     """Each satellite's correlation power against time and code phase, in which its code draws a straight line."""
 
     def __init__(self, samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> None:
-        self._signal = signal = found[0].replica.link.signal
-        self._dopplers = np.array([each.doppler_hz for each in found]) / signal.carrier_hz
+        signal = found[0].link.signal
+        found = found if is_short(signal) else found[:_MOST_LONG_CODES]
+        self._dopplers = np.array([each.doppler_hz / each.link.carrier_hz for each in found])
         self._centre = middle_hz(found) / signal.carrier_hz
-        periods = int(dwell_s(samples, spec) / signal.period_s)
-        sum_periods = min(max(periods // _FEWEST_SUMS, 1), _MOST_SUM_PERIODS)
-        self._chips = signal.code_chips * sum_periods * (np.arange(periods // sum_periods) + 0.5)  # until each sum
-        search = Search(samples, spec, signal, middle_hz(found))
-        replicas = [each.replica for each in found]
-        self._powers = search.power_in_time(samples, replicas, len(self._chips), sum_periods)
+        periods = int(path_s(samples, spec, signal) / signal.period_s) - (not is_short(signal))
+        sum_periods = min(max(periods // _FEWEST_SUMS, 1), _MOST_SUM_PERIODS) if is_short(signal) else 1
+        sums = periods // sum_periods
+        self._chips = signal.code_chips * sum_periods * (np.arange(sums) + 0.5)  # until each sum
+        period = 1 << math.ceil(math.log2(_LEAST_POINTS_PER_CELL * signal.code_cells))
+        self._points_per_chip = _FINER * period / signal.code_chips
+        self._powers = []
+        for carrier_hz, on_carrier in groupby(found, lambda each: each.link.carrier_hz):
+            own = list(on_carrier)
+            baseband = Baseband(samples, spec, own[0].link, self._centre * carrier_hz, period)
+            points = baseband.points(0, (sums * sum_periods + 1) * period)
+            self._powers += [_power_in_time(baseband, points, each, sum_periods) for each in own]
 
     def _energies(self, sense: int, drifts: Floats, part: slice = slice(None)) -> Floats:
         """[satellite, drift], over the noise density, from the code phase that gives the most."""
         energies = []
         for doppler, power in zip(self._dopplers, self._powers, strict=True):
-            points_per_chip = power.shape[1] / self._signal.code_chips
-            reach = round(_START_CHIPS * points_per_chip)
+            reach = round(_START_CHIPS * self._points_per_chip)
             early_chips = np.outer(sense * doppler + drifts - self._centre, self._chips[part])
-            firsts = power.shape[1] // 2 - reach - np.rint(points_per_chip * early_chips).astype(int)
+            firsts = power.shape[1] // 2 - reach - np.rint(self._points_per_chip * early_chips).astype(int)
             windows = sliding_window_view(power[part], 2 * reach + 1, axis=1)
             energies.append(windows[np.arange(len(windows)), firsts].sum(axis=1).max(axis=1) - len(windows))
         return np.maximum(energies, 0)
@@ -134,12 +188,13 @@ def fit_codes(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> C
 def search_in_step(samples: Bytes, spec: SampleSpec, found: list[Detection]) -> tuple[CodeFit, list[Detection]]:
     """Searches again if the codes move otherwise than `spec` says. The Dopplers are those of `fit.upright(spec)`."""
     fit = CodeFit()
-    while found and (better := fit_codes(samples, spec, seen_with(found, fit.upright(spec), spec))) != fit:
-        signal = found[0].replica.link.signal
+    while (as_read := seen_with(found, fit.upright(spec), spec)) and (better := fit_codes(samples, spec, as_read)) != fit:
+        signal = found[0].link.signal
         in_step = better.in_step(spec, signal)
         before = seen_with(found, fit.upright(spec), in_step)
         fit = better
-        found = seen_with(cold_search(samples, in_step, signal, middle_hz(before)), in_step, fit.upright(spec))
+        again = cold_search(samples, in_step, signal, middle_hz(before or found))
+        found = seen_with(again, in_step, fit.upright(spec))
         if len(found) <= len(before):  # only more satellites could give a better fit
             break
     return fit, found

@@ -6,15 +6,17 @@ So a cell-averaging test of that sum keeps its false-alarm rate, whatever is in 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from receiver.arrays import Complexes, Floats
+from receiver.arrays import Bytes, Complexes, Floats, Integers
+from receiver.gnss import L1_CA, Signal
 from receiver.tracking.nco import PERIOD_CHIPS
 
-REFLECTION_CHIPS = 40.0  # the latest that is reckoned with: 12 km, as from an aircraft 6 km up
-
+_REFLECTION_CA_CHIPS = 40.0  # the latest that is reckoned with: 12 km, as from an aircraft 6 km up
 _CELLS = 5e7  # in a cold search of 20 ms: 4,092 code phases, 800 Dopplers and some 15 places for a bit edge
 _TAP_SECONDS = 9.6  # what the background may cost, in taps times seconds: 48 taps in a whole dwell
 _MOST_TAPS = 192  # not knowing the background exactly then costs 0.4 dB
@@ -25,6 +27,27 @@ _JITTER = 0.75  # of the taps' mean spacing, which leaves the nearest two over a
 class Wipeoff(NamedTuple):
     offset_hz: float
     weights: Complexes  # for each period: the data bit, and the turn that undoes the offset
+
+
+@cache
+def power_threshold(sums: int, probability: float) -> float:
+    """What the added power of this many complex sums of unit noise exceeds with a given probability.
+
+    That is the gamma distribution's inverse tail, found by bisection because SciPy is slow to import.
+    """
+    orders = np.arange(sums)
+    log_factorials = np.r_[0, np.cumsum(np.log(orders[1:]))]
+    low = float(sums)
+    high = 10.0 * sums - 2 * math.log(probability)
+    while high - low > 1e-6 * high:
+        middle = (low + high) / 2
+        tail = np.exp(orders * math.log(middle) - middle - log_factorials).sum()
+        low, high = (middle, high) if tail > probability else (low, middle)
+    return high
+
+
+def reflection_chips(signal: Signal) -> float:
+    return _REFLECTION_CA_CHIPS * signal.chip_rate_hz / L1_CA.chip_rate_hz
 
 
 def best_wipeoff(prompt: Complexes, times_s: Floats, offsets_hz: Floats, symbol_periods: int) -> Wipeoff:
@@ -43,7 +66,17 @@ def best_wipeoff(prompt: Complexes, times_s: Floats, offsets_hz: Floats, symbol_
     return Wipeoff(float(offsets_hz[offset]), bits * turns[offset])
 
 
-def background_taps_chips(seconds: float) -> Floats:
+def secondary_wipeoff(prompt: Complexes, times_s: Floats, offsets_hz: Floats, chips: Integers, code: Bytes) -> Wipeoff:
+    """The same for a pilot: the offset and the phase of its secondary code. `chips` counts that code's, from 0."""
+    turns = np.exp(-2j * np.pi * np.outer(offsets_hz, times_s))
+    sums = np.add.reduceat(turns * prompt, np.flatnonzero(np.diff(chips, prepend=-1)), axis=1)
+    signs = sliding_window_view(np.resize(code, len(code) + chips[-1]), chips[-1] + 1).astype(np.float32)
+    power = sum((part.astype(np.float32) @ signs.T) ** 2 for part in (sums.real, sums.imag))
+    offset, phase = divmod(int(np.argmax(power)), len(signs))
+    return Wipeoff(float(offsets_hz[offset]), signs[phase, chips] * turns[offset])
+
+
+def background_taps_chips(seconds: float, signal: Signal) -> Floats:
     """A short dwell can afford more taps.
 
     They lie all round the period, for a few close tones can leave a part of it empty; and unevenly, for the beat of two
@@ -51,8 +84,9 @@ def background_taps_chips(seconds: float) -> Floats:
     """
     places = np.arange(min(round(_TAP_SECONDS / seconds), _MOST_TAPS))
     shares = (places + _JITTER * (math.sqrt(2) * places**2 % 1)) / len(places)
-    taps_chips = REFLECTION_CHIPS + shares * (PERIOD_CHIPS - _EARLY_CHIPS - REFLECTION_CHIPS)
-    return (taps_chips + PERIOD_CHIPS / 2) % PERIOD_CHIPS - PERIOD_CHIPS / 2
+    span_chips = min(signal.code_chips, PERIOD_CHIPS)  # as far as the engine's taps reach
+    taps_chips = reflection_chips(signal) + shares * (span_chips - _EARLY_CHIPS - reflection_chips(signal))
+    return (taps_chips + span_chips / 2) % span_chips - span_chips / 2
 
 
 def contrast_threshold(taps: int, false_alarm_rate: float) -> float:
@@ -70,3 +104,13 @@ def contrast(prompt: Complexes, background: Complexes, weights: Complexes) -> fl
     others = weights @ background * np.exp(-1j * np.angle(peak))
     in_phase = np.mean(others.real**2)
     return float(abs(peak) ** 2 / (in_phase + max(in_phase, np.mean(others.imag**2)) + 1e-30))
+
+
+def is_coherent(symbols: Complexes) -> bool:
+    """Whether these sums, whose signs were fitted, lie along one phase. Of noise they would reach a third of the limit.
+
+    The more signs are fitted, the more any noise adds up. The contrast does not see that, where several satellites
+    leak into the peak's tap and make it noisier than the others.
+    """
+    turned = symbols * np.exp(-1j * np.angle(symbols.sum()))
+    return bool(turned.real.mean() ** 2 > 2 * np.mean(turned.imag**2))

@@ -1,6 +1,7 @@
 """Finding satellites of any signal: a search, a verification, and a check that none is a cross-correlation."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,8 +9,8 @@ from itertools import groupby
 
 from frontends import SampleSpec
 from receiver.arrays import Bytes
-from receiver.gnss import L1_CA, Signal
-from receiver.tracking.acquisition.contrast import REFLECTION_CHIPS
+from receiver.gnss import L1_CA, Link, Signal, System
+from receiver.tracking.acquisition.contrast import reflection_chips
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, Windows, is_short
 from receiver.tracking.acquisition.verification import (
     SNAPSHOT_S,
@@ -20,11 +21,21 @@ from receiver.tracking.acquisition.verification import (
     verify,
     verify_snapshot,
 )
+from receiver.tracking.bands import links_in
 from receiver.tracking.nco import Replica
 
 _SHORTEST_PERIODS = 3.5  # two are searched at once; with fewer than these, few satellites are strong enough
 _COLD_REACH_HZ = 10e3  # at L1: the satellites' 5 kHz, and a crystal within 3 ppm
-_CRYSTAL_WINDOWS = 8  # of that width on either side, which reach 100 ppm
+# At L1, for a fixed antenna anywhere on Earth. Two of Galileo's orbits are eccentric, and SBAS's hardly move.
+_SKY_REACH_HZ = {
+    System.GPS: 4500.0,
+    System.GALILEO: 6500.0,
+    System.BEIDOU: 4200.0,
+    System.GLONASS: 5000.0,
+    System.QZSS: 3000.0,
+    System.SBAS: 1500.0,
+}
+_CRYSTAL_WINDOWS = 8  # cold ones, on either side, which reach 100 ppm
 _GLIMPSE_S = 0.008  # codes that drift by 200 ppm against their carriers lose only some 3 dB in it
 _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold search's 16 ms
 _COLD_FLOOR_DBHZ = 31.0  # below this, what ten strong satellites leak into another's code can pass for a signal
@@ -44,8 +55,27 @@ def is_snapshot(samples: Bytes, spec: SampleSpec) -> bool:
     return dwell_s(samples, spec) < SNAPSHOT_S
 
 
+def over_l1(sent: Signal | Link) -> float:
+    """How many times its Dopplers are those at L1, in which the crystal's error is kept."""
+    return sent.carrier_hz / L1_CA.carrier_hz
+
+
 def cold_window(signal: Signal, centre_hz: float) -> DopplerWindow:
-    return DopplerWindow.around(centre_hz, _COLD_REACH_HZ * signal.carrier_hz / L1_CA.carrier_hz)
+    return DopplerWindow.around(centre_hz, _COLD_REACH_HZ * over_l1(signal))
+
+
+def sky_reach_hz(signal: Signal) -> float:
+    """Of its satellites' own Dopplers."""
+    return _SKY_REACH_HZ[signal.system] * over_l1(signal)
+
+
+def sky_window(signal: Signal, found: Sequence[Detection]) -> DopplerWindow:
+    """Where its satellites can be, for every error of the crystal that these others of its band allow."""
+    bounds_hz = (
+        max(each.doppler_hz - sky_reach_hz(each.link.signal) for each in found),
+        min(each.doppler_hz + sky_reach_hz(each.link.signal) for each in found),
+    )  # they cross if the antenna moves fast
+    return DopplerWindow(min(bounds_hz) - sky_reach_hz(signal), max(bounds_hz) + sky_reach_hz(signal))
 
 
 def middle_hz(found: Sequence[Detection]) -> float:
@@ -61,11 +91,16 @@ def crystal_centres_hz(signal: Signal) -> list[float]:
 
 
 def is_cross_correlation(signal: Signal, suspect: Detection, others: Iterable[Detection]) -> bool:
-    """A strong satellite shows in other codes, at its own Doppler plus any multiple of the code's line spacing."""
+    """A strong satellite shows in other codes, at its own Doppler plus any multiple of the code's line spacing.
+
+    That holds for any system whose codes repeat as often, and from one FDMA channel to another.
+    """
+    at_hz = suspect.doppler_hz + suspect.link.offset_hz
+    stronger = (each for each in others if each.cn0_dbhz - suspect.cn0_dbhz > signal.isolation_db)
     return any(
-        other.cn0_dbhz - suspect.cn0_dbhz > signal.isolation_db
-        and abs(math.remainder(suspect.doppler_hz - other.doppler_hz, 1 / signal.period_s)) < _SAME_DOPPLER_HZ
-        for other in others
+        abs(math.remainder(at_hz - each.doppler_hz - each.link.offset_hz, 1 / signal.period_s)) < _SAME_DOPPLER_HZ
+        for each in stronger
+        if each.link.signal.period_s == signal.period_s
     )
 
 
@@ -82,7 +117,7 @@ def _direct(
     """The highest of one satellite's peaks that is verified; or an earlier one, if that was only its reflection."""
     best = None
     for peak in peaks:
-        if best and not 1 < _lead_chips(spec, peak, best.replica) < REFLECTION_CHIPS:
+        if best and not 1 < _lead_chips(spec, peak, best.replica) < reflection_chips(peak.link.signal):
             continue
         if not (found := check(peak)) or found.cn0_dbhz < floor_dbhz:
             continue
@@ -95,30 +130,65 @@ def _direct(
     return best
 
 
+def _peaks(samples: Bytes, spec: SampleSpec, windows: Windows, most_s: float) -> tuple[list[Replica], float]:
+    """Of one signal's links; and for how long the samples were searched. Each FDMA channel needs its own mixing."""
+    peaks = []
+    for _, on_carrier in groupby(windows, lambda link: link.carrier_hz):
+        links = list(on_carrier)
+        centre_hz = (min(windows[link].low_hz for link in links) + max(windows[link].high_hz for link in links)) / 2
+        search = Search.of(samples, spec, links[0], centre_hz, most_s)
+        peaks += [peak for link in links for peak in search.candidates(link, windows[link])]
+    return peaks, search.span_s
+
+
+def _verified(samples: Bytes, spec: SampleSpec, signal: Signal, windows: Windows, aided: bool) -> list[Detection]:
+    if dwell_s(samples, spec) < shortest_s(signal):
+        return []
+    peaks, span_s = _peaks(samples, spec, windows, min(_AIDED_S, dwell_s(samples, spec) / 2) if aided else 0)
+    candidates = peaks if aided else screen(samples, spec, peaks, span_s)
+    floor_dbhz = (_AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ) + 10 * math.log10(signal.data_share)
+    check = verify_snapshot if is_snapshot(samples, spec) else partial(verify, searched_s=span_s)
+    of_links = (list(each) for _, each in groupby(candidates, lambda each: each.link))
+    found = [best for each in of_links if (best := _direct(spec, each, partial(check, samples, spec), floor_dbhz))]
+    if signal.pilot_code and not signal.pilot_secondary:
+        return [replace(each, cl_segment=pilot_segment(samples, spec, each.replica)) for each in found]
+    return found
+
+
+def without_cross_correlations(found: Sequence[Detection], others: Sequence[Detection] = ()) -> list[Detection]:
+    """Strongest first. A long code's lines are so close that a real satellite would often be on one, so it is kept."""
+    kept = (
+        each
+        for each in found
+        if not (is_short(each.link.signal) and is_cross_correlation(each.link.signal, each, [*others, *found]))
+    )
+    return sorted(kept, key=lambda each: -each.cn0_dbhz)
+
+
 def find_satellites(
     samples: Bytes, spec: SampleSpec, windows: Windows, *, aided: bool = False, tracked: Sequence[Detection] = ()
 ) -> list[Detection]:
-    """Strongest first. All links are of one signal, and C/N0 is that of its primary code."""
-    signal = next(iter(windows)).signal
-    if dwell_s(samples, spec) < shortest_s(signal):
-        return []
-    centre_hz = (min(each.low_hz for each in windows.values()) + max(each.high_hz for each in windows.values())) / 2
-    search = Search(samples, spec, signal, centre_hz, min(_AIDED_S, dwell_s(samples, spec) / 2) if aided else 0)
-    peaks = [peak for link, window in windows.items() for peak in search.candidates(link, window)]
-    candidates = peaks if aided else screen(samples, spec, peaks, search.span_s)
-    floor_dbhz = (_AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ) + 10 * math.log10(signal.data_share)
-    check = verify_snapshot if is_snapshot(samples, spec) else partial(verify, searched_s=search.span_s)
-    of_links = (list(each) for _, each in groupby(candidates, lambda each: each.link))
-    found = [best for each in of_links if (best := _direct(spec, each, partial(check, samples, spec), floor_dbhz))]
-    if is_short(signal):  # a long code's lines are so close that a real satellite would often be on one
-        found = [each for each in found if not is_cross_correlation(signal, each, [*tracked, *found])]
-    if signal.pilot_code:
-        found = [replace(each, cl_segment=pilot_segment(samples, spec, each.replica)) for each in found]
-    return sorted(found, key=lambda each: -each.cn0_dbhz)
+    """Strongest first. The links may be of any signals on the samples' carrier."""
+    by_signal: dict[Signal, Windows] = defaultdict(dict)
+    for link, window in windows.items():
+        by_signal[link.signal][link] = window
+    found = [each for signal, own in by_signal.items() for each in _verified(samples, spec, signal, own, aided)]
+    return without_cross_correlations(found, tracked)
 
 
 def cold_search(samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: float = 0.0) -> list[Detection]:
-    return find_satellites(samples, spec, dict.fromkeys(signal.links, cold_window(signal, centre_hz)))
+    return find_satellites(samples, spec, dict.fromkeys(links_in(spec, signal), cold_window(signal, centre_hz)))
+
+
+def search_beside(
+    samples: Bytes, spec: SampleSpec, signals: Iterable[Signal], found: Sequence[Detection]
+) -> list[Detection]:
+    """`found`, and the satellites of these other signals. The quickest come first, to narrow the later ones' windows."""
+    found = list(found)
+    for signal in sorted(signals, key=lambda each: each.code_chips):
+        windows = dict.fromkeys(links_in(spec, signal), sky_window(signal, found))
+        found += find_satellites(samples, spec, windows, tracked=found)
+    return without_cross_correlations(found)
 
 
 def crystal_search(samples: Bytes, spec: SampleSpec, signal: Signal, likely_hz: float = 0.0) -> list[Detection]:

@@ -2,12 +2,13 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from frontends import SampleSpec, SampleStream, Source
 from receiver.arrays import Bytes
 from receiver.errors import InputError
-from receiver.gnss import Signal
+from receiver.gnss import L1_CA, Signal
 from receiver.tracking.acquisition.code_drift import CodeFit, search_in_step, seen_with
 from receiver.tracking.acquisition.detect import (
     cold_search,
@@ -15,9 +16,11 @@ from receiver.tracking.acquisition.detect import (
     crystal_search,
     glimpse_search,
     middle_hz,
+    over_l1,
+    search_beside,
     shortest_s,
 )
-from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
+from receiver.tracking.acquisition.fft_search import DopplerWindow, Search
 from receiver.tracking.acquisition.input_check import (
     check_format,
     check_off_centre,
@@ -26,13 +29,15 @@ from receiver.tracking.acquisition.input_check import (
     refuse_other_files,
 )
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
+from receiver.tracking.nco import PERIOD_S
 
 log = logging.getLogger(__name__)
 
 _SETTLING_S = 0.03  # many recordings begin with a jump or two
 _ENOUGH = 4  # satellites for a fix; with fewer, the start may have been spoilt
 _JUMP_CHIPS = 1.5  # a code that is further off than this has left its correlation peak
-_SKY_REACH_HZ = 5e3  # of the satellites' own Dopplers, for a fixed antenna
+_SKY_REACH_HZ = 5e3  # of the satellites' own Dopplers at L1, for a fixed antenna
+_SLOW_PERIOD_S = 0.01  # from this code on, a cold search takes over a second: too long to try other settings with
 
 
 def warn_of_mirror(evidence: str, spec: SampleSpec) -> None:
@@ -40,17 +45,54 @@ def warn_of_mirror(evidence: str, spec: SampleSpec) -> None:
     log.warning("%s, so its spectrum is mirrored: going on as with %s.", evidence, flag)
 
 
-def _from_earlier(found: Detection, samples: int, spec: SampleSpec, signal: Signal) -> Detection:
+def _from_earlier(found: Detection, samples: int, spec: SampleSpec) -> Detection:
     """As it is seen from so many samples earlier."""
-    period = signal.period_s * spec.rate_hz / (1 + found.doppler_hz / signal.carrier_hz)
-    return replace(found, code_start_sample=round((found.code_start_sample + samples) % period, 2))
+    link = found.link
+    period = link.signal.period_s * spec.rate_hz / (1 + found.doppler_hz / link.carrier_hz)
+    periods, start = divmod(found.code_start_sample + samples, period)
+    segments = len(link.tracked_code) // link.signal.code_chips
+    segment = None if found.cl_segment is None else (found.cl_segment - int(periods)) % segments
+    return replace(found, code_start_sample=round(start, 2), cl_segment=segment)
 
 
-def _has_jumped(expected: Detection, samples: Bytes, spec: SampleSpec, signal: Signal) -> bool:
-    search = Search(samples, spec, signal, expected.doppler_hz)
-    start = search.candidates(expected.replica.link, DopplerWindow.around(expected.doppler_hz))[0].code_start_sample
-    apart = math.remainder(start - expected.code_start_sample, signal.period_s * spec.rate_hz)
-    return abs(apart) >= _JUMP_CHIPS * spec.rate_hz / signal.chip_rate_hz
+def _has_jumped(expected: Detection, samples: Bytes, spec: SampleSpec) -> bool:
+    link = expected.link
+    search = Search.of(samples, spec, link, expected.doppler_hz)
+    peaks = search.candidates(link, DopplerWindow.around(expected.doppler_hz))
+    period = link.signal.period_s * spec.rate_hz
+    aparts = (math.remainder(peak.code_start_sample - expected.code_start_sample, period) for peak in peaks[:1])
+    return all(abs(apart) >= _JUMP_CHIPS * spec.rate_hz / link.signal.chip_rate_hz for apart in aparts)
+
+
+def _settled_search(samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: float) -> tuple[list[Detection], int]:
+    """A cold search, and how many samples it has skipped because the start is spoilt."""
+    found = cold_search(samples, spec, signal, centre_hz)
+    settling = round(_SETTLING_S * spec.rate_hz)
+    settled = samples[settling * spec.values_per_sample :]
+    if dwell_s(settled, spec) >= max(_SETTLING_S, shortest_s(signal)):
+        jumped = bool(found) and _has_jumped(_from_earlier(found[0], -settling, spec), settled, spec)
+        later = cold_search(settled, spec, signal, centre_hz) if jumped or len(found) < _ENOUGH else []
+        if len(later) + jumped > len(found):
+            return later, settling
+    return found, 0
+
+
+def _long_enough(source: Source, samples: Bytes, spec: SampleSpec, signals: Sequence[Signal]) -> list[Signal]:
+    """Those that can be searched in these samples."""
+    held_s = dwell_s(samples, spec)
+    usable = [each for each in signals if held_s >= shortest_s(each)]
+    lengths = f"read as {spec} it holds {1e3 * held_s:.1f} ms, and a search needs"
+    if not usable:
+        raise InputError(f"{source.name} is too short: {lengths} {1e3 * min(map(shortest_s, signals)):g} ms.")
+    for each in (each for each in signals if each not in usable):
+        log.warning("%s is too short for %s: %s %g ms.", source.name, each.name, lengths, 1e3 * shortest_s(each))
+    return usable
+
+
+def _leads(signals: Sequence[Signal]) -> list[Signal]:
+    """Those that may be searched first, and check the settings. GPS's C/A is quickest, so it does even if unwanted."""
+    scouts = [L1_CA] if signals[0].carrier_hz == L1_CA.carrier_hz else []
+    return list(dict.fromkeys([*scouts, *sorted(signals, key=lambda each: each.code_chips)]))
 
 
 def _search_off_centre(
@@ -75,56 +117,59 @@ def _whole_sky(
     """A crystal a few ppm off puts some satellites outside the window."""
     dopplers_hz = [each.doppler_hz for each in found]
     window = cold_window(signal, centre_hz)
-    sky_hz = 2 * _SKY_REACH_HZ
+    sky_hz = 2 * _SKY_REACH_HZ * over_l1(signal)
     if window.low_hz <= max(dopplers_hz) - sky_hz and min(dopplers_hz) + sky_hz <= window.high_hz:
         return found
     return max(found, cold_search(samples, spec, signal, middle_hz(found)), key=len)
 
 
-def first_search(source: Source, stream: SampleStream, signal: Signal, crystal_hz: float = 0.0) -> list[Detection]:
+def _checked(
+    source: Source, samples: Bytes, spec: SampleSpec, signal: Signal, found: list[Detection], centre_hz: float
+) -> tuple[CodeFit, list[Detection]]:
+    """How the codes move, and the satellites that this gives. Raises InputError if another setting works better."""
+    if signal.period_s >= _SLOW_PERIOD_S:
+        return search_in_step(samples, spec, found)
+    check_format(source, signal, found)
+    likely_hz = check_rate_and_if(source, signal, found) if len(found) < _ENOUGH else 0.0
+    if found:
+        return search_in_step(samples, spec, _whole_sky(samples, spec, signal, found, centre_hz))
+    return _search_off_centre(source, samples, spec, signal, likely_hz)
+
+
+def first_search(
+    source: Source, stream: SampleStream, signals: Signal | Sequence[Signal], crystal_hz: float = 0.0
+) -> list[Detection]:
     """The satellites at the start, which is not consumed. A wrong `inverted` in the stream's spec is put right.
 
-    So is a wrong IF or rate, if the stream is too short to be tracked.
-    `crystal_hz` is where the satellites were found the last time.
+    So is a wrong IF or rate, if the stream is too short to be tracked. The signals share a carrier.
+    `crystal_hz` is where the satellites were found the last time, in hertz at L1.
     """
     spec = stream.spec
     is_flat = source.head.count(source.head[:1]) == len(source.head)
     if not is_flat:
         refuse_other_files(source)
     samples = stream.peek(round(DWELL_S * spec.rate_hz))
-    if dwell_s(samples, spec) < shortest_s(signal):
-        lengths = f"holds {1e3 * dwell_s(samples, spec):.1f} ms, and a search needs {1e3 * shortest_s(signal):g} ms"
-        raise InputError(f"{source.name} is too short: read as {spec} it {lengths}.")
+    signals = _long_enough(source, samples, spec, [signals] if isinstance(signals, Signal) else signals)
     if is_flat:
         log.warning("Every byte at the start of %s is %d: the front end gave no signal.", source.name, source.head[0])
         return []
-    found = cold_search(samples, spec, signal, crystal_hz)
-    if not is_short(signal):
-        return found  # the checks below are further searches, and each would take some 20 s
+    centre_hz = crystal_hz * over_l1(signals[0])
+    leads = _leads(signals)
+    trials = ((each, *_settled_search(samples, spec, each, centre_hz)) for each in leads)
+    lead, found, skipped = next((trial for trial in trials if trial[1]), (leads[0], [], 0))
+    unsearched = leads[leads.index(lead) + 1 :]
+    is_tracked = dwell_s(samples, spec) >= DWELL_S - PERIOD_S
+    samples = samples[skipped * spec.values_per_sample :]
 
-    is_tracked = dwell_s(samples, spec) >= DWELL_S - signal.period_s
-    skipped = 0
-    settling = round(_SETTLING_S * spec.rate_hz)
-    settled = samples[settling * spec.values_per_sample :]
-    if dwell_s(settled, spec) >= _SETTLING_S:
-        jumped = bool(found) and _has_jumped(_from_earlier(found[0], -settling, spec, signal), settled, spec, signal)
-        later = cold_search(settled, spec, signal, crystal_hz) if jumped or len(found) < _ENOUGH else []
-        if len(later) + jumped > len(found):
-            found = later
-            skipped = settling
-            samples = settled
-    check_format(source, signal, found)
-    likely_hz = check_rate_and_if(source, signal, found) if len(found) < _ENOUGH else 0.0
-    if found:
-        fit, found = search_in_step(samples, spec, _whole_sky(samples, spec, signal, found, crystal_hz))
-    else:
-        fit, found = _search_off_centre(source, samples, spec, signal, likely_hz)
+    fit, found = _checked(source, samples, spec, lead, found, centre_hz)
     if not found:
         return []
     spec = fit.upright(spec)
     if fit.is_mirrored:
         warn_of_mirror(f"The codes in {source.name} drift against their carriers", spec)
-    if not fit.is_trackable:
+    if not fit.is_trackable(lead):
         spec, found = cure_drift(source, samples, spec, found, fit.drift, refuse=is_tracked)
     stream.spec = spec
-    return [_from_earlier(each, skipped, spec, signal) for each in found] if skipped else found
+    others = unsearched if fit == CodeFit() else [each for each in signals if each is not lead]
+    found = [each for each in search_beside(samples, spec, others, found) if each.link.signal in signals]
+    return [_from_earlier(each, skipped, spec) for each in found] if skipped else found

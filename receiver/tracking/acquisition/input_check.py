@@ -13,11 +13,11 @@ from frontends.spec import IMPLIED
 from receiver.arrays import Bytes
 from receiver.errors import InputError
 from receiver.gnss import Signal
-from receiver.tracking.acquisition.code_drift import CodeFit, search_in_step, seen_with
+from receiver.tracking.acquisition.code_drift import CodeFit, path_s, search_in_step, seen_with
 from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites, glimpse_search, middle_hz
 from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.spectrum import Repetition, code_repetition
-from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
+from receiver.tracking.acquisition.verification import DWELL_S, Detection
 
 log = logging.getLogger(__name__)
 
@@ -132,7 +132,7 @@ def _usual_ifs_hz(rate_hz: float) -> tuple[float, ...]:
 
 
 def _drift_error(samples: Bytes, spec: SampleSpec, signal: Signal) -> float:
-    return _SLIP_ERROR_CHIPS / (signal.chip_rate_hz * dwell_s(samples, spec))
+    return _SLIP_ERROR_CHIPS / (signal.chip_rate_hz * path_s(samples, spec, signal))
 
 
 def _other_tunings(spec: SampleSpec, rates_hz: list[float], centre_hz: float, within_hz: float) -> Iterator[SampleSpec]:
@@ -171,9 +171,12 @@ def check_rate_and_if(source: Source, signal: Signal, found: list[Detection]) ->
 
 def _in_step(samples: Bytes, spec: SampleSpec, expected: list[Detection]) -> list[Detection]:
     """The satellites near those that are expected, if they prove this spec right."""
-    found = cold_search(samples, spec, expected[0].replica.link.signal, middle_hz(expected))
+    if not expected:
+        return []
+    signal = expected[0].link.signal
+    found = cold_search(samples, spec, signal, middle_hz(expected))
     fit, found = search_in_step(samples, spec, found)
-    return found if _is_proof(found) and fit.is_trackable and not fit.is_mirrored else []
+    return found if _is_proof(found) and fit.is_trackable(signal) and not fit.is_mirrored else []
 
 
 def _refuse_if_tunable(source: Source, signal: Signal, rough: SampleSpec) -> None:
@@ -239,7 +242,7 @@ def cure_drift(
 
     It is named in a warning, or if `refuse` in an error.
     """
-    signal = found[0].replica.link.signal
+    signal = found[0].link.signal
     problem = (
         f"Read as {spec}, the codes in {source.name} run {1e6 * drift:+.0f} ppm against their carriers "
         "and cannot be tracked. Give --rate and --if with all their digits"

@@ -7,11 +7,12 @@ from datetime import UTC, datetime
 
 from frontends import Interference, Source
 from receiver.errors import InputError, check_types
-from receiver.gnss import L1_CA, SIGNALS, Navigation, Position, from_utc
+from receiver.gnss import L1_CA, Navigation, Position, from_utc
 from receiver.tracking.acquisition.coarse_time import CoarseFix, Guess, NoFixError, coarse_fix, dopplers_oppose_orbits
 from receiver.tracking.acquisition.code_drift import mirrored
 from receiver.tracking.acquisition.first_search import first_search, warn_of_mirror
 from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
+from receiver.tracking.bands import choose_signals, in_order, stream_of
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +79,7 @@ def acquire_snapshot(
     source: Source,
     signal: str = "l1ca",
     *,
+    systems: str | None = None,
     navigation: Navigation | None = None,
     position: Position | None = None,
     time: datetime | None = None,
@@ -90,16 +92,15 @@ def acquire_snapshot(
     Raises InputError if a setting is evidently wrong.
     """
     check_types(locals(), source=Source, navigation=Navigation, position=Position, time=datetime)
-    if signal not in SIGNALS:
-        raise InputError(f"--signal is {' or '.join(SIGNALS)}, not {signal!r}.")
+    signals = choose_signals(source, signal, systems)
     guess = _guess(navigation, position, time, atmosphere)
     if guess and signal != L1_CA.name:
         raise InputError(f"A fix is made from {L1_CA.name} only, not from --signal {signal}.")
-    stream = source.retuned()
+    stream = stream_of(source, signals)
     factor = source.spec.rate_hz / stream.spec.rate_hz
-    found = first_search(source, stream, SIGNALS[signal])
+    found = first_search(source, stream, signals)
     as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
-    snapshot = Snapshot(sorted(as_stored, key=lambda detection: detection.prn), stream.interference_seen)
+    snapshot = Snapshot(sorted(as_stored, key=lambda each: in_order(each.link.satellite)), stream.interference_seen)
     if guess:
         samples = stream.peek(round(DWELL_S * stream.spec.rate_hz))
         snapshot = _with_fix(snapshot, source, factor * stream.spec.rate_hz, dwell_s(samples, stream.spec), guess)

@@ -3,43 +3,60 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from typing import Self
 
 import numpy as np
 
 from correlator_ext import CHIP
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss import L1_CA, SIGNALS, Signal, name_satellite
+from receiver.gnss import L1_CA, Link, Signal, name_satellite
+from receiver.gnss.signals import link_of
 from receiver.tracking.acquisition.contrast import (
     Wipeoff,
     background_taps_chips,
     best_wipeoff,
     contrast,
     contrast_threshold,
+    is_coherent,
+    power_threshold,
+    secondary_wipeoff,
 )
 from receiver.tracking.acquisition.fft_search import CANDIDATES
-from receiver.tracking.nco import Replica, block_periods, code_step, engine_period_s, new_engine, tap_counts
+from receiver.tracking.acquisition.main_peak import MAIN_PEAK_TAPS_CHIPS, main_peak_chips
+from receiver.tracking.bands import width_hz
+from receiver.tracking.nco import (
+    PERIOD_CHIPS,
+    PERIOD_S,
+    Replica,
+    block_periods,
+    code_periods,
+    link_steps,
+    new_engine,
+    period_chips,
+    tap_counts,
+)
 
 DWELL_S = 0.2  # gives the Doppler to about 1 Hz
 FALSE_ALARM_RATE = 1e-6  # at most, for each satellite searched for in noise
 SNAPSHOT_S = 0.066  # a shorter recording has too few samples beyond the search for a test of their own
 
-_SUM_PERIODS = 4  # summed coherently: a bit edge spoils one such sum in five at most
-_OFFSETS_HZ = np.arange(-250, 251, 25.0)  # a search's Doppler step either way, a tenth of a sum's bandwidth apart
+_SUMS_IN_A_SYMBOL = 5  # at least, so that its edge spoils no more than one coherent sum in five
+_OFFSETS = np.arange(-10, 11) / 10  # in a sum's bandwidth, which is at least a search's Doppler step
 _TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the peak and its flanks, wherever in a search's half chip it lies
 _NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
 _NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
 _BALANCE_TAPS = 2  # either side, for early minus late: the DLL's own spacing
-_FINE_BINS = 1024  # of the squared sums' spectrum, which puts them 0.12 Hz apart
+_FINE_BINS = 1024  # of the squared sums' spectrum, which puts them 0.12 Hz apart for C/A
 _SCREENING_S = SNAPSHOT_S  # the 16 ms searched, and then 12 fresh sums of 4 ms
 _SCREENING_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
 _SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
 _FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
 _SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest recording that is searched
-_ALIAS_HZ = 125.0  # the squared sums cannot tell Dopplers so far apart, and a jammer can mislead the coarse choice
-# About a verified Doppler and its two aliases, a quarter of a dwell's bandwidth apart.
-_WIPEOFF_OFFSETS_HZ = np.r_[-25:26:1.25, np.add.outer([-_ALIAS_HZ, _ALIAS_HZ], np.arange(-2.5, 3, 1.25)).ravel()]
+_NEAR_OFFSETS_HZ = np.arange(-25, 26, 1.25)  # about a verified Doppler, a quarter of a dwell's bandwidth apart
+_ALIAS_OFFSETS_HZ = np.arange(-2.5, 3, 1.25)  # the same about its two aliases
+_FEW_SYMBOLS = 12  # up to so many fitted signs add little to the contrast of noise
+_SNAPSHOT_REACH_HZ = 375.0  # at most: a search's step of 500 Hz leaves no more
 _FIRST_CONTRAST_S = 0.025  # shows the contrast of a satellite from 36 dB-Hz, and spares it the whole dwell's cost
 _SNAPSHOT_STEPS = 12  # of Doppler, in a snapshot's bandwidth: as fine as a satellite of 45 dB-Hz shows it in 10 ms
 _HOPELESS_POWER = 18.0  # over the noise: half of the contrast that is needed, so the background need not be measured
@@ -47,7 +64,11 @@ _HOPELESS_POWER = 18.0  # over the noise: half of the contrast that is needed, s
 
 @dataclass(frozen=True)
 class Detection:
-    """`code_start_sample` is where the first whole code period begins. Doppler includes the crystal's error."""
+    """`code_start_sample` is where the first whole primary code begins. Doppler includes the crystal's error.
+
+    With FDMA it counts from the satellite's own channel. C/N0 is of the code that was searched: a pilot's, if it has
+    the primary code's length.
+    """
 
     prn: int
     doppler_hz: float
@@ -55,72 +76,98 @@ class Detection:
     cn0_dbhz: float
     cl_segment: int | None = None  # which of the pilot code's parts begins there: L2C's CL has 75
     signal: str = L1_CA.name
-    satellite: str | None = None  # such as G05
+    satellite: str | None = None  # such as G05; or Rk+3, for whichever GLONASS satellite is on that channel
+    fdma_channel: int | None = None
 
     def __post_init__(self) -> None:
         name_satellite(self)
 
+    @classmethod
+    def of(cls, link: Link, doppler_hz: float, start: float, cn0_dbhz: float, segment: int | None = None) -> Self:
+        satellite, signal, channel = link
+        on_channel = channel if signal.fdma_channels else None
+        return cls(satellite.prn, doppler_hz, start, cn0_dbhz, segment, signal.name, satellite, on_channel)
+
+    @property
+    def link(self) -> Link:
+        return link_of(str(self.satellite), self.signal, self.fdma_channel)
+
     @property
     def replica(self) -> Replica:
-        return Replica(SIGNALS[self.signal].link(self.prn), self.doppler_hz, self.code_start_sample, self.cl_segment)
-
-
-@cache
-def power_threshold(sums: int, probability: float) -> float:
-    """What the added power of this many complex sums of unit noise exceeds with a given probability.
-
-    That is the gamma distribution's inverse tail, found by bisection because SciPy is slow to import.
-    """
-    orders = np.arange(sums)
-    log_factorials = np.r_[0, np.cumsum(np.log(orders[1:]))]
-    low = float(sums)
-    high = 10.0 * sums - 2 * math.log(probability)
-    while high - low > 1e-6 * high:
-        middle = (low + high) / 2
-        tail = np.exp(orders * math.log(middle) - middle - log_factorials).sum()
-        low, high = (middle, high) if tail > probability else (low, middle)
-    return high
+        return Replica(self.link, self.doppler_hz, self.code_start_sample, self.cl_segment)
 
 
 def dwell_s(samples: Bytes, spec: SampleSpec) -> float:
     return min(len(samples) / spec.values_per_sample / spec.rate_hz, DWELL_S)
 
 
+def _symbol_periods(signal: Signal) -> int:
+    return signal.symbol_periods * code_periods(signal)
+
+
+def _sum_periods(signal: Signal) -> int:
+    """Summed coherently: a primary code if a secondary one changes its sign, and else a part of a symbol."""
+    return code_periods(signal) if signal.pilot_secondary else max(_symbol_periods(signal) // _SUMS_IN_A_SYMBOL, 1)
+
+
+def _offsets_hz(signal: Signal) -> Floats:
+    """From a candidate's Doppler. A sum of one period is the same at all of them."""
+    periods = _sum_periods(signal)
+    return np.round(_OFFSETS / (periods * PERIOD_S), 6) if periods > 1 else np.zeros(1)
+
+
+def _taps_chips(signal: Signal) -> Floats:
+    return MAIN_PEAK_TAPS_CHIPS if signal.modulation.side_peak_chips else _TAPS_CHIPS
+
+
+def _first_period(spec: SampleSpec, replica: Replica) -> int:
+    """Which period of its code the samples begin in."""
+    return replica.counts(spec)[2] // (period_chips(replica.link.signal) * CHIP)
+
+
+def _first_whole(spec: SampleSpec, replica: Replica, after_s: float = 0.0) -> int:
+    """The first period that may begin a coherent sum. The one with which the samples begin is partial."""
+    first = 1 + math.ceil(after_s / PERIOD_S)
+    signal = replica.link.signal
+    return first + -(_first_period(spec, replica) + first) % code_periods(signal) if signal.pilot_secondary else first
+
+
 def _correlate(samples: Bytes, spec: SampleSpec, replica: Replica, taps_chips: Iterable[float]) -> Complexes:
     """The sums as [period, tap]. The first is of the part of a period with which the samples begin."""
     taps = tap_counts(taps_chips)
-    engine = new_engine(spec, 1, len(taps), round(DWELL_S / engine_period_s(replica.link.signal)) + 2)
-    engine.start(0, replica.code, taps, *replica.counts(spec))
+    engine = new_engine(spec, 1, len(taps), round(DWELL_S / PERIOD_S) + 2)
+    replica.start(engine, 0, spec, taps)
     engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
     return engine.sums(0).conj() if spec.inverted else engine.sums(0)
 
 
-def _dwell(samples: Bytes, spec: SampleSpec, replica: Replica) -> tuple[Complexes, float]:
-    """The sums of whole periods as [period, tap], and the noise power of one."""
-    sums = _correlate(samples, spec, replica, [*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS])[1:]
-    return sums[:, : len(_TAPS_CHIPS)], float(np.mean(abs(sums[:, len(_TAPS_CHIPS) :]) ** 2))
-
-
-def _coherent_sums(sums: Complexes, period_s: float, offsets_hz: Floats) -> Complexes:
+def _coherent_sums(sums: Complexes, periods: int, offsets_hz: Floats) -> Complexes:
     """[sum, offset, tap], from [period, tap]."""
-    count = len(sums) // _SUM_PERIODS
-    rotations = np.exp(-2j * np.pi * period_s * np.outer(offsets_hz, np.arange(_SUM_PERIODS)))
-    return rotations @ sums[: count * _SUM_PERIODS].reshape(count, _SUM_PERIODS, sums.shape[1])
+    count = len(sums) // periods
+    rotations = np.exp(-2j * np.pi * PERIOD_S * np.outer(offsets_hz, np.arange(periods)))
+    return rotations @ sums[: count * periods].reshape(count, periods, sums.shape[1])
 
 
 def _power(sums: Complexes) -> Floats:
     return np.sum(sums.real**2 + sums.imag**2, axis=0)
 
 
-def _fine_offset_hz(prompt: Complexes, period_s: float, coarse_hz: float) -> float:
-    """Squaring removes the data bits and leaves a tone at twice the offset."""
-    sum_s = _SUM_PERIODS * period_s
-    sums = _coherent_sums(prompt[:, None], period_s, np.array([coarse_hz]))[:, 0, 0]
+def _fine_offset_hz(prompt: Complexes, periods: int, coarse_hz: float) -> float:
+    """Squaring removes the signs and leaves a tone at twice the offset."""
+    sum_s = periods * PERIOD_S
+    sums = _coherent_sums(prompt[:, None], periods, np.array([coarse_hz]))[:, 0, 0]
     sums = sums * np.exp(-2j * np.pi * coarse_hz * sum_s * np.arange(len(sums)))
     return coarse_hz + np.fft.fftfreq(_FINE_BINS, 2 * sum_s)[abs(np.fft.fft(sums**2, _FINE_BINS)).argmax()]
 
 
-def _code_delay_chips(amplitudes: Floats, peak: int) -> float:
+def _wipeoff(link: Link, prompt: Complexes, times_s: Floats, offsets_hz: Floats, first_period: int = 0) -> Wipeoff:
+    if not link.signal.pilot_secondary:
+        return best_wipeoff(prompt, times_s, offsets_hz, _symbol_periods(link.signal))
+    chips = (first_period + np.arange(len(prompt))) // code_periods(link.signal)
+    return secondary_wipeoff(prompt, times_s, offsets_hz, chips, link.tracked_secondary)
+
+
+def _balance_chips(amplitudes: Floats, peak: int) -> float:
     """Where early and late balance, next to the strongest tap."""
     balance = amplitudes[: -2 * _BALANCE_TAPS] - amplitudes[2 * _BALANCE_TAPS :]
     crossings = np.flatnonzero((balance[:-1] <= 0) & (balance[1:] > 0))
@@ -131,79 +178,135 @@ def _code_delay_chips(amplitudes: Floats, peak: int) -> float:
     return float(np.interp(tap, np.arange(len(_TAPS_CHIPS)), _TAPS_CHIPS))
 
 
-def _symbol_periods(signal: Signal) -> int:
-    return round(signal.symbol_periods * signal.period_s / engine_period_s(signal))
-
-
-def _stands_out(prompt: Complexes, background: Complexes, wipeoff: Wipeoff) -> bool:
+def _stands_out(signal: Signal, prompt: Complexes, background: Complexes, wipeoff: Wipeoff, rate: float) -> bool:
     """Over as many periods as `background` has."""
     periods, taps = background.shape
-    found = contrast(prompt[:periods], background, wipeoff.weights[:periods])
-    return found > contrast_threshold(taps, FALSE_ALARM_RATE)
+    weights = wipeoff.weights[:periods]
+    if not signal.pilot_secondary and periods > _FEW_SYMBOLS * _symbol_periods(signal):
+        symbols = _coherent_sums((prompt[:periods] * weights)[:, None], _symbol_periods(signal), np.zeros(1))
+        if not is_coherent(symbols.ravel()):
+            return False
+    return contrast(prompt[:periods], background, weights) > contrast_threshold(taps, rate)
 
 
 def _detection(spec: SampleSpec, candidate: Replica, offset_hz: float, delay_chips: float, cn0_hz: float) -> Detection:
-    signal = candidate.link.signal
-    delay_s = delay_chips / signal.chip_rate_hz
-    code_samples = len(candidate.code) * CHIP / code_step(spec, signal, candidate.doppler_hz)
+    link = candidate.link
+    delay_s = delay_chips / link.signal.chip_rate_hz
+    code_samples = len(candidate.code) * CHIP / link_steps(spec, link, candidate.doppler_hz)[1]
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
     start = round((candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
     doppler_hz = round(float(candidate.doppler_hz + offset_hz), 1)
-    cn0_dbhz = round(10 * math.log10(cn0_hz), 1)
-    return Detection(candidate.link.satellite.number, doppler_hz, start, cn0_dbhz, candidate.pilot_segment, signal.name)
+    return Detection.of(link, doppler_hz, start, round(10 * math.log10(cn0_hz), 1), candidate.pilot_segment)
+
+
+def _delay_chips(
+    spec: SampleSpec, signal: Signal, amplitudes: Floats, peak: int, profile: Complexes, noise: float
+) -> float | None:
+    """`profile` is the coherent sum at each tap, and `noise` its power. None if the main peak cannot be told."""
+    if not signal.modulation.side_peak_chips:
+        return _balance_chips(amplitudes, peak)
+    return main_peak_chips(signal, profile / math.sqrt(noise), width_hz(spec.stored or spec))
+
+
+class _Dwell:
+    """A candidate's sums at [period, tap], from the first period that may begin a coherent sum."""
+
+    def __init__(self, samples: Bytes, spec: SampleSpec, candidate: Replica) -> None:
+        self.candidate = candidate
+        self._spec = spec
+        self._signal = signal = candidate.link.signal
+        self.periods = _sum_periods(signal)
+        self.first = _first_whole(spec, candidate)
+        sums = _correlate(samples, spec, candidate, [*_taps_chips(signal), *_NOISE_TAPS_CHIPS])[self.first :]
+        self.sums = sums[:, : -len(_NOISE_TAPS_CHIPS)]
+        self.noise = float(np.mean(abs(sums[:, -len(_NOISE_TAPS_CHIPS) :]) ** 2))  # of one period
+
+    def exceeds_noise(self, searched_s: float) -> bool:
+        fresh_sums = self.sums[_first_whole(self._spec, self.candidate, searched_s) - self.first :]
+        fresh = _coherent_sums(fresh_sums, self.periods, _offsets_hz(self._signal))
+        if not len(fresh):
+            return False
+        tested = _power(fresh)
+        noise_margin = 1 + _NOISE_SIGMAS / math.sqrt(len(self.sums) * len(_NOISE_TAPS_CHIPS))
+        threshold = power_threshold(len(fresh), FALSE_ALARM_RATE / (CANDIDATES * tested.size)) * noise_margin
+        return bool(tested.max() > threshold * self.periods * self.noise > 0)
+
+    def measure(self) -> tuple[int, float, Wipeoff]:
+        """The strongest tap, the Doppler's offset, and the signs."""
+        offsets_hz = _offsets_hz(self._signal)
+        power = _power(_coherent_sums(self.sums, self.periods, offsets_hz))
+        coarse, peak = divmod(int(power.argmax()), power.shape[1])
+        offset_hz = _fine_offset_hz(self.sums[:, peak], self.periods, offsets_hz[coarse])
+        # The squared sums cannot tell Dopplers so far apart, and a jammer can mislead the coarse choice.
+        alias_hz = 1 / (2 * self.periods * PERIOD_S)
+        trials_hz = np.r_[_NEAR_OFFSETS_HZ, np.add.outer([-alias_hz, alias_hz], _ALIAS_OFFSETS_HZ).ravel()]
+        times_s = PERIOD_S * np.arange(len(self.sums))
+        wipeoff = _wipeoff(self.candidate.link, self.sums[:, peak], times_s, offset_hz + trials_hz)
+        return peak, offset_hz + alias_hz * round((wipeoff.offset_hz - offset_hz) / alias_hz), wipeoff
 
 
 def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: float) -> Detection | None:
     """The test leaves out the first `searched_s`, which chose the candidate, so that its false-alarm rate is known."""
     signal = candidate.link.signal
-    period_s = engine_period_s(signal)
-    sums, noise = _dwell(samples, spec, candidate)
-    fresh = _coherent_sums(sums[math.ceil(searched_s / period_s) :], period_s, _OFFSETS_HZ)
-    tested = _power(fresh)
-    noise_margin = 1 + _NOISE_SIGMAS / math.sqrt(len(sums) * len(_NOISE_TAPS_CHIPS))
-    threshold = power_threshold(len(fresh), FALSE_ALARM_RATE / (CANDIDATES * tested.size)) * noise_margin
-    if not tested.max() > threshold * _SUM_PERIODS * noise > 0:
+    dwell = _Dwell(samples, spec, candidate)
+    if not dwell.exceeds_noise(searched_s):
+        return None
+    peak, offset_hz, wipeoff = dwell.measure()
+    if dwell.periods == 1:  # so the offset may be hundreds of hertz, which dims each sum and lets a fast code slip
+        candidate = candidate._replace(doppler_hz=round(candidate.doppler_hz + offset_hz, 1))
+        dwell = _Dwell(samples, spec, candidate)
+        peak, offset_hz, wipeoff = dwell.measure()
+
+    taps_chips = background_taps_chips(dwell_s(samples, spec), signal)
+    first_s = _FIRST_CONTRAST_S + (dwell.first - 1) * PERIOD_S
+    parts = samples[: round(first_s * spec.rate_hz) * spec.values_per_sample], samples
+    backgrounds = (_correlate(part, spec, candidate, taps_chips)[dwell.first :] for part in parts)
+    if not any(_stands_out(signal, dwell.sums[:, peak], each, wipeoff, FALSE_ALARM_RATE) for each in backgrounds):
         return None
 
-    coarse, peak = divmod(int(_power(_coherent_sums(sums, period_s, _OFFSETS_HZ)).argmax()), len(_TAPS_CHIPS))
-    offset_hz = _fine_offset_hz(sums[:, peak], period_s, _OFFSETS_HZ[coarse])
-    times_s = period_s * np.arange(len(sums))
-    wipeoff = best_wipeoff(sums[:, peak], times_s, offset_hz + _WIPEOFF_OFFSETS_HZ, _symbol_periods(signal))
-    taps_chips = background_taps_chips(dwell_s(samples, spec))
-    parts = samples[: round(_FIRST_CONTRAST_S * spec.rate_hz) * spec.values_per_sample], samples
-    backgrounds = (_correlate(part, spec, candidate, taps_chips)[1:] for part in parts)
-    if not any(_stands_out(sums[:, peak], background, wipeoff) for background in backgrounds):
+    final = _coherent_sums(dwell.sums, dwell.periods, np.array([offset_hz]))[:, 0]
+    snr = np.maximum(_power(final) / (len(final) * dwell.periods * dwell.noise) - 1, 1e-3)
+    profile = wipeoff.weights @ dwell.sums
+    delay_chips = _delay_chips(spec, signal, np.sqrt(snr), peak, profile, len(dwell.sums) * dwell.noise)
+    if delay_chips is None:
         return None
-
-    offset_hz += _ALIAS_HZ * round((wipeoff.offset_hz - offset_hz) / _ALIAS_HZ)
-    final = _coherent_sums(sums, period_s, np.array([offset_hz]))[:, 0]
-    snr = np.maximum(_power(final) / (len(final) * _SUM_PERIODS * noise) - 1, 1e-3)
-    delay_chips = _code_delay_chips(np.sqrt(snr), peak)
-    return _detection(spec, candidate, offset_hz, delay_chips, snr.max() / (_SUM_PERIODS * period_s))
+    return _detection(spec, candidate, offset_hz, delay_chips, snr.max() / (dwell.periods * PERIOD_S))
 
 
 def verify_snapshot(samples: Bytes, spec: SampleSpec, candidate: Replica) -> Detection | None:
-    """One coherent sum of all samples, of a short code. Its contrast decides, against all that a search has tried."""
+    """One coherent sum of all samples. Its contrast decides, against all that a search has tried."""
     signal = candidate.link.signal
-    period_s = engine_period_s(signal)
     seconds = dwell_s(samples, spec)
-    padded = np.pad(samples, (0, round(period_s * spec.rate_hz) * spec.values_per_sample))  # ends the last period
-    sums = _correlate(padded, spec, candidate, [*_TAPS_CHIPS, *_NOISE_TAPS_CHIPS])
-    near = sums[:, : len(_TAPS_CHIPS)]
-    first_end_s = candidate.code_start_sample / spec.rate_hz or period_s
-    edges_s = np.clip(first_end_s + period_s * np.arange(-1, len(sums)), 0, seconds)
-    offsets_hz = np.arange(_OFFSETS_HZ[0], _OFFSETS_HZ[-1], 1 / (_SNAPSHOT_STEPS * seconds))
+    padded = np.pad(samples, (0, round(PERIOD_S * spec.rate_hz) * spec.values_per_sample))  # ends the last period
+    sums = _correlate(padded, spec, candidate, [*_taps_chips(signal), *_NOISE_TAPS_CHIPS])
+    near, far = np.hsplit(sums, [-len(_NOISE_TAPS_CHIPS)])
+    first_end_s = candidate.code_start_sample / spec.rate_hz % PERIOD_S or PERIOD_S
+    edges_s = np.clip(first_end_s + PERIOD_S * np.arange(-1, len(sums)), 0, seconds)
+    reach_hz = min(round(1 / (_sum_periods(signal) * PERIOD_S)), _SNAPSHOT_REACH_HZ)
+    offsets_hz = np.arange(-reach_hz, reach_hz, 1 / (_SNAPSHOT_STEPS * seconds))
     prompt = near[:, _power(near).argmax()]
-    wipeoff = best_wipeoff(prompt, (edges_s[:-1] + edges_s[1:]) / 2, offsets_hz, _symbol_periods(signal))
-    amplitudes = abs(wipeoff.weights @ near)
-    peak = int(amplitudes.argmax())
-    if not amplitudes[peak] ** 2 > _HOPELESS_POWER * _power(sums[:, len(_TAPS_CHIPS) :]).mean():
+    times_s = (edges_s[:-1] + edges_s[1:]) / 2
+    wipeoff = _wipeoff(candidate.link, prompt, times_s, offsets_hz, _first_period(spec, candidate))
+    profile = wipeoff.weights @ near
+    peak = int(abs(profile).argmax())
+    if not abs(profile[peak]) ** 2 > _HOPELESS_POWER * _power(far).mean():
         return None
-    background = _correlate(padded, spec, candidate, background_taps_chips(seconds))
-    if not _stands_out(near[:, peak], background, wipeoff):
+    background = _correlate(padded, spec, candidate, background_taps_chips(seconds, signal))
+    if not _stands_out(signal, near[:, peak], background, wipeoff, FALSE_ALARM_RATE / _more_cells(signal, seconds)):
         return None
-    snr = max(amplitudes[peak] ** 2 / _power(background).mean() - 1, 1e-3)
-    return _detection(spec, candidate, wipeoff.offset_hz, _code_delay_chips(amplitudes, peak), snr / seconds)
+    noise = float(_power(background).mean())
+    if (delay_chips := _delay_chips(spec, signal, abs(profile), peak, profile, noise)) is None:
+        return None
+    snr = max(abs(profile[peak]) ** 2 / noise - 1, 1e-3)
+    return _detection(spec, candidate, wipeoff.offset_hz, delay_chips, snr / seconds)
+
+
+def _more_cells(signal: Signal, seconds: float) -> float:
+    """How many times more sums a snapshot chooses among than it does for C/A: by code phases, and by signs."""
+    phases = max(signal.code_chips / PERIOD_CHIPS, 1) * signal.modulation.cells_per_chip
+    if signal.pilot_secondary:
+        return phases * min(len(signal.pilot_secondary(signal.numbers[0])), 2 ** (seconds / signal.period_s))
+    return phases * 2 ** (seconds / signal.symbol_s - seconds / L1_CA.symbol_s)
 
 
 def screen(samples: Bytes, spec: SampleSpec, candidates: Sequence[Replica], searched_s: float) -> Sequence[Replica]:
@@ -211,17 +314,18 @@ def screen(samples: Bytes, spec: SampleSpec, candidates: Sequence[Replica], sear
     count = round(_SCREENING_S * spec.rate_hz) * spec.values_per_sample
     if len(candidates) < _FEWEST_SCREENED or len(samples) < count or searched_s > _SCREENING_S / 2:
         return candidates
-    period_s = engine_period_s(candidates[0].link.signal)
-    periods = slice(math.ceil(searched_s / period_s), round(_SCREENING_S / period_s) - 2)  # two are partial
-    engine = new_engine(spec, len(candidates), len(_SCREENING_TAPS_CHIPS), periods.stop + 4)
+    signal = candidates[0].link.signal
+    stop = round(_SCREENING_S / PERIOD_S) - 1  # the last period is partial
+    firsts = [_first_whole(spec, each, searched_s) for each in candidates]
+    engine = new_engine(spec, len(candidates), len(_SCREENING_TAPS_CHIPS), stop + 3)
     for index, each in enumerate(candidates):
-        engine.start(index, each.code, tap_counts(_SCREENING_TAPS_CHIPS), *each.counts(spec))
+        each.start(engine, index, spec, tap_counts(_SCREENING_TAPS_CHIPS))
     engine.run(samples[:count])
-    sums = np.hstack([engine.sums(index, 1)[periods] for index in range(len(candidates))])
-    coherent = _coherent_sums(sums, period_s, _OFFSETS_HZ[::2])
+    sums = np.hstack([engine.sums(index, first)[: stop - max(firsts)] for index, first in enumerate(firsts)])
+    coherent = _coherent_sums(sums, _sum_periods(signal), _offsets_hz(signal)[::2])
     noise = np.median(_power(sums)) / len(sums)
     peaks = _power(coherent).max(axis=0).reshape(len(candidates), -1).max(axis=1)
-    threshold = power_threshold(len(coherent), _SCREENING_FALSE_ALARM) * _SUM_PERIODS * noise
+    threshold = power_threshold(len(coherent), _SCREENING_FALSE_ALARM) * _sum_periods(signal) * noise
     return [each for each, power in zip(candidates, peaks, strict=True) if power > threshold]
 
 
