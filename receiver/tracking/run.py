@@ -29,7 +29,7 @@ def acquire(source: Source, signal: str = "l1ca", systems: str | None = None) ->
 
     Each of the `systems`, such as "GEC", is searched for on its own signal in the band of `signal`.
     """
-    return acquire_snapshot(source, signal).satellites  # OLD: add systems=systems
+    return acquire_snapshot(source, signal, systems=systems).satellites
 
 
 def _completed(settings: ReceiverSettings, source: Source) -> ReceiverSettings:
@@ -50,7 +50,7 @@ def _first_search(inputs: Inputs, settings: ReceiverSettings) -> list[Detection]
                 band.mirror()
             continue
         spec = band.stream.spec
-        found += first_search(band.source, band.stream, band.signals[0], settings.crystal_hz)  # OLD: band.signals
+        found += first_search(band.source, band.stream, band.signals, settings.crystal_hz)
         if band.stream.spec.inverted != spec.inverted:
             band.mirror(Antenna.SECOND)
     return found

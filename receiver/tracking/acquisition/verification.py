@@ -24,7 +24,6 @@ from receiver.tracking.acquisition.contrast import (
 )
 from receiver.tracking.acquisition.fft_search import CANDIDATES
 from receiver.tracking.acquisition.main_peak import MAIN_PEAK_TAPS_CHIPS, main_peak_chips
-from receiver.tracking.bands import width_hz
 from receiver.tracking.nco import (
     PERIOD_CHIPS,
     PERIOD_S,
@@ -205,7 +204,8 @@ def _delay_chips(
     """`profile` is the coherent sum at each tap, and `noise` its power. None if the main peak cannot be told."""
     if not signal.modulation.side_peak_chips:
         return _balance_chips(amplitudes, peak)
-    return main_peak_chips(signal, profile / math.sqrt(noise), width_hz(spec.stored or spec))
+    stored = spec.stored or spec
+    return main_peak_chips(signal, profile / math.sqrt(noise), stored.rate_hz * stored.values_per_sample / 2)
 
 
 class _Dwell:
