@@ -56,7 +56,7 @@ class Receiver:
         self._tracker, *_others = self._trackers.values()
         self.navigator = Navigator(self._tracker, settings)  # OLD: add _others
         by_signal = {signal: tracker for band, tracker in self._searched.items() for signal in band.signals}
-        self._plan = SearchPlan(next(iter(by_signal)), settings.crystal_hz)  # OLD: list(by_signal)
+        self._plan = SearchPlan(list(by_signal), settings.crystal_hz)
         self.recorder = Recorder(
             self.navigator, pool, settings, storage, inputs.antennas > 1, settings.mask, inputs.streams
         )
@@ -179,10 +179,7 @@ class Receiver:
         spec = tracker.spec
         samples = band.stream.peek(round(DWELL_S * spec.rate_hz))
         locks = {link: each.lock for link, each in tracker.channels.items()}
-        tracked = [
-            Detection(link.satellite.number, lock.doppler_hz, 0, lock.cn0_dbhz)  # OLD: Detection.of(link, ...
-            for link, lock in locks.items()
-        ]
+        tracked = [Detection.of(link, lock.doppler_hz, 0, lock.cn0_dbhz) for link, lock in locks.items()]
         found = find_satellites(samples, spec, windows, aided=aided, tracked=tracked)
         if tracker is self._tracker:
             if aided and self._unchecked_break_s is not None:

@@ -188,7 +188,9 @@ def fit_codes(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> C
 def search_in_step(samples: Bytes, spec: SampleSpec, found: list[Detection]) -> tuple[CodeFit, list[Detection]]:
     """Searches again if the codes move otherwise than `spec` says. The Dopplers are those of `fit.upright(spec)`."""
     fit = CodeFit()
-    while (as_read := seen_with(found, fit.upright(spec), spec)) and (better := fit_codes(samples, spec, as_read)) != fit:
+    while (as_read := seen_with(found, fit.upright(spec), spec)) and (
+        better := fit_codes(samples, spec, as_read)
+    ) != fit:
         signal = found[0].link.signal
         in_step = better.in_step(spec, signal)
         before = seen_with(found, fit.upright(spec), in_step)

@@ -183,7 +183,7 @@ def cold_search(samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: flo
 def search_beside(
     samples: Bytes, spec: SampleSpec, signals: Iterable[Signal], found: Sequence[Detection]
 ) -> list[Detection]:
-    """`found`, and the satellites of these other signals. The quickest come first, to narrow the later ones' windows."""
+    """`found`, and the satellites of these other signals. The quickest come first, and narrow the later windows."""
     found = list(found)
     for signal in sorted(signals, key=lambda each: each.code_chips):
         windows = dict.fromkeys(links_in(spec, signal), sky_window(signal, found))

@@ -3,7 +3,6 @@
 import json
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import pytest
 from frontends import SampleFile, SampleSpec, SourceOptions, open_source
 from frontends.stream import SampleStream
 from receiver.gnss.frames import FrameFinder
-from receiver.gnss.signals import L1_CA, L2C, SIGNALS
+from receiver.gnss.signals import L1_CA, L2C
 from receiver.tracking import Detection
 from receiver.tracking.acquisition.first_search import first_search
 from receiver.tracking.channels.tracker import CHECK_STEPS, State, Tracker
@@ -129,8 +128,7 @@ def test_the_jrc_file_unpacks_as_the_standard_s_converter_does(shared_data, sign
         assert np.concatenate(list(source)).tobytes() == (folder / reference).read_bytes()
 
 
-def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx, monkeypatch):
-    monkeypatch.setitem(SIGNALS, "l2c", replace(L2C, numbers=(1, 7, 30)))  # each takes most of a second
+def test_l2c_in_the_jrc_file_after_its_jumps(shared_data, glintrx):
     path = shared_data / "recordings/ion_jrc_L1L2L5_1bit/150408_125245_UTC.xml"
     found = glintrx("acquire", path, "--signal", "l2c", "--start", 0.025, "--json").result["satellites"]
     assert {1, 7, 30} <= {each["prn"] for each in found}
