@@ -31,18 +31,19 @@ _UNITS = {
     "_hz": "Hz",
 }
 _TEXTS = ("record", "reason", "time_utc", "satellite", "signal", "method", "joined_to", "datum")
-_NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "satellite", "refusal")  # but the last: in parts, or later
+_NOT_STORED = ("budget", "elevation_deg", "other_surfaces", "refusal")  # the first three are, in parts
+_LATE_COLUMNS = ("satellite", "noise_sigma_m")  # they come last, so that the others keep their places
 _OF_OTHER_SURFACES = ("surface_height_m", "sigma_m", "amplitude", "roughness_m")
 
 
 def event_row(event: EventHeight, datum: str = _ELLIPSOID) -> dict[str, Any]:
     """The stored columns: flat, with the budget's shares, the two elevations and the other surfaces apart."""
-    row = {name: value for name, value in vars(event).items() if name not in _NOT_STORED}
+    row = {name: value for name, value in vars(event).items() if name not in _NOT_STORED + _LATE_COLUMNS}
     row["start_elevation_deg"], row["end_elevation_deg"] = event.elevation_deg or (None, None)
     row |= {f"budget_{each.name}": getattr(event.budget, each.name, None) for each in fields(Budget)}
     for number, other in zip_longest(range(1, MOST_SURFACES + 1), event.other_surfaces):
         row |= {f"other{number}_{name}": getattr(other, name, None) for name in _OF_OTHER_SURFACES}
-    row |= {"datum": datum, "satellite": event.satellite}
+    row |= {"datum": datum} | {name: getattr(event, name) for name in _LATE_COLUMNS}
     return {name: str(value) if isinstance(value, Path) else value for name, value in row.items()}
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.altimetry.heights.one_event import Job, Outcome, event_of, read_records
+from receiver.altimetry.heights.results import pass_factors
 from receiver.altimetry.heights.retrieve import Runner, measure_site, one_by_one
 from receiver.altimetry.heights.water import ONE_STATION_M
 from receiver.altimetry.methods import SEARCH_M, Refusal
@@ -39,7 +40,20 @@ _SEARCHED_SHARE = 0.7  # of a first guess, each way, unless --search is given: s
 
 
 def _read_arcs(paths: tuple[Path, ...], job: Job, height_m: float) -> list[Arc]:
-    return arcs_of_event(paths[0], event_of(read_records(paths, job), job.site), height_m)
+    """None on BOC's side peak, where the fringes have the opposite phase to the other arcs of their band."""
+    event = event_of(read_records(paths, job), job.site)
+    signal = event.link.signal
+    if signal.correlation(event.node_path_m(height_m) / signal.chip_m).min() < 0:
+        return []
+    return arcs_of_event(paths[0], event, height_m)
+
+
+def _as_independent(outcomes: Sequence[Outcome]) -> Iterator[Outcome]:
+    """With the sigmas by which the series is to weight them. Their listed results stay."""
+    factors = iter(pass_factors([each.result for each in outcomes if each.accepted]))
+    for each in outcomes:
+        height = each.accepted
+        yield replace(each, accepted=height and replace(height, sigma_m=height.sigma_m * math.sqrt(next(factors))))
 
 
 def _amplitude_arcs(outcomes: Sequence[Outcome], job: Job, read: Reader) -> list[Arc]:
@@ -136,7 +150,7 @@ def level_of_files(
             widen,
         )
     series = partial(series_with_arcs, _amplitude_arcs(outcomes, job, read), antennas[0].height_m)
-    level = level_of_events(outcomes, settings, series)
+    level = level_of_events(list(_as_independent(outcomes)), settings, series)
     return replace(level, antenna=antennas[0], surfaces=stations[0].listed)
 
 

@@ -1,6 +1,7 @@
 """What `height --out` writes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,8 @@ def _write_event_files(folder: Path, outcome: Outcome, job: Job, name: str) -> N
     event, fit = _again(outcome, job)
     if not event.master.any() or not event.fringes().phase_rad.all():
         return
-    profile = height_profile(event, fit.residual_rad, fit.fringes) if isinstance(fit, PhaseFit | UnwrapFit) else None
+    used = replace(event, master=event.master * (fit.weights > 0)) if isinstance(fit, PhaseFit) else event
+    profile = height_profile(used, fit.residual_rad, fit.fringes) if isinstance(fit, PhaseFit | UnwrapFit) else None
     create_file(folder / f"{name}.html", event_report(outcome.result, event, fit, profile))
     if profile:
         exports.write_profile(folder / name, profile)

@@ -22,7 +22,10 @@ _NODE_S = 2.0  # between traced paths. Interpolation errs by well under a microm
 _MOVING_NODE_S = 0.1  # a platform's path bends far more than a satellite's
 _FRINGES_PER_TERM = 4  # so that the leak's polynomial is too slow to absorb the fringes
 _MOST_TERMS = 9  # the leak changes only as slowly as the delay
-_SHORT_DELAY_CHIPS = 0.25  # below it, slave over master has lost much of its fringes
+_SHORT_OVERLAP = 0.75  # with more, as within a quarter of a square chip, slave over master has lost much of its fringes
+_APART_CHIPS = 1.3  # a chip, and what a usual filter or the DLL's late arm adds to it
+_RINGING = 0.07  # of a correlation behind a narrow filter: less is lost in the code's own side lobes
+_LAGS_CHIPS = np.linspace(0, 4, 81)
 PROBE_M = 0.5  # the step in height by which the phase is differentiated
 
 
@@ -87,7 +90,7 @@ class Event:
     arms: Arms | None = None  # from the same first block
     blanked_share: float = 0.0  # as in the sidecar; of joined pieces, the largest
     bandwidth_hz: float | None = None  # the front end's, as far as that is known
-    steered_chips: Floats | None = None  # the slave's delay. Unless it is known, that of the first guess
+    steered_chips: Floats | None = None  # the slave's delay, if that is known
     _paths_m: dict[float, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
     _signals: dict[tuple[int, bool], Interferogram] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -98,6 +101,14 @@ class Event:
     def in_chips(self, phase_rad: Floats) -> Floats:
         """The code delay of a path with this carrier phase."""
         return phase_rad / (self.wavenumber_rad_m * self.link.signal.chip_m)
+
+    def correlation(self, lag_chips: Floats) -> Floats:
+        return self.link.signal.correlation(lag_chips, self.bandwidth_hz)
+
+    @cached_property
+    def apart_chips(self) -> float:
+        """The delay from which a reflection and the direct signal no longer overlap."""
+        return max(_APART_CHIPS, float(_LAGS_CHIPS[abs(self.correlation(_LAGS_CHIPS)) > _RINGING].max()))
 
     @cached_property
     def slave_delay_chips(self) -> Floats:
@@ -173,9 +184,14 @@ class Event:
         return self.at_blocks(self.node_path_m(surface_height_m))
 
     @property
+    def mean_path_m(self) -> float:
+        """The first guess's."""
+        return float(self.node_path_m(self.model.surface_height_m).mean())
+
+    @property
     def has_short_delay(self) -> bool:
-        delay_m = self.node_path_m(self.model.surface_height_m).mean()
-        return bool(delay_m < _SHORT_DELAY_CHIPS * self.link.signal.chip_m)
+        signal = self.link.signal
+        return bool(signal.correlation(np.array(self.mean_path_m / signal.chip_m)) > _SHORT_OVERLAP)
 
     @property
     def shows_in_amplitude(self) -> bool:
@@ -206,8 +222,7 @@ class Event:
     @cached_property
     def powers(self) -> tuple[float, float]:
         """The power of all that turns in the slave, and of the thermal noise in that, over the master's."""
-        guess = self.fringes()
-        return self.interferogram(guess.count).powers(self.link.signal.correlation(self.in_chips(guess.phase_rad)))
+        return self.interferogram(self.fringes().count).powers(self.link.signal.correlation(self.slave_delay_chips))
 
     def part(self, blocks: slice) -> "Event":
         arms = self.arms and self.arms.after(blocks.start * BLOCK_S)
@@ -242,6 +257,8 @@ def joined(pieces: list[Event]) -> Event:
         columns += [[between_s, *np.zeros((2, len(between_s)))], [piece.gps_s, piece.master, piece.slave]]
     gps_s, master, slave = (np.concatenate(column) for column in zip(*columns, strict=True))
     blanked_share = max(piece.blanked_share for piece in pieces)
-    known_s, delays_chips = np.hstack([(piece.gps_s, piece.slave_delay_chips) for piece in pieces])
     whole = replace(pieces[0], gps_s=gps_s, master=master, slave=slave, arms=None, blanked_share=blanked_share)
+    if whole.steered_chips is None:
+        return whole
+    known_s, delays_chips = np.hstack([(piece.gps_s, piece.slave_delay_chips) for piece in pieces])
     return replace(whole, steered_chips=np.interp(gps_s, known_s, delays_chips))

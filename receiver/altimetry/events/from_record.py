@@ -106,9 +106,7 @@ def _link(record: Record, site: Site) -> Link:
         remedy = "name it rfl-WEEK-TOW-PRN.dat, or for another system than GPS like rfl-WEEK-TOW-E11.dat"
         raise InputError(f"{record.path} does not say which satellite it is of: {remedy}.")
     if (channel := site.navigation and site.navigation.fdma_channel(satellite, record.first_block_gps_s)) is None:
-        raise InputError(
-            f"{record.path} has no JSON file, and --nav has no frequency channel of {satellite}."
-        )
+        raise InputError(f"{record.path} has no JSON file, and --nav has no frequency channel of {satellite}.")
     return record.signal_row.link(satellite.number, channel)
 
 

@@ -35,7 +35,7 @@ class Interferogram:
 
     With q the reflected phasor over the direct one, and r the code's correlation at the slave's delay, it is
     (r + q) / (1 + r q) = r + (1 - r²)(q - r q² + ...). So besides a slow leak of the direct signal it holds q with
-    its true phase, at any delay.
+    its true phase, at any delay, and for either sign of r.
     """
 
     ratio: Complexes
@@ -103,7 +103,7 @@ class Interferogram:
     @cached_property
     def overlap(self) -> Floats:
         """r as measured. It is the ratio's mean over a fringe, whatever the front end's filter makes of the code."""
-        return (self.slow_terms @ (self._slow_fit @ self.ratio.real)).clip(0, _HIGHEST_OVERLAP)
+        return (self.slow_terms @ (self._slow_fit @ self.ratio.real)).clip(-_HIGHEST_OVERLAP, _HIGHEST_OVERLAP)
 
     def powers(self, noise_correlation: Floats) -> tuple[float, float]:
         """The power of all that turns, and of the thermal noise in that, which master and slave partly share."""

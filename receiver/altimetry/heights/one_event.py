@@ -142,6 +142,7 @@ def _accepted(
     sigma_m = math.hypot(fit.sigma_m, crosstalk_m, blanking_sigma_m(event, fit))
     quality = replace(fit.quality, coherent_share=coherent_share)
     accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, quality, budget)
+    accepted = replace(accepted, noise_sigma_m=fit.noise_sigma_m)
     if isinstance(event, CalibratedEvent) and method != "amplitude":
         share_m = (event.delay_sigma_m if method == "code" else event.phase_sigma_m)(fit.influence_m_rad)
         accepted = replace(accepted, calibrated=event.uncertainty.is_measured, calibration_sigma_m=share_m)

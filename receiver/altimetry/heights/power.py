@@ -21,6 +21,7 @@ _FEWEST_FRINGES = 2.0  # with fewer, a steady reflection cannot be told from the
 _LEAST_EXCESS = 0.1  # of the thermal noise, for a power to be stated: the noise is known no better
 _CHANCE_EXCESS = 10.0  # and this over the root of the number of sums, which is 5 sigma of noise alone
 _LEAST_MASTER_OVERLAP = 0.7  # above it the master has more of the reflection than the slave's quadrature has
+_LEAST_CAUGHT = 0.5  # of the reflection, by the slave: the share of one further off hangs on the unknown filter
 _FRINGES_PER_TERM = 3  # so that a trend is too slow to absorb the fringes
 _MOST_TERMS = 6  # an antenna's gain changes smoothly
 _TREND_BINS = 400  # that a trend is fitted to
@@ -51,8 +52,8 @@ def _trend(values: Floats | Complexes, fringes: Fringes) -> Complexes:
     return np.asarray(legendre.legval(places, factors))
 
 
-def _field(event: Event, fringes: Fringes) -> _Field:
-    """For the blocks that have sums."""
+def _field(event: Event, fringes: Fringes) -> _Field | None:
+    """For the blocks that have sums. None if the slave was too far from the reflection."""
     present = event.master != 0
     master = event.master[present]
     # While |r q| < 1 the logarithm of |1 + r q| averages to 0 (Jensen's formula), which gives D apart from q.
@@ -63,17 +64,27 @@ def _field(event: Event, fringes: Fringes) -> _Field:
     noise = float(np.mean(np.diff(abs(master), 2) ** 2)) / 3
     product = slave * master.conj()
     leak = _trend(product / np.maximum(abs(master) ** 2, noise), fringes)
+    delay_chips = event.in_chips(fringes.phase_rad[present])
+    steered_chips = delay_chips if event.steered_chips is None else event.steered_chips[present]
+    caught = event.correlation(steered_chips - delay_chips)
+    if caught.min() < _LEAST_CAUGHT:
+        return None
     if event.second_antenna:
-        return _Field(product, float(np.mean(abs(slave) ** 2 - abs(leak) ** 2)), noise)
-    overlap = leak.real
+        power = (abs(slave) ** 2 - abs(leak) ** 2) / caught**2
+        return _Field(product / caught, float(power.mean()), noise * float(np.mean(caught**-2)))
+    # The leak is r at the slave's delay. The reflection's own differs from that by the first guess's error.
+    overlap = leak.real + event.correlation(delay_chips) - event.correlation(steered_chips)
     if overlap.mean() > _LEAST_MASTER_OVERLAP:
         power = abs(master) ** 2
         kept = float(np.mean(overlap**2))
         return _Field(power / overlap, (power.mean() - 1) / kept, noise / kept)
+    shares = caught - leak.real * overlap
+    if shares.mean() < 1 - _LEAST_MASTER_OVERLAP:  # the slave was left on the direct signal
+        return None
     # The DLL swings with the reflection, but to first order that changes only the product's real part.
-    gain = 2 / np.maximum(1 - overlap**2, 1 - _LEAST_MASTER_OVERLAP)  # bounded, where the delay shrinks
+    gain = 2 / np.maximum(shares, 1 - _LEAST_MASTER_OVERLAP)  # bounded, where the delay shrinks
     values = gain * (product.imag - _trend(product.imag, fringes))
-    shared = event.link.signal.correlation(event.in_chips(fringes.phase_rad[present]))
+    shared = event.link.signal.correlation(steered_chips)
     unshared = abs(master) ** 2 + abs(slave) ** 2 - 2 * shared * product.real - noise * (1 - shared**2)
     return _Field(values, float(np.mean(values**2)) / 2, noise * float(np.mean(gain**2 * unshared)) / 4)
 
@@ -98,7 +109,8 @@ def reflected_power(event: Event, surface_height_m: float | None = None) -> Refl
     cycles = np.cumsum(abs(np.gradient(fringes.phase_rad))[present]) / math.tau
     if cycles[-1] < _FEWEST_FRINGES:
         return ReflectedPower()
-    field = _field(event, fringes)
+    if not (field := _field(event, fringes)):
+        return ReflectedPower()
     power = field.power - field.noise
     if not power > field.noise * max(_LEAST_EXCESS, _CHANCE_EXCESS / math.sqrt(blocks)):
         return ReflectedPower()

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -76,6 +77,7 @@ class EventHeight:
     waves_sigma_m2: float | None = None
     other_surfaces: tuple[OtherSurface, ...] = ()  # all of them, if the event is refused for having several
     azimuth_deg: float | None = None  # in the middle
+    noise_sigma_m: float | None = None  # the share of `sigma_m` that another signal of the pass surely does not have
 
     def __post_init__(self) -> None:
         name_satellite(self)
@@ -96,6 +98,7 @@ class Accepted:
     calibrated: bool | None = None
     wave_height_m: float | None = None
     wave_period_s: float | None = None
+    noise_sigma_m: float | None = None
 
     @property
     def as_other(self) -> OtherSurface:
@@ -157,6 +160,29 @@ def _shared_variance(events: Sequence[EventHeight]) -> float:
     return variance
 
 
+def pass_factors(events: Sequence[EventHeight], widening: float = 1.0) -> Floats:
+    """For each accepted event, by what its variance must be multiplied if it is to count as independent.
+
+    The signals of one pass reflect off the same water, through the same air. Only their thermal noise differs.
+    `widening` multiplies each variance first, and what it adds is shared too.
+    """
+    accepted = [each for each in events if each.accepted]
+    variances_m2 = widening * np.maximum([each.sigma_m or 0 for each in accepted], 1e-6) ** 2
+    shared_m = np.sqrt(np.maximum(variances_m2 - [(each.noise_sigma_m or 0) ** 2 for each in accepted], 0))
+    by_satellite = defaultdict(list)
+    for index, each in enumerate(accepted):
+        if each.time_utc and each.satellite:
+            by_satellite[each.satellite].append((index, from_utc_text(each.time_utc), each.duration_s, each.signal))
+    factors = np.ones(len(accepted))
+    for rows in (each for each in by_satellite.values() if len({signal for *_, signal in each}) > 1):
+        indices, middles_s, durations_s, signals = map(np.array, zip(*rows, strict=True))
+        pulls = shared_m[indices] / variances_m2[indices]
+        for index, middle_s, duration_s, signal in rows:
+            is_together = (abs(middles_s - middle_s) < (durations_s + duration_s) / 2) & (signals != signal)
+            factors[index] += shared_m[index] * (pulls @ is_together)
+    return factors
+
+
 def _rate_sigma_m(events: Sequence[EventHeight]) -> float:
     timed = (each for each in events if each.accepted and each.lag_s is not None)
     rows = [(from_utc_text(x.time_utc), x.lag_s, x.surface_height_m, x.sigma_m or 1e-6) for x in timed if x.time_utc]
@@ -201,6 +227,8 @@ def combine(events: Sequence[EventHeight], tide_is_known: bool = False) -> Heigh
             ASSUMED_DRIFT_HZ,
         )
     _warn_of_lone_weak_peaks(events, heights_m, sigmas_m)
-    still_m = math.sqrt(max(scatter, 1) / weights.sum() + _shared_variance(events) / weights.sum() ** 2)
+    widening = max(scatter, 1)
+    variance = widening * weights @ pass_factors(events, widening) + _shared_variance(events)
+    still_m = math.sqrt(variance) / float(weights.sum())
     sigma_m = still_m if tide_is_known else math.hypot(still_m, _rate_sigma_m(events))
     return Heights(tuple(events), mean_m, sigma_m, float(np.average(model_sigmas_m, weights=weights)), still_m)

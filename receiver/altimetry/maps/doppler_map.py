@@ -23,7 +23,7 @@ WINDOW_S = 60.0  # the shortest: it resolves 1/60 Hz, while the elevation change
 _SUMS = round(STEP_S / BLOCK_S)
 _SHORTEST_S = 10.0  # resolves 0.1 Hz, where reflections have a few tenths
 _FACET_STEP_S = 10.0  # between searches of the terrain: several to a window
-_MASTER_REACH_CHIPS = 0.9  # beyond, the master has under a tenth of the reflection
+_LEAST_IN_MASTER = 0.1  # of the reflection, as at 0.9 of a square chip
 _WINDOW_FRINGES = 10  # of the water in a window, so that what lies higher up is resolved from it
 _LONGEST_WINDOW_S = 32 * WINDOW_S  # about a whole pass through a mask
 
@@ -144,12 +144,14 @@ def doppler_map(
 ) -> DopplerMap:
     """An event's map, with a window every half minute. The water is at this height if known, or else near the guess.
 
-    By default it takes the master's sums, or the slave's if the water is never within the master's reach.
+    By default it takes the master's sums, or the slave's if the water is never within the master's reach, or passes
+    a zero of its correlation.
     """
     check_duration(event, _SHORTEST_S)
     satellite, signal, _ = event.link
     if of_slave is None:
-        of_slave = bool(event.node_path_m(event.model.surface_height_m).min() > _MASTER_REACH_CHIPS * signal.chip_m)
+        shares = signal.correlation(event.node_path_m(event.model.surface_height_m) / signal.chip_m)
+        of_slave = bool(abs(shares).max() < _LEAST_IN_MASTER or shares.min() < 0 < shares.max())
     series = prompt_series(event, of_slave)
     fringes = event.fringes(water_m)
     length = round(_window_s(event, fringes) / STEP_S)

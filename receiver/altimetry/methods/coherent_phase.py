@@ -20,11 +20,13 @@ from receiver.altimetry.methods.checks import (
     checked_fringes,
     too_few_fringes,
 )
+from receiver.altimetry.methods.dll_swing import corner_sigma_m, imaginary_share, mirror_of, tilt_m, without_swing
 from receiver.altimetry.methods.estimation import UNKNOWNS, decibels, sigma_from_pulls, trend_influence, widened_sigma_m
 from receiver.altimetry.methods.motion import BEND_TERMS, find_bend_rad
 from receiver.altimetry.methods.periodogram import NoPeakError, Peak, Periodogram
 from receiver.altimetry.methods.phase_stability import local_state, phase_coherence
 from receiver.altimetry.methods.profile import SMOOTHING_S, smoothed_residual_rad
+from receiver.altimetry.methods.reach import without_sign_change
 from receiver.altimetry.methods.verdict import FALSE_ALARM_RATE, SEARCH_M, Quality, Refusal, RefusedError, Retrieval
 from receiver.arrays import Complexes, Floats
 from receiver.records import BLOCK_S
@@ -40,8 +42,7 @@ _REAL_ORDERS = np.array([1, -1, 2, -2, 3, -3])
 _WIDEST_BIN_RAD = 0.3  # a fringe's mean over so much phase loses 0.4 % of its amplitude
 _FEWEST_BINS = 4000  # bins only save time, so shorter events do without
 _STRONGEST_RIVAL = 0.5  # of the peak's power: with a stronger second peak the height is ambiguous
-_DLL_REACH_CHIPS = 1.3  # a chip, and the late arm's distance from the prompt
-_CORNER_CHIPS = 0.85  # from which the filter rounds the correlation's foot
+_LOW_PATH_M = 73.0  # a shorter one is too near the antenna for a slope or the air to bend its phase
 _SHOWS_ITS_SHAPE = 500.0  # a peak of this power over the noise has an amplitude to measure in each segment
 _LEAST_OVERLAP = 0.02  # the first overtone is so much weaker than the fringe; below, none is fitted
 _FEW_FRINGES = 12  # with fewer, the overtones too take up errors that last
@@ -60,18 +61,21 @@ class PhaseFit(Retrieval):
     fringes: Fringes
     shows_waves: bool  # an amplitude has a phase only over whole fringes
     bend_m: float = 0.0  # what the bend of a moving surface's phase has added to the height
+    has_swing: bool = False  # the residual holds the DLL's
 
     @cached_property
     def residual_rad(self) -> Floats:
         """For each block, the smoothed phase that is left once the fringes are taken out."""
         seconds = SMOOTHING_S if self.shows_waves else len(self.residual) * BLOCK_S / self.fringes.count
-        return smoothed_residual_rad(self.weights * self.residual, seconds)
+        residual = without_swing(self.residual, self.weights, self.fringes) if self.has_swing else self.residual
+        return smoothed_residual_rad(self.weights * residual, seconds)
 
     def with_height_of(self, better: "PhaseFit") -> "PhaseFit":
         """This one's phase is kept, for the profile and the waves."""
         residual = self.residual * (self.fringes.wave * better.fringes.wave.conj())
         residual *= np.exp(-1j * np.angle(residual @ self.weights))
         height = replace(self, surface_height_m=better.surface_height_m, sigma_m=better.sigma_m)
+        height = replace(height, noise_sigma_m=better.noise_sigma_m)
         return replace(height, influence_m_rad=better.influence_m_rad, fringes=better.fringes, residual=residual)
 
 
@@ -139,26 +143,6 @@ def _fit_at(
     return _Step(solution[1:] * np.exp(-1j * orders * mean_rad_m * correction_m), correction_m, pulls_m, phasor)
 
 
-def _dll_is_felt(event: Event, fit: PhaseFit) -> bool:
-    """The DLL swings with a reflection within about a chip, and so does the leak. That swing is real, so it shows as a
-    mirror image of the fringe, and its phase lags. As it changes with the delay, it tilts the phase a little."""
-    remainder = (fit.residual - np.average(fit.residual, weights=fit.weights)) / fit.amplitude
-    mirror = abs(np.average(remainder * fit.fringes.wave**2, weights=fit.weights))
-    if mirror < 3 * np.linalg.norm(remainder * fit.weights) / fit.weights.sum():
-        return False
-    delays_chips = event.in_chips(fit.fringes.phase_rad)
-    tilt_m = mirror * min(1, np.ptp(delays_chips) / min(delays_chips.mean(), 0.1)) / np.ptp(fit.fringes.rate_rad_m)
-    return bool(tilt_m > fit.sigma_m / 2 and delays_chips.min() < _DLL_REACH_CHIPS and not event.second_antenna)
-
-
-def _without_dll(event: Event, fit: PhaseFit, imaginary: PhaseFit) -> PhaseFit:
-    """At the corner of the code's correlation, a strong reflection's swing reaches the imaginary part too."""
-    if event.in_chips(fit.fringes.phase_rad).max() > _CORNER_CHIPS:
-        sigma_m = math.hypot(imaginary.sigma_m, imaginary.surface_height_m - fit.surface_height_m)
-        imaginary = replace(imaginary, sigma_m=sigma_m)
-    return fit.with_height_of(imaginary)
-
-
 def _narrow_sigma_m(weighted: Complexes, importance: Floats, rate_rad_m: Floats) -> float:
     """The sigma from where the residual shows the reflection to be, if that is much less of the event than was assumed,
     as where the footprint leaves the water. Otherwise 0."""
@@ -175,7 +159,7 @@ def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
     shape = peak.window
     weights = signal.weights
     is_strong = peak.power > _SHOWS_ITS_SHAPE
-    has_overtones = is_strong and signal.overlap.max() > _LEAST_OVERLAP
+    has_overtones = is_strong and abs(signal.overlap).max() > _LEAST_OVERLAP
     orders = len(_REAL_ORDERS) if signal.is_real else len(_ORDERS) if has_overtones else 1
     amplitudes = np.eye(orders, dtype=complex)[0]
     if signal.is_real:  # the step depends on where the fringe stands against its mirror image
@@ -209,7 +193,20 @@ def _refine(signal: Interferogram, peak: Peak, fringes: Fringes) -> PhaseFit:
         weights=signal.weights,
         fringes=fringes,
         shows_waves=not signal.is_real,
+        noise_sigma_m=min(float(np.linalg.norm(np.diff(step.pulls_m))) / math.sqrt(2), sigma_m),
     )
+
+
+def _without_dll(event: Event, signal: Interferogram, peak: Peak, fit: PhaseFit) -> PhaseFit:
+    """With the height of the imaginary part alone, if the DLL's swing matters."""
+    if not (mirror := mirror_of(event, fit.residual / fit.amplitude, fit.weights, fit.fringes)):
+        return fit
+    fit = replace(fit, has_swing=True)
+    if tilt_m(event, fit.fringes, mirror) <= fit.sigma_m / 2:
+        return fit
+    imaginary = _refine(signal.imaginary_part(), peak, fit.fringes)
+    left_m = imaginary_share(event, fit.fringes) * (imaginary.surface_height_m - fit.surface_height_m)
+    return fit.with_height_of(replace(imaginary, sigma_m=math.hypot(imaginary.sigma_m, left_m)))
 
 
 def _bin_size(guess: Fringes, search_m: float) -> int:
@@ -257,8 +254,10 @@ def _fit(
     fringes = event.fringes(guess.surface_height_m + peak.offset_m).bent(bend_rad)
     signal = event.interferogram(fringes.count, of_amplitude)
     fit = _refine(signal.in_bins(size), peak, fringes.in_bins(size))
-    if peak.power > _SHOWS_ITS_SHAPE and not signal.is_real and _dll_is_felt(event, fit):
-        fit = _without_dll(event, fit, _refine(signal.in_bins(size).imaginary_part(), peak, fit.fringes))
+    # Between a main peak and a side peak, the DLL's swing may be most of a weak line.
+    if not signal.is_real and (peak.power > _SHOWS_ITS_SHAPE or event.link.signal.modulation.side_peak_chips):
+        fit = _without_dll(event, signal.in_bins(size), peak, fit)
+    fit = replace(fit, sigma_m=math.hypot(fit.sigma_m, corner_sigma_m(event, fit.fringes)))
     fit = _for_each_block(fit, size, signal, fringes.at(fit.surface_height_m))
     if bend_rad is not None:
         fit = _with_bend(event, fit, bend_rad)
@@ -272,13 +271,10 @@ def _fit(
     return fit
 
 
-def fit_phase(
-    event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE, of_amplitude: bool = False
-) -> PhaseFit:
-    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
-    guess = checked_fringes(event, search_m)
+def _still_or_moving(event: Event, search_m: float, false_alarm_rate: float, of_amplitude: bool) -> PhaseFit:
+    guess = event.fringes()
     fit_with = partial(_fit, event, guess, search_m, false_alarm_rate, of_amplitude)
-    if event.has_short_delay:
+    if event.mean_path_m < _LOW_PATH_M:
         return fit_with(_bend_rad(event, guess, search_m))
     # Beneath a high antenna a slope or the air may bend the phase too, so still water gives the verdict and the sigma.
     still = fit_with(None)
@@ -287,6 +283,18 @@ def fit_phase(
             moving = fit_with(bend_rad)
             return still.with_height_of(replace(moving, sigma_m=max(still.sigma_m, moving.sigma_m)))
     return still
+
+
+def fit_phase(
+    event: Event, search_m: float = SEARCH_M, false_alarm_rate: float = FALSE_ALARM_RATE, of_amplitude: bool = False
+) -> PhaseFit:
+    """The surface within `search_m` of the first guess. Raises RefusedError if there is none to be trusted."""
+    guess = checked_fringes(event, search_m)
+    if of_amplitude:  # a slave has the right sign for a surface at the guess, but the master need not
+        event = without_sign_change(event, guess, of_amplitude)
+    fit = _still_or_moving(event, search_m, false_alarm_rate, of_amplitude)
+    steady = without_sign_change(event, fit.fringes, of_amplitude)
+    return fit if steady is event else _still_or_moving(steady, search_m, false_alarm_rate, of_amplitude)
 
 
 def fit_amplitude(event: Event, search_m: float = SEARCH_M) -> PhaseFit:

@@ -9,6 +9,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.code_delay import fit_code
 from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_amplitude, fit_phase
 from receiver.altimetry.methods.fringe_frequency import fit_frequency
+from receiver.altimetry.methods.reach import of_one_sign, sign_refusal
 from receiver.altimetry.methods.residual_doppler import fit_spectral, fit_tracking
 from receiver.altimetry.methods.unwrapped_phase import fit_unwrapped
 from receiver.altimetry.methods.verdict import PHASE_REFUSALS, Refusal, RefusedError, Retrieval
@@ -32,6 +33,15 @@ def _are_of_one_surface(fit: PhaseFit, other: PhaseFit) -> bool:
     return abs(other.surface_height_m - other.bend_m - (fit.surface_height_m - fit.bend_m)) < 6 * fit.sigma_m
 
 
+def _checked_fit(method: str, event: Event, search_m: float) -> Retrieval:
+    """Only the coherent fits can leave out a stretch in which the reflection has the other sign."""
+    fit = METHODS[method](event, search_m)
+    is_immune = isinstance(fit, PhaseFit) or method == "code"
+    if not (is_immune or of_one_sign(event, event.fringes().at(fit.surface_height_m)).all()):
+        raise sign_refusal()
+    return fit
+
+
 def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
     """The coherent fit, or at short delays that of the amplitude if it is better. In a swell, unwrapping; and where no
     phase is left, the code. If none succeeds, the coherent fit's refusal is raised."""
@@ -43,7 +53,7 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
             others = ["amplitude"]
         for name in [*others, "code"]:
             with suppress(RefusedError):
-                return name, METHODS[name](event, search_m)
+                return name, _checked_fit(name, event, search_m)
         raise
     if fit.sigma_m > _GOOD_ENOUGH_M and event.shows_in_amplitude:
         with suppress(RefusedError):
@@ -55,7 +65,7 @@ def best_fit(event: Event, search_m: float) -> tuple[str, Retrieval]:
 
 def demanded_fit(method: str, event: Event, search_m: float) -> tuple[str, Retrieval]:
     """Its sigma covers what the coherent fit differs by. With few fringes, the event must pass that too."""
-    fit = METHODS[method](event, search_m)
+    fit = _checked_fit(method, event, search_m)
     if isinstance(fit, PhaseFit) or method == "code":
         return method, fit
     try:

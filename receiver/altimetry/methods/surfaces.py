@@ -12,6 +12,7 @@ from receiver.altimetry.events.event import Event
 from receiver.altimetry.methods.coherent_phase import PhaseFit, fit_phase
 from receiver.altimetry.methods.hidden_reflectors import neighbour_sigma_m
 from receiver.altimetry.methods.periodogram import NoPeakError
+from receiver.altimetry.methods.reach import reach_hint
 from receiver.altimetry.methods.roughness import Roughness
 from receiver.altimetry.methods.survey import Sighting, Survey
 from receiver.altimetry.methods.verdict import MOST_SURFACES, Refusal, Refused, RefusedError, Retrieval
@@ -131,13 +132,15 @@ def _hides_rough_water(event: Event, sighting: Sighting) -> bool:
 
 
 def _own_fit(event: Event, sightings: Sequence[Sighting], search_m: float, fitter: Fitter) -> Surface:
-    """Where the search holds nothing, the refusal names what reflects outside it."""
+    """Where the search holds nothing, the refusal names what reflects outside it, or what the slave has missed."""
     try:
         return Surface(*fitter(event, search_m))
     except NoPeakError as error:
+        hint = reach_hint(event, search_m)
         if len(sightings) == 1 and abs(sightings[0].surface_height_m - event.model.surface_height_m) > search_m:
             depth_m = event.antenna_height_m - sightings[0].surface_height_m
             hint = f"a surface {depth_m:.1f} m beneath the antenna reflects, further than --search from the first guess"
+        if hint:
             error.verdict = error.verdict._replace(detail=f"{error.verdict.reason}; {hint}")
         raise
 

@@ -16,6 +16,7 @@ from receiver.altimetry.events.interferogram import bin_means
 from receiver.altimetry.methods.checks import checked_fringes
 from receiver.altimetry.methods.hidden_reflectors import ground_sigma_m
 from receiver.altimetry.methods.lines import CLOSEST_CELLS, Axis, Band, Line, Parts, take_apart
+from receiver.altimetry.methods.reach import of_one_sign
 from receiver.altimetry.methods.roughness import Estimate, Roughness, flicker_power, with_waves
 from receiver.altimetry.methods.verdict import SEARCH_M
 from receiver.arrays import Complexes, Floats
@@ -25,7 +26,9 @@ _LINEAR_RAD = (
     1.0  # while the Earth's curvature adds less to the first guess's phase, one periodogram reaches all depths
 )
 _FURTHEST_M = 200.0  # as far as the coherent fit looks for stronger reflections
-_APART_CHIPS = 1.3  # from which a reflection and the direct signal no longer overlap, behind a front end's filter
+_LEAST_CORRELATION = 0.1  # below it, the filter rather than the chip shapes a line's amplitude
+_TRIAL_CHIPS = 0.125  # on the flank of any correlation
+_SPLIT_CELLS = 3  # on each side, over which a line is spread whose sign changes once or twice
 _MOST_BINS = 80_000  # bounds the fit's memory: 4000 fringes, or over an hour from 800 m up
 _STEPS = 20  # towards the master's mean power, which is slow only as a reflection nears 1
 _HIGHEST_MEAN = 2.0  # over the direct signal's: no surface reflects more than it gets
@@ -115,11 +118,19 @@ class Survey:
         return total + total.conj() if parts.band.is_real else total
 
     def _code_m(self, band: Band, line: Line) -> float:
-        """With the delay d, a line falls in the master as 1 - d. In the slave it rises as d², up to a chip."""
+        """With the delay d, a line falls in the master as the correlation does. In the slave it rises as d², up to a
+        chip, and falls as the correlation at the slave's distance from it."""
+        event = self.event
+        signal = event.link.signal
         fringes = band.axis.fringes(line.depth_m)
-        delay_chips = float(self.event.in_chips(fringes.phase_rad).mean())
-        per_chip = 1 / max(1 - delay_chips, 0.1) if band.is_real else 2 / delay_chips * (delay_chips < _APART_CHIPS)
-        return per_chip * delay_chips / float(abs(fringes.rate_rad_m).mean())
+        delay_chips = float(event.in_chips(fringes.phase_rad).mean())
+        lag_chips = abs(delay_chips - (0 if band.is_real else event.slave_delay_chips.mean()))
+        left = max(abs(float(signal.correlation(np.array(lag_chips)))), _LEAST_CORRELATION)
+        fall_per_chip = (1 - float(signal.correlation(np.array(_TRIAL_CHIPS)))) / _TRIAL_CHIPS
+        exponent = fall_per_chip * lag_chips / left
+        if not band.is_real and delay_chips < event.apart_chips:
+            exponent += 2
+        return float(exponent / abs(fringes.rate_rad_m).mean())
 
     def _sightings_in(self, parts: Parts) -> list[Sighting]:
         band = parts.band
@@ -155,6 +166,18 @@ class Survey:
             )
         return sightings
 
+    def _changes_sign(self, sighting: Sighting, in_master: bool) -> bool:
+        return not of_one_sign(self.event, self.event.fringes().at(sighting.surface_height_m), in_master).all()
+
+    def _whole(self, sightings: list[Sighting]) -> list[Sighting]:
+        """Of the pieces into which a change of sign has split a line, the first."""
+        kept: list[Sighting] = []
+        for each in sightings:
+            near = (x for x in kept if abs(x.surface_height_m - each.surface_height_m) < _SPLIT_CELLS * x.cell_m)
+            if not any(self._changes_sign(x, x.in_master) or self._changes_sign(x, each.in_master) for x in near):
+                kept.append(each)
+        return kept
+
     def sightings(self) -> list[Sighting]:
         """The strongest first. One that master and slave both see is taken from the one that shows more of it."""
         seen = self._sightings_in(self.master)
@@ -162,12 +185,14 @@ class Survey:
             near = [each for each in seen if each.amplitude > _FAINTEST_IN_MASTER]
             seen = []
             for each in self._sightings_in(self.slave):
-                reach_m = math.hypot(*self.event.lever_m) + each.cell_m
+                is_split = self._changes_sign(each, in_master=True)
+                reach_m = math.hypot(*self.event.lever_m) + each.cell_m * (_SPLIT_CELLS if is_split else 1)
                 twins = [other for other in near if abs(other.surface_height_m - each.surface_height_m) < reach_m]
                 near = [other for other in near if other not in twins]
-                seen.append(each if self.event.second_antenna else max([each, *twins], key=lambda x: x.amplitude))
+                is_slaves = self.event.second_antenna or is_split
+                seen.append(each if is_slaves else max([each, *twins], key=lambda x: x.amplitude))
             seen += near
-        seen.sort(key=lambda each: -each.amplitude)
+        seen = self._whole(sorted(seen, key=lambda each: -each.amplitude))
         roughnesses = with_waves([each.roughness for each in seen])
         return [replace(each, roughness=roughness) for each, roughness in zip(seen, roughnesses, strict=True)]
 
@@ -201,4 +226,4 @@ class Survey:
         swing = (self.power - self._lines_at_blocks(self.master, kept).real) / gain - 1
         master = abs(event.master).max() * (1 + _SWING * swing) * (event.master != 0) + 0j
         model = event.model.with_surface_at(kept.surface_height_m)
-        return replace(event, master=master, slave=master * ratio, model=model)
+        return replace(event, master=master, slave=master * ratio, model=model, steered_chips=event.slave_delay_chips)

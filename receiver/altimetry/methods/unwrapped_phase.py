@@ -22,8 +22,7 @@ _FADE = 0.3  # of the usual amplitude: noise and a rough sea are under it for 7 
 _FADE_MARGIN_S = 1.0  # on each side of a fade, where the phase may slip too
 _LEAST_SHARE = 0.25  # of the event, or two minutes, must be free of fades
 _LONG_MEAN = 1500  # sums: Helm's 30 s, for the direct signal and the gain
-_NO_Q_CHIPS = 0.2  # at shorter delays the PLL takes the reflection out of Q
-_NO_LEAK_CHIPS = 1.2  # at longer ones the slave has none of the direct signal
+_NO_Q_OVERLAP = 0.8  # with more, as within a fifth of a square chip, the PLL takes the reflection out of Q
 _FURTHEST_M = 2000.0  # the widest --search; no path is traced for a height beyond it
 
 
@@ -80,10 +79,10 @@ def chosen_chain(event: Event, fringes: Fringes) -> Chain:
     smoothing = partial(filters.running_mean, length=int(np.clip(period / 10, 1, 20)))
     chain = Chain(outlier_length=5 if period > 40 else 0, i_filter=smoothing, q_filter=smoothing, neighbour_cycles=0.5)
     delay_chips = event.in_chips(fringes.phase_rad).min()
-    if delay_chips > _NO_LEAK_CHIPS:
+    if event.slave_delay_chips.min() > event.apart_chips:
         return chain
     length = round(period * max(1, min(_LONG_MEAN, len(event.gps_s) / 2) // period))
-    if delay_chips > _NO_Q_CHIPS or event.second_antenna:
+    if event.link.signal.correlation(delay_chips) < _NO_Q_OVERLAP or event.second_antenna:
         return replace(chain, direct_length=length, q_gain_length=length)
     steps_rad = np.gradient(fringes.phase_rad)
     quarter_fringe = np.pi / 2 / np.copysign(abs(steps_rad).clip(1 / period), steps_rad)

@@ -40,6 +40,7 @@ class Retrieval:
     influence_m_rad: Floats  # what a radian of phase in each block adds to the height
     quality: Quality
     unresolved_m: float = field(default=0.0, kw_only=True)  # the share of `sigma_m` from reflectors that are hidden
+    noise_sigma_m: float = field(default=0.0, kw_only=True)  # and the share that is known to be thermal noise
 
 
 class Refusal(StrEnum):

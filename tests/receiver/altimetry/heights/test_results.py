@@ -35,9 +35,10 @@ def test_a_verdict_becomes_flat_fields():
     assert set(vars(ACCEPTED)) - set(vars(event)) == {"moments", "quality"}
 
 
-def test_satellite_and_refusal_are_not_stored():
+def test_the_satellite_is_stored_and_the_kind_of_refusal_is_not():
     assert (PENDING.satellite, replace(PENDING, satellite="R07").satellite) == ("G07", "R07")
-    assert not {"satellite", "refusal"} & set(event_row(PENDING))
+    assert event_row(PENDING)["satellite"] == "G07"
+    assert "refusal" not in event_row(PENDING)
 
 
 @pytest.mark.parametrize(
