@@ -17,7 +17,7 @@ from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.channels.discontinuity import FEWEST, LAG_STEPS, carriers_jumped, codes_jumped, first_disturbance
 from receiver.tracking.channels.loops import PROMPT, Loops
-from receiver.tracking.nco import code_step
+from receiver.tracking.nco import link_steps, period_chips
 
 LONGEST_OUTAGE_S = 1.4  # by then the oscillator has wandered, and samples could be lost unnoticed
 
@@ -65,8 +65,8 @@ class BreakWatch:
         self._spec = spec
         self._step_samples = step_samples
         self._step_s = step_samples / spec.rate_hz
-        self._sums: Complexes = np.zeros((_KEPT_STEPS, *engine.live.shape), complex)
-        self._carrier_steps: Floats = np.zeros((_KEPT_STEPS, engine.channels))
+        self._sums: Complexes = np.zeros((_KEPT_STEPS, engine.steered, engine.live.shape[1]), complex)
+        self._carrier_steps: Floats = np.zeros((_KEPT_STEPS, engine.steered))
         self._suspicion: _Suspicion | None = None
 
     @property
@@ -176,8 +176,9 @@ class BreakWatch:
         found = [each.replica for each in find_satellites(samples, self._spec, windows, aided=True)]
         offsets_hz = []  # of those whose codes are in place
         for link, doppler_hz, start, _ in found:
-            found_chips = (count - start) * code_step(self._spec, link.signal, doppler_hz) / CHIP
-            tracked_chips = int(self._engine.counters(channels[link])["code_phase"]) / CHIP
+            found_chips = (count - start) * link_steps(self._spec, link, doppler_hz)[1] / CHIP
+            now = self._engine.counters(channels[link])
+            tracked_chips = int(now["period"]) * period_chips(link.signal) + int(now["code_phase"]) / CHIP
             if abs(math.remainder(found_chips - tracked_chips, link.signal.code_chips)) < _ELSEWHERE_CHIPS:
                 offsets_hz.append(doppler_hz - dopplers_hz[link])
         if len(found) - len(offsets_hz) > 1:

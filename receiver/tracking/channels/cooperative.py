@@ -7,7 +7,7 @@ import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Flags, Floats
-from receiver.gnss import Signal
+from receiver.gnss import Link, Signal
 from receiver.tracking.channels.bandwidths import Bandwidths
 from receiver.tracking.channels.lock_detectors import Powers
 from receiver.tracking.channels.loops import (
@@ -20,7 +20,6 @@ from receiver.tracking.channels.loops import (
     dll_discriminator,
     first_order_gain,
     proportional_gain,
-    steps_per_hz,
 )
 from receiver.tracking.channels.oscillator_loop import OscillatorLoop
 
@@ -31,6 +30,8 @@ _MEMORY = 0.1  # at each lock check, of the Doppler that a faded channel coasts 
 _NEW_MEMORY = 0.5  # while its loops are still being narrowed, so that the search's rough Doppler is forgotten
 _CODE_DRIFT_S = 5.0  # in which the codes' common drift against the carriers is learnt, as a tuner's miss causes it
 _PREDICTION_RAD = 0.3  # how well the wide loop knows the oscillator's phase before a step, at worst
+_PILOTS_SHARE = 0.25  # of the power, from which on the pilots say in which half of the cycle the oscillator is
+_OPPOSED = 0.5  # of their usual sum: so far must it point against that of the others
 
 # How long a faded channel may coast. Its Doppler must stay within the few hertz that its PLL pulls in.
 _COAST_PREDICTED_S = 60.0  # longer than the deepest part of a pier's fringe; a hidden satellite keeps its slave so long
@@ -50,7 +51,7 @@ class CooperativeLoops(Loops):
     forgiving_checks = 3  # noise passes one check in twenty, and a coasting channel has hundreds
 
     def __init__(self, channels: int, step_s: float, spec: SampleSpec, signal: Signal, is_moving: bool) -> None:
-        super().__init__(channels, step_s, spec)
+        super().__init__(channels, step_s, spec, signal)
         self._step_s = step_s
         self._sense = spec.sense
         self._is_moving = is_moving
@@ -64,6 +65,7 @@ class CooperativeLoops(Loops):
         self._dll_gains: Floats = np.zeros(channels)
         self._bandwidths = Bandwidths(channels, step_s, is_moving)
         self._weights = np.zeros(channels, complex)  # in the oscillator's loop: each channel's amplitude
+        self._leading_weights: Complexes | None = None  # the pilots' among those, if they settle its half cycle
         self._code_weights = np.zeros(channels)
         self._fade_level = np.ones(channels)
         self._remembered_hz = np.zeros(channels)
@@ -74,16 +76,13 @@ class CooperativeLoops(Loops):
         self._noise_variance = 1.0
         self._is_heard = False
 
-        hz_per_code_error = signal.cycles_per_chip / signal.modulation.dll_slope / step_s
-        self._common_dll_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) * hz_per_code_error
-        self._nominal_steps, self._steps_per_hz = (each.tolist() for each in steps_per_hz(spec, signal))
+        self._common_dll_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s
         own_hz = np.array([1, step_s, 0, 1, 0, 0, 0])
         rate_hz_s = np.array([0, 1, 0, 0, 1, 0, 0])
         carrier_hz = own_hz + np.array([0, 0, 1, 0, 0, 0, 0])
         code_hz = carrier_hz + np.array([0, 0, 0, 0, 0, 1, 0])
         self._filter = np.array([own_hz, rate_hz_s, carrier_hz, code_hz])
-        self._filter[2:] *= np.array(self._steps_per_hz)[:, None]
-        self._steps = np.zeros((2, channels))
+        self._steered_hz = np.zeros((2, channels))  # the carriers' and the codes' Dopplers
         self._stepped_hz = 0.0  # the oscillator's share of those
 
     @property
@@ -98,26 +97,29 @@ class CooperativeLoops(Loops):
     def doppler_rate_hz_s(self) -> Floats:
         return self._rate_hz_s
 
-    def start(self, index: int, doppler_hz: float) -> None:
-        self.stop(index)
+    def start(self, index: int, link: Link, doppler_hz: float) -> None:
+        super().start(index, link, doppler_hz)
         self._own_hz[index] = self._remembered_hz[index] = doppler_hz - self._sense * self._oscillator.frequency_hz
         self._rate_hz_s[index] = self._code_weights @ self._rate_hz_s
         self._bandwidths.start(index)
         self._dll_gains[index] = self._common_dll_gain
         self._fade_level[index] = 1
-        stepped_hz = self._own_hz[index] + self._stepped_hz
-        self._steps[:, index] = np.add(self._nominal_steps, np.multiply(self._steps_per_hz, stepped_hz))
+        self._steered_hz[:, index] = self._own_hz[index] + self._stepped_hz
 
     def stop(self, index: int) -> None:
         super().stop(index)
         self._weights[index] = self._code_weights[index] = self._rate_hz_s[index] = 0
         self._pll_gains[:, index] = 0
+        if self._leading_weights is not None:
+            self._leading_weights[index] = 0
 
-    def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
-        self._own_hz[index] += self._fll_gain * sampled_error_hz
+    def retune(self, index: int, sampled_error_hz: float) -> None:
+        self._own_hz[index] += self._sense * sampled_error_hz
 
-    def close_pll(self, index: int) -> None:
-        super().close_pll(index)
+    def close_pll(self, index: int, keeps_sign: bool = False) -> None:
+        super().close_pll(index, keeps_sign)
+        if keeps_sign:  # its frequency has just been measured, and the search's may have been far off
+            self._remembered_hz[index] = self._own_hz[index]
         self._pll_gains[:, index] = self._gains_at(np.array(PLL_BANDWIDTH_HZ))
 
     def shift(self, doppler_hz: float) -> None:
@@ -128,24 +130,36 @@ class CooperativeLoops(Loops):
         rate_gain = gain**3 / (2 * math.sqrt(2) * _RATE_TIME_CONSTANTS * self._step_s)
         return np.array([gain, gain**2 / 2, rate_gain]) * (self._sense / (4 * np.pi * self._step_s))
 
+    def _total(self, prompt: Complexes, parts: int = 1) -> complex:
+        """The weighted sum. Beyond a quarter of a cycle, taking data bits off by the sign of I turns a sum over."""
+        total = complex(self._weights.dot(prompt))
+        if (weights := self._leading_weights) is None:
+            return total
+        pilots = complex(weights.dot(prompt))
+        others = total - pilots
+        usual = weights.dot(weights).real / parts
+        return pilots - others if (pilots * others.conjugate()).real < -_OPPOSED * usual * abs(others) else total
+
     def follow(self, sums: Complexes) -> tuple[Floats, Floats]:
-        self._oscillator.follow(complex(self._weights.dot(sums[:, PROMPT])))
-        change_hz = self._sense * self._oscillator.steered_hz - self._stepped_hz
-        return self._steps[0] + change_hz * self._steps_per_hz[0], self._steps[1] + change_hz * self._steps_per_hz[1]
+        self._oscillator.follow(self._total(sums[:, PROMPT], self.parts))
+        return self._steps_at(self._steered_hz + (self._sense * self._oscillator.steered_hz - self._stepped_hz))
 
     def update(self, sums: Complexes) -> tuple[Floats, Floats]:
         prompt = sums[:, PROMPT]
         oscillator = self._oscillator
-        total = complex(self._weights.dot(prompt))
+        total = self._total(prompt)
         shared_rad = oscillator.follow(total) if oscillator.parts == 1 else oscillator.error_rad(total)
         oscillator.end_step(total)
 
         amplitudes = np.abs(sums)
         trust = np.minimum(amplitudes[:, PROMPT] / self._fade_level, 1)
         doubled = prompt * prompt * cmath.exp(-2j * shared_rad)
-        np.multiply(np.arctan2(doubled.imag, doubled.real) * trust, self._pll_gains, out=self._phase_terms)
+        doubled_rad = np.arctan2(doubled.imag, doubled.real)
+        if self.keeps_sign.any():
+            np.copyto(doubled_rad, 2 * np.angle(prompt * cmath.exp(-1j * shared_rad)), where=self.keeps_sign)
+        np.multiply(doubled_rad * trust, self._pll_gains, out=self._phase_terms)
         dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE], out=self._code_error)
-        self._code_error *= trust
+        self._code_error *= trust * self._cycles_per_code_error
         shared_code_error = float(self._code_weights.dot(self._code_error))
         self._code_error -= shared_code_error
         self._code_error *= self._dll_gains
@@ -153,13 +167,12 @@ class CooperativeLoops(Loops):
         code_hz = self._common_dll_gain * shared_code_error
         self._code_drift_hz += code_hz * self._step_s / _CODE_DRIFT_S
         self._stepped_hz = carrier_hz = self._sense * oscillator.steered_hz
-        code_hz += carrier_hz + self._code_drift_hz
-        self._filter[2, -1] = self._nominal_steps[0] + self._steps_per_hz[0] * carrier_hz
-        self._filter[3, -1] = self._nominal_steps[1] + self._steps_per_hz[1] * code_hz
+        self._filter[2, -1] = carrier_hz
+        self._filter[3, -1] = code_hz + carrier_hz + self._code_drift_hz
         result = self._filter.dot(self._state)
         self._state[:2] = result[:2]
-        self._steps = result[2:]
-        return result[2], result[3]
+        self._steered_hz = result[2:]
+        return self._steps_at(self._steered_hz)
 
     def aligned(self, prompts: Complexes) -> Complexes:
         """Each is turned by the oscillator's phase as the other channels saw it, so its own noise stays noise."""
@@ -191,8 +204,11 @@ class CooperativeLoops(Loops):
             total = float(power.sum())
             self._weights = np.sqrt(power) + 0j
             self._code_weights[:] = power / total
-            self._noise_variance = powers.noise
-            self._oscillator.tune(total, math.sqrt(total * powers.noise))
+            self._noise_variance = float(self._code_weights @ powers.noise)
+            self._oscillator.tune(total, math.sqrt(total * self._noise_variance))
+            is_pilot = self.keeps_sign & is_used & self._is_clear
+            pilots_lead = np.count_nonzero(is_pilot) > 1 and self._code_weights @ is_pilot > _PILOTS_SHARE
+            self._leading_weights = self._weights * is_pilot if pilots_lead else None
 
     def _predict_rates(self, is_faded: Flags) -> None:
         """Only the sum of a channel's rate and the oscillator's is observed, so the channels' mean is set here."""

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,11 +20,22 @@ _STRONG = 10.0  # power over the variance in I, 26 dB-Hz: the amplitude then has
 _OUTLIER = 16.0  # four sigma, as at the edge of a burst or a step in gain
 
 
-def phase_locked(prompts: Complexes) -> Flags:
-    """By the power-weighted mean of cos(2 phase error), for each channel of [step, channel]."""
+def lock_threshold(symbols_in_step: float) -> float:
+    """Taking off several symbols by their signs moves some of the noise into I, where it looks like a signal."""
+    excess = 2 / math.pi * max(symbols_in_step - 1, 0)
+    return _LOCK_THRESHOLD + (1 - _LOCK_THRESHOLD) * excess / (excess + 2)
+
+
+def phase_locked(prompts: Complexes, thresholds: Floats, keeps_sign: Flags) -> Flags:
+    """By the power-weighted mean of cos(2 phase error), for each channel of [step, channel].
+
+    A pilot's I must also be positive throughout, which it is not with a wrong secondary code.
+    """
     i_power = (prompts.real**2).sum(axis=0)
     q_power = (prompts.imag**2).sum(axis=0)
-    return (i_power - q_power) / (i_power + q_power + 1e-9) > _LOCK_THRESHOLD
+    power = i_power + q_power + 1e-9
+    steady_power = np.maximum(prompts.real.sum(axis=0), 0) ** 2 / len(prompts)
+    return ((i_power - q_power) / power > thresholds) & (~keeps_sign | (steady_power / power > thresholds))
 
 
 def dropped_out(prompts: Complexes) -> Flags:
@@ -42,6 +54,9 @@ class LockState:
     fail_count: float = 0
     forgiving_checks: int = 1  # passed in a row, from which on each takes a failure off the count
     is_coasting: bool = False
+    is_proven: bool = True  # to be on the correlation's main peak. Until then it is never steady
+    is_on_side_peak: bool = False  # after it was proven
+    calm_checks: int = 0  # since the phase was last disturbed
 
     @property
     def is_locked(self) -> bool:
@@ -56,7 +71,7 @@ class LockState:
         return self.fail_count >= MOST_FAILURES
 
     def note_pass(self, doppler_hz: float, cn0_dbhz: float) -> None:
-        self.passed_in_a_row += 1
+        self.passed_in_a_row = self.passed_in_a_row + 1 if self.is_proven else 1
         self.is_coasting = False
         if self.passed_in_a_row >= self.forgiving_checks:
             self.fail_count = max(0, self.fail_count - 1)
@@ -76,7 +91,7 @@ class Powers(NamedTuple):
 
     signal: Floats
     quadrature: Floats  # all that is in Q
-    noise: float  # in I or Q, which is the same for all
+    noise: Floats  # in I or Q
     cn0_hz: Floats
     seconds: float
 
@@ -96,13 +111,14 @@ class Cn0Estimator:
     def __init__(self, channels: int, step_s: float) -> None:
         self._step_s = step_s
         self._power, self.variance, self._checks = np.zeros((3, channels))
-        self._noise = 1.0
+        self._noise = np.ones(channels)
 
     def reset(self, index: int) -> None:
         self._checks[index] = 0
 
-    def update(self, prompts: Complexes, indexes: list[int]) -> Powers:
-        """From [step, channel] sums without their data bits, of which these channels are in use."""
+    def update(self, prompts: Complexes, groups: Sequence[list[int]]) -> Powers:
+        """From [step, channel] sums without data bits. The channels of a group have one spectrum, and so one noise."""
+        indexes = [index for group in groups for index in group]
         amplitudes = abs(prompts)
         power = (amplitudes**2).sum(axis=0) / len(prompts)
         if indexes and amplitudes[:, indexes[0]].all():  # blank samples say nothing of the noise
@@ -115,11 +131,16 @@ class Cn0Estimator:
             weight = 1 / np.minimum(self._checks, _AVERAGED_CHECKS)
             self._power += weight * (power - self._power)
             self.variance += weight * (np.minimum(squares, limit).sum(axis=0) / len(squares) - self.variance)
-            self._noise = max(statistics.median(self.variance[indexes].tolist()), 1.0)
+            self._noise = np.full_like(power, self._median_variance(indexes))  # for those that are yet to be heard
+            for group in groups:
+                self._noise[group] = self._median_variance(group)
         signal = np.maximum(power - 2 * self._noise, 0)
         quadrature = (prompts.imag**2).sum(axis=0) / len(prompts)
         cn0_hz = signal / (2 * self._noise * self._step_s)
         return Powers(signal, quadrature, self._noise, cn0_hz, len(prompts) * self._step_s)
+
+    def _median_variance(self, indexes: list[int]) -> float:
+        return max(statistics.median(self.variance[indexes].tolist()), 1.0)
 
     def cn0_dbhz(self, index: int) -> float:
         """Averaged over two seconds."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from frontends import SampleSpec
 from receiver.arrays import Complexes, Flags, Floats
-from receiver.gnss import Signal
+from receiver.gnss import Link, Signal
 from receiver.tracking.channels.lock_detectors import Powers
-from receiver.tracking.nco import carrier_step, code_step, tap_counts
+from receiver.tracking.nco import link_steps, tap_counts
 
 PLL_BANDWIDTH_HZ = 25.0  # Helm's
 DLL_BANDWIDTH_HZ = 2.0  # Helm's
@@ -76,33 +76,51 @@ def proportional_gain(bandwidth_hz: Floats | float, step_s: float) -> Floats:
     return np.asarray(np.interp(bandwidth_hz, (0, *known_hz), (0, *gains)))
 
 
-def steps_per_hz(spec: SampleSpec, signal: Signal) -> tuple[Floats, Floats]:
-    """The carrier's and the code's oscillator steps without Doppler, and what each hertz of it adds."""
-    nominal, raised = (np.array([carrier_step(spec, hz), code_step(spec, signal, hz)]) for hz in (0, 1e6))
-    return nominal, (raised - nominal) / 1e6
-
-
 class Loops(ABC):
     """What the tracker asks of a design. Sums are [channel, tap], without their data bits, and zeros give no error.
 
-    A new channel's frequency is pulled in by an FLL, until its PLL is closed.
+    A new channel's frequency is pulled in from outside, until its PLL is closed. The loops work in hertz of each
+    channel's carrier, so that only the conversions here differ between signals.
     """
 
     forgiving_checks = 1  # passed in a row, from which on failed lock checks are forgiven
 
-    def __init__(self, channels: int, step_s: float, spec: SampleSpec) -> None:
+    def __init__(self, channels: int, step_s: float, spec: SampleSpec, signal: Signal) -> None:
+        """Idle channels are steered as for this signal."""
+        self._spec = spec
         self._pll_closed = np.zeros(channels)
-        self._fll_gain = spec.sense * first_order_gain(FLL_BANDWIDTH_HZ, step_s)
+        self._fll_gain = first_order_gain(FLL_BANDWIDTH_HZ, step_s)
+        self.keeps_sign = np.zeros(channels, bool)  # its PLL has four quadrants, and is no Costas loop
+        self._nominal_steps, self._steps_per_hz = np.zeros((2, 2, channels))  # the carrier's and the code's
+        self._cycles_per_code_error = np.zeros(channels)
+        self._convert(slice(None), signal.links[0])
+
+    def _convert(self, index: int | slice, link: Link) -> None:
+        nominal, raised = (np.array(link_steps(self._spec, link, hz)) for hz in (0, 1e6))
+        self._nominal_steps.T[index] = nominal
+        self._steps_per_hz.T[index] = (raised - nominal) / 1e6
+        self._cycles_per_code_error[index] = link.cycles_per_chip / link.signal.modulation.dll_slope
+
+    def _steps_at(self, dopplers_hz: Floats) -> tuple[Floats, Floats]:
+        """From the Dopplers at which the carriers and the codes are to run."""
+        steps = self._nominal_steps + self._steps_per_hz * dopplers_hz
+        return steps[0], steps[1]
 
     @property
     @abstractmethod
     def doppler_hz(self) -> Floats: ...
 
-    @abstractmethod
-    def start(self, index: int, doppler_hz: float) -> None: ...
+    def start(self, index: int, link: Link, doppler_hz: float) -> None:
+        self.stop(index)
+        self._convert(index, link)
 
     @abstractmethod
-    def pull_frequency(self, index: int, sampled_error_hz: float) -> None: ...
+    def retune(self, index: int, sampled_error_hz: float) -> None:
+        """One channel's frequency."""
+
+    def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
+        """A step of an FLL."""
+        self.retune(index, self._fll_gain * sampled_error_hz)
 
     @abstractmethod
     def shift(self, doppler_hz: float) -> None:
@@ -112,11 +130,13 @@ class Loops(ABC):
     def update(self, sums: Complexes) -> tuple[Floats, Floats]:
         """From a step's sums, the carrier and code steps for the next."""
 
-    def close_pll(self, index: int) -> None:
+    def close_pll(self, index: int, keeps_sign: bool = False) -> None:
         self._pll_closed[index] = 1
+        self.keeps_sign[index] = keeps_sign
 
     def stop(self, index: int) -> None:
         self._pll_closed[index] = 0
+        self.keeps_sign[index] = False
 
     @property
     def doppler_rate_hz_s(self) -> Floats:
@@ -145,42 +165,37 @@ class Loops(ABC):
 
 
 class PlainLoops(Loops):
-    """Helm's, with each channel on its own: a Costas PLL, and a first-order DLL that the carrier aids.
+    """Helm's, with each channel on its own: a second-order PLL, and a first-order DLL that the carrier aids.
 
     With the phase error p, the DLL's discriminator b, and the integrated Doppler d:
 
         d += integral * p        carrier = d + proportional * p        code = carrier + code_gain * b
 
-    All of that is linear, and so are the oscillators' steps, so one matrix product does it for every channel.
+    All of that is linear, so one matrix product does it for every channel.
     """
 
     def __init__(self, channels: int, step_s: float, spec: SampleSpec, signal: Signal) -> None:
-        super().__init__(channels, step_s, spec)
-        self._state = np.zeros((4, channels))
-        self._doppler_hz, self._phase_error_rad, self._code_error, constant = self._state
-        constant[:] = 1
+        super().__init__(channels, step_s, spec, signal)
+        self._state = np.zeros((3, channels))
+        self._doppler_hz, self._phase_error_rad, self._code_error = self._state
 
         pll = second_order_gains(PLL_BANDWIDTH_HZ, step_s)
         proportional, integral = np.array(pll) * spec.sense / (2 * np.pi * step_s)
-        code_gain = first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s * (1 / signal.modulation.dll_slope)
-        doppler_hz = np.array([1, integral, 0, 0])
-        carrier_hz = doppler_hz + np.array([0, proportional, 0, 0])
-        code_hz = carrier_hz + np.array([0, 0, code_gain * signal.cycles_per_chip, 0])
+        doppler_hz = np.array([1, integral, 0])
+        carrier_hz = doppler_hz + np.array([0, proportional, 0])
+        code_hz = carrier_hz + np.array([0, 0, first_order_gain(DLL_BANDWIDTH_HZ, step_s) / step_s])
         self._filter = np.array([doppler_hz, carrier_hz, code_hz])
-        nominal, per_hz = steps_per_hz(spec, signal)
-        self._filter[1:, :3] *= per_hz[:, None]
-        self._filter[1:, 3] = nominal
 
     @property
     def doppler_hz(self) -> Floats:
         return self._doppler_hz
 
-    def start(self, index: int, doppler_hz: float) -> None:
-        self.stop(index)
+    def start(self, index: int, link: Link, doppler_hz: float) -> None:
+        super().start(index, link, doppler_hz)
         self._doppler_hz[index] = doppler_hz
 
-    def pull_frequency(self, index: int, sampled_error_hz: float) -> None:
-        self._doppler_hz[index] += self._fll_gain * sampled_error_hz
+    def retune(self, index: int, sampled_error_hz: float) -> None:
+        self._doppler_hz[index] += self._spec.sense * sampled_error_hz
 
     def shift(self, doppler_hz: float) -> None:
         self._doppler_hz += doppler_hz
@@ -190,6 +205,7 @@ class PlainLoops(Loops):
         amplitudes = np.abs(sums)
         np.multiply(np.arctan2(prompt.imag, prompt.real), self._pll_closed, out=self._phase_error_rad)
         dll_discriminator(amplitudes[:, EARLY], amplitudes[:, LATE], out=self._code_error)
+        self._code_error *= self._cycles_per_code_error
         result = self._filter.dot(self._state)
         self._doppler_hz[:] = result[0]
-        return result[1], result[2]
+        return self._steps_at(result[1:])

@@ -1,70 +1,55 @@
-"""The engine and the loops, joined: the direct channels of one signal, from pull-in to data bits."""
+"""The engine and the loops, joined: the direct channels of one band, from pull-in to data symbols."""
 
-import logging
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from enum import Enum
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from correlator_ext import PERIOD
+from correlator_ext import CHIP, CYCLE
 from frontends import SampleSpec
 from receiver.arrays import Bytes, Complexes
 from receiver.gnss import Link, Satellite, Signal
 from receiver.gnss.lnav import SUBFRAME_S
+from receiver.tracking.channels.audit import Auditor
 from receiver.tracking.channels.bit_sync import KEPT_PERIODS, SymbolSync
 from receiver.tracking.channels.break_watch import LONGEST_OUTAGE_S, BreakWatch, Discontinuity
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.cooperative import CooperativeLoops
-from receiver.tracking.channels.lock_detectors import MOST_FAILURES, Cn0Estimator, LockState, dropped_out, phase_locked
+from receiver.tracking.channels.lock_detectors import (
+    MOST_FAILURES,
+    Cn0Estimator,
+    LockState,
+    dropped_out,
+    lock_threshold,
+    phase_locked,
+)
 from receiver.tracking.channels.loops import PROMPT, Loops, PlainLoops, loop_taps
+from receiver.tracking.channels.pilot_sync import PilotSync
+from receiver.tracking.channels.sync import CHECK_STEPS, STEP_S, Sync
 from receiver.tracking.channels.transmit_time import TransmitTime
-from receiver.tracking.nco import Replica, block_periods, engine_period_s, new_engine
+from receiver.tracking.nco import PERIOD_S, Replica, dump_periods, link_steps, new_engine
 from receiver.tracking.settings import LoopDesign
 
-log = logging.getLogger(__name__)
-
-STEP_S = 0.01  # between updates of the loops: at most one bit edge falls in it
-CHECK_STEPS = 20  # between lock checks, at which everything slower is done too; enough to average a lock detector
 CHECK_S = STEP_S * CHECK_STEPS
 
 _FEWEST_TAPS = 4  # the loops' three, and one that a record may add
-_PILOT_HISTORY = 512  # sums kept by the engine: with no pull-in to read back, only those that wait to be recorded
-_FLL_STEPS = 12  # three time constants of the FLL
-_BIT_SYNC_S = 10.0  # longer than a subframe, whose preamble has bit changes
-_SILENT_S = 40.0  # of legible bits, over a whole frame, without a header: the bit edge or the lock is false
+_AIDED_HISTORY = 512  # sums kept by the engine: with no pull-in to read back, only those that wait to be recorded
 _WITNESS_S = 12.0  # one satellite's bits wait so long for another's, which may miss a subframe
-_LEGIBLE_CN0_HZ = 400.0  # 26 dB-Hz, at which one bit in 30,000 is wrong
+_LEGIBLE_CN0_HZ = 400.0  # 26 dB-Hz, at which one symbol of 20 ms in 30,000 is wrong. Shorter ones need more
+_LEGIBLE_SYMBOL_S = 0.02
+_CALM_CHECKS = 6  # for which a possible slip stays marked, if no message ends that: records are written more often
 
 
-class State(Enum):
-    FREQUENCY_PULL_IN = "frequency pull-in"
-    BIT_SYNC = "bit sync"
-    TRACKING = "tracking"
-    COASTING = "coasting"  # faded, and carried by the others
+class Reading(NamedTuple):
+    """A channel's code and carrier, at the sample that the engine is about to take."""
 
-
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """One tracked satellite, on this channel of the engine."""
-
-    index: int
-    link: Link
-    lock: LockState
-    sync: SymbolSync
-    time: TransmitTime
-
-    @property
-    def is_new(self) -> bool:
-        """Up to its first lock check, whose steps were mostly frequency pull-in."""
-        return not self.sync.is_found and self.sync.pull_in_steps <= CHECK_STEPS
-
-    @property
-    def state(self) -> State:
-        if self.sync.is_found:
-            return State.COASTING if self.lock.is_coasting else State.TRACKING
-        return State.FREQUENCY_PULL_IN if self.sync.pull_in_steps < _FLL_STEPS else State.BIT_SYNC
+    period: int
+    code_s: float  # into that period
+    doppler_cycles: float  # the Doppler's integral, from any origin
 
 
 @dataclass(frozen=True)
@@ -74,33 +59,46 @@ class LockReport:
 
 
 class Tracker:
-    """Call step() with each 10 ms of samples, and check_locks() after every CHECK_STEPS of them."""
+    """Call step() with each 10 ms of samples, and check_locks() after every CHECK_STEPS of them.
+
+    The signals share one carrier. The caller gives out the engine's first `channels`, of which the first `direct`
+    may track; the pilots' data companions come after them all.
+    """
 
     def __init__(
         self,
         spec: SampleSpec,
-        signal: Signal,
+        signals: Signal | Sequence[Signal],
         channels: int,
         taps: int = 1,
         design: LoopDesign = LoopDesign.COOPERATIVE,
         is_moving: bool = False,
+        direct: int | None = None,
     ) -> None:
         taps = max(taps, _FEWEST_TAPS)
+        direct = direct or channels
         self.spec = spec
-        self.signal = signal
+        self.signals = (signals,) if isinstance(signals, Signal) else tuple(signals)
+        self.signal = self.signals[0]
         self.step_samples = round(STEP_S * spec.rate_hz)
-        self.engine = new_engine(spec, channels, taps, _PILOT_HISTORY if signal.pilot_code else KEPT_PERIODS)
-        self.loops: Loops = PlainLoops(channels, STEP_S, spec, signal)
+        # Such channels have their time from another band's, and fall with those.
+        self._is_aided = all(each.pilot_code and not each.pilot_secondary for each in self.signals)
+        self._first_companion = channels
+        companions = direct if any(each.pilot_code and each.decoder for each in self.signals) else 0
+        history = _AIDED_HISTORY if self._is_aided else KEPT_PERIODS
+        self.engine = new_engine(spec, channels + companions, taps, history, steered=direct)
+        self.loops: Loops = PlainLoops(direct, STEP_S, spec, self.signal)
         if design == LoopDesign.COOPERATIVE:
-            self.loops = CooperativeLoops(channels, STEP_S, spec, signal, is_moving)
+            self.loops = CooperativeLoops(direct, STEP_S, spec, self.signal, is_moving)
         self.channels: dict[Link, Channel] = {}
-        self._period_s = engine_period_s(signal)
-        self._cn0 = Cn0Estimator(channels, STEP_S)
-        self._sums = np.zeros((CHECK_STEPS, channels, taps), complex)
+        self._auditor = Auditor(self.engine, spec)
+        self._cn0 = Cn0Estimator(direct, STEP_S)
+        self._lock_thresholds = np.ones(direct)
+        self._sums = np.zeros((CHECK_STEPS, direct, taps), complex)
         self._steps = 0  # since the last lock check
-        self._part_sums = np.zeros((channels, taps), complex)
-        self._carrier_steps = np.zeros((CHECK_STEPS, channels))  # with which each step was followed
-        self._predicted_hz_s = np.full(channels, np.nan)
+        self._part_sums = np.zeros((direct, taps), complex)
+        self._carrier_steps = np.zeros((CHECK_STEPS, direct))  # with which each step was followed
+        self._predicted_hz_s = np.full(direct, np.nan)
         self._witnesses: dict[Link, Discontinuity] = {}  # those whose data bits have lately shown a break
         self._watch = BreakWatch(self.engine, self.loops, spec, self.step_samples)
 
@@ -111,26 +109,41 @@ class Tracker:
     def period(self, index: int) -> int:
         return int(self.engine.counters(index)["period"])
 
+    def read(self, channel: Channel) -> Reading:
+        now = self.engine.counters(channel.index)
+        code_s = int(now["code_phase"]) / CHIP / channel.link.signal.chip_rate_hz
+        nominal_cycles = link_steps(self.spec, channel.link, 0)[0] / CYCLE * self.engine.sample
+        cycles = int(now["carrier_cycles"]) + int(now["carrier_phase"]) / CYCLE - nominal_cycles
+        return Reading(int(now["period"]), code_s, self.spec.sense * cycles)
+
     def start(self, index: int, replica: Replica, cn0_dbhz: float) -> None:
-        """A pilot needs no pull-in, so its Doppler must be good to a few hertz, as a verified one is."""
-        carrier_step, code_step, code_phase = replica.counts(self.spec)
-        self.engine.start(index, replica.code, loop_taps(self.signal), carrier_step, code_step, code_phase)
-        self.loops.start(index, replica.doppler_hz)
-        sync = SymbolSync(self.engine, index, self.signal)
+        link = replica.link
+        signal = link.signal
+        replica.start(self.engine, index, self.spec, loop_taps(signal))
+        self.loops.start(index, link, replica.doppler_hz)
+        sync: Sync
+        if signal.pilot_code:
+            sync = PilotSync(self.engine, self.loops, index, link, self._first_companion + index)
+        else:
+            sync = SymbolSync(self.engine, self.loops, index, signal)
         lock = LockState(replica.doppler_hz, cn0_dbhz, forgiving_checks=self.loops.forgiving_checks)
-        channel = Channel(index, replica.link, lock, sync, TransmitTime(self.signal))
+        lock.is_proven = signal.modulation.side_peak_chips is None
         self._predicted_hz_s[index] = np.nan
+        self._lock_thresholds[index] = lock_threshold(STEP_S / (dump_periods(signal) * PERIOD_S))
         self._cn0.reset(index)
-        self.channels[channel.link] = channel
-        if sync.is_found:
-            self.engine.load_epoch(index, code_phase // PERIOD % block_periods(self.signal))
-            self.engine.set_integration(index, block_periods(self.signal))
-            self.loops.close_pll(index)
+        self.channels[link] = Channel(index, link, lock, sync, TransmitTime(link))
+
+    def rename(self, channel: Channel, link: Link) -> Channel:
+        """For an FDMA channel whose satellite has become known."""
+        del self.channels[channel.link]
+        self.channels[link] = replace(channel, link=link)
+        return self.channels[link]
 
     def stop(self, channel: Channel) -> None:
         self.engine.stop(channel.index)
         self.loops.stop(channel.index)
         self._watch.forget(channel.index)
+        self._auditor.forget(channel.index)
         del self.channels[channel.link]
 
     def predict(self, rates_hz_s: Mapping[Satellite, float]) -> None:
@@ -145,12 +158,11 @@ class Tracker:
             self.engine.collect(sums)
         else:
             self._run_in_parts(parts, samples, second, sums)
-        for channel in [each for each in self.channels.values() if not each.sync.is_found]:
-            sums[channel.index], error_hz = channel.sync.pull_in()
-            if channel.sync.pull_in_steps <= _FLL_STEPS:
-                self.loops.pull_frequency(channel.index, error_hz)
-            if channel.sync.pull_in_steps == _FLL_STEPS:
-                self.loops.close_pll(channel.index)
+        self._auditor.run(samples)
+        for channel in self.channels.values():
+            channel.sync.steps += 1
+            if not channel.sync.is_found:
+                channel.sync.pull_in(sums[channel.index])
         carrier_steps, code_steps = self.loops.update(sums)
         self.engine.steer(carrier_steps, code_steps)
         self._carrier_steps[self._steps] = carrier_steps
@@ -158,7 +170,8 @@ class Tracker:
         self._steps += 1
 
     def _run_in_parts(self, parts: int, samples: Bytes, second: Bytes | None, sums: Complexes) -> None:
-        edges = [part * self.step_samples // parts * self.spec.values_per_sample for part in range(parts + 1)]
+        width = self.spec.values_per_sample
+        edges = [part * (len(samples) // width) // parts * width for part in range(parts + 1)]
         sums[:] = 0
         for first, end in pairwise(edges):
             self.engine.run(samples[first:end], None if second is None else second[first:end])
@@ -172,23 +185,25 @@ class Tracker:
         self._steps = 0
         if discontinuity := self._discontinuity(steps, lost_at):
             return LockReport(list(self.channels.values()), discontinuity)
-        settled = [each for each in self.channels.values() if not each.is_new]
+        settled = [each for each in self.channels.values() if not each.sync.is_new]
         if steps == CHECK_STEPS:
+            self._auditor.finish(self.channels.values())
             self._judge(settled)
-        for channel in settled if self.signal.decoder else ():
-            self._read_bits(channel)
+            self._auditor.begin(self.channels.values(), self.loops.doppler_hz)
+        for channel in settled:
+            self._read_symbols(channel)
         if discontinuity := self._break_in_the_bits():
             self._mark_broken(discontinuity)
             return LockReport(list(self.channels.values()), discontinuity)
         return LockReport([channel for channel in self.channels.values() if self.failure(channel)])
 
     def _period_at(self, channel: Channel, seconds: float) -> int:
-        return self.period(channel.index) - math.ceil((self.seconds - seconds) / self._period_s - 0.01)
+        return self.period(channel.index) - math.ceil((self.seconds - seconds) / PERIOD_S - 0.01)
 
     def _discontinuity(self, steps: int, lost_at: int | None) -> Discontinuity | None:
         """After one no bit edge or code phase can be trusted: a channel may even be left on a reflection."""
-        if not self.signal.decoder:
-            return None  # its channels have their time from another signal's, and fall with those
+        if self._is_aided:
+            return None
         watch = self._watch
         if lost_at is None:
             steady = {each.index: link for link, each in self.channels.items() if each.lock.is_steady}
@@ -201,8 +216,20 @@ class Tracker:
             self._mark_broken(broken)
         elif (suspected_s := watch.suspected_s) is not None:
             for channel in (each for each in self.channels.values() if each.sync.is_found):
-                channel.time.note_disturbance(self._period_at(channel, suspected_s), self.period(channel.index))
+                self._note_disturbance(channel, self._period_at(channel, suspected_s))
         return broken
+
+    def _note_disturbance(self, channel: Channel, first_period: int) -> None:
+        channel.time.note_disturbance(first_period, self.period(channel.index))
+        channel.lock.calm_checks = 0
+        self._auditor.hasten(channel.index)
+
+    def _note_calm(self, channel: Channel) -> None:
+        """A pilot's half cycle is known as soon as it is in lock again, and without a message it never is."""
+        channel.lock.calm_checks += 1
+        time = channel.time
+        if channel.lock.calm_checks == _CALM_CHECKS and (channel.sync.keeps_sign or not time.decoder):
+            time.slipped_at = None
 
     def _mark_broken(self, broken: Discontinuity) -> None:
         self._watch.reset()
@@ -221,7 +248,7 @@ class Tracker:
             if time.broken_at is not None or shifts_ms.count(time.shift_ms) > 1:
                 whole_until = time.checked_at if time.broken_at is None else time.broken_at
                 periods_ago = self.period(channel.index) - whole_until
-                self._witnesses[link] = Discontinuity(self.seconds - periods_ago * self._period_s, self.seconds)
+                self._witnesses[link] = Discontinuity(self.seconds - periods_ago * PERIOD_S, self.seconds)
         if len(self._witnesses) < 2:
             return None
         after_s, before_s = zip(*self._witnesses.values(), strict=True)
@@ -229,10 +256,10 @@ class Tracker:
 
     def _judge(self, channels: list[Channel]) -> None:
         prompts = self.loops.aligned(self._sums[:, :, PROMPT])
-        is_locked = phase_locked(prompts)
-        powers = self._cn0.update(prompts, [each.index for each in self.channels.values()])
+        is_locked = phase_locked(prompts, self._lock_thresholds, self.loops.keeps_sign)
+        powers = self._cn0.update(prompts, self._noise_groups())
         for channel in self.channels.values():
-            if channel.is_new:
+            if channel.sync.is_new:
                 self._cn0.reset(channel.index)
         all_may_have_slipped = self.loops.adapt(powers, is_locked, self._predicted_hz_s)
         may_have_slipped = (~is_locked | dropped_out(prompts) | all_may_have_slipped).tolist()
@@ -244,10 +271,20 @@ class Tracker:
             else:
                 self._note_failure(channel)
             if may_have_slipped[index] and channel.sync.is_found:
-                first = channel.sync.end_period - round(CHECK_S / self._period_s)
-                channel.time.note_disturbance(first, self.period(index))
-            is_legible = not may_have_slipped[index] and powers.cn0_hz[index] > _LEGIBLE_CN0_HZ
+                self._note_disturbance(channel, channel.sync.end_period - round(CHECK_S / PERIOD_S))
+            else:
+                self._note_calm(channel)
+            legible_hz = _LEGIBLE_CN0_HZ * _LEGIBLE_SYMBOL_S / channel.link.signal.symbol_s
+            is_legible = not may_have_slipped[index] and powers.cn0_hz[index] > legible_hz
             channel.time.note_listening(CHECK_S if is_legible else None)
+
+    def _noise_groups(self) -> list[list[int]]:
+        """A front end's filter passes more noise to one modulation than to another."""
+        groups = defaultdict(list)
+        for link, channel in self.channels.items():
+            if channel.sync.is_heard:
+                groups[link.signal.cell_rate_hz].append(channel.index)
+        return list(groups.values())
 
     def _note_failure(self, channel: Channel) -> None:
         coasting_s = LONGEST_OUTAGE_S + CHECK_S if self._watch.suspected_s else self.loops.coasting_s(channel.index)
@@ -257,15 +294,12 @@ class Tracker:
         else:
             channel.lock.note_failure()
 
-    def _read_bits(self, channel: Channel) -> None:
+    def _read_symbols(self, channel: Channel) -> None:
         sync = channel.sync
-        if sync.is_found:
-            channel.time.add_bits(sync.read_bits(), sync, channel.lock.is_locked)
-            if sync.edges.has_moved:
-                channel.time.broken_at = sync.end_period - sync.edges.bits_in_doubt * sync.symbol_periods
-        elif channel.lock.is_locked and (bits := sync.find_edges()):
-            channel.time.add_bits(bits, sync, is_locked=True)
-            log.debug("%s is locked at %.0f dB-Hz.", channel.link.satellite, channel.lock.cn0_dbhz)
+        symbols = sync.read_symbols(channel.lock.is_locked)
+        channel.time.add_symbols(symbols, sync.end_period, channel.lock.is_locked)
+        if sync.moved_at is not None:
+            channel.time.broken_at = sync.moved_at
 
     def failure(self, channel: Channel) -> str | None:
         """Why the channel must be stopped, if it must."""
@@ -273,8 +307,8 @@ class Tracker:
             return "its data bits have moved"
         if channel.lock.is_lost:
             return "it is out of lock"
-        if not channel.sync.is_found and channel.sync.dumps_read > round(_BIT_SYNC_S / self._period_s):
-            return "its data bits have no clear edges"
-        if self.signal.decoder and channel.time.silent_s > _SILENT_S:
+        if channel.lock.is_on_side_peak:
+            return "it has slid onto a side peak"
+        if channel.time.decoder and channel.time.silent_s > channel.time.silent_limit_s:
             return "its data bits hold no subframe"
-        return None
+        return channel.sync.failure
