@@ -44,11 +44,12 @@ class Receiver:
         self._trackers = {
             band: Tracker(
                 band.stream.spec,
-                band.signals[0],  # OLD: band.signals
+                band.signals,
                 pool.size,
                 settings.taps,
                 settings.loops,
                 settings.is_moving,
+                settings.channels,
             )
             for band in inputs.bands
         }
@@ -157,7 +158,7 @@ class Receiver:
             seen = {link: first[link.satellite] for link in tracker.channels if link.satellite in first}
             tracker.predict(
                 {
-                    link.satellite: link.carrier_hz / at.carrier_hz * sky[at].doppler_rate_hz_s  # OLD: key is link
+                    link.satellite: link.carrier_hz / at.carrier_hz * sky[at].doppler_rate_hz_s
                     for link, at in seen.items()
                 }
             )

@@ -13,7 +13,8 @@ from receiver.gnss.frames import FrameFinder
 from receiver.gnss.signals import L1_CA, L2C
 from receiver.tracking import Detection
 from receiver.tracking.acquisition.first_search import first_search
-from receiver.tracking.channels.tracker import CHECK_STEPS, State, Tracker
+from receiver.tracking.channels.channel import State
+from receiver.tracking.channels.tracker import CHECK_STEPS, Tracker
 
 FORMATS = {
     "pocketsdr_L1_4MHz_iq_i8.bin": "ci8",

@@ -10,8 +10,9 @@ from frontends import SampleSpec
 from receiver.gnss.signals import L1_CA
 from receiver.simulation import simulate
 from receiver.tracking import LoopDesign
+from receiver.tracking.channels.channel import State
 from receiver.tracking.channels.loops import PlainLoops, first_order_gain, second_order_gains
-from receiver.tracking.channels.tracker import CHECK_STEPS, STEP_S, State, Tracker
+from receiver.tracking.channels.tracker import CHECK_STEPS, STEP_S, Tracker
 from receiver.tracking.nco import Replica
 from tests.scenes import DRY, direct_ray, stream_of, true_start
 
