@@ -9,12 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from receiver.arrays import Complexes, Floats
+from receiver.arrays import Complexes, Floats, Integers
 from receiver.records import BLOCK_S
 
-_BIT_MS = round(1000 * BLOCK_S)
-_LAGS_MS = np.r_[-_BIT_MS:0, 1 : _BIT_MS + 1]  # one more hypothesis follows these: that the bits are unrelated
-_MOST_TURN_RAD = 2 * np.pi * 1.2 * BLOCK_S  # from sum to sum, by a little more drift than can be calibrated
+_BIT_MS = round(1000 * BLOCK_S)  # C/A's
+_MOST_DRIFT_HZ = 1.2  # a little more than can be calibrated
 # With no lag a probe's sums are steady, or turn as a reflection's do. Noise too fits one of these better than a lag.
 _TONES_HZ = np.r_[0, np.arange(4, 46.1, 0.5)]
 _MOST_EVIDENCE = 3.0  # in a lock check, so that no burst of interference decides
@@ -23,20 +22,28 @@ _FREE_FIT = 1.0  # what unrelated bits gain by being fitted to noise
 _NEVER_ZERO = 1e-9  # for copies of one stream, and for blanked sums
 
 
-def log_likelihood_ratios(sums: Complexes, direct: Complexes) -> Floats:
-    """Of each hypothesis against no lag, from a probe's successive sums and its master's."""
+def _lags_ms(bit_ms: int) -> Integers:
+    """One more hypothesis follows these: that the bits are unrelated."""
+    return np.r_[-bit_ms:0, 1 : bit_ms + 1]
+
+
+def log_likelihood_ratios(sums: Complexes, direct: Complexes, bit_ms: int = _BIT_MS) -> Floats:
+    """Of each hypothesis against no lag, from a probe's successive sums and its master's, each of one bit."""
+    bit_s = bit_ms / 1000
+    lags_ms = _lags_ms(bit_ms)[:, None]
+    most_turn_rad = 2 * np.pi * _MOST_DRIFT_HZ * bit_s
     bits = np.sign(direct.real)
     wiped = (sums * np.exp(-1j * np.angle(direct)))[1:-1]
     count = len(wiped)
     turn_rad = np.angle(np.vdot(wiped[:-1] ** 2, wiped[1:] ** 2)) / 2
-    wiped = wiped * np.exp(-1j * np.clip(turn_rad, -_MOST_TURN_RAD, _MOST_TURN_RAD) * np.arange(count))
+    wiped = wiped * np.exp(-1j * np.clip(turn_rad, -most_turn_rad, most_turn_rad) * np.arange(count))
     power = np.vdot(wiped, wiped).real
     floor = _NEVER_ZERO * (power + 1)
-    tones = np.exp(-2j * np.pi * BLOCK_S * np.outer(_TONES_HZ, np.arange(count))) @ wiped
+    tones = np.exp(-2j * np.pi * bit_s * np.outer(_TONES_HZ, np.arange(count))) @ wiped
     unlagged = power - abs(tones).max() ** 2 / count + floor
 
-    has_edge = np.where(_LAGS_MS[:, None] > 0, bits[:-2], bits[2:]) != bits[1:-1]
-    shapes = 1 - 2 * abs(_LAGS_MS[:, None]) / _BIT_MS * has_edge
+    has_edge = np.where(lags_ms > 0, bits[:-2], bits[2:]) != bits[1:-1]
+    shapes = 1 - 2 * abs(lags_ms) / bit_ms * has_edge
     lagged = power - abs(shapes @ wiped) ** 2 / ((shapes**2).sum(axis=1) + _NEVER_ZERO) + floor
 
     # Unrelated bits leave the sums on a line through zero, and on both sides of it.
@@ -50,8 +57,9 @@ def log_likelihood_ratios(sums: Complexes, direct: Complexes) -> Floats:
 
 
 class BitAlignment:
-    def __init__(self) -> None:
-        self._scores = np.zeros(len(_LAGS_MS) + 1)
+    def __init__(self, bit_ms: int = _BIT_MS) -> None:
+        self._lags_ms = _lags_ms(bit_ms)
+        self._scores = np.zeros(len(self._lags_ms) + 1)
 
     def update(self, ratios: Sequence[Floats]) -> None:
         """With each satellite's, at a lock check. They are averaged, since satellites share many bits and all noise."""
@@ -66,6 +74,7 @@ class BitAlignment:
 
     def lag_text(self) -> str:
         best = int(self._scores.argmax())
-        if best == len(_LAGS_MS):
-            return f"more than {_BIT_MS} ms behind or ahead of"
-        return f"about {abs(_LAGS_MS[best])} ms {'behind' if _LAGS_MS[best] > 0 else 'ahead of'}"
+        if best == len(self._lags_ms):
+            return f"more than {self._lags_ms[-1]} ms behind or ahead of"
+        lag_ms = self._lags_ms[best]
+        return f"about {abs(lag_ms)} ms {'behind' if lag_ms > 0 else 'ahead of'}"

@@ -12,17 +12,19 @@ import numpy as np
 
 from receiver.arrays import Floats, Records
 from receiver.geometry import Lever
-from receiver.gnss import direction
+from receiver.gnss import Signal, direction
 from receiver.records import BLOCK_S
 from receiver.records.calibration import PROBE, PROBES, Calibration
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
 from receiver.tracking.navigation.visibility import LookAngles, Sky
+from receiver.tracking.nco import block_periods, dump_periods
 from receiver.tracking.recording.bit_alignment import BitAlignment, log_likelihood_ratios
 from receiver.tracking.recording.probe import TAPS, Probe, Reading
 
 log = logging.getLogger(__name__)
 
-_CELLS_CHIPS = (np.arange(PROBES * TAPS) - PROBES * TAPS // 2) / 2  # of the search: every tap of every probe
+_CELLS = (np.arange(PROBES * TAPS) - PROBES * TAPS // 2) / 2  # of the search, in chips or BOC's half chips: every tap
+_WHOLE_SKY = 24  # a system with fewer satellites is regional, and may have none in view
 _SEARCHED_SATELLITES = 3  # in a round. Their direct signals share one delay, and their reflections do not
 _SEARCH_STRIDE = 0.382  # of the sky, by the golden ratio: a round has high and low ones, and all come in turn
 _APART_CHIPS = 1.5  # a reflection so far behind has a peak of its own
@@ -50,25 +52,37 @@ class _Target(NamedTuple):
     excess_chips: float  # of the reflection behind that
 
 
-def _likeliest_delay_chips(waveforms: Sequence[tuple[_Target, Floats]]) -> float | None:
+def probed_signal(signals: Sequence[Signal]) -> Signal:
+    """A band's signals share the tuner's phase and delay, so one serves for all. Side peaks put BOC second."""
+
+    def faults(signal: Signal) -> tuple[bool, bool, int]:
+        has_short_symbols = dump_periods(signal) < block_periods(signal)
+        return has_short_symbols, len(signal.numbers) < _WHOLE_SKY, signal.modulation.cells_per_chip
+
+    return min(signals, key=faults)
+
+
+def _likeliest_delay_chips(waveforms: Sequence[tuple[_Target, Floats]], cells_chips: Floats) -> float | None:
     """The delay that puts the most amplitude at the satellites' direct signals and at their reflections."""
-    scores = np.zeros(len(_CELLS_CHIPS))
+    scores = np.zeros(len(cells_chips))
     for target, amplitudes in waveforms:
-        direct_chips = _CELLS_CHIPS + target.direct_chips
-        direct = np.interp(direct_chips, _CELLS_CHIPS, amplitudes, 0, 0)
-        is_near = abs(_CELLS_CHIPS - (direct_chips + target.excess_chips)[:, None]) <= 0.5  # the model is only a guess
+        direct_chips = cells_chips + target.direct_chips
+        direct = np.interp(direct_chips, cells_chips, amplitudes, 0, 0)
+        is_near = abs(cells_chips - (direct_chips + target.excess_chips)[:, None]) <= 0.5  # the model is only a guess
         reflected = (is_near * amplitudes).max(axis=1)
         scores += direct + reflected if target.excess_chips > _APART_CHIPS else np.maximum(direct, reflected)
-    scores *= 1 - _PREFERENCE_PER_CHIP * abs(_CELLS_CHIPS)
-    return float(_CELLS_CHIPS[scores.argmax()]) if scores.any() else None
+    scores *= 1 - _PREFERENCE_PER_CHIP * abs(cells_chips)
+    return float(cells_chips[scores.argmax()]) if scores.any() else None
 
 
 class Calibrator:
-    """Of one signal. Call check() at each lock check while it is recorded, and rest() otherwise."""
+    """Of one band. Call check() at each lock check while it is recorded, and rest() otherwise."""
 
     def __init__(self, tracker: Tracker, indexes: Sequence[int], lever_m: Lever) -> None:
         self.delay_chips = 0.0  # of the second antenna behind the first, as last seen
         self.masters: list[Channel] = []  # the highest first
+        self.signal = probed_signal(tracker.signals)
+        self._cells_chips = _CELLS / self.signal.modulation.cells_per_chip
         self._tracker = tracker
         self._indexes = indexes
         self._lever_m = lever_m
@@ -80,7 +94,7 @@ class Calibrator:
         self._own_chips: dict[int, float] = {}  # each satellite's running mean of the delay, by PRN
         self._misses = 0
         self._unseen_checks = 0
-        self._alignment = BitAlignment()
+        self._alignment = BitAlignment(dump_periods(self.signal))
         self._warned_of_lag = False
         self._usual_amplitude = 0.0
 
@@ -115,15 +129,15 @@ class Calibrator:
         )
 
     def _compare_bits(self, readings: Sequence[Reading]) -> None:
-        """On each satellite's prompt tap, or during the search on the strongest tap of all."""
-        if not readings:
+        """On each satellite's prompt tap, or during the search on the strongest tap of all. A pilot has no bits."""
+        if self.signal.pilot_secondary or not readings:
             return
         if self._trial_chips is None:
             taps = [(sums, each.direct) for each in readings for sums in each.sums.T]
             pairs = [max(taps, key=lambda pair: abs(pair[0]).mean())]
         else:
             pairs = [(each.sums[:, _PROMPT], each.direct) for each in readings]
-        self._alignment.update([log_likelihood_ratios(*pair) for pair in pairs])
+        self._alignment.update([log_likelihood_ratios(*pair, dump_periods(self.signal)) for pair in pairs])
         if self._alignment.is_misaligned and not self._warned_of_lag:
             self._warned_of_lag = True
             log.warning(
@@ -134,7 +148,7 @@ class Calibrator:
 
     def _target(self, angles: LookAngles, reflector_height_m: float) -> _Target:
         towards = direction(angles.elevation_deg, angles.azimuth_deg)
-        chip_m = self._tracker.signal.chip_m
+        chip_m = self.signal.chip_m
         return _Target(angles, -float(towards @ self._lever_m) / chip_m, 2 * reflector_height_m * towards[2] / chip_m)
 
     def _note_waveform(self, found: Sequence[tuple[_Target, Channel, Reading]], satellites: int) -> None:
@@ -143,7 +157,7 @@ class Calibrator:
         amplitudes = np.concatenate([abs(each.ratios) * (each.snrs > _LEAST_SNR) for _, _, each in found])
         self._waveforms.append((found[0][0], amplitudes))
         if len(self._waveforms) >= min(_SEARCHED_SATELLITES, satellites):
-            self._trial_chips = _likeliest_delay_chips(self._waveforms)
+            self._trial_chips = _likeliest_delay_chips(self._waveforms, self._cells_chips)
             self._waveforms = []
             self._updates = 0
             self._own_chips = {}
@@ -154,17 +168,18 @@ class Calibrator:
     def _entry(self, target: _Target, master: Channel, reading: Reading) -> tuple[float, ...]:
         """A PROBE, whose satellite is 0 unless this is the direct signal."""
         assert self._trial_chips is not None
-        signal = self._tracker.signal
+        signal = self.signal
         sizes = abs(reading.ratios) + 1e-9
-        overlap = max(float(signal.correlation(np.array(target.excess_chips))), _SIDE_LOBE)
+        overlap = max(abs(float(signal.correlation(np.array(target.excess_chips)))), _SIDE_LOBE)
+        resolved_chips = _RESOLVED_CHIPS / signal.modulation.cells_per_chip
         leak = overlap * sizes[_REFLECTED] / sizes[_PROMPT]
-        if reading.snrs[_PROMPT] < _LEAST_SNR or (leak > _MOST_LEAK and target.excess_chips > _RESOLVED_CHIPS):
+        if reading.snrs[_PROMPT] < _LEAST_SNR or (leak > _MOST_LEAK and target.excess_chips > resolved_chips):
             return (0,) * len(PROBE.descr)
         error_chips = (sizes[_LATE] - sizes[_EARLY]) / (sizes[_LATE] + sizes[_EARLY]) / signal.modulation.dll_slope
         delay_chips = self._trial_chips + target.direct_chips + error_chips
         ratio = reading.ratios[_PROMPT]
         angles = target.angles.elevation_deg, target.angles.azimuth_deg
-        return master.link.satellite.number, ratio.real, ratio.imag, reading.snrs[_PROMPT], leak, delay_chips, *angles
+        return master.link.satellite.prn, ratio.real, ratio.imag, reading.snrs[_PROMPT], leak, delay_chips, *angles
 
     def _measured_chips(self, probes: Records, delays_chips: Floats, gain: float) -> float:
         """The weighted mean, but never far behind the earliest, or strong reflections would draw it after them."""
@@ -197,7 +212,7 @@ class Calibrator:
         self.delay_chips = self._trial_chips
         if self._updates > 1:
             return np.concatenate([probes, np.zeros(PROBES - len(probes), PROBE)])
-        name = self._tracker.signal.name.upper()
+        name = self.signal.name.upper()
         log.info("On %s the second antenna is %.1f chips behind the first.", name, self.delay_chips)
         return None
 
@@ -207,8 +222,8 @@ class Calibrator:
             log.warning(
                 "The second antenna shows no direct signal on %s within %d chips and 1 Hz of the first one's, so it "
                 "cannot be calibrated. While that lasts, its records give heights only with --shared-tuner.",
-                self._tracker.signal.name.upper(),
-                _CELLS_CHIPS[-1],
+                self.signal.name.upper(),
+                self._cells_chips[-1],
             )
 
     def _aim(self, targets: Mapping[Channel, _Target]) -> None:
@@ -218,7 +233,7 @@ class Calibrator:
             if targets:
                 master = list(targets)[int(self._dwells * _SEARCH_STRIDE % 1 * len(targets))]
                 self._dwells += 1
-                taps = zip(self._indexes, _CELLS_CHIPS.reshape(PROBES, TAPS), strict=True)
+                taps = zip(self._indexes, self._cells_chips.reshape(PROBES, TAPS), strict=True)
                 self._probes = {index: Probe(self._tracker, index, master, chips) for index, chips in taps}
         else:
             self._aim_at_each(targets, self._trial_chips)
@@ -229,7 +244,7 @@ class Calibrator:
             self._tracker.engine.stop(index)
             del self._probes[index]
         running = {each.master: each for each in self._probes.values()}
-        arm_chips = self._tracker.signal.modulation.dll_spacing_chips / 2
+        arm_chips = self.signal.modulation.dll_spacing_chips / 2
         for master, target in targets.items():
             offsets_chips = np.array([min(target.excess_chips, _FURTHEST_TAP_CHIPS), arm_chips, 0, -arm_chips])
             taps_chips = delay_chips + target.direct_chips + offsets_chips

@@ -3,7 +3,6 @@
 import numpy as np
 
 from correlator_ext import CHIP
-from receiver.arrays import Complexes
 from receiver.records import BLOCK_S
 from receiver.records.gors import SUMS_PER_BIT, GorsWriter, Sums
 from receiver.tracking.navigation.clock import Clock
@@ -15,22 +14,20 @@ class GorsSlaves(Slaves[GorsWriter]):
     """The master sums over whole blocks, so its 5 ms sums come from a twin: a slave without delay."""
 
     _sums_per_block = SUMS_PER_BIT
+    _direct_tap = 0
 
     def _lock(self, delay: int) -> None:
-        self._twin, slave = self.assignment.slave_indexes
+        twin, slave = self.assignment.slave_indexes
         self.sidecar.format = "gors"
         taps = self._settings.taps
         self._taps_chips = (np.arange(taps, dtype=np.float64) - taps // 2) * self._settings.tap_spacing_chips
-        self._engine.lock(self._twin, self.assignment.master.index, [0], 0)
-        self._read(self._twin)
+        self._engine.lock(twin, self.assignment.master.index, [0], 0)
+        self._read(twin)
         self._follow(slave, tap_counts(self._taps_chips[::-1]), delay)
-
-    def _direct_sums(self) -> Complexes:
-        return self._latest[self._twin].sums[:, 0]
 
     def _append(self, dumps: list[Dumps], clock: Clock) -> None:
         twin, slave = dumps
-        ends_gps_s = clock.gps_s(twin.counters["at"]["sample"])
+        ends_gps_s = self._gps_s(clock, twin.counters["at"]["sample"])
         taps = len(self._taps_chips)
         if not self._writer:
             self.sidecar.first_block_gps_s = float(ends_gps_s[SUMS_PER_BIT - 1])

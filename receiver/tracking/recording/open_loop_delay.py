@@ -4,7 +4,8 @@ import numpy as np
 
 from receiver.arrays import Floats
 from receiver.geometry import Trajectory, slave_path_m
-from receiver.gnss import Ephemeris, seen_from
+from receiver.gnss import seen_from
+from receiver.gnss.ephemeris import Orbit
 from receiver.records import Sidecar
 
 # The nodes of a forecast. They begin two seconds back or more, for sums that are yet to be written.
@@ -20,7 +21,7 @@ class OpenLoopDelay:
         self._trajectory: Trajectory | None = None
         self._times_s = self._paths_m = self._satellite_ecef_m = np.array([-np.inf])
 
-    def renew(self, orbit: Ephemeris, gps_s: float, trajectory: Trajectory | None) -> None:
+    def renew(self, orbit: Orbit, gps_s: float, trajectory: Trajectory | None) -> None:
         if self._times_s[0] <= gps_s <= self._times_s[-1] - _LEAST_AHEAD_S and trajectory is self._trajectory:
             return
         self._trajectory = trajectory

@@ -7,7 +7,7 @@ import numpy as np
 
 from correlator_ext import CHIP
 from receiver.arrays import Floats, Records
-from receiver.gnss import L1_CA, WEEK_S, week_and_tow
+from receiver.gnss import WEEK_S, week_and_tow
 from receiver.records import OpenGpsWriter, opengps
 from receiver.tracking.channels.loops import PROMPT, loop_taps
 from receiver.tracking.navigation.clock import Clock
@@ -16,8 +16,6 @@ from receiver.tracking.recording.gp2021_units import Gp2021Units
 from receiver.tracking.recording.slaves import CODE_UNIT, Dumps, Slaves
 
 _SLAVE_TAPS = tap_counts([0, -0.5])  # the GP2021's prompt arm and its early one
-_MASTER_TAPS = [*loop_taps(L1_CA), _SLAVE_TAPS[1]]  # a master has that early arm only while it is recorded
-_MASTER_ARMS = [PROMPT, len(_MASTER_TAPS) - 1]
 
 # A slave's two arms are half a chip apart, so six slaves fill one chip and five the next. These are the prompts.
 _MONO_CHIPS = np.r_[-0.5 + (np.arange(6) + 0.5) / 12, 0.5 + (np.arange(5) + 0.5) / 10]
@@ -28,13 +26,15 @@ class _OpenGpsSlaves(Slaves[OpenGpsWriter]):
     _layout: np.dtype[np.void]
 
     def _lock(self, delay: int) -> None:
-        self._units = Gp2021Units(self._spec)
-        self._engine.set_taps(self.assignment.master.index, _MASTER_TAPS)
+        self._units = Gp2021Units(self._spec, self.sidecar.link)
+        self._loop_taps = loop_taps(self.sidecar.link.signal)
+        # A master has the early arm only while it is recorded.
+        self._engine.set_taps(self.assignment.master.index, [*self._loop_taps, _SLAVE_TAPS[1]])
         self._read(self.assignment.master.index)
 
     def _release(self) -> None:
         super()._release()
-        self._engine.set_taps(self.assignment.master.index, loop_taps(L1_CA))
+        self._engine.set_taps(self.assignment.master.index, self._loop_taps)
 
     @abstractmethod
     def _complete(self, blocks: Records, dumps: list[Dumps], ends_gps_s: Floats) -> Records:
@@ -45,9 +45,10 @@ class _OpenGpsSlaves(Slaves[OpenGpsWriter]):
 
     def _append(self, dumps: list[Dumps], clock: Clock) -> None:
         master, *slaves = dumps
-        ends_gps_s = clock.gps_s(master.counters["at"]["sample"])
+        ends_gps_s = self._gps_s(clock, master.counters["at"]["sample"])
         blocks = np.zeros((len(ends_gps_s), len(dumps)), self._layout)
-        sums = np.stack([master.sums[:, _MASTER_ARMS], *(each.sums[:, :2] for each in slaves)], axis=1)
+        master_arms = [PROMPT, len(self._loop_taps)]
+        sums = np.stack([master.sums[:, master_arms], *(each.sums[:, :2] for each in slaves)], axis=1)
         for arm, letter in enumerate("pd"):  # prompt and dithered, which is the chip's word for its other arm
             blocks[f"i{letter}"] = sums[..., arm].real
             blocks[f"q{letter}"] = sums[..., arm].imag

@@ -36,7 +36,7 @@ class Recorder:
     mask: Mask  # the one setting that may change while the receiver runs
     streams: Mapping[Input, SampleStream] = field(default_factory=dict)
     open: list[Slaves[Any]] = field(default_factory=list)  # one for each record; a satellite's stand together
-    _calibrators: dict[Tracker, Calibrator] = field(default_factory=dict)  # of a second antenna, for each signal
+    _calibrators: dict[Tracker, Calibrator] = field(default_factory=dict)  # of a second antenna, for each band
     _warned_of_height: bool = False
 
     @property
@@ -69,7 +69,7 @@ class Recorder:
             return
         twin, slave, *for_v2 = assignment.slave_indexes
         self._add(GorsSlaves, replace(assignment, slave_indexes=[twin, slave]))
-        if for_v2 and assignment.master is assignment.aiding:  # OpenGPS files are of C/A only
+        if for_v2 and assignment.master is assignment.aiding:
             self._add(MultiSlave, replace(assignment, slave_indexes=for_v2))
 
     def _add(self, kind: type[Slaves[Any]], assignment: Assignment) -> None:
@@ -91,12 +91,16 @@ class Recorder:
             "steer_doppler": settings.steers_doppler,
             "week_source": self.navigator.messages.week_source,
         }
-        model = settings.model_at(antenna, now_s, link.signal.name)
+        if self.second_antenna:
+            tracker = assignment.tracker
+            if tracker not in self._calibrators:
+                self._calibrators[tracker] = Calibrator(tracker, self.pool.probes, settings.lever_m)
+            if (probed := self._calibrators[tracker].signal) != link.signal:
+                notes["calibrated_on"] = {"system": str(probed.system), "signal": probed.name}
+        model = settings.model_at(antenna, now_s, link)
         lever_m = settings.lever_m if self.second_antenna else NO_LEVER
         sidecar = Sidecar(link, now_s, model, is_surveyed, [orbit], notes, lever_m=lever_m, moving=settings.is_moving)
         self.open.append(kind(assignment, sidecar, settings, self.storage.folder_for(now_s), trajectory))
-        if self.second_antenna and assignment.tracker not in self._calibrators:
-            self._calibrators[assignment.tracker] = Calibrator(assignment.tracker, self.pool.probes, lever_m)
         links = self.aiding_links
         self.open.sort(key=lambda each: links.index(each.assignment.aiding.link))
 
@@ -107,7 +111,7 @@ class Recorder:
             return
         model = served[0].sidecar.model
         antenna = self._antenna() or model.antenna
-        sky = predict_sky(self.navigator.messages.healthy_orbits(gps_s), tracker.signal, antenna, gps_s)
+        sky = predict_sky(self.navigator.messages.healthy_orbits(gps_s), calibrator.signal, antenna, gps_s)
         row = calibrator.check(
             sky, antenna.height_m + self.settings.lever_m[2] - self.settings.surface_beneath(antenna), gps_s
         )
@@ -123,7 +127,7 @@ class Recorder:
             for slaves in self.open:
                 orbit = self.navigator.messages.ephemeris(slaves.sidecar.link, now_s)
                 slaves.steer(orbit or slaves.sidecar.ephemerides[-1], now_s, trajectory)
-                if stream := self.streams.get((slaves.assignment.tracker.signal, Antenna(self.second_antenna))):
+                if stream := self.streams.get((slaves.sidecar.link.signal, Antenna(self.second_antenna))):
                     slaves.note_blanking(stream.blanked_s)
 
     def write(self) -> None:

@@ -1,5 +1,6 @@
 """The slaves of one reflection (Semmling 2012, 2.3.6): steering them, reading their sums, and marking cycle slips."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,15 +10,15 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from correlator_ext import CHIP, CYCLE
-from receiver.arrays import Complexes, Floats, Records
+from receiver.arrays import Complexes, Floats, Integers, Records
 from receiver.geometry import Trajectory
-from receiver.gnss import Ephemeris
+from receiver.gnss.ephemeris import Orbit
 from receiver.records import CODE_UNITS_PER_CHIP, Sidecar, Writer
 from receiver.records.calibration import Calibration
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
-from receiver.tracking.nco import block_periods
+from receiver.tracking.nco import block_periods, dump_periods
 from receiver.tracking.recording.open_loop_delay import OpenLoopDelay
 from receiver.tracking.settings import ReceiverSettings
 from receiver.tracking.status import Trace
@@ -37,7 +38,7 @@ class Assignment:
     tracker: Tracker
     master: Channel
     slave_indexes: Sequence[int]
-    aiding: Channel  # the satellite's channel that reads its data bits: the master itself, unless that is a pilot
+    aiding: Channel  # the channel that gives the blocks their edges: the master itself, unless that is a long pilot
     period_lead: int = 0  # the master's count of periods, less the aiding channel's
 
 
@@ -54,6 +55,7 @@ class Slaves(ABC, Generic[_W]):
     """What the modes share. A record begins at its sidecar's time, with that one's model and ephemeris."""
 
     _sums_per_block = 1
+    _direct_tap = PROMPT  # of the channel that is set up first, which is on the direct signal
 
     def __init__(
         self, where: Assignment, sidecar: Sidecar, settings: ReceiverSettings, folder: Path, motion: Trajectory | None
@@ -77,8 +79,11 @@ class Slaves(ABC, Generic[_W]):
         self._first_blanking: tuple[float, float] | None = None  # the tracker's seconds, and those blanked by then
         self._saved_share = 0.0
         self._block_periods = block_periods(sidecar.link.signal)
+        self._symbol_periods = dump_periods(sidecar.link.signal)  # a whole block, if a pilot is tracked
+        self._sum_periods = self._block_periods // self._sums_per_block
+        self._dump_periods = math.gcd(self._sum_periods, self._symbol_periods)
         period = where.tracker.period(where.master.index)
-        into_block = (period - where.period_lead - where.aiding.sync.end_period) % self._block_periods
+        into_block = (period - where.period_lead - where.aiding.sync.origin_period) % self._block_periods
         self._first_edge = period - into_block + _SKIPPED_BLOCKS * self._block_periods
         self._delay.renew(sidecar.ephemerides[0], sidecar.first_block_gps_s, motion)
         self._lock(self._delay_counts(sidecar.first_block_gps_s))
@@ -102,9 +107,8 @@ class Slaves(ABC, Generic[_W]):
 
     def _read(self, index: int) -> None:
         """A slave trails its master, so it may still be in a sum that the master has finished."""
-        periods = self._block_periods // self._sums_per_block
-        self._engine.set_integration(index, periods)
-        ahead = -((self.assignment.tracker.period(index) - self._first_edge) // periods)
+        self._engine.set_integration(index, self._dump_periods)
+        ahead = -((self.assignment.tracker.period(index) - self._first_edge) // self._dump_periods)
         self._next_dumps[index] = int(self._engine.dump_counts[index]) + ahead
 
     def _follow(self, index: int, taps: Sequence[int], delay: int, offset: int = 0) -> None:
@@ -135,7 +139,7 @@ class Slaves(ABC, Generic[_W]):
             share = round((blanked_s - earlier_s) / (now_s - first_s), _SHARE_DECIMALS)
             self.sidecar.blanked_share = max(0.0, min(share, 1.0))
 
-    def steer(self, orbit: Ephemeris, gps_s: float, trajectory: Trajectory | None) -> None:
+    def steer(self, orbit: Orbit, gps_s: float, trajectory: Trajectory | None) -> None:
         """Set the delay, and perhaps the Doppler, until the next lock check."""
         if orbit.toe_gps_s != self.sidecar.ephemerides[-1].toe_gps_s:
             self.sidecar.ephemerides.append(orbit)
@@ -150,14 +154,30 @@ class Slaves(ABC, Generic[_W]):
                 missing = -self._spec.sense * self._followed_cycles * CYCLE - int(self._engine.counters(index)["lead"])
                 self._engine.set_extra_step(index, round(missing / (CHECK_S * self._spec.rate_hz)))
 
-    def _dumps(self, index: int, count: int) -> Dumps:
+    def _symbols(self, count: int) -> Floats:
+        """What each of the next dumps is multiplied by. Symbols shorter than a block would cancel in it."""
+        if self._symbol_periods == self._block_periods:
+            return np.ones(count)
+        index, first = next(iter(self._next_dumps.items()))
+        each = self._symbol_periods // self._dump_periods
+        prompts = self._engine.sums(index, first)[:count, self._direct_tap].real
+        return np.repeat(np.where(prompts.reshape(-1, each).sum(axis=1) < 0, -1.0, 1.0), each)
+
+    def _dumps(self, index: int, symbols: Floats) -> Dumps:
+        count = len(symbols)
         first = self._next_dumps[index]
         self._next_dumps[index] += count
-        sums = self._engine.sums(index, first)[:count]
-        counters = self._engine.dump_counters(index, first - 1)[: count + 1]
+        each = self._sum_periods // self._dump_periods
+        sums = self._engine.sums(index, first)[:count] * symbols[:, None]
+        sums = sums.reshape(count // each, each, -1).sum(axis=1)
+        counters = self._engine.dump_counters(index, first - 1)[: count + 1 : each]
         lead = counters["at"]["lead"]
         cycles = (lead[1:] + lead[:-1]) * (-self._spec.sense / 2 / CYCLE)
         return Dumps(sums if self._spec.inverted else sums.conj(), counters[1:], cycles)
+
+    def _gps_s(self, clock: Clock, samples: Integers) -> Floats:
+        """The clock counts the main band's samples, which may come at another rate."""
+        return clock.gps_s(np.rint(samples * (clock.nominal_rate_hz / self._spec.rate_hz)).astype(np.int64))
 
     def _block_at(self, aiding_period: int) -> int:
         block = (aiding_period + self.assignment.period_lead - self._first_edge) // self._block_periods - 1
@@ -166,9 +186,10 @@ class Slaves(ABC, Generic[_W]):
     def write(self, clock: Clock) -> None:
         """Append the sums made since the last call, and mark those after a possible cycle slip."""
         count = min(int(self._engine.dump_counts[index]) - first for index, first in self._next_dumps.items())
-        count -= count % self._sums_per_block
+        count -= count % (self._block_periods // self._dump_periods)
         if count > 0:
-            self._latest = {index: self._dumps(index, count) for index in self._next_dumps}
+            symbols = self._symbols(count)
+            self._latest = {index: self._dumps(index, symbols) for index in self._next_dumps}
             self._append(list(self._latest.values()), clock)
         if self._writer and self.sidecar.second_antenna:
             self._writer.append_calibration(self._calibrations)
@@ -186,13 +207,10 @@ class Slaves(ABC, Generic[_W]):
             self._saved_share = share
             self._writer.save_sidecar()  # so that a record has it after a crash too
 
-    def _direct_sums(self) -> Complexes:
-        return self._latest[self.assignment.master.index].sums[:, PROMPT]
-
     def trace(self) -> Trace | None:
         if not self._latest:
             return None
-        direct = self._direct_sums()
+        direct = next(iter(self._latest.values())).sums[:, self._direct_tap]
         scale = max(float(abs(direct).mean()), 1.0)
         slaves = [(self._latest[index], taps) for index, taps in self._taps.items()]
         delays = np.concatenate([np.add(taps, dumps.counters["at"]["delay"][-1]) for dumps, taps in slaves])
