@@ -94,6 +94,6 @@ def orbit_from_json(document: Mapping[str, Any]) -> Orbit:
         orbit = StateVector(**values | vectors)
     else:
         orbit = Ephemeris(**values)
-    if not orbit.is_plausible() or orbit.prn != int(orbit.prn):
+    if not orbit.is_plausible() or any(count % 1 for count in (orbit.prn, orbit.health, orbit.fdma_channel)):
         raise ValueError("its ephemeris is impossible")
-    return replace(orbit, prn=int(orbit.prn))
+    return replace(orbit, prn=int(orbit.prn), health=int(orbit.health))

@@ -137,10 +137,10 @@ class Ephemeris:
         """By how much the signal on this carrier lags the broadcast clock. On L1 that is `tgd`.
 
         INAV's `tgd` is BGD(E1, E5b) and its `tgd2` BGD(E1, E5a). BeiDou's are those of B1C's and B2a's pilots. D1 and
-        D2 give only B1I's and B2I's, which stand in for them to a few nanoseconds.
+        D2 give B1I's and B2I's. The first is within 2 m of B1C's. B2a's is not like the second, and is better left out.
         """
         if self.system == System.BEIDOU:
-            return self.tgd if carrier_hz == L1_HZ else self.tgd2
+            return self.tgd if carrier_hz == L1_HZ else self.tgd2 * self.message.startswith("CNV")
         return self.tgd + ((L1_HZ / carrier_hz) ** 2 - 1) * (self.tgd2 if self.message == "INAV" else self.tgd)
 
     def rough_clock_s(self, gps_s: float) -> float:

@@ -10,12 +10,11 @@ import numpy as np
 from receiver.gnss.ephemeris import Orbit
 from receiver.gnss.keplerian import CONSTELLATIONS, Ephemeris
 from receiver.gnss.satellite import System
-from receiver.gnss.state_vector import StateVector, as_vector
+from receiver.gnss.state_vector import GLONASS_CHANNELS, StateVector, as_vector
 
 ISSUE_S = 7200  # GPS renews its ephemerides every two hours
 # The state vectors' interval and first time. GLONASS's are at a quarter past and a quarter to the hour, in UTC.
 _STATE_ISSUES_S = {System.GLONASS: (1800, 900 + 18), System.SBAS: (256, 0)}
-_GLONASS_CHANNELS = (1, -4, 5, 6, 1, -4, 5, 6, -2, -7, 0, -1, -2, -7, 0, -1, 4, -3, 3, 2, 4, -3, 3, 2)  # by slot
 _GALILEO_NUMBERS = (*range(1, 14), 15, 19, 21, *range(24, 28), 30, 31, 33, 36)
 
 
@@ -126,7 +125,7 @@ def _as_state_vector(system: System, orbit: Ephemeris, gps_s: float) -> StateVec
         as_vector((after - before) / 2),
         as_vector(np.zeros(3) if is_glonass else before - 2 * now + after),
         af0=orbit.af0,
-        fdma_channel=_GLONASS_CHANNELS[orbit.prn - 1] if is_glonass else 0,
+        fdma_channel=GLONASS_CHANNELS[orbit.prn] if is_glonass else 0,
     )
 
 

@@ -145,7 +145,7 @@ def parse_navigation(text: str, name: str) -> Navigation:
         elif orbit.system != System.SBAS:  # one that is not for ranging may send anything
             faults.append(f"line {first}: no {orbit.system.name} satellite has this orbit")
     if faults:
-        log.warning("%s: %d records are left out. The first is at %s.", name, len(faults), faults[0])
+        log.warning("%s, %s. It is left out, with any like it: %d in all.", name, faults[0], len(faults))
     if not navigation.broadcast():
         raise InputError(f"{name} holds no GPS ephemeris, nor one of another system.")
     return navigation

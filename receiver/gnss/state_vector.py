@@ -19,6 +19,10 @@ _J2 = 1.08262575e-3
 _EARTH_ROTATION_RAD_S = 7.292115e-5
 
 FDMA_CHANNELS = range(-7, 14)  # -7 to 6 since 2005
+# The usual frequency channels of GLONASS's slots 1 to 24, for when no file lists them.
+GLONASS_CHANNELS = dict(
+    enumerate((1, -4, 5, 6, 1, -4, 5, 6, -2, -7, 0, -1, -2, -7, 0, -1, 4, -3, 3, 2, 4, -3, 3, 2), 1)
+)
 _PIECE_S = 4 * 3600  # the orbit is integrated in pieces this long, the first of them centred on its reference time
 _DEGREE = 16  # of a piece's polynomial, which is then good to micrometres
 _ROUNDS = 24  # of Picard's iteration, likewise

@@ -11,7 +11,7 @@ import numpy as np
 from receiver.errors import InputError
 from receiver.gnss import Position, from_calendar
 from receiver.gnss.gpstime import TIME_SCALES, from_time_scale
-from receiver.records.snr import GLONASS_CHANNELS, Setup
+from receiver.records.snr import Setup
 
 VERSION_LABEL = "RINEX VERSION"
 LABEL_COLUMN = 60
@@ -53,7 +53,7 @@ class Header:
     setup: Setup = field(default_factory=Setup)
     unit: str = ""  # of the signal strengths
     types: dict[str, list[str]] = field(default_factory=dict)  # by system; version 2 has one list, under ""
-    channels: dict[int, int] = field(default_factory=lambda: dict(GLONASS_CHANNELS))
+    channels: dict[int, int] = field(default_factory=dict)  # GLONASS's, by slot
     factors: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type, or "" for all its types
     _system: str = field(default="", compare=False)  # of the list of types that a line may continue
     _scaled: tuple[str, int] = field(default=("", 1), compare=False)

@@ -9,6 +9,7 @@ import numpy as np
 from receiver.arrays import Flags, Floats
 from receiver.errors import InputError
 from receiver.gnss import Navigation, Position, Satellite, System, to_calendar, utc_text
+from receiver.gnss.state_vector import GLONASS_CHANNELS
 from receiver.records.copied_strengths import LETTER_BANDS, SEMICODELESS_L1, without_copies
 from receiver.records.rinex_epochs import Strengths, read_strengths
 from receiver.records.snr import Track, Warn, band_1_is_b1i, frequency_hz, logging_for, to_decibels
@@ -34,7 +35,14 @@ def _beidou_bands(codes: _Codes, version: float, warn: Warn) -> dict[str, str]:
     return bands
 
 
-def _signals(path: Path, strengths: Strengths, warn: Warn) -> Iterator[Track]:
+def _broadcast_channels(codes: _Codes, navigation: Navigation) -> dict[int, int]:
+    """GLONASS's, by slot. RINEX 2 does not list them, and they have changed over the years."""
+    times_s = {satellite: rows[0, 0] for (satellite, _), rows in codes.items() if satellite[0] == System.GLONASS}
+    found = {satellite.number: navigation.fdma_channel(satellite, gps_s) for satellite, gps_s in times_s.items()}
+    return {slot: channel for slot, channel in found.items() if channel is not None}
+
+
+def _signals(path: Path, strengths: Strengths, navigation: Navigation, warn: Warn) -> Iterator[Track]:
     """Tracks that have no angles yet. Two codes on a carrier share their errors, so the fuller and stronger counts."""
     by_stretch: dict[int, dict[tuple[Satellite, str], Floats]] = defaultdict(dict)
     for (index, satellite, code), rows in strengths.rows.items():
@@ -43,11 +51,12 @@ def _signals(path: Path, strengths: Strengths, warn: Warn) -> Iterator[Track]:
         header = strengths.stretches[index].header
         to_decibels([rows[:, 1] for rows in codes.values()], warn, header.unit)
         beidou_bands = _beidou_bands(codes, header.version, warn)
+        channels = GLONASS_CHANNELS | _broadcast_channels(codes, navigation) | header.channels
         best = {}
         usable = without_copies(path, codes, warn)
         for satellite, code in sorted(usable, key=lambda key: (key[1] != SEMICODELESS_L1, codes[key][:, 1].sum())):
             band = (beidou_bands if satellite[0] == System.BEIDOU else LETTER_BANDS).get(code, code[0])
-            if carrier_hz := frequency_hz(satellite, band, header.channels):
+            if carrier_hz := frequency_hz(satellite, band, channels):
                 best[satellite, carrier_hz] = code
         for (satellite, carrier_hz), code in sorted(best.items(), key=lambda item: (item[0][0], item[1])):
             if code == SEMICODELESS_L1 and (satellite, "2W") not in codes:
@@ -75,14 +84,13 @@ def _count(surplus: _Surplus, track: Track, is_known: Flags) -> None:
     surplus[track.satellite[0]].update(dict(zip(slots.tolist(), counts.tolist(), strict=True)))
 
 
-def _warn_of_missing_orbits(surplus: _Surplus, navigation: Navigation, warn: Warn) -> None:
-    hint = "" if navigation.precise else " (of broadcast orbits only GPS's are read, and SP3 files have the others)"
+def _warn_of_missing_orbits(surplus: _Surplus, warn: Warn) -> None:
     lacking = defaultdict(list)
     for system, name in _GLOBAL_SYSTEMS.items():
         slots = surplus[system]
         missed = [slot for slot, count in slots.items() if count < 0]
         if missed and len(missed) == len(slots):
-            lacking[hint].append(name)
+            lacking[""].append(name)
         elif len(missed) >= _FEWEST_MISSED_SLOTS:
             hours = f"{len(missed) * _SLOT_S / 3600:.1f} of the {len(slots) * _SLOT_S / 3600:.1f} hours"
             lacking[f" in {hours}, within {_span(missed)}"].append(name)
@@ -103,7 +111,7 @@ def read_rinex_snr(path: Path, antenna: Position, navigation: Navigation, warn: 
         raise InputError(f"{path} is damaged: none of its epochs can be read.")
     if strengths.damage:
         warn(f"It is damaged; {strengths.damage}.")
-    if not strengths.rows or not (signals := list(_signals(path, strengths, warn))):
+    if not strengths.rows or not (signals := list(_signals(path, strengths, navigation, warn))):
         raise InputError(f"{path} holds no signal strengths of a known carrier, such as S1 or S1C.")
     surplus: _Surplus = defaultdict(Counter)
     has_orbits = False
@@ -116,4 +124,4 @@ def read_rinex_snr(path: Path, antenna: Position, navigation: Navigation, warn: 
     if not has_orbits:
         span = _span([slot for slots in surplus.values() for slot in slots])
         raise InputError(f"--nav has no orbits for the satellites and the time of {path}, {span}.")
-    _warn_of_missing_orbits(surplus, navigation, warn)
+    _warn_of_missing_orbits(surplus, warn)

@@ -15,6 +15,7 @@ from frontends.carriers import BANDS
 from receiver.arrays import Flags, Floats, Integers
 from receiver.errors import InputError
 from receiver.gnss import Navigation, Position, Satellite, System, from_calendar
+from receiver.gnss.state_vector import GLONASS_CHANNELS
 from receiver.records.copied_strengths import without_copies
 from receiver.records.large_logs import Samples, text_blocks
 
@@ -27,9 +28,6 @@ ORBIT_AGE_S = 6 * 3600.0  # an elevation needs far less of an ephemeris than a r
 LONGEST_HOLE_S = 300.0  # a longer one ends a pass
 SNR_NAME = re.compile(r"(\w{4})(\d{3})0\.(\d\d)\.snr\d\d(\.gz)?$", re.IGNORECASE)
 
-# The usual frequency channels of GLONASS's slots 1 to 24, for a file that does not list them.
-_CHANNELS = (1, -4, 5, 6, 1, -4, 5, 6, -2, -7, 0, -1, -2, -7, 0, -1, 4, -3, 3, 2, 4, -3, 3, 2)
-GLONASS_CHANNELS = dict(enumerate(_CHANNELS, 1))
 _FIRST_BEIDOU_3 = 19  # earlier satellites send no B1C
 # gnssrefl's format: the systems by the hundreds of a satellite's number, the columns, and the bands of those of SNR.
 _SYSTEMS = "GREC"

@@ -58,3 +58,46 @@ def test_klobuchar_s_model_agrees_with_orekit():
 
 def test_the_troposphere_has_its_textbook_size():
     assert troposphere_delay_m(0, np.array([90.0, 15, 5])) == pytest.approx([2.4, 9.2, 24.6], rel=0.02)
+
+
+def with_systems(clocks, offsets_m, errors_m=()):
+    ranges = ranges_at(ANTENNA, len(clocks))
+    assert len(ranges.noise_m) == len(clocks)
+    return spoilt(spoilt(replace(ranges, clocks=np.array(clocks)), np.take(offsets_m, clocks)), errors_m)
+
+
+@pytest.mark.parametrize("clocks", [[0, 1, 0, 1, 2, 2, 0, 1], [0, 0, 0, 1, 1], [2, 1, 1, 1, 1], [0, 0, 0, 0, 1, 2]])
+def test_each_system_has_a_clock_of_its_own(clocks):
+    offsets_m = [0, 150, -40]
+    fix = solve_position(with_systems(clocks, offsets_m))
+    assert length(fix.position.ecef_m - ANTENNA.ecef_m) < 0.05
+    assert fix.used.all()
+    assert fix.clocks_m == pytest.approx({number: CLOCK_M + offsets_m[number] for number in clocks}, abs=0.05)
+    assert clocks.count(next(iter(fix.clocks_m))) > 1
+
+
+def test_each_further_system_takes_one_more_satellite():
+    assert solve_position(with_systems([0, 0, 1, 1], [0, 0])) is None
+    assert solve_position(with_systems([0, 0, 0, 0, 1, 1], [0, 0], [3000])) is None
+
+
+@pytest.mark.parametrize(
+    ("clocks", "error_m", "left_out"),
+    [([1, 0, 0, 0, 0], 3e5, [0]), ([1, 1, 0, 0, 0, 0, 0, 0], 500, [0, 1]), ([1, 1, 1, 0, 0, 0, 0, 0], 500, [0])],
+    ids=["alone", "one of two", "one of three"],
+)
+def test_a_bad_satellite_of_a_small_system_is_not_trusted(clocks, error_m, left_out):
+    fix = solve_position(with_systems(clocks, [0, 30], [error_m]))
+    assert np.flatnonzero(~fix.used).tolist() == left_out
+    assert length(fix.position.ecef_m - ANTENNA.ecef_m) < 0.05
+
+
+def test_the_ionosphere_is_scaled_to_each_carrier():
+    ionosphere = Ionosphere((1.2e-8, 1.5e-8, -6e-8, -6e-8), (1e5, 1.3e5, -6.6e4, -3.3e5))
+    ranges = ranges_at(ANTENNA)
+    carriers_hz = np.resize([1575.42e6, 1176.45e6, 1602e6], len(ranges.noise_m))
+    l1_m = ionosphere.delay_m(ANTENNA, *ANTENNA.look_at(ranges.satellites_ecef_m), ranges.gps_s)
+    delayed = spoilt(
+        replace(ranges, ionosphere=ionosphere, carriers_hz=carriers_hz), l1_m * (1575.42e6 / carriers_hz) ** 2
+    )
+    assert length(solve_position(delayed).position.ecef_m - ANTENNA.ecef_m) < 0.01

@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from receiver.files import read_text
 from receiver.gnss import Position, read_navigation
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.ephemeris import satellite_state, seen_from
+from receiver.gnss.nominal import nominal_constellation
 from receiver.gnss.rinex import parse_navigation
 from receiver.records.rinex import navigation_text
 from tests.scenes import LAKE
@@ -127,3 +129,66 @@ def test_a_time_of_sending_is_unknown_or_counts_from_the_orbit_s_week(sent_s, wr
     assert list(map(float, text.splitlines()[-1].split())) == [written_s, 0]
     (again,) = orbits_in(parse_navigation(text, "again"))
     assert (again.sent_gps_s, again.fit_hours) == (sent_gps_s, None)
+
+
+def all_orbits(navigation):
+    return [orbit for orbits in navigation.broadcast().values() for orbit in orbits]
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        (
+            "BRD400DLR_20230312_evening.rnx.gz",
+            {"LNAV": 76, "INAV": 239, "FNAV": 81, "CNV1": 81, "D1": 112, "FDMA": 104},
+        ),
+        (
+            "KMS300DNK_R_20221591000_01H_MN.rnx.gz",
+            {"LNAV": 31, "INAV": 55, "FNAV": 53, "D1": 33, "D2": 3, "FDMA": 24, "SBAS": 158},
+        ),
+    ],
+)
+def test_every_system_s_records_are_read_and_written_again(shared_data, name, counts):
+    """The second file has no CNV1, so it is written as RINEX 3, in which records do not name their messages."""
+    orbits = all_orbits(parse_navigation(read_text(shared_data / "orbits" / name), name))
+    assert Counter(orbit.message for orbit in orbits) == counts
+    text = navigation_text(orbits, IONOSPHERE)
+    assert text.split()[0] == ("4.00" if "CNV1" in counts else "3.04")
+    again = parse_navigation(text, "again")
+    assert (all_orbits(again), again.ionosphere) == (orbits, IONOSPHERE)
+
+
+GLONASS_2 = """\
+     2.01           GLONASS NAV DATA                        RINEX VERSION / TYPE
+                                                            END OF HEADER
+ 2 20  6 24 23 15  0.0 0.635590404272D-04 0.909494701773D-12 0.828000000000D+05
+    0.109089423828D+05 0.140780639648D+01-0.186264514923D-08 0.000000000000D+00
+   -0.288572607422D+04 0.279585552216D+01 0.000000000000D+00 0.252000000000D+03
+    0.228835395508D+05-0.316998481750D+00-0.279396772385D-08 0.000000000000D+00
+"""
+
+
+def test_rinex_2_of_glonass_is_in_utc_and_kilometres():
+    (orbit,) = all_orbits(parse_navigation(GLONASS_2, "a"))
+    assert (orbit.satellite, orbit.fdma_channel, orbit.toe_gps_s % 86_400) == ("R02", -4, 23.25 * 3600 + 18)
+    assert (orbit.ecef_m[1], orbit.af0) == pytest.approx((-2_885_726.07422, 6.35590404272e-5))
+
+
+MIXED = list({orbit.system: orbit for orbit in nominal_constellation(LAKE.start_gps_s, "GECJRS")}.values())
+
+
+def test_another_system_s_damaged_record_is_left_out(caplog):
+    navigation = parse_navigation(navigation_text(MIXED).replace("5.4406", "5.4x06"), "a")
+    assert [orbit.system for orbit in all_orbits(navigation)] == list("GCJRS")
+    assert "line 15" in caplog.text
+
+
+@given(st.integers(0, 3500), st.integers(0, 90), st.text("0123456789 .-+ERSCN\n>", max_size=5), st.booleans())
+def test_damage_to_a_mixed_file_gives_an_error_or_plausible_orbits(cursor, length, new, is_labelled):
+    text = navigation_text(orbit for orbit in MIXED if is_labelled or orbit.system != "C")
+    try:
+        navigation = parse_navigation(text[:cursor] + new + text[cursor + length :], "a")
+    except InputError as error:
+        assert str(error).startswith("a")
+    else:
+        assert all(orbit.is_plausible() for orbit in all_orbits(navigation))
