@@ -1,23 +1,23 @@
 """Writing RINEX text: navigation, and observations."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from receiver import __version__
-from receiver.gnss import Ionosphere, Position, Satellite, System
-from receiver.gnss.ephemeris import Orbit
+from receiver.gnss import L1_CA, Ionosphere, Link, Orbit, Position, Signal, System
 from receiver.gnss.gpstime import leap_seconds, to_calendar
 from receiver.gnss.navigation import UtcParameters, gps_minus_utc_s
 from receiver.gnss.rinex_records import Rows, rows_of
 
 _VERSION = 3.04
+_SIGNAL_WIDTH = 4 * 16  # its code, phase, Doppler and strength
 _ONLY_IN_RINEX_4 = ("CNV1", "CNV2")
 _UNKNOWN_GLONASS_STATUS = (0.999999999999e9, 0.999999999999e9, 15.0, 0.999999999999e9)  # its record's fifth line
 
 
 @dataclass(frozen=True)
 class Observables:
-    satellite: Satellite
+    link: Link
     pseudorange_m: float
     phase_cycles: float
     doppler_hz: float
@@ -36,10 +36,33 @@ def _header_lines(
     return [f"{text:60}{label}" for text, label in [*opening, *entries, ("", "END OF HEADER")]]
 
 
-def observation_header(position: Position, first_gps_s: int, moving: bool, utc: UtcParameters | None = None) -> str:
+def _by_system(signals: Iterable[Signal]) -> dict[System, list[Signal]]:
+    signals = list(signals)
+    return {signal.system: [each for each in signals if each.system == signal.system] for signal in signals}
+
+
+def _glonass_entries(channels: Mapping[str, int]) -> list[tuple[str, str]]:
+    """Eight slots to a line. The biases between code and phase are unknown."""
+    cells = [f"{satellite} {channel:2} " for satellite, channel in sorted(channels.items())]
+    counts = [f"{len(cells):3} ", *["    "] * ((len(cells) - 1) // 8)]
+    slots = [(count + "".join(cells[8 * k : 8 * k + 8]), "GLONASS SLOT / FRQ #") for k, count in enumerate(counts)]
+    return [*slots, ("".join(f" {code}{'':9}" for code in ("C1C", "C1P", "C2C", "C2P")), "GLONASS COD/PHS/BIS")]
+
+
+def observation_header(
+    position: Position,
+    first_gps_s: int,
+    moving: bool,
+    utc: UtcParameters | None = None,
+    signals: Sequence[Signal] = (L1_CA,),
+    fdma_channels: Mapping[str, int] | None = None,
+) -> str:
+    by_system = _by_system(signals)
+    types = {system: [kind + each.rinex_code for each in rows for kind in "CLDS"] for system, rows in by_system.items()}
+    codes = dict.fromkeys(f"C{signal.rinex_code}" for signal in signals)
     first = to_calendar(first_gps_s)
     header = [
-        ("C1C IS SMOOTHED BY THE CARRIER OVER UP TO 100 S", "COMMENT"),
+        *((f"{code} IS SMOOTHED BY THE CARRIER OVER UP TO 100 S", "COMMENT") for code in codes),
         ("UNKNOWN", "MARKER NAME"),
         ("NON_PHYSICAL" if moving else "NON_GEODETIC", "MARKER TYPE"),
         ("", "OBSERVER / AGENCY"),
@@ -47,24 +70,34 @@ def observation_header(position: Position, first_gps_s: int, moving: bool, utc: 
         ("", "ANT # / TYPE"),
         ("".join(f"{each:14.4f}" for each in position.ecef_m), "APPROX POSITION XYZ"),
         (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
-        ("G    4 C1C L1C D1C S1C", "SYS / # / OBS TYPES"),
+        *((f"{system}{len(names):5} {' '.join(names)}", "SYS / # / OBS TYPES") for system, names in types.items()),
         ("DBHZ", "SIGNAL STRENGTH UNIT"),
         (f"{1:10.3f}", "INTERVAL"),
         ("".join(f"{each:6}" for each in first.timetuple()[:5]) + f"{first.second:13.7f}     GPS", "TIME OF FIRST OBS"),
-        ("G L1C", "SYS / PHASE SHIFT"),
+        *((f"{signal.system} L{signal.rinex_code}", "SYS / PHASE SHIFT") for signal in signals),
+        *(_glonass_entries(fdma_channels or {}) if System.GLONASS in types else ()),
         (f"{gps_minus_utc_s(first_gps_s, utc):6}", "LEAP SECONDS"),
     ]
-    return "\n".join(_header_lines("OBSERVATION DATA", [System.GPS], header)) + "\n"
+    return "\n".join(_header_lines("OBSERVATION DATA", types, header)) + "\n"
 
 
-def epoch_text(gps_s: int, satellites: Sequence[Observables]) -> str:
+def _cells(seen: Observables) -> str:
+    lli = seen.slipped + 2 * seen.half_cycle_unknown or " "  # RINEX's loss of lock and signal strength indicators
+    ssi = min(max(int(seen.cn0_dbhz / 6), 1), 9)
+    code_and_phase = f"{seen.pseudorange_m:14.3f} {ssi}{seen.phase_cycles:14.3f}{lli}{ssi}"
+    return f"{code_and_phase}{seen.doppler_hz:14.3f} {ssi}{seen.cn0_dbhz:14.3f}"
+
+
+def epoch_text(gps_s: int, observed: Sequence[Observables], signals: Sequence[Signal] = (L1_CA,)) -> str:
+    """`signals` are those of the header."""
     moment = to_calendar(gps_s)
+    cells = {(each.link.satellite, each.link.signal): _cells(each) for each in observed}
+    satellites = dict.fromkeys(each.link.satellite for each in observed)
+    by_system = _by_system(signals)
     lines = [f"> {moment:%Y %m %d %H %M}{moment.second:11.7f}  0{len(satellites):3}"]
-    for each in satellites:
-        lli = each.slipped + 2 * each.half_cycle_unknown or " "  # RINEX's loss of lock and signal strength indicators
-        ssi = min(max(int(each.cn0_dbhz / 6), 1), 9)
-        code_and_phase = f"{each.pseudorange_m:14.3f} {ssi}{each.phase_cycles:14.3f}{lli}{ssi}"
-        lines.append(f"{each.satellite}{code_and_phase}{each.doppler_hz:14.3f} {ssi}{each.cn0_dbhz:14.3f}")
+    for satellite in satellites:
+        columns = (f"{cells.get((satellite, signal), ''):{_SIGNAL_WIDTH}}" for signal in by_system[satellite.system])
+        lines.append(f"{satellite}{''.join(columns)}".rstrip())
     return "\n".join(lines) + "\n"
 
 

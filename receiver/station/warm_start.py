@@ -4,14 +4,25 @@ import json
 import logging
 import math
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from receiver.errors import InputError
 from receiver.files import read_text, replace_file
-from receiver.gnss import GPS_PRNS, Ephemeris, Ionosphere, Navigation, Position, from_utc, to_calendar
+from receiver.gnss import (
+    Ephemeris,
+    Ionosphere,
+    Navigation,
+    Orbit,
+    Position,
+    System,
+    from_utc,
+    orbit_from_json,
+    orbit_to_json,
+    to_calendar,
+)
 from receiver.gnss.navigation import UtcParameters
 from receiver.station.folder import OWN_NAME
 from receiver.tracking import ReceiverSettings
@@ -25,13 +36,22 @@ _FRESH_S = 4 * 3600  # an ephemeris's fit interval
 _WIDEST_CRYSTAL_HZ = 200e3  # 127 ppm of L1, and the search reaches 100
 
 
+def _stored(orbit: Orbit) -> dict[str, Any]:
+    """With what RINEX states beside the orbit."""
+    return orbit_to_json(orbit) | {each.name: getattr(orbit, each.name) for each in fields(orbit) if not each.compare}
+
+
 def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> None:
     """Writes state.json. What this run has not found is carried over from the settings that the run began with."""
     if start.gps_s is None:
         return
     decoded = start.navigation
     known = earlier.navigation or Navigation()
-    orbits = (decoded.ephemeris(prn, start.gps_s) or known.ephemeris(prn, start.gps_s) for prn in GPS_PRNS)
+    names = sorted({*decoded.broadcast(), *known.broadcast()})
+    orbits = [decoded.ephemeris(name, start.gps_s) or known.ephemeris(name, start.gps_s) for name in names]
+    # No almanac of the other systems is read, so their last ephemerides say which of them are in view.
+    others = (name for name in names if name.system != System.GPS)
+    rough = (decoded.rough_orbit(name, start.gps_s) or known.rough_orbit(name, start.gps_s) for name in others)
     position = start.position or earlier.rough_position
     utc = decoded.utc or known.utc
     document = {
@@ -42,8 +62,9 @@ def save_state(folder: Path, start: WarmStart, earlier: ReceiverSettings) -> Non
         "crystal_hz": start.crystal_hz,
         "ionosphere": asdict(decoded.ionosphere) if decoded.ionosphere else None,
         "utc": asdict(utc) if utc else None,
-        "ephemerides": [asdict(orbit) for orbit in orbits if orbit],
-        "almanacs": [asdict(orbit) for orbit in (known.almanacs | decoded.almanacs).values()],
+        "ephemerides": [_stored(orbit) for orbit in orbits if orbit and orbit.system == System.GPS],
+        "beyond_gps": [_stored(orbit) for orbit in rough if orbit],
+        "almanacs": [_stored(orbit) for orbit in (known.almanacs | decoded.almanacs).values()],
     }
     replace_file(folder / _STATE, json.dumps(document))
 
@@ -52,6 +73,8 @@ def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
     if document["format_version"] > FORMAT_VERSION or not abs(float(document["crystal_hz"])) < _WIDEST_CRYSTAL_HZ:
         raise ValueError("it is of a newer glintrx, or its crystal is impossible")
     saved = Navigation(almanacs={orbit.prn: orbit for orbit in (Ephemeris(**each) for each in document["almanacs"])})
+    for stored in document.get("beyond_gps", ()):  # each is used for ranges only while it fits the time
+        saved.add(orbit_from_json(stored))
     if terms := document["ionosphere"]:
         saved.ionosphere = Ionosphere(*(tuple(map(float, terms[key])) for key in ("alpha", "beta")))
     # A clock that has gone backwards has been reset. Then the satellites' week soon shows stale orbits.

@@ -54,8 +54,8 @@ class Receiver:
             for band in inputs.bands
         }
         self._searched = {band: tracker for band, tracker in self._trackers.items() if not band.is_handed_over}
-        self._tracker, *_others = self._trackers.values()
-        self.navigator = Navigator(self._tracker, settings)  # OLD: add _others
+        self._tracker, *others = self._trackers.values()
+        self.navigator = Navigator(self._tracker, settings, others)
         by_signal = {signal: tracker for band, tracker in self._searched.items() for signal in band.signals}
         self._plan = SearchPlan(list(by_signal), settings.crystal_hz)
         self.recorder = Recorder(

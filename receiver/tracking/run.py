@@ -98,7 +98,7 @@ def replay(
     others = {"second": second, "l2": l2, "l2_second": l2_second}
     others |= {"l5": l5, "l5_second": l5_second, "g1": g1, "g1_second": g1_second}
     receiver = open_receiver(source, Storage(folder, source.duration_s), settings, others)
-    if settings.navigation and not settings.navigation.ephemerides:  # OLD: .broadcast()
+    if settings.navigation and not settings.navigation.broadcast():
         log.warning("A warm start needs RINEX navigation: with SP3 or an almanac the orbits are read from the signal.")
     summary = receiver.run(watch, lambda: source.is_behind)
     if not summary.satellites and not receiver.first_found:

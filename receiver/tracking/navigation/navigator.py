@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -10,15 +11,17 @@ import numpy as np
 from receiver.arrays import Flags
 from receiver.geometry import Trajectory
 from receiver.geometry.datums import position_warning
-from receiver.gnss import SPEED_OF_LIGHT_M_S, Link, Position, utc_text
-from receiver.gnss.position import solve_clock, solve_position
+from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link, Position, System, utc_text
+from receiver.gnss.position import Ranges, solve_clock, solve_position
 from receiver.tracking.channels.break_watch import Discontinuity
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
+from receiver.tracking.navigation.given_time import Sighted, expected_ms, takes_time
 from receiver.tracking.navigation.message_store import MessageStore
-from receiver.tracking.navigation.observables import HatchFilter, Pseudorange, ranges_at
+from receiver.tracking.navigation.observables import HatchFilter, Pseudorange, is_for_ranging, ranges_at
 from receiver.tracking.navigation.sample_gaps import GapFinder
 from receiver.tracking.navigation.state import SETTLED_FIXES, Fixes, NavigationState
+from receiver.tracking.navigation.time_keeper import TimeKeeper
 from receiver.tracking.navigation.time_vote import vote
 from receiver.tracking.settings import ReceiverSettings
 
@@ -28,13 +31,24 @@ _FEWEST_TO_BLAME = 5  # four satellites always fit a position and a clock
 _WARNED_REJECTIONS = 3  # solutions in a row, so that one bad range passes without a word
 _MOST_REJECTIONS = 40  # then a channel is on a reflection or a false code: a wrong orbit is renewed within 30 s
 _CLOCK_AGREEMENT_M = 1000.0  # allows a rough position, and still catches a millisecond's 300 km
+_IN_STEP_MS = 0.03  # between bands, whose filters differ, and for a rough position
+_IN_STEP_SBAS_MS = 0.25  # its orbit may be only the middle of its station
 _RETRACTED_FIXES = 60  # at most: far more than are made before the data bits show a loss
 _WEEK_JUMP_S = 86_400  # time that moves by more than a day has been given another week
 
 
 class Navigator:
-    def __init__(self, tracker: Tracker, settings: ReceiverSettings) -> None:
+    """`tracker` is the main band's, whose samples the clock counts.
+
+    A further band's satellites join the fix if they are of a system that the main band lacks, and in step with it.
+    """
+
+    def __init__(self, tracker: Tracker, settings: ReceiverSettings, others: Sequence[Tracker] = ()) -> None:
         self._tracker = tracker
+        self._trackers = [tracker, *(each for each in others if all(map(takes_time, each.signals)))]
+        self._time_keeper = TimeKeeper(tracker.signals, settings)
+        self._in_step: set[Channel] = set()  # of those that need not be in the fix
+        self._clock_number = 0  # of the system that keeps the time
         self._settings = settings
         self._last_clock: Clock | None = None
         self._clock_channels: set[Channel] = set()  # those that set it
@@ -43,9 +57,13 @@ class Navigator:
         self._left_trajectory = False
         self._earlier_fixes: deque[tuple[float, Fixes]] = deque(maxlen=_RETRACTED_FIXES)  # before each, by its time
         self.messages = MessageStore(settings)
-        self.hatch_filter = HatchFilter(tracker)
+        self.hatch_filters = {each: HatchFilter(each) for each in self._trackers}  # the main band's first
         self.gap_finder = GapFinder()
         self.state = NavigationState()
+
+    @property
+    def _channels(self) -> list[Channel]:
+        return [channel for tracker in self._trackers for channel in tracker.channels.values()]
 
     def now_gps_s(self) -> float | None:
         return float(self.state.clock.gps_s(self._tracker.engine.sample)) if self.state.clock else None
@@ -84,21 +102,25 @@ class Navigator:
 
     def outliers(self) -> list[Channel]:
         """The channels that have disagreed with the rest for so long that they should be acquired again."""
-        return [each for each in self._tracker.channels.values() if self._rejections.get(each, 0) >= _MOST_REJECTIONS]
+        return [each for each in self._channels if self._rejections.get(each, 0) >= _MOST_REJECTIONS]
 
     def listen(self) -> bool:
-        """Take in the ranges and the messages, at each lock check. True if they have overturned the week."""
-        self.hatch_filter.update()
+        """Take in the ranges and the messages, at each lock check. True if they have overturned the time."""
+        for hatch_filter in self.hatch_filters.values():
+            hatch_filter.update(self._tracker.seconds)
+        if is_corrected := self._time_keeper.follow_messages(self._channels):
+            self.gap_finder.forget_readings()
+            self.state = replace(self.state, fixes=self.state.fixes.with_the_mean_of(Fixes()))
         before_s = self.messages.near_gps_s
-        tow_ms, agreeing = vote(self._tracker.channels.values())
+        tow_ms, agreeing = vote(self._channels)
         for channel in agreeing if len(agreeing) > 1 else ():
             channel.time.is_confirmed = True
         if any(channel.time.is_confirmed for channel in agreeing):
             self.messages.note_time(tow_ms / 1000)
-        heard = {channel: channel.time.take_subframes() for channel in self._tracker.channels.values()}
+        heard = {channel: channel.time.take_subframes() for channel in self._channels}
         if subframes := [(channel.link, subframe) for channel in agreeing for subframe in heard[channel]]:
             self.messages.add(subframes)
-        return before_s is not None and abs((self.messages.near_gps_s or 0) - before_s) > _WEEK_JUMP_S
+        return is_corrected or (before_s is not None and abs((self.messages.near_gps_s or 0) - before_s) > _WEEK_JUMP_S)
 
     def note_discontinuity(self, broken: Discontinuity) -> None:
         """One that is found late may have spoilt the fixes since, so they are taken out of the mean."""
@@ -111,45 +133,105 @@ class Navigator:
         self._last_clock = self._last_clock and replace(self._last_clock, drift=None)
         self._clock_channels = set()
 
-    def _pseudoranges(self) -> list[Pseudorange]:
-        """Of the healthy satellites whose time and orbit are known."""
-        if (near_gps_s := self.messages.near_gps_s) is None:
-            return []
-        usable = []
-        for channel, observation in self.hatch_filter.observations.items():
-            orbit = self.messages.ephemeris(channel.link, near_gps_s)
-            if channel.time.is_confirmed and orbit and not orbit.health:
-                sent_gps_ms = channel.time.gps_ms(observation.period, 1000 * near_gps_s)
-                usable.append(Pseudorange(channel, observation, orbit, sent_gps_ms))
-        return usable
+    def _sighted(self, gps_s: float) -> list[Sighted]:
+        """The synchronised channels of all bands whose satellites have a healthy orbit."""
+        sighted = []
+        for hatch_filter in self.hatch_filters.values():
+            for channel, observation in hatch_filter.observations.items():
+                orbit = self.messages.ephemeris(channel.link, gps_s) if channel.sync.is_found else None
+                if orbit and orbit.is_healthy and orbit.fdma_channel == channel.link.fdma_channel:
+                    sighted.append(Sighted(channel, observation, orbit))
+        return sighted
+
+    def _is_main(self, channel: Channel) -> bool:
+        return channel.link.signal in self._tracker.signals
+
+    def _is_for_the_fix(self, sighted: Sighted) -> bool:
+        is_new_system = all(each.system != sighted.orbit.system for each in self._tracker.signals)
+        is_wanted = self._is_main(sighted.channel) or (is_new_system and sighted.channel in self._in_step)
+        return is_wanted and is_for_ranging(sighted.orbit)
+
+    def _through_the_air(self, ranges: Ranges) -> Ranges:
+        if not self._settings.atmosphere:
+            return ranges
+        return replace(ranges, troposphere=True, ionosphere=self.messages.heard.ionosphere)
+
+    def _search_for_time(self) -> None:
+        """If no channel has it."""
+        guess_s = self._time_keeper.guess_gps_s(self._tracker.seconds)
+        if not guess_s or not (antenna := self.antenna) or any(each.time.is_confirmed for each in self._channels):
+            return
+        sighted = [
+            each for each in self._sighted(guess_s) if self._is_main(each.channel) and is_for_ranging(each.orbit)
+        ]
+        noise_m = np.array([each.observation.noise_m for each in sighted])
+        carriers_hz = np.array([each.channel.link.carrier_hz for each in sighted])
+        air = Ranges(guess_s, np.zeros((len(sighted), 3)), np.zeros(len(sighted)), noise_m, carriers_hz=carriers_hz)
+        now = Clock(self._tracker.engine.sample, 0, 0.0, self._tracker.spec.rate_hz)
+        if gps_s := self._time_keeper.search(sighted, antenna, self._through_the_air(air), now):
+            self.messages.note_time(gps_s % WEEK_S, gps_s)
 
     def solve(self) -> None:
         """Position and clock; or with too few satellites, the clock alone if the position is known."""
-        self.gap_finder.note(self._tracker.seconds, self.hatch_filter.observations)
-        self.state = replace(self.state, trusted=frozenset())
-        if not (pseudoranges := self._pseudoranges()):
+        self._search_for_time()
+        self.gap_finder.note(self._tracker.seconds, self.hatch_filters[self._tracker].observations)
+        self.state = replace(self.state, used=frozenset(), trusted=frozenset())
+        if (near_gps_s := self.messages.near_gps_s) is None:
             return
+        sighted = self._sighted(near_gps_s)
+        pseudoranges = [
+            Pseudorange(*each, each.channel.time.gps_ms(each.observation.period, 1000 * near_gps_s))
+            for each in sighted
+            if each.channel.time.is_confirmed and self._is_for_the_fix(each)
+        ]
+        if (clock := self._solve_clock(pseudoranges)) and (antenna := self.antenna):
+            self._time_keeper.give(sighted, clock, antenna)
+            self._check_the_others(sighted, {each.channel for each in pseudoranges}, clock, antenna)
+
+    def _solve_clock(self, pseudoranges: list[Pseudorange]) -> Clock | None:
+        if not any(self._is_main(each.channel) for each in pseudoranges):
+            return None
         round_ms, ranges = ranges_at(pseudoranges)
-        if self._settings.atmosphere:
-            ranges = replace(ranges, troposphere=True, ionosphere=self.messages.heard.ionosphere)
+        ranges = self._through_the_air(ranges)
+        number = self._clock_number
         ahead_m = 0.0  # of the round time
         agree = np.zeros(len(pseudoranges), bool)
         if fix := solve_position(ranges, self.state.fixes.latest):
-            ahead_m = fix.clock_m
+            number, ahead_m = next(iter(fix.clocks_m.items()))
             agree = fix.used
             self._add_fix(fix.position, round_ms / 1000 - ahead_m / SPEED_OF_LIGHT_M_S)
         elif self.antenna:
             ahead_m, agree = solve_clock(ranges, self.antenna, _CLOCK_AGREEMENT_M)
             agree &= agree.sum() > len(agree) / 2
         self._count_rejections([each.channel for each in pseudoranges], agree)
-        if used := {each.channel for each, agrees in zip(pseudoranges, agree, strict=True) if agrees}:
-            sample = self._tracker.engine.sample
-            clock = Clock(sample, round_ms, -ahead_m / SPEED_OF_LIGHT_M_S, self._tracker.spec.rate_hz)
-            if self._last_clock:  # no sample was lost if a channel has run on since the last solution
-                clock = clock.after(self._last_clock, is_unbroken=bool(used & self._clock_channels))
-            self._last_clock = clock
-            self._clock_channels = used
-            self.state = replace(self.state, clock=clock, trusted=frozenset(each.link for each in used))
+        if not (used := {each.channel for each, agrees in zip(pseudoranges, agree, strict=True) if agrees}):
+            return None
+        clock = Clock(self._tracker.engine.sample, round_ms, -ahead_m / SPEED_OF_LIGHT_M_S, self._tracker.spec.rate_hz)
+        if self._last_clock:  # no sample was lost if a channel has run on since the last solution
+            has_run_on = any(map(self._is_main, used & self._clock_channels))
+            clock = clock.after(self._last_clock, is_unbroken=has_run_on and number == self._clock_number)
+        self._last_clock = clock
+        self._clock_channels = used
+        self._clock_number = number
+        links = frozenset(each.link for each in used)
+        self.state = replace(self.state, clock=clock, used=links, trusted=links)
+        return clock
+
+    def _check_the_others(self, sighted: list[Sighted], ranged: set[Channel], clock: Clock, antenna: Position) -> None:
+        """Those of further bands, and those not for ranging, are trusted if their times are where the clock says."""
+        others = [each for each in sighted if not (self._is_main(each.channel) and is_for_ranging(each.orbit))]
+        others = [each for each in others if each.channel.time.is_confirmed]
+        self._in_step = set()
+        for each, expected in zip(others, expected_ms(others, clock, antenna) if others else (), strict=True):
+            late_ms = expected - (each.channel.time.gps_ms(each.observation.period, clock.whole_ms) - clock.whole_ms)
+            if abs(late_ms) < (_IN_STEP_SBAS_MS if each.orbit.system == System.SBAS else _IN_STEP_MS):
+                self._in_step.add(each.channel)
+            elif each.channel.link not in self._warned_of:
+                self._warned_of.add(each.channel.link)
+                message = "%s's %s is %.3f ms out of step with the receiver's clock, and is left out while it is."
+                log.warning(message, each.channel.link.satellite, each.channel.link.signal.name.upper(), late_ms)
+        trusted = self.state.used | {each.link for each in self._in_step - ranged}
+        self.state = replace(self.state, trusted=trusted)
 
     def _count_rejections(self, channels: list[Channel], agree: Flags) -> None:
         can_blame = len(channels) >= _FEWEST_TO_BLAME and self.state.clock

@@ -85,6 +85,10 @@ class GapFinder:
         """Those found, and a break whose length is not yet known."""
         return [*self._found, *([self._unmeasured(self._broken)] if self._broken else [])]
 
+    def forget_readings(self) -> None:
+        """The channels' times have been corrected, which is no gap."""
+        self._readings = {}
+
     def note_loss(self, seconds: float | None) -> None:
         """One that the source has announced. It is listed even if the satellites cannot measure it."""
         self._announced_s.append(seconds)

@@ -44,4 +44,5 @@ class Fixes:
 class NavigationState:
     clock: Clock | None = None
     fixes: Fixes = field(default_factory=Fixes)
-    trusted: frozenset[Link] = frozenset()  # those that agreed in the latest solution
+    used: frozenset[Link] = frozenset()  # in the latest solution
+    trusted: frozenset[Link] = frozenset()  # those, and the others that agree with it

@@ -9,16 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.gnss import SPEED_OF_LIGHT_M_S, TYPICAL_TRAVEL_S, Ephemeris, Position, length, satellite_state
+from receiver.gnss import SPEED_OF_LIGHT_M_S, TYPICAL_TRAVEL_S, Orbit, Position, length, satellite_state
 from receiver.tracking.navigation.clock import Clock
 
 _STEERING_S = 300.0  # in which it is drawn to the codes' time. A metre of their noise is then 0.02 Hz of Doppler
 _MOST_ERROR_S = 1e-5  # in which a range changes by up to 8 mm. Beyond it the clock is set anew
 
 
-def clock_step_s(
-    steps_s: Floats, orbits: Sequence[Ephemeris], antenna: Position, gps_s: Floats, is_moving: bool
-) -> float:
+def clock_step_s(steps_s: Floats, orbits: Sequence[Orbit], antenna: Position, gps_s: Floats, is_moving: bool) -> float:
     """What the carriers' steps between two times have in common, beyond the satellites' and the antenna's motion."""
     satellites_ecef_m, clocks_s = satellite_state(orbits, gps_s[:, None] - TYPICAL_TRAVEL_S)
     lines_m = satellites_ecef_m - antenna.ecef_m

@@ -1,50 +1,24 @@
 """Writing what other GNSS programs read, while the receiver runs: RINEX observations and orbits, and NMEA."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
-import numpy as np
-
-from receiver.arrays import Floats
 from receiver.errors import InputError
 from receiver.files import create, create_file, refuse_existing, replace_file
 from receiver.geometry import Geoid
-from receiver.gnss import SPEED_OF_LIGHT_M_S, Ephemeris, week_and_tow
+from receiver.gnss import Orbit, Position, System, week_and_tow
 from receiver.records import nmea, rinex
-from receiver.tracking.channels.tracker import Channel, Tracker
-from receiver.tracking.navigation.clock import Clock
+from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.navigation.navigator import Navigator
-from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.navigation.visibility import Sky
-from receiver.tracking.recording.carrier_clock import CarrierClock, clock_step_s
+from receiver.tracking.recording.rinex_band import RinexBand
 from receiver.tracking.recording.storage import Storage
 from receiver.tracking.settings import ReceiverSettings
 
 NmeaOut = Callable[[str], None] | None  # is given the sentences of each fix, whether or not they go to a file
-
-
-class _Arc(NamedTuple):
-    """Unbroken carrier phase."""
-
-    gps_s: int  # its latest epoch
-    inverted: bool
-    may_have_slipped: bool
-    clock_settings: int
-    cycles: int = 0  # taken off, so that the phase starts near the range
-
-
-class _Check(NamedTuple):
-    sample: int
-    observations: Mapping[Channel, Observation]
-
-    def carrier_range_s(self, channel: Channel, clock: Clock) -> float:
-        """Less the observation's `mean_s`, it is the smoothed pseudorange but for what all channels share."""
-        seen = self.observations[channel]
-        travel_s = clock.seconds_since(channel.time.gps_ms(seen.period, clock.whole_ms), self.sample)
-        return travel_s - seen.code_s + seen.code_minus_carrier_s
 
 
 class RinexNmeaWriter:
@@ -61,11 +35,11 @@ class RinexNmeaWriter:
         self._geoid = Geoid.egm96() if settings.nmea or send else None  # now, so that a bad grid is refused at once
         self._stem: Path | None = None
         self._streams: dict[str, BinaryIO] = {}
-        self._last_check = _Check(0, {})
-        self._carrier_clock = CarrierClock()
-        self._arcs: dict[Channel, _Arc] = {}
-        self._orbits: dict[Ephemeris, None] = {}
-        self._fixes = self._last_epoch = 0
+        self._bands = [RinexBand(each, navigator, settings.is_moving) for each in navigator.hatch_filters.values()]
+        self._signals = [signal for each in navigator.hatch_filters for signal in each.signals]
+        self._signal_ids = {signal.system: signal.rinex_code for signal in reversed(self._signals)}
+        self._orbits: dict[Orbit, None] = {}
+        self._fixes = self._last_epoch = self._last_sample = 0
         self.files: dict[str, Path] = {}  # by suffix
 
     def _needs_new_files(self, gps_s: float) -> bool:
@@ -121,7 +95,8 @@ class RinexNmeaWriter:
         if path := state.fixes.trajectory:
             east, north, _ = position.axes @ (path.ecef_m[1] - path.ecef_m[0]) / (path.gps_s[1] - path.gps_s[0])
             velocity = east, north
-        cn0_dbhz = {link: channel.lock.cn0_dbhz for link, channel in self._tracker.channels.items()}
+        trackers = self._navigator.hatch_filters
+        cn0_dbhz = {link: channel.lock.cn0_dbhz for each in trackers for link, channel in each.channels.items()}
         seen = [
             nmea.SatelliteInView(link.satellite, angles.elevation_deg, angles.azimuth_deg, cn0_dbhz.get(link))
             for link, angles in sky.items()
@@ -129,77 +104,40 @@ class RinexNmeaWriter:
         ]
         geoid_m = float(self._geoid.height_m(position.lat_deg, position.lon_deg)) if self._geoid else 0.0
         utc = self._navigator.messages.heard.utc
-        used = {link.satellite for link in state.trusted}
-        return nmea.sentences(nmea.Report(now_s, position, geoid_m, velocity, seen, used, utc))
+        used = {link.satellite for link in state.used}
+        return nmea.sentences(nmea.Report(now_s, position, geoid_m, velocity, seen, used, utc, self._signal_ids))
 
     def _write_epoch(self) -> None:
         """Epochs are whole seconds of GPS time, interpolated between the lock checks either side."""
         navigator = self._navigator
+        before_sample = self._last_sample
+        self._last_sample = self._tracker.engine.sample
+        for band in self._bands:
+            band.check(self._last_sample)
         clock = navigator.state.clock
-        before = self._last_check
-        now = self._last_check = _Check(self._tracker.engine.sample, navigator.hatch_filter.observations)
         if not (clock and clock.drift is not None and navigator.clock_is_current and navigator.antenna):
             return
-        second = math.floor(float(clock.gps_s(now.sample)))
-        timed = [each for each in now.observations if each.time.is_confirmed and each.time.broken_at is None]
-        timed = [each for each in timed if each in before.observations]
-        orbits = {each: orbit for each in timed if (orbit := navigator.messages.ephemeris(each.link, second))}
-        if not orbits:
-            return
-        phases_s = self._phases_s(timed, orbits, clock, before, now)
-        if second == self._last_epoch or clock.seconds_since(1000 * second, before.sample) > 1e-3:
+        second = math.floor(float(clock.gps_s(self._last_sample)))
+        orbits = [orbit for band in self._bands for orbit in band.advance(clock, navigator.antenna, second)]
+        if not orbits or second == self._last_epoch or clock.seconds_since(1000 * second, before_sample) > 1e-3:
             return
         self._last_epoch = second
-        by_name = sorted(timed, key=lambda each: each.link.satellite)
-        found = [self._observables(each, phases_s[each], second, clock, before, now) for each in by_name]
-        self._arcs = {each: self._arcs[each] for each in timed}
+        found = [each for band in self._bands for each in band.observables(clock, second)]
+        found.sort(key=lambda each: each.link.satellite)
         if ".obs" not in self._streams:
-            utc = navigator.messages.heard.utc
-            self._write(".obs", rinex.observation_header(navigator.antenna, second, self._settings.is_moving, utc))
-        self._write(".obs", rinex.epoch_text(second, found))
-        if not all(orbit in self._orbits for orbit in orbits.values()):
-            self._orbits |= dict.fromkeys(orbits.values())
+            self._write(".obs", self._header(navigator.antenna, second))
+        self._write(".obs", rinex.epoch_text(second, found, self._signals))
+        if not all(orbit in self._orbits for orbit in orbits):
+            self._orbits |= dict.fromkeys(orbits)
             self._write_orbits()
 
-    def _phases_s(
-        self, channels: list[Channel], orbits: Mapping[Channel, Ephemeris], clock: Clock, *checks: _Check
-    ) -> dict[Channel, Floats]:
-        """Advance the carriers' clock, and give each carrier's range on it at both checks."""
-        antenna = self._navigator.antenna
-        assert antenna
-        ranges_s = {each: np.array([check.carrier_range_s(each, clock) for check in checks]) for each in channels}
-        steps_s = np.diff([ranges_s[each] for each in orbits])[:, 0]
-        samples = [check.sample for check in checks]
-        gps_s = clock.gps_s(np.array(samples))
-        step_s = clock_step_s(steps_s, list(orbits.values()), antenna, gps_s, self._settings.is_moving)
-        offsets_s = self._carrier_clock.advance(clock, samples, step_s, -self._navigator.hatch_filter.shared_s)
-        return {each: ranges_s[each] + offsets_s for each in channels}
-
-    def _observables(
-        self, channel: Channel, phases_s: Floats, second: int, clock: Clock, *checks: _Check
-    ) -> rinex.Observables:
-        times_s = [clock.seconds_since(1000 * second, check.sample) for check in checks]
-        ranges_s = phases_s - [check.observations[channel].mean_s for check in checks]
-        span_s = times_s[1] - times_s[0]
-        range_s, phase_s = (first - (last - first) * times_s[0] / span_s for first, last in (ranges_s, phases_s))
-
-        assert channel.time.decoder
-        carrier_hz = channel.link.carrier_hz
-        may_have_slipped = channel.time.slipped_at is not None
-        arc = _Arc(second, channel.time.decoder.inverted, may_have_slipped, self._carrier_clock.settings)
-        last = self._arcs.get(channel)
-        goes_on = last is not None and last == arc._replace(gps_s=second - 1, cycles=last.cycles)
-        cycles = last.cycles if last and goes_on else round((phase_s - range_s) * carrier_hz)
-        self._arcs[channel] = arc._replace(cycles=cycles)
-        return rinex.Observables(
-            channel.link.satellite,
-            pseudorange_m=range_s * SPEED_OF_LIGHT_M_S,
-            phase_cycles=phase_s * carrier_hz - cycles + 0.5 * arc.inverted,
-            doppler_hz=(phases_s[0] - phases_s[1]) / span_s * carrier_hz,
-            cn0_dbhz=channel.lock.cn0_dbhz,
-            slipped=not goes_on,
-            half_cycle_unknown=arc.may_have_slipped,
-        )
+    def _header(self, antenna: Position, second: int) -> str:
+        """It lists the GLONASS channels that are known by now. The navigation file has those of the rest."""
+        messages = self._navigator.messages
+        orbits = (orbit for orbit in messages.healthy_orbits(second) if orbit.system == System.GLONASS)
+        channels: dict[str, int] = {orbit.satellite: orbit.fdma_channel for orbit in orbits}
+        is_moving = self._settings.is_moving
+        return rinex.observation_header(antenna, second, is_moving, messages.heard.utc, self._signals, channels)
 
     def _write_orbits(self) -> None:
         path = self.files[".obs"].with_suffix(".nav")
