@@ -96,7 +96,7 @@ OPTIONS = {
     "ppm": Elsewhere("receiver/cli/test_every_option.py", "3"),
     "bias-tee": Elsewhere("receiver/cli/test_every_option.py", ""),
     "buffer": Elsewhere(_RADIOS, "2"),
-    "signal": Case("l2c"),
+    "signal": Case("e1"),
     "time": Case("2024-07-09T10:00:11Z"),
     # The site
     "position": Case("47.61,11.32,1672.5"),
@@ -192,7 +192,7 @@ _WARM = f"{_SAMPLES} {_POSITION} --nav=IN/orbits.rnx --out=records"
 _LIFTED = {"geoid": Case("IN/geoid.nc", "--position-datum=geoid")}
 _DEPTH = {"reflector-height": Case("972", "without:surface-height")}
 _SIMULATED = {"systems": Case("GE"), "signal": Case("e1")}
-_RECEIVER = _LIFTED | _DEPTH | {"duration": Case("3.3"), "systems": Case("GE"), "signal": Case("e1")}
+_RECEIVER = _LIFTED | _DEPTH | {"duration": Case("3.3"), "systems": Case("GE")}
 _RECEIVER |= {"time": Elsewhere(_BANDS, "2024-07-09T10:00:11Z")}
 _RUN = _RECEIVER | {
     "source": Case("IN/long.bin", "without:input"),
@@ -226,7 +226,7 @@ USES = {
             "atmosphere": Case("none", _FIX),
         },
     ),
-    "record": Use(f"record {_SAMPLES} --duration=0.01 --out=saved", None, False),
+    "record": Use(f"record {_SAMPLES} --duration=0.01 --out=saved", {"signal": Case("l2c")}, False),
     "replay": Use(f"replay {_WARM} --surface-height=844", _RECEIVER),
     "replay, mono": Use(
         f"replay {_WARM} --surface-height=844 --mode=mono", {"mode": Case("gors"), "slaves": Case("2")}

@@ -24,6 +24,8 @@ from frontends.live import LiveSource
 from frontends.radios import DRIVERS, pace, rtl, soapy
 from frontends.radios.device import Address
 from frontends.ring import Ring
+from receiver.config.groups import SampleOptions
+from receiver.config.sources import source_options
 from receiver.records.nmea import Report, sentences
 from receiver.records.nmea_reading import fixes_in
 from receiver.records.rinex import navigation_text
@@ -436,6 +438,23 @@ def test_an_overflow_is_a_marked_gap_also_in_what_is_recorded(glintrx, signals, 
 def test_what_a_soapy_radio_is_told(tmp_path, soapy_radio, model, settings, key, value):
     pieces_until_unplugged(soapy_radio(model, settings))
     assert told(tmp_path).get(key) == value
+
+
+@pytest.mark.parametrize(
+    ("model", "signal", "systems", "tuned_hz", "rate_hz"),
+    [
+        ("b200", None, None, 1575.42e6, 4e6),
+        ("b200", None, "GEC", 1575.42e6, 4e6),
+        ("b200", None, "R", 1602e6, 9e6),
+        ("b200", "e5a", None, 1176.45e6, 20e6),
+        ("Airspy", None, None, 1575.42e6, 2.5e6),
+        ("Airspy", "g1", None, 1602e6, 10e6),
+    ],
+)
+def test_a_soapy_radio_is_tuned_for_the_signals(soapy_radio, model, signal, systems, tuned_hz, rate_hz):
+    url = soapy_radio(model, data=counting(1, 4e6))
+    with open_source(url, source_options(SampleOptions(), signal, systems)) as source:
+        assert (source.streams[0].tuned_hz, source.spec.rate_hz, source.spec.if_hz) == (tuned_hz, rate_hz, 0)
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,12 @@ def test_a_radio_gets_its_options(from_radio):
     assert done.commands.items() >= expected.items()
 
 
+@pytest.mark.parametrize(("signal", "tuned_hz"), [("e1", 1_575_420_000), ("g1", 1_602_000_000)])
+def test_a_stick_is_tuned_for_the_signal_and_as_wide_as_it_can_be(from_radio, signal, tuned_hz):
+    done = from_radio("", f"--signal={signal}")
+    assert done.commands.items() >= {rtl.RATE: 2_400_000, rtl.FREQUENCY: tuned_hz}.items()
+
+
 def test_what_a_radio_or_its_url_overrules_is_named(from_radio):
     done = from_radio("?gain=10&rate=2.4e6", "--gain=20", "--rate=2.048e6", "--format=ci16")
     assert (done.status, done.commands[rtl.GAIN]) == (0, 100)
