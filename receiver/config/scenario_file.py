@@ -20,10 +20,8 @@ from receiver.config.station_file import option_name, parse_table, read_toml
 from receiver.errors import InputError
 from receiver.files import PathLike
 from receiver.geometry import Mask, Surface, read_weather
-from receiver.gnss import Position, Satellite, from_utc, read_navigation, utc_text
-from receiver.gnss.ephemeris import Orbit
+from receiver.gnss import Orbit, Position, Satellite, from_utc, read_navigation, signals_in_band, utc_text
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import signals_in_band
 from receiver.simulation import Oscillator, Reflector, Scenario
 from receiver.simulation.faults import FAULT_KINDS, Fault
 from receiver.simulation.front_end import passband_hz

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.arrays import Bytes, Complexes, Floats
-from receiver.gnss import Ionosphere, Link, Signal
-from receiver.gnss.ephemeris import Orbit
+from receiver.gnss import L1_CA, Ionosphere, Link, Orbit, Signal
 from receiver.simulation.message import symbols
 
 _BOC61_CELLS = 12  # half periods of its subcarrier in a chip
@@ -50,6 +49,8 @@ class Component(NamedTuple):
             return chips
         indexes = periods // signal.symbol_periods
         first = int(indexes[0])
+        if (signal.system, signal.symbol_s) == (L1_CA.system, L1_CA.symbol_s):  # LNAV stands in for L2C's message
+            link = Link(link.satellite, L1_CA)
         data = symbols(link, orbit, first, int(indexes[-1]) + 1 - first, constellation, ionosphere)
         return chips * data[indexes - first]
 

@@ -10,9 +10,8 @@ from frontends.carriers import BANDS
 from receiver.arrays import Complexes, Flags, Floats
 from receiver.geometry import ReflectionModel
 from receiver.geometry.platform import excess_path_from
-from receiver.gnss import SPEED_OF_LIGHT_M_S, length, satellite_state, seen_from
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Orbit, length, satellite_state, seen_from
 from receiver.gnss.delays import troposphere_delay_m
-from receiver.gnss.ephemeris import Orbit
 from receiver.simulation.scenario import Scenario
 from receiver.simulation.sea import sea_field
 

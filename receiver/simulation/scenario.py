@@ -21,10 +21,19 @@ from receiver.geometry import (
     Surface,
     Trajectory,
 )
-from receiver.gnss import SIGNALS, Ionosphere, Link, Navigation, Position, Satellite, Signal, System
-from receiver.gnss.ephemeris import Orbit
+from receiver.gnss import (
+    SIGNALS,
+    Ionosphere,
+    Link,
+    Navigation,
+    Orbit,
+    Position,
+    Satellite,
+    Signal,
+    System,
+    signals_in_band,
+)
 from receiver.gnss.nominal import nominal_constellation
-from receiver.gnss.signals import signals_in_band
 from receiver.simulation.faults import DROPOUTS, Fault
 from receiver.simulation.front_end import passband_hz
 from receiver.simulation.message import as_broadcast, current_issue

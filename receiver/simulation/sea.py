@@ -3,8 +3,7 @@
 import numpy as np
 
 from receiver.arrays import Complexes, Floats
-from receiver.gnss import SPEED_OF_LIGHT_M_S, seen_from
-from receiver.gnss.ephemeris import Orbit
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Orbit, seen_from
 from receiver.simulation.scenario import Scenario, seed_of
 
 _FEWEST_SCATTERERS = 64  # for their sum to be nearly Gaussian

@@ -16,8 +16,7 @@ import numpy as np
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
 from receiver.errors import InputError
-from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link
-from receiver.gnss.ephemeris import Orbit
+from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link, Orbit
 from receiver.gnss.signals.modulation import Bpsk
 from receiver.records import BLOCK_S, OpenGpsWriter, Sidecar, opengps
 from receiver.simulation.front_end import FrontEnd
