@@ -12,10 +12,10 @@ from receiver.reports.page import new_figure, save_figure
 from receiver.reports.plots import ACCENT, WATER
 from receiver.tracking import Detection
 from receiver.tracking.acquisition.detect import shortest_s
+from receiver.tracking.acquisition.dwell import dwell_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import head_samples
 from receiver.tracking.acquisition.spectrum import power_spectrum
-from receiver.tracking.acquisition.verification import dwell_s
 
 _REACH_HZ = 3000  # shows the peak's side lobes, 500 Hz apart
 _SHOWN_POINTS = np.arange(-30, 31)  # half chips: the peak, any reflection, and some noise

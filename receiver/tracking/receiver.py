@@ -8,9 +8,10 @@ from itertools import count
 from receiver.files import make_folder
 from receiver.gnss import Satellite, System, week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.input_check import refuse_if_swapped
-from receiver.tracking.acquisition.verification import DWELL_S, Detection
+from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.bands import as_searched, in_order, links_in
 from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Tracker
 from receiver.tracking.inputs import BandInput, Inputs

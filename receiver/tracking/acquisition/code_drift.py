@@ -18,8 +18,9 @@ from receiver.arrays import Bytes, Floats
 from receiver.gnss import L1_CA, Signal
 from receiver.tracking.acquisition.baseband import Baseband, Spectrum, tone, transform
 from receiver.tracking.acquisition.detect import cold_search, is_snapshot, middle_hz
+from receiver.tracking.acquisition.dwell import dwell_s
 from receiver.tracking.acquisition.fft_search import Power, is_short, matched_filter
-from receiver.tracking.acquisition.verification import Detection, dwell_s
+from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.nco import PERIOD_CHIPS
 
 _TRACKABLE_DRIFT = 6e-6  # of C/A against its carrier: a chip in 0.16 s, which the DLL can follow

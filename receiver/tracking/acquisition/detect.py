@@ -11,11 +11,11 @@ from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss import L1_CA, Link, Signal, System
 from receiver.tracking.acquisition.contrast import reflection_chips
+from receiver.tracking.acquisition.dwell import dwell_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, Windows, is_short
 from receiver.tracking.acquisition.verification import (
     SNAPSHOT_S,
     Detection,
-    dwell_s,
     pilot_segment,
     screen,
     verify,

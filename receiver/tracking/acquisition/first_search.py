@@ -20,6 +20,7 @@ from receiver.tracking.acquisition.detect import (
     search_beside,
     shortest_s,
 )
+from receiver.tracking.acquisition.dwell import DWELL_S, dwell_s
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search
 from receiver.tracking.acquisition.input_check import (
     check_format,
@@ -28,7 +29,7 @@ from receiver.tracking.acquisition.input_check import (
     cure_drift,
     refuse_other_files,
 )
-from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
+from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.nco import PERIOD_S
 
 log = logging.getLogger(__name__)

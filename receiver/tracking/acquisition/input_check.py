@@ -15,9 +15,10 @@ from receiver.errors import InputError
 from receiver.gnss import Signal
 from receiver.tracking.acquisition.code_drift import CodeFit, path_s, search_in_step, seen_with
 from receiver.tracking.acquisition.detect import cold_search, crystal_search, find_satellites, glimpse_search, middle_hz
+from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.spectrum import Repetition, code_repetition
-from receiver.tracking.acquisition.verification import DWELL_S, Detection
+from receiver.tracking.acquisition.verification import Detection
 
 log = logging.getLogger(__name__)
 

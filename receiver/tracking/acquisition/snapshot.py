@@ -10,8 +10,9 @@ from receiver.errors import InputError, check_types
 from receiver.gnss import L1_CA, Navigation, Position, from_utc
 from receiver.tracking.acquisition.coarse_time import CoarseFix, Guess, NoFixError, coarse_fix, dopplers_oppose_orbits
 from receiver.tracking.acquisition.code_drift import mirrored
+from receiver.tracking.acquisition.dwell import DWELL_S, dwell_s
 from receiver.tracking.acquisition.first_search import first_search, warn_of_mirror
-from receiver.tracking.acquisition.verification import DWELL_S, Detection, dwell_s
+from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.bands import choose_signals, in_order, stream_of
 
 log = logging.getLogger(__name__)

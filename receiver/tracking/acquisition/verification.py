@@ -1,7 +1,7 @@
 """The second stage of acquisition: the engine dwells on a candidate, to verify it and to measure it finely."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,45 +15,50 @@ from receiver.gnss.signals import link_of
 from receiver.tracking.acquisition.contrast import (
     Wipeoff,
     background_taps_chips,
-    best_wipeoff,
     contrast,
     contrast_threshold,
     is_coherent,
     power_threshold,
-    secondary_wipeoff,
+)
+from receiver.tracking.acquisition.dwell import (
+    NEAR_TAPS_CHIPS,
+    NOISE_TAPS_CHIPS,
+    TAPS_CHIPS,
+    Dwell,
+    coherent_sums,
+    correlate,
+    dwell_s,
+    first_period,
+    first_whole,
+    fitted_wipeoff,
+    lacks_data,
+    peak_taps_chips,
+    retuned,
+    sum_periods,
+    symbol_periods,
+    total_power,
+    trial_offsets_hz,
 )
 from receiver.tracking.acquisition.fft_search import CANDIDATES
-from receiver.tracking.acquisition.main_peak import MAIN_PEAK_TAPS_CHIPS, main_peak_chips
+from receiver.tracking.acquisition.main_peak import main_peak_chips
 from receiver.tracking.nco import (
     PERIOD_CHIPS,
     PERIOD_S,
     Replica,
     block_periods,
-    code_periods,
     link_steps,
     new_engine,
-    period_chips,
     tap_counts,
 )
 
-DWELL_S = 0.2  # gives the Doppler to about 1 Hz
 FALSE_ALARM_RATE = 1e-6  # at most, for each satellite searched for in noise
 SNAPSHOT_S = 0.066  # a shorter recording has too few samples beyond the search for a test of their own
 
-_SUMS_IN_A_SYMBOL = 5  # at least, so that its edge spoils no more than one coherent sum in five
-_OFFSETS = np.arange(-10, 11) / 10  # in a sum's bandwidth, which is at least a search's Doppler step
-_TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the peak and its flanks, wherever in a search's half chip it lies
-_NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
-_NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
 _BALANCE_TAPS = 2  # either side, for early minus late: the DLL's own spacing
-_FINE_BINS = 1024  # of the squared sums' spectrum, which puts them 0.12 Hz apart for C/A
 _SCREENING_S = SNAPSHOT_S  # the 16 ms searched, and then 12 fresh sums of 4 ms
-_SCREENING_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
 _SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
 _FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
 _SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest recording that is searched
-_NEAR_OFFSETS_HZ = np.arange(-25, 26, 1.25)  # about a verified Doppler, a quarter of a dwell's bandwidth apart
-_ALIAS_OFFSETS_HZ = np.arange(-2.5, 3, 1.25)  # the same about its two aliases
 _FEW_SYMBOLS = 12  # up to so many fitted signs add little to the contrast of noise
 _SNAPSHOT_REACH_HZ = 375.0  # at most: a search's step of 500 Hz leaves no more
 _FIRST_CONTRAST_S = 0.025  # shows the contrast of a satellite from 36 dB-Hz, and spares it the whole dwell's cost
@@ -96,93 +101,23 @@ class Detection:
         return Replica(self.link, self.doppler_hz, self.code_start_sample, self.cl_segment)
 
 
-def dwell_s(samples: Bytes, spec: SampleSpec) -> float:
-    return min(len(samples) / spec.values_per_sample / spec.rate_hz, DWELL_S)
-
-
-def _symbol_periods(signal: Signal) -> int:
-    return signal.symbol_periods * code_periods(signal)
-
-
-def _sum_periods(signal: Signal) -> int:
-    """Summed coherently: a primary code if a secondary one changes its sign, and else a part of a symbol."""
-    return code_periods(signal) if signal.pilot_secondary else max(_symbol_periods(signal) // _SUMS_IN_A_SYMBOL, 1)
-
-
-def _offsets_hz(signal: Signal) -> Floats:
-    """From a candidate's Doppler. A sum of one period is the same at all of them."""
-    periods = _sum_periods(signal)
-    return np.round(_OFFSETS / (periods * PERIOD_S), 6) if periods > 1 else np.zeros(1)
-
-
-def _taps_chips(signal: Signal) -> Floats:
-    return MAIN_PEAK_TAPS_CHIPS if signal.modulation.side_peak_chips else _TAPS_CHIPS
-
-
-def _first_period(spec: SampleSpec, replica: Replica) -> int:
-    """Which period of its code the samples begin in."""
-    return replica.counts(spec)[2] // (period_chips(replica.link.signal) * CHIP)
-
-
-def _first_whole(spec: SampleSpec, replica: Replica, after_s: float = 0.0) -> int:
-    """The first period that may begin a coherent sum. The one with which the samples begin is partial."""
-    first = 1 + math.ceil(after_s / PERIOD_S)
-    signal = replica.link.signal
-    return first + -(_first_period(spec, replica) + first) % code_periods(signal) if signal.pilot_secondary else first
-
-
-def _correlate(samples: Bytes, spec: SampleSpec, replica: Replica, taps_chips: Iterable[float]) -> Complexes:
-    """The sums as [period, tap]. The first is of the part of a period with which the samples begin."""
-    taps = tap_counts(taps_chips)
-    engine = new_engine(spec, 1, len(taps), round(DWELL_S / PERIOD_S) + 2)
-    replica.start(engine, 0, spec, taps)
-    engine.run(samples[: round(DWELL_S * spec.rate_hz) * spec.values_per_sample])
-    return engine.sums(0).conj() if spec.inverted else engine.sums(0)
-
-
-def _coherent_sums(sums: Complexes, periods: int, offsets_hz: Floats) -> Complexes:
-    """[sum, offset, tap], from [period, tap]."""
-    count = len(sums) // periods
-    rotations = np.exp(-2j * np.pi * PERIOD_S * np.outer(offsets_hz, np.arange(periods)))
-    return rotations @ sums[: count * periods].reshape(count, periods, sums.shape[1])
-
-
-def _power(sums: Complexes) -> Floats:
-    return np.sum(sums.real**2 + sums.imag**2, axis=0)
-
-
-def _fine_offset_hz(prompt: Complexes, periods: int, coarse_hz: float) -> float:
-    """Squaring removes the signs and leaves a tone at twice the offset."""
-    sum_s = periods * PERIOD_S
-    sums = _coherent_sums(prompt[:, None], periods, np.array([coarse_hz]))[:, 0, 0]
-    sums = sums * np.exp(-2j * np.pi * coarse_hz * sum_s * np.arange(len(sums)))
-    return coarse_hz + np.fft.fftfreq(_FINE_BINS, 2 * sum_s)[abs(np.fft.fft(sums**2, _FINE_BINS)).argmax()]
-
-
-def _wipeoff(link: Link, prompt: Complexes, times_s: Floats, offsets_hz: Floats, first_period: int = 0) -> Wipeoff:
-    if not link.signal.pilot_secondary:
-        return best_wipeoff(prompt, times_s, offsets_hz, _symbol_periods(link.signal))
-    chips = (first_period + np.arange(len(prompt))) // code_periods(link.signal)
-    return secondary_wipeoff(prompt, times_s, offsets_hz, chips, link.tracked_secondary)
-
-
 def _balance_chips(amplitudes: Floats, peak: int) -> float:
     """Where early and late balance, next to the strongest tap."""
     balance = amplitudes[: -2 * _BALANCE_TAPS] - amplitudes[2 * _BALANCE_TAPS :]
     crossings = np.flatnonzero((balance[:-1] <= 0) & (balance[1:] > 0))
     if not len(crossings):
-        return float(_TAPS_CHIPS[peak])
+        return float(TAPS_CHIPS[peak])
     before = crossings[abs(crossings + _BALANCE_TAPS + 0.5 - peak).argmin()]
     tap = before + _BALANCE_TAPS + balance[before] / (balance[before] - balance[before + 1])
-    return float(np.interp(tap, np.arange(len(_TAPS_CHIPS)), _TAPS_CHIPS))
+    return float(np.interp(tap, np.arange(len(TAPS_CHIPS)), TAPS_CHIPS))
 
 
 def _stands_out(signal: Signal, prompt: Complexes, background: Complexes, wipeoff: Wipeoff, rate: float) -> bool:
     """Over as many periods as `background` has."""
     periods, taps = background.shape
     weights = wipeoff.weights[:periods]
-    if not signal.pilot_secondary and periods > _FEW_SYMBOLS * _symbol_periods(signal):
-        symbols = _coherent_sums((prompt[:periods] * weights)[:, None], _symbol_periods(signal), np.zeros(1))
+    if not signal.pilot_secondary and periods > _FEW_SYMBOLS * symbol_periods(signal):
+        symbols = coherent_sums((prompt[:periods] * weights)[:, None], symbol_periods(signal), np.zeros(1))
         if not is_coherent(symbols.ravel()):
             return False
     return contrast(prompt[:periods], background, weights) > contrast_threshold(taps, rate)
@@ -193,7 +128,7 @@ def _detection(spec: SampleSpec, candidate: Replica, offset_hz: float, delay_chi
     delay_s = delay_chips / link.signal.chip_rate_hz
     code_samples = len(candidate.code) * CHIP / link_steps(spec, link, candidate.doppler_hz)[1]
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
-    start = round((candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
+    start = round(float(candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
     doppler_hz = round(float(candidate.doppler_hz + offset_hz), 1)
     return Detection.of(link, doppler_hz, start, round(10 * math.log10(cn0_hz), 1), candidate.pilot_segment)
 
@@ -208,69 +143,49 @@ def _delay_chips(
     return main_peak_chips(signal, profile / math.sqrt(noise), stored.rate_hz * stored.values_per_sample / 2)
 
 
-class _Dwell:
-    """A candidate's sums at [period, tap], from the first period that may begin a coherent sum."""
-
-    def __init__(self, samples: Bytes, spec: SampleSpec, candidate: Replica) -> None:
-        self.candidate = candidate
-        self._spec = spec
-        self._signal = signal = candidate.link.signal
-        self.periods = _sum_periods(signal)
-        self.first = _first_whole(spec, candidate)
-        sums = _correlate(samples, spec, candidate, [*_taps_chips(signal), *_NOISE_TAPS_CHIPS])[self.first :]
-        self.sums = sums[:, : -len(_NOISE_TAPS_CHIPS)]
-        self.noise = float(np.mean(abs(sums[:, -len(_NOISE_TAPS_CHIPS) :]) ** 2))  # of one period
-
-    def exceeds_noise(self, searched_s: float) -> bool:
-        fresh_sums = self.sums[_first_whole(self._spec, self.candidate, searched_s) - self.first :]
-        fresh = _coherent_sums(fresh_sums, self.periods, _offsets_hz(self._signal))
-        if not len(fresh):
-            return False
-        tested = _power(fresh)
-        noise_margin = 1 + _NOISE_SIGMAS / math.sqrt(len(self.sums) * len(_NOISE_TAPS_CHIPS))
-        threshold = power_threshold(len(fresh), FALSE_ALARM_RATE / (CANDIDATES * tested.size)) * noise_margin
-        return bool(tested.max() > threshold * self.periods * self.noise > 0)
-
-    def measure(self) -> tuple[int, float, Wipeoff]:
-        """The strongest tap, the Doppler's offset, and the signs."""
-        offsets_hz = _offsets_hz(self._signal)
-        power = _power(_coherent_sums(self.sums, self.periods, offsets_hz))
-        coarse, peak = divmod(int(power.argmax()), power.shape[1])
-        offset_hz = _fine_offset_hz(self.sums[:, peak], self.periods, offsets_hz[coarse])
-        # The squared sums cannot tell Dopplers so far apart, and a jammer can mislead the coarse choice.
-        alias_hz = 1 / (2 * self.periods * PERIOD_S)
-        trials_hz = np.r_[_NEAR_OFFSETS_HZ, np.add.outer([-alias_hz, alias_hz], _ALIAS_OFFSETS_HZ).ravel()]
-        times_s = PERIOD_S * np.arange(len(self.sums))
-        wipeoff = _wipeoff(self.candidate.link, self.sums[:, peak], times_s, offset_hz + trials_hz)
-        return peak, offset_hz + alias_hz * round((wipeoff.offset_hz - offset_hz) / alias_hz), wipeoff
-
-
 def verify(samples: Bytes, spec: SampleSpec, candidate: Replica, searched_s: float) -> Detection | None:
     """The test leaves out the first `searched_s`, which chose the candidate, so that its false-alarm rate is known."""
     signal = candidate.link.signal
-    dwell = _Dwell(samples, spec, candidate)
-    if not dwell.exceeds_noise(searched_s):
+    dwell = Dwell(samples, spec, candidate)
+    if not dwell.exceeds_noise(searched_s, FALSE_ALARM_RATE / CANDIDATES):
         return None
     peak, offset_hz, wipeoff = dwell.measure()
-    if dwell.periods == 1:  # so the offset may be hundreds of hertz, which dims each sum and lets a fast code slip
-        candidate = candidate._replace(doppler_hz=round(candidate.doppler_hz + offset_hz, 1))
-        dwell = _Dwell(samples, spec, candidate)
+    if dwell.periods == 1:
+        candidate = retuned(samples, spec, candidate, offset_hz)
+        dwell = Dwell(samples, spec, candidate)
         peak, offset_hz, wipeoff = dwell.measure()
 
     taps_chips = background_taps_chips(dwell_s(samples, spec), signal)
     first_s = _FIRST_CONTRAST_S + (dwell.first - 1) * PERIOD_S
     parts = samples[: round(first_s * spec.rate_hz) * spec.values_per_sample], samples
-    backgrounds = (_correlate(part, spec, candidate, taps_chips)[dwell.first :] for part in parts)
+    backgrounds = (correlate(part, spec, candidate, taps_chips)[dwell.first :] for part in parts)
     if not any(_stands_out(signal, dwell.sums[:, peak], each, wipeoff, FALSE_ALARM_RATE) for each in backgrounds):
         return None
 
-    final = _coherent_sums(dwell.sums, dwell.periods, np.array([offset_hz]))[:, 0]
-    snr = np.maximum(_power(final) / (len(final) * dwell.periods * dwell.noise) - 1, 1e-3)
+    final = coherent_sums(dwell.sums, dwell.periods, np.array([offset_hz]))[:, 0]
+    snr = np.maximum(total_power(final) / (len(final) * dwell.periods * dwell.noise) - 1, 1e-3)
     profile = wipeoff.weights @ dwell.sums
     delay_chips = _delay_chips(spec, signal, np.sqrt(snr), peak, profile, len(dwell.sums) * dwell.noise)
     if delay_chips is None:
         return None
-    return _detection(spec, candidate, offset_hz, delay_chips, snr.max() / (dwell.periods * PERIOD_S))
+    found = _detection(spec, candidate, offset_hz, delay_chips, snr.max() / (dwell.periods * PERIOD_S))
+    return None if lacks_data(samples, spec, found.replica, dwell.noise) else found
+
+
+def _snapshot_sums(
+    padded: Bytes, spec: SampleSpec, candidate: Replica, seconds: float, reach_hz: float
+) -> tuple[Complexes, Wipeoff] | None:
+    """At [period, tap], and how to add them up; None if that leaves no hope of a satellite."""
+    sums = correlate(padded, spec, candidate, [*peak_taps_chips(candidate.link.signal), *NOISE_TAPS_CHIPS])
+    near, far = np.hsplit(sums, [-len(NOISE_TAPS_CHIPS)])
+    first_end_s = candidate.code_start_sample / spec.rate_hz % PERIOD_S or PERIOD_S
+    edges_s = np.clip(first_end_s + PERIOD_S * np.arange(-1, len(sums)), 0, seconds)
+    times_s = (edges_s[:-1] + edges_s[1:]) / 2
+    offsets_hz = np.arange(-reach_hz, reach_hz, 1 / (_SNAPSHOT_STEPS * seconds))
+    prompt = near[:, total_power(near).argmax()]
+    wipeoff = fitted_wipeoff(candidate.link, prompt, times_s, offsets_hz, first_period(spec, candidate))
+    is_hopeful = abs(wipeoff.weights @ near).max() ** 2 > _HOPELESS_POWER * total_power(far).mean()
+    return (near, wipeoff) if is_hopeful else None
 
 
 def verify_snapshot(samples: Bytes, spec: SampleSpec, candidate: Replica) -> Detection | None:
@@ -278,27 +193,25 @@ def verify_snapshot(samples: Bytes, spec: SampleSpec, candidate: Replica) -> Det
     signal = candidate.link.signal
     seconds = dwell_s(samples, spec)
     padded = np.pad(samples, (0, round(PERIOD_S * spec.rate_hz) * spec.values_per_sample))  # ends the last period
-    sums = _correlate(padded, spec, candidate, [*_taps_chips(signal), *_NOISE_TAPS_CHIPS])
-    near, far = np.hsplit(sums, [-len(_NOISE_TAPS_CHIPS)])
-    first_end_s = candidate.code_start_sample / spec.rate_hz % PERIOD_S or PERIOD_S
-    edges_s = np.clip(first_end_s + PERIOD_S * np.arange(-1, len(sums)), 0, seconds)
-    reach_hz = min(round(1 / (_sum_periods(signal) * PERIOD_S)), _SNAPSHOT_REACH_HZ)
-    offsets_hz = np.arange(-reach_hz, reach_hz, 1 / (_SNAPSHOT_STEPS * seconds))
-    prompt = near[:, _power(near).argmax()]
-    times_s = (edges_s[:-1] + edges_s[1:]) / 2
-    wipeoff = _wipeoff(candidate.link, prompt, times_s, offsets_hz, _first_period(spec, candidate))
+    reach_hz = min(round(1 / (sum_periods(signal) * PERIOD_S)), _SNAPSHOT_REACH_HZ)
+    summed = _snapshot_sums(padded, spec, candidate, seconds, reach_hz)
+    if summed and sum_periods(signal) == 1:
+        candidate = retuned(samples, spec, candidate, summed[1].offset_hz)
+        summed = _snapshot_sums(padded, spec, candidate, seconds, 1 / seconds)
+    if not summed:
+        return None
+    near, wipeoff = summed
     profile = wipeoff.weights @ near
     peak = int(abs(profile).argmax())
-    if not abs(profile[peak]) ** 2 > _HOPELESS_POWER * _power(far).mean():
-        return None
-    background = _correlate(padded, spec, candidate, background_taps_chips(seconds, signal))
+    background = correlate(padded, spec, candidate, background_taps_chips(seconds, signal))
     if not _stands_out(signal, near[:, peak], background, wipeoff, FALSE_ALARM_RATE / _more_cells(signal, seconds)):
         return None
-    noise = float(_power(background).mean())
+    noise = float(total_power(background).mean())
     if (delay_chips := _delay_chips(spec, signal, abs(profile), peak, profile, noise)) is None:
         return None
     snr = max(abs(profile[peak]) ** 2 / noise - 1, 1e-3)
-    return _detection(spec, candidate, wipeoff.offset_hz, delay_chips, snr / seconds)
+    found = _detection(spec, candidate, wipeoff.offset_hz, delay_chips, snr / seconds)
+    return None if lacks_data(samples, spec, found.replica, noise * PERIOD_S / seconds) else found
 
 
 def _more_cells(signal: Signal, seconds: float) -> float:
@@ -316,16 +229,16 @@ def screen(samples: Bytes, spec: SampleSpec, candidates: Sequence[Replica], sear
         return candidates
     signal = candidates[0].link.signal
     stop = round(_SCREENING_S / PERIOD_S) - 1  # the last period is partial
-    firsts = [_first_whole(spec, each, searched_s) for each in candidates]
-    engine = new_engine(spec, len(candidates), len(_SCREENING_TAPS_CHIPS), stop + 3)
+    firsts = [first_whole(spec, each, searched_s) for each in candidates]
+    engine = new_engine(spec, len(candidates), len(NEAR_TAPS_CHIPS), stop + 3)
     for index, each in enumerate(candidates):
-        each.start(engine, index, spec, tap_counts(_SCREENING_TAPS_CHIPS))
+        each.start(engine, index, spec, tap_counts(NEAR_TAPS_CHIPS))
     engine.run(samples[:count])
     sums = np.hstack([engine.sums(index, first)[: stop - max(firsts)] for index, first in enumerate(firsts)])
-    coherent = _coherent_sums(sums, _sum_periods(signal), _offsets_hz(signal)[::2])
-    noise = np.median(_power(sums)) / len(sums)
-    peaks = _power(coherent).max(axis=0).reshape(len(candidates), -1).max(axis=1)
-    threshold = power_threshold(len(coherent), _SCREENING_FALSE_ALARM) * _sum_periods(signal) * noise
+    coherent = coherent_sums(sums, sum_periods(signal), trial_offsets_hz(signal)[::2])
+    noise = np.median(total_power(sums)) / len(sums)
+    peaks = total_power(coherent).max(axis=0).reshape(len(candidates), -1).max(axis=1)
+    threshold = power_threshold(len(coherent), _SCREENING_FALSE_ALARM) * sum_periods(signal) * noise
     return [each for each, power in zip(candidates, peaks, strict=True) if power > threshold]
 
 

@@ -9,8 +9,9 @@ from correlator_ext import CHIP, PERIOD
 from receiver.arrays import Bytes
 from receiver.gnss import Link
 from receiver.tracking.acquisition.detect import find_satellites
+from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import DopplerWindow
-from receiver.tracking.acquisition.verification import DWELL_S, verify
+from receiver.tracking.acquisition.verification import verify
 from receiver.tracking.bands import has_long_pilot
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.inputs import BandInput
