@@ -7,7 +7,7 @@ from receiver.geometry import Mask, Surface, read_trajectory
 from receiver.gnss import System
 from receiver.logs import warn_of_no_effect
 from receiver.tracking import LoopDesign, Mode, ReceiverSettings
-from receiver.tracking.bands import letters_of
+from receiver.tracking.bands import letters_of, usual_signal
 from receiver.tracking.settings import IN_VIEW
 
 
@@ -32,7 +32,7 @@ def receiver_settings(options: ReceiverOptions) -> ReceiverSettings:
     return ReceiverSettings(
         mode=mode,
         systems=options.signals.systems,
-        signal=options.signals.signal,
+        signal=options.signals.signal or usual_signal(options.signals.systems),
         channels=or_default(options.channels, usual_channels),
         mask=receiver_mask(options),
         atmosphere=weather_of(site),

@@ -42,18 +42,8 @@ class Receiver:
         self.first_found = found
         self._inputs = inputs
         pool = settings.channel_pool()
-        self._trackers = {
-            band: Tracker(
-                band.stream.spec,
-                band.signals,
-                pool.size,
-                settings.taps,
-                settings.loops,
-                settings.is_moving,
-                settings.channels,
-            )
-            for band in inputs.bands
-        }
+        layout = pool.size, settings.taps, settings.loops, settings.is_moving, settings.channels
+        self._trackers = {band: Tracker(band.stream.spec, band.signals, *layout) for band in inputs.bands}
         self._searched = {band: tracker for band, tracker in self._trackers.items() if not band.is_handed_over}
         self._tracker, *others = self._trackers.values()
         self.navigator = Navigator(self._tracker, settings, others)
@@ -70,7 +60,7 @@ class Receiver:
         }
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
         self._unchecked_break_s: float | None = None  # the latest, until satellites have been found after it
-        self._ever_locked: set[Satellite] = set()
+        self._ever_locked: set[Link] = set()
         self._scheduler.predict(0.0)
         self._scheduler.admit(found)
 
@@ -139,8 +129,7 @@ class Receiver:
     def _navigate(self, may_wait: bool) -> None:
         """The solution may wait only once there is a clock."""
         scheduler = self._scheduler
-        steady = (link.satellite for link, each in scheduler.channels.items() if each.lock.is_steady)
-        self._ever_locked.update(each for each in steady if each.is_named)
+        self._ever_locked.update(link for link, each in scheduler.channels.items() if each.lock.is_steady)
         if self.navigator.listen():
             self.recorder.end("week corrected")
             self.navigator.forget_clock()
@@ -154,15 +143,9 @@ class Receiver:
 
     def _predict(self, sky: Sky) -> None:
         """How quickly the Dopplers change, in every band."""
-        first = {link.satellite: link for link in sky}
-        for tracker in self._trackers.values():
-            seen = {link: first[link.satellite] for link in tracker.channels if link.satellite in first}
-            tracker.predict(
-                {
-                    link.satellite: link.carrier_hz / at.carrier_hz * sky[at].doppler_rate_hz_s
-                    for link, at in seen.items()
-                }
-            )
+        for band, tracker in self._trackers.items():
+            scale = band.signals[0].carrier_hz / self._tracker.signal.carrier_hz if band.is_handed_over else 1
+            tracker.predict({link.satellite: scale * seen.doppler_rate_hz_s for link, seen in sky.items()})
 
     def _search(self) -> None:
         scheduler = self._scheduler
@@ -192,8 +175,8 @@ class Receiver:
 
     def silent_bands(self) -> list[BandInput]:
         """The further bands in which satellites were looked for, and none was found."""
-        heard = {each.system for each in self._ever_locked}
-        unheard = [band for band in self._searched if band.flag and band.signals[0].system not in heard]
+        heard = {each.signal for each in self._ever_locked}
+        unheard = [band for band in self._searched if band.flag and heard.isdisjoint(band.signals)]
         return unheard + [band for band, handover in self._handovers.items() if handover.has_found_none]
 
     def warm_start(self) -> WarmStart:
@@ -231,7 +214,8 @@ class Receiver:
         gaps = self.navigator.gap_finder.gaps()
         elapsed_s = self.signal_seconds + sum(gap.length_s or 0 for gap in gaps)
         drift = state.clock.drift if state.clock else None
-        satellites = tuple(sorted(self._ever_locked, key=in_order))
+        unnamed = {as_searched(link) for link in self._ever_locked if as_searched(link) != link}  # but later named
+        satellites = tuple(sorted({link.satellite for link in self._ever_locked - unnamed}, key=in_order))
         return Summary(
             signal_seconds=round(self.signal_seconds, 6),
             gps_week=week_and_tow(now_s - elapsed_s)[0] if now_s else None,

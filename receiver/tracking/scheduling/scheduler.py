@@ -48,8 +48,7 @@ class Scheduler:
         if not now_s and self.settings.time:
             now_s = from_utc(self.settings.time) + signal_s
         if now_s and (antenna := self.navigator.antenna):
-            signals = list(self.trackers)
-            self.sky = predict_sky(self.navigator.messages.healthy_orbits(now_s), signals, antenna, now_s)
+            self.sky = predict_sky(self.navigator.messages.healthy_orbits(now_s), list(self.trackers), antenna, now_s)
         for channel in [each for each in self.channels.values() if each.link.signal.carrier.fdma_step_hz]:
             if (link := self._named(channel.link, channel.time.slot)) not in self.channels:
                 self.recorder.end("satellite mistaken", channel.link)
@@ -118,7 +117,7 @@ class Scheduler:
 
     def admit(self, found: Iterable[Detection]) -> None:
         for detection in found:
-            replica = detection.replica._replace(link=self._named(detection.replica.link))
+            replica = detection.replica._replace(link=self._named(detection.link))
             if replica.link in self.channels:
                 continue
             index = self._claim(sparing=replica.link) if replica.link in self.wanted else self.pool.claim()
