@@ -1,13 +1,11 @@
 """A satellite's time of transmission, from the headers in its data bits; and where its phase is in question."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from receiver.arrays import Floats
-from receiver.gnss import WEEK_S, Link, Signal
+from receiver.gnss import WEEK_S, Link
 from receiver.gnss.decoder import Header, Subframe
 from receiver.tracking.nco import engine_period_s
 
@@ -27,8 +25,7 @@ class TransmitTime:
 
     silent_limit_s = _SILENT_S
 
-    def __init__(self, link: Link | Signal) -> None:
-        link = link if isinstance(link, Link) else link.links[0]
+    def __init__(self, link: Link) -> None:
         signal = link.signal
         self.decoder = signal.decoder(link.satellite.number) if signal.decoder else None
         self._period_ms = round(1000 * engine_period_s(signal))
@@ -100,9 +97,6 @@ class TransmitTime:
         self._legible_s = self._legible_s + legible_s if legible_s else 0
         if legible_s and self._legible_s > _HEADER_S:
             self.silent_s += legible_s
-
-    def add_bits(self, bits: Sequence[bool], sync: Any, is_locked: bool) -> None:
-        self.add_symbols(2.0 * np.array(bits) - 1, sync.end_period, is_locked)
 
     def add_symbols(self, symbols: Floats, end_period: int, is_locked: bool) -> None:
         """The next ones, of which the last ends where this period begins."""
