@@ -15,10 +15,11 @@ from receiver.altimetry.series.level import Level, LevelSettings, no_level, seri
 from receiver.altimetry.series.spline import Curve
 from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.snr.arcs import FEWEST_ARC_FRINGES, Arc, arc_result
+from receiver.altimetry.snr.false_passes import FalsePassRisk
 from receiver.altimetry.snr.inversion import ROUNDS, at_its_mean, covered_arcs, refined
 from receiver.altimetry.snr.peaks import Peak, alone_near, arc_peaks
 from receiver.altimetry.snr.sightings import sightings_of
-from receiver.altimetry.snr.sigmas import EdgeDoubt, checked_heights, widened_level
+from receiver.altimetry.snr.sigmas import checked_heights, widened_level
 from receiver.altimetry.surfaces.choice import Expected, Surfaces, find_surfaces
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.arrays import Flags, Floats
@@ -119,19 +120,21 @@ def level_of_arcs(arcs: Sequence[Arc], antenna_height_m: float, expected: Expect
     surfaces = _find_water(seen, arcs, antenna_height_m, expected)
     water = seen[surfaces.water]
     others = set(seen.event[surfaces.others].tolist())
-    heights = {index: peaks[index][rank].verdict for index, rank in zip(water.event.tolist(), water.rank, strict=True)}
+    chosen = {index: peaks[index][rank] for index, rank in zip(water.event.tolist(), water.rank, strict=True)}
+    heights = {index: peak.verdict for index, peak in chosen.items()}
 
     curve, readings = _inverted(arcs, peaks, heights, others, settings)
     of_heights = _readings(arcs, heights)
-    edges = EdgeDoubt.of(curve, readings, of_heights, 3600 * settings.max_gap_h)
+    contrasts = np.array([peak.contrast for peak in chosen.values()])
+    risk = FalsePassRisk.of(curve, readings, of_heights, contrasts, surfaces.is_proved, 3600 * settings.max_gap_h)
     curve, mean_sigma_m = at_its_mean(curve, readings, arcs, _ANTENNA_BIAS_M)
     refraction_m = float(np.median([arcs[index].refraction_sigma for index in heights] * water.depth_m))
     mean_sigma_m = math.hypot(mean_sigma_m, SURVEYED_M, refraction_m)
-    level = widened_level(series_of(curve, readings, settings), edges, readings[curve.kept], 3600 * settings.max_gap_h)
+    level = widened_level(series_of(curve, readings, settings), risk, readings[curve.kept], 3600 * settings.max_gap_h)
 
     for index in seen.event.tolist():
         verdicts[index] = Refused(Refusal.NOT_WATER if index in others else Refusal.OUTLIER)
-    for index, verdict in zip(heights, checked_heights(heights.values(), of_heights, curve, edges), strict=True):
+    for index, verdict in zip(heights, checked_heights(heights.values(), of_heights, curve, risk), strict=True):
         verdicts[index] = verdict
     events = tuple(_event(*each, mean_sigma_m) for each in zip(arcs, peaks, verdicts, strict=True))
     depths_m = antenna_height_m - level.surface_height_m

@@ -1,9 +1,7 @@
-"""What the fit to arcs leaves out of its sigmas: a false pass at its edge, and the scatter of single arcs."""
+"""What the fit to arcs leaves out of its sigmas: passes that may be false, and the scatter of single arcs."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,42 +10,13 @@ from receiver.altimetry.methods import Refusal, Refused
 from receiver.altimetry.moving_level import ReadingTable
 from receiver.altimetry.series.level import BEYOND_S, Level
 from receiver.altimetry.series.spline import Curve
-from receiver.altimetry.series.spline_fit import OUTLIER_SIGMAS, fit_curve
+from receiver.altimetry.series.spline_fit import OUTLIER_SIGMAS
+from receiver.altimetry.snr.false_passes import FalsePassRisk
 from receiver.arrays import Floats
 
-_EDGE_S = 600.0  # an arc that begins or ends so near a gap is of the outermost pass
-_FALSE_EDGES = 0.06  # the share of those that is allowed for, so that one is at most 4 sigma off
 _ONSET_M_H = 0.3  # of a change that may be what has ended the data, as a storm's flood does
-_FEWEST_INNER = 4  # readings, for a curve without the outermost
 _SCATTERS = np.r_[0, 1.2 ** np.arange(-6, 20)]  # that are tried, over a signal's median sigma
 _SEA_STATE_M = 0.007  # waves and the weather move all arcs of one time alike, so the fit cannot see it
-
-
-@dataclass(frozen=True)
-class EdgeDoubt:
-    """The first or last pass beside a gap may be of land, since nothing beyond it can contradict it.
-
-    So the curve is compared with one that lacks them all.
-    """
-
-    curve: Curve
-    inner: Curve
-
-    @classmethod
-    def of(cls, curve: Curve, readings: ReadingTable, heights: ReadingTable, max_gap_s: float) -> Self:
-        """`readings` are the curve's, and `heights` those that it will be asked to check."""
-        kept = readings[curve.kept]
-        starts_s, ends_s = kept.stretches(max_gap_s).T
-        stretch = np.searchsorted(starts_s, kept.middles_s, "right") - 1
-        margins_s = np.minimum(kept.nodes_gps_s[:, 0] - starts_s[stretch], ends_s[stretch] - kept.nodes_gps_s[:, -1])
-        inner = kept[margins_s > _EDGE_S]
-        if len(inner.value_m) < _FEWEST_INNER:
-            return cls(curve, curve)
-        return cls(curve, fit_curve(inner, cover=kept.followed_by(heights)))
-
-    def sigma_m(self, nodes_gps_s: Floats, weights: Floats) -> Floats:
-        with_m, without_m = (each.sums(nodes_gps_s, weights)[0] for each in (self.curve, self.inner))
-        return math.sqrt(_FALSE_EDGES) * abs(with_m - without_m)
 
 
 def _beyond_s(gps_s: Floats, kept: ReadingTable, max_gap_s: float) -> Floats:
@@ -64,14 +33,14 @@ def _beyond_s(gps_s: Floats, kept: ReadingTable, max_gap_s: float) -> Floats:
     return np.maximum(firsts_s[of_row] - gps_s, gps_s - lasts_s[of_row]).clip(0, max_gap_s)
 
 
-def widened_level(level: Level, edges: EdgeDoubt, kept: ReadingTable, max_gap_s: float) -> Level:
-    edge_m = edges.sigma_m(level.gps_s[:, None], np.ones((len(level.gps_s), 1)))
-    edge_m = np.hypot(edge_m, _ONSET_M_H * _beyond_s(level.gps_s, kept, max_gap_s) / 3600)
-    return replace(level, sigma_m=np.sqrt(level.sigma_m**2 + edge_m**2 + _SEA_STATE_M**2))
+def widened_level(level: Level, risk: FalsePassRisk, kept: ReadingTable, max_gap_s: float) -> Level:
+    extra_m = risk.sigma_m(level.gps_s[:, None], np.ones((len(level.gps_s), 1)))
+    extra_m = np.hypot(extra_m, _ONSET_M_H * _beyond_s(level.gps_s, kept, max_gap_s) / 3600)
+    return replace(level, sigma_m=np.sqrt(level.sigma_m**2 + extra_m**2 + _SEA_STATE_M**2))
 
 
 def checked_heights(
-    heights: Iterable[Accepted], readings: ReadingTable, curve: Curve, edges: EdgeDoubt
+    heights: Iterable[Accepted], readings: ReadingTable, curve: Curve, risk: FalsePassRisk
 ) -> list[Accepted | Refused]:
     """Each with a sigma that holds what its signal's arcs scatter about the level, or as an outlier."""
     expected_m, curve_sigma_m = curve.sums(readings.nodes_gps_s, readings.weights)
@@ -82,7 +51,7 @@ def checked_heights(
         trials_m = np.hypot(sigmas_m[alike], np.median(sigmas_m[alike]) * _SCATTERS[:, None])
         is_wide_enough = np.mean(np.minimum((errors_m[alike] / trials_m) ** 2, OUTLIER_SIGMAS**2), axis=1) <= 1
         sigmas_m[alike] = trials_m[is_wide_enough.argmax() if is_wide_enough.any() else -1]
-    sigmas_m = np.hypot(sigmas_m, edges.sigma_m(readings.nodes_gps_s, readings.weights))
+    sigmas_m = np.hypot(sigmas_m, risk.sigma_m(readings.nodes_gps_s, readings.weights))
     return [
         replace(each, sigma_m=sigma_m) if abs(error_m) < OUTLIER_SIGMAS * sigma_m else Refused(Refusal.OUTLIER)
         for each, error_m, sigma_m in zip(heights, errors_m, sigmas_m.tolist(), strict=True)

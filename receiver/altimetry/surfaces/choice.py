@@ -10,7 +10,14 @@ from typing import Literal
 import numpy as np
 
 from receiver.altimetry.surfaces.by_turns import joined_stages
-from receiver.altimetry.surfaces.doubts import apart_from, at_one_depth, checked_water, contested, unproved_jump
+from receiver.altimetry.surfaces.doubts import (
+    apart_from,
+    at_one_depth,
+    checked_water,
+    contested,
+    is_proved,
+    unproved_jump,
+)
 from receiver.altimetry.surfaces.grouping import Group, group_sightings
 from receiver.altimetry.surfaces.sightings import Sightings
 from receiver.altimetry.surfaces.waves import has_waves, lacks_waves
@@ -69,6 +76,7 @@ class Surfaces:
     others: Integers  # the rows of the other surfaces
     doubt: str | None = None  # names the surfaces that could each be the water
     warning: str | None = None  # why some of the water's sightings may be of ground
+    is_proved: bool = False  # that all of them are of water
 
     def refuse_doubt(self) -> None:
         if self.doubt:
@@ -154,7 +162,7 @@ def _with_water(
     if len(either) < len(sure) / 2:  # or the other is the water's own
         sure = np.setdiff1d(sure, either)
         other_rows = np.union1d(other_rows, either)
-    return Surfaces((first, *listed), sure, other_rows, warning=warning)
+    return Surfaces((first, *listed), sure, other_rows, warning=warning, is_proved=is_proved(water, seen))
 
 
 def find_surfaces(

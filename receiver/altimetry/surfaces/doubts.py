@@ -28,6 +28,7 @@ _FEW = 9  # passes, among which one of a low bank would not stand out
 _ONE_SHORE_DEG = 75.0  # a field seldom keeps one height over a wider sector
 _GOOD_GUESS_M = 12.0  # a lone event so near the first guess is what the user has asked for
 _ONE_FIELD_DEG = 45.0  # the same where waves cannot be seen, and so nothing else speaks against water
+_STILL_SIGMAS = 1.5  # uneven ground scatters more than one surface's sigmas allow
 _HALF_TIDE_S = 6 * 3600.0
 _FAR_LOWER = 3.0  # times a surface's depth: peaks beyond are mostly noise
 _FEWEST_LOWER = 6  # fewer may be chance,
@@ -56,7 +57,7 @@ def contested(water: Group, still: Group, seen: Sightings) -> Integers:
     return water.rows[is_alike & ~np.isin(own.event, other.event)]
 
 
-def _is_proved(water: Group, seen: Sightings) -> bool:
+def is_proved(water: Group, seen: Sightings) -> bool:
     """That all its depths are of water: each has waves, or time explains them better than direction does."""
     return water.moves or bool(has_waves(seen)[water.rows].all())
 
@@ -65,7 +66,7 @@ def unproved_jump(water: Group, seen: Sightings) -> list[Integers]:
     """The rows on either side of a jump that could as well be from one surface to another; none if there is none."""
     own = seen[water.rows]
     jumps_m = abs(np.diff(own.depth_m)) * (np.diff(own.gps_s) < _JUMP_S)
-    if _is_proved(water, seen) or jumps_m.max(initial=0) < _JUMP_M:
+    if is_proved(water, seen) or jumps_m.max(initial=0) < _JUMP_M:
         return []
     parts = at_one_depth(water.rows, seen)
     return parts if len(parts) > 1 else []
@@ -87,7 +88,7 @@ def _doubt_of_still(own: Sightings, clutter: Sightings) -> str | None:
         found = f"{len(lower)} heights from {lower.min():.1f} to {lower.max():.1f} m down are of something lower"
         return f"The result is a still surface, and {found}, which may be the water. Narrow --reflector-range."
     first_deg, last_deg = own.sector_deg or (0, 359)
-    is_level = np.std(own.depth_m) < np.median(own.sigma_m) and np.ptp(own.gps_s) > _HALF_TIDE_S
+    is_level = np.std(own.depth_m) < _STILL_SIGMAS * np.median(own.sigma_m) and np.ptp(own.gps_s) > _HALF_TIDE_S
     if is_level and (last_deg - first_deg) % 360 < _ONE_FIELD_DEG and np.isinf(own.waves_sigma_m2).all():
         found = f"The surface stands still, and is seen only towards {first_deg:.0f} to {last_deg:.0f} degrees"
         return f"{found}. Check that it is not land that lies there."
@@ -119,13 +120,13 @@ def checked_water(
     if own.passes < _FEW and count < len(seen.event_starts) and not has_waves(own).all():
         found = "Some events show only other surfaces, and the others are too few to show that they are all of water"
         return sure, f"{found}. {_ADVICE}"
-    if _is_proved(water, seen):
+    if is_proved(water, seen):
         return sure, None
     if warning := _doubt_of_still(own, clutter):
         return sure, warning
     is_wavy = has_waves(own)
     stray = apart_from(replace(water, rows=sure[is_wavy]), sure[~is_wavy], seen) if is_wavy.any() else ()
-    if len(stray) or len(at_one_depth(sure, seen)) > 1:
+    if len(stray) or len(at_one_depth(sure, seen)) > 1 or np.std(own.depth_m) > _LOW_BANK_M:
         found = f"The heights differ by {np.ptp(own.depth_m):.2f} m, and nothing shows that the water has moved"
         return sure, f"{found}: some may be of land, or it moves too quickly to be followed, as in a seiche. {_ADVICE}"
     first_deg, last_deg = own.sector_deg or (0, 359)

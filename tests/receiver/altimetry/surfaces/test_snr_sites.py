@@ -179,3 +179,17 @@ def test_a_flood_that_sets_in_with_a_storm_is_within_the_sigma_at_the_gap_s_edge
 @pytest.mark.parametrize(("seed", "words"), [(6254, "something lower"), (6183, "not land that lies there")])
 def test_a_quay_or_a_field_that_is_all_that_can_be_followed_is_warned_of(tmp_path, seed, words):
     assert words in " ".join(score_site(seed, tmp_path).messages)
+
+
+@pytest.mark.parametrize("seed", [6004, 8043, 8368, 9032])
+def test_the_lumps_of_a_rough_sea_are_within_the_sigma(tmp_path, seed):
+    score = score_site(seed, tmp_path)
+    assert abs(score.errors[0].error_m).max() > 0.3
+    assert max(each.sigmas.max() for each in score.errors) < 4
+
+
+@pytest.mark.parametrize(
+    ("seed", "words"), [(7035, "some may be of land"), (7087, "some may be of land"), (8778, "not land that lies")]
+)
+def test_a_course_that_may_be_on_a_bank_is_warned_of(tmp_path, seed, words):
+    assert words in " ".join(score_site(seed, tmp_path).messages)
