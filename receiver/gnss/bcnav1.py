@@ -149,7 +149,9 @@ class Bcnav1Decoder(Decoder):
         self._symbols = kept[len(symbols) :]
         self._count += len(symbols)
         finds: list[Find] = []
-        for start in self._new_starts(kept[FRAME_SYMBOLS + 1 :]) if len(symbols) else ():
+        latest = self._starts[-1] if self._starts else None
+        is_within = latest and latest.likeness > _CLEAR_HEADER and self._count < latest.symbol + FRAME_SYMBOLS
+        for start in () if is_within or not len(symbols) else self._new_starts(kept[FRAME_SYMBOLS + 1 :]):
             finds += self._ended_frames(kept, start.symbol)
             if start.likeness > _CLEAR_HEADER:
                 before = start._replace(symbol=start.symbol - FRAME_SYMBOLS, second=(start.second - FRAME_S) % HOUR_S)

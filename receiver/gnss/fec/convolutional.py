@@ -7,7 +7,7 @@ from receiver.arrays import Bytes, Floats
 TAIL_BITS = 6
 _STATES = 1 << TAIL_BITS
 _GENERATORS = np.array([[1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1]], np.int8)  # 171 and 133 in octal
-_INVERSES = np.array([[0, 0, 1, 0, 1], [1, 1, 1, 1, 1]], np.int8)  # their products with the generators add up to 1
+_INVERSES = np.array([[1, 1, 1, 1, 1], [0, 0, 1, 0, 1]], np.int8)  # their products with the generators add up to 1
 _REGISTERS = np.arange(2 * _STATES)  # a new bit, above the state that it finds
 _SENT = 1.0 - 2 * (_GENERATORS @ (_REGISTERS >> np.arange(TAIL_BITS, -1, -1)[:, None] & 1) % 2)
 

@@ -6,11 +6,11 @@ from receiver.gnss.satellite import Satellite
 from receiver.gnss.signals.beidou import B1C, B2A
 from receiver.gnss.signals.galileo import E1, E5A
 from receiver.gnss.signals.glonass import G1
-from receiver.gnss.signals.gps import L1_CA, L2C, L5, QZSS_L1_CA, SBAS_L1
+from receiver.gnss.signals.gps import L1_CA, L2C, L5, QZSS_L1_CA, QZSS_L5, SBAS_L1
 from receiver.gnss.signals.link import Link, Signal
 
 SIGNALS = {signal.name: signal for signal in (L1_CA, L2C, E1, B1C, G1, L5, E5A, B2A)}
-_NAMESAKES = (QZSS_L1_CA, SBAS_L1)  # these go by the name of GPS's signal
+_NAMESAKES = (QZSS_L1_CA, QZSS_L5, SBAS_L1)  # these go by the name of GPS's signal on their carrier
 ALL_SIGNALS = (*SIGNALS.values(), *_NAMESAKES)
 
 
@@ -45,6 +45,7 @@ __all__ = [
     "L2C",
     "L5",
     "QZSS_L1_CA",
+    "QZSS_L5",
     "SBAS_L1",
     "SIGNALS",
     "Link",

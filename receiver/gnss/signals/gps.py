@@ -1,4 +1,4 @@
-"""GPS's civil signals and their ranging codes (IS-GPS-200, 3.3.2; IS-GPS-705), and the C/A of QZSS and SBAS."""
+"""GPS's civil signals and their ranging codes (IS-GPS-200, 3.3.2; IS-GPS-705), and their likes from QZSS and SBAS."""
 
 from dataclasses import replace
 from functools import cache, lru_cache
@@ -115,6 +115,16 @@ def q5_code(prn: int) -> Bytes:
     return _l5_code(row_of_prn("l5", prn)[1])
 
 
+@cache
+def qzss_i5_code(number: int) -> Bytes:
+    return _l5_code(row_of_prn("l5_qzss", number)[0])
+
+
+@cache
+def qzss_q5_code(number: int) -> Bytes:
+    return _l5_code(row_of_prn("l5_qzss", number)[1])
+
+
 def i5_secondary(prn: int) -> Bytes:
     return _NH10
 
@@ -170,6 +180,9 @@ L5 = Signal(
     isolation_db=22.0,  # the worst pair has about 26
 )
 QZSS_L1_CA = replace(L1_CA, system=System.QZSS, numbers=range(1, 11), primary_code=qzss_ca_code)
+QZSS_L5 = replace(
+    L5, system=System.QZSS, numbers=QZSS_L1_CA.numbers, primary_code=qzss_i5_code, pilot_code=qzss_q5_code
+)
 SBAS_L1 = replace(
     L1_CA, system=System.SBAS, numbers=range(20, 59), primary_code=sbas_ca_code, symbol_periods=2, decoder=None
 )

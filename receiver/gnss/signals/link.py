@@ -48,7 +48,7 @@ class Signal:
     decoder: type[Decoder] | None = None  # without one, time and orbits come from another signal
 
     def __hash__(self) -> int:
-        return hash((self.name, self.system))
+        return hash(self.name)  # a text keeps its hash, and links are looked up at every step
 
     @cached_property
     def carrier(self) -> Carrier:

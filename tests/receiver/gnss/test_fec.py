@@ -30,6 +30,12 @@ def test_the_convolutional_code_mends_any_four_symbols(seed, wrong):
     assert np.array_equal(convolutional.decode(symbols), bits)
 
 
+def test_symbols_that_are_all_right_need_no_search(monkeypatch):
+    monkeypatch.setattr(convolutional, "_viterbi", None)
+    bits = np.random.default_rng(0).integers(2, size=114, dtype=np.int8)
+    assert np.array_equal(convolutional.decode(1.0 - 2 * convolutional.encode(bits)), bits)
+
+
 @seeded
 @given(seed=st.integers(0, 2**32))
 def test_the_viterbi_decoder_finds_the_likeliest_of_all_messages(seed):

@@ -16,6 +16,7 @@ PEER_CRCS = {
     ("J", "l1ca"): 0x2D44F1D2,
     ("S", "l1ca"): 0x2572DA51,
     ("G", "l5"): 0xAE8D9FF0,
+    ("J", "l5"): 0xDAA6B0E9,
     ("E", "e1"): 0xC1C92A4B,
     ("E", "e5a"): 0xD51489AD,
     ("C", "b1c"): 0x838E803F,
