@@ -29,8 +29,9 @@ def test_the_demo_and_the_shell_examples_that_follow_it(glintrx, tmp_path, monke
     (tmp_path / "glintrx-demo").mkdir()
     result = glintrx("demo", "--json").result
     assert result["surface_height_m"] == pytest.approx(result["true_surface_height_m"], abs=0.03)
+    assert {each["satellite"][0] for each in result["events"] if each["accepted"]} >= set("GEC")
     assert result["report"] == "glintrx-demo-2/report.html"
-    assert re.findall(r'(?:src|href)="(\w+)', Path(result["report"]).read_text()) == ["data"] * 5
+    assert re.findall(r'(?:src|href)="(\w+)', Path(result["report"]).read_text()) == ["data"] * 4
     assert "exists already" in glintrx("demo", "--out", "glintrx-demo-2").err
 
     Path("glintrx-demo-2").replace("glintrx-demo")

@@ -1,6 +1,6 @@
 """The demonstration: the whole chain on a simulated mountain above a lake."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from receiver.reports.demo_report import demo_report
 from receiver.simulation import Scenario, simulate
 from receiver.tracking import Status, replay
 
-_START = datetime(2024, 7, 9, 10, 0, 27)  # just before a frame, so that the orbits are read in 21 s
+_START = datetime(2024, 7, 9, 10, 0, 27)  # just before a frame, so that GPS's orbits are read in 21 s
 
 SCENARIO = Scenario(
     start_gps_s=int(from_calendar(_START)),
@@ -31,6 +31,10 @@ SCENARIO = Scenario(
     ionosphere=Ionosphere((1.2e-8, 1.5e-8, -6e-8, -6e-8), (1e5, 1.3e5, -6.6e4, -3.3e5)),
     cn0_dbhz=lambda prn, seconds: np.full(len(seconds), 44.0 + prn % 5),
     clock_error_ppm=0.8,
+)
+# With three times GPS's reflections, less time will do. GLONASS lies outside this front end's band.
+WHOLE_SKY = replace(
+    SCENARIO, systems="GECJS", system_offsets_s={"E": 5e-9, "C": -3e-8}, water=Mask((4, 31)), duration_s=75
 )
 
 STATION = f"""\
@@ -58,18 +62,18 @@ def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
     refuse_existing(*paths)
     signal, station, orbits, records, report = paths
 
-    create_file(station, STATION)
-    create_file(orbits, navigation_text(SCENARIO.constellation, SCENARIO.ionosphere))
+    create_file(station, f'{STATION}systems = "{WHOLE_SKY.systems}"\n')
+    create_file(orbits, navigation_text(WHOLE_SKY.constellation, WHOLE_SKY.ionosphere))
     with create(signal) as stream:
-        for piece in simulate(SCENARIO):
+        for piece in simulate(WHOLE_SKY):
             stream.write(piece)
-            progress("Simulating", 4 * stream.tell() / SCENARIO.samples.rate_hz / SCENARIO.duration_s)
+            progress("Simulating", 4 * stream.tell() / WHOLE_SKY.samples.rate_hz / WHOLE_SKY.duration_s)
 
     history: list[Status] = []
 
     def watch(status: Status) -> None:
         history.append(status)
-        progress("Receiving", status.signal_seconds / SCENARIO.duration_s)
+        progress("Receiving", status.signal_seconds / WHOLE_SKY.duration_s)
 
     options = ReplayOptions.of(read_station(station))  # all that the receiver knows of the scenario
     settings = receiver_settings(options.receiver)
@@ -77,6 +81,6 @@ def run_demo(folder: PathLike, progress: Progress = no_progress) -> Demo:
         summary = replay(source, records, settings, watch)
     progress("Reporting", 0)
     heights = retrieve_heights(summary.records)
-    create_file(report, demo_report(SCENARIO, settings, history, heights))
+    create_file(report, demo_report(WHOLE_SKY, settings, history, heights))
     progress("Reporting", 1)
     return Demo(heights, report)

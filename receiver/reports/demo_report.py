@@ -1,7 +1,7 @@
 """The report of `glintrx demo`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,25 +17,36 @@ from receiver.reports.plots import ACCENT, DIRECT, SHOWN_FRINGES, WATER, sky_and
 from receiver.reports.tables import HEIGHT_COLUMNS, height_rows, refusals
 from receiver.simulation import Scenario
 from receiver.tracking import ReceiverSettings, Status
+from receiver.tracking.status import SatelliteStatus
+
+_SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "S": "SBAS"}
+_SYSTEM_COLOURS = {"G": WATER, "E": ACCENT, "C": "#2a9d5c", "J": "#8a5fbf", "S": "#9c7a1c"}
 
 
 def _tracking_figure(history: Sequence[Status], mask: Mask) -> Figure:
     figure = new_figure(10.5, 4.2)
     sky, cn0 = sky_and_panel(figure, "Sky", mask, panel_width=1.7)
-    for prn in sorted({each.prn for status in history for each in status.satellites}):
-        seen = [(status.signal_seconds, each) for status in history for each in status.satellites if each.prn == prn]
-        seconds, states = zip(*seen, strict=True)
-        grey: dict[str, Any] = {"color": DIRECT, "linewidth": 0.7, "zorder": 1}
-        style = {"label": f"PRN {prn}"} if any(each.recording for each in states) else grey
-        (line,) = cn0.plot(seconds, [each.cn0_dbhz for each in states], **style)
+    tracks: dict[str, list[tuple[float, SatelliteStatus]]] = defaultdict(list)
+    for status in history:
+        for each in status.satellites:
+            tracks[str(each.satellite)].append((status.signal_seconds, each))
+    for satellite, track in tracks.items():
+        seconds, states = zip(*track, strict=True)
+        is_recorded = any(each.recording for each in states)
+        colour = _SYSTEM_COLOURS[satellite[0]] if is_recorded else DIRECT
+        style = (
+            {"linewidth": 1.2, "label": _SYSTEM_NAMES[satellite[0]]} if is_recorded else {"linewidth": 0.5, "zorder": 1}
+        )
+        cn0.plot(seconds, [each.cn0_dbhz for each in states], color=colour, **style)
         if states[-1].elevation_deg is not None and states[-1].azimuth_deg is not None:
             point = np.radians(states[-1].azimuth_deg), states[-1].elevation_deg
-            sky.plot(*point, "o", color=line.get_color(), markersize=15, clip_on=False)
-            sky.text(*point, str(prn), color="white", fontsize=8, ha="center", va="center")
-    cn0.set(title="C/N0", xlabel="Signal time (s)", ylabel="dB-Hz")
+            sky.plot(*point, "o", color=colour, markersize=17, clip_on=False)
+            sky.text(*point, satellite, color="white", fontsize=7, ha="center", va="center")
+    cn0.set(title="C/N0 of what is tracked: C/A, or the pilot", xlabel="Signal time (s)", ylabel="dB-Hz")
     cn0.grid(alpha=0.3)
-    if cn0.get_legend_handles_labels()[0]:
-        cn0.legend(ncols=4, fontsize=8, loc="lower right")
+    lines, labels = cn0.get_legend_handles_labels()
+    if by_label := dict(zip(labels, lines, strict=True)):
+        cn0.legend(by_label.values(), by_label, ncols=4, fontsize=8, loc="lower right")
     return figure
 
 
@@ -91,9 +102,11 @@ def demo_report(scenario: Scenario, settings: ReceiverSettings, history: Sequenc
     page.heading("Tracking")
     legend = "Satellites in the shaded mask reflect off the lake and get a slave channel. Grey ones serve the position."
     page.figure(_tracking_figure(history, settings.mask), legend)
-    for result in heights.events:
-        if result.accepted and (event := load_event(read_record(result.record), Site())):
-            page.heading(f"The reflection of PRN {result.prn}")
+    accepted = sorted((each for each in heights.events if each.accepted), key=lambda each: each.sigma_m or 0)
+    for system in scenario.signals:
+        result = next((each for each in accepted if str(each.satellite).startswith(system)), None)
+        if result and (event := load_event(read_record(result.record), Site())):
+            page.heading(f"The best reflection of {_SYSTEM_NAMES[system]}: {result.satellite}")
             page.figure(
                 _event_figure(event, fit_phase(event), true_m),
                 "The phasor turns once for each 19 cm of excess path. How fast it turns gives the height; "

@@ -27,12 +27,14 @@ _CHUNK_SEGMENTS = 2  # made at a time, to stay in the cache
 _BATCH_SEGMENTS = 1024  # whose geometry is computed at a time
 _MS = 1e-3  # in seconds
 
+_Waveforms = Callable[[Component, float], list[tuple[complex, Bytes]]]
+
 
 class _Track(NamedTuple):
     """One component of one ray, over a batch of segments."""
 
     component: Component
-    signs: Bytes  # of each primary period, from a time that is a multiple of every code's length
+    signs: Bytes  # of each primary period, from a whole second of the satellite's clock
     amplitudes: Floats  # of each segment, for the whole signal
     transmit_s: Floats  # at the segments' edges, since the first of those periods began
     cycles: Floats  # of the carrier, at the same
@@ -59,6 +61,34 @@ def _tracks(scenario: Scenario, front_end: FrontEnd, samples: Floats, seconds: F
                 cycles += spec.sense * channel_cycles
                 amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
                 yield _Track(component, signs, amplitudes, since_s - ray.code_delay_s, cycles)
+
+
+class _Wave(NamedTuple):
+    """A track's waveform, with all that add_ray takes for it."""
+
+    rows: Bytes
+    period_samples: float
+    signs: Bytes
+    amplitudes: Floats
+    periods: Floats
+    cycles: Floats
+
+
+def _waves(batch: list[_Track], waveforms: _Waveforms, true_rate_hz: float, sense: int) -> Iterator[_Wave]:
+    for component, signs, amplitudes, transmit_s, cycles in batch:
+        period_s = component.link.signal.period_s
+        period_samples = true_rate_hz * period_s
+        for phasor, rows in waveforms(component, period_samples):
+            turned = cycles + sense * cmath.phase(phasor) / math.tau
+            yield _Wave(rows, period_samples, signs, abs(phasor) * amplitudes, transmit_s / period_s, turned)
+
+
+def _add_waves(waves: list[_Wave], first: int, planes: Planes) -> None:
+    """Adds a chunk from segment `first` on."""
+    segments = slice(first, first + _CHUNK_SEGMENTS)
+    edges = slice(first, first + _CHUNK_SEGMENTS + 1)
+    for rows, period_samples, signs, amplitudes, periods, cycles in waves:
+        add_ray(planes, _SEGMENT, rows, period_samples, signs, amplitudes[segments], periods[edges], cycles[edges])
 
 
 def _has_long_pilot(signal: Signal) -> bool:
@@ -106,25 +136,17 @@ def _satellites_in_noise(scenario: Scenario, front_end: FrontEnd) -> Iterator[Pl
     waveforms = cache(front_end.waveforms)
     total = round(scenario.duration_s * true_rate_hz) // 4 * 4  # gp2015 packs four samples to a byte
     chunk = _CHUNK_SEGMENTS * _SEGMENT
-
-    def add_waveforms(batch: list[_Track], first: int, planes: Planes) -> None:
-        edges = slice(first, first + _CHUNK_SEGMENTS + 1)
-        for component, signs, amplitudes, transmit_s, cycles in batch:
-            period_s = component.link.signal.period_s
-            period_samples = true_rate_hz * period_s
-            periods = transmit_s[edges] / period_s
-            for phasor, waveform in waveforms(component, period_samples):
-                sizes = abs(phasor) * amplitudes[first : first + _CHUNK_SEGMENTS]
-                phases = cycles[edges] + scenario.samples.sense * cmath.phase(phasor) / math.tau
-                add_ray(planes, _SEGMENT, waveform, period_samples, signs, sizes, periods, phases)
-
     for start in range(0, total, _BATCH_SEGMENTS * _SEGMENT):
         segments = min(_BATCH_SEGMENTS, math.ceil((total - start) / chunk) * _CHUNK_SEGMENTS)
         samples = start + (front_end.delay_samples if by_chips else 0) + _SEGMENT * np.arange(segments + 1.0)
         batch = list(_tracks(scenario, front_end, samples, samples / true_rate_hz))
+        if by_chips:
+            add_batch = partial(_add_chips, batch)
+        else:
+            add_batch = partial(_add_waves, list(_waves(batch, waveforms, true_rate_hz, scenario.samples.sense)))
         turns_cycles = _turns_cycles(scenario, samples / true_rate_hz)
         for first in range(0, segments, _CHUNK_SEGMENTS):
-            add_rays = partial(_add_chips if by_chips else add_waveforms, batch, first)
+            add_rays = partial(add_batch, first)
             if turns_cycles is not None:
                 turns = turns_cycles[first * _SEGMENT // TURN_SAMPLES :][: chunk // TURN_SAMPLES + 1]
                 add_rays = partial(_add_turned, add_rays, turns)
