@@ -180,7 +180,7 @@ def _position_warning(sidecar: Sidecar | None, site: Site) -> str | None:
     return position_warning(antenna, recorded, "the position in the record's JSON file")
 
 
-def _fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
+def fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) -> Outcome:
     """The outcome of a loaded event, with its height or its refusal."""
     try:
         found = fit_event(event, job)
@@ -216,7 +216,7 @@ def measure(paths: tuple[Path, ...], job: Job) -> Outcome:
         outcome = Outcome(result, paths, event.link, Span.of(event.gps_s), event.model.antenna)
         warning = _position_warning(first.sidecar, job.site)
         outcome = replace(outcome, guess_m=event.model.surface_height_m, position_warning=warning)
-        return _fitted(outcome, event, job, first.sidecar)
+        return fitted(outcome, event, job, first.sidecar)
     except RefusedError as error:  # the records hold no event
         return Outcome(with_verdict(replace(named, time_utc=utc_text(first.start_gps_s)), error.verdict), paths)
     except InputError as error:
