@@ -180,7 +180,7 @@ def read_sidecar(path: Path) -> Sidecar:
         document = json.loads(text)
         if (version := document["format_version"]) <= FORMAT_VERSION:
             return _from_document(document)
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path} is damaged: {cause}. Move it away and give the site options instead.") from error
     raise InputError(f"{path} has format version {version}, and needs a newer glintrx than {__version__}.")

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from receiver.altimetry.events.event import Event, Fringes
+from receiver.altimetry.events.interferogram import bin_means
 from receiver.altimetry.methods.checks import check_near_guess, checked_fringes
 from receiver.altimetry.methods.estimation import peak_index
 from receiver.altimetry.methods.verdict import SEARCH_M, Quality, Refusal, RefusedError, Retrieval
@@ -16,7 +17,8 @@ _SEGMENTS = 12  # at least, for the noise and the jackknife
 _LONGEST_SEGMENT_S = 20.0  # the arms must keep their distance from the reflection within one
 _TRIAL_STEP_CHIPS = 0.005
 _FURTHEST_CHIPS = 0.5  # of the trials; and a side peak's distance more, so that none is taken for the top
-_DLL_S = 0.5  # about what a DLL takes to follow
+_DLL_S = 1.0  # about what a DLL takes to follow
+_LASTING_SHARE = 0.2  # of the power must keep its phase so long. The swing's own mirror image may be half of it
 _SWING_CHIPS = 0.05  # of the DLL, each way
 _FAINTEST = 1e-4  # a direct signal with less power in the arms is left in them
 _LEAST_LEFT = 0.15  # of the reflection's shape, once all that the direct signal could explain is gone
@@ -42,8 +44,9 @@ def _by_block(arms: Arms, count: int) -> tuple[Complexes, Floats]:
 def _draws_the_dll(event: Event, guess: Fringes) -> bool:
     """Whether the reflection keeps its phase for long enough that the DLL swings with it."""
     stopped = event.interferogram(guess.count).turning * guess.wave.conj()
-    quick, slow = (abs(np.vdot(stopped[:-lag], stopped[lag:])) for lag in (1, round(_DLL_S / BLOCK_S)))
-    return bool(slow > quick / 2)
+    means = bin_means(stopped, round(_DLL_S / BLOCK_S))
+    power, lasting = (abs(np.mean(each[1:] * each[:-1].conj())) for each in (stopped, means))
+    return bool(lasting > _LASTING_SHARE * power)
 
 
 def _templates(event: Event, lags_chips: Floats, direct_chips: Floats, has_dll_swing: bool) -> Floats:

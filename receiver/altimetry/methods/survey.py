@@ -169,14 +169,12 @@ class Survey:
     def _changes_sign(self, sighting: Sighting, in_master: bool) -> bool:
         return not of_one_sign(self.event, self.event.fringes().at(sighting.surface_height_m), in_master).all()
 
-    def _whole(self, sightings: list[Sighting]) -> list[Sighting]:
-        """Of the pieces into which a change of sign has split a line, the first."""
-        kept: list[Sighting] = []
-        for each in sightings:
-            near = (x for x in kept if abs(x.surface_height_m - each.surface_height_m) < _SPLIT_CELLS * x.cell_m)
-            if not any(self._changes_sign(x, x.in_master) or self._changes_sign(x, each.in_master) for x in near):
-                kept.append(each)
-        return kept
+    def _is_piece_of(self, weaker: Sighting, stronger: Sighting) -> bool:
+        """A change of sign splits a line, and may leave less of it than of its overtone."""
+        depth_m = self.event.antenna_height_m - stronger.surface_height_m
+        beneath_m = stronger.surface_height_m - weaker.surface_height_m
+        is_near = min(abs(beneath_m), abs(beneath_m - depth_m)) < _SPLIT_CELLS * stronger.cell_m
+        return is_near and any(self._changes_sign(stronger, each.in_master) for each in (stronger, weaker))
 
     def sightings(self) -> list[Sighting]:
         """The strongest first. One that master and slave both see is taken from the one that shows more of it."""
@@ -192,7 +190,8 @@ class Survey:
                 is_slaves = self.event.second_antenna or is_split
                 seen.append(each if is_slaves else max([each, *twins], key=lambda x: x.amplitude))
             seen += near
-        seen = self._whole(sorted(seen, key=lambda each: -each.amplitude))
+        seen.sort(key=lambda each: -each.amplitude)
+        seen = [each for rank, each in enumerate(seen) if not any(self._is_piece_of(each, x) for x in seen[:rank])]
         roughnesses = with_waves([each.roughness for each in seen])
         return [replace(each, roughness=roughness) for each, roughness in zip(seen, roughnesses, strict=True)]
 

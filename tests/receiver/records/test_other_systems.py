@@ -28,8 +28,9 @@ BANDS = {"l1ca": ("ci8", 4e6), "l5": ("ci8", 20e6), "g1": ("ci8", 10e6)}
 
 def scene_of(signal, system):
     samples = SampleSpec.of(*BANDS[signal])
-    scene = replace(LAKE, duration_s=30, signal=signal, systems=system, water=Mask((0, 90)), samples=samples)
-    return replace(scene, bandwidth_hz=0.9 * samples.rate_hz)
+    band = {"signal": signal, "systems": system, "samples": samples, "bandwidth_hz": 0.9 * samples.rate_hz}
+    antenna = replace(LAKE.antenna, lon_deg=135.0) if system == "J" else LAKE.antenna  # which is seen only there
+    return replace(LAKE, duration_s=30, antenna=antenna, water=Mask((0, 90)), **band)
 
 
 def low_orbit(scene):

@@ -170,7 +170,7 @@ def test_a_refusal_says_how_far_an_l5_slave_sees():
     event, _ = link_event(L5, 18e6, 120, 300, 110)
     result = result_of(event, search_m=150)
     assert result.refusal is Refusal.NO_PEAK
-    assert "the slave saw only surfaces within 54 m of 1482 m" in result.reason
+    assert "the slave saw only surfaces within 55 m of 1482 m" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -190,6 +190,8 @@ def test_two_signals_of_one_pass_share_all_but_their_noise(satellite, time_utc, 
     assert combine([first, second]).sigma_m == pytest.approx(sigma_m)
 
 
-def test_on_calm_water_nearly_all_of_the_sigma_is_noise():
-    result = result_of(link_event(L5, 18e6, 120, 300)[0])
-    assert result.noise_sigma_m == pytest.approx(result.sigma_m, rel=0.1)
+def test_the_noise_s_share_is_that_of_a_regression_on_white_phase():
+    event, _ = link_event(L5, 18e6, 120, 300)
+    phase_rad = np.sqrt((1 + 0.4**2) / (2 * 0.02 * 10**4.2)) / 0.4
+    expected_m = phase_rad / (event.fringes().rate_rad_m.std() * np.sqrt(6000))
+    assert result_of(event).noise_sigma_m == pytest.approx(expected_m, rel=0.1)
