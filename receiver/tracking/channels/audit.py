@@ -23,18 +23,20 @@ from receiver.tracking.nco import (
     tap_counts,
 )
 
-_INTERVAL_S = 5.0  # between a channel's audits, unless it is disturbed
+_ROUTINE_CHECKS = 3  # between the audits that channels take in turn. One that is new or disturbed has its own at once
 _HISTORY = 256  # periods: more than lie between two lock checks
 _KEPT_SUMS = 200  # four seconds of them, which decide at 24 dB-Hz
 _SIGMAS = 4.0
 _LEAST_LEAD = 0.01  # of the power. A wrong shape of the correlation can give a strong signal so much
 _MOST_STRIKES = 2  # audits in a row that find a proven channel on a side peak
-_NO_OFFSET_HZ = np.zeros(1)
 
 
 @dataclass
 class _Case:
-    due_s: float = 0.0
+    passed_at: int  # the channel's period at which the latest audit began that found all to be right
+    is_urgent: bool = True
+    began_at: int = 0  # the latest audit, as a sample
+    chips_out: int = 0  # by which that found the secondary code to be
     leads: deque[float] = field(default_factory=lambda: deque(maxlen=_KEPT_SUMS))  # since the last verdict
     strikes: int = 0
     periods_behind: int | None = None  # the audit's count behind the channel's, while one runs
@@ -49,6 +51,7 @@ class Auditor:
         self._engine = new_engine(spec, tracked.steered, len(COMB_CHIPS), _HISTORY)
         self._cases: dict[int, _Case] = {}  # by the channels' indexes
         self._is_running = False
+        self._checks = 0
 
     def run(self, samples: Bytes) -> None:
         if self._is_running:
@@ -60,15 +63,22 @@ class Auditor:
 
     def hasten(self, index: int) -> None:
         if case := self._cases.get(index):
-            case.due_s = 0.0
+            case.is_urgent = True
 
     def begin(self, channels: Iterable[Channel], dopplers_hz: Floats) -> None:
         """Of those that are due."""
-        now_s = self._tracked.sample / self._spec.rate_hz
-        for channel in (each for each in channels if each.sync.keeps_sign and each.sync.is_found):
-            case = self._cases.setdefault(channel.index, _Case())
-            if now_s >= case.due_s and not channel.lock.is_coasting:
-                case.due_s = now_s + _INTERVAL_S
+        pilots = [each for each in channels if each.sync.keeps_sign and each.sync.is_found]
+        for channel in pilots:
+            if channel.index not in self._cases:
+                self._cases[channel.index] = _Case(channel.sync.end_period)
+        self._checks += 1
+        if pilots and self._checks % _ROUTINE_CHECKS == 0:
+            min(self._cases.values(), key=lambda each: each.began_at).is_urgent = True
+        for channel in pilots:
+            case = self._cases[channel.index]
+            if case.is_urgent:
+                case.is_urgent = False
+                case.began_at = self._tracked.sample
                 case.periods_behind = self._start(channel, float(dopplers_hz[channel.index]))
                 self._is_running = True
 
@@ -88,7 +98,7 @@ class Auditor:
         return periods * period_chips(channel.link.signal) + int(own["code_phase"] - audited["code_phase"]) / CHIP
 
     def finish(self, channels: Iterable[Channel]) -> None:
-        """A new channel on a side peak is moved. Any other that fails is given a fault in its lock."""
+        """A new channel on a side peak is moved. Any other fault is noted in its lock or its sync."""
         self._is_running = False
         for channel in channels:
             case = self._cases.get(channel.index)
@@ -103,33 +113,43 @@ class Auditor:
         periods = code_periods(signal)
         laps, first_lap = whole_laps(self._engine, channel.index, periods, _HISTORY)
         first_chip = (first_lap + (periods_behind - channel.sync.origin_period) // periods) % len(code)
-        if signal.modulation.side_peak_chips:
+        found = find_secondary_phase(laps[..., (abs(laps) ** 2).sum(axis=(0, 1)).argmax()], code)
+        chips_out = (found.first_chip - first_chip) % len(code) if found else 0
+        if chips_out:  # once may be the work of a jump in the oscillator, but not twice alike
+            case.is_urgent = True
+            if chips_out == case.chips_out:
+                channel.sync.moved_at = max(case.passed_at, channel.time.slipped_at or 0)
+        case.chips_out = chips_out
+        has_passed = found is not None and not chips_out
+        if signal.modulation.side_peak_chips and not chips_out:
             wiped = laps.sum(axis=1) * code.take(first_chip + np.arange(len(laps)), mode="wrap")[:, None]
             length = block_periods(signal) // periods
             sums = wiped[: len(wiped) // length * length].reshape(-1, length, len(COMB_CHIPS)).sum(axis=1)
-            self._judge_peak(channel, case, sums, periods_behind * period_chips(signal) - self._chips_ahead(channel))
-        if periods == 1:  # with longer chips a step holds so few that a wrong phase fails every lock check
-            found = find_secondary_phase(laps[..., 0], code, _NO_OFFSET_HZ)
-            if found and found.first_chip != first_chip:
-                channel.sync.moved_at = channel.sync.end_period - round(1000 * _INTERVAL_S)
+            prompt_chips = periods_behind * period_chips(signal) - self._chips_ahead(channel)
+            has_passed &= self._judge_peak(channel, case, sums, prompt_chips)
+        if has_passed:
+            case.passed_at = periods_behind + first_lap * periods
 
-    def _judge_peak(self, channel: Channel, case: _Case, sums: Complexes, prompt_chips: float) -> None:
+    def _judge_peak(self, channel: Channel, case: _Case, sums: Complexes, prompt_chips: float) -> bool:
+        """True if the channel is seen to be on the main peak."""
         signal = channel.link.signal
         band_hz = self._spec.rate_hz * self._spec.values_per_sample / 2
         fit = fit_peak(sums, signal.modulation, band_hz / signal.chip_rate_hz, prompt_chips)
         case.leads.extend(fit.leads.tolist())
         lead = float(np.mean(case.leads))
         if abs(lead) <= _LEAST_LEAD + _SIGMAS * np.std(case.leads) / math.sqrt(len(case.leads) - 1):
-            case.due_s = 0.0
-            return
+            case.is_urgent = not channel.lock.is_proven or lead < 0
+            return False
         case.leads.clear()
         if lead > 0:
             channel.lock.is_proven = True
             case.strikes = 0
-            return
-        case.due_s = 0.0
+            return True
+        case.is_urgent = True
         if channel.lock.is_proven:
             case.strikes += 1
+            channel.time.note_possible_slip(case.passed_at)
             channel.lock.is_on_side_peak = case.strikes >= _MOST_STRIKES
         else:
             self._tracked.shift(channel.index, round(fit.elsewhere_chips * CHIP))
+        return False

@@ -15,6 +15,7 @@ MOST_FAILURES = 5  # net, which is a fade of 1 s
 _STEADY_CHECKS = 2  # in a row, since noise passes one now and then
 _DROPOUT_POWER = 0.1  # of the mean, which a signal of 24 dB-Hz falls below in one step of thirty
 _DROPOUT_STEPS = 5  # in which a wide loop can drift by half a cycle
+_TURNED_SIGMAS = 3.0  # noise alone gives this in one lock check of forty, and with a signal it hardly ever does
 _AVERAGED_CHECKS = 10  # two seconds
 _STRONG = 10.0  # power over the variance in I, 26 dB-Hz: the amplitude then has all but 7 % of that variance
 _OUTLIER = 16.0  # four sigma, as at the edge of a burst or a step in gain
@@ -42,6 +43,11 @@ def dropped_out(prompts: Complexes) -> Flags:
     """Whether the signal was gone for some of these steps, which the others would hide from `phase_locked`."""
     power = prompts.real**2 + prompts.imag**2
     return (power * len(power) < _DROPOUT_POWER * power.sum(axis=0)).sum(axis=0) >= _DROPOUT_STEPS
+
+
+def turned_over(prompts: Complexes, noise: Floats) -> Flags:
+    """Whether a pilot's phase was more than a quarter of a cycle off in some step. Its loop may then go either way."""
+    return prompts.real.min(axis=0) < -_TURNED_SIGMAS * np.sqrt(noise)
 
 
 @dataclass

@@ -28,13 +28,13 @@ class SecondaryPhase(NamedTuple):
     offset_hz: float
 
 
-def find_secondary_phase(laps: Complexes, code: Bytes, offsets_hz: Floats) -> SecondaryPhase | None:
+def find_secondary_phase(laps: Complexes, code: Bytes) -> SecondaryPhase | None:
     """From prompt sums as [lap of the primary code, period]. None while it is unclear.
 
     This is the maximum-likelihood test for a carrier phase that is steady only within segments.
     """
     length = _SEGMENT_PERIODS // laps.shape[1]
-    turns = np.exp(-2j * np.pi * PERIOD_S * np.outer(np.arange(length * laps.shape[1]), offsets_hz))
+    turns = np.exp(-2j * np.pi * PERIOD_S * np.outer(np.arange(length * laps.shape[1]), _OFFSETS_HZ))
     padded = np.pad(laps, ((0, -len(laps) % length), (0, 0))).reshape(-1, length, laps.shape[1])
     segments = np.einsum("slp,lpf->slf", padded, turns.reshape(length, laps.shape[1], -1))
     chips = np.lib.stride_tricks.sliding_window_view(np.resize(code, len(code) + len(segments) * length), length)
@@ -101,7 +101,7 @@ class PilotSync(Sync):
             return
         laps, first_lap = whole_laps(self._engine, self._index, self._lap_periods, _KEPT_PERIODS)
         code = self._link.tracked_secondary
-        if found := find_secondary_phase(laps[..., PROMPT], code, _OFFSETS_HZ):
+        if found := find_secondary_phase(laps[..., PROMPT], code):
             self._found_at_step = self.steps
             self._loops.retune(self._index, found.offset_hz)
             self._engine.set_secondary(self._index, code, first_lap - found.first_chip)

@@ -26,6 +26,7 @@ from receiver.tracking.channels.lock_detectors import (
     dropped_out,
     lock_threshold,
     phase_locked,
+    turned_over,
 )
 from receiver.tracking.channels.loops import PROMPT, Loops, PlainLoops, loop_taps
 from receiver.tracking.channels.pilot_sync import PilotSync
@@ -262,7 +263,8 @@ class Tracker:
             if channel.sync.is_new:
                 self._cn0.reset(channel.index)
         all_may_have_slipped = self.loops.adapt(powers, is_locked, self._predicted_hz_s)
-        may_have_slipped = (~is_locked | dropped_out(prompts) | all_may_have_slipped).tolist()
+        is_turned = self.loops.keeps_sign & turned_over(prompts, powers.noise)
+        may_have_slipped = (~is_locked | dropped_out(prompts) | is_turned | all_may_have_slipped).tolist()
         dopplers_hz = self.loops.doppler_hz.tolist()
         for channel in channels:
             index = channel.index
