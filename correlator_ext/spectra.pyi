@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 CODE_PHASES: int
 SPARE_STEPS: int
-LONG_POINTS: tuple[int, int]
+LONG_POINTS: tuple[int, ...]
 
 def correlation_power(
     spectra: NDArray[np.float32], code: NDArray[np.complex64], first: int, count: int

@@ -31,14 +31,18 @@ cdef extern from "spectra.h" nogil:
 
 CODE_PHASES = POINTS
 SPARE_STEPS = STEPS
-LONG_POINTS = (STEPS * POINTS, 2 * STEPS * POINTS)
+LONG_POINTS = (STEPS * POINTS // 2, STEPS * POINTS, 2 * STEPS * POINTS)
 cdef const float complex[::1] TURNS = np.exp(2j * np.pi / POINTS * np.arange(POINTS)).astype(np.complex64)
 cdef const int[::1] ROWS = np.arange(POINTS, dtype=np.intc).reshape(2, 4, 4, 4, 4, 4).T.flatten()
 
 
-cdef float *on_cache_line(float[::1] room):
-    """`room` has STEPS floats to spare."""
-    return &room[-<size_t>&room[0] // sizeof(float) % STEPS]
+cdef object aligned(shape, values=0):
+    """Floats that begin on a cache line, so that no vector of them straddles two."""
+    size = int(np.prod(shape))
+    room = np.empty(size + STEPS, np.float32)
+    array = room[-room.ctypes.data // room.itemsize % STEPS:][:size].reshape(shape)
+    array[...] = values
+    return array
 
 
 def correlation_power(const float[:, :, ::1] spectra not None, const float complex[::1] code not None,
@@ -52,8 +56,8 @@ def correlation_power(const float[:, :, ::1] spectra not None, const float compl
         raise ValueError("the spectra are too short for these steps, or the code has another length")
     result = np.empty((POINTS, count), np.float32)
     cdef float[:, ::1] out = result
-    cdef float[::1] room_to_work = np.empty((3 * POINTS + 1) * STEPS, np.float32)
-    cdef float *work = on_cache_line(room_to_work)
+    cdef float[::1] room_to_work = aligned(3 * POINTS * STEPS)
+    cdef float *work = &room_to_work[0]
     cdef float *power = work + 2 * POINTS * STEPS
     cdef Py_ssize_t group, block, k, steps, at
     with nogil:
@@ -79,7 +83,7 @@ def long_tables(int rows):
     return (
         np.exp(2j * np.pi / rows * np.arange(rows)).astype(np.complex64),
         np.arange(rows, dtype=np.intc).reshape(digits).T.flatten(),
-        np.stack([turns.real, turns.imag], axis=1).astype(np.float32),
+        aligned((len(times), 2, STEPS), np.stack([turns.real, turns.imag], axis=1)),
     )
 
 
@@ -107,11 +111,12 @@ def highest_power(const float[:, :, :, ::1] spectra not None, const float[:, :, 
     row_turns, places, turns = long_tables(rows)
     cdef long_plan plan = long_plan(rows, <const float *>&TURNS[0], <const float *>&row_turns[0], &places[0],
                                     <const point *>&turns[STEPS, 0, 0], <const point *>&turns[0, 0, 0])
-    result = np.zeros(period, np.float32), np.zeros(period, np.intc)
+    code = aligned(np.shape(code), code)
+    result = aligned(period), aligned(period).view(np.intc)
     cdef float[::1] highest = result[0]
     cdef int[::1] steps = result[1]
-    cdef float[::1] room_to_work = np.zeros(2 * lines + 2 * period + STEPS, np.float32)
-    cdef float *work = on_cache_line(room_to_work)
+    cdef float[::1] room_to_work = aligned(2 * lines + 2 * period)
+    cdef float *work = &room_to_work[0]
     cdef float *power = work + 2 * lines
     cdef Py_ssize_t step, block, band, at
     with nogil:

@@ -92,7 +92,7 @@ CLONES static void add_correlation_power(const float *restrict re, const float *
     passes(work, POINTS, turns, ADD_SQUARES, power);
 }
 
-/* The tables of a transform of STEPS * rows points, where `rows` is POINTS or twice that. */
+/* The tables of a transform of STEPS * rows points, where `rows` is POINTS, or half or twice that. */
 typedef struct {
     int rows;
     const float *turns;     /* exp(2 pi i k / POINTS) */
@@ -102,35 +102,39 @@ typedef struct {
     const point *fine;      /* [t]: the same for t below STEPS */
 } long_plan;
 
-/* Lane s takes the lines STEPS * k + s of the product, and transforms them along k. */
-INLINE void transform_lanes(const long_plan *plan, const float *restrict re, const float *restrict im,
-                            const float *restrict code_re, const float *restrict code_im, point *restrict work)
+INLINE void multiply(const float *restrict re, const float *restrict im, const float *restrict code_re,
+                     const float *restrict code_im, point *restrict product)
 {
-    const int half = plan->rows / 2;
-    const float *restrict turns = plan->turns, *restrict row_turns = plan->row_turns;
-    for (int k = 0; k < half; k++) {
-        const ptrdiff_t low = (ptrdiff_t)STEPS * k, high = low + (ptrdiff_t)STEPS * half;
-        EACH_STEP {
-            const float a_re = re[low + s] * code_re[low + s] - im[low + s] * code_im[low + s];
-            const float a_im = re[low + s] * code_im[low + s] + im[low + s] * code_re[low + s];
-            const float b_re = re[high + s] * code_re[high + s] - im[high + s] * code_im[high + s];
-            const float b_im = re[high + s] * code_im[high + s] + im[high + s] * code_re[high + s];
-            work[k].re[s] = a_re + b_re;
-            work[k].im[s] = a_im + b_im;
-            TURNED(work[k + half], a_re - b_re, a_im - b_im, row_turns + 2 * k);
-        }
+    EACH_STEP {
+        product->re[s] = re[s] * code_re[s] - im[s] * code_im[s];
+        product->im[s] = re[s] * code_im[s] + im[s] * code_re[s];
     }
-    for (point *part = work; half == POINTS && part < work + plan->rows; part += POINTS)
-        for (int k = 0; k < POINTS / 2; k++) {
-            point *a = part + k, *b = a + POINTS / 2;
-            EACH_STEP {
-                const float less_re = a->re[s] - b->re[s], less_im = a->im[s] - b->im[s];
-                a->re[s] += b->re[s];
-                a->im[s] += b->im[s];
-                TURNED(*b, less_re, less_im, turns + 2 * k);
-            }
-        }
-    passes(work, plan->rows, turns, KEEP, NULL);
+}
+
+INLINE void butterfly(point *restrict a, point *restrict b, const float *restrict turn)
+{
+    EACH_STEP {
+        const float less_re = a->re[s] - b->re[s], less_im = a->im[s] - b->im[s];
+        a->re[s] += b->re[s];
+        a->im[s] += b->im[s];
+        TURNED(*b, less_re, less_im, turn);
+    }
+}
+
+/* Lane s takes the lines STEPS * k + s of the product, and transforms them along k. */
+INLINE void transform_lanes(const long_plan *plan, const float *re, const float *im, const float *code_re,
+                            const float *code_im, point *work)
+{
+    const ptrdiff_t rows = plan->rows, part = POINTS / 2;
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        multiply(re + STEPS * row, im + STEPS * row, code_re + STEPS * row, code_im + STEPS * row, work + row);
+        if (rows > part && row >= rows / 2)
+            butterfly(work + row - rows / 2, work + row, plan->row_turns + 2 * row - rows);
+    }
+    for (ptrdiff_t first = 0; rows > POINTS && first < rows; first += POINTS)
+        for (ptrdiff_t k = 0; k < part; k++)
+            butterfly(work + first + k, work + first + k + part, plan->turns + 2 * k);
+    passes(work, plan->rows, plan->turns, KEEP, NULL);
 }
 
 INLINE void turn_row(const point *restrict row, const point *restrict coarse, const point *restrict fine,

@@ -50,7 +50,7 @@ def _first_search(inputs: Inputs, settings: ReceiverSettings) -> list[Detection]
                 band.mirror()
             continue
         spec = band.stream.spec
-        found += first_search(band.source, band.stream, band.signals, settings.crystal_hz)
+        found += first_search(band.source, band.stream, band.signals, settings.crystal_hz, hurried=True)
         if band.stream.spec.inverted != spec.inverted:
             band.mirror(Antenna.SECOND)
     return found

@@ -22,7 +22,7 @@ from receiver.tracking.acquisition.verification import (
     verify_snapshot,
 )
 from receiver.tracking.bands import links_in
-from receiver.tracking.nco import Replica
+from receiver.tracking.nco import Replica, code_periods
 
 _SHORTEST_PERIODS = 3.5  # two are searched at once; with fewer than these, few satellites are strong enough
 _COLD_REACH_HZ = 10e3  # at L1: the satellites' 5 kHz, and a crystal within 3 ppm
@@ -38,12 +38,13 @@ _SKY_REACH_HZ = {
 _CRYSTAL_WINDOWS = 8  # cold ones, on either side, which reach 100 ppm
 _GLIMPSE_S = 0.008  # codes that drift by 200 ppm against their carriers lose only some 3 dB in it
 _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold search's 16 ms
+_THOROUGH_S = 0.03  # of a code of several milliseconds: two blocks, which gain 2 dB on one
 _COLD_FLOOR_DBHZ = 31.0  # below this, what ten strong satellites leak into another's code can pass for a signal
 _AIDED_FLOOR_DBHZ = 26.0  # the same, where few Dopplers are tried
 _SAME_DOPPLER_HZ = 6.0  # a few times the error of two measured Dopplers
 _REFLECTION_DOPPLER_HZ = 100.0  # from the direct signal's: a climb of 10 m/s, or the errors of a snapshot
 _SHADED_DB = 10.0  # by which a direct signal may be weaker than its reflection; a filter's ringing is weaker still
-_FLANK_CHIPS = 0.6  # a peak that its dwell moves further than this was only the flank of a later one
+_FLANK_CHIPS = 0.6  # a peak that its dwell moves further was only a later one's flank; twice, with a subcarrier
 
 
 def shortest_s(signal: Signal) -> float:
@@ -124,7 +125,7 @@ def _direct(
         if not best or (
             abs(found.doppler_hz - best.doppler_hz) < _REFLECTION_DOPPLER_HZ
             and best.cn0_dbhz - found.cn0_dbhz < _SHADED_DB
-            and abs(_lead_chips(spec, peak, found.replica)) < _FLANK_CHIPS
+            and abs(_lead_chips(spec, peak, found.replica)) < _FLANK_CHIPS * peak.link.signal.modulation.cells_per_chip
         ):
             best = found
     return best
@@ -141,10 +142,19 @@ def _peaks(samples: Bytes, spec: SampleSpec, windows: Windows, most_s: float) ->
     return peaks, search.span_s
 
 
-def _verified(samples: Bytes, spec: SampleSpec, signal: Signal, windows: Windows, aided: bool) -> list[Detection]:
+def _most_s(samples: Bytes, spec: SampleSpec, signal: Signal, aided: bool, hurried: bool) -> float:
+    """Of the samples that may be searched. A dwell needs the other half for its test."""
+    if aided:
+        return min(_AIDED_S, dwell_s(samples, spec) / 2)
+    return 0.0 if hurried or code_periods(signal) == 1 else _THOROUGH_S
+
+
+def _verified(
+    samples: Bytes, spec: SampleSpec, signal: Signal, windows: Windows, aided: bool, hurried: bool
+) -> list[Detection]:
     if dwell_s(samples, spec) < shortest_s(signal):
         return []
-    peaks, span_s = _peaks(samples, spec, windows, min(_AIDED_S, dwell_s(samples, spec) / 2) if aided else 0)
+    peaks, span_s = _peaks(samples, spec, windows, _most_s(samples, spec, signal, aided, hurried))
     candidates = peaks if aided else screen(samples, spec, peaks, span_s)
     floor_dbhz = (_AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ) + 10 * math.log10(signal.data_share)
     check = verify_snapshot if is_snapshot(samples, spec) else partial(verify, searched_s=span_s)
@@ -166,13 +176,24 @@ def without_cross_correlations(found: Sequence[Detection], others: Sequence[Dete
 
 
 def find_satellites(
-    samples: Bytes, spec: SampleSpec, windows: Windows, *, aided: bool = False, tracked: Sequence[Detection] = ()
+    samples: Bytes,
+    spec: SampleSpec,
+    windows: Windows,
+    *,
+    aided: bool = False,
+    hurried: bool = False,
+    tracked: Sequence[Detection] = (),
 ) -> list[Detection]:
-    """Strongest first. The links may be of any signals on the samples' carrier."""
+    """Strongest first. The links may be of any signals on the samples' carrier.
+
+    A `hurried` search of E1 or B1C takes half the time, and needs 2 dB more.
+    """
     by_signal: dict[Signal, Windows] = defaultdict(dict)
     for link, window in windows.items():
         by_signal[link.signal][link] = window
-    found = [each for signal, own in by_signal.items() for each in _verified(samples, spec, signal, own, aided)]
+    found = [
+        each for signal, own in by_signal.items() for each in _verified(samples, spec, signal, own, aided, hurried)
+    ]
     return without_cross_correlations(found, tracked)
 
 
@@ -181,13 +202,13 @@ def cold_search(samples: Bytes, spec: SampleSpec, signal: Signal, centre_hz: flo
 
 
 def search_beside(
-    samples: Bytes, spec: SampleSpec, signals: Iterable[Signal], found: Sequence[Detection]
+    samples: Bytes, spec: SampleSpec, signals: Iterable[Signal], found: Sequence[Detection], hurried: bool
 ) -> list[Detection]:
     """`found`, and the satellites of these other signals. The quickest come first, and narrow the later windows."""
     found = list(found)
     for signal in sorted(signals, key=lambda each: each.code_chips):
         windows = dict.fromkeys(links_in(spec, signal), sky_window(signal, found))
-        found += find_satellites(samples, spec, windows, tracked=found)
+        found += find_satellites(samples, spec, windows, hurried=hurried, tracked=found)
     return without_cross_correlations(found)
 
 

@@ -18,7 +18,7 @@ from receiver.tracking.nco import PERIOD_CHIPS, Replica
 
 CANDIDATES = 3  # at most, for each satellite: noise may outrank a weak one in so short a search
 
-_COLD_S = 0.016  # the least that is searched
+_LEAST_S = 0.016  # that is searched
 _BLOCK_PERIODS = 2  # of a short code, summed coherently
 _BATCH_BLOCKS = 8  # of those, transformed at once; their powers are added
 _STEPS_PER_LINE = 4  # Doppler steps between two spectral lines of a short code, as spectra.h has it
@@ -27,9 +27,9 @@ _REACH_STEPS = 1024  # either side of the centre, which is beyond any crystal's 
 _IDLE_BLOCK_SHARE = 0.1  # a last block that has less than this filled is not worth its transforms
 _RAISED_FLOOR = 2.0  # times the usual mean power of a Doppler step: more than the strongest real satellite adds
 _PEAK_CHIPS = 1.2  # a correlation peak reaches one chip either way, and a filter widens it
-_LEAST_POINTS_PER_CHIP = 1.6  # of a long code: a peak midway between two loses 1.5 dB
+_LEAST_POINTS_PER_CHIP = 1.6  # of a long code, in all its lobes: twice as many would gain about 1 dB
 _MOST_BLOCKS = 32  # of a long code, whose spectra take up to 0.5 MB each
-_LOBE_CHIP_RATES = 1.0  # the middle of a subcarrier's lobes, either side of the carrier
+_LOBE_CHIP_RATES = 0.76  # the middle of the power in a subcarrier's lobes, either side of the carrier
 
 Power = NDArray[np.float32]
 
@@ -91,7 +91,7 @@ class Search(ABC):
     def of(samples: Bytes, spec: SampleSpec, link: Link, centre_hz: float, most_s: float = 0) -> "Search":
         """For `link` and its like. Powers are added over 16 ms, or over as much of `most_s` as can be used."""
         kind = _ShortSearch if is_short(link.signal) else _LongSearch
-        return kind(samples, spec, link, centre_hz, max(most_s, _COLD_S))
+        return kind(samples, spec, link, centre_hz, max(most_s, _LEAST_S))
 
     def _steps(self, window: DopplerWindow) -> range:
         steps = (round((edge_hz - self._centre_hz) / self._step_hz) for edge_hz in window)
@@ -165,26 +165,26 @@ class _ShortSearch(Search):
 class _LongSearch(Search):
     """The sign may change with each period. So a block of several meets one period of code, padded with zeros.
 
-    A subcarrier's two lobes are searched apart, and their powers added. Their peak is as wide as a plain chip's and
-    has no side peaks, so it needs no more code phases.
+    A subcarrier's two lobes are searched apart, and their powers added. Their peak is wider than a plain chip's and
+    has no side peaks, so it needs few code phases.
     """
 
     def __init__(self, samples: Bytes, spec: SampleSpec, link: Link, centre_hz: float, most_s: float) -> None:
         super().__init__(centre_hz)
         signal = link.signal
-        self.points = 1 << math.ceil(math.log2(_LEAST_POINTS_PER_CHIP * signal.code_chips))
+        lobes = (0.0,) if signal.modulation.cells_per_chip == 1 else (-_LOBE_CHIP_RATES, _LOBE_CHIP_RATES)
+        self.points = 1 << math.ceil(math.log2(_LEAST_POINTS_PER_CHIP * signal.code_chips / len(lobes)))
         lines = max(LONG_POINTS[0], 2 * self.points)
         self._periods = lines // self.points  # in a block; the next begins with the last of them
         self._step_hz = 1 / (_LONG_STEPS_PER_LINE * signal.period_s)
         self._lines_per_step = self._periods // _LONG_STEPS_PER_LINE
-        lobes = (0.0,) if signal.modulation.cells_per_chip == 1 else (-_LOBE_CHIP_RATES, _LOBE_CHIP_RATES)
         block_chips = self._periods * signal.code_chips
         self._lines = np.array([round(lobe * block_chips) - lines // 2 + np.arange(lines) for lobe in lobes])
         cycles_per_chip = self._lines / block_chips
         is_sampled = abs(cycles_per_chip) * signal.chip_rate_hz < spec.rate_hz / 2
         self._chip_filter = chip_filter(signal, cycles_per_chip) * is_sampled / np.float32(lines)
 
-        finer = 2 * len(lobes)  # so that summing samples into points neither dims the lobes nor folds noise into them
+        finer = 2 * len(lobes) ** 2  # so that summing samples into points dims no lobe, and folds in no noise
         baseband = Baseband(samples, spec, link, centre_hz, finer * self.points)
         self._samples_per_point = finer * baseband.samples_per_point
         most_s = min(most_s, len(samples) / spec.values_per_sample / spec.rate_hz)

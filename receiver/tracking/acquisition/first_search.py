@@ -138,12 +138,18 @@ def _checked(
 
 
 def first_search(
-    source: Source, stream: SampleStream, signals: Signal | Sequence[Signal], crystal_hz: float = 0.0
+    source: Source,
+    stream: SampleStream,
+    signals: Signal | Sequence[Signal],
+    crystal_hz: float = 0.0,
+    *,
+    hurried: bool = False,
 ) -> list[Detection]:
     """The satellites at the start, which is not consumed. A wrong `inverted` in the stream's spec is put right.
 
     So is a wrong IF or rate, if the stream is too short to be tracked. The signals share a carrier.
-    `crystal_hz` is where the satellites were found the last time, in hertz at L1.
+    `crystal_hz` is where the satellites were found the last time, in hertz at L1. A receiver may be `hurried`,
+    since it goes on searching for weak satellites.
     """
     spec = stream.spec
     is_flat = source.head.count(source.head[:1]) == len(source.head)
@@ -172,5 +178,5 @@ def first_search(
         spec, found = cure_drift(source, samples, spec, found, fit.drift, refuse=is_tracked)
     stream.spec = spec
     others = unsearched if fit == CodeFit() else [each for each in signals if each is not lead]
-    found = [each for each in search_beside(samples, spec, others, found) if each.link.signal in signals]
+    found = [each for each in search_beside(samples, spec, others, found, hurried) if each.link.signal in signals]
     return [_from_earlier(each, skipped, spec) for each in found] if skipped else found

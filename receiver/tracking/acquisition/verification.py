@@ -56,6 +56,7 @@ SNAPSHOT_S = 0.066  # a shorter recording has too few samples beyond the search 
 
 _BALANCE_TAPS = 2  # either side, for early minus late: the DLL's own spacing
 _SCREENING_S = SNAPSHOT_S  # the 16 ms searched, and then 12 fresh sums of 4 ms
+_WIDE_TAPS_CHIPS = (0.375, 0.125, -0.125, -0.375)  # for a subcarrier, whose search has points a chip apart
 _SCREENING_FALSE_ALARM = 2e-4  # for each cell; a signal of 31 dB-Hz nearly always passes
 _FEWEST_SCREENED = 24  # their median is the noise, so most must be noise
 _SEGMENT_SUMS = 4  # of a pilot code, to find its segment: about the shortest recording that is searched
@@ -230,9 +231,10 @@ def screen(samples: Bytes, spec: SampleSpec, candidates: Sequence[Replica], sear
     signal = candidates[0].link.signal
     stop = round(_SCREENING_S / PERIOD_S) - 1  # the last period is partial
     firsts = [first_whole(spec, each, searched_s) for each in candidates]
-    engine = new_engine(spec, len(candidates), len(NEAR_TAPS_CHIPS), stop + 3)
+    taps = tap_counts(_WIDE_TAPS_CHIPS if signal.modulation.side_peak_chips else NEAR_TAPS_CHIPS)
+    engine = new_engine(spec, len(candidates), len(taps), stop + 3)
     for index, each in enumerate(candidates):
-        each.start(engine, index, spec, tap_counts(NEAR_TAPS_CHIPS))
+        each.start(engine, index, spec, taps)
     engine.run(samples[:count])
     sums = np.hstack([engine.sums(index, first)[: stop - max(firsts)] for index, first in enumerate(firsts)])
     coherent = coherent_sums(sums, sum_periods(signal), trial_offsets_hz(signal)[::2])
