@@ -65,7 +65,7 @@ def _blank(system: System, number: int, gps_s: float) -> tuple[Ephemeris, float]
     The systems that send state vectors borrow GPS's form.
     """
     system = system if system in CONSTELLATIONS else System.GPS
-    issue = round(gps_s / ISSUE_S)
+    issue = int(gps_s // ISSUE_S) if system == System.GALILEO else round(gps_s / ISSUE_S)  # its orbits look ahead
     toe_s = float(issue * ISSUE_S + CONSTELLATIONS[system].lag_s)
     message = CONSTELLATIONS[system].messages[0]
     orbit = Ephemeris(number, toe_s, toe_s, 0, 0, 0, 0, 0, 0, 0, system=system, message=message)

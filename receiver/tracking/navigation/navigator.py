@@ -184,7 +184,10 @@ class Navigator:
             for each in sighted
             if each.channel.time.is_confirmed and self._is_for_the_fix(each)
         ]
-        if (clock := self._solve_clock(pseudoranges)) and (antenna := self.antenna):
+        fixes_before = self.state.fixes.count
+        clock = self._solve_clock(pseudoranges)
+        antenna = self.state.fixes.latest if self.state.fixes.count > fixes_before else self.antenna  # the clock's own
+        if clock and antenna:
             self._time_keeper.give(sighted, clock, antenna)
             self._check_the_others(sighted, {each.channel for each in pseudoranges}, clock, antenna)
 

@@ -62,7 +62,7 @@ class TimeKeeper:
         if shift_ms:
             self.is_rough = False
             for channel, tow_ms in given.items():
-                self._give(channel, 0, tow_ms + shift_ms)
+                self._give(channel, channel.sync.end_period, tow_ms + channel.sync.end_period + shift_ms)
             log.warning("The satellites' message moves the time by %d ms.", math.remainder(shift_ms, WEEK_MS))
         return bool(shift_ms)
 

@@ -41,7 +41,8 @@ class RinexBand:
 
     def __init__(self, hatch_filter: HatchFilter, navigator: Navigator, is_moving: bool) -> None:
         self._hatch_filter = hatch_filter
-        self._messages = navigator.messages
+        self._navigator = navigator
+        self._is_main = hatch_filter is next(iter(navigator.hatch_filters.values()))
         self._is_moving = is_moving
         self._checks = _Check(0, {}), _Check(0, {})  # the last but one, and the last
         self._carrier_clock = CarrierClock()
@@ -57,7 +58,8 @@ class RinexBand:
         before, now = self._checks
         timed = [each for each in now.observations if each.time.is_confirmed and each.time.broken_at is None]
         timed = [each for each in timed if each in before.observations and each.link.satellite.is_named]
-        orbits = {each: orbit for each in timed if (orbit := self._messages.ephemeris(each.link, gps_s))}
+        timed = [each for each in timed if self._is_main or each.link in self._navigator.state.trusted]  # in step
+        orbits = {each: orbit for each in timed if (orbit := self._navigator.messages.ephemeris(each.link, gps_s))}
         ranging = {channel: orbit for channel, orbit in orbits.items() if is_for_ranging(orbit)}
         self._phases_s = {}
         if not ranging:
