@@ -32,7 +32,7 @@ _TALKERS = {
     System.GLONASS: _Talker("GL", 2, {"1": 1}, 64),
     System.GALILEO: _Talker("GA", 3, {"1": 7, "5": 1}),
     System.BEIDOU: _Talker("GB", 4, {"1": 3, "5": 5}),
-    System.QZSS: _Talker("GQ", 5, {"1": 1}),
+    System.QZSS: _Talker("GQ", 5, {"1": 1, "5": 8}),
 }
 
 

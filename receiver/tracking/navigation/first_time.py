@@ -14,7 +14,7 @@ import numpy as np
 
 from receiver.arrays import Flags, Floats
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Position, unit
-from receiver.gnss.position import Ranges, corrected, redundancies, without_outliers
+from receiver.gnss.position import OUTLIER_SIGMAS, Ranges, corrected, redundancies, without_outliers
 from receiver.tracking.navigation.given_time import Sighted, predicted_ranges
 
 FEWEST_SATELLITES = 4  # two more than the unknowns, which are the codes' common phase and the time
@@ -95,3 +95,11 @@ def find_time(sighted: Sequence[Sighted], antenna: Position, air: Ranges) -> Fou
         if fit and fit.sigma_s < _WORST_SIGMA_S:
             return _on_the_cycle(sighted, fit, air.gps_s)
     return None
+
+
+def lead_s(sighted: Sequence[Sighted], antenna: Position, air: Ranges) -> float:
+    """How much later than the time of `air` a band's samples were taken, if its ranges prove that they were."""
+    fit = _fit(sighted, antenna, air, _POSITION_SIGMAS_M[0], np.ones(len(sighted), bool))
+    if not (fit and fit.worst_residual_sigmas < OUTLIER_SIGMAS):
+        return 0.0
+    return fit.gps_s - air.gps_s if abs(fit.gps_s - air.gps_s) > OUTLIER_SIGMAS * fit.sigma_s else 0.0

@@ -4,6 +4,7 @@ Synchronisation has fixed a channel's time but for whole cycles, of its secondar
 only chooses among those, and must agree with one of them, so a false synchronisation gets no time.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,3 +66,11 @@ def sent_gps_ms(sighted: Sighted, clock: Clock, expected_ms: float) -> int | Non
     nearest_ms = clock.whole_ms + round(expected_ms)
     is_near = abs(expected_ms - round(expected_ms)) < 1000 * _AGREEMENT_S
     return nearest_ms if is_near and nearest_ms % sighted.cycle_ms == sighted.phase_ms else None
+
+
+def lateness_ms(sighted: Sighted, clock: Clock, expected_ms: float) -> float:
+    """By which a signal comes later than expected. Until the channel has the time, that is modulo its cycle."""
+    time = sighted.channel.time
+    if time.is_confirmed:
+        return expected_ms - (time.gps_ms(sighted.observation.period, clock.whole_ms) - clock.whole_ms)
+    return math.remainder(expected_ms + (clock.whole_ms - sighted.phase_ms) % sighted.cycle_ms, sighted.cycle_ms)

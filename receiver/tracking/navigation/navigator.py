@@ -11,12 +11,13 @@ import numpy as np
 from receiver.arrays import Flags
 from receiver.geometry import Trajectory
 from receiver.geometry.datums import position_warning
-from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link, Position, System, utc_text
+from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link, Position, utc_text
 from receiver.gnss.position import Ranges, solve_clock, solve_position
 from receiver.tracking.channels.break_watch import Discontinuity
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.navigation.clock import Clock
-from receiver.tracking.navigation.given_time import Sighted, expected_ms, takes_time
+from receiver.tracking.navigation.given_time import Sighted, takes_time
+from receiver.tracking.navigation.in_step import StepCheck
 from receiver.tracking.navigation.message_store import MessageStore
 from receiver.tracking.navigation.observables import HatchFilter, Pseudorange, is_for_ranging, ranges_at
 from receiver.tracking.navigation.sample_gaps import GapFinder
@@ -31,8 +32,6 @@ _FEWEST_TO_BLAME = 5  # four satellites always fit a position and a clock
 _WARNED_REJECTIONS = 3  # solutions in a row, so that one bad range passes without a word
 _MOST_REJECTIONS = 40  # then a channel is on a reflection or a false code: a wrong orbit is renewed within 30 s
 _CLOCK_AGREEMENT_M = 1000.0  # allows a rough position, and still catches a millisecond's 300 km
-_IN_STEP_MS = 0.03  # between bands, whose filters differ, and for a rough position
-_IN_STEP_SBAS_MS = 0.25  # its orbit may be only the middle of its station
 _RETRACTED_FIXES = 60  # at most: far more than are made before the data bits show a loss
 _WEEK_JUMP_S = 86_400  # time that moves by more than a day has been given another week
 
@@ -47,6 +46,7 @@ class Navigator:
         self._tracker = tracker
         self._trackers = [tracker, *(each for each in others if all(map(takes_time, each.signals)))]
         self._time_keeper = TimeKeeper(tracker.signals, settings)
+        self._step_check = StepCheck()
         self._in_step: set[Channel] = set()  # of those that need not be in the fix
         self._clock_number = 0  # of the system that keeps the time
         self._settings = settings
@@ -156,6 +156,13 @@ class Navigator:
             return ranges
         return replace(ranges, troposphere=True, ionosphere=self.messages.heard.ionosphere)
 
+    def _air(self, sighted: list[Sighted], gps_s: float) -> Ranges:
+        """Ranges of zero, which say only what delays and noise these channels have."""
+        noise_m = np.array([each.observation.noise_m for each in sighted])
+        carriers_hz = np.array([each.channel.link.carrier_hz for each in sighted])
+        zeros = np.zeros(len(sighted))
+        return self._through_the_air(Ranges(gps_s, zeros, zeros, noise_m, carriers_hz=carriers_hz))
+
     def _search_for_time(self) -> None:
         """If no channel has it."""
         guess_s = self._time_keeper.guess_gps_s(self._tracker.seconds)
@@ -164,11 +171,8 @@ class Navigator:
         sighted = [
             each for each in self._sighted(guess_s) if self._is_main(each.channel) and is_for_ranging(each.orbit)
         ]
-        noise_m = np.array([each.observation.noise_m for each in sighted])
-        carriers_hz = np.array([each.channel.link.carrier_hz for each in sighted])
-        air = Ranges(guess_s, np.zeros((len(sighted), 3)), np.zeros(len(sighted)), noise_m, carriers_hz=carriers_hz)
         now = Clock(self._tracker.engine.sample, 0, 0.0, self._tracker.spec.rate_hz)
-        if gps_s := self._time_keeper.search(sighted, antenna, self._through_the_air(air), now):
+        if gps_s := self._time_keeper.search(sighted, antenna, self._air(sighted, guess_s), now):
             self.messages.note_time(gps_s % WEEK_S, gps_s)
 
     def solve(self) -> None:
@@ -188,8 +192,7 @@ class Navigator:
         clock = self._solve_clock(pseudoranges)
         antenna = self.state.fixes.latest if self.state.fixes.count > fixes_before else self.antenna  # the clock's own
         if clock and antenna:
-            self._time_keeper.give(sighted, clock, antenna)
-            self._check_the_others(sighted, {each.channel for each in pseudoranges}, clock, antenna)
+            self._check_the_others(sighted, clock, antenna)
 
     def _solve_clock(self, pseudoranges: list[Pseudorange]) -> Clock | None:
         if not any(self._is_main(each.channel) for each in pseudoranges):
@@ -220,20 +223,19 @@ class Navigator:
         self.state = replace(self.state, clock=clock, used=links, trusted=links)
         return clock
 
-    def _check_the_others(self, sighted: list[Sighted], ranged: set[Channel], clock: Clock, antenna: Position) -> None:
-        """Those of further bands, and those not for ranging, are trusted if their times are where the clock says."""
+    def _check_the_others(self, sighted: list[Sighted], clock: Clock, antenna: Position) -> None:
+        """Gives the time to those that lack it, and trusts those outside the fix that are in step with it."""
+        ranging = [each for each in sighted if self._is_main(each.channel) and is_for_ranging(each.orbit)]
         others = [each for each in sighted if not (self._is_main(each.channel) and is_for_ranging(each.orbit))]
-        others = [each for each in others if each.channel.time.is_confirmed]
-        self._in_step = set()
-        for each, expected in zip(others, expected_ms(others, clock, antenna) if others else (), strict=True):
-            late_ms = expected - (each.channel.time.gps_ms(each.observation.period, clock.whole_ms) - clock.whole_ms)
-            if abs(late_ms) < (_IN_STEP_SBAS_MS if each.orbit.system == System.SBAS else _IN_STEP_MS):
-                self._in_step.add(each.channel)
-            elif each.channel.link not in self._warned_of:
-                self._warned_of.add(each.channel.link)
-                message = "%s's %s is %.3f ms out of step with the receiver's clock, and is left out while it is."
-                log.warning(message, each.channel.link.satellite, each.channel.link.signal.name.upper(), late_ms)
-        trusted = self.state.used | {each.link for each in self._in_step - ranged}
+        now_s = float(clock.gps_s(clock.sample))
+        in_step = []
+        for tracker in self._trackers:
+            if band := [each for each in others if each.channel.link.signal in tracker.signals]:
+                in_step += self._step_check.in_step(band, clock, antenna, self._air(band, now_s))
+        self._time_keeper.give(ranging + in_step, clock, antenna)
+        unranged = [each.channel for each in in_step if not self._is_for_the_fix(each)]
+        trusted = self.state.used | {each.link for each in unranged if each.time.is_confirmed}
+        self._in_step = {each.channel for each in in_step}
         self.state = replace(self.state, trusted=trusted)
 
     def _count_rejections(self, channels: list[Channel], agree: Flags) -> None:

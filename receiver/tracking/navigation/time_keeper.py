@@ -39,17 +39,14 @@ class TimeKeeper:
             message = "The messages of this band are not read, so it gives no fix and no records without %s."
             log.warning(message, " and ".join(missing))
 
-    def give(self, sighted: Sequence[Sighted], clock: Clock, antenna: Position) -> int:
-        """To those that need it and agree with the clock, which is of this very sample. Returns how many."""
+    def give(self, sighted: Sequence[Sighted], clock: Clock, antenna: Position) -> None:
+        """To those that need it and agree with the clock, which is of this very sample."""
         needy = [
             each for each in sighted if takes_time(each.channel.link.signal) and not each.channel.time.is_confirmed
         ]
-        count = 0
         for each, expected in zip(needy, expected_ms(needy, clock, antenna).tolist() if needy else (), strict=True):
             if (gps_ms := sent_gps_ms(each, clock, expected)) is not None:
                 self._give(each.channel, each.observation.period, gps_ms)
-                count += 1
-        return count
 
     def _give(self, channel: Channel, period: int, gps_ms: int) -> None:
         channel.time.give_time(period, gps_ms % WEEK_MS, self.is_rough)

@@ -77,6 +77,7 @@ def test_dopplers_fringes_and_delays_agree_with_signalsim(shared_data, name, sig
         )
 
 
+@pytest.mark.slow
 def test_broadcast_orbits_give_the_events_that_sp3_does(shared_data):
     names = "ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz"
     site = replace(SITE, position=Position(55.5, 8.5, 100), date=date(2020, 6, 25), days=0.2, systems="ER")
