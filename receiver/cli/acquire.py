@@ -8,11 +8,12 @@ from receiver.config.commands import AcquireOptions
 from receiver.config.options import or_default
 from receiver.config.sources import open_samples
 from receiver.errors import InputError
-from receiver.gnss import Position, read_navigation
+from receiver.gnss import Position, System, read_navigation
 from receiver.logs import warn_of_no_effect
 from receiver.reports.page import picture_kind
 from receiver.reports.search_plots import plot_search
 from receiver.tracking import Detection, Snapshot, acquire_snapshot
+from receiver.tracking.bands import band_of, bandwidth_hz, signals_of
 
 
 def _time(source: Source, options: AcquireOptions) -> datetime | None:
@@ -22,12 +23,23 @@ def _time(source: Source, options: AcquireOptions) -> datetime | None:
     return source.start + timedelta(seconds=options.samples.start_s or 0)
 
 
+def _cells(found: Detection, by_name: bool) -> dict[str, str]:
+    cells = {"Satellite": str(found.satellite), "Signal": found.signal} if by_name else {"PRN": str(found.prn)}
+    if found.fdma_channel is not None:
+        cells["Channel"] = f"{found.fdma_channel:+}"
+    cells["Doppler (Hz)"] = f"{found.doppler_hz:.1f}"
+    cells["Code start (sample)"] = f"{found.code_start_sample:.2f}"
+    cells["C/N0 (dB-Hz)"] = f"{found.cn0_dbhz:.1f}"
+    if found.cl_segment is not None:
+        cells["CL segment"] = str(found.cl_segment)
+    return cells
+
+
 def _print_satellites(found: list[Detection]) -> None:
-    columns = ["PRN", "Doppler (Hz)", "Code start (sample)", "C/N0 (dB-Hz)"]
-    if found[0].cl_segment is not None:
-        columns.append("CL segment")
-    rows = (f"{s.prn} {s.doppler_hz:.1f} {s.code_start_sample:.2f} {s.cn0_dbhz:.1f} {s.cl_segment}" for s in found)
-    print_table(columns, (row.split()[: len(columns)] for row in rows))
+    """GPS alone goes by its bare numbers."""
+    by_name = any(each.link.signal.system != System.GPS for each in found)
+    rows = [_cells(each, by_name) for each in found]
+    print_table(list(rows[0]), (list(row.values()) for row in rows))
 
 
 def _print(snapshot: Snapshot) -> None:
@@ -58,10 +70,12 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
     position = Position(*options.position) if options.position else None
     with open_samples(inputs, options.samples, options.signal, options.systems) as source:
         snapshot = Snapshot([], ())
+        signal = band_of(source, options.signal)
+        width_hz = bandwidth_hz(signals_of(signal, options.systems))
         try:
             snapshot = acquire_snapshot(
                 source,
-                options.signal or SourceOptions.signal,
+                signal or SourceOptions.signal,
                 systems=options.systems,
                 navigation=navigation,
                 position=position,
@@ -70,7 +84,7 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
             )
         finally:  # the picture is most needed when a setting is wrong
             if options.plot is not None:
-                plot_search(source, snapshot.satellites, options.plot)
+                plot_search(source, snapshot.satellites, options.plot, width_hz)
     if options.json:
         print_json({**vars(snapshot), "datum": "ellipsoid"})
     else:

@@ -1,14 +1,21 @@
 """All that a recording's start can tell without tracking: its satellites, any interference, and a coarse-time fix."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from frontends import Interference, Source
 from receiver.errors import InputError, check_types
-from receiver.gnss import L1_CA, Navigation, Position, from_utc
-from receiver.tracking.acquisition.coarse_time import CoarseFix, Guess, NoFixError, coarse_fix, dopplers_oppose_orbits
+from receiver.gnss import Navigation, Position, from_utc
+from receiver.tracking.acquisition.coarse_time import (
+    CoarseFix,
+    Guess,
+    NoFixError,
+    coarse_fix,
+    dopplers_oppose_orbits,
+    named,
+)
 from receiver.tracking.acquisition.code_drift import mirrored
 from receiver.tracking.acquisition.dwell import DWELL_S, dwell_s
 from receiver.tracking.acquisition.first_search import first_search, warn_of_mirror
@@ -56,9 +63,15 @@ def _guess(
     return None
 
 
+def _by_name(found: Iterable[Detection]) -> list[Detection]:
+    """GLONASS's are in the order of their channels, until they have names."""
+    by_channel = sorted(found, key=lambda each: each.link.fdma_channel)
+    return sorted(by_channel, key=lambda each: (in_order(each.link.satellite)[0], each.prn))
+
+
 def _with_fix(snapshot: Snapshot, source: Source, rate_hz: float, seconds: float, guess: Guess) -> Snapshot:
     """A short recording's codes cannot show a mirrored spectrum, but the orbits do."""
-    found = snapshot.satellites
+    found = [named(each, guess) for each in snapshot.satellites]
     is_mirrored = dopplers_oppose_orbits(found, guess)
     if is_mirrored:
         found = [mirrored(each, rate_hz, seconds) for each in found]
@@ -73,7 +86,7 @@ def _with_fix(snapshot: Snapshot, source: Source, rate_hz: float, seconds: float
         warn_of_mirror(f"The Dopplers in {source.name} are opposite to the orbits'", source.spec.mirrored())
         upright = (replace(each, offset_hz=each.offset_hz and -each.offset_hz) for each in snapshot.interference)
         snapshot = replace(snapshot, interference=tuple(upright))
-    return replace(snapshot, satellites=found, fix=fix)
+    return replace(snapshot, satellites=_by_name(found), fix=fix)
 
 
 def acquire_snapshot(
@@ -86,8 +99,9 @@ def acquire_snapshot(
     time: datetime | None = None,
     atmosphere: bool = True,
 ) -> Snapshot:
-    """The satellites, by number, and the interference in the first 0.2 s, or in as little as 4 ms.
+    """The satellites, by name, and the interference in the first 0.2 s, or in as little as 4 ms.
 
+    Each of the `systems`, such as "GEC", is searched for on its own signal in the band of `signal`.
     With broadcast orbits, a `position` within 100 km and the first sample's `time` within a minute, it gives a fix.
     A time without a zone is UTC. `atmosphere` is False for a signal that was simulated without one.
     Raises InputError if a setting is evidently wrong.
@@ -95,13 +109,11 @@ def acquire_snapshot(
     check_types(locals(), source=Source, navigation=Navigation, position=Position, time=datetime)
     signals = choose_signals(source, signal, systems)
     guess = _guess(navigation, position, time, atmosphere)
-    if guess and signal != L1_CA.name:
-        raise InputError(f"A fix is made from {L1_CA.name} only, not from --signal {signal}.")
     stream = stream_of(source, signals)
     factor = source.spec.rate_hz / stream.spec.rate_hz
     found = first_search(source, stream, signals)
     as_stored = (replace(each, code_start_sample=round(factor * each.code_start_sample, 2)) for each in found)
-    snapshot = Snapshot(sorted(as_stored, key=lambda each: in_order(each.link.satellite)), stream.interference_seen)
+    snapshot = Snapshot(_by_name(as_stored), stream.interference_seen)
     if guess:
         samples = stream.peek(round(DWELL_S * stream.spec.rate_hz))
         snapshot = _with_fix(snapshot, source, factor * stream.spec.rate_hz, dwell_s(samples, stream.spec), guess)
