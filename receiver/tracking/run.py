@@ -34,10 +34,11 @@ def acquire(source: Source, signal: str = "l1ca", systems: str | None = None) ->
 
 def _completed(settings: ReceiverSettings, source: Source) -> ReceiverSettings:
     """With what the source says of its band and its start."""
-    date = source.start.date() if source.start and not settings.navigation else None
-    time = settings.time or (source.start and source.start + timedelta(seconds=source.skipped_s))
-    settings = replace(settings, signal=band_of(source, settings.signal), date=settings.date or date)
-    return replace(settings, time=time if settings.is_whole_sky else None)
+    settings = replace(settings, signal=band_of(source, settings.signal))
+    given = settings.time if settings.is_whole_sky else None
+    time = given or (source.start and source.start + timedelta(seconds=source.skipped_s))
+    date = settings.date or (time.date() if time and not settings.navigation else None)
+    return replace(settings, date=date, time=time if settings.is_whole_sky else None)
 
 
 def _first_search(inputs: Inputs, settings: ReceiverSettings) -> list[Detection]:

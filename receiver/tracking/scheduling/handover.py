@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from correlator_ext import CHIP, PERIOD
 from receiver.arrays import Bytes
-from receiver.gnss import Link
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Link
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import DopplerWindow
@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 10.0  # seldom, because older satellites do not send the signal at all
 _REACH_HZ = 50.0  # about a Doppler that is scaled from the other band's, which one crystal makes right to a hertz
-_BAND_DELAY_S = 20e-6  # at most, between two bands' filters. Codes that are further apart were not sampled together
+_PATIENCE_S = 3.0  # from a channel's start: a second to lock, and two solutions that can give it the time
+_DELAY_SPREAD_M = 80.0  # between satellites: up to 40 m of ionosphere, and as much of L1's multipath and noise
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Handover:
     _tried_s: dict[Link, float] = field(default_factory=dict)
     _aiding: dict[Link, Channel] = field(default_factory=dict)
     _has_locked: bool = False
-    _warned_of_delay: bool = False
+    _warned_of_lag: bool = False
 
     @property
     def has_found_none(self) -> bool:
@@ -49,7 +50,10 @@ class Handover:
         """At each lock check."""
         recorder = self.scheduler.recorder
         losses = self.band.take_losses(self.tracker.engine.sample)
-        failed = self.tracker.check_locks(losses[0][0] if losses else None).failed
+        report = self.tracker.check_locks(losses[0][0] if losses else None)
+        if broken := report.discontinuity:
+            log.warning("The signal of --%s breaks at %.2f s.", self.band.flag, broken.before_s)
+        failed = report.failed
         channels = self.scheduler.channels
         recorded = dict.fromkeys(channels[link] for link in self.scheduler.recording)
         wanted = recorded | dict.fromkeys(recorder.probed_channels(self._main))  # to calibrate on
@@ -67,7 +71,7 @@ class Handover:
                     absent[link] = aiding
             elif master.lock.is_steady and master.sync.is_found:
                 self._has_locked = True
-                if aiding in recorded and master not in masters:
+                if aiding in recorded and master not in masters and self._is_in_step(master):
                     recorder.begin(self._assignment(master, aiding))
         if absent:
             self._hand_over(absent)
@@ -75,6 +79,31 @@ class Handover:
     @property
     def _main(self) -> Tracker:
         return next(iter(self.scheduler.trackers.values()))
+
+    def _delay_m(self, channel: Channel) -> float:
+        """Of its code behind the aiding channel's, within half a millisecond."""
+        aiding_s = self._main.read(self._aiding[channel.link]).code_s - self._main.seconds
+        own_s = self.tracker.read(channel).code_s - self.tracker.seconds
+        return SPEED_OF_LIGHT_M_S * math.remainder(aiding_s - own_s, engine_period_s(channel.link.signal))
+
+    def _is_in_step(self, master: Channel) -> bool:
+        """A code that was searched for is also found in samples of another moment, which would spoil its height.
+
+        The navigator sees a lag, unless that is whole secondary codes. Then each satellite has moved by its own amount.
+        """
+        link = master.link
+        if has_long_pilot(link.signal):
+            return True
+        own_m = self._delay_m(master)
+        steady = [each for each in self.tracker.channels.values() if each.lock.is_steady]
+        agreeing = sum(abs(self._delay_m(each) - own_m) < _DELAY_SPREAD_M for each in steady)
+        if 2 * agreeing > len(steady) and link in self.scheduler.navigator.state.trusted:
+            return True
+        if not self._warned_of_lag and self.tracker.seconds > self._tried_s[link] + _PATIENCE_S:
+            self._warned_of_lag = True
+            message = "%s is heard in %s, but out of step with L1, and is not recorded there. Both must start together."
+            log.warning(message, link.satellite, self.band.source.name)
+        return False
 
     def _ending(self, channel: Channel, is_failed: bool) -> str:
         aiding = self._aiding[channel.link]
@@ -99,8 +128,11 @@ class Handover:
             return
         for link, aiding in absent.items():
             doppler_hz = aiding.lock.doppler_hz * link.carrier_hz / aiding.link.carrier_hz
-            find = self._verify if has_long_pilot(link.signal) else self._search
-            if found := find(coming, link, aiding, doppler_hz):
+            if has_long_pilot(link.signal):
+                found = self._verify(coming, link, aiding, doppler_hz)
+            else:
+                found = self._search(coming, link, doppler_hz)
+            if found:
                 self.tracker.start(aiding.index, *found)
             elif link not in self._tried_s:
                 log.info("%s has no %s that can be found.", link.satellite, link.signal.name.upper())
@@ -120,18 +152,8 @@ class Handover:
         start = -phase / code_step(spec, link.signal, found.doppler_hz)
         return found.replica._replace(code_start_sample=start), found.cn0_dbhz
 
-    def _search(self, coming: Bytes, link: Link, aiding: Channel, doppler_hz: float) -> tuple[Replica, float] | None:
+    def _search(self, coming: Bytes, link: Link, doppler_hz: float) -> tuple[Replica, float] | None:
         """A short code is searched for at one Doppler: the front end's filters may delay a band by many chips."""
         spec = self.tracker.spec
         found = find_satellites(coming, spec, {link: DopplerWindow.around(doppler_hz, _REACH_HZ)}, aided=True)
-        if not found:
-            return None
-        start_s = found[0].code_start_sample / spec.rate_hz + self._main.read(aiding).code_s
-        delay_s = math.remainder(start_s, engine_period_s(link.signal))
-        if abs(delay_s) <= _BAND_DELAY_S:
-            return found[0].replica, found[0].cn0_dbhz
-        if not self._warned_of_delay:
-            self._warned_of_delay = True
-            message = "%s's code in %s is %.0f microseconds from its place on L1, so the two are out of step."
-            log.warning(message, link.satellite, self.band.source.name, 1e6 * delay_s)
-        return None
+        return (found[0].replica, found[0].cn0_dbhz) if found else None
