@@ -40,7 +40,7 @@ from tools.experiments import scenario_at
 from tools.figures import Figure, run
 from tools.godhavn import tide_figures
 from tools.peers import LAKE, SC02_SITE, gnss_sdr, gnssrefl, pocketsdr
-from tools.timing import GLINTRX, Run, cpu_seconds, run_glintrx, run_program
+from tools.timing import GLINTRX, RUNS, Run, cpu_seconds, run_glintrx, run_program
 
 SHORT_S, LONG_S = 30, 300
 
@@ -150,7 +150,7 @@ def receiver() -> list[Figure]:
 
 
 def whole_sky() -> Iterator[Figure]:
-    """The outside simulator's 40 s at 4 MHz, which need the reference data."""
+    """The outside simulator's 40 s at 4 MHz, start-up included. They need the reference data."""
     if not (sky := LAKE.with_name("sky")).is_dir():
         return
     truth = json.loads((sky / "truth.json").read_text())
@@ -166,12 +166,13 @@ def whole_sky() -> Iterator[Figure]:
         "atmosphere": "none",
         "surface": "plane",
     }
-    done = run_glintrx("replay", sky / name, *(f"--{flag}={value}" for flag, value in site.items()), "--out=out")
+    command = GLINTRX, "replay", sky / name, *(f"--{flag}={value}" for flag, value in site.items()), "--out=out"
+    done = min(run_program(*command, "--json", GLINTRX_THREADS="1") for _ in range(RUNS))
     satellites = samples["satellites"]
     reflections = sum(each["reflection"] for each in satellites.values())
     if set(done.result["satellites"]) != set(satellites) or len(done.result["records"]) != reflections:
         sys.exit("The replay of the whole sky did not follow every satellite and reflection.")
-    title = f"Replay of {len(satellites)} satellites of three systems and {reflections} reflections, start-up included"
+    title = f"Replay of {len(satellites)} satellites of three systems and {reflections} reflections, on one core"
     yield Figure(title, samples["duration_s"] / done.cpu_s, "x real time", 6)
     yield Figure("  peak memory", done.megabytes, "MB", at_most=200)
 

@@ -1,11 +1,15 @@
+import shutil
 import urllib.error
 import urllib.request
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from receiver.bench.hil import daemon_command
 from receiver.simulation import simulate
 from receiver.simulation.script import Script
+from tests.conftest import unavailable
+from tools.daemons import wait_for
 from tools.soak import LAKE
 
 BYTES_PER_S = 4_096_000
@@ -36,3 +40,48 @@ def get(station, path, **more):
     except urllib.error.HTTPError as error:
         with error:
             return error.code, error.read().decode()
+
+
+def metrics_of(station):
+    """By name, and labels if there are any."""
+    families = text_string_to_metric_families(get(station, "metrics")[1])
+    return {" ".join([each.name, *each.labels.values()]): each.value for family in families for each in family.samples}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        unavailable("needs Chromium (Debian: chromium, chromium-driver)")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    offline = (
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--disable-background-networking",
+        "--no-proxy-server",
+    )
+    for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", *offline):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "localhost,127.0.0.1")
+        with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+            yield browser
+
+
+def texts(browser, selector):
+    """All at once, for the page is drawn anew every second."""
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent)", selector
+    )
+
+
+def show(browser, station, width, rows=11):
+    size = {"width": width, "height": 1500 if width > 500 else 2750, "deviceScaleFactor": 1, "mobile": width < 500}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    browser.get(station.status()["page"])
+    wait_for(lambda: len(texts(browser, "#channels tr")) == rows)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    browser.save_screenshot(str(station.folder / f"page-{width}.png"))
+    assert browser.get_log("browser") == []

@@ -1,7 +1,6 @@
 """The page, the metrics and NMEA over TCP, from one running daemon."""
 
 import json
-import shutil
 import socket
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,7 +9,6 @@ from urllib.parse import urlsplit
 
 import pynmea2
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from frontends import Interference, InterferenceKind
 from receiver.bench.hil import daemon_command
@@ -19,8 +17,7 @@ from receiver.simulation.script import Script
 from receiver.station.control import answering, ask
 from receiver.station.folder import held
 from receiver.station.worker_clients import WebServer
-from tests.conftest import unavailable
-from tests.receiver.station.conftest import feed, get
+from tests.receiver.station.conftest import feed, get, metrics_of, show, texts
 from tools.daemons import running, wait_for
 from tools.soak import LAKE
 
@@ -58,12 +55,6 @@ def station(samples, tmp_path_factory):
             wait_for(lambda: json.loads(get(station, "status.json")[1])["level"])
             station.sentence = listener.makefile().readline()
             yield station
-
-
-def metrics_of(station):
-    """By name, and labels if there are any."""
-    families = text_string_to_metric_families(get(station, "metrics")[1])
-    return {" ".join([each.name, *each.labels.values()]): each.value for family in families for each in family.samples}
 
 
 def test_metrics_and_health(station):
@@ -122,45 +113,6 @@ def test_interference_and_coasting_in_the_terminal(troubled, glintrx):
     assert text.count("coasting") == 2
     tone = glintrx("status", troubled.folder, "--json").result["interference"][0]
     assert tone == {"kind": "tone", "offset_hz": 260e3, "level_db": 10.2}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from selenium import webdriver
-
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        unavailable("needs Chromium (Debian: chromium, chromium-driver)")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    offline = (
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        "--disable-background-networking",
-        "--no-proxy-server",
-    )
-    for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", *offline):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("no_proxy", "localhost,127.0.0.1")
-        with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-            yield browser
-
-
-def texts(browser, selector):
-    """All at once, for the page is drawn anew every second."""
-    return browser.execute_script(
-        "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent)", selector
-    )
-
-
-def show(browser, station, width):
-    size = {"width": width, "height": 1500 if width > 500 else 2750, "deviceScaleFactor": 1, "mobile": width < 500}
-    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-    browser.get(station.status()["page"])
-    wait_for(lambda: len(texts(browser, "#channels tr")) == 11)
-    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
-    browser.save_screenshot(str(station.folder / f"page-{width}.png"))
-    assert browser.get_log("browser") == []
 
 
 @pytest.mark.parametrize("width", [1280, 375])

@@ -209,7 +209,7 @@ def test_a_time_with_a_zone_becomes_utc():
 def test_the_systems_that_samples_allow():
     assert systems_in(SampleSpec.of("cu8", 2.048e6), None) == "GECJS"
     assert systems_in(SampleSpec.of("ci8", 40e6, -14e6), None) == "GECJSR"
-    assert systems_in(None, "l5") == "GEC"
+    assert systems_in(None, "l5") == "GECJ"
 
 
 def test_init_uses_all_the_systems_that_the_samples_allow(glintrx, tmp_path):
@@ -220,7 +220,7 @@ def test_init_uses_all_the_systems_that_the_samples_allow(glintrx, tmp_path):
 
     assert written() == "GECJS"
     assert written("--systems=eg") == "GE"
-    assert written("--source", tuned(tmp_path, 1176.45e6, 24e6)) == "GEC"
+    assert written("--source", tuned(tmp_path, 1176.45e6, 24e6)) == "GECJ"
     assert written("--source", tuned(tmp_path, 1590e6, 40e6)) == "GECJRS"
     refused = glintrx("init", tmp_path / "other.toml", "--signal=l5", "--rate=2.4e6")
     assert (refused.status, "needs a --rate of 10.23 MHz" in refused.err) == (2, True)

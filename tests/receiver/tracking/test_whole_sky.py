@@ -120,6 +120,13 @@ def test_three_bands_at_three_rates(glintrx, samples, tmp_path):
         assert_is_the_reflection(record, L1 if link in on_l1 else G1 if link[1] == "g1" else L5)
 
 
+def test_l2_at_another_rate(samples, tmp_path):
+    l2 = replace(L1.on_band("l2c", SampleSpec.of("ci8", 3_000_050), 2.2e6), satellites=("G09",))
+    settings = warm(L1, mode=Mode.GORS, prns=[9])
+    records = by_link(replay(source(L1, samples.l1ca), tmp_path, settings, l2=source(l2, *simulate(l2))).records)
+    assert_is_the_reflection(records["G09", "l2c"], l2)
+
+
 @pytest.mark.parametrize("late_s", [0.004, pytest.param(0.0004, marks=pytest.mark.slow), 0.5])
 def test_a_band_that_starts_late_is_not_recorded(samples, tmp_path, caplog, late_s):
     settings = warm(L1, systems="GE", prns=["G09", "E07"])
@@ -149,10 +156,11 @@ def test_a_loss_in_further_bands_ends_only_their_records(tmp_path, announced):
     records = [read_record(path) for path in summary.records]
     for record in records:
         ends_s = record.block_ends_gps_s() - L1.start_gps_s
+        marked = record.sidecar.gaps or record.sidecar.unsure_phase
         if record.signal in ("l1ca", "e1"):
-            assert (ends_s[-1], record.sidecar.unsure_phase) == (pytest.approx(13, abs=0.05), [])
+            assert (ends_s[-1], marked) == (pytest.approx(13, abs=0.05), [])
         else:
-            ((first, last),) = record.sidecar.unsure_phase
+            ((first, last),) = marked
             assert 6.5 < ends_s[first] < 7.03 and ends_s[-1] < 8.1 and last >= len(ends_s) - 1
     assert (len(records), summary.gaps) == (6, ())
 
