@@ -75,7 +75,7 @@ def _fit(
 
 
 def _on_the_cycle(sighted: Sequence[Sighted], fit: _Fit, guess_gps_s: float) -> FoundTime:
-    longest = max(np.flatnonzero(fit.used), key=lambda k: sighted[k].cycle_ms)
+    longest = max(np.flatnonzero(fit.used).tolist(), key=lambda k: sighted[k].cycle_ms)
     cycle_ms = sighted[longest].cycle_ms
     arrival_s = float(fit.arrivals_s[longest])
     error_s = _SURE_SIGMAS * fit.sigma_s

@@ -13,7 +13,7 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Orbit, Position, Signal, length, satellite_state, seen_from
 from receiver.gnss.frames import FrameFinder
-from receiver.tracking.channels.tracker import Channel
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.nco import PERIOD_S

@@ -14,7 +14,8 @@ from receiver.geometry.datums import position_warning
 from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link, Position, utc_text
 from receiver.gnss.position import Ranges, solve_clock, solve_position
 from receiver.tracking.channels.break_watch import Discontinuity
-from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.given_time import Sighted, takes_time
 from receiver.tracking.navigation.in_step import StepCheck

@@ -9,7 +9,8 @@ import numpy as np
 
 from receiver.gnss import L1_CA, SPEED_OF_LIGHT_M_S, TYPICAL_TRAVEL_S, Orbit, System, satellite_state
 from receiver.gnss.position import Ranges
-from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import CHECK_S, Tracker
 from receiver.tracking.nco import PERIOD_S
 
 SMOOTHING_S = 100.0  # longer, and the ionosphere's parting of code and carrier would cost more than the noise saved

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from receiver.gnss import WEEK_S, Link
 from receiver.tracking.channels.break_watch import Discontinuity
-from receiver.tracking.channels.tracker import Channel
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.navigation.observables import Observation
 from receiver.tracking.nco import engine_period_s
 

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 from receiver.gnss import Position, Signal, from_utc, utc_text
 from receiver.gnss.position import Ranges
-from receiver.tracking.channels.tracker import Channel
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.transmit_time import WEEK_MS
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.first_time import FEWEST_SATELLITES, REACH_S, find_time

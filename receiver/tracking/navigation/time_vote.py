@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from receiver.gnss import System
-from receiver.tracking.channels.tracker import Channel
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.transmit_time import WEEK_MS
 
 _AGREEMENT_MS = 50  # GPS's travel times differ by up to 25 ms, and each channel's latest bit ended within 20 ms

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.arrays import Floats
 from receiver.gnss import SPEED_OF_LIGHT_M_S, Orbit, Position
 from receiver.records import rinex
-from receiver.tracking.channels.tracker import Channel
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.observables import HatchFilter, Observation, is_for_ranging
