@@ -23,7 +23,7 @@ _POSITION_SIGMAS_M = (10.0, 1e5)  # the position is taken as right; failing that
 _OFFSET_SIGMA_M = 100.0  # between systems
 _WORST_SIGMA_S = 0.1  # in which an elevation changes by under a thousandth of a degree
 _SURE_SIGMAS = 4.0
-_SAME_S = 1e-5  # a guess that the codes bear out so closely is no chance
+_SAME_S = 1e-5  # a guess that the codes bear out so closely is seldom chance
 _SETTLED_S = 1e-3
 
 
@@ -33,6 +33,7 @@ class FoundTime(NamedTuple):
     whole_ms: int
     fraction_s: float
     error_s: float  # by which it may be wrong, in whole cycles; 0 if it is exact
+    is_as_guessed: bool
 
 
 class _Fit(NamedTuple):
@@ -84,7 +85,7 @@ def _on_the_cycle(sighted: Sequence[Sighted], fit: _Fit, guess_gps_s: float) -> 
     near_s = guess_gps_s if is_guess_right else fit.gps_s
     whole_ms = cycle_ms * round(1000 * (near_s - arrival_s) / cycle_ms)
     is_only_one = abs(whole_ms / 1000 + arrival_s - fit.gps_s) + error_s < cycle_ms / 1000
-    return FoundTime(whole_ms, arrival_s, 0.0 if is_guess_right or is_only_one else error_s)
+    return FoundTime(whole_ms, arrival_s, 0.0 if is_only_one else error_s, is_guess_right)
 
 
 def find_time(sighted: Sequence[Sighted], antenna: Position, air: Ranges) -> FoundTime | None:

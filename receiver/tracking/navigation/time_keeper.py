@@ -86,7 +86,7 @@ class TimeKeeper:
         self.give(sighted, clock, antenna)
         gps_s = float(clock.gps_s(clock.sample))
         log.info("The codes put the time %+.3f s from the one given.", gps_s - air.gps_s)
-        if found.error_s and not self._has_warned:
+        if found.error_s and not (found.is_as_guessed or self._has_warned):
             self._has_warned = True
             log.warning("The codes give the time only to within %.0f ms.", 1000 * found.error_s)
         self._failures = 0

@@ -1,6 +1,7 @@
 """A RINEX file is read by what it says of itself, wherever it says it."""
 
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.errors import InputError
-from receiver.gnss import Navigation
+from receiver.gnss import Navigation, read_navigation
 from receiver.gnss.precise import PreciseOrbit
 from receiver.records import large_logs, rinex_epochs
 from receiver.records.rinex_reading import read_rinex_snr
@@ -226,3 +227,25 @@ def test_damage_anywhere_is_survived_or_refused(tmp_path_factory, version, index
         assert np.isfinite(samples(read(path))).all()
     except InputError as error:
         assert path.name in str(error)
+
+
+def test_broadcast_orbits_of_other_systems_give_sp3_s_angles_and_glonass_s_channels(shared_data, tmp_path, caplog):
+    """R10 is moved to another channel than its usual one, and the header lists none."""
+    names = "E01", "E24", "R01", "R10"
+    text = header()
+    text = text.replace("G    1 S1C", "E    1 S1C").replace(record("", "END OF HEADER"), "")
+    text += record("R    1 S1C", "SYS / # / OBS TYPES") + record("", "END OF HEADER")
+    for minute in range(0, 24 * 60, 7):
+        text += f"> 2020 06 25 {minute // 60:02} {minute % 60:02}  0.0000000  0  4\n"
+        text += "".join(f"{name}{40 + minute % 5:14.3f}\n" for name in names)
+    path = write(tmp_path, text)
+    from_rinex = read_navigation(shared_data / "orbits/ESBC00DNK_R_20201770000_01D_MN.rnx.gz").broadcast()
+    broadcast = Navigation.of(orbit for name in names[:3] for orbit in from_rinex[name])
+    broadcast.merge(Navigation.of(replace(orbit, fdma_channel=3) for orbit in from_rinex["R10"]))
+    precise = read_navigation(shared_data / "orbits/GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz")
+    tracks = read(path, broadcast)
+    assert [each.frequency_hz for each in tracks] == [1575.42e6, 1575.42e6, 1602.5625e6, 1603.6875e6]
+    for track in (each for each in tracks if each.satellite in precise.precise):
+        true, is_known = track.seen_from(ANTENNA, precise)
+        assert is_known.sum() > 150
+        assert track.elevation_deg[is_known] == pytest.approx(true.elevation_deg[is_known], abs=0.002)

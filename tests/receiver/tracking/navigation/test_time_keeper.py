@@ -113,11 +113,14 @@ def test_a_band_that_is_out_of_step_is_left_out(tmp_path, caplog, late_s):
 
 
 @pytest.mark.slow
-def test_glonass_s_message_corrects_a_rough_time(tmp_path, caplog):
-    """A position that is 25 m off spoils the time that the codes give."""
+@pytest.mark.parametrize("late_s", [9, 0.03])
+def test_glonass_s_message_corrects_a_rough_time(tmp_path, caplog, late_s):
+    """A position that is 25 m off spoils the time that the codes give. They cannot refute one that is 30 ms off."""
     scenario = replace(glonass_of(BASE), satellites=highest(BASE, R=5), duration_s=8)
     position = Position.from_ecef(OSAKA.ecef_m + 25 * OSAKA.axes[1])
-    settings = settings_of(scenario, systems="R", signal="g1", position=position, time=START_UTC + timedelta(seconds=9))
+    settings = settings_of(
+        scenario, systems="R", signal="g1", position=position, time=START_UTC + timedelta(seconds=late_s)
+    )
     summary = replay(source_of(scenario), tmp_path, settings)
     second, rows = last_epoch(summary)
     assert "moves the time" in caplog.text
