@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.ndimage import uniform_filter1d
+from scipy.optimize import minimize
 
 from frontends import SampleFile, SampleSpec
 from receiver.altimetry import Site, retrieve_heights
@@ -18,20 +18,23 @@ from tests import sky
 from tests.scenes import LAKE, warm, write
 
 
-def two_rays(record, excess_chips):
-    """The reflection over the direct signal, for each block: two triangles, fitted to the four arms.
+def fitted_reflection(record, excess_chips, cycles):
+    """Its phasor over the direct signal's, less these cycles in each block: two triangles, fitted to the four arms.
 
-    A reflection within a chip draws the DLL aside, and all arms with it, so that is fitted too.
+    A reflection within a chip draws the DLL aside, and all arms with it, so that is fitted too, for each block.
     """
     master = record.master
     sums = np.column_stack([master["ip"] + 1j * master["qp"], master["id"] + 1j * master["qd"], record.arms.sums])
     arms_chips = np.r_[0, -0.5, record.arms.delays_chips.mean(axis=0)]
     drawn_chips = np.linspace(-0.2, 0.2, 81)[:, None, None] * (excess_chips < 1.25)
-    shapes = np.maximum(1 - abs(arms_chips[:, None] + drawn_chips - [0, excess_chips]), 0)  # [trial, arm, ray]
-    rays = np.linalg.pinv(shapes) @ sums.T
-    misfits = uniform_filter1d(np.sum(abs(sums.T - shapes @ rays) ** 2, axis=1), 5)
-    direct, reflected = rays[misfits.argmin(axis=0), :, np.arange(len(sums))].T
-    return reflected / direct
+    direct, reflected = (np.maximum(1 - abs(arms_chips + drawn_chips - each), 0) for each in (0, excess_chips))
+
+    def misfit(parts):
+        shapes = direct + reflected * (complex(*parts) * np.exp(2j * np.pi * cycles))[:, None]  # [trial, block, arm]
+        explained = abs(np.sum(shapes.conj() * sums, axis=2)) ** 2 / np.sum(abs(shapes) ** 2, axis=2)
+        return -explained.max(axis=0).sum() / np.sum(abs(sums) ** 2)
+
+    return complex(*minimize(misfit, [0.1, 0.1], method="Nelder-Mead").x)
 
 
 def test_every_reflection_of_the_outside_sky_gives_its_surface(sky_aided):
@@ -66,7 +69,7 @@ def test_the_outside_l5_and_glonass_give_their_reflections_amplitude_and_phase(s
         seconds = record.block_ends_gps_s() - 0.01 - 604_800 * truth["gps_week"] - truth["tow_s"]
         # There a longer path lowers the phase, and in a record it raises it.
         cycles = known["interferometric_phase_cycles"] + known["interferometric_freq_mean_hz"] * seconds
-        found = np.mean(two_rays(record, known["excess_path_chips"]) * np.exp(2j * np.pi * cycles))
+        found = fitted_reflection(record, known["excess_path_chips"], -cycles)
         print(
             f"{record.satellite} {record.signal} amplitude {abs(found):.3f}, {np.angle(found) / 2 / np.pi:+.3f} cycle"
         )
