@@ -10,12 +10,13 @@ from receiver.altimetry.events.interferogram import bin_means
 from receiver.altimetry.methods import Retrieval
 from receiver.arrays import Floats
 from receiver.geometry import ChapmanLayer, Reflection, Surface, specular_reflection
-from receiver.gnss import length
+from receiver.gnss import System, length
 from receiver.records import BLOCK_S
 
 SURVEYED_M = 0.02  # the antenna's height, where the user gives it
 OWN_FIX_M = 5.0  # and where it is the receiver's single-frequency code fix
 _ORBIT_M = 2.0  # of a broadcast ephemeris
+_ORBIT_DRIFTS_M_S = {System.SBAS: 0.1}  # some hundred metres in an hour. Others' are a thousand times slower
 _USUAL_IONOSPHERE = ChapmanLayer(15)  # the whole error, where none is modelled
 _LEFT_SHARE = 0.3  # of the ionosphere's error or the geoid's, assumed to remain after a correction
 _GEOID_SLOPE = 3e-5  # six arc seconds, usual outside high mountains
@@ -69,6 +70,18 @@ def error_budget(event: Event, fit: Retrieval, antenna_sigma_m: float) -> Budget
         geoid_m = float(length(np.array([*map(as_height_m, paths_m), 0])))
         geoid_m *= _LEFT_SHARE if event.site.geoid or event.site.slope_m_km else 1
     return Budget(float(refractivity_m), antenna_sigma_m, orbit_m, float(ionosphere_m), geoid_m, fit.unresolved_m)
+
+
+def orbit_drift_sigma_m(event: Event, fit: Retrieval) -> float:
+    """What an orbit that is good only for pointing may do. A geostationary satellite moves little more than it errs."""
+    if not (drift_m_s := _ORBIT_DRIFTS_M_S.get(event.link.satellite.system)):
+        return 0.0
+    range_m = float(length(event.satellite_ecef_m - event.antenna_ecef_m).mean())
+    turned_rad = drift_m_s * (event.gps_s - event.gps_s.mean()) / range_m
+    path_m = (
+        2 * (event.antenna_height_m - fit.surface_height_m) * np.cos(np.radians(event.elevation_deg())) * turned_rad
+    )
+    return abs(float(fit.influence_m_rad @ path_m)) * event.wavenumber_rad_m
 
 
 def blanking_sigma_m(event: Event, fit: Retrieval) -> float:

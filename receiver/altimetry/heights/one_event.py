@@ -18,6 +18,7 @@ from receiver.altimetry.heights.error_budget import (
     blanking_sigma_m,
     crosstalk_sigma_m,
     error_budget,
+    orbit_drift_sigma_m,
 )
 from receiver.altimetry.heights.power import reflected_power
 from receiver.altimetry.heights.results import Accepted, EventHeight, with_extent, with_verdict
@@ -139,7 +140,7 @@ def _accepted(
     budget = error_budget(event, fit, antenna_sigma_m)
     reflector_m = float(event.antenna_height_m - fit.surface_height_m)
     crosstalk_m = 0.0 if method in ("amplitude", "code") else crosstalk_sigma_m(event)
-    sigma_m = math.hypot(fit.sigma_m, crosstalk_m, blanking_sigma_m(event, fit))
+    sigma_m = math.hypot(fit.sigma_m, crosstalk_m, blanking_sigma_m(event, fit), orbit_drift_sigma_m(event, fit))
     quality = replace(fit.quality, coherent_share=coherent_share)
     accepted = Accepted(method, float(fit.surface_height_m), sigma_m, reflector_m, moments, quality, budget)
     accepted = replace(accepted, noise_sigma_m=fit.noise_sigma_m)

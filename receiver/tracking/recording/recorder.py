@@ -134,6 +134,8 @@ class Recorder:
         """All sums so far."""
         for lost in [each for each in self.open if each.path and self.storage.has_lost(each.path)]:
             self.end("file removed", lost.assignment.aiding.link)  # the scheduler begins it anew
+        for long in [each for each in self.open if each.is_too_long]:
+            self.end("long enough", long.assignment.aiding.link)
         try:
             for slaves in self.open:
                 assert self.navigator.state.clock

@@ -13,7 +13,7 @@ from correlator_ext import CHIP, CYCLE
 from receiver.arrays import Complexes, Floats, Integers, Records
 from receiver.geometry import Trajectory
 from receiver.gnss.ephemeris import Orbit
-from receiver.records import CODE_UNITS_PER_CHIP, Sidecar, Writer
+from receiver.records import BLOCK_S, CODE_UNITS_PER_CHIP, Sidecar, Writer
 from receiver.records.calibration import Calibration
 from receiver.tracking.channels.loops import PROMPT
 from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
@@ -25,6 +25,8 @@ from receiver.tracking.status import Trace
 
 CODE_UNIT = CHIP // CODE_UNITS_PER_CHIP
 _SKIPPED_BLOCKS = 7  # the first sums are partial, and a slave's counters mean nothing before its first TIC
+_LONGEST_S = 4 * 3600  # of a geosynchronous satellite's record, which may never leave the mask: 123 MB in GORS mode
+_GEOSYNCHRONOUS_M = 35e6  # from the Earth's centre. Those satellites are always further, and all others nearer
 _SHARE_DECIMALS = 3  # a thousandth of a sum moves its time by 10 microseconds at most
 _SHARE_CHANGE = 1.2  # by so much the blanked share changes before the sidecar is written again, to spare the disk
 
@@ -104,6 +106,13 @@ class Slaves(ABC, Generic[_W]):
     def path(self) -> Path | None:
         """None until the first sums are written."""
         return self._writer.path if self._writer else None
+
+    @property
+    def is_too_long(self) -> bool:
+        if not (self._writer and self._writer.rows * BLOCK_S >= _LONGEST_S):
+            return False
+        orbit = self.sidecar.ephemerides[0]
+        return bool(np.linalg.norm(orbit.position_m(np.array(orbit.toe_gps_s))) > _GEOSYNCHRONOUS_M)
 
     def _read(self, index: int) -> None:
         """A slave trails its master, so it may still be in a sum that the master has finished."""

@@ -195,3 +195,13 @@ def test_the_noise_s_share_is_that_of_a_regression_on_white_phase():
     phase_rad = np.sqrt((1 + 0.4**2) / (2 * 0.02 * 10**4.2)) / 0.4
     expected_m = phase_rad / (event.fringes().rate_rad_m.std() * np.sqrt(6000))
     assert result_of(event).noise_sigma_m == pytest.approx(expected_m, rel=0.1)
+
+
+def test_an_sbas_satellite_s_sigma_covers_an_orbit_that_drifts():
+    event, true_m = link_event(link_of("S37", "l1ca"), 2.2e6, 120, 1000)
+    middle_s = event.gps_s.mean()
+    up = event.model.antenna.axes[2]
+    drifting = replace(event, orbit=lambda gps_s: event.orbit(gps_s) + 0.1 * (gps_s - middle_s)[:, None] * up)
+    result = result_of(drifting)
+    assert abs(result.surface_height_m - true_m) > 4 * result.noise_sigma_m
+    assert abs(error_in_sigmas(result, true_m)) < 2

@@ -1,6 +1,7 @@
 """Records of every signal, from samples: an outside simulator's sky, and ours for the modes that it cannot show."""
 
 import datetime
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -105,7 +106,10 @@ def assert_reflection(record, amplitude=0.4):
 
 @pytest.mark.parametrize(
     ("signal", "systems", "rate_hz"),
-    [("l1ca", "GECS", 4e6), ("g1", "R", 10e6)],
+    [
+        ("l1ca", "ES", 2.4e6),
+        *(pytest.param(*x, marks=pytest.mark.slow) for x in [("l1ca", "GC", 4e6), ("g1", "R", 10e6)]),
+    ],
 )
 def test_gors_mode_records_pilots_and_short_symbols_with_their_waveforms(tmp_path, signal, systems, rate_hz):
     settings = {"mode": Mode.GORS, "taps": 9, "v2": True, "steer_doppler": True}
@@ -117,6 +121,17 @@ def test_gors_mode_records_pilots_and_short_symbols_with_their_waveforms(tmp_pat
             amplitudes = delay_waveform(record.arms).amplitude
             assert (record.arms.step_s, amplitudes.argmax()) == (0.005, 4)
             assert amplitudes[4] == pytest.approx(0.4, abs=0.06)
+
+
+def test_a_geostationary_satellite_s_record_is_ended_and_begun_anew(tmp_path, monkeypatch):
+    monkeypatch.setattr("receiver.tracking.recording.slaves._LONGEST_S", 1)
+    records = records_of(tmp_path, {}, source=scene_of("l1ca", "GS", 2.4e6, 7))
+    endings = {(each.system, each.sidecar.ended) for each in records}
+    assert {("G", "end of signal"), ("S", "long enough")} <= endings
+    assert ("G", "long enough") not in endings
+    assert max(Counter(each.satellite for each in records).values()) > 1
+    for record in records:
+        assert_reflection(record)
 
 
 @pytest.mark.slow
