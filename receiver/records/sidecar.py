@@ -14,7 +14,7 @@ from receiver import __version__
 from receiver.errors import InputError
 from receiver.files import read_text
 from receiver.geometry import NO_LEVER, Atmosphere, ChapmanLayer, Lever, ReflectionModel, Surface
-from receiver.gnss import WEEK_S, Link, Position, Satellite, System, signal_of, week_and_tow
+from receiver.gnss import ALL_SIGNALS, WEEK_S, Link, Position, Satellite, Signal, System, signal_of, week_and_tow
 from receiver.gnss.ephemeris import Orbit, orbit_from_json, orbit_to_json
 from receiver.records.names import companion_path, goes_by_prn
 
@@ -89,6 +89,13 @@ class Sidecar:
     @property
     def second_antenna(self) -> bool:
         return bool(self.settings.get("second_antenna"))
+
+    @property
+    def probed_signal(self) -> Signal:
+        """That on which a second antenna was calibrated."""
+        named = self.settings.get("calibrated_on")
+        others = (each for each in ALL_SIGNALS if named == {"system": each.system, "signal": each.name})
+        return next(others, self.link.signal)
 
     @property
     def likely_bandwidth_hz(self) -> float | None:

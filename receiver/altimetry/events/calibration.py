@@ -57,6 +57,7 @@ class Uncertainty:
     variances_rad2: Floats  # of each row, by thermal noise alone
     delay_chips: float
     is_measured: bool = True  # or else only assumed
+    sees_lags: bool = True  # of whole milliseconds, by the data bits. On a pilot one may pass unseen
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,12 +65,17 @@ class CalibratedEvent(Event):
     uncertainty: Uncertainty
 
     def phase_sigma_m(self, influence_m_rad: Floats) -> float:
-        """What the correction adds to the sigma of a height from the carrier."""
+        """What the correction adds to the sigma of a height from the carrier.
+
+        An unseen lag gives each satellite a drift of its own, this one too, so their scatter is then not divided down.
+        """
         rows_s = self.uncertainty.gps_s
         nearest = np.searchsorted((rows_s[1:] + rows_s[:-1]) / 2, self.gps_s)
         by_row_m_rad = np.bincount(nearest, influence_m_rad, len(rows_s))
         pulls_m = by_row_m_rad @ self.uncertainty.changes_rad
-        return math.sqrt(max(pulls_m @ pulls_m, by_row_m_rad**2 @ self.uncertainty.variances_rad2))
+        thermal_m2 = by_row_m_rad**2 @ self.uncertainty.variances_rad2
+        count = 1 if self.uncertainty.sees_lags else np.count_nonzero(pulls_m) + 1
+        return math.sqrt(thermal_m2 + count * max(pulls_m @ pulls_m - thermal_m2, 0))
 
     def delay_sigma_m(self, influence_m_rad: Floats) -> float:
         """The same for a height from the code."""
@@ -237,7 +243,7 @@ def _corrected(event: Event, phase_rad: Floats, uncertainty: Uncertainty) -> Eve
     return CalibratedEvent(**_fields_of(changed), uncertainty=uncertainty).part(slice(first, last + 1))
 
 
-def without_phase(event: Event, pieces: Sequence[Calibration]) -> Event:
+def without_phase(event: Event, pieces: Sequence[Calibration], sees_lags: bool = True) -> Event:
     """A CalibratedEvent, which lacks the sums that the calibrations do not cover; or else an UncalibratedEvent.
 
     With a shared tuner, or with no calibration at all, the sums stay as they are, and the uncertainty is assumed.
@@ -252,6 +258,7 @@ def without_phase(event: Event, pieces: Sequence[Calibration]) -> Event:
         assumed = Uncertainty(event.gps_s, changes_rad, np.zeros(len(changes_rad)), delay_chips, is_measured=False)
         return CalibratedEvent(**_fields_of(event), uncertainty=assumed)
     try:
-        return _corrected(event, *_correction(calibration))
+        phase_rad, uncertainty = _correction(calibration)
+        return _corrected(event, phase_rad, replace(uncertainty, sees_lags=sees_lags))
     except _NoCorrectionError as error:
         return UncalibratedEvent(**_fields_of(event), cause=f"{error}. If its phase cannot drift, give --shared-tuner")

@@ -109,7 +109,9 @@ def event_of(records: Sequence[Record], site: Site) -> Event:
             raise RefusedError(Refusal.OUTSIDE_MASK)
         event = event.part(inside)
     if event.second_antenna:
-        return without_phase(event, [each.calibration for each in records if each.calibration])
+        probed = records[0].sidecar.probed_signal if records[0].sidecar else event.link.signal
+        calibrations = [each.calibration for each in records if each.calibration]
+        return without_phase(event, calibrations, sees_lags=not probed.pilot_secondary)
     return event
 
 

@@ -135,3 +135,20 @@ def test_the_first_antenna_s_reflection_pulls_the_height_of_a_lower_one_by_about
         ratios.append((error_m / fit.sigma_m, error_m / np.hypot(fit.sigma_m, crosstalk_sigma_m(event))))
     without, with_it = np.sqrt(np.mean(np.square(ratios), axis=0))
     assert 0.4 < with_it < 1.3 < without
+
+
+def test_on_a_pilot_the_sigma_covers_an_unseen_lag():
+    """A lag of 4 ms gives each satellite a drift of its own: that times its Doppler's rate, of up to 0.8 Hz/s."""
+    errors = {True: [], False: []}
+    for seed in range(12):
+        event, calibration, true_m = scene(800, 40, seed)
+        own_hz, *drifts_hz = 0.004 * np.random.default_rng(seed).uniform(-0.8, 0, 1 + PROBES)
+        ratios = calibration.ratios * np.exp(2j * np.pi * np.outer(calibration.gps_s - event.gps_s[0], drifts_hz))
+        calibration.probes["ratio_i"], calibration.probes["ratio_q"] = ratios.real, ratios.imag
+        event = replace(event, slave=event.slave * np.exp(2j * np.pi * own_hz * (event.gps_s - event.gps_s[0])))
+        for sees_lags, found in errors.items():
+            corrected = without_phase(event, [calibration], sees_lags)
+            fit = fit_phase(corrected)
+            sigma_m = np.hypot(fit.sigma_m, corrected.phase_sigma_m(fit.influence_m_rad))
+            found.append((fit.surface_height_m - true_m) / sigma_m)
+    assert np.sqrt(np.mean(np.square(errors[False]))) < 1.4 < np.sqrt(np.mean(np.square(errors[True])))
