@@ -1,6 +1,5 @@
 """From options to sample sources."""
 
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,7 +11,7 @@ from receiver.config.groups import BandOptions, SampleOptions
 from receiver.config.options import or_default
 from receiver.errors import InputError
 from receiver.logs import warn_of_no_effect
-from receiver.tracking.bands import FURTHER_BANDS, bandwidth_hz, signals_of, usual_signal
+from receiver.tracking.bands import FURTHER_BANDS, bandwidth_hz, signals_of, usual_signal, with_flags_of
 
 
 def source_options(samples: SampleOptions, signal: str | None = None, systems: str | None = None) -> SourceOptions:
@@ -74,5 +73,5 @@ def more_samples(main: Source, options: ReplayOptions | RunOptions, opened: Exit
             others[flag] = _open_beside(main, given.samples, on_band, opened)
             others[f"{flag}_second"] = _open_beside(main, given.second, on_band, opened)
         except SampleError as error:
-            raise InputError(re.sub(r"--(if|rate|format)\b", rf"--{flag}-\1", str(error))) from error
+            raise InputError(with_flags_of(flag, str(error))) from error
     return others

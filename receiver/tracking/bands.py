@@ -19,6 +19,11 @@ _LOBE_ROOM = 1.25
 _CHANNEL_ROOM = 2.0
 
 
+def with_flags_of(flag: str, message: str) -> str:
+    """A message about a further band's samples, with the names that their options have."""
+    return re.sub(r"(?<![\w-])--(if|rate|format)\b", rf"--{flag}-\1", message)
+
+
 def _named(signal: str) -> Signal:
     if signal not in SIGNALS:
         raise InputError(f"--signal is one of {', '.join(SIGNALS)}, not {signal!r}.")

@@ -1,19 +1,19 @@
 """The receiver's main loop: tracking every 10 ms; navigation, scheduling, records and searches every 0.2 s."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from itertools import count
 
 from receiver.files import make_folder
-from receiver.gnss import Satellite, System, week_and_tow
+from receiver.gnss import Link, Satellite, System, week_and_tow
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.input_check import refuse_if_swapped
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.bands import as_searched, in_order, links_in
-from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Tracker
+from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Channel, Tracker
 from receiver.tracking.inputs import BandInput, Inputs
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import Sky
@@ -30,6 +30,12 @@ log = logging.getLogger(__name__)
 
 _SOLVE_CHECKS = 5  # a fix every second, as NMEA and RINEX have them
 _SPARING_CHECKS = 10  # between searches while the source is behind: a search costs about a second's tracking
+_OUT_OF_STEP_SOLUTIONS = 4  # in a row: one gives a channel its time, and the next checks that
+
+
+def _known_as(channel: Channel) -> Link:
+    """The name that the predicted sky gives to an FDMA channel is a guess, until the satellite's time agrees."""
+    return channel.link if channel.time.is_confirmed else as_searched(channel.link)
 
 
 class Receiver:
@@ -40,6 +46,7 @@ class Receiver:
     ) -> None:
         make_folder(storage.folder)
         self.first_found = found
+        self.signals = settings.signals  # of the main band
         self._inputs = inputs
         pool = settings.channel_pool()
         layout = pool.size, settings.taps, settings.loops, settings.is_moving, settings.channels
@@ -60,6 +67,7 @@ class Receiver:
         }
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
         self._unchecked_break_s: float | None = None  # the latest, until satellites have been found after it
+        self._out_of_step = Counter[BandInput]()  # solutions in a row
         self._ever_locked: set[Link] = set()
         self._scheduler.predict(0.0)
         self._scheduler.admit(found)
@@ -129,7 +137,7 @@ class Receiver:
     def _navigate(self, may_wait: bool) -> None:
         """The solution may wait only once there is a clock."""
         scheduler = self._scheduler
-        self._ever_locked.update(link for link, each in scheduler.channels.items() if each.lock.is_steady)
+        self._ever_locked.update(_known_as(each) for each in scheduler.channels.values() if each.lock.is_steady)
         if self.navigator.listen():
             self.recorder.end("week corrected")
             self.navigator.forget_clock()
@@ -138,8 +146,23 @@ class Receiver:
             scheduler.predict(self.signal_seconds)
             scheduler.schedule()
             self._predict(scheduler.sky)
+            self._check_step()
             locked = {link: each.lock.doppler_hz for link, each in scheduler.channels.items() if each.lock.is_locked}
             self._plan.note_dopplers(locked, scheduler.sky)
+
+    def _check_step(self) -> None:
+        """Warns of a further band whose satellites, though their orbits are known, do not fit the main band's clock."""
+        trusted = self.navigator.state.trusted
+        for band, tracker in self._searched.items():
+            heard = [link for link, each in tracker.channels.items() if each.lock.is_steady]
+            is_out = (
+                band.flag and trusted and trusted.isdisjoint(heard) and not self._scheduler.sky.keys().isdisjoint(heard)
+            )
+            self._out_of_step[band] = self._out_of_step[band] + 1 if is_out else 0
+            if self._out_of_step[band] == _OUT_OF_STEP_SOLUTIONS:
+                log.warning(
+                    "The satellites in %s are out of step with L1, and are not used. %s", band.source.name, band.advice
+                )
 
     def _predict(self, sky: Sky) -> None:
         """How quickly the Dopplers change, in every band."""
@@ -193,8 +216,9 @@ class Receiver:
                 others[link.satellite][link.signal.name] = channel.lock.cn0_dbhz
         for link, channel in sorted(self._scheduler.channels.items(), key=lambda each: in_order(each[0].satellite)):
             seen = self._scheduler.sky.get(link)
+            satellite = _known_as(channel).satellite
             status = SatelliteStatus(
-                prn=link.satellite.prn,
+                prn=satellite.prn,
                 state=channel.state.value,
                 cn0_dbhz=channel.lock.cn0_dbhz,
                 doppler_hz=channel.lock.doppler_hz,
@@ -202,7 +226,7 @@ class Receiver:
                 azimuth_deg=seen.azimuth_deg if seen else None,
                 recording=link in recording,
                 signal=link.signal.name,
-                satellite=link.satellite,
+                satellite=satellite,
                 other_cn0_dbhz=others[link.satellite],
             )
             satellites.append(status)

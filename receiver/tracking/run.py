@@ -9,11 +9,12 @@ from frontends import Source
 from receiver.errors import InputError, check_types
 from receiver.files import PathLike
 from receiver.geometry.datums import first_guess_warning
+from receiver.gnss import L1_CA
 from receiver.logs import warn_of_no_effect
 from receiver.tracking.acquisition.first_search import first_search
 from receiver.tracking.acquisition.snapshot import acquire_snapshot, why_nothing
 from receiver.tracking.acquisition.verification import Detection
-from receiver.tracking.bands import band_of
+from receiver.tracking.bands import band_of, with_flags_of
 from receiver.tracking.inputs import Antenna, Inputs, OtherSources, open_inputs
 from receiver.tracking.receiver import Receiver
 from receiver.tracking.recording.rinex_nmea import NmeaOut
@@ -51,7 +52,12 @@ def _first_search(inputs: Inputs, settings: ReceiverSettings) -> list[Detection]
                 band.mirror()
             continue
         spec = band.stream.spec
-        found += first_search(band.source, band.stream, band.signals, settings.crystal_hz, hurried=True)
+        try:
+            found += first_search(band.source, band.stream, band.signals, settings.crystal_hz, hurried=True)
+        except InputError as error:
+            if band.flag:
+                raise InputError(with_flags_of(band.flag, str(error))) from error
+            raise
         if band.stream.spec.inverted != spec.inverted:
             band.mirror(Antenna.SECOND)
     return found
@@ -105,13 +111,15 @@ def replay(
     if not summary.satellites and not receiver.first_found:
         raise InputError(why_nothing(source, summary.interference))
     if not summary.fixes:
-        message = "%s ends after %.1f s without a fix. That takes four satellites, and up to 37 s, or 8 s with --nav."
-        log.warning(message, source.name, summary.signal_seconds)
+        takes = "a message of up to 40 s, or else --nav, --position and --time for the L5 band and GLONASS"
+        if L1_CA in receiver.signals:
+            takes = "up to 37 s, or 8 s with --nav"
+        message = "%s ends after %.1f s without a fix. That takes four satellites, and %s."
+        log.warning(message, source.name, summary.signal_seconds, takes)
     elif settings.records_reflections and not summary.records:
         which = "satellite of --prn" if settings.prns else "satellite"
         log.warning("No tracked %s was inside --elevation and --azimuth, so there are no records.", which)
     for band in receiver.silent_bands():
         names = " or ".join(each.name.upper() for each in band.signals)
-        message = "No %s was found in %s. Check --%s-if and --%s-rate, and that it starts at the same moment as L1."
-        log.warning(message, names, band.source.name, band.flag, band.flag)
+        log.warning("No %s was found in %s. %s", names, band.source.name, band.advice)
     return summary

@@ -82,7 +82,8 @@ function drawSky(status, colourOf) {
   add("polygon", { points: [...arc(status.mask.elevation_deg[0]), ...arc(status.mask.elevation_deg[1]).reverse()].join(" "), class: "water" });
   for (const share of [1, 2 / 3, 1 / 3]) add("circle", { cx: width / 2, cy: height / 2, r: share * radius, class: "grid" });
   [..."NESW"].forEach((name, k) => add("text", { x: at(-8, 90 * k)[0], y: at(-8, 90 * k)[1] }, name));
-  for (const each of status.satellites.filter((each) => each.elevation_deg !== null)) {
+  const placed = status.satellites.filter((each) => each.elevation_deg !== null);
+  for (const each of placed.toSorted((one, other) => one.recording - other.recording)) {
     const [x, y] = at(Math.max(each.elevation_deg, 0), each.azimuth_deg);
     const colour = colourOf(each.satellite);
     add("circle", { cx: x, cy: y, r: 12, ...(isCoasting(each) ? { stroke: colour, class: "coasting" } : { fill: colour }) });
@@ -126,7 +127,7 @@ function drawChannels(satellites, colourOf) {
   const cells = (each) => {
     const dot = Object.assign(html("span"), { className: "dot" });
     dot.style.background = colourOf(each.satellite);
-    const strengths = Object.entries({ [each.signal]: each.cn0_dbhz, ...each.other_cn0_dbhz }).map(([signal, cn0]) => `${signal} ${fixed(cn0, 0)}`);
+    const strengths = Object.entries({ [each.signal]: each.cn0_dbhz, ...each.other_cn0_dbhz }).map(([signal, cn0]) => `${fixed(cn0, 0)} (${signal})`);
     return [html("span", dot, each.satellite), each.recording && !isCoasting(each) ? "recording" : each.state, strengths.join(", "), meter(each.cn0_dbhz)];
   };
   const tables = Object.entries(SYSTEMS).flatMap(([letter, name]) => {

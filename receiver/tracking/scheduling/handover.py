@@ -101,8 +101,8 @@ class Handover:
             return True
         if not self._warned_of_lag and self.tracker.seconds > self._tried_s[link] + _PATIENCE_S:
             self._warned_of_lag = True
-            message = "%s is heard in %s, but out of step with L1, and is not recorded there. Both must start together."
-            log.warning(message, link.satellite, self.band.source.name)
+            message = "%s is heard in %s, but out of step with L1, and is not recorded there. %s"
+            log.warning(message, link.satellite, self.band.source.name, self.band.advice)
         return False
 
     def _ending(self, channel: Channel, is_failed: bool) -> str:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from receiver.gnss import Link, Satellite, Signal, from_utc
+from receiver.gnss import Link, Satellite, Signal, System, from_utc
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.channel_pool import ChannelPool
 from receiver.tracking.channels.tracker import Channel, Tracker
@@ -17,6 +17,8 @@ from receiver.tracking.settings import ReceiverSettings
 log = logging.getLogger(__name__)
 
 _LOWEST_HEARD_DEG = -10.0  # the horizon's dip from an aircraft, and the error of a rough position
+# A geosynchronous satellite may never leave the mask, and a record must stay small enough to be read. GPS's do.
+_LONGEST_RECORD_S = 2 * 3600.0
 
 
 @dataclass
@@ -80,6 +82,9 @@ class Scheduler:
         for link in self.recording:
             if link not in in_mask:
                 self.recorder.end("left the mask", link)
+        for sidecar in [each.sidecar for each in self.recorder.open]:
+            if sidecar.link.signal.system != System.GPS and now_s - sidecar.first_block_gps_s > _LONGEST_RECORD_S:
+                self.recorder.end("record full", sidecar.link)
         for link in in_mask:
             master = self.trackers[link.signal].channels.get(link)
             if master and link in self.navigator.state.trusted and master.time.slipped_at is None:

@@ -120,6 +120,21 @@ def test_three_bands_at_three_rates(glintrx, samples, tmp_path):
         assert_is_the_reflection(record, L1 if link in on_l1 else G1 if link[1] == "g1" else L5)
 
 
+def test_glonass_a_channel_off_is_neither_named_nor_recorded(samples, tmp_path, caplog):
+    off = replace(G1, samples=replace(G1.samples, if_hz=G1.samples.if_hz + 562_500))
+    settings = warm(L1, **GUESS | {"systems": "GR"})
+    summary = replay(source(L1, samples.l1ca), tmp_path, settings, g1=source(off, samples.g1))
+    assert (summary.satellites[4:], len(summary.records)) == (("Rk+0", "Rk-2"), 2)
+    assert "The satellites in g1 are out of step with L1" in caplog.text
+
+
+def test_a_record_that_would_grow_without_end_is_cut(samples, tmp_path, monkeypatch):
+    monkeypatch.setattr("receiver.tracking.scheduling.scheduler._LONGEST_RECORD_S", 1.5)
+    summary = replay(source(L1, samples.l1ca), tmp_path, warm(L1, systems="GE", prns=[9, "E07"]))
+    endings = sorted((each.satellite, each.sidecar.ended) for each in map(read_record, summary.records))
+    assert endings == [("E07", "end of signal"), ("E07", "record full"), ("G09", "end of signal")]
+
+
 def test_l2_at_another_rate(samples, tmp_path):
     l2 = replace(L1.on_band("l2c", SampleSpec.of("ci8", 3_000_050), 2.2e6), satellites=("G09",))
     settings = warm(L1, mode=Mode.GORS, prns=[9])
