@@ -38,11 +38,6 @@ class BandInput:
     def stream(self) -> SampleStream:
         return self.streams[Antenna.FIRST]
 
-    @property
-    def advice(self) -> str:
-        """For a further band that does not serve."""
-        return f"Check --{self.flag}-if and --{self.flag}-rate, and that it starts at the same moment as L1."
-
     def take_losses(self, before_sample: int) -> list[tuple[int, Missing]]:
         """Those that its source has announced, each with the sample at which it came."""
         losses = []

@@ -1,7 +1,7 @@
 """The receiver's main loop: tracking every 10 ms; navigation, scheduling, records and searches every 0.2 s."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
 from itertools import count
 
@@ -30,7 +30,6 @@ log = logging.getLogger(__name__)
 
 _SOLVE_CHECKS = 5  # a fix every second, as NMEA and RINEX have them
 _SPARING_CHECKS = 10  # between searches while the source is behind: a search costs about a second's tracking
-_OUT_OF_STEP_SOLUTIONS = 4  # in a row: one gives a channel its time, and the next checks that
 
 
 def _known_as(channel: Channel) -> Link:
@@ -67,7 +66,6 @@ class Receiver:
         }
         self._rinex_nmea = RinexNmeaWriter(self._tracker, self.navigator, settings, storage, send)
         self._unchecked_break_s: float | None = None  # the latest, until satellites have been found after it
-        self._out_of_step = Counter[BandInput]()  # solutions in a row
         self._ever_locked: set[Link] = set()
         self._scheduler.predict(0.0)
         self._scheduler.admit(found)
@@ -146,23 +144,8 @@ class Receiver:
             scheduler.predict(self.signal_seconds)
             scheduler.schedule()
             self._predict(scheduler.sky)
-            self._check_step()
             locked = {link: each.lock.doppler_hz for link, each in scheduler.channels.items() if each.lock.is_locked}
             self._plan.note_dopplers(locked, scheduler.sky)
-
-    def _check_step(self) -> None:
-        """Warns of a further band whose satellites, though their orbits are known, do not fit the main band's clock."""
-        trusted = self.navigator.state.trusted
-        for band, tracker in self._searched.items():
-            heard = [link for link, each in tracker.channels.items() if each.lock.is_steady]
-            is_out = (
-                band.flag and trusted and trusted.isdisjoint(heard) and not self._scheduler.sky.keys().isdisjoint(heard)
-            )
-            self._out_of_step[band] = self._out_of_step[band] + 1 if is_out else 0
-            if self._out_of_step[band] == _OUT_OF_STEP_SOLUTIONS:
-                log.warning(
-                    "The satellites in %s are out of step with L1, and are not used. %s", band.source.name, band.advice
-                )
 
     def _predict(self, sky: Sky) -> None:
         """How quickly the Dopplers change, in every band."""

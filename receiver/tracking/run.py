@@ -121,5 +121,6 @@ def replay(
         log.warning("No tracked %s was inside --elevation and --azimuth, so there are no records.", which)
     for band in receiver.silent_bands():
         names = " or ".join(each.name.upper() for each in band.signals)
-        log.warning("No %s was found in %s. %s", names, band.source.name, band.advice)
+        message = "No %s was found in %s. Check --%s-if and --%s-rate, and that it starts at the same moment as L1."
+        log.warning(message, names, band.source.name, band.flag, band.flag)
     return summary

@@ -2,12 +2,12 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from correlator_ext import CHIP, PERIOD
 from receiver.arrays import Bytes
-from receiver.gnss import SPEED_OF_LIGHT_M_S, Link
+from receiver.gnss import Link
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import DopplerWindow
@@ -15,7 +15,7 @@ from receiver.tracking.acquisition.verification import verify
 from receiver.tracking.bands import has_long_pilot
 from receiver.tracking.channels.tracker import Channel, Tracker
 from receiver.tracking.inputs import BandInput
-from receiver.tracking.nco import Replica, code_step, engine_period_s
+from receiver.tracking.nco import Replica, code_step
 from receiver.tracking.recording.slaves import Assignment
 from receiver.tracking.scheduling.scheduler import Scheduler
 
@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 10.0  # seldom, because older satellites do not send the signal at all
 _REACH_HZ = 50.0  # about a Doppler that is scaled from the other band's, which one crystal makes right to a hertz
-_PATIENCE_S = 3.0  # from a channel's start: a second to lock, and two solutions that can give it the time
-_DELAY_SPREAD_M = 80.0  # between satellites: up to 40 m of ionosphere, and as much of L1's multipath and noise
+_FEWEST_FOLLOWED = 5  # three show whether the band is in step with L1, and some satellites do not send on it
+_CHECKED_S = 1.9  # from a hand-over: a second for all its channels to lock, and then the next solution
 
 
 @dataclass
@@ -40,7 +40,6 @@ class Handover:
     _tried_s: dict[Link, float] = field(default_factory=dict)
     _aiding: dict[Link, Channel] = field(default_factory=dict)
     _has_locked: bool = False
-    _warned_of_lag: bool = False
 
     @property
     def has_found_none(self) -> bool:
@@ -57,6 +56,7 @@ class Handover:
         channels = self.scheduler.channels
         recorded = dict.fromkeys(channels[link] for link in self.scheduler.recording)
         wanted = recorded | dict.fromkeys(recorder.probed_channels(self._main))  # to calibrate on
+        wanted |= dict.fromkeys(self._witnesses(recorded))
         for link, channel in list(self.tracker.channels.items()):
             if channel in failed or self._aiding[link] not in wanted:
                 recorder.end(self._ending(channel, is_failed=channel in failed), link)
@@ -71,7 +71,7 @@ class Handover:
                     absent[link] = aiding
             elif master.lock.is_steady and master.sync.is_found:
                 self._has_locked = True
-                if aiding in recorded and master not in masters and self._is_in_step(master):
+                if aiding in recorded and master not in masters and self._is_in_step(link):
                     recorder.begin(self._assignment(master, aiding))
         if absent:
             self._hand_over(absent)
@@ -80,30 +80,18 @@ class Handover:
     def _main(self) -> Tracker:
         return next(iter(self.scheduler.trackers.values()))
 
-    def _delay_m(self, channel: Channel) -> float:
-        """Of its code behind the aiding channel's, within half a millisecond."""
-        aiding_s = self._main.read(self._aiding[channel.link]).code_s - self._main.seconds
-        own_s = self.tracker.read(channel).code_s - self.tracker.seconds
-        return SPEED_OF_LIGHT_M_S * math.remainder(aiding_s - own_s, engine_period_s(channel.link.signal))
+    def _witnesses(self, recorded: Collection[Channel]) -> list[Channel]:
+        """A short code is also found in samples of another moment. The navigator tells that from several satellites."""
+        if not recorded or has_long_pilot(self.band.signals[0]):
+            return []
+        systems = {each.system for each in self.band.signals}
+        others = (each for each in self.scheduler.channels.values() if each not in recorded)
+        usable = [each for each in others if each.link.signal.system in systems and each.sync.is_found]
+        return usable[: max(_FEWEST_FOLLOWED - len(recorded), 0)]
 
-    def _is_in_step(self, master: Channel) -> bool:
-        """A code that was searched for is also found in samples of another moment, which would spoil its height.
-
-        The navigator sees a lag, unless that is whole secondary codes. Then each satellite has moved by its own amount.
-        """
-        link = master.link
-        if has_long_pilot(link.signal):
-            return True
-        own_m = self._delay_m(master)
-        steady = [each for each in self.tracker.channels.values() if each.lock.is_steady]
-        agreeing = sum(abs(self._delay_m(each) - own_m) < _DELAY_SPREAD_M for each in steady)
-        if 2 * agreeing > len(steady) and link in self.scheduler.navigator.state.trusted:
-            return True
-        if not self._warned_of_lag and self.tracker.seconds > self._tried_s[link] + _PATIENCE_S:
-            self._warned_of_lag = True
-            message = "%s is heard in %s, but out of step with L1, and is not recorded there. %s"
-            log.warning(message, link.satellite, self.band.source.name, self.band.advice)
-        return False
+    def _is_in_step(self, link: Link) -> bool:
+        is_checked = self.tracker.seconds >= self._tried_s[link] + _CHECKED_S
+        return has_long_pilot(link.signal) or (is_checked and link in self.scheduler.navigator.state.trusted)
 
     def _ending(self, channel: Channel, is_failed: bool) -> str:
         aiding = self._aiding[channel.link]

@@ -20,9 +20,10 @@ from tests import sky
 from tests.scenes import LAKE, warm
 
 # G09, G18, E07 and R05 are in the mask. G18 is one of those without L5.
-L1 = replace(LAKE, duration_s=7, clock_error_ppm=1.5, satellites=("G09", "G13", "G17", "G18", "E07", "E08"))
+L1 = replace(LAKE, duration_s=8, clock_error_ppm=1.5, satellites=("G09", "G13", "G17", "G18", "E07", "E08"))
 L1 = replace(L1, samples=SampleSpec.of("ci8", 2.4e6))
-L5 = replace(L1.on_band("l5", SampleSpec.of("ci8", 12_000_050, 2e5), 11e6), satellites=("G09", "E07"), delay_s=2e-6)
+L5 = L1.on_band("l5", SampleSpec.of("ci8", 12_000_050, 2e5), 11e6)
+L5 = replace(L5, satellites=("G09", "G13", "G17", "E07", "E08"), delay_s=2e-6)
 G1 = replace(L1.on_band("g1", SampleSpec.of("ci16", 4e6, -1e5), 3.6e6), satellites=("R05", "R12"))
 ORBITS = [*L1.constellation, *G1.constellation]
 GUESS = {"systems": "GER", "navigation": Navigation.of(ORBITS)}
@@ -47,7 +48,7 @@ def assert_is_the_reflection(record, scene):
     direct, reflected = rays_from(scene.orbit(record.satellite), scene, seconds)
     cycles = record.link.carrier_hz * (reflected.carrier_delay_s - direct.carrier_delay_s)
     stopped = prompt_sums(record.slave) / prompt_sums(record.master) * np.exp(-2j * np.pi * cycles)
-    assert seconds[-1] == pytest.approx(scene.duration_s, abs=0.1) and len(seconds) > 100
+    assert seconds[-1] == pytest.approx(scene.duration_s, abs=0.1) and len(seconds) > 70
     assert abs(stopped.mean()) == pytest.approx(scene.reflection_amplitude, abs=0.05)
 
 
@@ -125,11 +126,11 @@ def test_glonass_a_channel_off_is_neither_named_nor_recorded(samples, tmp_path, 
     settings = warm(L1, **GUESS | {"systems": "GR"})
     summary = replay(source(L1, samples.l1ca), tmp_path, settings, g1=source(off, samples.g1))
     assert (summary.satellites[4:], len(summary.records)) == (("Rk+0", "Rk-2"), 2)
-    assert "The satellites in g1 are out of step with L1" in caplog.text
+    assert "ms out of step" in caplog.text
 
 
 def test_a_record_that_would_grow_without_end_is_cut(samples, tmp_path, monkeypatch):
-    monkeypatch.setattr("receiver.tracking.scheduling.scheduler._LONGEST_RECORD_S", 1.5)
+    monkeypatch.setattr("receiver.tracking.scheduling.scheduler._LONGEST_RECORD_S", 2.5)
     summary = replay(source(L1, samples.l1ca), tmp_path, warm(L1, systems="GE", prns=[9, "E07"]))
     endings = sorted((each.satellite, each.sidecar.ended) for each in map(read_record, summary.records))
     assert endings == [("E07", "end of signal"), ("E07", "record full"), ("G09", "end of signal")]
@@ -142,13 +143,13 @@ def test_l2_at_another_rate(samples, tmp_path):
     assert_is_the_reflection(records["G09", "l2c"], l2)
 
 
-@pytest.mark.parametrize("late_s", [0.004, pytest.param(0.0004, marks=pytest.mark.slow), 0.5])
+@pytest.mark.parametrize("late_s", [0.5, *(pytest.param(each, marks=pytest.mark.slow) for each in (4e-4, 4e-3))])
 def test_a_band_that_starts_late_is_not_recorded(samples, tmp_path, caplog, late_s):
-    settings = warm(L1, systems="GE", prns=["G09", "E07"])
+    settings = warm(L1, systems="GE", prns=["E07"])
     late = source(L5, samples.l5[L5.samples.bytes_in(late_s) :])
     summary = replay(source(L1, samples.l1ca), tmp_path, settings, l5=late)
-    assert set(by_link(summary.records)) == {("G09", "l1ca"), ("E07", "e1")}
-    assert "is heard in l5, but out of step with L1" in caplog.text
+    assert set(by_link(summary.records)) == {("E07", "e1")}
+    assert "ms out of step" in caplog.text
 
 
 @pytest.mark.slow
