@@ -1,1 +1,1 @@
-"""Which satellites are searched for, tracked and recorded, and when. Begin at scheduler.py."""
+"""Which satellites are searched for, tracked and recorded, in which band, and when. Begin at scheduler.py."""

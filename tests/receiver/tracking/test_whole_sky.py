@@ -22,9 +22,10 @@ from tests.scenes import LAKE, warm
 # G09, G18, E07 and R05 are in the mask. G18 is one of those without L5.
 L1 = replace(LAKE, duration_s=8, clock_error_ppm=1.5, satellites=("G09", "G13", "G17", "G18", "E07", "E08"))
 L1 = replace(L1, samples=SampleSpec.of("ci8", 2.4e6))
-L5 = L1.on_band("l5", SampleSpec.of("ci8", 12_000_050, 2e5), 11e6)
+L5 = L1.on_band("l5", SampleSpec.of("cu8", 12_000_050, 2e5), 11e6)
 L5 = replace(L5, satellites=("G09", "G13", "G17", "E07", "E08"), delay_s=2e-6)
 G1 = replace(L1.on_band("g1", SampleSpec.of("ci16", 4e6, -1e5), 3.6e6), satellites=("R05", "R12"))
+BAND_FLAGS = "--l5-format=cu8 --l5-rate=12000050 --l5-if=2e5 --g1-format=ci16 --g1-rate=4e6 --g1-if=-1e5".split()
 ORBITS = [*L1.constellation, *G1.constellation]
 GUESS = {"systems": "GER", "navigation": Navigation.of(ORBITS)}
 
@@ -108,8 +109,7 @@ def test_three_bands_at_three_rates(glintrx, samples, tmp_path):
     (tmp_path / "nav").write_text(navigation_text(ORBITS))
     done = glintrx(
         *("replay", tmp_path / "l1ca", "--format=ci8", "--rate=2.4e6", "--systems=GER", "--nav", tmp_path / "nav"),
-        *("--l5", tmp_path / "l5", "--l5-rate=12000050", "--l5-if=2e5"),
-        *("--g1", tmp_path / "g1", "--g1-format=ci16", "--g1-rate=4e6", "--g1-if=-1e5"),
+        *("--l5", tmp_path / "l5", "--g1", tmp_path / "g1", *BAND_FLAGS),
         *("--position=47.61,11.32,1672", "--surface-height=848", "--out", tmp_path / "out", "--json"),
     )
     assert done.result["satellites"] == ["G09", "G13", "G17", "G18", "E07", "E08", "R05", "R12"]
@@ -201,7 +201,7 @@ def test_l1_and_glonass_from_one_wide_stream(tmp_path):
 @pytest.mark.slow
 def test_three_bands_on_two_antennas_give_one_height(glintrx, tmp_path):
     side = {"lever_m": (1.5, -2.0, -3.0), "direct_amplitude": 0.3, "reflection_amplitude": 0.6}
-    flags = ["--l5-rate=12000050", "--l5-if=2e5", "--g1-format=ci16", "--g1-rate=4e6", "--g1-if=-1e5"]
+    flags = []
     for scene, first, second in ((L1, "", "--second="), (L5, "--l5=", "--l5-second="), (G1, "--g1=", "--g1-second=")):
         up = replace(scene, duration_s=22, reflection_amplitude=0)
         for flag, each in ((first, up), (second, replace(up, seed=up.seed + 1, **side))):
@@ -210,9 +210,9 @@ def test_three_bands_on_two_antennas_give_one_height(glintrx, tmp_path):
             flags.append(f"{flag}{path}")
     (tmp_path / "nav").write_text(navigation_text(ORBITS))
     done = glintrx(
-        *("replay", *flags, "--format=ci8", "--rate=2.4e6", "--systems=GER", "--nav", tmp_path / "nav", "--json"),
+        *("replay", *flags, *BAND_FLAGS, "--format=ci8", "--rate=2.4e6", "--systems=GER", "--nav", tmp_path / "nav"),
         *("--position=47.61,11.32,1672", "--surface-height=848", "--lever=1.5,-2,-3", "--out", tmp_path / "out"),
-        f"--mode={Mode.GORS}",
+        *("--mode=gors", "--json"),
     )
     for path in tmp_path.glob("*.bin"):
         path.unlink()
