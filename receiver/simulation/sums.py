@@ -16,10 +16,10 @@ import numpy as np
 from receiver.altimetry.events.event import Event, make_event
 from receiver.arrays import Complexes, Floats
 from receiver.errors import InputError
-from receiver.gnss import SPEED_OF_LIGHT_M_S, WEEK_S, Link, Orbit
+from receiver.gnss import L1_CA, L2C, SPEED_OF_LIGHT_M_S, WEEK_S, Link, Orbit
 from receiver.gnss.signals.modulation import Bpsk
 from receiver.records import BLOCK_S, OpenGpsWriter, Sidecar, opengps
-from receiver.simulation.front_end import FrontEnd
+from receiver.simulation.front_end import FrontEnd, passband_hz
 from receiver.simulation.rays import rays_from
 from receiver.simulation.reception import Reception, reception
 from receiver.simulation.scenario import Scenario, seed_of
@@ -146,6 +146,10 @@ def simulate_event(
     received = replace(received, signal=received.signal * size)
     cn0_dbhz = _tracked_cn0_dbhz(scenario, link, scenario.cn0_dbhz)
     master, slaves = correlate(link, rays, delays_chips, cn0_dbhz, random, scenario.bandwidth_hz, received)
+    if link.signal not in (L1_CA, L2C):  # whose records need not tell the band, and are measured without it
+        event = replace(
+            event, bandwidth_hz=passband_hz(scenario.samples, scenario.bandwidth_hz), steered_chips=delays_chips[:, 0]
+        )
     return replace(event, master=master, slave=slaves[:, 0])
 
 
@@ -161,7 +165,8 @@ def write_event(folder: Path, event: Event, orbit: Orbit, **notes: Any) -> Path:
     blocks["tic_count"] = (np.arange(len(blocks))[:, None] + 2) // 5
     blocks["ip"] = sums.real.round()
     blocks["qp"] = sums.imag.round()
-    writer = OpenGpsWriter(folder, replace(Sidecar(event.link, ends_s[0], event.model, True, [orbit]), **notes))
+    sidecar = Sidecar(event.link, ends_s[0], event.model, True, [orbit], bandwidth_hz=event.bandwidth_hz)
+    writer = OpenGpsWriter(folder, replace(sidecar, **notes))
     writer.append(blocks)
     writer.close("end of signal")
     return writer.path

@@ -47,11 +47,11 @@ def test_an_rtl_sdr_s_filter_takes_from_the_samples_what_the_formula_says(name):
 
 
 @pytest.mark.parametrize("name", ["e1", "b2a", "g1"])
-def test_a_record_of_the_sums_keeps_its_link(tmp_path, name):
+def test_a_record_of_the_sums_keeps_its_link_and_its_band(tmp_path, name):
     scenario = replace(LAKE, signal=name, duration_s=2, **WIDE)
     orbit = highest(scenario)
     record = read_record(write_event(tmp_path, simulate_event(scenario, orbit.satellite, 845), orbit))
-    assert record.link == scenario.link(orbit)
+    assert (record.link, record.sidecar.bandwidth_hz) == (scenario.link(orbit), 18e6)
 
 
 def test_there_are_no_sums_of_a_channel_outside_the_band():
