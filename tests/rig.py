@@ -63,10 +63,11 @@ def follow(tracker, stream, at_check=lambda: None):
     return failures, None
 
 
-def run(scenario, pieces=None, late=0.0, doppler_error_hz=0.0, at_check=None, **options):
+def run(scenario, pieces=None, late=0.0, doppler_error_hz=0.0, at_check=None, slaves=0, **options):
     """`checks` has for each satellite a row from each lock check."""
     links = links_of(scenario)
-    tracker = Tracker(scenario.samples, list(dict.fromkeys(link.signal for link in links)), len(links), **options)
+    signals = list(dict.fromkeys(link.signal for link in links))
+    tracker = Tracker(scenario.samples, signals, len(links) + slaves, **options)
     for index, link in enumerate(links):
         tracker.start(index, true_replica(scenario, link, late, doppler_error_hz), 40)
     checks = {link.satellite: [] for link in links}

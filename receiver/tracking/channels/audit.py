@@ -28,7 +28,7 @@ _HISTORY = 256  # periods: more than lie between two lock checks
 _KEPT_SUMS = 200  # four seconds of them, which decide at 24 dB-Hz
 _SIGMAS = 4.0
 _LEAST_LEAD = 0.01  # of the power. A wrong shape of the correlation can give a strong signal so much
-_MOST_STRIKES = 2  # audits in a row that find a proven channel on a side peak
+_MOST_STRIKES = 2  # audits in a row must find a proven channel on a side peak, before it is moved
 
 
 @dataclass
@@ -98,7 +98,7 @@ class Auditor:
         return periods * period_chips(channel.link.signal) + int(own["code_phase"] - audited["code_phase"]) / CHIP
 
     def finish(self, channels: Iterable[Channel]) -> None:
-        """A new channel on a side peak is moved. Any other fault is noted in its lock or its sync."""
+        """A channel on a side peak is moved, and a secondary code that is out of step is noted in its sync."""
         self._is_running = False
         for channel in channels:
             case = self._cases.get(channel.index)
@@ -146,10 +146,11 @@ class Auditor:
             case.strikes = 0
             return True
         case.is_urgent = True
+        case.strikes += 1
         if channel.lock.is_proven:
-            case.strikes += 1
             channel.time.note_possible_slip(case.passed_at)
-            channel.lock.is_on_side_peak = case.strikes >= _MOST_STRIKES
-        else:
+            channel.lock.calm_checks = 0
+        if not channel.lock.is_proven or case.strikes >= _MOST_STRIKES:
+            channel.lock.is_proven = False
             self._tracked.shift(channel.index, round(fit.elsewhere_chips * CHIP))
         return False

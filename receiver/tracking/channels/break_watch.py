@@ -11,13 +11,13 @@ import numpy as np
 
 from correlator_ext import CHIP, CYCLE, Engine
 from frontends import SampleSpec
-from receiver.arrays import Bytes, Complexes, Floats
+from receiver.arrays import Bytes, Complexes, Flags, Floats
 from receiver.gnss import Link
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.channels.discontinuity import FEWEST, LAG_STEPS, carriers_jumped, codes_jumped, first_disturbance
 from receiver.tracking.channels.loops import PROMPT, Loops
-from receiver.tracking.nco import link_steps, period_chips
+from receiver.tracking.nco import code_periods, link_steps, period_chips
 
 LONGEST_OUTAGE_S = 1.4  # by then the oscillator has wandered, and samples could be lost unnoticed
 
@@ -53,6 +53,10 @@ class _Suspicion:
     links: dict[int, Link]  # of the channels that were in lock
     noise: Floats  # of every channel
     heard_from: int  # no earlier step can begin the run that is compared
+
+
+def _is_long(links: dict[int, Link]) -> Flags:
+    return np.array([code_periods(link.signal) > 1 for link in links.values()], bool)
 
 
 class BreakWatch:
@@ -107,7 +111,7 @@ class BreakWatch:
     def _suspect(self, sums: Complexes, first: int, links: dict[int, Link], noise: Floats) -> None:
         """Of the steps from `first` on."""
         indexes = list(links)
-        step = first_disturbance(sums[first - LAG_STEPS :, indexes, PROMPT], noise[indexes])
+        step = first_disturbance(sums[first - LAG_STEPS :, indexes, PROMPT], noise[indexes], _is_long(links))
         if step is not None:
             step += first - LAG_STEPS
             self._suspicion = _Suspicion(step, links, noise.copy(), step + _SETTLING_STEPS)
@@ -125,13 +129,11 @@ class BreakWatch:
         level = snr.mean(axis=1)
         if len(sums) < suspicion.step + max(_SEARCHED_STEPS, _SETTLING_STEPS + _COMPARED_STEPS):
             return None
-        if 0 < level[-_COMPARED_STEPS:].mean() < _WEAKENED * level[before].mean():
-            strongest = [indexes[each] for each in np.argsort(-snr[before].sum(axis=0))[:FEWEST]]
-            found = self._search({suspicion.links[index]: index for index in strongest})
-            if found is _Found.ELSEWHERE:
-                return True
-            if found is _Found.RETUNED:
-                suspicion.heard_from = len(sums) + _SETTLING_STEPS
+        found = self._search_weakened(suspicion.links, snr[before], snr[-_COMPARED_STEPS:])
+        if found is _Found.ELSEWHERE:
+            return True
+        if found is _Found.RETUNED:
+            suspicion.heard_from = len(sums) + _SETTLING_STEPS
         if (first := self._first_heard(level, suspicion)) is None:
             return None
         suspicion.heard_from = first
@@ -166,6 +168,16 @@ class BreakWatch:
         cycles -= cycles[max(before.stop - _KEPT_STEPS, 0) : before.stop - 1].mean(axis=0)
         at_mid_step = np.cumsum(cycles, axis=0)[:-1] - cycles[:-1] / 2
         return prompts * np.exp(2j * np.pi * np.vstack([np.zeros(len(indexes)), at_mid_step]))
+
+    def _search_weakened(self, links: dict[int, Link], snr_before: Floats, snr_now: Floats) -> _Found:
+        """For the strongest of the long codes if those have been weakened, or else of all if all have."""
+        is_long = _is_long(links)
+        for group in (is_long & (is_long.sum() > 1), np.ones_like(is_long)):
+            if 0 < snr_now[:, group].sum() < _WEAKENED * snr_before[:, group].sum():
+                indexes = np.array(list(links))[group]
+                strongest = indexes[np.argsort(-snr_before[:, group].sum(axis=0))[:FEWEST]].tolist()
+                return self._search({links[index]: index for index in strongest})
+        return _Found.NOTHING_NEW
 
     def _search(self, channels: dict[Link, int]) -> _Found:
         """In the latest samples. If only the carriers have moved, the loops are retuned."""

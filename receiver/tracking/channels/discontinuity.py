@@ -36,8 +36,11 @@ def _has_jumped(own_rad: Floats, variance: Floats, least_rad: Floats | float, si
     return (abs(own_rad) > least_rad) & (own_rad**2 > sigmas**2 * (variance + variance.min(axis=-1, keepdims=True)))
 
 
-def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
-    """The first step at which [step, channel] sums may have broken, given each channel's noise variance in I."""
+def first_disturbance(prompts: Complexes, noise: Floats, is_long: Flags) -> int | None:
+    """The first step at which [step, channel] sums may have broken, given each channel's noise variance in I.
+
+    A loss of whole milliseconds takes away only the codes that last longer, so those are also counted on their own.
+    """
     channels = prompts.shape[1]
     if channels < FEWEST or len(prompts) <= LAG_STEPS:
         return None
@@ -48,6 +51,7 @@ def first_disturbance(prompts: Complexes, noise: Floats) -> int | None:
     turns = (prompts[LAG_STEPS:] * prompts[:-LAG_STEPS].conj() / (before * after)) ** 2
     variance = (noise + 1e-9) * (before**-2 + after**-2)
     disturbed = faded.sum(axis=1) >= max(FEWEST, _FADED_SHARE * channels)
+    disturbed |= faded[:, is_long].sum(axis=1) >= max(_FEWEST_CONFIRMING, _FADED_SHARE * is_long.sum())
     jumped = _has_jumped(_own_rad(turns, variance), variance, _JUMP_RAD, _SUSPECTED_SIGMAS)
     disturbed |= jumped.sum(axis=1) >= max(FEWEST, _JUMPED_SHARE * channels)
     return int(disturbed.argmax()) + LAG_STEPS if disturbed.any() else None

@@ -61,7 +61,6 @@ class LockState:
     forgiving_checks: int = 1  # passed in a row, from which on each takes a failure off the count
     is_coasting: bool = False
     is_proven: bool = True  # to be on the correlation's main peak. Until then it is never steady
-    is_on_side_peak: bool = False  # after it was proven
     calm_checks: int = 0  # since the phase was last disturbed
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from correlator_ext import Engine
-from receiver.arrays import Bytes, Complexes, Floats
+from receiver.arrays import Bytes, Complexes, Floats, Integers
 from receiver.gnss import Link
 from receiver.tracking.channels.loops import PROMPT, Loops
 from receiver.tracking.channels.sync import CHECK_STEPS, Sync
@@ -14,11 +14,15 @@ from receiver.tracking.nco import PERIOD_S, block_periods, code_periods
 
 _OFFSETS_HZ = np.arange(-120, 121, 10.0)  # beyond any error of a search, half a segment's bandwidth apart
 _SEGMENT_PERIODS = 60  # summed coherently: over so long a TCXO wanders by a tenth of a cycle
+_TURNS = np.exp(-2j * np.pi * PERIOD_S * np.outer(np.arange(_SEGMENT_PERIODS), _OFFSETS_HZ))
+_SHORTLIST = 16  # phases; of B1C's 1800, a few at most are as good as the true one
 _KEPT_PERIODS = 1000  # in which a signal of 24 dB-Hz shows its phase
 _FREQUENCY_PERIODS = 200  # the latest, which give the frequency to a hertz or two
 _FREQUENCY_BINS = 1024
 _EVIDENCE = 20.0  # the best phase must be this much likelier than the next, as a natural logarithm
-_LEAD_CHIPS = 0.7  # and win by most of what one wrong chip would cost it
+_LEAD_CHIPS = (
+    0.4  # and win by nearly half of what one wrong chip costs: a turned segment costs that in one scoring only
+)
 _FIRST_TRIES = (10, 15)  # steps, and then once between lock checks. Fifteen chips nearly always tell one of 1800 phases
 _GIVE_UP_STEPS = 300
 
@@ -28,25 +32,37 @@ class SecondaryPhase(NamedTuple):
     offset_hz: float
 
 
+def _scores(laps: Complexes, code: Bytes, first_chips: Integers, early_laps: int) -> Floats:
+    """The segments' amplitudes, added up, as [phase, offset]. The first segment begins so many laps early."""
+    periods = laps.shape[1]
+    length = _SEGMENT_PERIODS // periods
+    padded = np.zeros((math.ceil((early_laps + len(laps)) / length), length, periods), complex)
+    padded.reshape(-1, periods)[early_laps:][: len(laps)] = laps
+    segments = np.einsum("slp,lpf->slf", padded, _TURNS.reshape(length, periods, -1))
+    chips = code.take(first_chips[:, None] - early_laps + np.arange(len(padded) * length), mode="wrap")
+    scores = np.zeros((len(first_chips), len(_OFFSETS_HZ)))
+    for segment, its_chips in zip(segments, np.hsplit(chips.astype(float), len(segments)), strict=True):
+        scores += abs((its_chips @ np.ascontiguousarray(segment).view(float)).view(complex))
+    return scores
+
+
 def find_secondary_phase(laps: Complexes, code: Bytes) -> SecondaryPhase | None:
     """From prompt sums as [lap of the primary code, period]. None while it is unclear.
 
-    This is the maximum-likelihood test for a carrier phase that is steady only within segments.
+    This is the maximum-likelihood test for a carrier phase that is steady only within segments. That cannot see a
+    whole segment turned over, so the best phases are scored again with segments that straddle those.
     """
-    length = _SEGMENT_PERIODS // laps.shape[1]
-    turns = np.exp(-2j * np.pi * PERIOD_S * np.outer(np.arange(length * laps.shape[1]), _OFFSETS_HZ))
-    padded = np.pad(laps, ((0, -len(laps) % length), (0, 0))).reshape(-1, length, laps.shape[1])
-    segments = np.einsum("slp,lpf->slf", padded, turns.reshape(length, laps.shape[1], -1))
-    chips = np.lib.stride_tricks.sliding_window_view(np.resize(code, len(code) + len(segments) * length), length)
-    scores = sum(abs(chips[k * length :][: len(code)] @ segment) for k, segment in enumerate(segments))
-    by_phase = np.max(scores, axis=1)
+    scores = _scores(laps, code, np.arange(len(code)), 0)
+    likeliest = np.argsort(scores.max(axis=1), kind="stable")[-_SHORTLIST:]
+    straddling = _scores(laps, code, likeliest, _SEGMENT_PERIODS // laps.shape[1] // 2)
+    by_phase = (scores[likeliest] + straddling).max(axis=1) / 2
     second, best = np.sort(by_phase)[-2:]
     amplitude = best / laps.size
     variance = max(np.mean(abs(laps) ** 2) - amplitude**2, 0) / 2
     lead = best - second
     if not (lead > 2 * _LEAD_CHIPS * amplitude * laps.shape[1] and lead * amplitude > _EVIDENCE * variance):
         return None
-    first_chip = int(by_phase.argmax())
+    first_chip = int(likeliest[by_phase.argmax()])
     latest = (laps * code.take(first_chip + np.arange(len(laps)), mode="wrap")[:, None]).ravel()[-_FREQUENCY_PERIODS:]
     peak = abs(np.fft.fft(latest, _FREQUENCY_BINS)).argmax()
     return SecondaryPhase(first_chip, float(np.fft.fftfreq(_FREQUENCY_BINS, PERIOD_S)[peak]))

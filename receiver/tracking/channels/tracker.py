@@ -309,8 +309,6 @@ class Tracker:
             return "its data bits have moved"
         if channel.lock.is_lost:
             return "it is out of lock"
-        if channel.lock.is_on_side_peak:
-            return "it has slid onto a side peak"
         if channel.time.decoder and channel.time.silent_s > channel.time.silent_limit_s:
             return "its data bits hold no subframe"
         return channel.sync.failure
