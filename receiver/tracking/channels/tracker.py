@@ -35,6 +35,8 @@ from receiver.tracking.channels.transmit_time import TransmitTime
 from receiver.tracking.nco import PERIOD_S, Replica, dump_periods, link_steps, new_engine
 from receiver.tracking.settings import LoopDesign
 
+__all__ = ["CHECK_S", "CHECK_STEPS", "STEP_S", "Channel", "LockReport", "Reading", "Tracker"]
+
 CHECK_S = STEP_S * CHECK_STEPS
 
 _FEWEST_TAPS = 4  # the loops' three, and one that a record may add

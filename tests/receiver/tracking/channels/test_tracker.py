@@ -11,6 +11,7 @@ from frontends import SampleFile, SampleSpec, SampleStream
 from receiver.gnss.signals import signals_in_band
 from receiver.simulation import simulate
 from receiver.simulation.faults import Fault
+from receiver.simulation.front_end import FrontEnd
 from receiver.simulation.oscillator import Oscillator
 from receiver.tracking import LoopDesign
 from receiver.tracking.acquisition.detect import find_satellites
@@ -87,13 +88,6 @@ def test_the_outside_simulator_s_satellites_track_with_their_codes_and_carriers(
     assert abs(np.mean(excesses_db)) < 3 * 0.7 / math.sqrt(len(excesses_db))  # so short a run gives each to 0.7 dB
 
 
-def sharp_loss_db(signal, rate_hz, bandwidth_hz):
-    """The replica's own power outside the band is aliased into it, where it gathers noise and no signal."""
-    within = signal.modulation.power_within(bandwidth_hz / signal.chip_rate_hz)
-    noise = within + (1 - within) * bandwidth_hz / rate_hz
-    return MIXER_LOSS_DB - 10 * math.log10(within**2 / noise)
-
-
 @pytest.mark.parametrize(
     ("band", "counts", "rate_hz"),
     [
@@ -101,10 +95,14 @@ def sharp_loss_db(signal, rate_hz, bandwidth_hz):
         *(pytest.param("l5", {"G": 1, "E": 1}, each, marks=pytest.mark.slow) for each in (10.5e6, 12e6, 20e6)),
     ],
 )
-def test_a_low_rate_costs_the_power_outside_its_band(band, counts, rate_hz):
-    """With -s it prints the loss, against the power of the tracked component ahead of the filter."""
+def test_a_low_rate_costs_what_the_spectrum_says(band, counts, rate_hz):
+    """With -s it prints the loss, against the power of the tracked component ahead of the filter.
+
+    It is twice the power that the filter takes, since the replica's own power out there gathers aliased noise.
+    """
     scenario = rig.scene(band, counts, rate_hz, duration_s=2.61, cn0_dbhz=43)
     links = rig.links_of(scenario)
+    front_end = FrontEnd(scenario.samples, scenario.bandwidth_hz, 0)
 
     def add_slaves(tracker):
         for index in range(len(links)) if round(tracker.seconds, 1) == 0.6 else ():
@@ -117,8 +115,8 @@ def test_a_low_rate_costs_the_power_outside_its_band(band, counts, rate_hz):
         cn0_hz = 1000 * abs(sums.mean()) ** 2 / sums.var()
         loss_db = 43 + 10 * math.log10(link.signal.tracked_share / cn0_hz)
         print(f"{link.signal.name} at {rate_hz / 1e6:g} MHz: {loss_db:.1f} dB lost")
-        least_db, most_db = (sharp_loss_db(link.signal, rate_hz, each) for each in (rate_hz, scenario.bandwidth_hz))
-        assert least_db - 0.4 < loss_db < most_db + 0.4  # the filter's edge is soft, and lies between those
+        kept = front_end.kept_share(link.signal.modulation, link.signal.chip_rate_hz)
+        assert loss_db == pytest.approx(MIXER_LOSS_DB - 10 * math.log10(kept), abs=0.4)
         assert all(each.is_steady and abs(each.late_chips) < 0.04 for each in run.checks[link.satellite][4:])
 
 
