@@ -73,9 +73,9 @@ class CalibratedEvent(Event):
         nearest = np.searchsorted((rows_s[1:] + rows_s[:-1]) / 2, self.gps_s)
         by_row_m_rad = np.bincount(nearest, influence_m_rad, len(rows_s))
         pulls_m = by_row_m_rad @ self.uncertainty.changes_rad
-        thermal_m2 = by_row_m_rad**2 @ self.uncertainty.variances_rad2
-        count = 1 if self.uncertainty.sees_lags else np.count_nonzero(pulls_m) + 1
-        return math.sqrt(thermal_m2 + count * max(pulls_m @ pulls_m - thermal_m2, 0))
+        thermal_m2 = float(by_row_m_rad**2 @ self.uncertainty.variances_rad2)
+        count = 1 if self.uncertainty.sees_lags else int(np.count_nonzero(pulls_m)) + 1
+        return math.sqrt(thermal_m2 + count * max(float(pulls_m @ pulls_m) - thermal_m2, 0))
 
     def delay_sigma_m(self, influence_m_rad: Floats) -> float:
         """The same for a height from the code."""

@@ -105,7 +105,8 @@ def _link(record: Record, site: Site) -> Link:
     if not (satellite := record.satellite):
         remedy = "name it rfl-WEEK-TOW-PRN.dat, or for another system than GPS like rfl-WEEK-TOW-E11.dat"
         raise InputError(f"{record.path} does not say which satellite it is of: {remedy}.")
-    if (channel := site.navigation and site.navigation.fdma_channel(satellite, record.first_block_gps_s)) is None:
+    channel = site.navigation.fdma_channel(satellite, record.first_block_gps_s) if site.navigation else None
+    if channel is None:
         raise InputError(f"{record.path} has no JSON file, and --nav has no frequency channel of {satellite}.")
     return record.signal_row.link(satellite.number, channel)
 

@@ -62,7 +62,7 @@ def corner_sigma_m(event: Event, fringes: Fringes) -> float:
     """What a wide front end's sharp top adds to any height. The residuals do not show it."""
     if not _is_within_reach(event, fringes):
         return 0.0
-    change = min(1, np.ptp(_delays_cells(event, fringes)) / _WHOLE_CHANGE_CELLS)
+    change = min(1, float(np.ptp(_delays_cells(event, fringes))) / _WHOLE_CHANGE_CELLS)
     return float(_SHARP_TILT_RAD * _sharpness(event) * change / np.ptp(fringes.rate_rad_m))
 
 

@@ -36,7 +36,7 @@ def of_one_sign(event: Event, fringes: Fringes, of_amplitude: bool = False) -> F
     if not event.link.signal.modulation.side_peak_chips:
         return np.ones(len(event.gps_s), bool)
     shares = _shares(event, fringes, of_amplitude)
-    sides = (shares >= 0).all(axis=0), (shares <= 0).all(axis=0)
+    sides = shares.min(axis=0) >= 0, shares.max(axis=0) <= 0
     return max(sides, key=lambda side: float(np.sum(shares[:, side & (event.master != 0)] ** 2)))
 
 

@@ -15,7 +15,8 @@ from receiver.geometry import Lever
 from receiver.gnss import Signal, direction
 from receiver.records import BLOCK_S
 from receiver.records.calibration import PROBE, PROBES, Calibration
-from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import CHECK_S, Tracker
 from receiver.tracking.navigation.visibility import LookAngles, Sky
 from receiver.tracking.nco import block_periods, dump_periods
 from receiver.tracking.recording.bit_alignment import BitAlignment, log_likelihood_ratios

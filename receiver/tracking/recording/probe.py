@@ -6,8 +6,9 @@ import numpy as np
 
 from correlator_ext import CHIP
 from receiver.arrays import Complexes, Floats
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.loops import PROMPT
-from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.inputs import Antenna
 from receiver.tracking.nco import tap_counts
 

@@ -12,7 +12,8 @@ from receiver.geometry import LEAST_REFLECTOR_HEIGHT_M, NO_LEVER, Mask
 from receiver.gnss import Link, Position
 from receiver.records import Sidecar
 from receiver.tracking.channel_pool import ChannelPool
-from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.inputs import Antenna, Input
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import predict_sky

@@ -15,8 +15,9 @@ from receiver.geometry import Trajectory
 from receiver.gnss.ephemeris import Orbit
 from receiver.records import BLOCK_S, CODE_UNITS_PER_CHIP, Sidecar, Writer
 from receiver.records.calibration import Calibration
+from receiver.tracking.channels.channel import Channel
 from receiver.tracking.channels.loops import PROMPT
-from receiver.tracking.channels.tracker import CHECK_S, Channel, Tracker
+from receiver.tracking.channels.tracker import CHECK_S, Tracker
 from receiver.tracking.navigation.clock import Clock
 from receiver.tracking.nco import block_periods, dump_periods
 from receiver.tracking.recording.open_loop_delay import OpenLoopDelay

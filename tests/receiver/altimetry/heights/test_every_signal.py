@@ -44,10 +44,11 @@ def errors_at_all_heights(link, bandwidth_hz, seeds):
     errors = np.zeros((2, len(SECONDS), len(seeds)))
     for row, (reflector_m, seconds) in enumerate(SECONDS.items()):
         for column, seed in enumerate(seeds):
-            random = np.random.default_rng([seed, reflector_m])
+            seeding = [seed, reflector_m, round(bandwidth_hz), *link.signal.name.encode()]
+            random = np.random.default_rng([*seeding, 1])
             guess_error_m = random.uniform(-1, 1) * min(5, reflector_m / 4)
             event, true_m = link_event(
-                link, bandwidth_hz, seconds, reflector_m, guess_error_m, [seed, row], random.uniform(0.2, 0.7)
+                link, bandwidth_hz, seconds, reflector_m, guess_error_m, seeding, random.uniform(0.2, 0.7)
             )
             result = result_of(event)
             errors[:, row, column] = error_in_sigmas(result, true_m), result.surface_height_m - true_m
@@ -74,7 +75,7 @@ def test_the_sigmas_are_honest_over_many_seeds(link, bandwidth_hz):
     print(f"\n{named(link)} behind {named(bandwidth_hz)}, at {list(SECONDS)} m")
     print("RMS in mm:", (1000 * rms(in_metres, 1)).round(1), "in sigmas:", rms(in_sigmas, 1).round(1))
     print(f"All: {rms(in_sigmas):.2f} sigmas RMS, and {abs(in_sigmas).max():.1f} at most")
-    assert 0.5 < rms(in_sigmas) < 1.25
+    assert 0.4 < rms(in_sigmas) < 1.25  # the allowances for the DLL are those of its worst delay
     assert rms(in_sigmas, 1).max() < 1.8  # which twelve honest errors pass in all but one of 10,000 trials
     assert abs(in_sigmas).max() < 4.5
 
