@@ -198,9 +198,8 @@ def fitted(outcome: Outcome, event: Event, job: Job, sidecar: Sidecar | None) ->
     powers = [reflected_power(event, each.fit.surface_height_m) for each in found.every]
     pairs = zip(found.every, powers, strict=True)
     surfaces = tuple(_accepted(event, *each, power.coherent_share, antenna_sigma_m) for each, power in pairs)
-    result = replace(
-        outcome.result, reflected_power_db=(powers[0] if powers else reflected_power(event)).reflected_power_db
-    )
+    power = powers[0 if isinstance(found.water, Refused) else found.water] if powers else reflected_power(event)
+    result = replace(outcome.result, reflected_power_db=power.reflected_power_db)
     outcome = replace(outcome, result=result, surfaces=surfaces)
     if isinstance(found.water, Refused):
         return without_surface(outcome, found.water)
