@@ -11,7 +11,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -178,17 +177,10 @@ def pier(folder: Path, minutes: float = 120, *sky: str) -> Iterator[Row]:
     script = field_script(60 * minutes, 0, *sky)
     scenario = script.scenario
     channels = _PIER_CHANNELS if scenario.systems == "G" else []  # with more systems, each satellite gets a slave
-    is_rtl = scenario.samples.format.name == "cu8"  # a wider radio's samples come through a pipe
-    with (
-        radio(script.pieces(), scenario.samples) if is_rtl else nullcontext() as server,
-        running(
-            [*daemon_command(script, server.url if server else "-", folder), *channels], folder / "station"
-        ) as station,
-    ):
-        if not server:
-            station.process.stdin.writelines(script.pieces())
-            station.process.stdin.flush()
-        station.until(lambda status: status["signal_seconds"] > script.delivered_s - 2, 10 * scenario.duration_s)
+    with running([*daemon_command(script, "-", folder), *channels], folder / "station") as station:
+        station.process.stdin.writelines(script.pieces())  # unlike a radio, a pipe may wait for a busy computer
+        station.process.stdin.flush()
+        station.until(lambda status: status["signal_seconds"] > script.delivered_s - 2)
         station.process.terminate()
         yield "Exit status", str(station.process.wait(120)), not station.process.returncode
     gaps = json.loads((folder / "station.out").read_text())["gaps"]
