@@ -315,8 +315,8 @@ cdef class Engine:
         offsets = self.checked_taps(taps)
         cdef channel *leader = self.started(master)
         cdef channel *c = self.slot(index)
-        if index == master or leader.master >= 0 or leader.slew or leader.now.code_phase < 0:
-            raise ValueError(f"channel {master} cannot lead: it is the slave itself, another slave, or slewing")
+        if index == master or leader.master >= 0 or leader.slew:
+            raise ValueError(f"channel {master} cannot lead: it is the slave itself, another slave, or about to slew")
         check_delay(leader, delay)
         periods, phase = divmod(int(leader.now.code_phase - delay), leader.period_chips * CHIP)
 

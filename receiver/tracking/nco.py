@@ -72,12 +72,16 @@ def code_step(spec: SampleSpec, signal: Signal, doppler_hz: float) -> float:
     return doppler_hz * (CHIP / signal.cycles_per_chip / spec.rate_hz) + signal.chip_rate_hz * CHIP / spec.rate_hz
 
 
+def sampled_carrier_hz(spec: SampleSpec, link: Link) -> float:
+    """Where its FDMA channel lies in the samples, without Doppler."""
+    return math.remainder(spec.sampled_if_hz + spec.sense * link.offset_hz, spec.rate_hz)
+
+
 def link_steps(spec: SampleSpec, link: Link, doppler_hz: float) -> tuple[float, float]:
     """The carrier's and the code's, at a Doppler about the link's own FDMA channel."""
     nominal_doppler_hz = doppler_hz * (link.signal.carrier_hz / link.carrier_hz)
-    carrier = math.remainder(carrier_step(spec, link.offset_hz), CYCLE)
-    carrier += doppler_hz * (spec.sense * CYCLE / spec.rate_hz)
-    return carrier, code_step(spec, link.signal, nominal_doppler_hz)
+    channel_step = (sampled_carrier_hz(spec, link) - spec.sampled_if_hz) * CYCLE / spec.rate_hz
+    return carrier_step(spec, doppler_hz) + channel_step, code_step(spec, link.signal, nominal_doppler_hz)
 
 
 class Replica(NamedTuple):

@@ -209,6 +209,15 @@ def test_a_shift_moves_a_master_with_its_slaves():
     ]
 
 
+def test_a_master_that_is_shifted_before_its_period_s_start_can_lead():
+    engine = Engine()
+    engine.start(0, CODE, [0], 0, CHIP // 4)
+    engine.shift(0, CHIP)
+    engine.lock(1, 0, [0], 0)
+    engine.run(np.ones(5000, np.int8))
+    assert engine.counters(1).item() == engine.counters(0).item()
+
+
 def test_stopping_a_master_stops_its_slaves():
     engine = Engine()
     engine.start(0, CODE, [0], 0, CHIP // 4)

@@ -72,11 +72,13 @@ class Auditor:
             if channel.index not in self._cases:
                 self._cases[channel.index] = _Case(channel.sync.end_period)
         self._checks += 1
-        if pilots and self._checks % _ROUTINE_CHECKS == 0:
+        is_routine = self._checks % _ROUTINE_CHECKS == 0
+        if pilots and is_routine:
             min(self._cases.values(), key=lambda each: each.began_at).is_urgent = True
         for channel in pilots:
             case = self._cases[channel.index]
-            if case.is_urgent:
+            may_wait = channel.lock.is_coasting and not case.chips_out  # it is disturbed at every check
+            if case.is_urgent and (is_routine or not may_wait):
                 case.is_urgent = False
                 case.began_at = self._tracked.sample
                 case.periods_behind = self._start(channel, float(dopplers_hz[channel.index]))

@@ -32,7 +32,7 @@ from receiver.tracking.channels.loops import PROMPT, Loops, PlainLoops, loop_tap
 from receiver.tracking.channels.pilot_sync import PilotSync
 from receiver.tracking.channels.sync import CHECK_STEPS, STEP_S, Sync
 from receiver.tracking.channels.transmit_time import TransmitTime
-from receiver.tracking.nco import PERIOD_S, Replica, dump_periods, link_steps, new_engine
+from receiver.tracking.nco import PERIOD_S, Replica, dump_periods, new_engine, period_chips, sampled_carrier_hz
 from receiver.tracking.settings import LoopDesign
 
 __all__ = ["CHECK_S", "CHECK_STEPS", "STEP_S", "Channel", "LockReport", "Reading", "Tracker"]
@@ -114,9 +114,9 @@ class Tracker:
 
     def read(self, channel: Channel) -> Reading:
         now = self.engine.counters(channel.index)
-        code_s = int(now["code_phase"]) / CHIP / channel.link.signal.chip_rate_hz
-        nominal_cycles = link_steps(self.spec, channel.link, 0)[0] / CYCLE * self.engine.sample
-        cycles = int(now["carrier_cycles"]) + int(now["carrier_phase"]) / CYCLE - nominal_cycles
+        code_s = int(now["code_phase"]) / (period_chips(channel.link.signal) * CHIP) * PERIOD_S
+        cycles = int(now["carrier_cycles"]) + int(now["carrier_phase"]) / CYCLE
+        cycles -= sampled_carrier_hz(self.spec, channel.link) * self.seconds
         return Reading(int(now["period"]), code_s, self.spec.sense * cycles)
 
     def start(self, index: int, replica: Replica, cn0_dbhz: float) -> None:
