@@ -178,8 +178,8 @@ class Navigation:
         return orbit.fdma_channel if orbit else None
 
     def span_gps_s(self) -> tuple[float, float] | None:
-        """The times that the ephemerides cover, with the margin of GPS's."""
-        times = [orbit.toe_gps_s for orbits in self.broadcast().values() for orbit in orbits]
+        """The times that the ephemerides cover: GPS's if there are any, for a mixed file may hold stale others."""
+        times = [orbit.toe_gps_s for orbits in (self.ephemerides or self.beyond_gps).values() for orbit in orbits]
         return (min(times) - FIT_S, max(times) + FIT_S) if times else None
 
     def satellites(self) -> list[str]:

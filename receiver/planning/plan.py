@@ -59,7 +59,9 @@ def _first_day(settings: PlanSettings) -> datetime.date:
     if settings.date or not navigation:
         return settings.date or settings.today
     times = [float(orbit.gps_s[0]) for orbit in navigation.precise.values()]
-    times += [min(orbit.toe_gps_s for orbit in orbits) for orbits in navigation.broadcast().values()]
+    times += [min(orbit.toe_gps_s for orbit in orbits) for orbits in navigation.ephemerides.values()]
+    if not times and navigation.beyond_gps:  # among whose satellites some have long gone without a new ephemeris
+        times = [statistics.median(min(each.toe_gps_s for each in orbits) for orbits in navigation.beyond_gps.values())]
     if times:
         return to_calendar(min(times) + FIT_S).date()  # a day's file may begin with the evening before
     week, tow_s = week_and_tow(next(iter(navigation.almanacs.values())).toe_gps_s)
@@ -173,7 +175,7 @@ def make_plan(settings: PlanSettings) -> Plan:
     found = (event for each in senders for event in events_of(each, navigation, survey, settings, (first_s, last_s)))
     events = sorted(found, key=lambda event: (event.gps_s[0], event.satellite))
     if still := sorted({event.satellite for event in events if _is_still(event)}):
-        notes.append(f"{' '.join(still)} hardly move in the sky, so they give few fringes or none.")
+        notes.append(f"Geostationary satellites give few fringes or none: {' '.join(still)}.")
     sky = map_sky(survey, settings.mask, statistics.median_low(each.wavelength_m for each in senders))
     if not (suggested := suggest_mask(sky)):
         notes.append("No direction inside the mask gives a usable reflection.")

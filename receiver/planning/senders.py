@@ -6,6 +6,8 @@ from receiver.errors import InputError
 from receiver.gnss import ALL_SIGNALS, L1_CA, SIGNALS, Navigation, Satellite, Signal, System, signals_in_band
 from receiver.planning.settings import ANY_SYSTEM, PlanSettings
 
+_BEIDOU_3_MOVING = range(19, 59)  # the older and the geostationary satellites send neither B1C nor B2a
+
 
 class Sender(NamedTuple):
     satellite: Satellite
@@ -33,6 +35,13 @@ def _signals(settings: PlanSettings) -> dict[System, Signal]:
     return signals
 
 
+def _sends(satellite: Satellite, signal: Signal, navigation: Navigation, gps_s: float) -> bool:
+    if satellite.system == System.BEIDOU and satellite.number not in _BEIDOU_3_MOVING:  # unless its number is reused
+        orbit = navigation.rough_orbit(satellite, gps_s)
+        return bool(orbit and orbit.message.startswith("CNV"))
+    return satellite.number in signal.numbers
+
+
 def senders_of(settings: PlanSettings, navigation: Navigation, gps_s: float, notes: list[str]) -> list[Sender]:
     signals = _signals(settings)
     systems = planned_systems(settings)
@@ -40,7 +49,7 @@ def senders_of(settings: PlanSettings, navigation: Navigation, gps_s: float, not
     unknown_channels = []
     for satellite in (Satellite(name) for name in navigation.satellites() if name[0] in systems):
         signal = signals.get(satellite.system)
-        if signal and satellite.number in signal.numbers:
+        if signal and _sends(satellite, signal, navigation, gps_s):
             channel = navigation.fdma_channel(satellite, gps_s) if signal.carrier.fdma_step_hz else 0
             senders.append(Sender(satellite, signal, signal.link(satellite.number, channel or 0).wavelength_m))
             if channel is None:
@@ -53,5 +62,7 @@ def senders_of(settings: PlanSettings, navigation: Navigation, gps_s: float, not
         caveat = "so their Dopplers may be 0.25 % off. A RINEX file gives them"
         notes.append(f"The frequency channels of {len(unknown_channels)} GLONASS satellites are unknown, {caveat}.")
     if silent := [each.satellite for each in senders if not each.signal]:
-        notes.append(f"{' '.join(silent)} send no signal that glintrx receives, and are planned at L1's wavelength.")
+        notes.append(
+            f"These send no signal that glintrx receives, and are planned at L1's wavelength: {' '.join(silent)}."
+        )
     return senders

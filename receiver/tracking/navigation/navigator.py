@@ -240,7 +240,8 @@ class Navigator:
         self.state = replace(self.state, trusted=trusted)
 
     def _count_rejections(self, channels: list[Channel], agree: Flags) -> None:
-        can_blame = len(channels) >= _FEWEST_TO_BLAME and self.state.clock
+        further_clocks = len({each.link.signal.system for each in channels}) - 1
+        can_blame = len(channels) >= _FEWEST_TO_BLAME + further_clocks and self.state.clock
         for channel, agrees in zip(channels, agree, strict=True):
             count = self._rejections[channel] = self._rejections.get(channel, 0) + 1 if can_blame and not agrees else 0
             if count == _WARNED_REJECTIONS and agree.any() and channel.link not in self._warned_of:

@@ -96,7 +96,7 @@ def test_a_plan_with_no_event_still_has_a_report(glintrx, tmp_path):
     [
         ("--days 400", "--days 400"),
         ("--systems X", "--systems takes"),
-        ("--systems E", "Only SP3"),
+        ("--systems I", "no satellite of --systems I"),
         ("--surface-height 500", "not between"),
     ],
 )

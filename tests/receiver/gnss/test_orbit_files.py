@@ -134,7 +134,7 @@ def test_a_folder_is_read_whole_and_other_files_are_passed_over(tmp_path, caplog
 def test_every_real_file_loads(shared_data, tmp_path):
     counts = {path.name: len(read_navigation(path).satellites()) for path in (shared_data / "orbits").iterdir()}
     assert len(counts) >= 13
-    assert counts["BRD400DLR_20230312_evening.rnx.gz"] == 32
+    assert counts["BRD400DLR_20230312_evening.rnx.gz"] == 121
     assert min(counts.values()) >= 21
     assert (counts["GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz"], counts["emr08874.sp3"], counts["yuma.txt"]) == (
         75,
@@ -142,7 +142,7 @@ def test_every_real_file_loads(shared_data, tmp_path):
         31,
     )
     shutil.copytree(shared_data / "orbits", tmp_path / "all")
-    assert {name[0] for name in read_navigation(tmp_path / "all").satellites()} == set("GRE")
+    assert {name[0] for name in read_navigation(tmp_path / "all").satellites()} == set("GRECJS")
 
 
 def test_real_yuma_and_sem_agree(shared_data):
@@ -164,11 +164,11 @@ def test_real_yuma_and_sem_agree(shared_data):
         ),
     ],
 )
-def test_broadcast_against_precise_orbits(shared_data, broadcast, precise, rms_m):
+def test_gps_s_broadcast_against_precise_orbits(shared_data, broadcast, precise, rms_m):
     """Nothing is left out by hand: the wrong ephemeris of PRN 1 must go when the file is read."""
     ours, theirs = (read_navigation(shared_data / "orbits" / name) for name in (broadcast, precise))
     misses_m = []
-    for name, table in theirs.precise.items():
+    for name, table in (each for each in theirs.precise.items() if each[0].startswith("G")):
         positions, known = ours.positions(name, table.gps_s, 3600)
         misses_m += length(positions - table.ecef_m)[known].tolist()
     assert len(misses_m) > 1500

@@ -7,7 +7,7 @@ import pytest
 
 from receiver.errors import InputError
 from receiver.geometry import Atmosphere, ChapmanLayer, Geoid, Mask
-from receiver.gnss import Position, read_navigation
+from receiver.gnss import Navigation, Position, read_navigation
 from receiver.planning import PlanSettings, make_plan
 from receiver.planning.summary import event_rows
 
@@ -28,7 +28,7 @@ SITE = PlanSettings(
 def test_each_system_is_planned_on_its_signal(changes, signals):
     plan = make_plan(replace(SITE, mask=Mask((5, 85)), **changes))
     assert {row["satellite"][0]: row["signal"] for row in event_rows(plan)} == signals
-    assert any("hardly move" in note for note in plan.notes) == ("S" in signals)
+    assert any("Geostationary" in note for note in plan.notes) == ("S" in signals)
 
 
 @pytest.mark.parametrize(
@@ -107,3 +107,15 @@ def test_the_ionosphere_acts_at_the_signal_s_own_frequency():
     )
     assert np.all(l1_m < -0.01)
     assert l5_m / l1_m == pytest.approx((154 / 115) ** 2, rel=0.01)
+
+
+@pytest.mark.parametrize("systems", ["GECJRS", "EC"])
+def test_a_mixed_file_is_planned_for_its_own_day_and_its_satellites_signals(shared_data, systems):
+    """It begins with stale ephemerides of the day before."""
+    whole = read_navigation(shared_data / "orbits/ESBC00DNK_R_20201770000_01D_MN.rnx.gz").broadcast()
+    navigation = Navigation.of(orbit for name, orbits in whole.items() for orbit in orbits if name[0] in systems)
+    site = replace(SITE, navigation=navigation, date=None, systems="C", mask=Mask((5, 85)))
+    rows = event_rows(make_plan(site))
+    assert rows[0]["start_utc"] == "2020-06-25T00:00:00Z"
+    assert {(row["satellite"] > "C18", row["signal"]) for row in rows} == {(False, None), (True, "b1c")}
+    assert all(event.satellite > "C18" for event in make_plan(replace(site, signal="b2a")).events)
