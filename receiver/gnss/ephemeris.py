@@ -90,8 +90,8 @@ def orbit_from_json(document: Mapping[str, Any]) -> Orbit:
     values: dict[str, Any] = {**document, "system": System(document.get("system", System.GPS))}
     orbit: Orbit
     if "ecef_m" in values:
-        vectors = {key: as_vector(values[key]) for key in ("ecef_m", "velocity_m_s", "acceleration_m_s2")}
-        orbit = StateVector(**values | vectors)
+        values |= {key: as_vector(values[key]) for key in ("ecef_m", "velocity_m_s", "acceleration_m_s2")}
+        orbit = StateVector(**values)
     else:
         orbit = Ephemeris(**values)
     if not orbit.is_plausible() or any(count % 1 for count in (orbit.prn, orbit.health, orbit.fdma_channel)):

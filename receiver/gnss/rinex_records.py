@@ -90,7 +90,8 @@ def rows_of(orbit: Orbit) -> tuple[float, Rows]:
     """The inverse of orbit_from_rows: the record's epoch, and its numbers."""
     lag_s = _lag_s(orbit.system, orbit.toc_gps_s)
     week, toe = divmod(orbit.toe_gps_s - lag_s, WEEK_S)
-    values = asdict(orbit) | {"toe": toe, "week": week - _BEIDOU_FIRST_WEEK * (orbit.system == System.BEIDOU)}
+    values: dict[str, Any] = asdict(orbit)
+    values |= {"toe": toe, "week": week - _BEIDOU_FIRST_WEEK * (orbit.system == System.BEIDOU)}
     values["sent"] = UNKNOWN if orbit.sent_gps_s is None else orbit.sent_gps_s - lag_s - week * WEEK_S
     if isinstance(orbit, StateVector):
         for key, names in _VECTORS.items():

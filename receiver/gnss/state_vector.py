@@ -113,7 +113,8 @@ class StateVector:
             step = 1 if index > 0 else -1
             for each in range(step, index + step, step):
                 if each not in pieces:
-                    pieces[each] = _integrate(chebyshev.chebval(step, pieces[each - step]), -step, 0.0)
+                    edge = np.asarray(chebyshev.chebval(step, pieces[each - step]))
+                    pieces[each] = _integrate(edge, -step, 0.0)
         return pieces[index]
 
     def position_m(self, gps_s: ArrayLike) -> Floats:

@@ -73,8 +73,6 @@ def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
     if document["format_version"] > FORMAT_VERSION or not abs(float(document["crystal_hz"])) < _WIDEST_CRYSTAL_HZ:
         raise ValueError("it is of a newer glintrx, or its crystal is impossible")
     saved = Navigation(almanacs={orbit.prn: orbit for orbit in (Ephemeris(**each) for each in document["almanacs"])})
-    for stored in document.get("beyond_gps", ()):  # each is used for ranges only while it fits the time
-        saved.add(orbit_from_json(stored))
     if terms := document["ionosphere"]:
         saved.ionosphere = Ionosphere(*(tuple(map(float, terms[key])) for key in ("alpha", "beta")))
     # A clock that has gone backwards has been reset. Then the satellites' week soon shows stale orbits.
@@ -82,6 +80,8 @@ def _merged(settings: ReceiverSettings, document: dict[str, Any]) -> ReceiverSet
         for orbit in (Ephemeris(**each) for each in document["ephemerides"]):
             if orbit.is_plausible():
                 saved.add(orbit)
+        for stored in document.get("beyond_gps", ()):
+            saved.add(orbit_from_json(stored))
         if terms := document.get("utc"):  # older terms might not know of a leap second
             if not all(map(math.isfinite, dict(terms).values())):
                 raise ValueError("its leap seconds are impossible")
