@@ -19,7 +19,7 @@ def blocks(language):
 
 
 def commands(language):
-    lines = (line for block in blocks(language) for line in block.values[0].splitlines())
+    lines = (line for block in blocks(language) for line in block.values[0].replace("\\\n", "").splitlines())
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("glintrx ")]
 
 

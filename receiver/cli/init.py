@@ -11,6 +11,7 @@ from receiver.config.groups import ReceiverOptions
 from receiver.config.receiver import receiver_settings
 from receiver.config.station_template import station_text
 from receiver.files import create_file
+from receiver.gnss import System
 from receiver.tracking.bands import check_rate, letters_of, signals_of, systems_in, usual_signal
 
 
@@ -24,7 +25,9 @@ def _with_systems(options: InitOptions) -> InitOptions:
             spec = spec or source.spec
     if spec:
         check_rate(spec, signals_of(signal, options.systems), "the source")
-    return replace(options, systems=letters_of(signal, options.systems or systems_in(spec, signal)))
+    systems = letters_of(signal, options.systems or systems_in(spec, signal))
+    is_wide = System.GLONASS in systems  # `run` must know that before it opens the source
+    return replace(options, systems=systems, rate_hz=spec.rate_hz if spec and is_wide else options.rate_hz)
 
 
 def run(inputs: list[str], options: InitOptions) -> None:

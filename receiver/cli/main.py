@@ -21,6 +21,7 @@ from receiver.errors import InputError
 _FAILURE = 1  # exit status
 _BAD_INPUT = 2  # exit status, as argparse has it
 # Ways to say where the water is. One on the command line replaces the station file's, whichever that has.
+_RECEIVING = ("acquire", "replay", "run")
 _FIRST_GUESSES = ("surface-height", "reflector-height", "reflector-range")
 _M_TRIM_THRESHOLD = -1  # from glibc's malloc.h
 _M_MMAP_THRESHOLD = -3  # the same
@@ -112,6 +113,10 @@ def _run(parsed: dict[str, Any], owns_process: bool) -> int:
         typed = [name for name in options.declared() if parsed[name] is not None]
         once = parsed["command"] in ("height", "level", "map")
         with logging_to_stderr(options.quiet, typed, once), keeping_accounts():
+            if parsed["command"] in _RECEIVING and "systems" not in typed:
+                from receiver.config.sources import with_receivable_systems
+
+                options = with_receivable_systems(options)
             run = importlib.import_module(f"receiver.cli.{parsed['command']}").run
             if isinstance(options, RunOptions):
                 run = partial(run, reread=lambda: _options(parsed))

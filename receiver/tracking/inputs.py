@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
-from frontends import SampleStream, Source
+from frontends import SampleStream, Source, SourceOptions
 from frontends.description import Missing
 from receiver.arrays import Bytes
 from receiver.errors import InputError
@@ -106,8 +106,10 @@ def _open_band(
 
 
 def _within(source: Source, flag: str, signals: Sequence[Signal]) -> Source:
-    """A band that was not given, and that the systems need. It must be among the main source's own samples."""
+    """A band that was not given, and that the systems need. It must be among the main source's own bytes."""
     band = signals[0]
+    if not holds_band(source.spec, signals) and any(each.tuned_hz and each.holds(band.name) for each in source.streams):
+        return source.beside(SourceOptions(signal=band.name))
     if not holds_band(source.spec, signals):
         cause = f"--systems {band.system} is at {band.carrier_hz / 1e6:g} MHz, outside {source.name} ({source.spec})"
         raise InputError(f"{cause}. Give that band's samples with --{flag}, or leave {band.system} out.")

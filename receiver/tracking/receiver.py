@@ -13,7 +13,9 @@ from receiver.tracking.acquisition.fft_search import Windows
 from receiver.tracking.acquisition.input_check import refuse_if_swapped
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.bands import as_searched, in_order, links_in
-from receiver.tracking.channels.tracker import CHECK_S, CHECK_STEPS, Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.sync import CHECK_STEPS
+from receiver.tracking.channels.tracker import CHECK_S, Tracker
 from receiver.tracking.inputs import BandInput, Inputs
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import Sky

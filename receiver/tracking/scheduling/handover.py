@@ -13,7 +13,8 @@ from receiver.tracking.acquisition.dwell import DWELL_S
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.acquisition.verification import verify
 from receiver.tracking.bands import has_long_pilot
-from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.inputs import BandInput
 from receiver.tracking.nco import Replica, code_step
 from receiver.tracking.recording.slaves import Assignment

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from receiver.gnss import Link, Satellite, Signal, System, from_utc
 from receiver.tracking.acquisition.verification import Detection
 from receiver.tracking.channel_pool import ChannelPool
-from receiver.tracking.channels.tracker import Channel, Tracker
+from receiver.tracking.channels.channel import Channel
+from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.navigation.navigator import Navigator
 from receiver.tracking.navigation.visibility import Sky, predict_sky, rank_reflections
 from receiver.tracking.recording.recorder import Recorder

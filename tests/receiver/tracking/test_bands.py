@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from frontends import SampleFile, SampleSpec, Source, SourceOptions, open_source
+from frontends.description import Stream
 from receiver.config import parsers
 from receiver.config.station_file import read_station
 from receiver.errors import InputError
@@ -15,6 +16,7 @@ from receiver.gnss import SIGNALS
 from receiver.tracking import Mode, ReceiverSettings
 from receiver.tracking.bands import choose_signals, links_in, stream_of, systems_in
 from receiver.tracking.inputs import open_inputs
+from tests.scenes import DRY, write
 
 WATER = {"reflector_height_m": 30.0}
 
@@ -133,6 +135,14 @@ def test_glonass_is_taken_from_a_stream_that_is_wide_enough(inverted):
     assert (main.stream.spec.rate_hz, further.stream.spec.rate_hz) == (10e6, 20e6)
 
 
+def test_glonass_is_taken_from_the_channel_that_is_tuned_to_it():
+    source = silent(rate_hz=12e6)
+    tunings_hz = {"ch1": 1575.42e6, "ch2": 1176.45e6, "ch3": 1601e6}
+    source.streams = [Stream(name, source.spec.format, 12e6, hz) for name, hz in tunings_hz.items()]
+    further = open_inputs(source, ReceiverSettings(systems="GR"), {}).bands[1].source
+    assert (further.name, further.spec.if_hz) == ("x.bin#ch3", 1e6)
+
+
 @pytest.mark.parametrize(
     ("changes", "others", "message"),
     [
@@ -224,6 +234,14 @@ def test_init_uses_all_the_systems_that_the_samples_allow(glintrx, tmp_path):
     assert written("--source", tuned(tmp_path, 1590e6, 40e6)) == "GECJRS"
     refused = glintrx("init", tmp_path / "other.toml", "--signal=l5", "--rate=2.4e6")
     assert (refused.status, "needs a --rate of 10.23 MHz" in refused.err) == (2, True)
+
+
+def test_a_station_file_may_name_systems_that_only_plan_can_use(glintrx, tmp_path):
+    samples = write(tmp_path / "lake.bin", replace(DRY, duration_s=0.05))
+    (station := tmp_path / "station.toml").write_text('format = "gp2015"\nsystems = "GRI"')
+    done = glintrx("acquire", samples, "--station", station, "--json")
+    assert len(done.result["satellites"]) == 10 and "R and I cannot be received" in done.err
+    assert glintrx("acquire", samples, "--station", station, "--systems=GR").status == 2
 
 
 def test_a_saved_band_is_found_again(glintrx, tmp_path):

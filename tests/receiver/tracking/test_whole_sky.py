@@ -25,7 +25,8 @@ L1 = replace(L1, samples=SampleSpec.of("ci8", 2.4e6))
 L5 = L1.on_band("l5", SampleSpec.of("cu8", 12_000_050, 2e5), 11e6)
 L5 = replace(L5, satellites=("G09", "G13", "G17", "E07", "E08"), delay_s=2e-6)
 G1 = replace(L1.on_band("g1", SampleSpec.of("ci16", 4e6, -1e5), 3.6e6), satellites=("R05", "R12"))
-BAND_FLAGS = "--l5-format=cu8 --l5-rate=12000050 --l5-if=2e5 --g1-format=ci16 --g1-rate=4e6 --g1-if=-1e5".split()
+BAND_FLAGS = ["--l5-format=cu8", "--l5-rate=12000050", "--l5-if=2e5"]
+BAND_FLAGS += ["--g1-format=ci16", "--g1-rate=4e6", "--g1-if=-1e5"]
 ORBITS = [*L1.constellation, *G1.constellation]
 GUESS = {"systems": "GER", "navigation": Navigation.of(ORBITS)}
 
