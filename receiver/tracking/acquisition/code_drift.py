@@ -31,6 +31,7 @@ _MOST_DRIFT = 2.2e-4  # of a tuner at the search's limit, with a crystal 100 ppm
 _SLIP_STEPS_CHIPS = (0.5, 0.05)  # over the dwell: a coarse grid of drifts, and a fine one about its best
 _START_CHIPS = 5.0  # the most by which that drift misleads a search of 16 ms and its verification
 _FEWEST_SUMS = 12  # so that each half of a snapshot shows a slope
+_FEWEST_PERIODS = 3  # hold two whole ones, wherever they begin
 _MOST_SUM_PERIODS = 4  # of a short code: a bit edge spoils one such sum in five at most
 _PATH_CHIPS = 4e5  # at most, or 40 ms of L5: enough to show any drift that matters
 _MOST_LONG_CODES = 6  # the strongest, for each costs as much as all short ones
@@ -174,6 +175,8 @@ class _CodePaths:
 
 def fit_codes(samples: Bytes, spec: SampleSpec, found: Sequence[Detection]) -> CodeFit:
     """The simplest that no other clearly beats. The code phases of `found` may be smeared."""
+    if dwell_s(samples, spec) < _FEWEST_PERIODS * found[0].link.signal.period_s:
+        return CodeFit()
     paths = _CodePaths(samples, spec, found)
     sigmas = _CHOSEN_SIGMAS if is_snapshot(samples, spec) else _SIGMAS
 

@@ -11,7 +11,7 @@ from frontends import SampleSpec
 from receiver.arrays import Bytes
 from receiver.gnss import L1_CA, Link, Signal, System
 from receiver.tracking.acquisition.contrast import reflection_chips
-from receiver.tracking.acquisition.dwell import dwell_s
+from receiver.tracking.acquisition.dwell import dwell_s, is_image
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, Windows, is_short
 from receiver.tracking.acquisition.verification import (
     SNAPSHOT_S,
@@ -25,6 +25,7 @@ from receiver.tracking.bands import links_in
 from receiver.tracking.nco import Replica, code_periods
 
 _SHORTEST_PERIODS = 3.5  # two are searched at once; with fewer than these, few satellites are strong enough
+_SHORTEST_SLOW_PERIODS = 2  # of a pilot of several milliseconds: one whole period is enough, and lies within
 _COLD_REACH_HZ = 10e3  # at L1: the satellites' 5 kHz, and a crystal within 3 ppm
 # At L1, for a fixed antenna anywhere on Earth. Two of Galileo's orbits are eccentric, and SBAS's hardly move.
 _SKY_REACH_HZ = {
@@ -49,7 +50,8 @@ _FLANK_CHIPS = 0.6  # a peak that its dwell moves further was only a later one's
 
 def shortest_s(signal: Signal) -> float:
     """Of samples that can be searched."""
-    return round(_SHORTEST_PERIODS * signal.period_s, 6)
+    is_slow_pilot = signal.pilot_secondary and code_periods(signal) > 1
+    return round((_SHORTEST_SLOW_PERIODS if is_slow_pilot else _SHORTEST_PERIODS) * signal.period_s, 6)
 
 
 def is_snapshot(samples: Bytes, spec: SampleSpec) -> bool:
@@ -152,14 +154,16 @@ def _most_s(samples: Bytes, spec: SampleSpec, signal: Signal, aided: bool, hurri
 def _verified(
     samples: Bytes, spec: SampleSpec, signal: Signal, windows: Windows, aided: bool, hurried: bool
 ) -> list[Detection]:
-    if dwell_s(samples, spec) < shortest_s(signal):
-        return []
+    if dwell_s(samples, spec) < shortest_s(signal) or spec.rate_hz < signal.min_bandwidth_hz:
+        return []  # as a trial of another rate may be
     peaks, span_s = _peaks(samples, spec, windows, _most_s(samples, spec, signal, aided, hurried))
     candidates = peaks if aided else screen(samples, spec, peaks, span_s)
     floor_dbhz = (_AIDED_FLOOR_DBHZ if aided else _COLD_FLOOR_DBHZ) + 10 * math.log10(signal.data_share)
     check = verify_snapshot if is_snapshot(samples, spec) else partial(verify, searched_s=span_s)
     of_links = (list(each) for _, each in groupby(candidates, lambda each: each.link))
     found = [best for each in of_links if (best := _direct(spec, each, partial(check, samples, spec), floor_dbhz))]
+    if signal.fdma_channels:
+        found = [each for each in found if not is_image(samples, spec, each.replica)]
     if signal.pilot_code and not signal.pilot_secondary:
         return [replace(each, cl_segment=pilot_segment(samples, spec, each.replica)) for each in found]
     return found

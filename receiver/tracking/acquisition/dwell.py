@@ -35,6 +35,9 @@ TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the peak and its flanks, wherever in a 
 NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
 _NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
 _ABSENT_SIGMAS = 3.5  # by which a data code falls short of its share, as well as by 6 dB, if it is not there
+_IMAGE_S = 0.02  # a parent's code is followed 100 ppm wrongly, and slips a chip in this
+_IMAGE_CHANNELS = (-3, -2, -1, 1, 2, 3)  # further images are over 22 dB down
+_IMAGE_TAPS_CHIPS = (1, 0.5, 0, -0.5, -1)  # an image peaks half a chip from its parent
 _FINE_BINS = 1024  # of the squared sums' spectrum, which puts them 0.12 Hz apart for C/A
 _NEAR_OFFSETS_HZ = np.arange(-25, 26, 1.25)  # about a verified Doppler, a quarter of a dwell's bandwidth apart
 _ALIAS_OFFSETS_HZ = np.arange(-2.5, 3, 1.25)  # the same about its two aliases
@@ -177,3 +180,21 @@ def lacks_data(samples: Bytes, spec: SampleSpec, found: Replica, noise: float) -
     pilot, data = total_power(coherent_sums(sums, periods, np.zeros(1)))[0] / (periods * noise) - count
     expected = max(pilot, 0) * signal.data_share / signal.tracked_share
     return bool(data < min(expected / 4, expected - _ABSENT_SIGMAS * math.sqrt(count + 2 * expected)))
+
+
+def is_image(samples: Bytes, spec: SampleSpec, found: Replica) -> bool:
+    """Whether it is only the satellite of another FDMA channel.
+
+    Any code also shows one chip rate from its carrier, 10 dB weaker, and at multiples of that. GLONASS's channels are
+    only 51.5 kHz further apart, which a crystal's error can make up.
+    """
+    link = found.link
+    start = samples[: round(_IMAGE_S * spec.rate_hz) * spec.values_per_sample]
+    beyond_hz = link.signal.carrier.fdma_step_hz - link.signal.chip_rate_hz
+
+    def power(channels: int) -> float:
+        other = link._replace(fdma_channel=link.fdma_channel + channels)
+        replica = Replica(other, found.doppler_hz - channels * beyond_hz, found.code_start_sample)
+        return float(total_power(correlate(start, spec, replica, _IMAGE_TAPS_CHIPS)).max())
+
+    return max(map(power, _IMAGE_CHANNELS)) > power(0)

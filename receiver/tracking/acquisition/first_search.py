@@ -21,7 +21,7 @@ from receiver.tracking.acquisition.detect import (
     shortest_s,
 )
 from receiver.tracking.acquisition.dwell import DWELL_S, dwell_s
-from receiver.tracking.acquisition.fft_search import DopplerWindow, Search
+from receiver.tracking.acquisition.fft_search import DopplerWindow, Search, is_short
 from receiver.tracking.acquisition.input_check import (
     check_format,
     check_off_centre,
@@ -102,6 +102,8 @@ def _search_off_centre(
     """For samples that show nothing near the nominal frequency. The quickest trials come first."""
     log.info("No satellites near the nominal frequency; searching for a crystal error.")
     verified = crystal_search(samples, spec, signal, likely_hz)
+    if not verified and not is_short(signal):
+        return CodeFit(), []  # the trials below would take a minute
     fit, found = search_in_step(samples, spec, verified or glimpse_search(samples, spec, signal, likely_hz))
     if not verified and fit == CodeFit():
         found = []  # no drift explains why the dwell did not show them
@@ -130,6 +132,9 @@ def _checked(
     """How the codes move, and the satellites that this gives. Raises InputError if another setting works better."""
     if signal.period_s >= _SLOW_PERIOD_S:
         return search_in_step(samples, spec, found)
+    if signal.fdma_channels and not found:  # before other rates are tried, at which its code would show weakly
+        found = crystal_search(samples, spec, signal)
+        centre_hz = middle_hz(found) if found else centre_hz
     check_format(source, signal, found)
     likely_hz = check_rate_and_if(source, signal, found) if len(found) < _ENOUGH else 0.0
     if found:
@@ -169,6 +174,10 @@ def first_search(
     samples = samples[skipped * spec.values_per_sample :]
 
     fit, found = _checked(source, samples, spec, lead, found, centre_hz)
+    if not found and lead not in signals:  # as in a simulation without GPS
+        lead = leads[1]
+        unsearched = leads[2:]
+        fit, found = search_in_step(samples, spec, crystal_search(samples, spec, lead))
     if not found:
         return []
     spec = fit.upright(spec)

@@ -92,7 +92,8 @@ def _refuse_if_better(source: Source, signal: Signal, others: Iterable[SampleSpe
     best_spec = source.spec
     best = found
     for other in dict.fromkeys(each for each in others if each != source.spec):
-        trial = cold_search(head_samples(source, other, _TRIAL_S), other, signal, centre_hz)
+        scale = other.rate_hz / source.spec.rate_hz if signal.fdma_channels else 1
+        trial = cold_search(head_samples(source, other, _TRIAL_S), other, signal, centre_hz * scale)
         if _is_proof(trial) and _total_cn0_hz(trial) > _CLEARLY_STRONGER * _total_cn0_hz(best):
             best_spec = other
             best = trial
@@ -111,14 +112,24 @@ def _other_formats(spec: SampleSpec, formats: tuple[str, ...], factors: tuple[fl
             yield SampleSpec.of(name) if name == "gp2015" else SampleSpec.of(name, rate_hz, if_hz, inverted)
 
 
+def _other_rates(spec: SampleSpec) -> Iterator[SampleSpec]:
+    for factor in (2, 0.5):
+        with contextlib.suppress(SampleError):
+            yield replace(spec, rate_hz=factor * spec.rate_hz, if_hz=factor * spec.if_hz)
+
+
 def check_format(source: Source, signal: Signal, found: list[Detection]) -> None:
-    """Some wrong formats, such as signed for unsigned, still show the strongest satellites."""
+    """Some wrong formats, such as signed for unsigned, still show the strongest satellites.
+
+    With FDMA, so does half or twice the rate. Its code is a register's plain output, and so is every other chip of it.
+    """
     spec = source.spec
     formats, _ = likely_formats(source.head)
     is_guessable = spec.format.name in ("gp2015", "ri8", "ci8", "cu8", "ci16", "cf32") and len(source.streams) < 2
-    if found and (spec.format.name in formats or not is_guessable):
-        return
-    _refuse_if_better(source, signal, _other_formats(spec, formats, factors=(1, 2, 0.5)), found)
+    if not found or (spec.format.name not in formats and is_guessable):
+        _refuse_if_better(source, signal, _other_formats(spec, formats, factors=(1, 2, 0.5)), found)
+    if signal.fdma_channels:
+        _refuse_if_better(source, signal, _other_rates(spec), found)
 
 
 def _near(value: float, within: float, usual: Iterable[float]) -> list[float]:
@@ -143,13 +154,22 @@ def _other_tunings(spec: SampleSpec, rates_hz: list[float], centre_hz: float, wi
             yield replace(spec, rate_hz=rate_hz, if_hz=if_hz)
 
 
+def _repetition(source: Source, spec: SampleSpec, signal: Signal) -> Repetition | None:
+    """With FDMA the band's centre depends on which satellites are up, so the declared IF is believed."""
+    seen = code_repetition(head_samples(source, spec, 1), spec, signal)
+    return seen._replace(centre_hz=_declared_hz(spec)) if seen and signal.fdma_channels else seen
+
+
+def _declared_hz(spec: SampleSpec) -> float:
+    return spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)
+
+
 def _is_rate_right(spec: SampleSpec, seen: Repetition) -> bool:
     return abs(seen.rate_hz / spec.rate_hz - 1) < _RIGHT_RATE
 
 
 def _is_as_declared(spec: SampleSpec, seen: Repetition) -> bool:
-    declared_hz = spec.sampled_if_hz if spec.format.is_complex else abs(spec.sampled_if_hz)
-    return _is_rate_right(spec, seen) and abs(seen.centre_hz - declared_hz) <= _RIGHT_IF_HZ
+    return _is_rate_right(spec, seen) and abs(seen.centre_hz - _declared_hz(spec)) <= _RIGHT_IF_HZ
 
 
 def _likely_rates_hz(spec: SampleSpec, seen: Repetition) -> list[float]:
@@ -161,7 +181,7 @@ def _likely_rates_hz(spec: SampleSpec, seen: Repetition) -> list[float]:
 def check_rate_and_if(source: Source, signal: Signal, found: list[Detection]) -> float:
     """For samples with few satellites. If both may be right, it gives the Doppler that the crystal seems to add."""
     spec = source.spec
-    if not (seen := code_repetition(head_samples(source, spec, 1), spec, signal)):
+    if not (seen := _repetition(source, spec, signal)):
         return 0.0
     if _is_as_declared(spec, seen):
         return signal.carrier_hz * (1 - seen.rate_hz / spec.rate_hz)
@@ -200,7 +220,7 @@ def check_off_centre(source: Source, signal: Signal) -> None:
     """The last and slowest trials: a wrong setting together with a crystal error, or an IF that no front end has."""
     formats, _ = likely_formats(source.head)
     for spec in dict.fromkeys([source.spec, *_other_formats(source.spec, formats, factors=(1,))]):
-        seen = code_repetition(head_samples(source, spec, 1), spec, signal)
+        seen = _repetition(source, spec, signal)
         if seen and not _is_as_declared(spec, seen):
             with contextlib.suppress(SampleError):
                 rough = replace(spec, rate_hz=_likely_rates_hz(spec, seen)[0], if_hz=round(seen.centre_hz, -4))

@@ -10,6 +10,7 @@ from receiver.gnss import Link, Signal
 from receiver.tracking.acquisition.detect import cold_window, crystal_centres_hz, over_l1, sky_reach_hz
 from receiver.tracking.acquisition.fft_search import DopplerWindow, Windows, is_short
 from receiver.tracking.navigation.visibility import Sky
+from receiver.tracking.nco import code_periods
 
 _AIDED_REACH_HZ = 250.0  # one Doppler step either side of a prediction
 _MOTION_HZ = 1000.0  # beyond what the satellites alone can do: an antenna's 190 m/s at L1
@@ -21,7 +22,9 @@ _WANTED_EVERY_S = 5.0  # the same, if its reflection is wanted
 _EAGER_EVERY_S = 0.2  # one without an orbit is tried at every chance while there are too few for a fix
 _LEISURELY_EVERY_S = 4.0  # and otherwise one of each signal, so that GPS's come round in about two minutes
 _LONG_PATIENCE = 3  # times longer between a long code's predicted searches, which cost that much more
-_LONG_REST_S = 60.0  # at least, between two leisurely searches for a long code: a satellite rises half a degree
+_LONG_REST_S = 45.0  # at least, between two blind searches for a long code: a low satellite's fade has passed by then
+_BRISK_S = 120.0  # from the start: two such rounds, for those that were too weak for the first search
+_BRISK_EVERY_S = 0.4  # during that time, which takes 25 s for all of BeiDou's
 _ENOUGH = 5  # for a fix with one to spare
 _SILENCE_S = 7.0  # without any satellite, which is an eager try of each: then the radio may be another, or warmer
 
@@ -97,20 +100,26 @@ class SearchPlan:
     def _blind_request(self, now_s: float, absent: list[Link], sky: Sky, tracked: int) -> SearchRequest | None:
         # With nothing tracked the crystal may have moved, so predictions are not relied on.
         unknown = [link for link in absent if link not in sky or (not tracked and sky[link].elevation_deg > 0)]
-        windows = {}
-        for signal, last_s in self._last_blind_s.items():
+        for signal, last_s in sorted(self._last_blind_s.items(), key=lambda each: each[1]):
             link = min((each for each in unknown if each.signal is signal), key=self._tried_s.__getitem__, default=None)
             if link and now_s - last_s >= self._blind_every_s(link, now_s, tracked) - 1e-3:
                 self._last_blind_s[signal] = self._tried_s[link] = now_s
-                windows[link] = self._blind_window(link, now_s, tracked)
-        return SearchRequest(windows, aided=False) if windows else None
+                # With the crystal known, a slow code can afford an aided search's length, and needs it.
+                is_deep = code_periods(signal) > 1 and self.crystal_hz is not None and tracked > 0
+                return SearchRequest({link: self._blind_window(link, now_s, tracked)}, aided=is_deep)
+        return None
 
     def _blind_every_s(self, link: Link, now_s: float, tracked: int) -> float:
         """When the sky comes back, the signals that do not lead are eager until each satellite has had one try."""
         tried_s = self._tried_s[link]
-        if tracked < _ENOUGH if link.signal is self._lead else tracked and tried_s <= self._last_dark_s:
+        is_eager = tracked < _ENOUGH if link.signal is self._lead else tracked and tried_s <= self._last_dark_s
+        if is_eager:
             return _EAGER_EVERY_S
-        return _LEISURELY_EVERY_S if is_short(link.signal) or now_s - tried_s >= _LONG_REST_S else math.inf
+        if is_short(link.signal):
+            return _LEISURELY_EVERY_S
+        if now_s - tried_s < _LONG_REST_S:
+            return math.inf
+        return _BRISK_EVERY_S if tracked and now_s - self._last_dark_s < _BRISK_S else _LEISURELY_EVERY_S
 
     def _blind_window(self, link: Link, now_s: float, tracked: int) -> DopplerWindow:
         if self.crystal_hz is not None and tracked:
