@@ -1,4 +1,4 @@
-"""Position and a clock for each system from pseudoranges: weighted least squares, with fault detection and exclusion."""
+"""Position and a clock for each system: weighted least squares, with fault detection and exclusion."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +16,7 @@ from receiver.gnss.keplerian import L1_HZ
 OUTLIER_SIGMAS = 5.0  # noise alone gives such a standardised residual less than once in a million
 WORST_SIGMA_M = 200.0  # of the position: beyond it the geometry is too weak for a fix
 _ZENITH_SIGMA_M = 2.0  # multipath, and what the atmosphere models miss; it grows as 1 / sin(elevation)
-# Between two systems' clocks. It is so wide that it bends no fix, and still catches a lone satellite's wrong millisecond.
+# Between two systems' clocks. It bends no fix, and still catches a lone satellite's wrong millisecond.
 _OFFSET_SIGMA_M = 3000.0
 _SETTLED_M = 1.0  # a step this short leaves an error of under a millimetre
 _NEAR_M = 30.0  # nearer than this to where they were computed, delays and weights stand

@@ -35,6 +35,6 @@ class StepCheck:
         if self._failures[signal] < _WARNED_FAILURES:
             self._failures[signal] = 0 if passed else self._failures[signal] + 1
             if self._failures[signal] == _WARNED_FAILURES:
-                message = "%s's %s is %.4g ms out of step with the clock. Check --nav, and that the bands start together."
+                message = "%s's %s is %.4g ms out of step with the clock. Check --nav, and when each band starts."
                 log.warning(message, band[0].orbit.satellite, signal.name.upper(), late_ms[0])
         return passed

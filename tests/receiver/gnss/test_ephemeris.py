@@ -156,5 +156,5 @@ def test_an_ephemeris_serves_for_its_own_system_s_time(system, ages_s, fits):
 
 
 def test_only_the_health_of_our_signals_counts():
-    healths = {each.system: [replace(each, health=k).is_healthy for k in (0, 1, 16)] for each in ONE_OF_EACH}
-    assert healths == dict.fromkeys("GECR", [True, False, False]) | {"J": [True, True, False], "S": [True] * 3}
+    healths = {each.system: [k for k in (0, 1, 16) if replace(each, health=k).is_healthy] for each in ONE_OF_EACH}
+    assert healths == {"G": [0], "E": [0], "C": [0], "J": [0, 1], "R": [0], "S": [0, 1, 16]}
