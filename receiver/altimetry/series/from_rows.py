@@ -1,11 +1,14 @@
 """The level from the rows of a heights.csv, as the daemon's page shows it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from receiver.altimetry.heights.water import spread_and_clutter
+from receiver.altimetry.heights.results import EventHeight, pass_factors
+from receiver.altimetry.heights.water import satellite_key, spread_and_clutter
 from receiver.altimetry.methods import SEARCH_M
 from receiver.altimetry.methods.verdict import is_weak
 from receiver.altimetry.moving_level import Moments, Reading, ReadingTable, Span
@@ -13,7 +16,7 @@ from receiver.altimetry.series.level import Level, LevelSettings, series_of
 from receiver.altimetry.series.spline_fit import fit_curve
 from receiver.altimetry.surfaces.choice import Expected, find_surfaces
 from receiver.altimetry.surfaces.sightings import Sighting, Sightings
-from receiver.gnss.gpstime import from_utc_text
+from receiver.gnss import Satellite, from_utc_text
 
 _Row = Mapping[str, str]
 
@@ -25,13 +28,21 @@ def _reading(row: _Row) -> Reading:
     return Reading(Span(middle_s - half_s, middle_s + half_s), Moments(1, lag_s), height_m, sigma_m, row["method"])
 
 
+def _event(row: _Row) -> EventHeight:
+    """With only what tells which rows are of one pass, and what they share."""
+    numbers: dict[str, Any] = {name: float(row.get(name) or 0) for name in ("duration_s", "sigma_m", "noise_sigma_m")}
+    satellite = Satellite(row["satellite"])
+    return EventHeight(Path(), None, True, None, row["time_utc"], signal=row["signal"], satellite=satellite, **numbers)
+
+
 def _peak_db(row: _Row) -> float | None:
     return float(row["peak_to_noise_db"]) if row.get("peak_to_noise_db") else None
 
 
 def _sighting(index: int, row: _Row, antenna_height_m: float) -> Sighting:
     reading = _reading(row)
-    direction = int(row["prn"]), reading.span.middle_s, reading.moments.lag_s, float(row.get("azimuth_deg") or "nan")
+    azimuth_deg = float(row.get("azimuth_deg") or "nan")
+    direction = satellite_key(row["satellite"]), reading.span.middle_s, reading.moments.lag_s, azimuth_deg
     spread = spread_and_clutter(reading.sigma_m, _peak_db(row), 2 * SEARCH_M)
     waves: dict[str, Any] = {name: float(row[name]) for name in ("waves_m2", "waves_sigma_m2") if row.get(name)}
     return Sighting(index, 0, *direction, antenna_height_m - reading.value_m, *spread, **waves)
@@ -47,4 +58,5 @@ def level_of_rows(rows: Sequence[_Row], settings: LevelSettings) -> Level | None
         return None
     water = [rows[each] for each in seen.event[surfaces.water]] or rows
     readings = ReadingTable.of([_reading(row) for row in water])
+    readings = replace(readings, sigma_m=readings.sigma_m * np.sqrt(pass_factors(list(map(_event, water)))))
     return series_of(fit_curve(readings, np.array([is_weak(_peak_db(row)) for row in water])), readings, settings)
