@@ -145,11 +145,12 @@ class Scenario:
         if strange := next((each for each in self.satellites or () if each[:1] not in self._letters), None):
             raise InputError(f"The satellite {strange} is not of the scenario's systems, {self._letters}.")
         faded = (name for each in self.faults for name in each.satellites)
+        if not all(abs(each) <= 100 for each in self.gains_db.values()):
+            raise InputError("A scenario's gains are within 100 dB.")
         if wrong := [each for each in (*self.gains_db, *faded) if not re.fullmatch(r"[GECJRS](\d\d)?", each)]:
             raise InputError(f"A gain or a fade is of a system or a satellite, such as E or E11, and not {wrong[0]!r}.")
-        if not all(
-            key in set(System) and abs(lead_s) <= _FURTHEST_OFFSET_S for key, lead_s in self.system_offsets_s.items()
-        ):
+        offsets_s = self.system_offsets_s
+        if set(offsets_s) - set(System) or not all(abs(each) <= _FURTHEST_OFFSET_S for each in offsets_s.values()):
             raise InputError("A scenario's system offsets are by letter, such as E, and within a millisecond.")
         width_hz = passband_hz(self.samples, self.bandwidth_hz)
         for signal in self.signals.values():

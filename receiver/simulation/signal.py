@@ -31,10 +31,10 @@ _Waveforms = Callable[[Component, float], list[tuple[complex, Bytes]]]
 
 
 class _Track(NamedTuple):
-    """One component of one ray, over a batch of segments."""
+    """One ray over a batch of segments."""
 
-    component: Component
-    signs: Bytes  # of each primary period, from a whole second of the satellite's clock
+    signal: Signal
+    signs: dict[Component, Bytes]  # of each primary period, from a whole second of the satellite's clock
     amplitudes: Floats  # of each segment, for the whole signal
     transmit_s: Floats  # at the segments' edges, since the first of those periods began
     cycles: Floats  # of the carrier, at the same
@@ -54,13 +54,15 @@ def _tracks(scenario: Scenario, front_end: FrontEnd, samples: Floats, seconds: F
         link = scenario.link(orbit)
         channel_cycles = link.offset_hz * (seconds + tuner_lead_s - scenario.delay_s)
         periods = math.ceil((since_s[-1] + 1) / link.signal.period_s)
-        for component in components_of(link):
-            signs = component.signs(orbit, first_gps_s, periods, scenario.constellation, scenario.ionosphere)
-            for ray in rays:
-                cycles = if_cycles - spec.sense * link.carrier_hz * (ray.carrier_delay_s + tuner_lead_s)
-                cycles += spec.sense * channel_cycles
-                amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
-                yield _Track(component, signs, amplitudes, since_s - ray.code_delay_s, cycles)
+        signs = {
+            component: component.signs(orbit, first_gps_s, periods, scenario.constellation, scenario.ionosphere)
+            for component in components_of(link)
+        }
+        for ray in rays:
+            cycles = if_cycles - spec.sense * link.carrier_hz * (ray.carrier_delay_s + tuner_lead_s)
+            cycles += spec.sense * channel_cycles
+            amplitudes = front_end.amplitude(np.minimum(ray.cn0_hz[:-1], ray.cn0_hz[1:]))
+            yield _Track(link.signal, signs, amplitudes, since_s - ray.code_delay_s, cycles)
 
 
 class _Wave(NamedTuple):
@@ -75,12 +77,13 @@ class _Wave(NamedTuple):
 
 
 def _waves(batch: list[_Track], waveforms: _Waveforms, true_rate_hz: float, sense: int) -> Iterator[_Wave]:
-    for component, signs, amplitudes, transmit_s, cycles in batch:
-        period_s = component.link.signal.period_s
-        period_samples = true_rate_hz * period_s
-        for phasor, rows in waveforms(component, period_samples):
-            turned = cycles + sense * cmath.phase(phasor) / math.tau
-            yield _Wave(rows, period_samples, signs, abs(phasor) * amplitudes, transmit_s / period_s, turned)
+    for signal, signs, amplitudes, transmit_s, cycles in batch:
+        period_samples = true_rate_hz * signal.period_s
+        periods = transmit_s / signal.period_s
+        for component in signs:
+            for phasor, rows in waveforms(component, period_samples):
+                turned = cycles + sense * cmath.phase(phasor) / math.tau
+                yield _Wave(rows, period_samples, signs[component], abs(phasor) * amplitudes, periods, turned)
 
 
 def _add_waves(waves: list[_Wave], first: int, planes: Planes) -> None:
@@ -99,13 +102,15 @@ def _add_chips(batch: list[_Track], first: int, planes: Planes) -> None:
     """Adds a chunk of square chips from segment `first` on. Components take turns, so each has the whole amplitude."""
     for k, output in enumerate(np.hsplit(planes, _CHUNK_SEGMENTS), first):
         segment = np.zeros(output.shape, np.float32)
-        for component, signs, amplitudes, transmit_s, cycles in batch:
-            signal = component.link.signal
+        for signal, signs, amplitudes, transmit_s, cycles in batch:
             chips_per_ms = round(signal.chip_rate_hz * _MS)
             transmit_ms = transmit_s[k : k + 2] / _MS
             whole_ms = np.arange(int(transmit_ms[0]) - 1, int(transmit_ms[1]) + 2)
-            chips = component.code.reshape(-1, chips_per_ms).take(whole_ms, 0, mode="wrap")
-            chips *= signs[whole_ms // round(signal.period_s / _MS), None]
+            periods = whole_ms[:, None] // round(signal.period_s / _MS)
+            chips = np.zeros((len(whole_ms), chips_per_ms), np.int8)
+            for component in signs:
+                codes = component.code.reshape(-1, chips_per_ms).take(whole_ms, 0, mode="wrap")
+                chips += codes * signs[component][periods]
             edges_chips = (transmit_ms - whole_ms[0]) * chips_per_ms
             add_chips(segment, chips.ravel(), WAVEFORM_UNIT * amplitudes[k], *edges_chips, *cycles[k : k + 2])
         output[:] = segment

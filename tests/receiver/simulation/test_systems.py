@@ -218,6 +218,7 @@ def test_an_fdma_channel_outside_the_band_does_not_alias():
         ({"satellites": ["E99"]}, "no orbit of E99"),
         ({"signal": "l5", "samples": WIDE}, "raise both"),
         ({"gains_db": {"e11": 3}}, "such as E or E11"),
+        ({"gains_db": {"E": np.nan}}, "within 100 dB"),
         ({"system_offsets_s": {"E": 14}}, "millisecond"),
     ],
 )
