@@ -143,6 +143,13 @@ def test_the_other_kernels():
         "power": lambda: spectra.correlation_power(
             array(np.float32, 1, 2, 8230), array(np.complex64, 2048), either(0, 5, 21), either(1, 17)
         ),
+        "long power": lambda: spectra.highest_power(
+            array(np.float32, 1, 1, 2, 16390),
+            array(np.float32, 1, 2, 16384),
+            either(4096, 8192),
+            np.array([either(0, 6)], np.intp),
+            np.array([[either(0, -5, 9000)]], np.intp),
+        ),
         "ray": ray,
         "chips": lambda: synthesis.add_chips(
             array(np.float32, 2, 99), array(np.int8, 50), 1, either(1, 1.5), either(3, 48.99), 0, either(1)

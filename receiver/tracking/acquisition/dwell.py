@@ -149,7 +149,9 @@ class Dwell:
         offset_hz = _fine_offset_hz(self.sums[:, peak], self.periods, offsets_hz[coarse])
         # The squared sums cannot tell Dopplers so far apart, and a jammer can mislead the coarse choice.
         alias_hz = 1 / (2 * self.periods * PERIOD_S)
-        aliases_hz = [] if _fits_alias(self._signal) else [-alias_hz, alias_hz]
+        aliases_hz = [-alias_hz, alias_hz]
+        if self.periods == 1:  # those two then give the same sums, and the search has chosen the nearer
+            aliases_hz = [] if _fits_alias(self._signal) else [-math.copysign(alias_hz, offset_hz)]
         trials_hz = np.r_[_NEAR_OFFSETS_HZ, np.add.outer(aliases_hz, _ALIAS_OFFSETS_HZ).ravel()]
         times_s = PERIOD_S * np.arange(len(self.sums))
         wipeoff = fitted_wipeoff(self.candidate.link, self.sums[:, peak], times_s, offset_hz + trials_hz)

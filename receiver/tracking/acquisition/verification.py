@@ -129,7 +129,7 @@ def _detection(spec: SampleSpec, candidate: Replica, offset_hz: float, delay_chi
     delay_s = delay_chips / link.signal.chip_rate_hz
     code_samples = len(candidate.code) * CHIP / link_steps(spec, link, candidate.doppler_hz)[1]
     # Rounded, so that differences between CPUs in the last bit cannot reach the oscillators.
-    start = round(float(candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2)
+    start = float(round((candidate.code_start_sample + delay_s * spec.rate_hz) % code_samples, 2))
     doppler_hz = round(float(candidate.doppler_hz + offset_hz), 1)
     return Detection.of(link, doppler_hz, start, round(10 * math.log10(cn0_hz), 1), candidate.pilot_segment)
 
