@@ -80,6 +80,13 @@ def _sure_rows(group: Group, others: Integers, seen: Sightings, width_m: float) 
     return np.intersect1d(group.rows, free[course.rows])
 
 
+def _scatter_m(seen: Sightings) -> float:
+    """Of the depths, beyond their sigmas."""
+    weights = 1 / (seen.sigma_m**2 + _LOW_BANK_M**2)
+    apart_m = seen.depth_m - np.average(seen.depth_m, weights=weights)
+    return math.sqrt(max(np.average(apart_m**2 - seen.sigma_m**2, weights=weights), 0))
+
+
 def _doubt_of_still(own: Sightings, clutter: Sightings) -> str | None:
     """A surface that never moves may be a quay or a field, where the water is seen too seldom to be followed."""
     depth_m = float(np.median(own.depth_m))
@@ -126,7 +133,7 @@ def checked_water(
         return sure, warning
     is_wavy = has_waves(own)
     stray = apart_from(replace(water, rows=sure[is_wavy]), sure[~is_wavy], seen) if is_wavy.any() else ()
-    if len(stray) or len(at_one_depth(sure, seen)) > 1 or np.std(own.depth_m) > _LOW_BANK_M:
+    if len(stray) or len(at_one_depth(sure, seen)) > 1 or _scatter_m(own) > _LOW_BANK_M:
         found = f"The heights differ by {np.ptp(own.depth_m):.2f} m, and nothing shows that the water has moved"
         return sure, f"{found}: some may be of land, or it moves too quickly to be followed, as in a seiche. {_ADVICE}"
     first_deg, last_deg = own.sector_deg or (0, 359)

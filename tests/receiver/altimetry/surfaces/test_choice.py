@@ -37,6 +37,11 @@ def test_one_event_on_a_quay_and_one_on_the_water_are_no_flood(hours):
     assert [(each.kind, each.surface_height_m) for each in found.listed] == [("water", 85), ("still", 96)]
 
 
+def test_a_vague_height_that_differs_by_less_than_its_sigma_is_no_sign_of_land():
+    seen = sightings(np.zeros(8), [30, 30, 30, 30, 30, 30, 30, 32])
+    assert find_surfaces(replace(seen, sigma_m=np.r_[seen.sigma_m[:-1], 3]), 100, ANYWHERE).warning is None
+
+
 def test_a_great_tide_is_one_surface_with_no_warning():
     hours = np.arange(0, 24, 0.7)
     found = find_surfaces(sightings(hours, 20 + 4 * np.sin(hours / 2)), 100, ANYWHERE)

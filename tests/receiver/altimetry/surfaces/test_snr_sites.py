@@ -188,8 +188,10 @@ def test_the_lumps_of_a_rough_sea_are_within_the_sigma(tmp_path, seed):
     assert max(each.sigmas.max() for each in score.errors) < 4
 
 
-@pytest.mark.parametrize(
-    ("seed", "words"), [(7035, "some may be of land"), (7087, "some may be of land"), (8778, "not land that lies")]
-)
+def test_a_pass_that_is_partly_on_a_low_bank_is_within_the_sigma(tmp_path):
+    assert max(each.sigmas.max() for each in score_site(7035, tmp_path).errors) < 5
+
+
+@pytest.mark.parametrize(("seed", "words"), [(7087, "some may be of land"), (8778, "not land that lies")])
 def test_a_course_that_may_be_on_a_bank_is_warned_of(tmp_path, seed, words):
     assert words in " ".join(score_site(seed, tmp_path).messages)
