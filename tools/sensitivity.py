@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -64,7 +65,7 @@ def _figures(signal: Signal, rate_hz: float) -> Iterator[Figure]:
     """The levels are of all components together, ahead of the filter."""
     ways = ["aided", "cold", "hurried"][: 3 if code_periods(signal) > 1 else 2]
     before = dict.fromkeys(ways, 0.0)
-    for lower_dbhz, cn0_dbhz in zip(_LEVELS_DBHZ, _LEVELS_DBHZ[1:], strict=False):
+    for lower_dbhz, cn0_dbhz in pairwise(_LEVELS_DBHZ):
         skies = (replace(sky, cn0_dbhz=cn0_dbhz) for sky in _skies(signal, rate_hz))
         shares = np.mean([_shares_found(signal, sky, ways) for sky in skies], axis=0)
         for way, share in zip(list(ways), shares, strict=True):

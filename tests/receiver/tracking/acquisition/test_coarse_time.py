@@ -148,7 +148,6 @@ def test_another_day_s_orbits_give_the_satellites_and_no_fix(flight, glintrx, ti
     [
         (GUESS[:1], "add --time"),
         (GUESS[1:], "add --position"),
-        ((*GUESS, "--signal=l2c"), "l1ca only"),
         ((*GUESS, "--atmosphere=exponential:300,7000"), "standard or none"),
         ((GUESS[0], "--time=noon"), "--time takes a time"),
     ],

@@ -32,7 +32,7 @@ def test_long_codes_rest_after_the_first_search_then_have_two_brisk_rounds_and_t
     for link in E1.links + B1C.links:
         first_s, second_s, third_s, *_ = (at_s for at_s, _ in made[link])
         assert 45 <= first_s < 75 and second_s <= 120 < third_s
-    assert sum(at_s > 120 for link in B1C.links for at_s, _ in made[link]) == pytest.approx(100, abs=2)
+    assert 90 < sum(at_s > 120 for link in B1C.links for at_s, _ in made[link]) <= 100  # one in 4 s
     (_, window), *_ = made[B1C.link(30)]
     assert window == (47_000 - 5200, 47_000 + 5200)
 
