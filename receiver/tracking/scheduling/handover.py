@@ -40,11 +40,12 @@ class Handover:
     scheduler: Scheduler
     _tried_s: dict[Link, float] = field(default_factory=dict)
     _aiding: dict[Link, Channel] = field(default_factory=dict)
-    _has_locked: bool = False
+    _leads: dict[Link, int] = field(default_factory=dict)  # its count of periods less the aiding channel's, within one
+    _has_found: bool = False
 
     @property
     def has_found_none(self) -> bool:
-        return bool(self._tried_s) and not self._has_locked
+        return bool(self._tried_s) and not self._has_found
 
     def check(self) -> None:
         """At each lock check."""
@@ -60,8 +61,7 @@ class Handover:
         wanted |= dict.fromkeys(self._witnesses(recorded))
         for link, channel in list(self.tracker.channels.items()):
             if channel in failed or self._aiding[link] not in wanted:
-                recorder.end(self._ending(channel, is_failed=channel in failed), link)
-                self.tracker.stop(channel)
+                self._stop(channel, is_lost=channel in failed or self._aiding[link] not in channels.values())
         masters = {each.assignment.master for each in recorder.open}
         signals = {each.system: each for each in self.band.signals}
         absent = {}
@@ -70,10 +70,8 @@ class Handover:
             if not (master := self.tracker.channels.get(link)):
                 if self.tracker.seconds >= self._tried_s.get(link, -_RETRY_S) + _RETRY_S:
                     absent[link] = aiding
-            elif master.lock.is_steady and master.sync.is_found:
-                self._has_locked = True
-                if aiding in recorded and master not in masters and self._is_in_step(link):
-                    recorder.begin(self._assignment(master, aiding))
+            elif aiding in recorded and master not in masters and self._is_ready(master):
+                recorder.begin(self._assignment(master, aiding))
         if absent:
             self._hand_over(absent)
 
@@ -90,15 +88,21 @@ class Handover:
         usable = [each for each in others if each.link.signal.system in systems and each.sync.is_found]
         return usable[: max(_FEWEST_FOLLOWED - len(recorded), 0)]
 
-    def _is_in_step(self, link: Link) -> bool:
+    def _is_ready(self, master: Channel) -> bool:
+        """Locked, and known to be in step with the main band."""
+        link = master.link
         is_checked = self.tracker.seconds >= self._tried_s[link] + _CHECKED_S
-        return has_long_pilot(link.signal) or (is_checked and link in self.scheduler.navigator.state.trusted)
+        is_in_step = has_long_pilot(link.signal) or (is_checked and link in self.scheduler.navigator.state.trusted)
+        return master.lock.is_steady and master.sync.is_found and is_in_step
 
-    def _ending(self, channel: Channel, is_failed: bool) -> str:
+    def _stop(self, channel: Channel, is_lost: bool) -> None:
+        """A break in the main band is most likely in this one too, whose few channels may not have shown it."""
         aiding = self._aiding[channel.link]
-        if channel.time.broken_at is not None or aiding.time.broken_at is not None:
-            return "signal broken"
-        return "lock lost" if is_failed or aiding not in self.scheduler.channels.values() else "left the mask"
+        if aiding.time.broken_at is not None and channel.time.broken_at is None:
+            channel.time.broken_at = aiding.time.broken_at + self._leads[channel.link]
+        reason = "lock lost" if is_lost else "left the mask"
+        self.scheduler.recorder.end(reason if channel.time.broken_at is None else "signal broken", channel.link)
+        self.tracker.stop(channel)
 
     def _assignment(self, master: Channel, aiding: Channel) -> Assignment:
         """A long pilot code has no edges of its own, so its blocks are those of the aiding channel's bits."""
@@ -122,7 +126,9 @@ class Handover:
             else:
                 found = self._search(coming, link, doppler_hz)
             if found:
+                self._has_found = True
                 self.tracker.start(aiding.index, *found)
+                self._leads[link] = self.tracker.period(aiding.index) - self._main.period(aiding.index)
             elif link not in self._tried_s:
                 log.info("%s has no %s that can be found.", link.satellite, link.signal.name.upper())
             self._tried_s[link] = self.tracker.seconds

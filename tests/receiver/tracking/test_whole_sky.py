@@ -130,6 +130,7 @@ def test_glonass_a_channel_off_is_neither_named_nor_recorded(samples, tmp_path, 
     assert "ms out of step" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_record_that_would_grow_without_end_is_cut(samples, tmp_path, monkeypatch):
     monkeypatch.setattr("receiver.tracking.scheduling.scheduler._LONGEST_RECORD_S", 2.5)
     summary = replay(source(L1, samples.l1ca), tmp_path, warm(L1, systems="GE", prns=[9, "E07"]))
@@ -180,6 +181,16 @@ def test_a_loss_in_further_bands_ends_only_their_records(tmp_path, announced):
             ((first, last),) = marked
             assert 6.5 < ends_s[first] < 7.03 and ends_s[-1] < 8.1 and last >= len(ends_s) - 1
     assert (len(records), summary.gaps) == (6, ())
+
+
+@pytest.mark.slow
+def test_a_break_in_l1_is_marked_in_the_records_of_l5(samples, tmp_path):
+    cut = L1.samples.bytes_in(7.1)
+    main = source(L1, samples.l1ca[:cut], Missing(), samples.l1ca[cut + L1.samples.bytes_in(0.1) :])
+    summary = replay(main, tmp_path, warm(L1, systems="GE", prns=["E07"]), l5=source(L5, samples.l5))
+    record = by_link(summary.records)["E07", "e5a"]
+    ((first, _),) = record.sidecar.gaps
+    assert record.block_ends_gps_s()[first] - L1.start_gps_s == pytest.approx(7.08, abs=0.04)
 
 
 @pytest.mark.slow
