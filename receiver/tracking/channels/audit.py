@@ -36,7 +36,8 @@ class _Case:
     passed_at: int  # the channel's period at which the latest audit began that found all to be right
     is_urgent: bool = True
     began_at: int = 0  # the latest audit, as a sample
-    chips_out: int = 0  # by which that found the secondary code to be
+    chips_out: int | None = None  # by which that found the secondary code to be, if it could tell
+    was_in_step: bool = False  # at any audit
     leads: deque[float] = field(default_factory=lambda: deque(maxlen=_KEPT_SUMS))  # since the last verdict
     strikes: int = 0
     periods_behind: int | None = None  # the audit's count behind the channel's, while one runs
@@ -116,14 +117,12 @@ class Auditor:
         laps, first_lap = whole_laps(self._engine, channel.index, periods, _HISTORY)
         first_chip = (first_lap + (periods_behind - channel.sync.origin_period) // periods) % len(code)
         found = find_secondary_phase(laps[..., (abs(laps) ** 2).sum(axis=(0, 1)).argmax()], code)
-        chips_out = (found.first_chip - first_chip) % len(code) if found else 0
-        if chips_out:  # once may be the work of a jump in the oscillator, but not twice alike
-            case.is_urgent = True
-            if chips_out == case.chips_out:
-                channel.sync.moved_at = max(case.passed_at, channel.time.slipped_at or 0)
-        case.chips_out = chips_out
-        has_passed = found is not None and not chips_out
-        if signal.modulation.side_peak_chips and not chips_out:
+        chips_out = (found.first_chip - first_chip) % len(code) if found else None
+        self._judge_secondary(channel, case, chips_out)
+        has_passed = chips_out == 0
+        # Noise alone fits some other place better, and so does the reflection of a satellite that is hidden.
+        is_heard = (has_passed or channel.lock.is_locked) and not channel.lock.is_coasting
+        if signal.modulation.side_peak_chips and is_heard and not chips_out:
             wiped = laps.sum(axis=1) * code.take(first_chip + np.arange(len(laps)), mode="wrap")[:, None]
             length = block_periods(signal) // periods
             sums = wiped[: len(wiped) // length * length].reshape(-1, length, len(COMB_CHIPS)).sum(axis=1)
@@ -131,6 +130,18 @@ class Auditor:
             has_passed &= self._judge_peak(channel, case, sums, prompt_chips)
         if has_passed:
             case.passed_at = periods_behind + first_lap * periods
+
+    @staticmethod
+    def _judge_secondary(channel: Channel, case: _Case, chips_out: int | None) -> None:
+        """Once out of step may be the work of a jump in the oscillator, but not twice alike."""
+        if chips_out and chips_out == case.chips_out:
+            if case.was_in_step:
+                channel.sync.moved_at = max(case.passed_at, channel.time.slipped_at or 0)
+            else:  # its pull-in went wrong, which says nothing of the samples
+                channel.lock.fail_count = math.inf
+        case.is_urgent |= bool(chips_out)
+        case.was_in_step |= chips_out == 0
+        case.chips_out = chips_out
 
     def _judge_peak(self, channel: Channel, case: _Case, sums: Complexes, prompt_chips: float) -> bool:
         """True if the channel is seen to be on the main peak."""

@@ -1,11 +1,14 @@
 """BOC's side peaks, with and without a reflection that looks like one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from correlator_ext import CHIP
 from receiver.gnss.signals import E1
 from receiver.simulation import simulate
+from receiver.simulation.faults import Fault
 from receiver.tracking.channels.side_peaks import COMB_CHIPS, fit_peak
 from tests import rig
 
@@ -46,6 +49,16 @@ def test_a_channel_stays_on_the_main_peak_through_whole_fringes(monkeypatch):
     rig.reflect(monkeypatch, scenario, 0.8, delay_chips=0.5, fringe_hz=0.2)
     for checks in rig.run(scenario).checks.values():
         assert all(each.is_steady and abs(each.late_chips) < PULL_CHIPS for each in checks[5:])
+
+
+@pytest.mark.parametrize("fade_db", [17, 90])
+def test_noise_does_not_move_a_faded_channel(fade_db):
+    """It is left with 23 dB-Hz, or nothing."""
+    scenario = rig.scene("l1ca", BOC, duration_s=14)
+    faded = tuple(scenario.satellites[1::2])
+    run = rig.run(replace(scenario, faults=[Fault("fade", 2, db=fade_db, satellites=faded)]))
+    assert (run.failures, run.broken) == ({}, None)
+    assert all(abs(each.late_chips) < 0.15 for name in faded for each in run.checks[name])
 
 
 def test_a_channel_that_is_pushed_onto_a_side_peak_is_marked_and_brought_back():

@@ -17,6 +17,7 @@ from receiver.tracking import LoopDesign
 from receiver.tracking.acquisition.detect import find_satellites
 from receiver.tracking.acquisition.fft_search import DopplerWindow
 from receiver.tracking.bands import stream_of
+from receiver.tracking.channels.pilot_sync import find_secondary_phase
 from receiver.tracking.channels.tracker import Tracker
 from receiver.tracking.nco import Replica, code_periods
 from tests import rig, scenes, sky
@@ -174,6 +175,17 @@ def test_a_lone_pilot_s_secondary_code_shows_a_loss_of_whole_codes(band, system)
     data = b"".join(simulate(scenario))
     cut, lost = (2 * round(each * scenario.samples.rate_hz) for each in (1.1, 2 * link.signal.period_s))
     assert rig.run(scenario, [data[:cut], data[cut + lost :]]).failures == {link.satellite: "its data bits have moved"}
+
+
+def test_pull_ins_that_go_wrong_are_no_break(monkeypatch):
+    def one_chip_out(laps, code):
+        found = find_secondary_phase(laps, code)
+        return found and found._replace(first_chip=found.first_chip + 1)
+
+    monkeypatch.setattr("receiver.tracking.channels.pilot_sync.find_secondary_phase", one_chip_out)
+    scenario = rig.scene("l1ca", {"E": 2, "C": 2}, duration_s=1.5)
+    run = rig.run(scenario)
+    assert (run.failures, run.broken) == (dict.fromkeys(scenario.satellites, "it is out of lock"), None)
 
 
 def test_noise_never_passes_for_a_signal():
