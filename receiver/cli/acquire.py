@@ -2,13 +2,13 @@
 
 from datetime import datetime, timedelta
 
-from frontends import Source, SourceOptions
+from frontends import Source
 from receiver.cli.terminal import field_lines, print_json, print_table
 from receiver.config.commands import AcquireOptions
 from receiver.config.options import or_default
 from receiver.config.sources import open_samples
 from receiver.errors import InputError
-from receiver.gnss import Position, System, read_navigation
+from receiver.gnss import L1_CA, Position, System, read_navigation
 from receiver.logs import warn_of_no_effect
 from receiver.reports.page import picture_kind
 from receiver.reports.search_plots import plot_search
@@ -75,7 +75,7 @@ def run(inputs: list[str], options: AcquireOptions) -> None:
         try:
             snapshot = acquire_snapshot(
                 source,
-                signal or SourceOptions.signal,
+                signal or L1_CA.name,
                 systems=options.systems,
                 navigation=navigation,
                 position=position,

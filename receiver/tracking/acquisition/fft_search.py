@@ -192,7 +192,8 @@ class _LongSearch(Search):
         blocks = min(max(1, (round(most_s / signal.period_s) - 1) // hop), _MOST_BLOCKS)
         self.span_s = (blocks * hop + 1) * signal.period_s
         self._block_points = hop * self.points * np.arange(blocks)
-        self._spectra = np.stack([self._block_spectra(baseband, finer * first, finer) for first in self._block_points])
+        firsts = (finer * self._block_points).tolist()
+        self._spectra = np.stack([self._block_spectra(baseband, first, finer) for first in firsts])
         within = self._spectra[..., _REACH_STEPS * self._lines_per_step :][..., :lines]
         self._mean_power = hop * float(np.einsum("abck,abck,bk->", within, within, abs(self._chip_filter) ** 2))
 
