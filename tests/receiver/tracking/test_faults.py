@@ -14,8 +14,8 @@ from receiver.altimetry import retrieve_heights
 from receiver.geometry import Mask
 from receiver.gnss.coordinates import length
 from receiver.records import read_record
+from receiver.simulation import message, simulate
 from receiver.simulation import signal as signal_module
-from receiver.simulation import simulate
 from receiver.tracking import LoopDesign, ReceiverSettings
 from tests.scenes import ANTENNA, DRY, LAKE, receive, warm
 
@@ -115,13 +115,13 @@ def test_a_master_coasts_past_its_reflection_or_if_caught_there_starts_again(tmp
 
 @pytest.mark.parametrize("field", ["short_week", "next_tow_s"])
 def test_one_satellite_s_wrong_time_disturbs_no_other(tmp_path, monkeypatch, field):
-    subframe_data = signal_module.subframe_data
+    subframe_data = message.subframe_data
 
     def lying(orbit, start_gps_s, *rest):
         wrong_s = {"short_week": 64 * 604_800, "next_tow_s": 2 * 86_400 * (start_gps_s == LAKE.start_gps_s + 7)}[field]
         return subframe_data(orbit, start_gps_s + wrong_s * (orbit.prn == 13), *rest)
 
-    monkeypatch.setattr(signal_module, "subframe_data", lying)
+    monkeypatch.setattr(message, "subframe_data", lying)
     summary = receive(LAKE, warm(LAKE), tmp_path)
     assert (summary.gps_week, summary.gaps, summary.fixes) == (2322, (), 13)
     assert [read_record(path).sidecar.ended for path in summary.records] == ["end of signal"] * 4
