@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from frontends.carriers import BANDS, Carrier
 from receiver.arrays import Bytes, Floats
 from receiver.gnss.coordinates import SPEED_OF_LIGHT_M_S
@@ -100,10 +98,6 @@ class Signal:
     def min_bandwidth_hz(self) -> float:
         """The narrowest band of samples that will do: the rate of complex ones, and half that of real ones."""
         return self.modulation.min_bandwidth_chips * self.chip_rate_hz
-
-    def loss_db(self, bandwidth_hz: float) -> float:
-        """Of C/N0 in a band of this two-sided width, from the power that falls outside it."""
-        return -10 * float(np.log10(self.modulation.power_within(bandwidth_hz / self.chip_rate_hz)))
 
     @property
     def links(self) -> tuple["Link", ...]:

@@ -42,11 +42,6 @@ class Modulation(ABC):
     def spectrum(self, cycles_per_chip: Floats) -> NDArray[Any]:
         """The amplitude spectrum of one chip, about its middle."""
 
-    def power_within(self, bandwidth_chips: float) -> float:
-        """The share of it in a band with sharp edges."""
-        cycles_per_chip = (np.arange(_BINS) + 0.5) / _BINS * bandwidth_chips / 2
-        return float(np.mean(abs(self.spectrum(cycles_per_chip)) ** 2) * bandwidth_chips)
-
     def correlation(self, lag_chips: Floats, bandwidth_chips: float | None = None) -> Floats:
         """1 at its top. A front end rounds it, whose two-sided bandwidth is given in chip rates."""
         if bandwidth_chips is None:

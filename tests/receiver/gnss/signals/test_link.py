@@ -79,10 +79,12 @@ def test_a_glonass_link_needs_its_channel(channel):
         *((L5, 10.23e6, 1.11), (L5, 20e6, 0.44)),
     ],
 )
-def test_the_loss_in_a_narrow_band(signal, bandwidth_hz, loss_db):
+def test_the_power_that_the_spectrum_has_outside_a_band(signal, bandwidth_hz, loss_db):
     """The second figure is from the spectrum of a real code, sampled 32 times a chip."""
     cells = signal.modulation.replica(signal.links[0].tracked_code)
     power = abs(np.fft.fft(np.repeat(cells, 32 // signal.modulation.cells_per_chip))) ** 2
     inside = abs(np.fft.fftfreq(len(power), 1 / (32 * signal.chip_rate_hz))) < bandwidth_hz / 2
-    assert signal.loss_db(bandwidth_hz) == pytest.approx(loss_db, abs=0.006)
+    bandwidth_chips = bandwidth_hz / signal.chip_rate_hz
+    within = np.mean(abs(signal.modulation.spectrum((np.arange(400) + 0.5) / 800 * bandwidth_chips)) ** 2)
+    assert -10 * np.log10(within * bandwidth_chips) == pytest.approx(loss_db, abs=0.006)
     assert -10 * np.log10(power[inside].sum() / power.sum()) == pytest.approx(loss_db, abs=0.08)
