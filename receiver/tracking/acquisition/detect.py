@@ -39,7 +39,7 @@ _SKY_REACH_HZ = {
 _CRYSTAL_WINDOWS = 8  # cold ones, on either side, which reach 100 ppm
 _GLIMPSE_S = 0.008  # codes that drift by 200 ppm against their carriers lose only some 3 dB in it
 _AIDED_S = 0.064  # its windows are narrow, so it can afford four times a cold search's 16 ms
-_THOROUGH_S = 0.03  # of a code of several milliseconds: two blocks, which gain 2 dB on one
+_THOROUGH_S = 0.03  # of a code of several milliseconds: two blocks, which gain over 2 dB on one
 _COLD_FLOOR_DBHZ = 31.0  # below this, what ten strong satellites leak into another's code can pass for a signal
 _AIDED_FLOOR_DBHZ = 26.0  # the same, where few Dopplers are tried
 _SAME_DOPPLER_HZ = 6.0  # a few times the error of two measured Dopplers
@@ -190,7 +190,7 @@ def find_satellites(
 ) -> list[Detection]:
     """Strongest first. The links may be of any signals on the samples' carrier.
 
-    A `hurried` search of E1 or B1C takes half the time, and needs 2 dB more.
+    A `hurried` search of E1 or B1C takes half the time, and needs 2 to 3 dB more.
     """
     by_signal: dict[Signal, Windows] = defaultdict(dict)
     for link, window in windows.items():

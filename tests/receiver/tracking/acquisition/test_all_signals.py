@@ -8,7 +8,7 @@ import pytest
 
 from frontends import SampleFile, SampleSpec, SampleStream
 from receiver.errors import InputError
-from receiver.gnss.signals import ALL_SIGNALS, B1C, E1, E5A, G1, L1_CA, L2C, SBAS_L1
+from receiver.gnss.signals import ALL_SIGNALS, B1C, E1, E5A, G1, L1_CA, L2C, QZSS_L1_CA, SBAS_L1, signals_in_band
 from receiver.simulation import simulate
 from receiver.tracking import Detection, acquire
 from receiver.tracking.acquisition.detect import find_satellites, is_cross_correlation, sky_window
@@ -122,6 +122,21 @@ def test_noise_alone_and_gps_alone_give_no_satellite_of_another_system(gps_dbhz,
     others = [each for each in ALL_SIGNALS if each.carrier_hz == L1_CA.carrier_hz and each is not L1_CA]
     windows = {link: DopplerWindow.around(0, 4000) for signal in others for link in signal.links}
     assert search(scenario, windows, hurried=True) == []
+
+
+@pytest.mark.parametrize("gps_dbhz", [46.0, pytest.param(52.0, marks=pytest.mark.slow)])
+def test_gps_leaks_no_satellite_into_an_aided_search_of_its_code_family(gps_dbhz):
+    """That accepts 5 dB less than a cold one."""
+    windows = dict.fromkeys(SBAS_L1.links + QZSS_L1_CA.links, DopplerWindow.around(0, 500))
+    assert search(replace(RTL, cn0_dbhz=gps_dbhz), windows, aided=True) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("band", "changes"), [("l5", {"cn0_dbhz": 56.0}), ("l5", {"prns": []}), ("g1", {"prns": []})])
+def test_noise_alone_and_gps_alone_give_none_in_the_other_bands(band, changes):
+    others = [each for each in signals_in_band(band) if each.system != "G"]
+    windows = {link: DopplerWindow.around(0, 3000) for signal in others for link in signal.links}
+    assert search(replace(WIDE, signal=band, **changes), windows) == []
 
 
 @pytest.mark.slow
