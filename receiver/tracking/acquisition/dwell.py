@@ -27,12 +27,12 @@ from receiver.tracking.nco import (
 )
 
 DWELL_S = 0.2  # gives the Doppler to about 1 Hz
+TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the peak and its flanks, wherever in a search's half chip it lies
+NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
 NEAR_TAPS_CHIPS = (0.25, 0, -0.25)  # a search's half chip
 
 _SUMS_IN_A_SYMBOL = 5  # at least, so that its edge spoils no more than one coherent sum in five
 _OFFSETS = np.arange(-10, 11) / 10  # in a sum's bandwidth, which is at least a search's Doppler step
-TAPS_CHIPS = np.arange(7, -9, -1) / 8  # the peak and its flanks, wherever in a search's half chip it lies
-NOISE_TAPS_CHIPS = (400, 250, -100, -300)  # far from the peak and from any reflection
 _NOISE_SIGMAS = 4  # the noise is itself an estimate, so the threshold is raised by so many of its sigmas
 _ABSENT_SIGMAS = 3.5  # by which a data code falls short of its share, as well as by 6 dB, if it is not there
 _IMAGE_S = 0.02  # a parent's code is followed 100 ppm wrongly, and slips a chip in this

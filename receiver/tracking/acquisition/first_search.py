@@ -96,6 +96,19 @@ def _leads(signals: Sequence[Signal]) -> list[Signal]:
     return list(dict.fromkeys([*scouts, *sorted(signals, key=lambda each: each.code_chips)]))
 
 
+def _lead_search(
+    samples: Bytes, spec: SampleSpec, leads: Sequence[Signal], centre_hz: float
+) -> tuple[Signal, list[Detection], int]:
+    """Of the first that shows enough, or else of the best. Too few Dopplers might all be too small to show a mirror."""
+    trials = []
+    for signal in leads:
+        found, skipped = _settled_search(samples, spec, signal, centre_hz)
+        trials.append((signal, found, skipped))
+        if len(found) >= (1 if is_short(signal) else _ENOUGH):
+            break
+    return max(trials, key=lambda trial: len(trial[1]))
+
+
 def _search_off_centre(
     source: Source, samples: Bytes, spec: SampleSpec, signal: Signal, likely_hz: float
 ) -> tuple[CodeFit, list[Detection]]:
@@ -167,16 +180,13 @@ def first_search(
         return []
     centre_hz = crystal_hz * over_l1(signals[0])
     leads = _leads(signals)
-    trials = ((each, *_settled_search(samples, spec, each, centre_hz)) for each in leads)
-    lead, found, skipped = next((trial for trial in trials if trial[1]), (leads[0], [], 0))
-    unsearched = leads[leads.index(lead) + 1 :]
+    lead, found, skipped = _lead_search(samples, spec, leads, centre_hz)
     is_tracked = dwell_s(samples, spec) >= DWELL_S - PERIOD_S
     samples = samples[skipped * spec.values_per_sample :]
 
     fit, found = _checked(source, samples, spec, lead, found, centre_hz)
     if not found and lead not in signals:  # as in a simulation without GPS
         lead = leads[1]
-        unsearched = leads[2:]
         fit, found = search_in_step(samples, spec, crystal_search(samples, spec, lead))
     if not found:
         return []
@@ -186,6 +196,6 @@ def first_search(
     if not fit.is_trackable(lead):
         spec, found = cure_drift(source, samples, spec, found, fit.drift, refuse=is_tracked)
     stream.spec = spec
-    others = unsearched if fit == CodeFit() else [each for each in signals if each is not lead]
+    others = [each for each in signals if each is not lead]
     found = [each for each in search_beside(samples, spec, others, found, hurried) if each.link.signal in signals]
     return [_from_earlier(each, skipped, spec) for each in found] if skipped else found

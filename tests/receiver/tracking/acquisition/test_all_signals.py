@@ -8,7 +8,7 @@ import pytest
 
 from frontends import SampleFile, SampleSpec, SampleStream
 from receiver.errors import InputError
-from receiver.gnss.signals import ALL_SIGNALS, B1C, E1, E5A, G1, L1_CA, L2C, QZSS_L1_CA, SBAS_L1, signals_in_band
+from receiver.gnss.signals import ALL_SIGNALS, B1C, E1, E5A, G1, L1_CA, L2C, L5, QZSS_L1_CA, SBAS_L1, signals_in_band
 from receiver.simulation import simulate
 from receiver.tracking import Detection, acquire
 from receiver.tracking.acquisition.detect import find_satellites, is_cross_correlation, sky_window
@@ -174,6 +174,17 @@ def test_all_systems_are_found_with_a_bad_crystal(tmp_path):
 )
 def test_a_mirrored_spectrum_is_put_right_in_a_band_without_c_a(tmp_path, caplog, signal):
     scenario = scene(signal, 5)
+    assert_true(acquired(tmp_path, scenario, scenario.samples.mirrored()), scenario, scenario.samples.rate_hz)
+    assert "mirrored" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_lone_slow_satellite_of_the_first_system_hides_no_mirror(tmp_path, caplog):
+    galileo = scene(E5A, 5)
+    gps = truth(scene(L5, 10))
+    slowest = min(gps, key=lambda link: abs(gps[link][0])).satellite
+    ppm = gps[L5.link(slowest.number)][0] / L5.carrier_hz * 1e6  # which leaves it no Doppler at all
+    scenario = replace(galileo, systems="GE", satellites=(slowest, *galileo.satellites), clock_error_ppm=ppm)
     assert_true(acquired(tmp_path, scenario, scenario.samples.mirrored()), scenario, scenario.samples.rate_hz)
     assert "mirrored" in caplog.text
 
