@@ -10,14 +10,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from frontends import SampleSpec, SampleStream
+from frontends import SampleSpec, Source
 from receiver.gnss import WEEK_S, Position, Signal
 from receiver.gnss.signals import B1C, B2A, E1, E5A, G1, L1_CA, L5, SBAS_L1
 from receiver.simulation import Scenario, simulate
 from receiver.simulation.rays import rays_from
 from receiver.tracking.acquisition.detect import find_satellites, sky_reach_hz
 from receiver.tracking.acquisition.fft_search import DopplerWindow
-from receiver.tracking.bands import as_searched
+from receiver.tracking.bands import as_searched, stream_of
 from receiver.tracking.nco import code_periods
 from tools.figures import Figure, run
 
@@ -33,7 +33,7 @@ _PREDICTION_ERROR_HZ = 100.0
 
 def _shares_found(signal: Signal, sky: Scenario, ways: list[str]) -> list[float]:
     """In each way. Only the satellites that are there are searched for."""
-    stream = SampleStream.retuned(simulate(sky), sky.samples)
+    stream = stream_of(Source("simulated", sky.samples, simulate(sky)), [signal])
     samples = stream.take(round(sky.duration_s * stream.spec.rate_hz))
     dopplers_hz = {}
     for orbit in map(sky.orbit, sky.satellites or ()):
