@@ -141,6 +141,15 @@ def test_the_code_s_delay_has_an_honest_sigma(link, bandwidth_hz, reflector_m, m
     assert result.sigma_m < most_sigma_m
 
 
+@pytest.mark.parametrize("true_hz", [1.8e6, 2.6e6])
+@pytest.mark.parametrize("reflector_m", [900, 1200])
+def test_the_code_s_delay_is_right_behind_another_filter_than_the_rate_suggests(true_hz, reflector_m):
+    event, true_m = link_event(E1, true_hz, 60, reflector_m, 5, seed=3, taps=0.125 * np.arange(-10, 11))
+    result = result_of(replace(event, bandwidth_hz=2.16e6), method="code")
+    assert abs(error_in_sigmas(result, true_m)) < 3
+    assert result.sigma_m < 15
+
+
 def test_the_code_s_delay_is_refused_beside_the_direct_signal():
     event, _ = link_event(G1, 9e6, 120, 250, taps=TAPS)
     assert "too near the direct signal" in result_of(event, method="code").reason
