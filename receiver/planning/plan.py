@@ -91,7 +91,8 @@ def _orbits(settings: PlanSettings, span: Span, notes: list[str]) -> tuple[Navig
     if partly := int((known.any(axis=1) & ~known.all(axis=1)).sum()):
         notes.append(f"The orbits of {partly} satellites cover only part of these dates, so events are missing.")
     reached = {each.system for each, flags in zip(satellites, known, strict=True) if flags.any()}
-    if unreached := sorted({each.system for each in satellites} - reached):
+    wanted = {each.system for each in satellites} if settings.systems == ANY_SYSTEM else set(settings.systems)
+    if unreached := sorted(wanted - reached):
         notes.append(
             f"No healthy orbit of system {' or '.join(unreached)} reaches these dates, so its events are missing."
         )

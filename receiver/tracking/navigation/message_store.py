@@ -153,9 +153,8 @@ class MessageStore:
     def _check_files(self) -> None:
         assert self.near_gps_s is not None
         if (span := self._files.span_gps_s()) and not span[0] <= self.near_gps_s <= span[1]:
-            day = f"{to_calendar(self.near_gps_s):%Y-%m-%d}"
-            covered = " to ".join(f"{to_calendar(edge_s):%Y-%m-%d %H:%M}" for edge_s in span)
-            log.warning("--nav covers %s, but the signal is of %s, so the orbits are read from it.", covered, day)
+            times = (f"{to_calendar(each_s):%Y-%m-%d %H:%M}" for each_s in (*span, self.near_gps_s))
+            log.warning("--nav covers %s to %s, but the signal is of %s, so the orbits are read from it.", *times)
 
     def _check_era(self) -> None:
         is_broadcast = lnav.IONOSPHERE_PAGE_ID in self._pages

@@ -55,6 +55,7 @@ class Navigator:
         self._clock_channels: set[Channel] = set()  # those that set it
         self._rejections = WeakKeyDictionary[Channel, int]()  # solutions in a row that left each out
         self._warned_of: set[Link] = set()
+        self._systems_without_orbits: set[str] = set()  # of which a warning has told
         self._left_trajectory = False
         self._earlier_fixes: deque[tuple[float, Fixes]] = deque(maxlen=_RETRACTED_FIXES)  # before each, by its time
         self.messages = MessageStore(settings)
@@ -164,11 +165,21 @@ class Navigator:
         zeros = np.zeros(len(sighted))
         return self._through_the_air(Ranges(gps_s, zeros, zeros, noise_m, carriers_hz=carriers_hz))
 
+    def _warn_of_missing_orbits(self, gps_s: float, channels: list[Channel]) -> None:
+        """Of systems among these channels, which depend on --nav, that it leaves without a single orbit."""
+        links = [each.link for each in channels if each.sync.is_found] if self._settings.navigation else []
+        served = {each.signal.system for each in links if self.messages.ephemeris(each, gps_s)}
+        for system in sorted({each.signal.system for each in links} - served - self._systems_without_orbits):
+            self._systems_without_orbits.add(system)
+            message = "--nav has no ephemeris of system %s's tracked satellites at %s, so they cannot be used yet."
+            log.warning(message, system, utc_text(gps_s))
+
     def _search_for_time(self) -> None:
         """If no channel has it."""
         guess_s = self._time_keeper.guess_gps_s(self._tracker.seconds)
         if not guess_s or not (antenna := self.antenna) or any(each.time.is_confirmed for each in self._channels):
             return
+        self._warn_of_missing_orbits(guess_s, list(self._tracker.channels.values()))
         sighted = [
             each for each in self._sighted(guess_s) if self._is_main(each.channel) and is_for_ranging(each.orbit)
         ]
@@ -183,6 +194,8 @@ class Navigator:
         self.state = replace(self.state, used=frozenset(), trusted=frozenset())
         if (near_gps_s := self.messages.near_gps_s) is None:
             return
+        unread = [each for each in self._tracker.channels.values() if not each.link.signal.decoder]
+        self._warn_of_missing_orbits(near_gps_s, unread)
         sighted = self._sighted(near_gps_s)
         pseudoranges = [
             Pseudorange(*each, each.channel.time.gps_ms(each.observation.period, 1000 * near_gps_s))

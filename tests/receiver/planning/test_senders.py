@@ -31,6 +31,12 @@ def test_each_system_is_planned_on_its_signal(changes, signals):
     assert any("Geostationary" in note for note in plan.notes) == ("S" in signals)
 
 
+def test_a_system_that_the_orbits_lack_is_named(shared_data):
+    site = replace(SITE, navigation=read_navigation(shared_data / "orbits/cbw10010.21n.gz"), date=None)
+    assert any("system C or E" in note for note in make_plan(replace(site, systems="GEC")).notes)
+    assert not any("No healthy orbit" in note for note in make_plan(site).notes)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -2,13 +2,14 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import pynmea2
 import pytest
 
-from receiver.gnss import SPEED_OF_LIGHT_M_S, length, link_of, read_navigation, satellite_state, seen_from
+from receiver.gnss import SPEED_OF_LIGHT_M_S, Navigation, length, link_of, read_navigation, satellite_state, seen_from
 from receiver.tracking import Mode, replay
 from tests import sky
 from tests.conftest import unavailable
@@ -120,7 +121,19 @@ def test_a_band_alone_finds_the_time_from_its_codes(shared_data, tmp_path, caplo
     assert "WARNING" not in caplog.text
 
 
-@pytest.mark.parametrize(("late_s", "warning", "has_fix"), [(60, "only to within", True), (3600, "fit no time", False)])
+def test_a_system_that_the_orbits_lack_is_named(shared_data, tmp_path, caplog):
+    settings = sky.aided_settings(shared_data, systems="GE", signal="l5", time=START_UTC)
+    of_gps = Navigation.of(orbit for orbits in settings.navigation.ephemerides.values() for orbit in orbits)
+    with sky.open_sky(shared_data, sky.L5) as source:
+        summary = replay(source, tmp_path, replace(settings, navigation=of_gps))
+    assert summary.fixes
+    assert caplog.text.count("WARNING") == caplog.text.count("no ephemeris of system E") == 1
+
+
+@pytest.mark.parametrize(
+    ("late_s", "warning", "has_fix"),
+    [(60, "only to within", True), (3600, "fit no time", False), (-86_400, "no ephemeris of system R", False)],
+)
 def test_a_time_that_is_unsure_or_wrong_is_warned_of(shared_data, tmp_path, caplog, late_s, warning, has_fix):
     summary = replay_alone(shared_data, tmp_path, sky.G1, "R", late_s)
     assert warning in caplog.text
