@@ -41,6 +41,8 @@ soak: .venv/.test
 accuracy: .venv/.product
 	$(BIN)/python -m tools.accuracy
 	$(BIN)/python -m tools.snapshots
+	$(BIN)/python -m tools.sensitivity
+	$(BIN)/python -m tools.whole_sky
 	$(BIN)/python -m tools.tide_study
 	$(BIN)/python -m tools.godhavn 106 107 108 109 110
 	$(BIN)/python -m tools.calibration --jobs 2

@@ -216,7 +216,7 @@ def _seeds(text: str) -> list[int]:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "seeds", nargs="?", default="7000:7300", type=_seeds, help="such as 0:40 or 3,17; one is shown whole"
+        "seeds", nargs="?", default="20000:20300", type=_seeds, help="such as 0:40 or 3,17; one is shown whole"
     )
     parser.add_argument("--kind", choices=["snr", "records"], help="only these sites")
     parser.add_argument("--trait", help="only the sites with this, such as land or quay")
