@@ -113,10 +113,10 @@ def _run(parsed: dict[str, Any], owns_process: bool) -> int:
         typed = [name for name in options.declared() if parsed[name] is not None]
         once = parsed["command"] in ("height", "level", "map")
         with logging_to_stderr(options.quiet, typed, once), keeping_accounts():
-            if parsed["command"] in _RECEIVING and "systems" not in typed:
-                from receiver.config.sources import with_receivable_systems
+            if parsed["command"] in _RECEIVING:
+                from receiver.config.sources import as_receivable
 
-                options = with_receivable_systems(options)
+                options = as_receivable(options, typed)
             run = importlib.import_module(f"receiver.cli.{parsed['command']}").run
             if isinstance(options, RunOptions):
                 run = partial(run, reread=lambda: _options(parsed))

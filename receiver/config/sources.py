@@ -1,7 +1,7 @@
 """From options to sample sources."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from receiver.config.commands import Command, ReplayOptions, RunOptions
 from receiver.config.groups import BandOptions, SampleOptions
 from receiver.config.options import or_default
 from receiver.errors import InputError
-from receiver.gnss import System
+from receiver.gnss import L2C, System
 from receiver.logs import warn_of_no_effect
 from receiver.tracking.bands import FURTHER_BANDS, bandwidth_hz, signals_of, usual_signal, with_flags_of
 
@@ -20,16 +20,21 @@ log = logging.getLogger(__name__)
 _L1_AND_G1_HZ = 31e6  # the least rate that holds both L1's carrier and GLONASS's channels
 
 
-def with_receivable_systems(options: Command) -> Command:
-    """A station file's `systems` also serves `plan`, so it may name some that its samples cannot hold."""
+def as_receivable(options: Command, typed: Collection[str]) -> Command:
+    """Less what a station file holds for other commands. `typed` are the options given on the command line.
+
+    Its `signal` may be L2C, for `acquire`; and its `systems` serves `plan`, so may name some that its samples lack.
+    """
     values = options.values()
+    if "signal" not in typed and values["signal"] == L2C.name and isinstance(options, ReplayOptions | RunOptions):
+        values["signal"] = None
     has_glonass = values.get("g1") or values["signal"] == "g1" or (values["rate"] or 0) >= _L1_AND_G1_HZ
     given = values["systems"] or ""
     left_out = [each for each in given if each == System.NAVIC or (each == System.GLONASS and not has_glonass)]
-    if not left_out or set(left_out) == set(given):
-        return options
-    log.warning("Of the station file's systems, %s cannot be received from these samples.", " and ".join(left_out))
-    return options.of(values | {"systems": "".join(each for each in given if each not in left_out)})
+    if "systems" not in typed and left_out and set(left_out) != set(given):
+        log.warning("Of the station file's systems, %s cannot be received from these samples.", " and ".join(left_out))
+        values["systems"] = "".join(each for each in given if each not in left_out)
+    return options.of(values)
 
 
 def source_options(samples: SampleOptions, signal: str | None = None, systems: str | None = None) -> SourceOptions:

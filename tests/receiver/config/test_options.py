@@ -16,7 +16,7 @@ from receiver.config.parsers import utc_time
 from receiver.config.plan import plan_settings
 from receiver.config.receiver import receiver_settings
 from receiver.config.scenario_file import read_scenario
-from receiver.config.sources import source_options
+from receiver.config.sources import as_receivable, source_options
 from receiver.config.station_file import OPTIONS
 from receiver.config.tables import TableOptions
 from receiver.errors import InputError
@@ -71,6 +71,14 @@ def test_the_order_of_fields_does_not_depend_on_which_group_was_used_first():
         return [each.name for each in dataclasses.fields(Child())]
 
     assert fields_of_child(uses_parent=True) == fields_of_child(uses_parent=False) == ["loud", "fast"]
+
+
+@pytest.mark.parametrize("name", ["replay", "run"])
+def test_a_station_file_s_keys_for_acquire_and_plan_do_not_stop_the_receiver(name):
+    options = COMMANDS[name].of({"signal": "l2c", "systems": "GREI"})
+    assert as_receivable(options, []) == COMMANDS[name].of({"systems": "GE"})
+    assert as_receivable(options, ["signal", "systems"]) == options
+    assert as_receivable(COMMANDS["acquire"].of({"signal": "l2c"}), []).signal == "l2c"
 
 
 def test_the_height_worker_takes_only_what_records_lack():
