@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 _HARMFUL_DB = 0.0  # interference that is weaker than the noise costs under 3 dB, which hides no whole sky
 _WELL_CHECKED_M = 200.0  # of protection level; with ten satellites and 10 ms it is about 80 m
-_NO_CAUSE_SEEN = "Check the antenna, its power (--bias-tee) and --gain; then --rate and --if."
+_NO_CAUSE_SEEN = "Check the antenna, its power (--bias-tee) and --gain; then --rate, --if, --signal and --systems."
 
 
 @dataclass(frozen=True)

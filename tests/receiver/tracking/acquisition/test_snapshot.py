@@ -114,3 +114,4 @@ def test_an_empty_sky_is_blamed_on_interference_only_if_there_is_some(tmp_path, 
         assert snapshot.satellites == []
         assert [round(each.offset_hz, -4) for each in snapshot.interference] == [3e5] * bool(amplitude)
         assert ("tone at" in caplog.text, "Check the antenna" in caplog.text) == (bool(amplitude), not amplitude)
+        assert ("--signal and --systems" in caplog.text) == (not amplitude)
