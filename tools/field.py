@@ -94,10 +94,10 @@ class Coverage:
         return len(self.pieces_s) == 1 and self.pieces_s[0] >= self.of.last_s - self.of.first_s - _ALLOWED_S
 
 
-def coverage(scenario: Scenario, records: Iterable[Record]) -> list[Coverage]:
+def coverage(scenario: Scenario, records: Iterable[Record], shortest_s: float = _SHORTEST_PASS_S) -> list[Coverage]:
     spans = [_usable(record, scenario.start_gps_s) for record in records]
     found = []
-    for each in visible_passes(scenario):
+    for each in visible_passes(scenario, shortest_s):
         own = (span for span in spans if span.satellite == each.satellite)
         shared_s = (min(span.last_s, each.last_s) - max(span.first_s, each.first_s) for span in own)
         found.append(Coverage(each, [seconds for seconds in shared_s if seconds > 0]))
