@@ -14,8 +14,8 @@ from receiver.gnss import read_navigation
 from receiver.gnss.delays import Ionosphere
 from receiver.gnss.signals import L1_CA, SIGNALS
 from receiver.gnss.signals.gps import ca_code
+from receiver.simulation import components, simulate
 from receiver.simulation import scenario as scenario_module
-from receiver.simulation import simulate
 from tests.scenes import DRY, LAKE, direct_ray, first_samples
 
 RATE_HZ = 40e6 / 7
@@ -103,6 +103,8 @@ def with_row(monkeypatch, row):
 def test_a_signal_is_simulated_from_its_row_whatever_its_name(monkeypatch, signal):
     spec = SampleSpec.of("ci8", max(signal.min_bandwidth_hz, 2.4e6))
     short = replace(LAKE, duration_s=0.01, signal=signal.name, prns=[24], samples=spec, bandwidth_hz=spec.rate_hz)
+    if not signal.decoder:  # the name seeds its random symbols
+        monkeypatch.setattr(components, "symbols", lambda link, orbit, first, count, *_: np.ones(count, np.int8))
     named = b"".join(simulate(short))
     with_row(monkeypatch, replace(signal, name="other"))
     assert b"".join(simulate(replace(short, signal="other"))) == named
