@@ -22,4 +22,4 @@ def test_the_search_is_drawn_if_the_head_of_the_file_holds_one(tmp_path, monkeyp
         found = acquire(source)
         search_plots.plot_search(source, found, tmp_path / "sky.png")
     assert [each.prn for each in found] == [9]
-    assert ("The search for PRN 9" in titles) == is_drawn
+    assert ("The search for G09 on l1ca" in titles) == is_drawn
