@@ -61,10 +61,12 @@ def _without_outliers(orbits: list[Orbit]) -> list[Orbit]:
     times = np.array([orbit.toe_gps_s for orbit in orbits])
     trios = np.clip(np.arange(len(orbits)) - 1, 0, len(orbits) - 3)[:, None] + np.arange(3)
     neighbours = trios[trios != np.arange(len(orbits))[:, None]].reshape(-1, 2)
+    # One with a distant neighbour is compared with itself: a state vector would be integrated over all that time.
+    is_apart = np.abs(times[neighbours] - times[:, None]).max(axis=1) > _NEIGHBOUR_S
+    neighbours[is_apart] = np.flatnonzero(is_apart)[:, None]
     positions, _ = satellite_state([*orbits, *(orbits[k] for k in neighbours.T.ravel())], np.tile(times, 3))
     own, first, second = positions.reshape(3, -1, 3)
     is_outlier = (length(own - first) > _DISAGREEMENT_M) & (length(first - second) < _DISAGREEMENT_M / 10)
-    is_outlier &= np.abs(times[neighbours] - times[:, None]).max(axis=1) <= _NEIGHBOUR_S
     for orbit in compress(orbits, is_outlier):
         toe = to_calendar(orbit.toe_gps_s)
         name = f"PRN {orbit.prn}" if orbit.system == System.GPS else orbit.satellite
